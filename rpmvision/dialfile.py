@@ -1,0 +1,82 @@
+"""`dial.json`: points of the scale that a user gives by hand."""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from takeio.arrays import Array
+from takeio.errors import EngineBankError, blaming
+from takeio.text import read_text
+
+EXAMPLE = '{"time_s": 0, "marks": {"0": [x, y], "3000": [x, y], "7000": [x, y]}}'
+_KEYS = ("time_s", "marks", "pivot", "marker")
+_TOP_RPM = (500, 30_000)
+_LARGEST = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class DialFile:
+    """In pixels of the upright frame at `time_s`."""
+
+    path: Path
+    time_s: float
+    rpm: Array  # rising
+    points: Array  # [mark, xy]
+    pivot: Array | None
+    marker: Array | None  # x, y, width and height of a patch to stabilise by
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    keys = [key.strip().lower() for key, _ in pairs]
+    if len(set(keys)) < len(keys):
+        raise EngineBankError(f'"{max(keys, key=keys.count)[:20]}" stands in it twice. Remove one.')
+    return {key: value for key, (_, value) in zip(keys, pairs, strict=True)}
+
+
+def _numbers(value: Any, name: str, layout: str) -> Array:
+    try:
+        numbers = np.array(value, float)
+    except (TypeError, ValueError, OverflowError):
+        numbers = np.empty(0)
+    shape = (layout.count(",") + 1,) if layout.startswith("[") else ()
+    if numbers.shape != shape or not (np.abs(numbers) < _LARGEST).all():
+        raise EngineBankError(f"its {name} is {json.dumps(value)[:40]}. Write it as {layout}.")
+    return numbers
+
+
+def _marks(marks: Any) -> tuple[Array, Array]:
+    if not isinstance(marks, dict) or len(marks) < 3:
+        raise EngineBankError(f"it needs three or more marks of the scale. Write it as {EXAMPLE}")
+    for name in marks:
+        if not re.fullmatch(r"\d{1,5}(\.0)?", name):
+            raise EngineBankError(f'the mark "{name[:20]}" is not a whole RPM. Write it like "3000".')
+    names = sorted(marks, key=float)
+    rpm = np.array([float(name) for name in names])
+    if not _TOP_RPM[0] <= rpm[-1] <= _TOP_RPM[1] or not np.diff(rpm).all():
+        raise EngineBankError('its marks are not distinct engine speeds. Write a 3 on a ×1000 dial as "3000".')
+    return rpm, np.array([_numbers(marks[name], f"mark {name}", "[x, y]") for name in names])
+
+
+def read_dial_file(path: Path) -> DialFile:
+    # Word processors and phones curl the quotes.
+    text = re.sub("[\u201c\u201d\u201e]", '"', read_text(path, limit_mb=1)).replace("\u00a0", " ")
+    with blaming(path):
+        try:
+            content = json.loads(text, object_pairs_hook=_object)
+        except (ValueError, RecursionError) as error:
+            raise EngineBankError(f"it is not valid JSON ({error}). Write it as {EXAMPLE}") from error
+        if not isinstance(content, dict):
+            raise EngineBankError(f"it is not a dial file. Write it as {EXAMPLE}")
+        rpm, points = _marks(content.get("marks"))
+        if unknown := [key for key in content if key not in _KEYS]:
+            raise EngineBankError(f'"{unknown[0][:20]}" means nothing here. Use only {", ".join(_KEYS)}.')
+        pivot, marker = (
+            None if content.get(key) is None else _numbers(content[key], key, layout)
+            for key, layout in (("pivot", "[x, y]"), ("marker", "[x, y, width, height]"))
+        )
+        time_s = float(_numbers(content.get("time_s", 0), "time_s", "a number of seconds"))
+    return DialFile(path, time_s, rpm, points, pivot, marker)

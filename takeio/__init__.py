@@ -1,0 +1,7 @@
+"""The files of a take as people save them, and the few types that every stage speaks."""
+
+from takeio.errors import EngineBankError
+from takeio.progress import Progress
+from takeio.reading import Reading
+
+__all__ = ["EngineBankError", "Progress", "Reading"]

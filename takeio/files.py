@@ -1,0 +1,58 @@
+"""Opening a user's file, and writing one without ever leaving it half done."""
+
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from takeio.errors import FileError
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    """Up to `count` bytes from the start of a file that exists, can be read and is not empty."""
+    try:
+        if path.is_dir():
+            raise FileError(path, "this is a folder. Name a file inside it.")
+        with path.open("rb") as file:
+            head = file.read(count)
+    except FileNotFoundError:
+        raise FileError(path, "there is no such file. Check its name and folder.") from None
+    except OSError as error:
+        raise FileError(
+            path, f"it cannot be read ({error.strerror}). Check its permissions, or copy it to this disk."
+        ) from error
+    if not head:
+        raise FileError(path, "the file is empty. Copy or save it again.")
+    return head
+
+
+def check_output(path: Path, inputs: Iterable[Path | None]) -> None:
+    """Refuse a result's name before the work starts, if it could not or should not be written."""
+    if path.is_dir():
+        raise FileError(path, "this is a folder. Give the name of a file to write.")
+    if not path.parent.is_dir():
+        raise FileError(path, "its folder does not exist. Create the folder, or choose another.")
+    if path.exists() and any(given and given.exists() and path.samefile(given) for given in inputs):
+        raise FileError(path, "this is one of the input files. Choose another name for the result.")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a new file to write, which takes the place of `path` only when it is whole."""
+    draft = path.with_name(f".enginebank-{secrets.token_hex(6)}.part")
+    try:
+        draft.touch(exist_ok=False)
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise FileError(
+            path,
+            f"it cannot be written ({error.strerror or error}). Check that the disk has room, that you may "
+            "write there, and that no other program has the file open.",
+        ) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()

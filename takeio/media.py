@@ -1,0 +1,84 @@
+"""Telling video from sound by content, and decoding either through PyAV."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import av
+from av.container import InputContainer
+
+from takeio.errors import FileError
+from takeio.files import first_bytes
+from takeio.text import is_text
+
+
+@dataclass(frozen=True)
+class Media:
+    path: Path
+    has_picture: bool
+    has_sound: bool
+
+
+@contextmanager
+def open_media(path: Path) -> Iterator[InputContainer]:
+    if is_text(first_bytes(path, 512)):
+        raise FileError(
+            path, "this is text, not video or sound. If it is a download, fetch the original file again."
+        )
+    # Given an open file and no protocols, FFmpeg cannot take a name or a playlist for an address.
+    with path.open("rb") as file:
+        try:
+            container = av.open(file, "r", options={"protocol_whitelist": "none"}, metadata_errors="ignore")
+        except (av.FFmpegError, OSError) as error:
+            raise FileError(
+                path,
+                "it cannot be opened as video or sound: it is damaged, cut short or of another kind. "
+                "Copy the original from the phone or recorder again.",
+            ) from error
+        with container:
+            yield container
+
+
+def picture_stream(container: InputContainer) -> av.VideoStream | None:
+    """The first moving picture that can be decoded. An album cover is not one."""
+    for stream in container.streams.video:
+        if stream.codec_context and not stream.disposition & av.stream.Disposition.attached_pic:
+            return stream
+    return None
+
+
+def sound_stream(container: InputContainer) -> av.AudioStream | None:
+    """The first sound track that can be decoded. A phone's spatial-audio track has no decoder."""
+    return next((stream for stream in container.streams.audio if stream.codec_context), None)
+
+
+def clock_start_s(container: InputContainer) -> float:
+    """The timestamp that is 0 on the video's clock: that of its first frame."""
+    stream = picture_stream(container)
+    if stream is None or stream.start_time is None or not stream.time_base:
+        return 0.0
+    return float(stream.start_time * stream.time_base)
+
+
+def decoded(container: InputContainer, stream: av.VideoStream | av.AudioStream) -> Iterator[Any]:
+    """The stream's frames from the present position on, without those of damaged packets."""
+    try:
+        for packet in container.demux(stream):
+            try:
+                yield from packet.decode()
+            except av.InvalidDataError:
+                continue
+    except av.FFmpegError:
+        return  # the file ends early; what came before is good, and callers refuse too little
+
+
+def identify(path: Path) -> Media:
+    with open_media(path) as container:
+        if container.format.name == "image2" or container.format.name.endswith("_pipe"):
+            raise FileError(path, "this is a still picture. Film the tachometer while the engine revs.")
+        media = Media(path, picture_stream(container) is not None, sound_stream(container) is not None)
+    if not media.has_picture and not media.has_sound:
+        raise FileError(path, "it holds no video or sound that can be decoded. Convert it to MP4 or WAV.")
+    return media

@@ -1,0 +1,23 @@
+"""RPM as a dial shows it."""
+
+from dataclasses import dataclass
+
+from takeio.arrays import Array
+
+
+@dataclass(frozen=True)
+class DialPicture:
+    """The car's tachometer without its needle: a square JPEG with the pivot at its centre."""
+
+    jpeg: bytes
+    marks: tuple[tuple[float, float], ...]  # (RPM, degrees clockwise from three o'clock), rising in RPM
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A value for each frame, on the video's clock: 0 is its first frame."""
+
+    time_s: Array
+    rpm: Array  # NaN where the dial could not be read
+    confidence: Array  # 0 to 1
+    dial: DialPicture | None = None
