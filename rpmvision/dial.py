@@ -28,7 +28,9 @@ class Dial:
 
     def picture(self) -> DialPicture:
         jpeg = cv2.imencode(".jpg", to_bgr(self.face.background.image))[1].tobytes()
-        return DialPicture(jpeg, tuple(zip(self.scale.rpm.tolist(), self.scale.angle_deg.tolist(), strict=True)))
+        return DialPicture(
+            jpeg, tuple(zip(self.scale.rpm.tolist(), self.scale.angle_deg.tolist(), strict=True))
+        )
 
 
 def find_dial(survey: Survey) -> Dial:
@@ -42,7 +44,9 @@ def find_dial(survey: Survey) -> Dial:
             scale = snap_to_ticks(guess.scale, guess.radius_px, face.background.image[..., 0])
             best, merit = Dial(face, scale), guess.merit
     if best is None:
-        cause = "nothing that moves in it has a tachometer's scale" if needle_seen else "no needle moves in it"
+        cause = (
+            "nothing that moves in it has a tachometer's scale" if needle_seen else "no needle moves in it"
+        )
         raise EngineBankError(
             f"no dial was found: {cause}. Film the tachometer close and sharp while the engine revs, "
             f"or {_GIVE_MARKS}"
@@ -59,7 +63,9 @@ def marked_sweep(marks: DialFile) -> Sweep:
     reach = float(np.linalg.norm(marks.points - pivot, axis=1).mean())
     along, across = np.linalg.svd(marks.points - marks.points.mean(axis=0), compute_uv=False)
     if across <= 0.01 * along or reach < 8:
-        raise FileError(marks.path, "its marks lie in a line, not round a dial. Mark the start, middle and end.")
+        raise FileError(
+            marks.path, "its marks lie in a line, not round a dial. Mark the start, middle and end."
+        )
     return Sweep(pivot, reach)
 
 

@@ -57,7 +57,9 @@ def _marks(marks: Any) -> tuple[Array, Array]:
     names = sorted(marks, key=float)
     rpm = np.array([float(name) for name in names])
     if not _TOP_RPM[0] <= rpm[-1] <= _TOP_RPM[1] or not np.diff(rpm).all():
-        raise EngineBankError('its marks are not distinct engine speeds. Write a 3 on a ×1000 dial as "3000".')
+        raise EngineBankError(
+            'its marks are not distinct engine speeds. Write a 3 on a ×1000 dial as "3000".'
+        )
     return rpm, np.array([_numbers(marks[name], f"mark {name}", "[x, y]") for name in names])
 
 

@@ -25,7 +25,9 @@ def median_background(views: Sequence[Array]) -> Background:
     evened = [cv2.multiply(view, (gain, 1, 1, 0)) for view, gain in zip(views, gains, strict=True)]
     image = np.sort(evened, axis=0, kind="stable")[len(views) // 2]
     edges = cv2.morphologyEx(image, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-    return Background(image.astype(np.float32), cv2.transform(edges.astype(np.float32), 0.35 * _CHANNEL_WEIGHTS))
+    return Background(
+        image.astype(np.float32), cv2.transform(edges.astype(np.float32), 0.35 * _CHANNEL_WEIGHTS)
+    )
 
 
 def _exposure(view: Array, background: Background) -> float:

@@ -8,14 +8,15 @@ from typing import Any
 import cv2
 import numpy as np
 
-from rpmvision.geometry import CENTRE, REACH, SIDE, bearing, project, zoom
+from rpmvision.geometry import CENTRE, REACH, SIDE, bearing, corners, project, zoom
 from takeio.arrays import Array
 
 _DETECTION_SIDE = 640
 _LINE_HEIGHT = 48  # what the recogniser takes
+_MOST_WORDS = 6
 _NUMERAL_RING = (0.45 * REACH, 1.4 * REACH)
 _NUMERAL = re.compile(r"\W*(0|[1-9]\d{0,4})\W*")  # a tick beside it is often read as a dash
-_LOOKALIKES = str.maketrans("OoDQ〇○口lI|ZzSsbGBg", "0000000111225566" + "89")
+_LOOKALIKES = str.maketrans("OoDQ〇○口lI|ZzSsbGBg", "000000011122556689")
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,21 @@ def _text_boxes(picture: Array) -> Array:
     return np.empty((0, 4, 2)) if found is None else project(zoom(SIDE / _DETECTION_SIDE), found)
 
 
+def _words(picture: Array, box: Array) -> list[Array]:
+    """The well-spaced parts of a long box: close numerals are often detected as one line of text."""
+    long_side, short_side = sorted(np.linalg.norm(box[1:3] - box[:2], axis=1), reverse=True)
+    if long_side < 1.9 * short_side:
+        return []
+    inside = cv2.fillConvexPoly(np.zeros((SIDE, SIDE), np.uint8), box.astype(np.int32), (1,)) > 0
+    gray = cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY)
+    unlike = np.abs(gray - np.median(gray[inside])) * inside
+    ink = (unlike > 0.4 * unlike.max()).astype(np.uint8)
+    gap = max(3, round(0.2 * short_side))
+    parts = cv2.connectedComponentsWithStats(cv2.dilate(ink, np.ones((gap, gap), np.uint8)))[2][1:]
+    words = [(x - 0.5, y - 0.5) + corners(w, h) for x, y, w, h, _ in parts if h > 0.4 * short_side]
+    return words if 2 <= len(words) <= _MOST_WORDS else []
+
+
 def _cut_out(picture: Array, box: Array, lean_deg: float) -> Array:
     """The box's content, turned upright if its text leans clockwise by `lean_deg`."""
     upright = np.vstack([cv2.getRotationMatrix2D((0, 0), lean_deg, 1), [0, 0, 1]])
@@ -71,7 +87,8 @@ def read_lettering(picture: Array) -> Lettering:
     """Read a BGR view of a face. Numerals may stand upright or follow the rim, so both are tried."""
     picture = cv2.normalize(picture, picture.copy(), 0, 255, cv2.NORM_MINMAX)
     places, cuts = [], []
-    for box in _text_boxes(picture):
+    lines = _text_boxes(picture)
+    for box in [*lines, *(word for line in lines for word in _words(picture, line))]:
         offset = box.mean(axis=0) - CENTRE
         angle_deg, radius_px = float(bearing(offset)), float(np.linalg.norm(offset))
         on_ring = _NUMERAL_RING[0] < radius_px < _NUMERAL_RING[1]

@@ -99,7 +99,9 @@ def read_video(path: Path, *, dial: Path | None = None, progress: Progress = qui
     del survey  # its frames are most of the memory
     template = make_template(face.background.image[..., 0].astype(np.uint8))
     rows = []
-    for frame, place in follow(_working_frames(video, None, _READING, progress), template, anchor, face.to_reference):
+    for frame, place in follow(
+        _working_frames(video, None, _READING, progress), template, anchor, face.to_reference
+    ):
         if place is None:
             rows.append((frame.time_s, 0.0, 0.0))
         else:

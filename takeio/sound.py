@@ -38,7 +38,9 @@ def _decode(path: Path) -> tuple[Array, int]:
     with open_media(path) as container:
         stream = sound_stream(container)
         if stream is None:
-            raise FileError(path, "it has no sound. Add a recording of the engine, made during the same drive.")
+            raise FileError(
+                path, "it has no sound. Add a recording of the engine, made during the same drive."
+            )
         start_s = clock_start_s(container) if picture_stream(container) else None
         # Interleaved, because PyAV cannot take more than eight planes.
         to_float = av.AudioResampler("flt")
