@@ -1,0 +1,32 @@
+"""Looking groups up by kind and RPM."""
+
+from collections.abc import Iterable
+from operator import attrgetter
+
+from sortedcontainers import SortedKeyList
+
+from samplebank.bank import KINDS, Group, Kind
+
+
+class GroupIndex:
+    """Skoczylas's three buckets, each sorted by its groups' lowest RPM."""
+
+    def __init__(self, groups: Iterable[Group]) -> None:
+        self._buckets = {kind: SortedKeyList(key=attrgetter("low_rpm")) for kind in KINDS}
+        for group in groups:
+            self._buckets[group.kind].add(group)
+
+    def touching(self, kind: Kind, low_rpm: float, high_rpm: float) -> list[Group]:
+        """The groups that pass through some part of a range, in the order of their lowest RPM."""
+        return [
+            group for group in self._buckets[kind].irange_key(None, high_rpm) if group.high_rpm >= low_rpm
+        ]
+
+    def gaps(self, kind: Kind, low_rpm: float, high_rpm: float) -> list[tuple[float, float]]:
+        """The parts of a range that no group of this kind passes through."""
+        gaps, reached = [], low_rpm
+        for group in self.touching(kind, low_rpm, high_rpm):
+            if group.low_rpm > reached:
+                gaps.append((reached, group.low_rpm))
+            reached = max(reached, group.high_rpm)
+        return [*gaps, (reached, high_rpm)] if reached < high_rpm else gaps

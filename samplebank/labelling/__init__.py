@@ -1,0 +1,1 @@
+"""From sound and a reading to labelled cycles: sync, track, groups, cycles, in that order."""

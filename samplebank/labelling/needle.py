@@ -1,0 +1,56 @@
+"""How a needle errs: late, sluggish, and off by a share and a constant."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from takeio.arrays import Array
+
+LAGS_S = (-0.2, 0.55)  # below 0 where the sync was a little off
+USUAL_LAG_S = 0.15
+_MOST_FRAMES = 2000
+_USUAL_MISS = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class NeedleFit:
+    lag_s: float
+    gain: float  # what it shows over the true RPM, at the take's usual speed
+    rpm: Array  # the reading without these errors
+
+
+def _terms(time_s: Array, shown: Array, lag_s: float) -> Array:
+    early = np.interp(time_s + lag_s, time_s, shown)
+    step_s = time_s[1] - time_s[0]
+    bend = ndimage.gaussian_filter1d(early, 0.04 / step_s, order=2, mode="nearest", truncate=6) / step_s**2
+    return np.column_stack([early, np.full(len(early), 1000), -0.01 * bend])
+
+
+def _robust_fit(terms: Array, weights: Array) -> tuple[float, Array]:
+    """Factors that make each row of terms sum to 1, ignoring rows that will not; and the misfit."""
+    honest = np.array([1.0, 0, 0])
+    factors, reweighted = honest, weights
+    for _ in range(8):
+        # The ridge leaves alone whatever this take cannot tell, such as the constant at one speed.
+        normal = (terms.T * reweighted) @ terms + 1e-4 * reweighted.sum() * np.diag([0.01, 1, 1])
+        factors = honest + np.linalg.solve(normal, (terms.T * reweighted) @ (1 - terms @ honest))
+        misses = np.abs(terms @ factors - 1)
+        reweighted = weights / (misses + _USUAL_MISS)
+    return float(weights @ np.log1p(misses / _USUAL_MISS)), factors
+
+
+def fit_needle(time_s: Array, shown: Array, rpm: Array, weights: Array) -> NeedleFit:
+    """Fit the reading to a track, believing each of its frames by its weight."""
+    frames = slice(0, None, len(time_s) // _MOST_FRAMES + 1)
+    lags_s = np.arange(*LAGS_S, 0.01)
+    fits = [
+        _robust_fit(_terms(time_s, shown, lag_s)[frames] / rpm[frames, None], weights[frames])
+        for lag_s in lags_s
+    ]
+    # On one even ramp, lag and a constant look alike. The usual lag then settles it.
+    best = int(np.argmin([misfit for misfit, _ in fits] * (1 + 3 * (lags_s - USUAL_LAG_S) ** 2)))
+    terms = _terms(time_s, shown, lags_s[best])
+    gain = np.median(terms[weights > 0, 0] / rpm[weights > 0])
+    mended = np.clip(terms @ fits[best][1], 0.7 * terms[:, 0], 1.4 * terms[:, 0])
+    return NeedleFit(float(lags_s[best]), float(gain), mended)

@@ -1,0 +1,78 @@
+"""How well a comb of engine orders fits the sound, at speeds near a guess.
+
+A harmonic here is one of the cycle: half an order.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage
+
+from samplebank.bank import RPM_PER_CYCLE_HZ
+from samplebank.labelling.angle import POINTS, by_angle, integrate
+from takeio.arrays import Array
+from takeio.sound import Sound
+
+HARMONICS = np.arange(1, 65)
+ANY_ENGINE = 1 / (1 + HARMONICS / 12)  # the comb's weights before this engine's own are known
+_WINDOW_CYCLES = np.array([4, 6, 8, 12, 16, 24])
+_PADDING = 3
+_TOP_HARMONIC = 84  # the comb's last tooth at its fastest
+_BLOCK_FRAMES = 500
+
+
+def peakiness(power: Array, floor_bins: int) -> Array:
+    """How far each bin of [frame, bin] stands over its neighbours. For noise: mean 0, deviation near 1."""
+    level = np.log(power + 1e-9 * power.mean(axis=1, keepdims=True) + 1e-30)
+    height = np.logaddexp(0, level - ndimage.uniform_filter1d(level, floor_bins, axis=1) - 1)
+    return np.asarray((height - ndimage.uniform_filter1d(height, floor_bins, axis=1)) / 0.37)
+
+
+def comb(teeth_bins: Array, weights: Array, bins: int) -> Array:
+    """The [bin, speed] matrix that sums a spectrum at `teeth_bins` [speed, tooth], read between bins."""
+    matrix = np.zeros((bins + 1, len(teeth_bins)), np.float32)
+    below, speeds = teeth_bins.astype(int), np.arange(len(teeth_bins))[:, None]
+    for place, share in ((below, 1 - teeth_bins + below), (below + 1, teeth_bins - below)):
+        np.add.at(matrix, (np.minimum(place, bins), speeds), share * weights / np.linalg.norm(weights))
+    return matrix[:bins]
+
+
+def _spectra(
+    sound: Sound, time_s: Array, rpm: Array, frames: Array, window_s: float
+) -> Iterator[tuple[Array, Array, int]]:
+    """Whitened order spectra in batches: which of `frames`, [frame, bin], and the bins to a harmonic."""
+    crank, longest = integrate(time_s, rpm), int(_WINDOW_CYCLES[-1])
+    blocks = frames // _BLOCK_FRAMES
+    for block in np.unique(blocks):
+        chosen = np.flatnonzero(blocks == block)
+        centres = crank.cycles_at(time_s[frames[chosen]])
+        first = int(centres[0]) - longest
+        signal = by_angle(sound, crank, first, int(centres[-1]) + longest - first)
+        wanted = window_s * rpm[frames[chosen]] / RPM_PER_CYCLE_HZ
+        spans = _WINDOW_CYCLES[np.abs(np.log(wanted[:, None] / _WINDOW_CYCLES)).argmin(axis=1)]
+        for span in np.unique(spans).tolist():
+            starts = np.rint((centres[spans == span] - first - span / 2) * POINTS).astype(int)
+            windows = sliding_window_view(signal, span * POINTS)[starts]
+            windows *= np.hanning(span * POINTS).astype(np.float32)
+            resolution = span * _PADDING
+            spectrum = fft.rfft(windows, resolution * POINTS)[:, : _TOP_HARMONIC * resolution]
+            yield chosen[spans == span], peakiness(np.abs(spectrum) ** 2, 3 * resolution + 1), resolution
+
+
+def comb_scores(
+    sound: Sound, time_s: Array, rpm: Array, frames: Array, ratios: Array, weights: Array, window_s: float
+) -> Array:
+    """[frame, ratio]: the evidence that the engine ran at `ratio` times `rpm`."""
+    scores = np.zeros((len(frames), len(ratios)), np.float32)
+    for chosen, spectra, resolution in _spectra(sound, time_s, rpm, frames, window_s):
+        scores[chosen] = spectra @ comb(np.outer(ratios, HARMONICS) * resolution, weights, spectra.shape[1])
+    return scores
+
+
+def harmonic_heights(sound: Sound, time_s: Array, rpm: Array, frames: Array, window_s: float) -> Array:
+    """[frame, harmonic]: how far each stands out if the engine ran at exactly `rpm`."""
+    heights = np.zeros((len(frames), len(HARMONICS)), np.float32)
+    for chosen, spectra, resolution in _spectra(sound, time_s, rpm, frames, window_s):
+        heights[chosen] = spectra[:, HARMONICS * resolution]
+    return heights

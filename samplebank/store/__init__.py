@@ -1,0 +1,1 @@
+"""A bank as one SQLite file. docs/bank-format.md describes it."""
