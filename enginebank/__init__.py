@@ -1,0 +1,31 @@
+"""Film the tachometer, record the engine, and get a bank that plays it at any RPM and load."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from enginebank.building import build, read
+    from enginebank.playing import open_bank, render
+    from player import Player
+    from samplebank import Bank
+    from takeio import EngineBankError, Reading
+
+__all__ = ["Bank", "EngineBankError", "Player", "Reading", "build", "open_bank", "read", "render"]
+
+# Imported on first use, so that a game that only plays a bank never loads OpenCV.
+_HOMES = {
+    "build": "enginebank.building",
+    "read": "enginebank.building",
+    "open_bank": "enginebank.playing",
+    "render": "enginebank.playing",
+    "Player": "player",
+    "Bank": "samplebank",
+    "EngineBankError": "takeio",
+    "Reading": "takeio",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,3 @@
+from enginebank.cli import main
+
+main()

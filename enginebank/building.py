@@ -1,0 +1,122 @@
+"""From a take's files to a reading, and to a bank."""
+
+import math
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+
+from rpmvision import read_video
+from samplebank.bank import RATE_HZ, Bank
+from samplebank.labelling.sync import Sync, sync_by_orders, sync_by_sound
+from samplebank.labelling.take import label_take
+from samplebank.store.writing import save_bank
+from takeio.errors import EngineBankError, FileError, blaming
+from takeio.files import check_output
+from takeio.media import Media, identify
+from takeio.progress import Progress, quiet
+from takeio.reading import Reading
+from takeio.sound import Sound, is_silent, read_sound
+
+_LISTENING = "Opening the sound"
+
+
+def read(
+    video: str | PathLike[str], *, dial: str | PathLike[str] | None = None, progress: Progress = quiet
+) -> Reading:
+    """Read the tachometer in each frame of a video. `dial` is a `dial.json` with marks of its scale."""
+    return read_video(Path(video), dial=Path(dial) if dial else None, progress=progress)
+
+
+def _sort_files(paths: list[Path]) -> tuple[Media, Media | None]:
+    """The video, and the recorder's file if there is one."""
+    files = [identify(path) for path in paths]
+    videos, sounds = ([file for file in files if file.has_picture == picture] for picture in (True, False))
+    if not files:
+        raise EngineBankError("No files were given. Give a video of the tachometer, and the recorder's file.")
+    for kind, same in (("video", videos), ("sound file", sounds)):
+        if len(same) > 1:
+            raise FileError(
+                same[1].path, f"this is a second {kind}. Give one video and at most one sound file."
+            )
+    if not videos:
+        raise FileError(sounds[0].path, "this is sound only. Add the video of the tachometer.")
+    return videos[0], sounds[0] if sounds else None
+
+
+def _engine_sound(path: Path) -> Sound:
+    sound = read_sound(path, RATE_HZ)
+    if is_silent(sound):
+        raise FileError(
+            path, "its sound is silent. Check the microphone, and give a recording of the engine."
+        )
+    return sound
+
+
+def _sync_by_sound(sound: Sound, recorder: Media, video: Media) -> Sync | None:
+    """None if the video is mute."""
+    if not video.has_sound or is_silent(camera := read_sound(video.path, RATE_HZ)):
+        return None
+    if sync := sync_by_sound(sound, camera):
+        return sync
+    raise FileError(
+        recorder.path,
+        f"nothing in it matches the sound of {video.path.name}: it has no engine in it, or is of another drive. "
+        "Give the recording that was made while filming; if this is it, line it up with --offset.",
+    )
+
+
+def _check_options(output: Path, force: bool, load: float, offset_s: float | None) -> None:
+    if output.exists() and not force:
+        raise FileError(output, "this file exists already. Choose another name, or replace it with --force.")
+    if not 0 <= load <= 1:
+        raise EngineBankError(f"The load is {load}. Give a number from 0 (throttle shut) to 1 (wide open).")
+    if offset_s is not None and not math.isfinite(offset_s):
+        raise EngineBankError(f"The offset is {offset_s}. Give a number of seconds.")
+
+
+def build(
+    files: str | PathLike[str] | Iterable[str | PathLike[str]],
+    output: str | PathLike[str],
+    *,
+    force: bool = False,
+    dial: str | PathLike[str] | None = None,
+    load: float = 1.0,
+    offset_s: float | None = None,
+    progress: Progress = quiet,
+) -> Bank:
+    """Build one take, a video and perhaps a recorder's file in any order, into a bank at `output`.
+
+    `load` is that under which the take accelerated, 0 to 1. `offset_s` is the time in the recorder's
+    file of the video's first frame; it is found unless given. An existing file needs `force`.
+    """
+    paths = [Path(file) for file in ([files] if isinstance(files, str | PathLike) else files)]
+    output = Path(output)
+    check_output(output, [*paths, Path(dial) if dial else None])
+    _check_options(output, force, load, offset_s)
+    video, recorder = _sort_files(paths)
+    if offset_s is not None and recorder is None:
+        raise FileError(
+            video.path, "its own sound needs no offset. Add the recorder's file, or drop --offset."
+        )
+
+    # The sound comes first: it is quick, and a wrong file should not cost a pass over the video.
+    progress(_LISTENING, 0)
+    heard = (recorder or video).path
+    sound = _engine_sound(heard)
+    sync = _sync_by_sound(sound, recorder, video) if recorder and offset_s is None else Sync(offset_s or 0.0)
+    progress(_LISTENING, 1)
+    reading = read(video.path, dial=dial, progress=progress)
+    sync = sync or sync_by_orders(sound, reading)
+    if sync is None:
+        raise FileError(
+            heard,
+            f"no engine in it follows the needle in {video.path.name}. "
+            "Give the recording that was made while filming; if this is it, line it up with --offset.",
+        )
+    name = output.stem.encode(errors="replace").decode()  # a file's name need not be valid Unicode
+    with blaming(heard):
+        source = "recorder" if recorder else "video"
+        bank = label_take(sound, reading, sync, name=name, source=source, load=load, progress=progress)
+    _check_options(output, force, load, offset_s)  # a file may have appeared meanwhile
+    save_bank(bank, output)
+    return bank

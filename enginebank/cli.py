@@ -1,0 +1,172 @@
+"""The command. Each part imports its stages when it runs, so that `--help` is quick."""
+
+import io
+import json
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import enginebank
+
+app = typer.Typer(
+    help="Film the tachometer, record the engine, and get a bank that plays it at any RPM.",
+    epilog="Start with: enginebank demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+BankPath = Annotated[Path, Argument(metavar="BANK", help="A bank that `build` made.", readable=False)]
+DialPath = Annotated[
+    Path | None,
+    Option(metavar="dial.json", help="Three or more marks of the scale, if it is not found.", readable=False),
+]
+Port = Annotated[int | None, Option(min=0, max=65535, metavar="N", help="8720 if that is free, else any.")]
+NoOpen = Annotated[bool, Option("--no-open", help="Only print the address.")]
+
+
+@app.command()
+def build(
+    files: Annotated[
+        list[Path],
+        Argument(metavar="FILE...", help="The video, and the recorder's file if any.", readable=False),
+    ],
+    output: Annotated[Path, Option("-o", "--output", metavar="car.bank", help="The bank to write.")],
+    force: Annotated[bool, Option("--force", help="Replace the bank if it exists.")] = False,
+    dial: DialPath = None,
+    load: Annotated[float, Option(metavar="0..1", help="The load that the take accelerated under.")] = 1.0,
+    offset: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="How long before the video the recorder started. Found unless given."),
+    ] = None,
+) -> None:
+    """Build a bank from a video of the tachometer and a recording of the engine."""
+    from enginebank.summary import summary
+    from enginebank.terminal import command_line, progress_bars
+
+    with progress_bars() as progress:
+        bank = enginebank.build(
+            files, output, force=force, dial=dial, load=load, offset_s=offset, progress=progress
+        )
+    typer.echo(f"{summary(bank)}\nNext: {command_line('play', output)}")
+
+
+@app.command()
+def play(
+    banks: Annotated[list[Path], Argument(metavar="BANK...", help="The banks to offer.", readable=False)],
+    port: Port = None,
+    no_open: NoOpen = False,
+) -> None:
+    """Rev a bank in the browser."""
+    from enginebank.server import make_app, serve
+
+    site = make_app([enginebank.open_bank(path) for path in banks])
+    with suppress(KeyboardInterrupt):
+        serve(
+            site,
+            port,
+            open_browser=not no_open,
+            announce=lambda address: typer.echo(f"The app is at {address} (Ctrl+C stops it)"),
+        )
+
+
+@app.command()
+def demo(
+    output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder for demo.bank.")] = Path(
+        "enginebank-demo"
+    ),
+    no_play: Annotated[bool, Option("--no-play", help="Only build the bank.")] = False,
+    port: Port = None,
+    no_open: NoOpen = False,
+) -> None:
+    """Build the demo take, a simulated V8, and play it."""
+    from enginebank.demo import build_demo
+    from enginebank.summary import summary
+    from enginebank.terminal import command_line, progress_bars
+
+    typer.echo("Building the demo take. Its dashboard and its V8 are simulated.")
+    with progress_bars() as progress:
+        path, bank = build_demo(output, progress)
+    typer.echo(summary(bank))
+    if no_play:
+        typer.echo(f"Next: {command_line('play', path)}")
+    else:
+        play([path], port, no_open)
+
+
+@app.command()
+def info(
+    bank: BankPath,
+    as_json: Annotated[bool, Option("--json", help="Print it all, with every group, as JSON.")] = False,
+    track: Annotated[
+        Path | None, Option(metavar="track.csv", help="Write RPM over time to this file.")
+    ] = None,
+) -> None:
+    """Say what a bank holds, and what it lacks."""
+    from enginebank.summary import facts, summary
+    from enginebank.terminal import command_line
+    from takeio.files import check_output
+    from takeio.tables import write_table
+
+    opened = enginebank.open_bank(bank)
+    if track:
+        check_output(track, [bank])
+        latest = opened.takes[-1].track
+        write_table(track, {"time_s": (latest.time_s, 3), "rpm": (latest.rpm, 2)})
+    if as_json:
+        typer.echo(json.dumps(facts(opened), indent=2))
+    else:
+        typer.echo(f"{summary(opened)}\nNext: {command_line('play', bank)}")
+
+
+@app.command()
+def render(
+    bank: BankPath,
+    drive: Annotated[Path, Argument(metavar="drive.csv", help="Rows of time_s,rpm,load.", readable=False)],
+    output: Annotated[Path, Option("-o", "--output", metavar="out.wav", help="The WAV file to write.")],
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same samples.")] = 0,
+    cabin: Annotated[str | None, Option(metavar="none", help="none: as the microphone heard it.")] = None,
+    voice: Annotated[str, Option(metavar="NAME", help="The way to play the bank.")] = "cycles",
+) -> None:
+    """Play a drive, RPM and load over time, into a WAV file."""
+    from enginebank.terminal import progress_bars
+
+    with progress_bars() as progress:
+        enginebank.render(bank, drive, output, seed=seed, cabin=cabin, voice=voice, progress=progress)
+    typer.echo(f"Wrote {output}")
+
+
+@app.command()
+def read(
+    video: Annotated[Path, Argument(metavar="VIDEO", help="A video of the tachometer.", readable=False)],
+    output: Annotated[Path, Option("-o", "--output", metavar="rpm.csv", help="The table to write.")],
+    dial: DialPath = None,
+) -> None:
+    """Read the needle in each frame of a video, into a table."""
+    from enginebank.summary import reading_summary
+    from enginebank.terminal import progress_bars
+    from takeio.files import check_output
+    from takeio.tables import write_table
+
+    check_output(output, [video, dial])
+    with progress_bars() as progress:
+        reading = enginebank.read(video, dial=dial, progress=progress)
+    columns = {"time_s": (reading.time_s, 4), "rpm": (reading.rpm, 1), "confidence": (reading.confidence, 2)}
+    write_table(output, columns)
+    typer.echo(f"Wrote {output}: {reading_summary(reading)}")
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a Windows pipe cannot spell every file name
+    try:
+        app(prog_name="enginebank")
+    except enginebank.EngineBankError as error:
+        typer.echo(f"enginebank: {error}", err=True)
+        sys.exit(2)

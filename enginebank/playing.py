@@ -1,0 +1,52 @@
+"""Opening a bank, and rendering a drive with it."""
+
+import wave
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from player.drive import play_drive, read_drive
+from player.stream import Player
+from samplebank.bank import Bank
+from samplebank.store.reading import load_bank
+from takeio.errors import EngineBankError, FileError
+from takeio.files import check_output, replacing
+from takeio.progress import Progress, quiet
+
+
+def open_bank(path: str | PathLike[str]) -> Bank:
+    """Read a whole bank into memory."""
+    return load_bank(Path(path))
+
+
+def render(
+    bank: Bank | str | PathLike[str],
+    drive: str | PathLike[str],
+    output: str | PathLike[str],
+    *,
+    seed: int = 0,
+    cabin: str | None = None,
+    voice: str = "cycles",
+    progress: Progress = quiet,
+) -> None:
+    """Play a `drive.csv` into a 24-bit WAV file. The same seed gives the same samples.
+
+    `cabin="none"` is the engine as the microphone heard it, which is also what a bank without a cabin gives.
+    """
+    drive, output = Path(drive), Path(output)
+    check_output(output, [drive, None if isinstance(bank, Bank) else Path(bank)])
+    if output.suffix.lower() not in ("", ".wav"):
+        raise FileError(output, "the result is a WAV file. Give it a name that ends in .wav.")
+    bank = bank if isinstance(bank, Bank) else open_bank(bank)
+    if cabin not in (None, "none"):
+        raise EngineBankError(
+            f"The bank {bank.name!r} has no cabin {cabin!r}. Use --cabin none, or leave it out."
+        )
+    player, course = Player(bank, seed=seed, voice=voice), read_drive(drive)
+    with replacing(output) as draft, wave.open(str(draft), "wb") as file:
+        file.setparams((player.channels, 3, player.rate_hz, 0, "NONE", ""))
+        for block in play_drive(player, course):
+            whole = np.rint(block * (2**23 - 1)).astype("<i4")
+            file.writeframesraw(whole.view(np.uint8).reshape(-1, 4)[:, :3].tobytes())
+            progress("Rendering", file.tell() / course.frames(player.rate_hz))

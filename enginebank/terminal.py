@@ -1,0 +1,39 @@
+"""Progress bars, and commands written so that a user can paste them."""
+
+import os
+import shlex
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bars
+
+from takeio.progress import Progress, quiet
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """A bar for each step on stderr, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield quiet
+        return
+    columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    steps: dict[str, TaskID] = {}
+    with Bars(*columns, console=Console(stderr=True), transient=True) as bars:
+
+        def show(step: str, share: float) -> None:
+            if step not in steps:
+                steps[step] = bars.add_task(step, total=1)
+            bars.update(steps[step], completed=share)
+
+        yield show
+
+
+def command_line(command: str, path: Path) -> str:
+    name = os.path.join(os.curdir, path) if str(path).startswith("-") else str(path)  # noqa: PTH118
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    return join(["enginebank", command, name])

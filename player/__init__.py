@@ -1,0 +1,5 @@
+"""A bank and controls to sound."""
+
+from player.stream import Player
+
+__all__ = ["Player"]

@@ -1,0 +1,62 @@
+"""A drive, RPM and load over time, and the blocks of sound that it makes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from player.stream import Player
+from samplebank.bank import FASTEST_RPM
+from takeio.arrays import Array
+from takeio.errors import FileError
+from takeio.tables import read_table
+
+_LONGEST_S = 3 * 3600  # a stereo WAV file of 24 bits ends a little after this
+_BLOCK_FRAMES = 2**15
+_LEAST_TOP_RPM = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Drive:
+    """Points joined by straight lines. Two at one time make a jump."""
+
+    time_s: Array
+    rpm: Array
+    load: Array
+
+    def frames(self, rate_hz: int) -> int:
+        return round(float(self.time_s[-1] - self.time_s[0]) * rate_hz)
+
+
+def read_drive(path: Path) -> Drive:
+    table = read_table(path, ("time_s", "rpm", "load"))
+    drive = Drive(**table.columns)
+    for wrong, problem in (
+        (drive.time_s < np.r_[-np.inf, drive.time_s[:-1]], "goes back in time. Sort the rows by time_s."),
+        ((drive.rpm < 0) | (drive.rpm > FASTEST_RPM), f"has an impossible rpm. Use 0 to {FASTEST_RPM}."),
+        ((drive.load < 0) | (drive.load > 1), "has an impossible load. Use 0 (shut) to 1 (wide open)."),
+    ):
+        if wrong.any():
+            raise FileError(path, f"line {table.lines[wrong.argmax()]} {problem}")
+    length_s = float(drive.time_s[-1]) - float(drive.time_s[0]) if len(drive.time_s) else 0
+    if length_s < 0.001:
+        raise FileError(path, "it spans no time. Give two or more rows, with a later time_s in the last.")
+    if length_s > _LONGEST_S:
+        raise FileError(
+            path, f"it is over the limit of {_LONGEST_S // 3600} hours. Check that time_s is in seconds."
+        )
+    if drive.rpm.max() < _LEAST_TOP_RPM:
+        raise FileError(
+            path, f"its highest rpm is {drive.rpm.max():g}. Write whole RPM, with no thousands separator."
+        )
+    return drive
+
+
+def play_drive(player: Player, drive: Drive) -> Iterator[Array]:
+    """The sound from the drive's first row to its last."""
+    total, since_s = drive.frames(player.rate_hz), drive.time_s - drive.time_s[0]
+    for first in range(0, total, _BLOCK_FRAMES):
+        time_s = np.arange(first, min(first + _BLOCK_FRAMES, total)) / player.rate_hz
+        rpm, load = (np.interp(time_s, since_s, values) for values in (drive.rpm, drive.load))
+        yield player.render(len(time_s), rpm=rpm, load=load)
