@@ -1,0 +1,54 @@
+"""What a driver does: RPM and load over time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+TICK_S = 0.004
+LOADS = {"accelerate": 1.0, "constant": 0.3, "decelerate": 0.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    time_s: np.ndarray
+    rpm: np.ndarray
+    load: np.ndarray
+    stretches: list  # (kind, start_s, end_s)
+
+    @property
+    def duration_s(self):
+        return self.stretches[-1][2]
+
+    def rpm_at(self, time_s):
+        return np.interp(time_s, self.time_s, self.rpm)
+
+    def load_at(self, time_s):
+        return np.interp(time_s, self.time_s, self.load)
+
+    def cycles_at(self, time_s):
+        steps = (self.rpm[1:] + self.rpm[:-1]) / 2 / 120 * TICK_S
+        return np.interp(time_s, self.time_s, np.r_[0, np.cumsum(steps)])
+
+
+def course(start_rpm, *legs, waver=0.002):
+    """Each leg is (seconds, RPM at its end). `waver` is how unsteady the speed is, as a share of it."""
+    rpm, load, stretches, now_s, now_rpm = [], [], [], 0.0, start_rpm
+    for seconds, end_rpm in legs:
+        kind = "accelerate" if end_rpm > now_rpm else "decelerate" if end_rpm < now_rpm else "constant"
+        done = np.arange(round(seconds / TICK_S)) * TICK_S / seconds
+        if kind == "decelerate":
+            done = done * (1.3 - 0.3 * done)  # friction falls with the speed
+        rpm.append(now_rpm + (end_rpm - now_rpm) * done)
+        load.append(np.full(len(done), LOADS[kind]))
+        stretches.append((kind, now_s, now_s + seconds))
+        now_s, now_rpm = now_s + seconds, end_rpm
+    rpm = gaussian_filter1d(np.concatenate(rpm), 0.06 / TICK_S, mode="nearest")
+    time_s = np.arange(len(rpm)) * TICK_S
+    rpm *= 1 + waver * (np.sin(2.3 * time_s) + 0.6 * np.sin(5.1 * time_s + 1))
+    return Course(time_s, rpm, gaussian_filter1d(np.concatenate(load), 0.03 / TICK_S), stretches)
+
+
+def one_pull(idle_rpm=850, top_rpm=6000):
+    """The shortest drive that makes a whole bank."""
+    return course(idle_rpm, (2, idle_rpm), (5, top_rpm), (4.5, idle_rpm), (1.5, idle_rpm))

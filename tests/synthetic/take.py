@@ -1,0 +1,84 @@
+"""A whole take: its files, and the truth behind them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import soundfile
+import soxr
+from scipy.ndimage import gaussian_filter1d
+
+from samplebank.labelling.sync import Sync
+from samplebank.labelling.take import label_take
+from takeio.reading import Reading
+from tests.synthetic.dashboard import SPEEDOMETER, TACHOMETER, Gauge, Phone, draw_panel, with_needles
+from tests.synthetic.driving import TICK_S, Course, one_pull
+from tests.synthetic.files import write_video
+from tests.synthetic.motor import RATE_HZ, V8, Motor, as_sound, at_the_seat, engine_sound, with_noise
+
+
+@dataclass(frozen=True)
+class Simulation:
+    motor: Motor = V8
+    drive: Course = field(default_factory=one_pull)  # on the video's clock
+    gauge: Gauge = TACHOMETER
+    phone: Phone = field(default_factory=Phone)
+    needle_lag_s: float = 0.15
+    needle_gain: float = 1.03
+    lead_s: float = 1.25  # the recorder starts this long before the camera
+    drift_ppm: float = 40
+    snr_db: float = 35
+
+    @property
+    def frame_times(self):
+        return np.arange(0, self.drive.duration_s, 1 / self.phone.fps)
+
+    def shown(self, time_s):
+        """What the needle points at: late, sluggish and a little off."""
+        sluggish = gaussian_filter1d(self.drive.rpm, 0.5 * self.needle_lag_s / TICK_S, mode="nearest")
+        return self.needle_gain * np.interp(time_s - self.needle_lag_s, self.drive.time_s, sluggish)
+
+    def reading(self):
+        """What a faultless reader would make of the video."""
+        return Reading(self.frame_times, self.shown(self.frame_times), np.ones(len(self.frame_times)))
+
+    def video_time(self, recorder_time_s):
+        return (recorder_time_s - self.lead_s) / (1 + self.drift_ppm / 1e6)
+
+    @cached_property
+    def engine(self):
+        return engine_sound(self.motor, self.drive)
+
+    def recorded(self):
+        """The recorder's samples, on its own clock."""
+        samples = soxr.resample(
+            with_noise(self.engine, self.snr_db), RATE_HZ, RATE_HZ * (1 + self.drift_ppm / 1e6)
+        )
+        lead = round(self.lead_s * RATE_HZ)
+        before = 1e-4 * np.random.default_rng(1).standard_normal(max(lead, 0))
+        return np.r_[before, samples[max(-lead, 0) :]]
+
+    def frames(self, times_s=None):
+        panel, rng = draw_panel([self.gauge, SPEEDOMETER]), np.random.default_rng(self.phone.seed)
+        for time_s in self.frame_times if times_s is None else times_s:
+            needles = [(self.gauge, self.shown(time_s)), (SPEEDOMETER, self.drive.rpm_at(time_s) / 55)]
+            yield time_s, self.phone.film(with_needles(panel, needles), time_s, rng)
+
+    def write_video(self, path, *, mute=False, times_s=None, **options):
+        return write_video(path, self.frames(times_s), None if mute else at_the_seat(self.engine), **options)
+
+    def write_recording(self, path):
+        soundfile.write(path, self.recorded(), RATE_HZ)
+        return path
+
+    def bank(self, samples=None, reading=None, load=1.0):
+        """A bank made without files: from the true sync and, unless given, a faultless reading."""
+        sound = as_sound(self.recorded() if samples is None else samples)
+        sync = Sync(self.lead_s, self.drift_ppm)
+        return label_take(sound, reading or self.reading(), sync, name="car", source="recorder", load=load)
+
+    def track_error(self, time_s, rpm):
+        """The share by which a track is off at each step within the drive; NaN where it has no value."""
+        video_s = self.video_time(time_s)
+        inside = (video_s > 0) & (video_s < self.drive.duration_s)
+        return np.abs(rpm / self.drive.rpm_at(video_s) - 1)[inside]
