@@ -9,6 +9,7 @@ from rpmvision import read_video
 from samplebank.bank import RATE_HZ, Bank
 from samplebank.labelling.sync import Sync, sync_by_orders, sync_by_sound
 from samplebank.labelling.take import label_take
+from samplebank.labelling.track import SHORTEST_TAKE_S
 from samplebank.store.writing import save_bank
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.files import check_output
@@ -18,6 +19,7 @@ from takeio.reading import Reading
 from takeio.sound import Sound, is_silent, read_sound
 
 _LISTENING = "Opening the sound"
+_SAME_DRIVE = "Give the recording that was made while filming; if this is it, line it up with --offset."
 
 
 def read(
@@ -45,6 +47,8 @@ def _sort_files(paths: list[Path]) -> tuple[Media, Media | None]:
 
 def _engine_sound(path: Path) -> Sound:
     sound = read_sound(path, RATE_HZ)
+    if sound.duration_s < SHORTEST_TAKE_S:
+        raise FileError(path, f"it is only {sound.duration_s:.1f} s long. Record ten seconds or more.")
     if is_silent(sound):
         raise FileError(
             path, "its sound is silent. Check the microphone, and give a recording of the engine."
@@ -60,8 +64,8 @@ def _sync_by_sound(sound: Sound, recorder: Media, video: Media) -> Sync | None:
         return sync
     raise FileError(
         recorder.path,
-        f"nothing in it matches the sound of {video.path.name}: it has no engine in it, or is of another drive. "
-        "Give the recording that was made while filming; if this is it, line it up with --offset.",
+        f"nothing in it matches the sound of {video.path.name}: it has no engine in it, or is of "
+        f"another drive. {_SAME_DRIVE}",
     )
 
 
@@ -110,13 +114,19 @@ def build(
     if sync is None:
         raise FileError(
             heard,
-            f"no engine in it follows the needle in {video.path.name}. "
-            "Give the recording that was made while filming; if this is it, line it up with --offset.",
+            f"no engine in it follows the needle in {video.path.name}. {_SAME_DRIVE}",
         )
     name = output.stem.encode(errors="replace").decode()  # a file's name need not be valid Unicode
     with blaming(heard):
-        source = "recorder" if recorder else "video"
-        bank = label_take(sound, reading, sync, name=name, source=source, load=load, progress=progress)
+        bank = label_take(
+            sound,
+            reading,
+            sync,
+            name=name,
+            source="recorder" if recorder else "video",
+            load=load,
+            progress=progress,
+        )
     _check_options(output, force, load, offset_s)  # a file may have appeared meanwhile
     save_bank(bank, output)
     return bank

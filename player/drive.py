@@ -14,7 +14,6 @@ from takeio.tables import read_table
 
 _LONGEST_S = 3 * 3600  # a stereo WAV file of 24 bits ends a little after this
 _BLOCK_FRAMES = 2**15
-_LEAST_TOP_RPM = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +31,12 @@ class Drive:
 def read_drive(path: Path) -> Drive:
     table = read_table(path, ("time_s", "rpm", "load"))
     drive = Drive(**table.columns)
+    # Where 3.000 was read as 3, nothing reaches 1000. An engine that stops has small values too.
+    grouped = (drive.rpm >= 1) & (drive.rpm <= FASTEST_RPM / 1000) & (drive.rpm.max(initial=0) < 1000)
     for wrong, problem in (
         (drive.time_s < np.r_[-np.inf, drive.time_s[:-1]], "goes back in time. Sort the rows by time_s."),
         ((drive.rpm < 0) | (drive.rpm > FASTEST_RPM), f"has an impossible rpm. Use 0 to {FASTEST_RPM}."),
+        (grouped, "has an rpm of almost nothing. Write RPM in full, with no thousands separator."),
         ((drive.load < 0) | (drive.load > 1), "has an impossible load. Use 0 (shut) to 1 (wide open)."),
     ):
         if wrong.any():
@@ -45,10 +47,6 @@ def read_drive(path: Path) -> Drive:
     if length_s > _LONGEST_S:
         raise FileError(
             path, f"it is over the limit of {_LONGEST_S // 3600} hours. Check that time_s is in seconds."
-        )
-    if drive.rpm.max() < _LEAST_TOP_RPM:
-        raise FileError(
-            path, f"its highest rpm is {drive.rpm.max():g}. Write whole RPM, with no thousands separator."
         )
     return drive
 

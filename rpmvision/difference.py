@@ -18,12 +18,21 @@ class Background:
     slack: Array  # how much each pixel would change if the view slipped a little
 
 
+def _median(stack: Array) -> Array:
+    """Of bytes along the first axis, found a bit at a time, which is faster than sorting."""
+    median = np.zeros_like(stack[0])
+    for bit in (128, 64, 32, 16, 8, 4, 2, 1):
+        below = (stack < median + bit).sum(axis=0, dtype=np.uint16)
+        median += (below <= len(stack) // 2) * np.uint8(bit)
+    return median
+
+
 def median_background(views: Sequence[Array]) -> Background:
     """The median of the views, with their exposure evened out first."""
     brightness = np.array([view[..., 0].mean() for view in views]) + 1
     gains = np.median(brightness) / brightness
     evened = [cv2.multiply(view, (gain, 1, 1, 0)) for view, gain in zip(views, gains, strict=True)]
-    image = np.sort(evened, axis=0, kind="stable")[len(views) // 2]
+    image = _median(np.array(evened))
     edges = cv2.morphologyEx(image, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
     return Background(
         image.astype(np.float32), cv2.transform(edges.astype(np.float32), 0.35 * _CHANNEL_WEIGHTS)

@@ -8,8 +8,8 @@ import numpy as np
 from rpmvision.geometry import is_plausible, project, zoom
 from takeio.arrays import Array
 
-_WORKING_SIDE = 640
-_MOST_FEATURES = 800
+_WORKING_SIDE = 512
+_MOST_FEATURES = 600
 _CLEAR_WINNER = 0.8  # the nearest descriptor's distance over the second's
 _FEWEST_MATCHES = 10
 

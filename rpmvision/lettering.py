@@ -16,7 +16,7 @@ _LINE_HEIGHT = 48  # what the recogniser takes
 _MOST_WORDS = 6
 _NUMERAL_RING = (0.45 * REACH, 1.4 * REACH)
 _NUMERAL = re.compile(r"\W*(0|[1-9]\d{0,4})\W*")  # a tick beside it is often read as a dash
-_LOOKALIKES = str.maketrans("OoDQ〇○口lI|ZzSsbGBg", "000000011122556689")
+_LOOKALIKES = str.maketrans("OoDQ○口lI|ZzSsbGBg", "00000011122556689")
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def _words(picture: Array, box: Array) -> list[Array]:
     ink = (unlike > 0.4 * unlike.max()).astype(np.uint8)
     gap = max(3, round(0.2 * short_side))
     parts = cv2.connectedComponentsWithStats(cv2.dilate(ink, np.ones((gap, gap), np.uint8)))[2][1:]
-    words = [(x - 0.5, y - 0.5) + corners(w, h) for x, y, w, h, _ in parts if h > 0.4 * short_side]
+    words = [corners(w, h) + np.array([x, y]) - 0.5 for x, y, w, h, _ in parts if h > 0.4 * short_side]
     return words if 2 <= len(words) <= _MOST_WORDS else []
 
 

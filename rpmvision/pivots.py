@@ -71,7 +71,7 @@ def _support(lines: Array, point: Array) -> float:
 def _meeting_point(lines: Array) -> Array:
     along = lines[:, 1] - lines[:, 0]
     normals = along[:, ::-1] * (1, -1)  # as long as the lines, so long ones weigh more
-    return np.linalg.lstsq(normals, (normals * lines[:, 0]).sum(axis=1))[0]
+    return np.asarray(np.linalg.lstsq(normals, (normals * lines[:, 0]).sum(axis=1))[0])
 
 
 def find_sweeps(survey: Survey) -> list[Sweep]:

@@ -26,7 +26,7 @@ def _texture(luma: Array) -> Array:
     """Detail at even contrast: optical flow takes brightness to be constant, and exposure is not."""
     detail = cv2.subtract(luma, cv2.blur(luma, (21, 21)), dtype=cv2.CV_32F)
     contrast = cv2.blur(np.abs(detail), (41, 41)) + 2
-    return cv2.convertScaleAbs(np.maximum(detail / contrast, -4), alpha=30, beta=128)
+    return np.asarray(cv2.convertScaleAbs(np.maximum(detail / contrast, -4), alpha=30, beta=128))
 
 
 def make_template(luma: Array) -> Template:

@@ -76,7 +76,7 @@ def _marked(crank: Crank, turns: Array, groups: Sequence[Group], rate_hz: int) -
     cycles["group"], cycles["time_s"] = _group_at(groups, middle_s), start_s
     cycles["start"], cycles["length"] = start_s * rate_hz, (end_s - start_s) * rate_hz
     cycles["bend"] = 4 * (middle_s - start_s) / (end_s - start_s) - 2
-    return cycles[np.abs(cycles["bend"]) <= MOST_BEND]
+    return np.compress(np.abs(cycles["bend"]) <= MOST_BEND, cycles)
 
 
 def mark_cycles(sound: Sound, track: Track, groups: Sequence[Group], rate_hz: int) -> Array:

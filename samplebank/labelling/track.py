@@ -16,7 +16,7 @@ from takeio.sound import Sound
 STEP_S = 0.02
 _STALLED_RPM = 300
 _LONGEST_GAP_S = 2.5  # in the reading, that the sound alone is trusted to bridge
-_SHORTEST_TAKE_S = 2.0
+SHORTEST_TAKE_S = 2.0
 _SHORTEST_RUN_S = 0.5
 _STATES = 81
 _PROBES = 400  # frames that are enough to fit a few numbers
@@ -62,7 +62,7 @@ def best_path(scores: Array, stiffness: Array) -> Array:
 
 
 def _smooth(rpm: Array) -> Array:
-    return np.clip(np.exp(signal.savgol_filter(np.log(rpm), 9, 2)), _STALLED_RPM, FASTEST_RPM)
+    return np.asarray(np.exp(signal.savgol_filter(np.log(rpm), 9, 2)).clip(_STALLED_RPM, FASTEST_RPM))
 
 
 def _probes(count: int) -> Array:
@@ -143,9 +143,9 @@ def track_engine(sound: Sound, shown_s: Array, shown_rpm: Array, progress: Progr
     shown_s, shown_rpm = shown_s[running], shown_rpm[running]
     filmed = (track.time_s >= shown_s[0]) & (track.time_s <= shown_s[-1])
     time_s = track.time_s[filmed]
-    if len(time_s) < _SHORTEST_TAKE_S / STEP_S:
+    if len(time_s) < SHORTEST_TAKE_S / STEP_S:
         raise EngineBankError(
-            f"less than {_SHORTEST_TAKE_S:.0f} s of its sound lies within the video. "
+            f"less than {SHORTEST_TAKE_S:.0f} s of its sound lies within the video. "
             "Record ten seconds or more while you film, and check --offset if you gave it."
         )
     gap_s = np.diff(shown_s)[np.clip(np.searchsorted(shown_s, time_s) - 1, 0, len(shown_s) - 2)]

@@ -10,8 +10,19 @@ import numpy as np
 from sqlalchemy import Connection, Table, select, text
 from sqlalchemy.exc import SQLAlchemyError
 
-from samplebank.bank import CYCLE, FASTEST_RPM, KINDS, MOST_BEND, SLOWEST_RPM, Bank, Group, Take, Track
-from samplebank.bank import RPM_PER_CYCLE_HZ, cycle_extent
+from samplebank.bank import (
+    CYCLE,
+    FASTEST_RPM,
+    KINDS,
+    MOST_BEND,
+    RPM_PER_CYCLE_HZ,
+    SLOWEST_RPM,
+    Bank,
+    Group,
+    Take,
+    Track,
+    cycle_extent,
+)
 from samplebank.store import schema
 from takeio.errors import FileError
 from takeio.files import first_bytes

@@ -1,0 +1,41 @@
+# Recipes use only Python and npm, so that they also run in Windows' own shell.
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := .venv/Scripts
+else
+PYTHON ?= python3
+BIN := .venv/bin
+endif
+STAMP = "$(BIN)/python" -c "open('$@', 'w').close()"
+
+# The tests already run on several cores.
+test: export OPENBLAS_NUM_THREADS = 1
+
+.PHONY: demo test
+
+demo: .venv/installed
+	"$(BIN)/enginebank" demo
+
+test: .venv/installed-checks node_modules/installed
+	"$(BIN)/python" -m tests.chromium
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
+	npx --no-install tsc
+	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml .venv/pyvenv.cfg
+	"$(BIN)/python" -m pip install --editable .
+	$(STAMP)
+
+.venv/installed-checks: pyproject.toml .venv/pyvenv.cfg
+	"$(BIN)/python" -m pip install --editable ".[dev]"
+	$(STAMP)
+
+node_modules/installed: package-lock.json | .venv/pyvenv.cfg
+	npm ci --no-audit --no-fund
+	$(STAMP)

@@ -1,0 +1,36 @@
+"""The whole time of each command on the demo take: python -m benchmarks.speed"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from enginebank.demo import demo_take
+
+
+def seconds(*arguments: object) -> float:
+    """The best of three runs."""
+    times_s = []
+    for _ in range(3):
+        start_s = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-m", "enginebank", *map(str, arguments)], check=True, capture_output=True
+        )
+        times_s.append(time.perf_counter() - start_s)
+    return min(times_s)
+
+
+def main(folder: Path) -> None:
+    bank, drive = folder / "demo.bank", folder / "drive.csv"
+    rows = (f"{5 * n},{(1000, 6000)[n % 2]},{(1, 0)[n % 2]}\n" for n in range(121))
+    drive.write_text("time_s,rpm,load\n" + "".join(rows))
+    print("| Command | Seconds |\n|---|---|")
+    print(f"| `read` | {seconds('read', demo_take()[0], '-o', folder / 'rpm.csv'):.1f} |")
+    print(f"| `build` | {seconds('build', *demo_take(), '-o', bank, '--force'):.1f} |")
+    print(f"| `render`, a drive of 600 s | {seconds('render', bank, drive, '-o', folder / 'out.wav'):.1f} |")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))

@@ -1,0 +1,31 @@
+"""Running the command as a user does."""
+
+import os
+import re
+import subprocess
+import sys
+from contextlib import contextmanager
+
+_COMMAND = [sys.executable, "-m", "enginebank"]
+_OPTIONS = {"encoding": "utf-8", "env": os.environ | {"PYTHONUTF8": "1"}}
+
+
+def run(*arguments):
+    return subprocess.run([*_COMMAND, *map(str, arguments)], capture_output=True, timeout=300, **_OPTIONS)
+
+
+def succeed(*arguments):
+    done = run(*arguments)
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+@contextmanager
+def serving(*arguments):
+    """Yield the address that the command prints."""
+    command = [*_COMMAND, *map(str, arguments), "--port", "0", "--no-open"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, **_OPTIONS) as process:
+        try:
+            yield next(found[0] for line in process.stdout if (found := re.search(r"http://\S+", line)))
+        finally:
+            process.terminate()

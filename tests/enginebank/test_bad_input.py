@@ -1,0 +1,97 @@
+import shutil
+import socket
+
+import cv2
+import numpy as np
+import pytest
+import soundfile
+
+from tests.enginebank.command import run
+from tests.synthetic.files import write_video
+from tests.synthetic.motor import RATE_HZ
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory, video, recording, bank_file, simulation):
+    folder, rng = tmp_path_factory.mktemp("bad"), np.random.default_rng(99)
+    for path in (video, recording, bank_file):
+        shutil.copy(path, folder)
+    wind = rng.normal(0, 0.1, 14 * RATE_HZ)
+    (folder / "empty.mp4").touch()
+    (folder / "page.mp4").write_text("<html>Please sign in</html>")
+    (folder / "cut.mp4").write_bytes(video.read_bytes()[:50_000])
+    (folder / "junk.wav").write_bytes(rng.bytes(50_000))
+    (folder / "drive.csv").write_text("time_s,rpm,load\n0,900,1\n1,2000,1\n")
+    (folder / "out.wav").write_text("an earlier result")
+    soundfile.write(folder / "wind.wav", wind, RATE_HZ)
+    soundfile.write(folder / "silence.wav", 0 * wind, RATE_HZ)
+    soundfile.write(folder / "blip.wav", wind[:100], RATE_HZ)
+    sparse = simulation.frame_times[::4]
+    simulation.write_video(folder / "mute.mp4", mute=True, times_s=sparse)
+    write_video(folder / "windy.mp4", simulation.frames(sparse), wind)
+    scenery = cv2.resize(
+        rng.integers(0, 255, (40, 90, 3), np.uint8), (900, 360), interpolation=cv2.INTER_CUBIC
+    )
+    write_video(folder / "road.mp4", [(n / 10, scenery[:, 3 * n : 3 * n + 640]) for n in range(50)], wind)
+    write_video(folder / "dark.mp4", [(n / 10, 0 * scenery) for n in range(50)], wind)
+    return folder
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+BUILD = "build -o car.bank --force"
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        (f"{BUILD} dash.mp4 nowhere.wav", "nowhere.wav: there is no such file"),
+        (f"{BUILD} engine.wav empty.mp4", "empty.mp4: the file is empty"),
+        (f"{BUILD} engine.wav page.mp4", "page.mp4: this is text"),
+        (f"{BUILD} engine.wav cut.mp4", "cut.mp4: it cannot be opened"),
+        (f"{BUILD} dash.mp4 junk.wav", "junk.wav: it cannot be opened"),
+        (f"{BUILD} .", ".: this is a folder"),
+        (f"{BUILD} road.mp4", "road.mp4: no dial was found"),
+        (f"{BUILD} dark.mp4", "dark.mp4: no dial was found"),
+        (f"{BUILD} mute.mp4", "mute.mp4: it has no sound"),
+        (f"{BUILD} windy.mp4", "windy.mp4: no engine"),
+        (f"{BUILD} engine.wav", "engine.wav: this is sound only"),
+        (f"{BUILD} dash.mp4 engine.wav wind.wav", "wind.wav: this is a second sound file"),
+        # The video's own sound is good in these, and must not be used instead.
+        (f"{BUILD} dash.mp4 silence.wav", "silence.wav: its sound is silent"),
+        (f"{BUILD} dash.mp4 wind.wav", "wind.wav: nothing in it matches"),
+        (f"{BUILD} dash.mp4 blip.wav", "blip.wav: it is only"),
+        (f"{BUILD} mute.mp4 wind.wav", "wind.wav: no engine"),
+        (f"{BUILD} mute.mp4 engine.wav --offset 500", "engine.wav: less than 2 s"),
+        (f"{BUILD} dash.mp4 --load 80", "The load is 80"),
+        ("build dash.mp4 -o car.bank", "car.bank: this file exists already"),
+        ("build dash.mp4 -o dash.mp4 --force", "dash.mp4: this is one of the input files"),
+        ("read engine.wav -o drive.csv", "engine.wav: this is sound with no picture"),
+        ("read dash.mp4 -o drive.csv --dial nowhere.json", "nowhere.json: there is no such file"),
+        ("info dash.mp4", "dash.mp4: this is not a bank"),
+        ("info car.bank --track car.bank", "car.bank: this is one of the input files"),
+        ("play nowhere.bank", "nowhere.bank: there is no such file"),
+        ("render car.bank page.mp4 -o out.wav", "page.mp4: it has no header"),
+        ("render car.bank drive.csv -o out.mp3", "out.mp3: the result is a WAV file"),
+        ("render car.bank drive.csv -o out.wav --cabin measured", "has no cabin 'measured'"),
+        ("render car.bank drive.csv -o out.wav --voice choir", "no voice named 'choir'"),
+        ("demo -o out.wav", "out.wav: this folder cannot be made"),
+    ],
+)
+def test_a_mistake_ends_with_one_clear_line_and_changes_nothing(folder, monkeypatch, command, message):
+    monkeypatch.chdir(folder)
+    before, done = contents(folder), run(*command.split())
+    assert done.returncode == 2
+    assert message in done.stderr
+    assert done.stderr.count("\n") == 1
+    assert contents(folder) == before
+
+
+def test_a_port_in_use_is_named(bank_file):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        done = run("play", bank_file, "--port", port, "--no-open")
+    assert done.returncode == 2
+    assert f"Port {port} " in done.stderr

@@ -1,0 +1,108 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import soundfile
+
+import enginebank
+from enginebank.demo import demo_take
+from tests.enginebank.command import succeed
+from tests.synthetic.listening import heard_rpm
+
+
+def table(path):
+    return np.genfromtxt(path, delimiter=",", names=True)
+
+
+@pytest.fixture(scope="module")
+def built(video, recording, tmp_path_factory):
+    """Built from files in the other order, whose names say nothing true, over an old file."""
+    folder = tmp_path_factory.mktemp("built")
+    files = shutil.copy(recording, folder / "private-a.mov"), shutil.copy(video, folder / "private-b.wav")
+    (path := folder / "my car.bank").write_text("old")
+    return path, succeed("build", *files, "-o", path, "--force")
+
+
+def test_build_and_info_say_what_was_found_and_what_to_do_next(built):
+    path, said = built
+    for words in (
+        "rpm, idle at 8",
+        "s accelerating",
+        "started 1.25 s before",
+        "Missing",
+        "Next: enginebank play",
+    ):
+        assert words in said
+    assert succeed("info", path) == said
+
+
+def test_a_bank_holds_the_dial_and_no_name_of_its_sources(built):
+    assert b"private-" not in built[0].read_bytes()
+    assert enginebank.open_bank(built[0]).takes[0].dial.jpeg.startswith(b"\xff\xd8")
+
+
+def test_the_track_and_the_groups_are_on_the_recorders_clock(tmp_path, built, simulation):
+    groups = json.loads(succeed("info", built[0], "--json", "--track", tmp_path / "track.csv"))["groups"]
+    track = table(tmp_path / "track.csv")
+    assert track.dtype.names == ("time_s", "rpm")
+    assert np.isnan(track["rpm"][track["time_s"] < 1.2]).all()
+    assert np.nanmedian(simulation.track_error(track["time_s"], track["rpm"])) < 0.001
+    assert [group["kind"] for group in groups] == ["constant", "accelerate", "decelerate", "constant"]
+    pull = [groups[1][key] for key in ("start_s", "end_s", "start_rpm", "end_rpm", "load")]
+    assert pull == pytest.approx([3.15, 8.25, 850, 5950, 1], rel=0.04)
+
+
+def test_render_plays_the_drive_and_the_seed_decides_the_samples(tmp_path, built):
+    (drive := tmp_path / "drive.csv").write_text("time_s,rpm,load\n0,3210,1\n2,3210,1\n")
+    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+        succeed("render", built[0], drive, "-o", tmp_path / f"{name}.wav", "--seed", seed, "--cabin", "none")
+    (a, rate_hz), (b, _), (c, _) = (soundfile.read(tmp_path / f"{name}.wav") for name in "abc")
+    assert len(a) == 2 * rate_hz
+    assert heard_rpm(a, rate_hz) == pytest.approx(3210, rel=0.003)
+    assert np.array_equal(a, b)
+    assert not np.array_equal(a, c)
+
+
+def test_read_writes_a_row_for_each_frame(tmp_path, video, simulation):
+    succeed("read", video, "-o", tmp_path / "rpm.csv")
+    rows = table(tmp_path / "rpm.csv")
+    assert rows.dtype.names == ("time_s", "rpm", "confidence")
+    assert rows["rpm"] == pytest.approx(simulation.shown(simulation.frame_times), abs=60)
+
+
+def test_a_video_alone_is_a_take(tmp_path, video, simulation):
+    take = enginebank.build(str(video), tmp_path / "car.bank").takes[0]
+    assert take.sound_source == "video"
+    assert np.nanmedian(np.abs(take.track.rpm / simulation.drive.rpm_at(take.track.time_s) - 1)) < 0.001
+
+
+@pytest.mark.parametrize("offset_s", [None, 1.3])
+def test_a_mute_video_with_a_recording_is_a_take(tmp_path, recording, simulation, offset_s):
+    video = simulation.write_video(tmp_path / "mute.mp4", mute=True, times_s=simulation.frame_times[::2])
+    take = enginebank.build([video, recording], tmp_path / "car.bank", offset_s=offset_s).takes[0]
+    assert take.offset_s == (offset_s or pytest.approx(simulation.lead_s, abs=0.2))
+    assert np.nanmedian(simulation.track_error(take.track.time_s, take.track.rpm)) < 0.001
+
+
+def test_the_demo_is_small_and_makes_a_whole_v8(tmp_path):
+    assert sum(path.stat().st_size for path in demo_take()[0].parent.iterdir()) < 3_000_000
+    said = succeed("demo", "-o", tmp_path / "new", "--no-play")
+    assert "simulated" in said
+    assert "nothing within this range" in said
+    bank = enginebank.open_bank(tmp_path / "new" / "demo.bank")
+    assert (bank.idle_rpm, bank.rpm_range[1]) == pytest.approx((760, 6500), rel=0.02)
+    enginebank.render(bank, demo_take()[0].with_name("drive.csv"), tmp_path / "out.wav")
+    assert soundfile.info(tmp_path / "out.wav").duration == 20
+
+
+def test_a_game_plays_a_bank_without_loading_opencv(bank_file):
+    program = (
+        "import sys, enginebank; player = enginebank.Player(enginebank.open_bank(sys.argv[1]));"
+        "print(player.render(512, rpm=3000, load=1).shape, 'cv2' in sys.modules)"
+    )
+    assert (
+        subprocess.check_output([sys.executable, "-c", program, bank_file], text=True) == "(512, 1) False\n"
+    )

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from player import Player
+from player.drive import play_drive, read_drive
+from takeio.errors import FileError
+from tests.synthetic.listening import heard_rpm
+
+
+def test_a_drive_plays_from_its_first_row_and_may_jump(tmp_path, bank):
+    (path := tmp_path / "drive.csv").write_text(
+        "time_s,rpm,load\n10,2000,1\n11,2000,1\n11,4000,0\n12,4000,0\n"
+    )
+    seconds = np.concatenate(list(play_drive(Player(bank), read_drive(path)))).reshape(2, bank.rate_hz)
+    assert [heard_rpm(second, bank.rate_hz) for second in seconds] == pytest.approx([2000, 4000], rel=0.003)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("", "spans no time"),
+        ("0,900,1", "spans no time"),
+        ("0,900,1\n2,900,1\n1,900,1", "line 4 goes back"),
+        ("0,900,1\n1,-900,1", "line 3 has an impossible rpm"),
+        ("0,900,30\n1,900,100", "line 2 has an impossible load"),
+        ("0,900,1\n60000,900,1", "limit of 3 hours"),
+        ("0,1.500,1\n1,3.000,1", "thousands separator"),
+        ("0,900,1\n1,3.000,1", "line 3.*thousands separator"),
+    ],
+)
+def test_a_drive_that_cannot_be_meant_is_refused(tmp_path, rows, cause):
+    (path := tmp_path / "drive.csv").write_text(f"time_s,rpm,load\n{rows}\n")
+    with pytest.raises(FileError, match=rf"drive\.csv: .*{cause}"):
+        read_drive(path)

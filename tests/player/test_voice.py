@@ -1,0 +1,101 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import signal
+
+from player import Player
+from player.choosing import Chooser, Dice, blend
+from player.layers import make_layers
+from takeio.errors import EngineBankError
+from tests.synthetic.driving import course
+from tests.synthetic.listening import harmonics, heard_rpm, level_error_db, pitch_error_cents
+from tests.synthetic.motor import RATE_HZ, engine_sound
+
+UNSEEN = course(1200, (2, 2700), (2, 2700), (2, 5200), (3, 1500), waver=0)
+
+
+def test_a_drive_that_was_never_made_sounds_as_the_engine_would(bank, simulation):
+    real = engine_sound(simulation.motor, UNSEEN, seed=1)
+    time_s = np.arange(len(real)) / RATE_HZ
+    played = Player(bank).render(len(real), rpm=UNSEEN.rpm_at(time_s), load=UNSEEN.load_at(time_s))[:, 0]
+    cycles = UNSEEN.cycles_at(time_s)
+    ours, its_own = (np.percentile(np.abs(pitch_error_cents(each, cycles)), 95) for each in (played, real))
+    assert ours < its_own + 2  # pipes bend a real engine's pitch too, as its orders sweep through them
+    assert level_error_db(played, real, cycles) < 1.2
+
+
+def test_a_hold_neither_dips_at_joins_nor_loops(bank):
+    played = Player(bank).render(8 * RATE_HZ, rpm=3700, load=1)[:, 0]
+    orders = harmonics(played, np.arange(len(played)) * 3700 / 120 / RATE_HZ)
+    loudest = orders[:, np.abs(orders).mean(axis=0).argmax()]
+    assert abs(loudest.mean()) > 0.97 * np.abs(loudest).mean()  # in one phase from first to last
+    level = np.abs(np.convolve(loudest, np.ones(5), "valid"))
+    assert level.min() > 0.7 * np.median(level)
+    hiss = signal.sosfilt(signal.butter(4, 4000, "high", fs=RATE_HZ, output="sos"), played)
+    likeness = signal.correlate(hiss, hiss)[len(hiss) - 1 :]
+    assert likeness[RATE_HZ // 100 : 2 * RATE_HZ].max() < 0.4 * likeness[0]
+
+
+def test_joins_do_not_click(bank):
+    """With nothing but a low tone in the bank, any join that is not ramped shows as a step."""
+    tone = (20_000 * np.sin(np.arange(len(bank.samples)) * 2 * np.pi * 100 / RATE_HZ)).astype(np.int16)
+    played = Player(replace(bank, samples=tone[:, None])).render(2 * RATE_HZ, rpm=3000)[:, 0]
+    assert np.abs(played).max() > 0.3
+    assert np.abs(np.diff(played)).max() < 0.02
+
+
+def test_load_makes_it_louder_and_leaves_the_pitch(bank):
+    sounds = [Player(bank).render(RATE_HZ, rpm=4000, load=load)[:, 0] for load in (0, 0.3, 0.6, 1)]
+    assert (np.diff(np.log([sound.std() for sound in sounds])) > 0.15).all()
+    assert [heard_rpm(sound, RATE_HZ) for sound in sounds] == pytest.approx([4000] * 4, rel=0.003)
+
+
+@pytest.mark.parametrize(("rpm", "rate_hz"), [(650, 48_000), (7500, 48_000), (2345, 22_050)])
+def test_the_pitch_holds_beyond_the_recording_and_at_any_rate(bank, rpm, rate_hz):
+    played = Player(bank, rate_hz=rate_hz).render(2 * rate_hz, rpm=rpm)[:, 0]
+    assert heard_rpm(played, rate_hz) == pytest.approx(rpm, rel=0.003)
+
+
+@settings(max_examples=15)
+@given(st.lists(st.integers(0, 9000), max_size=6))
+def test_the_block_size_changes_nothing(bank, cuts):
+    rpm, player = np.linspace(900, 6000, 9000), Player(bank, seed=4)
+    blocks = [player.render(len(part), rpm=part, load=0.6) for part in np.split(rpm, sorted(cuts))]
+    assert np.array_equal(np.concatenate(blocks), Player(bank, seed=4).render(9000, rpm=rpm, load=0.6))
+
+
+@pytest.mark.parametrize("rpm", [np.nan, -3000, 0])
+def test_no_speed_is_silence(bank, rpm):
+    assert not Player(bank).render(5000, rpm=rpm).any()
+
+
+def test_a_wild_speed_is_no_blast(bank):
+    assert 0 < np.abs(Player(bank).render(5000, rpm=np.inf, load=50)).max() < 0.95
+
+
+def test_controls_of_the_wrong_length_are_refused(bank):
+    with pytest.raises(EngineBankError, match="one number, or 100"):
+        Player(bank).render(100, rpm=np.ones(7))
+
+
+def test_the_least_used_of_like_cycles_comes_next(bank):
+    layer = replace(make_layers(bank)[0], speed=np.zeros(10), flaw=np.zeros(10))
+    chooser = Chooser(layer, Dice(0))
+    picks = [chooser.pick(0) for _ in range(1000)]
+    assert np.mean(np.diff(picks) == 0) < 0.02  # chance alone would repeat one in ten
+    assert np.bincount(picks).min() > 70
+
+
+@given(st.lists(st.floats(0, 2), min_size=1, max_size=5))
+def test_layers_weights_always_sum_to_one(distances):
+    weights = np.array(blend(np.linspace(0, 1, len(distances)).tolist(), distances))
+    assert weights.min() >= 0
+    assert weights.sum(axis=0) == pytest.approx(1)
+
+
+def test_a_layer_with_nothing_near_gives_way_to_its_neighbours():
+    assert np.array(blend([0, 0.3, 1], [0, 0, 0])) == pytest.approx(np.eye(3))
+    assert np.array(blend([0, 0.3, 1], [0, 1, 0]))[:, 1] == pytest.approx([0.7, 0, 0.3])

@@ -1,0 +1,56 @@
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rpmvision.dialfile import read_dial_file
+from takeio.errors import FileError
+
+CLEAN = '{"time_s": 1.5, "marks": {"7000": [90, 60], "0": [10, 60], "3000": [45, 10]}}'
+
+
+def read(folder, content):
+    (path := folder / "dial.json").write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_dial_file(path)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [CLEAN, CLEAN.encode("utf-16"), CLEAN.encode("utf-8-sig"), CLEAN.upper(), CLEAN.replace('"', "\u201d")],
+)
+def test_a_dial_file_as_people_save_it_reads_as_the_clean_one(tmp_path, content):
+    marks = read(tmp_path, content)
+    assert (marks.time_s, marks.rpm.tolist()) == (1.5, [0, 3000, 7000])
+    assert marks.points.tolist() == [[10, 60], [45, 10], [90, 60]]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("}}", "}", "not valid JSON"),
+        ('"0": [10, 60], ', "", "three or more"),
+        ('"0"', '"3000"', "twice"),
+        ('"3000"', '"3.000"', "not a whole RPM"),
+        ('000"', '"', "×1000"),
+        ("[45, 10]", "[45]", r"mark 3000 is \[45\]"),
+        ("[45, 10]", "[45, NaN]", "mark 3000"),
+        ("time_s", "time", '"time" means nothing'),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, old, new, cause):
+    with pytest.raises(FileError, match=rf"dial\.json: .*{cause}"):
+        read(tmp_path, CLEAN.replace(old, new))
+
+
+VALUES = st.recursive(st.none() | st.floats() | st.integers() | st.text(max_size=3), st.lists, max_leaves=5)
+
+
+@given(st.sampled_from(["time_s", "marks", "pivot", "marker"]), VALUES)
+def test_any_value_gives_marks_or_a_file_error(tmp_path_factory, key, value):
+    try:
+        marks = read(tmp_path_factory.getbasetemp(), json.dumps(json.loads(CLEAN) | {key: value}))
+    except FileError:
+        return
+    assert marks.points.shape == (3, 2)
+    assert abs(marks.time_s) < 1e6

@@ -1,0 +1,39 @@
+import numpy as np
+
+from samplebank.bank import Track
+from samplebank.labelling.cycles import mark_cycles
+from samplebank.labelling.groups import find_groups
+from tests.synthetic.motor import RATE_HZ, as_sound
+
+
+def test_cycles_of_like_speed_start_at_one_crank_angle_though_the_track_drifts(simulation):
+    drive = simulation.drive
+    track = Track(
+        0.02, 1.003 * drive.rpm_at(np.arange(0, drive.duration_s, 0.02))
+    )  # a whole cycle over the take
+    cycles = mark_cycles(as_sound(simulation.engine), track, find_groups(track, 1), RATE_HZ)
+    assert len(cycles) > 0.97 * drive.cycles_at(drive.duration_s)
+    # By speed, neighbours come from the pull and from the overrun, seconds apart.
+    angles = drive.cycles_at(cycles["time_s"][np.argsort(cycles["length"])])
+    apart_deg = 720 * np.abs((np.diff(angles) + 0.5) % 1 - 0.5)
+    assert np.percentile(apart_deg, 95) < 12
+
+
+def test_a_cycles_bend_places_its_middle(simulation, bank):
+    cycles = bank.cycles[np.abs(bank.cycles["bend"]) > 0.02]
+    shares = np.array([np.zeros(len(cycles)), 0.5 + cycles["bend"] / 4, np.ones(len(cycles))])
+    angles = simulation.drive.cycles_at(
+        simulation.video_time(cycles["time_s"] + shares * cycles["length"] / RATE_HZ)
+    )
+    assert len(cycles) > 5
+    assert np.median(np.abs(angles[1] - angles[[0, 2]].mean(axis=0))) < 0.002
+
+
+def test_stored_cycles_hold_the_recordings_own_sound(simulation):
+    samples = np.outer(simulation.recorded(), [1, 0.5])
+    samples[5 * RATE_HZ : 7 * RATE_HZ] = 0  # so that a part is cut out
+    bank = simulation.bank(samples)
+    for cycle in bank.cycles[[0, -1]]:
+        stored = bank.samples[int(cycle["start"]) :][:500]
+        original = samples[int(cycle["time_s"] * RATE_HZ) :][:500]
+        assert np.corrcoef(stored.ravel(), original.ravel())[0, 1] > 0.9999

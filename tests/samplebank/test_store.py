@@ -1,0 +1,88 @@
+import shutil
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from player import Player
+from samplebank.store.reading import load_bank
+from samplebank.store.writing import save_bank
+from takeio.errors import FileError
+from takeio.reading import DialPicture
+
+
+def test_a_bank_comes_back_whole_from_one_file_with_an_odd_name(tmp_path, bank):
+    take = replace(bank.takes[0], dial=DialPicture(b"picture", ((0.0, 140.0), (7000.0, 380.0))))
+    stereo = np.column_stack([bank.samples, bank.samples // 2])
+    saved = replace(bank, name="Škoda'; --", samples=stereo, takes=(take,))
+    save_bank(saved, path := tmp_path / "100% #1 车.bank")
+    loaded = load_bank(path)
+    assert list(tmp_path.iterdir()) == [path]
+    assert (loaded.name, loaded.rate_hz, loaded.groups) == (saved.name, saved.rate_hz, saved.groups)
+    assert np.array_equal(loaded.samples, stereo)
+    assert np.array_equal(loaded.cycles, saved.cycles)
+    assert vars(loaded.takes[0]) | {"track": None} == vars(take) | {"track": None}
+    np.testing.assert_allclose(loaded.takes[0].track.rpm, take.track.rpm, rtol=1e-6)
+
+
+def test_other_programs_can_tell_a_bank(bank_file):
+    with closing(sqlite3.connect(bank_file)) as file:
+        marks = [file.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")]
+    assert marks == [0x456E6742, 1]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ("PRAGMA user_version = 2", "newer format 2"),
+        ("PRAGMA application_id = 7", "another program's"),
+        ("DROP TABLE cycles", "cycles is missing"),
+        ("DELETE FROM cycles", "no cycles"),
+        ("DELETE FROM sound WHERE id = 0", "rows of sound are missing"),
+        ("DELETE FROM takes", "a group is wrong"),
+        ("UPDATE cycles SET start = 1e11 WHERE id = 3", "outside its sound"),
+        ("UPDATE cycles SET length = 0", "a cycle is wrong"),
+        ("UPDATE cycles SET bend = 9e999", "bend in cycles"),
+        ('UPDATE cycles SET "group" = 999', "a cycle is wrong"),
+        ("UPDATE groups SET load = 'much'", "load in groups"),
+        ("UPDATE bank SET channels = 1000000000", "format is wrong"),
+        ("UPDATE sound SET pcm = 99999999999", "pcm in sound"),
+        (
+            "DROP TABLE sound; CREATE VIEW sound AS WITH RECURSIVE n(id) AS "
+            "(SELECT 0 UNION ALL SELECT id + 1 FROM n) SELECT id, zeroblob(9999) AS pcm FROM n",
+            "sound is missing",
+        ),
+        (
+            "ALTER TABLE sound DROP pcm; ALTER TABLE sound ADD pcm BLOB AS (zeroblob(99999))",
+            "sound is altered",
+        ),
+    ],
+)
+def test_a_bank_that_was_tampered_with_is_refused(tmp_path, bank_file, change, cause):
+    shutil.copy(bank_file, path := tmp_path / "odd.bank")
+    with closing(sqlite3.connect(path)) as file:
+        file.executescript(change)
+    with pytest.raises(FileError, match=rf"odd\.bank: .*{cause}"):
+        load_bank(path)
+
+
+def test_a_bank_that_was_cut_short_is_refused(tmp_path, bank_file):
+    (path := tmp_path / "cut.bank").write_bytes(bank_file.read_bytes()[:300_000])
+    with pytest.raises(FileError, match="damaged"):
+        load_bank(path)
+
+
+@given(st.integers(0, 10**6))
+def test_a_bank_with_flipped_bytes_plays_or_is_refused(tmp_path_factory, bank_file, seed):
+    rng, content = np.random.default_rng(seed), np.fromfile(bank_file, np.uint8)
+    content[rng.integers(-30_000, 30_000, 12)] = rng.integers(0, 256, 12)  # the labels are at the two ends
+    content.tofile(path := tmp_path_factory.getbasetemp() / "flipped.bank")
+    try:
+        bank = load_bank(path)
+    except FileError:
+        return
+    assert np.abs(Player(bank).render(9000, rpm=np.linspace(500, 9000, 9000))).max() <= 1

@@ -1,0 +1,73 @@
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from samplebank.labelling.track import best_path
+from takeio.errors import EngineBankError
+from tests.synthetic.driving import course
+from tests.synthetic.motor import FOUR, RATE_HZ, SIX, TWIN, V8, engine_sound
+from tests.synthetic.take import Simulation
+
+
+def errors(take, bank):
+    return take.track_error(bank.takes[0].track.time_s, bank.takes[0].track.rpm)
+
+
+@pytest.mark.parametrize(
+    ("motor", "lag_s", "gain", "snr_db"),
+    [(V8, 0.15, 1.03, 35), (FOUR, 0.3, 1.06, 15), (SIX, 0.08, 0.96, 25), (TWIN, 0.2, 1.0, 25)],
+    ids=["V8", "four", "six", "twin"],
+)
+def test_the_sound_corrects_a_late_needle_that_reads_wrong(motor, lag_s, gain, snr_db):
+    take = Simulation(motor, needle_lag_s=lag_s, needle_gain=gain, snr_db=snr_db)
+    bank = take.bank()
+    error = errors(take, bank)
+    assert np.isfinite(error).mean() > 0.97
+    assert np.nanmedian(error) < 0.001
+    assert np.nanpercentile(error, 95) < 0.01
+    assert bank.takes[0].needle_lag_s == pytest.approx(lag_s, abs=0.03)
+    assert bank.takes[0].needle_gain == pytest.approx(gain, abs=0.005)
+
+
+def test_a_scale_that_is_off_at_idle_and_a_hidden_needle_are_mended(simulation):
+    reading = simulation.reading()
+    rpm = np.where((reading.time_s > 4) & (reading.time_s < 5), np.nan, reading.rpm - 90)
+    error = errors(simulation, simulation.bank(reading=replace(reading, rpm=rpm)))
+    assert np.isfinite(error).mean() > 0.97
+    assert np.nanpercentile(error, 95) < 0.01
+
+
+def test_a_stretch_without_the_engine_is_neither_labelled_nor_stored(simulation, bank):
+    samples = simulation.recorded()
+    samples[4 * RATE_HZ : 6 * RATE_HZ] = np.random.default_rng(99).normal(0, 0.1, 2 * RATE_HZ)
+    holed = simulation.bank(samples)
+    track = holed.takes[0].track
+    assert np.isnan(track.rpm[(track.time_s > 4.4) & (track.time_s < 5.6)]).all()
+    assert len(holed.samples) < len(bank.samples) - RATE_HZ
+
+
+@pytest.mark.parametrize("kind", ["wind", "hum", "another drive"])
+def test_a_sound_that_does_not_follow_the_needle_is_refused(simulation, kind):
+    time_s = np.arange(15 * RATE_HZ) / RATE_HZ
+    samples = np.random.default_rng(99).normal(0, 0.01, len(time_s))
+    if kind == "hum":
+        samples += sum(0.1 / k * np.sin(2 * np.pi * 57 * k * time_s) for k in range(1, 12))
+    if kind == "another drive":
+        samples += engine_sound(V8, course(850, (4, 850), (3, 4000), (3, 4000), (5, 850)))
+    with pytest.raises(EngineBankError, match="no engine that follows the needle"):
+        simulation.bank(samples)
+
+
+@given(st.integers(0, 10**6), st.floats(0, 2))
+def test_the_best_path_is_the_best_of_all(seed, stiffness):
+    scores = np.random.default_rng(seed).normal(size=(4, 4)).astype(np.float32)
+
+    def worth(path):
+        return scores[np.arange(4), path].sum() - stiffness * (np.diff(path) ** 2).sum()
+
+    best = max(worth(np.array(path)) for path in product(range(4), repeat=4))
+    assert worth(best_path(scores, np.full(4, stiffness))) == pytest.approx(best, abs=1e-4)

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from takeio.errors import FileError
+from takeio.tables import read_table, write_table
+
+CLEAN = "time_s,rpm\n0,800.5\n1.5,3000\n"
+
+
+def read(folder, content):
+    (path := folder / "table.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+    return {name: values.tolist() for name, values in read_table(path, ("time_s", "rpm")).columns.items()}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.replace("\n", "\r\n") + "\x1a",
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace(",", "\t"),
+        ("Fahrt über Land\n\n" + CLEAN).encode("cp1252"),
+        "sep=;\nTIME_S; RPM ;\n0;800,5;\n;;\n1,5;3 000;\n",
+        'note,Rpm,Time (s)\n"a, b","800,5",0\n# lift\nc,3e3,"1,5"',
+    ],
+)
+def test_a_table_as_people_save_it_reads_as_the_clean_one(tmp_path, content):
+    assert read(tmp_path, content) == {"time_s": [0, 1.5], "rpm": [800.5, 3000]}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "empty"),
+        ("0,800\n1,900\n", "no header"),
+        ("time_s,rpm,rpm\n0,1,2\n", "two columns named rpm"),
+        ("time_s,rpm\n0,800\n1,fast\n", "line 3 has 'fast' for rpm"),
+        ("time_s,rpm\n0,nan\n", "line 2 has 'nan'"),
+        ("time_s,rpm\n0\n", "line 2 has nothing for rpm"),
+        ("time_s,rpm\n0,5,800\n", "line 2 has more values"),
+        ('time_s,rpm\n0.5,"3,000"\n', "'3,000' on line 2"),
+        ("time_s;rpm\n0,5;3.000\n", "'3.000' on line 2"),
+        (b"PK\x03\x04\x14\x00", "not a text file"),
+    ],
+)
+def test_a_doubtful_table_is_refused_with_its_cause(tmp_path, content, cause):
+    with pytest.raises(FileError, match=rf"table\.csv.*{cause}"):
+        read(tmp_path, content)
+
+
+@given(st.lists(st.tuples(st.floats(-1e6, 1e6), st.floats(0, 3e4)), min_size=1, max_size=20))
+def test_what_is_written_reads_back(tmp_path_factory, rows):
+    path, (time_s, rpm) = tmp_path_factory.getbasetemp() / "written.csv", np.array(rows).T
+    write_table(path, {"time_s": (time_s, 4), "rpm": (rpm, 1)})
+    columns = read_table(path, ("time_s", "rpm")).columns
+    assert columns["time_s"] == pytest.approx(time_s, abs=1e-4)
+    assert columns["rpm"] == pytest.approx(rpm, abs=0.1)
+
+
+@given(st.text('0123456789.,;-e"\n\r\t #\0x', max_size=60))
+def test_any_rows_give_finite_numbers_or_a_file_error(tmp_path_factory, rows):
+    try:
+        columns = read(tmp_path_factory.getbasetemp(), "time_s,rpm\n" + rows)
+    except FileError:
+        return
+    assert np.isfinite(list(columns.values())).all()
+
+
+def test_an_unknown_value_is_written_as_an_empty_cell(tmp_path):
+    write_table(tmp_path / "a.csv", {"time_s": (np.array([0, 1]), 1), "rpm": (np.array([np.nan, 900]), 0)})
+    assert (tmp_path / "a.csv").read_bytes() == b"time_s,rpm\n0.0,\n1.0,900\n"
