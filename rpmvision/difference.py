@@ -24,7 +24,7 @@ def _median(stack: Array) -> Array:
     for bit in (128, 64, 32, 16, 8, 4, 2, 1):
         below = (stack < median + bit).sum(axis=0, dtype=np.uint16)
         median += (below <= len(stack) // 2) * np.uint8(bit)
-    return median
+    return np.asarray(median)
 
 
 def median_background(views: Sequence[Array]) -> Background:

@@ -1,5 +1,6 @@
 """Reading the numerals and the legend that are printed on a face."""
 
+import os
 import re
 from dataclasses import dataclass
 from functools import cache
@@ -35,6 +36,8 @@ class Lettering:
 
 @cache
 def _reader() -> Any:
+    # ONNX Runtime reports its use to its maker, unless it finds this as it loads. Windows needs the call too.
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
     from rapidocr import RapidOCR  # slow to import, and not needed with a dial file
 

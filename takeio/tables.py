@@ -53,7 +53,9 @@ def _rows(path: Path, lines: list[str], names: Sequence[str]) -> Iterator[tuple[
     places = [header.index(name) for name in names]
     for number, line in enumerate(lines[first + 1 :], first + 2):
         cells = _cells(line, delimiter)
-        if not any(cells) or line.lstrip().startswith("#"):
+        # A spreadsheet's #VALUE! begins as a comment does, but has numbers beside it.
+        comment = line.lstrip().startswith("#") and not any(map(_NUMBER.fullmatch, cells))
+        if comment or not any(cells):
             continue
         if any(cells[len(header) :]):
             raise FileError(

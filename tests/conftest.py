@@ -4,6 +4,7 @@ import pytest
 from hypothesis import settings
 
 from samplebank.store.writing import save_bank
+from tests.synthetic.motor import FOUR
 from tests.synthetic.take import Simulation
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
@@ -12,7 +13,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def simulation():
-    return Simulation()
+    return Simulation(FOUR)  # unlike a V8's, its RPM can be told from its sound alone
 
 
 @pytest.fixture(scope="session")

@@ -1,17 +1,17 @@
 """Running the command as a user does."""
 
-import os
 import re
 import subprocess
 import sys
 from contextlib import contextmanager
 
-_COMMAND = [sys.executable, "-m", "enginebank"]
-_OPTIONS = {"encoding": "utf-8", "env": os.environ | {"PYTHONUTF8": "1"}}
+_COMMAND = [sys.executable, "-X", "utf8", "-m", "enginebank"]
 
 
 def run(*arguments):
-    return subprocess.run([*_COMMAND, *map(str, arguments)], capture_output=True, timeout=300, **_OPTIONS)
+    return subprocess.run(
+        [*_COMMAND, *map(str, arguments)], capture_output=True, timeout=300, encoding="utf-8"
+    )
 
 
 def succeed(*arguments):
@@ -24,7 +24,7 @@ def succeed(*arguments):
 def serving(*arguments):
     """Yield the address that the command prints."""
     command = [*_COMMAND, *map(str, arguments), "--port", "0", "--no-open"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, **_OPTIONS) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as process:
         try:
             yield next(found[0] for line in process.stdout if (found := re.search(r"http://\S+", line)))
         finally:

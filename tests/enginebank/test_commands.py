@@ -66,8 +66,13 @@ def test_render_plays_the_drive_and_the_seed_decides_the_samples(tmp_path, built
     assert not np.array_equal(a, c)
 
 
-def test_read_writes_a_row_for_each_frame(tmp_path, video, simulation):
+def test_read_writes_a_row_for_each_frame_and_no_telemetry(tmp_path, monkeypatch, video, simulation):
+    (home := tmp_path / "home").mkdir()
+    for name in ("ORT_DISABLE_TELEMETRY", "XDG_CACHE_HOME", "CI"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("HOME", str(home))
     succeed("read", video, "-o", tmp_path / "rpm.csv")
+    assert not list(home.rglob("*onnxruntime*"))  # where it queues what it would send
     rows = table(tmp_path / "rpm.csv")
     assert rows.dtype.names == ("time_s", "rpm", "confidence")
     assert rows["rpm"] == pytest.approx(simulation.shown(simulation.frame_times), abs=60)

@@ -1,12 +1,16 @@
 import numpy as np
+import pytest
 
 from samplebank.bank import Track
 from samplebank.labelling.cycles import mark_cycles
 from samplebank.labelling.groups import find_groups
-from tests.synthetic.motor import RATE_HZ, as_sound
+from tests.synthetic.motor import FOUR, RATE_HZ, TWIN, V8, as_sound
+from tests.synthetic.take import Simulation
 
 
-def test_cycles_of_like_speed_start_at_one_crank_angle_though_the_track_drifts(simulation):
+@pytest.mark.parametrize("motor", [V8, FOUR, TWIN], ids=["V8", "four", "twin"])
+def test_cycles_of_like_speed_start_at_one_crank_angle_though_the_track_drifts(motor):
+    simulation = Simulation(motor)
     drive = simulation.drive
     track = Track(
         0.02, 1.003 * drive.rpm_at(np.arange(0, drive.duration_s, 0.02))

@@ -30,15 +30,9 @@ def level_error_db(sound, real, cycles):
 
 
 def heard_rpm(sound, rate_hz):
-    """The RPM of a steady engine: that whose cycle has the most sound on its harmonics, and least between."""
-    size = np.sqrt(np.abs(np.fft.rfft(sound * np.hanning(len(sound)), 8 * len(sound))))
+    """The RPM of a steady four-cylinder engine, by the comb of firing harmonics that holds most sound."""
+    size = 16 * len(sound)
+    spectrum = np.abs(np.fft.rfft(sound * np.hanning(len(sound)), size))
     rpm = np.exp(np.arange(np.log(500), np.log(9000), 0.0005))
-    teeth = [np.arange(1, 1500 / hertz) * hertz for hertz in rpm / 120]
-
-    def fit(hertz):
-        on, between = (
-            np.rint(at * 8 * len(sound) / rate_hz).astype(int) for at in (hertz, hertz - hertz[0] / 2)
-        )
-        return (size[on] - size[between]).sum() / len(hertz) ** 0.2  # else half the speed would fit as well
-
-    return rpm[np.argmax([fit(each) for each in teeth])]
+    teeth = np.rint(np.outer(rpm / 30, np.arange(1, 9)) * size / rate_hz).astype(int)
+    return rpm[(np.sqrt(spectrum[teeth]) @ 0.85 ** np.arange(8)).argmax()]

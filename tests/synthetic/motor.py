@@ -46,9 +46,11 @@ def _exhaust(motor, pipe_m):
         x = s / (2 * np.pi * hertz)
         return x / quality / (1 + x / quality + x * x)
 
-    # The open end sends each pulse back inverted. The first way down is left out, so that
-    # the sound is on the same clock as the drive.
-    pipe = 1 / (1 + 0.55 * pole(900) * np.exp(-s * 2 * pipe_m / GAS_M_PER_S))
+    # The open end sends each pulse back inverted. The way down the shortest pipe is left out,
+    # so that the sound is on the same clock as the drive.
+    pipe = np.exp(-s * (pipe_m - min(motor.pipes_m)) / GAS_M_PER_S) / (
+        1 + 0.55 * pole(900) * np.exp(-s * 2 * pipe_m / GAS_M_PER_S)
+    )
     body = 1 + 1.6 * resonance(motor.boom_hz, 2) + 2.2 * resonance(motor.bark_hz, 3)
     body += 2 * resonance(3.1 * motor.bark_hz, 3)
     return fft.irfft(pipe * body * pole(3500) ** 2 * (1 - pole(35)) ** 2)
@@ -79,7 +81,7 @@ def engine_sound(motor, drive, seed=0):
     time_s = np.arange(count) / RATE_HZ
     load, speed = drive.load_at(time_s), drive.rpm_at(time_s) / 6000
     sides, sound = _pulses(motor, drive, count, rng), np.zeros(count)
-    for pressure, pipe_m, nearness in zip(sides, motor.pipes_m, (1, 0.6), strict=False):
+    for pressure, pipe_m, nearness in zip(sides, motor.pipes_m, (1, 0.5), strict=False):
         turbulence = _filtered(rng.standard_normal(count), "band", (400, 6000), 1)
         flow = pressure * (1 + (0.15 + 0.3 * load * speed) * turbulence)
         sound += nearness * signal.oaconvolve(flow, _exhaust(motor, pipe_m))[:count]

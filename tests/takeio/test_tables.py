@@ -40,6 +40,7 @@ def test_a_table_as_people_save_it_reads_as_the_clean_one(tmp_path, content):
         ("0,800\n1,900\n", "no header"),
         ("time_s,rpm,rpm\n0,1,2\n", "two columns named rpm"),
         ("time_s,rpm\n0,800\n1,fast\n", "line 3 has 'fast' for rpm"),
+        ("time_s,rpm\n0,800\n#VALUE!,900\n", "line 3 has '#VALUE!' for time_s"),
         ("time_s,rpm\n0,nan\n", "line 2 has 'nan'"),
         ("time_s,rpm\n0\n", "line 2 has nothing for rpm"),
         ("time_s,rpm\n0,5,800\n", "line 2 has more values"),
