@@ -1,6 +1,6 @@
 """The way through a video: survey it, settle the dial, then read every frame."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,10 +33,10 @@ def _working_factor(frame: Frame) -> float:
 
 
 def _working_frames(
-    video: Video, at_s: Sequence[float] | None, step: str, progress: Progress
+    video: Video, at_s: Sequence[float] | None, report: Callable[[float], None]
 ) -> Iterator[Frame]:
     for frame in frames(video, at_s):
-        progress(step, min(frame.time_s / max(video.duration_s, 1e-3), 0.99))
+        report(min(frame.time_s / max(video.duration_s, 1e-3), 0.99))
         yield shrunk(frame, _working_factor(frame))
 
 
@@ -69,7 +69,7 @@ def _settle_dial(video: Video, marks: DialFile | None, progress: Progress) -> tu
         if marks.marker is not None:
             boxes = [marks.marker, np.r_[sweep.pivot - sweep.reach, 2 * sweep.reach, 2 * sweep.reach]]
     times_s = ((np.arange(_SURVEYED) + 0.5) / _SURVEYED * video.duration_s).tolist()
-    surveyed = list(_working_frames(video, times_s, _FINDING, progress))
+    surveyed = list(_working_frames(video, times_s, lambda share: progress(_FINDING, 0.3 * share)))
     if len(surveyed) < _FEWEST_SURVEYED:
         raise EngineBankError("it is too short, or too damaged to decode. Film ten seconds or more.")
     survey = make_survey(surveyed, reference, boxes)
@@ -77,6 +77,7 @@ def _settle_dial(video: Video, marks: DialFile | None, progress: Progress) -> tu
         raise EngineBankError(
             "no dial was found: nothing in it stays in view. Film the tachometer, steadily and in focus."
         )
+    progress(_FINDING, 0.6)
     dial = marked_dial(survey, marks) if marks else find_dial(survey)
     progress(_FINDING, 1)
     return survey, dial
@@ -98,10 +99,8 @@ def read_video(path: Path, *, dial: Path | None = None, progress: Progress = qui
     face, anchor = found.face, survey.anchor
     del survey  # its frames are most of the memory
     template = make_template(face.background.image[..., 0].astype(np.uint8))
-    rows = []
-    for frame, place in follow(
-        _working_frames(video, None, _READING, progress), template, anchor, face.to_reference
-    ):
+    every_frame, rows = _working_frames(video, None, lambda share: progress(_READING, share)), []
+    for frame, place in follow(every_frame, template, anchor, face.to_reference):
         if place is None:
             rows.append((frame.time_s, 0.0, 0.0))
         else:
@@ -111,8 +110,9 @@ def read_video(path: Path, *, dial: Path | None = None, progress: Progress = qui
     rpm = found.scale.rpm_at(angle_deg)
     kept = _believable(rpm, certainty, found.scale.rpm[-1])
     if kept.mean() < _FEWEST_READ:
+        advice = f"Check the marks in {dial.name}" if dial else "Keep the dial in view"
         raise FileError(
-            path, "the needle could be read in too few frames. Keep the dial in view, and rev the engine."
+            path, f"the needle could be read in too few frames. {advice}, and film it as it moves."
         )
     progress(_READING, 1)
     return Reading(time_s, np.where(kept, np.maximum(rpm, 0), np.nan), certainty * kept, found.picture())

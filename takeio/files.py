@@ -29,12 +29,20 @@ def first_bytes(path: Path, count: int) -> bytes:
 
 def check_output(path: Path, inputs: Iterable[Path | None]) -> None:
     """Refuse a result's name before the work starts, if it could not or should not be written."""
-    if path.is_dir():
-        raise FileError(path, "this is a folder. Give the name of a file to write.")
-    if not path.parent.is_dir():
+    try:
+        folder, exists = path.parent.is_dir(), path.exists()
+    except OSError as error:
+        raise FileError(path, f"it cannot be written ({error.strerror}). Choose another name.") from error
+    if exists and not path.is_file():
+        raise FileError(path, "this is a folder or a device. Give the name of a file to write.")
+    if not folder:
         raise FileError(path, "its folder does not exist. Create the folder, or choose another.")
-    if path.exists() and any(given and given.exists() and path.samefile(given) for given in inputs):
-        raise FileError(path, "this is one of the input files. Choose another name for the result.")
+    if not os.access(path.parent, os.W_OK):
+        raise FileError(path, "you may not write to its folder. Choose another.")
+    for given in filter(None, inputs):
+        with suppress(OSError):  # an input that is not there is named when it is opened
+            if path.samefile(given):
+                raise FileError(path, "this is one of the input files. Choose another name for the result.")
 
 
 @contextmanager

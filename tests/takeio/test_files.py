@@ -20,7 +20,13 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "cause"), [("dash.mp4", "one of the input"), ("", "a folder"), ("no/a.csv", "does not exist")]
+    ("name", "cause"),
+    [
+        ("dash.mp4", "one of the input"),
+        ("", "a folder"),
+        ("no/a.csv", "does not exist"),
+        ("n" * 300, "cannot be written"),
+    ],
 )
 def test_a_result_may_not_go_just_anywhere(tmp_path, name, cause):
     (video := tmp_path / "dash.mp4").write_text("film")
