@@ -139,7 +139,7 @@ def track_engine(sound: Sound, shown_s: Array, shown_rpm: Array, progress: Progr
     track = Track(STEP_S, np.full(int(sound.duration_s / STEP_S) + 1, np.nan))
     running = shown_rpm > _STALLED_RPM
     if running.sum() < 2:
-        raise EngineBankError("the needle never shows a running engine. Film it while the engine revs.")
+        raise EngineBankError("the needle in the video never shows a running engine. Film it as it revs.")
     shown_s, shown_rpm = shown_s[running], shown_rpm[running]
     filmed = (track.time_s >= shown_s[0]) & (track.time_s <= shown_s[-1])
     time_s = track.time_s[filmed]

@@ -40,3 +40,10 @@ def test_the_threshold_settles_midway_between_the_two_means():
     rng = np.random.default_rng(0)
     levels = np.r_[rng.normal(20, 5, 9700), rng.normal(180, 20, 300)].clip(0, 255).astype(np.uint8)
     assert iterative_threshold(levels) == pytest.approx(100, abs=3)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([1, 3, 9, 41]))
+def test_the_background_is_each_pixels_median(seed, count):
+    views = np.random.default_rng(seed).integers(0, 256, (count, 8, 8, 3), np.uint8)
+    views[..., 0] = 100  # one exposure, so that nothing is evened out
+    assert np.array_equal(median_background(list(views)).image, np.median(views, axis=0))
