@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import enginebank
-from tests.synthetic.dashboard import TACHOMETER, WHITE_X100, Phone
+from tests.synthetic.camera import Phone
+from tests.synthetic.dashboard import TACHOMETER, WHITE_X100
 from tests.synthetic.driving import course
 from tests.synthetic.listening import level_error_db, pitch_error_cents
 from tests.synthetic.motor import FOUR, RATE_HZ, SIX, TWIN, V8, engine_sound

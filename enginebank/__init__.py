@@ -4,8 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from enginebank.building import build, read
+    from enginebank.building import build
     from enginebank.playing import open_bank, render
+    from enginebank.reading import read
     from player import Player
     from samplebank import Bank
     from takeio import EngineBankError, Reading
@@ -15,7 +16,7 @@ __all__ = ["Bank", "EngineBankError", "Player", "Reading", "build", "open_bank",
 # Imported on first use, so that a game that only plays a bank never loads OpenCV.
 _HOMES = {
     "build": "enginebank.building",
-    "read": "enginebank.building",
+    "read": "enginebank.reading",
     "open_bank": "enginebank.playing",
     "render": "enginebank.playing",
     "Player": "player",

@@ -1,10 +1,10 @@
-"""From a take's files to a reading, and to a bank."""
+"""From a take's files to a bank."""
 
 import math
 from collections.abc import Iterable
-from os import PathLike
 from pathlib import Path
 
+from enginebank.reading import Name, as_paths, showing_the_frame
 from rpmvision import read_video
 from samplebank.bank import RATE_HZ, Bank
 from samplebank.labelling.sync import Sync, sync_by_orders, sync_by_sound
@@ -13,40 +13,33 @@ from samplebank.labelling.track import SHORTEST_TAKE_S
 from samplebank.store.writing import save_bank
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.files import check_output
-from takeio.media import Media, identify
+from takeio.media import identify
 from takeio.progress import Progress, quiet
-from takeio.reading import Reading
 from takeio.sound import Sound, is_silent, read_sound
+from takeio.video import Video, open_video
 
 _LISTENING = "Opening the sound"
-_SAME_DRIVE = "Give the recording that was made while filming; if this is it, line it up with --offset."
+_SAME_DRIVE = (
+    "Give the recording that was made while filming; if this is it, line it up with --offset. "
+    "Of a video in slow motion, give the original: a shared copy has the speed baked in."
+)
 
 
-def read(
-    video: str | PathLike[str], *, dial: str | PathLike[str] | None = None, progress: Progress = quiet
-) -> Reading:
-    """Read the tachometer in each frame of a video. `dial` is a `dial.json` with marks of its scale."""
-    return read_video(Path(video), dial=Path(dial) if dial else None, progress=progress)
-
-
-def _sort_files(paths: list[Path]) -> tuple[Media, Media | None]:
+def _sort_files(paths: list[Path]) -> tuple[Video, Path | None]:
     """The video, and the recorder's file if there is one."""
     files = [identify(path) for path in paths]
-    videos, sounds = ([file for file in files if file.has_picture == picture] for picture in (True, False))
-    if not files:
-        raise EngineBankError("No files were given. Give a video of the tachometer, and the recorder's file.")
-    for kind, same in (("video", videos), ("sound file", sounds)):
-        if len(same) > 1:
-            raise FileError(
-                same[1].path, f"this is a second {kind}. Give one video and at most one sound file."
-            )
+    videos, sounds = (
+        [file.path for file in files if file.has_picture == picture] for picture in (True, False)
+    )
+    if len(sounds) > 1:
+        raise FileError(sounds[1], "this is a second sound file. Give one video and at most one sound file.")
     if not videos:
-        raise FileError(sounds[0].path, "this is sound only. Add the video of the tachometer.")
-    return videos[0], sounds[0] if sounds else None
+        raise FileError(sounds[0], "this is sound only. Add the video of the tachometer.")
+    return open_video(videos), sounds[0] if sounds else None
 
 
-def _engine_sound(path: Path) -> Sound:
-    sound = read_sound(path, RATE_HZ)
+def _engine_sound(source: Path | Video, path: Path) -> Sound:
+    sound = read_sound(source, RATE_HZ)
     if sound.duration_s < SHORTEST_TAKE_S:
         raise FileError(path, f"it is only {sound.duration_s:.1f} s long. Record ten seconds or more.")
     if is_silent(sound):
@@ -56,14 +49,14 @@ def _engine_sound(path: Path) -> Sound:
     return sound
 
 
-def _sync_by_sound(sound: Sound, recorder: Media, video: Media) -> Sync | None:
+def _sync_by_sound(sound: Sound, recorder: Path, video: Video) -> Sync | None:
     """None if the video is mute."""
-    if not video.has_sound or is_silent(camera := read_sound(video.path, RATE_HZ)):
+    if not identify(video.path).has_sound or is_silent(camera := read_sound(video, RATE_HZ)):
         return None
     if sync := sync_by_sound(sound, camera):
         return sync
     raise FileError(
-        recorder.path,
+        recorder,
         f"nothing in it matches the sound of {video.path.name}: it has no engine in it, or is of "
         f"another drive. {_SAME_DRIVE}",
     )
@@ -79,23 +72,24 @@ def _check_options(output: Path, force: bool, load: float, offset_s: float | Non
 
 
 def build(
-    files: str | PathLike[str] | Iterable[str | PathLike[str]],
-    output: str | PathLike[str],
+    files: Name | Iterable[Name],
+    output: Name,
     *,
     force: bool = False,
-    dial: str | PathLike[str] | None = None,
+    dial: Name | None = None,
+    features: str | None = None,
     load: float = 1.0,
     offset_s: float | None = None,
     progress: Progress = quiet,
 ) -> Bank:
     """Build one take, a video and perhaps a recorder's file in any order, into a bank at `output`.
 
-    `load` is that under which the take accelerated, 0 to 1. `offset_s` is the time in the recorder's
-    file of the video's first frame; it is found unless given. An existing file needs `force`.
+    `dial` and `features` are as for `read`. `load` is that under which the take accelerated, 0 to 1.
+    `offset_s` is the time in the recorder's file of the video's first frame; it is found unless given.
+    An existing file needs `force`.
     """
-    paths = [Path(file) for file in ([files] if isinstance(files, str | PathLike) else files)]
-    output = Path(output)
-    check_output(output, [*paths, Path(dial) if dial else None])
+    paths, output, marks = as_paths(files), Path(output), Path(dial) if dial else None
+    check_output(output, [*paths, marks])
     _check_options(output, force, load, offset_s)
     video, recorder = _sort_files(paths)
     if offset_s is not None and recorder is None:
@@ -105,11 +99,12 @@ def build(
 
     # The sound comes first: it is quick, and a wrong file should not cost a pass over the video.
     progress(_LISTENING, 0)
-    heard = (recorder or video).path
-    sound = _engine_sound(heard)
+    heard = recorder or video.path
+    sound = _engine_sound(recorder or video, heard)
     sync = _sync_by_sound(sound, recorder, video) if recorder and offset_s is None else Sync(offset_s or 0.0)
     progress(_LISTENING, 1)
-    reading = read(video.path, dial=dial, progress=progress)
+    with showing_the_frame(output):
+        reading = read_video(video, dial=marks, features=features, progress=progress)
     sync = sync or sync_by_orders(sound, reading)
     if sync is None:
         raise FileError(

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -26,6 +27,10 @@ DialPath = Annotated[
     Path | None,
     Option(metavar="dial.json", help="Three or more marks of the scale, if it is not found.", readable=False),
 ]
+Features = Annotated[
+    str | None,
+    Option(metavar="sift|surf|orb", help="What finds the dial when it is lost. sift unless given."),
+]
 Port = Annotated[int | None, Option(min=0, max=65535, metavar="N", help="8720 if that is free, else any.")]
 NoOpen = Annotated[bool, Option("--no-open", help="Only print the address.")]
 
@@ -34,11 +39,16 @@ NoOpen = Annotated[bool, Option("--no-open", help="Only print the address.")]
 def build(
     files: Annotated[
         list[Path],
-        Argument(metavar="FILE...", help="The video, and the recorder's file if any.", readable=False),
+        Argument(
+            metavar="FILE...",
+            help="The video or its chapters, and the recorder's file if any.",
+            readable=False,
+        ),
     ],
     output: Annotated[Path, Option("-o", "--output", metavar="car.bank", help="The bank to write.")],
     force: Annotated[bool, Option("--force", help="Replace the bank if it exists.")] = False,
     dial: DialPath = None,
+    features: Features = None,
     load: Annotated[float, Option(metavar="0..1", help="The load that the take accelerated under.")] = 1.0,
     offset: Annotated[
         float | None,
@@ -51,7 +61,14 @@ def build(
 
     with progress_bars() as progress:
         bank = enginebank.build(
-            files, output, force=force, dial=dial, load=load, offset_s=offset, progress=progress
+            files,
+            output,
+            force=force,
+            dial=dial,
+            features=features,
+            load=load,
+            offset_s=offset,
+            progress=progress,
         )
     typer.echo(f"{summary(bank)}\nNext: {command_line('play', output)}")
 
@@ -143,22 +160,36 @@ def render(
 
 @app.command()
 def read(
-    video: Annotated[Path, Argument(metavar="VIDEO", help="A video of the tachometer.", readable=False)],
+    video: Annotated[
+        list[Path],
+        Argument(
+            metavar="VIDEO...", help="A video of the tachometer, or a GoPro's chapters.", readable=False
+        ),
+    ],
     output: Annotated[Path, Option("-o", "--output", metavar="rpm.csv", help="The table to write.")],
     dial: DialPath = None,
+    features: Features = None,
+    proof: Annotated[
+        Path | None, Option(metavar="proof.mp4", help="Also write the take with the reading drawn on it.")
+    ] = None,
 ) -> None:
     """Read the needle in each frame of a video, into a table."""
-    from enginebank.summary import reading_summary
+    from enginebank.reading import reading_summary, showing_the_frame
     from enginebank.terminal import progress_bars
+    from takeio.errors import FileError
     from takeio.files import check_output
     from takeio.tables import write_table
 
-    check_output(output, [video, dial])
-    with progress_bars() as progress:
-        reading = enginebank.read(video, dial=dial, progress=progress)
+    check_output(output, [*video, dial])
+    if proof and os.path.realpath(proof) == os.path.realpath(output):
+        raise FileError(proof, "this is the table's name too. Give the proof another.")
+    with progress_bars() as progress, showing_the_frame(output):
+        reading = enginebank.read(video, dial=dial, features=features, proof=proof, progress=progress)
     columns = {"time_s": (reading.time_s, 4), "rpm": (reading.rpm, 1), "confidence": (reading.confidence, 2)}
     write_table(output, columns)
     typer.echo(f"Wrote {output}: {reading_summary(reading)}")
+    if proof:
+        typer.echo(f"Wrote {proof}: the green line should lie on the needle")
 
 
 def main() -> None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from samplebank.bank import KINDS, Bank, Kind, Take
 from samplebank.index import GroupIndex
-from takeio.reading import Reading
 
 # The player bridges a narrower gap without being heard to.
 _GAP_RATIO, _GAP_RPM = 1.12, 300
@@ -104,8 +103,3 @@ def summary(bank: Bank) -> str:
     name = "".join(character if character.isprintable() else "?" for character in bank.name[:100])
     title = f"{name}: {known['cycles']} engine cycles, {'mono' if known['channels'] == 1 else 'stereo'}"
     return "\n".join([title, *(f"  {label:10}{text}" for label, text in rows)])
-
-
-def reading_summary(reading: Reading) -> str:
-    rpm = reading.rpm[np.isfinite(reading.rpm)]
-    return f"{rpm.min():.0f} to {rpm.max():.0f} rpm, in {len(rpm)} of {len(reading.rpm)} frames"

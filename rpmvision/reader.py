@@ -1,118 +1,126 @@
-"""The way through a video: survey it, settle the dial, then read every frame."""
+"""The way through a video: watch it until the dial is settled, then read every frame."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from array import array
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
+from threading import Thread
 
+import cv2
 import numpy as np
-from scipy.ndimage import median_filter
 
-from rpmvision.dial import Dial, find_dial, marked_dial, marked_sweep
-from rpmvision.dialfile import DialFile, read_dial_file
-from rpmvision.geometry import project, shrunk, warp, zoom
-from rpmvision.needle import confidence, sight
-from rpmvision.stabilise import follow, make_template
-from rpmvision.survey import Survey, make_survey
+from rpmvision.finding.dial import Dial
+from rpmvision.finding.dialfile import DialFile, read_dial_file
+from rpmvision.finding.marked import marked_dial
+from rpmvision.finding.missing import NOT_A_NEEDLE, ScaleNotFoundError
+from rpmvision.finding.unaided import NoDial, find_dial
+from rpmvision.needle.judging import believable
+from rpmvision.needle.ring import ring_of_picture
+from rpmvision.needle.sighting import confidence, sight
+from rpmvision.opening import Opening
+from rpmvision.proof.writing import write_proof
+from rpmvision.scale.ocr import networks
+from rpmvision.stabilise.features import Detector, detector
 from takeio.arrays import Array
-from takeio.errors import EngineBankError, FileError, blaming
+from takeio.errors import FileError
 from takeio.progress import Progress, quiet
 from takeio.reading import Reading
-from takeio.video import Frame, Video, frames, open_video
+from takeio.video import Frame, Video
 
-_LONGEST_SIDE = 1920  # larger frames add nothing but time
-_SURVEYED = 40
-_FEWEST_SURVEYED = 5
-_LEAST_CONFIDENCE = 0.25
 _FEWEST_READ = 0.1
-_JUMP = 0.12  # of the scale, away from a frame's neighbours
+_QUICKER_THAN_A_CAR = (-4000, 2000)  # rpm a second; as road speed, 40 km/h a second down and 20 up
 _FINDING, _READING = "Finding the dial", "Reading the needle"
 
 
-def _working_factor(frame: Frame) -> float:
-    return min(1.0, _LONGEST_SIDE / max(frame.luma.shape))
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """OpenCV's threads cost more than they save on pictures this small, and the decoder needs the cores."""
+    threads = cv2.getNumThreads()
+    cv2.setNumThreads(1)
+    try:
+        yield
+    finally:
+        cv2.setNumThreads(threads)
 
 
-def _working_frames(
-    video: Video, at_s: Sequence[float] | None, report: Callable[[float], None]
-) -> Iterator[Frame]:
-    for frame in frames(video, at_s):
-        report(min(frame.time_s / max(video.duration_s, 1e-3), 0.99))
-        yield shrunk(frame, _working_factor(frame))
+def _reporting(frames: Iterable[Frame], video: Video, step: str, progress: Progress) -> Iterator[Frame]:
+    for frame in frames:
+        progress(step, min(frame.time_s / max(video.duration_s, 1e-3), 0.99))
+        yield frame
 
 
-def _marked_frame(video: Video, marks: DialFile) -> tuple[Frame, DialFile]:
-    """The frame that was marked, and the marks, both at the working size."""
-    frame = next(frames(video, [marks.time_s]), None) if marks.time_s >= 0 else None
-    if frame is None:
+def _find_unaided(video: Video, frames: Iterable[Frame], features: Detector) -> Dial:
+    loading = Thread(target=networks)
+    loading.start()
+    try:
+        found = find_dial(frames, features)
+    finally:
+        loading.join()
+    if found is None:
         raise FileError(
-            marks.path, f"{video.path.name} has no frame at its time_s. Use 0 to {video.duration_s:.1f}."
+            video.path, "no frame of it can be used: it is damaged, or tiny. Copy the original again."
         )
-    height, width = frame.luma.shape
-    if (marks.points < 0).any() or (marks.points > (width, height)).any():
-        raise FileError(
-            marks.path, f"a mark lies outside the {width}×{height} picture. Use pixels of the upright frame."
-        )
-    factor = _working_factor(frame)
-    return shrunk(frame, factor), replace(
-        marks,
-        points=project(zoom(factor), marks.points),
-        pivot=None if marks.pivot is None else project(zoom(factor), marks.pivot),
-        marker=None if marks.marker is None else factor * marks.marker,
-    )
+    if isinstance(found, NoDial):
+        raise ScaleNotFoundError(video.path, found.cause, found.shown_in)
+    return found
 
 
-def _settle_dial(video: Video, marks: DialFile | None, progress: Progress) -> tuple[Survey, Dial]:
-    reference, boxes = None, []
-    if marks:
-        reference, marks = _marked_frame(video, marks)
-        sweep = marked_sweep(marks)
-        if marks.marker is not None:
-            boxes = [marks.marker, np.r_[sweep.pivot - sweep.reach, 2 * sweep.reach, 2 * sweep.reach]]
-    times_s = ((np.arange(_SURVEYED) + 0.5) / _SURVEYED * video.duration_s).tolist()
-    surveyed = list(_working_frames(video, times_s, lambda share: progress(_FINDING, 0.3 * share)))
-    if len(surveyed) < _FEWEST_SURVEYED:
-        raise EngineBankError("it is too short, or too damaged to decode. Film ten seconds or more.")
-    survey = make_survey(surveyed, reference, boxes)
-    if len(survey.frames) < _FEWEST_SURVEYED:
-        raise EngineBankError(
-            "no dial was found: nothing in it stays in view. Film the tachometer, steadily and in focus."
-        )
-    progress(_FINDING, 0.6)
-    dial = marked_dial(survey, marks) if marks else find_dial(survey)
-    progress(_FINDING, 1)
-    return survey, dial
-
-
-def _believable(rpm: Array, certainty: Array, top_rpm: float) -> Array:
-    """Which frames to keep: a clear needle, near the scale, and where its neighbours are."""
-    kept = (certainty >= _LEAST_CONFIDENCE) & (rpm > -0.05 * top_rpm) & (rpm < 1.6 * top_rpm)
-    kept[kept] = np.abs(rpm[kept] - median_filter(rpm[kept], 7, mode="mirror")) < _JUMP * top_rpm
-    return np.asarray(kept)
-
-
-def read_video(path: Path, *, dial: Path | None = None, progress: Progress = quiet) -> Reading:
-    """Read the tachometer in every frame. `dial` is a `dial.json` that says where its scale is."""
-    marks = read_dial_file(dial) if dial else None
-    video = open_video(path)
-    with blaming(path):
-        survey, found = _settle_dial(video, marks, progress)
-    face, anchor = found.face, survey.anchor
-    del survey  # its frames are most of the memory
-    template = make_template(face.background.image[..., 0].astype(np.uint8))
-    every_frame, rows = _working_frames(video, None, lambda share: progress(_READING, share)), []
-    for frame, place in follow(every_frame, template, anchor, face.to_reference):
-        if place is None:
-            rows.append((frame.time_s, 0.0, 0.0))
+def _sight_all(frames: Iterable[Frame], dial: Dial) -> Array:
+    """Rows of time, angle and confidence."""
+    follower, face, rows = dial.follower(), dial.face, array("d")
+    for frame in frames:
+        if held := frame.picture and follower.hold(frame.picture, frame.time_s):
+            sighting = sight(ring_of_picture(held.picture, held.place), face.backdrop, face.rows)
+            rows.extend((frame.time_s, sighting.angle_deg, confidence(sighting, face.usual_length)))
         else:
-            sighting = sight(warp(frame, place), face.background)
-            rows.append((frame.time_s, sighting.angle_deg, confidence(sighting, face.usual_length)))
-    time_s, angle_deg, certainty = np.array(rows).T
-    rpm = found.scale.rpm_at(angle_deg)
-    kept = _believable(rpm, certainty, found.scale.rpm[-1])
-    if kept.mean() < _FEWEST_READ:
-        advice = f"Check the marks in {dial.name}" if dial else "Keep the dial in view"
-        raise FileError(
-            path, f"the needle could be read in too few frames. {advice}, and film it as it moves."
+            rows.extend((frame.time_s, 0, 0))
+    return np.reshape(rows, (-1, 3))
+
+
+def _moves_as_an_engine(reading: Reading) -> bool:
+    seen = np.isfinite(reading.rpm)
+    rates = np.diff(
+        np.interp(np.arange(0, reading.time_s[-1], 0.25), reading.time_s[seen], reading.rpm[seen])
+    )
+    return bool(((4 * rates < _QUICKER_THAN_A_CAR[0]) | (4 * rates > _QUICKER_THAN_A_CAR[1])).any())
+
+
+def _read(
+    video: Video, marks: DialFile | None, features: Detector, progress: Progress
+) -> tuple[Reading, Dial]:
+    with closing(Opening(video)) as opening:
+        watched = _reporting(opening, video, _FINDING, progress)
+        dial = (
+            marked_dial(video, watched, marks, features) if marks else _find_unaided(video, watched, features)
         )
+        progress(_FINDING, 1)
+        every_frame = _reporting(opening.from_the_start(dial.face.seen_in.place), video, _READING, progress)
+        time_s, angle_deg, clearness = _sight_all(every_frame, dial).T
     progress(_READING, 1)
-    return Reading(time_s, np.where(kept, np.maximum(rpm, 0), np.nan), certainty * kept, found.picture())
+    rpm = dial.scale.rpm_at(angle_deg)
+    certainty = clearness * dial.scale.sureness(rpm)
+    kept = believable(time_s, rpm / dial.scale.rpm[-1], certainty)
+    return Reading(time_s, np.where(kept, np.maximum(rpm, 0), np.nan), certainty * kept, dial.picture()), dial
+
+
+def read_video(
+    video: Video,
+    *,
+    dial: Path | None = None,
+    features: str | None = None,
+    proof: Path | None = None,
+    progress: Progress = quiet,
+) -> Reading:
+    """Read the tachometer in every frame. `dial` is a `dial.json` that says where its scale is."""
+    with _one_thread():
+        reading, found = _read(video, read_dial_file(dial) if dial else None, detector(features), progress)
+        if np.isfinite(reading.rpm).mean() < _FEWEST_READ:
+            advice = f"Check the marks in {dial.name}" if dial else "Keep the dial in view"
+            raise FileError(
+                video.path, f"the needle could be read in too few frames. {advice}. {NOT_A_NEEDLE}"
+            )
+        if found.doubtful and not _moves_as_an_engine(reading):
+            raise ScaleNotFoundError(video.path, "its dial may be a speedometer", found.face.seen_in)
+        if proof:
+            write_proof(video, reading, found, proof, progress)
+    return reading

@@ -1,10 +1,9 @@
-"""Telling video from sound by content, and decoding either through PyAV."""
+"""Telling video from sound by content, and opening either through PyAV."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import av
 from av.container import InputContainer
@@ -60,18 +59,6 @@ def clock_start_s(container: InputContainer) -> float:
     if stream is None or stream.start_time is None or not stream.time_base:
         return 0.0
     return float(stream.start_time * stream.time_base)
-
-
-def decoded(container: InputContainer, stream: av.VideoStream | av.AudioStream) -> Iterator[Any]:
-    """The stream's frames from the present position on, without those of damaged packets."""
-    try:
-        for packet in container.demux(stream):
-            try:
-                yield from packet.decode()
-            except av.InvalidDataError:
-                continue
-    except av.FFmpegError:
-        return  # the file ends early; what came before is good, and callers refuse too little
 
 
 def identify(path: Path) -> Media:

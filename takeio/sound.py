@@ -1,15 +1,19 @@
 """Sound from a recorder's file or from a video."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import av
 import numpy as np
 import soxr
+from av.container import InputContainer
 
 from takeio.arrays import Array
 from takeio.errors import FileError
-from takeio.media import clock_start_s, decoded, open_media, picture_stream, sound_stream
+from takeio.media import clock_start_s, open_media, picture_stream, sound_stream
+from takeio.video.opening import Chapter, Video
 
 _SILENT = 1e-5  # RMS, below the noise of 16 bits
 _DEAD_CHANNEL = 0.01  # of the loudest channel's RMS
@@ -20,7 +24,7 @@ _LONGEST_GAP_S = 600.0
 
 @dataclass(frozen=True, eq=False)
 class Sound:
-    samples: Array  # float32 [frame, channel]; one channel or two
+    samples: Array  # float32 [frame, channel]
     rate_hz: int
 
     @property
@@ -33,8 +37,20 @@ class Sound:
         return Sound(soxr.resample(mixed, self.rate_hz, rate_hz), rate_hz)
 
 
-def _decode(path: Path) -> tuple[Array, int]:
-    """All channels, placed by their timestamps: a video's sound is on the video's clock."""
+def _decoded(container: InputContainer, stream: av.AudioStream) -> Iterator[av.AudioFrame]:
+    """Without the frames of damaged packets."""
+    try:
+        for packet in container.demux(stream):
+            try:
+                yield from packet.decode()
+            except av.FFmpegError:
+                continue
+    except av.FFmpegError:
+        return  # the file ends early; what came before is good, and callers refuse too little
+
+
+def _timed_frames(path: Path, at_s: float) -> Iterator[tuple[float | None, av.AudioFrame]]:
+    """Each frame with its time, if the file begins at `at_s`. A video begins with its first picture."""
     with open_media(path) as container:
         stream = sound_stream(container)
         if stream is None:
@@ -42,29 +58,42 @@ def _decode(path: Path) -> tuple[Array, int]:
                 path, "it has no sound. Add a recording of the engine, made during the same drive."
             )
         start_s = clock_start_s(container) if picture_stream(container) else None
-        # Interleaved, because PyAV cannot take more than eight planes.
-        to_float = av.AudioResampler("flt")
-        pieces: list[Array] = []
-        count, shape = 0, None
-        for frame in decoded(container, stream):
+        for frame in _decoded(container, stream):
+            if frame.time is None:
+                yield None, frame
+            else:
+                start_s = frame.time if start_s is None else start_s
+                yield at_s + frame.time - start_s, frame
+
+
+def sound_blocks(source: Path | Video) -> Iterator[Sound]:
+    """All channels at the file's own rate, piece by piece, and placed by their timestamps."""
+    parts = source.chapters if isinstance(source, Video) else (Chapter(source, 0, math.inf),)
+    # Interleaved, because PyAV cannot take more than eight planes.
+    to_float, count, shape = av.AudioResampler("flt"), 0, None
+    for part in parts:
+        placed = False
+        for time_s, frame in _timed_frames(part.path, part.start_s):
             shape = shape or (frame.sample_rate, frame.layout.nb_channels, frame.format.name)
             rate_hz, channels, _ = shape
             if shape != (frame.sample_rate, frame.layout.nb_channels, frame.format.name):
-                raise FileError(path, "its sound changes format midway. Convert it to WAV.")
-            piece = np.concatenate([part.to_ndarray()[0] for part in to_float.resample(frame)])
+                raise FileError(part.path, "its sound changes format midway. Convert it to WAV.")
+            piece = np.concatenate([each.to_ndarray()[0] for each in to_float.resample(frame)])
             piece = piece.reshape(-1, channels)
-            if frame.time is not None:
-                start_s = frame.time if start_s is None else start_s
-                late = round((frame.time - start_s) * rate_hz) - count
-                if count == 0 and late < 0:
-                    piece = piece[-late:]
-                elif (count == 0 or late > _GAP_S * rate_hz) and late < _LONGEST_GAP_S * rate_hz:
-                    piece = np.pad(piece, ((late, 0), (0, 0)))
-            pieces.append(piece)
-            count += len(piece)
-    if not count or shape is None:
-        raise FileError(path, "none of its sound can be decoded. Copy the original from the recorder again.")
-    return np.concatenate(pieces), shape[0]
+            late = 0 if time_s is None else round(time_s * rate_hz) - count
+            if not placed and late < 0:
+                piece = piece[-late:]
+            elif (not placed or late > _GAP_S * rate_hz) and late < _LONGEST_GAP_S * rate_hz:
+                piece = np.pad(piece, ((late, 0), (0, 0)))
+            if part is not parts[-1]:  # an encoder's padding must not push the next chapter back
+                piece = piece[: max(round(part.end_s * rate_hz) - count, 0)]
+            if len(piece):
+                placed, count = True, count + len(piece)
+                yield Sound(piece, rate_hz)
+    if not count:
+        raise FileError(
+            parts[0].path, "none of its sound can be decoded. Copy the original from the recorder again."
+        )
 
 
 def _tidy(samples: Array) -> Array:
@@ -79,9 +108,11 @@ def _tidy(samples: Array) -> Array:
     return samples
 
 
-def read_sound(path: Path, rate_hz: int) -> Sound:
-    """Read a sound file, or a video's sound track, at the given rate."""
-    samples, file_rate_hz = _decode(path)
+def read_sound(source: Path | Video, rate_hz: int) -> Sound:
+    """Read a sound file, or a video's sound track, at the given rate and in one channel or two."""
+    blocks = list(sound_blocks(source))
+    samples, file_rate_hz = np.concatenate([block.samples for block in blocks]), blocks[0].rate_hz
+    del blocks
     samples = _tidy(samples)
     if file_rate_hz != rate_hz:
         samples = soxr.resample(samples, file_rate_hz, rate_hz)

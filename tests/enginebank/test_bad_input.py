@@ -1,3 +1,4 @@
+import re
 import shutil
 import socket
 
@@ -53,8 +54,8 @@ BUILD = "build -o car.bank --force"
         (f"{BUILD} engine.wav cut.mp4", "cut.mp4: it cannot be opened"),
         (f"{BUILD} dash.mp4 junk.wav", "junk.wav: it cannot be opened"),
         (f"{BUILD} .", ".: this is a folder"),
-        (f"{BUILD} road.mp4", "road.mp4: no dial was found"),
-        (f"{BUILD} dark.mp4", "dark.mp4: no dial was found"),
+        (f"{BUILD} dash.mp4 mute.mp4", "mute.mp4: this is a second video"),
+        (f"{BUILD} dash.mp4 --features brisk", "no features named 'brisk'"),
         (f"{BUILD} mute.mp4", "mute.mp4: it has no sound"),
         (f"{BUILD} windy.mp4", "windy.mp4: no engine"),
         (f"{BUILD} engine.wav", "engine.wav: this is sound only"),
@@ -70,6 +71,9 @@ BUILD = "build -o car.bank --force"
         ("build dash.mp4 -o dash.mp4 --force", "dash.mp4: this is one of the input files"),
         ("read engine.wav -o drive.csv", "engine.wav: this is sound with no picture"),
         ("read dash.mp4 -o drive.csv --dial nowhere.json", "nowhere.json: there is no such file"),
+        ("read dash.mp4 -o drive.csv --proof dash.mp4", "dash.mp4: this is one of the input files"),
+        ("read dash.mp4 -o drive.csv --proof out.wav", "out.wav: the proof is an MP4 file"),
+        ("read dash.mp4 -o mute.mp4 --proof ./mute.mp4", "mute.mp4: this is the table's name too"),
         ("info dash.mp4", "dash.mp4: this is not a bank"),
         ("info car.bank --track car.bank", "car.bank: this is one of the input files"),
         ("play nowhere.bank", "nowhere.bank: there is no such file"),
@@ -86,6 +90,20 @@ def test_a_mistake_ends_with_one_clear_line_and_changes_nothing(folder, monkeypa
     assert done.returncode == 2
     assert message in done.stderr
     assert done.stderr.count("\n") == 1
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize(
+    ("command", "picture"),
+    [(f"{BUILD} road.mp4", "car-frame.png"), ("read dark.mp4 -o drive.csv", "drive-frame.png")],
+)
+def test_a_video_without_a_dial_leaves_a_picture_and_nothing_else(folder, monkeypatch, command, picture):
+    monkeypatch.chdir(folder)
+    before, done = contents(folder), run(*command.split())
+    assert done.returncode == 2
+    assert re.fullmatch(rf".*mp4: no scale was found.*--dial.*{picture}.*--cylinders\.\n", done.stderr)
+    assert cv2.imread(picture).shape[0] == 360
+    (folder / picture).unlink()
     assert contents(folder) == before
 
 

@@ -11,7 +11,7 @@ import soundfile
 
 import enginebank
 from enginebank.demo import demo_take
-from rpmvision.dialfile import read_dial_file
+from rpmvision.finding.dialfile import read_dial_file
 from tests.enginebank.command import succeed
 from tests.synthetic.listening import heard_rpm
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import soundfile
 
-from tests.synthetic.dashboard import Phone
+from tests.synthetic.camera import Phone
 from tests.synthetic.driving import course
 from tests.synthetic.motor import RATE_HZ, V8
 from tests.synthetic.take import Simulation

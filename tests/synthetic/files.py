@@ -10,18 +10,65 @@ from tests.synthetic.motor import RATE_HZ
 CLOCK = Fraction(1, 60_000)
 
 
+def damage(path, first_frame, last_frame):
+    """Blank the bytes of a stretch of frames, as a bad memory card does."""
+    with av.open(str(path)) as file:
+        places = [packet.pos for packet in file.demux(video=0) if packet.size]
+    content = bytearray(path.read_bytes())
+    start, stop = places[first_frame] + 20, places[last_frame] + 20
+    content[start:stop] = bytes(stop - start)
+    path.write_bytes(content)
+    return path
+
+
+def with_spatial_track(source, path):
+    """A copy whose first sound track is of a kind that has no decoder, as a recent iPhone's is."""
+    with av.open(str(source)) as old, av.open(str(path), "w") as new:
+        picture, spatial, stereo = (
+            new.add_stream_from_template(stream)
+            for stream in (old.streams.video[0], *[old.streams.audio[0]] * 2)
+        )
+        for stream, kind in ((picture, "video"), (spatial, "audio"), (stereo, "audio")):
+            with av.open(str(source)) as again:
+                for packet in (each for each in again.demux(**{kind: 0}) if each.size):
+                    packet.stream = stream
+                    new.mux(packet)
+    content = path.read_bytes()
+    index = content.rindex(b"moov")
+    path.write_bytes(
+        content[:index] + content[index:].replace(b"mp4a", b"apac", 1).replace(b"esds", b"dapa", 1)
+    )
+    return path
+
+
 def write_video(
-    path, frames, sound=None, *, turns=0, start_s=0.0, sound_late_s=0.0, quality=24, effort="veryfast"
+    path,
+    frames,
+    sound=None,
+    *,
+    turns=0,
+    mirrored=False,
+    start_s=0.0,
+    sound_late_s=0.0,
+    quality=24,
+    effort="veryfast",
+    hdr=False,
+    keyframe_every=250,
+    tags=None,
 ):
-    """`frames` are (time_s, upright RGB). `turns` are the quarter turns that a player must undo."""
-    with av.open(str(path), "w") as file:
-        picture = file.add_stream("libx264", 30, {"crf": str(quality), "preset": effort})
-        picture.codec_context.time_base, picture.pix_fmt = CLOCK, "yuv420p"
-        if turns:
-            picture.set_display_rotation(90 * turns)
+    """`frames` are (time_s, upright RGB). A player must undo the quarter `turns`. `hdr` is 10-bit HEVC."""
+    options = {"crf": str(quality), "preset": effort, "g": str(keyframe_every)}
+    options |= {"x265-params": "log-level=none"} if hdr else {}
+    with av.open(str(path), "w", options={"movflags": "use_metadata_tags"} if tags else {}) as file:
+        file.metadata.update(tags or {})
+        picture = file.add_stream("libx265" if hdr else "libx264", 30, options)
+        picture.codec_context.time_base, picture.pix_fmt = CLOCK, "yuv420p10le" if hdr else "yuv420p"
+        if turns or mirrored:
+            picture.set_display_rotation(90 * turns, hflip=mirrored)
         audio = None if sound is None else file.add_stream("aac", RATE_HZ, layout="mono", bit_rate=96_000)
         for number, (time_s, image) in enumerate(frames):
-            frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(np.rot90(image, -turns)), "rgb24")
+            stored = np.rot90(image[:, ::-1] if mirrored else image, -turns)
+            frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(stored), "rgb24")
             if number == 0:
                 picture.width, picture.height = frame.width, frame.height
             frame.time_base, frame.pts = CLOCK, round((start_s + time_s) / CLOCK)

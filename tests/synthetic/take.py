@@ -11,9 +11,11 @@ from scipy.ndimage import gaussian_filter1d
 from samplebank.labelling.sync import Sync
 from samplebank.labelling.take import label_take
 from takeio.reading import Reading
-from tests.synthetic.dashboard import SPEEDOMETER, TACHOMETER, Gauge, Phone, draw_panel, with_needles
+from tests.synthetic.camera import Phone
+from tests.synthetic.dashboard import SPEEDOMETER, TACHOMETER, Gauge, draw_panel, with_needles
 from tests.synthetic.driving import TICK_S, Course, one_pull
 from tests.synthetic.files import write_video
+from tests.synthetic.light import Light
 from tests.synthetic.motor import RATE_HZ, V8, Motor, as_sound, at_the_seat, engine_sound, with_noise
 
 
@@ -23,6 +25,8 @@ class Simulation:
     drive: Course = field(default_factory=one_pull)  # on the video's clock
     gauge: Gauge = TACHOMETER
     phone: Phone = field(default_factory=Phone)
+    light: Light = field(default_factory=Light)
+    inset: Gauge | None = None  # a small gauge within the tachometer
     needle_lag_s: float = 0.15
     needle_gain: float = 1.03
     lead_s: float = 1.25  # the recorder starts this long before the camera
@@ -59,10 +63,18 @@ class Simulation:
         return np.r_[before, samples[max(-lead, 0) :]]
 
     def frames(self, times_s=None):
-        panel, rng = draw_panel([self.gauge, SPEEDOMETER]), np.random.default_rng(self.phone.seed)
+        others = [SPEEDOMETER, *filter(None, [self.inset])]
+        panel, rng = draw_panel([self.gauge, *others]), np.random.default_rng(self.phone.seed)
         for time_s in self.frame_times if times_s is None else times_s:
-            needles = [(self.gauge, self.shown(time_s)), (SPEEDOMETER, self.drive.rpm_at(time_s) / 55)]
-            yield time_s, self.phone.film(with_needles(panel, needles), time_s, rng)
+            share = self.drive.rpm_at(time_s) / 9900
+            needles = [*((gauge, share * gauge.top) for gauge in others), (self.gauge, self.shown(time_s))]
+            scene = self.light.fall_on(with_needles(panel, needles), time_s)
+            yield time_s, self.phone.film(scene, time_s, rng)
+
+    def reading_error(self, reading):
+        """Each frame's, as a share of full scale; and whether the dial was in clear view."""
+        hidden = self.phone.hides(reading.time_s) | self.light.hides(reading.time_s)
+        return np.abs(reading.rpm - self.shown(reading.time_s)) / self.gauge.top, ~hidden
 
     def write_video(self, path, *, mute=False, times_s=None, **options):
         return write_video(path, self.frames(times_s), None if mute else at_the_seat(self.engine), **options)

@@ -1,0 +1,76 @@
+"""From a video to a reading. It leaves the rest of the product unloaded, to start quickly."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from rpmvision import ScaleNotFoundError, read_video
+from takeio.errors import EngineBankError, FileError
+from takeio.files import check_output, replacing
+from takeio.progress import Progress, quiet
+from takeio.reading import Reading
+from takeio.video import open_video
+
+Name = str | PathLike[str]
+
+
+def as_paths(files: Name | Iterable[Name]) -> list[Path]:
+    paths = [Path(file) for file in ([files] if isinstance(files, str | PathLike) else files)]
+    if not paths:
+        raise EngineBankError("No files were given. Give a video of the tachometer.")
+    return paths
+
+
+def read(
+    video: Name | Iterable[Name],
+    *,
+    dial: Name | None = None,
+    features: str | None = None,
+    proof: Name | None = None,
+    progress: Progress = quiet,
+) -> Reading:
+    """Read the tachometer in each frame of a video, which may be a GoPro's chapters in any order.
+
+    `dial` is a `dial.json` with marks of its scale. `features` is "sift", "surf" or "orb". `proof` is an
+    MP4 file to write, which shows the reading on the take.
+    """
+    paths, marks, proof = as_paths(video), Path(dial) if dial else None, Path(proof) if proof else None
+    if proof:
+        check_output(proof, [*paths, marks])
+        if proof.suffix.lower() != ".mp4":
+            raise FileError(proof, "the proof is an MP4 file. Give it a name that ends in .mp4.")
+    return read_video(open_video(paths), dial=marks, features=features, proof=proof, progress=progress)
+
+
+def _save_beside(output: Path, png: bytes) -> Path | None:
+    """Under a name that no other file has. None if it cannot be written."""
+    names = (f"{output.stem}-frame{'' if number == 1 else f'-{number}'}.png" for number in count(1))
+    try:
+        for path in map(output.with_name, names):
+            if not path.exists():
+                with replacing(path) as draft:
+                    draft.write_bytes(png)
+            if path.is_file() and path.stat().st_size == len(png) and path.read_bytes() == png:
+                break
+    except (OSError, FileError):
+        return None
+    return path
+
+
+@contextmanager
+def showing_the_frame(output: Path) -> Iterator[None]:
+    """If the scale is not found, write a picture to give marks in next to `output`, and name it."""
+    try:
+        yield
+    except ScaleNotFoundError as error:
+        saved_as = _save_beside(output, error.png())
+        raise ScaleNotFoundError(error.path, error.cause, error.sample, saved_as) from None
+
+
+def reading_summary(reading: Reading) -> str:
+    rpm = reading.rpm[np.isfinite(reading.rpm)]
+    return f"{rpm.min():.0f} to {rpm.max():.0f} rpm, in {len(rpm)} of {len(reading.rpm)} frames"

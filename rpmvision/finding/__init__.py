@@ -1,0 +1,1 @@
+"""Finding the tachometer: unaided, or at a user's marks."""

@@ -1,0 +1,48 @@
+"""What a user is told, and shown, when the scale is not found."""
+
+import math
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from rpmvision.drawing import GREEN, draw_line, draw_text
+from rpmvision.finding.survey import Sample
+from rpmvision.warping import to_bgr, warp
+from takeio.errors import FileError
+
+NOT_A_NEEDLE = "A bar graph or digits cannot be read: use a log of the RPM, or the sound with --cylinders."
+
+
+class ScaleNotFoundError(FileError):
+    """It holds a frame to give marks in. `saved_as` is where a picture of that frame was written."""
+
+    def __init__(self, path: Path, cause: str, sample: Sample, saved_as: Path | None = None) -> None:
+        self.path, self.cause, self.sample = path, cause, sample
+        time_s = math.floor(sample.time_s * 1000) / 1000
+        example = f'{{"time_s": {time_s}, "marks": {{"0": [x, y], "3000": [x, y], "7000": [x, y]}}}}'
+        super().__init__(
+            path,
+            f"no scale was found: {cause}. Give three marks with --dial, in pixels of "
+            f"{saved_as or 'the upright frame'} and a file like {example}. {NOT_A_NEEDLE}",
+        )
+
+    def __reduce__(self) -> tuple[type[FileError], tuple[object, ...]]:
+        """Between processes it travels as its message alone."""
+        return FileError, self.args
+
+    def png(self) -> bytes:
+        """The upright frame at its own size, with a grid to read positions from."""
+        size = self.sample.picture.size
+        picture = to_bgr(warp(self.sample.picture, np.eye(3), size))
+        step = next((step for step in (50, 100, 200) if max(size) <= 20 * step), 500)
+        across, down = (range(step, side - step // 4, step) for side in size)
+        weight = math.ceil(step / 100)
+        for x in across:
+            draw_text(picture, str(x), (x, 12 * weight), 0.42 * weight, GREEN)
+            for y in down:
+                for arm in ((4 * weight, 0), (0, 4 * weight)):
+                    draw_line(picture, np.array([x, y]) + np.outer((-1, 1), arm), GREEN, weight)
+        for y in down:
+            draw_text(picture, str(y), (3, y), 0.42 * weight, GREEN, "left")
+        return cv2.imencode(".png", picture)[1].tobytes()

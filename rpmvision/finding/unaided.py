@@ -1,0 +1,94 @@
+"""Watching a video until one of the needles in it has shown itself to be the tachometer's."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rpmvision.finding.dial import WIDE_SWEEP, Dial, anchor_round
+from rpmvision.finding.face import Face, make_face
+from rpmvision.finding.pivots import Sweep
+from rpmvision.finding.survey import Sample, Survey, surveys, whole_picture
+from rpmvision.scale.printed import read_scale
+from rpmvision.stabilise.features import Detector
+from takeio.video import Frame
+
+_CERTAIN = 9.5  # the merit of a full scale with a tachometer's legend
+_LIKELY = 7.0  # the same without a legend, which is enough where no other needle is better
+_PATIENCE_S = 30.0  # how long a lesser dial waits for a better one
+_MOST_FACES = 20
+_WIDER = 1.45
+
+
+@dataclass(frozen=True, eq=False)
+class NoDial:
+    cause: str
+    shown_in: Sample  # the frame to give marks in
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    dial: Dial
+    merit: float
+    sectors: int  # as in its sweep
+
+    @property
+    def rank(self) -> float:
+        """Of two readings of one dial, that with the wider sweep has the truer pivot."""
+        return self.merit + 2 * min(self.sectors / WIDE_SWEEP, 1)
+
+
+def _candidate(survey: Survey, sweep: Sweep, face: Face, detector: Detector) -> _Candidate | None:
+    printed = read_scale(face.image)
+    # The numerals may lie well beyond the part of the needle that was seen.
+    if printed == "unread" and (
+        wider := make_face(survey.samples, replace(sweep, reach=_WIDER * sweep.reach))
+    ):
+        face, printed = wider, read_scale(wider.image)
+    if isinstance(printed, str):
+        return None
+    shown_rpm = printed.scale.rpm_at(face.angles_deg)
+    if np.mean((shown_rpm > -200) & (printed.scale.sureness(shown_rpm) > 0.3)) < 0.7:
+        return None  # the numerals are not those that this needle points at
+    dial = Dial(face, printed.scale, anchor_round(face, detector), printed.verdict.doubtful)
+    return _Candidate(dial, printed.verdict.merit, sweep.sectors)
+
+
+def _is_news(sweep: Sweep, tried: list[Sweep]) -> bool:
+    """Whether it is another needle than those tried, or has moved much further since."""
+    same = [other for other in tried if np.linalg.norm(sweep.pivot - other.pivot) < 0.2 * other.reach]
+    sectors = max((other.sectors for other in same), default=0)
+    return sweep.sectors >= 1.5 * sectors or sectors < WIDE_SWEEP <= sweep.sectors
+
+
+def find_dial(frames: Iterable[Frame], detector: Detector) -> Dial | NoDial | None:
+    """None if there is no picture at all. It takes only as many frames as it needs."""
+    best: _Candidate | None = None
+    failure: NoDial | None = None
+    window, tried = None, list[Sweep]()
+    faces, most_samples, give_up_s = 0, 0, np.inf
+    for survey in surveys(frames, lambda picture: whole_picture(picture, detector)):
+        if survey.window is not window:
+            window, tried = survey.window, []
+        if not faces and len(survey.samples) > most_samples:
+            most_samples = len(survey.samples)
+            cause = "no needle moves in it" if most_samples > 2 else "nothing in it stays in view"
+            failure = NoDial(cause, survey.samples[most_samples // 2])
+        new = [each for each in survey.sweeps if _is_news(each, tried)]
+        # One wide sweep has all the others looked at, lest a speedometer be taken for want of a rival.
+        for sweep in new if survey.due or any(each.sectors >= WIDE_SWEEP for each in new) else ():
+            if best and best.merit >= _CERTAIN and sweep.sectors <= best.sectors:
+                continue
+            tried.append(sweep)
+            if (face := make_face(survey.samples, sweep)) is None:
+                continue
+            faces, failure = faces + 1, NoDial("no needle in it has a tachometer's numerals", face.seen_in)
+            found = _candidate(survey, sweep, face, detector)
+            if found and (best is None or found.rank > best.rank):
+                best = found
+        now_s = survey.samples[-1].time_s
+        if best and best.sectors >= WIDE_SWEEP:
+            give_up_s = min(give_up_s, now_s + (0 if best.merit >= _LIKELY else _PATIENCE_S))
+        if now_s >= give_up_s or faces >= _MOST_FACES:
+            break
+    return best.dial if best else failure

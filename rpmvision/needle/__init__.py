@@ -1,0 +1,1 @@
+"""The needle's angle in a steady view, and how far to believe it."""

@@ -1,0 +1,1 @@
+"""A video that lets a user see whether to trust a reading."""

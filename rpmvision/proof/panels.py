@@ -1,0 +1,109 @@
+"""The three parts of a proof's picture: the take, the steady dial and the curve."""
+
+import cv2
+import numpy as np
+
+from rpmvision.drawing import AMBER, GREEN, GREY, WHITE, draw_line, draw_text
+from rpmvision.geometry import CENTRE, REACH, SIDE, project, ray, zoom
+from rpmvision.scale.scale import Scale
+from rpmvision.warping import to_bgr, warp
+from takeio.arrays import Array, runs
+from takeio.reading import Reading
+from takeio.video import Picture
+
+SIZE = (1280, 720)
+PAGE_S = 60.0  # of the curve at a time
+_DIAL_PX = 480
+_TAKE = (SIZE[0] - _DIAL_PX, _DIAL_PX)
+_CURVE = (SIZE[0], SIZE[1] - _DIAL_PX)
+_PLOT = np.array([[64, 205], [1010, 22]])  # its origin, and the corner opposite
+_GROUND, _GRID, _UNREAD = (24, 20, 18), (58, 53, 50), (30, 52, 78)
+
+
+def _blank(size: tuple[int, int]) -> Array:
+    return np.full((size[1], size[0], 3), _GROUND, np.uint8)
+
+
+def take_panel(picture: Picture | None, place: Array | None) -> Array:
+    """The frame as filmed, with a ring where the dial is taken to be."""
+    panel = _blank(_TAKE)
+    if picture is None:
+        draw_text(panel, "The file is damaged here", np.array(_TAKE) / 2, 0.8, AMBER)
+        return panel
+    factor = min(_TAKE[0] / picture.size[0], _TAKE[1] / picture.size[1])
+    width, height = (max(int(side * factor), 1) for side in picture.size)
+    left, top = (_TAKE[0] - width) // 2, (_TAKE[1] - height) // 2
+    frame = to_bgr(warp(picture, zoom(1 / factor), (width, height)))
+    if place is not None:
+        draw_line(
+            frame, project(zoom(factor) @ place, CENTRE + 1.3 * REACH * ray(np.arange(0, 361, 5))), GREEN
+        )
+    panel[top : top + height, left : left + width] = frame
+    return panel
+
+
+def dial_panel(picture: Picture | None, place: Array | None, scale: Scale, rpm: float) -> Array:
+    """The dial held still, with the scale as found and the needle as read."""
+    size, factor = (_DIAL_PX, _DIAL_PX), _DIAL_PX / SIDE
+    if picture is None or place is None:
+        panel = _blank(size)
+        draw_text(panel, "The dial is out of sight", np.array(size) / 2, 0.8, AMBER)
+        return panel
+    panel = to_bgr(warp(picture, place @ zoom(1 / factor), size))
+
+    def along(angle_deg: Array, *shares: float) -> Array:
+        return project(zoom(factor), CENTRE + REACH * np.outer(shares, ray(angle_deg)))
+
+    for value, angle_deg in zip(scale.rpm, scale.angle_deg, strict=True):
+        draw_line(panel, along(angle_deg, 1.04, 1.13), GREEN, 2)
+        draw_text(panel, f"{value:.0f}", along(angle_deg, 1.27)[0], 0.48, GREEN)
+    if np.isfinite(rpm):
+        for colour, width in (((0, 0, 0), 3), (GREEN, 1)):
+            draw_line(panel, along(scale.angle_at(rpm), 0, 1.16), colour, width)
+    return panel
+
+
+class CurvePage:
+    """The reading over a minute at most. Stretches that were not read are shaded."""
+
+    def __init__(self, reading: Reading, number: int) -> None:
+        self.number, self._start_s = number, number * PAGE_S
+        self._span = np.array([min(PAGE_S, reading.time_s[-1]), 1000 * (np.nanmax(reading.rpm) // 1000 + 1)])
+        self._picture = _blank(_CURVE)
+        first, last = reading.time_s.searchsorted([self._start_s, self._start_s + PAGE_S])
+        time_s, rpm = reading.time_s[first:last], reading.rpm[first:last]
+        for start, stop in runs(np.isnan(rpm)):
+            ends = self._at(time_s[[start, min(stop, len(rpm) - 1)]], np.array([0, self._span[1]]))
+            cv2.rectangle(self._picture, *ends.astype(int).tolist(), _UNREAD, -1)  # type: ignore[call-overload]
+        self._draw_axes()
+        for start, stop in runs(np.isfinite(rpm)):
+            draw_line(self._picture, self._at(time_s[start:stop], rpm[start:stop]), GREEN, 2)
+
+    def _at(self, time_s: Array | float, rpm: Array | float) -> Array:
+        shares = np.stack(np.broadcast_arrays(time_s - self._start_s, rpm), axis=-1) / self._span
+        return np.asarray(_PLOT[0] + shares * (_PLOT[1] - _PLOT[0]))
+
+    def _draw_axes(self) -> None:
+        for rpm in np.arange(0, self._span[1] + 1, 1000 * (self._span[1] // 9000 + 1)):
+            draw_line(self._picture, self._at(self._start_s + np.array([0, self._span[0]]), rpm), _GRID)
+            draw_text(self._picture, f"{rpm:.0f}", self._at(self._start_s, rpm) - (8, 0), 0.42, GREY, "right")
+        for time_s in self._start_s + np.arange(0, self._span[0] + 1e-3, 1 if self._span[0] < 15 else 5):
+            label = f"{time_s // 60:.0f}:{time_s % 60:02.0f}"
+            draw_text(self._picture, label, self._at(time_s, 0) + np.array([0, 17]), 0.42, GREY)
+
+    def panel(self, time_s: float, rpm: float, confidence: float) -> Array:
+        panel, middle = self._picture.copy(), (_PLOT[1, 0] + SIZE[0]) / 2
+        draw_line(panel, self._at(time_s, np.array([0, self._span[1]])), WHITE)
+        if np.isfinite(rpm):
+            draw_text(panel, f"{rpm:.0f}", (middle, 85), 2)
+            draw_text(panel, "rpm", (middle, 132), 0.65, GREY)
+            draw_text(
+                panel,
+                f"confidence {confidence:.2f}",
+                (middle, 175),
+                0.6,
+                GREEN if confidence > 0.5 else AMBER,
+            )
+        else:
+            draw_text(panel, "not read", (middle, 110), 1.1, AMBER)
+        return panel

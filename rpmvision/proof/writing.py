@@ -1,0 +1,102 @@
+"""Writing the proof, with the take's own sound."""
+
+import tempfile
+import wave
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from rpmvision.finding.dial import Dial
+from rpmvision.proof.panels import PAGE_S, CurvePage, dial_panel, take_panel
+from takeio.arrays import Array
+from takeio.errors import FileError
+from takeio.files import replacing
+from takeio.media import identify
+from takeio.progress import Progress
+from takeio.reading import Reading
+from takeio.sound import sound_blocks
+from takeio.video import Frame, Video, frames
+
+_FPS = 30
+_DRAWING = "Drawing the proof"
+
+
+class _Painter:
+    """Draws the frame that is showing at each of a series of rising times."""
+
+    def __init__(self, source: Iterator[Frame], reading: Reading, dial: Dial) -> None:
+        self._source, self._reading, self._scale, self._follower = (
+            source,
+            reading,
+            dial.scale,
+            dial.follower(),
+        )
+        self._page = CurvePage(reading, 0)
+        self._drawn = self._draw(next(source))
+        self._coming = next(source, None)
+
+    def _draw(self, frame: Frame) -> Array:
+        held = frame.picture and self._follower.hold(frame.picture, frame.time_s)
+        place = held.place if held else None
+        row = min(int(self._reading.time_s.searchsorted(frame.time_s - 1e-6)), len(self._reading.time_s) - 1)
+        rpm, confidence = self._reading.rpm[row], self._reading.confidence[row]
+        if (number := int(frame.time_s // PAGE_S)) != self._page.number:
+            self._page = CurvePage(self._reading, number)
+        above = np.hstack(
+            [take_panel(frame.picture, place), dial_panel(frame.picture, place, self._scale, rpm)]
+        )
+        return cv2.cvtColor(
+            np.vstack([above, self._page.panel(frame.time_s, rpm, confidence)]), cv2.COLOR_BGR2RGB
+        )
+
+    def at(self, time_s: float) -> Array:
+        showing = None
+        while self._coming and self._coming.time_s <= time_s + 0.5 / _FPS:
+            showing, self._coming = self._coming, next(self._source, None)
+        if showing:
+            self._drawn = self._draw(showing)
+        return self._drawn
+
+
+def _write_sound(video: Video, path: Path) -> None:
+    """Through our own reader, which knows the chapters and passes over a track that cannot be decoded."""
+    with wave.open(str(path), "wb") as file:
+        file.setparams((1, 2, 48_000, 0, "NONE", ""))
+        for number, block in enumerate(sound_blocks(video)):
+            if number == 0:
+                file.setframerate(block.rate_hz)
+            mixed = np.nan_to_num(block.samples.mean(axis=1)).clip(-1, 1)
+            file.writeframesraw((32767 * mixed).astype(np.int16).tobytes())
+
+
+def write_proof(video: Video, reading: Reading, dial: Dial, path: Path, progress: Progress) -> None:
+    from moviepy import VideoClip  # slow to import
+
+    with replacing(path) as draft, tempfile.TemporaryDirectory() as folder, closing(frames(video)) as source:
+        sound = Path(folder) / "sound.wav" if identify(video.path).has_sound else None
+        if sound:
+            _write_sound(video, sound)
+        painter = _Painter(source, reading, dial)
+
+        def picture_at(time_s: float) -> Array:
+            progress(_DRAWING, min(time_s / video.duration_s, 0.99))
+            return painter.at(time_s)
+
+        VideoClip(picture_at, duration=max(video.duration_s, 1 / _FPS)).write_videofile(
+            str(draft.resolve()),  # in full, so that FFmpeg cannot take it for an option or an address
+            fps=_FPS,
+            codec="libx264",
+            preset="veryfast",
+            audio=str(sound) if sound else False,
+            audio_codec="aac",
+            ffmpeg_params=["-f", "mp4", "-movflags", "+faststart"],
+            logger=None,
+        )
+        try:
+            identify(draft)
+        except FileError as error:  # moviepy does not look at how FFmpeg ended
+            raise OSError("the encoder did not finish") from error
+    progress(_DRAWING, 1)

@@ -1,0 +1,1 @@
+"""From the picture of a face to the RPM at each angle."""

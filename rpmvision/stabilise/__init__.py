@@ -1,0 +1,1 @@
+"""Holding a view still while the camera moves."""

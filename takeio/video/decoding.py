@@ -1,0 +1,137 @@
+"""A video's frames with their true times, and no picture where the file is damaged."""
+
+import heapq
+import os
+from collections import deque
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+import av
+import numpy as np
+from av.container import InputContainer
+
+from takeio.arrays import Array
+from takeio.media import clock_start_s, open_media, picture_stream
+from takeio.video.opening import Chapter, Video, check_size
+
+_PLAIN_FORMATS = {"yuv420p": "u1", "yuvj420p": "u1", "yuv420p10le": "<u2"}
+_REORDERED = 3  # frames that are shown before the one that they were predicted from
+_MOST_THREADS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Planes as the decoder left them, of 8 or 10 bits. The two colour planes are half the size."""
+
+    luma: Array
+    red: Array
+    blue: Array
+    size: tuple[int, int]  # width and height, upright
+    to_luma: Array  # the homography from upright pixels to the plane's, so that no frame has to be turned
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    time_s: float
+    picture: Picture | None  # None where the file is damaged
+
+
+def _orientation(frame: av.VideoFrame) -> Array:
+    """From upright offsets to stored ones: quarter turns, and the mirror of a front camera."""
+    display = frame.side_data.get("DISPLAYMATRIX")
+    if display is None:
+        return np.eye(2)
+    entries = np.frombuffer(bytes(display), np.int32)[[0, 1, 3, 4]].reshape(2, 2).astype(float)
+    kept = np.eye(2) if abs(entries[0, 0]) >= abs(entries[0, 1]) else 1 - np.eye(2)
+    return np.asarray(kept * np.where(entries < 0, -1, 1))
+
+
+def _picture(frame: av.VideoFrame, orientation: Array) -> Picture:
+    if frame.format.name not in _PLAIN_FORMATS:
+        frame = frame.reformat(format="yuv420p")
+    luma, blue, red = (
+        np.frombuffer(plane, _PLAIN_FORMATS[frame.format.name]).reshape(plane.height, -1)[:, : plane.width]  # type: ignore[call-overload]
+        for plane in frame.planes
+    )
+    stored = np.array([frame.width, frame.height])
+    upright, to_luma = np.abs(orientation) @ stored, np.eye(3)
+    to_luma[:2] = np.column_stack([orientation, (stored - 1 - orientation @ (upright - 1)) / 2])
+    return Picture(luma, red, blue, (int(upright[0]), int(upright[1])), to_luma)
+
+
+def _stamped(container: InputContainer, stream: av.VideoStream) -> Iterator[tuple[int, av.VideoFrame | None]]:
+    """Each timestamp with its frame, or with None from a fault until the next keyframe.
+
+    A decoder goes on after a fault, and paints old needles into the frames that follow.
+    """
+    awaited: list[int] = []
+    faulty_until, latest = None, 0
+    try:
+        for packet in container.demux(stream):
+            if packet.pts is not None and not packet.is_discard:
+                heapq.heappush(awaited, latest := packet.pts)
+            try:
+                decoded = packet.decode()
+            except av.FFmpegError:
+                decoded, faulty_until = [], latest  # threads report a fault a few packets late
+            for frame in decoded:
+                if not isinstance(frame, av.VideoFrame) or frame.pts is None:
+                    continue
+                while awaited and awaited[0] <= frame.pts:
+                    if (stamp := heapq.heappop(awaited)) < frame.pts and faulty_until is not None:
+                        yield stamp, None
+                if frame.is_corrupt:
+                    faulty_until = frame.pts
+                elif frame.key_frame and faulty_until is not None and frame.pts > faulty_until:
+                    faulty_until = None
+                yield frame.pts, frame if faulty_until is None else None
+    except av.FFmpegError:
+        return  # the file ends early; what came before is good, and callers refuse too little
+    if faulty_until is not None:
+        yield from ((stamp, None) for stamp in sorted(awaited))
+
+
+def _chapter_frames(chapter: Chapter, from_s: float) -> Iterator[Frame]:
+    with open_media(chapter.path) as container:
+        stream = picture_stream(container)
+        assert stream is not None
+        # The decoder's threads work on the next frames while the caller looks at this one.
+        stream.thread_type, stream.thread_count = "AUTO", min((os.cpu_count() or 1) + 2, _MOST_THREADS)
+        shift_s, tick_s = chapter.start_s - clock_start_s(container), float(stream.time_base or 0)
+        if from_s > chapter.start_s + 10:  # nearer, an inexact seek could cost more than it saves
+            container.seek(round((from_s - 5 - shift_s) * av.time_base))
+        orientation = None
+        for stamp, frame in _stamped(container, stream):
+            if frame is not None:
+                check_size(chapter.path, frame.width, frame.height)  # the header's may be untrue
+                orientation = _orientation(frame) if orientation is None else orientation
+            picture = None if frame is None or orientation is None else _picture(frame, orientation)
+            yield Frame(stamp * tick_s + shift_s, picture)
+
+
+def frames(video: Video, from_s: float = 0.0) -> Generator[Frame, None, None]:
+    """Every frame from a time on, in order."""
+    waiting: deque[Frame] = deque()
+    last_s = from_s - 1e-4
+    for chapter in video.chapters:
+        if chapter.end_s < from_s:
+            continue
+        for frame in _chapter_frames(chapter, from_s):
+            if frame.time_s <= last_s:
+                continue
+            last_s = frame.time_s
+            if frame.picture is None:
+                waiting = deque(Frame(earlier.time_s, None) for earlier in waiting)
+            waiting.append(frame)
+            if len(waiting) > _REORDERED:
+                yield waiting.popleft()
+    yield from waiting
+
+
+def frame_at(video: Video, time_s: float) -> Frame | None:
+    """The first frame at or after a time."""
+    source = frames(video, time_s)
+    try:
+        return next(source, None)
+    finally:
+        source.close()

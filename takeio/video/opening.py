@@ -1,0 +1,106 @@
+"""What a video's headers say, and whether it can be used at all."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import av
+from av.container import InputContainer
+
+from takeio.errors import FileError
+from takeio.media import identify, open_media, picture_stream
+from takeio.video.chapters import in_order
+
+LONGEST_S = 4 * 3600
+LARGEST_PX = (8192, 4320)  # 8K, either way up
+_CAPTURE_RATE = "com.android.capture.fps"
+_SLOWEST_SLOW_MOTION_FPS = 90  # in dim light a phone that is set to 60 stores 30 or fewer, in real time
+_OTHER_SPEED = 1.8
+
+
+@dataclass(frozen=True)
+class Chapter:
+    path: Path
+    start_s: float  # on the video's clock
+    end_s: float
+
+
+@dataclass(frozen=True)
+class Video:
+    chapters: tuple[Chapter, ...]
+
+    @property
+    def path(self) -> Path:
+        """The file that errors name."""
+        return self.chapters[0].path
+
+    @property
+    def duration_s(self) -> float:
+        return self.chapters[-1].end_s
+
+
+def check_size(path: Path, width: int, height: int) -> None:
+    if max(width, height) > LARGEST_PX[0] or min(width, height) > LARGEST_PX[1]:
+        raise FileError(path, f"its picture is {width}×{height}, and the limit is 8K. Save it at 4K or less.")
+
+
+def _check_speed(path: Path, container: InputContainer, stream: av.VideoStream) -> None:
+    """Android notes the rate that it filmed at, also where it stores the frames at another."""
+    try:
+        filmed_fps, stored_fps = float(container.metadata[_CAPTURE_RATE]), float(stream.average_rate or 0)
+    except (KeyError, ValueError):
+        return
+    if filmed_fps >= _SLOWEST_SLOW_MOTION_FPS and 0 < _OTHER_SPEED * stored_fps <= filmed_fps:
+        kind = "slow motion"
+    elif 0 < _OTHER_SPEED * filmed_fps <= stored_fps:
+        kind = "a time-lapse"
+    else:
+        return
+    raise FileError(
+        path,
+        f"this is {kind} with the speed baked in: it was filmed at {filmed_fps:g} frames a second and "
+        f"plays at {stored_fps:.0f}. Give the original, or film at normal speed.",
+    )
+
+
+def _duration_s(path: Path, container: InputContainer, stream: av.VideoStream) -> float:
+    """Past the limit, only far enough to show that it is."""
+    if stream.time_base and stream.duration:
+        return float(stream.duration * stream.time_base)
+    if (container.duration or 0) > LONGEST_S * av.time_base:
+        return (container.duration or 0) / av.time_base
+    # Browsers and screen recorders leave the length out.
+    first_s, last_s = float("inf"), float("-inf")
+    try:
+        for packet in container.demux(stream):
+            if packet.pts is not None and stream.time_base:
+                first_s = min(first_s, float(packet.pts * stream.time_base))
+                last_s = max(last_s, float((packet.pts + (packet.duration or 0)) * stream.time_base))
+                if last_s - first_s > LONGEST_S:
+                    break
+    except av.FFmpegError:
+        pass  # the file ends early; what came before is good
+    if last_s < first_s:
+        raise FileError(path, "its frames have no times. Convert it to MP4.")
+    return last_s - first_s
+
+
+def open_video(paths: Sequence[Path]) -> Video:
+    """One file, or a GoPro's chapters in any order. What is past a limit is refused before any decoding."""
+    for path in paths:
+        if not identify(path).has_picture:
+            raise FileError(path, "this is sound with no picture. Give the video of the tachometer.")
+    chapters, now_s = [], 0.0
+    for path in in_order(paths):
+        with open_media(path) as container:
+            stream = picture_stream(container)
+            assert stream is not None
+            check_size(path, stream.width, stream.height)
+            _check_speed(path, container, stream)
+            chapters.append(Chapter(path, now_s, now_s := now_s + _duration_s(path, container, stream)))
+        if now_s > LONGEST_S:
+            raise FileError(
+                path,
+                "the video runs for over 4 hours, which is the limit. Trim it to the part that you need.",
+            )
+    return Video(tuple(chapters))
