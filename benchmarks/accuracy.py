@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import enginebank
+from benchmarks.printing import print_head, print_row
 from tests.synthetic.camera import Phone
 from tests.synthetic.dashboard import TACHOMETER, WHITE_X100
 from tests.synthetic.driving import course
@@ -50,8 +51,7 @@ def measure(name: str, seed: int, folder: Path) -> list[str]:
 
 
 if __name__ == "__main__":
-    print("| Engine | Reader, % of dial | Needle, % | Track, % | Pitch, cents | Orders, dB |")
-    print("|---" * 6 + "|")
+    print_head("Engine", "Reader, % of dial", "Needle, %", "Track, %", "Pitch, cents", "Orders, dB")
     with tempfile.TemporaryDirectory() as scratch:
         for number, engine in enumerate(TAKES):
-            print(f"| {engine} | {' | '.join(measure(engine, number, Path(scratch)))} |", flush=True)
+            print_row(engine, *measure(engine, number, Path(scratch)))

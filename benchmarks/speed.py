@@ -6,6 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.printing import print_head, print_row
 from enginebank.demo import demo_take
 
 
@@ -25,10 +26,10 @@ def main(folder: Path) -> None:
     bank, drive = folder / "demo.bank", folder / "drive.csv"
     rows = (f"{5 * n},{(1000, 6000)[n % 2]},{(1, 0)[n % 2]}\n" for n in range(121))
     drive.write_text("time_s,rpm,load\n" + "".join(rows))
-    print("| Command | Seconds |\n|---|---|")
-    print(f"| `read` | {seconds('read', demo_take()[0], '-o', folder / 'rpm.csv'):.1f} |")
-    print(f"| `build` | {seconds('build', *demo_take(), '-o', bank, '--force'):.1f} |")
-    print(f"| `render`, a drive of 600 s | {seconds('render', bank, drive, '-o', folder / 'out.wav'):.1f} |")
+    print_head("Command", "Seconds")
+    print_row("`read`", f"{seconds('read', demo_take()[0], '-o', folder / 'rpm.csv'):.1f}")
+    print_row("`build`", f"{seconds('build', *demo_take(), '-o', bank, '--force'):.1f}")
+    print_row("`render`, a drive of 600 s", f"{seconds('render', bank, drive, '-o', folder / 'out.wav'):.1f}")
 
 
 if __name__ == "__main__":

@@ -189,7 +189,7 @@ def read(
     write_table(output, columns)
     typer.echo(f"Wrote {output}: {reading_summary(reading)}")
     if proof:
-        typer.echo(f"Wrote {proof}: the green line should lie on the needle")
+        typer.echo(f"Wrote {proof}: the green dashes should lie on the needle")
 
 
 def main() -> None:

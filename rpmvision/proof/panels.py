@@ -17,6 +17,7 @@ _DIAL_PX = 480
 _TAKE = (SIZE[0] - _DIAL_PX, _DIAL_PX)
 _CURVE = (SIZE[0], SIZE[1] - _DIAL_PX)
 _PLOT = np.array([[64, 205], [1010, 22]])  # its origin, and the corner opposite
+_DASHES = ((0.2, 0.3), (0.5, 0.6), (0.8, 0.9), (1.0, 1.16))  # a whole line would hide a thin needle
 _GROUND, _GRID, _UNREAD = (24, 20, 18), (58, 53, 50), (30, 52, 78)
 
 
@@ -58,8 +59,9 @@ def dial_panel(picture: Picture | None, place: Array | None, scale: Scale, rpm: 
         draw_line(panel, along(angle_deg, 1.04, 1.13), GREEN, 2)
         draw_text(panel, f"{value:.0f}", along(angle_deg, 1.27)[0], 0.48, GREEN)
     if np.isfinite(rpm):
-        for colour, width in (((0, 0, 0), 3), (GREEN, 1)):
-            draw_line(panel, along(scale.angle_at(rpm), 0, 1.16), colour, width)
+        for dash in _DASHES:
+            for colour, width in (((0, 0, 0), 3), (GREEN, 2)):
+                draw_line(panel, along(scale.angle_at(rpm), *dash), colour, width)
     return panel
 
 

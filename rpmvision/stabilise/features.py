@@ -1,6 +1,6 @@
 """Feature points of three kinds, and the homography between two pictures that they agree on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -65,21 +65,25 @@ def detector(name: str | None) -> Detector:
         raise EngineBankError(f"There are no features named {name!r}. Use {', '.join(DETECTORS)}.") from None
 
 
-def pairs(reference: Features, other: Features) -> tuple[Array, Array]:
-    """Points of each whose descriptors are clearly nearest to each other (Lowe's ratio test)."""
+def nearest_two(reference: Features, other: Features) -> Sequence[Sequence[cv2.DMatch]]:
+    """For each feature of the reference, the two of the other that it is most like."""
     if not len(reference.points) or len(other.points) < 2:
-        return np.empty((0, 2)), np.empty((0, 2))
+        return []
     norm = cv2.NORM_HAMMING if reference.descriptors.dtype == np.uint8 else cv2.NORM_L2
-    nearest = cv2.BFMatcher(norm).knnMatch(reference.descriptors, other.descriptors, k=2)
+    return cv2.BFMatcher(norm).knnMatch(reference.descriptors, other.descriptors, k=2)
+
+
+def _pairs(reference: Features, other: Features) -> tuple[Array, Array]:
+    """Points of each whose descriptors are clearly nearest to each other (Lowe's ratio test)."""
+    nearest = nearest_two(reference, other)
     clear = [best for best, second in nearest if best.distance < _CLEAR_WINNER * second.distance]
-    return reference.points[[pair.queryIdx for pair in clear]], other.points[
-        [pair.trainIdx for pair in clear]
-    ]
+    sources, targets = [pair.queryIdx for pair in clear], [pair.trainIdx for pair in clear]
+    return reference.points[sources], other.points[targets]
 
 
 def match(reference: Features, other: Features, tolerance_px: float) -> Array | None:
     """The homography that most pairs agree on (RANSAC), unless a camera could not have made it."""
-    source, target = pairs(reference, other)
+    source, target = _pairs(reference, other)
     if len(source) < FEWEST_MATCHES:
         return None
     matrix, agreeing = cv2.findHomography(source, target, cv2.RANSAC, tolerance_px)

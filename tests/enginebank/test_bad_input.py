@@ -29,6 +29,7 @@ def folder(tmp_path_factory, video, recording, bank_file, simulation):
     soundfile.write(folder / "blip.wav", wind[:100], RATE_HZ)
     sparse = simulation.frame_times[::4]
     simulation.write_video(folder / "mute.mp4", mute=True, times_s=sparse)
+    simulation.write_video(folder / "slow.mp4", times_s=sparse[:9], tags={"com.android.capture.fps": "240.0"})
     write_video(folder / "windy.mp4", simulation.frames(sparse), wind)
     scenery = cv2.resize(
         rng.integers(0, 255, (40, 90, 3), np.uint8), (900, 360), interpolation=cv2.INTER_CUBIC
@@ -56,6 +57,7 @@ BUILD = "build -o car.bank --force"
         (f"{BUILD} .", ".: this is a folder"),
         (f"{BUILD} dash.mp4 mute.mp4", "mute.mp4: this is a second video"),
         (f"{BUILD} dash.mp4 --features brisk", "no features named 'brisk'"),
+        (f"{BUILD} slow.mp4 engine.wav", "slow.mp4: this is slow motion"),
         (f"{BUILD} mute.mp4", "mute.mp4: it has no sound"),
         (f"{BUILD} windy.mp4", "windy.mp4: no engine"),
         (f"{BUILD} engine.wav", "engine.wav: this is sound only"),

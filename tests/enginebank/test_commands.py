@@ -12,8 +12,12 @@ import soundfile
 import enginebank
 from enginebank.demo import demo_take
 from rpmvision.finding.dialfile import read_dial_file
+from takeio.media import identify
 from tests.enginebank.command import succeed
+from tests.synthetic.files import write_video
+from tests.synthetic.kinds import SHORT
 from tests.synthetic.listening import heard_rpm
+from tests.synthetic.motor import RATE_HZ, at_the_seat
 
 
 def table(path):
@@ -79,6 +83,32 @@ def test_read_writes_a_row_for_each_frame_and_no_telemetry(tmp_path, monkeypatch
     rows = table(tmp_path / "rpm.csv")
     assert rows.dtype.names == ("time_s", "rpm", "confidence")
     assert rows["rpm"] == pytest.approx(simulation.shown(simulation.frame_times), abs=60)
+
+
+def test_read_takes_the_features_and_writes_a_proof(tmp_path):
+    video = SHORT.write_video(tmp_path / "a.mp4")
+    said = succeed(
+        "read", video, "-o", tmp_path / "rpm.csv", "--features", "ORB", "--proof", tmp_path / "p.mp4"
+    )
+    assert "p.mp4" in said
+    assert identify(tmp_path / "p.mp4").has_sound
+    assert table(tmp_path / "rpm.csv")["rpm"] == pytest.approx(SHORT.shown(SHORT.frame_times), abs=60)
+
+
+def test_a_gopros_chapters_and_a_recording_are_one_take(tmp_path, recording, simulation):
+    frames, seat = list(simulation.frames(np.arange(360) / 30)), at_the_seat(simulation.engine)
+    chapters = [
+        write_video(
+            tmp_path / f"GX0{part + 1}0042.MP4",
+            [(n / 30, frames[180 * part + n][1]) for n in range(180)],
+            seat[6 * part * RATE_HZ : 6 * (part + 1) * RATE_HZ],
+        )
+        for part in (1, 0)
+    ]
+    take = enginebank.build([chapters[0], recording, chapters[1]], tmp_path / "car.bank").takes[0]
+    assert take.offset_s == pytest.approx(simulation.lead_s, abs=0.002)
+    error = simulation.track_error(take.track.time_s, take.track.rpm)
+    assert np.median(error[len(error) // 2 : -len(error) // 6]) < 0.001  # within the second chapter
 
 
 def test_a_video_alone_is_a_take(tmp_path, video, simulation):

@@ -1,0 +1,64 @@
+"""Skoczylas's reader, step by step as the paper gives it: the baseline for ours.
+
+It is told where the marker and the dial are, and which angles the scale runs between.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+
+from rpmvision.geometry import bearing, ray, turn
+from rpmvision.needle.sighting import iterative_threshold
+from rpmvision.stabilise.features import Detector, match
+from takeio.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Told:
+    """In pixels of the first frame."""
+
+    marker: Array  # x, y, width and height
+    pivot: Array
+    radius: int  # of the part of the face that lies within the numerals
+    ends_deg: tuple[float, float]  # of the scale, clockwise
+    top_rpm: float
+
+
+def needle_deg(dial: Array) -> float:
+    """Of a square grey picture with the pivot in its middle, and a light needle; NaN if it shows no line."""
+    radius = len(dial) // 2
+    inside = cv2.circle(np.zeros_like(dial), (radius, radius), radius, (1,), -1) > 0
+    ink = ((dial > iterative_threshold(dial[inside])) & inside).astype(np.uint8)
+    lines = cv2.HoughLinesWithAccumulator(ink, 1, np.pi / 360, radius // 4)
+    if lines is None:
+        return np.nan
+    _, normals, votes = np.reshape(lines, (-1, 3)).T
+    line_deg = np.degrees(np.angle(np.exp(2j * normals[votes == votes.max()]).mean())) / 2 + 90
+    quarters = bearing(np.argwhere(ink)[:, ::-1] - radius) // 90
+    fullest_deg = 45 + 90 * int(np.bincount(quarters.astype(int)).argmax())
+    return float(line_deg if ray(line_deg) @ ray(fullest_deg) > 0 else line_deg + 180)
+
+
+def read_as_the_paper(path: Path, told: Told, detect: Detector) -> Array:
+    """The RPM in each frame. Features and RANSAC steady every one of them."""
+    marker, angles_deg = None, []
+    to_first = np.eye(3)
+    to_first[:2, 2] = told.pivot - told.radius
+    with av.open(str(path)) as file:
+        file.streams.video[0].thread_type = "AUTO"
+        for frame in file.decode(video=0):
+            grey = frame.to_ndarray(format="gray")
+            seen = detect(grey)
+            marker = marker or seen.within(told.marker)
+            if (moved := match(marker, seen, 3)) is None:
+                angles_deg.append(np.nan)
+                continue
+            flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+            dial = cv2.warpPerspective(grey, moved @ to_first, (2 * told.radius + 1,) * 2, flags=flags)
+            angles_deg.append(needle_deg(dial))
+    first_deg, last_deg = told.ends_deg
+    from_middle_deg = turn(np.array(angles_deg) - (first_deg + last_deg) / 2)
+    return told.top_rpm * (0.5 + from_middle_deg / (last_deg - first_deg))
