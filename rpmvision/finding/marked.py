@@ -78,7 +78,7 @@ def _sweep(survey: Survey, marks: DialFile) -> Sweep:
 
 def _face(frames: Iterable[Frame], window: Window, marks: DialFile) -> Face | None:
     best, sectors, tries = None, -1, 0
-    for survey in surveys(frames, lambda _: window):
+    for survey in surveys(frames, lambda *_: window):
         sweep = _sweep(survey, marks)
         if sweep.sectors > sectors and (survey.due or sweep.sectors >= WIDE_SWEEP):
             face = make_face(survey.samples, sweep, may_rest=True, pivot_known=marks.pivot is not None)

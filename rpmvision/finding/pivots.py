@@ -9,6 +9,7 @@ from takeio.arrays import Array
 
 SECTOR_DEG = 8
 _TRIES = 4000
+_NEIGHBOURS = 60
 _MOST_CROSSINGS = 200
 _FEWEST_SECTORS = 3
 _MOST_NEEDLES = 4
@@ -55,15 +56,38 @@ def _best_by_sector(lines: Array, point: Array, values: Array) -> Array:
     return np.asarray(best[best > 0])
 
 
-def _support(spokes: Array, point: Array) -> float:
+def _reach(spokes: Array, point: Array) -> float:
+    ends = np.linalg.norm(spokes - point, axis=2)
+    # A far line may point at the pivot by chance, but it begins where the others have ended.
+    own = ends.min(axis=1) < 1.5 * np.sort(ends.max(axis=1))[len(ends) // 2]
+    tips = np.sort(_best_by_sector(spokes[own], point, ends[own].max(axis=1)))
+    return float(np.interp(0.75 * (len(tips) - 1), np.arange(len(tips)), tips))
+
+
+def _support(lines: Array, chosen: Array, point: Array) -> float:
+    """How like a needle's the chosen lines are: long, in many directions, and with little else among them."""
+    spokes = lines[chosen]
     lengths = np.sort(_best_by_sector(spokes, point, _lengths(spokes)))
-    return float(len(lengths) * lengths[len(lengths) // 2]) if len(lengths) >= _FEWEST_SECTORS else 0.0
+    if len(lengths) < _FEWEST_SECTORS:
+        return 0.0
+    # Among the lines of a windscreen or a wheel, some meet at any point.
+    offsets = lines[:, 0] + lines[:, 1] - 2 * point
+    among = chosen | (np.hypot(offsets[:, 0], offsets[:, 1]) < 2 * _reach(spokes, point))
+    return float(len(lengths) * lengths[len(lengths) // 2] * chosen.sum() / among.sum())
+
+
+def _near_pairs(lines: Array, rng: np.random.Generator) -> Array:
+    """[2, try, end, xy]. Of any two lines at all, few would both be the needle's."""
+    middles = lines.mean(axis=1) @ (1, 1j)
+    firsts = rng.integers(len(lines), size=_TRIES)
+    others = rng.integers(len(lines), size=(_TRIES, len(lines) // _NEIGHBOURS + 1))
+    nearest = np.abs(middles[others] - middles[firsts, None]).argmin(axis=1)
+    return np.asarray(lines[np.stack([firsts, others[np.arange(_TRIES), nearest]])])
 
 
 def _crossings(lines: Array, rng: np.random.Generator) -> Array:
     """Points where two lines meet as two places of one needle would."""
-    length = _lengths(lines)
-    pairs = lines[rng.choice(len(lines), (2, _TRIES), p=length / length.sum())]
+    pairs = _near_pairs(lines, rng)
     starts, alongs = pairs[:, :, 0], pairs[:, :, 1] - pairs[:, :, 0]
     spread = _cross(alongs[0], alongs[1])
     apart = np.abs(spread) > 0.1 * _lengths(pairs).prod(axis=0)
@@ -85,14 +109,13 @@ def find_sweeps(lines: Array) -> list[Sweep]:
     while len(sweeps) < _MOST_NEEDLES and len(lines) >= _FEWEST_SECTORS:
         points = _crossings(lines, rng)
         belongs = _spokes(lines, points[:, None])
-        support = [_support(lines[chosen], point) for chosen, point in zip(belongs, points, strict=True)]
+        support = [_support(lines, chosen, point) for chosen, point in zip(belongs, points, strict=True)]
         if not any(support):
             break
         chosen = belongs[np.argmax(support)]
         spokes, pivot = lines[chosen], _meeting_point(lines[chosen])
-        tips = _best_by_sector(spokes, pivot, np.linalg.norm(spokes - pivot, axis=2).max(axis=1))
-        reach = float(np.percentile(tips, 75))
-        sweeps.append(Sweep(pivot, reach, len(tips)))
+        reach = _reach(spokes, pivot)
+        sweeps.append(Sweep(pivot, reach, len(np.unique(_sectors(spokes, pivot)))))
         # Only this needle's own lines go: a false pivot may have a true one within its reach.
         within = np.linalg.norm(lines.mean(axis=1) - pivot, axis=1) < reach
         aside = np.abs(_cross(lines[:, 1] - lines[:, 0], lines.mean(axis=1) - pivot)) / _lengths(lines)

@@ -20,6 +20,7 @@ _EVERY_S = 0.2  # a blip of the throttle takes a second
 _FIRST_FEW = 5  # frames that are kept whatever they show
 _MOST_FRAMES = 30
 _NEW_FRAMES = 3  # between one survey and the next
+_WINDSCREEN = 0.55  # of the picture's height
 _LOST_S = 1.5
 _DUE_EVERY_S = 30.0
 
@@ -30,6 +31,7 @@ class Window:
 
     anchor: Anchor
     size: tuple[int, int]
+    held_below: float = 0  # the share of its height, from the top, that does not count in holding it still
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +50,12 @@ class Survey:
     due: bool  # it will not grow, or has been growing for long: even a short sweep is worth a look
 
 
-def whole_picture(picture: Picture, detector: Detector) -> Window:
-    place, size = fitted(picture, _WINDOW_SIDE)
-    return Window(Anchor(at_most(picture, _KEPT_SIDE), np.r_[0, 0, picture.size], place, detector), size)
+def whole_picture(picture: Picture, attempt: int, detector: Detector) -> Window:
+    """Every other attempt holds on to the lower part alone: the rest may be a windscreen."""
+    (place, size), (width, height) = fitted(picture, _WINDOW_SIDE), picture.size
+    above = _WINDSCREEN * (attempt % 2)
+    box = np.array([0, above * height, width, (1 - above) * height])
+    return Window(Anchor(at_most(picture, _KEPT_SIDE), box, place, detector), size, above)
 
 
 def _sparse(frames: Iterable[Frame]) -> Iterator[tuple[float, Picture]]:
@@ -84,7 +89,9 @@ def _watch(window: Window, pictures: Iterator[tuple[float, Picture]], since_s: f
         warp(anchor.picture, anchor.place, size),
         shown(anchor.picture, anchor.place, size),
     )
-    follower = Follower(make_template(earlier[..., 0], most_points=120), anchor)
+    held_by = np.zeros(size[::-1], np.uint8)
+    held_by[round(window.held_below * size[1]) :] = 255
+    follower = Follower(make_template(earlier[..., 0], held_by, most_points=120), anchor)
     samples: list[Sample] = []
     seen_s, due_s = since_s, since_s + _DUE_EVERY_S
     for time_s, picture in pictures:
@@ -111,8 +118,8 @@ def _watch(window: Window, pictures: Iterator[tuple[float, Picture]], since_s: f
     yield Survey(window, samples, find_sweeps(_lines(samples)), due=True)
 
 
-def surveys(frames: Iterable[Frame], window_on: Callable[[Picture], Window]) -> Iterator[Survey]:
+def surveys(frames: Iterable[Frame], window_on: Callable[[Picture, int], Window]) -> Iterator[Survey]:
     """Ever fuller surveys, with a new start where the window is lost. Frames are taken as needed."""
     pictures = _sparse(frames)
-    for time_s, picture in pictures:
-        yield from _watch(window_on(picture), pictures, time_s)
+    for attempt, (time_s, picture) in enumerate(pictures):
+        yield from _watch(window_on(picture, attempt), pictures, time_s)

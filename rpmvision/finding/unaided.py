@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from rpmvision.finding.dial import WIDE_SWEEP, Dial, anchor_round
 from rpmvision.finding.face import Face, make_face
 from rpmvision.finding.pivots import Sweep
-from rpmvision.finding.survey import Sample, Survey, surveys, whole_picture
+from rpmvision.finding.survey import Sample, Survey, Window, surveys, whole_picture
 from rpmvision.scale.printed import read_scale
 from rpmvision.stabilise.features import Detector
 from takeio.video import Frame
@@ -29,13 +30,24 @@ class NoDial:
 @dataclass(frozen=True, eq=False)
 class _Candidate:
     dial: Dial
-    merit: float
-    sectors: int  # as in its sweep
+    merit: float  # how like a tachometer it is
+    score: float  # how well its numerals were read
+    sweep: Sweep
+    window: Window
 
-    @property
-    def rank(self) -> float:
-        """Of two readings of one dial, that with the wider sweep has the truer pivot."""
-        return self.merit + 2 * min(self.sectors / WIDE_SWEEP, 1)
+
+def _same_needle(one: Sweep, other: Sweep) -> bool:
+    return bool(np.linalg.norm(one.pivot - other.pivot) < 0.2 * other.reach)
+
+
+def _better(best: _Candidate, found: _Candidate) -> _Candidate:
+    """A legend tells dials apart. Of two readings of one, the numerals and the truer pivot decide."""
+    same = best.window is found.window and _same_needle(found.sweep, best.sweep)
+    chosen = max(
+        (best, found),
+        key=lambda each: (each.score if same else each.merit) + 2 * min(each.sweep.sectors / WIDE_SWEEP, 1),
+    )
+    return replace(chosen, merit=max(best.merit, found.merit)) if same else chosen
 
 
 def _candidate(survey: Survey, sweep: Sweep, face: Face, detector: Detector) -> _Candidate | None:
@@ -51,13 +63,12 @@ def _candidate(survey: Survey, sweep: Sweep, face: Face, detector: Detector) -> 
     if np.mean((shown_rpm > -200) & (printed.scale.sureness(shown_rpm) > 0.3)) < 0.7:
         return None  # the numerals are not those that this needle points at
     dial = Dial(face, printed.scale, anchor_round(face, detector), printed.verdict.doubtful)
-    return _Candidate(dial, printed.verdict.merit, sweep.sectors)
+    return _Candidate(dial, printed.verdict.merit, printed.score, sweep, survey.window)
 
 
 def _is_news(sweep: Sweep, tried: list[Sweep]) -> bool:
     """Whether it is another needle than those tried, or has moved much further since."""
-    same = [other for other in tried if np.linalg.norm(sweep.pivot - other.pivot) < 0.2 * other.reach]
-    sectors = max((other.sectors for other in same), default=0)
+    sectors = max((other.sectors for other in tried if _same_needle(sweep, other)), default=0)
     return sweep.sectors >= 1.5 * sectors or sectors < WIDE_SWEEP <= sweep.sectors
 
 
@@ -67,7 +78,7 @@ def find_dial(frames: Iterable[Frame], detector: Detector) -> Dial | NoDial | No
     failure: NoDial | None = None
     window, tried = None, list[Sweep]()
     faces, most_samples, give_up_s = 0, 0, np.inf
-    for survey in surveys(frames, lambda picture: whole_picture(picture, detector)):
+    for survey in surveys(frames, partial(whole_picture, detector=detector)):
         if survey.window is not window:
             window, tried = survey.window, []
         if not faces and len(survey.samples) > most_samples:
@@ -77,17 +88,16 @@ def find_dial(frames: Iterable[Frame], detector: Detector) -> Dial | NoDial | No
         new = [each for each in survey.sweeps if _is_news(each, tried)]
         # One wide sweep has all the others looked at, lest a speedometer be taken for want of a rival.
         for sweep in new if survey.due or any(each.sectors >= WIDE_SWEEP for each in new) else ():
-            if best and best.merit >= _CERTAIN and sweep.sectors <= best.sectors:
+            if best and best.merit >= _CERTAIN and sweep.sectors <= best.sweep.sectors:
                 continue
             tried.append(sweep)
             if (face := make_face(survey.samples, sweep)) is None:
                 continue
             faces, failure = faces + 1, NoDial("no needle in it has a tachometer's numerals", face.seen_in)
-            found = _candidate(survey, sweep, face, detector)
-            if found and (best is None or found.rank > best.rank):
-                best = found
+            if found := _candidate(survey, sweep, face, detector):
+                best = _better(best, found) if best else found
         now_s = survey.samples[-1].time_s
-        if best and best.sectors >= WIDE_SWEEP:
+        if best and best.sweep.sectors >= WIDE_SWEEP:
             give_up_s = min(give_up_s, now_s + (0 if best.merit >= _LIKELY else _PATIENCE_S))
         if now_s >= give_up_s or faces >= _MOST_FACES:
             break

@@ -78,7 +78,9 @@ def _gain(low: Numeral, high: Numeral, direction: int) -> float | None:
         or not _NUMERALS_APART_DEG[0] < apart_deg < _NUMERALS_APART_DEG[1]
     ):
         return None
-    return float(_worth(high) - 2 * outwards - 0.6 * max(taller - 0.2, 0))
+    # A tick reads as a 1, and only its distance from the pivot gives it away.
+    tick_like = 6 * max(outwards - 0.1, 0) * (1 in (low.value, high.value))
+    return float(_worth(high) - 2 * outwards - tick_like - 0.6 * max(taller - 0.2, 0))
 
 
 def _bend_cost(lower: Numeral, low: Numeral, high: Numeral, direction: int) -> float | None:

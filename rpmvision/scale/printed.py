@@ -21,6 +21,7 @@ _SURE = 4.5  # a chain's score, from which on it is clear which way up the numer
 class PrintedScale:
     scale: Scale
     verdict: Verdict
+    score: float  # of its chain of numerals
 
 
 def _could_extend(chain: Chain, box: Array) -> bool:
@@ -79,4 +80,5 @@ def read_scale(face: Array) -> PrintedScale | Literal["another gauge", "unread"]
         return "another gauge" if chain.score >= _SURE else "unread"
     at_numerals = Scale(chain.values * float(verdict.unit), chain.angles_deg)
     radii_px = np.array([each.radius_px for each in chain.numerals])
-    return PrintedScale(snap_to_ticks(at_numerals, radii_px, face[..., 0].astype(np.float32)), verdict)
+    scale = snap_to_ticks(at_numerals, radii_px, face[..., 0].astype(np.float32))
+    return PrintedScale(scale, verdict, chain.score)

@@ -11,9 +11,10 @@ _LEAST_SCORE = 2.4
 _NARROWEST_DEG = 45  # less is a few numerals of the next dial
 _TOP_RPM = (1_500, 22_000)
 _STEP_RPM = (200, 3_000)
+_TOP_SPEED = 400  # km/h
 _SAYS_REVS = re.compile(r"rpm|r\.p\.m|min|giri|tours|upm|[x×*]10|100[x×r]")
 _SAYS_SPEED = re.compile(r"km/?h|mph|kph|m\.p\.h")
-_SAYS_OTHER = re.compile(r"bar|psi|oil|volt|amp|kg|mpg|l/100|fuel|temp|boost|°|power")
+_SAYS_OTHER = re.compile(r"bar|psi|oil|volt|amp|kg|mpg|l/100|fuel|temp|boost|°[cf]|power")
 _SAYS_UNIT = re.compile(r"[x×*](10{1,3})(?!\d)")
 
 
@@ -44,14 +45,17 @@ def judge(chain: Chain, legend: str) -> Verdict | None:
     """None if too few numerals agree, or if they are another gauge's."""
     if chain.score < _LEAST_SCORE or np.ptp(chain.angles_deg) < _NARROWEST_DEG:
         return None
+    if sum(each.odds for each in chain.numerals) < _LEAST_SCORE:
+        return None  # among enough faint guesses, some always rise in order
     if (unit := _unit(chain, legend)) is None:
         return None
     says_revs, says_other = bool(_SAYS_REVS.search(legend)), bool(_SAYS_OTHER.search(legend))
     # A tachometer may have the road speed in digits on its face, but only one that counts 1, 2, 3.
     if not says_revs and unit != 1000 and (is_other_gauge(legend) or says_other):
         return None
-    like_speed = unit == 100 and not says_revs and (chain.step >= 20 or chain.values[-1] > 100)
-    if like_speed and chain.values[-1] > 120:
+    top = chain.values[-1]
+    like_speed = not says_revs and top <= _TOP_SPEED and (chain.step >= 20 or top > 100)
+    if like_speed and top > 120:
         return None
     merit = min(chain.score, 6) + (4 if says_revs else -4 * says_other) + 2 * (unit != 100) - 2 * like_speed
     return Verdict(unit, merit, bool(like_speed))

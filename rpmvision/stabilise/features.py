@@ -10,7 +10,7 @@ from rpmvision.geometry import is_plausible
 from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
-_MOST_FEATURES = 1000
+_MOST_FEATURES = 2000
 _CLEAR_WINNER = 0.8  # the nearest descriptor's distance over the second's
 FEWEST_MATCHES = 8
 _ENOUGH_FOR_PERSPECTIVE = 30

@@ -37,14 +37,20 @@ def _texture(luma: Array) -> Array:
     return cv2.add(cv2.divide(detail, contrast, scale=30), (128,), dtype=cv2.CV_8U)
 
 
-def make_template(luma: Array, mask: Array | None = None, most_points: int = _MOST_POINTS) -> Template:
+def _spread(points: Array, cell_px: float) -> Array:
+    """The best of each cell first, so that a bright windscreen does not take them all."""
+    cell = points[:, 0] // cell_px @ (1, 1000)
+    return np.asarray(points[np.tril(cell[:, None] == cell).sum(axis=1).argsort(kind="stable")])
+
+
+def make_template(luma: Array, mask: Array, most_points: int = _MOST_POINTS) -> Template:
     """Of a view's luma, by the corners where `mask` is set."""
     size = (luma.shape[1] // 2, luma.shape[0] // 2)
     small = cv2.resize(luma[: 2 * size[1], : 2 * size[0]], size, interpolation=cv2.INTER_AREA)
-    allowed = None if mask is None else cv2.resize(mask, size, interpolation=cv2.INTER_NEAREST)
+    allowed = cv2.resize(mask, size, interpolation=cv2.INTER_NEAREST)
     apart_px = 0.4 * np.sqrt(small.size / most_points)
-    points = cv2.goodFeaturesToTrack(small, most_points, 0.002, apart_px, mask=allowed, blockSize=3)
-    points = np.empty((0, 1, 2), np.float32) if points is None else points
+    found = cv2.goodFeaturesToTrack(small, 0, 0.002, apart_px, mask=allowed, blockSize=3)
+    points = np.empty((0, 1, 2), np.float32) if found is None else _spread(found, 4 * apart_px)[:most_points]
     return Template((luma.shape[1], luma.shape[0]), _texture(small), points)
 
 

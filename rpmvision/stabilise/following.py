@@ -19,6 +19,15 @@ _SEARCH_EVERY_S = (0.06, 0.5)  # features cost thirty times as much as flow, so 
 _SCALES = (1 / 8, 8)  # of the view, against how it began
 
 
+def _evenly_lit(grey: Array) -> Array:
+    """Else a dashboard at night has too little contrast for features, and by day the road has the best."""
+    coarse = cv2.resize(grey, None, fx=1 / 4, fy=1 / 4, interpolation=cv2.INTER_AREA).astype(np.float32)
+    mean = cv2.GaussianBlur(coarse, (0, 0), 6)
+    spread = np.sqrt(cv2.GaussianBlur((coarse - mean) ** 2, (0, 0), 6)) + 4
+    mean, gain = (cv2.resize(each, grey.shape[::-1]) for each in (mean, 36 / spread))
+    return np.asarray(np.clip(110 + (grey - mean) * gain, 0, 255).astype(np.uint8))
+
+
 @dataclass(frozen=True, eq=False)
 class Anchor:
     """The patch of one picture that a view is found by. It is the paper's marker."""
@@ -31,9 +40,7 @@ class Anchor:
     def _detect(self, picture: Picture) -> Features:
         side = np.clip(_BOX_PX * max(self.picture.size) / self.box[2:].max(), *_SEARCH_SIDE_PX)
         place, size = fitted(picture, round(side))
-        grey = warp_luma(picture, place, size)
-        # A dashboard at night would else have too little contrast for any feature.
-        found = self.detector(cv2.normalize(grey, grey, 0, 255, cv2.NORM_MINMAX))
+        found = self.detector(_evenly_lit(warp_luma(picture, place, size)))
         return Features(project(place, found.points), found.descriptors)
 
     @cached_property

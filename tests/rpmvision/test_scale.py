@@ -41,14 +41,28 @@ def test_misread_numerals_are_outvoted(read, kept):
     assert chain(read).values.tolist() == kept
 
 
+def test_a_tick_that_reads_as_a_one_does_not_straighten_a_squeezed_start():
+    printed = [Numeral(value, 105 + 30 * max(value - 1.5, 0), 100, 25, 0.95) for value in range(1, 9)]
+    assert best_chain([Numeral(1, 90, 122, 25, 0.98), *printed]).angles_deg[0] == 105
+
+
+def test_faint_guesses_that_happen_to_rise_are_no_scale():
+    guesses = [Numeral(value, 150 + 25 * value, 100, 25, 0.25) for value in range(5)]
+    assert judge(best_chain(guesses), "x1000rpm|") is None
+
+
 def test_a_squeezed_start_is_kept():
     assert chain(range(5), [100, 115, 145, 175, 205]).values.tolist() == [0, 1, 2, 3, 4]
 
 
 @pytest.mark.parametrize(
     ("values", "legend"),
-    [(range(0, 180, 20), ""), (range(0, 110, 10), "mph|"), (range(0, 100, 20), "oilpsi|"), ([3, 4], "rpm|")],
-    ids=["speedometer", "speedometer by its legend", "oil pressure", "too few"],
+    [
+        *((range(0, top + 1, step), "") for top, step in ((160, 20), (260, 20), (330, 30), (300, 50))),
+        (range(0, 110, 10), "mph|"),
+        (range(0, 100, 20), "oilpsi|"),
+        ([3, 4], "rpm|"),
+    ],
 )
 def test_what_is_no_tachometer_gives_no_scale(values, legend):
     assert judge(chain(values), legend) is None

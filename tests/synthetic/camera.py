@@ -1,11 +1,41 @@
 """A shaking phone that films a panel."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import cv2
 import numpy as np
 
 from tests.synthetic.dashboard import PANEL
+
+
+@cache
+def _scenery():
+    rng = np.random.default_rng(5)
+    leaves = cv2.resize(
+        rng.integers(70, 255, (50, 50, 3), np.uint8), (800, 800), interpolation=cv2.INTER_CUBIC
+    )
+    for ends in rng.integers(0, 800, (160, 1, 2)) + rng.integers(-70, 70, (160, 2, 2)):
+        cv2.line(leaves, *ends.tolist(), rng.integers(0, 90, 3).tolist(), int(rng.integers(2, 7)))
+    return leaves
+
+
+def _road(size, time_s):
+    """It drifts aside, and the nearer to the picture's edge, the faster."""
+    x, y = np.meshgrid(np.linspace(-1, 1, size[0], dtype=np.float32), np.arange(size[1], dtype=np.float32))
+    along = size[0] / 2 * x + 120 * float(time_s) * (0.4 - x * np.abs(x) / 3)
+    return cv2.remap(_scenery(), along, y + 30 * float(time_s), cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP)
+
+
+def _draw_wheel(frame, hub, radius, time_s):
+    def pixel(point):
+        return round(point.real), round(point.imag)
+
+    cv2.circle(frame, pixel(hub), round(radius), (34, 32, 32), round(radius / 12), cv2.LINE_AA)
+    for spoke in np.exp(1j * (np.array([0.1, 1.57, 3.04]) + 0.35 * np.sin(1.1 * time_s))):
+        cv2.line(
+            frame, pixel(hub), pixel(hub + radius * spoke), (85, 85, 90), round(radius / 15), cv2.LINE_AA
+        )
 
 
 @dataclass(frozen=True)
@@ -22,6 +52,8 @@ class Phone:
     exposure_jumps_s: tuple = ()  # each halves the exposure, or restores it
     knocked_s: float = np.inf  # from one frame to the next, it points elsewhere
     picked_up_s: tuple = (np.inf, np.inf)  # in between it swings, and ends nearer and turned
+    windscreen: float = 0  # the share of the picture's height that shows the road, bright and rushing past
+    wheel: bool = False  # nearer than the panel, so it shakes more; and it is steered
 
     def _moved(self, time_s):
         """The turn and zoom, and the shift, from where it was mounted; as complex numbers."""
@@ -50,7 +82,9 @@ class Phone:
         slanted = flat / (1 - (0.03 + sway[4] / 2 - 0.3 * np.sin(slant)) * outline.real)
         turn, shift = self._moved(time_s)
         turn *= self.zoom * np.exp(sway[2] + 1j * (sway[3] + np.radians(self.roll_deg)))
-        placed = slanted * turn + complex(*sway[:2]) + shift
+        placed = (
+            slanted * turn + complex(*sway[:2]) + shift + 0.5j * self.windscreen * self.size[1] / self.size[0]
+        )
         source = np.column_stack([outline.real + 1, outline.imag + 1]) * PANEL / 2
         target = np.column_stack([placed.real, placed.imag]) * self.size[0] + np.array(self.size) / 2
         return cv2.getPerspectiveTransform(source.astype(np.float32), target.astype(np.float32))
@@ -61,6 +95,13 @@ class Phone:
     def film(self, picture, time_s, rng):
         scene = cv2.GaussianBlur(picture, (0, 0), 0.43 * PANEL[0] / self.size[0] / self.zoom)
         frame = cv2.warpPerspective(scene, self.view(time_s), self.size, borderValue=(16, 16, 17))
+        if rows := round(self.windscreen * self.size[1]):
+            frame = cv2.convertScaleAbs(frame, alpha=0.4)  # the exposure is set for the road
+            frame[:rows] = _road((self.size[0], rows), time_s)
+        if self.wheel:
+            now, at_first = (complex(*self.sees(np.divide(PANEL, 2), at_s)) for at_s in (time_s, 0))
+            radius = 0.55 * self.zoom * self.size[0]
+            _draw_wheel(frame, now + 1.5 * (now - at_first) + 0.5j * radius, radius, time_s)
         if self.away_s[0] <= time_s < self.away_s[1]:
             frame[:] = (70, 50, 45)
         jumps = sum(at_s <= time_s for at_s in self.exposure_jumps_s)

@@ -51,6 +51,8 @@ KINDS = {
     "mostly idle": replace(SHORT, drive=MOSTLY_IDLE),
     "an arm crosses": _lit(arm_at_s=(1.6,)),
     "a spoke crosses": _lit(spoke_at_s=(1.2, 3.7)),
+    "through the wheel": _filmed(wheel=True),
+    "under a bright windscreen": _filmed(size=(960, 720), zoom=0.55, windscreen=0.55, away_s=(3.4, 3.7)),
     "exposure jumps": _filmed(exposure_jumps_s=(1.4, 2.6, 4.2)),
     "knocked": _filmed(knocked_s=2.2),
     "picked up": _filmed(picked_up_s=(3, 4)),
