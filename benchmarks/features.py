@@ -13,11 +13,10 @@ from benchmarks.printing import print_head, print_row
 from rpmvision.finding.dial import Dial
 from rpmvision.finding.unaided import find_dial
 from rpmvision.geometry import project
-from rpmvision.stabilise.features import DETECTORS, Detector, Features, nearest_two
+from rpmvision.stabilise.features import DETECTORS, Detector, Features, detector, nearest_two
 from takeio.arrays import Array
 from takeio.video import frames, open_video
 from tests.synthetic.camera import Phone
-from tests.synthetic.dashboard import SPEEDOMETER
 from tests.synthetic.files import write_video
 from tests.synthetic.kinds import KINDS, SHORT
 
@@ -31,8 +30,9 @@ PAPER = {
     "Blur": ("97.0 / 96.8 / 18.5", "39 / 38 / 2"),
 }
 MARKER_PX = np.array([240, 160])
+LAMPS = (900, 135)  # on the panel: lettering that no needle crosses
 TAKE = replace(SHORT, phone=Phone((960, 540)))
-MOVES = 12
+MOVES = 8
 
 
 def _turned(grey: Array, degrees: float, factor: float) -> tuple[Array, Array]:
@@ -74,7 +74,7 @@ def match_ratio(marker: Features, box: Array, seen: Features, to_marker: Array) 
 
 def under_filter(name: str, detect: Detector, greys: list[tuple[float, Array]]) -> tuple[float, float]:
     """The mean ratio, and milliseconds to detect and match. The marker is cut from the first frame."""
-    box = np.r_[TAKE.phone.sees(SPEEDOMETER.point(0, 0), 0) - MARKER_PX * (0.5, 1.1), MARKER_PX]
+    box = np.r_[TAKE.phone.sees(LAMPS, 0) - MARKER_PX / 2, MARKER_PX]
     marker, (change, strengths), results = detect(greys[0][1]).within(box), FILTERS[name], []
     for time_s, grey in greys[1:]:
         for strength in strengths:
@@ -89,7 +89,7 @@ def under_filter(name: str, detect: Detector, greys: list[tuple[float, Array]]) 
 
 
 def table_two() -> None:
-    greys = [(at_s, cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY)) for at_s, rgb in TAKE.frames(np.arange(5))]
+    greys = [(at_s, cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY)) for at_s, rgb in TAKE.frames(np.arange(3))]
     print_head("Change", "Ratio, %", "In the paper", "Time, ms", "In the paper")
     for name, (paper_ratios, paper_times) in PAPER.items():
         ratios, times_ms = zip(*(under_filter(name, DETECTORS[kind], greys) for kind in ORDER), strict=True)
@@ -104,9 +104,9 @@ def table_two() -> None:
 
 def found_again(kind: str, folder: Path) -> Array:
     """[features, move, whether the dial was held again and in how many seconds], after a camera's jump."""
-    take, rng = KINDS[kind], np.random.default_rng(0)
+    take, rng = KINDS[kind], np.random.default_rng(list(KINDS).index(kind))
     video = open_video([take.write_video(folder / "take.mp4", mute=True)])
-    dial = find_dial(frames(video), DETECTORS["sift"])
+    dial = find_dial(frames(video), detector(None))
     assert isinstance(dial, Dial)
     size, moved = take.phone.size, []
     for number, (_, rgb) in enumerate(take.frames(rng.choice(np.array([2.0, 4.9]), MOVES))):

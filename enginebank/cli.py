@@ -29,7 +29,7 @@ DialPath = Annotated[
 ]
 Features = Annotated[
     str | None,
-    Option(metavar="sift|surf|orb", help="What finds the dial when it is lost. sift unless given."),
+    Option(metavar="sift|surf|orb", help="What finds the dial when it is lost. orb unless given."),
 ]
 Port = Annotated[int | None, Option(min=0, max=65535, metavar="N", help="8720 if that is free, else any.")]
 NoOpen = Annotated[bool, Option("--no-open", help="Only print the address.")]

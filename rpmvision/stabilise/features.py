@@ -55,7 +55,7 @@ def surf(grey: Array) -> Features:
 
 
 DETECTORS: dict[str, Detector] = {"sift": sift, "surf": surf, "orb": orb}
-DEFAULT_FEATURES = "sift"
+DEFAULT_FEATURES = "orb"  # it finds a dial again most often, and soonest: benchmarks/features.py
 
 
 def detector(name: str | None) -> Detector:
