@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import av
@@ -22,8 +21,8 @@ from tests.synthetic.driving import course
 from tests.synthetic.take import Simulation
 
 TAKE = Simulation(
-    drive=course(850, (4, 850), *[(9, 6200), (8, 850), (1, 4000), (2, 850)] * 2, (16, 3000)),
-    phone=replace(Phone((1920, 1080), 30), grain=4),
+    drive=course(850, (4, 850), (9, 6200), (8, 850), (1, 4000), (2, 850), (3, 3000), (3, 3000)),
+    phone=Phone((1920, 1080), 30, grain=4),
 )
 CHAPTERS = 10
 
