@@ -13,6 +13,7 @@ from takeio.video import Picture
 _MOST_POINTS = 48
 _FEWEST_AGREEING = 10
 _LEAST_SHARE = 0.3  # of the template's points
+_FIRM_SHARE = 0.6
 _TO_VIEW, _FROM_VIEW = zoom(2), zoom(0.5)  # flow works at half the view's size
 _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.03)
 
@@ -54,8 +55,8 @@ def make_template(luma: Array, mask: Array, most_points: int = _MOST_POINTS) -> 
     return Template((luma.shape[1], luma.shape[0]), _texture(small), points)
 
 
-def lock_on(template: Template, picture: Picture, guess: Array, levels: int = 3) -> Lock | None:
-    """Correct a guess of the view's place, or find that it is not there. Each level doubles the range."""
+def _flow(template: Template, picture: Picture, guess: Array, levels: int) -> Lock | None:
+    """Each level doubles the range."""
     fewest = max(_FEWEST_AGREEING, _LEAST_SHARE * len(template.points))
     if len(template.points) < fewest:
         return None
@@ -78,3 +79,13 @@ def lock_on(template: Template, picture: Picture, guess: Array, levels: int = 3)
         return None
     place = guess @ _TO_VIEW @ step @ _FROM_VIEW
     return Lock(place / place[2, 2], int(agreeing.sum()))
+
+
+def lock_on(template: Template, picture: Picture, guess: Array) -> Lock | None:
+    """Correct a guess of the view's place, or find that it is not there."""
+    # Near first: fine print vanishes from the coarse levels, where the needle and the grain lead flow astray.
+    near = _flow(template, picture, guess, levels=1)
+    if near and near.agreeing >= _FIRM_SHARE * len(template.points):
+        return near
+    far = _flow(template, picture, guess, levels=3)
+    return max(filter(None, (near, far)), key=lambda lock: lock.agreeing, default=None)

@@ -75,6 +75,12 @@ def test_a_clear_frame_that_jumps_is_dropped():
     assert np.flatnonzero(~believable(TIME_S, share, np.ones(60))).tolist() == [20, 40, 41]
 
 
+def test_a_red_zone_that_stands_in_while_an_arm_hides_the_needle_is_dropped():
+    share, certainty = np.full(60, 0.3), np.ones(60)
+    share[20:26], certainty[20:26], certainty[26:31] = 0.95, 0.45, 0
+    assert np.flatnonzero(~believable(TIME_S, share, certainty)).tolist() == list(range(20, 31))
+
+
 def test_a_faint_needle_is_kept_only_where_it_goes_on_from_a_clear_one():
     share, certainty = 0.2 + 0.1 * TIME_S, np.where(np.arange(60) < 20, 1, 0.2)
     share[40:] = 0.7

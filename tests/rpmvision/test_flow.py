@@ -1,0 +1,39 @@
+import cv2
+import numpy as np
+import pytest
+
+from rpmvision.finding.face import dial_template
+from rpmvision.geometry import CENTRE, SIDE, project, ray, zoom
+from rpmvision.stabilise.flow import lock_on
+from takeio.video import Picture
+
+
+def stroke(luma, angle_deg, inner_px, outer_px, width):
+    ends = np.rint(CENTRE + np.outer((inner_px, outer_px), ray(angle_deg))).astype(int).tolist()
+    cv2.line(luma, *ends, (170,), width, cv2.LINE_AA)
+
+
+def filmed(luma, grain, rng):
+    return (
+        (cv2.GaussianBlur(luma, (0, 0), 0.7) + rng.normal(0, grain, luma.shape)).clip(0, 255).astype(np.uint8)
+    )
+
+
+@pytest.mark.parametrize("needle_deg", range(160, 360, 20))
+def test_fine_print_is_held_although_the_needle_and_the_grain_outweigh_it(needle_deg):
+    luma = np.full((SIDE, SIDE), 20, np.uint8)
+    for tick in range(57):
+        stroke(luma, 150 + 3.8 * tick, 126 if tick % 4 else 118, 132, 1 if tick % 4 else 2)
+    for value in range(15):
+        corner = CENTRE + 98 * ray(150 + 15.2 * value) + (-8, 5)
+        cv2.putText(luma, str(value), corner.astype(int).tolist(), cv2.FONT_HERSHEY_SIMPLEX, 0.45, (170,))
+    rng = np.random.default_rng(needle_deg)
+    template = dial_template(filmed(luma, 1.5, rng))
+    stroke(luma, needle_deg, 10, 125, 9)
+    seen = filmed(luma, 10, rng)
+    grey = np.full((SIDE // 2,) * 2, 128, np.uint8)
+    lock = lock_on(
+        template, Picture(seen, grey, grey, (SIDE, SIDE), np.eye(3)), zoom(1, 0, np.array([2, -1]))
+    )
+    assert lock.agreeing > 0.6 * len(template.points)
+    assert project(lock.place, CENTRE) == pytest.approx(CENTRE, abs=0.7)
