@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rpmvision.scale.numerals import Chain
+from rpmvision.scale.numerals import FEWEST_NUMERALS, Chain
 
 _LEAST_SCORE = 2.4
+_SURE_ODDS = 0.6
 _NARROWEST_DEG = 45  # less is a few numerals of the next dial
 _TOP_RPM = (1_500, 22_000)
 _STEP_RPM = (200, 3_000)
@@ -15,6 +16,7 @@ _TOP_SPEED = 400  # km/h
 _SAYS_REVS = re.compile(r"rpm|r\.p\.m|min|giri|tours|upm|[x×*]10|100[x×r]")
 _SAYS_SPEED = re.compile(r"km/?h|mph|kph|m\.p\.h")
 _SAYS_OTHER = re.compile(r"bar|psi|oil|volt|amp|kg|mpg|l/100|fuel|temp|boost|°[cf]|power")
+_ODOMETER = re.compile(r"(?<!\d)\d{4,5}[1-9]\|")  # numerals that ran together end in 0
 _SAYS_UNIT = re.compile(r"[x×*](10{1,3})(?!\d)")
 
 
@@ -45,7 +47,7 @@ def judge(chain: Chain, legend: str) -> Verdict | None:
     """None if too few numerals agree, or if they are another gauge's."""
     if chain.score < _LEAST_SCORE or np.ptp(chain.angles_deg) < _NARROWEST_DEG:
         return None
-    if sum(each.odds for each in chain.numerals) < _LEAST_SCORE:
+    if sum(each.odds >= _SURE_ODDS for each in chain.numerals) < FEWEST_NUMERALS:
         return None  # among enough faint guesses, some always rise in order
     if (unit := _unit(chain, legend)) is None:
         return None
@@ -54,8 +56,9 @@ def judge(chain: Chain, legend: str) -> Verdict | None:
     if not says_revs and unit != 1000 and (is_other_gauge(legend) or says_other):
         return None
     top = chain.values[-1]
-    like_speed = not says_revs and top <= _TOP_SPEED and (chain.step >= 20 or top > 100)
+    counts_speed = chain.step >= 20 or top > 100 or (chain.step == 10 and _ODOMETER.search(legend))
+    like_speed = bool(not says_revs and top <= _TOP_SPEED and counts_speed)
     if like_speed and top > 120:
         return None
     merit = min(chain.score, 6) + (4 if says_revs else -4 * says_other) + 2 * (unit != 100) - 2 * like_speed
-    return Verdict(unit, merit, bool(like_speed))
+    return Verdict(unit, merit, like_speed)

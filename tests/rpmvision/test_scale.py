@@ -68,6 +68,11 @@ def test_what_is_no_tachometer_gives_no_scale(values, legend):
     assert judge(chain(values), legend) is None
 
 
+def test_an_odometer_casts_doubt_on_a_dial_that_counts_in_tens():
+    legends = ("232517|", "232517|rpm|", "203040|")
+    assert [judge(chain(range(0, 110, 10)), each).doubtful for each in legends] == [True, False, False]
+
+
 def test_a_tachometer_outranks_an_oil_gauge_that_counts_alike():
     assert judge(chain(range(9)), "").merit > judge(chain(range(9)), "bar|").merit
 
