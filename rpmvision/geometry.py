@@ -51,6 +51,12 @@ def is_plausible(matrix: Array, width: float, height: float) -> bool:
     return bool(cv2.isContourConvex(moved) and 1 / 16 < growth < 16)
 
 
+def rank_in_cell(points: Array, cell_px: float) -> Array:
+    """For each of [point, xy], how many before it lie in the same square of a grid."""
+    cell = points // cell_px @ (1, 1000)
+    return np.asarray(np.tril(cell[:, None] == cell, -1).sum(axis=1))
+
+
 def turn(degrees: Array | float) -> Array:
     """An angle, or a difference of angles, brought into -180..180."""
     return np.asarray((degrees + 180) % 360 - 180)

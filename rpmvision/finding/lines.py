@@ -3,7 +3,8 @@
 import cv2
 import numpy as np
 
-from rpmvision.needle.ring import CHANNEL_WEIGHTS
+from rpmvision.geometry import rank_in_cell
+from rpmvision.needle.ring import CHANNEL_WEIGHTS, edges
 from takeio.arrays import Array
 
 NO_LINES = np.empty((0, 2, 2))
@@ -15,10 +16,6 @@ _LINES_A_CELL = 5  # so that a windscreen full of trees does not crowd the needl
 _SAME_LINE = 0.07  # how far aside a line may lie, as a share of the known one's length
 
 
-def _edges(view: Array) -> Array:
-    return cv2.morphologyEx(view, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-
-
 def _unlike(view: Array, earlier: Array) -> Array:
     """In levels, without exposure, broad glare, or the outlines that a slip of under a pixel leaves."""
     seen, known = (each[::_COARSE, ::_COARSE, 0].astype(np.float32) for each in (view, earlier))
@@ -27,7 +24,7 @@ def _unlike(view: Array, earlier: Array) -> Array:
     coarse = cv2.resize(change, None, fx=1 / _COARSE, fy=1 / _COARSE, interpolation=cv2.INTER_NEAREST)
     change = cv2.absdiff(change, cv2.resize(cv2.medianBlur(coarse, 5), view.shape[1::-1]))
     # An edge that only slipped is in both views, and a needle that moved is in one.
-    slack = cv2.min(_edges(view), cv2.convertScaleAbs(_edges(earlier), alpha=gain))
+    slack = cv2.min(edges(view), cv2.convertScaleAbs(edges(earlier), alpha=gain))
     unlike = cv2.addWeighted(change, 2, slack, -0.5, 0, dtype=cv2.CV_8U)
     return cv2.transform(unlike, np.c_[3 * CHANNEL_WEIGHTS, -3 * _GRAIN])
 
@@ -49,8 +46,7 @@ def moving_lines(view: Array, earlier: Array, shown: Array) -> Array:
     lines = found.reshape(-1, 2, 2) + corner
     length = np.linalg.norm(lines[:, 1] - lines[:, 0], axis=1)
     lines = lines[np.argsort(-length)[: (length >= _SHORTEST_PX).sum()]]
-    cell = lines.mean(axis=1) // _CELL_PX @ (1, 1000)
-    return np.asarray(lines[np.tril(cell[:, None] == cell).sum(axis=1) <= _LINES_A_CELL])
+    return np.asarray(lines[rank_in_cell(lines.mean(axis=1), _CELL_PX) < _LINES_A_CELL])
 
 
 def unseen(lines: Array, known: Array) -> Array:

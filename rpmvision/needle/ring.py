@@ -55,11 +55,15 @@ class Backdrop:
     slack: Array  # how much each pixel would change if the view slipped a little
 
 
+def edges(view: Array) -> Array:
+    """The change in each channel across three pixels."""
+    return cv2.morphologyEx(view, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+
+
 def make_backdrop(face: Array) -> Backdrop:
     levels = ring_of_view(face).astype(np.float32) - np.array([0, 128, 128], np.float32)
     contrast = levels[..., 0] - levels[..., 0].mean()
-    edges = ring_of_view(cv2.morphologyEx(face, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)))
-    slack = cv2.transform(edges.astype(np.float32), _SLIP * CHANNEL_WEIGHTS)
+    slack = cv2.transform(ring_of_view(edges(face)).astype(np.float32), _SLIP * CHANNEL_WEIGHTS)
     return Backdrop(levels, contrast / ((contrast * contrast).sum() + 1), slack)
 
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from rpmvision.geometry import CENTRE, REACH, SIDE, bearing, corners, project, zoom
-from rpmvision.scale.ocr import LINE_HEIGHT, find_text, read_words
+from rpmvision.scale.ocr import LINE_HEIGHT, find_text, read_word
 from takeio.arrays import Array
 
 _MOST_WORDS = 6
@@ -94,7 +94,7 @@ def read_boxes(picture: Array, boxes: Sequence[Array], lean_deg: float | None) -
         if not on_ring and (lean_deg is None or radius_px > REACH):
             continue
         cut, height_px = _cut_out(picture, box, angle_deg + 90 if lean_deg is None else lean_deg)
-        word = read_words([cut])[0]
+        word = read_word(cut)
         if radius_px < REACH:
             legend += "".join(word.text.lower().split()) + "|"
         numerals += [

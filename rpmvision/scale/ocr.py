@@ -5,7 +5,6 @@ each digit. It also saves a second of imports.
 """
 
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import distribution
@@ -75,14 +74,14 @@ def networks() -> _Networks:
         return _load()
 
 
-def _run(network: Any, pictures: Sequence[Array]) -> Array:
-    batch = np.array(pictures).transpose(0, 3, 1, 2).astype(np.float32) / 127.5 - 1
-    return np.asarray(network.run(None, {"x": batch})[0])
+def _run(network: Any, picture: Array) -> Array:
+    batch = picture.transpose(2, 0, 1)[None].astype(np.float32) / 127.5 - 1
+    return np.asarray(network.run(None, {"x": batch})[0][0])
 
 
 def find_text(picture: Array) -> list[Array]:
     """Boxes as [corner, xy] round the text in a BGR picture, whose sides are multiples of 32."""
-    textlike = (_run(networks().detector, [picture])[0, 0] > _TEXT_LIKE).astype(np.uint8)
+    textlike = (_run(networks().detector, picture)[0] > _TEXT_LIKE).astype(np.uint8)
     boxes = []
     for outline in cv2.findContours(textlike, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         centre, sides, lean_deg = cv2.minAreaRect(outline)
@@ -109,12 +108,10 @@ def _numbers(odds: Array) -> dict[str, float]:
     return numbers
 
 
-def read_words(cuts: Sequence[Array]) -> list[Word]:
-    """Read BGR pictures of one line each, LINE_HEIGHT high."""
-    loaded, words = networks(), []
-    for cut in cuts:
-        steps = _run(loaded.recogniser, [cut])[0]
-        best = steps.argmax(axis=1)
-        text = "".join(loaded.alphabet[letter] for letter in best[np.diff(best, prepend=0) != 0])
-        words.append(Word(text, _numbers(steps[:, loaded.digit_like] @ loaded.to_digits)))
-    return words
+def read_word(cut: Array) -> Word:
+    """Read a BGR picture of one line, LINE_HEIGHT high."""
+    loaded = networks()
+    steps = _run(loaded.recogniser, cut)
+    best = steps.argmax(axis=1)
+    text = "".join(loaded.alphabet[letter] for letter in best[np.diff(best, prepend=0) != 0])
+    return Word(text, _numbers(steps[:, loaded.digit_like] @ loaded.to_digits))

@@ -11,7 +11,7 @@ from rpmvision.scale.lettering import Lettering, evened, in_colour, read_boxes, 
 from rpmvision.scale.numerals import Chain, best_chain
 from rpmvision.scale.scale import Scale
 from rpmvision.scale.ticks import snap_to_ticks
-from rpmvision.scale.units import Verdict, is_other_gauge, judge
+from rpmvision.scale.units import Verdict, judge, names_a_speedometer
 from takeio.arrays import Array
 
 _SURE = 4.5  # a chain's score, from which on it is clear which way up the numerals stand
@@ -50,7 +50,7 @@ def _upright(picture: Array, boxes: list[Array]) -> tuple[Lettering, float | Non
         tried.append((best_chain(lettering.numerals).score - 0.7 * (lean_deg != 0), lettering, lean_deg))
         if tried[-1][0] >= _SURE and (lean_deg != 0 or best_chain(lettering.numerals).is_whole):
             break
-        if is_other_gauge(lettering.legend) or (lean_deg is None and tried[0][0] >= _SURE):
+        if names_a_speedometer(lettering.legend) or (lean_deg is None and tried[0][0] >= _SURE):
             break
     return max(tried, key=lambda each: each[0])[1:]
 
@@ -59,7 +59,7 @@ def _lettering(face: Array) -> Lettering:
     colour = in_colour(face)
     lettering, lean_deg = _upright(colour, text_boxes(colour, 512))
     chain = best_chain(lettering.numerals)
-    if is_other_gauge(lettering.legend) and chain.score >= _SURE and not judge(chain, lettering.legend):
+    if names_a_speedometer(lettering.legend) and chain.score >= _SURE and not judge(chain, lettering.legend):
         return lettering
     even = evened(face)
     # Even a chain without gaps may lack its top, which is often red and faint.

@@ -27,8 +27,7 @@ class Verdict:
     doubtful: bool  # it counts as a speedometer does, and no legend says which it is
 
 
-def is_other_gauge(legend: str) -> bool:
-    """Whether the legend is a speedometer's."""
+def names_a_speedometer(legend: str) -> bool:
     return bool(_SAYS_SPEED.search(legend)) and not _SAYS_REVS.search(legend)
 
 
@@ -53,7 +52,7 @@ def judge(chain: Chain, legend: str) -> Verdict | None:
         return None
     says_revs, says_other = bool(_SAYS_REVS.search(legend)), bool(_SAYS_OTHER.search(legend))
     # A tachometer may have the road speed in digits on its face, but only one that counts 1, 2, 3.
-    if not says_revs and unit != 1000 and (is_other_gauge(legend) or says_other):
+    if not says_revs and unit != 1000 and (names_a_speedometer(legend) or says_other):
         return None
     top = chain.values[-1]
     counts_speed = chain.step >= 20 or top > 100 or (chain.step == 10 and _ODOMETER.search(legend))

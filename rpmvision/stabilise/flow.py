@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from rpmvision.geometry import is_plausible, zoom
+from rpmvision.geometry import is_plausible, rank_in_cell, zoom
 from rpmvision.warping import warp_luma
 from takeio.arrays import Array
 from takeio.video import Picture
@@ -40,8 +40,7 @@ def _texture(luma: Array) -> Array:
 
 def _spread(points: Array, cell_px: float) -> Array:
     """The best of each cell first, so that a bright windscreen does not take them all."""
-    cell = points[:, 0] // cell_px @ (1, 1000)
-    return np.asarray(points[np.tril(cell[:, None] == cell).sum(axis=1).argsort(kind="stable")])
+    return np.asarray(points[rank_in_cell(points[:, 0], cell_px).argsort(kind="stable")])
 
 
 def make_template(luma: Array, mask: Array, most_points: int = _MOST_POINTS) -> Template:
