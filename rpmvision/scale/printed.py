@@ -39,29 +39,34 @@ def _could_extend(chain: Chain, box: Array) -> bool:
     )
 
 
-def _upright(picture: Array, boxes: list[Array]) -> tuple[Lettering, float | None]:
-    """The lettering, read the way that it stands: upright, along the rim, or with the camera on its side."""
-    tried: list[tuple[float, Lettering, float | None]] = []
+def _by_lean(picture: Array, boxes: list[Array]) -> dict[float | None, Lettering]:
+    """The lettering as read upright, along the rim, and with the camera on its side, until one is clear."""
+    tried: dict[float | None, Lettering] = {}
     for lean_deg in (0, None, 90, 270, 180):
         lettering = read_boxes(picture, boxes, lean_deg)
         if lean_deg is None:
-            lettering += Lettering([], tried[0][1].legend)
-        # The recogniser makes something of a digit on its side too, so upright is preferred.
-        tried.append((best_chain(lettering.numerals).score - 0.7 * (lean_deg != 0), lettering, lean_deg))
-        if tried[-1][0] >= _SURE and (lean_deg != 0 or best_chain(lettering.numerals).is_whole):
+            lettering += Lettering([], tried[0].legend)
+        tried[lean_deg] = lettering
+        if _merit(lettering, lean_deg) >= _SURE and (
+            lean_deg != 0 or best_chain(lettering.numerals).is_whole
+        ):
             break
-        if names_a_speedometer(lettering.legend) or (lean_deg is None and tried[0][0] >= _SURE):
+        if names_a_speedometer(lettering.legend) or (lean_deg is None and _merit(tried[0], 0) >= _SURE):
             break
-    return max(tried, key=lambda each: each[0])[1:]
+    return tried
 
 
-def _lettering(face: Array) -> Lettering:
-    colour = in_colour(face)
-    lettering, lean_deg = _upright(colour, text_boxes(colour, 512))
+def _merit(lettering: Lettering, lean_deg: float | None) -> float:
+    # The recogniser makes something of a digit on its side too, so upright is preferred.
+    return best_chain(lettering.numerals).score - 0.7 * (lean_deg != 0)
+
+
+def _completed(face: Array, lettering: Lettering, lean_deg: float | None) -> Lettering:
+    """With what other ways of finding numerals add."""
     chain = best_chain(lettering.numerals)
     if names_a_speedometer(lettering.legend) and chain.score >= _SURE and not judge(chain, lettering.legend):
         return lettering
-    even = evened(face)
+    colour, even = in_colour(face), evened(face)
     # Even a chain without gaps may lack its top, which is often red and faint.
     searches = ((colour, glyph_boxes), (even, lambda each: text_boxes(each, 640)), (even, glyph_boxes))
     for picture, find in searches:
@@ -70,6 +75,18 @@ def _lettering(face: Array) -> Lettering:
         if (chain := best_chain(lettering.numerals)).is_whole:
             break
     return lettering
+
+
+def _lettering(face: Array) -> Lettering:
+    colour = in_colour(face)
+    first = _by_lean(colour, text_boxes(colour, 512))
+    likeliest = max(first, key=lambda lean_deg: _merit(first[lean_deg], lean_deg))
+    lettering = _completed(face, first[likeliest], likeliest)
+    if likeliest == 0 or _merit(lettering, likeliest) >= _SURE:
+        return lettering
+    # A first look that found few numerals may have favoured another lean by chance.
+    upright = _completed(face, first[0], 0)
+    return upright if _merit(upright, 0) > _merit(lettering, likeliest) else lettering
 
 
 def read_scale(face: Array) -> PrintedScale | Literal["another gauge", "unread"]:
