@@ -1,4 +1,4 @@
-"""From a video to a reading. It leaves the rest of the product unloaded, to start quickly."""
+"""From a video or a log to a reading. It leaves the rest of the product unloaded, to start quickly."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rpmvision import ScaleNotFoundError, read_video
 from takeio.errors import EngineBankError, FileError
-from takeio.files import check_output, replacing
+from takeio.files import check_output, first_bytes, replacing
+from takeio.logs import read_log
 from takeio.progress import Progress, quiet
 from takeio.reading import Reading
-from takeio.video import open_video
+from takeio.text import is_text
 
 Name = str | PathLike[str]
 
@@ -21,7 +21,7 @@ Name = str | PathLike[str]
 def as_paths(files: Name | Iterable[Name]) -> list[Path]:
     paths = [Path(file) for file in ([files] if isinstance(files, str | PathLike) else files)]
     if not paths:
-        raise EngineBankError("No files were given. Give a video of the tachometer.")
+        raise EngineBankError("No files were given. Give a video of the tachometer, or a log.")
     return paths
 
 
@@ -35,14 +35,27 @@ def read(
 ) -> Reading:
     """Read the tachometer in each frame of a video, which may be a GoPro's chapters in any order.
 
+    Given a log instead, which is known by its content, read its engine speed and throttle.
+
     `dial` is a `dial.json` with marks of its scale. `features` is "sift", "surf" or "orb". `proof` is an
     MP4 file to write, which shows the reading on the take.
     """
     paths, marks, proof = as_paths(video), Path(dial) if dial else None, Path(proof) if proof else None
+    if log := next((path for path in paths if is_text(first_bytes(path, 512))), None):
+        reading = read_log(log, progress)  # first, since text that is no log has a different cure
+        if len(paths) > 1:
+            raise FileError(log, "this is a log, which is read by itself. Leave out the other files.")
+        for option, given in (("--dial", marks), ("--features", features), ("--proof", proof)):
+            if given:
+                raise FileError(log, f"this is a log, and {option} is for a video. Leave it out.")
+        return reading
     if proof:
         check_output(proof, [*paths, marks])
         if proof.suffix.lower() != ".mp4":
             raise FileError(proof, "the proof is an MP4 file. Give it a name that ends in .mp4.")
+    from rpmvision import read_video  # a log needs no OpenCV
+    from takeio.video import open_video
+
     return read_video(open_video(paths), dial=marks, features=features, proof=proof, progress=progress)
 
 
@@ -66,11 +79,17 @@ def showing_the_frame(output: Path) -> Iterator[None]:
     """If the scale is not found, write a picture to give marks in next to `output`, and name it."""
     try:
         yield
-    except ScaleNotFoundError as error:
+    except EngineBankError as error:
+        from rpmvision import ScaleNotFoundError
+
+        if not isinstance(error, ScaleNotFoundError):
+            raise
         saved_as = _save_beside(output, error.png())
         raise ScaleNotFoundError(error.path, error.cause, error.sample, saved_as) from None
 
 
 def reading_summary(reading: Reading) -> str:
     rpm = reading.rpm[np.isfinite(reading.rpm)]
-    return f"{rpm.min():.0f} to {rpm.max():.0f} rpm, in {len(rpm)} of {len(reading.rpm)} frames"
+    rows = "samples" if reading.dial is None else "frames"
+    throttle = "" if reading.throttle is None else ", with a throttle"
+    return f"{rpm.min():.0f} to {rpm.max():.0f} rpm, in {len(rpm)} of {len(reading.rpm)} {rows}{throttle}"

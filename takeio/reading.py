@@ -1,4 +1,4 @@
-"""RPM as a dial shows it."""
+"""RPM as a dial or a log shows it."""
 
 from dataclasses import dataclass
 
@@ -15,9 +15,10 @@ class DialPicture:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A value for each frame, on the video's clock: 0 is its first frame."""
+    """A value for each frame, on the video's clock, or for each sample of a log. 0 is the first."""
 
     time_s: Array
-    rpm: Array  # NaN where the dial could not be read
+    rpm: Array  # NaN where the dial could not be read, or the log has no value
     confidence: Array  # 0 to 1
     dial: DialPicture | None = None
+    throttle: Array | None = None  # a log's pedal or throttle, 0 to 1 as logged; NaN where not known

@@ -1,6 +1,10 @@
 """Text files in whatever encoding an editor or a spreadsheet chose."""
 
 import codecs
+import io
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from takeio.errors import FileError
@@ -13,33 +17,81 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_END_OF_FILE = "\x1a"  # old Windows programs add it
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "cp950"),
+    *("cp850", "cp852", "cp866", "koi8-u", "euc-jp", "iso8859-2", "mac-roman"),
+)
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_CONTROL = re.compile("[\0-\x08\x0b\x0e-\x19\x1b-\x1f]")
+_PADDING = "\ufeff\0\x1a"  # marks of joined files, a logger's unused space, an old end-of-file sign
+_HEAD_BYTES = 512
+_LONGEST_LINE = 2**20  # characters
 
 
-def _decode(content: bytes) -> str:
+def _encoding(head: bytes) -> tuple[str, str]:
+    """The codec and its error handler. Bytes that are not UTF-8 are kept for `spellings`."""
     for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding, "replace")
-    for zeros, encoding in ((content[1:400:2], "utf-16-le"), (content[0:400:2], "utf-16-be")):
-        if zeros and zeros.count(0) > 0.9 * len(zeros):
-            return content.decode(encoding, "replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        # Only digits and ASCII names are read, and the legacy code pages agree on those.
-        return content.decode("cp1252", "replace")
+        if head.startswith(mark):
+            return encoding, "replace"
+    even, odd = head[0:400:2], head[1:400:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > 0.3 * len(high) and low.count(0) <= 0.02 * len(low):
+            return encoding, "replace"
+    return "utf-8", "surrogateescape"
 
 
 def is_text(head: bytes) -> bool:
-    """Whether the first bytes of a file look like text."""
-    return all(character >= " " or character in f"\t\r\n{_END_OF_FILE}" for character in _decode(head))
+    """Whether the first bytes of a file look like text. A stray control character or two may be in it."""
+    text = head.decode(*_encoding(head))
+    return len(_CONTROL.findall(text)) <= min(4, len(text) // 25)
+
+
+def spellings(text: str) -> list[str]:
+    """What a piece of a line may say: itself if it was Unicode, else its reading in each code page.
+
+    The Western one comes first. It will do for digits and ASCII names, on which they all agree.
+    """
+    if not _UNDECODED.search(text):
+        return [text]
+    content = text.encode("utf-8", "surrogateescape")
+    found = [content.decode(_CODE_PAGES[0], "replace")]
+    for code_page in _CODE_PAGES[1:]:
+        with suppress(UnicodeDecodeError):
+            found.append(content.decode(code_page))
+    return found
+
+
+def check_text(path: Path, *, limit_mb: int, advice: str = "Check that it is the right file.") -> None:
+    head = first_bytes(path, _HEAD_BYTES)
+    if path.stat().st_size > limit_mb * 1_000_000:
+        limit = f"{limit_mb / 1000:g} GB" if limit_mb >= 1000 else f"{limit_mb} MB"
+        raise FileError(path, f"it is over the limit of {limit}. {advice}")
+    if not is_text(head):
+        raise FileError(path, "this is not a text file. Save it as plain text or CSV.")
+
+
+def read_lines(path: Path, report: Callable[[float], None] = lambda share: None) -> Iterator[str]:
+    """Each line without its end, a piece of the file at a time. An endless line is cut.
+
+    The last is what follows the last line end, so it is empty unless the file stops within a line.
+    """
+    encoding, errors = _encoding(first_bytes(path, _HEAD_BYTES))
+    rest = ""
+    try:
+        with path.open("rb") as content, io.TextIOWrapper(content, encoding, errors) as file:
+            size = path.stat().st_size
+            while piece := file.read(_LONGEST_LINE):
+                for padding in _PADDING:
+                    piece = piece.replace(padding, "")
+                *lines, rest = (rest[:_LONGEST_LINE] + piece).split("\n")
+                yield from lines
+                report(min(1.0, content.tell() / size))
+    except OSError as error:
+        raise FileError(path, f"it cannot be read ({error.strerror}). Copy it to this disk.") from error
+    yield rest
 
 
 def read_text(path: Path, *, limit_mb: int) -> str:
-    """The text of a file, with plain line ends and no byte-order mark."""
-    if not is_text(first_bytes(path, 512)):
-        raise FileError(path, "this is not a text file. Save it as plain text or CSV.")
-    if path.stat().st_size > limit_mb * 1_000_000:
-        raise FileError(path, f"it is over the limit of {limit_mb} MB. Check that it is the right file.")
-    text = _decode(path.read_bytes()).replace("\ufeff", "").rstrip(_END_OF_FILE + "\0")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    """The text of a small file, with plain line ends and no byte-order mark."""
+    check_text(path, limit_mb=limit_mb)
+    return "\n".join(spellings(line)[0] for line in read_lines(path))

@@ -1,0 +1,119 @@
+"""Rows, cells and numbers as people and spreadsheets write them."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from takeio.arrays import Array
+from takeio.text import spellings
+
+# The rarer a sign is within a cell, the sooner it is tried. Two spaces stand for two or more.
+DELIMITERS = ("\t", ";", "|", ",", "  ", " ")
+Line = tuple[int, str]  # its number in the file, and its text
+
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"[^"]*$')
+_LINES_IN_A_CELL = 10
+_PLAIN = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([ '\u2019.,])[0-9]{3}(?:\2[0-9]{3})*)(?!\2)([.,][0-9]*)?")
+_EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_WITH_UNIT = re.compile(r"([-+0-9., ']*?[0-9]) ?(1/min|(?!k$)[^-+\d\s.,:()][^\d:]{0,9}|min-1)")
+
+
+def numbered(lines: Iterable[str]) -> Iterator[Line]:
+    """The lines with their numbers. Those that a quoted cell runs over become one."""
+    source = enumerate(lines, 1)
+    ahead: deque[Line] = deque()
+    while line := ahead.popleft() if ahead else next(source, None):
+        number, text = line
+        if '"' in text and text.count('"') % 2 and _OPEN_QUOTE.search(text):
+            ahead.extend(islice(source, _LINES_IN_A_CELL - len(ahead)))
+            closing = next((count for count, each in enumerate(ahead, 1) if '"' in each[1]), 0)
+            if closing and ahead[closing - 1][1].count('"') % 2:
+                line = number, " ".join([text, *(ahead.popleft()[1] for _ in range(closing))])
+        yield line
+
+
+def split(text: str, delimiter: str) -> list[str]:
+    if delimiter == "  ":
+        return re.split(" {2,}", text.strip())
+    if '"' in text:
+        try:
+            row = text.strip() if delimiter == " " else text
+            return next(csv.reader([row], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:  # a cell too long to be a name or a number
+            return [text]
+    return text.split(None if delimiter == " " else delimiter)
+
+
+def clean(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", spellings(cell)[0]).replace("\u2212", "-").replace("\u200b", "")
+    return cell.strip()
+
+
+def shown(cell: str, longest: int = 30) -> str:
+    """A cell as a message may quote it."""
+    text = "".join(character for character in clean(cell[: 4 * longest]) if character.isprintable())
+    return f"'{text[:longest]}'" if text else "nothing"
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """'806 rpm' as '806' and 'rpm'."""
+    found = _WITH_UNIT.fullmatch(cell)
+    return (found[1], found[2]) if found else (cell, "")
+
+
+def is_doubtful(cell: str) -> bool:
+    """Whether a number may be a thousand times more or less, as 1.500 may."""
+    return bool(_EITHER.fullmatch(cell))
+
+
+def number(cell: str, thousands: str = "") -> float:
+    """The value of a clean cell, or NaN. `thousands` holds the marks that group digits in a doubtful one."""
+    if _PLAIN.fullmatch(cell) and not (thousands and is_doubtful(cell) and cell[-4] in thousands):
+        return float(cell.replace(",", "."))
+    if found := _GROUPED.fullmatch(cell):
+        return float(found[1].replace(found[2], "") + (found[3] or "").replace(",", "."))
+    return math.nan
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that some clean cell proves to be decimal ones."""
+    marks = set()
+    for cell in cells:
+        last = max(cell.rfind("."), cell.rfind(","))
+        if last >= 0 and not is_doubtful(cell) and not math.isnan(number(cell)):
+            mark = cell[last]
+            marks.add(mark if cell.count(mark) == 1 else ".,".replace(mark, ""))
+    return marks
+
+
+def thousands_marks(cells: Sequence[str], elsewhere: set[str], largest: float = 0) -> str:
+    """The marks that group digits in the doubtful numbers of a column of clean cells.
+
+    The column's own decimals decide. Failing those, a column of large values that go up to `largest` is
+    grouped if it then fits, and any other is judged by the decimal marks `elsewhere` in the file.
+    """
+    doubtful = [number(cell) for cell in cells if is_doubtful(cell)]
+    proved = decimal_marks(cells)
+    if doubtful and not proved and largest:
+        return ".," if np.median(doubtful) * 1000 <= largest else ""
+    if doubtful and not proved:
+        whole = max((int(cell) for cell in cells if len(cell) == 3 and cell.isdecimal()), default=0)
+        if whole and min(doubtful) < 2:
+            return ".,"  # 900 is followed by 1.000
+    proved = proved or elsewhere
+    return "".join(mark for mark in ".," if mark not in proved) if proved else ""
+
+
+def numbers(cells: Sequence[str], thousands: str) -> Array:
+    """The values of clean cells, with NaN for each that is not a finite number."""
+    known = {cell: number(cell, thousands) for cell in set(cells)}
+    values = np.array([known[cell] for cell in cells], float)
+    return np.where(np.isfinite(values), values, np.nan)

@@ -1,0 +1,104 @@
+"""Choosing a log's time column, and making its stamps rise."""
+
+import numpy as np
+
+from takeio.arrays import Array
+from takeio.cells import shown
+from takeio.errors import EngineBankError
+from takeio.logs.columns import Column
+from takeio.logs.names import SURE
+from takeio.logs.units import usual_step
+
+_COARSE_S = 0.5  # stamps this far apart may have been rounded, with several rows to each
+
+
+def _steps(times: Array) -> Array:
+    """The steps between the known stamps, in the direction that most of them take."""
+    steps = np.diff(times[np.isfinite(times)])
+    return -steps if runs_backwards(times) else steps
+
+
+def runs_backwards(times: Array) -> bool:
+    return bool(np.sign(np.diff(times[np.isfinite(times)])).sum() < 0)
+
+
+def _setbacks(steps: Array) -> Array:
+    """Steps back that are too long to be rows written a little out of turn."""
+    forward = steps[steps > 0]
+    setbacks: Array = steps < -2.5 * (np.median(forward) if len(forward) else 0)
+    return setbacks
+
+
+def choose_time(candidates: dict[Column, Array], lines: Array) -> Column:
+    """Of the time columns, at the rows with an RPM, the finest that keeps going."""
+
+    def fault(column: Column) -> str:
+        times, name = candidates[column], shown(column.channel.name)
+        steps, missing = _steps(times), np.isnan(times)
+        if missing.sum() > 1 + 0.5 * len(times) or missing.all():
+            return f"line {lines[missing.argmax()]:.0f} has no time that can be read in {name}"
+        if len(times) > 1 and not steps.any():
+            return f"its time, {name}, stays the same from line {lines[0]:.0f} on"
+        if (steps < 0).sum() > 2 + len(steps) * (0.3 if column.channel.rank >= SURE else 0.05) or (
+            _setbacks(steps).sum() > 2 + 0.1 * len(steps)
+        ):
+            return f"its time, {name}, keeps going back, as on line {lines[~missing][1:][steps < 0][0]:.0f}"
+        if column.may_lack_seconds and len(times) > 25 * (1 + np.count_nonzero(steps)):
+            return f"its time, {name}, may be hours and minutes or minutes and seconds"
+        if column.channel.rank < 1 and np.count_nonzero(steps) < 0.9 * len(steps):
+            return f"{name} is no clock, and no other column is named as one"
+        return ""
+
+    def merit(column: Column) -> tuple[float, int, bool]:
+        steps = _steps(candidates[column])
+        has_unit = column.is_clock or column.channel.scale is not None
+        return round((steps > 0).sum() / len(lines) * 5), -int(_setbacks(steps).sum()), has_unit
+
+    if sound := [column for column in candidates if not fault(column)]:
+        return max(sound, key=merit)
+    raise EngineBankError(
+        f"{fault(next(iter(candidates)))}. Export it again, with the rows in order and the time in seconds."
+    )
+
+
+def without_glitches(time_s: Array) -> Array:
+    """NaN for each lone stamp that lies far from its neighbours, while they agree."""
+    known = np.flatnonzero(np.isfinite(time_s))
+    times, step = time_s[known], usual_step(time_s)
+    if len(times) < 5:
+        return time_s
+    before, here, after = times[:-2], times[1:-1], times[2:]
+    astray = (before <= after) & ((here < before - 2.5 * step) | (here > after + 2.5 * step))
+    # The first row of a new session lies below the one before it too, but then so does the next.
+    far = max(1000 * step, float(np.ptp(here)))
+    first, last = (not -2.5 * step <= gap <= far for gap in (times[1] - times[0], times[-1] - times[-2]))
+    cleaned = time_s.copy()
+    cleaned[known[np.r_[first and not astray[0], astray, last and not astray[-1]]]] = np.nan
+    return cleaned
+
+
+def restart_shifts(time_s: Array) -> Array:
+    """What to add to each known stamp, so that each session follows the one before it by a step."""
+    steps = np.diff(time_s, prepend=time_s[:1])
+    return np.cumsum(np.where(_setbacks(steps), usual_step(time_s) - steps, 0))
+
+
+def is_coarse(time_s: Array) -> bool:
+    return usual_step(time_s) >= _COARSE_S
+
+
+def spread(time_s: Array) -> Array:
+    """Sorted stamps, with the rows that share one spaced evenly up to the next."""
+    stamps, firsts, counts = np.unique(time_s, return_index=True, return_counts=True)
+    if len(stamps) == len(time_s):
+        return time_s
+    tick_s = usual_step(stamps) or 1e-3
+    room_s = np.minimum(np.diff(stamps, append=np.inf), tick_s)
+    # The log began, and ended, partway through a tick.
+    slots = counts.astype(float)
+    if len(stamps) > 2:
+        slots[[0, -1]] = np.maximum(counts[[0, -1]], np.median(counts[1:-1]))
+    place = (np.arange(len(time_s)) - np.repeat(firsts, counts)).astype(float)
+    place[: counts[0]] += slots[0] - counts[0]
+    spaced: Array = time_s + place * np.repeat(room_s / slots, counts)
+    return spaced

@@ -1,0 +1,196 @@
+"""Finding a log's header among its title rows, and what its columns hold."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, zip_longest
+
+from takeio.cells import DELIMITERS, Line, clean, decimal_marks, number, shown, split, split_unit
+from takeio.errors import EngineBankError
+from takeio.logs import words
+from takeio.logs.names import SURE, Channel, channel_named, mentions_rpm, spelled
+from takeio.logs.stamps import is_stamp
+
+_ROWS_ABOVE, _ROWS_BELOW, _SAMPLE_ROWS = 2, 12, 50
+_MOST_TRIES, _MOST_COLUMNS = 60, 5000
+_LISTED = re.compile(r"\s*(Channel|Type) : (.*)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class LongColumns:
+    """Where a table with a row for each value has the channel's name, the value and its unit."""
+
+    name: int
+    value: int
+    unit: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    delimiter: str
+    lines: frozenset[str]  # as written, to know it when it comes again
+    first_line: int  # the number of the first line of data
+    names: list[str]
+    channels: dict[int, Channel]  # by column
+    long: LongColumns | None
+    sample: list[list[str]]  # the first rows, cleaned
+    decimal_marks: set[str]
+
+
+def is_value(cell: str) -> bool:
+    return not math.isnan(number(split_unit(cell)[0])) or is_stamp(cell)
+
+
+def _is_wordy(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in map(clean, cells) if cell]
+    return len(filled) >= 2 and 3 * sum(map(is_value, filled)) < len(filled)
+
+
+def names_time(cells: Sequence[str]) -> bool:
+    """Whether a row is a header's, with the name of a time column in it."""
+    found = (channel_named(spelled(cell)) for cell in cells[:_MOST_COLUMNS])
+    return _is_wordy(cells) and any(each and each.kind == "time" and each.rank >= SURE for each in found)
+
+
+def _long_columns(names: Sequence[str]) -> LongColumns | None:
+    folded = [words.fold(name) for name in names]
+
+    def headed(heading: re.Pattern[str], *taken: int | None) -> list[int]:
+        return [place for place, name in enumerate(folded) if heading.search(name) and place not in taken]
+
+    unit = next(iter(headed(words.UNIT_HEADING)), None)
+    value = min(headed(words.VALUE_HEADING, unit), key=lambda place: len(folded[place]), default=None)
+    # Beside a channel's name there may be its number.
+    name = max(headed(words.CHANNEL_HEADING, unit, value), key=lambda at: "name" in folded[at], default=None)
+    return None if name is None or value is None else LongColumns(name, value, unit)
+
+
+def _mend_brackets(cells: list[str], width: int) -> list[str]:
+    """Join the pieces of a name that has an unquoted delimiter within brackets."""
+    mended: list[str] = []
+    for cell in cells:
+        if mended and mended[-1].count("(") > mended[-1].count(")"):
+            mended[-1] += f",{cell}"
+        else:
+            mended.append(cell)
+    return mended if len(cells) > len(mended) >= width else cells
+
+
+def _header(rows: Sequence[list[str]], texts: Sequence[str], data: Sequence[Line], delimiter: str) -> Header:
+    filled = (text for _, text in data if text.strip())
+    sample = [list(map(clean, split(text, delimiter))) for text in islice(filled, _SAMPLE_ROWS)]
+    stacks = zip_longest(*(_mend_brackets(row, len(sample[0])) for row in rows), fillvalue="")
+    names = ["  ".join(dict.fromkeys(filter(None, map(spelled, stack)))) for stack in stacks]
+    channels = {}
+    for place, name in enumerate(names):
+        cells = [row[place] for row in sample if place < len(row) and row[place]]
+        unit = next((split_unit(cell)[1] for cell in cells if is_value(cell)), "")
+        channel = channel_named(f"{name}  {unit}" if unit and unit not in name.split() else name)
+        if (not channel or channel.kind == "time") and 2 * sum(map(is_stamp, cells)) > len(cells):
+            channel = Channel(name, "time", channel.rank if channel else 1, None)
+        if channel:
+            channels[place] = replace(channel, name=name)
+    is_wide = any(each.kind == "rpm" for each in channels.values())
+    long = None if is_wide else _long_columns(names)
+    if long and all(is_value(row[long.name]) for row in sample if long.name < len(row)):
+        long = None
+    marks = decimal_marks(split_unit(cell)[0] for row in sample for cell in row)
+    return Header(delimiter, frozenset(texts), data[0][0], names, channels, long, sample, marks)
+
+
+def _listed_header(lines: Sequence[Line]) -> Header | None:
+    """A header that gives each channel lines of its own, over rows that begin with the time."""
+    names = ["Time"]
+    for index, (_, text) in enumerate(lines):
+        if found := _LISTED.match(text):
+            if found[1].lower() == "channel":
+                names.append(found[2])
+            elif found[2].strip().lower() == "percentage":
+                names[-1] += " (‰)"  # such logs hold whole numbers, in tenths
+        elif len(names) > 1 and text.count(",") == len(names) - 1 and is_stamp(text.partition(",")[0]):
+            return _header([names], [], lines[index:], ",") if text[:1].isdigit() else None
+    return None
+
+
+def _candidates(lines: Sequence[Line], index: int, delimiter: str) -> Iterator[Header]:
+    """Each way that the line at `index` may be a row of a header."""
+
+    def cells(at: int) -> list[str]:
+        return split(lines[at][1].lstrip("#"), delimiter)[:_MOST_COLUMNS]
+
+    width, top = len(cells(index)), index
+    if not _is_wordy(cells(index)):
+        return
+    while top > max(0, index - _ROWS_ABOVE) and delimiter.strip(" "):
+        if abs(len(cells(top - 1)) - width) > width // 3 or not _is_wordy(cells(top - 1)):
+            break
+        top -= 1
+    below = (at for at in range(index + 1, len(lines)) if lines[at][1].strip(f'{delimiter} "'))
+    block = [index]
+    for at in islice(below, _ROWS_BELOW):
+        row = list(map(clean, cells(at)))
+        if len(row) < 2 or (lines[at][1].startswith("#") and len(row) != width):
+            continue
+        if not any(map(is_value, row)):
+            block += [at] * (2 * len(row) > width and len(block) < 4)
+        elif delimiter.strip(" ") or len(row) == width:
+            for first in range(top, index + 1):
+                used = [*range(first, index), *block]
+                texts = [lines[each][1] for each in used]
+                yield _header(list(map(cells, used)), texts, lines[at : at + 4 * _SAMPLE_ROWS], delimiter)
+                if names_time(cells(first)):
+                    break  # a row of names is no title, so the units below it cannot stand alone
+
+
+def _has_rpm(header: Header, least_rank: float = 0) -> bool:
+    return any(each.kind == "rpm" and each.rank >= least_rank for each in header.channels.values())
+
+
+def _starts_with_time(header: Header) -> bool:
+    row = header.sample[0]
+    times = [place for place, each in header.channels.items() if each.kind == "time"]
+    best = max((header.channels[place].rank for place in times), default=0)
+    return any(
+        is_value(row[at]) for at in times if at < len(row) and header.channels[at].rank >= min(best, 1)
+    )
+
+
+def find_header(lines: Sequence[Line]) -> Header | None:
+    """The first header with an engine speed and a time, or that of a long table."""
+    if (listed := _listed_header(lines)) and _has_rpm(listed):
+        return listed
+    timeless = None
+    likely = (
+        index
+        for index, (_, text) in enumerate(lines)
+        if mentions_rpm(text) or words.VALUE_HEADING.search(words.fold(spelled(text)))
+    )
+    for index in islice(likely, _MOST_TRIES):
+        for delimiter in DELIMITERS:
+            for header in _candidates(lines, index, delimiter):
+                if not (header.long or _has_rpm(header)):
+                    continue
+                if _starts_with_time(header):
+                    return header
+                if _has_rpm(header, SURE) and delimiter.strip(" "):
+                    timeless = timeless or header
+    if timeless:
+        raise EngineBankError(
+            f"it has an engine speed but no readable time: its columns are {listing(timeless.names)}, "
+            f"and line {timeless.first_line} begins with {shown(timeless.sample[0][0])}. "
+            "Export it with a column named Time, in seconds or as a clock time with seconds."
+        )
+    return None
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    filled = [name for name in names if name.strip()]
+    more = f" and {len(filled) - most} more" if len(filled) > most else ""
+    return ", ".join(shown(" ".join(name.split())) for name in filled[:most]) + more
+
+
+def likely_names(lines: Sequence[Line]) -> list[str]:
+    """The widest early row of words, to show in a message."""
+    rows = (split(text, each) for _, text in lines[:100] for each in DELIMITERS if each.strip(" "))
+    return [spelled(cell) for cell in max(filter(_is_wordy, rows), key=len, default=[])[:_MOST_COLUMNS]]

@@ -1,0 +1,130 @@
+# ruff: noqa: RUF001
+"""What a channel's name, with its unit, says that it holds."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+from takeio.logs import words
+from takeio.logs.words import fold, says_nothing, without
+from takeio.text import spellings
+
+SURE = 2.0  # the least rank of a name with no unknown word in it
+_LONGEST_NAME = 200
+
+
+def _unit(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])", re.IGNORECASE)
+
+
+_TURN = r"1|u|tr|trs|t|revs?|r|giri|obr|ot|omw|v|varv|o|omdr|dev|d|rot|f|об|转|轉|回転?"
+_PER_MINUTE = _unit(rf"(?:(?:{_TURN})\.? ?)?/ ?(?:min|mn|dk|dak|мин|хв|分钟?)|(?:min|мин)\^?[-\u2212]1")
+_RADIANS = _unit(r"rad ?[/_] ?s(?:ec)?|radps|рад/с")
+_PER_SECOND = _unit(r"rps|(?:revs?|1|u|tr) ?/ ?s(?:ec)?")
+_MULTIPLIER = re.compile(r"[x×х*/] ?(10{1,3})(?!\d)|(?<![\d.])(10{2,3}) ?[x×]? ?(?:rpm|r?/min)|\b(k) ?rpm")
+_NOT_TURNS = re.compile(r"[%°]|km/?h|kph|mph|m/s|rpm ?/ ?s|[(\[](?:m?v|ms|nm|kw|hp|g|bar|kpa|psi)[)\]]")
+_NOT_A_SHARE = re.compile(r"(?:[(\[_]|\s\s)(?:m?v|в|ms|kpa|psi|bar|hpa|nm)(?:[)\]]|\s*$)|[%°] ?/ ?s|°[cf]")
+_DEGREES = re.compile(r"°|\bdeg|grad|град")
+_TIME_UNITS = (
+    (_unit(r"ms|msecs?|millis\w*|milli ?sec\w*|мс|мсек|毫秒|ミリ秒"), 1e-3),
+    (_unit(r"[uμ]s|usecs?|micros\w*|мкс"), 1e-6),
+    (_unit(r"ns|nanos\w*"), 1e-9),
+    (_unit(r"s|secs?|seconds?|sek\w*|seg|segundos|second[ei]s?|с|сек\w*|秒|초"), 1.0),
+    (_unit(r"mins?|minutes?|мин"), 60.0),
+    (_unit(r"h|hrs?|hours?"), 3600.0),
+)
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    kind: Literal["rpm", "throttle", "time"]
+    rank: float  # of two of a kind, the higher is the likelier
+    scale: float | None  # to RPM, to a share of 1 or to seconds; None if the name gives no unit
+
+
+def spelled(cell: str) -> str:
+    """A name in the code page that makes the most sense of it."""
+    found = spellings(cell[:_LONGEST_NAME])
+    best = max(found, key=words.familiar_letters) if len(found) > 1 else found[0]
+    return unicodedata.normalize("NFKC", best).strip()
+
+
+def _rpm_scale(lower: str) -> float:
+    if _RADIANS.search(lower):
+        return 60 / math.tau
+    if _PER_SECOND.search(lower):
+        return 60
+    found = _MULTIPLIER.search(lower)
+    return float(found[1] or found[2] or 1000) if found else 1
+
+
+def _engine_speed(name: str) -> Channel | None:
+    lower = name.lower()
+    folded = fold(_PER_SECOND.sub(" ", _RADIANS.sub(" ", _PER_MINUTE.sub(" rpm ", name))))
+    of_engine = words.ENGINE.search(without(folded, words.SPEED))
+    if not (words.REVOLUTIONS.search(folded) or (of_engine and words.SPEED.search(folded))):
+        return None
+    rest = without(folded, words.REVOLUTIONS, words.SPEED, words.ENGINE)
+    others = (words.NOT_MEASURED, words.OTHER_SHAFT, words.PEDAL, words.PLATE)
+    if _NOT_TURNS.search(lower) or any(each.search(rest) for each in others):
+        return None
+    if words.TIME.search(re.sub(r"\b(t|real ?time)\b", "", rest)):
+        return None
+    # A hybrid's "motor" is the electric one, so that word counts for less than none.
+    owner = 0.75 if not of_engine else 0.5 if of_engine[0] == "motor" else 1
+    scale = _rpm_scale(lower)
+    rank = SURE + owner if says_nothing(rest) else owner + bool(of_engine) / 2
+    return Channel(name, "rpm", rank - 0.1 * (scale != 1), scale)
+
+
+def _throttle(name: str) -> Channel | None:
+    lower, folded = name.lower(), fold(name)
+    is_pedal = bool(words.PEDAL.search(folded))
+    rest = without(folded, words.PEDAL, words.PLATE)
+    if rest == folded or _NOT_A_SHARE.search(lower) or words.REVOLUTIONS.search(rest):
+        return None
+    if words.NOT_MEASURED.search(rest) or words.NOT_THROTTLE.search(rest):
+        return None
+    is_plain = says_nothing(without(rest, words.RELATIVE, words.POSITION))
+    if not is_plain and not re.search(r"\w{5}|[^\0-\u04ff]", "".join(_own_words(folded))) and "%" not in name:
+        return None  # "gas" or "app" beside unknown words may be anything
+    rank = 4 * is_pedal + 2 * bool(words.RELATIVE.search(rest)) + is_plain
+    scale = 0.01 if "%" in name else 0.001 if "‰" in name else 1 / 90 if _DEGREES.search(lower) else None
+    return Channel(name, "throttle", rank, scale)
+
+
+def _own_words(folded: str) -> list[str]:
+    return [f"{word} " for each in (words.PEDAL, words.PLATE) for word in each.findall(folded)]
+
+
+def _time(name: str) -> Channel | None:
+    folded = fold(name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=time)(?=[mun]s\b)", " ", name)
+    scale = next((scale for unit, scale in _TIME_UNITS if unit.search(spaced)), None)
+    if re.search(r"[ms]:s|/ ?(s|h|min)", name.lower()) and not words.TIME.match(folded):
+        return None  # a speed or a flow
+    if not words.TIME.search(folded) and scale is None:
+        return None
+    is_plain = says_nothing(re.sub(r"\bgps\b", "", without(folded, words.TIME)))
+    is_plain &= bool(words.TIME.search(folded)) or folded in ("s", "ms")
+    return Channel(name, "time", SURE if is_plain else bool(words.TIME.search(folded)), scale)
+
+
+@lru_cache(maxsize=4096)
+def channel_named(name: str) -> Channel | None:
+    """None for a channel that is of no use here. The rows of a header are joined by two spaces."""
+    return _engine_speed(name) or _throttle(name) or _time(name)
+
+
+def mentions_rpm(line: str) -> bool:
+    """A quick test that every line passes which names the engine speed, and few others."""
+    for text in spellings(line):
+        plain = unicodedata.normalize("NFKC", text)
+        folded = fold(plain)
+        if words.REVOLUTIONS.search(folded) or words.ENGINE.search(folded) or _PER_MINUTE.search(plain):
+            return True
+    return False

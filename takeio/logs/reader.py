@@ -1,0 +1,113 @@
+"""From a log file to a reading."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from takeio.cells import Line, numbered
+from takeio.errors import EngineBankError, blaming
+from takeio.logs.header import find_header, likely_names, listing
+from takeio.logs.names import SURE, channel_named
+from takeio.logs.rows import Table, read_rows
+from takeio.logs.samples import Samples, has_rpm, samples_of
+from takeio.logs.units import usual_step
+from takeio.progress import Progress, quiet
+from takeio.reading import Reading
+from takeio.text import check_text, read_lines
+
+_LIMIT_MB = 1000
+_HEAD_LINES = (500, 20_000)  # few headers need the second, longer look
+_HEAD_CHARACTERS = 2**20
+_MOST_TABLES = 100
+_DECIMALS = 4  # samples closer than this would share a time in rpm.csv
+
+
+def _no_engine_speed(names: Sequence[str]) -> EngineBankError:
+    found = map(channel_named, names)
+    if any(each and each.kind == "rpm" and each.rank >= SURE for each in found):
+        return EngineBankError(
+            f"it names the columns {listing(names)}, but has no rows of values below them. "
+            "Export the log again, after the logger has stopped."
+        )
+    among = f" among {listing(names)}" if any(names) else ""
+    return EngineBankError(
+        f"this is text, but no engine speed was found in it: no name like 'RPM', 'Engine speed' or '1/min'"
+        f"{among}. If it is a log, export it with the engine speed. If it is a download, fetch the original "
+        "file again."
+    )
+
+
+def _look_ahead(lines: Iterator[Line], head: list[Line], count: int) -> None:
+    room = _HEAD_CHARACTERS - sum(len(text) for _, text in head)
+    while room > 0 and len(head) < count and (line := next(lines, None)):
+        head.append(line)
+        room -= len(line[1])
+
+
+def _tables(lines: Iterator[Line]) -> Iterator[Table]:
+    """One for each header that differs from the one before it."""
+    head: list[Line] = []
+    found_any = False
+    while True:
+        for count in _HEAD_LINES:
+            _look_ahead(lines, head, count)
+            if header := find_header(head):
+                break
+        else:
+            if not found_any:
+                raise _no_engine_speed(likely_names(head))
+            return
+        ahead = iter([line for line in head if line[0] >= header.first_line])
+        table, unread = read_rows(header, chain(ahead, lines))
+        found_any = True
+        yield table
+        if not unread:
+            return
+        head = [*unread, *ahead]
+
+
+def _sessions(tables: Iterator[Table]) -> list[Samples]:
+    """The samples of each table that has any. If none has, the first one's fault is the file's."""
+    sessions, faults = [], []
+    for table in islice(tables, _MOST_TABLES):
+        try:
+            if not has_rpm(table):
+                raise _no_engine_speed(table.names)
+            sessions.append(samples_of(table))
+        except EngineBankError as fault:
+            faults.append(fault)
+    if next(tables, None):
+        raise EngineBankError(f"its columns change over {_MOST_TABLES} times. Export one drive by itself.")
+    if not sessions:
+        raise faults[0]
+    return sessions
+
+
+def _joined(sessions: list[Samples]) -> Reading:
+    times = [sessions[0].time_s - sessions[0].time_s[0]]
+    for earlier, later in pairwise(sessions):
+        pause_s = later.time_s[0] - earlier.time_s[-1]
+        start_s = times[-1][-1] + (pause_s if pause_s > 0 else usual_step(later.time_s) or 1)
+        times.append(later.time_s - later.time_s[0] + start_s)
+    time_s = np.concatenate(times).round(6)
+    keep = np.diff(time_s.round(_DECIMALS), prepend=-1) > 0
+    rpm = np.concatenate([each.rpm for each in sessions])[keep]
+    if np.isfinite(rpm).sum() < 2:
+        raise EngineBankError("it has fewer than two samples of the engine speed. Log a longer drive.")
+    throttle = np.concatenate(
+        [np.full(len(each.rpm), np.nan) if each.throttle is None else each.throttle for each in sessions]
+    )[keep]
+    has_throttle = np.isfinite(throttle).any()
+    return Reading(
+        time_s[keep], rpm, np.isfinite(rpm).astype(float), None, throttle if has_throttle else None
+    )
+
+
+def read_log(path: Path, progress: Progress = quiet) -> Reading:
+    """The engine speed in a log, and its throttle if it has one. Time starts at 0."""
+    check_text(path, limit_mb=_LIMIT_MB, advice="Export only the drive that was recorded, or fewer channels.")
+    lines = numbered(read_lines(path, lambda share: progress("Reading the log", share)))
+    with blaming(path):
+        return _joined(_sessions(_tables(lines)))

@@ -1,0 +1,182 @@
+"""Going through the rows below a header, wide or long, up to the end or the next header."""
+
+import re
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from operator import itemgetter
+
+import numpy as np
+
+from takeio.arrays import Array
+from takeio.cells import Line, clean, number, split
+from takeio.errors import EngineBankError
+from takeio.logs.columns import Column, Store
+from takeio.logs.header import Header, LongColumns, is_value, names_time
+from takeio.logs.names import SURE, Channel, channel_named, spelled
+from takeio.logs.words import fold
+
+NO_VALUE = -1e9  # a long table's row that names a channel and gives nothing for it
+_BLOCK_ROWS = 2**14
+_LONGEST_CELL = 200
+_MOST_OF_A_KIND = 6
+_MOST_NAMES = 200
+_DIGIT = re.compile(r"\d")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    lines: Array
+    values: dict[Column, Array]
+    own_time: dict[Column, Column]  # for the channels that have a time column to themselves
+    is_long: bool
+    rows_merged: int  # how many of the file's rows each of these stands for
+    names: list[str]  # of all that was seen, for messages
+
+
+def _best(header: Header, kind: str) -> list[int]:
+    places = [place for place, channel in header.channels.items() if channel.kind == kind]
+    if kind == "time":
+        rows = header.sample
+        filled = [at for at in places if any(at < len(row) and is_value(row[at]) for row in rows)]
+        places = [at for at in filled if header.channels[at].rank >= SURE] or filled
+    return sorted(places, key=lambda place: -header.channels[place].rank)[:_MOST_OF_A_KIND]
+
+
+def _own_time(header: Header, place: int) -> int | None:
+    """The time column that belongs to one channel or to its group, if the log has such."""
+    times = {at: fold(each.name) for at, each in header.channels.items() if each.kind == "time"}
+    channel = fold(re.split(r"  |[(\[]", header.names[place])[0])
+    for beside in (place - 1, place + 1):
+        if channel and channel in times.get(beside, ""):
+            return beside
+    plain = {at: name.split()[-1:] for at, name in times.items() if header.channels[at].rank >= SURE}
+    alike = [at for at, name in plain.items() if list(plain.values()).count(name) > 1 and at + 1 not in plain]
+    if len(alike) < 2:
+        return None
+    filled = [at for at, cell in enumerate(header.sample[0]) if is_value(cell) and at not in times]
+    if filled and filled[0] < alike[0] and filled[-1] < alike[-1]:  # each time follows its values
+        return min((at for at in alike if at > place), default=None)
+    return max((at for at in alike if at < place), default=None)
+
+
+def _widest(header: Header) -> int:
+    """The most cells that a row may have. More mean that a delimiter is inside a value."""
+    widths = {len(row) for row in header.sample if 2 * len(row) > len(header.names)}
+    is_safe = len(widths) == 1 and (header.delimiter != "," or "." in header.decimal_marks)
+    return max(len(header.names), *widths) if is_safe else len(header.names)
+
+
+def _is_cut(cells: list[str], before: list[str]) -> bool:
+    """Whether the file stops before the end of its last row."""
+    if len(cells) != len(before):
+        return len(cells) < len(before)
+    last, previous = clean(cells[-1]), clean(before[-1])
+    return len(last) < len(previous) and 0 < 5 * number(last, ".,") < number(previous, ".,")
+
+
+def _blocks(
+    header: Header, lines: Iterator[Line], places: Sequence[int], times: Sequence[int], unread: list[Line]
+) -> Iterator[tuple[list[int], list[tuple[str, ...]]]]:
+    """Line numbers and the cells at `places`. The lines of a different header are left in `unread`."""
+    delimiter, pick, needed, widest = header.delimiter, itemgetter(*places), max(places) + 1, _widest(header)
+    fewest = max(2, Counter(map(len, header.sample)).most_common(1)[0][0] // 2 * (header.long is not None))
+    passed: deque[Line] = deque(maxlen=8)
+    numbers: list[int] = []
+    rows: list[tuple[str, ...]] = []
+    overfull, first_overfull, count, text = 0, 0, 0, ""
+    latest: list[str] = []
+    before = latest
+    for line, text in lines:
+        cells = split(text, delimiter)
+        if len(cells) < fewest:
+            continue
+        whole = cells if len(cells) >= needed else cells + [""] * (needed - len(cells))
+        for place in times:
+            if _DIGIT.search(whole[place]) and text[0] != "#":
+                break
+        else:
+            passed.append((line, text))
+            if text not in header.lines and names_time(cells):
+                unread += passed
+                break
+            continue
+        if len(cells) > widest and any(is_value(clean(cell)) for cell in cells[widest:]):
+            overfull, first_overfull = overfull + 1, first_overfull or line
+            continue
+        if passed:
+            passed.clear()
+        if len(rows) == _BLOCK_ROWS:
+            yield numbers, rows
+            numbers, rows = [], []
+        picked = pick(whole)
+        rows.append(picked if len(text) < 50 * _LONGEST_CELL else tuple(c[:_LONGEST_CELL] for c in picked))
+        numbers.append(line)
+        before, latest, count = latest, cells, count + 1
+    else:
+        if text and numbers and numbers[-1] == line and before and _is_cut(latest, before):
+            del numbers[-1], rows[-1]
+    if overfull > 0.05 * count + (count > 1):
+        raise EngineBankError(
+            f"line {first_overfull} has more values than the header has names. "
+            "Export it with a point for decimals, or with semicolons between the values."
+        )
+    if rows:
+        yield numbers, rows
+
+
+def _read_wide(header: Header, lines: Iterator[Line], unread: list[Line]) -> Table:
+    places = _best(header, "rpm") + _best(header, "throttle")
+    own = {place: time for place in places if (time := _own_time(header, place)) is not None}
+    times = list(dict.fromkeys([*own.values(), *(_best(header, "time") if len(own) < len(places) else [])]))
+    columns = {place: Column(header.channels[place], header.decimal_marks) for place in places + times}
+    store = Store()
+    for numbers, rows in _blocks(header, lines, list(columns), times, unread):
+        cells = zip(columns.values(), zip(*rows, strict=True), strict=True)
+        store.add(np.array(numbers, float), {column: column.parse(each) for column, each in cells})
+    own_time = {columns[place]: columns[time] for place, time in own.items()}
+    return Table(*store.finish(), own_time, False, 2**store.halvings, header.names)
+
+
+@lru_cache(maxsize=4096)
+def _long_channel(name: str, unit: str) -> Channel | None:
+    channel = channel_named(f"{spelled(name)}  {spelled(unit)}".strip())
+    return channel if channel and channel.kind != "time" else None
+
+
+def _read_long(header: Header, long: LongColumns, lines: Iterator[Line], unread: list[Line]) -> Table:
+    times = _best(header, "time")
+    clocks = [Column(header.channels[place], header.decimal_marks) for place in times]
+    places = [long.name, long.name if long.unit is None else long.unit, long.value, *times]
+    columns: dict[str, Column] = {}
+    seen: dict[str, None] = {}
+    store = Store()
+    for numbers, rows in _blocks(header, lines, places, times, unread):
+        kept, owners = [], []
+        for index, row in enumerate(rows):
+            if channel := _long_channel(row[0], "" if long.unit is None else row[1]):
+                key = fold(channel.name.partition("  ")[0]) + "".join(_DIGIT.findall(channel.name))
+                if key not in columns and len(columns) < 4 * _MOST_OF_A_KIND:
+                    columns[key] = Column(channel, header.decimal_marks)
+                kept.append(index)
+                owners.append(key)
+        if len(seen) < _MOST_NAMES:
+            seen |= dict.fromkeys(row[0] for row in rows)
+        if not kept:
+            continue
+        block = {clock: clock.parse([rows[at][3 + n] for at in kept]) for n, clock in enumerate(clocks)}
+        for key in dict.fromkeys(key for key in owners if key in columns):
+            own = [at for at, owner in enumerate(owners) if owner == key]
+            values = block[columns[key]] = np.full(len(kept), np.nan)
+            values[own] = np.nan_to_num(columns[key].parse([rows[kept[at]][2] for at in own]), nan=NO_VALUE)
+        store.add(np.array(numbers, float)[kept], block)
+    return Table(*store.finish(), {}, True, 2**store.halvings, [spelled(name) for name in seen])
+
+
+def read_rows(header: Header, lines: Iterator[Line]) -> tuple[Table, list[Line]]:
+    """The table, and the first lines of the header that ended it, if one did."""
+    unread: list[Line] = []
+    if header.long:
+        return _read_long(header, header.long, lines, unread), unread
+    return _read_wide(header, lines, unread), unread

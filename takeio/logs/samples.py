@@ -1,0 +1,72 @@
+"""From a table's columns to samples of RPM and throttle on one rising clock."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from takeio.arrays import Array
+from takeio.logs import channels, clock, units
+from takeio.logs.columns import Column
+from takeio.logs.rows import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    time_s: Array  # rising, on the log's own clock
+    rpm: Array
+    throttle: Array | None
+
+
+def _of_kind(table: Table, kind: str) -> dict[Column, Array]:
+    return {column: values for column, values in table.values.items() if column.channel.kind == kind}
+
+
+def has_rpm(table: Table) -> bool:
+    return bool(_of_kind(table, "rpm"))
+
+
+def _nearest(rows: Array, times: Array, other_rows: Array, other_times: Array) -> Array:
+    """For each other row, whichever of its two neighbours among `rows` has the closer stamp."""
+    after = np.searchsorted(rows, other_rows).clip(max=len(rows) - 1)
+    before = (after - 1).clip(min=0)
+    return np.where(np.abs(times[before] - other_times) < np.abs(times[after] - other_times), before, after)
+
+
+def _in_order(time_s: Array, values: Array) -> tuple[Array, Array]:
+    order = np.argsort(time_s, kind="stable")
+    time_s, values = time_s[order], values[order]
+    if not clock.is_coarse(time_s):
+        # Some logs write a row for each channel, all under one stamp. The empty ones say nothing.
+        is_known = np.isfinite(values)
+        keep = is_known | ~np.isin(time_s, time_s[is_known])
+        time_s, values = time_s[keep], values[keep]
+    return clock.spread(time_s), values
+
+
+def samples_of(table: Table) -> Samples:
+    rpm_column, rpm = channels.choose_rpm(_of_kind(table, "rpm"))
+    times = {column: units.unpacked(column, values) for column, values in _of_kind(table, "time").items()}
+    is_valued = np.isfinite(rpm)
+    own = table.own_time.get(rpm_column)
+    candidates = {column: values[is_valued] for column, values in times.items() if own in (None, column)}
+    time_column = clock.choose_time(candidates, table.lines[is_valued])
+    is_sample = np.isfinite(table.values[rpm_column]) | (not table.is_long)
+    stamps = np.where(is_sample, times[time_column], np.nan)
+    scale = units.seconds_per_unit(time_column, stamps, rpm, table.rows_merged)
+    forwards = slice(None, None, -1 if clock.runs_backwards(stamps) else 1)
+
+    stamps_s = clock.without_glitches(stamps[forwards] * scale)
+    rows = np.flatnonzero(np.isfinite(stamps_s))
+    shifts_s = clock.restart_shifts(stamps_s[rows])
+    time_s, rpm = _in_order(stamps_s[rows] + shifts_s, rpm[forwards][rows])
+
+    throttle = None
+    if chosen := channels.choose_throttle(_of_kind(table, "throttle")):
+        share = chosen[1][forwards]
+        own_s = times[table.own_time.get(chosen[0], time_column)][forwards] * scale
+        own_rows = np.flatnonzero(np.isfinite(own_s) & (np.isfinite(share) | (not table.is_long)))
+        own_s = own_s[own_rows] + shifts_s[_nearest(rows, stamps_s[rows], own_rows, own_s[own_rows])]
+        own_s, share = _in_order(own_s, share[own_rows])
+        if (is_known := np.isfinite(share)).any():
+            throttle = channels.resampled(time_s, own_s[is_known], share[is_known])
+    return Samples(time_s, channels.without_spikes(time_s, rpm), throttle)
