@@ -15,6 +15,7 @@ from takeio.text import spellings
 
 # The rarer a sign is within a cell, the sooner it is tried. Two spaces stand for two or more.
 DELIMITERS = ("\t", ";", "|", ",", "  ", " ")
+LARGEST = 1e20  # above any clock in nanoseconds, and far from overflow
 Line = tuple[int, str]  # its number in the file, and its text
 
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"[^"]*$')
@@ -22,7 +23,9 @@ _LINES_IN_A_CELL = 10
 _PLAIN = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([ '\u2019.,])[0-9]{3}(?:\2[0-9]{3})*)(?!\2)([.,][0-9]*)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_WITH_UNIT = re.compile(r"([-+0-9., ']*?[0-9]) ?(1/min|(?!k$)[^-+\d\s.,:()][^\d:]{0,9}|min-1)")
+_WITH_UNIT = re.compile(
+    r"(?!1 ?/)([-+0-9., ']*?[0-9])( 1/min| ?min-1| [a-z]+_per_[a-z]+| ?(?!k$)[^-+\d\s.,:()][^\d:]{0,9})"
+)
 
 
 def numbered(lines: Iterable[str]) -> Iterator[Line]:
@@ -45,9 +48,13 @@ def split(text: str, delimiter: str) -> list[str]:
     if '"' in text:
         try:
             row = text.strip() if delimiter == " " else text
-            return next(csv.reader([row], delimiter=delimiter, skipinitialspace=True))
+            cells = next(csv.reader([row], delimiter=delimiter, skipinitialspace=True))
+            if len(cells) == 1 and delimiter != " " and delimiter in cells[0]:
+                # A spreadsheet that expected another delimiter took the row for one cell, and quoted it.
+                return next(csv.reader(cells, delimiter=delimiter, skipinitialspace=True))
         except csv.Error:  # a cell too long to be a name or a number
             return [text]
+        return cells
     return text.split(None if delimiter == " " else delimiter)
 
 
@@ -66,7 +73,7 @@ def shown(cell: str, longest: int = 30) -> str:
 def split_unit(cell: str) -> tuple[str, str]:
     """'806 rpm' as '806' and 'rpm'."""
     found = _WITH_UNIT.fullmatch(cell)
-    return (found[1], found[2]) if found else (cell, "")
+    return (found[1], found[2].lstrip()) if found else (cell, "")
 
 
 def is_doubtful(cell: str) -> bool:
@@ -77,10 +84,12 @@ def is_doubtful(cell: str) -> bool:
 def number(cell: str, thousands: str = "") -> float:
     """The value of a clean cell, or NaN. `thousands` holds the marks that group digits in a doubtful one."""
     if _PLAIN.fullmatch(cell) and not (thousands and is_doubtful(cell) and cell[-4] in thousands):
-        return float(cell.replace(",", "."))
-    if found := _GROUPED.fullmatch(cell):
-        return float(found[1].replace(found[2], "") + (found[3] or "").replace(",", "."))
-    return math.nan
+        value = float(cell.replace(",", "."))
+    elif found := _GROUPED.fullmatch(cell):
+        value = float(found[1].replace(found[2], "") + (found[3] or "").replace(",", "."))
+    else:
+        return math.nan
+    return value if abs(value) < LARGEST else math.nan
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -113,7 +122,6 @@ def thousands_marks(cells: Sequence[str], elsewhere: set[str], largest: float = 
 
 
 def numbers(cells: Sequence[str], thousands: str) -> Array:
-    """The values of clean cells, with NaN for each that is not a finite number."""
+    """The values of clean cells, with NaN for each that is no number."""
     known = {cell: number(cell, thousands) for cell in set(cells)}
-    values = np.array([known[cell] for cell in cells], float)
-    return np.where(np.isfinite(values), values, np.nan)
+    return np.array([known[cell] for cell in cells], float)

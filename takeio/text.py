@@ -18,9 +18,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = (
-    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "cp950"),
+    *("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "cp950"),
     *("cp850", "cp852", "cp866", "koi8-u", "euc-jp", "iso8859-2", "mac-roman"),
 )
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _CONTROL = re.compile("[\0-\x08\x0b\x0e-\x19\x1b-\x1f]")
 _PADDING = "\ufeff\0\x1a"  # marks of joined files, a logger's unused space, an old end-of-file sign
@@ -54,8 +55,8 @@ def spellings(text: str) -> list[str]:
     if not _UNDECODED.search(text):
         return [text]
     content = text.encode("utf-8", "surrogateescape")
-    found = [content.decode(_CODE_PAGES[0], "replace")]
-    for code_page in _CODE_PAGES[1:]:
+    found = [text.translate(_WESTERN)]  # byte by byte, so that UTF-8 around a stray byte is kept
+    for code_page in _CODE_PAGES:
         with suppress(UnicodeDecodeError):
             found.append(content.decode(code_page))
     return found

@@ -7,11 +7,10 @@ from takeio.cells import shown
 from takeio.errors import EngineBankError
 from takeio.logs.columns import FASTEST_RPM, Column
 from takeio.logs.names import SURE
-from takeio.logs.units import usual_step
+from takeio.logs.units import FASTEST_RPM_PER_S, usual_step
 
 _SLOWEST_RPM = 100
 _ALL_BITS_SET_RPM = (8191.875, 16383.75, 25_500)  # how J1939, OBD and one-byte channels say "no value"
-_FASTEST_RPM_PER_S = 30_000
 _LEAST_TRAVEL = 0.02
 _LONGEST_GAP_S = 2.0
 
@@ -40,18 +39,28 @@ def _as_rpm(column: Column, values: Array) -> Array:
     return rpm
 
 
+def _check_spelling(column: Column, values: Array) -> None:
+    """A few damaged cells are gaps. Many are a way of writing numbers, of which only some would be read."""
+    if column.garbled > 2 + 0.2 * len(_known(values)):
+        raise EngineBankError(
+            f"its engine speed, {shown(column.channel.name)}, has values like {shown(column.first_garbled)}. "
+            "Export it with plain numbers."
+        )
+
+
 def choose_rpm(columns: dict[Column, Array]) -> tuple[Column, Array]:
     """The best-named engine speed among those that move, in RPM."""
     found = {column: _as_rpm(column, values) for column, values in columns.items()}
     usable = [column for column, rpm in found.items() if (rpm >= _SLOWEST_RPM).any()]
     if not usable:
         column = max(columns, key=lambda each: each.channel.rank)
+        _check_spelling(column, columns[column])
         values = columns[column][columns[column] > 0]
         name = shown(column.channel.name)
         if not len(values):
             raise EngineBankError(
-                f"its engine speed, {name}, is empty or 0 in every row. Check that the logger was connected "
-                "and the engine running, and log the drive again."
+                f"its engine speed, {name}, has no number above 0 in any row. Check that the logger was "
+                "connected and the engine running, and log the drive again."
             )
         raise EngineBankError(
             f"its engine speed, {name}, is about {np.median(values):g}, which is no RPM. "
@@ -67,6 +76,7 @@ def choose_rpm(columns: dict[Column, Array]) -> tuple[Column, Array]:
                     f"both {shown(best.channel.name)} and {shown(rival.channel.name)} may be the engine "
                     "speed. Rename the right one to 'Engine RPM'."
                 )
+    _check_spelling(best, columns[best])
     return best, found[best]
 
 
@@ -75,9 +85,13 @@ def without_spikes(time_s: Array, rpm: Array) -> Array:
     known = np.flatnonzero(np.isfinite(rpm))
     times, values = time_s[known], rpm[known]
     jump = np.minimum(np.abs(values[1:-1] - values[:-2]), np.abs(values[1:-1] - values[2:]))
-    reach = np.maximum(2500, _FASTEST_RPM_PER_S * (times[2:] - times[:-2]) / 2)
+    span_s = times[2:] - times[:-2]
+    is_lone = np.abs(values[2:] - values[:-2]) < 0.2 * jump
+    is_spike = is_lone & (jump > np.maximum(2500, FASTEST_RPM_PER_S * span_s / 2))
+    # A lost answer is logged as 0, and a row that was cut short lacks a digit.
+    is_dropout = (span_s < _LONGEST_GAP_S) & (5 * values[1:-1] < np.minimum(values[:-2], values[2:]))
     cleaned = rpm.copy()
-    cleaned[known[1:-1][(jump > reach) & (np.abs(values[2:] - values[:-2]) < 0.2 * jump)]] = np.nan
+    cleaned[known[1:-1][is_spike | is_dropout]] = np.nan
     return cleaned
 
 

@@ -1,19 +1,36 @@
 """Keeping the few columns that matter as numbers, in bounded memory."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
 from takeio.arrays import Array
-from takeio.cells import clean, decimal_marks, numbers, split_unit, thousands_marks
+from takeio.cells import LARGEST, clean, decimal_marks, number, numbers, split_unit, thousands_marks
 from takeio.logs.names import Channel, spelled
 from takeio.logs.stamps import is_stamp, may_lack_seconds, stamp_seconds
 
 FASTEST_RPM = 30_000
 MOST_ROWS = 1_000_000
+DIGIT = re.compile(r"\d")
 _LOOKED_AT = 200  # cells of a block, to tell how its numbers are written
+
+
+def _cleaned(cells: Sequence[str]) -> list[str]:
+    return [cell.strip() if cell.isascii() else clean(spelled(cell)) for cell in cells]
+
+
+def _without_unit(cells: Sequence[str], name: str) -> list[str]:
+    """Each number without the column's unit. One with another, as in a footer's '120 rows', is no value."""
+    parts = [(cell, "") if cell[-1:].isdigit() and cell[-2:] != "-1" else split_unit(cell) for cell in cells]
+    units = Counter(unit.casefold() for bare, unit in parts if bare[-1:].isdigit())
+    usual = max(units, key=units.__getitem__, default="")
+    own = {"", usual, *re.split(r"[\s()\[\]]", name.casefold())}
+    return [bare if unit.casefold() in own else "" for bare, unit in parts]
 
 
 @dataclass(eq=False)
@@ -23,24 +40,30 @@ class Column:
     own_marks: set[str] = field(default_factory=set)
     is_clock: bool = False
     may_lack_seconds: bool = False
+    garbled: int = 0  # cells that have digits, yet are no number
+    first_garbled: str = ""
 
     def parse(self, cells: Sequence[str]) -> Array:
         """The values of the column's next cells, with NaN where there is none."""
-        joined = "".join(cells)
-        if joined.isascii() and "," not in joined and (self.own_marks == {"."} or "." not in joined):
-            with suppress(ValueError):  # most blocks hold nothing but plain numbers
-                values = np.array(cells, float)
-                return np.where(np.isfinite(values) & ("_" not in joined), values, np.nan)
-        cleaned = [cell.strip() if cell.isascii() else clean(spelled(cell)) for cell in cells]
         if self.channel.kind == "time":
-            some = cleaned[:: 1 + len(cleaned) // _LOOKED_AT]
+            some = _cleaned(cells[:: 1 + len(cells) // _LOOKED_AT])
             if stamps := list(filter(is_stamp, some)):
                 self.is_clock |= 10 * len(stamps) > len(some)
                 self.may_lack_seconds = all(map(may_lack_seconds, stamps))
             if self.is_clock:
-                return stamp_seconds(cleaned)
-        bare = [cell if cell[-1:].isdigit() and "/" not in cell else split_unit(cell)[0] for cell in cleaned]
-        return numbers(bare, self._thousands(list(dict.fromkeys(bare))))
+                return stamp_seconds(_cleaned(cells))
+        joined = "".join(cells)
+        doubtful = ",_" if self.own_marks == {"."} else ".,_"
+        if joined.isascii() and not any(sign in joined for sign in doubtful):
+            with suppress(ValueError):  # most blocks hold nothing but plain numbers
+                values = np.array(cells, float)
+                return np.where(np.abs(values) < LARGEST, values, np.nan)
+        bare = _without_unit(_cleaned(cells), self.channel.name)
+        values = numbers(bare, self._thousands(list(dict.fromkeys(bare))))
+        if garbled := list(filter(DIGIT.search, compress(cells, np.isnan(values)))):
+            self.garbled += len(garbled)
+            self.first_garbled = self.first_garbled or garbled[0]
+        return values
 
     def _thousands(self, cells: list[str]) -> str:
         self.own_marks = self.own_marks or decimal_marks(cells)
@@ -49,8 +72,11 @@ class Column:
         kind, scale = self.channel.kind, self.channel.scale
         if kind == "throttle" or (kind == "rpm" and scale != 1):
             return ""
-        if kind == "time" and scale and scale < 1 and not self.file_marks:
-            return ".,"  # milliseconds come whole
+        if kind == "time" and scale and scale < 1:
+            # Milliseconds come whole, or at least several apart.
+            steps = np.abs(np.diff([value for value in map(number, cells) if value < 1000]))
+            if not self.file_marks or (len(steps) and np.median(steps) < 5):
+                return ".,"
         return thousands_marks(cells, self.file_marks, FASTEST_RPM if kind == "rpm" else 0)
 
 

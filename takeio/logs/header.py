@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 
@@ -53,7 +53,12 @@ def names_time(cells: Sequence[str]) -> bool:
     return _is_wordy(cells) and any(each and each.kind == "time" and each.rank >= SURE for each in found)
 
 
-def _long_columns(names: Sequence[str]) -> LongColumns | None:
+def _names_rpm(name: str) -> bool:
+    channel = channel_named(name)
+    return channel is not None and channel.kind == "rpm"
+
+
+def _long_columns(names: Sequence[str], sample: Sequence[list[str]]) -> LongColumns | None:
     folded = [words.fold(name) for name in names]
 
     def headed(heading: re.Pattern[str], *taken: int | None) -> list[int]:
@@ -61,26 +66,47 @@ def _long_columns(names: Sequence[str]) -> LongColumns | None:
 
     unit = next(iter(headed(words.UNIT_HEADING)), None)
     value = min(headed(words.VALUE_HEADING, unit), key=lambda place: len(folded[place]), default=None)
-    # Beside a channel's name there may be its number.
-    name = max(headed(words.CHANNEL_HEADING, unit, value), key=lambda at: "name" in folded[at], default=None)
-    return None if name is None or value is None else LongColumns(name, value, unit)
+    if value is None:
+        return None
+    # Beside a channel's name there may be its number, so what a column holds counts before its heading.
+    texts = {
+        place: {row[place] for row in sample if place < len(row) and not is_value(row[place])}
+        for place in range(len(names))
+        if place not in (unit, value)
+    }
+    headings = [place for place in headed(words.CHANNEL_HEADING, unit, value) if texts[place] or not sample]
+    with_rpm = [place for place, cells in texts.items() if any(_names_rpm(spelled(c)) for c in cells)]
+    name = max(
+        with_rpm + headings,
+        key=lambda at: (at in headings and at in with_rpm, "name" in folded[at]),
+        default=None,
+    )
+    return None if name is None else LongColumns(name, value, unit)
 
 
-def _mend_brackets(cells: list[str], width: int) -> list[str]:
-    """Join the pieces of a name that has an unquoted delimiter within brackets."""
-    mended: list[str] = []
-    for cell in cells:
-        if mended and mended[-1].count("(") > mended[-1].count(")"):
-            mended[-1] += f",{cell}"
+def _joined(cells: list[str], goes_on: Callable[[str, str], bool]) -> list[str]:
+    joined = cells[:1]
+    for cell in cells[1:]:
+        if goes_on(joined[-1], cell):
+            joined[-1] += f",{cell}"
         else:
-            mended.append(cell)
-    return mended if len(cells) > len(mended) >= width else cells
+            joined.append(cell)
+    return joined
+
+
+def _mended(cells: list[str], sample: Sequence[list[str]]) -> list[str]:
+    """Join the pieces of a name that has an unquoted comma in it, within brackets or before a space."""
+    bracketed = _joined(cells, lambda name, _: name.count("(") > name.count(")"))
+    if len(cells) > len(bracketed) >= len(sample[0]):
+        return bracketed
+    spaced = _joined(cells, lambda _, piece: piece.startswith(" "))
+    return spaced if all(len(row) == len(spaced) for row in sample) else cells
 
 
 def _header(rows: Sequence[list[str]], texts: Sequence[str], data: Sequence[Line], delimiter: str) -> Header:
     filled = (text for _, text in data if text.strip())
     sample = [list(map(clean, split(text, delimiter))) for text in islice(filled, _SAMPLE_ROWS)]
-    stacks = zip_longest(*(_mend_brackets(row, len(sample[0])) for row in rows), fillvalue="")
+    stacks = zip_longest(*(_mended(row, sample) for row in rows), fillvalue="")
     names = ["  ".join(dict.fromkeys(filter(None, map(spelled, stack)))) for stack in stacks]
     channels = {}
     for place, name in enumerate(names):
@@ -91,10 +117,9 @@ def _header(rows: Sequence[list[str]], texts: Sequence[str], data: Sequence[Line
             channel = Channel(name, "time", channel.rank if channel else 1, None)
         if channel:
             channels[place] = replace(channel, name=name)
-    is_wide = any(each.kind == "rpm" for each in channels.values())
-    long = None if is_wide else _long_columns(names)
-    if long and all(is_value(row[long.name]) for row in sample if long.name < len(row)):
-        long = None
+    long = None if any(map(_names_rpm, names)) else _long_columns(names, sample)
+    if long and any(each.kind == "rpm" and at != long.value for at, each in channels.items()):
+        long = None  # the unit in a column's cells made it the engine speed
     marks = decimal_marks(split_unit(cell)[0] for row in sample for cell in row)
     return Header(delimiter, frozenset(texts), data[0][0], names, channels, long, sample, marks)
 
@@ -191,6 +216,12 @@ def listing(names: Sequence[str], most: int = 8) -> str:
 
 
 def likely_names(lines: Sequence[Line]) -> list[str]:
-    """The widest early row of words, to show in a message."""
-    rows = (split(text, each) for _, text in lines[:100] for each in DELIMITERS if each.strip(" "))
-    return [spelled(cell) for cell in max(filter(_is_wordy, rows), key=len, default=[])[:_MOST_COLUMNS]]
+    """The early row of words that is most like a header, to show in a message."""
+    texts = [text for _, text in lines[:100] if not text.lstrip().startswith(("{", "<"))]
+    rows = (split(text, each)[:_MOST_COLUMNS] for text in texts for each in DELIMITERS if each.strip(" "))
+    best = max(filter(_is_wordy, rows), key=lambda row: (names_time(row), len(row)), default=[])
+    return list(map(spelled, best))
+
+
+def is_log_header(names: Sequence[str]) -> bool:
+    return names_time(names) and (any(map(_names_rpm, names)) or _long_columns(names, []) is not None)

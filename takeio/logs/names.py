@@ -21,13 +21,18 @@ def _unit(pattern: str) -> re.Pattern[str]:
 
 
 _TURN = r"1|u|tr|trs|t|revs?|r|giri|obr|ot|omw|v|varv|o|omdr|dev|d|rot|f|об|转|轉|回転?"
-_PER_MINUTE = _unit(rf"(?:(?:{_TURN})\.? ?)?/ ?(?:min|mn|dk|dak|мин|хв|分钟?)|(?:min|мин)\^?[-\u2212]1")
+_PER_MINUTE = _unit(
+    rf"(?:(?:{_TURN})\.? ?)?/ ?(?:min|mn|dk|dak|мин|хв|分钟?)|(?:min|мин)\^?[-\u2212]1|r\.p\.m"
+)
 _RADIANS = _unit(r"rad ?[/_] ?s(?:ec)?|radps|рад/с")
 _PER_SECOND = _unit(r"rps|(?:revs?|1|u|tr) ?/ ?s(?:ec)?")
 _MULTIPLIER = re.compile(r"[x×х*/] ?(10{1,3})(?!\d)|(?<![\d.])(10{2,3}) ?[x×]? ?(?:rpm|r?/min)|\b(k) ?rpm")
 _NOT_TURNS = re.compile(r"[%°]|km/?h|kph|mph|m/s|rpm ?/ ?s|[(\[](?:m?v|ms|nm|kw|hp|g|bar|kpa|psi)[)\]]")
 _NOT_A_SHARE = re.compile(r"(?:[(\[_]|\s\s)(?:m?v|в|ms|kpa|psi|bar|hpa|nm)(?:[)\]]|\s*$)|[%°] ?/ ?s|°[cf]")
 _DEGREES = re.compile(r"°|\bdeg|grad|град")
+_RANGE = re.compile(r"\([^()]*\d ?(?:-|\.\.+) ?\d[^()]*\)")  # as in "(Idle: 740-920)"
+_WITH_FRACTION = re.compile(r"(?<![a-z])(s|ss|secs?)[.,]m(s|sec)\b", re.IGNORECASE)  # "sec.ms" is seconds
+_TICK = re.compile(r"(?<![\w.])(?:1/(10{1,3})|(0[.,]0{0,2}1|10{1,2})) ?(?=m?s(?:ec)?\b)", re.IGNORECASE)
 _TIME_UNITS = (
     (_unit(r"ms|msecs?|millis\w*|milli ?sec\w*|мс|мсек|毫秒|ミリ秒"), 1e-3),
     (_unit(r"[uμ]s|usecs?|micros\w*|мкс"), 1e-6),
@@ -64,7 +69,8 @@ def _rpm_scale(lower: str) -> float:
 
 def _engine_speed(name: str) -> Channel | None:
     lower = name.lower()
-    folded = fold(_PER_SECOND.sub(" ", _RADIANS.sub(" ", _PER_MINUTE.sub(" rpm ", name))))
+    plain = _PER_MINUTE.sub(" rpm ", _RANGE.sub(" ", name))
+    folded = fold(_PER_SECOND.sub(" ", _RADIANS.sub(" ", plain)))
     of_engine = words.ENGINE.search(without(folded, words.SPEED))
     if not (words.REVOLUTIONS.search(folded) or (of_engine and words.SPEED.search(folded))):
         return None
@@ -72,7 +78,7 @@ def _engine_speed(name: str) -> Channel | None:
     others = (words.NOT_MEASURED, words.OTHER_SHAFT, words.PEDAL, words.PLATE)
     if _NOT_TURNS.search(lower) or any(each.search(rest) for each in others):
         return None
-    if words.TIME.search(re.sub(r"\b(t|real ?time)\b", "", rest)):
+    if words.TIME.search(re.sub(r"\b(t|cas|real ?time)\b", "", rest)):  # CAS is a crank angle sensor
         return None
     # A hybrid's "motor" is the electric one, so that word counts for less than none.
     owner = 0.75 if not of_engine else 0.5 if of_engine[0] == "motor" else 1
@@ -90,7 +96,7 @@ def _throttle(name: str) -> Channel | None:
     if words.NOT_MEASURED.search(rest) or words.NOT_THROTTLE.search(rest):
         return None
     is_plain = says_nothing(without(rest, words.RELATIVE, words.POSITION))
-    if not is_plain and not re.search(r"\w{5}|[^\0-\u04ff]", "".join(_own_words(folded))) and "%" not in name:
+    if not (is_plain or "%" in name or re.search(r"\w{5}|tps|[^\0-\u04ff]", "".join(_own_words(folded)))):
         return None  # "gas" or "app" beside unknown words may be anything
     rank = 4 * is_pedal + 2 * bool(words.RELATIVE.search(rest)) + is_plain
     scale = 0.01 if "%" in name else 0.001 if "‰" in name else 1 / 90 if _DEGREES.search(lower) else None
@@ -101,10 +107,16 @@ def _own_words(folded: str) -> list[str]:
     return [f"{word} " for each in (words.PEDAL, words.PLATE) for word in each.findall(folded)]
 
 
-def _time(name: str) -> Channel | None:
-    folded = fold(name)
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=time)(?=[mun]s\b)", " ", name)
+def _time_scale(name: str) -> float | None:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=time)(?=[mun]s\b)", " ", _WITH_FRACTION.sub("s", name))
     scale = next((scale for unit, scale in _TIME_UNITS if unit.search(spaced)), None)
+    if scale and (tick := _TICK.search(name)):
+        return scale / int(tick[1]) if tick[1] else scale * float(tick[2].replace(",", "."))
+    return scale
+
+
+def _time(name: str) -> Channel | None:
+    folded, scale = fold(name), _time_scale(name)
     if re.search(r"[ms]:s|/ ?(s|h|min)", name.lower()) and not words.TIME.match(folded):
         return None  # a speed or a flow
     if not words.TIME.search(folded) and scale is None:

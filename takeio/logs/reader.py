@@ -8,10 +8,10 @@ import numpy as np
 
 from takeio.cells import Line, numbered
 from takeio.errors import EngineBankError, blaming
-from takeio.logs.header import find_header, likely_names, listing
-from takeio.logs.names import SURE, channel_named
+from takeio.logs.columns import MOST_ROWS
+from takeio.logs.header import find_header, is_log_header, likely_names, listing
 from takeio.logs.rows import Table, read_rows
-from takeio.logs.samples import Samples, has_rpm, samples_of
+from takeio.logs.samples import Samples, has_rpm, running_rows, samples_of
 from takeio.logs.units import usual_step
 from takeio.progress import Progress, quiet
 from takeio.reading import Reading
@@ -21,21 +21,26 @@ _LIMIT_MB = 1000
 _HEAD_LINES = (500, 20_000)  # few headers need the second, longer look
 _HEAD_CHARACTERS = 2**20
 _MOST_TABLES = 100
+_LONGEST_SUMMARY = 100  # rows, as in a table of laps above the log
+_FEWEST_SAMPLES = 5
 _DECIMALS = 4  # samples closer than this would share a time in rpm.csv
 
 
+def _no_table(names: Sequence[str]) -> EngineBankError:
+    if not is_log_header(names):
+        return _no_engine_speed(names)
+    return EngineBankError(
+        f"it has no rows of engine speed below its columns, {listing(names)}. "
+        "Export the log again as CSV, with the channels' names, after the logger has stopped."
+    )
+
+
 def _no_engine_speed(names: Sequence[str]) -> EngineBankError:
-    found = map(channel_named, names)
-    if any(each and each.kind == "rpm" and each.rank >= SURE for each in found):
-        return EngineBankError(
-            f"it names the columns {listing(names)}, but has no rows of values below them. "
-            "Export the log again, after the logger has stopped."
-        )
     among = f" among {listing(names)}" if any(names) else ""
     return EngineBankError(
         f"this is text, but no engine speed was found in it: no name like 'RPM', 'Engine speed' or '1/min'"
-        f"{among}. If it is a log, export it with the engine speed. If it is a download, fetch the original "
-        "file again."
+        f"{among}. If it is a log, export it as CSV with the engine speed, or rename that to 'Engine RPM'. "
+        "If it is a download, fetch the original file again."
     )
 
 
@@ -57,7 +62,7 @@ def _tables(lines: Iterator[Line]) -> Iterator[Table]:
                 break
         else:
             if not found_any:
-                raise _no_engine_speed(likely_names(head))
+                raise _no_table(likely_names(head))
             return
         ahead = iter([line for line in head if line[0] >= header.first_line])
         table, unread = read_rows(header, chain(ahead, lines))
@@ -69,20 +74,25 @@ def _tables(lines: Iterator[Line]) -> Iterator[Table]:
 
 
 def _sessions(tables: Iterator[Table]) -> list[Samples]:
-    """The samples of each table that has any. If none has, the first one's fault is the file's."""
-    sessions, faults = [], []
+    """The samples of each table that is part of the drive. If none is, the first fault is the file's."""
+    sessions: list[Samples] = []
+    faults = []
     for table in islice(tables, _MOST_TABLES):
         try:
             if not has_rpm(table):
                 raise _no_engine_speed(table.names)
             sessions.append(samples_of(table))
         except EngineBankError as fault:
+            if running_rows(table) > _LONGEST_SUMMARY:
+                raise
             faults.append(fault)
+        if sum(len(each.rpm) for each in sessions) > 3 * MOST_ROWS:
+            raise EngineBankError("it holds several very long drives. Export one drive by itself.")
     if next(tables, None):
         raise EngineBankError(f"its columns change over {_MOST_TABLES} times. Export one drive by itself.")
     if not sessions:
         raise faults[0]
-    return sessions
+    return [each for each in sessions if len(each.rpm) >= _FEWEST_SAMPLES] or sessions
 
 
 def _joined(sessions: list[Samples]) -> Reading:

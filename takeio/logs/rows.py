@@ -12,7 +12,7 @@ import numpy as np
 from takeio.arrays import Array
 from takeio.cells import Line, clean, number, split
 from takeio.errors import EngineBankError
-from takeio.logs.columns import Column, Store
+from takeio.logs.columns import DIGIT, Column, Store
 from takeio.logs.header import Header, LongColumns, is_value, names_time
 from takeio.logs.names import SURE, Channel, channel_named, spelled
 from takeio.logs.words import fold
@@ -22,7 +22,6 @@ _BLOCK_ROWS = 2**14
 _LONGEST_CELL = 200
 _MOST_OF_A_KIND = 6
 _MOST_NAMES = 200
-_DIGIT = re.compile(r"\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,9 @@ def _widest(header: Header) -> int:
     """The most cells that a row may have. More mean that a delimiter is inside a value."""
     widths = {len(row) for row in header.sample if 2 * len(row) > len(header.names)}
     is_safe = len(widths) == 1 and (header.delimiter != "," or "." in header.decimal_marks)
-    return max(len(header.names), *widths) if is_safe else len(header.names)
+    # Rows may be numbered in a first column that has no name, which shifts all the others.
+    is_numbered = (np.diff([number(row[0]) for row in header.sample]) == 1).all()
+    return max(len(header.names), *widths) if is_safe and not is_numbered else len(header.names)
 
 
 def _is_cut(cells: list[str], before: list[str]) -> bool:
@@ -94,7 +95,7 @@ def _blocks(
             continue
         whole = cells if len(cells) >= needed else cells + [""] * (needed - len(cells))
         for place in times:
-            if _DIGIT.search(whole[place]) and text[0] != "#":
+            if DIGIT.search(whole[place]) and text[0] != "#":
                 break
         else:
             passed.append((line, text))
@@ -120,7 +121,7 @@ def _blocks(
     if overfull > 0.05 * count + (count > 1):
         raise EngineBankError(
             f"line {first_overfull} has more values than the header has names. "
-            "Export it with a point for decimals, or with semicolons between the values."
+            "Name every column, and use a point for decimals or semicolons between the values."
         )
     if rows:
         yield numbers, rows
@@ -156,7 +157,7 @@ def _read_long(header: Header, long: LongColumns, lines: Iterator[Line], unread:
         kept, owners = [], []
         for index, row in enumerate(rows):
             if channel := _long_channel(row[0], "" if long.unit is None else row[1]):
-                key = fold(channel.name.partition("  ")[0]) + "".join(_DIGIT.findall(channel.name))
+                key = fold(channel.name.partition("  ")[0]) + "".join(DIGIT.findall(channel.name))
                 if key not in columns and len(columns) < 4 * _MOST_OF_A_KIND:
                     columns[key] = Column(channel, header.decimal_marks)
                 kept.append(index)

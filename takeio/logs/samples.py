@@ -25,6 +25,10 @@ def has_rpm(table: Table) -> bool:
     return bool(_of_kind(table, "rpm"))
 
 
+def running_rows(table: Table) -> int:
+    return max((int(np.count_nonzero(rpm > 0)) for rpm in _of_kind(table, "rpm").values()), default=0)
+
+
 def _nearest(rows: Array, times: Array, other_rows: Array, other_times: Array) -> Array:
     """For each other row, whichever of its two neighbours among `rows` has the closer stamp."""
     after = np.searchsorted(rows, other_rows).clip(max=len(rows) - 1)

@@ -11,7 +11,11 @@ from takeio.cells import number
 
 _FULL = re.compile(r"(?<![\d:])(\d{1,3}):([0-5]?\d):([0-5]?\d|60)(?:([.,:])(\d{1,9}))?(?!\d)")
 _OTHER_FULL = (
-    re.compile(r"(?:^|[ T_])(\d\d?)[.-]([0-5]\d)[.-]([0-5]\d)(?:([.,])(\d{1,9}))?(?: ?[AaPp]\.?[Mm]\.?|Z)?$"),
+    re.compile(
+        r"(?:^|[ T_]|\d{4}-\d\d-\d\d-)(\d\d?)[.-]([0-5]\d)[.-]([0-5]\d)(?:([-_.,])(\d{1,9}))?"
+        r"(?: ?[AaPp]\.?[Mm]\.?|Z)?$"
+    ),
+    re.compile(r"^20\d\d[01]\d[0-3]\d([0-2]\d)([0-5]\d)([0-5]\d)(?:([.,]|(?=\d{3}$))(\d{1,9}))?$"),
     re.compile(r"(\d\d?) ?[h時时시] ?(\d\d?) ?(?:min|[m分분]) ?(\d\d?)(?:([.,])(\d{1,9}))?(?!\d)"),
     re.compile(r"\d{8}[T_ ](\d\d)(\d\d)(\d\d)(?:([.,])(\d{1,9}))?(?!\d)"),
 )
@@ -53,5 +57,4 @@ def stamp_seconds(cells: Sequence[str]) -> Array:
         total += int(fraction) / math.pow(10, digits if mark == ":" else len(fraction))
         return -total if cell.startswith("-") else total
 
-    values = np.array([seconds(cell, parts) for cell, parts in zip(cells, found, strict=True)], float)
-    return np.where(np.isfinite(values), values, np.nan)
+    return np.array([seconds(cell, parts) for cell, parts in zip(cells, found, strict=True)], float)

@@ -7,10 +7,12 @@ from takeio.cells import shown
 from takeio.errors import EngineBankError
 from takeio.logs.columns import Column
 
+FASTEST_RPM_PER_S = 30_000
 _DAY_S = 86_400
 _UNIX_S = (9e8, 4.2e9)  # 1998 to 2103
 _SPREADSHEET_DAYS = (30_000, 75_000)
-_FASTEST_RPM_PER_MS = 30
+_SLOWEST_STEP_S = 20
+_BLINK_S = 0.02  # long enough that an engine's change is not lost in a sensor's noise
 
 
 def usual_step(times: Array) -> float:
@@ -37,39 +39,55 @@ def _is_packed_clock(known: Array, step: float) -> bool:
     return bool(turns.any() and np.median(known[1:][turns] % 100) <= 2 * step and known.max() < 240_000)
 
 
-def _unnamed_scale(column: Column, times: Array, rpm: Array, step: float) -> float:
-    """Seconds or milliseconds, by the rates that loggers work at and how fast an engine can change."""
-    if step >= 20:
+def _is_too_quick(times: Array, rpm: Array, scale: float) -> bool:
+    """Whether the engine would keep changing faster than any can, if `scale` were the unit."""
+    step_s = usual_step(times) * scale
+    if not step_s:
+        return False
+    lag = int(np.clip(_BLINK_S / step_s, 1, len(rpm) - 1))
+    change = np.percentile(np.abs(rpm[lag:] - rpm[:-lag]), 75)
+    return bool(change > FASTEST_RPM_PER_S * max(_BLINK_S, step_s))
+
+
+def _unnamed_scale(times: Array, rpm: Array, step: float) -> float | None:
+    """By the rates that loggers work at, and how fast an engine can change. None if it is in doubt."""
+    if step >= _SLOWEST_STEP_S:
         return 1e-3 if step < 5000 else 1e-6 if step < 2e6 else 1e-9
-    both = np.isfinite(times) & np.isfinite(rpm)
-    times, rpm = times[both], rpm[both]
     if step < 1 or len(times) < 2 or (step < 5 and (times % 1).any()):
         return 1
+    if step >= 5:
+        return 1e-3 if np.ptp(times) >= 500 else None
     lag = min(len(rpm) - 1, round(20 / step))
     change = np.percentile(np.abs(rpm[lag:] - rpm[:-lag]), 95)
-    if step < 5 and (np.ptp(times) < 5000 or change > 0.1 * np.ptp(rpm)):
-        return 1
-    if step >= 5 and change < _FASTEST_RPM_PER_MS * lag * step and np.ptp(times) >= 500:
-        return 1e-3
-    raise EngineBankError(
-        f"its time, {shown(column.channel.name)}, goes in steps of {step:g}, which may be seconds or "
-        "milliseconds. Put the unit in the header, as in 'Time (s)' or 'Time (ms)'."
-    )
+    return 1 if np.ptp(times) < 5000 or change > 0.1 * np.ptp(rpm) else None
+
+
+def _calendar_scale(middle: float, step: float) -> float | None:
+    """The unit of Unix time, or of a spreadsheet's dates, which their size gives away."""
+    for scale in (1, 1e-3, 1e-6, 1e-9):
+        if _UNIX_S[0] < middle * scale < _UNIX_S[1] and 1e-4 < step * scale < _SLOWEST_STEP_S:
+            return scale
+    return _DAY_S if step < 5e-5 and _SPREADSHEET_DAYS[0] < middle < _SPREADSHEET_DAYS[1] else None
 
 
 def seconds_per_unit(column: Column, times: Array, rpm: Array, rows_merged: int) -> float:
-    known, step = times[np.isfinite(times)], usual_step(times) / rows_merged
-    middle = float(np.median(known))
     if column.is_clock:
         return 1
-    if column.channel.scale not in (None, 1) or (column.channel.scale and middle < 1e11):
-        return column.channel.scale or 1
-    for scale in (1, 1e-3, 1e-6, 1e-9):
-        if _UNIX_S[0] < middle * scale < _UNIX_S[1] and step * scale < 20 and step * scale > 1e-4:
-            return scale
-    if step < 5e-5 and _SPREADSHEET_DAYS[0] < middle < _SPREADSHEET_DAYS[1]:
-        return _DAY_S
-    return _unnamed_scale(column, times, rpm, step)
+    both = np.isfinite(times) & np.isfinite(rpm)
+    step, times, rpm = usual_step(times) / rows_merged, times[both], rpm[both]
+    middle, named = float(np.median(times)), column.channel.scale
+    if named is None or (named == 1 and middle > 1e11):
+        scale = _calendar_scale(middle, step) or _unnamed_scale(times, rpm, step)
+        doubt = "may be seconds or milliseconds"
+    else:
+        is_too_slow = named == 1 and step >= _SLOWEST_STEP_S and middle < _UNIX_S[0] and not (times % 1).any()
+        scale, doubt = None if is_too_slow else named, "do not fit its unit"
+    if scale is None or _is_too_quick(times, rpm, scale):
+        raise EngineBankError(
+            f"its time, {shown(column.channel.name)}, goes in steps of {step:g}, which {doubt}. "
+            "Put the right unit in the header, as in 'Time (s)' or 'Time (ms)'."
+        )
+    return scale
 
 
 def unpacked(column: Column, times: Array) -> Array:
@@ -77,11 +95,12 @@ def unpacked(column: Column, times: Array) -> Array:
     known = times[np.isfinite(times)]
     if not len(known):
         return times
-    middle = np.median(known)
-    if middle > _UNIX_S[0]:
+    if np.median(known) > _UNIX_S[0]:
         times = np.where(times > 0, times, np.nan)
-    if 1.99e13 < middle < 2.1e13 and (known % 100 < 60).all():  # yyyymmddhhmmss
-        times = times % 1e6
-    elif column.is_clock or not _is_packed_clock(known, usual_step(known)):
-        return _past_midnight(times) if known.max() <= _DAY_S and (column.channel.scale or 1) == 1 else times
-    return _past_midnight(times // 10_000 * 3600 + times // 100 % 100 * 60 + times % 100)
+    if (column.channel.scale or 1) != 1:
+        return times
+    for parts in () if column.is_clock else (1, 1000):  # of a second, in its last digit
+        if _is_packed_clock(known / parts, usual_step(known) / parts):
+            packed = times / parts
+            return _past_midnight(packed // 10_000 * 3600 + packed // 100 % 100 * 60 + packed % 100)
+    return _past_midnight(times) if known.max() <= _DAY_S else times

@@ -36,7 +36,7 @@ REVOLUTIONS = _any_of("""
     toerental toeren tpm obroty obrotowa obrotów otáčky otáček otáčok varvtal turtall omdrejning omdreining
     kierrosluku kierrokset kierrosnopeus käyntinopeus fordulatszám turație turația devir devri okretaj
     vrtljaji apsukos sūkiai putaran vòng_tua στροφές στροφών оборот оберт частота_вращения частота_обертання
-    скорость_вращения 回転数 回転速度 エンジン回転 转速 轉速 회전수 회전_속도
+    скорость_вращения 回転数 回転速度 エンジン回転 转速 轉速 회전수 회전_속도 รอบเครื่อง
 """)
 ENGINE = _any_of("""
     engine eng crankshaft crank ice motor moteur moottori silnik kurbelwelle variklio mesin động_cơ κινητήρα
@@ -99,7 +99,7 @@ TIME = _any_of("""
     milliseconds msec micros microseconds t ts zeit* zeitstempel uhrzeit marke datum sekunde temps heure
     horodatage durée tiempo hora fecha segundos tempo ora orario secondi tijd* tijdstip czas godzina čas tid
     tidpunkt tidsstämpel aika idő timp zaman saat süre waktu thời_gian χρόνος время времени час дата секунд
-    時間 時刻 日時 时间 时刻 タイム 시간 시각
+    時間 時刻 日時 时间 时刻 タイム 시간 시각 เวลา
 """)
 # Words that say where a value came from, and leave its meaning alone.
 NEUTRAL = _any_of("""
@@ -114,11 +114,11 @@ CHANNEL_HEADING = _any_of("""
     датчик 項目 名前 名称 参数 항목 이름
 """)
 VALUE_HEADING = _any_of("""
-    value val reading data wert messwert valeur valor valore waarde wartość hodnota värde değer значение
-    значення 値 值 값
+    value val reading data response result wert messwert valeur valor valore waarde wartość hodnota värde
+    değer значение значення 値 值 값
 """)
 UNIT_HEADING = _any_of("""
-    unit units einheit unité unidad unità eenheid jednot jednost enhet birim единиц 単位 单位 단위
+    unit units uom einheit unité unidad unità eenheid jednot jednost enhet birim единиц 単位 单位 단위
 """)
 _KNOWN = (REVOLUTIONS, ENGINE, SPEED, NOT_MEASURED, OTHER_SHAFT, PEDAL, PLATE, NOT_THROTTLE, TIME)
 _HEADINGS = (CHANNEL_HEADING, VALUE_HEADING, UNIT_HEADING)

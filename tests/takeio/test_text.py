@@ -1,0 +1,66 @@
+import pytest
+
+from takeio.cells import number, split_unit
+from takeio.errors import FileError
+from takeio.text import is_text, read_lines, read_text, spellings
+
+TEXT = "Température °C\n12,5\n"
+
+
+def saved(folder, content):
+    (path := folder / "file.txt").write_bytes(content)
+    return path
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_any_encoding_and_line_end_gives_the_same_text(tmp_path, encoding, line_end):
+    assert read_text(saved(tmp_path, TEXT.replace("\n", line_end).encode(encoding)), limit_mb=1) == TEXT
+
+
+def test_a_stray_byte_leaves_the_utf_8_around_it_whole(tmp_path):
+    assert read_text(saved(tmp_path, b"Temp\xe9rature \xc2\xb0C\n12,5\n"), limit_mb=1) == TEXT
+
+
+@pytest.mark.parametrize(("word", "code_page"), [("Обороты", "cp1251"), ("回転数", "cp932"), ("转速", "gbk")])
+def test_a_legacy_word_is_among_its_spellings(tmp_path, word, code_page):
+    (line,) = read_lines(saved(tmp_path, word.encode(code_page)))
+    assert word in spellings(line)
+
+
+def test_a_line_end_across_two_pieces_is_one_and_an_endless_line_is_cut(tmp_path):
+    content = b"a" * (2**20 - 1) + b"\r\n" + b"b" * 5 * 2**20 + b"\r\nc"
+    first, endless, last = read_lines(saved(tmp_path, content))
+    assert (len(first), last) == (2**20 - 1, "c")
+    assert len(endless) <= 2 * 2**20
+
+
+@pytest.mark.parametrize("head", [b"PK\x03\x04\x14\x00", b"RIFF$\x08\0\0WAVEfmt \x10\0\0\0", bytes(512)])
+def test_other_files_are_not_text(head):
+    assert not is_text(head)
+
+
+def test_a_file_over_its_limit_is_refused(tmp_path):
+    with pytest.raises(FileError, match=r"file\.txt: .*limit of 1 MB"):
+        read_text(saved(tmp_path, b"a" * 1_000_001), limit_mb=1)
+
+
+@pytest.mark.parametrize("cell", ["1234.5", "1234,5", "1,234.5", "1.234,5", "1 234,5", "1'234.5", "1.2345e3"])
+def test_a_number_with_one_meaning_needs_no_hint(cell):
+    assert number(cell) == 1234.5
+
+
+@pytest.mark.parametrize(
+    ("cell", "parts"),
+    [
+        ("806 rpm", ("806", "rpm")),
+        ("12,5%", ("12,5", "%")),
+        ("2501/min", ("2501", "/min")),
+        ("250 1/min", ("250", "1/min")),
+        ("1/min", ("1/min", "")),
+    ],
+)
+def test_a_unit_takes_no_digit_from_its_number(cell, parts):
+    assert split_unit(cell) == parts
