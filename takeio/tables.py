@@ -3,23 +3,34 @@
 import csv
 import math
 import re
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from takeio.arrays import Array
-from takeio.errors import FileError
+from takeio.cells import (
+    DELIMITERS,
+    Line,
+    clean,
+    decimal_marks,
+    is_doubtful,
+    number,
+    numbered,
+    numbers,
+    shown,
+    split,
+    split_unit,
+)
+from takeio.errors import EngineBankError, blaming
 from takeio.files import replacing
-from takeio.text import read_text
+from takeio.text import check_text, read_lines
 
 _LIMIT_MB = 200
 _TITLE_LINES = 50
-_DELIMITERS = ",;\t| "
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_Row = tuple[int, list[str]]  # its line in the file, and its cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,77 +39,92 @@ class Table:
     lines: Array  # each row's line in the file, for messages
 
 
-def _clean(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u200b", "").strip()
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    return [_clean(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
-
-
-def _find_header(path: Path, lines: list[str], names: Sequence[str]) -> tuple[int, str, list[str]]:
-    for index, line in enumerate(lines[:_TITLE_LINES]):
-        for delimiter in _DELIMITERS:
-            cells = _cells(line.lstrip("#"), delimiter)
-            header = [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in cells]
-            if all(name in header for name in names):
+def _find_header(lines: Iterator[Line], names: Sequence[str]) -> tuple[str, list[str]]:
+    """The delimiter and the header's names, as `names` spells them."""
+    missing = list(names)
+    for _, text in islice(lines, _TITLE_LINES):
+        for delimiter in sorted(DELIMITERS, key="  ".__eq__):  # these names have no spaces, so one will do
+            cells = split(text.lstrip("#"), delimiter)
+            header = [re.sub(r"[\W_]+", "_", clean(cell).lower()).strip("_") for cell in cells]
+            missing = min(missing, [name for name in names if name not in header], key=len)
+            if not missing:
                 if twice := [name for name in names if header.count(name) > 1]:
-                    raise FileError(path, f"it has two columns named {twice[0]}. Remove or rename one.")
-                return index, delimiter, header
-    raise FileError(path, f"it has no header row that names the columns. Begin it with: {','.join(names)}")
+                    raise EngineBankError(f"it has two columns named {twice[0]}. Remove or rename one.")
+                return delimiter, header
+    lack = "header row that names the columns" if len(missing) == len(names) else f"column named {missing[0]}"
+    raise EngineBankError(f"it has no {lack}. Begin it with: {','.join(names)}")
 
 
-def _rows(path: Path, lines: list[str], names: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
-    first, delimiter, header = _find_header(path, lines, names)
-    places = [header.index(name) for name in names]
-    for number, line in enumerate(lines[first + 1 :], first + 2):
-        cells = _cells(line, delimiter)
+def _rows(lines: Iterator[Line], delimiter: str) -> Iterator[_Row]:
+    for line, text in lines:
+        cells = list(map(clean, split(text, delimiter)))
         # A spreadsheet's #VALUE! begins as a comment does, but has numbers beside it.
-        comment = line.lstrip().startswith("#") and not any(map(_NUMBER.fullmatch, cells))
-        if comment or not any(cells):
-            continue
-        if any(cells[len(header) :]):
-            raise FileError(
-                path,
-                f"line {number} has more values than the header has names. "
-                "Write decimals with a point, or separate the values with semicolons.",
+        is_remark = text.lstrip().startswith(("#", "```")) and all(math.isnan(number(cell)) for cell in cells)
+        if any(cells) and not is_remark:
+            yield line, cells
+
+
+def _check_widths(rows: Sequence[_Row], header: Sequence[str], delimiter: str) -> None:
+    """A decimal comma between commas makes two values of one, even if a spare column has room for them."""
+    widest = len(header)
+    if delimiter == "," and not any("." in cell for _, cells in rows for cell in cells):
+        widest = min((len(cells) for _, cells in rows), default=0)
+    for line, cells in rows:
+        if any(cells[len(header) :]) or any(map(str.isdecimal, cells[widest:])):
+            raise EngineBankError(
+                f"line {line} has more values than the header or the other rows. "
+                "Write decimals with a point, or separate the values with semicolons."
             )
-        yield number, [cells[place] if place < len(cells) else "" for place in places]
 
 
-def _number(cell: str) -> float:
-    plain = cell.replace(" ", "")
-    return float(plain.replace(",", ".")) if _NUMBER.fullmatch(plain) else math.nan
+def _without_unit(cell: str, name: str) -> str:
+    """'1.5 s' as '1.5', and '[s]' as nothing, in a column named time_s."""
+    bare, unit = split_unit(cell) if any(map(str.isdigit, cell)) else ("", cell.strip("()[]-"))
+    return bare if unit.lower() in ("", name.rpartition("_")[2]) else cell
 
 
-def _check_decimal_mark(path: Path, rows: list[tuple[int, list[str]]]) -> None:
-    """Where one mark is the decimal one, the other groups thousands, and 1,500 must not become 1.5."""
-    found = {
-        mark: [(line, cell) for line, cells in rows for cell in cells if mark in cell] for mark in (".", ",")
-    }
-    if found["."] and found[","]:
-        both = found[","] + found["."]
-        line, cell = next((each for each in both if _GROUPED.fullmatch(each[1])), both[0])
-        raise FileError(
-            path,
-            f"it has both points and commas in its numbers, as in {cell[:20]!r} on line {line}. "
-            "Use one of them for decimals, and no thousands separators.",
+def _thousands(rows: Sequence[_Row], delimiter: str) -> str:
+    """The mark that groups digits, as the file's other numbers prove it. 1,500 must not become 1.5."""
+    proved = decimal_marks({cell for _, cells in rows for cell in cells})
+    if len(proved) == 1:
+        return ".,".replace(proved.pop(), "")
+    usual = "" if proved else "," if delimiter == ";" else "."
+    for line, cells in rows:
+        for cell in cells:
+            if is_doubtful(cell) and cell[-4] != usual:
+                raise EngineBankError(
+                    f"{shown(cell)} on line {line} may have decimals or a thousands separator. "
+                    "Use one mark for all decimals, and no thousands separators."
+                )
+    return ""
+
+
+def _read(lines: Iterator[Line], names: Sequence[str]) -> Table:
+    delimiter, header = _find_header(lines, names)
+    written = list(_rows(lines, delimiter))
+    places = {name: header.index(name) for name in names}
+    rows = [
+        (line, [_without_unit(cells[at], name) if at < len(cells) else "" for name, at in places.items()])
+        for line, cells in written
+    ]
+    if rows and not any(rows[0][1]):  # a row of units
+        del rows[0], written[0]
+    _check_widths([row for row in written if len(row[1]) > max(places.values())], header, delimiter)
+    values = numbers([cell for _, cells in rows for cell in cells], _thousands(rows, delimiter))
+    values = values.reshape(-1, len(names))
+    for row, column in np.argwhere(np.isnan(values))[:1]:
+        line, cells = rows[row]
+        raise EngineBankError(
+            f"line {line} has {shown(cells[column])} for {names[column]}. Put a plain number there."
         )
+    return Table(dict(zip(names, values.T, strict=True)), np.array([line for line, _ in rows]))
 
 
 def read_table(path: Path, names: Sequence[str]) -> Table:
     """Read the named columns, wherever they stand. Each of their cells must hold a finite number."""
-    try:
-        rows = list(_rows(path, read_text(path, limit_mb=_LIMIT_MB).split("\n"), names))
-    except csv.Error as error:
-        raise FileError(path, f"it is not a table ({error}). Save it as CSV.") from error
-    _check_decimal_mark(path, rows)
-    values = np.array([[_number(cell) for cell in cells] for _, cells in rows]).reshape(-1, len(names))
-    for row, column in np.argwhere(~np.isfinite(values))[:1]:
-        line, cells = rows[row]
-        shown = repr(cells[column][:20]) if cells[column] else "nothing"
-        raise FileError(path, f"line {line} has {shown} for {names[column]}. Put a plain number there.")
-    return Table(dict(zip(names, values.T, strict=True)), np.array([line for line, _ in rows]))
+    check_text(path, limit_mb=_LIMIT_MB)
+    with blaming(path):
+        return _read(numbered(read_lines(path)), names)
 
 
 def write_table(path: Path, columns: Mapping[str, tuple[Array, int]]) -> None:

@@ -15,6 +15,13 @@ def test_a_drive_plays_from_its_first_row_and_may_jump(tmp_path, bank):
     assert [heard_rpm(second, bank.rate_hz) for second in seconds] == pytest.approx([2000, 4000], rel=0.003)
 
 
+def test_a_drive_from_a_spreadsheet_keeps_its_thousands(tmp_path):
+    content = "Overtaking\r\nLoad;RPM;Time (s)\r\n0,3;900;0\r\n1;6.500;2,125\r\n"
+    (path := tmp_path / "drive.csv").write_bytes(content.encode("utf-16"))
+    drive = read_drive(path)
+    assert np.c_[drive.time_s, drive.rpm, drive.load].tolist() == [[0, 900, 0.3], [2.125, 6500, 1]]
+
+
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [

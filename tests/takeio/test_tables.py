@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from takeio.errors import FileError
 from takeio.tables import read_table, write_table
+from tests.synthetic.dialects import DIALECTS
 
 CLEAN = "time_s,rpm\n0,800.5\n1.5,3000\n"
 
@@ -27,6 +28,13 @@ def read(folder, content):
         ("Fahrt über Land\n\n" + CLEAN).encode("cp1252"),
         "sep=;\nTIME_S; RPM ;\n0;800,5;\n;;\n1,5;3 000;\n",
         'note,Rpm,Time (s)\n"a, b","800,5",0\n# lift\nc,3e3,"1,5"',
+        'time_s,rpm\n0,800.5\n1.5,"3,000"\n',
+        "time_s;rpm\n0;800,5\n1,5;3.000\n",
+        "time_s,rpm\n[s],[rpm]\n0 s,800.5 RPM\n1.5s,3000\n",
+        'time_s,rpm,note\n0,800.5,"idle,\nthen go"\n1.5,3000\n',
+        '"time_s,rpm"\n"0,800.5"\n"1.5,3000"\n',
+        "time_s   rpm\n     0 800.5\n   1.5  3000\n",
+        f"```csv\n{CLEAN}```\n",
     ],
 )
 def test_a_table_as_people_save_it_reads_as_the_clean_one(tmp_path, content):
@@ -44,8 +52,14 @@ def test_a_table_as_people_save_it_reads_as_the_clean_one(tmp_path, content):
         ("time_s,rpm\n0,nan\n", "line 2 has 'nan'"),
         ("time_s,rpm\n0\n", "line 2 has nothing for rpm"),
         ("time_s,rpm\n0,5,800\n", "line 2 has more values"),
-        ('time_s,rpm\n0.5,"3,000"\n', "'3,000' on line 2"),
-        ("time_s;rpm\n0,5;3.000\n", "'3.000' on line 2"),
+        ("time_s,rpm,note\n0,800\n1,5,900\n", "line 3 has more values"),
+        ('time_s,rpm\n0,"3,000"\n', "'3,000' on line 2"),
+        ("time_s;rpm\n0;3.000\n", "'3.000' on line 2"),
+        ("time_s;rpm\n0,5;800.5\n1,250;900\n", "'1,250' on line 3"),
+        ("time_s;rpm\n1 5;800\n", "line 2 has '1 5' for time_s"),
+        ("time_s,rpm\nms,rpm\n0,800\n", "line 2 has 'ms' for time_s"),
+        ("time_s,rpm\n20 ms,800\n", "line 2 has '20 ms' for time_s"),
+        ("time_s,speed\n0,800\n", "no column named rpm"),
         (b"PK\x03\x04\x14\x00", "not a text file"),
     ],
 )
@@ -61,6 +75,15 @@ def test_what_is_written_reads_back(tmp_path_factory, rows):
     columns = read_table(path, ("time_s", "rpm")).columns
     assert columns["time_s"] == pytest.approx(time_s, abs=1e-4)
     assert columns["rpm"] == pytest.approx(rpm, abs=0.1)
+
+
+@given(DIALECTS, st.lists(st.tuples(st.integers(0, 10**6), st.integers(0, 30_000)), max_size=8))
+def test_a_table_in_any_dialect_gives_its_numbers(tmp_path_factory, dialect, rows):
+    time_s, rpm = [0.5, *(row[0] / 100 for row in rows)], [800, *(row[1] for row in rows)]
+    content = dialect.saved(
+        [["time_s", "Höhe", "rpm"], *([a, 1, b] for a, b in zip(time_s, rpm, strict=True))]
+    )
+    assert read(tmp_path_factory.getbasetemp(), content) == {"time_s": time_s, "rpm": rpm}
 
 
 @given(st.text('0123456789.,;-e"\n\r\t #\0x', max_size=60))
