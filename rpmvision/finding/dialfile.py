@@ -16,6 +16,9 @@ EXAMPLE = '{"time_s": 0, "marks": {"0": [x, y], "3000": [x, y], "7000": [x, y]}}
 _KEYS = ("time_s", "marks", "pivot", "marker")
 _TOP_RPM = (500, 30_000)
 _LARGEST = 1e6
+_STRING = r'("(?:[^"\\\n]|\\.)*+"?)'
+_REMARK = re.compile(rf"{_STRING}|(?://|#|```).*|/\*(?s:.*?)(?:\*/|\Z)")
+_LAST_COMMA = re.compile(rf"{_STRING}|(?<![\[{{,]),(?=\s*+[\]}}])")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,8 @@ def _numbers(value: Any, name: str, layout: str) -> Array:
     except (TypeError, ValueError, OverflowError):
         numbers = np.empty(0)
     shape = (layout.count(",") + 1,) if layout.startswith("[") else ()
-    if numbers.shape != shape or not (np.abs(numbers) < _LARGEST).all():
+    has_truth = any(isinstance(each, bool) for each in (value if isinstance(value, list) else [value]))
+    if has_truth or numbers.shape != shape or not (np.abs(numbers) < _LARGEST).all():
         raise EngineBankError(f"its {name} is {json.dumps(value)[:40]}. Write it as {layout}.")
     return numbers
 
@@ -63,9 +67,17 @@ def _marks(marks: Any) -> tuple[Array, Array]:
     return rpm, np.array([_numbers(marks[name], f"mark {name}", "[x, y]") for name in names])
 
 
-def read_dial_file(path: Path) -> DialFile:
+def _strict(text: str) -> str:
+    """JSON as people type it, without its remarks and last commas. Each line keeps its number."""
     # Word processors and phones curl the quotes.
-    text = re.sub("[\u201c\u201d\u201e]", '"', read_text(path, limit_mb=1)).replace("\u00a0", " ")
+    text = re.sub("[\u201c\u201d\u201e]", '"', text).replace("\u00a0", " ")
+    for extra in (_REMARK, _LAST_COMMA):
+        text = extra.sub(lambda found: found[1] or re.sub(".", " ", found[0]), text)
+    return text
+
+
+def read_dial_file(path: Path) -> DialFile:
+    text = _strict(read_text(path, limit_mb=1))
     with blaming(path):
         try:
             content = json.loads(text, object_pairs_hook=_object)

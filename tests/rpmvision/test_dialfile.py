@@ -17,7 +17,16 @@ def read(folder, content):
 
 @pytest.mark.parametrize(
     "content",
-    [CLEAN, CLEAN.encode("utf-16"), CLEAN.encode("utf-8-sig"), CLEAN.upper(), CLEAN.replace('"', "\u201d")],
+    [
+        CLEAN,
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.upper(),
+        CLEAN.replace('"', "\u201d"),
+        CLEAN.replace("]}}", ",],\r},\r}"),
+        f'// the "red" car, für später\n{CLEAN} /* first\nframe */'.encode("cp1252"),
+        f"```json\n{CLEAN}\n```",
+    ],
 )
 def test_a_dial_file_as_people_save_it_reads_as_the_clean_one(tmp_path, content):
     marks = read(tmp_path, content)
@@ -35,6 +44,11 @@ def test_a_dial_file_as_people_save_it_reads_as_the_clean_one(tmp_path, content)
         ('000"', '"', "×1000"),
         ("[45, 10]", "[45]", r"mark 3000 is \[45\]"),
         ("[45, 10]", "[45, NaN]", "mark 3000"),
+        ("[45, 10]", "[45, true]", "mark 3000"),
+        ("[45, 10]", "[45,5, 10,5]", "mark 3000"),
+        ("1.5", '"1,5"', "time_s"),
+        ("1.5,", "/* two\nlines */ 1,5,", "line 2"),
+        ('"3000"', '"#3,]"', '"#3,]" is not a whole RPM'),
         ("time_s", "time", '"time" means nothing'),
     ],
 )
