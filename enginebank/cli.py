@@ -41,21 +41,31 @@ def build(
         list[Path],
         Argument(
             metavar="FILE...",
-            help="The video or its chapters, and the recorder's file if any.",
+            help="One take: a video of the tachometer, a recording of the engine, a log, or some of these.",
             readable=False,
         ),
     ],
     output: Annotated[Path, Option("-o", "--output", metavar="car.bank", help="The bank to write.")],
+    add: Annotated[bool, Option("--add", help="Add the take to the bank.")] = False,
     force: Annotated[bool, Option("--force", help="Replace the bank if it exists.")] = False,
     dial: DialPath = None,
     features: Features = None,
     load: Annotated[float, Option(metavar="0..1", help="The load that the take accelerated under.")] = 1.0,
     offset: Annotated[
         float | None,
-        Option(metavar="SECONDS", help="How long before the video the recorder started. Found unless given."),
+        Option(
+            metavar="SECONDS",
+            help="How long before the video or the log the sound starts. Found unless given.",
+        ),
+    ] = None,
+    cylinders: Annotated[
+        int | None, Option(metavar="N", help="Needed for sound alone. Otherwise guessed unless given.")
+    ] = None,
+    strokes: Annotated[
+        int | None, Option(metavar="2|4", help="Guessed unless given; 4 for sound alone.")
     ] = None,
 ) -> None:
-    """Build a bank from a video of the tachometer and a recording of the engine."""
+    """Build a bank from the sound of an engine, and a video of its tachometer or a log."""
     from enginebank.summary import summary
     from enginebank.terminal import command_line, progress_bars
 
@@ -63,14 +73,19 @@ def build(
         bank = enginebank.build(
             files,
             output,
+            add=add,
             force=force,
             dial=dial,
             features=features,
             load=load,
             offset_s=offset,
+            cylinders=cylinders,
+            strokes=strokes,
             progress=progress,
         )
-    typer.echo(f"{summary(bank)}\nNext: {command_line('play', output)}")
+    typer.echo(f"{summary(bank, warnings=False)}\nNext: {command_line('play', output)}")
+    for warning in bank.takes[-1].warnings:
+        typer.echo(f"enginebank: warning: {warning}", err=True)
 
 
 @app.command()
@@ -163,7 +178,9 @@ def read(
     video: Annotated[
         list[Path],
         Argument(
-            metavar="VIDEO...", help="A video of the tachometer, or a GoPro's chapters.", readable=False
+            metavar="VIDEO|LOG",
+            help="A video of the tachometer, a GoPro's chapters, or a log.",
+            readable=False,
         ),
     ],
     output: Annotated[Path, Option("-o", "--output", metavar="rpm.csv", help="The table to write.")],
@@ -173,7 +190,7 @@ def read(
         Path | None, Option(metavar="proof.mp4", help="Also write the take with the reading drawn on it.")
     ] = None,
 ) -> None:
-    """Read the needle in each frame of a video, into a table."""
+    """Read the needle in each frame of a video, or the engine speed in a log, into a table."""
     from enginebank.reading import reading_summary, showing_the_frame
     from enginebank.terminal import progress_bars
     from takeio.errors import FileError

@@ -16,7 +16,7 @@ from takeio.progress import Progress, quiet
 
 
 def open_bank(path: str | PathLike[str]) -> Bank:
-    """Read a whole bank into memory."""
+    """Read and check a whole bank."""
     return load_bank(Path(path))
 
 

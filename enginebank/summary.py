@@ -1,49 +1,48 @@
 """What a bank holds and what it lacks, for programs and for people."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from samplebank.bank import KINDS, Bank, Kind, Take
-from samplebank.index import GroupIndex
+from enginebank.coverage import coverage, missing
+from samplebank.bank import KINDS, Bank, Engine, Kind, Reason, Take
 
-# The player bridges a narrower gap without being heard to.
-_GAP_RATIO, _GAP_RPM = 1.12, 300
-_LOW_SHARE_OF_DIAL = 0.6
-_WORTH_MENTION_S = 1.0
-_LACKING: dict[Kind, tuple[str, str]] = {
-    "accelerate": ("under load", "pull steadily through that range"),
-    "decelerate": ("with the throttle shut", "lift off above that range and coast in gear"),
+_WORTH_MENTION_S = 0.3
+_MOST_TIMES = 4
+_REASONS: dict[Reason, str] = {
+    "silence": "of silence",
+    "no engine": "with no engine heard",
+    "no reading": "with no needle or log to go by",
+    "voice or horn": "of speech or a horn",
+    "gust or knock": "of a gust or a knock",
 }
 
 
-def _rounded(rpm: float) -> int:
-    return round(rpm / 50) * 50
-
-
-def missing(bank: Bank) -> list[str]:
-    """What the bank lacks, each with what to record."""
-    (low_rpm, high_rpm), index = bank.rpm_range, GroupIndex(bank.groups)
-    notes = [] if bank.idle_rpm else ["no steady idle: let the engine idle for three seconds"]
-    for kind, (state, advice) in _LACKING.items():
-        gaps = index.gaps(kind, low_rpm, high_rpm)
-        spans = [f"{_rounded(a)} to {_rounded(b)}" for a, b in gaps if b > max(a * _GAP_RATIO, a + _GAP_RPM)]
-        if spans:
-            notes.append(f"nothing {state} from {' or '.join(spans)} rpm: {advice}")
-    dial_rpm = max((rpm for take in bank.takes if take.dial for rpm, _ in take.dial.marks), default=0)
-    if high_rpm < _LOW_SHARE_OF_DIAL * dial_rpm:
-        notes.append(f"nothing above {_rounded(high_rpm)} rpm: rev higher, if that is safe for the engine")
-    return notes
+def _tidy(fields: dict[str, Any]) -> dict[str, Any]:
+    return {key: round(value, 3) if isinstance(value, float) else value for key, value in fields.items()}
 
 
 def _take_facts(take: Take) -> dict[str, Any]:
     return {
         "sound_source": take.sound_source,
+        "rpm_source": take.rpm_source,
+        "load_source": take.load_source,
         "sound_s": round(len(take.track.rpm) * take.track.step_s, 2),
         "labelled_s": round(np.isfinite(take.track.rpm).sum() * take.track.step_s, 2),
-        "offset_s": round(take.offset_s, 5),
-        "drift_ppm": round(take.drift_ppm, 1),
+        "offset_s": take.offset_s and round(take.offset_s, 6),
+        "drift_ppm": take.drift_ppm and round(take.drift_ppm, 1),
+        **_tidy({key: getattr(take, key) for key in ("needle_lag_s", "needle_gain", "gain_db")}),
+        "left_out": [_tidy(asdict(each)) for each in take.left_out],
+        "warnings": list(take.warnings),
+    }
+
+
+def _seconds(bank: Bank) -> dict[Kind, float]:
+    return {
+        kind: round(sum(group.end_s - group.start_s for group in bank.groups if group.kind == kind), 2)
+        for kind in KINDS
     }
 
 
@@ -57,49 +56,85 @@ def facts(bank: Bank) -> dict[str, Any]:
         "low_rpm": round(bank.rpm_range[0]),
         "high_rpm": round(bank.rpm_range[1]),
         "idle_rpm": bank.idle_rpm and round(bank.idle_rpm),
-        "seconds": {
-            kind: round(sum(group.end_s - group.start_s for group in bank.groups if group.kind == kind), 2)
-            for kind in KINDS
-        },
+        "engine": asdict(bank.engine),
+        "seconds": _seconds(bank),
+        "coverage": [asdict(band) for band in coverage(bank)],
         "missing": missing(bank),
         "takes": [_take_facts(take) for take in bank.takes],
-        "groups": [
-            {
-                key: round(value, 3) if isinstance(value, float) else value
-                for key, value in asdict(group).items()
-            }
-            for group in bank.groups
-        ],
+        "groups": [_tidy(asdict(group)) for group in bank.groups],
     }
 
 
-def _sound_line(take: dict[str, Any]) -> str:
-    line = "the video's own"
-    if take["sound_source"] == "recorder":
-        when = "before" if take["offset_s"] >= 0 else "after"
-        line = f"a recorder, started {abs(take['offset_s']):.2f} s {when} the video"
-    unused_s = take["sound_s"] - take["labelled_s"]
-    if unused_s >= _WORTH_MENTION_S:
-        line += f"; {unused_s:.1f} s left out, with no needle seen or no engine heard"
-    return line
+def _engine_line(engine: Engine) -> str:
+    parts = (
+        (f"{engine.cylinders} cylinder{'s' * (engine.cylinders > 1)}", engine.cylinders_guessed),
+        (f"{'two' if engine.strokes == 2 else 'four'}-stroke", engine.strokes_guessed),
+        *[(f"firing {engine.firing}", True)] * (engine.cylinders > 1),
+    )
+    given, guessed = (", ".join(text for text, guess in parts if guess == wanted) for wanted in (False, True))
+    return "; ".join(filter(None, (given, guessed and f"{guessed} (a guess from the sound)")))
 
 
-def summary(bank: Bank) -> str:
+def _coverage_lines(bank: Bank) -> Iterator[str]:
+    bands = coverage(bank)
+    yield "seconds from rpm" + "".join(f"{band.low_rpm:7}" for band in bands)
+    for label, key in (("full load", "full_s"), ("part load", "part_s"), ("throttle shut", "shut_s")):
+        seconds = (getattr(band, key) for band in bands)
+        yield f"{label:16}" + "".join(f"{each:7.1f}" if each >= 0.05 else f"{'-':>7}" for each in seconds)
+
+
+def _source_lines(take: Take) -> Iterator[str]:
+    sound = "a recorder's sound" if take.sound_source == "recorder" else "the video's own sound"
+    if take.offset_s is not None and (take.sound_source, take.rpm_source) != ("video", "needle"):
+        other = "video" if take.rpm_source == "needle" else "log"
+        sound += (
+            f", started {abs(take.offset_s):.2f} s {'before' if take.offset_s >= 0 else 'after'} the {other}"
+        )
+    yield sound
+    speed = "tracked by ear"
+    if take.needle_gain is not None:
+        side = "low" if take.needle_gain < 1 else "high"
+        speed = f"the {take.rpm_source} reads {abs(take.needle_gain - 1):.1%} {side}"
+    if take.needle_lag_s is not None:
+        speed += f" and {abs(take.needle_lag_s):.2f} s {'early' if take.needle_lag_s < 0 else 'late'}"
+    yield f"{speed}; load from the {take.load_source}"
+
+
+def _left_out_lines(take: Take) -> Iterator[str]:
+    for reason in get_args(Reason):
+        own = [each for each in take.left_out if each.reason == reason]
+        if (seconds := sum(each.end_s - each.start_s for each in own)) >= _WORTH_MENTION_S:
+            times = ", ".join(f"{each.start_s:.1f}-{each.end_s:.1f}" for each in own[:_MOST_TIMES])
+            more = f" and {len(own) - _MOST_TIMES} more" * (len(own) > _MOST_TIMES)
+            yield f"left out {seconds:.1f} s {_REASONS[reason]}, at {times} s{more}"
+
+
+def _printable(text: str) -> str:
+    """A stranger's bank must not steer the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text[:400])
+
+
+def summary(bank: Bank, *, warnings: bool = True) -> str:
     """A few lines that say what the bank holds."""
-    known = facts(bank)
-    seconds = known["seconds"]
-    idle = f", idle at {known['idle_rpm']}" if known["idle_rpm"] else ""
-    rows = [
-        ("Range", f"{known['low_rpm']} to {known['high_rpm']} rpm{idle}"),
-        (
-            "Recorded",
+    (low_rpm, high_rpm), idle_rpm, seconds = bank.rpm_range, bank.idle_rpm, _seconds(bank)
+    sections = {
+        "Engine": [_engine_line(bank.engine)],
+        "Range": [f"{low_rpm:.0f} to {high_rpm:.0f} rpm" + (f", idle at {idle_rpm:.0f}" if idle_rpm else "")],
+        "Recorded": [
             f"{seconds['accelerate']:.1f} s accelerating, {seconds['decelerate']:.1f} s decelerating, "
-            f"{seconds['constant']:.1f} s constant",
-        ),
-        *(("Sound", _sound_line(take)) for take in known["takes"]),
-        *(("Missing", note) for note in known["missing"] or ["nothing within this range"]),
-    ]
-    # A stranger's name for a bank must not steer the terminal.
-    name = "".join(character if character.isprintable() else "?" for character in bank.name[:100])
-    title = f"{name}: {known['cycles']} engine cycles, {'mono' if known['channels'] == 1 else 'stereo'}"
-    return "\n".join([title, *(f"  {label:10}{text}" for label, text in rows)])
+            f"{seconds['constant']:.1f} s constant"
+        ],
+        "Coverage": list(_coverage_lines(bank)),
+    }
+    for number, take in enumerate(bank.takes, 1):
+        notes = [f"warning: {text}" for text in take.warnings if warnings]
+        sections[f"Take {number}"] = [*_source_lines(take), *_left_out_lines(take), *notes]
+    sections["Missing"] = missing(bank) or ["nothing within this range"]
+    channels = "mono" if bank.samples.shape[1] == 1 else "stereo"
+    title = f"{bank.name[:100]}: {len(bank.cycles)} engine cycles, {channels}"
+    rows = (
+        f"  {'' if n else label:10}{line}"
+        for label, lines in sections.items()
+        for n, line in enumerate(lines)
+    )
+    return "\n".join(map(_printable, [title, *rows]))

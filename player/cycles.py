@@ -38,7 +38,7 @@ def _interpolate(samples: Array, position: Array) -> Array:
 
 class CyclesVoice:
     def __init__(self, bank: Bank, rate_hz: int, seed: int) -> None:
-        self._samples, self._rate_hz = bank.samples, rate_hz
+        self._samples, self._rate_hz = bank.samples[:], rate_hz
         self._layers, dice = make_layers(bank), Dice(seed)
         self._loads = [layer.load for layer in self._layers]
         self._choosers = [Chooser(layer, dice) for layer in self._layers]

@@ -31,4 +31,4 @@ def describe_for_web(bank: Bank) -> dict[str, Any]:
 
 def sound_for_web(bank: Bank) -> bytes:
     """Raw PCM, because a browser's decoder resamples, and the cycles' places would be lost."""
-    return bank.samples.astype("<i2", copy=False).tobytes()
+    return bank.samples[:].astype("<i2", copy=False).tobytes()

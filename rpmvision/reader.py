@@ -12,7 +12,7 @@ import numpy as np
 from rpmvision.finding.dial import Dial
 from rpmvision.finding.dialfile import DialFile, read_dial_file
 from rpmvision.finding.marked import marked_dial
-from rpmvision.finding.missing import NOT_A_NEEDLE, ScaleNotFoundError
+from rpmvision.finding.missing import NOT_A_NEEDLE, NoNeedleError, ScaleNotFoundError
 from rpmvision.finding.unaided import NoDial, find_dial
 from rpmvision.needle.judging import believable
 from rpmvision.needle.ring import ring_of_picture
@@ -116,7 +116,7 @@ def read_video(
         reading, found = _read(video, read_dial_file(dial) if dial else None, detector(features), progress)
         if np.isfinite(reading.rpm).mean() < _FEWEST_READ:
             advice = f"Check the marks in {dial.name}" if dial else "Keep the dial in view"
-            raise FileError(
+            raise NoNeedleError(
                 video.path, f"the needle could be read in too few frames. {advice}. {NOT_A_NEEDLE}"
             )
         if found.doubtful and not _moves_as_an_engine(reading):

@@ -7,13 +7,20 @@ import numpy as np
 
 from takeio.arrays import Array
 from takeio.reading import DialPicture
+from takeio.spool import Rows
 
 Kind = Literal["constant", "accelerate", "decelerate"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
+Reason = Literal["silence", "no engine", "no reading", "voice or horn", "gust or knock"]
+SoundSource = Literal["recorder", "video"]
+RpmSource = Literal["needle", "log", "ear"]
+LoadSource = Literal["throttle", "slope"]
 
 RATE_HZ = 48_000  # of the banks that we build
 RPM_PER_CYCLE_HZ = 120  # a cycle is two turns of the crank
 SLOWEST_RPM, FASTEST_RPM = 200, 30_000
+STALLED_RPM = 300
+MOST_CYLINDERS = 16
 HOLDING_LOAD = 0.3
 OVERHANG = 0.25  # share of a cycle that is stored past its end, for a ramp into the next
 MARGIN_FRAMES = 8  # stored on both sides besides, for interpolation
@@ -58,25 +65,56 @@ class Track:
         return np.arange(len(self.rpm)) * self.step_s
 
 
+@dataclass(frozen=True)
+class LeftOut:
+    """A stretch of a take that is neither labelled nor stored."""
+
+    start_s: float
+    end_s: float
+    reason: Reason
+
+
 @dataclass(frozen=True, eq=False)
 class Take:
     track: Track
-    sound_source: Literal["recorder", "video"]
-    offset_s: float  # the sound file's time at the video's first frame
-    drift_ppm: float  # how much faster the recorder's clock ran than the camera's
-    needle_lag_s: float
-    needle_gain: float  # what the needle showed, over the true RPM
-    dial: DialPicture | None
+    sound_source: SoundSource
+    rpm_source: RpmSource
+    load_source: LoadSource = "slope"
+    offset_s: float | None = None  # the sound file's time at the video's first frame, or the log's first row
+    drift_ppm: float | None = None  # how much faster the recorder's clock ran
+    needle_lag_s: float | None = None
+    needle_gain: float | None = None  # what the needle or the log showed, over the true RPM
+    gain_db: float = 0.0  # from the sound file's level to the bank's
+    dial: DialPicture | None = None
+    left_out: tuple[LeftOut, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Engine:
+    """The layout. Its firing pattern is always a guess from the sound."""
+
+    cylinders: int
+    strokes: int
+    cylinders_guessed: bool
+    strokes_guessed: bool
+    firing: str  # the pattern's name
+    firing_deg: tuple[float, ...]  # of the crank, for each firing of a cycle
 
 
 @dataclass(frozen=True, eq=False)
 class Bank:
     name: str
     rate_hz: int
-    samples: Array  # int16 [frame, channel]: the stretches that hold cycles, end to end
+    samples: Rows  # int16 [frame, channel]: the stretches that hold cycles, end to end
     cycles: Array  # of CYCLE, in the order of `samples`; `group` is an index into `groups`
     groups: tuple[Group, ...]
     takes: tuple[Take, ...]
+    engine: Engine
+
+    @property
+    def cycle_load(self) -> Array:
+        return np.asarray(np.array([group.load for group in self.groups])[self.cycles["group"]])
 
     @property
     def cycle_rpm(self) -> Array:

@@ -1,18 +1,21 @@
 """Looking groups up by kind and RPM."""
 
 from collections.abc import Iterable
+from heapq import merge
 from operator import attrgetter
 
 from sortedcontainers import SortedKeyList
 
 from samplebank.bank import KINDS, Group, Kind
 
+_LOWEST = attrgetter("low_rpm")
+
 
 class GroupIndex:
     """Skoczylas's three buckets, each sorted by its groups' lowest RPM."""
 
     def __init__(self, groups: Iterable[Group]) -> None:
-        self._buckets = {kind: SortedKeyList(key=attrgetter("low_rpm")) for kind in KINDS}
+        self._buckets = {kind: SortedKeyList(key=_LOWEST) for kind in KINDS}
         for group in groups:
             self._buckets[group.kind].add(group)
 
@@ -22,10 +25,10 @@ class GroupIndex:
             group for group in self._buckets[kind].irange_key(None, high_rpm) if group.high_rpm >= low_rpm
         ]
 
-    def gaps(self, kind: Kind, low_rpm: float, high_rpm: float) -> list[tuple[float, float]]:
-        """The parts of a range that no group of this kind passes through."""
+    def gaps(self, low_rpm: float, high_rpm: float) -> list[tuple[float, float]]:
+        """The parts of a range that no group passes through."""
         gaps, reached = [], low_rpm
-        for group in self.touching(kind, low_rpm, high_rpm):
+        for group in merge(*(self.touching(kind, low_rpm, high_rpm) for kind in KINDS), key=_LOWEST):
             if group.low_rpm > reached:
                 gaps.append((reached, group.low_rpm))
             reached = max(reached, group.high_rpm)

@@ -1,7 +1,9 @@
 """Opening a user's file, and writing one without ever leaving it half done."""
 
+import hashlib
 import os
 import secrets
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -45,16 +47,39 @@ def check_output(path: Path, inputs: Iterable[Path | None]) -> None:
                 raise FileError(path, "this is one of the input files. Choose another name for the result.")
 
 
+def beside(path: Path, ending: str) -> Path:
+    """A hidden file that belongs to `path`, or to what it links to. Its name is always short."""
+    real = Path(os.path.realpath(path))
+    digest = hashlib.sha256(os.fsencode(os.path.normcase(real.name))).hexdigest()[:12]
+    return real.with_name(f".enginebank-{digest}.{ending}")
+
+
+def drafts(path: Path) -> list[Path]:
+    pattern = beside(path, "*.part")
+    return list(pattern.parent.glob(pattern.name))
+
+
+def _flush(path: Path, flags: int) -> None:
+    file = os.open(path, flags)
+    try:
+        os.fsync(file)
+    finally:
+        os.close(file)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a new file to write, which takes the place of `path` only when it is whole."""
-    draft = path.with_name(f".enginebank-{secrets.token_hex(6)}.part")
+    draft, real = beside(path, f"{secrets.token_hex(4)}.part"), Path(os.path.realpath(path))
     try:
         draft.touch(exist_ok=False)
         yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
+        _flush(draft, os.O_RDWR)
+        with suppress(OSError):  # there may be no earlier file, or no permissions on this disk
+            shutil.copymode(real, draft)
+        draft.replace(real)
+        with suppress(OSError):  # not every system can flush a folder
+            _flush(real.parent, os.O_RDONLY)
     except OSError as error:
         raise FileError(
             path,

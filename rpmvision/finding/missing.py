@@ -11,10 +11,14 @@ from rpmvision.finding.survey import Sample
 from rpmvision.warping import to_bgr, warp
 from takeio.errors import FileError
 
-NOT_A_NEEDLE = "A bar graph or digits cannot be read: use a log of the RPM, or the sound with --cylinders."
+NOT_A_NEEDLE = "A bar graph or digits cannot be read: add a log of the RPM, or go by ear with --cylinders."
 
 
-class ScaleNotFoundError(FileError):
+class NoNeedleError(FileError):
+    """The video itself is good, but no tachometer in it can be read."""
+
+
+class ScaleNotFoundError(NoNeedleError):
     """It holds a frame to give marks in. `saved_as` is where a picture of that frame was written."""
 
     def __init__(self, path: Path, cause: str, sample: Sample, saved_as: Path | None = None) -> None:

@@ -68,7 +68,7 @@ def _write_sound(video: Video, path: Path) -> None:
         for number, block in enumerate(sound_blocks(video)):
             if number == 0:
                 file.setframerate(block.rate_hz)
-            mixed = np.nan_to_num(block.samples.mean(axis=1)).clip(-1, 1)
+            mixed = np.nan_to_num(block.samples[:].mean(axis=1)).clip(-1, 1)
             file.writeframesraw((32767 * mixed).astype(np.int16).tobytes())
 
 

@@ -4,33 +4,47 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from samplebank.bank import RPM_PER_CYCLE_HZ
-from takeio.arrays import Array
+from samplebank.bank import RPM_PER_CYCLE_HZ, Track
+from takeio.arrays import Array, runs
 from takeio.sound import Sound
+from takeio.spool import padded
 
 ANALYSIS_RATE_HZ = 24_000
 POINTS = 256  # a cycle
-_FINER = 10  # points of the crank's curve for each step of the track
 
 
 @dataclass(frozen=True, eq=False)
 class Crank:
-    """Cycles completed, over time."""
+    """Cycles completed, over time. Between two times the speed changes evenly, by `bend` as in CYCLE."""
 
     time_s: Array
     cycles: Array
+    bend: Array
+
+    def _across(self, values: Array, known: Array, wanted: Array, sign: int) -> Array:
+        place = np.interp(values, known, np.arange(len(known), dtype=float))
+        step = np.minimum(place.astype(int), len(known) - 2)
+        share = place - step
+        share += sign * self.bend[step] * share * (1 - share)
+        return np.asarray(wanted[step] + share * (wanted[step + 1] - wanted[step]))
 
     def cycles_at(self, time_s: Array) -> Array:
-        return np.interp(time_s, self.time_s, self.cycles)
+        return self._across(time_s, self.time_s, self.cycles, -1)
 
     def time_at(self, cycles: Array) -> Array:
-        return np.interp(cycles, self.cycles, self.time_s)
+        return self._across(cycles, self.cycles, self.time_s, 1)
 
 
 def integrate(time_s: Array, rpm: Array) -> Crank:
-    fine_s = np.linspace(time_s[0], time_s[-1], (len(time_s) - 1) * _FINER + 1)
-    rate_hz = np.interp((fine_s[1:] + fine_s[:-1]) / 2, time_s, rpm) / RPM_PER_CYCLE_HZ
-    return Crank(fine_s, np.r_[0, np.cumsum(rate_hz * np.diff(fine_s))])
+    both = rpm[1:].astype(float) + rpm[:-1]
+    cycles = np.r_[0, np.cumsum(both / 2 / RPM_PER_CYCLE_HZ * np.diff(time_s))]
+    return Crank(time_s, cycles, np.diff(rpm) / both)
+
+
+def trusted_cranks(track: Track) -> list[Crank]:
+    """One for each stretch of the track."""
+    time_s = track.time_s
+    return [integrate(time_s[a:b], track.rpm[a:b]) for a, b in runs(np.isfinite(track.rpm)) if b - a > 1]
 
 
 def by_angle(sound: Sound, crank: Crank, first_cycle: int, count: int) -> Array:
@@ -38,6 +52,24 @@ def by_angle(sound: Sound, crank: Crank, first_cycle: int, count: int) -> Array:
     edges = crank.time_at(first_cycle + (np.arange(count * POINTS + 1) - 0.5) / POINTS) * sound.rate_hz
     start = max(int(edges[0]), 0)
     # Each point is the mean over its stretch of time, which at idle is what keeps hiss from aliasing.
-    total = np.r_[0, np.cumsum(sound.samples[start : int(edges[-1]) + 2, 0], dtype=float)]
+    total = np.r_[0, np.cumsum(sound.samples[start : int(edges[-1]) + 2][:, 0], dtype=float)]
     sums = np.diff(np.interp(edges - start + 0.5, np.arange(len(total)), total))
     return np.asarray(sums / np.maximum(np.diff(edges), 1e-6), np.float32)
+
+
+def apart(sound: Sound, crank: Crank, time_s: Array) -> tuple[Array, Array]:
+    """Mono sound at even times, and what is left of it without the part that repeats in each cycle."""
+    cycles = crank.cycles_at(time_s)
+    around_s = crank.time_at(cycles[[0, -1]] + (-2, 2))
+    first = int(around_s[0] * sound.rate_hz)
+    samples = padded(sound.samples, first, int(around_s[1] * sound.rate_hz) + 2)[:, 0]
+
+    def heard(at_s: Array) -> Array:
+        return np.asarray(np.interp(at_s * sound.rate_hz - first, np.arange(len(samples)), samples))
+
+    whole, total, count = heard(time_s), np.zeros(len(time_s)), np.zeros(len(time_s))
+    for away in (-2, -1, 1, 2):
+        # Fading, since a neighbour that stopped at once would click.
+        share = np.clip(4 * np.minimum(cycles + away, crank.cycles[-1] - cycles - away), 0, 1) / abs(away)
+        total, count = total + share * heard(crank.time_at(cycles + away)), count + share
+    return whole, whole - total / np.maximum(count, 1e-9)

@@ -1,93 +1,117 @@
-"""Marking each cycle's start at the same crank angle throughout a take.
+"""Marking each cycle's start at the same crank angle throughout a bank.
 
-Integrated RPM drifts, so each cycle is turned until its shape fits those of like speed.
+Integrated RPM drifts, so the sound is first cut wherever that says, and each cycle is then turned.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
-from sortedcontainers import SortedKeyList
+from scipy import ndimage
 
 from samplebank.bank import CYCLE, MOST_BEND, OVERHANG, Group, Track
-from samplebank.labelling.angle import POINTS, Crank, by_angle, integrate
-from takeio.arrays import Array, runs
+from samplebank.labelling.angle import Crank, trusted_cranks
+from samplebank.labelling.blocks import overlapping
+from samplebank.labelling.groups import group_at, load_at
+from samplebank.labelling.profile import (
+    HARMONICS,
+    Profile,
+    gather,
+    harmonics_of,
+    joined,
+    shapes_of,
+    spread_out,
+)
+from samplebank.labelling.turning import first_turns, steady_turns, templates, turned
+from takeio.arrays import Array
+from takeio.errors import EngineBankError
 from takeio.sound import Sound
+from takeio.spool import Spool
 
-_HARMONICS = np.arange(1, 49)
-_NEIGHBOURS = np.array([0.5, 1, 1, 1, 0.5])
-_FLATTENING = 0.7  # the weak harmonics are what tells one cylinder from the next
-_MEMORY = 0.8  # of the running template, from one cycle to the next
-_LIKE_SPEED = 0.05  # in log RPM
-_TURNS = 2048
-_BLOCK_CYCLES = 2000
+_NEIGHBOURS = np.array([0.5, 1, 1, 1, 0.5], np.float32)
+_BLOCK, _OVERLAP = 600, 30  # cycles
+_FEWEST_CYCLES = 8
 
 
-def _shapes(sound: Sound, crank: Crank, count: int) -> Array:
-    """[cycle, harmonic], steadied by each cycle's neighbours, of unit length."""
-    blocks = (
-        by_angle(sound, crank, first, min(_BLOCK_CYCLES, count - first)).reshape(-1, POINTS)
-        for first in range(0, count, _BLOCK_CYCLES)
-    )
-    shapes = np.concatenate([fft.rfft(block)[:, _HARMONICS] for block in blocks])
-    shapes = ndimage.convolve1d(shapes, _NEIGHBOURS, axis=0, mode="constant")
-    shapes /= np.abs(shapes) ** _FLATTENING + 1e-12
-    return np.asarray(shapes / (np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-12))
+@dataclass(frozen=True, eq=False)
+class RoughCycles:
+    """A take's cycles in order, before they are turned."""
+
+    cranks: list[Crank]
+    harmonics: Spool
+    speeds: Array  # log RPM
+    loads: Array
+
+    def stretches(self) -> Iterator[tuple[Crank, slice]]:
+        first = 0
+        for crank in self.cranks:
+            yield crank, slice(first, first := first + int(crank.cycles[-1]))
+
+    def blocks(self) -> Iterator[tuple[slice, slice, Array, Array]]:
+        """Cycles in a row, the block's own among them, their harmonics, and their steadied shapes."""
+        for _, stretch in self.stretches():
+            for wide, kept in overlapping(stretch.stop - stretch.start, _BLOCK, _OVERLAP):
+                rows = slice(stretch.start + wide.start, stretch.start + wide.stop)
+                harmonics = self.harmonics[rows]
+                steadied = ndimage.convolve1d(harmonics, _NEIGHBOURS, axis=0, mode="constant")
+                yield rows, kept, harmonics, shapes_of(steadied)
 
 
-def _best_turn(shape: Array, template: Array) -> float:
-    """How far into the cycle the template's start lies, from -0.5 to 0.5."""
-    likeness = fft.irfft(np.r_[0, shape * template.conj()], _TURNS)
-    return (int(likeness.argmax()) / _TURNS + 0.5) % 1 - 0.5
+def _require_enough(count: int) -> None:
+    if count < _FEWEST_CYCLES:
+        raise EngineBankError("the engine runs for only a moment in it. Record ten seconds or more.")
 
 
-def _turns(shapes: Array, speeds: Array, loads: Array) -> Array:
-    """Go up through each load's cycles by speed (log RPM), tied to the loads that are done already."""
-    turns, done = np.zeros(len(shapes)), SortedKeyList(key=lambda entry: entry[0])
-    layers = [np.flatnonzero(loads == load) for load in np.unique(loads)]
-    for layer in sorted(layers, key=lambda each: -len(np.unique(speeds[each] // _LIKE_SPEED))):
-        template, last_speed, finished = np.zeros(len(_HARMONICS), complex), 0.0, []
-        for cycle in layer[np.argsort(speeds[layer], kind="stable")]:
-            speed = speeds[cycle]
-            template = template * _MEMORY * np.exp(-abs(speed - last_speed) / _LIKE_SPEED)
-            guide = template
-            if done:
-                place = done.bisect_key(speed)
-                near_speed, near = min(done[max(place - 1, 0) : place + 1], key=lambda e: abs(e[0] - speed))
-                guide = template + near * np.exp(-abs(speed - near_speed) / _LIKE_SPEED)
-            turns[cycle] = _best_turn(shapes[cycle], guide)
-            turned = shapes[cycle] * np.exp(2j * np.pi * _HARMONICS * turns[cycle])
-            template, last_speed = template + (1 - _MEMORY) * turned, speed
-            finished.append((speed, template))
-        done.update(finished)
-    return turns
+def cut_roughly(sound: Sound, track: Track, groups: Sequence[Group]) -> RoughCycles:
+    """From mono sound."""
+    cranks, harmonics = trusted_cranks(track), Spool(len(HARMONICS), np.complex64)
+    for crank in cranks:
+        for block, _ in overlapping(int(crank.cycles[-1]), _BLOCK, 0):
+            harmonics.append(harmonics_of(sound, crank, block.start, block.stop - block.start))
+    _require_enough(len(harmonics))
+    middles_s = np.concatenate([crank.time_at(np.arange(int(crank.cycles[-1])) + 0.5) for crank in cranks])
+    speeds = np.log(np.interp(middles_s, track.time_s, track.rpm))
+    return RoughCycles(cranks, harmonics, speeds, load_at(groups, middles_s))
 
 
-def _group_at(groups: Sequence[Group], time_s: Array) -> Array:
-    return np.maximum(np.searchsorted([group.start_s for group in groups], time_s, "right") - 1, 0)
+def find_turns(rough: RoughCycles, guide: Profile | None = None) -> tuple[Array, Profile]:
+    """Each cycle's turn, and how the take sounds when so turned. `guide` is the bank that it will join."""
+    chosen = spread_out(rough.speeds, rough.loads)
+    speeds, loads, picked = rough.speeds[chosen], rough.loads[chosen], []
+    for rows, kept, *values in rough.blocks():
+        own = chosen[slice(*np.searchsorted(chosen, rows.start + np.array([kept.start, kept.stop])))]
+        picked.append(np.array(values)[:, own - rows.start])
+    harmonics, shapes = np.concatenate(picked, axis=1)
+    profile = gather(turned(harmonics, first_turns(shapes, speeds, loads, guide)), speeds, loads)
+    turns = np.zeros(len(rough.speeds))
+    for _ in range(2):
+        known = joined(guide, profile) if guide else profile
+        for rows, kept, _, shapes in rough.blocks():
+            turns[rows][kept] = steady_turns(shapes, templates(known, rough.speeds[rows], rough.loads[rows]))[
+                kept
+            ]
+        profile = gather(turned(harmonics, turns[chosen]), speeds, loads)
+    return turns, profile
 
 
-def _marked(crank: Crank, turns: Array, groups: Sequence[Group], rate_hz: int) -> Array:
-    starts = np.arange(len(turns)) + turns
+def _marked(crank: Crank, turns: Array, rate_hz: int) -> Array:
+    starts = np.arange(len(turns)) + (turns + 0.5) % 1 - 0.5
     repeated = np.diff(starts, prepend=-1) < 0.5  # a turn that wraps round marks one cycle twice
     starts = starts[~repeated & (starts >= 0) & (starts + 1 + OVERHANG <= crank.cycles[-1])]
     start_s, middle_s, end_s = (crank.time_at(starts + share) for share in (0, 0.5, 1))
-    cycles = np.empty(len(starts), CYCLE)
-    cycles["group"], cycles["time_s"] = _group_at(groups, middle_s), start_s
-    cycles["start"], cycles["length"] = start_s * rate_hz, (end_s - start_s) * rate_hz
+    cycles = np.zeros(len(starts), CYCLE)
+    cycles["time_s"], cycles["start"], cycles["length"] = (
+        start_s,
+        start_s * rate_hz,
+        (end_s - start_s) * rate_hz,
+    )
     cycles["bend"] = 4 * (middle_s - start_s) / (end_s - start_s) - 2
     return np.compress(np.abs(cycles["bend"]) <= MOST_BEND, cycles)
 
 
-def mark_cycles(sound: Sound, track: Track, groups: Sequence[Group], rate_hz: int) -> Array:
-    """The cycles of mono sound, as CYCLE, in frames of the same sound at `rate_hz`."""
-    cranks = [integrate(track.time_s[a:b], track.rpm[a:b]) for a, b in runs(np.isfinite(track.rpm))]
-    counts = [int(crank.cycles[-1]) for crank in cranks]
-    shapes = [_shapes(sound, crank, count) for crank, count in zip(cranks, counts, strict=True)]
-    middles_s = np.concatenate(
-        [crank.time_at(np.arange(count) + 0.5) for crank, count in zip(cranks, counts, strict=True)]
-    )
-    speeds = np.log(np.interp(middles_s, track.time_s, track.rpm))
-    loads = np.array([group.load for group in groups])[_group_at(groups, middles_s)]
-    turns = np.split(_turns(np.concatenate(shapes), speeds, loads), np.cumsum(counts)[:-1])
-    return np.concatenate([_marked(*each, groups, rate_hz) for each in zip(cranks, turns, strict=True)])
+def mark_cycles(rough: RoughCycles, turns: Array, groups: Sequence[Group], rate_hz: int) -> Array:
+    """The cycles as CYCLE, in frames of the take's sound at `rate_hz`."""
+    cycles = np.concatenate([_marked(crank, turns[rows], rate_hz) for crank, rows in rough.stretches()])
+    _require_enough(len(cycles))
+    cycles["group"] = group_at(groups, cycles["time_s"] + cycles["length"] / rate_hz / 2)
+    return cycles

@@ -1,5 +1,6 @@
 """Labelling each frame constant, accelerate or decelerate, after Skoczylas."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +14,8 @@ _SMOOTHING_S = 0.08
 # A foot that holds a speed still wavers, so slopes below both of these count as constant.
 _STEADY_SHARE_PER_S = 0.022
 _STEADY_RPM_PER_S = 60
+_LOAD_CHANGE = 0.2
+_SHORTEST_LOAD_FRAMES = 10
 _KINDS: dict[int, Kind] = {0: "constant", 1: "accelerate", -1: "decelerate"}
 
 
@@ -40,14 +43,36 @@ def _directions(rpm: Array, step_s: float, smoothing_s: float) -> Array:
     return np.asarray(directions)
 
 
-def find_groups(track: Track, load: float, *, smoothing_s: float = _SMOOTHING_S) -> list[Group]:
-    """Cut the trusted parts of a track into groups. `load` is that under which the take accelerated."""
-    loads = {0: min(HOLDING_LOAD, load), 1: load, -1: 0.0}
+def _load_changes(load: Array) -> list[int]:
+    """The steps at which the load has moved well away from what it was."""
+    changes, first, total = [], 0, 0.0
+    for step, value in enumerate(load.tolist()):
+        if step - first >= _SHORTEST_LOAD_FRAMES and abs(value - total / (step - first)) > _LOAD_CHANGE:
+            changes.append(step)
+            first, total = step, 0.0
+        total += value
+    return [step for step in changes if step <= len(load) - _SHORTEST_LOAD_FRAMES]
+
+
+def find_groups(
+    track: Track, load: float, logged: Array | None = None, *, smoothing_s: float = _SMOOTHING_S
+) -> list[Group]:
+    """Cut the trusted parts of a track into groups.
+
+    `logged` is the load at each step. Where it is not known, `load` is that under which the take accelerated.
+    """
+    by_slope = np.array([min(HOLDING_LOAD, load), load, 0.0])
     groups = []
     for first, stop in runs(np.isfinite(track.rpm)):
         rpm = track.rpm[first:stop]
         states = confirm(_directions(rpm, track.step_s, smoothing_s))
-        for start, end in pairwise([0, *(np.flatnonzero(np.diff(states)) + 1).tolist(), len(rpm)]):
+        edges, loads = [0, *(np.flatnonzero(np.diff(states)) + 1).tolist(), len(rpm)], by_slope[states]
+        if logged is not None:
+            loads = np.where(np.isfinite(logged[first:stop]), logged[first:stop], loads)
+            edges = sorted(
+                [*edges, *(a + at for a, b in pairwise(edges) for at in _load_changes(loads[a:b]))]
+            )
+        for start, end in pairwise(edges):
             passed = rpm[max(start - 1, 0) : end]  # a frame goes from the last one's RPM to its own
             groups.append(
                 Group(
@@ -58,7 +83,15 @@ def find_groups(track: Track, load: float, *, smoothing_s: float = _SMOOTHING_S)
                     end_rpm=float(passed[-1]),
                     low_rpm=float(passed.min()),
                     high_rpm=float(passed.max()),
-                    load=loads[states[start]],
+                    load=float(np.median(loads[start:end])),
                 )
             )
     return groups
+
+
+def group_at(groups: Sequence[Group], time_s: Array) -> Array:
+    return np.maximum(np.searchsorted([group.start_s for group in groups], time_s, "right") - 1, 0)
+
+
+def load_at(groups: Sequence[Group], time_s: Array) -> Array:
+    return np.asarray(np.array([group.load for group in groups])[group_at(groups, time_s)])

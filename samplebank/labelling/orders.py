@@ -20,6 +20,7 @@ _WINDOW_CYCLES = np.array([4, 6, 8, 12, 16, 24])
 _PADDING = 3
 _TOP_HARMONIC = 84  # the comb's last tooth at its fastest
 _BLOCK_FRAMES = 500
+_MARGIN_FRAMES = 50  # over half of the longest window
 
 
 def peakiness(power: Array, floor_bins: int) -> Array:
@@ -32,9 +33,10 @@ def peakiness(power: Array, floor_bins: int) -> Array:
 def comb(teeth_bins: Array, weights: Array, bins: int) -> Array:
     """The [bin, speed] matrix that sums a spectrum at `teeth_bins` [speed, tooth], read between bins."""
     matrix = np.zeros((bins + 1, len(teeth_bins)), np.float32)
-    below, speeds = teeth_bins.astype(int), np.arange(len(teeth_bins))[:, None]
+    below, speeds = np.maximum(teeth_bins, 0).astype(int), np.arange(len(teeth_bins))[:, None]
+    weights = weights / (np.linalg.norm(weights, axis=-1, keepdims=True) + 1e-9)
     for place, share in ((below, 1 - teeth_bins + below), (below + 1, teeth_bins - below)):
-        np.add.at(matrix, (np.minimum(place, bins), speeds), share * weights / np.linalg.norm(weights))
+        np.add.at(matrix, (np.minimum(place, bins), speeds), share * weights)
     return matrix[:bins]
 
 
@@ -42,10 +44,10 @@ def _spectra(
     sound: Sound, time_s: Array, rpm: Array, frames: Array, window_s: float
 ) -> Iterator[tuple[Array, Array, int]]:
     """Whitened order spectra in batches: which of `frames`, [frame, bin], and the bins to a harmonic."""
-    crank, longest = integrate(time_s, rpm), int(_WINDOW_CYCLES[-1])
-    blocks = frames // _BLOCK_FRAMES
-    for block in np.unique(blocks):
-        chosen = np.flatnonzero(blocks == block)
+    longest = int(_WINDOW_CYCLES[-1])
+    for chosen in np.split(np.arange(len(frames)), np.flatnonzero(np.diff(frames // _BLOCK_FRAMES)) + 1):
+        near = slice(max(frames[chosen[0]] - _MARGIN_FRAMES, 0), frames[chosen[-1]] + _MARGIN_FRAMES)
+        crank = integrate(time_s[near], rpm[near])
         centres = crank.cycles_at(time_s[frames[chosen]])
         first = int(centres[0]) - longest
         signal = by_angle(sound, crank, first, int(centres[-1]) + longest - first)

@@ -1,67 +1,101 @@
-"""One take's sound and reading, already in sync, to a bank."""
+"""From one take's sound, and whatever tells its speed, to its track and groups."""
 
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
-from samplebank.bank import Bank, Take, cycle_extent
-from samplebank.labelling.angle import ANALYSIS_RATE_HZ
-from samplebank.labelling.cycles import mark_cycles
-from samplebank.labelling.groups import find_groups
+from samplebank.bank import Group, RpmSource, SoundSource, Take
+from samplebank.labelling.groups import find_groups, load_at
+from samplebank.labelling.leaving import leave_out
 from samplebank.labelling.sync import Sync
-from samplebank.labelling.track import track_engine
-from takeio.arrays import Array, runs
+from samplebank.labelling.throttle import load_from, throttle_at
+from samplebank.labelling.tracking.ear import track_by_ear
+from samplebank.labelling.tracking.guided import track_reading
+from takeio.arrays import Array
 from takeio.errors import EngineBankError
 from takeio.progress import Progress, quiet
 from takeio.reading import Reading
 from takeio.sound import Sound
 
-_PEAK = 0.8 * 32767  # interpolation overshoots a little
-_FEWEST_CYCLES = 8
-_MARKING = "Marking cycles"
+_SORTING = "Listening for other sounds"
+_USELESS_THROTTLE = (
+    "the log's throttle does not go with what the engine did, so load comes from the slope. "
+    "Log the pedal's or the throttle's position."
+)
 
 
-def _cut(sound: Sound, cycles: Array) -> tuple[Array, Array]:
-    """Only the sound that cycles need, as 16 bits, and the cycles with their places in it."""
-    first, stop = cycle_extent(cycles)
-    whole = (first >= 0) & (stop <= len(sound.samples))
-    cycles, first, stop = cycles[whole], first[whole], stop[whole]
-    if len(cycles) < _FEWEST_CYCLES:
-        raise EngineBankError("the engine runs for only a moment in it. Record ten seconds or more.")
-    needed = np.zeros(len(sound.samples), bool)
-    for start, end in zip(first, stop, strict=True):
-        needed[start:end] = True
-    starts, ends = np.array(runs(needed)).T
-    dropped = np.cumsum(starts - np.r_[0, ends[:-1]])
-    cycles["start"] -= dropped[np.searchsorted(starts, first, "right") - 1]
-    kept = sound.samples[needed]
-    kept *= _PEAK / max(kept.max(), -kept.min())
-    return np.rint(kept, out=kept).astype(np.int16), cycles
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """A take on its way to a bank. The arrays have a value for each step of its track."""
+
+    take: Take
+    has_reading: Array
+    throttle: Array | None = None
 
 
-def label_take(
-    sound: Sound,
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    take: Take
+    groups: tuple[Group, ...]
+
+
+_Step = TypeVar("_Step", Tracked, Labelled)
+
+
+def warned(step: _Step, *warnings: str) -> _Step:
+    return replace(step, take=replace(step.take, warnings=(*step.take.warnings, *warnings)))
+
+
+def follow_reading(
+    mono: Sound,
     reading: Reading,
     sync: Sync,
-    *,
-    name: str,
-    source: Literal["recorder", "video"],
-    load: float = 1.0,
+    sound_source: SoundSource,
+    rpm_source: RpmSource,
     progress: Progress = quiet,
-) -> Bank:
-    mono = sound.mono(ANALYSIS_RATE_HZ)
-    tracking = track_engine(mono, sync.sound_time(reading.time_s), reading.rpm, progress)
-    progress(_MARKING, 0)
-    groups = find_groups(tracking.track, load)
-    samples, cycles = _cut(sound, mark_cycles(mono, tracking.track, groups, sound.rate_hz))
-    progress(_MARKING, 1)
+) -> Tracked:
+    time_s = sync.sound_time(reading.time_s)
+    found = track_reading(mono, time_s, reading.rpm, progress, proven=sync.exact)
     take = Take(
-        tracking.track,
-        source,
-        sync.offset_s,
-        sync.drift_ppm,
-        tracking.needle_lag_s,
-        tracking.needle_gain,
-        reading.dial,
+        found.track,
+        sound_source,
+        rpm_source,
+        offset_s=sync.offset_s,
+        drift_ppm=sync.drift_ppm,
+        needle_lag_s=found.lag_s if sync.exact else None,
+        needle_gain=found.gain,
+        dial=reading.dial,
     )
-    return Bank(name, sound.rate_hz, samples, cycles, tuple(groups), (take,))
+    if reading.throttle is None:
+        return Tracked(take, found.has_reading)
+    return Tracked(take, found.has_reading, throttle_at(found.track, time_s - found.lag_s, reading.throttle))
+
+
+def follow_by_ear(
+    mono: Sound, cylinders: int, strokes: int, sound_source: SoundSource, progress: Progress = quiet
+) -> Tracked:
+    track, doubt = track_by_ear(mono, cylinders, strokes, progress)
+    take = Take(track, sound_source, "ear", warnings=(doubt,) if doubt else ())
+    return Tracked(take, np.ones(len(track.rpm), bool))
+
+
+def label_take(mono: Sound, tracked: Tracked, load: float, progress: Progress = quiet) -> Labelled:
+    """`load` is that under which the take accelerated, wherever no throttle says."""
+    progress(_SORTING, 0)
+    take, logged = tracked.take, None
+    if tracked.throttle is not None:
+        logged = load_from(tracked.throttle, take.track)
+        take = (
+            warned(tracked, _USELESS_THROTTLE).take
+            if logged is None
+            else replace(take, load_source="throttle")
+        )
+    loads = load_at(find_groups(take.track, load, logged), take.track.time_s)
+    track, left_out = leave_out(mono, take.track, loads, tracked.has_reading)
+    progress(_SORTING, 1)
+    if not np.isfinite(track.rpm).any():
+        raise EngineBankError(
+            "other sounds cover the engine throughout. Record it again without talk or wind."
+        )
+    return Labelled(replace(take, track=track, left_out=left_out), tuple(find_groups(track, load, logged)))

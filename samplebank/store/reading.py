@@ -2,9 +2,12 @@
 
 import math
 import sqlite3
+import zlib
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from sqlalchemy import Connection, Table, select, text
@@ -15,10 +18,17 @@ from samplebank.bank import (
     FASTEST_RPM,
     KINDS,
     MOST_BEND,
+    MOST_CYLINDERS,
     RPM_PER_CYCLE_HZ,
     SLOWEST_RPM,
     Bank,
+    Engine,
     Group,
+    LeftOut,
+    LoadSource,
+    Reason,
+    RpmSource,
+    SoundSource,
     Take,
     Track,
     cycle_extent,
@@ -27,6 +37,7 @@ from samplebank.store import schema
 from takeio.errors import FileError
 from takeio.files import first_bytes
 from takeio.reading import DialPicture
+from takeio.spool import Spool
 
 _SQLITE = b"SQLite format 3\0"
 _RATES_HZ = range(8_000, 192_001)
@@ -42,7 +53,7 @@ def _require(holds: object, what: str) -> None:
         raise _Damaged(what)
 
 
-def _check_header(path: Path) -> None:
+def check_header(path: Path) -> None:
     head = first_bytes(path, 100).ljust(100, b"\0")
     if not head.startswith(_SQLITE):
         raise FileError(path, "this is not a bank. Make one with: enginebank build VIDEO SOUND -o car.bank")
@@ -66,32 +77,79 @@ def _check_tables(connection: Connection) -> None:
         )
 
 
-def _rows(connection: Connection, table: Table) -> list[dict[str, Any]]:
+def _rows(connection: Connection, table: Table) -> Iterator[dict[str, Any]]:
     """The rows in order without their ids, which must count from 0, each value of its column's type."""
-    rows = [dict(row) for row in connection.execute(select(table).order_by(*table.primary_key)).mappings()]
-    for column in table.columns:
-        kind = column.type.python_type
-        for value in (row[column.name] for row in rows):
+    columns = [(column.name, column.type.python_type, column.nullable) for column in table.columns]
+    for number, stored in enumerate(connection.execute(select(table).order_by(*table.primary_key))):
+        row = {}
+        for (name, kind, nullable), value in zip(columns, stored, strict=True):
             right = isinstance(value, kind) and (kind not in (int, float) or abs(value) < _LARGEST_NUMBER)
-            _require(
-                right or (value is None and column.nullable), f"a {column.name} in {table.name} is wrong"
-            )
-    _require(all(row.pop("id", n) == n for n, row in enumerate(rows)), f"rows of {table.name} are missing")
+            if not right and not (value is None and nullable):
+                raise _Damaged(f"a {name} in {table.name} is wrong")
+            row[name] = value
+        _require(row.pop("id", number) == number, f"rows of {table.name} are missing")
+        yield row
+
+
+def _only_row(connection: Connection, table: Table) -> dict[str, Any]:
+    rows = list(islice(_rows(connection, table), 2))
+    _require(len(rows) == 1, f"its table {table.name} must have one row")
+    return rows[0]
+
+
+def _by_take(connection: Connection, table: Table) -> dict[int, list[dict[str, Any]]]:
+    rows = defaultdict(list)
+    for row in _rows(connection, table):
+        rows[row.pop("take")].append(row)
     return rows
 
 
-def _takes(connection: Connection) -> tuple[Take, ...]:
-    marks = defaultdict(list)
-    for row in _rows(connection, schema.dial_marks):
-        marks[row["take"]].append((row["rpm"], row["angle_deg"]))
-    takes = []
+def _track(step_s: float, stored: bytes) -> Track:
+    _require(step_s > 0 and len(stored) % 4 == 0, "a track is wrong")
+    with np.errstate(invalid="ignore"):  # damage can make a NaN that signals
+        rpm = np.frombuffer(stored, "<f4") * np.float32(1)
+    _require(not ((rpm < SLOWEST_RPM) | (rpm > FASTEST_RPM)).any(), "a track is wrong")
+    return Track(step_s, rpm)
+
+
+def _takes(connection: Connection) -> Iterator[Take]:
+    marks, left_out, warnings = (
+        _by_take(connection, table) for table in (schema.dial_marks, schema.left_out, schema.warnings)
+    )
     for number, row in enumerate(_rows(connection, schema.takes)):
-        jpeg, step_s, rpm = (row.pop(name) for name in ("dial_jpeg", "track_step_s", "track_rpm"))
-        _require(step_s > 0 and len(rpm) % 4 == 0, "a track is wrong")
-        _require(row["sound_source"] in ("recorder", "video"), "a take's source is wrong")
-        dial = None if jpeg is None else DialPicture(jpeg, tuple(marks[number]))
-        takes.append(Take(Track(step_s, np.frombuffer(rpm, "<f4")), dial=dial, **row))
-    return tuple(takes)
+        jpeg, scale = row.pop("dial_jpeg"), tuple((each["rpm"], each["angle_deg"]) for each in marks[number])
+        take = Take(
+            _track(row.pop("track_step_s"), row.pop("track_rpm")),
+            dial=None if jpeg is None else DialPicture(jpeg, scale),
+            left_out=tuple(LeftOut(**each) for each in left_out[number]),
+            warnings=tuple(each["text"] for each in warnings[number]),
+            **row,
+        )
+        sources = (
+            (take.sound_source, SoundSource),
+            (take.rpm_source, RpmSource),
+            (take.load_source, LoadSource),
+        )
+        _require(all(value in get_args(known) for value, known in sources), "a take's source is wrong")
+        _require(all(each.reason in get_args(Reason) for each in take.left_out), "a reason is wrong")
+        yield take
+
+
+def _engine(connection: Connection) -> Engine:
+    firing_deg = tuple(row["angle_deg"] for row in _rows(connection, schema.firings))
+    engine = Engine(**_only_row(connection, schema.engine), firing_deg=firing_deg)
+    known = 1 <= engine.cylinders <= MOST_CYLINDERS and engine.strokes in (2, 4)
+    _require(known and len(firing_deg) == engine.cylinders * 4 // engine.strokes, "its engine is wrong")
+    return engine
+
+
+def _samples(connection: Connection, channels: int) -> Spool:
+    samples = Spool(channels, np.int16)
+    for row in _rows(connection, schema.sound):
+        whole = len(row["pcm"]) % (2 * channels) == 0 and zlib.crc32(row["pcm"]) == row["crc32"]
+        _require(whole, "its sound does not match its checksum")
+        samples.append(np.frombuffer(row["pcm"], "<i2").reshape(-1, channels))
+    return samples
 
 
 def _check_labels(bank: Bank) -> None:
@@ -114,28 +172,26 @@ def _check_labels(bank: Bank) -> None:
 
 def _read(connection: Connection) -> Bank:
     _check_tables(connection)
-    headers = _rows(connection, schema.header)
-    _require(len(headers) == 1, "its header is missing")
-    name, rate_hz, channels = (headers[0][key] for key in ("name", "rate_hz", "channels"))
+    name, rate_hz, channels = _only_row(connection, schema.header).values()
     _require(rate_hz in _RATES_HZ and channels in (1, 2), "its sound's format is wrong")
-    pcm = b"".join(row["pcm"] for row in _rows(connection, schema.sound))
-    _require(len(pcm) % (2 * channels) == 0, "its sound is cut short")
     bank = Bank(
         name,
         rate_hz,
-        np.frombuffer(pcm, "<i2").reshape(-1, channels),
-        np.array([tuple(row.values()) for row in _rows(connection, schema.cycles)], CYCLE),
+        _samples(connection, channels),
+        np.fromiter((tuple(row.values()) for row in _rows(connection, schema.cycles)), CYCLE),
         tuple(Group(**row) for row in _rows(connection, schema.groups)),
-        _takes(connection),
+        tuple(_takes(connection)),
+        _engine(connection),
     )
     _check_labels(bank)
     return bank
 
 
 def load_bank(path: Path) -> Bank:
-    _check_header(path)
+    """The whole bank, checked. Much sound is kept in a temporary file."""
+    check_header(path)
     try:
-        with schema.transaction(path, largest_value=path.stat().st_size) as connection:
+        with schema.transaction(path, draft=False) as connection:
             return _read(connection)
     except (_Damaged, SQLAlchemyError, sqlite3.Error, UnicodeError) as error:
         cause = error if isinstance(error, _Damaged) else "SQLite cannot read it"

@@ -4,8 +4,10 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import (
+    Boolean,
     Column,
     Connection,
     Float,
@@ -28,6 +30,11 @@ def _numbers(*names: str) -> list[Column[float]]:
     return [Column(name, Float, nullable=False) for name in names]
 
 
+def _of_a_take(name: str, *columns: Column[Any]) -> Table:
+    take = Column("take", Integer, ForeignKey("takes.id"), nullable=False)
+    return Table(name, metadata, Column("id", Integer, primary_key=True), take, *columns)
+
+
 metadata = MetaData()
 header = Table(
     "bank",
@@ -36,33 +43,38 @@ header = Table(
     Column("rate_hz", Integer, nullable=False),
     Column("channels", Integer, nullable=False),
 )
+engine = Table(
+    "engine",
+    metadata,
+    Column("cylinders", Integer, nullable=False),
+    Column("strokes", Integer, nullable=False),
+    Column("cylinders_guessed", Boolean, nullable=False),
+    Column("strokes_guessed", Boolean, nullable=False),
+    Column("firing", Text, nullable=False),
+)
+firings = Table("firings", metadata, Column("id", Integer, primary_key=True), *_numbers("angle_deg"))
 sound = Table(
     "sound",
     metadata,
     Column("id", Integer, primary_key=True),
     Column("pcm", LargeBinary, nullable=False),
+    Column("crc32", Integer, nullable=False),
 )
 takes = Table(
     "takes",
     metadata,
     Column("id", Integer, primary_key=True),
-    Column("sound_source", Text, nullable=False),
-    *_numbers("offset_s", "drift_ppm", "needle_lag_s", "needle_gain", "track_step_s"),
+    *(Column(name, Text, nullable=False) for name in ("sound_source", "rpm_source", "load_source")),
+    *(Column(name, Float) for name in ("offset_s", "drift_ppm", "needle_lag_s", "needle_gain")),
+    *_numbers("gain_db", "track_step_s"),
     Column("track_rpm", LargeBinary, nullable=False),
     Column("dial_jpeg", LargeBinary),
 )
-dial_marks = Table(
-    "dial_marks",
-    metadata,
-    Column("id", Integer, primary_key=True),
-    Column("take", Integer, ForeignKey("takes.id"), nullable=False),
-    *_numbers("rpm", "angle_deg"),
-)
-groups = Table(
+dial_marks = _of_a_take("dial_marks", *_numbers("rpm", "angle_deg"))
+left_out = _of_a_take("left_out", *_numbers("start_s", "end_s"), Column("reason", Text, nullable=False))
+warnings = _of_a_take("warnings", Column("text", Text, nullable=False))
+groups = _of_a_take(
     "groups",
-    metadata,
-    Column("id", Integer, primary_key=True),
-    Column("take", Integer, ForeignKey("takes.id"), nullable=False),
     Column("kind", Text, nullable=False),
     *_numbers("start_s", "end_s", "start_rpm", "end_rpm", "low_rpm", "high_rpm", "load"),
 )
@@ -76,11 +88,14 @@ cycles = Table(
 
 
 @contextmanager
-def transaction(path: Path, *, largest_value: int | None = None) -> Iterator[Connection]:
+def transaction(path: Path, *, draft: bool) -> Iterator[Connection]:
+    """Write a draft, which nobody else sees, or read a bank."""
     # The path is not put in a URL, where a ? or a % in it would mean something.
     with closing(sqlite3.connect(path, isolation_level=None)) as file:
-        if largest_value is not None:
-            file.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, min(largest_value, 2**31 - 1))
+        if draft:
+            file.execute("PRAGMA journal_mode = MEMORY")  # a draft that fails is thrown away
+        else:
+            file.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, min(path.stat().st_size, 2**31 - 1))
         with create_engine("sqlite://", creator=lambda: file, poolclass=NullPool).begin() as connection:
             connection.exec_driver_sql("BEGIN")  # the driver would leave CREATE and PRAGMA outside
             yield connection

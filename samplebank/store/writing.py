@@ -1,33 +1,56 @@
 """Saving a bank."""
 
+import zlib
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Connection, Table
 from sqlalchemy.exc import OperationalError
 
-from samplebank.bank import Bank, Take
+from samplebank.bank import CYCLE, Bank, Take
 from samplebank.store import schema
 from takeio.files import replacing
 
-
-def _insert(connection: Connection, table: Table, rows: list[dict[str, Any]]) -> None:
-    if rows:
-        connection.execute(table.insert(), [{"id": number} | row for number, row in enumerate(rows)])
+Row = dict[str, Any]
 
 
-def _take_row(take: Take) -> dict[str, Any]:
-    return {
-        "sound_source": take.sound_source,
-        "offset_s": take.offset_s,
-        "drift_ppm": take.drift_ppm,
-        "needle_lag_s": take.needle_lag_s,
-        "needle_gain": take.needle_gain,
+def _insert(connection: Connection, table: Table, rows: Iterable[Row], at_once: int = 1000) -> None:
+    numbered = ({"id": number} | row for number, row in enumerate(rows))
+    while batch := list(islice(numbered, at_once)):
+        connection.execute(table.insert(), batch)
+
+
+def _sound_rows(bank: Bank) -> Iterator[Row]:
+    for first in range(0, len(bank.samples), schema.CHUNK_FRAMES):
+        pcm = bank.samples[first : first + schema.CHUNK_FRAMES].astype("<i2").tobytes()
+        yield {"pcm": pcm, "crc32": zlib.crc32(pcm)}
+
+
+def _plain_fields(table: Table, value: object) -> Row:
+    return {name: field for name, field in vars(value).items() if name in table.columns}
+
+
+def _take_row(take: Take) -> Row:
+    return _plain_fields(schema.takes, take) | {
         "track_step_s": take.track.step_s,
         "track_rpm": take.track.rpm.astype("<f4").tobytes(),
         "dial_jpeg": take.dial.jpeg if take.dial else None,
     }
+
+
+def _insert_takes(connection: Connection, takes: tuple[Take, ...]) -> None:
+    _insert(connection, schema.takes, map(_take_row, takes), at_once=1)
+    marks = ((n, mark) for n, take in enumerate(takes) if take.dial for mark in take.dial.marks)
+    _insert(
+        connection, schema.dial_marks, ({"take": n, "rpm": rpm, "angle_deg": deg} for n, (rpm, deg) in marks)
+    )
+    left_out = ({"take": n} | asdict(each) for n, take in enumerate(takes) for each in take.left_out)
+    _insert(connection, schema.left_out, left_out)
+    warnings = ({"take": n, "text": text} for n, take in enumerate(takes) for text in take.warnings)
+    _insert(connection, schema.warnings, warnings)
 
 
 def _fill(connection: Connection, bank: Bank) -> None:
@@ -38,26 +61,20 @@ def _fill(connection: Connection, bank: Bank) -> None:
         schema.header.insert(),
         {"name": bank.name, "rate_hz": bank.rate_hz, "channels": bank.samples.shape[1]},
     )
-    for number, first in enumerate(range(0, len(bank.samples), schema.CHUNK_FRAMES)):
-        pcm = bank.samples[first : first + schema.CHUNK_FRAMES].astype("<i2").tobytes()
-        connection.execute(schema.sound.insert(), {"id": number, "pcm": pcm})
-    _insert(connection, schema.takes, [_take_row(take) for take in bank.takes])
-    marks = [
-        {"take": number, "rpm": rpm, "angle_deg": angle_deg}
-        for number, take in enumerate(bank.takes)
-        for rpm, angle_deg in (take.dial.marks if take.dial else ())
-    ]
-    _insert(connection, schema.dial_marks, marks)
-    _insert(connection, schema.groups, [asdict(group) for group in bank.groups])
-    names = bank.cycles.dtype.names or ()
-    _insert(connection, schema.cycles, [dict(zip(names, row, strict=True)) for row in bank.cycles.tolist()])
+    connection.execute(schema.engine.insert(), _plain_fields(schema.engine, bank.engine))
+    _insert(connection, schema.firings, ({"angle_deg": deg} for deg in bank.engine.firing_deg))
+    _insert(connection, schema.sound, _sound_rows(bank), at_once=1)
+    _insert_takes(connection, bank.takes)
+    _insert(connection, schema.groups, map(asdict, bank.groups))
+    names = CYCLE.names or ()
+    _insert(connection, schema.cycles, (dict(zip(names, row.item(), strict=True)) for row in bank.cycles))
 
 
 def save_bank(bank: Bank, path: Path) -> None:
     """Write a new file beside `path`, which then takes its place: there is never half a bank."""
     with replacing(path) as draft:
         try:
-            with schema.transaction(draft) as connection:
+            with schema.transaction(draft, draft=True) as connection:
                 _fill(connection, bank)
         except OperationalError as error:
             raise OSError(str(error.orig)) from error

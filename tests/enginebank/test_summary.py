@@ -2,7 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from enginebank.summary import facts, missing, summary
+from enginebank.coverage import missing
+from enginebank.summary import facts, summary
 from takeio.reading import DialPicture
 from tests.synthetic.driving import course
 from tests.synthetic.take import Simulation
@@ -22,8 +23,7 @@ def test_what_a_take_lacks_is_named():
     dial = DialPicture(b"", ((0, 140), (8000, 400)))
     idle, overrun, top = missing(replace(bank, takes=(replace(bank.takes[0], dial=dial),)))
     assert idle.startswith("no steady idle")
-    assert overrun.startswith("nothing with the throttle shut from 1")
-    assert " to 30" in overrun
+    assert overrun.startswith("nothing with the throttle shut below 30")
     assert top.startswith(("nothing above 3950", "nothing above 4000"))
 
 

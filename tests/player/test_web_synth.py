@@ -26,7 +26,7 @@ writeFileSync("played.f32", Buffer.concat(played));
 
 @pytest.mark.parametrize(("channels", "rate_hz", "seed"), [(1, 48_000, 1), (2, 44_100, -77)])
 def test_the_browser_makes_the_same_samples_as_python(tmp_path, bank, channels, rate_hz, seed):
-    bank = replace(bank, samples=np.column_stack([bank.samples, -bank.samples // 2])[:, :channels])
+    bank = replace(bank, samples=np.column_stack([bank.samples[:], -bank.samples[:] // 2])[:, :channels])
     blocks = [(3401.3 - 3500 * np.cos(n / 60 + 0.5), 0.5 + 0.6 * np.sin(n / 11)) for n in range(400)]
     job = {"data": describe_for_web(bank), "rate": rate_hz, "seed": seed, "blocks": blocks}
     (tmp_path / "job.json").write_text(json.dumps(job))

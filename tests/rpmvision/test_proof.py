@@ -63,7 +63,7 @@ def test_nothing_is_drawn_where_the_dial_is_out_of_sight(proved):
 
 def test_it_has_the_takes_length_and_its_sound_in_step(proved):
     assert len(proved[3]) == pytest.approx(30 * TAKE.drive.duration_s, abs=1)
-    own, copied = (read_sound(open_video([path]), RATE_HZ).samples[: 4 * RATE_HZ, 0] for path in proved[:2])
+    own, copied = (read_sound(open_video([path]), RATE_HZ).sound.between(0, 4)[:, 0] for path in proved[:2])
     likeness = correlate(copied, own) / np.linalg.norm(own) / np.linalg.norm(copied)
     assert likeness.max() > 0.95
     assert likeness.argmax() == pytest.approx(len(own) - 1, abs=0.005 * RATE_HZ)

@@ -2,20 +2,22 @@ import numpy as np
 import pytest
 
 from samplebank.bank import Track
-from samplebank.labelling.cycles import mark_cycles
+from samplebank.labelling.cycles import cut_roughly, find_turns, mark_cycles
 from samplebank.labelling.groups import find_groups
-from tests.synthetic.motor import FOUR, RATE_HZ, TWIN, V8, as_sound
+from tests.synthetic.motor import FOUR, RATE_HZ, TWELVE, TWIN, V8, as_sound
 from tests.synthetic.take import Simulation
 
 
-@pytest.mark.parametrize("motor", [V8, FOUR, TWIN], ids=["V8", "four", "twin"])
+@pytest.mark.parametrize("motor", [V8, FOUR, TWIN, TWELVE], ids=["V8", "four", "twin", "V12"])
 def test_cycles_of_like_speed_start_at_one_crank_angle_though_the_track_drifts(motor):
     simulation = Simulation(motor)
     drive = simulation.drive
     track = Track(
         0.02, 1.003 * drive.rpm_at(np.arange(0, drive.duration_s, 0.02))
     )  # a whole cycle over the take
-    cycles = mark_cycles(as_sound(simulation.engine), track, find_groups(track, 1), RATE_HZ)
+    groups = find_groups(track, 1)
+    rough = cut_roughly(as_sound(simulation.engine), track, groups)
+    cycles = mark_cycles(rough, find_turns(rough)[0], groups, RATE_HZ)
     assert len(cycles) > 0.97 * drive.cycles_at(drive.duration_s)
     # By speed, neighbours come from the pull and from the overrun, seconds apart.
     angles = drive.cycles_at(cycles["time_s"][np.argsort(cycles["length"])])

@@ -50,6 +50,6 @@ def test_the_index_finds_what_a_plain_search_does(spans, wanted):
     assert set(index.touching("accelerate", low, high)) == {
         g for g in own if g.low_rpm <= high and g.high_rpm >= low
     }
-    gaps = index.gaps("accelerate", low, high)
+    gaps = index.gaps(low, high)
     for rpm in np.arange(low + 0.5, high):
-        assert any(a < rpm < b for a, b in gaps) != any(g.low_rpm < rpm < g.high_rpm for g in own)
+        assert any(a < rpm < b for a, b in gaps) != any(g.low_rpm < rpm < g.high_rpm for g in groups)

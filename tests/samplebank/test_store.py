@@ -16,14 +16,18 @@ from takeio.reading import DialPicture
 
 
 def test_a_bank_comes_back_whole_from_one_file_with_an_odd_name(tmp_path, bank):
-    take = replace(bank.takes[0], dial=DialPicture(b"picture", ((0.0, 140.0), (7000.0, 380.0))))
-    stereo = np.column_stack([bank.samples, bank.samples // 2])
+    take = replace(
+        bank.takes[0], dial=DialPicture(b"picture", ((0.0, 140.0), (7000.0, 380.0))), warnings=("a", "b")
+    )
+    stereo = np.column_stack([bank.samples[:], bank.samples[:] // 2])
     saved = replace(bank, name="Škoda'; --", samples=stereo, takes=(take,))
     save_bank(saved, path := tmp_path / "100% #1 车.bank")
     loaded = load_bank(path)
     assert list(tmp_path.iterdir()) == [path]
     assert (loaded.name, loaded.rate_hz, loaded.groups) == (saved.name, saved.rate_hz, saved.groups)
-    assert np.array_equal(loaded.samples, stereo)
+    assert np.array_equal(loaded.samples[:], stereo)
+    assert loaded.engine == saved.engine
+    assert take.left_out
     assert np.array_equal(loaded.cycles, saved.cycles)
     assert vars(loaded.takes[0]) | {"track": None} == vars(take) | {"track": None}
     np.testing.assert_allclose(loaded.takes[0].track.rpm, take.track.rpm, rtol=1e-6)
@@ -50,6 +54,11 @@ def test_other_programs_can_tell_a_bank(bank_file):
         ('UPDATE cycles SET "group" = 999', "a cycle is wrong"),
         ("UPDATE groups SET load = 'much'", "load in groups"),
         ("UPDATE bank SET channels = 1000000000", "format is wrong"),
+        ("UPDATE sound SET pcm = zeroblob(length(pcm)) WHERE id = 1", "does not match its checksum"),
+        ("UPDATE engine SET cylinders = 7", "its engine is wrong"),
+        ("DELETE FROM engine", "engine must have one row"),
+        ("UPDATE left_out SET reason = 'rain'", "a reason is wrong"),
+        ("UPDATE takes SET track_rpm = zeroblob(400)", "a track is wrong"),
         ("UPDATE sound SET pcm = 99999999999", "pcm in sound"),
         (
             "DROP TABLE sound; CREATE VIEW sound AS WITH RECURSIVE n(id) AS "

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from samplebank.labelling.track import best_path
-from takeio.errors import EngineBankError
+from samplebank.labelling.tracking.guided import NotFollowedError
+from samplebank.labelling.tracking.refining import best_path
 from tests.synthetic.driving import course
 from tests.synthetic.motor import FOUR, RATE_HZ, SIX, TWIN, V8, engine_sound
 from tests.synthetic.take import Simulation
@@ -58,7 +58,7 @@ def test_a_sound_that_does_not_follow_the_needle_is_refused(simulation, kind):
         samples += sum(0.1 / k * np.sin(2 * np.pi * 57 * k * time_s) for k in range(1, 12))
     if kind == "another drive":
         samples += engine_sound(V8, course(850, (4, 850), (3, 4000), (3, 4000), (5, 850)))
-    with pytest.raises(EngineBankError, match="no engine that follows the needle"):
+    with pytest.raises(NotFollowedError):
         simulation.bank(samples)
 
 

@@ -31,7 +31,7 @@ class Course:
         return np.interp(time_s, self.time_s, np.r_[0, np.cumsum(steps)])
 
 
-def course(start_rpm, *legs, waver=0.002):
+def course(start_rpm, *legs, waver=0.002, smoothing_s=0.06):
     """Each leg is (seconds, RPM at its end). `waver` is how unsteady the speed is, as a share of it."""
     rpm, load, stretches, now_s, now_rpm = [], [], [], 0.0, start_rpm
     for seconds, end_rpm in legs:
@@ -43,7 +43,7 @@ def course(start_rpm, *legs, waver=0.002):
         load.append(np.full(len(done), LOADS[kind]))
         stretches.append((kind, now_s, now_s + seconds))
         now_s, now_rpm = now_s + seconds, end_rpm
-    rpm = gaussian_filter1d(np.concatenate(rpm), 0.06 / TICK_S, mode="nearest")
+    rpm = gaussian_filter1d(np.concatenate(rpm), smoothing_s / TICK_S, mode="nearest")
     time_s = np.arange(len(rpm)) * TICK_S
     rpm *= 1 + waver * (np.sin(2.3 * time_s) + 0.6 * np.sin(5.1 * time_s + 1))
     return Course(time_s, rpm, gaussian_filter1d(np.concatenate(load), 0.03 / TICK_S), stretches)
@@ -52,3 +52,12 @@ def course(start_rpm, *legs, waver=0.002):
 def one_pull(idle_rpm=850, top_rpm=6000):
     """The shortest drive that makes a whole bank."""
     return course(idle_rpm, (2, idle_rpm), (5, top_rpm), (4.5, idle_rpm), (1.5, idle_rpm))
+
+
+def through_the_gears(idle_rpm=850, top_rpm=6000):
+    """Two pulls with a change between them, the limiter, a coast and a blip."""
+    drop_rpm, blip_rpm = 0.62 * top_rpm, 0.5 * top_rpm
+    limiter = [(0.06, 0.96 * top_rpm), (0.06, top_rpm)] * 8
+    pulls = (1.5, idle_rpm), (3, top_rpm), (0.3, drop_rpm), (2.5, top_rpm)
+    ending = (4, idle_rpm), (1, idle_rpm), (0.5, blip_rpm), (1.3, idle_rpm), (1, idle_rpm)
+    return course(idle_rpm, *pulls, *limiter, *ending, smoothing_s=0.025)

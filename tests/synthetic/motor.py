@@ -18,17 +18,28 @@ class Motor:
     boom_hz: float = 140
     bark_hz: float = 620
     lope: float = 0.06  # how unevenly it fires at idle
+    strokes: int = 4  # a two-stroke's firings list each cylinder twice
+
+    @property
+    def cylinders(self):
+        return len(self.firings) * self.strokes // 4
 
 
 def even(cylinders):
     return tuple((720 * number / cylinders, 0) for number in range(cylinders))
 
 
+SINGLE = Motor(even(1), (1.3,), 110, 520)
+TWO_STROKE = Motor(even(2), (1.0,), 190, 900, strokes=2)
+TRIPLE = Motor(even(3), (1.9,), 150, 700)
 FOUR = Motor(even(4))
+FIVE = Motor(even(5), (2.9,), 125, 560)
 SIX = Motor(even(6), (3.1,), 120, 800)
 TWIN = Motor(((0, 0), (270, 1)), (1.1, 1.5), 95, 480)
 # Cross-plane, with the odd cylinders on one side. Each side's uneven beat is the burble.
 V8 = Motor(tuple((90 * n, c % 2) for n, c in enumerate((1, 8, 7, 2, 6, 5, 4, 3))), (3.3, 2.7), 105, 430, 0.14)
+TEN = Motor(tuple((72 * n, n % 2) for n in range(10)), (2.2, 2.5), 160, 900)
+TWELVE = Motor(tuple((60 * n, n % 2) for n in range(12)), (3.0, 3.2), 130, 750)
 
 
 def _filtered(samples, kind, hertz, order=2):
@@ -60,8 +71,8 @@ def _pulses(motor, drive, count, rng):
     """[side, sample]: the pressure of each blow-down as it leaves its header."""
     build = np.random.default_rng(len(motor.firings))  # a motor's own flaws are the same in every take
     cycles, sides = drive.cycles_at(drive.time_s), np.zeros((len(motor.pipes_m), count + RATE_HZ))
-    for degrees, side in motor.firings:
-        header_s, health = build.uniform(0, 0.25) / GAS_M_PER_S, build.normal(1, 0.09)
+    flaws = [(build.uniform(0, 0.25) / GAS_M_PER_S, build.normal(1, 0.09)) for _ in range(motor.cylinders)]
+    for (degrees, side), (header_s, health) in zip(motor.firings, flaws * 2, strict=False):
         fired_s = np.interp(np.arange(degrees / 720, cycles[-1], 1), cycles, drive.time_s)
         rpm, load = drive.rpm_at(fired_s), drive.load_at(fired_s)
         unevenness = 0.04 + motor.lope * (800 / rpm) + 0.12 * (1 - load) ** 4

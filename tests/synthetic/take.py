@@ -8,8 +8,11 @@ import soundfile
 import soxr
 from scipy.ndimage import gaussian_filter1d
 
+from samplebank.labelling.angle import ANALYSIS_RATE_HZ
+from samplebank.labelling.banking import new_bank, with_take
+from samplebank.labelling.layout import Given
 from samplebank.labelling.sync import Sync
-from samplebank.labelling.take import label_take
+from samplebank.labelling.take import follow_reading, label_take
 from takeio.reading import Reading
 from tests.synthetic.camera import Phone
 from tests.synthetic.dashboard import SPEEDOMETER, TACHOMETER, Gauge, draw_panel, with_needles
@@ -32,6 +35,7 @@ class Simulation:
     lead_s: float = 1.25  # the recorder starts this long before the camera
     drift_ppm: float = 40
     snr_db: float = 35
+    luck: int = 0  # of each firing, and of the road's noise
 
     @property
     def frame_times(self):
@@ -51,12 +55,12 @@ class Simulation:
 
     @cached_property
     def engine(self):
-        return engine_sound(self.motor, self.drive)
+        return engine_sound(self.motor, self.drive, self.luck)
 
     def recorded(self):
         """The recorder's samples, on its own clock."""
         samples = soxr.resample(
-            with_noise(self.engine, self.snr_db), RATE_HZ, RATE_HZ * (1 + self.drift_ppm / 1e6)
+            with_noise(self.engine, self.snr_db, self.luck), RATE_HZ, RATE_HZ * (1 + self.drift_ppm / 1e6)
         )
         lead = round(self.lead_s * RATE_HZ)
         before = 1e-4 * np.random.default_rng(1).standard_normal(max(lead, 0))
@@ -83,11 +87,32 @@ class Simulation:
         soundfile.write(path, self.recorded(), RATE_HZ)
         return path
 
-    def bank(self, samples=None, reading=None, load=1.0):
+    def bank(self, samples=None, reading=None, load=1.0, *, joining=None, **given):
         """A bank made without files: from the true sync and, unless given, a faultless reading."""
         sound = as_sound(self.recorded() if samples is None else samples)
-        sync = Sync(self.lead_s, self.drift_ppm)
-        return label_take(sound, reading or self.reading(), sync, name="car", source="recorder", load=load)
+        mono, sync = sound.mono(ANALYSIS_RATE_HZ), Sync(self.lead_s, self.drift_ppm, exact=True)
+        tracked = follow_reading(mono, reading or self.reading(), sync, "recorder", "needle")
+        labelled = label_take(mono, tracked, load)
+        if joining:
+            return with_take(joining, sound, mono, labelled, Given(**given))
+        return new_bank(sound, mono, labelled, "car", Given(**given))
+
+    def log(self, step_s=0.25, lead_s=6.0, throttle=True):
+        """A slow, late OBD log that starts `lead_s` before the drive. Its throttle runs from 12% to 88%."""
+        gaps_s = np.random.default_rng(0).uniform(
+            0.6, 1.4, int(2 * (self.drive.duration_s + lead_s) / step_s)
+        )
+        time_s = np.r_[0, np.cumsum(gaps_s * step_s)]
+        time_s = time_s[time_s < self.drive.duration_s + lead_s]
+        rpm, load = (at(time_s - lead_s - 0.1) for at in (self.drive.rpm_at, self.drive.load_at))
+        return Reading(time_s, rpm, np.ones(len(rpm)), throttle=0.12 + 0.76 * load if throttle else None)
+
+    def write_log(self, path, **options):
+        log = self.log(**options)
+        columns = [log.time_s, log.rpm, *([] if log.throttle is None else [100 * log.throttle])]
+        header = ",".join(["Time (s)", "Engine RPM", "Throttle (%)"][: len(columns)])
+        np.savetxt(path, np.column_stack(columns), "%.2f", ",", header=header, comments="")
+        return path
 
     def track_error(self, time_s, rpm):
         """The share by which a track is off at each step within the drive; NaN where it has no value."""

@@ -28,7 +28,7 @@ def tone(rate_hz):
 def test_sound_is_known_by_content_and_comes_at_the_wanted_rate(tmp_path, kind, subtype, rate_hz):
     soundfile.write(path := tmp_path / "100%d ünd.mp4", tone(rate_hz), rate_hz, subtype, format=kind)
     assert not identify(path).has_picture
-    assert read_sound(path, RATE_HZ).samples[4000:40_000, 0] == pytest.approx(
+    assert read_sound(path, RATE_HZ).sound.samples[4000:40_000][:, 0] == pytest.approx(
         tone(RATE_HZ)[4000:40_000], abs=0.02
     )
 
@@ -40,7 +40,9 @@ def test_sound_is_known_by_content_and_comes_at_the_wanted_rate(tmp_path, kind, 
 )
 def test_channels_are_tidied(tmp_path, gains, kept):
     soundfile.write(path := tmp_path / "a.wav", np.outer(tone(RATE_HZ), gains) + 0.1, RATE_HZ, "FLOAT")
-    np.testing.assert_allclose(read_sound(path, RATE_HZ).samples, np.outer(tone(RATE_HZ), kept), atol=1e-4)
+    np.testing.assert_allclose(
+        read_sound(path, RATE_HZ).sound.samples[:], np.outer(tone(RATE_HZ), kept), atol=1e-4
+    )
 
 
 def test_a_photograph_is_not_a_video(tmp_path):

@@ -26,7 +26,7 @@ def click(at_s, length_s):
 
 
 def heard_s(source):
-    return np.abs(read_sound(source, RATE_HZ).samples).argmax() / RATE_HZ
+    return np.abs(read_sound(source, RATE_HZ).sound.samples[:]).argmax() / RATE_HZ
 
 
 def times(*paths):

@@ -9,6 +9,7 @@ from takeio.arrays import Array
 
 LAGS_S = (-0.2, 0.55)  # below 0 where the sync was a little off
 USUAL_LAG_S = 0.15
+LONGEST_GAP_S = 2.5  # in a reading, that the sound alone is trusted to bridge
 _MOST_FRAMES = 2000
 _USUAL_MISS = 0.005
 

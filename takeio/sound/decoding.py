@@ -1,40 +1,54 @@
-"""Sound from a recorder's file or from a video."""
+"""Decoding a sound piece by piece, within the limits."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import av
 import numpy as np
-import soxr
 from av.container import InputContainer
 
-from takeio.arrays import Array
 from takeio.errors import FileError
 from takeio.media import clock_start_s, open_media, picture_stream, sound_stream
-from takeio.video.opening import Chapter, Video
+from takeio.sound.samples import Sound
+from takeio.video.opening import LONGEST_S, Chapter, Video
 
-_SILENT = 1e-5  # RMS, below the noise of 16 bits
-_DEAD_CHANNEL = 0.01  # of the loudest channel's RMS
-_ANTIPHASE = -0.5  # correlation between the two channels
+_MOST_CHANNELS = 32
+_LOWEST_RATE_HZ = 8000
+_TOO_LONG = "its sound runs for over 4 hours, which is the limit. Trim it to the part that you need."
+_ROUNDING_S = 1.0  # a codec's padding does not take a sound past the limit
 _GAP_S = 0.05  # timestamps that jump by more mean lost packets; less is rounding
 _LONGEST_GAP_S = 600.0
 
 
-@dataclass(frozen=True, eq=False)
-class Sound:
-    samples: Array  # float32 [frame, channel]
-    rate_hz: int
+def _stream(path: Path, container: InputContainer) -> av.AudioStream:
+    if stream := sound_stream(container):
+        return stream
+    raise FileError(path, "it has no sound. Add a recording of the engine, made during the same drive.")
 
-    @property
-    def duration_s(self) -> float:
-        return len(self.samples) / self.rate_hz
 
-    def mono(self, rate_hz: int) -> "Sound":
-        """The mean of the channels at another rate, for analysis."""
-        mixed = self.samples.mean(axis=1, keepdims=True)
-        return Sound(soxr.resample(mixed, self.rate_hz, rate_hz), rate_hz)
+def check_limits(path: Path) -> None:
+    """From the header alone."""
+    with open_media(path) as container:
+        stream = _stream(path, container)
+        length_s = float((stream.duration or 0) * (stream.time_base or 0))
+        if (length_s or (container.duration or 0) / av.time_base) > LONGEST_S + _ROUNDING_S:
+            raise FileError(path, _TOO_LONG)
+        if stream.channels > _MOST_CHANNELS:
+            raise FileError(
+                path,
+                f"it has {stream.channels} channels, and the limit is {_MOST_CHANNELS}. "
+                "Save the one or two that hold the engine.",
+            )
+        if 0 < stream.rate < _LOWEST_RATE_HZ:
+            raise FileError(
+                path, f"its sample rate is {stream.rate} Hz. Record at {_LOWEST_RATE_HZ} Hz or more."
+            )
+
+
+def may_pass_full_scale(path: Path) -> bool:
+    with open_media(path) as container:
+        return _stream(path, container).codec_context.name.startswith("pcm_f")
 
 
 def _decoded(container: InputContainer, stream: av.AudioStream) -> Iterator[av.AudioFrame]:
@@ -52,11 +66,7 @@ def _decoded(container: InputContainer, stream: av.AudioStream) -> Iterator[av.A
 def _timed_frames(path: Path, at_s: float) -> Iterator[tuple[float | None, av.AudioFrame]]:
     """Each frame with its time, if the file begins at `at_s`. A video begins with its first picture."""
     with open_media(path) as container:
-        stream = sound_stream(container)
-        if stream is None:
-            raise FileError(
-                path, "it has no sound. Add a recording of the engine, made during the same drive."
-            )
+        stream = _stream(path, container)
         start_s = clock_start_s(container) if picture_stream(container) else None
         for frame in _decoded(container, stream):
             if frame.time is None:
@@ -87,6 +97,8 @@ def sound_blocks(source: Path | Video) -> Iterator[Sound]:
                 piece = np.pad(piece, ((late, 0), (0, 0)))
             if part is not parts[-1]:  # an encoder's padding must not push the next chapter back
                 piece = piece[: max(round(part.end_s * rate_hz) - count, 0)]
+            if count > (LONGEST_S + _ROUNDING_S) * rate_hz:  # its header gave no length, or a wrong one
+                raise FileError(part.path, _TOO_LONG)
             if len(piece):
                 placed, count = True, count + len(piece)
                 yield Sound(piece, rate_hz)
@@ -94,30 +106,3 @@ def sound_blocks(source: Path | Video) -> Iterator[Sound]:
         raise FileError(
             parts[0].path, "none of its sound can be decoded. Copy the original from the recorder again."
         )
-
-
-def _tidy(samples: Array) -> Array:
-    """Keep the two loudest channels that are alive, without DC, in phase with each other."""
-    samples = np.nan_to_num(samples, copy=False, posinf=0, neginf=0)
-    samples -= samples.mean(axis=0, dtype=np.float64).astype(np.float32)
-    level = np.sqrt(np.einsum("ij,ij->j", samples, samples, dtype=np.float64))
-    kept = sorted(c for c in np.argsort(-level)[:2] if level[c] >= _DEAD_CHANNEL * level.max())
-    samples = np.ascontiguousarray(samples[:, kept])
-    if len(kept) == 2 and samples[:, 0] @ samples[:, 1] < _ANTIPHASE * level[kept].prod():
-        samples[:, 1] *= -1
-    return samples
-
-
-def read_sound(source: Path | Video, rate_hz: int) -> Sound:
-    """Read a sound file, or a video's sound track, at the given rate and in one channel or two."""
-    blocks = list(sound_blocks(source))
-    samples, file_rate_hz = np.concatenate([block.samples for block in blocks]), blocks[0].rate_hz
-    del blocks
-    samples = _tidy(samples)
-    if file_rate_hz != rate_hz:
-        samples = soxr.resample(samples, file_rate_hz, rate_hz)
-    return Sound(samples, rate_hz)
-
-
-def is_silent(sound: Sound) -> bool:
-    return bool(np.linalg.norm(sound.samples) <= _SILENT * np.sqrt(sound.samples.size))

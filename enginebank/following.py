@@ -1,0 +1,159 @@
+"""From a take's files to its track, by the best that they offer: the needle, else a log, else the ear."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from enginebank.takefiles import TakeFiles
+from samplebank.bank import RATE_HZ, RpmSource, SoundSource
+from samplebank.labelling.angle import ANALYSIS_RATE_HZ
+from samplebank.labelling.layout import Given
+from samplebank.labelling.sync import Sync, sync_by_orders, sync_by_sound
+from samplebank.labelling.take import Tracked, follow_by_ear, follow_reading, warned
+from samplebank.labelling.tracking.guided import SHORTEST_TAKE_S, NotFollowedError
+from takeio.errors import FileError
+from takeio.media import identify
+from takeio.progress import Progress
+from takeio.reading import Reading
+from takeio.sound import Sound, read_sound
+from takeio.video import Video
+
+_OPENING, _SYNCING = "Opening the sound", "Lining the files up"
+_UNMATCHED = (
+    "the recording does not match the video's own sound, so they were lined up by the engine's orders. "
+    "Check that both are of one drive."
+)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says of a take."""
+
+    engine: Given
+    offset_s: float | None
+    dial: Path | None
+    features: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Heard:
+    sound: Sound
+    mono: Sound  # for analysis
+    warnings: tuple[str, ...]
+
+
+def check_hints(files: TakeFiles, hints: Hints) -> None:
+    path = files.heard_path
+    if not files.video and not files.log and not hints.engine.cylinders:
+        raise FileError(
+            path,
+            "this is sound only. Add the video of the tachometer or a log, or go by ear with --cylinders.",
+        )
+    if hints.offset_s is not None and not files.log and not (files.video and files.has_recorder):
+        raise FileError(path, "one file needs no offset. Add the file to line it up with, or drop --offset.")
+    if not files.video and (hints.dial or hints.features):
+        raise FileError(path, "--dial and --features are for a video. Add the video, or drop them.")
+
+
+def hear(files: TakeFiles, progress: Progress) -> Heard:
+    progress(_OPENING, 0)
+    recording = read_sound(files.heard, RATE_HZ)
+    sound, path = recording.sound, files.heard_path
+    if sound.duration_s < SHORTEST_TAKE_S:
+        raise FileError(path, f"it is only {sound.duration_s:.1f} s long. Record ten seconds or more.")
+    if recording.silent:
+        raise FileError(
+            path, "its sound is silent. Check the microphone, and give a recording of the engine."
+        )
+    clipping = (
+        f"the sound is clipped in {max(100 * recording.clipped_share, 0.01):.2f}% of its samples, and the "
+        "bank will have that distortion. Record again with the loudest revs near -12 dB."
+    )
+    mono = sound.mono(ANALYSIS_RATE_HZ)
+    progress(_OPENING, 1)
+    return Heard(sound, mono, (clipping,) if recording.clipped_share else ())
+
+
+def _sound_source(files: TakeFiles) -> SoundSource:
+    return "recorder" if files.has_recorder else "video"
+
+
+def _follow(
+    files: TakeFiles, mono: Sound, shown: Path, reading: Reading, sync: Sync | None, progress: Progress
+) -> Tracked:
+    """Follow the reading of the file `shown`, lined up by the orders unless `sync` is known."""
+    source: RpmSource = "log" if files.log and shown == files.log.path else "needle"
+    progress(_SYNCING, 0.5)
+    found = sync or sync_by_orders(mono, reading)
+    progress(_SYNCING, 1)
+    try:
+        if found is None:
+            raise NotFollowedError
+        return follow_reading(mono, reading, found, _sound_source(files), source, progress)
+    except NotFollowedError:
+        if sync and sync.exact:
+            problem = (
+                "no engine that follows the needle can be heard in it. Record with the microphone near the "
+                "engine and out of the wind, and check the reading with: enginebank read --proof"
+            )
+        else:
+            problem = (
+                f"no engine in it follows the {'needle' if source == 'needle' else 'engine speed'} in "
+                f"{shown.name}: it has no engine in it, or is of another drive. Give files of one drive; "
+                f"if these are, {'check' if sync else 'line them up with'} --offset."
+            )
+            if source == "needle":
+                problem += (
+                    " Of a video in slow motion, give the original: a shared copy has the speed baked in."
+                )
+        raise FileError(files.heard_path, problem) from None
+
+
+def _camera_sound(video: Video) -> Sound | None:
+    if not identify(video.path).has_sound:
+        return None
+    recording = read_sound(video, ANALYSIS_RATE_HZ)
+    return None if recording.silent else recording.sound.mono(ANALYSIS_RATE_HZ)
+
+
+def _follow_needle(
+    files: TakeFiles, video: Video, mono: Sound, hints: Hints, progress: Progress
+) -> Tracked | None:
+    """None if there is no needle to read, and something else can stand in."""
+    from rpmvision import NoNeedleError, read_video  # sound with a log needs no OpenCV
+
+    try:
+        reading = read_video(video, dial=hints.dial, features=hints.features, progress=progress)
+    except NoNeedleError:
+        if hints.dial or not (files.log or hints.engine.cylinders):
+            raise
+        return None
+    if not files.has_recorder:
+        return _follow(files, mono, video.path, reading, Sync(0.0, exact=True), progress)
+    if hints.offset_s is not None:
+        return _follow(files, mono, video.path, reading, Sync(hints.offset_s), progress)
+    progress(_SYNCING, 0)
+    camera = _camera_sound(video)
+    sync = sync_by_sound(mono, camera) if camera else None
+    tracked = _follow(files, mono, video.path, reading, sync, progress)
+    return warned(tracked, _UNMATCHED) if camera and not sync else tracked
+
+
+def follow(files: TakeFiles, mono: Sound, hints: Hints, progress: Progress) -> Tracked:
+    by_needle = files.video and _follow_needle(files, files.video, mono, hints, progress)
+    if files.log:
+        for_log = hints.offset_s is not None and not (files.video and files.has_recorder)
+        sync = Sync(hints.offset_s or 0.0) if for_log else None
+        tracked = _follow(files, mono, files.log.path, files.log.reading, sync, progress)
+        if by_needle:
+            return replace(by_needle, throttle=tracked.throttle)
+    elif by_needle:
+        return by_needle
+    else:
+        cylinders, strokes = hints.engine.cylinders or 0, hints.engine.strokes or 4
+        tracked = follow_by_ear(mono, cylinders, strokes, _sound_source(files), progress)
+    if not files.video:
+        return tracked
+    instead = "the log was used" if files.log else "the engine was tracked by ear"
+    return warned(
+        tracked, f"no needle could be read in the video, so {instead}. If it shows one, try --dial."
+    )

@@ -1,0 +1,57 @@
+"""The files of one take, each known by its content."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from takeio.errors import FileError
+from takeio.files import first_bytes
+from takeio.logs import read_log
+from takeio.media import identify
+from takeio.progress import Progress
+from takeio.reading import Reading
+from takeio.sound import check_limits
+from takeio.text import is_text
+from takeio.video import Video, open_video
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    path: Path
+    reading: Reading
+
+
+@dataclass(frozen=True, eq=False)
+class TakeFiles:
+    heard: Path | Video  # the recorder's file, or else the video
+    video: Video | None
+    log: Log | None
+
+    @property
+    def has_recorder(self) -> bool:
+        return isinstance(self.heard, Path)
+
+    @property
+    def heard_path(self) -> Path:
+        return self.heard if isinstance(self.heard, Path) else self.heard.path
+
+
+def sort_files(paths: list[Path], progress: Progress) -> TakeFiles:
+    """What is past a limit is refused here, before any long work."""
+    texts = [path for path in paths if is_text(first_bytes(path, 512))]
+    media = [identify(path) for path in paths if path not in texts]
+    videos, sounds = (
+        [file.path for file in media if file.has_picture == picture] for picture in (True, False)
+    )
+    if len(sounds) > 1:
+        raise FileError(
+            sounds[1], "this is a second sound file. Give one take at a time, the next with --add."
+        )
+    video = open_video(videos) if videos else None
+    for path in sounds or videos:
+        check_limits(path)
+    logs = [Log(path, read_log(path, progress)) for path in texts]
+    if len(logs) > 1:
+        raise FileError(texts[1], "this is a second log. Give one take at a time, the next with --add.")
+    if (heard := sounds[0] if sounds else video) is None:
+        raise FileError(texts[0], "this is a log, with no sound. Add the recording of the engine.")
+    return TakeFiles(heard, video, logs[0] if logs else None)

@@ -1,0 +1,123 @@
+"""From a labelled take to a bank: a new one, or an old one and the take together."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from samplebank.bank import Bank, Engine, Take, cycle_extent
+from samplebank.labelling.angle import ANALYSIS_RATE_HZ
+from samplebank.labelling.comparing import Comparison, compare
+from samplebank.labelling.cycles import cut_roughly, find_turns, mark_cycles
+from samplebank.labelling.layout import Given, guess_engine
+from samplebank.labelling.profile import joined, profile_of
+from samplebank.labelling.repeats import repeated_take
+from samplebank.labelling.take import Labelled, warned
+from takeio.arrays import Array
+from takeio.errors import EngineBankError
+from takeio.sound import Sound
+from takeio.sound.samples import BLOCK_FRAMES, resampled
+from takeio.spool import Spool
+
+_FULL_SCALE = 32768
+_PEAK = 0.8 * _FULL_SCALE  # interpolation overshoots a little
+_SAME_ENGINE = 0.68
+_ANOTHER_ENGINE = (
+    "it sounds like another engine than the bank's, or was recorded from another place, so the two will "
+    "not blend well. Give each engine and each microphone a bank of its own."
+)
+
+
+def _cut(sound: Sound, cycles: Array) -> tuple[list[tuple[int, int]], Array]:
+    """The stretches of frames that cycles need, and the cycles with their places in those alone."""
+    first, stop = cycle_extent(cycles)
+    whole = (first >= 0) & (stop <= len(sound.samples))
+    cycles, first, stop = cycles[whole], first[whole], np.maximum.accumulate(stop[whole])
+    begins = np.r_[True, first[1:] > stop[:-1]]
+    starts, ends = first[begins], stop[np.r_[begins[1:], True]]
+    cycles["start"] -= np.cumsum(starts - np.r_[0, ends[:-1]])[np.cumsum(begins) - 1]
+    return list(zip(starts.tolist(), ends.tolist(), strict=True)), cycles
+
+
+def _blocks(sound: Sound, stretches: list[tuple[int, int]]) -> Iterator[Array]:
+    for start, end in stretches:
+        for at in range(start, end, BLOCK_FRAMES):
+            yield sound.samples[at : min(at + BLOCK_FRAMES, end)]
+
+
+def _peak(sound: Sound, stretches: list[tuple[int, int]]) -> float:
+    return max(float(np.abs(block).max()) for block in _blocks(sound, stretches))
+
+
+def _louder(take: Take, gain: float) -> Take:
+    return replace(take, gain_db=take.gain_db + 20 * math.log10(abs(gain)))
+
+
+def new_bank(sound: Sound, mono: Sound, labelled: Labelled, name: str, given: Given) -> Bank:
+    rough = cut_roughly(mono, labelled.take.track, labelled.groups)
+    turns, profile = find_turns(rough)
+    stretches, cycles = _cut(sound, mark_cycles(rough, turns, labelled.groups, sound.rate_hz))
+    samples, gain = Spool(sound.samples.shape[1], np.int16), _PEAK / _peak(sound, stretches)
+    for block in _blocks(sound, stretches):
+        samples.append(np.rint(block * gain))
+    take = _louder(labelled.take, gain / _FULL_SCALE)
+    return Bank(name, sound.rate_hz, samples, cycles, labelled.groups, (take,), guess_engine(profile, given))
+
+
+def still_given(given: Given, engine: Engine) -> Given:
+    """What was said of a bank's engine holds until something else is said."""
+    return Given(
+        given.cylinders or (None if engine.cylinders_guessed else engine.cylinders),
+        given.strokes or (None if engine.strokes_guessed else engine.strokes),
+    )
+
+
+def _is_another(comparison: Comparison, heard: Engine, known: Engine) -> bool:
+    if comparison.likeness is None:
+        return len(heard.firing_deg) != len(known.firing_deg)
+    return comparison.likeness < _SAME_ENGINE
+
+
+def _appended(bank: Bank, sound: Sound, labelled: Labelled, cycles: Array, gain: float) -> Bank:
+    stretches, cycles = _cut(sound, cycles)
+    room = min(1.0, _PEAK / abs(gain * _peak(sound, stretches)))  # a louder take turns the whole bank down
+    samples = Spool(max(bank.samples.shape[1], sound.samples.shape[1]), np.int16)
+    for block in Sound(bank.samples, bank.rate_hz).blocks():
+        samples.append(np.rint(block * room))
+    for block in _blocks(sound, stretches):
+        samples.append(np.rint(block * (gain * room)))
+    cycles["start"] += len(bank.samples)
+    cycles["group"] += len(bank.groups)
+    return replace(
+        bank,
+        samples=samples,
+        cycles=np.concatenate([bank.cycles, cycles]),
+        groups=(*bank.groups, *(replace(group, take=len(bank.takes)) for group in labelled.groups)),
+        takes=tuple(
+            _louder(take, room) for take in (*bank.takes, _louder(labelled.take, gain / _FULL_SCALE))
+        ),
+    )
+
+
+def with_take(bank: Bank, sound: Sound, mono: Sound, labelled: Labelled, given: Given) -> Bank:
+    stored = Sound(bank.samples, bank.rate_hz).mono(ANALYSIS_RATE_HZ)
+    if (number := repeated_take(mono, labelled.take.track, bank, stored)) is not None:
+        raise EngineBankError(
+            f"the bank holds this recording already, as take {number + 1}, and is left as it was. "
+            "Add a new take, or start again with --force."
+        )
+    if sound.rate_hz != bank.rate_hz:
+        sound = resampled(sound.blocks(), sound.samples.shape[1], sound.rate_hz, bank.rate_hz)
+    known, rough = profile_of(bank, stored), cut_roughly(mono, labelled.take.track, labelled.groups)
+    comparison = compare(find_turns(rough)[1], known)
+    turns, profile = find_turns(rough, known.turned_over() if comparison.turned_over else known)
+    if _is_another(comparison, guess_engine(profile, Given()), guess_engine(known, Given())):
+        labelled = warned(labelled, _ANOTHER_ENGINE)
+    else:
+        known = joined(known, profile)
+    cycles = mark_cycles(rough, turns, labelled.groups, bank.rate_hz)
+    bank = _appended(
+        bank, sound, labelled, cycles, -comparison.gain if comparison.turned_over else comparison.gain
+    )
+    return replace(bank, engine=guess_engine(known, still_given(given, bank.engine)))

@@ -1,0 +1,1 @@
+"""The engine's speed from its sound: near a reading, or by ear."""

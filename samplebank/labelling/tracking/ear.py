@@ -1,0 +1,78 @@
+"""Tracking with no reading at all. The number of firings in a cycle turns a pitch into a speed."""
+
+import numpy as np
+from scipy import ndimage
+
+from samplebank.bank import Track
+from samplebank.labelling.orders import HARMONICS
+from samplebank.labelling.tracking.refining import (
+    PASSES,
+    STEP_S,
+    TRACKING,
+    clarity_of,
+    own_weights,
+    refine,
+    smooth,
+    trusted,
+)
+from samplebank.labelling.tracking.search import search, speed_grid
+from takeio.arrays import Array, runs
+from takeio.errors import EngineBankError
+from takeio.progress import Progress
+from takeio.sound import Sound
+
+_SPEEDS = speed_grid(450, 16_000)
+_USUAL_SPEEDS = -np.maximum(np.log(_SPEEDS / 8000), 0) - 5 * np.maximum(np.log(600 / _SPEEDS), 0)
+_SHORTEST_S = 1.5
+_NEARLY_AS_WELL = 0.85
+_WHILE_S = 1.5
+
+
+def _expected(firings: int, strokes: int) -> Array:
+    """The weights of an engine of this layout, before its own are known."""
+    weights = np.where(HARMONICS % firings, 0.22 + 1.6 / firings**2, 1) / (1 + HARMONICS / 24)
+    if firings >= 6 and firings % 2 == 0:  # each bank of a V has a beat of its own
+        weights[HARMONICS % firings == firings // 2] *= 2.5
+    return np.asarray(weights * (HARMONICS % 2 == 0 if strokes == 2 else 1))
+
+
+def _octave_doubt(octaves: Array, good: Array) -> str | None:
+    """A warning, if half or twice the speed fits nearly as well throughout, or better for a while."""
+    advice = (
+        "Check the range against the tachometer, and --cylinders and --strokes; a video or a log settles it."
+    )
+    half, own, twice = np.where(good, octaves, np.nan)
+    for name, rival in (("half", half), ("twice", twice)):
+        tried = np.isfinite(rival)
+        if tried.sum() > 0.9 * good.sum() and rival[tried].sum() > _NEARLY_AS_WELL * own[tried].sum():
+            return f"the octave is in doubt: the sound fits {name} this speed nearly as well. {advice}"
+        better = ndimage.uniform_filter1d(np.nan_to_num(rival - own), round(1 / STEP_S)) > 0.1
+        first, stop = max(runs(better), key=lambda run: run[1] - run[0], default=(0, 0))
+        if (stop - first) * STEP_S > _WHILE_S:
+            when = f"from {first * STEP_S:.0f} to {stop * STEP_S:.0f} s"
+            return f"the octave is in doubt {when}: the sound there fits {name} the speed better. {advice}"
+    return None
+
+
+def track_by_ear(sound: Sound, cylinders: int, strokes: int, progress: Progress) -> tuple[Track, str | None]:
+    """The track of mono sound, and a warning if its octave is in doubt."""
+    time_s, firings = np.arange(int(sound.duration_s / STEP_S) + 1) * STEP_S, cylinders * 4 // strokes
+
+    def report(share: float) -> None:
+        progress(TRACKING, 0.7 * share)
+
+    found = search(
+        sound, time_s, _SPEEDS, _expected(firings, strokes), firings, lambda _: _USUAL_SPEEDS, report
+    )
+    rpm = smooth(found.rpm)
+    for done, how in enumerate(PASSES[1:]):
+        progress(TRACKING, 0.7 + 0.1 * done)
+        rpm = refine(sound, time_s, rpm, np.zeros(len(rpm)), own_weights(sound, time_s, rpm), how)
+    good = trusted(clarity_of(sound, time_s, rpm, own_weights(sound, time_s, rpm)))
+    progress(TRACKING, 1)
+    if good.sum() * STEP_S < _SHORTEST_S:
+        raise EngineBankError(
+            "no running engine can be heard in it. Record with the microphone near the engine and out "
+            "of the wind, or add a video of the tachometer or a log."
+        )
+    return Track(STEP_S, np.where(good, rpm, np.nan)), _octave_doubt(found.octaves, good)

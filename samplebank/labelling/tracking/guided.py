@@ -1,0 +1,171 @@
+"""Refining a reading against the sound: the needle or the log says which RPM, and the orders say exactly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from samplebank.bank import FASTEST_RPM, STALLED_RPM, Track
+from samplebank.labelling.orders import ANY_ENGINE, HARMONICS, comb_scores
+from samplebank.labelling.tracking.agreement import of_one_drive, travel
+from samplebank.labelling.tracking.needle import LAGS_S, LONGEST_GAP_S, USUAL_LAG_S, NeedleFit, fit_needle
+from samplebank.labelling.tracking.refining import (
+    HEARD,
+    PASSES,
+    STATES,
+    STEP_S,
+    TRACKING,
+    Pass,
+    clarity_of,
+    own_weights,
+    probes,
+    refine,
+    smooth,
+    trusted,
+)
+from samplebank.labelling.tracking.search import search, speed_grid
+from takeio.arrays import Array, runs
+from takeio.errors import EngineBankError
+from takeio.progress import Progress
+from takeio.sound import Sound
+
+SHORTEST_TAKE_S = 2.0
+_WIDE = Pass(0.16, 0.25, 0.8)
+_UNSEEN_S = 0.2
+_BLIND_S = 0.15  # a longer gap cuts the corners of a blip or a gear change
+_ENOUGH_TRAVEL = 3.0  # twenty seconds of revving
+
+
+class NotFollowedError(EngineBankError):
+    """No engine in the sound follows the reading. The caller knows which files to name."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tracking:
+    track: Track
+    lag_s: float
+    gain: float
+    has_reading: Array  # for each step of the track
+
+
+@dataclass(frozen=True, eq=False)
+class _Shown:
+    """A reading at the track's steps."""
+
+    time_s: Array
+    rpm: Array
+    gap_s: Array  # between the reading's own values on either side
+    nearest_s: Array  # to the nearer of them
+
+
+def _at_steps(sound: Sound, shown_s: Array, shown_rpm: Array) -> _Shown:
+    running = (shown_rpm > STALLED_RPM) & (shown_rpm < FASTEST_RPM)
+    if running.sum() < 2:
+        raise EngineBankError("the needle or the log never shows a running engine. Record it as it revs.")
+    shown_s, shown_rpm = shown_s[running], shown_rpm[running]
+    first, last = shown_s[[0, -1]].clip(0, sound.duration_s) / STEP_S
+    time_s = np.arange(np.ceil(first), int(last) + 1) * STEP_S
+    if len(time_s) < SHORTEST_TAKE_S / STEP_S:
+        raise EngineBankError(
+            f"less than {SHORTEST_TAKE_S:.0f} s of its sound lies within the video or the log. "
+            "Record ten seconds or more with both, and check --offset if you gave it."
+        )
+    after = np.searchsorted(shown_s, time_s).clip(1, len(shown_s) - 1)
+    since_s, until_s = time_s - shown_s[after - 1], shown_s[after] - time_s
+    rpm = smooth(np.interp(time_s, shown_s, shown_rpm))
+    return _Shown(time_s, rpm, since_s + until_s, np.minimum(since_s, until_s))
+
+
+def _first_guess(sound: Sound, shown: _Shown, lags_s: Array) -> Array:
+    """The reading, moved by the one lag and gain that fit the sound best."""
+    time_s, ratios, frames = shown.time_s, np.exp(np.linspace(-0.1, 0.1, STATES)), probes(len(shown.rpm))
+
+    def early(lag_s: float) -> Array:
+        return np.asarray(np.interp(time_s + lag_s, time_s, shown.rpm))
+
+    fits = np.array(
+        [comb_scores(sound, time_s, early(s), frames, ratios, ANY_ENGINE, 0.25).mean(axis=0) for s in lags_s]
+    )
+    lag, ratio = np.unravel_index(ndimage.gaussian_filter1d(fits, 3, axis=1).argmax(), fits.shape)
+    return np.asarray(early(float(lags_s[lag])) * ratios[ratio])
+
+
+def _firings(weights: Array) -> int:
+    return max(range(1, 13), key=lambda n: weights[n - 1 :: n].sum() / np.sqrt(len(HARMONICS) // n))
+
+
+def _bridge(sound: Sound, time_s: Array, guess: Array, doubt: Array, weights: Array) -> Array:
+    """Search freely, but within about `doubt` of the guess, in log RPM."""
+    speeds = speed_grid(guess.min() / 1.3, guess.max() * 1.5)
+
+    def prior(steps: Array) -> Array:
+        away = (np.log(speeds / guess[steps, None]) / doubt[steps, None]) ** 2
+        return np.asarray(-3 * np.log1p(away) - 0.3 * away)
+
+    return search(sound, time_s, speeds, weights, _firings(weights), prior).rpm
+
+
+def _bridged(sound: Sound, shown: _Shown, needle: NeedleFit, weights: Array) -> Array:
+    """The mended reading, with its gaps filled by ear: a straight line is not what the engine did there."""
+    rpm, later_s = smooth(needle.rpm), shown.time_s + needle.lag_s
+    gap_s, nearest_s = (np.interp(later_s, shown.time_s, each) for each in (shown.gap_s, shown.nearest_s))
+    blind = ndimage.maximum_filter1d((gap_s > _BLIND_S) & (gap_s < LONGEST_GAP_S), round(1 / STEP_S))
+    doubt = 0.03 + 0.6 * nearest_s + 0.1 * np.abs(np.gradient(np.log(rpm), STEP_S))
+    for part in (slice(*run) for run in runs(blind)):
+        rpm[part] = _bridge(sound, shown.time_s[part], rpm[part], doubt[part], weights)
+    return smooth(rpm) if blind.any() else rpm
+
+
+def _follow(sound: Sound, shown: _Shown, progress: Progress) -> tuple[Array, Array]:
+    """RPM and its clarity at every step, whether or not an engine is to be heard there."""
+    time_s, unseen = shown.time_s, shown.gap_s > _UNSEEN_S
+    guess, weights = _first_guess(sound, shown, np.arange(*LAGS_S, 0.075)), ANY_ENGINE
+    progress(TRACKING, 0.2)
+    # The wide passes only find out how this needle errs and how this engine sounds.
+    for _ in range(2):
+        rpm = refine(sound, time_s, guess, unseen, weights, _WIDE)
+        weights = own_weights(sound, time_s, rpm)
+        belief = np.clip(clarity_of(sound, time_s, rpm, weights) - HEARD, 0.01, 10) ** 2
+        needle = fit_needle(time_s, shown.rpm, rpm, belief * (shown.nearest_s < _UNSEEN_S) + 1e-6)
+        guess = smooth(needle.rpm)
+    rpm = _bridged(sound, shown, needle, weights)
+    for done, how in enumerate(PASSES):
+        progress(TRACKING, 0.5 + 0.5 * done / len(PASSES))
+        rpm = refine(sound, time_s, rpm, unseen, weights, how)
+        weights = own_weights(sound, time_s, rpm)
+    progress(TRACKING, 1)
+    return rpm, clarity_of(sound, time_s, rpm, weights)
+
+
+def travel_heard(sound: Sound, shown_s: Array, shown_rpm: Array) -> float:
+    """A quick measure of how much of a reading is heard in the sound, to choose among offsets."""
+    try:
+        shown = _at_steps(sound, shown_s, shown_rpm)
+    except EngineBankError:
+        return 0.0
+    guess = _first_guess(sound, shown, np.array([USUAL_LAG_S]))
+    rpm = refine(sound, shown.time_s, guess, shown.gap_s > _UNSEEN_S, ANY_ENGINE, PASSES[1])
+    clarity = clarity_of(sound, shown.time_s, rpm, own_weights(sound, shown.time_s, rpm))
+    return float(travel(guess) @ ((shown.gap_s < LONGEST_GAP_S) * (clarity - HEARD).clip(-2, 4)))
+
+
+def track_reading(
+    sound: Sound, shown_s: Array, shown_rpm: Array, progress: Progress, *, proven: bool
+) -> Tracking:
+    """Track mono sound, given a reading on its clock, and whether that is proven to be of this drive."""
+    shown, count = _at_steps(sound, shown_s, shown_rpm), int(sound.duration_s / STEP_S) + 1
+    progress(TRACKING, 0)
+    rpm, clarity = _follow(sound, shown, progress)
+    bridged = shown.gap_s < LONGEST_GAP_S
+    good = trusted(clarity * bridged)
+    needle = fit_needle(shown.time_s, shown.rpm, rpm, good * ((shown.nearest_s < _UNSEEN_S) + 1e-6) + 1e-12)
+    seen = np.interp(shown.time_s + needle.lag_s, shown.time_s, shown.nearest_s) < _UNSEEN_S / 2
+    # The end of one drive fits the start of another.
+    overlaps = np.ptp(shown.time_s) > min(sound.duration_s, np.ptp(shown_s[shown_rpm > STALLED_RPM])) / 2
+    enough = good.any() and (proven or overlaps or travel(rpm) @ good > _ENOUGH_TRAVEL)
+    if not (enough and of_one_drive(sound, shown.time_s, rpm, clarity, needle.rpm, seen, proven=proven)):
+        raise NotFollowedError
+    track, has_reading = Track(STEP_S, np.full(count, np.nan)), np.zeros(count, bool)
+    steps = np.rint(shown.time_s / STEP_S).astype(int)
+    track.rpm[steps], has_reading[steps] = np.where(good, rpm, np.nan), bridged
+    return Tracking(track, needle.lag_s, needle.gain, has_reading)

@@ -1,0 +1,89 @@
+"""Moving a guess of the speed onto the orders that are heard."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from samplebank.bank import FASTEST_RPM, STALLED_RPM
+from samplebank.labelling.blocks import overlapping
+from samplebank.labelling.orders import ANY_ENGINE, comb_scores, harmonic_heights
+from takeio.arrays import Array, runs
+from takeio.sound import Sound
+
+STEP_S = 0.02
+STATES = 81
+# The best path through mere noise has a clarity near 2, and seldom passes 3.5.
+HEARD = 2.2
+CLEAR = 4.0
+TRACKING = "Tracking the engine"
+_SHORTEST_RUN_S = 0.5
+_PROBES = 400  # frames that are enough to fit a few numbers
+_BLOCK, _OVERLAP = 6000, 150
+
+
+@dataclass(frozen=True)
+class Pass:
+    reach: float  # in log RPM
+    window_s: float
+    stiffness: float  # the cost of moving by one state in one step
+
+
+PASSES = (Pass(0.1, 0.25, 0.5), Pass(0.04, 0.3, 0.15), Pass(0.015, 0.3, 0.05), Pass(0.006, 0.3, 0.015))
+
+
+def best_path(scores: Array, stiffness: Array) -> Array:
+    """The states through [step, state] with the most score, less stiffness times each move squared."""
+    states = np.arange(scores.shape[1])
+    moves = ((states[:, None] - states) ** 2).astype(np.float32)
+    came_from, total = np.zeros(scores.shape, np.uint8), scores[0].copy()
+    for step in range(1, len(scores)):
+        options = total - np.float32(stiffness[step]) * moves
+        came_from[step] = options.argmax(axis=1)
+        total = options[states, came_from[step]] + scores[step]
+        total -= total.max()
+    path = np.full(len(scores), total.argmax())
+    for step in range(len(scores) - 1, 0, -1):
+        path[step - 1] = came_from[step, path[step]]
+    return path
+
+
+def smooth(rpm: Array) -> Array:
+    return np.asarray(np.exp(signal.savgol_filter(np.log(rpm), 9, 2)).clip(STALLED_RPM, FASTEST_RPM))
+
+
+def probes(count: int) -> Array:
+    return np.arange(0, count, max(1, count // _PROBES))
+
+
+def own_weights(sound: Sound, time_s: Array, rpm: Array) -> Array:
+    """Weigh each harmonic by how well this engine sounds it."""
+    heights = harmonic_heights(sound, time_s, rpm, probes(len(time_s)), 0.3).mean(axis=0)
+    return np.asarray(np.maximum(heights, 0) + 0.05 * ANY_ENGINE)
+
+
+def refine(sound: Sound, time_s: Array, rpm: Array, unseen: Array, weights: Array, how: Pass) -> Array:
+    shifts, moved = np.linspace(-how.reach, how.reach, STATES), np.zeros(len(rpm))
+    # A guess is least to be believed where it moves fast, or where the needle was hidden.
+    haste = ndimage.maximum_filter1d(np.abs(np.gradient(np.log(rpm), STEP_S)), 15)
+    stiffness = how.stiffness / (1 + (haste / 0.4) ** 2 + 8 * unseen)
+    for wide, kept in overlapping(len(rpm), _BLOCK, _OVERLAP):
+        frames = np.arange(wide.start, wide.stop)
+        scores = comb_scores(sound, time_s, rpm, frames, np.exp(shifts), weights, how.window_s)
+        scores -= (shifts / how.reach) ** 2  # with nothing to hear, stay with the guess
+        moved[wide][kept] = shifts[best_path(scores, stiffness[wide])[kept]]
+    return smooth(rpm * np.exp(ndimage.gaussian_filter1d(moved, 1.5)))
+
+
+def clarity_of(sound: Sound, time_s: Array, rpm: Array, weights: Array) -> Array:
+    """How far the orders stand out at each step, in deviations of noise."""
+    scores = comb_scores(sound, time_s, rpm, np.arange(len(rpm)), np.ones(1), weights, 0.3)[:, 0]
+    return np.asarray(ndimage.uniform_filter1d(scores, round(0.4 / STEP_S)))
+
+
+def trusted(clarity: Array) -> Array:
+    """The stretches in which the orders are heard throughout, and clearly at some moment."""
+    heard = clarity > HEARD
+    for first, stop in runs(heard):
+        heard[first:stop] = stop - first >= _SHORTEST_RUN_S / STEP_S and clarity[first:stop].max() > CLEAR
+    return heard

@@ -1,0 +1,67 @@
+"""One writer at a time for a file that is read, changed and replaced."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from takeio.errors import FileError
+from takeio.files import beside, drafts
+
+_RETRY_S = 0.1
+
+# The system lets go of these locks when their process ends, however it ends.
+if sys.platform == "win32":
+    import msvcrt
+
+    def _try_lock(file: int) -> None:
+        msvcrt.locking(file, msvcrt.LK_NBLCK, 1)
+
+else:
+    import fcntl
+
+    def _try_lock(file: int) -> None:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _acquire(lock: Path, waiting: Callable[[], None]) -> int:
+    while True:
+        file = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
+        try:
+            _try_lock(file)
+            if os.path.samestat(os.fstat(file), lock.stat()):  # else its last holder has just removed it
+                return file
+        except (BlockingIOError, PermissionError, FileNotFoundError):
+            waiting()
+        except OSError:
+            os.close(file)
+            raise
+        os.close(file)
+        time.sleep(_RETRY_S)
+
+
+@contextmanager
+def only_writer(path: Path, waiting: Callable[[], None]) -> Iterator[None]:
+    """Wait for other writers of `path`, and clear away the drafts of any that were killed."""
+    lock = beside(path, "lock")
+    try:
+        file = _acquire(lock, waiting)
+    except OSError as error:
+        raise FileError(
+            path, f"it cannot be locked for writing ({error.strerror}). Choose a folder on a local disk."
+        ) from error
+    try:
+        for draft in drafts(path):
+            with suppress(OSError):
+                draft.unlink()
+        yield
+    finally:
+        if sys.platform != "win32":
+            with suppress(OSError):
+                lock.unlink()
+        os.close(file)
+        if sys.platform == "win32":  # there it can go only when nobody has it open
+            with suppress(OSError):
+                lock.unlink()

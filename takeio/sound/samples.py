@@ -1,0 +1,42 @@
+"""Samples with their rate, in memory or on disk."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import soxr
+
+from takeio.arrays import Array
+from takeio.spool import Rows, Spool, padded
+
+BLOCK_FRAMES = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Sound:
+    samples: Rows  # float32 [frame, channel]
+    rate_hz: int
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.samples) / self.rate_hz
+
+    def between(self, start_s: float, end_s: float) -> Array:
+        """With silence beyond its ends."""
+        return padded(self.samples, round(start_s * self.rate_hz), round(end_s * self.rate_hz))
+
+    def blocks(self) -> Iterator[Array]:
+        return (self.samples[at : at + BLOCK_FRAMES] for at in range(0, len(self.samples), BLOCK_FRAMES))
+
+    def mono(self, rate_hz: int) -> "Sound":
+        """The mean of the channels at another rate, for analysis."""
+        mix = np.full((self.samples.shape[1], 1), 1 / self.samples.shape[1], np.float32)
+        return resampled((block @ mix for block in self.blocks()), 1, self.rate_hz, rate_hz)
+
+
+def resampled(blocks: Iterable[Array], channels: int, from_hz: int, to_hz: int) -> Sound:
+    spool, stream = Spool(channels, np.float32), soxr.ResampleStream(from_hz, to_hz, channels)
+    for block in blocks:
+        spool.append(block if from_hz == to_hz else stream.resample_chunk(block))
+    spool.append(stream.resample_chunk(np.zeros((0, channels), np.float32), last=True))
+    return Sound(spool, to_hz)

@@ -1,0 +1,100 @@
+"""A sound as it was recorded, made fit for use. It is decoded twice, so that it is never whole in memory."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from takeio.arrays import Array, runs
+from takeio.sound.decoding import check_limits, may_pass_full_scale, sound_blocks
+from takeio.sound.samples import BLOCK_FRAMES, Sound, resampled
+from takeio.video.opening import Video
+
+_SILENT = 1e-5  # RMS, below the noise of 16 bits
+_DEAD_CHANNEL = 0.01  # of the loudest channel's RMS
+_ANTIPHASE = -0.5  # correlation between the two channels
+_WILD = 1e6  # far beyond any float recorder's headroom: such a sample is damage
+_AT_CEILING = 0.998
+_FLAT_FRAMES = 3  # a rounded peak touches the ceiling too, but not again and again
+_FEWEST_CLIPS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    sound: Sound  # one channel or two, without DC
+    silent: bool
+    clipped_share: float  # of its samples
+
+
+@dataclass(frozen=True, eq=False)
+class _Survey:
+    """For each channel of the file."""
+
+    rate_hz: int
+    mean: Array
+    covariance: Array
+    lowest: Array
+    highest: Array
+
+
+def _large_blocks(source: Path | Video) -> Iterator[Sound]:
+    waiting: list[Array] = []
+    count = rate_hz = 0
+
+    def joined() -> Sound:
+        samples = np.concatenate(waiting)
+        samples[~(np.abs(samples) < _WILD)] = 0
+        return Sound(samples, rate_hz)
+
+    for block in sound_blocks(source):
+        waiting.append(block.samples[:])
+        count, rate_hz = count + waiting[-1].size, block.rate_hz
+        if count >= BLOCK_FRAMES:
+            yield joined()
+            waiting, count = [], 0
+    if waiting:
+        yield joined()
+
+
+def _survey(source: Path | Video) -> _Survey:
+    count, total, products, lowest, highest = 0, np.zeros(1), np.zeros(1), np.zeros(1), np.zeros(1)
+    for block in _large_blocks(source):
+        rows = np.ascontiguousarray(block.samples[:].T, float)
+        count, total, products = count + rows.shape[1], total + rows.sum(axis=1), products + rows @ rows.T
+        lowest, highest = np.minimum(lowest, rows.min(axis=1)), np.maximum(highest, rows.max(axis=1))
+    mean = total / count
+    return _Survey(block.rate_hz, mean, products / count - np.outer(mean, mean), lowest, highest)
+
+
+def _clips(samples: Array, lowest: float, highest: float) -> list[int]:
+    """The length of each flat top in one channel."""
+    flat = (samples <= _AT_CEILING * lowest) | (samples >= _AT_CEILING * highest)
+    return [stop - start for start, stop in runs(flat) if stop - start >= _FLAT_FRAMES]
+
+
+def read_sound(source: Path | Video, rate_hz: int) -> Recording:
+    """A sound file or a video's sound track: its two loudest channels that are alive, in phase."""
+    path = source.path if isinstance(source, Video) else source
+    check_limits(path)
+    survey = _survey(source)
+    level = np.sqrt(np.maximum(np.diag(survey.covariance), 0))
+    kept = sorted(c for c in np.argsort(-level)[:2] if level[c] >= _DEAD_CHANNEL * level.max())
+    gains = np.ones(len(kept))
+    if len(kept) == 2 and survey.covariance[kept[0], kept[1]] < _ANTIPHASE * level[kept].prod():
+        gains[1] *= -1
+    # A lossy codec ripples round a top that was cut at full scale.
+    scale = np.inf if may_pass_full_scale(path) else 1
+    ceilings = [(max(survey.lowest[c], -scale), min(survey.highest[c], scale)) for c in kept]
+    clips = clipped = total = 0
+
+    def tidied() -> Iterator[Array]:
+        nonlocal clips, clipped, total
+        for block in _large_blocks(source):
+            samples = block.samples[:][:, kept]
+            lengths = [n for c, ceiling in enumerate(ceilings) for n in _clips(samples[:, c], *ceiling)]
+            clips, clipped, total = clips + len(lengths), clipped + sum(lengths), total + samples.size
+            yield np.ascontiguousarray((samples - survey.mean[kept]) * gains, np.float32)
+
+    sound = resampled(tidied(), len(kept), survey.rate_hz, rate_hz)
+    return Recording(sound, bool(level.max() <= _SILENT), clipped / total if clips >= _FEWEST_CLIPS else 0.0)

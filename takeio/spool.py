@@ -1,0 +1,79 @@
+"""Rows of numbers that are too many for memory."""
+
+import tempfile
+import weakref
+from contextlib import suppress
+from pathlib import Path
+from threading import Lock
+from typing import IO, Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from takeio.arrays import Array
+from takeio.errors import FileError
+
+_IN_MEMORY_BYTES = 2**24
+
+
+class Rows(Protocol):
+    """[row, column], read by stretches of rows: an array or a spool."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, rows: slice, /) -> Array: ...
+
+
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # on a full disk, closing tries again to write
+        file.close()
+
+
+class Spool:
+    """Rows in a temporary file without a name, which goes with the spool or with a killed process."""
+
+    def __init__(self, columns: int, dtype: DTypeLike) -> None:
+        self._columns, self._dtype, self._count = columns, np.dtype(dtype), 0
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+        self._reading = Lock()  # threads may share a bank
+        weakref.finalize(self, _discard, self._file)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._count, self._columns
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        start, stop, _ = rows.indices(self._count)
+        stretch = np.empty((max(stop - start, 0), self._columns), self._dtype)
+        with self._reading:
+            self._file.seek(start * self._columns * self._dtype.itemsize)
+            self._file.readinto(stretch.reshape(-1).view(np.uint8).data)
+        return stretch
+
+    def append(self, rows: Array) -> None:
+        """One column is spread over all."""
+        content = np.broadcast_to(rows, (len(rows), self._columns)).astype(self._dtype).tobytes()
+        try:
+            self._file.seek(0, 2)
+            self._file.write(content)
+            self._file.flush()
+        except OSError as error:
+            raise FileError(
+                Path(tempfile.gettempdir()),
+                f"the sound cannot be kept here while it is worked on ({error.strerror}). "
+                "Make room, or set TMPDIR to a folder on a larger disk.",
+            ) from error
+        self._count += len(rows)
+
+
+def padded(rows: Rows, start: int, stop: int) -> Array:
+    """A stretch of rows, with zeros for those before the first and after the last."""
+    first = min(max(start, 0), stop)
+    inside = rows[max(first, 0) : max(stop, 0)]
+    return np.pad(inside, ((first - start, stop - first - len(inside)), (0, 0)))
