@@ -34,11 +34,12 @@ def _acquire(lock: Path, waiting: Callable[[], None]) -> int:
             if os.path.samestat(os.fstat(file), lock.stat()):  # else its last holder has just removed it
                 return file
         except (BlockingIOError, PermissionError, FileNotFoundError):
-            waiting()
+            pass
         except OSError:
             os.close(file)
             raise
         os.close(file)
+        waiting()
         time.sleep(_RETRY_S)
 
 

@@ -11,6 +11,7 @@ from av.container import InputContainer
 from takeio.errors import FileError
 from takeio.files import first_bytes
 from takeio.text import is_text
+from takeio.wav import is_unfinished_wav
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,11 @@ def open_media(path: Path) -> Iterator[InputContainer]:
     # Given an open file and no protocols, FFmpeg cannot take a name or a playlist for an address.
     with path.open("rb") as file:
         try:
-            container = av.open(file, "r", options={"protocol_whitelist": "none"}, metadata_errors="ignore")
+            options = {"protocol_whitelist": "none"} | (
+                {"ignore_length": "1"} if is_unfinished_wav(file) else {}
+            )
+            file.seek(0)
+            container = av.open(file, "r", options=options, metadata_errors="ignore")
         except (av.FFmpegError, OSError) as error:
             raise FileError(
                 path,

@@ -22,7 +22,7 @@ from takeio.spool import Spool
 
 _FULL_SCALE = 32768
 _PEAK = 0.8 * _FULL_SCALE  # interpolation overshoots a little
-_SAME_ENGINE = 0.68
+_SAME_ENGINE = 0.78  # likeness
 _ANOTHER_ENGINE = (
     "it sounds like another engine than the bank's, or was recorded from another place, so the two will "
     "not blend well. Give each engine and each microphone a bank of its own."

@@ -16,7 +16,9 @@ _FEWEST_SHARED = 2
 class Comparison:
     gain: float  # that brings the take to the bank's level
     turned_over: bool  # the microphone was wired the other way round
-    likeness: float | None  # of the cycles' shapes, up to 1; None if no speed and load are in both
+    likeness: (
+        float | None
+    )  # of the cycles' shapes, near 1 for one engine; None if no speed and load are in both
 
 
 def _level_db(profile: Profile) -> Array:
@@ -24,6 +26,14 @@ def _level_db(profile: Profile) -> Array:
     steady = np.abs(profile.harmonics[:, 1:]) * np.sqrt(profile.power[:, 1:])
     usual_db = _DB_A_LOG_RPM * profile.speed + _DB_A_LOAD * profile.load
     return np.asarray(10 * np.log10(steady.sum(axis=1) + 1e-30) - usual_db)
+
+
+def _sureness(profile: Profile) -> Array:
+    """The share of each cell's shape that is not noise."""
+    steady = np.abs(profile.harmonics) ** 2 + 1e-30
+    noise = (profile.power - steady) / np.maximum(profile.count - 1, 1)[:, None]
+    shares = np.clip(1 - 2 * noise / steady, 0, 1)
+    return np.asarray((shares * np.abs(shapes_of(profile.harmonics)) ** 2).sum(axis=1))
 
 
 def compare(take: Profile, bank: Profile) -> Comparison:
@@ -38,4 +48,5 @@ def compare(take: Profile, bank: Profile) -> Comparison:
         return Comparison(float(gain), False, None)
     fits = likeness(shapes_of(take.harmonics[shared]), shapes_of(bank.harmonics[nearest[shared]]))
     same, opposite = (np.average((sign * fits).max(axis=1), weights=weights[shared]) for sign in (1, -1))
-    return Comparison(float(gain), bool(opposite > same), float(max(same, opposite)))
+    at_best = np.average(np.sqrt(_sureness(take) * _sureness(bank)[nearest])[shared], weights=weights[shared])
+    return Comparison(float(gain), bool(opposite > same), float(max(same, opposite) / max(at_best, 0.5)))

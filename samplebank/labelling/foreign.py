@@ -117,20 +117,19 @@ def _reason(sound: Sound, time_s: Array, rpm: Array, steps: Array) -> Reason:
     )
 
 
-def find_foreign(sound: Sound, track: Track, load: Array) -> Iterator[tuple[slice, Reason]]:
-    """The track's steps that hold each, in mono sound. `load` has a value for each step."""
+def find_foreign(sound: Sound, track: Track, load: Array, silent: Array) -> Iterator[tuple[slice, Reason]]:
+    """The track's steps that hold each, in mono sound. `load` and `silent` have a value for each step."""
     time_s, known, strange = track.time_s, np.isfinite(track.rpm), np.zeros(len(track.rpm))
-    rpm, settled = (
-        np.interp(time_s, time_s[known], track.rpm[known]),
-        ndimage.binary_erosion(known, iterations=3),
-    )
+    rpm, margin = np.interp(time_s, time_s[known], track.rpm[known]), round(_MARGIN_S / track.step_s)
+    # Next to a dropout, what is missing from the neighbouring cycles would stand out.
+    whole = ~ndimage.binary_dilation(silent, iterations=margin)
+    settled = ndimage.binary_erosion(known, iterations=3) & whole
     for wide, kept in overlapping(len(rpm), _BLOCK, _OVERLAP):
         if settled[wide].any():
             strange[wide][kept] = _strangeness(sound, time_s[wide], rpm[wide], load[wide], settled[wide])[
                 kept
             ]
-    strange *= _closed(settled, _DROWNED_S / track.step_s)  # a loud one leaves a gap in the track
-    margin = round(_MARGIN_S / track.step_s)
+    strange *= whole & _closed(settled, _DROWNED_S / track.step_s)  # a loud one leaves a gap in the track
     for first, stop in runs(_closed(strange > _STILL_THERE, _PAUSE_S / track.step_s)):
         if len(clear := first + np.flatnonzero(strange[first:stop] > 1)) >= _FEWEST_STEPS:
             yield slice(max(first - margin, 0), stop + margin), _reason(sound, time_s, rpm, clear)

@@ -44,12 +44,9 @@ def leave_out(
     why = np.where(has_reading, _REASONS.index("no engine"), _REASONS.index("no reading"))
     why[np.isfinite(track.rpm)] = _KEPT
     silent = _silent(sound, track)
+    for steps, reason in find_foreign(sound, track, load, silent):
+        why[steps] = _REASONS.index(reason)
     why[silent] = _REASONS.index("silence")
-    if (why == _KEPT).any():
-        for steps, reason in find_foreign(
-            sound, Track(track.step_s, np.where(silent, np.nan, track.rpm)), load
-        ):
-            why[steps] = _REASONS.index(reason)
     for first, stop in runs(why == _KEPT):
         if (stop - first) * track.step_s < _SHORTEST_KEPT_S:
             why[first:stop] = why[first - 1 if first else min(stop, len(why) - 1)]

@@ -15,7 +15,7 @@ _LEAST_OVERLAP = 0.5  # of the shorter
 _PROBES = 20
 _PROBE_S, _AROUND_S, _SLACK_S = 0.6, 0.4, 0.15
 _BAND_HZ = (300, 3500)
-_SAME_NOISE = 0.15
+_SAME_NOISE = 0.18  # by chance it is near 0.06, and through a cabin over 0.25
 
 
 def _best_shift(new: Array, old: Array) -> int:

@@ -32,7 +32,10 @@ def check_limits(path: Path) -> None:
     with open_media(path) as container:
         stream = _stream(path, container)
         length_s = float((stream.duration or 0) * (stream.time_base or 0))
-        if (length_s or (container.duration or 0) / av.time_base) > LONGEST_S + _ROUNDING_S:
+        length_s = length_s or (container.duration or 0) / av.time_base
+        if container.format.name == "wav" and stream.bit_rate:  # its header may never have been finished
+            length_s = 8 * path.stat().st_size / stream.bit_rate
+        if length_s > LONGEST_S + _ROUNDING_S:
             raise FileError(path, _TOO_LONG)
         if stream.channels > _MOST_CHANNELS:
             raise FileError(

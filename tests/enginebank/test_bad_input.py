@@ -8,8 +8,10 @@ import pytest
 import soundfile
 
 from tests.enginebank.command import run
+from tests.synthetic.driving import through_the_gears
 from tests.synthetic.files import write_video
 from tests.synthetic.motor import RATE_HZ
+from tests.synthetic.take import Simulation
 
 
 @pytest.fixture(scope="module")
@@ -24,6 +26,8 @@ def folder(tmp_path_factory, video, recording, bank_file, simulation):
     (folder / "junk.wav").write_bytes(rng.bytes(50_000))
     (folder / "drive.csv").write_text("time_s,rpm,load\n0,900,1\n1,2000,1\n")
     (folder / "out.wav").write_text("an earlier result")
+    simulation.write_log(folder / "obd.csv")
+    Simulation(drive=through_the_gears()).write_log(folder / "other.csv")
     soundfile.write(folder / "wind.wav", wind, RATE_HZ)
     soundfile.write(folder / "silence.wav", 0 * wind, RATE_HZ)
     soundfile.write(folder / "blip.wav", wind[:100], RATE_HZ)
@@ -68,6 +72,20 @@ BUILD = "build -o car.bank --force"
         (f"{BUILD} dash.mp4 blip.wav", "blip.wav: it is only"),
         (f"{BUILD} mute.mp4 wind.wav", "wind.wav: no engine"),
         (f"{BUILD} mute.mp4 engine.wav --offset 500", "engine.wav: less than 2 s"),
+        (f"{BUILD} obd.csv", "obd.csv: this is a log, with no sound"),
+        (f"{BUILD} mute.mp4 obd.csv", "mute.mp4: it has no sound"),
+        (f"{BUILD} engine.wav obd.csv drive.csv", "drive.csv: this is a second log"),
+        (
+            f"{BUILD} engine.wav other.csv",
+            "engine.wav: no engine in it follows the engine speed in other.csv",
+        ),
+        (f"{BUILD} wind.wav --cylinders 4", "wind.wav: no running engine"),
+        (f"{BUILD} engine.wav --cylinders 0", "--cylinders is 0"),
+        (f"{BUILD} engine.wav --cylinders 4 --strokes 3", "--strokes is 3"),
+        (f"{BUILD} engine.wav --cylinders 4 --offset 1", "engine.wav: one file needs no offset"),
+        (f"{BUILD} engine.wav --add", "Give one of them"),
+        ("build engine.wav obd.csv -o car.bank --add", "engine.wav: the bank holds this recording already"),
+        ("build engine.wav obd.csv -o out.wav --add", "out.wav: this is not a bank"),
         (f"{BUILD} dash.mp4 --load 80", "The load is 80"),
         ("build dash.mp4 -o car.bank", "car.bank: this file exists already"),
         ("build dash.mp4 -o dash.mp4 --force", "dash.mp4: this is one of the input files"),
@@ -115,3 +133,12 @@ def test_a_port_in_use_is_named(bank_file):
         done = run("play", bank_file, "--port", port, "--no-open")
     assert done.returncode == 2
     assert f"Port {port} " in done.stderr
+
+
+def test_a_log_past_the_limit_is_refused_unread(tmp_path, recording):
+    with (log := tmp_path / "long.csv").open("w") as file:
+        file.write("time,rpm\n" + 200 * "0,800\n")
+        file.truncate(10**9 + 1)
+    done = run("build", recording, log, "-o", tmp_path / "car.bank")
+    assert (done.returncode, list(tmp_path.iterdir())) == (2, [log])
+    assert "long.csv: it is over the limit of 1 GB" in done.stderr

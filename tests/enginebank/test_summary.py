@@ -6,6 +6,7 @@ from enginebank.coverage import missing
 from enginebank.summary import facts, summary
 from takeio.reading import DialPicture
 from tests.synthetic.driving import course
+from tests.synthetic.motor import FOUR
 from tests.synthetic.take import Simulation
 
 
@@ -29,3 +30,19 @@ def test_what_a_take_lacks_is_named():
 
 def test_a_name_cannot_steer_the_terminal(bank):
     assert summary(replace(bank, name="a\x1b[2J\nb")).startswith("a?[2J?b: ")
+
+
+def test_coverage_gives_the_seconds_at_each_speed_and_load():
+    bank = Simulation(drive=course(900, (2, 900), (6, 6900), (3, 900))).bank()
+    bands = {band["low_rpm"]: band for band in facts(bank)["coverage"]}
+    assert list(bands) == list(range(0, 7000, 1000))
+    assert [bands[3000][key] for key in ("shut_s", "part_s", "full_s")] == pytest.approx([0.5, 0, 1], abs=0.1)
+    assert bands[0]["part_s"] == pytest.approx(1.8, abs=0.3)
+
+
+def test_the_next_take_is_asked_for_and_then_no_longer(bank):
+    higher = Simulation(FOUR, course(3000, (2, 3000), (5, 7500))).bank(joining=bank)
+    assert [note.split(":")[0] for note in missing(higher)] == [
+        "nothing with the throttle shut above 5950 rpm"
+    ]
+    assert missing(Simulation(FOUR, course(7500, (5, 3000))).bank(joining=higher)) == []

@@ -1,35 +1,93 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from samplebank.labelling.angle import ANALYSIS_RATE_HZ
 from samplebank.labelling.sync import sync_by_orders, sync_by_sound
-from tests.synthetic.motor import as_sound, at_the_seat, engine_sound
+from samplebank.labelling.take import follow_reading
+from samplebank.labelling.tracking.guided import NotFollowedError
+from samplebank.labelling.tracking.needle import USUAL_LAG_S
+from tests.synthetic.driving import course, wandering
+from tests.synthetic.motor import FOUR, RATE_HZ, as_sound, at_the_seat, engine_sound
 from tests.synthetic.take import Simulation
 
 
-@pytest.mark.parametrize(("lead_s", "drift_ppm"), [(3.217, 60), (-2.4, -80)])
-def test_the_recorders_offset_and_drift_are_found(lead_s, drift_ppm):
+def mono(samples):
+    return as_sound(samples).mono(ANALYSIS_RATE_HZ)
+
+
+@pytest.mark.parametrize(("lead_s", "drift_ppm"), [(3.217, 60), (-2.4, -80), (0, 300)])
+def test_the_recorders_offset_is_found_to_the_sample_with_its_drift(lead_s, drift_ppm):
     take = Simulation(lead_s=lead_s, drift_ppm=drift_ppm)
-    sync = sync_by_sound(as_sound(take.recorded()), as_sound(at_the_seat(take.engine)))
-    assert sync.offset_s == pytest.approx(lead_s, abs=0.0005)
-    assert sync.drift_ppm == pytest.approx(drift_ppm, abs=15)
+    phone = (
+        take.engine
+        + 0.6 * np.roll(take.engine, 300)
+        + np.random.default_rng(5).normal(0, 0.01, len(take.engine))
+    )
+    sync = sync_by_sound(mono(take.recorded()), mono(phone))
+    assert sync.offset_s == pytest.approx(lead_s, abs=1 / RATE_HZ)
+    assert sync.drift_ppm == pytest.approx(drift_ppm, abs=2)
+
+
+def test_a_muffled_cabin_and_a_reversed_microphone_do_not_hide_the_offset(simulation):
+    sync = sync_by_sound(mono(-simulation.recorded()), mono(at_the_seat(simulation.engine)))
+    assert sync.offset_s == pytest.approx(simulation.lead_s, abs=0.0005)
 
 
 def test_the_same_engine_on_another_run_does_not_match(simulation):
     faster = Simulation().drive
     faster.rpm[:] *= 1.02
     again = engine_sound(simulation.motor, faster, seed=1)
-    assert sync_by_sound(as_sound(again), as_sound(at_the_seat(simulation.engine))) is None
+    assert sync_by_sound(mono(again), mono(at_the_seat(simulation.engine))) is None
 
 
 @pytest.mark.parametrize("lead_s", [6.3, -1.5])
 def test_a_mute_video_is_lined_up_by_the_orders(lead_s):
     take = Simulation(lead_s=lead_s)
-    assert sync_by_orders(as_sound(take.recorded()), take.reading()).offset_s == pytest.approx(
-        lead_s, abs=0.2
+    assert sync_by_orders(mono(take.recorded()), take.reading()).offset_s == pytest.approx(lead_s, abs=0.1)
+
+
+def test_a_short_recording_is_found_in_an_hour_of_log_with_a_pause():
+    drive = wandering(3600, seed=1)
+    log = Simulation(drive=drive).log(lead_s=0)
+    log = replace(log, time_s=log.time_s + 86_400 * (log.time_s > 1000))
+    part = (drive.time_s >= 2500) & (drive.time_s < 2520)
+    heard = replace(
+        drive,
+        time_s=drive.time_s[part] - 2500,
+        rpm=drive.rpm[part],
+        load=drive.load[part],
+        stretches=[("", 0, 20)],
     )
+    sync = sync_by_orders(mono(engine_sound(FOUR, heard)), log)
+    assert sync.offset_s == pytest.approx(-2500 - 86_400 + USUAL_LAG_S - 0.1, abs=0.1)
 
 
 def test_noise_lines_up_with_nothing(simulation):
-    noise = as_sound(np.random.default_rng(99).normal(0, 0.1, len(simulation.engine)))
-    assert sync_by_sound(noise, as_sound(simulation.engine)) is None
-    assert sync_by_orders(noise, simulation.reading()) is None
+    noise = mono(np.random.default_rng(99).normal(0, 0.1, len(simulation.engine)))
+    assert sync_by_sound(noise, mono(simulation.engine)) is None
+    with pytest.raises(NotFollowedError):
+        follow_by_orders(noise, simulation.reading())
+
+
+def follow_by_orders(sound, reading):
+    if (sync := sync_by_orders(sound, reading)) is None:
+        raise NotFollowedError
+    return follow_reading(sound, reading, sync, "recorder", "log")
+
+
+@pytest.mark.parametrize(
+    "legs",
+    [
+        [(2, 850), (5.4, 6000), (4.1, 850), (1.5, 850)],
+        [(2, 850), (5, 6000), (1.5, 6000), (4.5, 850)],
+        [(2, 850), (10, 4000)],
+    ],
+    ids=["a tenth slower", "the same pull", "one ramp"],
+)
+@pytest.mark.parametrize("source", ["reading", "log"])
+def test_a_like_drive_of_the_same_car_is_refused(simulation, legs, source):
+    other = getattr(Simulation(drive=course(850, *legs)), source)()
+    with pytest.raises(NotFollowedError):
+        follow_by_orders(mono(simulation.engine), other)

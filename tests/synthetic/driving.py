@@ -61,3 +61,13 @@ def through_the_gears(idle_rpm=850, top_rpm=6000):
     pulls = (1.5, idle_rpm), (3, top_rpm), (0.3, drop_rpm), (2.5, top_rpm)
     ending = (4, idle_rpm), (1, idle_rpm), (0.5, blip_rpm), (1.3, idle_rpm), (1, idle_rpm)
     return course(idle_rpm, *pulls, *limiter, *ending, smoothing_s=0.025)
+
+
+def wandering(seconds, seed=0):
+    """Pulls, holds and coasts that never come round again."""
+    rng, legs, rpm, left_s = np.random.default_rng(seed), [(3, 850)], 850, seconds - 3
+    while left_s > 0:
+        rpm = rpm if rng.random() < 0.25 else rng.uniform(850, 6000)
+        legs.append((leg_s := round(rng.uniform(2, 7), 1), rpm))
+        left_s -= leg_s
+    return course(850, *legs)

@@ -40,6 +40,18 @@ TWIN = Motor(((0, 0), (270, 1)), (1.1, 1.5), 95, 480)
 V8 = Motor(tuple((90 * n, c % 2) for n, c in enumerate((1, 8, 7, 2, 6, 5, 4, 3))), (3.3, 2.7), 105, 430, 0.14)
 TEN = Motor(tuple((72 * n, n % 2) for n in range(10)), (2.2, 2.5), 160, 900)
 TWELVE = Motor(tuple((60 * n, n % 2) for n in range(12)), (3.0, 3.2), 130, 750)
+MOTORS = {
+    "single": SINGLE,
+    "two-stroke single": TWO_STROKE,
+    "V-twin": TWIN,
+    "triple": TRIPLE,
+    "four": FOUR,
+    "five": FIVE,
+    "six": SIX,
+    "V8": V8,
+    "V10": TEN,
+    "V12": TWELVE,
+}
 
 
 def _filtered(samples, kind, hertz, order=2):

@@ -7,13 +7,14 @@ reading. So it is not enough that much of the reading is heard: hardly any of it
 import numpy as np
 from scipy import ndimage
 
-from samplebank.labelling.orders import ANY_ENGINE
+from samplebank.labelling.orders import ANY_ENGINE, HARMONICS, comb_scores
 from samplebank.labelling.tracking.refining import (
     CLEAR,
     PASSES,
     STEP_S,
     clarity_of,
     own_weights,
+    probes,
     refine,
     smooth,
 )
@@ -24,6 +25,7 @@ from takeio.sound import Sound
 _LEAST_AGREED = 0.4
 _MOST_CONTRADICTED = 0.12
 _NEAR, _NEAR_S = 0.015, 0.06  # in log RPM, and in time
+_LINES_BETWEEN = 3.0  # deviations of noise
 _KNOTS = 8
 _MOST_STEPS = 4000
 _SEARCHED_S, _SEARCHES = (1.0, 4.0), 4
@@ -71,6 +73,15 @@ def _heard_elsewhere(sound: Sound, time_s: Array, shown: Array, unheard: Array) 
     return float(np.concatenate(elsewhere).mean()) if elsewhere else 0.0
 
 
+def _between_orders(sound: Sound, time_s: Array, rpm: Array) -> Array:
+    """How clearly lines stand between the half orders, as when a track runs on the engine's overtones."""
+    frames, scores = probes(len(rpm)), []
+    for parts in (2, 3, 4):
+        weights = ANY_ENGINE * (HARMONICS % parts > 0)
+        scores.append(comb_scores(sound, time_s, rpm / parts, frames, np.ones(1), weights, 0.5)[:, 0])
+    return np.asarray(np.interp(time_s, time_s[frames], np.max(scores, axis=0)))
+
+
 def of_one_drive(
     sound: Sound, time_s: Array, rpm: Array, clarity: Array, shown: Array, seen: Array, *, proven: bool
 ) -> bool:
@@ -82,6 +93,8 @@ def of_one_drive(
     off -= _dial_error(shown, off, weights * clear)
     haste = ndimage.maximum_filter1d(np.abs(np.gradient(np.log(rpm), STEP_S)), 15)
     near = np.abs(off) < _NEAR + _NEAR_S * haste
+    if not proven:
+        near &= _between_orders(sound, time_s, rpm) < _LINES_BETWEEN
     agreed, contradicted = (float(np.average(clear & each, weights=weights)) for each in (near, ~near))
     if agreed < _LEAST_AGREED or proven:
         return agreed >= _LEAST_AGREED

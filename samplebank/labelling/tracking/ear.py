@@ -24,6 +24,7 @@ from takeio.sound import Sound
 _SPEEDS = speed_grid(450, 16_000)
 _USUAL_SPEEDS = -np.maximum(np.log(_SPEEDS / 8000), 0) - 5 * np.maximum(np.log(600 / _SPEEDS), 0)
 _SHORTEST_S = 1.5
+_STEADIER_THAN_AN_ENGINE = 0.002  # in log RPM: the mains, or a fan
 _NEARLY_AS_WELL = 0.85
 _WHILE_S = 1.5
 
@@ -69,6 +70,8 @@ def track_by_ear(sound: Sound, cylinders: int, strokes: int, progress: Progress)
         progress(TRACKING, 0.7 + 0.1 * done)
         rpm = refine(sound, time_s, rpm, np.zeros(len(rpm)), own_weights(sound, time_s, rpm), how)
     good = trusted(clarity_of(sound, time_s, rpm, own_weights(sound, time_s, rpm)))
+    for first, stop in runs(good):
+        good[first:stop] = np.ptp(np.percentile(np.log(rpm[first:stop]), (10, 90))) > _STEADIER_THAN_AN_ENGINE
     progress(TRACKING, 1)
     if good.sum() * STEP_S < _SHORTEST_S:
         raise EngineBankError(

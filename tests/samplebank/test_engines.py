@@ -1,0 +1,82 @@
+"""Every kind of engine, through a gear change, the limiter and a blip."""
+
+import numpy as np
+import pytest
+
+from samplebank.labelling.angle import ANALYSIS_RATE_HZ
+from samplebank.labelling.sync import sync_by_orders
+from samplebank.labelling.take import follow_by_ear, follow_reading
+from takeio.errors import EngineBankError
+from tests.synthetic.driving import through_the_gears
+from tests.synthetic.motor import FOUR, MOTORS, RATE_HZ, TEN, TWIN, TWO_STROKE, V8, as_sound
+from tests.synthetic.take import Simulation
+
+
+@pytest.fixture(scope="module", params=MOTORS)
+def take(request):
+    return Simulation(MOTORS[request.param], through_the_gears(), snr_db=25, lead_s=0)
+
+
+def mono(samples):
+    return as_sound(samples).mono(ANALYSIS_RATE_HZ)
+
+
+def assert_exact(take, track):
+    error = take.track_error(track.time_s, track.rpm)
+    assert np.isfinite(error).mean() > 0.95
+    assert np.nanmedian(error) < 0.001
+    assert np.nanpercentile(error, 95) < 0.01
+
+
+def test_with_a_needle_it_is_tracked_whole_and_its_layout_is_guessed(take):
+    bank = take.bank()
+    assert_exact(take, bank.takes[0].track)
+    assert bank.takes[0].left_out == ()
+    # One bank of this V10 is twice as near as the other, so that it has the beat of a five.
+    cylinders = (5, 10) if take.motor is TEN else (take.motor.cylinders,)
+    assert bank.engine.cylinders in cylinders
+    assert bank.engine.strokes == take.motor.strokes
+    assert (bank.engine.cylinders_guessed, bank.engine.strokes_guessed) == (True, True)
+    assert bank.engine.firing.startswith("uneven") == (take.motor is TWIN)
+    assert ("cross-plane" in bank.engine.firing) == (take.motor is V8)
+
+
+def test_with_a_slow_log_it_is_tracked(take):
+    sound, log = mono(take.recorded()), take.log()
+    assert_exact(take, follow_reading(sound, log, sync_by_orders(sound, log), "recorder", "log").take.track)
+
+
+def test_by_ear_it_is_tracked(take):
+    heard = follow_by_ear(mono(take.recorded()), take.motor.cylinders, take.motor.strokes, "recorder").take
+    assert_exact(take, heard.track)
+
+
+def test_what_is_given_overrules_the_guess(simulation):
+    engine = simulation.bank(cylinders=8).engine
+    assert (engine.cylinders, engine.cylinders_guessed, engine.strokes) == (8, False, 4)
+    assert engine.firing_deg == tuple(range(0, 720, 90))
+    engine = simulation.bank(strokes=2).engine
+    assert (engine.cylinders, engine.cylinders_guessed, engine.strokes, engine.strokes_guessed) == (
+        2,
+        True,
+        2,
+        False,
+    )
+
+
+@pytest.mark.parametrize(("motor", "cylinders", "doubt"), [(FOUR, 4, False), (TWO_STROKE, 2, True)])
+def test_an_octave_in_doubt_is_said(motor, cylinders, doubt):
+    """A two-stroke twin sounds as a single does at twice the speed."""
+    take = Simulation(motor, through_the_gears(1800, 8000))
+    warnings = follow_by_ear(mono(take.recorded()), cylinders, motor.strokes, "recorder").take.warnings
+    assert [warning.startswith("the octave is in doubt") for warning in warnings] == [True] * doubt
+
+
+@pytest.mark.parametrize("kind", ["hiss", "hum"])
+def test_by_ear_no_engine_is_made_up(kind):
+    time_s = np.arange(8 * RATE_HZ) / RATE_HZ
+    samples = np.random.default_rng(99).normal(0, 0.01, len(time_s))
+    if kind == "hum":
+        samples += sum(0.1 / k * np.sin(2 * np.pi * 50 * k * time_s) for k in range(1, 12))
+    with pytest.raises(EngineBankError, match="no running engine"):
+        follow_by_ear(mono(samples), 4, 4, "recorder")

@@ -1,0 +1,134 @@
+import struct
+
+import av
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
+
+from takeio.errors import FileError
+from takeio.media import identify
+from takeio.sound import read_sound
+from takeio.spool import Spool, padded
+
+RATE_HZ = 48_000
+
+
+def tone(rate_hz=RATE_HZ):
+    return 0.25 * np.sin(2 * np.pi * 440 * np.arange(rate_hz) / rate_hz)
+
+
+def samples_of(path):
+    return read_sound(path, RATE_HZ).sound.samples[:]
+
+
+def assert_tone(path):
+    assert samples_of(path)[4000:40_000, 0] == pytest.approx(tone()[4000:40_000], abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("kind", "subtype", "rate_hz"),
+    [
+        ("WAV", "PCM_U8", 11_025),
+        ("WAV", "PCM_16", 8000),
+        ("WAV", "PCM_32", 192_000),
+        ("WAV", "FLOAT", 44_100),
+        ("WAVEX", "DOUBLE", 22_050),
+        ("RF64", "PCM_24", 48_000),
+        ("AIFF", None, 88_200),
+        ("FLAC", None, 96_000),
+        ("MP3", None, 44_100),
+        ("OGG", "VORBIS", 32_000),
+        ("OGG", "OPUS", 48_000),
+    ],
+)
+def test_sound_is_known_by_content_and_comes_at_the_wanted_rate(tmp_path, kind, subtype, rate_hz):
+    soundfile.write(path := tmp_path / "100%d ünd.mp4", tone(rate_hz), rate_hz, subtype, format=kind)
+    assert not identify(path).has_picture
+    assert_tone(path)
+
+
+@pytest.mark.parametrize("codec", ["aac", "alac"])
+def test_an_m4a_starts_on_its_first_sample(tmp_path, codec):
+    with av.open(str(path := tmp_path / "memo.m4a"), "w") as file:
+        stream = file.add_stream(codec, 44_100, layout="mono")
+        frame = av.AudioFrame.from_ndarray(tone(44_100)[None].astype("f4"), "fltp", "mono")
+        frame.sample_rate, frame.pts = 44_100, 0
+        file.mux([*stream.encode(frame), *stream.encode()])
+    assert_tone(path)
+
+
+@pytest.mark.parametrize("kind", ["WAV", "RF64"])
+@pytest.mark.parametrize("size", [0, 2**32 - 1, 2**31 - 1, 3000], ids=["zero", "ones", "huge", "stale"])
+def test_a_wav_whose_header_was_never_finished_is_read_to_its_end(tmp_path, kind, size):
+    soundfile.write(path := tmp_path / "a.wav", tone(), RATE_HZ, "PCM_24", format=kind)
+    content = bytearray(path.read_bytes()[:-1])  # within a sample
+    if kind == "WAV":
+        struct.pack_into("<I", content, 4, size and min(size + 36, 2**32 - 1))
+        struct.pack_into("<I", content, content.index(b"data") + 4, size)
+    else:
+        struct.pack_into("<3Q", content, content.index(b"ds64") + 8, size, size, size // 3)
+    path.write_bytes(content)
+    assert_tone(path)
+
+
+def test_what_follows_the_sound_in_a_wav_is_not_sound(tmp_path):
+    soundfile.write(path := tmp_path / "a.wav", tone(), RATE_HZ, "PCM_16")
+    path.write_bytes(path.read_bytes() + b"iXML" + struct.pack("<I", 90_000) + 90_000 * b"x")
+    assert len(samples_of(path)) == RATE_HZ
+
+
+@pytest.mark.parametrize(
+    ("gains", "kept"),
+    [
+        ((1, 0.5), (1, 0.5)),
+        ((0, 1), (1,)),
+        ((1, -1), (1, 1)),
+        ((0.1, 1, 0, 0.5), (1, 0.5)),
+        ((*[0] * 31, 1), (1,)),
+        ((40,), (40,)),
+    ],
+    ids=["stereo", "dead channel", "antiphase", "four channels", "32 channels", "beyond full scale"],
+)
+def test_channels_are_tidied_and_lose_their_dc(tmp_path, gains, kept):
+    soundfile.write(path := tmp_path / "a.wav", np.outer(tone(), gains) + 0.1, RATE_HZ, "FLOAT")
+    np.testing.assert_allclose(samples_of(path), np.outer(tone(), kept), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("kind", "subtype", "gain", "ceiling", "clipped"),
+    [
+        ("WAV", "PCM_16", 1, 1, False),
+        ("WAV", "PCM_16", 8, 1, True),
+        ("WAV", "PCM_24", 2, 0.25, True),
+        ("WAV", "FLOAT", 40, 99, False),
+        ("MP3", None, 8, 1, True),
+    ],
+)
+def test_clipping_is_noticed_at_any_ceiling(tmp_path, simulation, kind, subtype, gain, ceiling, clipped):
+    samples = np.clip(gain * simulation.engine[4 * RATE_HZ : 7 * RATE_HZ], -ceiling, ceiling)
+    soundfile.write(path := tmp_path / "a", samples, RATE_HZ, subtype, format=kind)
+    assert (read_sound(path, RATE_HZ).clipped_share > 0) == clipped
+
+
+def test_a_sound_past_a_limit_is_refused_from_its_header(tmp_path, monkeypatch):
+    monkeypatch.setattr("takeio.sound.tidying.sound_blocks", None)  # so that decoding would fail
+    soundfile.write(wide := tmp_path / "wide.wav", np.zeros((800, 33)), 8000)
+    with pytest.raises(FileError, match=r"wide\.wav: it has 33 channels, and the limit is 32"):
+        samples_of(wide)
+    with soundfile.SoundFile(long := tmp_path / "long.flac", "w", 8000, 1) as file:
+        for _ in range(241):
+            file.write(np.zeros(60 * 8000, np.int16))
+    with pytest.raises(FileError, match=r"long\.flac: its sound runs for over 4 hours"):
+        samples_of(long)
+
+
+@given(st.lists(st.integers(0, 9), max_size=5), st.integers(-20, 50), st.integers(0, 40))
+def test_a_spool_gives_back_what_an_array_would(sizes, start, count):
+    rows, spool = np.arange(2 * sum(sizes)).reshape(-1, 2) + 1, Spool(2, np.int16)
+    for piece in np.split(rows, np.cumsum(sizes, dtype=int)):
+        spool.append(piece)
+    assert np.array_equal(spool[start : start + count], rows[start : start + count])
+    wide = np.pad(rows, ((20, 100), (0, 0)))
+    assert np.array_equal(padded(spool, start, start + count), wide[20 + start :][:count])
