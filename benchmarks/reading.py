@@ -1,8 +1,5 @@
 """Our reader beside the paper's, and beside bare decoding: python -m benchmarks.reading"""
 
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -12,6 +9,7 @@ import numpy as np
 
 from benchmarks.paper import Told, read_as_the_paper
 from benchmarks.printing import print_head, print_row
+from benchmarks.process import run_command
 from rpmvision.geometry import bearing
 from rpmvision.stabilise.features import detector
 from takeio.arrays import Array
@@ -46,18 +44,6 @@ def decoding_s(video: Path) -> float:
     return time.perf_counter() - start_s
 
 
-def command(videos: list[Path], table: Path) -> tuple[float, float]:
-    """Seconds and peak megabytes of the whole process, with its imports and its finding of the dial."""
-    start_s = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "enginebank", "read", *videos, "-o", table], stdout=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit("The video could not be read.")
-    return time.perf_counter() - start_s, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-
-
 def accuracy(rpm: Array) -> tuple[str, str]:
     error = 100 * np.abs(rpm - np.resize(TAKE.shown(TAKE.frame_times), len(rpm))) / TAKE.gauge.top
     return f"{np.nanmedian(error):.2f}", f"{100 * np.mean(~(error < 5)):.1f}"
@@ -75,7 +61,7 @@ def main(folder: Path) -> None:
     for chapter in chapters[1:]:
         chapter.hardlink_to(video)
     for name, videos, runs in (("Ours", [video], 3), (f"Ours, {CHAPTERS} times as long", chapters, 1)):
-        took_s, peak_mb = min(command(videos, table) for _ in range(runs))
+        took_s, peak_mb = min(run_command("read", *videos, "-o", table) for _ in range(runs))
         figures = accuracy(np.genfromtxt(table, delimiter=",", names=True)["rpm"])
         print_row(name, f"{took_s:.1f}", f"{took_s / bare_s / len(videos):.1f}", *figures, f"{peak_mb:.0f}")
     start_s = time.perf_counter()

@@ -1,25 +1,16 @@
 """The whole time of each command on the demo take: python -m benchmarks.speed"""
 
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 from benchmarks.printing import print_head, print_row
+from benchmarks.process import run_command
 from enginebank.demo import demo_take
 
 
-def seconds(*arguments: object) -> float:
+def seconds(*arguments: str | Path) -> float:
     """The best of three runs."""
-    times_s = []
-    for _ in range(3):
-        start_s = time.perf_counter()
-        subprocess.run(
-            [sys.executable, "-m", "enginebank", *map(str, arguments)], check=True, capture_output=True
-        )
-        times_s.append(time.perf_counter() - start_s)
-    return min(times_s)
+    return min(run_command(*arguments)[0] for _ in range(3))
 
 
 def main(folder: Path) -> None:

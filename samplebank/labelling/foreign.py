@@ -23,6 +23,8 @@ _BLOCK, _OVERLAP = 6000, 100  # steps of the track
 _PIECE = 250
 _SMOOTHING_S = 0.1
 _LEAK = 0.1  # of the engine's steady power stays in the rest
+_REPEATS_DB = 8.0
+_USUAL_MISS_DB, _DB_A_LOAD = 2.5, 4.0
 _HASTE = 0.05  # a change of log RPM in one cycle at which nothing repeats
 _STANDS_OUT_DB, _DEVIATIONS = 5.0, 2.0
 _STILL_THERE = 0.6  # of that threshold
@@ -60,17 +62,17 @@ def _band_levels(sound: Sound, time_s: Array, rpm: Array) -> Array:
     return np.asarray(10 * np.log10(smooth + 1e-7 * smooth.sum(axis=2, keepdims=True) + 1e-20))
 
 
-def _expected(levels: Array, terms: Array, known: Array) -> Array:
-    """[step, band], from speed and load. What lies above the fit counts for less than what lies below."""
-    fitted, weights = np.zeros_like(levels), known[:, None] * np.ones_like(levels)
+def _fit(levels: Array, terms: Array, known: Array) -> Array:
+    """[term, band]. What lies above the fit counts for less than what lies below."""
+    factors, weights = np.zeros((terms.shape[1], levels.shape[1])), known[:, None] * np.ones_like(levels)
     ridge = np.diag([1e-6, *[0.02] * (terms.shape[1] - 1)])
     for _ in range(8):
         for band, weight in enumerate(weights.T):
             weighted = terms.T * weight
-            fitted[:, band] = terms @ np.linalg.solve(weighted @ terms + ridge, weighted @ levels[:, band])
-        above = levels - fitted
+            factors[:, band] = np.linalg.solve(weighted @ terms + ridge, weighted @ levels[:, band])
+        above = levels - terms @ factors
         weights = known[:, None] / (1 + (above / np.where(above > 0, 2.5, 6)) ** 2)
-    return fitted
+    return factors
 
 
 def _terms(rpm: Array, load: Array, known: Array) -> Array:
@@ -79,15 +81,28 @@ def _terms(rpm: Array, load: Array, known: Array) -> Array:
     return np.column_stack([np.ones(len(rpm)), speed, *bends, load, load**2, load * speed])
 
 
+def _louder_db(whole: Array, rest: Array, usual_whole: Array) -> Array:
+    """How far the engine itself is over its usual level, as on a hill, in the bands where it repeats well."""
+    own = whole - rest > _REPEATS_DB
+    heard, usual = ((own * 10 ** (levels / 10)).sum(axis=1) + 1e-20 for levels in (whole, usual_whole))
+    return np.asarray(10 * np.log10(heard / usual))
+
+
+def _usual_levels(whole: Array, rest: Array, rpm: Array, load: Array, known: Array) -> list[Array]:
+    """What to expect of both, [step, band], from the engine's speed and load."""
+    terms = _terms(rpm, load, known)
+    fits = [_fit(levels, terms, known) for levels in (whole, rest)]
+    harder = np.maximum(_louder_db(whole, rest, terms @ fits[0]) - _USUAL_MISS_DB, 0) / _DB_A_LOAD
+    raised = _terms(rpm, np.minimum(load + harder, load[known].max()), known)
+    return [np.maximum(terms @ fit, raised @ fit) for fit in fits]
+
+
 def _strangeness(sound: Sound, time_s: Array, rpm: Array, load: Array, known: Array) -> Array:
     """For each step: above 1, something else is heard."""
     step_s, (whole, rest) = time_s[1] - time_s[0], _band_levels(sound, time_s, rpm)
-    terms = _terms(rpm, ndimage.gaussian_filter1d(load, 0.05 / step_s), known)
-    usual_whole, usual_rest = (_expected(levels, terms, known) for levels in (whole, rest))
+    usual = _usual_levels(whole, rest, rpm, ndimage.gaussian_filter1d(load, 0.05 / step_s), known)
     # The load is known only roughly, so the engine may be as loud as it is a moment before or after.
-    usual_whole, usual_rest = (
-        ndimage.maximum_filter1d(each, round(0.3 / step_s), axis=0) for each in (usual_whole, usual_rest)
-    )
+    usual_whole, usual_rest = ndimage.maximum_filter1d(usual, round(0.3 / step_s), axis=1)
     haste = np.abs(np.gradient(np.log(rpm), step_s)) * RPM_PER_CYCLE_HZ / rpm
     leak = np.minimum(_LEAK + (ndimage.maximum_filter1d(haste, round(0.4 / step_s)) / _HASTE) ** 2, 1.5)
     allowed = 10 * np.log10(10 ** (usual_rest / 10) + leak[:, None] * 10 ** (usual_whole / 10))

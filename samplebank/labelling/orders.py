@@ -25,8 +25,9 @@ _MARGIN_FRAMES = 50  # over half of the longest window
 
 def peakiness(power: Array, floor_bins: int) -> Array:
     """How far each bin of [frame, bin] stands over its neighbours. For noise: mean 0, deviation near 1."""
-    level = np.log(power + 1e-9 * power.mean(axis=1, keepdims=True) + 1e-30)
-    height = np.logaddexp(0, level - ndimage.uniform_filter1d(level, floor_bins, axis=1) - 1)
+    power = power + (1e-9 * power.mean(axis=1, keepdims=True) + 1e-30)
+    floor = np.exp(ndimage.uniform_filter1d(np.log(power), floor_bins, axis=1) + 1)
+    height = np.log(1 + power / floor)
     return np.asarray((height - ndimage.uniform_filter1d(height, floor_bins, axis=1)) / 0.37)
 
 

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from samplebank.bank import cycle_extent
+from tests.synthetic.driving import course
 from tests.synthetic.intrusions import INTRUSIONS, mixed_in, speech
-from tests.synthetic.motor import RATE_HZ
+from tests.synthetic.motor import FOUR, RATE_HZ
+from tests.synthetic.take import Simulation
 
 
 def stored_s(bank):
@@ -56,3 +58,9 @@ def test_talk_before_the_engine_starts_is_not_stored(simulation):
     samples = simulation.recorded()
     samples[: RATE_HZ + 5000] += 0.1 * speech()[: RATE_HZ + 5000]
     assert stored_s(simulation.bank(samples)).min() > 1.2
+
+
+def test_a_hill_at_full_load_is_not_taken_for_another_sound():
+    drive = course(850, (2, 850), (3, 3000), (4, 5500), (5, 850), (3, 5500), (3, 3000), (2, 2500), (3, 850))
+    drive.load[(drive.time_s > 20) & (drive.time_s < 22)] = 1
+    assert Simulation(FOUR, drive, lead_s=0).bank().takes[0].left_out == ()

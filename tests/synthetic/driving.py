@@ -64,10 +64,10 @@ def through_the_gears(idle_rpm=850, top_rpm=6000):
 
 
 def wandering(seconds, seed=0):
-    """Pulls, holds and coasts that never come round again."""
-    rng, legs, rpm, left_s = np.random.default_rng(seed), [(3, 850)], 850, seconds - 3
-    while left_s > 0:
+    """From idle to idle, by pulls, holds and coasts that never come round again."""
+    rng, legs, rpm, left_s = np.random.default_rng(seed), [(3, 850)], 850, seconds - 4
+    while left_s > 11:
         rpm = rpm if rng.random() < 0.25 else rng.uniform(850, 6000)
         legs.append((leg_s := round(rng.uniform(2, 7), 1), rpm))
         left_s -= leg_s
-    return course(850, *legs)
+    return course(850, *legs, (left_s, 850), (1, 850))

@@ -1,0 +1,55 @@
+"""The track from each source, and what is left out, on simulated engines: python -m benchmarks.labelling"""
+
+import numpy as np
+
+from benchmarks.printing import print_head, print_row
+from samplebank.bank import Track
+from samplebank.labelling.angle import ANALYSIS_RATE_HZ
+from samplebank.labelling.sync import sync_by_orders
+from samplebank.labelling.take import follow_by_ear, follow_reading
+from takeio.arrays import Array
+from tests.synthetic.driving import through_the_gears
+from tests.synthetic.intrusions import INTRUSIONS, mixed_in
+from tests.synthetic.motor import MOTORS, RATE_HZ, as_sound
+from tests.synthetic.take import Simulation
+
+TAKES = {name: Simulation(motor, through_the_gears(), snr_db=25, lead_s=0) for name, motor in MOTORS.items()}
+LEVELS_DB = (6, 0, -6, -12)
+
+
+def _figures(error: Array) -> str:
+    return f"{100 * np.nanmedian(error):.2f} / {100 * np.nanpercentile(error, 95):.2f}"
+
+
+def sources(take: Simulation) -> list[str]:
+    sound, log, bank = as_sound(take.recorded()).mono(ANALYSIS_RATE_HZ), take.log(), take.bank()
+    sync = sync_by_orders(sound, log)
+    assert sync
+    tracks: list[Track] = [
+        bank.takes[0].track,
+        follow_reading(sound, log, sync, "recorder", "log").take.track,
+        follow_by_ear(sound, take.motor.cylinders, take.motor.strokes, "recorder").take.track,
+    ]
+    needle = np.abs(take.shown(take.frame_times) / take.drive.rpm_at(take.frame_times) - 1)
+    errors = [needle, *(take.track_error(track.time_s, track.rpm) for track in tracks)]
+    return [*map(_figures, errors), f"{bank.engine.cylinders}, {bank.engine.strokes}, {bank.engine.firing}"]
+
+
+def left_out(kind: str, level_db: float) -> str:
+    """On each engine at another moment, from idle to the blip."""
+    intrusion, shares = INTRUSIONS[kind](), []
+    for take, at_s in zip(TAKES.values(), np.linspace(0.5, 13.5, len(TAKES)), strict=True):
+        track = take.bank(mixed_in(take.recorded(), intrusion, at_s, level_db)).takes[0].track
+        during = (track.time_s > at_s) & (track.time_s < at_s + len(intrusion) / RATE_HZ)
+        shares.append(np.isnan(track.rpm[during]).mean())
+    return f"{100 * np.mean(shares):.0f}"
+
+
+if __name__ == "__main__":
+    print_head("Engine", "Needle alone", "Track, by needle", "By log", "By ear", "Guess")
+    for name, each in TAKES.items():
+        print_row(name, *sources(each))
+    print()
+    print_head("Left out, %", *(f"{level_db:+} dB" for level_db in LEVELS_DB))
+    for name in INTRUSIONS:
+        print_row(name, *(left_out(name, level_db) for level_db in LEVELS_DB))
