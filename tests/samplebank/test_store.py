@@ -2,6 +2,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from player import Player
+from samplebank.store import schema
 from samplebank.store.reading import load_bank
 from samplebank.store.writing import save_bank
 from takeio.errors import FileError
@@ -95,3 +97,14 @@ def test_a_bank_with_flipped_bytes_plays_or_is_refused(tmp_path_factory, bank_fi
     except FileError:
         return
     assert np.abs(Player(bank).render(9000, rpm=np.linspace(500, 9000, 9000))).max() <= 1
+
+
+def test_the_manual_names_every_column_and_its_example_reads_a_cycle(bank_file, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs" / "bank-format.md").read_text("utf-8")
+    names = {
+        name for table in schema.metadata.tables.values() for name in (table.name, *table.columns.keys())
+    }
+    assert {name for name in names if f"`{name}`" not in manual} == set()
+    monkeypatch.chdir(bank_file.parent)
+    exec(manual.split("```python")[1].split("```")[0], example := {})
+    assert 120 * 48_000 / len(example["cycle"]) == pytest.approx(3000, rel=0.01)
