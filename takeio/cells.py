@@ -15,6 +15,7 @@ from takeio.text import spellings
 
 # The rarer a sign is within a cell, the sooner it is tried. Two spaces stand for two or more.
 DELIMITERS = ("\t", ";", "|", ",", "  ", " ")
+TABS = "\t\t"  # one tab or more, where they line the columns up
 LARGEST = 1e20  # above any clock in nanoseconds, and far from overflow
 Line = tuple[int, str]  # its number in the file, and its text
 
@@ -45,6 +46,8 @@ def numbered(lines: Iterable[str]) -> Iterator[Line]:
 def split(text: str, delimiter: str) -> list[str]:
     if delimiter == "  ":
         return re.split(" {2,}", text.strip())
+    if delimiter == TABS:
+        return [cell for cell in split(text, "\t") if cell.strip()]
     if '"' in text:
         try:
             row = text.strip() if delimiter == " " else text
@@ -56,6 +59,18 @@ def split(text: str, delimiter: str) -> list[str]:
             return [text]
         return cells
     return text.split(None if delimiter == " " else delimiter)
+
+
+def is_lined_up(names: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
+    """Whether the empty cells between tabs are only spacing, so that values are not in their names' places.
+
+    A spreadsheet gives each row the header's width, and a logger puts no value under an empty name.
+    """
+    named = {at for at, name in enumerate(names) if name}
+    filled = [{at for at, cell in enumerate(row) if cell} for row in rows]
+    return all(len(places) == len(named) for places in filled if places) and any(
+        places - named and len(row) != len(names) for places, row in zip(filled, rows, strict=True)
+    )
 
 
 def clean(cell: str) -> str:

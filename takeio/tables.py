@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,7 @@ from takeio.cells import (
     clean,
     decimal_marks,
     is_doubtful,
+    is_lined_up,
     number,
     numbered,
     numbers,
@@ -39,20 +40,34 @@ class Table:
     lines: Array  # each row's line in the file, for messages
 
 
-def _find_header(lines: Iterator[Line], names: Sequence[str]) -> tuple[str, list[str]]:
-    """The delimiter and the header's names, as `names` spells them."""
-    missing = list(names)
-    for _, text in islice(lines, _TITLE_LINES):
+def _as_names(cells: Sequence[str]) -> list[str]:
+    return [re.sub(r"[\W_]+", "_", clean(cell).lower()).strip("_") for cell in cells]
+
+
+def _find_header(lines: Sequence[Line], names: Sequence[str]) -> tuple[int, str, list[str]]:
+    """The header's line, its delimiter, and its names as `names` spells them."""
+    missing, found = list(names), None
+    for line, text in lines:
+        if found and not text.startswith("#") and re.search(r"\d", text):
+            break  # up to the first values, a row of names may have been a title that lists them
         for delimiter in sorted(DELIMITERS, key="  ".__eq__):  # these names have no spaces, so one will do
-            cells = split(text.lstrip("#"), delimiter)
-            header = [re.sub(r"[\W_]+", "_", clean(cell).lower()).strip("_") for cell in cells]
-            missing = min(missing, [name for name in names if name not in header], key=len)
-            if not missing:
-                if twice := [name for name in names if header.count(name) > 1]:
-                    raise EngineBankError(f"it has two columns named {twice[0]}. Remove or rename one.")
-                return delimiter, header
-    lack = "header row that names the columns" if len(missing) == len(names) else f"column named {missing[0]}"
-    raise EngineBankError(f"it has no {lack}. Begin it with: {','.join(names)}")
+            header = _as_names(split(text.lstrip("#"), delimiter))
+            lacking = [name for name in names if name not in header]
+            missing = min(missing, lacking, key=len)
+            if not lacking:
+                if not (found and text.startswith("#")):
+                    found = line, delimiter, header
+                break
+    if not found:
+        lack = (
+            "header row that names the columns"
+            if len(missing) == len(names)
+            else f"column named {missing[0]}"
+        )
+        raise EngineBankError(f"it has no {lack}. Begin it with: {','.join(names)}")
+    if twice := [name for name in names if found[2].count(name) > 1]:
+        raise EngineBankError(f"it has two columns named {twice[0]}. Remove or rename one.")
+    return found
 
 
 def _rows(lines: Iterator[Line], delimiter: str) -> Iterator[_Row]:
@@ -62,6 +77,10 @@ def _rows(lines: Iterator[Line], delimiter: str) -> Iterator[_Row]:
         is_remark = text.lstrip().startswith(("#", "```")) and all(math.isnan(number(cell)) for cell in cells)
         if any(cells) and not is_remark:
             yield line, cells
+
+
+def _repeats(cells: Sequence[str], header: list[str]) -> bool:
+    return not cells[0][:1].isdigit() and _as_names(cells) == header
 
 
 def _check_widths(rows: Sequence[_Row], header: Sequence[str], delimiter: str) -> None:
@@ -100,8 +119,14 @@ def _thousands(rows: Sequence[_Row], delimiter: str) -> str:
 
 
 def _read(lines: Iterator[Line], names: Sequence[str]) -> Table:
-    delimiter, header = _find_header(lines, names)
-    written = list(_rows(lines, delimiter))
+    head = list(islice((line for line in lines if line[1].strip(",;| \t")), _TITLE_LINES))
+    header_line, delimiter, header = _find_header(head, names)
+    below = chain((line for line in head if line[0] > header_line), lines)
+    # Files that were joined repeat their header.
+    written = [row for row in _rows(below, delimiter) if not _repeats(row[1], header)]
+    if delimiter == "\t" and is_lined_up(header, [cells for _, cells in written]):
+        header = list(filter(None, header))
+        written = [(line, list(filter(None, cells))) for line, cells in written]
     places = {name: header.index(name) for name in names}
     rows = [
         (line, [_without_unit(cells[at], name) if at < len(cells) else "" for name, at in places.items()])
@@ -127,12 +152,14 @@ def read_table(path: Path, names: Sequence[str]) -> Table:
         return _read(numbered(read_lines(path)), names)
 
 
+def _written(values: Array, decimals: int) -> Iterator[str]:
+    """One at a time, since a long column takes many times more memory as text."""
+    return (f"{value:.{decimals}f}" if math.isfinite(value) else "" for value in map(float, values))
+
+
 def write_table(path: Path, columns: Mapping[str, tuple[Array, int]]) -> None:
     """Write columns, each given with its number of decimals, as CSV. NaN becomes an empty cell."""
-    cells = (
-        [f"{value:.{decimals}f}" if math.isfinite(value) else "" for value in values]
-        for values, decimals in columns.values()
-    )
+    cells = [_written(values, decimals) for values, decimals in columns.values()]
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)

@@ -17,14 +17,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNMARKED_UTF_32 = (
+    ("utf-32-le", re.compile(rb"(?s)(?:(?!\0\0)..[\0\1]\0)+")),
+    ("utf-32-be", re.compile(rb"(?s)(?:\0[\0\1](?!\0\0)..)+")),
+)
 _CODE_PAGES = (
     *("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "cp950"),
     *("cp850", "cp852", "cp866", "koi8-u", "euc-jp", "iso8859-2", "mac-roman"),
 )
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _UNDECODED = re.compile("[\udc80-\udcff]")
-_CONTROL = re.compile("[\0-\x08\x0b\x0e-\x19\x1b-\x1f]")
+_CONTROL = re.compile("[\0-\x08\x0e-\x19\x1b-\x1f]")
 _PADDING = "\ufeff\0\x1a"  # marks of joined files, a logger's unused space, an old end-of-file sign
+_RARE_LINE_END = re.compile("[\x0b\x0c\x85\u2028\u2029]")  # as word processors and note apps write
 _HEAD_BYTES = 512
 _LONGEST_LINE = 2**20  # characters
 
@@ -34,9 +39,13 @@ def _encoding(head: bytes) -> tuple[str, str]:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding, "replace"
+    for encoding, wide in _UNMARKED_UTF_32:
+        if wide.fullmatch(head[: len(head) // 4 * 4]):
+            return encoding, "replace"
     even, odd = head[0:400:2], head[1:400:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if high.count(0) > 0.3 * len(high) and low.count(0) <= 0.02 * len(low):
+        # The high byte is 0 in ASCII, and up to 4 in the other alphabets of Europe.
+        if sum(byte <= 4 for byte in high) > 0.3 * len(high) and low.count(0) <= 0.02 * len(low):
             return encoding, "replace"
     return "utf-8", "surrogateescape"
 
@@ -77,13 +86,17 @@ def read_lines(path: Path, report: Callable[[float], None] = lambda share: None)
     The last is what follows the last line end, so it is empty unless the file stops within a line.
     """
     encoding, errors = _encoding(first_bytes(path, _HEAD_BYTES))
-    rest = ""
+    rest, has_usual_ends = "", False
     try:
         with path.open("rb") as content, io.TextIOWrapper(content, encoding, errors) as file:
             size = path.stat().st_size
             while piece := file.read(_LONGEST_LINE):
                 for padding in _PADDING:
                     piece = piece.replace(padding, "")
+                # Among usual line ends, a rare one is a break within a cell.
+                has_usual_ends = has_usual_ends or "\n" in piece.rstrip()
+                if not has_usual_ends:
+                    piece = _RARE_LINE_END.sub("\n", piece)
                 *lines, rest = (rest[:_LONGEST_LINE] + piece).split("\n")
                 yield from lines
                 report(min(1.0, content.tell() / size))

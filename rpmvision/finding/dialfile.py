@@ -69,8 +69,8 @@ def _marks(marks: Any) -> tuple[Array, Array]:
 
 def _strict(text: str) -> str:
     """JSON as people type it, without its remarks and last commas. Each line keeps its number."""
-    # Word processors and phones curl the quotes.
-    text = re.sub("[\u201c\u201d\u201e]", '"', text).replace("\u00a0", " ")
+    # Word processors and phones curl the quotes, and have spaces of their own.
+    text = re.sub("[\u201c\u201d\u201e]", '"', re.sub(r"[^\S\n]|\u200b", " ", text))
     for extra in (_REMARK, _LAST_COMMA):
         text = extra.sub(lambda found: found[1] or re.sub(".", " ", found[0]), text)
     return text

@@ -6,7 +6,18 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 
-from takeio.cells import DELIMITERS, Line, clean, decimal_marks, number, shown, split, split_unit
+from takeio.cells import (
+    DELIMITERS,
+    TABS,
+    Line,
+    clean,
+    decimal_marks,
+    is_lined_up,
+    number,
+    shown,
+    split,
+    split_unit,
+)
 from takeio.errors import EngineBankError
 from takeio.logs import words
 from takeio.logs.names import SURE, Channel, channel_named, mentions_rpm, spelled
@@ -108,6 +119,8 @@ def _header(rows: Sequence[list[str]], texts: Sequence[str], data: Sequence[Line
     sample = [list(map(clean, split(text, delimiter))) for text in islice(filled, _SAMPLE_ROWS)]
     stacks = zip_longest(*(_mended(row, sample) for row in rows), fillvalue="")
     names = ["  ".join(dict.fromkeys(filter(None, map(spelled, stack)))) for stack in stacks]
+    if delimiter == "\t" and is_lined_up(names, sample):
+        return _header([list(filter(None, names))], texts, data, TABS)
     channels = {}
     for place, name in enumerate(names):
         cells = [row[place] for row in sample if place < len(row) and row[place]]
@@ -219,7 +232,8 @@ def likely_names(lines: Sequence[Line]) -> list[str]:
     """The early row of words that is most like a header, to show in a message."""
     texts = [text for _, text in lines[:100] if not text.lstrip().startswith(("{", "<"))]
     rows = (split(text, each)[:_MOST_COLUMNS] for text in texts for each in DELIMITERS if each.strip(" "))
-    best = max(filter(_is_wordy, rows), key=lambda row: (names_time(row), len(row)), default=[])
+    wordy = filter(_is_wordy, rows)
+    best = max(wordy, key=lambda row: (names_time(row), sum(map(bool, row))), default=[])
     return list(map(spelled, best))
 
 

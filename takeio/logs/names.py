@@ -4,7 +4,7 @@
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal
 
@@ -32,6 +32,7 @@ _NOT_A_SHARE = re.compile(r"(?:[(\[_]|\s\s)(?:m?v|в|ms|kpa|psi|bar|hpa|nm)(?:[)
 _DEGREES = re.compile(r"°|\bdeg|grad|град")
 _RANGE = re.compile(r"\([^()]*\d ?(?:-|\.\.+) ?\d[^()]*\)")  # as in "(Idle: 740-920)"
 _WITH_FRACTION = re.compile(r"(?<![a-z])(s|ss|secs?)[.,]m(s|sec)\b", re.IGNORECASE)  # "sec.ms" is seconds
+_BEFORE_UNIT = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])|(?i:(?<=time)(?=[mun]s\b))")
 _TICK = re.compile(r"(?<![\w.])(?:1/(10{1,3})|(0[.,]0{0,2}1|10{1,2})) ?(?=m?s(?:ec)?\b)", re.IGNORECASE)
 _TIME_UNITS = (
     (_unit(r"ms|msecs?|millis\w*|milli ?sec\w*|мс|мсек|毫秒|ミリ秒"), 1e-3),
@@ -108,7 +109,7 @@ def _own_words(folded: str) -> list[str]:
 
 
 def _time_scale(name: str) -> float | None:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=time)(?=[mun]s\b)", " ", _WITH_FRACTION.sub("s", name))
+    spaced = _BEFORE_UNIT.sub(" ", _WITH_FRACTION.sub("s", name))
     scale = next((scale for unit, scale in _TIME_UNITS if unit.search(spaced)), None)
     if scale and (tick := _TICK.search(name)):
         return scale / int(tick[1]) if tick[1] else scale * float(tick[2].replace(",", "."))
@@ -129,14 +130,16 @@ def _time(name: str) -> Channel | None:
 @lru_cache(maxsize=4096)
 def channel_named(name: str) -> Channel | None:
     """None for a channel that is of no use here. The rows of a header are joined by two spaces."""
-    return _engine_speed(name) or _throttle(name) or _time(name)
+    parted = words.parted(name)
+    found = _engine_speed(parted) or _throttle(parted) or _time(parted)
+    return replace(found, name=name) if found else None
 
 
 def mentions_rpm(line: str) -> bool:
     """A quick test that every line passes which names the engine speed, and few others."""
     for text in spellings(line):
         plain = unicodedata.normalize("NFKC", text)
-        folded = fold(plain)
+        folded = fold(words.parted(plain))
         if words.REVOLUTIONS.search(folded) or words.ENGINE.search(folded) or _PER_MINUTE.search(plain):
             return True
     return False

@@ -7,6 +7,7 @@ script, matches within other words too. _ stands for a space or none. Case and a
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _LETTER = "a-zł\u0370-\u04ff"
 _SEAMS = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
@@ -19,7 +20,11 @@ def fold(text: str) -> str:
     return re.sub(r"[\W\d_]+", " ", bare).strip()
 
 
+_PIECES: set[str] = set()  # the words that a name may run together
+
+
 def _any_of(words: str) -> re.Pattern[str]:
+    _PIECES.update(word for word in map(fold, words.split()) if len(word) >= 3)
     whole: list[str] = []
     within: list[str] = []
     for word in sorted(words.split(), key=len, reverse=True):
@@ -129,6 +134,22 @@ def familiar_letters(text: str) -> int:
     folded = fold(text)
     found = [word for words in (*_KNOWN, *_HEADINGS) for word in words.findall(folded)]
     return sum(map(len, found)) + 5 * bool(re.search(r"об\.?/(мин|хв)", text.casefold()))
+
+
+@lru_cache(maxsize=4096)
+def _pieces(run: str) -> tuple[str, ...]:
+    """The known words that make up all of a run of letters, if any do."""
+    if run.lower() in _PIECES:
+        return (run,)
+    for end in range(len(run) - 3, 2, -1):
+        if run[:end].lower() in _PIECES and (rest := _pieces(run[end:])):
+            return (run[:end], *rest)
+    return ()
+
+
+def parted(text: str) -> str:
+    """ENGSPD as ENG SPD. In EngSpd the capitals show the seam; in one case only the words can."""
+    return re.sub("[A-Za-z]{6,30}", lambda run: " ".join(_pieces(run[0])) or run[0], text)
 
 
 def without(folded: str, *vocabularies: re.Pattern[str]) -> str:

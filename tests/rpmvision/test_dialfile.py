@@ -22,6 +22,7 @@ def read(folder, content):
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-8-sig"),
         CLEAN.upper(),
+        "\u200b" + CLEAN.replace(", ", ",\u3000").replace(": ", ":\u202f"),
         CLEAN.replace('"', "\u201d"),
         CLEAN.replace("]}}", ",],\r},\r}"),
         f'// the "red" car, für später\n{CLEAN} /* first\nframe */'.encode("cp1252"),

@@ -43,6 +43,7 @@ def test_a_cut_row_a_footer_or_padding_adds_nothing(tmp_path, end):
         (log("Time,Target RPM", "{s},{rpm}"), "this is text.*rename"),
         (log("Time,PID,Value", "{s},Coolant,80"), "this is text.*'Coolant'"),
         ("Time,Rear RPM\n", "no rows"),
+        ("Date,Sunday,\nTime,Speed,RPM\n", "no rows"),
         ("Seconds;PID;Value\n", "no rows"),
         (log("Time,RPM", "{s},0"), "no number above 0"),
         (log("Time,RPM", "{s},{krpm}"), "which is no RPM"),

@@ -41,6 +41,9 @@ LAYOUTS = {
         "{when:%H:%M:%S}.{milli},{rpm},{pct}0",
     ),
     "aligned columns": ("Time   Engine RPM   Throttle", "{s:6}   {rpm:6}   {pct:6}"),
+    "values lined up by tabs": ("Time\tSpeed\tRPM\tTPS", "{s}\t\t{half}\t\t{rpm}\t\t{pct}"),
+    "names lined up by tabs": ("Time\t\tRPM\tSpeed\tTPS", "{s}\t{rpm}\t{half}\t{pct}"),
+    "tabs around an empty column": ("Time\tNote\tRPM\tTPS", "{s}\t\t{rpm}\t{pct}\t"),
     "units in the cells": ("Time;Engine;Throttle", "{ms} ms;{rpm}/min;{pct},0%"),
     "grouped milliseconds": ("Time (ms);AFR;RPM;TPS", "{ms:,};14,7;{rpm};{pct}"),
     "commas in names": ("Time,Speed, GPS,RPM,Throttle", "{s},3,{rpm},{pct}"),
@@ -83,6 +86,14 @@ def test_each_layout_gives_the_drive(tmp_path, header, row):
 )
 def test_the_engine_speed_is_known_by_its_name_and_unit(tmp_path, name, cell):
     assert_drive(read(tmp_path, log(f"Time;Speed;{name}", "{s};{half};" + cell)), None)
+
+
+@pytest.mark.parametrize("case", [str, str.upper, str.lower])
+@pytest.mark.parametrize(
+    "header", ["TimeMs,DesEngSpd,EngSpd,AccelPedPos", "TimeMs,EngSpdTgt,EngineSpd,ThrPos"]
+)
+def test_words_that_run_together_are_known_in_any_case(tmp_path, header, case):
+    assert_drive(read(tmp_path, log(case(header), "{ms},{half},{rpm},{pct}")))
 
 
 @pytest.mark.parametrize(

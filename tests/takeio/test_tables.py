@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -34,6 +36,13 @@ def read(folder, content):
         'time_s,rpm,note\n0,800.5,"idle,\nthen go"\n1.5,3000\n',
         '"time_s,rpm"\n"0,800.5"\n"1.5,3000"\n',
         "time_s   rpm\n     0 800.5\n   1.5  3000\n",
+        "time_s\t\trpm\tgear\n0\t800.5\t1\n1.5\t\t\t3000\t2\n",
+        "time_s\t\trpm\tnote\n0\t7\t800.5\t\n1.5\t7\t3000\t\n",
+        "Columns: time_s, rpm\n" + CLEAN,
+        "# time_s rpm\n# take 2\n" + CLEAN,
+        CLEAN.replace("rpm\n", "rpm\n# time_s and rpm are as logged\n"),
+        ",\n\n" * 80 + CLEAN,
+        CLEAN.replace("1.5", "time_s,rpm\n1.5"),
         f"```csv\n{CLEAN}```\n",
     ],
 )
@@ -98,3 +107,14 @@ def test_any_rows_give_finite_numbers_or_a_file_error(tmp_path_factory, rows):
 def test_an_unknown_value_is_written_as_an_empty_cell(tmp_path):
     write_table(tmp_path / "a.csv", {"time_s": (np.array([0, 1]), 1), "rpm": (np.array([np.nan, 900]), 0)})
     assert (tmp_path / "a.csv").read_bytes() == b"time_s,rpm\n0.0,\n1.0,900\n"
+
+
+def test_writing_does_not_hold_the_text(tmp_path):
+    values = np.arange(50_000.0)
+    tracemalloc.start()
+    try:
+        write_table(tmp_path / "a.csv", {"time_s": (values, 4), "rpm": (values, 1)})
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < (tmp_path / "a.csv").stat().st_size / 2

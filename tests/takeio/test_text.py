@@ -12,12 +12,25 @@ def saved(folder, content):
     return path
 
 
-@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r", "\x0b"])
 @pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+    "encoding",
+    ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "cp1252"],
 )
 def test_any_encoding_and_line_end_gives_the_same_text(tmp_path, encoding, line_end):
     assert read_text(saved(tmp_path, TEXT.replace("\n", line_end).encode(encoding)), limit_mb=1) == TEXT
+
+
+@pytest.mark.parametrize("sign", "\x0c\x85\u2028\u2029")
+def test_a_rare_line_end_counts_only_where_there_is_no_usual_one(tmp_path, sign):
+    assert list(read_lines(saved(tmp_path, f"a{sign}b\n".encode()))) == ["a", "b", ""]
+    assert list(read_lines(saved(tmp_path, f"a{sign}b\nc".encode()))) == [f"a{sign}b", "c"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf_16_needs_no_mark_even_with_little_ascii(tmp_path, encoding):
+    text = "Поездка по городу" * 20
+    assert read_text(saved(tmp_path, text.encode(encoding)), limit_mb=1) == text
 
 
 def test_a_stray_byte_leaves_the_utf_8_around_it_whole(tmp_path):
