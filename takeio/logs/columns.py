@@ -15,7 +15,7 @@ from takeio.logs.names import Channel, spelled
 from takeio.logs.stamps import is_stamp, may_lack_seconds, stamp_seconds
 
 FASTEST_RPM = 30_000
-MOST_ROWS = 1_000_000
+MOST_ROWS = 300_000  # this bounds the memory: a row takes about 200 bytes while its time is put in order
 DIGIT = re.compile(r"\d")
 _LOOKED_AT = 200  # cells of a block, to tell how its numbers are written
 
