@@ -47,6 +47,15 @@ def _bank_to_join(output: Path, add: bool, force: bool) -> Bank | None:
     return load_bank(output)
 
 
+def _to_listen_for(given: Given, bank: Bank | None) -> Given:
+    """By ear the strokes set the octave, which must be the bank's even if it only guessed them."""
+    if bank is None:
+        return given
+    given = still_given(given, bank.engine)
+    fits = given.cylinders == bank.engine.cylinders
+    return Given(given.cylinders, given.strokes or (bank.engine.strokes if fits else None))
+
+
 def build(
     files: Name | Iterable[Name],
     output: Name,
@@ -73,7 +82,7 @@ def build(
     _check_options(add, force, load, offset_s, Given(cylinders, strokes))
     given = Given(cylinders and int(cylinders), strokes and int(strokes))
     take, bank = sort_files(paths, progress), _bank_to_join(output, add, force)
-    hints = Hints(still_given(given, bank.engine) if bank else given, offset_s, marks, features)
+    hints = Hints(_to_listen_for(given, bank), offset_s, marks, features)
     check_hints(take, hints)
 
     # The sound comes first: it is quick, and a wrong file should not cost a pass over the video.

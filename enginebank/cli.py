@@ -84,6 +84,8 @@ def build(
             progress=progress,
         )
     typer.echo(f"{summary(bank, warnings=False)}\nNext: {command_line('play', output)}")
+    if add and len(bank.takes) == 1:
+        typer.echo(f"enginebank: warning: there was no {output} to add to, so it is a new bank.", err=True)
     for warning in bank.takes[-1].warnings:
         typer.echo(f"enginebank: warning: {warning}", err=True)
 

@@ -11,12 +11,13 @@ from samplebank.index import GroupIndex
 # The player bridges a narrower gap without being heard to.
 _GAP_RATIO, _GAP_RPM = 1.12, 300
 _LOW_SHARE_OF_DIAL = 0.6
+_LOW_OVER_IDLE = 3
 _MOST_BANDS = 8
 _LOAD_EDGES = (0.15, 0.7)
 _LOADS = ("shut", "part", "full")
 _LACKING = {
-    "full": ("at full load", "pull through that range in gear, with the throttle wide open"),
-    "shut": ("with the throttle shut", "lift off above that range and coast in gear"),
+    "full": ("at full load", "pull through those speeds in gear, with the throttle wide open"),
+    "shut": ("with the throttle shut", "lift off above those speeds and coast in gear"),
 }
 
 
@@ -45,9 +46,11 @@ def _rounded(rpm: float) -> int:
 
 
 def _span(gap: tuple[float, float], whole: tuple[float, float]) -> str:
-    if gap[0] == whole[0] and gap != whole:
+    if gap == whole:
+        return "at any"
+    if gap[0] == whole[0]:
         return f"below {_rounded(gap[1])}"
-    if gap[1] == whole[1] and gap != whole:
+    if gap[1] == whole[1]:
         return f"above {_rounded(gap[0])}"
     return f"from {_rounded(gap[0])} to {_rounded(gap[1])}"
 
@@ -60,10 +63,12 @@ def missing(bank: Bank) -> list[str]:
         index = GroupIndex(
             group for group, own in zip(bank.groups, loads, strict=True) if _LOADS[own] == load
         )
-        gaps = [(a, b) for a, b in index.gaps(*whole) if b > max(a * _GAP_RATIO, a + _GAP_RPM)]
+        gaps = [
+            (a, b) for a, b in index.gaps(*whole) if b > max(a * _GAP_RATIO, a + _GAP_RPM) or (a, b) == whole
+        ]
         if gaps:
             notes.append(f"nothing {state} {' or '.join(_span(gap, whole) for gap in gaps)} rpm: {advice}")
     dial_rpm = max((rpm for take in bank.takes if take.dial for rpm, _ in take.dial.marks), default=0)
-    if whole[1] < _LOW_SHARE_OF_DIAL * dial_rpm:
+    if whole[1] < max(_LOW_SHARE_OF_DIAL * dial_rpm, _LOW_OVER_IDLE * (bank.idle_rpm or 0)):
         notes.append(f"nothing above {_rounded(whole[1])} rpm: rev higher, if that is safe for the engine")
     return notes

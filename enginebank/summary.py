@@ -13,7 +13,7 @@ _WORTH_MENTION_S = 0.3
 _MOST_TIMES = 4
 _REASONS: dict[Reason, str] = {
     "silence": "of silence",
-    "no engine": "with no engine heard",
+    "no engine": "with no engine heard clearly",
     "no reading": "with no needle or log to go by",
     "voice or horn": "of speech or a horn",
     "gust or knock": "of a gust or a knock",

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from samplebank.labelling.held import without_held_values
 from takeio.errors import FileError
 from takeio.files import first_bytes
 from takeio.logs import read_log
@@ -49,7 +50,7 @@ def sort_files(paths: list[Path], progress: Progress) -> TakeFiles:
     video = open_video(videos) if videos else None
     for path in sounds or videos:
         check_limits(path)
-    logs = [Log(path, read_log(path, progress)) for path in texts]
+    logs = [Log(path, without_held_values(read_log(path, progress))) for path in texts]
     if len(logs) > 1:
         raise FileError(texts[1], "this is a second log. Give one take at a time, the next with --add.")
     if (heard := sounds[0] if sounds else video) is None:

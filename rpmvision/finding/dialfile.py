@@ -18,6 +18,7 @@ _TOP_RPM = (500, 30_000)
 _LARGEST = 1e6
 _STRING = r'("(?:[^"\\\n]|\\.)*+"?)'
 _REMARK = re.compile(rf"{_STRING}|(?://|#|```).*|/\*(?s:.*?)(?:\*/|\Z)")
+_TITLE = re.compile(r"\A[^{\[]*\n(?= *+\{)")
 _LAST_COMMA = re.compile(rf"{_STRING}|(?<![\[{{,]),(?=\s*+[\]}}])")
 
 
@@ -68,12 +69,12 @@ def _marks(marks: Any) -> tuple[Array, Array]:
 
 
 def _strict(text: str) -> str:
-    """JSON as people type it, without its remarks and last commas. Each line keeps its number."""
+    """JSON as people type it, without a title, remarks and last commas. Each line keeps its number."""
     # Word processors and phones curl the quotes, and have spaces of their own.
     text = re.sub("[\u201c\u201d\u201e]", '"', re.sub(r"[^\S\n]|\u200b", " ", text))
     for extra in (_REMARK, _LAST_COMMA):
         text = extra.sub(lambda found: found[1] or re.sub(".", " ", found[0]), text)
-    return text
+    return _TITLE.sub(lambda found: re.sub(".", " ", found[0]), text)
 
 
 def read_dial_file(path: Path) -> DialFile:

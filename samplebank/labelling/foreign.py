@@ -35,7 +35,7 @@ _FEWEST_STEPS = 3
 _DROWNED_S = 3.0
 _PITCH_HZ = (75, 650, 2500)  # the lowest and the highest pitch, and how far up its harmonics are sought
 _AROUND = np.arange(15, 45, 3)  # steps
-_PITCHED = 4.8
+_PITCHED = 5.5
 
 
 def _rest_spectra(sound: Sound, time_s: Array, rpm: Array, steps: slice) -> tuple[Array, Array]:

@@ -7,11 +7,9 @@ import numpy as np
 from scipy import ndimage
 
 from samplebank.bank import RPM_PER_CYCLE_HZ, LeftOut, Reason, Track
-from samplebank.labelling.blocks import overlapping
 from samplebank.labelling.foreign import find_foreign
 from takeio.arrays import Array, runs
 from takeio.sound import Sound
-from takeio.spool import padded
 
 _REASONS: tuple[Reason, ...] = get_args(Reason)
 _KEPT = -1
@@ -22,14 +20,7 @@ _SHORTEST_TOLD_S = 0.1  # a track never reaches the very ends of its sound
 
 def _silent(sound: Sound, track: Track) -> Array:
     """A dead stretch however short, or a quiet one that is too long to lie between two firings."""
-    size, known = round(track.step_s * sound.rate_hz), np.isfinite(track.rpm)
-    blocks = (steps for steps, _ in overlapping(len(known), 5000, 0))
-    power = np.concatenate(
-        [
-            padded(sound.samples, size * at.start, size * at.stop).reshape(-1, size).var(axis=1)
-            for at in blocks
-        ]
-    )[:-1]
+    known, power = np.isfinite(track.rpm), sound.power(track.step_s, len(track.rpm) - 1)
     power = np.r_[power, power[-1]] / np.median(power[known[:-1]])  # the last step may lie past the sound
     silent, longest_cycle = power < _DEAD, RPM_PER_CYCLE_HZ / np.nanmin(track.rpm) / track.step_s
     for first, stop in runs(power < _QUIET):

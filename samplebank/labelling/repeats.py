@@ -49,12 +49,9 @@ def _noise(sound: Sound, track: Track, start_s: float, ahead_s: float) -> Array 
     return np.asarray(spectrum / (np.abs(spectrum) + 1e-20))
 
 
-def _sameness(sound: Sound, track: Track, bank: Bank, stored: Sound, number: int) -> float:
+def _sameness(sound: Sound, track: Track, bank: Bank, stored: Sound, number: int, shift: int) -> float:
     old, takes = bank.takes[number].track, np.array([group.take for group in bank.groups])
     cycles = bank.cycles[takes[bank.cycles["group"]] == number]
-    if old.step_s != track.step_s or not np.isfinite(old.rpm).any():
-        return 0.0
-    shift = _best_shift(track.rpm, old.rpm)
     shared = np.flatnonzero(np.isfinite(track.rpm)) + shift
     cycles = cycles[np.isin(np.rint(cycles["time_s"] / old.step_s), shared)]
     reach, found = round(_SLACK_S * ANALYSIS_RATE_HZ), []
@@ -69,5 +66,10 @@ def _sameness(sound: Sound, track: Track, bank: Bank, stored: Sound, number: int
 
 def repeated_take(sound: Sound, track: Track, bank: Bank, stored: Sound) -> int | None:
     """The number of the bank's take that this one is. `sound` and `stored`, the bank's, are mono."""
-    takes = range(len(bank.takes))
-    return next((n for n in takes if _sameness(sound, track, bank, stored, n) > _SAME_NOISE), None)
+    for number, old in enumerate(take.track for take in bank.takes):
+        if old.step_s == track.step_s and np.isfinite(old.rpm).any():
+            # The very same file has no shift, even if it was tracked at another octave.
+            shifts = {0, _best_shift(track.rpm, old.rpm)}
+            if any(_sameness(sound, track, bank, stored, number, shift) > _SAME_NOISE for shift in shifts):
+                return number
+    return None

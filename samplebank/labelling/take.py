@@ -91,7 +91,7 @@ def label_take(mono: Sound, tracked: Tracked, load: float, progress: Progress = 
             if logged is None
             else replace(take, load_source="throttle")
         )
-    loads = load_at(find_groups(take.track, load, logged), take.track.time_s)
+    loads = load_at(find_groups(take.track, 1, logged), take.track.time_s)  # only their differences count
     track, left_out = leave_out(mono, take.track, loads, tracked.has_reading)
     progress(_SORTING, 1)
     if not np.isfinite(track.rpm).any():

@@ -172,7 +172,7 @@ def _check_labels(bank: Bank) -> None:
 
 def _read(connection: Connection) -> Bank:
     _check_tables(connection)
-    name, rate_hz, channels = _only_row(connection, schema.header).values()
+    name, rate_hz, channels, checksum = _only_row(connection, schema.header).values()
     _require(rate_hz in _RATES_HZ and channels in (1, 2), "its sound's format is wrong")
     bank = Bank(
         name,
@@ -184,6 +184,7 @@ def _read(connection: Connection) -> Bank:
         _engine(connection),
     )
     _check_labels(bank)
+    _require(checksum in (None, schema.labels_crc32(bank)), "its labels do not match their checksum")
     return bank
 
 

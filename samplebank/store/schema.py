@@ -1,6 +1,7 @@
 """The tables of a bank, and the connection to its file."""
 
 import sqlite3
+import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -20,6 +21,8 @@ from sqlalchemy import (
     create_engine,
 )
 from sqlalchemy.pool import NullPool
+
+from samplebank.bank import Bank
 
 APPLICATION_ID = int.from_bytes(b"EngB", "big")
 FORMAT_VERSION = 1
@@ -42,6 +45,7 @@ header = Table(
     Column("name", Text, nullable=False),
     Column("rate_hz", Integer, nullable=False),
     Column("channels", Integer, nullable=False),
+    Column("labels_crc32", Integer),
 )
 engine = Table(
     "engine",
@@ -87,11 +91,17 @@ cycles = Table(
 )
 
 
+def labels_crc32(bank: Bank) -> int:
+    """Of what decides how the bank plays."""
+    columns = (*(bank.cycles[name] for name in ("start", "length", "bend")), bank.cycle_load)
+    return zlib.crc32(b"".join(column.astype("<f8").tobytes() for column in columns))
+
+
 @contextmanager
 def transaction(path: Path, *, draft: bool) -> Iterator[Connection]:
     """Write a draft, which nobody else sees, or read a bank."""
-    # The path is not put in a URL, where a ? or a % in it would mean something.
-    with closing(sqlite3.connect(path, isolation_level=None)) as file:
+    # Absolute, and not in a URL, so that nothing in its name can mean something to SQLite.
+    with closing(sqlite3.connect(path.absolute(), isolation_level=None)) as file:
         if draft:
             file.execute("PRAGMA journal_mode = MEMORY")  # a draft that fails is thrown away
         else:

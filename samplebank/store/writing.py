@@ -59,7 +59,12 @@ def _fill(connection: Connection, bank: Bank) -> None:
     schema.metadata.create_all(connection)
     connection.execute(
         schema.header.insert(),
-        {"name": bank.name, "rate_hz": bank.rate_hz, "channels": bank.samples.shape[1]},
+        {
+            "name": bank.name,
+            "rate_hz": bank.rate_hz,
+            "channels": bank.samples.shape[1],
+            "labels_crc32": schema.labels_crc32(bank),
+        },
     )
     connection.execute(schema.engine.insert(), _plain_fields(schema.engine, bank.engine))
     _insert(connection, schema.firings, ({"angle_deg": deg} for deg in bank.engine.firing_deg))

@@ -28,6 +28,12 @@ class Sound:
     def blocks(self) -> Iterator[Array]:
         return (self.samples[at : at + BLOCK_FRAMES] for at in range(0, len(self.samples), BLOCK_FRAMES))
 
+    def power(self, step_s: float, count: int) -> Array:
+        """In each of `count` steps from its start."""
+        size, at_once = round(step_s * self.rate_hz), 1000
+        blocks = (padded(self.samples, size * at, size * (at + at_once)) for at in range(0, count, at_once))
+        return np.concatenate([block.reshape(at_once, -1).var(axis=1) for block in blocks])[:count]
+
     def mono(self, rate_hz: int) -> "Sound":
         """The mean of the channels at another rate, for analysis."""
         mix = np.full((self.samples.shape[1], 1), 1 / self.samples.shape[1], np.float32)

@@ -7,9 +7,12 @@ import pytest
 import soundfile
 
 import enginebank
+from samplebank.store.writing import save_bank
 from tests.enginebank.command import run, succeed
+from tests.synthetic.driving import course
 from tests.synthetic.files import write_video
-from tests.synthetic.motor import RATE_HZ
+from tests.synthetic.motor import RATE_HZ, TWO_STROKE
+from tests.synthetic.take import Simulation
 
 
 def assert_tracked(simulation, take, ahead_s=0):
@@ -20,7 +23,7 @@ def assert_tracked(simulation, take, ahead_s=0):
 
 def test_sound_and_a_log_make_a_bank_with_the_logs_load(tmp_path, simulation, recording):
     log, path = simulation.write_log(tmp_path / "obd.txt"), tmp_path / "car.bank"
-    said = succeed("build", log, recording, "-o", path, "--add", "--load", "0.5")
+    said = succeed("build", log, recording, "-o", path, "--load", "0.5")
     assert "after the log" in said
     known = json.loads(succeed("info", path, "--json"))
     assert [known["takes"][0][key] for key in ("rpm_source", "load_source", "needle_lag_s")] == [
@@ -35,9 +38,12 @@ def test_sound_and_a_log_make_a_bank_with_the_logs_load(tmp_path, simulation, re
 
 def test_sound_alone_makes_a_bank_and_its_clipping_is_a_warning(tmp_path, simulation):
     soundfile.write(sound := tmp_path / "hot.wav", np.clip(3 * simulation.recorded(), -1, 1), RATE_HZ)
-    done = run("build", sound, "--cylinders", 4, "-o", path := tmp_path / "car.bank")
+    done = run("build", sound, "--cylinders", 4, "--add", "-o", path := tmp_path / "car.bank")
     assert done.returncode == 0
-    assert done.stderr.startswith("enginebank: warning: the sound is clipped in ")
+    assert (
+        "car.bank to add to, so it is a new bank.\nenginebank: warning: the sound is clipped in "
+        in done.stderr
+    )
     assert "4 cylinders; four-stroke, firing even (a guess" in done.stdout
     assert "warning: the sound is clipped" in succeed("info", path)
     assert_tracked(simulation, enginebank.open_bank(path).takes[0])
@@ -69,3 +75,11 @@ def test_a_video_whose_own_sound_is_useless_is_lined_up_by_the_orders(tmp_path, 
     take = enginebank.build([video, recording], tmp_path / "car.bank").takes[0]
     assert "lined up by the engine's orders" in take.warnings[0]
     assert_tracked(simulation, take)
+
+
+def test_a_take_added_by_ear_has_the_banks_strokes(tmp_path):
+    first, second = (Simulation(TWO_STROKE, course(1800, (3, 5000), (3, 2000)), luck=luck) for luck in (1, 2))
+    save_bank(first.bank(), path := tmp_path / "car.bank")
+    bank = enginebank.build(second.write_recording(tmp_path / "a.wav"), path, add=True, cylinders=1)
+    assert bank.engine.strokes == 2
+    assert_tracked(second, bank.takes[1])

@@ -46,3 +46,12 @@ def test_the_next_take_is_asked_for_and_then_no_longer(bank):
         "nothing with the throttle shut above 5950 rpm"
     ]
     assert missing(Simulation(FOUR, course(7500, (5, 3000))).bank(joining=higher)) == []
+
+
+def test_a_bank_of_idle_alone_asks_for_a_drive():
+    notes = missing(Simulation(FOUR, course(850, (6, 850))).bank())
+    assert [note.split(":")[0] for note in notes] == [
+        "nothing at full load at any rpm",
+        "nothing with the throttle shut at any rpm",
+        "nothing above 850 rpm",
+    ]

@@ -26,6 +26,7 @@ def read(folder, content):
         CLEAN.replace('"', "\u201d"),
         CLEAN.replace("]}}", ",],\r},\r}"),
         f'// the "red" car, für später\n{CLEAN} /* first\nframe */'.encode("cp1252"),
+        f"Marks of the red car\r\n\r\n{CLEAN}",
         f"```json\n{CLEAN}\n```",
     ],
 )

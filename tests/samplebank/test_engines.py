@@ -8,6 +8,7 @@ from samplebank.labelling.sync import sync_by_orders
 from samplebank.labelling.take import follow_by_ear, follow_reading
 from takeio.errors import EngineBankError
 from tests.synthetic.driving import through_the_gears
+from tests.synthetic.intrusions import speech
 from tests.synthetic.motor import FOUR, MOTORS, RATE_HZ, TEN, TWIN, TWO_STROKE, V8, as_sound
 from tests.synthetic.take import Simulation
 
@@ -21,11 +22,11 @@ def mono(samples):
     return as_sound(samples).mono(ANALYSIS_RATE_HZ)
 
 
-def assert_exact(take, track):
+def assert_exact(take, track, p95=0.01):
     error = take.track_error(track.time_s, track.rpm)
     assert np.isfinite(error).mean() > 0.95
     assert np.nanmedian(error) < 0.001
-    assert np.nanpercentile(error, 95) < 0.01
+    assert np.nanpercentile(error, 95) < p95
 
 
 def test_with_a_needle_it_is_tracked_whole_and_its_layout_is_guessed(take):
@@ -43,7 +44,9 @@ def test_with_a_needle_it_is_tracked_whole_and_its_layout_is_guessed(take):
 
 def test_with_a_slow_log_it_is_tracked(take):
     sound, log = mono(take.recorded()), take.log()
-    assert_exact(take, follow_reading(sound, log, sync_by_orders(sound, log), "recorder", "log").take.track)
+    track = follow_reading(sound, log, sync_by_orders(sound, log), "recorder", "log").take.track
+    # A single fires seven times a second at idle, so neither sound nor log shows just when it leaves it.
+    assert_exact(take, track, 0.015 if take.motor is MOTORS["single"] else 0.01)
 
 
 def test_by_ear_it_is_tracked(take):
@@ -80,3 +83,13 @@ def test_by_ear_no_engine_is_made_up(kind):
         samples += sum(0.1 / k * np.sin(2 * np.pi * 50 * k * time_s) for k in range(1, 12))
     with pytest.raises(EngineBankError, match="no running engine"):
         follow_by_ear(mono(samples), 4, 4, "recorder")
+
+
+@pytest.mark.parametrize("name", ["single", "triple", "five", "six", "V12"])
+def test_by_ear_talk_and_quiet_before_the_start_are_not_the_engine(name):
+    take = Simulation(MOTORS[name], snr_db=50, lead_s=3.25)
+    samples, talk = take.recorded(), speech()
+    samples[RATE_HZ // 2 :][: len(talk)] += 0.05 * talk / talk.std()
+    track = follow_by_ear(mono(samples), take.motor.cylinders, 4, "recorder").take.track
+    assert np.isnan(track.rpm[track.time_s < 2.8]).all()
+    assert_exact(take, track)

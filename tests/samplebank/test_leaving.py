@@ -64,3 +64,7 @@ def test_a_hill_at_full_load_is_not_taken_for_another_sound():
     drive = course(850, (2, 850), (3, 3000), (4, 5500), (5, 850), (3, 5500), (3, 3000), (2, 2500), (3, 850))
     drive.load[(drive.time_s > 20) & (drive.time_s < 22)] = 1
     assert Simulation(FOUR, drive, lead_s=0).bank().takes[0].left_out == ()
+
+
+def test_a_pull_is_kept_whatever_load_it_is_said_to_have(simulation):
+    assert [each.reason for each in simulation.bank(load=0).takes[0].left_out] == ["silence"]

@@ -1,5 +1,6 @@
 import shutil
 import sqlite3
+import sys
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -57,6 +58,7 @@ def test_other_programs_can_tell_a_bank(bank_file):
         ("UPDATE groups SET load = 'much'", "load in groups"),
         ("UPDATE bank SET channels = 1000000000", "format is wrong"),
         ("UPDATE sound SET pcm = zeroblob(length(pcm)) WHERE id = 1", "does not match its checksum"),
+        ("UPDATE cycles SET length = length / 2 WHERE id = 100", "labels do not match"),
         ("UPDATE engine SET cylinders = 7", "its engine is wrong"),
         ("DELETE FROM engine", "engine must have one row"),
         ("UPDATE left_out SET reason = 'rain'", "a reason is wrong"),
@@ -108,3 +110,10 @@ def test_the_manual_names_every_column_and_its_example_reads_a_cycle(bank_file, 
     monkeypatch.chdir(bank_file.parent)
     exec(manual.split("```python")[1].split("```")[0], example := {})
     assert 120 * 48_000 / len(example["cycle"]) == pytest.approx(3000, rel=0.01)
+
+
+def test_a_name_means_nothing_to_sqlite(tmp_path, bank, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("a%3F#.bank", *[":memory:", "file:a.bank"] * (sys.platform != "win32")):
+        save_bank(bank, Path(name))
+        assert len(load_bank(Path(name)).cycles) == len(bank.cycles)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from samplebank.bank import Track
+from samplebank.bank import RPM_PER_CYCLE_HZ, Track
 from samplebank.labelling.orders import HARMONICS
 from samplebank.labelling.tracking.refining import (
     PASSES,
@@ -25,6 +25,7 @@ _SPEEDS = speed_grid(450, 16_000)
 _USUAL_SPEEDS = -np.maximum(np.log(_SPEEDS / 8000), 0) - 5 * np.maximum(np.log(600 / _SPEEDS), 0)
 _SHORTEST_S = 1.5
 _STEADIER_THAN_AN_ENGINE = 0.002  # in log RPM: the mains, or a fan
+_DIP, _SYLLABLE_S = 20, 0.3  # a ratio of power
 _NEARLY_AS_WELL = 0.85
 _WHILE_S = 1.5
 
@@ -35,6 +36,18 @@ def _expected(firings: int, strokes: int) -> Array:
     if firings >= 6 and firings % 2 == 0:  # each bank of a V has a beat of its own
         weights[HARMONICS % firings == firings // 2] *= 2.5
     return np.asarray(weights * (HARMONICS % 2 == 0 if strokes == 2 else 1))
+
+
+def _in_syllables(sound: Sound, rpm: Array, firings: int) -> Array:
+    """Speech has a pitch too, but it stops and starts several times a second, and an engine does not."""
+    power = sound.power(STEP_S, len(rpm))
+    spans, steady = np.ceil(1.5 * RPM_PER_CYCLE_HZ / rpm / firings / STEP_S).astype(int) | 1, power.copy()
+    for span in np.unique(spans):  # from one firing to the next
+        steady[spans == span] = ndimage.maximum_filter1d(power, span)[spans == span]
+    dips = steady * _DIP < ndimage.grey_closing(steady, round(_SYLLABLE_S / STEP_S))
+    starts = np.diff(dips, prepend=False) & dips
+    often = ndimage.convolve1d(starts.astype(int), np.ones(round(1 / STEP_S), int), mode="constant") >= 2
+    return np.asarray(ndimage.binary_dilation(often, iterations=round(_SYLLABLE_S / STEP_S)))
 
 
 def _octave_doubt(octaves: Array, good: Array) -> str | None:
@@ -70,10 +83,12 @@ def track_by_ear(sound: Sound, cylinders: int, strokes: int, progress: Progress)
         progress(TRACKING, 0.7 + 0.1 * done)
         rpm = refine(sound, time_s, rpm, np.zeros(len(rpm)), own_weights(sound, time_s, rpm), how)
     good = trusted(clarity_of(sound, time_s, rpm, own_weights(sound, time_s, rpm)))
+    good &= ~_in_syllables(sound, rpm, firings)
     for first, stop in runs(good):
-        good[first:stop] = np.ptp(np.percentile(np.log(rpm[first:stop]), (10, 90))) > _STEADIER_THAN_AN_ENGINE
+        varies = np.ptp(np.percentile(np.log(rpm[first:stop]), (10, 90))) > _STEADIER_THAN_AN_ENGINE
+        good[first:stop] = varies and (stop - first) * STEP_S >= _SHORTEST_S
     progress(TRACKING, 1)
-    if good.sum() * STEP_S < _SHORTEST_S:
+    if not good.any():
         raise EngineBankError(
             "no running engine can be heard in it. Record with the microphone near the engine and out "
             "of the wind, or add a video of the tachometer or a log."

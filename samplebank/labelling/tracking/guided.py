@@ -31,7 +31,9 @@ from takeio.sound import Sound
 
 SHORTEST_TAKE_S = 2.0
 _WIDE = Pass(0.16, 0.25, 0.8)
+_USUAL_ERROR = 0.08
 _UNSEEN_S = 0.2
+_SEEN_S = 0.04
 _BLIND_S = 0.15  # a longer gap cuts the corners of a blip or a gear change
 _ENOUGH_TRAVEL = 3.0  # twenty seconds of revving
 
@@ -57,6 +59,9 @@ class _Shown:
     gap_s: Array  # between the reading's own values on either side
     nearest_s: Array  # to the nearer of them
 
+    def fit(self, rpm: Array, weights: Array) -> NeedleFit:
+        return fit_needle(self.time_s, self.rpm, rpm, weights, dense=np.median(self.gap_s).item() < _BLIND_S)
+
 
 def _at_steps(sound: Sound, shown_s: Array, shown_rpm: Array) -> _Shown:
     running = (shown_rpm > STALLED_RPM) & (shown_rpm < FASTEST_RPM)
@@ -76,9 +81,14 @@ def _at_steps(sound: Sound, shown_s: Array, shown_rpm: Array) -> _Shown:
     return _Shown(time_s, rpm, since_s + until_s, np.minimum(since_s, until_s))
 
 
-def _first_guess(sound: Sound, shown: _Shown, lags_s: Array) -> Array:
-    """The reading, moved by the one lag and gain that fit the sound best."""
-    time_s, ratios, frames = shown.time_s, np.exp(np.linspace(-0.1, 0.1, STATES)), probes(len(shown.rpm))
+def _at_samples(shown: _Shown, lag_s: float) -> Array:
+    """The steps that the reading has a value of its own for. Between those it is only a straight line."""
+    return np.asarray(np.interp(shown.time_s + lag_s, shown.time_s, shown.nearest_s) < _SEEN_S)
+
+
+def _first_guess(sound: Sound, shown: _Shown, lags_s: Array) -> tuple[Array, float]:
+    """The reading, moved by the one lag and gain that fit the sound best; and that lag."""
+    time_s, ratios, frames = shown.time_s, np.exp(np.linspace(-0.2, 0.2, 2 * STATES)), probes(len(shown.rpm))
 
     def early(lag_s: float) -> Array:
         return np.asarray(np.interp(time_s + lag_s, time_s, shown.rpm))
@@ -86,8 +96,10 @@ def _first_guess(sound: Sound, shown: _Shown, lags_s: Array) -> Array:
     fits = np.array(
         [comb_scores(sound, time_s, early(s), frames, ratios, ANY_ENGINE, 0.25).mean(axis=0) for s in lags_s]
     )
+    # Far from the reading, the comb may fit with the wrong teeth: five cylinders pass for four.
+    fits *= 1 - 2 * np.maximum(np.abs(np.log(ratios)) - _USUAL_ERROR, 0)
     lag, ratio = np.unravel_index(ndimage.gaussian_filter1d(fits, 3, axis=1).argmax(), fits.shape)
-    return np.asarray(early(float(lags_s[lag])) * ratios[ratio])
+    return np.asarray(early(float(lags_s[lag])) * ratios[ratio]), float(lags_s[lag])
 
 
 def _firings(weights: Array) -> int:
@@ -119,14 +131,15 @@ def _bridged(sound: Sound, shown: _Shown, needle: NeedleFit, weights: Array) -> 
 def _follow(sound: Sound, shown: _Shown, progress: Progress) -> tuple[Array, Array]:
     """RPM and its clarity at every step, whether or not an engine is to be heard there."""
     time_s, unseen = shown.time_s, shown.gap_s > _UNSEEN_S
-    guess, weights = _first_guess(sound, shown, np.arange(*LAGS_S, 0.075)), ANY_ENGINE
+    (guess, lag_s), weights = _first_guess(sound, shown, np.arange(*LAGS_S, 0.075)), ANY_ENGINE
     progress(TRACKING, 0.2)
     # The wide passes only find out how this needle errs and how this engine sounds.
     for _ in range(2):
         rpm = refine(sound, time_s, guess, unseen, weights, _WIDE)
         weights = own_weights(sound, time_s, rpm)
         belief = np.clip(clarity_of(sound, time_s, rpm, weights) - HEARD, 0.01, 10) ** 2
-        needle = fit_needle(time_s, shown.rpm, rpm, belief * (shown.nearest_s < _UNSEEN_S) + 1e-6)
+        needle = shown.fit(rpm, belief * _at_samples(shown, lag_s) + 1e-6)
+        lag_s = needle.lag_s
         guess = smooth(needle.rpm)
     rpm = _bridged(sound, shown, needle, weights)
     for done, how in enumerate(PASSES):
@@ -143,7 +156,7 @@ def travel_heard(sound: Sound, shown_s: Array, shown_rpm: Array) -> float:
         shown = _at_steps(sound, shown_s, shown_rpm)
     except EngineBankError:
         return 0.0
-    guess = _first_guess(sound, shown, np.array([USUAL_LAG_S]))
+    guess = _first_guess(sound, shown, np.array([USUAL_LAG_S]))[0]
     rpm = refine(sound, shown.time_s, guess, shown.gap_s > _UNSEEN_S, ANY_ENGINE, PASSES[1])
     clarity = clarity_of(sound, shown.time_s, rpm, own_weights(sound, shown.time_s, rpm))
     return float(travel(guess) @ ((shown.gap_s < LONGEST_GAP_S) * (clarity - HEARD).clip(-2, 4)))
@@ -158,8 +171,8 @@ def track_reading(
     rpm, clarity = _follow(sound, shown, progress)
     bridged = shown.gap_s < LONGEST_GAP_S
     good = trusted(clarity * bridged)
-    needle = fit_needle(shown.time_s, shown.rpm, rpm, good * ((shown.nearest_s < _UNSEEN_S) + 1e-6) + 1e-12)
-    seen = np.interp(shown.time_s + needle.lag_s, shown.time_s, shown.nearest_s) < _UNSEEN_S / 2
+    needle = shown.fit(rpm, good * ((shown.nearest_s < _UNSEEN_S) + 1e-6) + 1e-12)
+    seen = _at_samples(shown, needle.lag_s)
     # The end of one drive fits the start of another.
     overlaps = np.ptp(shown.time_s) > min(sound.duration_s, np.ptp(shown_s[shown_rpm > STALLED_RPM])) / 2
     enough = good.any() and (proven or overlaps or travel(rpm) @ good > _ENOUGH_TRAVEL)

@@ -21,11 +21,11 @@ class NeedleFit:
     rpm: Array  # the reading without these errors
 
 
-def _terms(time_s: Array, shown: Array, lag_s: float) -> Array:
+def _terms(time_s: Array, shown: Array, lag_s: float, dense: bool) -> Array:
     early = np.interp(time_s + lag_s, time_s, shown)
     step_s = time_s[1] - time_s[0]
     bend = ndimage.gaussian_filter1d(early, 0.04 / step_s, order=2, mode="nearest", truncate=6) / step_s**2
-    return np.column_stack([early, np.full(len(early), 1000), -0.01 * bend])
+    return np.column_stack([early, np.full(len(early), 1000), -0.01 * bend * dense])
 
 
 def _robust_fit(terms: Array, weights: Array) -> tuple[float, Array]:
@@ -41,17 +41,17 @@ def _robust_fit(terms: Array, weights: Array) -> tuple[float, Array]:
     return float(weights @ np.log1p(misses / _USUAL_MISS)), factors
 
 
-def fit_needle(time_s: Array, shown: Array, rpm: Array, weights: Array) -> NeedleFit:
-    """Fit the reading to a track, believing each of its frames by its weight."""
+def fit_needle(time_s: Array, shown: Array, rpm: Array, weights: Array, *, dense: bool) -> NeedleFit:
+    """Fit the reading to a track, believing each frame by its weight. Only a `dense` one shows its bends."""
     frames = slice(0, None, len(time_s) // _MOST_FRAMES + 1)
     lags_s = np.arange(*LAGS_S, 0.01)
     fits = [
-        _robust_fit(_terms(time_s, shown, lag_s)[frames] / rpm[frames, None], weights[frames])
+        _robust_fit(_terms(time_s, shown, lag_s, dense)[frames] / rpm[frames, None], weights[frames])
         for lag_s in lags_s
     ]
     # On one even ramp, lag and a constant look alike. The usual lag then settles it.
     best = int(np.argmin([misfit for misfit, _ in fits] * (1 + 3 * (lags_s - USUAL_LAG_S) ** 2)))
-    terms = _terms(time_s, shown, lags_s[best])
+    terms = _terms(time_s, shown, lags_s[best], dense)
     gain = np.median(terms[weights > 0, 0] / rpm[weights > 0])
     mended = np.clip(terms @ fits[best][1], 0.7 * terms[:, 0], 1.4 * terms[:, 0])
     return NeedleFit(float(lags_s[best]), float(gain), mended)

@@ -18,6 +18,7 @@ HEARD = 2.2
 CLEAR = 4.0
 TRACKING = "Tracking the engine"
 _SHORTEST_RUN_S = 0.5
+_DIP = 0.3
 _PROBES = 400  # frames that are enough to fit a few numbers
 _BLOCK, _OVERLAP = 6000, 150
 
@@ -83,7 +84,10 @@ def clarity_of(sound: Sound, time_s: Array, rpm: Array, weights: Array) -> Array
 
 def trusted(clarity: Array) -> Array:
     """The stretches in which the orders are heard throughout, and clearly at some moment."""
-    heard = clarity > HEARD
+    # Where an engine that is clear before and after fades for a moment, the track has missed a turn.
+    around = ndimage.grey_closing(clarity, round(1.5 / STEP_S), mode="constant")
+    missed = clarity < np.minimum(_DIP * around, 1.5 * CLEAR)
+    heard = (clarity > HEARD) & ~ndimage.binary_dilation(missed, iterations=4)
     for first, stop in runs(heard):
         heard[first:stop] = stop - first >= _SHORTEST_RUN_S / STEP_S and clarity[first:stop].max() > CLEAR
-    return heard
+    return np.asarray(heard)

@@ -29,6 +29,8 @@ _BETWEEN = 0.3  # the weight of a line between two teeth
 _TOOTH_COST = 0.3
 _APART = 2.2  # cells between two harmonics that leave room for such a line
 _RESOLVED = 1.1  # cells between two harmonics that a window tells apart
+_HEARD = 12  # a score that noise does not reach
+_GOOD = 0.6  # of the best score
 _BATCH = 32
 _BLOCK, _OVERLAP = 1500, 50
 _LONGEST_MOVE = 48  # steps in a hop
@@ -122,6 +124,12 @@ def _hear(sound: Sound, time_s: Array, combs: list[tuple[_Comb, _Comb]]) -> tupl
     return best.T, best_slope.T
 
 
+def _worth(scores: Array) -> Array:
+    """All good fits are worth nearly the same, or a better one at another octave would pay for the leap."""
+    peaks, best = ndimage.maximum_filter1d(scores, 13), np.maximum(scores.max(axis=1, keepdims=True), _HEARD)
+    return np.asarray((15 * np.minimum(peaks, _GOOD * best) + 0.5 * peaks + 7.5 * (scores - peaks)) / best)
+
+
 def _best_course(scores: Array, slopes: Array) -> Array:
     """Viterbi's algorithm, where a move is free if it goes along the slope that was heard."""
     moves = np.arange(_LONGEST_MOVE, -_LONGEST_MOVE - 1, -1, dtype=np.float32)
@@ -166,8 +174,7 @@ def search(
         report(wide.start / len(steps))
         batches = np.array_split(time_s[steps[wide]], len(steps[wide]) // _BATCH + 1)
         scores, slopes = map(np.concatenate, zip(*(_hear(sound, b, combs) for b in batches), strict=True))
-        # Compressed, or a slightly better fit at another octave would pay for the leap there.
-        path = _best_course((4 * np.arcsinh(scores / 3) + prior(steps[wide])).astype(np.float32), slopes)
+        path = _best_course((_worth(scores) + prior(steps[wide])).astype(np.float32), slopes)
         rpm[wide][kept], octaves[:, wide][:, kept] = speeds[path[kept]], _at_octaves(scores, path)[:, kept]
     rpm = np.exp(np.interp(time_s, time_s[steps], np.log(rpm)))
     return Found(rpm, octaves.repeat(_STEPS_A_HOP, axis=1)[:, : len(time_s)])

@@ -1,0 +1,33 @@
+"""A logger that writes rows faster than the car answers repeats the last value, which is no sample."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from takeio.arrays import Array
+from takeio.reading import Reading
+
+_LONGEST_HOLD_S = 2.0
+
+
+def _since_change_s(time_s: Array, values: Array) -> Array:
+    changed = np.diff(values, prepend=np.inf) != 0
+    return np.asarray(time_s - np.maximum.accumulate(np.where(changed, time_s, -np.inf)))
+
+
+def _without_repeats(time_s: Array, values: Array, hold_s: float) -> Array:
+    """A value that stays for longer than a hold was measured again."""
+    known, fresh = np.flatnonzero(np.isfinite(values)), values.copy()
+    since_s = _since_change_s(time_s[known], values[known])
+    fresh[known[(since_s > 0) & (since_s < 1.5 * hold_s)]] = np.nan
+    return fresh
+
+
+def without_held_values(log: Reading) -> Reading:
+    time_s, rpm = log.time_s[np.isfinite(log.rpm)], log.rpm[np.isfinite(log.rpm)]
+    changes_s = time_s[_since_change_s(time_s, rpm) == 0]
+    hold_s = float(np.median(np.diff(changes_s))) if len(changes_s) > 2 else np.inf
+    if hold_s > _LONGEST_HOLD_S or hold_s < 1.5 * np.median(np.diff(time_s)):
+        return log
+    throttle = None if log.throttle is None else _without_repeats(log.time_s, log.throttle, hold_s)
+    return replace(log, rpm=_without_repeats(log.time_s, log.rpm, hold_s), throttle=throttle)

@@ -1,0 +1,45 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from samplebank.labelling.angle import ANALYSIS_RATE_HZ
+from samplebank.labelling.held import without_held_values
+from samplebank.labelling.sync import sync_by_orders
+from samplebank.labelling.take import follow_reading
+from takeio.reading import Reading
+from tests.synthetic.driving import through_the_gears
+from tests.synthetic.motor import FIVE, FOUR, V8, as_sound
+from tests.synthetic.take import Simulation
+
+
+def follow(take, log):
+    sound = as_sound(take.recorded()).mono(ANALYSIS_RATE_HZ)
+    found = follow_reading(sound, log, sync_by_orders(sound, log), "recorder", "log").take
+    error = take.track_error(found.track.time_s, found.track.rpm)
+    assert np.isfinite(error).mean() > 0.85
+    assert np.nanpercentile(error, 95) < 0.01
+    assert np.nanmax(error) < 0.12
+    return found
+
+
+@pytest.mark.parametrize(("motor", "phase_s"), [(FOUR, 0), (V8, 0.33), (FIVE, 0.71)])
+def test_a_log_that_asks_once_a_second_and_repeats_the_answer_will_do(motor, phase_s):
+    take, time_s = Simulation(motor, through_the_gears(), snr_db=25), np.arange(190) / 10
+    rpm = take.drive.rpm_at(np.floor(time_s) - 2 - phase_s).round()
+    follow(take, without_held_values(Reading(time_s, rpm, np.ones(len(rpm)))))
+
+
+def test_a_steady_value_is_not_taken_for_a_held_one():
+    time_s = np.arange(100) / 10
+    rpm = np.maximum(800, 1000 * np.floor(2 * time_s - 10))
+    fresh = np.isfinite(without_held_values(Reading(time_s, rpm, np.ones(100))).rpm)
+    assert fresh[10:55].all()
+    assert np.flatnonzero(fresh[55:]).tolist() == list(range(0, 45, 5))
+
+
+@pytest.mark.parametrize(("motor", "gain"), [(FOUR, 0.85), (FIVE, 1.15)])
+def test_a_reading_that_is_far_off_does_not_catch_the_wrong_orders(motor, gain):
+    take = Simulation(motor)
+    log = take.log()
+    assert follow(take, replace(log, rpm=gain * log.rpm)).needle_gain == pytest.approx(gain, abs=0.02)
