@@ -22,11 +22,11 @@ def mono(samples):
     return as_sound(samples).mono(ANALYSIS_RATE_HZ)
 
 
-def assert_exact(take, track, p95=0.01):
+def assert_exact(take, track):
     error = take.track_error(track.time_s, track.rpm)
     assert np.isfinite(error).mean() > 0.95
     assert np.nanmedian(error) < 0.001
-    assert np.nanpercentile(error, 95) < p95
+    assert np.nanpercentile(error, 95) < 0.01
 
 
 def test_with_a_needle_it_is_tracked_whole_and_its_layout_is_guessed(take):
@@ -45,8 +45,7 @@ def test_with_a_needle_it_is_tracked_whole_and_its_layout_is_guessed(take):
 def test_with_a_slow_log_it_is_tracked(take):
     sound, log = mono(take.recorded()), take.log()
     track = follow_reading(sound, log, sync_by_orders(sound, log), "recorder", "log").take.track
-    # A single fires seven times a second at idle, so neither sound nor log shows just when it leaves it.
-    assert_exact(take, track, 0.015 if take.motor is MOTORS["single"] else 0.01)
+    assert_exact(take, track)
 
 
 def test_by_ear_it_is_tracked(take):

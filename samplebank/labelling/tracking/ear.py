@@ -15,7 +15,7 @@ from samplebank.labelling.tracking.refining import (
     smooth,
     trusted,
 )
-from samplebank.labelling.tracking.search import search, speed_grid
+from samplebank.labelling.tracking.search import good_fits_alike, search, speed_grid
 from takeio.arrays import Array, runs
 from takeio.errors import EngineBankError
 from takeio.progress import Progress
@@ -75,9 +75,8 @@ def track_by_ear(sound: Sound, cylinders: int, strokes: int, progress: Progress)
     def report(share: float) -> None:
         progress(TRACKING, 0.7 * share)
 
-    found = search(
-        sound, time_s, _SPEEDS, _expected(firings, strokes), firings, lambda _: _USUAL_SPEEDS, report
-    )
+    weights = _expected(firings, strokes)
+    found = search(sound, time_s, _SPEEDS, weights, firings, lambda _: _USUAL_SPEEDS, report, good_fits_alike)
     rpm = smooth(found.rpm)
     for done, how in enumerate(PASSES[1:]):
         progress(TRACKING, 0.7 + 0.1 * done)

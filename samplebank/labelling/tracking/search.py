@@ -124,8 +124,12 @@ def _hear(sound: Sound, time_s: Array, combs: list[tuple[_Comb, _Comb]]) -> tupl
     return best.T, best_slope.T
 
 
-def _worth(scores: Array) -> Array:
-    """All good fits are worth nearly the same, or a better one at another octave would pay for the leap."""
+def _the_better_the_more(scores: Array) -> Array:
+    return np.asarray(4 * np.arcsinh(scores / 3))
+
+
+def good_fits_alike(scores: Array) -> Array:
+    """With no reading to hold the octave, a better fit at another one must not pay for the leap."""
     peaks, best = ndimage.maximum_filter1d(scores, 13), np.maximum(scores.max(axis=1, keepdims=True), _HEARD)
     return np.asarray((15 * np.minimum(peaks, _GOOD * best) + 0.5 * peaks + 7.5 * (scores - peaks)) / best)
 
@@ -165,6 +169,7 @@ def search(
     firings: int,
     prior: Prior,
     report: Callable[[float], None] = lambda share: None,
+    worth: Callable[[Array], Array] = _the_better_the_more,
 ) -> Found:
     """The likeliest course of an engine whose harmonics have these weights."""
     combs = [_combs(view, speeds, weights, firings) for view in _VIEWS]
@@ -174,7 +179,7 @@ def search(
         report(wide.start / len(steps))
         batches = np.array_split(time_s[steps[wide]], len(steps[wide]) // _BATCH + 1)
         scores, slopes = map(np.concatenate, zip(*(_hear(sound, b, combs) for b in batches), strict=True))
-        path = _best_course((_worth(scores) + prior(steps[wide])).astype(np.float32), slopes)
+        path = _best_course((worth(scores) + prior(steps[wide])).astype(np.float32), slopes)
         rpm[wide][kept], octaves[:, wide][:, kept] = speeds[path[kept]], _at_octaves(scores, path)[:, kept]
     rpm = np.exp(np.interp(time_s, time_s[steps], np.log(rpm)))
     return Found(rpm, octaves.repeat(_STEPS_A_HOP, axis=1)[:, : len(time_s)])
