@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
-from samplebank.labelling.sync import sync_by_orders, sync_by_sound
+from samplebank.labelling.sync import Sync, sync_by_orders, sync_by_sound
 from samplebank.labelling.take import follow_reading
 from samplebank.labelling.tracking.guided import NotFollowedError
 from samplebank.labelling.tracking.needle import USUAL_LAG_S
@@ -91,3 +91,11 @@ def test_a_like_drive_of_the_same_car_is_refused(simulation, legs, source):
     other = getattr(Simulation(drive=course(850, *legs)), source)()
     with pytest.raises(NotFollowedError):
         follow_by_orders(mono(simulation.engine), other)
+
+
+@pytest.mark.parametrize("top_rpm", [1100, 1250])
+def test_a_reading_that_rises_gently_is_not_of_an_engine_that_idles(top_rpm):
+    idle = Simulation(drive=course(850, (18, 850)))
+    log = Simulation(drive=course(850, (3, 850), (6, top_rpm), (8, 850), (1, 850))).log()
+    with pytest.raises(NotFollowedError):
+        follow_reading(mono(idle.engine), log, Sync(-6, 0, exact=False), "recorder", "log")

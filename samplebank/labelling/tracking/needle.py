@@ -12,6 +12,7 @@ USUAL_LAG_S = 0.15
 LONGEST_GAP_S = 2.5  # in a reading, that the sound alone is trusted to bridge
 _MOST_FRAMES = 2000
 _USUAL_MISS = 0.005
+_SCALES = (0.7, 1.4)  # the most that a needle is believed to be off
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,10 @@ def _robust_fit(terms: Array, weights: Array) -> tuple[float, Array]:
         # The ridge leaves alone whatever this take cannot tell, such as the constant at one speed.
         normal = (terms.T * reweighted) @ terms + 1e-4 * reweighted.sum() * np.diag([0.01, 1, 1])
         factors = honest + np.linalg.solve(normal, (terms.T * reweighted) @ (1 - terms @ honest))
+        if not _SCALES[0] < factors[0] < _SCALES[1]:
+            # Scaled to nothing, with a constant in its place, any reading fits an engine at idle.
+            scale = reweighted @ terms[:, 0] / (reweighted @ terms[:, 0] ** 2)
+            factors = honest * np.clip(scale, *_SCALES)
         misses = np.abs(terms @ factors - 1)
         reweighted = weights / (misses + _USUAL_MISS)
     return float(weights @ np.log1p(misses / _USUAL_MISS)), factors
@@ -53,5 +58,5 @@ def fit_needle(time_s: Array, shown: Array, rpm: Array, weights: Array, *, dense
     best = int(np.argmin([misfit for misfit, _ in fits] * (1 + 3 * (lags_s - USUAL_LAG_S) ** 2)))
     terms = _terms(time_s, shown, lags_s[best], dense)
     gain = np.median(terms[weights > 0, 0] / rpm[weights > 0])
-    mended = np.clip(terms @ fits[best][1], 0.7 * terms[:, 0], 1.4 * terms[:, 0])
+    mended = np.clip(terms @ fits[best][1], *np.outer(_SCALES, terms[:, 0]))
     return NeedleFit(float(lags_s[best]), float(gain), mended)
