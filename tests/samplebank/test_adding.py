@@ -3,9 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from samplebank.labelling.angle import ANALYSIS_RATE_HZ
+from samplebank.labelling.repeats import repeated_take
 from takeio.errors import EngineBankError
+from takeio.sound import Sound
 from tests.synthetic.driving import course
-from tests.synthetic.motor import FOUR, RATE_HZ, V8, at_the_seat
+from tests.synthetic.motor import FOUR, RATE_HZ, V8, as_sound, at_the_seat
 from tests.synthetic.take import Simulation
 
 FASTER = Simulation(FOUR, course(2500, (2, 2500), (4, 7200), (3.5, 3000)), lead_s=0.5, luck=1)
@@ -84,3 +87,10 @@ def test_takes_with_no_speed_in_common_are_told_apart_by_their_firings():
     same, other = (Simulation(motor, high).bank(joining=bank) for motor in (FOUR, V8))
     assert [len(each.takes[1].warnings) for each in (same, other)] == [0, 1]
     assert not same.engine.cylinders_guessed
+
+
+def test_the_same_file_is_known_though_part_of_it_was_tracked_an_octave_low(simulation, bank):
+    track = bank.takes[0].track
+    low = replace(track, rpm=np.where(track.time_s > 7, track.rpm / 2, track.rpm))
+    sound, stored = as_sound(simulation.recorded()), Sound(bank.samples, bank.rate_hz)
+    assert repeated_take(sound.mono(ANALYSIS_RATE_HZ), low, bank, stored.mono(ANALYSIS_RATE_HZ)) == 0
