@@ -3,11 +3,14 @@
 A harmonic here is one of the cycle: half an order.
 """
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage
+from scipy import fft, ndimage, sparse
 
 from samplebank.bank import RPM_PER_CYCLE_HZ
 from samplebank.labelling.angle import POINTS, by_angle, integrate
@@ -20,6 +23,7 @@ _WINDOW_CYCLES = np.array([4, 6, 8, 12, 16, 24])
 _PADDING = 3
 _TOP_HARMONIC = 84  # the comb's last tooth at its fastest
 _BLOCK_FRAMES = 500
+_MOST_THREADS = 4  # each holds a block
 _MARGIN_FRAMES = 50  # over half of the longest window
 
 
@@ -44,23 +48,29 @@ def comb(teeth_bins: Array, weights: Array, bins: int) -> Array:
 def _spectra(
     sound: Sound, time_s: Array, rpm: Array, frames: Array, window_s: float
 ) -> Iterator[tuple[Array, Array, int]]:
-    """Whitened order spectra in batches: which of `frames`, [frame, bin], and the bins to a harmonic."""
+    """Whitened order spectra of one block, by length: which `frames`, [frame, bin], bins to a harmonic."""
     longest = int(_WINDOW_CYCLES[-1])
-    for chosen in np.split(np.arange(len(frames)), np.flatnonzero(np.diff(frames // _BLOCK_FRAMES)) + 1):
-        near = slice(max(frames[chosen[0]] - _MARGIN_FRAMES, 0), frames[chosen[-1]] + _MARGIN_FRAMES)
-        crank = integrate(time_s[near], rpm[near])
-        centres = crank.cycles_at(time_s[frames[chosen]])
-        first = int(centres[0]) - longest
-        signal = by_angle(sound, crank, first, int(centres[-1]) + longest - first)
-        wanted = window_s * rpm[frames[chosen]] / RPM_PER_CYCLE_HZ
-        spans = _WINDOW_CYCLES[np.abs(np.log(wanted[:, None] / _WINDOW_CYCLES)).argmin(axis=1)]
-        for span in np.unique(spans).tolist():
-            starts = np.rint((centres[spans == span] - first - span / 2) * POINTS).astype(int)
-            windows = sliding_window_view(signal, span * POINTS)[starts]
-            windows *= np.hanning(span * POINTS).astype(np.float32)
-            resolution = span * _PADDING
-            spectrum = fft.rfft(windows, resolution * POINTS)[:, : _TOP_HARMONIC * resolution]
-            yield chosen[spans == span], peakiness(np.abs(spectrum) ** 2, 3 * resolution + 1), resolution
+    near = slice(max(frames[0] - _MARGIN_FRAMES, 0), frames[-1] + _MARGIN_FRAMES)
+    crank = integrate(time_s[near], rpm[near])
+    centres = crank.cycles_at(time_s[frames])
+    first = int(centres[0]) - longest
+    signal = by_angle(sound, crank, first, int(centres[-1]) + longest - first)
+    wanted = window_s * rpm[frames] / RPM_PER_CYCLE_HZ
+    spans = _WINDOW_CYCLES[np.abs(np.log(wanted[:, None] / _WINDOW_CYCLES)).argmin(axis=1)]
+    for span in np.unique(spans).tolist():
+        starts = np.rint((centres[spans == span] - first - span / 2) * POINTS).astype(int)
+        windows = sliding_window_view(signal, span * POINTS)[starts]
+        windows *= np.hanning(span * POINTS).astype(np.float32)
+        resolution = span * _PADDING
+        spectrum = fft.rfft(windows, resolution * POINTS)[:, : _TOP_HARMONIC * resolution]
+        yield spans == span, peakiness(np.abs(spectrum) ** 2, 3 * resolution + 1), resolution
+
+
+def _by_blocks(frames: Array, work: Callable[[Array], None]) -> None:
+    """Give `work` each block's places in `frames`, on several cores."""
+    blocks = np.split(np.arange(len(frames)), np.flatnonzero(np.diff(frames // _BLOCK_FRAMES)) + 1)
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        list(pool.map(work, blocks))
 
 
 def comb_scores(
@@ -68,14 +78,27 @@ def comb_scores(
 ) -> Array:
     """[frame, ratio]: the evidence that the engine ran at `ratio` times `rpm`."""
     scores = np.zeros((len(frames), len(ratios)), np.float32)
-    for chosen, spectra, resolution in _spectra(sound, time_s, rpm, frames, window_s):
-        scores[chosen] = spectra @ comb(np.outer(ratios, HARMONICS) * resolution, weights, spectra.shape[1])
+
+    @cache
+    def teeth(resolution: int) -> sparse.csr_array:
+        bins = _TOP_HARMONIC * resolution
+        return sparse.csr_array(comb(np.outer(ratios, HARMONICS) * resolution, weights, bins).T)
+
+    def score(block: Array) -> None:
+        for chosen, spectra, resolution in _spectra(sound, time_s, rpm, frames[block], window_s):
+            scores[block[chosen]] = (teeth(resolution) @ spectra.T).T
+
+    _by_blocks(frames, score)
     return scores
 
 
 def harmonic_heights(sound: Sound, time_s: Array, rpm: Array, frames: Array, window_s: float) -> Array:
     """[frame, harmonic]: how far each stands out if the engine ran at exactly `rpm`."""
     heights = np.zeros((len(frames), len(HARMONICS)), np.float32)
-    for chosen, spectra, resolution in _spectra(sound, time_s, rpm, frames, window_s):
-        heights[chosen] = spectra[:, HARMONICS * resolution]
+
+    def measure(block: Array) -> None:
+        for chosen, spectra, resolution in _spectra(sound, time_s, rpm, frames[block], window_s):
+            heights[block[chosen]] = spectra[:, HARMONICS * resolution]
+
+    _by_blocks(frames, measure)
     return heights
