@@ -7,11 +7,11 @@ if TYPE_CHECKING:
     from enginebank.building import build
     from enginebank.playing import open_bank, render
     from enginebank.reading import read
-    from player import Player
+    from player import Player, Vehicle
     from samplebank import Bank
     from takeio import EngineBankError, Reading
 
-__all__ = ["Bank", "EngineBankError", "Player", "Reading", "build", "open_bank", "read", "render"]
+__all__ = ["Bank", "EngineBankError", "Player", "Reading", "Vehicle", "build", "open_bank", "read", "render"]
 
 # Imported on first use, so that a game that only plays a bank never loads OpenCV.
 _HOMES = {
@@ -20,6 +20,7 @@ _HOMES = {
     "open_bank": "enginebank.playing",
     "render": "enginebank.playing",
     "Player": "player",
+    "Vehicle": "player",
     "Bank": "samplebank",
     "EngineBankError": "takeio",
     "Reading": "takeio",

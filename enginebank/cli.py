@@ -5,6 +5,7 @@ import json
 import os
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -32,6 +33,7 @@ Features = Annotated[
     Option(metavar="sift|surf|orb", help="What finds the dial when it is lost. orb unless given."),
 ]
 Port = Annotated[int | None, Option(min=0, max=65535, metavar="N", help="8720 if that is free, else any.")]
+Lan = Annotated[bool, Option("--lan", help="Let phones on this network in, by a QR code.")]
 NoOpen = Annotated[bool, Option("--no-open", help="Only print the address.")]
 
 
@@ -93,20 +95,24 @@ def build(
 @app.command()
 def play(
     banks: Annotated[list[Path], Argument(metavar="BANK...", help="The banks to offer.", readable=False)],
+    lan: Lan = False,
     port: Port = None,
     no_open: NoOpen = False,
 ) -> None:
-    """Rev a bank in the browser."""
-    from enginebank.server import make_app, serve
+    """Rev a bank in the browser, or on a phone."""
+    from enginebank import server
+    from enginebank.terminal import invite_phones
 
-    site = make_app([enginebank.open_bank(path) for path in banks])
-    with suppress(KeyboardInterrupt):
-        serve(
-            site,
-            port,
-            open_browser=not no_open,
-            announce=lambda address: typer.echo(f"The app is at {address} (Ctrl+C stops it)"),
-        )
+    token = server.new_token() if lan else None
+    site = server.make_app([enginebank.open_bank(path) for path in banks], token)
+    with suppress(KeyboardInterrupt), server.listen(port, lan=lan) as listener:
+        if lan:
+            invite_phones(partial(server.address_of, listener, token))
+        address = server.address_of(listener, token)
+        typer.echo(f"{'On this computer, the' if lan else 'The'} app is at {address} (Ctrl+C stops it)")
+        if not no_open:
+            server.open_in_browser(address)
+        server.serve(site, listener)
 
 
 @app.command()
@@ -115,6 +121,7 @@ def demo(
         "enginebank-demo"
     ),
     no_play: Annotated[bool, Option("--no-play", help="Only build the bank.")] = False,
+    lan: Lan = False,
     port: Port = None,
     no_open: NoOpen = False,
 ) -> None:
@@ -130,7 +137,7 @@ def demo(
     if no_play:
         typer.echo(f"Next: {command_line('play', path)}")
     else:
-        play([path], port, no_open)
+        play([path], lan, port, no_open)
 
 
 @app.command()
@@ -164,8 +171,8 @@ def render(
     drive: Annotated[Path, Argument(metavar="drive.csv", help="Rows of time_s,rpm,load.", readable=False)],
     output: Annotated[Path, Option("-o", "--output", metavar="out.wav", help="The WAV file to write.")],
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same samples.")] = 0,
-    cabin: Annotated[str | None, Option(metavar="none", help="none: as the microphone heard it.")] = None,
-    voice: Annotated[str, Option(metavar="NAME", help="The way to play the bank.")] = "cycles",
+    cabin: Annotated[str | None, Option(metavar="NAME", help="none: as the microphone heard it. Synthetic: saloon, sports-car, helmet.")] = None,
+    voice: Annotated[str, Option(metavar="NAME", help="cycles, or groups: the paper's player, as a baseline.")] = "cycles",
 ) -> None:
     """Play a drive, RPM and load over time, into a WAV file."""
     from enginebank.terminal import progress_bars

@@ -1,7 +1,7 @@
 """The voice `cycles`. web/synth.js does the same arithmetic.
 
-Each cycle of the output is a recorded one from each load layer, resampled to the exact RPM. All
-start at the same crank angle, so layers blend in phase and a ramp joins a firing to its like.
+Each cycle of the output is the steady wave for its speed and load, and the noise of a recorded cycle from
+each layer that is heard. All are read by crank angle, so the pitch is exact and a firing joins its like.
 """
 
 import math
@@ -10,69 +10,131 @@ from itertools import pairwise
 
 import numpy as np
 
-from player.choosing import Chooser, Dice, blend, distance
-from player.layers import make_layers
-from samplebank.bank import RPM_PER_CYCLE_HZ, Bank
+from player.choosing import Chooser
+from player.layers import frame_at
+from player.packing import SPEED_STEP, pack_bank
+from player.resampling import along_cubics, cubics_of, read_between, taps_for
+from player.steady import WAVE_POINTS
+from samplebank.bank import FULL_SCALE, RPM_PER_CYCLE_HZ, Bank
 from takeio.arrays import Array
 
 RAMP = 0.2  # share of a cycle over which it takes over from the last
-_INAUDIBLE = 1e-3
-_TAPS = np.arange(-1, 3)[:, None]
+# [point, power]: from four points of a cubic B-spline to the cubic between the middle two
+_SPLINE = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], np.float32) / 6
+
+_Shares = dict[int, Array]
+"""For each of the layers' loads that counts at all, its share: in each frame, or one for all frames."""
 
 
 @dataclass(frozen=True)
 class _Grain:
+    """A recorded cycle's noise, ready to be read."""
+
+    cubics: Array
     start: float
     length: float
     bend: float
-    weights: list[float]  # at each layer's load
 
 
-def _interpolate(samples: Array, position: Array) -> Array:
-    """Catmull-Rom between the frames of [frame, channel]."""
-    whole = position.astype(np.intp)
-    t = (position - whole).astype(np.float32)[:, None]
-    a, b, c, d = samples.take(whole + _TAPS, axis=0).astype(np.float32)
-    return np.asarray(b + 0.5 * t * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a))))
+@dataclass(frozen=True)
+class _Cycle:
+    """One of the output. A layer gets its grain when it is first heard."""
+
+    rpm: float
+    row: int  # of the pack's waves and weights
+    grains: dict[int, _Grain]
+
+
+def _shares(load: Array, loads: list[float]) -> _Shares:
+    lowest, highest, shares = load.min(), load.max(), {}
+    values = load[:1] if lowest == highest else load
+    for at, (below, own, above) in enumerate(zip([-1e9, *loads], loads, [*loads[1:], 1e9], strict=False)):
+        if lowest < above and highest > below:
+            share = np.minimum((values - below) / (own - below), (above - values) / (above - own))
+            shares[at] = np.maximum(share, 0).astype(np.float32)
+    return shares
+
+
+def _within(shares: _Shares, frames: slice | Array) -> _Shares:
+    return {at: share if len(share) == 1 else share[frames] for at, share in shares.items()}
+
+
+def _wave_cubics(waves: Array) -> Array:
+    """[load, channel, speed and point, power]"""
+    points = np.moveaxis(waves, 0, 2).astype(np.float32)
+    around = np.stack([np.roll(points, shift, axis=-1) for shift in (1, 0, -1, -2)], axis=-1)
+    return np.ascontiguousarray(around @ _SPLINE).reshape(*points.shape[:2], -1, 4)
 
 
 class CyclesVoice:
     def __init__(self, bank: Bank, rate_hz: int, seed: int) -> None:
-        self._samples, self._rate_hz = bank.samples[:], rate_hz
-        self._layers, dice = make_layers(bank), Dice(seed)
-        self._loads = [layer.load for layer in self._layers]
-        self._choosers = [Chooser(layer, dice) for layer in self._layers]
-        self._phase, self._cycle = 0.0, -1
-        self._grains: list[_Grain] = []
-        self._fading: list[_Grain] = []
+        self._pack, self._rate_hz = pack_bank(bank), rate_hz
+        self._waves = _wave_cubics(self._pack.waves)
+        self._weights: list[list[list[float]]] = self._pack.weights.tolist()
+        self._loads = [layer.load for layer in self._pack.layers]
+        self._choosers = [Chooser(layer, 16 * seed + at) for at, layer in enumerate(self._pack.layers)]
+        self._phase, self._count = 0.0, -1
+        self._latest: list[_Cycle] = []  # the one that fades, and the one that has taken over
 
-    def _next_grains(self, rpm: float) -> list[_Grain]:
-        speed, grains = math.log(rpm), []
-        blended = blend(self._loads, [distance(layer, speed) for layer in self._layers])
-        for layer, chooser, weights in zip(self._layers, self._choosers, blended, strict=True):
-            if max(weights) > _INAUDIBLE:
-                cycle = chooser.pick(speed)
-                grains.append(_Grain(layer.start[cycle], layer.length[cycle], layer.bend[cycle], weights))
-        return grains
+    def _begin(self, rpm: float) -> _Cycle:
+        row = math.floor((math.log(rpm) - self._pack.first_speed) / SPEED_STEP + 0.5)
+        return _Cycle(rpm, min(max(row, 0), len(self._weights) - 1), {})
 
-    def _add(self, out: Array, grains: list[_Grain], angle: Array, load: Array, gain: Array) -> None:
-        for grain in grains:
-            weight = np.interp(load, self._loads, grain.weights)
-            if weight.any():
-                position = grain.start + grain.length * (angle + grain.bend * angle * (1 - angle))
-                out += _interpolate(self._samples, position) * (weight * gain)[:, None]
+    def _choose(self, at: int, rpm: float) -> _Grain:
+        layer, cycle = self._pack.layers[at], self._choosers[at].pick(math.log(rpm))
+        start, length, bend = layer.start.item(cycle), layer.length.item(cycle), layer.bend.item(cycle)
+        taps = taps_for(length * (1 + abs(bend)) * rpm / (RPM_PER_CYCLE_HZ * self._rate_hz), self._rate_hz)
+        first, frames = int(start), int(frame_at(start % 1, length, bend, 1 + RAMP)) + 2
+        return _Grain(cubics_of(self._pack.noise, first, frames, taps), start - first, length, bend)
+
+    def _steady(self, rows: Array, angle: Array, shares: _Shares) -> Array:
+        place = angle * WAVE_POINTS
+        point = place.astype(np.intp)
+        part = (place - point).astype(np.float32)
+        point += rows
+        parts = [along_cubics(self._waves[at], point, part) * share for at, share in shares.items()]
+        return sum(parts[1:], parts[0])
+
+    def _add_noise(self, out: Array, cycle: _Cycle, angle: Array, gain: Array, shares: _Shares, own: int) -> None:
+        """Only in the first `own` frames, before the next cycle begins, may a layer come in."""
+        for layer, weights in enumerate(self._weights[cycle.row]):
+            if not (parts := [share * weights[at] for at, share in shares.items() if weights[at]]):
+                continue
+            weight = sum(parts[1:], parts[0])
+            if layer not in cycle.grains and own and (weight[0] or weight[:own].any()):
+                cycle.grains[layer] = self._choose(layer, cycle.rpm)
+            if grain := cycle.grains.get(layer):
+                noise = read_between(grain.cubics, frame_at(grain.start, grain.length, grain.bend, angle))
+                noise *= weight * gain
+                out += noise
 
     def render(self, rpm: Array, load: Array) -> Array:
-        phase = np.cumsum(np.r_[self._phase, rpm / (RPM_PER_CYCLE_HZ * self._rate_hz)])
-        self._phase, cycle = phase[-1], np.floor(phase[:-1])
-        angle, out = phase[:-1] - cycle, np.zeros((len(rpm), self._samples.shape[1]))
-        rising = np.minimum(angle / RAMP, 1)
-        rising = rising * rising * (3 - 2 * rising)
-        for first, stop in pairwise([0, *(np.flatnonzero(np.diff(cycle)) + 1).tolist(), len(rpm)]):
-            if cycle[first] != self._cycle:
-                self._cycle = cycle[first]
-                self._fading, self._grains = self._grains, self._next_grains(rpm[first])
-            own, ramp = slice(first, stop), slice(first, first + angle[first:stop].searchsorted(RAMP))
-            self._add(out[own], self._grains, angle[own], load[own], rising[own])
-            self._add(out[ramp], self._fading, angle[ramp] + 1, load[ramp], 1 - rising[ramp])
-        return out / 32768
+        phase = np.concatenate(([self._phase], rpm / (RPM_PER_CYCLE_HZ * self._rate_hz))).cumsum()
+        self._phase, phase = phase[-1], phase[:-1]
+        counts = np.arange(math.floor(phase[0]), math.floor(phase[-1]) + 1)
+        starts, ramp_ends = phase.searchsorted(counts).tolist(), phase.searchsorted(counts + RAMP).tolist()
+        begun = [self._begin(rpm.item(start)) for start in starts[int(counts[0] == self._count) :]]
+        # The very first cycle has none before it. A wave of its own speed stands in, with no noise.
+        cycles = [*(self._latest or [self._begin(rpm.item(0))]), *begun][-len(counts) - 1 :]
+        self._latest, self._count = cycles[-2:], counts[-1]
+
+        angle, shares = phase - np.floor(phase), _shares(load, self._loads)
+        ramps = np.concatenate([np.arange(*ends) for ends in zip(starts, ramp_ends, strict=True)])
+        rising = (angle[ramps] / RAMP).astype(np.float32)
+        rising = np.minimum(rising * rising * (3 - 2 * rising), 1)
+        rows = np.array([cycle.row * WAVE_POINTS for cycle in cycles])
+        out = self._steady(rows[1:].repeat(np.diff([*starts, len(rpm)])), angle, shares)
+        fading = self._steady(rows[:-1].repeat(np.subtract(ramp_ends, starts)), angle[ramps], _within(shares, ramps))
+        for channel, faded in zip(out, fading, strict=True):
+            channel[ramps] = faded + rising * (channel[ramps] - faded)
+
+        # Two cycles' noise is unrelated, so it is their powers that must add up to one.
+        gain_in, gain_out = np.ones(len(rpm), np.float32), np.empty(len(rpm), np.float32)
+        gain_in[ramps], gain_out[ramps] = np.sqrt(rising), np.sqrt(1 - rising)
+        spans = zip(cycles, pairwise([0, *starts, len(rpm)]), [*ramp_ends, len(rpm)], strict=True)
+        for count, (cycle, (first, handed), stop) in enumerate(spans, int(counts[0]) - 1):
+            if stop > first:
+                heard, gain = slice(first, stop), np.concatenate((gain_in[first:handed], gain_out[handed:stop]))
+                self._add_noise(out[:, heard], cycle, phase[heard] - count, gain, _within(shares, heard), handed - first)
+        out *= 1 / FULL_SCALE
+        return out

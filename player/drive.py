@@ -53,8 +53,18 @@ def read_drive(path: Path) -> Drive:
 
 def play_drive(player: Player, drive: Drive) -> Iterator[Array]:
     """The sound from the drive's first row to its last."""
-    total, since_s = drive.frames(player.rate_hz), drive.time_s - drive.time_s[0]
+    total, frame = drive.frames(player.rate_hz), (drive.time_s - drive.time_s[0]) * player.rate_hz
+    span = np.diff(frame)
+    slopes = [np.diff(values) / np.where(span > 1e-6, span, np.inf) for values in (drive.rpm, drive.load)]
+    begins = np.ceil(frame).astype(int)
     for first in range(0, total, _BLOCK_FRAMES):
-        time_s = np.arange(first, min(first + _BLOCK_FRAMES, total)) / player.rate_hz
-        rpm, load = (np.interp(time_s, since_s, values) for values in (drive.rpm, drive.load))
-        yield player.render(len(time_s), rpm=rpm, load=load)
+        # Row by row, which takes a third of the time of np.interp.
+        stop = min(first + _BLOCK_FRAMES, total)
+        rows = slice(begins.searchsorted(first, "right") - 1, begins.searchsorted(stop))
+        counts = np.diff(begins[rows.start : rows.stop + 1].clip(first, stop))
+        since = np.arange(first, stop, dtype=float) - frame[rows].repeat(counts)
+        rpm, load = (
+            values[rows].repeat(counts) + slope[rows].repeat(counts) * since
+            for values, slope in zip((drive.rpm, drive.load), slopes, strict=True)
+        )
+        yield player.render(stop - first, rpm=rpm, load=load)

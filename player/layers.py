@@ -1,13 +1,17 @@
-"""A bank's cycles sorted for playing: a layer for each load, and within it by speed."""
+"""The cycles that are worth playing: a layer for each load, and within it by speed."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from samplebank.bank import Bank
+from samplebank.bank import OVERHANG, Bank
 from takeio.arrays import Array
 
+MOST_SOUND_S = 100  # with the overhangs. More adds nothing that can be heard, and a phone must fetch it
 _LOAD_STEP = 0.1
+_CELL = 0.02  # in log RPM
+_CELLS_A_LAYER = 1000  # more than any speed needs
 _SETTLING_S = 0.2
 _UNSETTLED_COST = 1.5
 _BEND_COST = 10
@@ -25,17 +29,37 @@ class Layer:
     flaw: Array  # added to the cost of choosing it
 
 
-def make_layers(bank: Bank) -> list[Layer]:
-    """The layers, by rising load."""
-    cycles, speed = bank.cycles, np.log(bank.cycle_rpm)
-    load, start_s, end_s = np.array([(g.load, g.start_s, g.end_s) for g in bank.groups])[cycles["group"]].T
+def frame_at(start: Any, length: Any, bend: Any, angle: Any) -> Any:
+    """Where a cycle's sound is at a share of its crank angle. Each is a number or an array."""
+    return start + angle * (length * (1 + bend) - length * bend * angle)
+
+
+def _flaws(bank: Bank) -> Array:
+    cycles = bank.cycles
+    start_s, end_s = np.array([(group.start_s, group.end_s) for group in bank.groups])[cycles["group"]].T
     middle_s = cycles["time_s"] + cycles["length"] / bank.rate_hz / 2
     # Near a group's ends the throttle is moving, so the load is not what the label says.
     unsettled = np.clip(1 - np.minimum(middle_s - start_s, end_s - middle_s) / _SETTLING_S, 0, 1)
-    flaw = _UNSETTLED_COST * unsettled + _BEND_COST * np.abs(cycles["bend"])
-    steps, by_speed, layers = np.rint(load / _LOAD_STEP), np.argsort(speed, kind="stable"), []
-    for step in np.unique(steps):
-        own = by_speed[steps[by_speed] == step]
-        places = (cycles[name][own] for name in ("start", "length", "bend"))
-        layers.append(Layer(float(np.median(load[own])), speed[own], *places, flaw=flaw[own]))  # type: ignore[misc]
+    return np.asarray(_UNSETTLED_COST * unsettled + _BEND_COST * np.abs(cycles["bend"]))
+
+
+def _worth_having(cell: Array, flaw: Array, seconds: Array) -> Array:
+    """The numbers of the best cycle of each cell, then of the second best, until there is sound enough."""
+    by_cell = np.lexsort((flaw, cell))
+    rank = np.arange(len(cell)) - cell[by_cell].searchsorted(cell[by_cell])
+    by_worth = by_cell[np.lexsort((seconds[by_cell], rank))]
+    return np.asarray(by_worth[np.cumsum(seconds[by_worth]) <= MOST_SOUND_S])
+
+
+def make_layers(bank: Bank) -> list[Layer]:
+    """The layers, by rising load."""
+    cycles, speed, load, flaw = bank.cycles, np.log(bank.cycle_rpm), bank.cycle_load, _flaws(bank)
+    steps, layers = np.rint(load / _LOAD_STEP), []
+    seconds = (1 + OVERHANG) * cycles["length"] / bank.rate_hz
+    kept = _worth_having(speed // _CELL + _CELLS_A_LAYER * steps, flaw, seconds)
+    kept = kept[np.argsort(speed[kept], kind="stable")]
+    for step in np.unique(steps[kept]):
+        own = kept[steps[kept] == step]
+        start, length, bend = (cycles[name][own] for name in ("start", "length", "bend"))
+        layers.append(Layer(float(np.median(load[own])), speed[own], start, length, bend, flaw[own]))
     return layers

@@ -1,34 +1,63 @@
-"""A bank in the form that the browser's synthesiser takes: a description, and raw sound."""
+"""A bank made ready for the voice `cycles`. Python and the browser play the same pack."""
 
-from dataclasses import fields
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from player.blending import layer_weights
 from player.layers import Layer, make_layers
-from samplebank.bank import Bank
+from player.resampling import MARGIN_FRAMES
+from player.steady import noise_of, spline_waves, steady_harmonics
+from samplebank.bank import Bank, stretches_of
+from takeio.arrays import Array
 
-APP_FOLDER = Path(__file__).parent / "web"
-
-
-def describe_for_web(bank: Bank) -> dict[str, Any]:
-    """What web/types.js calls a BankData, as JSON types."""
-    return {
-        "name": bank.name,
-        "rate_hz": bank.rate_hz,
-        "channels": bank.samples.shape[1],
-        "frames": len(bank.samples),
-        "idle_rpm": bank.idle_rpm or bank.rpm_range[0],
-        "low_rpm": bank.rpm_range[0],
-        "high_rpm": bank.rpm_range[1],
-        "layers": [
-            {field.name: np.asarray(getattr(layer, field.name)).tolist() for field in fields(Layer)}
-            for layer in make_layers(bank)
-        ],
-    }
+SPEED_STEP = 0.01  # in log RPM, between the rows of `waves` and `weights`
 
 
-def sound_for_web(bank: Bank) -> bytes:
-    """Raw PCM, because a browser's decoder resamples, and the cycles' places would be lost."""
-    return bank.samples[:].astype("<i2", copy=False).tobytes()
+@dataclass(frozen=True, eq=False)
+class Pack:
+    noise: Array  # int16 [channel, frame]: the layers' cycles without their steady part
+    layers: list[Layer]
+    first_speed: float
+    waves: Array  # int16 [speed, load, channel, point]: the steady part, at each layer's load
+    weights: Array  # [speed, layer, load]: how much of each layer's noise goes with it
+
+
+_packs: WeakKeyDictionary[Bank, Pack] = WeakKeyDictionary()
+
+
+def _cut(bank: Bank, layers: list[Layer]) -> tuple[Array, list[Layer]]:
+    """The sound that the layers need, as [channel, frame], and the layers with their places in it."""
+    places = {name: np.concatenate([getattr(each, name) for each in layers]) for name in ("start", "length", "bend")}
+    stretches, starts = stretches_of(places)
+    sound = np.concatenate([bank.samples[start:end] for start, end in stretches]).T
+    moved = np.split(starts + MARGIN_FRAMES, np.cumsum([len(layer.start) for layer in layers])[:-1])
+    return (
+        np.pad(sound, ((0, 0), (MARGIN_FRAMES, MARGIN_FRAMES))),
+        [replace(layer, start=start) for layer, start in zip(layers, moved, strict=True)],
+    )
+
+
+def _short(layer: Layer) -> Layer:
+    """With fewer digits to send."""
+    digits = {"speed": 5, "start": 2, "length": 2, "bend": 5, "flaw": 2}
+    return replace(layer, **{name: getattr(layer, name).round(count) for name, count in digits.items()})
+
+
+def _as_int16(values: Array) -> Array:
+    return np.ascontiguousarray(np.rint(values).clip(-32767, 32767), np.int16)
+
+
+def pack_bank(bank: Bank) -> Pack:
+    """All players of one bank share its pack."""
+    if bank not in _packs:
+        sound, layers = _cut(bank, make_layers(bank))
+        layers = [_short(layer) for layer in layers]
+        slowest, fastest = min(each.speed[0] for each in layers), max(each.speed[-1] for each in layers)
+        speeds = np.arange(slowest, fastest + SPEED_STEP, SPEED_STEP)
+        harmonics, weights = steady_harmonics(sound, layers, speeds), layer_weights(layers, speeds).round(3)
+        noise = noise_of(sound, layers, speeds, harmonics)
+        waves = spline_waves(np.einsum("sla,slch->sach", weights, harmonics))
+        _packs[bank] = Pack(_as_int16(noise), layers, float(slowest), _as_int16(waves), weights)
+    return _packs[bank]

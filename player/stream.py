@@ -7,47 +7,70 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from player.cabins import CABINS, NO_CABIN, cabin_response
+from player.convolving import Convolver
 from player.cycles import CyclesVoice
+from player.groups import GroupsVoice
+from player.limiter import Limiter
 from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Bank
 from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
 GLIDE_S = 0.015
+_ARRIVED = 1e-6  # a glide ends this near its target
 
 
 class Voice(Protocol):
     def render(self, rpm: Array, load: Array) -> Array:
-        """[frame, channel] for sane controls, one for each frame, going on from the last call."""
+        """float32 [channel, frame] for sane controls, one for each frame, going on from the last call."""
 
 
-VOICES: dict[str, Callable[[Bank, int, int], Voice]] = {"cycles": CyclesVoice}
+VOICES: dict[str, Callable[[Bank, int, int], Voice]] = {"cycles": CyclesVoice, "groups": GroupsVoice}
 
 
 class _Control:
     """A control's value for each frame, within its limits."""
 
     def __init__(self, name: str, highest: float, rate_hz: int) -> None:
-        self._name, self._highest, self._keep = name, highest, math.exp(-1 / (GLIDE_S * rate_hz))
+        self._name, self._highest, self._glide_frames = name, highest, GLIDE_S * rate_hz
         self._last: float | None = None
+        self._target, self._gap, self._glided = math.nan, 0.0, 0
+
+    def _glide(self, target: float, frames: int) -> Array:
+        if target != self._target:
+            self._target, self._gap, self._glided = target, 0 if self._last is None else self._last - target, 0
+        self._glided += frames
+        left = self._gap * np.exp(np.arange(self._glided - frames + 1, self._glided + 1) / -self._glide_frames)
+        return np.asarray(target + np.where(np.abs(left) < _ARRIVED, 0, left))
 
     def values(self, given: ArrayLike, frames: int) -> Array:
-        values = np.clip(np.nan_to_num(np.asarray(given, float)), 0, self._highest)
-        if values.ndim == 0:
-            gap = 0 if self._last is None else self._last - values
-            values = values + gap * self._keep ** np.arange(1, frames + 1)
-        elif values.shape != (frames,):
+        values = np.asarray(given, float)
+        if values.shape not in ((), (frames,)):
             raise EngineBankError(f"{self._name} has the shape {values.shape}. Give one number, or {frames}.")
+        if not 0 <= values.min() <= values.max() <= self._highest:
+            values = np.clip(np.nan_to_num(values), 0, self._highest)
+        if values.ndim == 0:
+            values = self._glide(float(values), frames)
+        else:
+            self._target = math.nan
         self._last = float(values[-1])
-        return np.asarray(values)
+        return values
 
 
 class Player:
     """Plays a bank. The same seed and controls give the same sound, whatever the size of the blocks."""
 
     def __init__(
-        self, bank: Bank, *, seed: int = 0, voice: str = "cycles", rate_hz: int | None = None
+        self, bank: Bank, *, seed: int = 0, voice: str = "cycles", cabin: str | None = None, rate_hz: int | None = None
     ) -> None:
-        """`rate_hz` is the output's sample rate: the bank's own unless given."""
+        """`rate_hz` is the output's sample rate: the bank's own unless given.
+
+        `cabin` is `saloon`, `sports-car` or `helmet`. Without one, or with `none`, the engine sounds as the
+        microphone heard it.
+        """
+        if cabin not in (None, NO_CABIN, *CABINS):
+            names = ", ".join([NO_CABIN, *CABINS])
+            raise EngineBankError(f"The bank {bank.name!r} has no cabin {cabin!r}. Use one of: {names}.")
         if voice not in VOICES:
             raise EngineBankError(f"There is no voice named {voice!r}. Use one of: {', '.join(VOICES)}.")
         self.rate_hz = bank.rate_hz if rate_hz is None else rate_hz
@@ -55,6 +78,8 @@ class Player:
             raise EngineBankError(f"rate_hz is {rate_hz}. Give a sample rate from 8000 to 384000.")
         self.channels: int = bank.samples.shape[1]
         self._voice = VOICES[voice](bank, self.rate_hz, seed)
+        self._cabin = Convolver(cabin_response(cabin, self.rate_hz), self.channels) if cabin in CABINS else None
+        self._limiter = Limiter(self.rate_hz)
         self._rpm, self._load = _Control("rpm", FASTEST_RPM, self.rate_hz), _Control("load", 1, self.rate_hz)
 
     def render(self, frames: int, *, rpm: ArrayLike, load: ArrayLike = HOLDING_LOAD) -> Array:
@@ -66,6 +91,11 @@ class Player:
         """
         if frames == 0:
             return np.zeros((0, self.channels), np.float32)
-        speed = self._rpm.values(rpm, frames)
-        sound = self._voice.render(np.maximum(speed, SLOWEST_RPM), self._load.values(load, frames))
-        return np.asarray(np.clip(sound * np.minimum(speed / SLOWEST_RPM, 1)[:, None], -1, 1), np.float32)
+        speed, loads = self._rpm.values(rpm, frames), self._load.values(load, frames)
+        stalling = speed.min() < SLOWEST_RPM
+        sound = self._voice.render(np.maximum(speed, SLOWEST_RPM) if stalling else speed, loads)
+        if stalling:
+            sound = sound * np.minimum(speed / SLOWEST_RPM, 1).astype(np.float32)
+        if self._cabin:
+            sound = self._cabin.process(sound)
+        return np.ascontiguousarray(self._limiter.process(sound).T)

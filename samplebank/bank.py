@@ -1,5 +1,6 @@
 """A bank in memory: an engine's sound, with every cycle labelled."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -17,6 +18,7 @@ RpmSource = Literal["needle", "log", "ear"]
 LoadSource = Literal["throttle", "slope"]
 
 RATE_HZ = 48_000  # of the banks that we build
+FULL_SCALE = 32768
 RPM_PER_CYCLE_HZ = 120  # a cycle is two turns of the crank
 SLOWEST_RPM, FASTEST_RPM = 200, 30_000
 STALLED_RPM = 300
@@ -31,11 +33,22 @@ CYCLE = np.dtype([("group", "i8"), ("start", "f8"), ("length", "f8"), ("bend", "
 """At share `u` of its crank angle, a cycle is at frame `start + length * (u + bend * u * (1 - u))`."""
 
 
-def cycle_extent(cycles: Array) -> tuple[Array, Array]:
+def cycle_extent(cycles: Array | Mapping[str, Array]) -> tuple[Array, Array]:
     """The first frame that each cycle needs, and the one after its last."""
     u = 1 + OVERHANG
     end = cycles["start"] + cycles["length"] * (u + cycles["bend"] * u * (1 - u))
     return np.floor(cycles["start"]).astype(int) - MARGIN_FRAMES, np.ceil(end).astype(int) + MARGIN_FRAMES
+
+
+def stretches_of(cycles: Array | Mapping[str, Array]) -> tuple[list[tuple[int, int]], Array]:
+    """The stretches of frames that cycles need, and each cycle's start once those are put end to end."""
+    first, stop = cycle_extent(cycles)
+    order = np.argsort(first, kind="stable")
+    rising, reached = first[order], np.maximum.accumulate(stop[order])
+    begins = np.r_[True, rising[1:] > reached[:-1]]
+    starts, ends = rising[begins], reached[np.r_[begins[1:], True]]
+    left_out = np.cumsum(starts - np.r_[0, ends[:-1]])[starts.searchsorted(first, "right") - 1]
+    return list(zip(starts.tolist(), ends.tolist(), strict=True)), cycles["start"] - left_out
 
 
 @dataclass(frozen=True)

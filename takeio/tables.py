@@ -118,10 +118,21 @@ def _thousands(rows: Sequence[_Row], delimiter: str) -> str:
     return ""
 
 
+def _read_plain(lines: Sequence[Line], header: list[str], names: Sequence[str]) -> Table | None:
+    """A short cut for the long tables that programs write: full rows of bare numbers."""
+    plain = re.compile(",".join([r"-?[0-9]{1,15}(?:\.[0-9]+)?"] * len(header)))
+    if not lines or not all(plain.fullmatch(text) for _, text in lines):
+        return None
+    values = np.loadtxt((text for _, text in lines), delimiter=",", ndmin=2)
+    return Table({name: values[:, header.index(name)] for name in names}, np.array([at for at, _ in lines]))
+
+
 def _read(lines: Iterator[Line], names: Sequence[str]) -> Table:
     head = list(islice((line for line in lines if line[1].strip(",;| \t")), _TITLE_LINES))
     header_line, delimiter, header = _find_header(head, names)
-    below = chain((line for line in head if line[0] > header_line), lines)
+    below = [line for line in chain(head, lines) if line[0] > header_line and line[1]]
+    if delimiter == "," and (table := _read_plain(below, header, names)):
+        return table
     # Files that were joined repeat their header.
     written = [row for row in _rows(below, delimiter) if not _repeats(row[1], header)]
     if delimiter == "\t" and is_lined_up(header, [cells for _, cells in written]):

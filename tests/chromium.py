@@ -6,8 +6,10 @@ import subprocess
 import sys
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
+INSECURE_HOST = "garage.test"  # this computer, under a name that gets no AudioWorklet, as on a phone
 # The tests talk to this computer only, and so must the browser itself.
-_OFFLINE = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+_RULES = f"MAP {INSECURE_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+_OFFLINE = ["--disable-quic", "--no-proxy-server", f"--host-resolver-rules={_RULES}"]
 
 
 def on_path():

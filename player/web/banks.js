@@ -1,13 +1,29 @@
 // Fetching banks. All that the engine needs is here before it starts.
 
+import { keep, kept } from "./offline.js";
+
 /** @import { Bank } from "./types.js" */
-/** @typedef {{name: string, data: string, sound: string}} Listed */
+/** @typedef {{name: string, data: string, sound: string, bytes: number}} Listed */
 
 /** @param {string} address */
 async function get(address) {
   const response = await fetch(address);
   if (!response.ok) throw new Error(`${address}: ${response.status}`);
   return response;
+}
+
+/**
+ * @param {string} address
+ * @param {(bytes: number) => void} onProgress
+ */
+async function download(address, onProgress) {
+  const reader = /** @type {ReadableStream<Uint8Array<ArrayBuffer>>} */ ((await get(address)).body).getReader();
+  const parts = [];
+  for (let part, bytes = 0; (part = (await reader.read()).value); ) {
+    parts.push(part);
+    onProgress((bytes += part.length));
+  }
+  return new Blob(parts);
 }
 
 /** @returns {Promise<Listed[]>} */
@@ -17,14 +33,17 @@ export async function listBanks() {
 
 /**
  * @param {Listed} listed
+ * @param {(bytes: number) => void} onProgress Of its sound.
  * @returns {Promise<Bank>}
  */
-export async function fetchBank(listed) {
+export async function fetchBank(listed, onProgress) {
+  const [keptData, keptSound] = await Promise.all([kept(listed.data), kept(listed.sound)]);
   const [data, sound] = await Promise.all([
-    get(listed.data).then((response) => response.json()),
-    get(listed.sound).then((response) => response.arrayBuffer()),
+    (keptData ?? (await get(listed.data))).blob(),
+    keptSound?.blob() ?? download(listed.sound, onProgress),
   ]);
-  const samples = new Int16Array(sound);
-  if (samples.length !== data.frames * data.channels) throw new Error(`${listed.sound} is cut short`);
-  return { data, samples };
+  if (sound.size !== listed.bytes) throw new Error(`${listed.sound} is cut short`);
+  const bank = { data: JSON.parse(await data.text()), samples: new Int16Array(await sound.arrayBuffer()) };
+  if (!keptData || !keptSound) await Promise.all([keep(listed.data, data), keep(listed.sound, sound)]);
+  return bank;
 }

@@ -1,47 +1,55 @@
-// A running engine in Web Audio.
+// A bank's engine on an output: in an AudioWorklet or, over plain HTTP, in a ScriptProcessorNode.
 
-/** @import { Bank } from "./types.js" */
-/** @typedef {{press: (pedal: number) => void, stop: () => void}} Engine */
+import { responseAt } from "./cabin.js";
+import { Running } from "./running.js";
 
-const FADE_S = 0.05;
+/** @import { Output } from "./output.js" */
+/** @import { Setup } from "./running.js" */
+/** @import { Bank, Controls, Order, Report } from "./types.js" */
+/** @typedef {(order: Order) => void} Engine */
 
-/**
- * Call it from a click: browsers allow sound only after one.
- * @param {Bank} bank
- * @param {(rpm: number) => void} onRpm
- * @param {() => void} onLost The system took the sound away, or the audio thread failed.
- * @returns {Promise<Engine>} Once it can be heard.
- */
-export async function startEngine(bank, onRpm, onLost) {
-  if (navigator.audioSession) navigator.audioSession.type = "playback"; // else an iPhone's silent switch mutes it
-  const context = new AudioContext({ latencyHint: "interactive" });
-  try {
-    if (!context.audioWorklet) throw new Error("this browser has no AudioWorklet at this address");
-    await Promise.all([context.resume(), context.audioWorklet.addModule("worklet.js")]);
-  } catch (error) {
-    void context.close();
-    throw error;
-  }
+const SCRIPT_BLOCK_S = 0.04; // it shares the page's thread, so it needs some slack
+
+/** @type {(output: Output, setup: Setup, onReport: (report: Report) => void, onLost: () => void) => Engine} */
+function inWorklet({ context, analyser }, setup, onReport, onLost) {
   const node = new AudioWorkletNode(context, "engine", {
     numberOfInputs: 0,
-    outputChannelCount: [bank.data.channels],
-    processorOptions: { bank, seed: Math.floor(Math.random() * 2 ** 31) },
+    outputChannelCount: [setup.bank.data.channels],
+    processorOptions: setup,
   });
-  const volume = new GainNode(context, { gain: 0 });
-  node.connect(volume).connect(context.destination);
-  volume.gain.setTargetAtTime(1, context.currentTime, FADE_S);
-  node.port.onmessage = (event) => onRpm(event.data);
+  node.port.onmessage = (event) => onReport(event.data);
   node.onprocessorerror = onLost;
-  context.onstatechange = () => context.state !== "running" && onLost();
-  const pedal = /** @type {AudioParam} */ (node.parameters.get("pedal"));
-  return {
-    press(value) {
-      pedal.value = value;
-    },
-    stop() {
-      node.port.onmessage = context.onstatechange = null;
-      volume.gain.setTargetAtTime(0, context.currentTime, FADE_S);
-      setTimeout(() => context.close(), 8000 * FADE_S);
-    },
+  node.connect(analyser);
+  return (order) => node.port.postMessage(order);
+}
+
+/** @type {(output: Output, setup: Setup, onReport: (report: Report) => void) => Engine} */
+function inScript({ context, analyser }, setup, onReport) {
+  const frames = 2 ** Math.round(Math.log2(SCRIPT_BLOCK_S * context.sampleRate));
+  const node = context.createScriptProcessor(frames, 0, setup.bank.data.channels);
+  const running = new Running(setup, context.sampleRate, onReport);
+  /** @type {Float32Array[]} */
+  const outputs = [];
+  let silentBlocks = 0;
+  node.onaudioprocess = ({ outputBuffer }) => {
+    for (let at = 0; at < outputBuffer.numberOfChannels; at++) outputs[at] = outputBuffer.getChannelData(at);
+    if (running.fill(outputs) || ++silentBlocks < 3) return; // the fade is heard two blocks later
+    node.onaudioprocess = null;
+    node.disconnect();
   };
+  node.connect(analyser);
+  return (order) => running.obey(order);
+}
+
+/**
+ * @param {Output} output
+ * @param {Bank} bank
+ * @param {Controls} controls
+ * @param {(report: Report) => void} onReport
+ * @param {() => void} onLost The audio thread failed.
+ */
+export function startEngine(output, bank, controls, onReport, onLost) {
+  const responses = bank.data.cabins.map((cabin) => responseAt(cabin, output.context.sampleRate));
+  const setup = { bank, responses, controls, seed: Math.floor(Math.random() * 2 ** 27) };
+  return (output.context.audioWorklet ? inWorklet : inScript)(output, setup, onReport, onLost);
 }

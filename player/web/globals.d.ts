@@ -9,3 +9,11 @@ declare function registerProcessor(name: string, processor: new (options: never)
 interface Navigator {
   readonly audioSession?: { type: string };
 }
+
+interface ServiceWorkerScope {
+  readonly registration: ServiceWorkerRegistration;
+  readonly clients: { claim(): Promise<void> };
+  skipWaiting(): Promise<void>;
+  addEventListener(name: "install" | "activate", act: (event: { waitUntil(work: Promise<void>): void }) => void): void;
+  addEventListener(name: "fetch", act: (event: { request: Request; respondWith(it: Promise<Response>): void }) => void): void;
+}

@@ -1,94 +1,172 @@
-// The page: it joins the banks, the engine, the dial and the pedal.
+// The app: it joins the banks, the controls, the sound and the panel.
 
 import { fetchBank, listBanks } from "./banks.js";
 import { startEngine } from "./engine.js";
-import { connectPedal } from "./pedal.js";
-import { drawTachometer } from "./tachometer.js";
+import { connectGamepads, connectKeys } from "./keys.js";
+import { keepApp } from "./offline.js";
+import { openOutput } from "./output.js";
+import * as panel from "./panel.js";
+import { LONGEST_RECORDING_S, Recording } from "./recording.js";
+import { connectPedal, onPress } from "./touch.js";
 
 /** @import { Listed } from "./banks.js" */
 /** @import { Engine } from "./engine.js" */
-/** @import { Bank } from "./types.js" */
+/** @import { Output } from "./output.js" */
+/** @import { Bank, Controls, Report } from "./types.js" */
 
-const part = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.getElementById(id));
-const startButton = /** @type {HTMLButtonElement} */ (part("start"));
-const choice = /** @type {HTMLSelectElement} */ (part("choice"));
 const LOAD_FAILED = "The bank could not be loaded. Check that enginebank is still running, and reload.";
+const INTERRUPTED = "The sound was interrupted. Press Start.";
+const HINTS = {
+  manual: "Rev it in neutral, or take a gear with +.",
+  auto: "Press the pedal: higher is harder.",
+  hold: "Set the speed and the load.",
+};
 
 /** @type {Bank | undefined} */
 let bank;
+/** @type {Output | undefined} */
+let output;
 /** @type {Engine | undefined} */
 let engine;
-let moveNeedle = drawTachometer(part("dial"), 0, 0);
-let pedal = 0;
+/** @type {Recording | undefined} */
+let recording;
+let recordingWanted = false; // a recording goes on a moment longer, until its last part has come
+let starting = false;
+let choices = 0;
+const pedals = { touch: 0, keys: 0, gamepad: 0 };
 
-/**
- * @param {"busy" | "ready" | "running" | "failed"} state
- * @param {string} message
- */
-function show(state, message) {
-  document.body.dataset.state = state;
-  part("status").textContent = message;
-  startButton.textContent = state === "running" ? "Stop" : "Start";
-  startButton.disabled = state === "busy" || state === "failed";
-  choice.disabled = state === "busy";
+/** @returns {Controls} */
+function controls() {
+  return { ...panel.settings(), pedal: Math.max(...Object.values(pedals)), recording: recordingWanted };
 }
 
-/** @param {number} rpm */
-function showRpm(rpm) {
-  moveNeedle(rpm);
-  part("rpm").textContent = String(Math.round(rpm / 10) * 10);
+function update() {
+  const now = controls();
+  panel.showPedal(now.pedal);
+  engine?.({ controls: now });
+}
+
+function showRunning() {
+  if (engine) panel.showState("running", HINTS[panel.settings().mode]);
+}
+
+function saveRecording() {
+  const name = recording?.seconds ? recording.save() : undefined;
+  recording = undefined;
+  recordingWanted = false;
+  panel.showRecording();
+  if (name && engine) panel.showState("running", `Saved ${name}`);
+}
+
+function record() {
+  if (!bank || !output || !engine || (recording && !recordingWanted)) return;
+  recording ??= new Recording(bank.data.name, bank.data.channels, output.context.sampleRate);
+  recordingWanted = !recordingWanted;
+  panel.showRecording(recording.seconds);
+  update();
+}
+
+/** @param {Report} report */
+function hear({ rpm, gear, recorded, last }) {
+  if (rpm !== undefined && output) {
+    panel.showSpeed(rpm, gear ?? 0);
+    panel.showSpectrum(output.analyser);
+  }
+  if (!recorded || !recording) return;
+  recording.add(recorded);
+  panel.showRecording(recording.seconds);
+  if (last) saveRecording();
+  else if (recordingWanted && recording.seconds >= LONGEST_RECORDING_S) record();
+}
+
+function stopEngine() {
+  recordingWanted = false;
+  update();
+  engine?.({ stop: true });
+  engine = undefined;
+  saveRecording();
+  panel.showSpeed(0, 0);
 }
 
 function stop(message = "Press Start, with the sound on.") {
-  engine?.stop();
-  engine = undefined;
-  showRpm(0);
-  show("ready", message);
+  stopEngine();
+  output?.close();
+  output = undefined;
+  if (bank) panel.showState("ready", message);
+}
+
+function run() {
+  if (!bank || !output) return;
+  const lost = () => stop(INTERRUPTED);
+  const own = startEngine(output, bank, controls(), (report) => engine === own && hear(report), lost);
+  engine = own;
+  showRunning();
 }
 
 async function start() {
-  if (!bank) return;
-  show("busy", "Starting…");
+  if (!bank || output || starting) return;
+  starting = true;
+  panel.showState("starting", "Starting…");
   try {
-    engine = await startEngine(bank, showRpm, () => stop("The sound was interrupted. Press Start."));
-    engine.press(pedal);
-    show("running", "Press the pedal: higher is harder.");
-    part("pedal").focus(); // so that Space revs, and does not press Stop
+    output = await openOutput(() => stop(INTERRUPTED));
+    run();
+    panel.part(panel.settings().mode === "hold" ? "hold-rpm" : "pedal").focus();
   } catch (error) {
     stop(`The sound could not start: ${error instanceof Error ? error.message : error}.`);
   }
+  starting = false;
 }
 
-/** @param {Listed} listed */
+/** @param {Listed} listed If the last bank was running, so will this one be. */
 async function choose(listed) {
-  stop();
-  show("busy", "Loading the bank…");
-  try {
-    bank = await fetchBank(listed);
-  } catch {
-    return show("failed", LOAD_FAILED);
-  }
-  const { name, low_rpm: lowRpm, high_rpm: highRpm } = bank.data;
-  document.title = `${name} · enginebank`;
-  part("name").textContent = name;
-  part("range").textContent = `Recorded from ${Math.round(lowRpm)} to ${Math.round(highRpm)} rpm`;
-  moveNeedle = drawTachometer(part("dial"), lowRpm, highRpm);
-  stop();
+  const choice = ++choices;
+  stopEngine();
+  bank = undefined;
+  panel.showProgress(0, listed.bytes);
+  panel.showState("loading", "Loading the bank…");
+  const onProgress = (/** @type {number} */ bytes) => choice === choices && panel.showProgress(bytes, listed.bytes);
+  const fetched = await fetchBank(listed, onProgress).catch(() => undefined);
+  if (choice !== choices) return;
+  bank = fetched;
+  if (bank) panel.showBank(bank.data);
+  else panel.showState("failed", LOAD_FAILED);
+  if (bank && output) run();
+  else stop();
 }
 
-startButton.addEventListener("click", () => (engine ? stop() : start()));
-connectPedal(part("pedal"), (value) => {
-  pedal = value;
-  engine?.press(value);
-});
-showRpm(0);
-listBanks().then(
-  (listing) => {
-    choice.append(...listing.map((listed) => new Option(listed.name)));
-    choice.hidden = listing.length < 2;
-    part("name").hidden = !choice.hidden;
-    choice.addEventListener("change", () => choose(listing[choice.selectedIndex]));
-    return choose(listing[0]);
-  },
-  () => show("failed", LOAD_FAILED),
-);
+/** @param {keyof pedals} source */
+function actionsOf(source) {
+  return {
+    press(/** @type {number} */ value) {
+      pedals[source] = value;
+      update();
+    },
+    shift: (/** @type {number} */ by) => engine?.({ shift: by }),
+    ignite: () => (engine ? stop() : start()),
+    record,
+  };
+}
+
+const touch = actionsOf("touch");
+connectPedal(panel.part("pedal"), touch.press);
+connectKeys(actionsOf("keys"));
+connectGamepads(actionsOf("gamepad"));
+onPress(panel.button("up"), () => touch.shift(1));
+onPress(panel.button("down"), () => touch.shift(-1));
+onPress(panel.button("record"), record);
+panel.part("start").addEventListener("click", touch.ignite);
+panel.part("pedal").addEventListener("pointerup", start); // the first thing that people try
+panel.part("filmed").addEventListener("change", () => bank && panel.showDial(bank.data));
+panel.part("modes").addEventListener("change", showRunning);
+for (const name of ["input", "change"]) document.addEventListener(name, update);
+// A phone in a pocket should not go on idling.
+document.addEventListener("visibilitychange", () => document.hidden && matchMedia("(hover: none)").matches && stop());
+stop();
+
+const listing = await listBanks().catch(() => panel.showState("failed", LOAD_FAILED));
+if (listing) {
+  panel.showBanks(listing.map((listed) => listed.name));
+  panel.part("bank").addEventListener("change", () => choose(listing[panel.list("bank").selectedIndex]));
+  await choose(listing[0]);
+  document.body.dataset.kept = String(await keepApp(listing.flatMap((listed) => [listed.data, listed.sound])));
+}

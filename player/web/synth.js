@@ -1,139 +1,334 @@
-// The voice `cycles`, with no tie to the page or to Web Audio.
-// player/cycles.py and player/stream.py do the same arithmetic, and explain it.
+// The synthesiser: the voice `cycles`, then a cabin if given one, then the limiter. It imports nothing.
+// cycles.py, choosing.py, resampling.py, stream.py and limiter.py do the same arithmetic, and explain it.
 
-import { Chooser, Dice, blend, distance, search } from "./choosing.js";
+/** @import { Bank, Stage } from "./types.js" */
 
-/** @import { Bank } from "./types.js" */
-
-const RAMP = 0.2;
-const INAUDIBLE = 1e-3;
-const GLIDE_S = 0.015;
+const CHUNK = 128;
 const RPM_PER_CYCLE_HZ = 120;
 const SLOWEST_RPM = 200;
 const FASTEST_RPM = 30000;
+const FULL_SCALE = 32768;
+const GLIDE_S = 0.015;
+const ARRIVED = 1e-6;
+const RAMP = 0.2;
+const SPEED_STEP = 0.01;
+const WAVE_POINTS = 256;
 
-/** The recorded cycles, one from each layer, that make one cycle of the output. */
-class Grains {
-  /** @param {number} layers */
-  constructor(layers) {
-    this.cycles = new Int32Array(layers).fill(-1);
-    this.weights = Array.from({ length: layers }, () => new Float64Array(layers));
+const NEIGHBOURS = 20;
+const NEAR = 0.03;
+const FADE = 0.97;
+const LUCK = 3;
+const LUCK_SIZE = 4096;
+
+const KNEE = 0.85;
+const CEILING = 0.99;
+const RELEASE_S = 0.05;
+
+const TAPS = [12, 14, 16, 20, 24, 32, 48, 64, 96, 128];
+const CUTOFF = 0.385;
+const STOP = 0.54;
+const TAPER = 5.8;
+const HEARD_HZ = 20000;
+const PLACES = 1024;
+const EXACT_AT = [0, 1, 2, 3].map((node) => 0.5 - 0.5 * Math.cos((Math.PI * (node + 0.5)) / 4));
+
+/** The weights of a windowed sinc at each place between two frames, as [place, tap]. */
+const KERNELS = TAPS.map((taps) => {
+  const kernel = new Float32Array(PLACES * taps);
+  for (const node of EXACT_AT) {
+    const exact = Array.from({ length: taps }, (_, tap) => {
+      const away = tap - (taps / 2 - 1) - node;
+      const turn = (2 * Math.PI * CUTOFF * TAPS[0] * away) / taps;
+      return (Math.sin(turn) / turn) * Math.exp(TAPER * Math.sqrt(1 - ((2 * away) / taps) ** 2));
+    });
+    const total = exact.reduce((sum, weight) => sum + weight);
+    for (let place = 0; place < PLACES; place++) {
+      let share = 1 / total;
+      for (const other of EXACT_AT) if (other !== node) share *= ((place + 0.5) / PLACES - other) / (node - other);
+      for (let tap = 0; tap < taps; tap++) kernel[place * taps + tap] += share * exact[tap];
+    }
   }
+  return kernel;
+});
+
+/** @param {Uint32Array} dice The state of a xorshift generator, which is also its latest number. */
+function roll(dice) {
+  dice[0] ^= dice[0] << 13;
+  dice[0] ^= dice[0] >>> 17;
+  dice[0] ^= dice[0] << 5;
 }
 
 /**
- * @param {number} value NaN counts as 0.
- * @param {number} highest
+ * @param {Bank["data"]["layers"][number]} layer
+ * @param {number} seed
  */
-function limit(value, highest) {
-  return Math.min(Math.max(value || 0, 0), highest);
+function prepare({ speed, start, length, bend, flaw }, seed) {
+  const dice = Uint32Array.of(Math.imul(seed, 0x9e3779b1) + 0x7f4a7c15);
+  dice[0] ||= 1;
+  return {
+    speed: Float64Array.from(speed, (each) => each / NEAR),
+    start: Float64Array.from(start),
+    length: Float64Array.from(length),
+    bend: Float64Array.from(bend),
+    flaw: Float64Array.from(flaw),
+    uses: new Float64Array(speed.length),
+    luck: Float64Array.from({ length: LUCK_SIZE + 2 * NEIGHBOURS }, () => (roll(dice), dice[0] * (LUCK / 2 ** 32))),
+    dice,
+    last: -1,
+  };
 }
 
+/**
+ * A cycle of the output. Each layer gets a recorded cycle, and a kernel for it, when it is first heard.
+ * @param {number} layers
+ */
+const outputCycle = (layers) => ({
+  rpm: NaN,
+  row: 0,
+  grains: new Int32Array(layers).fill(-1),
+  kernels: new Int32Array(layers),
+});
+
+// Fractions travel in fields and typed arrays: as arguments, an engine may box them, and so allocate.
 export class Synth {
+  /** The speed to glide to. Below 200 the engine fades, and 0 or NaN is silence. */
+  rpm = 0;
+  /** The load to glide to: 0 with the throttle shut, about 0.3 holding, 1 wide open. */
+  load = 0.3;
+  /** @type {Stage | null} */
+  cabin = null;
+
+  #rpmNow = NaN;
+  #loadNow = NaN;
+  #phase = 0;
+  #count = -1;
+  #level = 0;
+  // For each frame of a chunk:
+  #angle = new Float64Array(CHUNK);
+  #rising = new Float64Array(CHUNK); // how far this cycle has taken over from the last
+  #below = new Int32Array(CHUNK); // the layers' load at or below this one
+  #share = new Float64Array(CHUNK); // of the next above
+  #running = new Float64Array(CHUNK);
+  #rateHz;
+  #noise;
+  #waves;
+  #weights;
+  #firstSpeed;
+  #loads;
+  #layers;
+  #cycle;
+  #fading;
+  #sound;
+
   /**
    * @param {Bank} bank
    * @param {number} rateHz Of the output.
    * @param {number} [seed]
    */
   constructor({ data, samples }, rateHz, seed = 0) {
-    const dice = new Dice(seed);
-    this.samples = samples;
-    this.channels = data.channels;
-    this.layers = data.layers;
-    this.rateHz = rateHz;
-    this.keep = Math.exp(-1 / (GLIDE_S * rateHz));
-    this.loads = data.layers.map((layer) => layer.load);
-    this.choosers = data.layers.map((layer) => new Chooser(layer, dice));
-    this.grains = new Grains(data.layers.length);
-    this.fading = new Grains(data.layers.length);
-    this.distances = new Float64Array(data.layers.length);
-    this.frame = new Float64Array(data.channels);
-    this.phase = 0;
-    this.cycle = -1;
-    this.rpm = 0;
-    this.load = 0;
+    const { channels, frames, layers } = data;
+    this.#rateHz = rateHz;
+    this.#noise = Array.from({ length: channels }, (_, at) => samples.subarray(at * frames, (at + 1) * frames));
+    this.#waves = samples.subarray(channels * frames);
+    this.#weights = Float64Array.from(data.weights);
+    this.#firstSpeed = data.first_speed;
+    this.#loads = Float64Array.from(layers, (layer) => layer.load);
+    this.#layers = layers.map((layer, at) => prepare(layer, 16 * seed + at));
+    this.#cycle = outputCycle(layers.length);
+    this.#fading = outputCycle(layers.length);
+    this.#sound = this.#noise.map(() => new Float64Array(CHUNK));
   }
 
   /**
-   * Fill the next block, gliding to the targets.
+   * Fill the next block, of any length.
    * @param {Float32Array[]} outputs One for each channel. A mono bank goes to all of them.
-   * @param {number} rpm
-   * @param {number} load 0 with the throttle shut, 1 wide open.
    */
-  render(outputs, rpm, load) {
-    rpm = limit(rpm, FASTEST_RPM);
-    load = limit(load, 1);
-    if (this.cycle < 0) {
-      this.rpm = rpm;
-      this.load = load;
-    }
-    for (let index = 0; index < outputs[0].length; index++) {
-      this.rpm = rpm + (this.rpm - rpm) * this.keep;
-      this.load = load + (this.load - load) * this.keep;
-      const running = Math.max(this.rpm, SLOWEST_RPM);
-      const cycle = Math.floor(this.phase);
-      const angle = this.phase - cycle;
-      if (cycle !== this.cycle) {
-        this.cycle = cycle;
-        this.#nextGrains(Math.log(running));
+  render(outputs) {
+    const sound = this.#sound;
+    for (let done = 0; done < outputs[0].length; done += CHUNK) {
+      const frames = Math.min(outputs[0].length - done, CHUNK);
+      for (let channel = 0; channel < sound.length; channel++) sound[channel].fill(0);
+      for (let from = 0, to = 0; from < frames; from = to) {
+        to = this.#turn(from, frames);
+        let ramp = from;
+        while (ramp < to && this.#angle[ramp] < RAMP) ramp++;
+        this.#add(this.#cycle, 0, from, to);
+        if (ramp > from) this.#add(this.#fading, 1, from, ramp);
       }
-      const ramp = Math.min(angle / RAMP, 1);
-      const rising = ramp * ramp * (3 - 2 * ramp);
-      this.#add(this.grains, angle, rising);
-      if (angle < RAMP) this.#add(this.fading, angle + 1, 1 - rising);
-      const gain = Math.min(this.rpm / SLOWEST_RPM, 1) / 32768;
-      for (let channel = 0; channel < outputs.length; channel++) {
-        outputs[channel][index] = Math.min(Math.max(this.frame[channel % this.channels] * gain, -1), 1);
+      for (let channel = 0; channel < sound.length; channel++) {
+        for (let at = 0; at < frames; at++) sound[channel][at] *= this.#running[at];
       }
-      for (let channel = 0; channel < this.channels; channel++) this.frame[channel] = 0;
-      this.phase += running / (RPM_PER_CYCLE_HZ * this.rateHz);
-    }
-  }
-
-  /** @param {number} speed */
-  #nextGrains(speed) {
-    const { layers, fading: grains } = this;
-    this.fading = this.grains;
-    this.grains = grains;
-    for (let layer = 0; layer < layers.length; layer++) this.distances[layer] = distance(layers[layer], speed);
-    blend(this.loads, this.distances, grains.weights);
-    for (let layer = 0; layer < layers.length; layer++) {
-      let most = 0;
-      for (let at = 0; at < layers.length; at++) most = Math.max(most, grains.weights[layer][at]);
-      grains.cycles[layer] = most > INAUDIBLE ? this.choosers[layer].pick(speed) : -1;
+      this.cabin?.process(sound, frames);
+      this.#limit(outputs, done, frames);
     }
   }
 
   /**
-   * Add the grains, at one crank angle, to the frame.
-   * @param {Grains} grains
-   * @param {number} angle
-   * @param {number} gain
+   * Glide and turn the crank, up to the end of a cycle or of the chunk.
+   * @param {number} from
+   * @param {number} frames
+   * @returns {number} The frame that it stopped at.
    */
-  #add(grains, angle, gain) {
-    const { loads, samples, channels } = this;
-    const place = search(loads, this.load);
-    const below = Math.max(place - 1, 0);
-    const above = Math.min(place, loads.length - 1);
-    const share = above > below ? (this.load - loads[below]) / (loads[above] - loads[below]) : 0;
-    for (let index = 0; index < loads.length; index++) {
-      const cycle = grains.cycles[index];
-      const weights = grains.weights[index];
-      const weight = gain * (weights[below] + share * (weights[above] - weights[below]));
-      if (cycle < 0 || weight === 0) continue;
-      const layer = this.layers[index];
-      const position = layer.start[cycle] + layer.length[cycle] * (angle + layer.bend[cycle] * angle * (1 - angle));
-      const whole = Math.floor(position);
-      const t = position - whole;
-      for (let channel = 0; channel < channels; channel++) {
-        const at = whole * channels + channel;
-        const a = samples[at - channels];
-        const b = samples[at];
-        const c = samples[at + channels];
-        const d = samples[at + 2 * channels];
-        const curve = c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a));
-        this.frame[channel] += weight * (b + 0.5 * t * curve);
+  #turn(from, frames) {
+    const loads = this.#loads;
+    const last = this.#loads.length - 1;
+    const keep = Math.exp(-1 / (GLIDE_S * this.#rateHz));
+    const rpm = this.rpm > 0 ? Math.min(this.rpm, FASTEST_RPM) : 0;
+    const load = this.load > 0 ? Math.min(this.load, 1) : 0;
+    let rpmGap = this.#count < 0 ? 0 : this.#rpmNow - rpm;
+    let loadGap = this.#count < 0 ? 0 : this.#loadNow - load;
+    let phase = this.#phase;
+    let at = from;
+    for (let count = Math.floor(phase); at < frames && phase < count + 1; at++) {
+      rpmGap = Math.abs(rpmGap * keep) < ARRIVED ? 0 : rpmGap * keep;
+      loadGap = Math.abs(loadGap * keep) < ARRIVED ? 0 : loadGap * keep;
+      const running = Math.max(rpm + rpmGap, SLOWEST_RPM);
+      if (count !== this.#count) {
+        this.#fading.rpm = running;
+        this.#begin();
       }
+      const ramp = Math.min((phase - count) * (1 / RAMP), 1);
+      let below = 0;
+      while (below < last && loads[below + 1] <= load + loadGap) below++;
+      const above = Math.max(load + loadGap - loads[below], 0);
+      this.#angle[at] = phase - count;
+      this.#rising[at] = Math.min(ramp * ramp * (3 - 2 * ramp), 1);
+      this.#below[at] = below;
+      this.#share[at] = below < last ? above / (loads[below + 1] - loads[below]) : 0;
+      this.#running[at] = Math.min((rpm + rpmGap) * (1 / SLOWEST_RPM), 1) / FULL_SCALE;
+      phase += running / (RPM_PER_CYCLE_HZ * this.#rateHz);
+    }
+    this.#phase = phase;
+    this.#rpmNow = rpm + rpmGap;
+    this.#loadNow = load + loadGap;
+    return at;
+  }
+
+  /** The cycle that has faded becomes the new one. */
+  #begin() {
+    const cycle = this.#fading;
+    const row = Math.floor((Math.log(cycle.rpm) - this.#firstSpeed) / SPEED_STEP + 0.5);
+    cycle.row = Math.min(Math.max(row, 0), this.#weights.length / this.#loads.length ** 2 - 1);
+    cycle.grains.fill(-1);
+    this.#fading = this.#cycle;
+    this.#cycle = cycle;
+    if (++this.#count === 0) this.#fading.row = cycle.row;
+  }
+
+  /** @param {number} number Of the layer that is to give the present cycle a grain. */
+  #choose(number) {
+    const layer = this.#layers[number];
+    const { speed, uses } = layer;
+    const wanted = Math.log(this.#cycle.rpm) / NEAR;
+    let place = 0;
+    for (let stop = speed.length; place < stop; ) {
+      const middle = (place + stop) >> 1;
+      if (speed[middle] < wanted) place = middle + 1;
+      else stop = middle;
+    }
+    roll(layer.dice);
+    const first = Math.max(place - NEIGHBOURS, 0);
+    const luck = (layer.dice[0] & (LUCK_SIZE - 1)) - first;
+    let best = first;
+    for (let at = first, least = Infinity; at < Math.min(place + NEIGHBOURS, speed.length); at++) {
+      uses[at] *= FADE;
+      const cost = Math.abs(speed[at] - wanted) + layer.flaw[at] + uses[at] + layer.luck[luck + at];
+      if (cost < least && at !== layer.last) {
+        least = cost;
+        best = at;
+      }
+    }
+    uses[best] += 1;
+    this.#cycle.grains[number] = layer.last = best;
+    const fastest = layer.length[best] * (1 + Math.abs(layer.bend[best]));
+    const step = (fastest * this.#cycle.rpm) / (RPM_PER_CYCLE_HZ * this.#rateHz);
+    const needed = (TAPS[0] * STOP * step) / Math.max(0.5, 1 - HEARD_HZ / this.#rateHz);
+    let kernel = 0;
+    while (kernel < TAPS.length - 1 && TAPS[kernel] < needed) kernel++;
+    this.#cycle.kernels[number] = kernel;
+  }
+
+  /**
+   * Add a cycle's steady wave, and each layer's noise.
+   * @param {ReturnType<outputCycle>} cycle
+   * @param {number} past 1 for the cycle that fades, else 0.
+   * @param {number} from
+   * @param {number} to
+   */
+  #add(cycle, past, from, to) {
+    const count = this.#loads.length;
+    for (let channel = 0; channel < this.#sound.length; channel++) this.#addWave(cycle.row, channel, past, from, to);
+    for (let number = 0; number < count; number++) {
+      const first = (cycle.row * count + number) * count;
+      for (let at = from; at < to; at++) {
+        const low = first + this.#below[at];
+        let weight = this.#weights[low];
+        if (this.#share[at] > 0) weight += this.#share[at] * (this.#weights[low + 1] - weight);
+        if (weight === 0 || (past && cycle.grains[number] < 0)) continue;
+        if (cycle.grains[number] < 0) this.#choose(number);
+        const layer = this.#layers[number];
+        const grain = cycle.grains[number];
+        const kernel = KERNELS[cycle.kernels[number]];
+        const taps = TAPS[cycle.kernels[number]];
+        const angle = this.#angle[at] + past;
+        const length = layer.length[grain];
+        const bend = layer.bend[grain];
+        const position = layer.start[grain] + angle * (length * (1 + bend) - length * bend * angle);
+        const frame = (position | 0) + 1 - (taps >> 1);
+        const place = (((position - (position | 0)) * PLACES) | 0) * taps;
+        weight *= Math.sqrt(past ? 1 - this.#rising[at] : this.#rising[at]);
+        for (let channel = 0; channel < this.#sound.length; channel++) {
+          const noise = this.#noise[channel];
+          let sum = 0;
+          for (let tap = 0; tap < taps; tap += 2) {
+            sum += noise[frame + tap] * kernel[place + tap] + noise[frame + tap + 1] * kernel[place + tap + 1];
+          }
+          this.#sound[channel][at] += weight * sum;
+        }
+      }
+    }
+  }
+
+  /** @type {(row: number, channel: number, past: number, from: number, to: number) => void} */
+  #addWave(row, channel, past, from, to) {
+    const waves = this.#waves;
+    const sound = this.#sound[channel];
+    const wrap = WAVE_POINTS - 1;
+    for (let at = from; at < to; at++) {
+      const point = (this.#angle[at] * WAVE_POINTS) | 0;
+      const part = this.#angle[at] * WAVE_POINTS - point;
+      const gain = (past ? 1 - this.#rising[at] : this.#rising[at]) * (1 / 6);
+      for (let above = 0; above < (this.#share[at] > 0 ? 2 : 1); above++) {
+        const load = row * this.#loads.length + this.#below[at] + above;
+        const first = (load * this.#sound.length + channel) * WAVE_POINTS;
+        const a = waves[first + ((point - 1) & wrap)];
+        const b = waves[first + point];
+        const c = waves[first + ((point + 1) & wrap)];
+        const d = waves[first + ((point + 2) & wrap)];
+        const value = a + 4 * b + c + part * (3 * (c - a) + part * (3 * (a - 2 * b + c) + part * (d - a + 3 * (b - c))));
+        sound[at] += value * gain * (above ? this.#share[at] : 1 - this.#share[at]);
+      }
+    }
+  }
+
+  /** @type {(outputs: Float32Array[], done: number, frames: number) => void} */
+  #limit(outputs, done, frames) {
+    const sound = this.#sound;
+    const room = CEILING - KNEE;
+    const keep = Math.exp(-1 / (RELEASE_S * this.#rateHz));
+    let level = this.#level;
+    for (let at = 0; at < frames; at++) {
+      level = level > KNEE ? level * keep : 0;
+      for (let channel = 0; channel < sound.length; channel++) level = Math.max(level, Math.abs(sound[channel][at]));
+      if (level <= KNEE) continue;
+      const gain = (KNEE + room * Math.tanh((level - KNEE) / room)) / level;
+      for (let channel = 0; channel < sound.length; channel++) sound[channel][at] *= gain;
+    }
+    this.#level = level;
+    for (let channel = 0; channel < outputs.length; channel++) {
+      const output = outputs[channel];
+      const heard = sound[channel % sound.length];
+      for (let at = 0; at < frames; at++) output[done + at] = heard[at];
     }
   }
 }

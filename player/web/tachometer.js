@@ -1,7 +1,14 @@
-// The dial, drawn to suit a bank.
+// The dial: drawn to suit a bank, or the car's own as it was filmed. Both mark the recorded range.
 
-const FIRST_DEG = 140; // clockwise from three o'clock
+/** @import { FilmedDial } from "./types.js" */
+/** @typedef {(rpm: number) => number} Scale To degrees clockwise from three o'clock. */
+
+const FIRST_DEG = 140;
 const SWEEP_DEG = 260;
+const RIM = 97;
+const PHOTO_RIM = 94;
+const PHOTO_HALF = 106; // its edge is dashboard, and is cut off
+const PHOTO_REACH = 136 / 192; // share of that half which the real needle reached
 
 /**
  * @param {Element} parent
@@ -14,40 +21,75 @@ function draw(parent, tag, attributes) {
   return parent.appendChild(shape);
 }
 
+/** @type {(degrees: number, radius: number) => number[]} */
+function point(degrees, radius) {
+  return [radius * Math.cos((degrees * Math.PI) / 180), radius * Math.sin((degrees * Math.PI) / 180)];
+}
+
+/** @type {(fromDeg: number, toDeg: number) => string} */
+function arc(fromDeg, toDeg) {
+  const flags = `${Number(Math.abs(toDeg - fromDeg) > 180)} ${Number(toDeg > fromDeg)}`;
+  return `M${point(fromDeg, RIM)}A${RIM},${RIM} 0 ${flags} ${point(toDeg, RIM)}`;
+}
+
+/** @type {(svg: Element, degrees: Scale, reach: number) => (rpm: number) => void} */
+function drawNeedle(svg, degrees, reach) {
+  const needle = draw(svg, "path", { class: "needle", d: `M-14,-2.2L${reach},-0.6V0.6L-14,2.2Z` });
+  draw(svg, "circle", { class: "hub", r: 7 });
+  return (rpm) => needle.setAttribute("transform", `rotate(${degrees(rpm)})`);
+}
+
 /**
- * Draw the scale, with the recorded range marked.
  * @param {Element} svg Centred on 0, 0, with a radius of 100.
  * @param {number} lowRpm
  * @param {number} highRpm
+ * @param {number} mostRpm The most that the needle must show.
  * @returns {(rpm: number) => void} Moves the needle.
  */
-export function drawTachometer(svg, lowRpm, highRpm) {
-  const stepRpm = highRpm > 11000 ? 2000 : 1000;
-  const topRpm = Math.max(Math.ceil((highRpm * 1.05) / stepRpm), 4) * stepRpm;
+export function drawTachometer(svg, lowRpm, highRpm, mostRpm) {
+  const stepRpm = mostRpm > 12000 ? 2000 : 1000;
+  const topRpm = Math.max(Math.ceil(mostRpm / stepRpm), 4) * stepRpm;
   const degrees = (/** @type {number} */ rpm) => FIRST_DEG + (SWEEP_DEG * rpm) / topRpm;
-  const point = (/** @type {number} */ rpm, /** @type {number} */ radius) => {
-    const angle = (degrees(rpm) * Math.PI) / 180;
-    return [radius * Math.cos(angle), radius * Math.sin(angle)];
-  };
-  const arc = (/** @type {number} */ from, /** @type {number} */ to) =>
-    `M${point(from, 96)}A96,96 0 ${Number(degrees(to) - degrees(from) > 180)} 1 ${point(to, 96)}`;
 
   svg.replaceChildren();
-  draw(svg, "path", { class: "rim", d: arc(0, topRpm) });
-  draw(svg, "path", { class: "rim recorded", d: arc(lowRpm, highRpm) });
+  draw(svg, "path", { class: "rim", d: arc(degrees(0), degrees(topRpm)) });
+  draw(svg, "path", { class: "rim recorded", d: arc(degrees(lowRpm), degrees(highRpm)) });
   for (let rpm = 0; rpm <= topRpm; rpm += stepRpm / 4) {
     const major = rpm % stepRpm === 0;
-    const beyond = rpm > highRpm ? " beyond" : "";
+    const beyond = highRpm && rpm > highRpm ? " beyond" : "";
     draw(svg, "path", {
       class: `tick${major ? " major" : ""}${beyond}`,
-      d: `M${point(rpm, major ? 81 : 86)}L${point(rpm, 90)}`,
+      d: `M${point(degrees(rpm), major ? 82 : 87)}L${point(degrees(rpm), 91)}`,
     });
     if (major) {
-      const [x, y] = point(rpm, 69);
+      const [x, y] = point(degrees(rpm), 70);
       draw(svg, "text", { class: `numeral${beyond}`, x, y }).textContent = String(rpm / 1000);
     }
   }
-  const needle = draw(svg, "path", { class: "needle", d: "M-14,-2.2L88,-0.6V0.6L-14,2.2Z" });
-  draw(svg, "circle", { class: "hub", r: 7 });
-  return (rpm) => needle.setAttribute("transform", `rotate(${degrees(rpm)})`);
+  return drawNeedle(svg, degrees, 89);
+}
+
+/**
+ * @param {Element} svg
+ * @param {number} lowRpm
+ * @param {number} highRpm
+ * @param {FilmedDial} dial
+ * @returns {(rpm: number) => void} Moves the needle.
+ */
+export function drawFilmedDial(svg, lowRpm, highRpm, { jpeg, marks }) {
+  /** @type {Scale} Straight between the marks, and on beyond the outer ones. */
+  function degrees(rpm) {
+    const next = marks.findIndex(([markRpm], at) => at === marks.length - 1 || (at > 0 && markRpm > rpm));
+    const [[fromRpm, fromDeg], [toRpm, toDeg]] = [marks[next - 1], marks[next]];
+    return fromDeg + ((toDeg - fromDeg) * (rpm - fromRpm)) / (toRpm - fromRpm);
+  }
+
+  svg.replaceChildren();
+  const [corner, side] = [-PHOTO_HALF, 2 * PHOTO_HALF];
+  const href = `data:image/jpeg;base64,${jpeg}`;
+  draw(draw(svg, "clipPath", { id: "round" }), "circle", { r: PHOTO_RIM });
+  draw(svg, "image", { href, x: corner, y: corner, width: side, height: side, "clip-path": "url(#round)" });
+  draw(svg, "circle", { class: "rim", r: RIM });
+  draw(svg, "path", { class: "rim recorded", d: arc(degrees(lowRpm), degrees(highRpm)) });
+  return drawNeedle(svg, degrees, PHOTO_REACH * PHOTO_HALF);
 }

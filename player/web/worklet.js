@@ -1,38 +1,23 @@
-// The audio thread: the pedal comes in as a parameter, and the RPM goes back as a message.
+// The audio thread, where the browser offers one.
 
-import { Flywheel } from "./flywheel.js";
-import { Synth } from "./synth.js";
+import { Running } from "./running.js";
 
-/** @import { Bank } from "./types.js" */
-
-const REPORT_EVERY_S = 1 / 60;
+/** @import { Setup } from "./running.js" */
 
 class EngineProcessor extends AudioWorkletProcessor {
-  static parameterDescriptors = [{ name: "pedal", minValue: 0, maxValue: 1, automationRate: "k-rate" }];
-
-  /** @param {{processorOptions: {bank: Bank, seed: number}}} options */
-  constructor({ processorOptions: { bank, seed } }) {
+  /** @param {{processorOptions: Setup}} options */
+  constructor({ processorOptions }) {
     super();
-    this.synth = new Synth(bank, sampleRate, seed);
-    this.flywheel = new Flywheel(bank.data.idle_rpm, bank.data.high_rpm);
-    this.reportInS = 0;
+    this.running = new Running(processorOptions, sampleRate, (report) => this.port.postMessage(report));
+    this.port.onmessage = (event) => this.running.obey(event.data);
   }
 
   /**
    * @param {Float32Array[][]} _inputs
    * @param {Float32Array[][]} outputs
-   * @param {Record<string, Float32Array>} parameters
    */
-  process(_inputs, outputs, parameters) {
-    const blockS = outputs[0][0].length / sampleRate;
-    this.flywheel.step(parameters.pedal[0], blockS);
-    this.synth.render(outputs[0], this.flywheel.rpm, this.flywheel.load);
-    this.reportInS -= blockS;
-    if (this.reportInS <= 0) {
-      this.reportInS += REPORT_EVERY_S;
-      this.port.postMessage(this.flywheel.rpm);
-    }
-    return true;
+  process(_inputs, outputs) {
+    return this.running.fill(outputs[0]);
   }
 }
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from samplebank.bank import Bank, Engine, Take, cycle_extent
+from samplebank.bank import FULL_SCALE, Bank, Engine, Take, cycle_extent, stretches_of
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
 from samplebank.labelling.comparing import Comparison, compare
 from samplebank.labelling.cycles import cut_roughly, find_turns, mark_cycles
@@ -20,8 +20,7 @@ from takeio.sound import Sound
 from takeio.sound.samples import BLOCK_FRAMES, resampled
 from takeio.spool import Spool
 
-_FULL_SCALE = 32768
-_PEAK = 0.8 * _FULL_SCALE  # interpolation overshoots a little
+_PEAK = 0.8 * FULL_SCALE  # interpolation overshoots a little
 _SAME_ENGINE = 0.78  # likeness
 _ANOTHER_ENGINE = (
     "it sounds like another engine than the bank's, or was recorded from another place, so the two will "
@@ -32,12 +31,9 @@ _ANOTHER_ENGINE = (
 def _cut(sound: Sound, cycles: Array) -> tuple[list[tuple[int, int]], Array]:
     """The stretches of frames that cycles need, and the cycles with their places in those alone."""
     first, stop = cycle_extent(cycles)
-    whole = (first >= 0) & (stop <= len(sound.samples))
-    cycles, first, stop = cycles[whole], first[whole], np.maximum.accumulate(stop[whole])
-    begins = np.r_[True, first[1:] > stop[:-1]]
-    starts, ends = first[begins], stop[np.r_[begins[1:], True]]
-    cycles["start"] -= np.cumsum(starts - np.r_[0, ends[:-1]])[np.cumsum(begins) - 1]
-    return list(zip(starts.tolist(), ends.tolist(), strict=True)), cycles
+    cycles = cycles[(first >= 0) & (stop <= len(sound.samples))]
+    stretches, cycles["start"] = stretches_of(cycles)
+    return stretches, cycles
 
 
 def _blocks(sound: Sound, stretches: list[tuple[int, int]]) -> Iterator[Array]:
@@ -61,7 +57,7 @@ def new_bank(sound: Sound, mono: Sound, labelled: Labelled, name: str, given: Gi
     samples, gain = Spool(sound.samples.shape[1], np.int16), _PEAK / _peak(sound, stretches)
     for block in _blocks(sound, stretches):
         samples.append(np.rint(block * gain))
-    take = _louder(labelled.take, gain / _FULL_SCALE)
+    take = _louder(labelled.take, gain / FULL_SCALE)
     return Bank(name, sound.rate_hz, samples, cycles, labelled.groups, (take,), guess_engine(profile, given))
 
 
@@ -95,7 +91,7 @@ def _appended(bank: Bank, sound: Sound, labelled: Labelled, cycles: Array, gain:
         cycles=np.concatenate([bank.cycles, cycles]),
         groups=(*bank.groups, *(replace(group, take=len(bank.takes)) for group in labelled.groups)),
         takes=tuple(
-            _louder(take, room) for take in (*bank.takes, _louder(labelled.take, gain / _FULL_SCALE))
+            _louder(take, room) for take in (*bank.takes, _louder(labelled.take, gain / FULL_SCALE))
         ),
     )
 

@@ -6,6 +6,7 @@ import sys
 from contextlib import contextmanager
 
 _COMMAND = [sys.executable, "-X", "utf8", "-m", "enginebank"]
+_OWN_ADDRESS = r"http://127\.0\.0\.1:\S+"
 
 
 def run(*arguments):
@@ -22,10 +23,10 @@ def succeed(*arguments):
 
 @contextmanager
 def serving(*arguments):
-    """Yield the address that the command prints."""
+    """Yield the address on this computer that the command prints."""
     command = [*_COMMAND, *map(str, arguments), "--port", "0", "--no-open"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as process:
         try:
-            yield next(found[0] for line in process.stdout if (found := re.search(r"http://\S+", line)))
+            yield next(found[0] for line in process.stdout if (found := re.search(_OWN_ADDRESS, line)))
         finally:
             process.terminate()

@@ -1,40 +1,47 @@
 import re
+from contextlib import ExitStack
 from dataclasses import replace
 
-import httpx
+import cv2
 import numpy as np
 import pytest
+import soundfile
 from playwright.sync_api import expect, sync_playwright
+from scipy import signal
 
 from samplebank.store.writing import save_bank
+from takeio.reading import DialPicture
 from tests import chromium
+from tests.enginebank.browsing import Fingers, listen, opened, rpm_after, start
 from tests.enginebank.command import serving
 from tests.synthetic.listening import heard_rpm
 
-ODD_NAME = "<img src=x> & co"
-# Listens to whatever the page sends to the loudspeakers, so that the app needs no hook for tests.
-TAP = """
-const connect = AudioNode.prototype.connect;
-AudioNode.prototype.connect = function (target, ...rest) {
-  if (target instanceof AudioDestinationNode) {
-    window.tap = connect.call(this, new AnalyserNode(this.context, { fftSize: 32768 }));
-  }
-  return connect.call(this, target, ...rest);
-};
+ODD_NAME = "<img src=x> ../& co"
+MARKS = ((0, 150), (2000, 180), (8000, 390))  # a squeezed scale
+AT_22_KHZ = """
+window.AudioContext = class extends AudioContext { constructor() { super({ sampleRate: 22050 }); } };
+navigator.audioSession = { type: "auto" };
 """
-LISTEN = """async (seconds) => {
-  const until = tap.context.currentTime + seconds;
-  while (tap.context.currentTime < until) await new Promise((wake) => setTimeout(wake, 20));
-  const samples = new Float32Array(tap.fftSize);
-  tap.getFloatTimeDomainData(samples);
-  return [Array.from(samples), tap.context.sampleRate];
-}"""
+GAMEPAD = """
+window.pad = { buttons: Array.from({ length: 16 }, () => ({ value: 0 })) };
+navigator.getGamepads = () => [null, pad];
+"""
+SLOW = {"offline": False, "latency": 0, "downloadThroughput": 1.5e6, "uploadThroughput": -1}
 
 
 @pytest.fixture(scope="module")
-def address(bank, bank_file, tmp_path_factory):
-    save_bank(replace(bank, name=ODD_NAME), odd := tmp_path_factory.mktemp("odd") / "odd.bank")
-    with serving("play", bank_file, odd) as address:
+def bank_files(bank, bank_file, tmp_path_factory):
+    """The second is stereo, and has a dial and an odd name."""
+    dial = DialPicture(cv2.imencode(".jpg", np.full((384, 384, 3), 200, np.uint8))[1].tobytes(), MARKS)
+    stereo = np.hstack([bank.samples[:], bank.samples[:] // 2])
+    odd = replace(bank, name=ODD_NAME, samples=stereo, takes=(replace(bank.takes[0], dial=dial),))
+    save_bank(odd, path := tmp_path_factory.mktemp("odd") / "odd.bank")
+    return bank_file, path
+
+
+@pytest.fixture(scope="module")
+def address(bank_files):
+    with serving("play", *bank_files, "--lan") as address:
         yield address
 
 
@@ -47,77 +54,189 @@ def browser():
 
 @pytest.fixture
 def page(browser, address):
-    page, errors = browser.new_page(viewport={"width": 390, "height": 844}, has_touch=True), []
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-    page.add_init_script(TAP)
-    page.goto(address)
-    expect(page.get_by_role("button", name="Start")).to_be_enabled()
-    yield page
-    page.close()
-    assert not errors
+    with opened(browser, address) as page:
+        yield page
 
 
-def start(page):
-    page.get_by_role("button", name="Start").tap()
-    expect(page.get_by_role("button", name="Stop")).to_be_enabled()
+@pytest.fixture(params=["AudioWorkletNode", "ScriptProcessorNode"])
+def running(request, browser, address):
+    """Started, on each audio path."""
+    host = "127.0.0.1" if request.param == "AudioWorkletNode" else chromium.INSECURE_HOST
+    with opened(browser, address.replace("127.0.0.1", host)) as page:
+        start(page)
+        assert request.param in page.evaluate("sources")
+        yield page
 
 
-def rpm_after(page, seconds):
-    samples, rate_hz = page.evaluate(LISTEN, seconds)
-    assert np.std(samples) > 0.01
-    return heard_rpm(np.array(samples), rate_hz)
+def shown_rpm(page):
+    return int(page.locator("#rpm").inner_text())
 
 
-def test_the_pedal_raises_the_pitch_of_the_real_output_with_no_request(page):
-    start(page)
-    requests, touch, box = [], page.context.new_cdp_session(page), page.get_by_role("slider").bounding_box()
-    page.on("request", lambda request: requests.append(request.url))
-    assert rpm_after(page, 1.2) == pytest.approx(850, rel=0.02)
-
-    finger = {"x": box["x"] + box["width"] / 2, "y": box["y"] + 0.4 * box["height"]}
-    touch.send("Input.dispatchTouchEvent", {"type": "touchStart", "touchPoints": [finger]})
-    revved = rpm_after(page, 2.8)
-    assert revved > 3500
-    assert revved == pytest.approx(int(page.locator("#rpm").inner_text()), rel=0.01)
-
-    touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
-    assert rpm_after(page, 4.5) == pytest.approx(850, rel=0.02)
-    assert requests == []
+def wait_for_rpm(page, above):
+    page.wait_for_function("(rpm) => Number(document.getElementById('rpm').textContent) > rpm", arg=above)
 
 
-def test_space_revs_and_stop_stops(page):
-    start(page)
-    page.keyboard.down(" ")
-    expect(page.locator("#rpm")).to_have_text(re.compile(r"^5\d\d\d$"))
-    page.keyboard.up(" ")
-    page.get_by_role("button", name="Stop").tap()
-    expect(page.locator("#rpm")).to_have_text("0")
-    page.evaluate(
-        "async () => { while (tap.context.state !== 'closed') await new Promise((w) => setTimeout(w, 20)); }"
-    )
-    start(page)
-    assert rpm_after(page, 1.2) == pytest.approx(850, rel=0.02)
+def hold(page, rpm):
+    page.get_by_role("radio", name="Hold").tap()
+    page.get_by_label("Exact RPM").fill(str(rpm))
+    page.keyboard.press("Enter")
 
 
-@pytest.mark.parametrize(("width", "height"), [(390, 844), (320, 568), (844, 390), (1440, 900)])
-def test_all_of_it_fits_the_screen(page, width, height):
-    page.set_viewport_size({"width": width, "height": height})
-    for part in ("#dial", "#start", "#pedal"):
-        expect(page.locator(part)).to_be_in_viewport(ratio=0.999)
-        box = page.locator(part).bounding_box()
-        assert min(box["width"], box["height"]) > 100
-
-
-def test_another_bank_can_be_chosen_and_its_name_stays_text(page):
+def choose_odd_bank(page):
     page.get_by_label("Bank").select_option(label=ODD_NAME)
     expect(page).to_have_title(f"{ODD_NAME} · enginebank")
+
+
+def test_the_pedal_and_a_shift_move_the_pitch_of_the_real_output(running):
+    page, fingers = running, Fingers(running)
+    pedal, up = page.get_by_role("slider", name="Pedal"), page.get_by_role("button", name="Shift up")
+    page.get_by_label("Inertia").fill("-1.5")
+    assert rpm_after(page, 0.3) == pytest.approx(850, rel=0.02)
+
+    for height, low, high in ((0.35, 2200, 2800), (0.65, 4400, 5100)):
+        fingers.put(0, pedal, up=height)
+        revved = rpm_after(page, 0.9, 0.3)
+        assert low < revved < high
+        assert revved == pytest.approx(shown_rpm(page), rel=0.01)
+
+    fingers.put(0, pedal, up=0.95)
+    fingers.tap(1, up)
+    expect(page.locator("#gear")).to_have_text("1")
+    at_limiter = rpm_after(page, 1.3, 0.3)
+    page.get_by_label("Inertia").fill("2")  # so that the speed stays near where the shift leaves it
+    fingers.tap(1, up)
+    expect(page.locator("#gear")).to_have_text("2")
+    assert rpm_after(page, 0.45, 0.3) / at_limiter == pytest.approx(2.75 / 4.3 + 0.03, abs=0.04)
+
+    page.get_by_label("Inertia").fill("-2")
+    fingers.lift(0)
+    assert rpm_after(page, 1.4) == pytest.approx(850, rel=0.02)
+
+
+def test_a_hold_is_exact_and_is_recorded_as_it_was_heard(running):
+    page, fingers = running, Fingers(running)
+    choose_odd_bank(page)  # it goes on running
+    page.get_by_role("radio", name="Hold").tap()
+    fingers.tap(0, speed := page.get_by_role("slider", name="Speed"), across=0.6)
+    fingers.tap(0, load := page.get_by_role("slider", name="Load"), across=0.02)
+    rpm = int(speed.input_value())
+    assert rpm > 4000
+    assert rpm_after(page, 0.4) == pytest.approx(rpm, rel=0.003)
+    shut = listen(page, 0.3)[0].std()
+    fingers.tap(0, load, across=0.98)
+    assert rpm_after(page, 0.3) == pytest.approx(rpm, rel=0.003)
+
+    fingers.tap(0, record := page.get_by_role("button", name="Record"))
+    heard, rate_hz = listen(page, 1)
+    assert heard.std() > 1.5 * shut
+    with page.expect_download() as saving:
+        fingers.tap(0, record)
+    assert re.fullmatch(r"img src x co [\d-]+\.wav", saving.value.suggested_filename)
+    recorded, recorded_hz = soundfile.read(saving.value.path())
+    assert (recorded_hz, recorded.shape[1]) == (rate_hz, 2)
+    mono, piece = recorded.mean(axis=1), heard[-rate_hz // 4 :][: rate_hz // 40]
+    first = signal.correlate(np.diff(mono, 2), np.diff(piece, 2), "valid").argmax()
+    assert mono[first : first + len(piece)] == pytest.approx(piece, abs=1e-6)
+
+
+def test_a_cabin_is_heard_at_any_rate_and_an_interruption_loses_nothing(browser, address):
+    def brightness():
+        sound = listen(page, 0.6)[0][-4096:]
+        return np.diff(sound).std() / sound.std()
+
+    with opened(browser, address, AT_22_KHZ) as page:
+        hold(page, 3333)
+        start(page)
+        assert page.evaluate("navigator.audioSession.type") == "playback"
+        page.get_by_role("button", name="Record").tap()
+        bare = brightness()
+        page.get_by_label("Cabin").select_option(label="Saloon")
+        assert brightness() < 0.7 * bare
+        with page.expect_download() as saving:
+            page.evaluate("tap.context.suspend()")
+        assert heard_rpm(*soundfile.read(saving.value.path())) == pytest.approx(3333, rel=0.003)
+        expect(page.get_by_role("status")).to_contain_text("interrupted")
+        start(page)
+        assert rpm_after(page, 0.3) == pytest.approx(3333, rel=0.003)
+
+
+def test_keys_and_a_gamepad_drive_it(browser, address):
+    with opened(browser, address, GAMEPAD, reduced_motion="reduce") as page:
+        assert page.evaluate("getComputedStyle(document.getElementById('pedal')).transitionDuration") == "0s"
+        page.keyboard.press("Enter")
+        wait_for_rpm(page, 800)
+        page.get_by_label("Inertia").fill("-2")
+        page.get_by_role("radio", name="Auto").click()
+        page.keyboard.down(" ")
+        expect(page.locator("#gear")).to_have_text(re.compile("[2-6]"))
+        page.get_by_role("radio", name="Manual").click()
+        gear = int(page.locator("#gear").inner_text())
+        page.keyboard.press("ArrowRight")
+        expect(page.locator("#gear")).to_have_text(str(gear + 1))
+        page.keyboard.up(" ")
+
+        page.evaluate("dispatchEvent(new Event('gamepadconnected')); pad.buttons[7].value = 0.52")
+        expect(page.get_by_role("slider", name="Pedal")).to_have_attribute("aria-valuenow", "50")
+        page.evaluate("pad.buttons[5].value = 1")
+        expect(page.locator("#gear")).to_have_text(str(gear + 2))
+        page.evaluate("pad.buttons[9].value = 1")
+        expect(page.locator("#rpm")).to_have_text("0")
+        page.wait_for_function("() => tap.context.state === 'closed'")
+
+
+def test_the_cars_own_dial_has_a_live_needle_and_a_name_stays_text(page):
+    expect(page.get_by_role("switch", name="Own dial")).to_be_hidden()
+    choose_odd_bank(page)
     assert page.locator("img").count() == 0
+    hold(page, 5000)
+    start(page)
+    page.get_by_role("switch", name="Own dial").tap()
+    expect(page.locator(".needle")).to_have_attribute("transform", "rotate(285)")
+    picture = cv2.imdecode(np.frombuffer(page.locator("#dial").screenshot(), np.uint8), cv2.IMREAD_GRAYSCALE)
+    assert np.median(picture) == pytest.approx(200, abs=3)
+    page.wait_for_function(
+        "(it) => it.getContext('2d').getImageData(0, 0, it.width, it.height).data.some(Boolean)",
+        arg=page.locator("#spectrum").element_handle(),
+    )
 
 
-def test_the_server_gives_only_the_app_and_only_under_its_own_name(address):
-    with httpx.Client(base_url=address, trust_env=False) as client:
-        assert client.get("synth.js").headers["content-type"].startswith("text/javascript")
-        for path in ("%2e%2e/packing.py", "banks/2.pcm", "docs"):
-            assert client.get(path).status_code == 404
-        assert client.get("banks.json", headers={"Host": "elsewhere.example"}).status_code == 400
+def test_all_of_it_fits_any_screen_with_nothing_hidden_under_another_part(page):
+    choose_odd_bank(page)
+    for width, height in ((390, 844), (320, 568), (844, 390), (667, 300), (1440, 900)):
+        page.set_viewport_size({"width": width, "height": height})
+        for mode in ("Hold", "Manual"):
+            page.get_by_role("radio", name=mode).check()
+            left, top, right, bottom = np.array(
+                page.locator(":is(button, select, input, #pedal, #spectrum, #status):visible").evaluate_all(
+                    "(all) => all.map((it) => it.getBoundingClientRect()).map((it) => [it.left, it.top, it.right, it.bottom])"
+                )
+            ).T
+            assert min(left.min(), top.min(), width - right.max(), height - bottom.max()) >= 0
+            assert (right - left).min() >= 40
+            overlaps = (left < right[:, None] - 1) & (top < bottom[:, None] - 1)
+            assert (overlaps & overlaps.T).sum() == len(left)
+        assert min(page.locator("#dial").bounding_box()[side] for side in ("width", "height")) > 140
+
+
+def test_a_slow_download_shows_its_progress(browser, address):
+    with opened(browser, address.replace("127.0.0.1", chromium.INSECURE_HOST)) as page:
+        network = page.context.new_cdp_session(page)
+        network.send("Network.enable")
+        network.send("Network.emulateNetworkConditions", SLOW)
+        page.get_by_label("Bank").select_option(label=ODD_NAME)
+        expect(page.get_by_role("progressbar")).to_be_visible()
+        page.wait_for_function("(bar) => bar.value > 0.1 && bar.value < 0.9", arg=page.locator("progress").element_handle())
+        page.get_by_label("Bank").select_option(label="car")  # a change of mind wins
+        expect(page.get_by_role("button", name="Start")).to_be_enabled()
+        expect(page).to_have_title("car · enginebank")
+
+
+def test_it_installs_and_plays_once_the_server_has_gone(browser, bank_file):
+    with ExitStack() as server, opened(browser, server.enter_context(serving("play", bank_file))) as page:
+        expect(page.locator("body")).to_have_attribute("data-kept", "true")
+        objections = page.context.new_cdp_session(page).send("Page.getInstallabilityErrors")
+        assert {each["errorId"] for each in objections["installabilityErrors"]} <= {"in-incognito"}
+        server.close()
+        page.reload()
+        start(page)
+        assert rpm_after(page, 0.3) == pytest.approx(850, rel=0.02)

@@ -1,0 +1,38 @@
+"""This computer's addresses on the local network, and a QR code that takes a phone there."""
+
+import io
+import re
+import socket
+from ipaddress import IPv4Address
+
+import psutil
+import segno
+
+# Adapters of containers, virtual machines and tunnels, which a phone can seldom reach.
+_VIRTUAL = re.compile(
+    r"docker|br-|bridge|veth|virbr|vbox|virtual|vmnet|vmware|lxc|lxd|podman|cni|tun|tap|wg|zt|tailscale|vpn", re.I
+)
+
+
+def lan_addresses() -> list[str]:
+    """Those of the adapters that are up, the likeliest to be a home network's first. Nothing is sent."""
+    up = {name for name, state in psutil.net_if_stats().items() if state.isup}
+    found = [
+        (name, IPv4Address(each.address))
+        for name, addresses in psutil.net_if_addrs().items()
+        for each in addresses
+        if name in up and each.family == socket.AF_INET
+    ]
+    ranked = sorted(
+        (bool(_VIRTUAL.search(name)), ip.is_link_local, not ip.is_private, ip.packed[0] != 192, str(ip))
+        for name, ip in found
+        if not ip.is_loopback
+    )
+    return [rank[-1] for rank in ranked]
+
+
+def qr_code(text: str) -> str:
+    """Rows of half blocks, in which the ink is the code's light part."""
+    rows = io.StringIO()
+    segno.make_qr(text).terminal(rows, border=3, compact=True)
+    return rows.getvalue()

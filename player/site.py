@@ -1,0 +1,99 @@
+"""The app and some banks as static files, which work from any folder of any host."""
+
+import base64
+import hashlib
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import fields
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from player.cabins import CABINS, cabin_response
+from player.layers import Layer
+from player.packing import pack_bank
+from player.vehicle import speed_limits
+from samplebank.bank import RATE_HZ, Bank
+from takeio.reading import DialPicture
+
+APP_FOLDER = Path(__file__).parent / "web"
+# Not the system's table: on Windows it may call a script plain text, which a browser will not run.
+MEDIA_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+    ".png": "image/png",
+    ".json": "application/json",
+    ".webmanifest": "application/manifest+json",
+    ".pcm": "application/octet-stream",
+}
+_LARGEST_DIAL_BYTES = 1_000_000
+_MOST_MARKS = 200
+
+
+def _can_be_shown(dial: DialPicture) -> bool:
+    """A bank may come from a stranger."""
+    return (
+        dial.jpeg.startswith(b"\xff\xd8")
+        and len(dial.jpeg) <= _LARGEST_DIAL_BYTES
+        and 2 <= len(dial.marks) <= _MOST_MARKS
+        and all(math.isfinite(value) for mark in dial.marks for value in mark)
+        and all(low[0] < high[0] for low, high in pairwise(dial.marks))
+    )
+
+
+def _dial(bank: Bank) -> dict[str, Any] | None:
+    for take in reversed(bank.takes):
+        if take.dial and _can_be_shown(take.dial):
+            return {"jpeg": base64.b64encode(take.dial.jpeg).decode(), "marks": take.dial.marks}
+    return None
+
+
+def describe_for_web(bank: Bank) -> dict[str, Any]:
+    """What web/types.js calls a BankData, as JSON types."""
+    pack, (idle_rpm, limit_rpm) = pack_bank(bank), speed_limits(bank)
+    return {
+        "name": bank.name,
+        "channels": len(pack.noise),
+        "frames": pack.noise.shape[1],
+        "idle_rpm": idle_rpm,
+        "limit_rpm": limit_rpm,
+        "low_rpm": bank.rpm_range[0],
+        "high_rpm": bank.rpm_range[1],
+        "first_speed": pack.first_speed,
+        "weights": pack.weights.ravel().tolist(),
+        "layers": [
+            {field.name: np.asarray(getattr(layer, field.name)).tolist() for field in fields(Layer)}
+            for layer in pack.layers
+        ],
+        "cabins": [
+            {"name": name, "rate_hz": RATE_HZ, "taps": cabin_response(name).round(7).tolist()} for name in CABINS
+        ],
+        "dial": _dial(bank),
+    }
+
+
+def sound_for_web(bank: Bank) -> bytes:
+    """The noise, then the waves. Raw, because a browser's decoder resamples, and places would be lost."""
+    pack = pack_bank(bank)
+    return pack.noise.astype("<i2").tobytes() + pack.waves.astype("<i2").tobytes()
+
+
+def _as_json(content: object) -> bytes:
+    return json.dumps(content, separators=(",", ":")).encode()
+
+
+def site_files(banks: Sequence[Bank]) -> dict[str, bytes]:
+    """All that the app ever asks for, by relative address."""
+    files = {path.name: path.read_bytes() for path in APP_FOLDER.iterdir() if path.suffix in MEDIA_TYPES}
+    files["files.json"], listing = _as_json(["./", "banks.json", *sorted(files)]), []
+    for bank in banks:
+        data, sound = _as_json(describe_for_web(bank)), sound_for_web(bank)
+        stem = f"banks/{hashlib.sha256(data + sound).hexdigest()[:16]}"  # so that a kept copy is never stale
+        files[f"{stem}.json"], files[f"{stem}.pcm"] = data, sound
+        listing.append({"name": bank.name, "data": f"{stem}.json", "sound": f"{stem}.pcm", "bytes": len(sound)})
+    return files | {"banks.json": _as_json(listing)}

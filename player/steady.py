@@ -1,0 +1,79 @@
+"""A sound's steady part, which all cycles of like speed and load share, and the noise that is left."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from player.layers import Layer, frame_at
+from samplebank.bank import OVERHANG, RPM_PER_CYCLE_HZ
+from takeio.arrays import Array
+
+WAVE_POINTS = 256
+_HARMONICS = np.arange(1, 49)  # of the cycle
+_HIGHEST_HZ = 3500  # above this a few cycles' mean is mostly noise, which would repeat with every cycle
+_SLICES = 512
+_NARROWEST = 0.006  # in log RPM, of the bell over which cycles are averaged
+_FEWEST = 3  # cycles within it
+_DOUBT = 0.5  # how much of a mean's own variance is taken from it
+_FINE_POINTS = 2048
+
+
+def _harmonics(sums: Array, layer: Layer) -> Array:
+    """Complex [cycle, channel, harmonic], from each channel's running sum."""
+    angle = np.linspace(0, 1, _SLICES + 1)
+    edges = frame_at(layer.start[:, None], layer.length[:, None], layer.bend[:, None], angle)
+    whole, part = np.divmod(edges + 0.5, 1)
+    at = whole.astype(np.intp)
+    means = np.diff(sums[:, at] * (1 - part) + sums[:, at + 1] * part) / np.diff(edges)
+    slicing = _SLICES * np.sinc(_HARMONICS / _SLICES) * np.exp(1j * np.pi * _HARMONICS / _SLICES)
+    return np.asarray(np.fft.rfft(means)[..., _HARMONICS] / slicing).swapaxes(0, 1)
+
+
+def _means(harmonics: Array, layer: Layer, speeds: Array) -> Array:
+    speeds = np.clip(speeds, layer.speed[0], layer.speed[-1])
+    away = np.abs(speeds[:, None] - layer.speed)
+    last = min(_FEWEST, len(layer.speed)) - 1
+    width = np.maximum(np.partition(away, last, axis=1)[:, last : last + 1] / 1.5, _NARROWEST)
+    weights = np.exp(-0.5 * (away / width) ** 2 - layer.flaw)
+    weights /= weights.sum(axis=1, keepdims=True)
+    mean, power = (np.tensordot(weights, each, 1) for each in (harmonics, np.abs(harmonics) ** 2))
+    # What the cycles do not agree on is left in them, as noise.
+    chance, shared = (weights**2).sum(axis=1)[:, None, None], np.abs(mean) ** 2
+    doubt = _DOUBT * (power - shared) * chance / np.maximum(1 - chance, 1e-3)
+    low = np.exp(speeds)[:, None, None] / RPM_PER_CYCLE_HZ * _HARMONICS < _HIGHEST_HZ
+    return np.asarray(mean * low * np.sqrt(np.clip(1 - doubt / (shared + 1e-9), 0, 1)))
+
+
+def steady_harmonics(sound: Array, layers: Sequence[Layer], speeds: Array) -> Array:
+    """Complex [speed, layer, channel, harmonic], from sound as [channel, frame]."""
+    sums = np.cumsum(sound, axis=1, dtype=float)
+    sums -= sound
+    return np.stack([_means(_harmonics(sums, layer), layer, speeds) for layer in layers], axis=1)
+
+
+def _wave(harmonics: Array, points: int) -> Array:
+    return np.asarray(np.fft.irfft(np.insert(harmonics, 0, 0, axis=-1), points) * points)
+
+
+def spline_waves(harmonics: Array) -> Array:
+    """[..., WAVE_POINTS]: the points of the cubic B-splines that go once round with these harmonics."""
+    return _wave(harmonics / np.sinc(_HARMONICS / WAVE_POINTS) ** 4, WAVE_POINTS)
+
+
+def noise_of(sound: Array, layers: Sequence[Layer], speeds: Array, harmonics: Array) -> Array:
+    """The sound without its steady part, which passes from one cycle's to the next where they overlap."""
+    steady, cover = np.zeros(sound.shape, np.float32), np.full(sound.shape[1], 1e-9, np.float32)
+    angle = np.arange(round((1 + OVERHANG) * _FINE_POINTS)) / _FINE_POINTS
+    fade = np.minimum(np.minimum(angle, angle[::-1]) / OVERHANG, 1) + 1e-3
+    for number, layer in enumerate(layers):
+        waves = np.tile(_wave(harmonics[:, number], _FINE_POINTS), 2)[..., : len(angle)] * fade
+        nearest = np.rint(np.interp(layer.speed, speeds, np.arange(len(speeds)))).astype(int)
+        for cycle, row in enumerate(nearest):
+            place = frame_at(layer.start[cycle], layer.length[cycle], layer.bend[cycle], angle)
+            first, stop = math.ceil(place[0]), math.ceil(place[-1])
+            frames = np.arange(first, stop)
+            cover[first:stop] += np.interp(frames, place, fade)
+            for channel, wave in enumerate(waves[row]):
+                steady[channel, first:stop] += np.interp(frames, place, wave)
+    return np.asarray(sound - steady / cover)

@@ -1,0 +1,28 @@
+// WAV files of 24 bits.
+
+/** @param {Float32Array} samples */
+export function as24Bits(samples) {
+  const bytes = new Uint8Array(3 * samples.length);
+  samples.forEach((sample, at) => {
+    const whole = Math.round(sample * (2 ** 23 - 1));
+    for (let byte = 0; byte < 3; byte++) bytes[3 * at + byte] = whole >> (8 * byte);
+  });
+  return new Blob([bytes]);
+}
+
+/**
+ * @param {Blob[]} parts Of interleaved samples, an even number of them in all.
+ * @param {number} channels
+ * @param {number} rateHz
+ */
+export function wavFile(parts, channels, rateHz) {
+  const size = parts.reduce((sum, part) => sum + part.size, 0);
+  const format = [
+    Uint32Array.of(16),
+    Uint16Array.of(1, channels),
+    Uint32Array.of(rateHz, 3 * channels * rateHz),
+    Uint16Array.of(3 * channels, 24),
+  ];
+  const head = ["RIFF", Uint32Array.of(36 + size), "WAVEfmt ", ...format, "data", Uint32Array.of(size)];
+  return new Blob([...head, ...parts], { type: "audio/wav" });
+}

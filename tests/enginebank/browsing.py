@@ -1,0 +1,86 @@
+"""Using the app as a person does, and hearing what it sends to the loudspeakers."""
+
+from contextlib import contextmanager
+
+import numpy as np
+from playwright.sync_api import expect
+
+from tests.synthetic.listening import heard_rpm
+
+# Keeps all that goes to the destination, so that the app needs no hook for tests.
+_TAP = """
+const connect = AudioNode.prototype.connect;
+window.sources = [];
+AudioNode.prototype.connect = function (target, ...rest) {
+  sources.push(this.constructor.name);
+  if (target instanceof AudioDestinationNode) {
+    const blocks = (window.heard = []);
+    window.tap = connect.call(this, this.context.createScriptProcessor(4096, 1, 1));
+    tap.onaudioprocess = ({ inputBuffer }) => blocks.push(inputBuffer.getChannelData(0).slice());
+    connect.call(tap, target);
+  }
+  return connect.call(this, target, ...rest);
+};
+"""
+_LISTEN = """async (seconds) => {
+  const [first, blocks] = [heard.length, Math.ceil((seconds * tap.context.sampleRate) / 4096)];
+  while (heard.length < first + blocks) await new Promise((wake) => setTimeout(wake, 20));
+  return [heard.slice(first, first + blocks).map((block) => block.join()).join(), tap.context.sampleRate];
+}"""
+
+
+@contextmanager
+def opened(browser, address, script="", **options):
+    """The app on a phone's screen, ready to start. Any error on its console fails the test."""
+    context = browser.new_context(viewport={"width": 390, "height": 844}, has_touch=True, **options)
+    page, errors = context.new_page(), []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    page.add_init_script(_TAP + script)
+    try:
+        page.goto(address)
+        expect(page.get_by_role("button", name="Start")).to_be_enabled()
+        yield page
+    finally:
+        context.close()
+    assert not errors
+
+
+def start(page):
+    page.get_by_role("button", name="Start").tap()
+    expect(page.get_by_role("button", name="Stop")).to_be_enabled()
+
+
+def listen(page, seconds):
+    """The sound of the next seconds, and its rate."""
+    samples, rate_hz = page.evaluate(_LISTEN, seconds)
+    return np.array(samples.split(","), float), rate_hz
+
+
+def rpm_after(page, seconds, lasting_s=0.5):
+    samples, rate_hz = listen(page, seconds + lasting_s)
+    samples = samples[-round(lasting_s * rate_hz) :]
+    assert samples.std() > 0.005
+    return heard_rpm(samples, rate_hz)
+
+
+class Fingers:
+    def __init__(self, page):
+        self._screen, self._down = page.context.new_cdp_session(page), {}
+
+    def _send(self, kind, points):
+        self._screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+    def put(self, finger, part, across=0.5, up=0.5):
+        """Put a finger on a part of the page, or slide it there."""
+        box, kind = part.bounding_box(), "touchMove" if finger in self._down else "touchStart"
+        x, y = box["x"] + across * box["width"], box["y"] + (1 - up) * box["height"]
+        self._down[finger] = {"id": finger, "x": x, "y": y}
+        self._send(kind, list(self._down.values()))
+
+    def lift(self, finger):
+        self._send("touchEnd", [self._down.pop(finger)])
+
+    def tap(self, finger, part, **place):
+        self.put(finger, part, **place)
+        self.lift(finger)

@@ -1,0 +1,24 @@
+"""Running the app's modules in Node."""
+
+import json
+import shutil
+import subprocess
+
+from player.site import APP_FOLDER, describe_for_web, sound_for_web
+
+_OPENING = """
+import { readFileSync, writeFileSync } from "node:fs";
+const job = JSON.parse(readFileSync("job.json", "utf8"));
+const bank = { data: job.data, samples: new Int16Array(new Uint8Array(readFileSync("sound.pcm")).buffer) };
+"""
+
+
+def run_in_node(folder, modules, script, bank, **job):
+    """What the script prints, as JSON. It has `bank` and `job`, and only the named modules beside it."""
+    for name in modules:
+        shutil.copy(APP_FOLDER / name, folder)
+    (folder / "package.json").write_text('{"type": "module"}')
+    (folder / "script.js").write_text(_OPENING + script)
+    (folder / "job.json").write_text(json.dumps({"data": describe_for_web(bank), **job}))
+    (folder / "sound.pcm").write_bytes(sound_for_web(bank))
+    return json.loads(subprocess.check_output([shutil.which("node"), "script.js"], cwd=folder) or "null")
