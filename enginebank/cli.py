@@ -171,8 +171,15 @@ def render(
     drive: Annotated[Path, Argument(metavar="drive.csv", help="Rows of time_s,rpm,load.", readable=False)],
     output: Annotated[Path, Option("-o", "--output", metavar="out.wav", help="The WAV file to write.")],
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same samples.")] = 0,
-    cabin: Annotated[str | None, Option(metavar="NAME", help="none: as the microphone heard it. Synthetic: saloon, sports-car, helmet.")] = None,
-    voice: Annotated[str, Option(metavar="NAME", help="cycles, or groups: the paper's player, as a baseline.")] = "cycles",
+    cabin: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="none: as the microphone heard it. Synthetic: saloon, sports-car, helmet."
+        ),
+    ] = None,
+    voice: Annotated[
+        str, Option(metavar="NAME", help="cycles, or groups: the paper's player, as a baseline.")
+    ] = "cycles",
 ) -> None:
     """Play a drive, RPM and load over time, into a WAV file."""
     from enginebank.terminal import progress_bars

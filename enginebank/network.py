@@ -10,7 +10,8 @@ import segno
 
 # Adapters of containers, virtual machines and tunnels, which a phone can seldom reach.
 _VIRTUAL = re.compile(
-    r"docker|br-|bridge|veth|virbr|vbox|virtual|vmnet|vmware|lxc|lxd|podman|cni|tun|tap|wg|zt|tailscale|vpn", re.I
+    r"docker|br-|bridge|veth|virbr|vbox|virtual|vmnet|vmware|lxc|lxd|podman|cni|tun|tap|wg|zt|tailscale|vpn",
+    re.I,
 )
 
 

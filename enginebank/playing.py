@@ -11,7 +11,7 @@ from player.stream import Player
 from samplebank.bank import Bank
 from samplebank.store.reading import load_bank
 from takeio.arrays import Array
-from takeio.errors import EngineBankError, FileError
+from takeio.errors import FileError
 from takeio.files import check_output, replacing
 from takeio.progress import Progress, quiet
 

@@ -39,7 +39,9 @@ def invite_phones(address_at: Callable[[str], str]) -> None:
     console = Console(markup=False, highlight=False, soft_wrap=True)
     addresses = [address_at(host) for host in lan_addresses()]
     if not addresses:
-        sys.stderr.write("enginebank: warning: this computer is on no network. Join the phone's, and run it again.\n")
+        sys.stderr.write(
+            "enginebank: warning: this computer is on no network. Join the phone's, and run it again.\n"
+        )
         return
     for row in qr_code(addresses[0]).splitlines():
         console.print(row, style="bright_white on black")  # whatever the terminal's own colours

@@ -6,7 +6,7 @@ from player.layers import Layer
 
 _NEIGHBOURS = 20  # cycles on each side of the wanted speed that may be chosen
 _NEAR = 0.03  # in log RPM: being this far off costs as much as having just been played
-# What is left of a cycle's uses each time it is passed over. They pile up on a hold, so that its reach widens.
+# What is left of a cycle's uses each time it is passed over. They pile up on a hold, and widen its reach.
 _FADE = 0.97
 _LUCK = 3.0  # enough that the order of the cycles never comes round again
 _LUCK_SIZE = 4096

@@ -60,8 +60,8 @@ def _within(shares: _Shares, frames: slice | Array) -> _Shares:
 
 
 def _wave_cubics(waves: Array) -> Array:
-    """[load, channel, speed and point, power]"""
-    points = np.moveaxis(waves, 0, 2).astype(np.float32)
+    """[load, channel, speed and point, power], with a row of silence after the last speed."""
+    points = np.moveaxis(np.concatenate([waves, 0 * waves[:1]]), 0, 2).astype(np.float32)
     around = np.stack([np.roll(points, shift, axis=-1) for shift in (1, 0, -1, -2)], axis=-1)
     return np.ascontiguousarray(around @ _SPLINE).reshape(*points.shape[:2], -1, 4)
 
@@ -74,7 +74,7 @@ class CyclesVoice:
         self._loads = [layer.load for layer in self._pack.layers]
         self._choosers = [Chooser(layer, 16 * seed + at) for at, layer in enumerate(self._pack.layers)]
         self._phase, self._count = 0.0, -1
-        self._latest: list[_Cycle] = []  # the one that fades, and the one that has taken over
+        self._latest = [_Cycle(0, -1, {})]  # the one that fades and the one that took over; at first, silence
 
     def _begin(self, rpm: float) -> _Cycle:
         row = math.floor((math.log(rpm) - self._pack.first_speed) / SPEED_STEP + 0.5)
@@ -95,7 +95,9 @@ class CyclesVoice:
         parts = [along_cubics(self._waves[at], point, part) * share for at, share in shares.items()]
         return sum(parts[1:], parts[0])
 
-    def _add_noise(self, out: Array, cycle: _Cycle, angle: Array, gain: Array, shares: _Shares, own: int) -> None:
+    def _add_noise(
+        self, out: Array, cycle: _Cycle, angle: Array, gain: Array, shares: _Shares, own: int
+    ) -> None:
         """Only in the first `own` frames, before the next cycle begins, may a layer come in."""
         for layer, weights in enumerate(self._weights[cycle.row]):
             if not (parts := [share * weights[at] for at, share in shares.items() if weights[at]]):
@@ -114,8 +116,7 @@ class CyclesVoice:
         counts = np.arange(math.floor(phase[0]), math.floor(phase[-1]) + 1)
         starts, ramp_ends = phase.searchsorted(counts).tolist(), phase.searchsorted(counts + RAMP).tolist()
         begun = [self._begin(rpm.item(start)) for start in starts[int(counts[0] == self._count) :]]
-        # The very first cycle has none before it. A wave of its own speed stands in, with no noise.
-        cycles = [*(self._latest or [self._begin(rpm.item(0))]), *begun][-len(counts) - 1 :]
+        cycles = [*self._latest, *begun][-len(counts) - 1 :]
         self._latest, self._count = cycles[-2:], counts[-1]
 
         angle, shares = phase - np.floor(phase), _shares(load, self._loads)
@@ -124,7 +125,9 @@ class CyclesVoice:
         rising = np.minimum(rising * rising * (3 - 2 * rising), 1)
         rows = np.array([cycle.row * WAVE_POINTS for cycle in cycles])
         out = self._steady(rows[1:].repeat(np.diff([*starts, len(rpm)])), angle, shares)
-        fading = self._steady(rows[:-1].repeat(np.subtract(ramp_ends, starts)), angle[ramps], _within(shares, ramps))
+        fading = self._steady(
+            rows[:-1].repeat(np.subtract(ramp_ends, starts)), angle[ramps], _within(shares, ramps)
+        )
         for channel, faded in zip(out, fading, strict=True):
             channel[ramps] = faded + rising * (channel[ramps] - faded)
 
@@ -134,7 +137,12 @@ class CyclesVoice:
         spans = zip(cycles, pairwise([0, *starts, len(rpm)]), [*ramp_ends, len(rpm)], strict=True)
         for count, (cycle, (first, handed), stop) in enumerate(spans, int(counts[0]) - 1):
             if stop > first:
-                heard, gain = slice(first, stop), np.concatenate((gain_in[first:handed], gain_out[handed:stop]))
-                self._add_noise(out[:, heard], cycle, phase[heard] - count, gain, _within(shares, heard), handed - first)
+                heard, gain = (
+                    slice(first, stop),
+                    np.concatenate((gain_in[first:handed], gain_out[handed:stop])),
+                )
+                self._add_noise(
+                    out[:, heard], cycle, phase[heard] - count, gain, _within(shares, heard), handed - first
+                )
         out *= 1 / FULL_SCALE
         return out

@@ -62,7 +62,9 @@ class GroupsVoice:
     def _candidates(self, kind: Kind, now_rpm: float, target_rpm: float) -> list[Group]:
         low_rpm, high_rpm = sorted((now_rpm, target_rpm))
         at_start = self._index.touching(kind, now_rpm / _EQUAL, now_rpm * _EQUAL)
-        return [group for group in at_start if group.low_rpm <= low_rpm and group.high_rpm >= high_rpm] or at_start
+        return [
+            group for group in at_start if group.low_rpm <= low_rpm and group.high_rpm >= high_rpm
+        ] or at_start
 
     def _nearest(self, rpm: float) -> list[Group]:
         passing = [group for kind in KINDS for group in self._index.touching(kind, rpm, rpm)]
@@ -70,7 +72,11 @@ class GroupsVoice:
 
     def _choose(self, target_rpm: float, load: float) -> None:
         """Go on in the group that is playing if it suits, or else scroll into another."""
-        now_rpm, ended, span = target_rpm, True, (_STEP_S + _RAMP_S) / _STEP_S * len(self._frames) * self._pace
+        now_rpm, ended, span = (
+            target_rpm,
+            True,
+            (_STEP_S + _RAMP_S) / _STEP_S * len(self._frames) * self._pace,
+        )
         if self._group:
             run = self._runs[self._group]
             now_rpm, ended = float(np.interp(self._place, run.start, run.rpm)), self._place + span > run.end

@@ -29,7 +29,9 @@ _packs: WeakKeyDictionary[Bank, Pack] = WeakKeyDictionary()
 
 def _cut(bank: Bank, layers: list[Layer]) -> tuple[Array, list[Layer]]:
     """The sound that the layers need, as [channel, frame], and the layers with their places in it."""
-    places = {name: np.concatenate([getattr(each, name) for each in layers]) for name in ("start", "length", "bend")}
+    places = {
+        name: np.concatenate([getattr(each, name) for each in layers]) for name in ("start", "length", "bend")
+    }
     stretches, starts = stretches_of(places)
     sound = np.concatenate([bank.samples[start:end] for start, end in stretches]).T
     moved = np.split(starts + MARGIN_FRAMES, np.cumsum([len(layer.start) for layer in layers])[:-1])

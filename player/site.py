@@ -71,7 +71,8 @@ def describe_for_web(bank: Bank) -> dict[str, Any]:
             for layer in pack.layers
         ],
         "cabins": [
-            {"name": name, "rate_hz": RATE_HZ, "taps": cabin_response(name).round(7).tolist()} for name in CABINS
+            {"name": name, "rate_hz": RATE_HZ, "taps": cabin_response(name).round(7).tolist()}
+            for name in CABINS
         ],
         "dial": _dial(bank),
     }
@@ -90,10 +91,12 @@ def _as_json(content: object) -> bytes:
 def site_files(banks: Sequence[Bank]) -> dict[str, bytes]:
     """All that the app ever asks for, by relative address."""
     files = {path.name: path.read_bytes() for path in APP_FOLDER.iterdir() if path.suffix in MEDIA_TYPES}
-    files["files.json"], listing = _as_json(["./", "banks.json", *sorted(files)]), []
+    files["files.json"], listing = _as_json(["./", "banks.json", "files.json", *sorted(files)]), []
     for bank in banks:
         data, sound = _as_json(describe_for_web(bank)), sound_for_web(bank)
         stem = f"banks/{hashlib.sha256(data + sound).hexdigest()[:16]}"  # so that a kept copy is never stale
         files[f"{stem}.json"], files[f"{stem}.pcm"] = data, sound
-        listing.append({"name": bank.name, "data": f"{stem}.json", "sound": f"{stem}.pcm", "bytes": len(sound)})
+        listing.append(
+            {"name": bank.name, "data": f"{stem}.json", "sound": f"{stem}.pcm", "bytes": len(sound)}
+        )
     return files | {"banks.json": _as_json(listing)}

@@ -38,9 +38,15 @@ class _Control:
 
     def _glide(self, target: float, frames: int) -> Array:
         if target != self._target:
-            self._target, self._gap, self._glided = target, 0 if self._last is None else self._last - target, 0
+            self._target, self._gap, self._glided = (
+                target,
+                0 if self._last is None else self._last - target,
+                0,
+            )
         self._glided += frames
-        left = self._gap * np.exp(np.arange(self._glided - frames + 1, self._glided + 1) / -self._glide_frames)
+        left = self._gap * np.exp(
+            np.arange(self._glided - frames + 1, self._glided + 1) / -self._glide_frames
+        )
         return np.asarray(target + np.where(np.abs(left) < _ARRIVED, 0, left))
 
     def values(self, given: ArrayLike, frames: int) -> Array:
@@ -61,7 +67,13 @@ class Player:
     """Plays a bank. The same seed and controls give the same sound, whatever the size of the blocks."""
 
     def __init__(
-        self, bank: Bank, *, seed: int = 0, voice: str = "cycles", cabin: str | None = None, rate_hz: int | None = None
+        self,
+        bank: Bank,
+        *,
+        seed: int = 0,
+        voice: str = "cycles",
+        cabin: str | None = None,
+        rate_hz: int | None = None,
     ) -> None:
         """`rate_hz` is the output's sample rate: the bank's own unless given.
 
@@ -78,7 +90,9 @@ class Player:
             raise EngineBankError(f"rate_hz is {rate_hz}. Give a sample rate from 8000 to 384000.")
         self.channels: int = bank.samples.shape[1]
         self._voice = VOICES[voice](bank, self.rate_hz, seed)
-        self._cabin = Convolver(cabin_response(cabin, self.rate_hz), self.channels) if cabin in CABINS else None
+        self._cabin = (
+            Convolver(cabin_response(cabin, self.rate_hz), self.channels) if cabin in CABINS else None
+        )
         self._limiter = Limiter(self.rate_hz)
         self._rpm, self._load = _Control("rpm", FASTEST_RPM, self.rate_hz), _Control("load", 1, self.rate_hz)
 

@@ -120,4 +120,6 @@ class Vehicle:
     def _pull(self, pedal: float) -> None:
         cut = self._cut_s > 0
         self.load = 0 if cut else max(pedal**0.7, self._idle_load())
-        self.rpm += (self._clutched_rpm(pedal) * (_LIMITER_SAG if cut else 1) - self.rpm) * _TICK_S / _CLUTCH_S
+        self.rpm += (
+            (self._clutched_rpm(pedal) * (_LIMITER_SAG if cut else 1) - self.rpm) * _TICK_S / _CLUTCH_S
+        )

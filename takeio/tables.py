@@ -70,7 +70,7 @@ def _find_header(lines: Sequence[Line], names: Sequence[str]) -> tuple[int, str,
     return found
 
 
-def _rows(lines: Iterator[Line], delimiter: str) -> Iterator[_Row]:
+def _rows(lines: Sequence[Line], delimiter: str) -> Iterator[_Row]:
     for line, text in lines:
         cells = list(map(clean, split(text, delimiter)))
         # A spreadsheet's #VALUE! begins as a comment does, but has numbers beside it.

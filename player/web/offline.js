@@ -19,7 +19,7 @@ export async function keep(address, content) {
 /**
  * Renew the copy of the app, and drop the banks that are no longer offered.
  * @param {string[]} bankFiles
- * @returns {Promise<boolean>} Whether that was done. Offline, the copy stays as it is.
+ * @returns {Promise<boolean>} Whether it will work offline.
  */
 export async function keepApp(bankFiles) {
   const cache = await shelf;

@@ -153,7 +153,7 @@ export class Synth {
         let ramp = from;
         while (ramp < to && this.#angle[ramp] < RAMP) ramp++;
         this.#add(this.#cycle, 0, from, to);
-        if (ramp > from) this.#add(this.#fading, 1, from, ramp);
+        if (ramp > from && this.#count > 0) this.#add(this.#fading, 1, from, ramp);
       }
       for (let channel = 0; channel < sound.length; channel++) {
         for (let at = 0; at < frames; at++) sound[channel][at] *= this.#running[at];
@@ -212,7 +212,7 @@ export class Synth {
     cycle.grains.fill(-1);
     this.#fading = this.#cycle;
     this.#cycle = cycle;
-    if (++this.#count === 0) this.#fading.row = cycle.row;
+    this.#count++;
   }
 
   /** @param {number} number Of the layer that is to give the present cycle a grain. */

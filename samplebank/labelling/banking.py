@@ -90,9 +90,7 @@ def _appended(bank: Bank, sound: Sound, labelled: Labelled, cycles: Array, gain:
         samples=samples,
         cycles=np.concatenate([bank.cycles, cycles]),
         groups=(*bank.groups, *(replace(group, take=len(bank.takes)) for group in labelled.groups)),
-        takes=tuple(
-            _louder(take, room) for take in (*bank.takes, _louder(labelled.take, gain / FULL_SCALE))
-        ),
+        takes=tuple(_louder(take, room) for take in (*bank.takes, _louder(labelled.take, gain / FULL_SCALE))),
     )
 
 

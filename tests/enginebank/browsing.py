@@ -24,7 +24,10 @@ AudioNode.prototype.connect = function (target, ...rest) {
 """
 _LISTEN = """async (seconds) => {
   const [first, blocks] = [heard.length, Math.ceil((seconds * tap.context.sampleRate) / 4096)];
-  while (heard.length < first + blocks) await new Promise((wake) => setTimeout(wake, 20));
+  for (let waits = 0; heard.length < first + blocks; waits++) {
+    if (waits > 1000) throw new Error("the sound has stopped");
+    await new Promise((wake) => setTimeout(wake, 20));
+  }
   return [heard.slice(first, first + blocks).map((block) => block.join()).join(), tap.context.sampleRate];
 }"""
 
@@ -43,7 +46,7 @@ def opened(browser, address, script="", **options):
         yield page
     finally:
         context.close()
-    assert not errors
+    assert not errors, errors
 
 
 def start(page):

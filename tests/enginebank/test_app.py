@@ -26,6 +26,7 @@ GAMEPAD = """
 window.pad = { buttons: Array.from({ length: 16 }, () => ({ value: 0 })) };
 navigator.getGamepads = () => [null, pad];
 """
+EDGES = "(all) => all.map((it) => it.getBoundingClientRect()).map((it) => [it.x, it.y, it.right, it.bottom])"
 SLOW = {"offline": False, "latency": 0, "downloadThroughput": 1.5e6, "uploadThroughput": -1}
 
 
@@ -206,11 +207,8 @@ def test_all_of_it_fits_any_screen_with_nothing_hidden_under_another_part(page):
         page.set_viewport_size({"width": width, "height": height})
         for mode in ("Hold", "Manual"):
             page.get_by_role("radio", name=mode).check()
-            left, top, right, bottom = np.array(
-                page.locator(":is(button, select, input, #pedal, #spectrum, #status):visible").evaluate_all(
-                    "(all) => all.map((it) => it.getBoundingClientRect()).map((it) => [it.left, it.top, it.right, it.bottom])"
-                )
-            ).T
+            parts = page.locator(":is(button, select, input, #pedal, #spectrum, #status):visible")
+            left, top, right, bottom = np.array(parts.evaluate_all(EDGES)).T
             assert min(left.min(), top.min(), width - right.max(), height - bottom.max()) >= 0
             assert (right - left).min() >= 40
             overlaps = (left < right[:, None] - 1) & (top < bottom[:, None] - 1)
@@ -225,7 +223,9 @@ def test_a_slow_download_shows_its_progress(browser, address):
         network.send("Network.emulateNetworkConditions", SLOW)
         page.get_by_label("Bank").select_option(label=ODD_NAME)
         expect(page.get_by_role("progressbar")).to_be_visible()
-        page.wait_for_function("(bar) => bar.value > 0.1 && bar.value < 0.9", arg=page.locator("progress").element_handle())
+        page.wait_for_function(
+            "(bar) => bar.value > 0.1 && bar.value < 0.9", arg=page.locator("progress").element_handle()
+        )
         page.get_by_label("Bank").select_option(label="car")  # a change of mind wins
         expect(page.get_by_role("button", name="Start")).to_be_enabled()
         expect(page).to_have_title("car · enginebank")

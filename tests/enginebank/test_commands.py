@@ -11,6 +11,7 @@ import soundfile
 
 import enginebank
 from enginebank.demo import demo_take
+from player.site import site_files
 from rpmvision.finding.dialfile import read_dial_file
 from takeio.media import identify
 from tests.enginebank.command import succeed
@@ -132,6 +133,7 @@ def test_the_demo_is_small_and_makes_a_whole_v8(tmp_path):
     assert "nothing within this range" in said
     bank = enginebank.open_bank(tmp_path / "new" / "demo.bank")
     assert (bank.idle_rpm, bank.rpm_range[1]) == pytest.approx((760, 6500), rel=0.02)
+    assert sum(map(len, site_files([bank]).values())) < 4_000_000
     enginebank.render(bank, demo_take()[0].with_name("drive.csv"), tmp_path / "out.wav")
     assert soundfile.info(tmp_path / "out.wav").duration == 20
 

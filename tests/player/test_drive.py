@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from player import Player
-from player.drive import play_drive, read_drive
+from player.drive import Drive, play_drive, read_drive
 from takeio.errors import FileError
 from tests.synthetic.listening import heard_rpm
 
@@ -13,6 +15,26 @@ def test_a_drive_plays_from_its_first_row_and_may_jump(tmp_path, bank):
     )
     seconds = np.concatenate(list(play_drive(Player(bank), read_drive(path)))).reshape(2, bank.rate_hz)
     assert [heard_rpm(second, bank.rate_hz) for second in seconds] == pytest.approx([2000, 4000], rel=0.003)
+
+
+class Echo:
+    """A player that gives its controls back."""
+
+    rate_hz = 8000
+
+    def render(self, frames, rpm, load):
+        assert len(rpm) == len(load) == frames
+        return np.c_[rpm, load]
+
+
+@given(st.lists(st.sampled_from([0, 1e-5, 0.001, 0.125, 0.3137, 4.096, 9]), max_size=12), st.integers(0, 99))
+def test_rows_are_joined_by_straight_lines_however_they_are_spaced(gaps_s, seed):
+    time_s = np.cumsum([0, *gaps_s[::2], 0.01, *gaps_s[1::2]])
+    drive = Drive(time_s, *np.random.default_rng(seed).random((2, len(time_s))))
+    played = np.concatenate(list(play_drive(Echo(), drive)))
+    frames = np.arange(round(8000 * time_s[-1]))
+    straight = np.array([np.interp(frames, 8000 * time_s, each) for each in (drive.rpm, drive.load)]).T
+    assert np.abs(played - straight).max() < 1e-9
 
 
 def test_a_drive_from_a_spreadsheet_keeps_its_thousands(tmp_path):

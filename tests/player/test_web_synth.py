@@ -113,7 +113,9 @@ def test_rendering_allocates_nothing(tmp_path, bank):
     assert run_in_node(tmp_path, ["synth.js", "cabin.js"], ALLOCATE, bank, enough=enough) <= enough
 
 
-@pytest.mark.parametrize("settings", [{"automatic": False, "inertia": 0.5}, {"automatic": True, "inertia": 1}])
+@pytest.mark.parametrize(
+    "settings", [{"automatic": False, "inertia": 0.5}, {"automatic": True, "inertia": 1}]
+)
 def test_the_vehicle_drives_as_pythons_does(tmp_path, bank, settings):
     rng, vehicle, ours = np.random.default_rng(3), Vehicle(bank, **settings), []
     pedals = rng.choice([0, 0.2, 0.6, 1, 1, 1], 30).repeat(100)

@@ -95,6 +95,16 @@ def test_a_table_in_any_dialect_gives_its_numbers(tmp_path_factory, dialect, row
     assert read(tmp_path_factory.getbasetemp(), content) == {"time_s": time_s, "rpm": rpm}
 
 
+BARE = st.from_regex(r"-?[0-9]{1,5}(\.[0-9]{1,4})?", fullmatch=True)
+
+
+@given(st.lists(st.tuples(BARE, BARE, BARE), min_size=1, max_size=5))
+def test_bare_numbers_read_alike_with_and_without_a_remark(tmp_path_factory, rows):
+    """Without one they take a short cut."""
+    folder, content = tmp_path_factory.getbasetemp(), "rpm,x,time_s\n" + "\n".join(map(",".join, rows))
+    assert read(folder, content) == read(folder, content + "\n# the end")
+
+
 @given(st.text('0123456789.,;-e"\n\r\t #\0x', max_size=60))
 def test_any_rows_give_finite_numbers_or_a_file_error(tmp_path_factory, rows):
     try:

@@ -1,0 +1,83 @@
+import socket
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import cv2
+import httpx
+import numpy as np
+import psutil
+import pytest
+
+from enginebank import server
+from enginebank.terminal import invite_phones
+from tests.enginebank.command import serving
+
+ADAPTERS = {
+    "lo": ("127.0.0.1", True),
+    "docker0": ("172.17.0.1", True),
+    "eth0": ("192.168.7.7", False),
+    "wlan0": ("10.0.0.23", True),
+}
+HALVES = {"█": (255, 255), "▀": (255, 0), "▄": (0, 255), " ": (0, 0)}
+
+
+@contextmanager
+def client_of(*arguments):
+    with serving("play", *arguments) as address, httpx.Client(base_url=address, trust_env=False) as client:
+        yield client
+
+
+def pretend_adapters(monkeypatch, names):
+    found = {name: [SimpleNamespace(family=socket.AF_INET, address=ADAPTERS[name][0])] for name in names}
+    states = {name: SimpleNamespace(isup=ADAPTERS[name][1]) for name in names}
+    monkeypatch.setattr(psutil, "net_if_addrs", lambda: found)
+    monkeypatch.setattr(psutil, "net_if_stats", lambda: states)
+
+
+def test_it_gives_only_the_app_and_the_bank_and_only_under_its_own_name(bank_file):
+    with client_of(bank_file) as client:
+        assert client.get("synth.js").headers["content-type"].startswith("text/javascript")
+        (listed,) = client.get("banks.json").json()
+        assert len(client.get(listed["sound"]).content) == listed["bytes"]
+        for path in ("%2e%2e/packing.py", "banks/2.pcm", "docs", "globals.d.ts", "car.bank"):
+            assert client.get(path).status_code == 404
+        assert client.get("banks.json", headers={"Host": "elsewhere.example"}).status_code == 400
+
+
+def test_on_the_network_nothing_is_given_without_the_token(bank_file):
+    with client_of(bank_file, "--lan") as client:
+        token = client.base_url.path.strip("/")
+        assert len(token) >= 24
+        assert server.new_token() != server.new_token()
+        for path in ("/", "/banks.json", f"/{token[:-1]}/banks.json", "/é/", f"/banks.json?{token}"):
+            refusal = client.get(client.base_url.join(path))
+            assert refusal.status_code == 403
+            assert token not in refusal.text
+        assert client.get("banks.json", headers={"Host": "10.0.0.23"}).json()[0]["name"] == "car"
+        page = client.get(client.base_url.join(f"/{token}"), follow_redirects=True)
+        assert (page.url, page.headers["referrer-policy"]) == (client.base_url, "no-referrer")
+
+
+@pytest.mark.parametrize(("lan", "host"), [(False, "127.0.0.1"), (True, "0.0.0.0")])
+def test_it_listens_beyond_this_computer_only_if_asked(lan, host):
+    with server.listen(0, lan=lan) as listener:
+        assert listener.getsockname()[0] == host
+
+
+def test_the_qr_code_leads_to_the_likeliest_adapter(monkeypatch, capsys):
+    pretend_adapters(monkeypatch, ADAPTERS)
+    invite_phones(lambda host: f"http://{host}:8720/0123456789abcdef01234567/")
+    *rows, first, second = capsys.readouterr().out.splitlines()
+    picture = np.hstack([[HALVES[mark] for mark in row] for row in rows]).T.astype(np.uint8)
+    scanned = cv2.QRCodeDetector().detectAndDecode(picture.repeat(8, 0).repeat(8, 1))[0]
+    assert scanned == "http://10.0.0.23:8720/0123456789abcdef01234567/"
+    assert scanned in first
+    assert "172.17.0.1" in second
+
+
+def test_with_no_network_it_says_so(monkeypatch, capsys):
+    pretend_adapters(monkeypatch, ["lo", "eth0"])
+    invite_phones(str)
+    said = capsys.readouterr()
+    assert not said.out
+    assert "on no network" in said.err

@@ -1,0 +1,117 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
+
+from player import Player
+from player.blending import blend
+from player.choosing import Chooser
+from player.layers import make_layers
+from tests.player.banks import with_tone
+from tests.synthetic.driving import course
+from tests.synthetic.listening import harmonics, heard_rpm, level_error_db, pitch_error_cents
+from tests.synthetic.motor import RATE_HZ, engine_sound
+
+UNSEEN = course(1200, (2, 2700), (2, 2700), (2, 5200), (3, 1500), waver=0)
+
+
+def test_a_drive_that_was_never_made_sounds_as_the_engine_would(bank, simulation):
+    real = engine_sound(simulation.motor, UNSEEN, seed=1)
+    time_s = np.arange(len(real)) / RATE_HZ
+    played = Player(bank).render(len(real), rpm=UNSEEN.rpm_at(time_s), load=UNSEEN.load_at(time_s))[:, 0]
+    cycles = UNSEEN.cycles_at(time_s)
+    ours, its_own = (np.percentile(np.abs(pitch_error_cents(each, cycles)), 95) for each in (played, real))
+    assert ours < its_own + 2  # pipes bend a real engine's pitch too, as its orders sweep through them
+    assert level_error_db(played, real, cycles) < 1.2
+
+
+def test_a_hold_neither_dips_at_joins_nor_loops(bank):
+    played = Player(bank).render(8 * RATE_HZ, rpm=3700, load=1)[:, 0]
+    orders = harmonics(played, np.arange(len(played)) * 3700 / 120 / RATE_HZ)
+    loudest = orders[:, np.abs(orders).mean(axis=0).argmax()]
+    assert abs(loudest.mean()) > 0.97 * np.abs(loudest).mean()  # in one phase from first to last
+    level = np.abs(np.convolve(loudest, np.ones(5), "valid"))
+    assert level.min() > 0.7 * np.median(level)
+    hiss = signal.sosfilt(signal.butter(4, 4000, "high", fs=RATE_HZ, output="sos"), played)
+    likeness = signal.correlate(hiss, hiss)[len(hiss) - 1 :]
+    assert likeness[RATE_HZ // 100 : 2 * RATE_HZ].max() < 0.4 * likeness[0]
+
+
+def test_neither_its_start_nor_its_joins_click(bank):
+    """With nothing but a low tone in the bank, any join that is not ramped shows as a step."""
+    played = Player(with_tone(bank, 100)).render(2 * RATE_HZ, rpm=3000)[:, 0]
+    assert np.abs(played).max() > 0.3
+    assert np.abs(np.diff(played, prepend=0)).max() < 0.02
+
+
+@pytest.mark.parametrize(("tone_hz", "rpm", "rate_hz"), [(17_000, 12_000, 48_000), (14_000, 3000, 22_050)])
+def test_what_would_fold_back_is_left_out(bank, tone_hz, rpm, rate_hz):
+    def power_above_4_khz(hz):
+        played = Player(with_tone(bank, hz), rate_hz=rate_hz).render(rate_hz, rpm=rpm, load=1)[:, 0]
+        return signal.sosfilt(signal.butter(8, 4000, "high", fs=rate_hz, output="sos"), played).var()
+
+    assert power_above_4_khz(5000) > 0.1
+    assert power_above_4_khz(tone_hz) < 0.1e-5
+
+
+def test_slowed_sound_has_no_images(bank):
+    played = Player(with_tone(bank, 9000)).render(2 * RATE_HZ, rpm=420)[:, 0]
+    hz, power = signal.welch(played, RATE_HZ, "blackmanharris", 2048)
+    assert power[hz > 7000].sum() < 1e-6 * power.sum()
+
+
+def test_a_moving_load_leaves_the_crank_where_it_was(bank):
+    load = 0.5 + 0.5 * np.sin(np.arange(3 * RATE_HZ) * 2 * np.pi / RATE_HZ)
+    played = Player(bank).render(len(load), rpm=3100, load=load)[:, 0]
+    orders = harmonics(played, np.arange(len(played)) * 3100 / 120 / RATE_HZ)
+    loudest = orders[:, np.abs(orders).mean(axis=0).argmax()]
+    assert np.abs(loudest).max() > 2 * np.abs(loudest).min()
+    assert np.abs(np.angle(loudest / loudest.mean())).max() < 0.4
+
+
+def test_a_missing_load_or_stretch_of_speed_is_made_from_the_nearest(bank):
+    whole = Player(bank).render(RATE_HZ, rpm=3500, load=1)[:, 0]
+    for kept, load in ((bank.cycle_load == 1, 0), (np.abs(bank.cycle_rpm - 3500) > 700, 1)):
+        played = Player(replace(bank, cycles=bank.cycles[kept])).render(RATE_HZ, rpm=3500, load=load)[:, 0]
+        assert heard_rpm(played, RATE_HZ) == pytest.approx(3500, rel=0.003)
+        assert 0.6 < played.std() / whole.std() < 1.6
+
+
+def test_a_bank_of_one_cycle_plays(bank):
+    played = Player(replace(bank, cycles=bank.cycles[100:101])).render(RATE_HZ, rpm=3500)[:, 0]
+    assert heard_rpm(played, RATE_HZ) == pytest.approx(3500, rel=0.003)
+
+
+def test_load_makes_it_louder_and_leaves_the_pitch(bank):
+    sounds = [Player(bank).render(RATE_HZ, rpm=4000, load=load)[:, 0] for load in (0, 0.3, 0.6, 1)]
+    assert (np.diff(np.log([sound.std() for sound in sounds])) > 0.15).all()
+    assert [heard_rpm(sound, RATE_HZ) for sound in sounds] == pytest.approx([4000] * 4, rel=0.003)
+
+
+@pytest.mark.parametrize(("rpm", "rate_hz"), [(650, 48_000), (7500, 48_000), (2345, 22_050)])
+def test_the_pitch_holds_beyond_the_recording_and_at_any_rate(bank, rpm, rate_hz):
+    played = Player(bank, rate_hz=rate_hz).render(2 * rate_hz, rpm=rpm)[:, 0]
+    assert heard_rpm(played, rate_hz) == pytest.approx(rpm, rel=0.003)
+
+
+def test_the_least_used_of_like_cycles_comes_next(bank):
+    layer = replace(make_layers(bank)[0], speed=np.zeros(10), flaw=np.zeros(10))
+    chooser = Chooser(layer, seed=0)
+    picks = [chooser.pick(0) for _ in range(1000)]
+    assert np.mean(np.diff(picks) == 0) < 0.02  # chance alone would repeat one in ten
+    assert np.bincount(picks).min() > 70
+
+
+@given(st.lists(st.floats(0, 2), min_size=1, max_size=5))
+def test_layers_weights_always_sum_to_one(distances):
+    weights = blend(np.linspace(0, 1, len(distances)), np.array(distances))
+    assert weights.min() >= 0
+    assert weights.sum(axis=0) == pytest.approx(1)
+
+
+def test_a_layer_with_nothing_near_gives_way_to_its_neighbours():
+    assert blend([0, 0.3, 1], np.zeros(3)) == pytest.approx(np.eye(3))
+    assert blend([0, 0.3, 1], np.array([0, 1, 0]))[:, 1] == pytest.approx([0.7, 0, 0.3])

@@ -1,0 +1,48 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from player import Player
+from tests.player.banks import repeated, with_tone
+from tests.synthetic.listening import heard_rpm
+from tests.synthetic.motor import RATE_HZ
+
+STEP = RATE_HZ // 50
+
+
+def groups_played(bank, rpm):
+    """The group that is heard at each step, from a bank whose sound is its group's number."""
+    number = np.interp(np.arange(len(bank.samples)), bank.cycles["start"], bank.cycles["group"]).astype(int)
+    player = Player(replace(bank, samples=(100 * number).astype(np.int16)[:, None]), voice="groups")
+    played = player.render(len(rpm), rpm=rpm)[STEP - 1 :: STEP, 0]
+    return [bank.groups[at] for at in np.rint(played * 327.68).astype(int)]
+
+
+@pytest.mark.parametrize("rate_hz", [48_000, 22_050])
+def test_it_scrolls_to_the_speed_and_follows_a_sweep(bank, rate_hz):
+    rpm = np.linspace(2500, 4500, 2 * rate_hz)  # as fast as the take's own pull
+    played = Player(bank, voice="groups", rate_hz=rate_hz).render(len(rpm), rpm=rpm, load=1).reshape(10, -1)
+    heard = [heard_rpm(part, rate_hz) for part in played]
+    assert heard == pytest.approx(rpm.reshape(10, -1).mean(axis=1), rel=0.04)
+
+
+def test_the_way_to_the_target_chooses_the_bucket(bank):
+    rpm = np.repeat([850, 5000, 1500], [RATE_HZ, 2 * RATE_HZ, RATE_HZ])
+    kinds = [group.kind for group in groups_played(bank, rpm)]
+    assert set(kinds[:50]) == {"constant"}
+    assert set(kinds[50:150]) == {"accelerate"}
+    assert set(kinds[150:]) == {"decelerate"}
+
+
+def test_the_least_used_of_like_groups_comes_next(bank):
+    rpm = np.tile(np.repeat([5000, 2000], 10 * STEP), 12) + np.r_[-2000, np.zeros(240 * STEP - 1)]
+    pulls = groups_played(repeated(bank, 3), rpm)[5::20]
+    assert {group.kind for group in pulls} == {"accelerate"}
+    assert np.ptp(np.bincount([group.take for group in pulls], minlength=3)) <= 1
+
+
+def test_groups_are_joined_by_a_ramp(bank):
+    played = Player(with_tone(bank, 100), voice="groups").render(2 * RATE_HZ, rpm=3000)[:, 0]
+    assert np.abs(played).max() > 0.3
+    assert np.abs(np.diff(played, prepend=0)).max() < 0.012

@@ -1,0 +1,39 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from player import Player
+from player.layers import make_layers
+from player.site import describe_for_web, site_files
+from takeio.reading import DialPicture
+from tests.player.banks import repeated
+from tests.synthetic.listening import heard_rpm
+
+JPEG, MARKS = b"\xff\xd8\xff", ((0, 150), (8000, 390))
+
+
+def test_of_twenty_minutes_only_the_cycles_worth_having_are_sent(bank):
+    long = repeated(bank, 100)
+    assert len(long.samples) > 20 * 60 * bank.rate_hz
+    assert sum(map(len, site_files([long]).values())) < 11e6
+    for kept, whole in zip(make_layers(long), make_layers(bank), strict=True):
+        assert np.abs(kept.speed[:, None] - whole.speed).min(axis=0).max() < 0.02  # no speed or load is lost
+    played = Player(long).render(bank.rate_hz, rpm=4321, load=1)[:, 0]
+    assert heard_rpm(played, bank.rate_hz) == pytest.approx(4321, rel=0.003)
+
+
+@pytest.mark.parametrize(
+    ("dial", "shown"),
+    [
+        (DialPicture(JPEG, MARKS), True),
+        (DialPicture(b"<svg onload=alert(1)>", MARKS), False),
+        (DialPicture(JPEG + bytes(2_000_000), MARKS), False),
+        (DialPicture(JPEG, MARKS[:1]), False),
+        (DialPicture(JPEG, MARKS[::-1]), False),
+        (DialPicture(JPEG, ((0, 150), (np.inf, 390))), False),
+    ],
+)
+def test_a_strangers_dial_is_shown_only_if_it_is_one(bank, dial, shown):
+    short = replace(bank, cycles=bank.cycles[:3], takes=(replace(bank.takes[0], dial=dial),))
+    assert bool(describe_for_web(short)["dial"]) == shown

@@ -1,0 +1,105 @@
+"""What holds for every voice, and the stages after it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import signal
+
+from player import Player
+from player.cabins import CABINS, cabin_response
+from player.limiter import Limiter
+from player.stream import VOICES
+from takeio.errors import EngineBankError
+
+every_voice = pytest.mark.parametrize("voice", VOICES)
+
+
+@every_voice
+@settings(max_examples=10)
+@given(cuts=st.lists(st.integers(0, 9000), max_size=6))
+def test_the_block_size_changes_nothing(bank, voice, cuts):
+    controls = np.c_[np.linspace(900, 6000, 9000), np.abs(np.linspace(-1, 1, 9000))]
+
+    def play(parts, cabin):
+        player = Player(bank, seed=4, voice=voice, cabin=cabin)
+        blocks = [player.render(len(part), rpm=part[:, 0], load=part[:, 1]) for part in parts]
+        return np.concatenate(blocks + [player.render(len(part), rpm=1200, load=0) for part in parts])
+
+    parts = np.split(controls, sorted(cuts))
+    assert np.array_equal(play(parts, None), play([controls], None))
+    assert np.abs(play(parts, "saloon") - play([controls], "saloon")).max() < 1e-6
+
+
+def test_the_seed_decides_the_samples(bank):
+    first, again, other = (Player(bank, seed=seed).render(20_000, rpm=3000) for seed in (1, 1, 2))
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first, other)
+
+
+@every_voice
+@pytest.mark.parametrize("rpm", [np.nan, -3000, 0, -np.inf])
+def test_no_speed_is_silence(bank, voice, rpm):
+    assert not Player(bank, voice=voice).render(5000, rpm=rpm).any()
+
+
+@every_voice
+def test_wild_controls_are_no_blast(bank, voice):
+    sane = Player(bank, voice=voice).render(20_000, rpm=5900, load=1)
+    wild = np.random.default_rng(0).choice([np.nan, np.inf, -np.inf, 1e300, -1, 0.5, 3000], (2, 20_000))
+    for rpm, load in ((np.inf, 50), wild):
+        assert 0 < Player(bank, voice=voice).render(20_000, rpm=rpm, load=load).std() < 1.3 * sane.std()
+
+
+@every_voice
+@pytest.mark.parametrize("cabin", [None, "saloon"])
+def test_a_bank_at_full_scale_never_clips(bank, voice, cabin):
+    loud = replace(bank, samples=32767 * np.sign(bank.samples[:]))
+    played = Player(loud, voice=voice, cabin=cabin).render(48_000, rpm=np.linspace(900, 7000, 48_000))
+    assert 0.9 < np.abs(played).max() < 0.991
+
+
+def test_the_limiter_leaves_quiet_sound_alone_and_turns_loud_sound_down_cleanly():
+    tone = np.sin(np.arange(48_000) * 2 * np.pi * 200 / 48_000)[None].astype(np.float32)
+    limiter = Limiter(48_000)
+    loud = limiter.process(3 * tone)[0, 24_000:]
+    assert np.corrcoef(loud, tone[0, 24_000:])[0, 1] > 0.9995  # clipping would give 0.95
+    assert np.array_equal(limiter.process(0.8 * tone)[0, 9600:], 0.8 * tone[0, 9600:])
+
+
+def test_a_cabin_is_its_response_with_no_delay(bank):
+    bare, seated = (Player(bank, cabin=name).render(20_000, rpm=2000)[:, 0] for name in ("none", "saloon"))
+    assert np.abs(seated - signal.lfilter(cabin_response("saloon"), 1, bare)).max() < 1e-6
+
+
+@pytest.mark.parametrize("name", CABINS)
+def test_a_cabin_is_duller_but_about_as_loud_and_alike_at_any_rate(bank, name):
+    sweep = np.linspace(900, 6000, 96_000)
+    bare, seated = (Player(bank, cabin=each).render(len(sweep), rpm=sweep)[:, 0] for each in (None, name))
+    assert abs(20 * np.log10(seated.std() / bare.std())) < 3
+    assert np.diff(seated, 2).std() < 0.5 * np.diff(bare, 2).std()
+    hz = np.geomspace(40, 4000, 50)
+    gains = [
+        signal.freqz(cabin_response(name, rate), worN=hz, fs=rate)[1] for rate in (48_000, 22_050, 96_000)
+    ]
+    assert np.abs(np.array(gains[1:]) - gains[0]).max() < 0.03
+
+
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        ({"voice": "choir"}, "cycles, groups"),
+        ({"cabin": "bus"}, "none, saloon"),
+        ({"rate_hz": 48}, "from 8000"),
+    ],
+)
+def test_a_setting_that_does_not_exist_is_refused(bank, options, remedy):
+    with pytest.raises(EngineBankError, match=remedy):
+        Player(bank, **options)
+
+
+def test_controls_of_the_wrong_length_are_refused(bank):
+    with pytest.raises(EngineBankError, match="one number, or 100"):
+        Player(bank).render(100, rpm=np.ones(7))

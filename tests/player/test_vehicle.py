@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from player import Vehicle
+from takeio.errors import EngineBankError
+
+STEP_S = 0.01
+
+
+def drive(vehicle, seconds, pedal):
+    """RPM, load and gear at each step."""
+    states = []
+    for _ in range(round(seconds / STEP_S)):
+        vehicle.step(STEP_S, pedal)
+        states.append((vehicle.rpm, vehicle.load, vehicle.gear))
+    return np.array(states).T
+
+
+def test_in_neutral_it_idles_revs_bounces_off_the_limiter_and_falls_back(bank):
+    vehicle, top_rpm = Vehicle(bank), bank.rpm_range[1]
+    assert drive(vehicle, 1, 0)[0] == pytest.approx(bank.idle_rpm)
+    rpm, load, _ = drive(vehicle, 4, 1)
+    assert load[:100].min() > 0.95
+    assert 0.93 * top_rpm < rpm[200:].min() < rpm.max() < 1.002 * top_rpm
+    assert np.count_nonzero(np.diff(load[200:] == 0)) > 10
+    rpm, load, _ = drive(vehicle, 5, 0)
+    assert load[:100].max() < 0.01
+    assert (rpm[-1], load[-1]) == pytest.approx((bank.idle_rpm, 0.3), rel=0.01)
+
+
+def test_twice_the_inertia_takes_twice_as_long(bank):
+    steps = [(drive(Vehicle(bank, inertia=inertia), 5, 1)[0] > 5000).argmax() for inertia in (1, 2)]
+    assert steps[1] / steps[0] == pytest.approx(2, rel=0.02)
+
+
+def test_a_shift_up_cuts_the_fuel_and_one_down_blips_unless_it_would_over_rev(bank):
+    vehicle = Vehicle(bank)
+    assert not vehicle.shift(-1)
+    assert vehicle.shift(1)
+    before = drive(vehicle, 6, 1)[0, -1]
+    assert vehicle.shift(1)
+    rpm, load, _ = drive(vehicle, 2, 1)
+    assert (load[:17].max(), load[19:].min()) == (0, 1)
+    assert rpm[18] / before == pytest.approx(2.75 / 4.3, abs=0.02)
+    assert not vehicle.shift(-1)
+    while vehicle.rpm > 3000:
+        vehicle.step(STEP_S, 0)
+    assert vehicle.shift(-1)
+    rpm, load, _ = drive(vehicle, 0.3, 0)
+    assert (load[:15].min(), load[-1]) == (0.8, 0)
+    assert rpm[20] > 4300
+
+
+def test_the_automatic_shifts_later_under_more_pedal_and_comes_back_to_first(bank):
+    highest = []
+    for pedal in (0.4, 1):
+        (vehicle := Vehicle(bank, automatic=True)).shift(1)
+        rpm, _, gear = drive(vehicle, 25, pedal)
+        assert gear[-1] >= 4
+        assert np.diff(gear).min() == 0  # it never hunts
+        highest.append(rpm.max())
+    assert highest[0] < 0.75 * highest[1]
+    assert drive(vehicle, 30, 0)[:, -1] == pytest.approx([bank.idle_rpm, 0.3, 1], rel=0.01)
+
+
+def test_the_frame_rate_changes_nothing(bank):
+    slow, fast = Vehicle(bank), Vehicle(bank)
+    for vehicle, frames in ((slow, 7), (fast, 1440)):
+        for _ in range(frames):
+            vehicle.step(1 / frames, 0.8)
+    assert slow.rpm == fast.rpm > 3000
+
+
+@given(st.lists(st.tuples(st.floats(), st.floats(), st.integers(-2, 3)), max_size=25), st.booleans())
+def test_no_handling_takes_it_out_of_its_range(bank, steps, automatic):
+    vehicle = Vehicle(bank, inertia=0.25, automatic=automatic)
+    for seconds, pedal, by in steps:
+        vehicle.shift(by)
+        vehicle.step(seconds, pedal)
+        assert 0.98 * bank.idle_rpm < vehicle.rpm < 1.05 * bank.rpm_range[1]
+        assert 0 <= vehicle.load <= 1
+
+
+@pytest.mark.parametrize("inertia", [0, 40, np.nan])
+def test_an_impossible_inertia_is_refused(bank, inertia):
+    with pytest.raises(EngineBankError, match=r"from 0\.25 to 4"):
+        Vehicle(bank, inertia=inertia)
