@@ -1,4 +1,4 @@
-"""Each stage against the truth, on simulated takes: python -m benchmarks.accuracy"""
+"""The reading and the track against the truth, on simulated takes: python -m benchmarks.accuracy"""
 
 import tempfile
 from pathlib import Path
@@ -10,14 +10,10 @@ from benchmarks.printing import print_head, print_row
 from tests.synthetic.camera import Phone
 from tests.synthetic.dashboard import TACHOMETER, WHITE_X100
 from tests.synthetic.driving import course
-from tests.synthetic.listening import level_error_db, pitch_error_cents
-from tests.synthetic.motor import FOUR, RATE_HZ, SIX, TWIN, V8, engine_sound
+from tests.synthetic.motor import FOUR, SIX, TWIN, V8
 from tests.synthetic.take import Simulation
 
 RECORDED = course(850, (3, 850), (8, 6200), (7, 850), (2, 850), (2, 3000), (2, 3000), (3, 850), (1, 850))
-UNSEEN = course(
-    850, (2, 850), (3, 2200), (4, 2200), (3, 5400), (4, 5400), (4, 3900), (4, 3900), (3, 1000), waver=0
-)
 TAKES = {
     "V8": (V8, TACHOMETER, 35),
     "Four": (FOUR, WHITE_X100, 25),
@@ -36,22 +32,15 @@ def measure(name: str, seed: int, folder: Path) -> list[str]:
     )
     track = bank.takes[0].track
     track_error = 100 * take.track_error(track.time_s, track.rpm)
-    real = engine_sound(motor, UNSEEN, seed=1)
-    time_s = np.arange(len(real)) / RATE_HZ
-    played = enginebank.Player(bank).render(len(real), rpm=UNSEEN.rpm_at(time_s), load=UNSEEN.load_at(time_s))
-    cycles = UNSEEN.cycles_at(time_s)
-    cents = [np.percentile(np.abs(pitch_error_cents(each, cycles)), 95) for each in (played[:, 0], real)]
     return [
         f"{100 * np.nanmedian(np.abs(reading.rpm - take.shown(reading.time_s))) / gauge.top:.2f}",
         f"{100 * np.nanmedian(np.abs(reading.rpm / RECORDED.rpm_at(reading.time_s) - 1)):.1f}",
         f"{np.nanmedian(track_error):.2f} / {np.nanpercentile(track_error, 95):.2f}",
-        f"{cents[0]:.1f} ({cents[1]:.1f})",
-        f"{level_error_db(played[:, 0], real, cycles):.1f}",
     ]
 
 
 if __name__ == "__main__":
-    print_head("Engine", "Reader, % of dial", "Needle, %", "Track, %", "Pitch, cents", "Orders, dB")
+    print_head("Engine", "Reader, % of dial", "Needle, %", "Track, %")
     with tempfile.TemporaryDirectory() as scratch:
         for number, engine in enumerate(TAKES):
             print_row(engine, *measure(engine, number, Path(scratch)))

@@ -12,7 +12,14 @@ from player.choosing import Chooser
 from player.layers import make_layers
 from tests.player.banks import with_tone
 from tests.synthetic.driving import course
-from tests.synthetic.listening import harmonics, heard_rpm, level_error_db, pitch_error_cents
+from tests.synthetic.listening import (
+    harmonics,
+    heard_rpm,
+    level_error_db,
+    pitch_error_cents,
+    repetition,
+    ripple_db,
+)
 from tests.synthetic.motor import RATE_HZ, engine_sound
 
 UNSEEN = course(1200, (2, 2700), (2, 2700), (2, 5200), (3, 1500), waver=0)
@@ -30,14 +37,12 @@ def test_a_drive_that_was_never_made_sounds_as_the_engine_would(bank, simulation
 
 def test_a_hold_neither_dips_at_joins_nor_loops(bank):
     played = Player(bank).render(8 * RATE_HZ, rpm=3700, load=1)[:, 0]
-    orders = harmonics(played, np.arange(len(played)) * 3700 / 120 / RATE_HZ)
+    cycles = np.arange(len(played)) * 3700 / 120 / RATE_HZ
+    orders = harmonics(played, cycles)
     loudest = orders[:, np.abs(orders).mean(axis=0).argmax()]
-    assert abs(loudest.mean()) > 0.97 * np.abs(loudest).mean()  # in one phase from first to last
-    level = np.abs(np.convolve(loudest, np.ones(5), "valid"))
-    assert level.min() > 0.7 * np.median(level)
-    hiss = signal.sosfilt(signal.butter(4, 4000, "high", fs=RATE_HZ, output="sos"), played)
-    likeness = signal.correlate(hiss, hiss)[len(hiss) - 1 :]
-    assert likeness[RATE_HZ // 100 : 2 * RATE_HZ].max() < 0.4 * likeness[0]
+    assert abs(loudest.mean()) > 0.99 * np.abs(loudest).mean()  # in one phase from first to last
+    assert ripple_db(played, cycles) < 1.5
+    assert repetition(played, RATE_HZ) < 0.35
 
 
 def test_neither_its_start_nor_its_joins_click(bank):

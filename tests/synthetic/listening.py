@@ -1,6 +1,7 @@
 """Measuring a sound against the crank angle that it should have."""
 
 import numpy as np
+from scipy import signal
 from scipy.ndimage import uniform_filter1d
 
 
@@ -27,6 +28,20 @@ def level_error_db(sound, real, cycles):
     ours, theirs = (uniform_filter1d(np.abs(harmonics(each, cycles)), 7, axis=0) for each in (sound, real))
     error = np.take_along_axis(20 * np.log10(ours / theirs), np.argsort(-theirs)[:, :6], axis=1)
     return np.abs(error - np.median(error)).mean()
+
+
+def ripple_db(sound, cycles):
+    """On a hold: how far the loudest harmonic's level, over three cycles, swings (5th to 95th percentile)."""
+    orders = harmonics(sound, cycles)
+    level = np.abs(np.convolve(orders[:, np.abs(orders).mean(axis=0).argmax()], np.ones(3), "valid"))
+    return np.ptp(20 * np.log10(np.percentile(level, [5, 95])))
+
+
+def repetition(sound, rate_hz):
+    """On a hold: the highest likeness of the hiss to itself within two seconds. A loop has 1."""
+    hiss = signal.sosfilt(signal.butter(4, 4000, "high", fs=rate_hz, output="sos"), sound)
+    likeness = signal.correlate(hiss, hiss)[len(hiss) - 1 :] / np.arange(len(hiss), 0, -1)
+    return likeness[rate_hz // 100 : 2 * rate_hz].max() / likeness[0]
 
 
 def heard_rpm(sound, rate_hz):

@@ -1,0 +1,69 @@
+"""What the app costs a phone, in bytes and in processor time: python -m benchmarks.app"""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+from playwright.sync_api import Page, sync_playwright
+
+import enginebank
+from benchmarks.printing import print_head, print_row
+from enginebank.demo import demo_take
+from player.site import site_files
+from samplebank.store.writing import save_bank
+from tests import chromium
+from tests.enginebank.command import serving
+from tests.player.banks import repeated
+
+SLOWED = 4
+# All that the audio thread does, on the page's thread, since only that one can be slowed. The pedal
+# wanders, so that two layers are heard most of the time.
+_RENDER = """async ([number, cabin]) => {
+  const { fetchBank, listBanks } = await import("./banks.js");
+  const { responseAt } = await import("./cabin.js");
+  const { Running } = await import("./running.js");
+  const [bank, rateHz, blocks] = [await fetchBank((await listBanks())[number], () => {}), 48000, 3750];
+  const responses = bank.data.cabins.map((each) => responseAt(each, rateHz));
+  const controls = { mode: "auto", pedal: 0, holdRpm: 0, holdLoad: 0, inertia: 0.5, cabin, recording: false };
+  const running = new Running({ bank, responses, controls, seed: 0 }, rateHz, () => {});
+  const outputs = Array.from({ length: bank.data.channels }, () => new Float32Array(128));
+  return Array.from({ length: 10 }, () => {
+    const startMs = performance.now();
+    for (let block = 0; block < blocks; block++) {
+      controls.pedal = Math.min(Math.max(0.5 + 0.6 * Math.sin((2 * Math.PI * block) / blocks), 0), 1);
+      running.fill(outputs);
+    }
+    return (performance.now() - startMs) / 1000 / ((128 * blocks) / rateHz);
+  });
+}"""
+
+
+def busy_percent(page: Page, bank_number: int, cabin_number: int) -> str:
+    """The median of ten stretches of 10 s, on a page that has just been loaded."""
+    page.reload()
+    return f"{100 * median(page.evaluate(_RENDER, [bank_number, cabin_number])):.1f}"
+
+
+def main(folder: Path) -> None:
+    mono = enginebank.build(demo_take(), folder / "mono.bank")
+    stereo = replace(mono, samples=np.hstack([mono.samples[:], np.roll(mono.samples[:], 20)]))
+    save_bank(stereo, folder / "stereo.bank")
+    print_head("Bank", "Download, MB", "With 20 minutes, MB", "Rendering, %", "With a cabin, %")
+    with (
+        serving("play", folder / "mono.bank", folder / "stereo.bank") as address,
+        sync_playwright() as runner,
+    ):
+        page = chromium.launch(runner).new_page()
+        page.goto(address)
+        page.context.new_cdp_session(page).send("Emulation.setCPUThrottlingRate", {"rate": SLOWED})
+        for number, (name, bank) in enumerate({"The demo, mono": mono, "In stereo": stereo}.items()):
+            long = repeated(bank, round(20 * 60 * bank.rate_hz / len(bank.samples)))
+            sizes = [f"{sum(map(len, site_files([each]).values())) / 1e6:.1f}" for each in (bank, long)]
+            print_row(name, *sizes, *(busy_percent(page, number, cabin) for cabin in (-1, 0)))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
