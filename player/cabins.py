@@ -10,7 +10,7 @@ from samplebank.bank import RATE_HZ
 from takeio.arrays import Array
 
 NO_CABIN = "none"
-_FRAMES = 2048
+_FRAMES = 1536
 _SOUND_M_S = 343
 _MODE_Q, _MODE_BOOST = 3, 1.0
 _ECHOES_FROM_HZ = 300  # below this a cabin has modes, not echoes

@@ -11,7 +11,7 @@ import numpy as np
 
 from takeio.arrays import Array
 
-_TAPS = (12, 14, 16, 20, 24, 32, 48, 64, 96, 128)  # a longer kernel cuts lower
+_TAPS = (12, 16, 20, 24, 32, 48, 64, 96, 128)  # a longer kernel cuts lower
 _RUN = 8  # frames that one row of a matrix product filters
 _ROWS = 32  # in one product. A larger one would wake the threads of BLAS, which then spin
 MARGIN_FRAMES = _TAPS[-1] // 2 + _ROWS * _RUN  # that a sound needs before and after all that is read

@@ -1,53 +1,12 @@
-// A cabin: partitioned convolution with no delay, for one channel or two.
-// Two channels go through as the real and the imaginary part of one signal.
+// A cabin: partitioned convolution with no delay, by overlap and save.
+
+import { BINS as BLOCK, SPECTRUM, toSignal, toSpectrum, WORK } from "./spectra.js";
 
 /** @import { CabinData } from "./types.js" */
-/** @typedef {{parts: number, spectra: Float64Array, older: Float64Array}} Filter */
 
-const BLOCK = 128;
-const SIZE = 2 * BLOCK;
-const SPECTRUM = 2 * SIZE; // real and imaginary, interleaved
 const SWITCH_FRAMES = 8 * BLOCK;
 const SINC_FRAMES = 16;
-
-const TURNS = Float64Array.from({ length: SIZE }, (_, at) =>
-  at % 2 ? -Math.sin((Math.PI * (at - 1)) / SIZE) : Math.cos((Math.PI * at) / SIZE),
-);
-const REVERSED = new Int32Array(SIZE);
-for (let at = 1; at < SIZE; at++) REVERSED[at] = (REVERSED[at >> 1] >> 1) | (at & 1 ? BLOCK : 0);
-
-/**
- * The Fourier transform.
- * @param {Float64Array} source
- * @param {Float64Array} target
- * @param {number} first Where in `target` it goes.
- */
-function transform(source, target, first) {
-  for (let at = 0; at < SIZE; at += 2) {
-    const from = 2 * REVERSED[at];
-    const to = first + 2 * at;
-    target[to] = source[from] + source[from + SIZE];
-    target[to + 1] = source[from + 1] + source[from + SIZE + 1];
-    target[to + 2] = source[from] - source[from + SIZE];
-    target[to + 3] = source[from + 1] - source[from + SIZE + 1];
-  }
-  for (let half = 4, stride = BLOCK; half < SPECTRUM; half *= 2, stride >>= 1) {
-    for (let at = 0, turn = 0; at < half; at += 2, turn += stride) {
-      const cos = TURNS[turn];
-      const sin = TURNS[turn + 1];
-      for (let low = first + at; low < first + SPECTRUM; low += 2 * half) {
-        const real = target[low + half] * cos - target[low + half + 1] * sin;
-        const imaginary = target[low + half] * sin + target[low + half + 1] * cos;
-        const lowReal = target[low];
-        const lowImaginary = target[low + 1];
-        target[low] = lowReal + real;
-        target[low + 1] = lowImaginary + imaginary;
-        target[low + half] = lowReal - real;
-        target[low + half + 1] = lowImaginary - imaginary;
-      }
-    }
-  }
-}
+const AT_ONCE = 4; // parts of a response that one pass multiplies
 
 /**
  * A response at another sample rate, as player/cabins.py makes it.
@@ -68,33 +27,64 @@ export function responseAt({ taps, rate_hz: ownHz }, rateHz) {
   });
 }
 
+/** @param {Float64Array} taps */
+function spectraOf(taps) {
+  const spectra = new Float64Array(AT_ONCE * Math.ceil(taps.length / (AT_ONCE * BLOCK)) * SPECTRUM);
+  for (let part = 0; part * BLOCK < taps.length; part++) {
+    WORK.fill(0);
+    taps.subarray(part * BLOCK, (part + 1) * BLOCK).forEach((tap, at) => (WORK[2 * at] = tap / BLOCK));
+    toSpectrum();
+    spectra.set(WORK, part * SPECTRUM);
+  }
+  return spectra;
+}
+
+/**
+ * Leave in WORK what a response makes of the latest block.
+ * @param {Float64Array} spectra Of the response's parts.
+ * @param {Float64Array} history The spectra of the input, in a ring.
+ * @param {number} latest Where the latest is. The earlier ones follow it.
+ */
+function convolve(spectra, history, latest) {
+  const work = WORK;
+  work.fill(0);
+  for (let own = 0; own < spectra.length; own += AT_ONCE * SPECTRUM) {
+    const first = (latest + own) % history.length;
+    const second = (first + SPECTRUM) % history.length;
+    const third = (second + SPECTRUM) % history.length;
+    const fourth = (third + SPECTRUM) % history.length;
+    for (let at = 0; at < SPECTRUM; at += 2) {
+      const ar = history[first + at], ai = history[first + at + 1];
+      const br = history[second + at], bi = history[second + at + 1];
+      const cr = history[third + at], ci = history[third + at + 1];
+      const dr = history[fourth + at], di = history[fourth + at + 1];
+      const er = spectra[own + at], ei = spectra[own + at + 1];
+      const fr = spectra[own + at + SPECTRUM], fi = spectra[own + at + SPECTRUM + 1];
+      const gr = spectra[own + at + 2 * SPECTRUM], gi = spectra[own + at + 2 * SPECTRUM + 1];
+      const hr = spectra[own + at + 3 * SPECTRUM], hi = spectra[own + at + 3 * SPECTRUM + 1];
+      work[at] += ar * er - ai * ei + (br * fr - bi * fi) + (cr * gr - ci * gi + (dr * hr - di * hi));
+      work[at + 1] += ar * ei + ai * er + (br * fi + bi * fr) + (cr * gi + ci * gr + (dr * hi + di * hr));
+    }
+  }
+  toSignal();
+}
+
 export class Cabin {
-  #input = new Float64Array(SPECTRUM); // the last block, and as much of this one as has come
-  #product = new Float64Array(SPECTRUM);
-  #output = new Float64Array(SPECTRUM);
   #filled = 0;
   #latest = 0;
   #switched = SWITCH_FRAMES;
-  /** @type {Filter | null} */
-  #leaving = null;
+  #leaving = -1;
   #chosen = -1;
   #wanted = -1;
   #filters;
-  #history;
+  #channels;
 
   /** @param {Float64Array[]} responses Those to choose from, at the output's rate. */
   constructor(responses) {
-    this.#filters = responses.map((taps) => {
-      const parts = Math.ceil(taps.length / BLOCK);
-      const spectra = new Float64Array(parts * SPECTRUM);
-      for (let part = 0; part < parts; part++) {
-        const padded = new Float64Array(SPECTRUM);
-        taps.subarray(part * BLOCK, (part + 1) * BLOCK).forEach((tap, at) => (padded[2 * at] = tap / SIZE));
-        transform(padded, spectra, part * SPECTRUM);
-      }
-      return { parts, spectra, older: new Float64Array(SPECTRUM) };
-    });
-    this.#history = new Float64Array(Math.max(1, ...this.#filters.map((filter) => filter.parts)) * SPECTRUM);
+    this.#filters = responses.map(spectraOf);
+    const longest = Math.max(SPECTRUM, ...this.#filters.map((spectra) => spectra.length));
+    // `input` is the last block, side by side with as much of this one as has come.
+    this.#channels = [0, 1].map(() => ({ input: new Float64Array(SPECTRUM), history: new Float64Array(longest) }));
   }
 
   /** @param {number} number Of a response, or -1 for none. It fades in from the one before. */
@@ -103,90 +93,60 @@ export class Cabin {
   }
 
   /**
-   * @param {Float64Array[]} sound Changed in place.
+   * @param {Float64Array[]} sound One channel or two, changed in place.
    * @param {number} frames
    */
   process(sound, frames) {
     for (let from = 0, count = 0; from < frames; from += count) {
       count = Math.min(frames - from, BLOCK - this.#filled);
       if (this.#filled === 0) this.#nextBlock();
-      const filter = this.#chosen < 0 ? null : this.#filters[this.#chosen];
       const switching = this.#switched < SWITCH_FRAMES;
-      if (filter || switching) {
+      if (this.#chosen >= 0 || switching) {
         for (let channel = 0; channel < sound.length; channel++) {
-          const first = SIZE + 2 * this.#filled + channel;
-          for (let at = 0; at < count; at++) this.#input[first + 2 * at] = sound[channel][from + at];
+          this.#take(channel, sound[channel], from, count);
+          if (switching) this.#hear(this.#leaving, channel, sound[channel], from, count, SWITCH_FRAMES);
+          this.#hear(this.#chosen, channel, sound[channel], from, count, this.#switched);
         }
-        transform(this.#input, this.#history, this.#latest);
-        if (switching && this.#leaving) this.#hear(this.#leaving, sound, from, count, SWITCH_FRAMES);
-        this.#hear(filter, sound, from, count, this.#switched);
-        if (switching) this.#switched += count;
       }
+      if (switching) this.#switched += count;
       this.#filled = (this.#filled + count) % BLOCK;
     }
   }
 
   #nextBlock() {
-    if (this.#wanted !== this.#chosen && this.#switched >= SWITCH_FRAMES) {
-      this.#leaving = this.#chosen < 0 ? null : this.#filters[this.#chosen];
-      if (!this.#leaving) {
-        this.#history.fill(0);
-        this.#input.fill(0);
-      }
-      this.#chosen = this.#wanted;
-      this.#switched = 0;
-    }
-    this.#input.copyWithin(0, SIZE).fill(0, SIZE);
-    this.#latest = (this.#latest + SPECTRUM) % this.#history.length;
-  }
-
-  /**
-   * Fade `sound` over to what a filter makes of the input.
-   * @param {Filter | null} filter
-   * @param {Float64Array[]} sound
-   * @param {number} from
-   * @param {number} count
-   * @param {number} faded Frames of the fade that are done.
-   */
-  #hear(filter, sound, from, count, faded) {
-    if (filter) this.#convolve(filter, sound.length === 1);
-    const heard = filter ? this.#output : this.#input;
-    for (let channel = 0; channel < sound.length; channel++) {
-      const own = sound[channel];
-      for (let at = 0; at < count; at++) {
-        // A second forward transform is the inverse one, backwards in time.
-        const frame = filter ? BLOCK - this.#filled - at : BLOCK + this.#filled + at;
-        own[from + at] += (heard[2 * frame + channel] - own[from + at]) * Math.min((faded + at) / SWITCH_FRAMES, 1);
-      }
+    const { length } = this.#channels[0].history;
+    this.#latest = (this.#latest + length - SPECTRUM) % length;
+    if (this.#wanted === this.#chosen || this.#switched < SWITCH_FRAMES) return;
+    this.#leaving = this.#chosen;
+    this.#chosen = this.#wanted;
+    this.#switched = 0;
+    for (let channel = 0; this.#leaving < 0 && channel < 2; channel++) {
+      this.#channels[channel].input.fill(0);
+      this.#channels[channel].history.fill(0);
     }
   }
 
+  /** @type {(channel: number, sound: Float64Array, from: number, count: number) => void} */
+  #take(channel, sound, from, count) {
+    const { input, history } = this.#channels[channel];
+    // Frames yet to come may hold anything, since they reach none that are heard now.
+    if (this.#filled === 0) input.copyWithin(0, 1);
+    for (let at = 0, to = 2 * this.#filled + 1; at < count; at++, to += 2) input[to] = sound[from + at];
+    WORK.set(input);
+    toSpectrum();
+    history.set(WORK, this.#latest);
+  }
+
   /**
-   * @param {Filter} filter
-   * @param {boolean} mono Then half of the spectrum mirrors the other.
+   * Fade `sound` over to what a response, or none, makes of the input. `faded` frames of the fade are done.
+   * @type {(number: number, channel: number, sound: Float64Array, from: number, count: number, faded: number) => void}
    */
-  #convolve({ parts, spectra, older }, mono) {
-    const history = this.#history;
-    const product = this.#product;
-    const stop = mono ? SIZE + 2 : SPECTRUM;
-    if (this.#filled === 0) older.fill(0);
-    // The earlier blocks are summed once for each block; this one, each time that more of it comes.
-    for (let part = this.#filled === 0 ? parts - 1 : 0; part >= 0; part--) {
-      const sum = part ? older : product;
-      const past = (this.#latest - part * SPECTRUM + history.length) % history.length;
-      for (let at = 0, own = part * SPECTRUM; at < stop; at += 2, own += 2) {
-        const real = history[past + at];
-        const imaginary = history[past + at + 1];
-        const gain = spectra[own];
-        const turn = spectra[own + 1];
-        sum[at] = older[at] + real * gain - imaginary * turn;
-        sum[at + 1] = older[at + 1] + real * turn + imaginary * gain;
-      }
+  #hear(number, channel, sound, from, count, faded) {
+    if (number < 0) WORK.set(this.#channels[channel].input);
+    else convolve(this.#filters[number], this.#channels[channel].history, this.#latest);
+    for (let at = 0, heard = 2 * this.#filled + 1; at < count; at++, heard += 2) {
+      const left = faded < SWITCH_FRAMES ? 1 - (faded + at) / SWITCH_FRAMES : 0;
+      sound[from + at] = left ? WORK[heard] + left * (sound[from + at] - WORK[heard]) : WORK[heard];
     }
-    for (let at = stop; at < SPECTRUM; at += 2) {
-      product[at] = product[SPECTRUM - at];
-      product[at + 1] = -product[SPECTRUM - at + 1];
-    }
-    transform(product, this.#output, 0);
   }
 }

@@ -98,7 +98,9 @@ export class Running {
 
   #record() {
     for (let at = 0; at < BLOCK; at++) {
-      for (let channel = 0; channel < this.#block.length; channel++) this.#tape[this.#taped++] = this.#block[channel][at];
+      for (let channel = 0; channel < this.#block.length; channel++) {
+        this.#tape[this.#taped++] = this.#block[channel][at];
+      }
     }
     if (this.#taped === this.#tape.length) this.#sendTape(false);
   }

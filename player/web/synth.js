@@ -3,6 +3,8 @@
 
 /** @import { Bank, Stage } from "./types.js" */
 
+const { imul } = Math;
+
 const CHUNK = 128;
 const RPM_PER_CYCLE_HZ = 120;
 const SLOWEST_RPM = 200;
@@ -24,7 +26,7 @@ const KNEE = 0.85;
 const CEILING = 0.99;
 const RELEASE_S = 0.05;
 
-const TAPS = [12, 14, 16, 20, 24, 32, 48, 64, 96, 128];
+const TAPS = [12, 16, 20, 24, 32, 48, 64, 96, 128];
 const CUTOFF = 0.385;
 const STOP = 0.54;
 const TAPER = 5.8;
@@ -32,9 +34,9 @@ const HEARD_HZ = 20000;
 const PLACES = 1024;
 const EXACT_AT = [0, 1, 2, 3].map((node) => 0.5 - 0.5 * Math.cos((Math.PI * (node + 0.5)) / 4));
 
-/** The weights of a windowed sinc at each place between two frames, as [place, tap]. */
+/** The weights of a windowed sinc at each place between two frames, as [place, tap], in whole numbers. */
 const KERNELS = TAPS.map((taps) => {
-  const kernel = new Float32Array(PLACES * taps);
+  const kernel = new Float64Array(PLACES * taps);
   for (const node of EXACT_AT) {
     const exact = Array.from({ length: taps }, (_, tap) => {
       const away = tap - (taps / 2 - 1) - node;
@@ -43,13 +45,23 @@ const KERNELS = TAPS.map((taps) => {
     });
     const total = exact.reduce((sum, weight) => sum + weight);
     for (let place = 0; place < PLACES; place++) {
-      let share = 1 / total;
+      let share = FULL_SCALE / total;
       for (const other of EXACT_AT) if (other !== node) share *= ((place + 0.5) / PLACES - other) / (node - other);
       for (let tap = 0; tap < taps; tap++) kernel[place * taps + tap] += share * exact[tap];
     }
   }
-  return kernel;
+  return new Int16Array(kernel.map(Math.round));
 });
+
+// For each frame of a chunk. All synthesisers share them: code is faster on arrays that never change.
+const ANGLE = new Float64Array(CHUNK);
+const RISING = new Float64Array(CHUNK); // how far this cycle has taken over from the last
+const SHARE = new Float64Array(CHUNK); // of the way from one layer's load to the next
+const RUNNING = new Float64Array(CHUNK);
+
+/** @type {(sound: Int16Array, at: number, a: number, b: number, c: number, d: number) => number} */
+const fourTaps = (sound, at, a, b, c, d) =>
+  (imul(sound[at], a) + imul(sound[at + 1], b) + imul(sound[at + 2], c) + imul(sound[at + 3], d)) | 0;
 
 /** @param {Uint32Array} dice The state of a xorshift generator, which is also its latest number. */
 function roll(dice) {
@@ -63,7 +75,7 @@ function roll(dice) {
  * @param {number} seed
  */
 function prepare({ speed, start, length, bend, flaw }, seed) {
-  const dice = Uint32Array.of(Math.imul(seed, 0x9e3779b1) + 0x7f4a7c15);
+  const dice = Uint32Array.of(imul(seed, 0x9e3779b1) + 0x7f4a7c15);
   dice[0] ||= 1;
   return {
     speed: Float64Array.from(speed, (each) => each / NEAR),
@@ -103,12 +115,8 @@ export class Synth {
   #phase = 0;
   #count = -1;
   #level = 0;
-  // For each frame of a chunk:
-  #angle = new Float64Array(CHUNK);
-  #rising = new Float64Array(CHUNK); // how far this cycle has taken over from the last
-  #below = new Int32Array(CHUNK); // the layers' load at or below this one
-  #share = new Float64Array(CHUNK); // of the next above
-  #running = new Float64Array(CHUNK);
+  #below = 0; // the layer whose load is at or below the present one
+  #between = false; // whether the next above counts too
   #rateHz;
   #noise;
   #waves;
@@ -151,12 +159,12 @@ export class Synth {
       for (let from = 0, to = 0; from < frames; from = to) {
         to = this.#turn(from, frames);
         let ramp = from;
-        while (ramp < to && this.#angle[ramp] < RAMP) ramp++;
+        while (ramp < to && ANGLE[ramp] < RAMP) ramp++;
         this.#add(this.#cycle, 0, from, to);
         if (ramp > from && this.#count > 0) this.#add(this.#fading, 1, from, ramp);
       }
       for (let channel = 0; channel < sound.length; channel++) {
-        for (let at = 0; at < frames; at++) sound[channel][at] *= this.#running[at];
+        for (let at = 0, own = sound[channel]; at < frames; at++) own[at] *= RUNNING[at];
       }
       this.cabin?.process(sound, frames);
       this.#limit(outputs, done, frames);
@@ -164,7 +172,7 @@ export class Synth {
   }
 
   /**
-   * Glide and turn the crank, up to the end of a cycle or of the chunk.
+   * Glide and turn the crank, up to the end of a cycle or of the chunk, or until the load passes a layer's.
    * @param {number} from
    * @param {number} frames
    * @returns {number} The frame that it stopped at.
@@ -179,25 +187,37 @@ export class Synth {
     let loadGap = this.#count < 0 ? 0 : this.#loadNow - load;
     let phase = this.#phase;
     let at = from;
+    let below = 0;
+    let between = false;
+    const firstLoad = load + (Math.abs(loadGap * keep) < ARRIVED ? 0 : loadGap * keep);
+    while (below < last && loads[below + 1] <= firstLoad) below++;
+    const low = loads[below];
+    const floor = below > 0 ? low : -1;
+    const high = below < last ? loads[below + 1] : 2;
+    const perLoad = below < last ? 1 / (high - low) : 0;
+    const perRpm = 1 / (RPM_PER_CYCLE_HZ * this.#rateHz);
     for (let count = Math.floor(phase); at < frames && phase < count + 1; at++) {
+      const nextGap = Math.abs(loadGap * keep) < ARRIVED ? 0 : loadGap * keep;
+      if (load + nextGap < floor || load + nextGap >= high) break;
+      loadGap = nextGap;
       rpmGap = Math.abs(rpmGap * keep) < ARRIVED ? 0 : rpmGap * keep;
-      loadGap = Math.abs(loadGap * keep) < ARRIVED ? 0 : loadGap * keep;
-      const running = Math.max(rpm + rpmGap, SLOWEST_RPM);
-      if (count !== this.#count) {
+      const stalling = rpm + rpmGap < SLOWEST_RPM;
+      const running = stalling ? SLOWEST_RPM : rpm + rpmGap;
+      if (at === from && count !== this.#count) {
         this.#fading.rpm = running;
         this.#begin();
       }
-      const ramp = Math.min((phase - count) * (1 / RAMP), 1);
-      let below = 0;
-      while (below < last && loads[below + 1] <= load + loadGap) below++;
-      const above = Math.max(load + loadGap - loads[below], 0);
-      this.#angle[at] = phase - count;
-      this.#rising[at] = Math.min(ramp * ramp * (3 - 2 * ramp), 1);
-      this.#below[at] = below;
-      this.#share[at] = below < last ? above / (loads[below + 1] - loads[below]) : 0;
-      this.#running[at] = Math.min((rpm + rpmGap) * (1 / SLOWEST_RPM), 1) / FULL_SCALE;
-      phase += running / (RPM_PER_CYCLE_HZ * this.#rateHz);
+      const ramp = (phase - count) * (1 / RAMP);
+      const share = (load + loadGap - low) * perLoad;
+      between ||= share > 0;
+      ANGLE[at] = phase - count;
+      RISING[at] = ramp < 0.999999 ? ramp * ramp * (3 - 2 * ramp) : 1;
+      SHARE[at] = share > 0 ? share : 0;
+      RUNNING[at] = stalling ? (rpm + rpmGap) / (SLOWEST_RPM * FULL_SCALE) : 1 / FULL_SCALE;
+      phase += running * perRpm;
     }
+    this.#below = below;
+    this.#between = between;
     this.#phase = phase;
     this.#rpmNow = rpm + rpmGap;
     this.#loadNow = load + loadGap;
@@ -259,33 +279,48 @@ export class Synth {
     const count = this.#loads.length;
     for (let channel = 0; channel < this.#sound.length; channel++) this.#addWave(cycle.row, channel, past, from, to);
     for (let number = 0; number < count; number++) {
-      const first = (cycle.row * count + number) * count;
-      for (let at = from; at < to; at++) {
-        const low = first + this.#below[at];
-        let weight = this.#weights[low];
-        if (this.#share[at] > 0) weight += this.#share[at] * (this.#weights[low + 1] - weight);
-        if (weight === 0 || (past && cycle.grains[number] < 0)) continue;
-        if (cycle.grains[number] < 0) this.#choose(number);
-        const layer = this.#layers[number];
-        const grain = cycle.grains[number];
-        const kernel = KERNELS[cycle.kernels[number]];
-        const taps = TAPS[cycle.kernels[number]];
-        const angle = this.#angle[at] + past;
-        const length = layer.length[grain];
-        const bend = layer.bend[grain];
-        const position = layer.start[grain] + angle * (length * (1 + bend) - length * bend * angle);
-        const frame = (position | 0) + 1 - (taps >> 1);
-        const place = (((position - (position | 0)) * PLACES) | 0) * taps;
-        weight *= Math.sqrt(past ? 1 - this.#rising[at] : this.#rising[at]);
-        for (let channel = 0; channel < this.#sound.length; channel++) {
-          const noise = this.#noise[channel];
-          let sum = 0;
-          for (let tap = 0; tap < taps; tap += 2) {
-            sum += noise[frame + tap] * kernel[place + tap] + noise[frame + tap + 1] * kernel[place + tap + 1];
-          }
-          this.#sound[channel][at] += weight * sum;
-        }
+      const low = (cycle.row * count + number) * count + this.#below;
+      if (this.#weights[low] === 0 && !(this.#between && this.#weights[low + 1] > 0)) continue;
+      if (cycle.grains[number] < 0 && !past) this.#choose(number);
+      if (cycle.grains[number] >= 0) this.#addNoise(cycle, number, past, from, to);
+    }
+  }
+
+  /** @type {(cycle: ReturnType<outputCycle>, number: number, past: number, from: number, to: number) => void} */
+  #addNoise(cycle, number, past, from, to) {
+    const count = this.#loads.length;
+    const low = (cycle.row * count + number) * count + this.#below;
+    const weight = this.#weights[low] / FULL_SCALE;
+    const slope = this.#between ? this.#weights[low + 1] / FULL_SCALE - weight : 0;
+    const layer = this.#layers[number];
+    const grain = cycle.grains[number];
+    const start = layer.start[grain];
+    const pace = layer.length[grain] * (1 + layer.bend[grain]);
+    const slowing = layer.length[grain] * layer.bend[grain];
+    const kernel = KERNELS[cycle.kernels[number]];
+    const taps = TAPS[cycle.kernels[number]];
+    const stereo = this.#noise.length > 1;
+    const leftNoise = this.#noise[0];
+    const rightNoise = this.#noise[stereo ? 1 : 0];
+    const leftSound = this.#sound[0];
+    const rightSound = this.#sound[stereo ? 1 : 0];
+    for (let at = from; at < to; at++) {
+      const angle = ANGLE[at] + past;
+      const position = start + angle * (pace - slowing * angle);
+      let frame = (position | 0) + 1 - (taps >> 1);
+      let tap = (((position - (position | 0)) * PLACES) | 0) * taps;
+      let left = 0;
+      let right = 0;
+      // Whole numbers, four at a time: this loop is most of the cost.
+      for (const stop = tap + taps; tap < stop; tap += 4, frame += 4) {
+        const a = kernel[tap], b = kernel[tap + 1], c = kernel[tap + 2], d = kernel[tap + 3];
+        left = (left + fourTaps(leftNoise, frame, a, b, c, d)) | 0;
+        if (stereo) right = (right + fourTaps(rightNoise, frame, a, b, c, d)) | 0;
       }
+      const fade = past ? 1 - RISING[at] : RISING[at];
+      const gain = (weight + slope * SHARE[at]) * (fade < 1 ? Math.sqrt(fade) : 1);
+      leftSound[at] += left * gain;
+      if (stereo) rightSound[at] += right * gain;
     }
   }
 
@@ -294,19 +329,23 @@ export class Synth {
     const waves = this.#waves;
     const sound = this.#sound[channel];
     const wrap = WAVE_POINTS - 1;
-    for (let at = from; at < to; at++) {
-      const point = (this.#angle[at] * WAVE_POINTS) | 0;
-      const part = this.#angle[at] * WAVE_POINTS - point;
-      const gain = (past ? 1 - this.#rising[at] : this.#rising[at]) * (1 / 6);
-      for (let above = 0; above < (this.#share[at] > 0 ? 2 : 1); above++) {
-        const load = row * this.#loads.length + this.#below[at] + above;
-        const first = (load * this.#sound.length + channel) * WAVE_POINTS;
-        const a = waves[first + ((point - 1) & wrap)];
-        const b = waves[first + point];
-        const c = waves[first + ((point + 1) & wrap)];
-        const d = waves[first + ((point + 2) & wrap)];
-        const value = a + 4 * b + c + part * (3 * (c - a) + part * (3 * (a - 2 * b + c) + part * (d - a + 3 * (b - c))));
-        sound[at] += value * gain * (above ? this.#share[at] : 1 - this.#share[at]);
+    for (let above = 0; above < (this.#between ? 2 : 1); above++) {
+      const load = row * this.#loads.length + this.#below + above;
+      const first = (load * this.#sound.length + channel) * WAVE_POINTS;
+      for (let at = from; at < to; ) {
+        const point = (ANGLE[at] * WAVE_POINTS) | 0;
+        const a = waves[first + ((point - 1) & wrap)] * (1 / 6);
+        const b = waves[first + point] * (1 / 6);
+        const c = waves[first + ((point + 1) & wrap)] * (1 / 6);
+        const d = waves[first + ((point + 2) & wrap)] * (1 / 6);
+        const level = a + 4 * b + c;
+        const slope = 3 * (c - a);
+        const curve = 3 * (a - 2 * b + c);
+        const twist = d - a + 3 * (b - c);
+        for (let part = 0; at < to && (part = ANGLE[at] * WAVE_POINTS - point) < 1; at++) {
+          const gain = (past ? 1 - RISING[at] : RISING[at]) * (above ? SHARE[at] : 1 - SHARE[at]);
+          sound[at] += gain * (level + part * (slope + part * (curve + part * twist)));
+        }
       }
     }
   }
@@ -316,10 +355,12 @@ export class Synth {
     const sound = this.#sound;
     const room = CEILING - KNEE;
     const keep = Math.exp(-1 / (RELEASE_S * this.#rateHz));
+    const left = sound[0];
+    const right = sound[sound.length - 1];
     let level = this.#level;
     for (let at = 0; at < frames; at++) {
-      level = level > KNEE ? level * keep : 0;
-      for (let channel = 0; channel < sound.length; channel++) level = Math.max(level, Math.abs(sound[channel][at]));
+      if (level <= KNEE && Math.abs(left[at]) <= KNEE && Math.abs(right[at]) <= KNEE) continue;
+      level = Math.max(level * keep, Math.abs(left[at]), Math.abs(right[at]));
       if (level <= KNEE) continue;
       const gain = (KNEE + room * Math.tanh((level - KNEE) / room)) / level;
       for (let channel = 0; channel < sound.length; channel++) sound[channel][at] *= gain;
@@ -327,7 +368,7 @@ export class Synth {
     this.#level = level;
     for (let channel = 0; channel < outputs.length; channel++) {
       const output = outputs[channel];
-      const heard = sound[channel % sound.length];
+      const heard = channel % 2 ? right : left;
       for (let at = 0; at < frames; at++) output[done + at] = heard[at];
     }
   }

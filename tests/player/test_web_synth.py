@@ -60,13 +60,14 @@ for (let round = 0; round < 100 && least > job.enough; round++) {
 }
 console.log(Math.min(least, 1e9));
 """
+WHOLE_CHAIN = ["synth.js", "cabin.js", "spectra.js"]
 SIZES = (500, 128, 1, 777)
 SWEEP = [(SIZES[n % 4], 3401.3 - 3500 * np.cos(n / 60 + 0.5), 0.5 + 0.6 * np.sin(n / 11)) for n in range(400)]
 WILD = [(3000, "1e9", 1), (3000, "NaN", 0.2), (3000, "-5", 7), (3000, "9000", -1)]
 
 
 def in_node(folder, bank, blocks, rate_hz=48_000, seed=0, cabins=None):
-    modules = ["synth.js", "cabin.js"] if cabins else ["synth.js"]
+    modules = WHOLE_CHAIN if cabins else ["synth.js"]
     run_in_node(folder, modules, PLAY, bank, rate=rate_hz, seed=seed, blocks=blocks, cabins=cabins)
     return np.fromfile(folder / "played.f32", "<f4").reshape(-1, bank.samples.shape[1])
 
@@ -110,7 +111,7 @@ def test_a_change_of_cabin_is_a_short_fade(tmp_path, bank):
 
 def test_rendering_allocates_nothing(tmp_path, bank):
     enough = 4000  # the measuring's own; one number for each block would be 48,000 bytes or more
-    assert run_in_node(tmp_path, ["synth.js", "cabin.js"], ALLOCATE, bank, enough=enough) <= enough
+    assert run_in_node(tmp_path, WHOLE_CHAIN, ALLOCATE, bank, enough=enough) <= enough
 
 
 @pytest.mark.parametrize(
