@@ -21,6 +21,7 @@ _STEP_S = 0.02  # a frame of the track
 _RAMP_S = 0.01
 _EQUAL = 1.02
 _LIKE_LOAD = 0.05
+_SHORTEST_HOLD_S = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,13 @@ def _runs(bank: Bank) -> dict[Group, _Run]:
     return runs
 
 
+def _goes_on(group: Group, rpm: float) -> bool:
+    """Whether enough of it is left after that speed. Its last moment would be played over and over."""
+    if group.kind == "constant":
+        return group.end_s - group.start_s >= _SHORTEST_HOLD_S
+    return group.high_rpm > rpm * _EQUAL if group.kind == "accelerate" else group.low_rpm < rpm / _EQUAL
+
+
 class GroupsVoice:
     def __init__(self, bank: Bank, rate_hz: int, seed: int) -> None:
         self._samples, self._runs, self._dice = bank.samples, _runs(bank), Dice(seed)
@@ -62,6 +70,7 @@ class GroupsVoice:
     def _candidates(self, kind: Kind, now_rpm: float, target_rpm: float) -> list[Group]:
         low_rpm, high_rpm = sorted((now_rpm, target_rpm))
         at_start = self._index.touching(kind, now_rpm / _EQUAL, now_rpm * _EQUAL)
+        at_start = [group for group in at_start if _goes_on(group, now_rpm)]
         return [
             group for group in at_start if group.low_rpm <= low_rpm and group.high_rpm >= high_rpm
         ] or at_start

@@ -122,6 +122,7 @@ async function choose(listed) {
   const choice = ++choices;
   stopEngine();
   bank = undefined;
+  panel.showNoBank();
   panel.showProgress(0, listed.bytes);
   panel.showState("loading", "Loading the bank…");
   const onProgress = (/** @type {number} */ bytes) => choice === choices && panel.showProgress(bytes, listed.bytes);

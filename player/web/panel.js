@@ -7,6 +7,7 @@ import { drawFilmedDial, drawTachometer } from "./tachometer.js";
 /** @typedef {"loading" | "failed" | "ready" | "starting" | "running"} State */
 
 const BEYOND = 1.15; // how far past the recorded range a hold may go
+const USUAL_TOP_RPM = 7000;
 const CALM_SPECTRUM_MS = 1000;
 
 export const part = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.getElementById(id));
@@ -16,7 +17,7 @@ const field = (/** @type {string} */ id) => /** @type {HTMLInputElement} */ (par
 
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 const paintSpectrum = spectrumPainter(/** @type {HTMLCanvasElement} */ (part("spectrum")), part("axis"));
-let moveNeedle = drawTachometer(part("dial"), 0, 0, 7000);
+let moveNeedle = drawTachometer(part("dial"), 0, 0, USUAL_TOP_RPM);
 let paintedMs = 0;
 let holdRpm = field("hold-rpm").valueAsNumber;
 
@@ -56,6 +57,15 @@ export function showBanks(names) {
   list("bank").append(...names.map((name) => new Option(name)));
   list("bank").hidden = names.length < 2;
   part("name").classList.toggle("unseen", names.length > 1);
+}
+
+/** Nothing of the last bank stays under the next one's name. */
+export function showNoBank() {
+  write("range", "");
+  part("filming").hidden = true;
+  part("gauge").classList.remove("filmed");
+  moveNeedle = drawTachometer(part("dial"), 0, 0, USUAL_TOP_RPM);
+  moveNeedle(0);
 }
 
 /** @param {BankData} data */

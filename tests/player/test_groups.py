@@ -35,6 +35,13 @@ def test_the_way_to_the_target_chooses_the_bucket(bank):
     assert set(kinds[150:]) == {"decelerate"}
 
 
+def test_it_does_not_stick_at_the_end_of_a_group(bank):
+    """Here the pull ends at 3000 rpm, and only the coast has higher speeds."""
+    short = replace(bank, cycles=bank.cycles[(bank.cycle_load < 1) | (bank.cycle_rpm < 3000)])
+    played = Player(short, voice="groups").render(2 * RATE_HZ, rpm=np.linspace(2500, 4500, 2 * RATE_HZ))
+    assert heard_rpm(played[-RATE_HZ // 5 :, 0], RATE_HZ) == pytest.approx(4400, rel=0.05)
+
+
 def test_the_least_used_of_like_groups_comes_next(bank):
     rpm = np.tile(np.repeat([5000, 2000], 10 * STEP), 12) + np.r_[-2000, np.zeros(240 * STEP - 1)]
     pulls = groups_played(repeated(bank, 3), rpm)[5::20]
