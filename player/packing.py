@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from player.blending import layer_weights
+from player.evening import evened
 from player.layers import Layer, make_layers
 from player.resampling import MARGIN_FRAMES
 from player.steady import noise_of, spline_waves, steady_harmonics
@@ -59,7 +60,7 @@ def pack_bank(bank: Bank) -> Pack:
         slowest, fastest = min(each.speed[0] for each in layers), max(each.speed[-1] for each in layers)
         speeds = np.arange(slowest, fastest + SPEED_STEP, SPEED_STEP)
         harmonics, weights = steady_harmonics(sound, layers, speeds), layer_weights(layers, speeds).round(3)
-        noise = noise_of(sound, layers, speeds, harmonics)
+        noise = evened(noise_of(sound, layers, speeds, harmonics), layers)
         waves = spline_waves(np.einsum("sla,slch->sach", weights, harmonics))
         _packs[bank] = Pack(_as_int16(noise), layers, float(slowest), _as_int16(waves), weights)
     return _packs[bank]

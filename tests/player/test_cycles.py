@@ -10,7 +10,7 @@ from player import Player
 from player.blending import blend
 from player.choosing import Chooser
 from player.layers import make_layers
-from tests.player.banks import with_tone
+from tests.player.banks import repeated, with_tone
 from tests.synthetic.driving import course
 from tests.synthetic.listening import (
     harmonics,
@@ -43,6 +43,14 @@ def test_a_hold_neither_dips_at_joins_nor_loops(bank):
     assert abs(loudest.mean()) > 0.99 * np.abs(loudest).mean()  # in one phase from first to last
     assert ripple_db(played, cycles) < 1.5
     assert repetition(played, RATE_HZ) < 0.35
+
+
+def test_a_hold_on_a_quiet_pass_and_a_loud_one_does_not_flutter(bank):
+    twice = repeated(bank, 2)
+    hiss = np.random.default_rng(0).normal(0, np.repeat([300, 900], len(bank.samples)))[:, None]
+    played = Player(replace(twice, samples=hiss.astype(np.int16))).render(4 * RATE_HZ, rpm=3000, load=1)[:, 0]
+    level_db = 20 * np.log10(np.diff(played, prepend=0).reshape(100, -1)[1:].std(axis=1))
+    assert level_db.std() < 1  # the passes are 9.5 dB apart
 
 
 def test_neither_its_start_nor_its_joins_click(bank):
