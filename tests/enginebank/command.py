@@ -1,9 +1,15 @@
 """Running the command as a user does."""
 
+import multiprocessing
+import os
 import re
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager
+from pathlib import Path
+
+from enginebank.cli import main
 
 _COMMAND = [sys.executable, "-X", "utf8", "-m", "enginebank"]
 _OWN_ADDRESS = r"http://127\.0\.0\.1:\S+"
@@ -13,6 +19,24 @@ def run(*arguments):
     return subprocess.run(
         [*_COMMAND, *map(str, arguments)], capture_output=True, timeout=300, encoding="utf-8"
     )
+
+
+def _run_here(arguments, errors):
+    os.dup2(os.open(errors, os.O_WRONLY | os.O_CREAT), 2)
+    sys.argv = ["enginebank", *map(str, arguments)]
+    main()
+
+
+def run_warm(*arguments):
+    """For the many mistakes, which take less time than the imports. Only stderr is kept."""
+    context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
+    context.set_forkserver_preload([__name__, "enginebank.building"])
+    with tempfile.TemporaryDirectory() as folder:
+        process = context.Process(target=_run_here, args=(arguments, errors := Path(folder, "stderr")))
+        process.start()
+        process.join(300)
+        process.kill()
+        return subprocess.CompletedProcess(arguments, process.exitcode, None, errors.read_text("utf-8"))
 
 
 def succeed(*arguments):

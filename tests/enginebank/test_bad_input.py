@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from tests.enginebank.command import run
+from tests.enginebank.command import run_warm
 from tests.synthetic.driving import through_the_gears
 from tests.synthetic.files import write_video
 from tests.synthetic.motor import RATE_HZ
@@ -106,7 +106,7 @@ BUILD = "build -o car.bank --force"
 )
 def test_a_mistake_ends_with_one_clear_line_and_changes_nothing(folder, monkeypatch, command, message):
     monkeypatch.chdir(folder)
-    before, done = contents(folder), run(*command.split())
+    before, done = contents(folder), run_warm(*command.split())
     assert done.returncode == 2
     assert message in done.stderr
     assert done.stderr.count("\n") == 1
@@ -119,7 +119,7 @@ def test_a_mistake_ends_with_one_clear_line_and_changes_nothing(folder, monkeypa
 )
 def test_a_video_without_a_dial_leaves_a_picture_and_nothing_else(folder, monkeypatch, command, picture):
     monkeypatch.chdir(folder)
-    before, done = contents(folder), run(*command.split())
+    before, done = contents(folder), run_warm(*command.split())
     assert done.returncode == 2
     assert re.fullmatch(rf".*mp4: no scale was found.*--dial.*{picture}.*--cylinders\.\n", done.stderr)
     assert cv2.imread(picture).shape[0] == 360
@@ -130,7 +130,7 @@ def test_a_video_without_a_dial_leaves_a_picture_and_nothing_else(folder, monkey
 def test_a_port_in_use_is_named(bank_file):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        done = run("play", bank_file, "--port", port, "--no-open")
+        done = run_warm("play", bank_file, "--port", port, "--no-open")
     assert done.returncode == 2
     assert f"Port {port} " in done.stderr
 
@@ -139,6 +139,6 @@ def test_a_log_past_the_limit_is_refused_unread(tmp_path, recording):
     with (log := tmp_path / "long.csv").open("w") as file:
         file.write("time,rpm\n" + 200 * "0,800\n")
         file.truncate(10**9 + 1)
-    done = run("build", recording, log, "-o", tmp_path / "car.bank")
+    done = run_warm("build", recording, log, "-o", tmp_path / "car.bank")
     assert (done.returncode, list(tmp_path.iterdir())) == (2, [log])
     assert "long.csv: it is over the limit of 1 GB" in done.stderr

@@ -1,9 +1,7 @@
 import json
-import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +10,6 @@ import soundfile
 import enginebank
 from enginebank.demo import demo_take
 from player.site import site_files
-from rpmvision.finding.dialfile import read_dial_file
 from takeio.media import identify
 from tests.enginebank.command import succeed
 from tests.synthetic.files import write_video
@@ -146,16 +143,3 @@ def test_a_game_plays_a_bank_without_loading_opencv(bank_file):
     assert (
         subprocess.check_output([sys.executable, "-c", program, bank_file], text=True) == "(512, 1) False\n"
     )
-
-
-def test_the_examples_in_the_docs_work(tmp_path, monkeypatch, bank_file):
-    def example(page, language):
-        text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
-        return re.search(rf"```{language}\n(.*?)```", text, re.DOTALL)[1]
-
-    monkeypatch.chdir(tmp_path)
-    shutil.copy(bank_file, "car.bank")
-    exec(example("python.md", "python"), names := {})
-    assert names["block"].shape == (512, 1)
-    Path("dial.json").write_text(example("commands.md", "json"))
-    assert read_dial_file(Path("dial.json")).rpm.tolist() == [0, 3000, 7000]

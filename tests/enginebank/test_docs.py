@@ -1,0 +1,49 @@
+"""The examples in the docs."""
+
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+
+from player import Player
+from player.site import site_files
+from rpmvision.finding.dialfile import read_dial_file
+
+FETCH_FROM_DISK = """
+import { readFileSync } from "node:fs";
+globalThis.fetch = async (address) => new Response(readFileSync(address));
+"""
+
+
+def examples(page, language):
+    text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def test_a_program_plays_and_drives_a_bank(tmp_path, monkeypatch, bank_file):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(bank_file, "car.bank")
+    exec("".join(examples("python.md", "python")), names := {})
+    assert names["block"].shape == (512, 1)
+    assert names["car"].rpm > 2000
+
+
+def test_a_web_game_plays_a_bank(tmp_path, bank):
+    (tmp_path / "banks").mkdir()
+    for name, content in site_files([bank]).items():
+        if name.startswith(("banks", "synth.js")):
+            (tmp_path / name).write_bytes(content)
+    (tmp_path / "package.json").write_text('{"type": "module"}')
+    game = FETCH_FROM_DISK + examples("app.md", "js")[0] + "console.log(JSON.stringify([...block[0]]));"
+    (tmp_path / "game.js").write_text(game)
+    played = json.loads(subprocess.check_output([shutil.which("node"), "game.js"], cwd=tmp_path))
+    assert np.abs(played).max() > 0.001
+    assert np.abs(played - Player(bank).render(128, rpm=3000, load=1)[:, 0]).max() < 2e-5
+
+
+def test_the_dial_file_is_read(tmp_path):
+    (path := tmp_path / "dial.json").write_text(examples("commands.md", "json")[0])
+    assert read_dial_file(path).rpm.tolist() == [0, 3000, 7000]
