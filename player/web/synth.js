@@ -59,10 +59,6 @@ const RISING = new Float64Array(CHUNK); // how far this cycle has taken over fro
 const SHARE = new Float64Array(CHUNK); // of the way from one layer's load to the next
 const RUNNING = new Float64Array(CHUNK);
 
-/** @type {(sound: Int16Array, at: number, a: number, b: number, c: number, d: number) => number} */
-const fourTaps = (sound, at, a, b, c, d) =>
-  (imul(sound[at], a) + imul(sound[at + 1], b) + imul(sound[at + 2], c) + imul(sound[at + 3], d)) | 0;
-
 /** @param {Uint32Array} dice The state of a xorshift generator, which is also its latest number. */
 function roll(dice) {
   dice[0] ^= dice[0] << 13;
@@ -311,11 +307,14 @@ export class Synth {
       let tap = (((position - (position | 0)) * PLACES) | 0) * taps;
       let left = 0;
       let right = 0;
-      // Whole numbers, four at a time: this loop is most of the cost.
+      // Most of the cost, so it is in whole numbers, and written out.
       for (const stop = tap + taps; tap < stop; tap += 4, frame += 4) {
         const a = kernel[tap], b = kernel[tap + 1], c = kernel[tap + 2], d = kernel[tap + 3];
-        left = (left + fourTaps(leftNoise, frame, a, b, c, d)) | 0;
-        if (stereo) right = (right + fourTaps(rightNoise, frame, a, b, c, d)) | 0;
+        left = (left + imul(leftNoise[frame], a) + imul(leftNoise[frame + 1], b)) | 0;
+        left = (left + imul(leftNoise[frame + 2], c) + imul(leftNoise[frame + 3], d)) | 0;
+        if (!stereo) continue;
+        right = (right + imul(rightNoise[frame], a) + imul(rightNoise[frame + 1], b)) | 0;
+        right = (right + imul(rightNoise[frame + 2], c) + imul(rightNoise[frame + 3], d)) | 0;
       }
       const fade = past ? 1 - RISING[at] : RISING[at];
       const gain = (weight + slope * SHARE[at]) * (fade < 1 ? Math.sqrt(fade) : 1);
