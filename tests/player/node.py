@@ -6,6 +6,8 @@ import subprocess
 
 from player.site import APP_FOLDER, describe_for_web, sound_for_web
 
+# Else a race between its compilers now and then leaves a function half compiled, which allocates.
+_REPEATABLE = ["--no-concurrent-recompilation", "--no-use-osr"]
 _OPENING = """
 import { readFileSync, writeFileSync } from "node:fs";
 const job = JSON.parse(readFileSync("job.json", "utf8"));
@@ -21,4 +23,5 @@ def run_in_node(folder, modules, script, bank, **job):
     (folder / "script.js").write_text(_OPENING + script)
     (folder / "job.json").write_text(json.dumps({"data": describe_for_web(bank), **job}))
     (folder / "sound.pcm").write_bytes(sound_for_web(bank))
-    return json.loads(subprocess.check_output([shutil.which("node"), "script.js"], cwd=folder) or "null")
+    command = [shutil.which("node"), *_REPEATABLE, "script.js"]
+    return json.loads(subprocess.check_output(command, cwd=folder) or "null")

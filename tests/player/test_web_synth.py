@@ -50,7 +50,7 @@ function play() {
   }
 }
 let least = Infinity;
-for (let round = 0; round < 100 && least > job.enough; round++) {
+for (let round = 0; round < 30 && least > job.enough; round++) {
   const collections = new GCProfiler();
   collections.start();
   const before = process.memoryUsage().heapUsed;
