@@ -29,7 +29,7 @@ _RENDER = """async ([number, cabin]) => {
   const controls = { mode: "auto", pedal: 0, holdRpm: 0, holdLoad: 0, inertia: 0.5, cabin, recording: false };
   const running = new Running({ bank, responses, controls, seed: 0 }, rateHz, () => {});
   const outputs = Array.from({ length: bank.data.channels }, () => new Float32Array(128));
-  return Array.from({ length: 10 }, () => {
+  return Array.from({ length: 40 }, () => {
     const startMs = performance.now();
     for (let block = 0; block < blocks; block++) {
       controls.pedal = Math.min(Math.max(0.5 + 0.6 * Math.sin((2 * Math.PI * block) / blocks), 0), 1);
@@ -41,9 +41,10 @@ _RENDER = """async ([number, cabin]) => {
 
 
 def busy_percent(page: Page, bank_number: int, cabin_number: int) -> str:
-    """The median of ten stretches of 10 s, on a page that has just been loaded."""
+    """The best and the median of forty stretches of 10 s, on a page that has just been loaded."""
     page.reload()
-    return f"{100 * median(page.evaluate(_RENDER, [bank_number, cabin_number])):.1f}"
+    shares = page.evaluate(_RENDER, [bank_number, cabin_number])
+    return f"{100 * min(shares):.1f} / {100 * median(shares):.1f}"
 
 
 def main(folder: Path) -> None:
