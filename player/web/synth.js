@@ -3,8 +3,6 @@
 
 /** @import { Bank, Stage } from "./types.js" */
 
-const { imul } = Math;
-
 const CHUNK = 128;
 const RPM_PER_CYCLE_HZ = 120;
 const SLOWEST_RPM = 200;
@@ -34,9 +32,12 @@ const HEARD_HZ = 20000;
 const PLACES = 1024;
 const EXACT_AT = [0, 1, 2, 3].map((node) => 0.5 - 0.5 * Math.cos((Math.PI * (node + 0.5)) / 4));
 
-/** The weights of a windowed sinc at each place between two frames, as [place, tap], in whole numbers. */
-const KERNELS = TAPS.map((taps) => {
-  const kernel = new Float64Array(PLACES * taps);
+// The weights of a windowed sinc at each place between two frames, as [kernel, place, tap] in whole dozens.
+const WIDTHS = TAPS.map((taps) => 12 * Math.ceil(taps / 12));
+const FIRSTS = [0];
+for (const [kernel, width] of WIDTHS.entries()) FIRSTS.push(FIRSTS[kernel] + PLACES * width);
+const KERNELS = new Float32Array(FIRSTS[TAPS.length]);
+TAPS.forEach((taps, kernel) => {
   for (const node of EXACT_AT) {
     const exact = Array.from({ length: taps }, (_, tap) => {
       const away = tap - (taps / 2 - 1) - node;
@@ -45,13 +46,20 @@ const KERNELS = TAPS.map((taps) => {
     });
     const total = exact.reduce((sum, weight) => sum + weight);
     for (let place = 0; place < PLACES; place++) {
-      let share = FULL_SCALE / total;
+      let share = 1 / total;
       for (const other of EXACT_AT) if (other !== node) share *= ((place + 0.5) / PLACES - other) / (node - other);
-      for (let tap = 0; tap < taps; tap++) kernel[place * taps + tap] += share * exact[tap];
+      const first = FIRSTS[kernel] + place * WIDTHS[kernel];
+      for (let tap = 0; tap < taps; tap++) KERNELS[first + tap] += share * exact[tap];
     }
   }
-  return new Int16Array(kernel.map(Math.round));
 });
+
+/** @type {(sound: Int16Array, at: number, tap: number) => number} Most of the cost, so it is written out. */
+const dozenTaps = (sound, at, tap) =>
+  sound[at] * KERNELS[tap] + sound[at + 1] * KERNELS[tap + 1] + sound[at + 2] * KERNELS[tap + 2] +
+  (sound[at + 3] * KERNELS[tap + 3] + sound[at + 4] * KERNELS[tap + 4] + sound[at + 5] * KERNELS[tap + 5]) +
+  (sound[at + 6] * KERNELS[tap + 6] + sound[at + 7] * KERNELS[tap + 7] + sound[at + 8] * KERNELS[tap + 8]) +
+  (sound[at + 9] * KERNELS[tap + 9] + sound[at + 10] * KERNELS[tap + 10] + sound[at + 11] * KERNELS[tap + 11]);
 
 // For each frame of a chunk. All synthesisers share them: code is faster on arrays that never change.
 const ANGLE = new Float64Array(CHUNK);
@@ -71,7 +79,7 @@ function roll(dice) {
  * @param {number} seed
  */
 function prepare({ speed, start, length, bend, flaw }, seed) {
-  const dice = Uint32Array.of(imul(seed, 0x9e3779b1) + 0x7f4a7c15);
+  const dice = Uint32Array.of(Math.imul(seed, 0x9e3779b1) + 0x7f4a7c15);
   dice[0] ||= 1;
   return {
     speed: Float64Array.from(speed, (each) => each / NEAR),
@@ -286,40 +294,33 @@ export class Synth {
   #addNoise(cycle, number, past, from, to) {
     const count = this.#loads.length;
     const low = (cycle.row * count + number) * count + this.#below;
-    const weight = this.#weights[low] / FULL_SCALE;
-    const slope = this.#between ? this.#weights[low + 1] / FULL_SCALE - weight : 0;
+    const weight = this.#weights[low];
+    const slope = this.#between ? this.#weights[low + 1] - weight : 0;
     const layer = this.#layers[number];
     const grain = cycle.grains[number];
     const start = layer.start[grain];
     const pace = layer.length[grain] * (1 + layer.bend[grain]);
     const slowing = layer.length[grain] * layer.bend[grain];
-    const kernel = KERNELS[cycle.kernels[number]];
-    const taps = TAPS[cycle.kernels[number]];
+    const first = FIRSTS[cycle.kernels[number]];
+    const width = WIDTHS[cycle.kernels[number]];
+    const reach = (TAPS[cycle.kernels[number]] >> 1) - 1;
     const stereo = this.#noise.length > 1;
     const leftNoise = this.#noise[0];
     const rightNoise = this.#noise[stereo ? 1 : 0];
     const leftSound = this.#sound[0];
     const rightSound = this.#sound[stereo ? 1 : 0];
-    for (let at = from; at < to; at++) {
-      const angle = ANGLE[at] + past;
-      const position = start + angle * (pace - slowing * angle);
-      let frame = (position | 0) + 1 - (taps >> 1);
-      let tap = (((position - (position | 0)) * PLACES) | 0) * taps;
-      let left = 0;
-      let right = 0;
-      // Most of the cost, so it is in whole numbers, and written out.
-      for (const stop = tap + taps; tap < stop; tap += 4, frame += 4) {
-        const a = kernel[tap], b = kernel[tap + 1], c = kernel[tap + 2], d = kernel[tap + 3];
-        left = (left + imul(leftNoise[frame], a) + imul(leftNoise[frame + 1], b)) | 0;
-        left = (left + imul(leftNoise[frame + 2], c) + imul(leftNoise[frame + 3], d)) | 0;
-        if (!stereo) continue;
-        right = (right + imul(rightNoise[frame], a) + imul(rightNoise[frame + 1], b)) | 0;
-        right = (right + imul(rightNoise[frame + 2], c) + imul(rightNoise[frame + 3], d)) | 0;
+    for (let dozen = 0; dozen < width; dozen += 12) {
+      for (let at = from; at < to; at++) {
+        const angle = ANGLE[at] + past;
+        const position = start + angle * (pace - slowing * angle);
+        const frame = (position | 0) - reach + dozen;
+        const tap = first + (((position - (position | 0)) * PLACES) | 0) * width + dozen;
+        const fade = Math.abs(past - RISING[at]);
+        const gain = (weight + slope * SHARE[at]) * (fade < 1 ? Math.sqrt(fade) : 1);
+        const left = dozenTaps(leftNoise, frame, tap);
+        if (stereo) rightSound[at] = gain * dozenTaps(rightNoise, frame, tap) + rightSound[at];
+        leftSound[at] += gain * left;
       }
-      const fade = past ? 1 - RISING[at] : RISING[at];
-      const gain = (weight + slope * SHARE[at]) * (fade < 1 ? Math.sqrt(fade) : 1);
-      leftSound[at] += left * gain;
-      if (stereo) rightSound[at] += right * gain;
     }
   }
 
@@ -342,7 +343,7 @@ export class Synth {
         const curve = 3 * (a - 2 * b + c);
         const twist = d - a + 3 * (b - c);
         for (let part = 0; at < to && (part = ANGLE[at] * WAVE_POINTS - point) < 1; at++) {
-          const gain = (past ? 1 - RISING[at] : RISING[at]) * (above ? SHARE[at] : 1 - SHARE[at]);
+          const gain = Math.abs((past - RISING[at]) * (1 - above - SHARE[at]));
           sound[at] += gain * (level + part * (slope + part * (curve + part * twist)));
         }
       }
