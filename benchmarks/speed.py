@@ -20,7 +20,10 @@ def main(folder: Path) -> None:
     print_head("Command", "Seconds")
     print_row("`read`", f"{seconds('read', demo_take()[0], '-o', folder / 'rpm.csv'):.1f}")
     print_row("`build`", f"{seconds('build', *demo_take(), '-o', bank, '--force'):.1f}")
-    print_row("`render`, a drive of 600 s", f"{seconds('render', bank, drive, '-o', folder / 'out.wav'):.1f}")
+    print_row(
+        "`render`, a drive of 600 s whose load never rests",
+        f"{seconds('render', bank, drive, '-o', folder / 'out.wav'):.1f}",
+    )
 
 
 if __name__ == "__main__":
