@@ -13,7 +13,7 @@ import numpy as np
 from player.choosing import Chooser
 from player.layers import frame_at
 from player.packing import SPEED_STEP, pack_bank
-from player.resampling import along_cubics, cubics_of, read_between, taps_for
+from player.resampling import along_cubics, read_between, taps_for
 from player.steady import WAVE_POINTS
 from samplebank.bank import FULL_SCALE, RPM_PER_CYCLE_HZ, Bank
 from takeio.arrays import Array
@@ -85,7 +85,7 @@ class CyclesVoice:
         start, length, bend = layer.start.item(cycle), layer.length.item(cycle), layer.bend.item(cycle)
         taps = taps_for(length * (1 + abs(bend)) * rpm / (RPM_PER_CYCLE_HZ * self._rate_hz), self._rate_hz)
         first, frames = int(start), int(frame_at(start % 1, length, bend, 1 + RAMP)) + 2
-        return _Grain(cubics_of(self._pack.noise, first, frames, taps), start - first, length, bend)
+        return _Grain(self._pack.cubics(first, frames, taps), start - first, length, bend)
 
     def _steady(self, rows: Array, angle: Array, shares: _Shares) -> Array:
         place = angle * WAVE_POINTS

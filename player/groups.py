@@ -1,7 +1,7 @@
 """The voice `groups`: Skoczylas's player, which plays whole groups at the pitch they were recorded at.
 
 The paper leaves three things open. Two speeds count as equal within _EQUAL. Where no group covers the whole
-way, one that covers its start will do. Where no constant group has the speed, the sweeps take turns.
+way, one that goes on from its start will do. Where no constant group has the speed, the sweeps take turns.
 """
 
 import math

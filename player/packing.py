@@ -1,6 +1,8 @@
 """A bank made ready for the voice `cycles`. Python and the browser play the same pack."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -8,12 +10,13 @@ import numpy as np
 from player.blending import layer_weights
 from player.evening import evened
 from player.layers import Layer, make_layers
-from player.resampling import MARGIN_FRAMES
+from player.resampling import MARGIN_FRAMES, cubics_of
 from player.steady import noise_of, spline_waves, steady_harmonics
 from samplebank.bank import Bank, stretches_of
 from takeio.arrays import Array
 
 SPEED_STEP = 0.01  # in log RPM, between the rows of `waves` and `weights`
+_KEPT_SAMPLES = 3_000_000  # as cubics, about 50 MB
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,12 @@ class Pack:
     first_speed: float
     waves: Array  # int16 [speed, load, channel, point]: the steady part, at each layer's load
     weights: Array  # [speed, layer, load]: how much of each layer's noise goes with it
+
+    @cached_property
+    def cubics(self) -> Callable[[int, int, int], Array]:
+        """`cubics_of` the noise. Those of the latest cycles are kept, since they will be played again."""
+        cycles = sum(len(layer.start) for layer in self.layers)
+        return lru_cache(cycles * _KEPT_SAMPLES // self.noise.size)(partial(cubics_of, self.noise))
 
 
 _packs: WeakKeyDictionary[Bank, Pack] = WeakKeyDictionary()

@@ -51,12 +51,12 @@ def cubics_of(sound: Array, first: int, frames: int, taps: int) -> Array:
 def along_cubics(cubics: Array, piece: Array, part: Array) -> Array:
     """[channel, frame]: the value of each `piece` of [channel, piece, power], at `part`."""
     chosen = cubics.take(piece, axis=1)
-    value = chosen[..., 3] * part
+    value: Array = chosen[..., 3] * part
     for power in (2, 1):
         value += chosen[..., power]
         value *= part
     value += chosen[..., 0]
-    return np.asarray(value)
+    return value
 
 
 def read_between(cubics: Array, position: Array) -> Array:
