@@ -7,7 +7,7 @@ from takeio.arrays import Array
 
 
 class Convolver:
-    """Overlap and save."""
+    """Overlap and save. scipy.signal keeps no state between blocks, and is slow to import."""
 
     def __init__(self, response: Array, channels: int) -> None:
         self._size = 2 ** (3 * len(response)).bit_length()

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from player.layers import Layer
+from player.layers import Layer, bell_weights
 from takeio.arrays import Array
 
 _HOP = 256
@@ -25,10 +25,7 @@ _MOST_DB = 9
 def _excess_db(level_db: Array, layer: Layer) -> Array:
     """[cycle, band]: above the layer's mean at that speed."""
     speeds = np.arange(layer.speed[0], layer.speed[-1] + _NARROWEST / 2, _NARROWEST / 2)
-    away = np.abs(speeds[:, None] - layer.speed)
-    width = np.maximum(np.sort(away)[:, :_FEWEST][:, -1:], _NARROWEST)
-    weights = np.exp(-0.5 * (away / width) ** 2 - layer.flaw)
-    means = weights @ level_db / weights.sum(axis=1, keepdims=True)
+    means = bell_weights(layer, speeds, _NARROWEST, _FEWEST) @ level_db
     return np.asarray(level_db - np.array([np.interp(layer.speed, speeds, band) for band in means.T]).T)
 
 

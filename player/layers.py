@@ -34,6 +34,14 @@ def frame_at(start: Any, length: Any, bend: Any, angle: Any) -> Any:
     return start + angle * (length * (1 + bend) - length * bend * angle)
 
 
+def bell_weights(layer: Layer, speeds: Array, narrowest: float, fewest: int, within: float = 1) -> Array:
+    """[speed, cycle], for a mean at each speed. The bell widens to have `fewest` cycles `within` widths."""
+    away, last = np.abs(speeds[:, None] - layer.speed), min(fewest, len(layer.speed)) - 1
+    width = np.maximum(np.partition(away, last, axis=1)[:, last : last + 1] / within, narrowest)
+    weights = np.exp(-0.5 * (away / width) ** 2 - layer.flaw)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
 def _flaws(bank: Bank) -> Array:
     cycles = bank.cycles
     start_s, end_s = np.array([(group.start_s, group.end_s) for group in bank.groups])[cycles["group"]].T

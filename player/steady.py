@@ -5,38 +5,38 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from player.layers import Layer, frame_at
+from player.layers import Layer, bell_weights, frame_at
 from samplebank.bank import OVERHANG, RPM_PER_CYCLE_HZ
 from takeio.arrays import Array
 
 WAVE_POINTS = 256
 _HARMONICS = np.arange(1, 49)  # of the cycle
 _HIGHEST_HZ = 3500  # above this a few cycles' mean is mostly noise, which would repeat with every cycle
-_SLICES = 512
+_SLICES = 2048  # of a cycle. With fewer, a high whine folds down among the harmonics
+_BATCH = 64  # cycles that are sliced at once
 _NARROWEST = 0.006  # in log RPM, of the bell over which cycles are averaged
-_FEWEST = 3  # cycles within it
+_FEWEST, _WITHIN = 3, 1.5  # cycles within so many of its widths
 _DOUBT = 0.5  # how much of a mean's own variance is taken from it
 _FINE_POINTS = 2048
 
 
 def _harmonics(sums: Array, layer: Layer) -> Array:
     """Complex [cycle, channel, harmonic], from each channel's running sum."""
-    angle = np.linspace(0, 1, _SLICES + 1)
-    edges = frame_at(layer.start[:, None], layer.length[:, None], layer.bend[:, None], angle)
-    whole, part = np.divmod(edges + 0.5, 1)
-    at = whole.astype(np.intp)
-    means = np.diff(sums[:, at] * (1 - part) + sums[:, at + 1] * part) / np.diff(edges)
+    angle, spectra = np.linspace(0, 1, _SLICES + 1), []
+    for first in range(0, len(layer.start), _BATCH):
+        own = np.s_[first : first + _BATCH, None]
+        edges = frame_at(layer.start[own], layer.length[own], layer.bend[own], angle)
+        at = (edges + 0.5).astype(np.intp)
+        part = edges + 0.5 - at
+        means = np.diff(sums[:, at] * (1 - part) + sums[:, at + 1] * part) / np.diff(edges)
+        spectra.append(np.fft.rfft(means)[..., _HARMONICS])
     slicing = _SLICES * np.sinc(_HARMONICS / _SLICES) * np.exp(1j * np.pi * _HARMONICS / _SLICES)
-    return np.asarray(np.fft.rfft(means)[..., _HARMONICS] / slicing).swapaxes(0, 1)
+    return np.asarray(np.concatenate(spectra, axis=1) / slicing).swapaxes(0, 1)
 
 
 def _means(harmonics: Array, layer: Layer, speeds: Array) -> Array:
     speeds = np.clip(speeds, layer.speed[0], layer.speed[-1])
-    away = np.abs(speeds[:, None] - layer.speed)
-    last = min(_FEWEST, len(layer.speed)) - 1
-    width = np.maximum(np.partition(away, last, axis=1)[:, last : last + 1] / 1.5, _NARROWEST)
-    weights = np.exp(-0.5 * (away / width) ** 2 - layer.flaw)
-    weights /= weights.sum(axis=1, keepdims=True)
+    weights = bell_weights(layer, speeds, _NARROWEST, _FEWEST, _WITHIN)
     mean, power = (np.tensordot(weights, each, 1) for each in (harmonics, np.abs(harmonics) ** 2))
     # What the cycles do not agree on is left in them, as noise.
     chance, shared = (weights**2).sum(axis=1)[:, None, None], np.abs(mean) ** 2

@@ -215,7 +215,7 @@ export class Synth {
       const share = (load + loadGap - low) * perLoad;
       between ||= share > 0;
       ANGLE[at] = phase - count;
-      RISING[at] = ramp < 0.999999 ? ramp * ramp * (3 - 2 * ramp) : 1;
+      RISING[at] = ramp < 1 ? ramp * ramp * (3 - 2 * ramp) : 1;
       SHARE[at] = share > 0 ? share : 0;
       RUNNING[at] = stalling ? (rpm + rpmGap) / (SLOWEST_RPM * FULL_SCALE) : 1 / FULL_SCALE;
       phase += running * perRpm;

@@ -60,14 +60,16 @@ def test_neither_its_start_nor_its_joins_click(bank):
     assert np.abs(np.diff(played, prepend=0)).max() < 0.02
 
 
-@pytest.mark.parametrize(("tone_hz", "rpm", "rate_hz"), [(17_000, 12_000, 48_000), (14_000, 3000, 22_050)])
+@pytest.mark.parametrize(
+    ("tone_hz", "rpm", "rate_hz"), [(17_000, 12_000, 48_000), (14_000, 3000, 22_050), (14_000, 1500, 22_050)]
+)
 def test_what_would_fold_back_is_left_out(bank, tone_hz, rpm, rate_hz):
-    def power_above_4_khz(hz):
-        played = Player(with_tone(bank, hz), rate_hz=rate_hz).render(rate_hz, rpm=rpm, load=1)[:, 0]
-        return signal.sosfilt(signal.butter(8, 4000, "high", fs=rate_hz, output="sos"), played).var()
-
-    assert power_above_4_khz(5000) > 0.1
-    assert power_above_4_khz(tone_hz) < 0.1e-5
+    kept, folded = (
+        Player(with_tone(bank, hz), rate_hz=rate_hz).render(rate_hz, rpm=rpm, load=1)
+        for hz in (4000, tone_hz)
+    )
+    assert kept.std() > 0.3
+    assert folded.std() < kept.std() / 500
 
 
 def test_slowed_sound_has_no_images(bank):
