@@ -18,17 +18,24 @@ from tests.enginebank.command import serving
 from tests.player.banks import repeated
 
 SLOWED = 4
+CHAINS = {
+    "Voice alone, %": ("none", "own"),
+    "As it starts, %": ("measured", "own"),
+    "With another exhaust, %": ("measured", "sport"),
+}
 # All that the audio thread does, on the page's thread, since only that one can be slowed. The pedal
 # wanders, so that two layers are heard most of the time.
-_RENDER = """async ([number, cabin]) => {
+_RENDER = """async ([number, tuning]) => {
   const { fetchBank, listBanks } = await import("./banks.js");
-  const { responseAt } = await import("./cabin.js");
+  const { channelsFor } = await import("./engine.js");
   const { Running } = await import("./running.js");
+  const { responseFor, spectra } = await import("./tuner.js");
   const [bank, rateHz, blocks] = [await fetchBank((await listBanks())[number], () => {}), 48000, 3750];
-  const responses = bank.data.cabins.map((each) => responseAt(each, rateHz));
-  const controls = { mode: "auto", pedal: 0, holdRpm: 0, holdLoad: 0, inertia: 0.5, cabin, recording: false };
-  const running = new Running({ bank, responses, controls, seed: 0 }, rateHz, () => {});
-  const outputs = Array.from({ length: bank.data.channels }, () => new Float32Array(128));
+  const [response, channels] = [await responseFor(bank.data, tuning, rateHz), channelsFor(bank.data)];
+  const controls = { mode: "auto", pedal: 0, holdRpm: 0, holdLoad: 0, inertia: 0.5, recording: false };
+  const setup = { bank, channels, spectra: await spectra, response, controls, seed: 0 };
+  const running = new Running(setup, rateHz, () => {});
+  const outputs = Array.from({ length: channels }, () => new Float32Array(128));
   return Array.from({ length: 40 }, () => {
     const startMs = performance.now();
     for (let block = 0; block < blocks; block++) {
@@ -40,10 +47,10 @@ _RENDER = """async ([number, cabin]) => {
 }"""
 
 
-def busy_percent(page: Page, bank_number: int, cabin_number: int) -> str:
+def busy_percent(page: Page, bank_number: int, cabin: str, exhaust: str) -> str:
     """The best and the median of forty stretches of 10 s, on a page that has just been loaded."""
     page.reload()
-    shares = page.evaluate(_RENDER, [bank_number, cabin_number])
+    shares = page.evaluate(_RENDER, [bank_number, {"cabin": cabin, "exhaust": exhaust}])
     return f"{100 * min(shares):.1f} / {100 * median(shares):.1f}"
 
 
@@ -51,7 +58,7 @@ def main(folder: Path) -> None:
     mono = enginebank.build(demo_take(), folder / "mono.bank")
     stereo = replace(mono, samples=np.hstack([mono.samples[:], np.roll(mono.samples[:], 20)]))
     save_bank(stereo, folder / "stereo.bank")
-    print_head("Bank", "Download, MB", "With 20 minutes, MB", "Rendering, %", "With a cabin, %")
+    print_head("Bank", "Download, MB", "With 20 minutes, MB", *CHAINS)
     with (
         serving("play", folder / "mono.bank", folder / "stereo.bank") as address,
         sync_playwright() as runner,
@@ -62,7 +69,7 @@ def main(folder: Path) -> None:
         for number, (name, bank) in enumerate({"The demo, mono": mono, "In stereo": stereo}.items()):
             long = repeated(bank, round(20 * 60 * bank.rate_hz / len(bank.samples)))
             sizes = [f"{sum(map(len, site_files([each]).values())) / 1e6:.1f}" for each in (bank, long)]
-            print_row(name, *sizes, *(busy_percent(page, number, cabin) for cabin in (-1, 0)))
+            print_row(name, *sizes, *(busy_percent(page, number, *chain) for chain in CHAINS.values()))
 
 
 if __name__ == "__main__":

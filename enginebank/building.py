@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from enginebank.following import Hints, check_hints, follow, hear
 from enginebank.reading import Name, as_paths, showing_the_frame
+from enginebank.seating import measure_take, with_acoustics
 from enginebank.takefiles import sort_files
 from samplebank.bank import MOST_CYLINDERS, Bank
 from samplebank.labelling.banking import new_bank, still_given, with_take
@@ -87,9 +89,10 @@ def build(
 
     # The sound comes first: it is quick, and a wrong file should not cost a pass over the video.
     heard = hear(take, progress)
-    with blaming(take.heard_path):
+    with blaming(take.heard_path), ThreadPoolExecutor(1) as beside:
+        cabin = beside.submit(measure_take, heard)
         with showing_the_frame(output):
-            tracked = warned(follow(take, heard.mono, hints, progress), *heard.warnings)
+            tracked = warned(follow(take, heard, hints, progress), *heard.warnings)
         labelled = label_take(heard.mono, tracked, load, progress)
         with only_writer(output, lambda: progress(_WAITING, 0)):
             progress(_MARKING, 0)
@@ -98,6 +101,7 @@ def build(
             else:
                 name = output.stem.encode(errors="replace").decode()  # a file's name need not be Unicode
                 bank = new_bank(heard.sound, heard.mono, labelled, name, given)
+            bank = with_acoustics(bank, cabin.result())
             progress(_MARKING, 1)
             progress(_SAVING, 0)
             save_bank(bank, output)

@@ -13,6 +13,8 @@ import typer
 from typer import Argument, Option
 
 import enginebank
+from enginebank import cabin_cli
+from enginebank.cabin_cli import BankPath, WavPath
 
 app = typer.Typer(
     help="Film the tachometer, record the engine, and get a bank that plays it at any RPM.",
@@ -22,8 +24,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.add_typer(cabin_cli.app, name="cabin")
 
-BankPath = Annotated[Path, Argument(metavar="BANK", help="A bank that `build` made.", readable=False)]
 DialPath = Annotated[
     Path | None,
     Option(metavar="dial.json", help="Three or more marks of the scale, if it is not found.", readable=False),
@@ -169,14 +171,23 @@ def info(
 def render(
     bank: BankPath,
     drive: Annotated[Path, Argument(metavar="drive.csv", help="Rows of time_s,rpm,load.", readable=False)],
-    output: Annotated[Path, Option("-o", "--output", metavar="out.wav", help="The WAV file to write.")],
+    output: WavPath,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same samples.")] = 0,
     cabin: Annotated[
         str | None,
         Option(
-            metavar="NAME", help="none: as the microphone heard it. Synthetic: saloon, sports-car, helmet."
+            metavar="NAME|FILE",
+            help="One of the bank's; none, as the microphone heard it; the synthetic saloon, sports-car or "
+            "helmet; or an impulse response. measured unless given, if the bank has it.",
         ),
     ] = None,
+    exhaust: Annotated[
+        str, Option(metavar="NAME", help="own, stock, sport, straight-pipe or side-pipes.")
+    ] = "own",
+    pipe: Annotated[
+        float | None, Option(metavar="METRES", help="Another length of exhaust, 0.3 to 6.")
+    ] = None,
+    amount: Annotated[float | None, Option(metavar="0..1", help="How much the exhaust rings.")] = None,
     voice: Annotated[
         str, Option(metavar="NAME", help="cycles, or groups: the paper's player, as a baseline.")
     ] = "cycles",
@@ -185,7 +196,18 @@ def render(
     from enginebank.terminal import progress_bars
 
     with progress_bars() as progress:
-        enginebank.render(bank, drive, output, seed=seed, cabin=cabin, voice=voice, progress=progress)
+        enginebank.render(
+            bank,
+            drive,
+            output,
+            seed=seed,
+            cabin=cabin,
+            exhaust=exhaust,
+            pipe_m=pipe,
+            amount=amount,
+            voice=voice,
+            progress=progress,
+        )
     typer.echo(f"Wrote {output}")
 
 

@@ -24,7 +24,9 @@ _EVERYWHERE = "0.0.0.0"
 _USUAL_PORT = 8720
 _HEADERS = {
     "Cache-Control": "no-cache",  # the same address serves another bank next time
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; media-src blob:",
+    "Content-Security-Policy": (
+        "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; img-src 'self' data:; media-src blob:"
+    ),
     "Referrer-Policy": "no-referrer",  # the address may hold the token
     "X-Content-Type-Options": "nosniff",
 }

@@ -7,6 +7,8 @@ from typing import Any, get_args
 import numpy as np
 
 from enginebank.coverage import coverage, missing
+from samplebank.acoustics.cabin import Cabin
+from samplebank.acoustics.resonators import Exhaust
 from samplebank.bank import KINDS, Bank, Engine, Kind, Reason, Take
 
 _WORTH_MENTION_S = 0.3
@@ -39,6 +41,20 @@ def _take_facts(take: Take) -> dict[str, Any]:
     }
 
 
+def _exhaust_facts(exhaust: Exhaust) -> dict[str, Any]:
+    return {
+        "pipe_m": exhaust.pipe.length_m,
+        "amount": abs(exhaust.pipe.amount),
+        "resonators": asdict(exhaust),
+    }
+
+
+def _cabin_facts(cabin: Cabin) -> dict[str, Any]:
+    ears, sources, frames = cabin.taps.shape
+    sizes = {"ears": ears, "sources": sources, "length_s": frames / cabin.rate_hz}
+    return _tidy({"name": cabin.name, **sizes, "correlation": cabin.correlation})
+
+
 def _seconds(bank: Bank) -> dict[Kind, float]:
     return {
         kind: round(sum(group.end_s - group.start_s for group in bank.groups if group.kind == kind), 2)
@@ -57,6 +73,8 @@ def facts(bank: Bank) -> dict[str, Any]:
         "high_rpm": round(bank.rpm_range[1]),
         "idle_rpm": bank.idle_rpm and round(bank.idle_rpm),
         "engine": asdict(bank.engine),
+        "exhaust": bank.exhaust and _exhaust_facts(bank.exhaust),
+        "cabins": [_cabin_facts(cabin) for cabin in bank.cabins],
         "seconds": _seconds(bank),
         "coverage": [asdict(band) for band in coverage(bank)],
         "missing": missing(bank),
@@ -73,6 +91,28 @@ def _engine_line(engine: Engine) -> str:
     )
     given, guessed = (", ".join(text for text, guess in parts if guess == wanted) for wanted in (False, True))
     return "; ".join(filter(None, (given, guessed and f"{guessed} (a guess from the sound)")))
+
+
+def _exhaust_line(exhaust: Exhaust | None) -> str:
+    if exhaust is None:
+        return "no pipe's resonances stand out"
+    pipe = exhaust.pipe
+    return f"rings like a pipe of {pipe.length_m:.2f} m, with an amount of {abs(pipe.amount):.2f}"
+
+
+def cabin_line(cabin: Cabin) -> str:
+    ears, sources, frames = cabin.taps.shape
+    parts = ["mono" if ears == 1 else "stereo", *["from two sources"] * (sources - 1)]
+    parts.append(f"{frames / cabin.rate_hz:.2f} s")
+    if cabin.correlation is not None:
+        parts.append(f"correlation {cabin.correlation:.2f} where it was not fitted")
+    return f"{cabin.name}: {', '.join(parts)}"
+
+
+def _no_cabin_line(bank: Bank) -> str:
+    if all(take.sound_source == "video" for take in bank.takes):
+        return "none needed: the video's own sound is in the cabin already"
+    return "none; a recorder's file and a video with sound would measure one"
 
 
 def _coverage_lines(bank: Bank) -> Iterator[str]:
@@ -119,6 +159,8 @@ def summary(bank: Bank, *, warnings: bool = True) -> str:
     (low_rpm, high_rpm), idle_rpm, seconds = bank.rpm_range, bank.idle_rpm, _seconds(bank)
     sections = {
         "Engine": [_engine_line(bank.engine)],
+        "Exhaust": [_exhaust_line(bank.exhaust)],
+        "Cabins": [cabin_line(cabin) for cabin in bank.cabins] or [_no_cabin_line(bank)],
         "Range": [f"{low_rpm:.0f} to {high_rpm:.0f} rpm" + (f", idle at {idle_rpm:.0f}" if idle_rpm else "")],
         "Recorded": [
             f"{seconds['accelerate']:.1f} s accelerating, {seconds['decelerate']:.1f} s decelerating, "

@@ -1,25 +1,78 @@
-"""Sound through an impulse response, a block at a time and with no delay."""
+"""Sound through an impulse response, a block at a time and with no delay; and changing that response.
+
+scipy.signal keeps no state between blocks, and is slow to import. web/cabin.js changes in the same way.
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from takeio.arrays import Array
 
+FADE_FRAMES, CHANGE_FRAMES = 1024, 5120
+_PART = 4096
+
 
 class Convolver:
-    """Overlap and save. scipy.signal keeps no state between blocks, and is slow to import."""
+    """Overlap and save, in even partitions. A block that is not yet full is worked out with what has come."""
 
-    def __init__(self, response: Array, channels: int) -> None:
-        self._size = 2 ** (3 * len(response)).bit_length()
-        self._spectrum = np.fft.rfft(response, self._size)
-        self._past = np.zeros((channels, len(response)))
+    def __init__(self, response: Array) -> None:
+        """`response` is [output, channel, frame]."""
+        self._outputs, channels, frames = response.shape
+        parts = np.pad(response, ((0, 0), (0, 0), (0, -frames % _PART))).reshape(
+            self._outputs, channels, -1, _PART
+        )
+        self._parts = [
+            (at, np.fft.rfft(parts[at], 2 * _PART)) for at in np.ndindex(parts.shape[:3]) if parts[at].any()
+        ]
+        self._history = np.zeros((channels, parts.shape[2] - 1, _PART + 1), np.complex64)
+        self._open = np.zeros((channels, _PART), np.float32)  # the last full block, and all since
 
     def process(self, sound: Array) -> Array:
-        """Sound is [channel, frame]."""
-        (channels, frames), kept = sound.shape, self._past.shape[1]
-        hop = self._size - kept
-        joined = np.hstack([self._past, sound, np.zeros((channels, -frames % hop))])
-        self._past = joined[:, frames : frames + kept]
-        pieces = sliding_window_view(joined, self._size, axis=1)[:, ::hop]
-        heard = np.fft.irfft(np.fft.rfft(pieces) * self._spectrum)[..., kept:]
-        return heard.astype(np.float32).reshape(channels, -1)[:, :frames]
+        """From float32 [channel, frame] to [output, frame]."""
+        begun, end = self._open.shape[1] - _PART, self._open.shape[1] - _PART + sound.shape[1]
+        joined = np.hstack([self._open, sound, np.zeros((len(sound), -end % _PART), np.float32)])
+        latest = np.fft.rfft(sliding_window_view(joined, 2 * _PART, axis=1)[:, ::_PART])
+        spectra, kept, full = np.hstack([self._history, latest]), self._history.shape[1], end // _PART
+        self._history, self._open = spectra[:, full : full + kept], joined[:, full * _PART : _PART + end]
+        heard = np.zeros((self._outputs, *latest.shape[1:]), np.complex64)
+        for (output, channel, age), part in self._parts:
+            heard[output] += spectra[channel, kept - age : spectra.shape[1] - age] * part
+        return np.fft.irfft(heard)[..., _PART:].reshape(self._outputs, -1)[:, begun:end]
+
+
+class Changing:
+    """One response, or none, and a change to another with no click.
+
+    The input fades from the old to the new, and the old rings out. A change waits for the one before it.
+    """
+
+    def __init__(self, response: Array | None, outputs: int) -> None:
+        self._outputs, self._changed = outputs, CHANGE_FRAMES
+        self._old: Convolver | None = None
+        self.change(response)
+        self._new = self._wanted
+
+    def change(self, response: Array | None) -> None:
+        self._wanted = None if response is None else Convolver(response)
+
+    def _through(self, convolver: Convolver | None, sound: Array) -> Array:
+        heard = convolver.process(sound) if convolver else sound
+        if len(heard) > self._outputs:
+            return np.asarray(heard.mean(axis=0, keepdims=True))
+        return heard if len(heard) == self._outputs else heard.repeat(self._outputs, axis=0)
+
+    def process(self, sound: Array) -> Array:
+        """From float32 [channel, frame] to [output, frame]."""
+        if self._changed == CHANGE_FRAMES:
+            if self._wanted is self._new:
+                return self._through(self._new, sound)
+            self._old, self._new, self._changed = self._new, self._wanted, 0
+        now, later = np.hsplit(sound, [CHANGE_FRAMES - self._changed])
+        since = np.arange(self._changed, self._changed + now.shape[1], dtype=np.float32)
+        rising = np.minimum(since / FADE_FRAMES, 1)
+        ringing = np.minimum((CHANGE_FRAMES - since) / (CHANGE_FRAMES - FADE_FRAMES) * 2, 1)
+        heard = (
+            self._through(self._new, now * rising) + self._through(self._old, now * (1 - rising)) * ringing
+        )
+        self._changed += now.shape[1]
+        return np.hstack([heard, self.process(later)]) if later.size else heard

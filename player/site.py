@@ -5,18 +5,22 @@ import hashlib
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import asdict, fields
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from player.cabins import CABINS, cabin_response
+from player.cabins import cabin_named, cabin_names, usual_cabin
+from player.exhausts import OWN, PRESETS
 from player.layers import Layer
 from player.packing import pack_bank
+from player.placing import loudness_spectrum
 from player.vehicle import speed_limits
-from samplebank.bank import RATE_HZ, Bank
+from samplebank.acoustics.cabin import Cabin
+from samplebank.bank import Bank
+from takeio.arrays import Array
 from takeio.reading import DialPicture
 
 APP_FOLDER = Path(__file__).parent / "web"
@@ -29,6 +33,7 @@ MEDIA_TYPES = {
     ".png": "image/png",
     ".json": "application/json",
     ".webmanifest": "application/manifest+json",
+    ".wasm": "application/wasm",
     ".pcm": "application/octet-stream",
 }
 _LARGEST_DIAL_BYTES = 1_000_000
@@ -53,6 +58,19 @@ def _dial(bank: Bank) -> dict[str, Any] | None:
     return None
 
 
+def _in_base_64(values: Array) -> str:
+    return base64.b64encode(values.astype("<f4").tobytes()).decode()
+
+
+def _cabin(cabin: Cabin) -> dict[str, Any]:
+    return {
+        "name": cabin.name,
+        "rate_hz": cabin.rate_hz,
+        "taps": [[_in_base_64(path) for path in ear] for ear in cabin.taps],
+        "exhaust_path": None if cabin.exhaust_path is None else _in_base_64(cabin.exhaust_path),
+    }
+
+
 def describe_for_web(bank: Bank) -> dict[str, Any]:
     """What web/types.js calls a BankData, as JSON types."""
     pack, (idle_rpm, limit_rpm) = pack_bank(bank), speed_limits(bank)
@@ -70,10 +88,14 @@ def describe_for_web(bank: Bank) -> dict[str, Any]:
             {field.name: np.asarray(getattr(layer, field.name)).tolist() for field in fields(Layer)}
             for layer in pack.layers
         ],
-        "cabins": [
-            {"name": name, "rate_hz": RATE_HZ, "taps": cabin_response(name).round(7).tolist()}
-            for name in CABINS
-        ],
+        "rate_hz": bank.rate_hz,
+        "spectrum": _in_base_64(loudness_spectrum(bank).ravel().view(np.float32)),
+        "cabins": [_cabin(cabin) for name in cabin_names(bank) if (cabin := cabin_named(bank, name))],
+        "cabin": usual_cabin(bank),
+        "exhausts": {
+            name: exhaust and [asdict(each) for each in exhaust.resonators]
+            for name, exhaust in {OWN: bank.exhaust, **PRESETS}.items()
+        },
         "dial": _dial(bank),
     }
 

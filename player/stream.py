@@ -7,11 +7,14 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from player.cabins import CABINS, NO_CABIN, cabin_response
-from player.convolving import Convolver
+from player.cabins import cabin_named, usual_cabin
+from player.convolving import Changing
 from player.cycles import CyclesVoice
+from player.exhausts import OWN, exhaust_named
 from player.groups import GroupsVoice
 from player.limiter import Limiter
+from player.placing import chain_response
+from samplebank.acoustics.resonators import Exhaust
 from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Bank
 from takeio.arrays import Array
 from takeio.errors import EngineBankError
@@ -63,6 +66,12 @@ class _Control:
         return values
 
 
+def _settings(
+    bank: Bank, cabin: str | None, exhaust: str, pipe_m: float | None, amount: float | None
+) -> tuple[str, Exhaust | None]:
+    return usual_cabin(bank) if cabin is None else cabin, exhaust_named(bank, exhaust, pipe_m, amount)
+
+
 class Player:
     """Plays a bank. The same seed and controls give the same sound, whatever the size of the blocks."""
 
@@ -73,28 +82,52 @@ class Player:
         seed: int = 0,
         voice: str = "cycles",
         cabin: str | None = None,
+        exhaust: str = OWN,
+        pipe_m: float | None = None,
+        amount: float | None = None,
         rate_hz: int | None = None,
+        channels: int | None = None,
     ) -> None:
-        """`rate_hz` is the output's sample rate: the bank's own unless given.
+        """`cabin`, `exhaust`, `pipe_m` and `amount` are those of `tune`.
 
-        `cabin` is `saloon`, `sports-car` or `helmet`. Without one, or with `none`, the engine sounds as the
-        microphone heard it.
+        Unless given, the output has the bank's sample rate, and two channels if the bank or the cabin has.
         """
-        if cabin not in (None, NO_CABIN, *CABINS):
-            names = ", ".join([NO_CABIN, *CABINS])
-            raise EngineBankError(f"The bank {bank.name!r} has no cabin {cabin!r}. Use one of: {names}.")
         if voice not in VOICES:
             raise EngineBankError(f"There is no voice named {voice!r}. Use one of: {', '.join(VOICES)}.")
         self.rate_hz = bank.rate_hz if rate_hz is None else rate_hz
         if not 8_000 <= self.rate_hz <= 384_000:
             raise EngineBankError(f"rate_hz is {rate_hz}. Give a sample rate from 8000 to 384000.")
-        self.channels: int = bank.samples.shape[1]
+        if channels not in (None, 1, 2):
+            raise EngineBankError(f"channels is {channels}. Give 1 or 2.")
+        self._bank, self._settings = bank, _settings(bank, cabin, exhaust, pipe_m, amount)
+        seat = cabin_named(bank, self._settings[0])
+        self.channels: int = channels or max(bank.samples.shape[1], len(seat.taps) if seat else 1)
         self._voice = VOICES[voice](bank, self.rate_hz, seed)
-        self._cabin = (
-            Convolver(cabin_response(cabin, self.rate_hz), self.channels) if cabin in CABINS else None
-        )
+        self._cabin = Changing(self._response(*self._settings), self.channels)
         self._limiter = Limiter(self.rate_hz)
         self._rpm, self._load = _Control("rpm", FASTEST_RPM, self.rate_hz), _Control("load", 1, self.rate_hz)
+
+    def _response(self, cabin: str, exhaust: Exhaust | None) -> Array | None:
+        return chain_response(
+            self._bank, cabin_named(self._bank, cabin), exhaust, self.rate_hz, self.channels
+        )
+
+    def tune(
+        self,
+        *,
+        cabin: str | None = None,
+        exhaust: str = OWN,
+        pipe_m: float | None = None,
+        amount: float | None = None,
+    ) -> None:
+        """Fade to another cabin and exhaust, at the same loudness. What is not given is reset.
+
+        `cabin` is one of the bank's, a synthetic one, or `none`; by default `measured`, if the bank has it.
+        `exhaust` is `own` or a preset. `pipe_m`, 0.3 to 6, and `amount`, 0 to 1, overrule its own.
+        """
+        if (settings := _settings(self._bank, cabin, exhaust, pipe_m, amount)) != self._settings:
+            self._cabin.change(self._response(*settings))
+            self._settings = settings
 
     def render(self, frames: int, *, rpm: ArrayLike, load: ArrayLike = HOLDING_LOAD) -> Array:
         """The next block, as float32 [frame, channel] within -1..1.
@@ -110,6 +143,4 @@ class Player:
         sound = self._voice.render(np.maximum(speed, SLOWEST_RPM) if stalling else speed, loads)
         if stalling:
             sound = sound * np.minimum(speed / SLOWEST_RPM, 1).astype(np.float32)
-        if self._cabin:
-            sound = self._cabin.process(sound)
-        return np.ascontiguousarray(self._limiter.process(sound).T)
+        return np.ascontiguousarray(self._limiter.process(self._cabin.process(sound)).T)

@@ -6,6 +6,8 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from samplebank.acoustics.cabin import Cabin
+from samplebank.acoustics.resonators import Exhaust
 from takeio.arrays import Array
 from takeio.reading import DialPicture
 from takeio.spool import Rows
@@ -124,6 +126,8 @@ class Bank:
     groups: tuple[Group, ...]
     takes: tuple[Take, ...]
     engine: Engine
+    cabins: tuple[Cabin, ...] = ()  # at `rate_hz`
+    exhaust: Exhaust | None = None  # the resonances that its sound holds
 
     @property
     def cycle_load(self) -> Array:

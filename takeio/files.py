@@ -47,6 +47,12 @@ def check_output(path: Path, inputs: Iterable[Path | None]) -> None:
                 raise FileError(path, "this is one of the input files. Choose another name for the result.")
 
 
+def check_wav_output(path: Path, inputs: Iterable[Path | None]) -> None:
+    check_output(path, inputs)
+    if path.suffix.lower() not in ("", ".wav"):
+        raise FileError(path, "the result is a WAV file. Give it a name that ends in .wav.")
+
+
 def beside(path: Path, ending: str) -> Path:
     """A hidden file that belongs to `path`, or to what it links to. Its name is always short."""
     real = Path(os.path.realpath(path))

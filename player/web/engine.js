@@ -1,11 +1,10 @@
 // A bank's engine on an output: in an AudioWorklet or, over plain HTTP, in a ScriptProcessorNode.
 
-import { responseAt } from "./cabin.js";
 import { Running } from "./running.js";
 
 /** @import { Output } from "./output.js" */
 /** @import { Setup } from "./running.js" */
-/** @import { Bank, Controls, Order, Report } from "./types.js" */
+/** @import { BankData, Order, Report } from "./types.js" */
 /** @typedef {(order: Order) => void} Engine */
 
 const SCRIPT_BLOCK_S = 0.04; // it shares the page's thread, so it needs some slack
@@ -14,7 +13,7 @@ const SCRIPT_BLOCK_S = 0.04; // it shares the page's thread, so it needs some sl
 function inWorklet({ context, analyser }, setup, onReport, onLost) {
   const node = new AudioWorkletNode(context, "engine", {
     numberOfInputs: 0,
-    outputChannelCount: [setup.bank.data.channels],
+    outputChannelCount: [setup.channels],
     processorOptions: setup,
   });
   node.port.onmessage = (event) => onReport(event.data);
@@ -26,7 +25,7 @@ function inWorklet({ context, analyser }, setup, onReport, onLost) {
 /** @type {(output: Output, setup: Setup, onReport: (report: Report) => void) => Engine} */
 function inScript({ context, analyser }, setup, onReport) {
   const frames = 2 ** Math.round(Math.log2(SCRIPT_BLOCK_S * context.sampleRate));
-  const node = context.createScriptProcessor(frames, 0, setup.bank.data.channels);
+  const node = context.createScriptProcessor(frames, 0, setup.channels);
   const running = new Running(setup, context.sampleRate, onReport);
   /** @type {Float32Array[]} */
   const outputs = [];
@@ -41,15 +40,16 @@ function inScript({ context, analyser }, setup, onReport) {
   return (order) => running.obey(order);
 }
 
+/** @param {BankData} data How many channels a bank needs, in any of its cabins. */
+export const channelsFor = ({ channels, cabins }) => Math.max(channels, ...cabins.map(({ taps }) => taps.length));
+
 /**
  * @param {Output} output
- * @param {Bank} bank
- * @param {Controls} controls
+ * @param {Omit<Setup, "channels" | "seed">} given
  * @param {(report: Report) => void} onReport
  * @param {() => void} onLost The audio thread failed.
  */
-export function startEngine(output, bank, controls, onReport, onLost) {
-  const responses = bank.data.cabins.map((cabin) => responseAt(cabin, output.context.sampleRate));
-  const setup = { bank, responses, controls, seed: Math.floor(Math.random() * 2 ** 27) };
+export function startEngine(output, given, onReport, onLost) {
+  const setup = { ...given, channels: channelsFor(given.bank.data), seed: Math.floor(Math.random() * 2 ** 27) };
   return (output.context.audioWorklet ? inWorklet : inScript)(output, setup, onReport, onLost);
 }

@@ -1,13 +1,15 @@
 // The app: it joins the banks, the controls, the sound and the panel.
 
 import { fetchBank, listBanks } from "./banks.js";
-import { startEngine } from "./engine.js";
+import { channelsFor, startEngine } from "./engine.js";
 import { connectGamepads, connectKeys } from "./keys.js";
 import { keepApp } from "./offline.js";
 import { openOutput } from "./output.js";
 import * as panel from "./panel.js";
 import { LONGEST_RECORDING_S, Recording } from "./recording.js";
 import { connectPedal, onPress } from "./touch.js";
+import { responseFor, spectra } from "./tuner.js";
+import { connectTuning, currentTuning, showNoTuning, showTuning } from "./tuning.js";
 
 /** @import { Listed } from "./banks.js" */
 /** @import { Engine } from "./engine.js" */
@@ -32,6 +34,7 @@ let engine;
 let recording;
 let recordingWanted = false; // a recording goes on a moment longer, until its last part has come
 let starting = false;
+let retuning = false;
 let choices = 0;
 const pedals = { touch: 0, keys: 0, gamepad: 0 };
 
@@ -60,7 +63,7 @@ function saveRecording() {
 
 function record() {
   if (!bank || !output || !engine || (recording && !recordingWanted)) return;
-  recording ??= new Recording(bank.data.name, bank.data.channels, output.context.sampleRate);
+  recording ??= new Recording(bank.data.name, channelsFor(bank.data), output.context.sampleRate);
   recordingWanted = !recordingWanted;
   panel.showRecording(recording.seconds);
   update();
@@ -95,12 +98,32 @@ function stop(message = "Press Start, with the sound on.") {
   if (bank) panel.showState("ready", message);
 }
 
-function run() {
+/** @param {unknown} error */
+function fail(error) {
+  stop(`The sound could not start: ${error instanceof Error ? error.message : error}.`);
+}
+
+/** A slider moves faster than responses are made, so those in between are skipped. */
+async function retune() {
+  if (retuning) return;
+  retuning = true;
+  for (let done, own; bank && output && engine && (done !== currentTuning() || own !== engine); ) {
+    [done, own] = [currentTuning(), engine];
+    own({ response: (await responseFor(bank.data, done, output.context.sampleRate).catch(fail)) ?? null });
+  }
+  retuning = false;
+}
+
+async function run() {
   if (!bank || !output) return;
-  const lost = () => stop(INTERRUPTED);
-  const own = startEngine(output, bank, controls(), (report) => engine === own && hear(report), lost);
+  const [chosen, opened, tuning] = [bank, output, currentTuning()];
+  const response = await responseFor(bank.data, tuning, output.context.sampleRate);
+  const setup = { bank: chosen, spectra: await spectra, response, controls: controls() };
+  if (bank !== chosen || output !== opened || engine) return;
+  const own = startEngine(output, setup, (report) => engine === own && hear(report), () => stop(INTERRUPTED));
   engine = own;
   showRunning();
+  if (tuning !== currentTuning()) retune();
 }
 
 async function start() {
@@ -109,10 +132,10 @@ async function start() {
   panel.showState("starting", "Starting…");
   try {
     output = await openOutput(() => stop(INTERRUPTED));
-    run();
+    await run();
     panel.part(panel.settings().mode === "hold" ? "hold-rpm" : "pedal").focus();
   } catch (error) {
-    stop(`The sound could not start: ${error instanceof Error ? error.message : error}.`);
+    fail(error);
   }
   starting = false;
 }
@@ -129,9 +152,11 @@ async function choose(listed) {
   const fetched = await fetchBank(listed, onProgress).catch(() => undefined);
   if (choice !== choices) return;
   bank = fetched;
-  if (bank) panel.showBank(bank.data);
-  else panel.showState("failed", LOAD_FAILED);
-  if (bank && output) run();
+  if (bank) {
+    panel.showBank(bank.data);
+    showTuning(bank.data);
+  } else panel.showState("failed", LOAD_FAILED);
+  if (bank && output) await run().catch(fail);
   else stop();
 }
 
@@ -150,6 +175,8 @@ function actionsOf(source) {
 
 const touch = actionsOf("touch");
 connectPedal(panel.part("pedal"), touch.press);
+connectTuning(() => bank?.data, retune);
+spectra.then((bytes) => bytes || showNoTuning());
 connectKeys(actionsOf("keys"));
 connectGamepads(actionsOf("gamepad"));
 onPress(panel.button("up"), () => touch.shift(1));

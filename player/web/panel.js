@@ -13,7 +13,7 @@ const CALM_SPECTRUM_MS = 1000;
 export const part = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.getElementById(id));
 export const button = (/** @type {string} */ id) => /** @type {HTMLButtonElement} */ (part(id));
 export const list = (/** @type {string} */ id) => /** @type {HTMLSelectElement} */ (part(id));
-const field = (/** @type {string} */ id) => /** @type {HTMLInputElement} */ (part(id));
+export const field = (/** @type {string} */ id) => /** @type {HTMLInputElement} */ (part(id));
 
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 const paintSpectrum = spectrumPainter(/** @type {HTMLCanvasElement} */ (part("spectrum")), part("axis"));
@@ -70,13 +70,9 @@ export function showNoBank() {
 
 /** @param {BankData} data */
 export function showBank(data) {
-  const cabin = list("cabin").value;
-  const labelled = (/** @type {string} */ name) => name[0].toUpperCase() + name.slice(1).replace("-", " ");
   document.title = `${data.name} · enginebank`;
   write("name", data.name);
   write("range", `Recorded ${Math.round(data.low_rpm)}–${Math.round(data.high_rpm)} rpm`);
-  part("synthetic").replaceChildren(...data.cabins.map(({ name }) => new Option(labelled(name), name)));
-  list("cabin").value = data.cabins.some(({ name }) => name === cabin) ? cabin : "none";
   field("hold-rpm").min = field("exact").min = String(50 * Math.floor(data.low_rpm / BEYOND / 50));
   field("hold-rpm").max = field("exact").max = String(50 * Math.ceil((data.high_rpm * BEYOND) / 50));
   holdAt(holdRpm);
@@ -122,7 +118,7 @@ export function showRecording(seconds) {
 }
 
 /** @type {(id: string, text: string) => void} */
-function writeValue(id, text) {
+export function writeValue(id, text) {
   write(`${id}-value`, text);
   part(id).setAttribute("aria-valuetext", text);
 }
@@ -139,5 +135,5 @@ export function settings() {
   part("hold-rpm").setAttribute("aria-valuetext", `${holdRpm} rpm`);
   writeValue("hold-load", `${percent}%`);
   writeValue("inertia", `×${Number(inertia.toPrecision(2))}`);
-  return { mode, holdRpm, holdLoad: percent / 100, inertia, cabin: list("cabin").selectedIndex - 1 };
+  return { mode, holdRpm, holdLoad: percent / 100, inertia };
 }

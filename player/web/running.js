@@ -1,11 +1,19 @@
-// The running engine: vehicle, synthesiser, cabin and recorder. Either audio path drives it.
+// The running engine: vehicle, synthesiser, exhaust, cabin and recorder. Either audio path drives it.
 
 import { Cabin } from "./cabin.js";
 import { Synth } from "./synth.js";
 import { Vehicle } from "./vehicle.js";
 
-/** @import { Bank, Controls, Order, Report } from "./types.js" */
-/** @typedef {{bank: Bank, responses: Float64Array[], controls: Controls, seed: number}} Setup */
+/** @import { Bank, Controls, Order, Paths, Report } from "./types.js" */
+/**
+ * @typedef {object} Setup
+ * @property {Bank} bank
+ * @property {number} channels Of the output.
+ * @property {ArrayBuffer} [spectra] The bytes of spectra.wasm. Without them there is no cabin.
+ * @property {Paths | null} response
+ * @property {Controls} controls
+ * @property {number} seed
+ */
 
 const BLOCK = 128;
 const REPORT_EVERY_S = 1 / 60;
@@ -31,35 +39,36 @@ export class Running {
    * @param {number} rateHz
    * @param {(report: Report) => void} send
    */
-  constructor({ bank, responses, controls, seed }, rateHz, send) {
+  constructor({ bank, channels, spectra, response, controls, seed }, rateHz, send) {
     this.#rateHz = rateHz;
     this.#send = send;
     this.#synth = new Synth(bank, rateHz, seed);
-    this.#cabin = this.#synth.cabin = new Cabin(responses);
+    this.#cabin = spectra ? new Cabin(new WebAssembly.Module(spectra), bank.data.channels, response) : null;
+    this.#synth.cabin = this.#cabin;
     this.#vehicle = new Vehicle(bank.data);
-    this.#block = Array.from({ length: bank.data.channels }, () => new Float32Array(BLOCK));
-    this.#tape = new Float32Array(TAPE_FRAMES * bank.data.channels);
+    this.#block = Array.from({ length: channels }, () => new Float32Array(BLOCK));
+    this.#tape = new Float32Array(TAPE_FRAMES * channels);
     this.#controls = controls;
     this.obey({ controls });
   }
 
   /** @param {Order} order */
-  obey({ controls, shift, stop }) {
+  obey({ controls, response, shift, stop }) {
     const vehicle = this.#vehicle;
     if (controls) {
       if (this.#controls.recording && !controls.recording) this.#sendTape(true);
       if (controls.mode !== this.#controls.mode && controls.mode === "hold") vehicle.shift(-vehicle.gear);
       vehicle.automatic = controls.mode === "auto";
       vehicle.inertia = controls.inertia;
-      this.#cabin.choose(controls.cabin);
       this.#controls = controls;
     }
+    if (response !== undefined) this.#cabin?.change(response);
     if (shift && this.#controls.mode !== "hold") vehicle.shift(shift);
     if (stop) this.#stopping = true;
   }
 
   /**
-   * @param {Float32Array[]} outputs One for each of the bank's channels, in whole blocks.
+   * @param {Float32Array[]} outputs One for each channel, in whole blocks.
    * @returns {boolean} False once it has been stopped, and has faded.
    */
   fill(outputs) {

@@ -111,7 +111,7 @@ export class Synth {
   rpm = 0;
   /** The load to glide to: 0 with the throttle shut, about 0.3 holding, 1 wide open. */
   load = 0.3;
-  /** @type {Stage | null} */
+  /** @type {Stage | null} With one, blocks must be multiples of 128 frames. */
   cabin = null;
 
   #rpmNow = NaN;
@@ -170,8 +170,7 @@ export class Synth {
       for (let channel = 0; channel < sound.length; channel++) {
         for (let at = 0, own = sound[channel]; at < frames; at++) own[at] *= RUNNING[at];
       }
-      this.cabin?.process(sound, frames);
-      this.#limit(outputs, done, frames);
+      this.#limit(this.cabin?.process(sound) ?? sound, outputs, done, frames);
     }
   }
 
@@ -350,9 +349,8 @@ export class Synth {
     }
   }
 
-  /** @type {(outputs: Float32Array[], done: number, frames: number) => void} */
-  #limit(outputs, done, frames) {
-    const sound = this.#sound;
+  /** @type {(sound: Float64Array[], outputs: Float32Array[], done: number, frames: number) => void} */
+  #limit(sound, outputs, done, frames) {
     const room = CEILING - KNEE;
     const keep = Math.exp(-1 / (RELEASE_S * this.#rateHz));
     const left = sound[0];

@@ -9,7 +9,18 @@
  * @property {number[]} flaw Added to the cost of choosing it.
  */
 
-/** @typedef {{name: string, rate_hz: number, taps: number[]}} CabinData */
+/**
+ * @typedef {object} CabinData Its responses are 32-bit floats in base 64.
+ * @property {string} name
+ * @property {number} rate_hz
+ * @property {string[][]} taps [ear, source]
+ * @property {string | null} exhaust_path Only a synthetic cabin has one.
+ */
+
+/** @typedef {{length_m: number, amount: number}} Resonator */
+/** @typedef {Resonator[]} Exhaust Two side by side, then the shared one. */
+/** @typedef {{cabin: string, exhaust: string, pipeM?: number, amount?: number}} Tuning */
+/** @typedef {(Float32Array | null)[][]} Paths A response for each output and channel, where there is a path. */
 
 /**
  * @typedef {object} FilmedDial
@@ -30,7 +41,11 @@
  * @property {number} first_speed That of the first row of the waves and the weights.
  * @property {number[]} weights [speed, layer, load]
  * @property {Layer[]} layers By rising load.
+ * @property {number} rate_hz
+ * @property {string} spectrum Where its loudness lies: complex [channel, channel, bin], in base 64.
  * @property {CabinData[]} cabins
+ * @property {string} cabin The one to start in.
+ * @property {Record<string, Exhaust | null>} exhausts Only `own` may be null.
  * @property {FilmedDial | null} dial
  */
 
@@ -40,7 +55,7 @@
  * @property {Int16Array} samples The noise as [channel, frame], then the waves as [speed, load, channel, point].
  */
 
-/** @typedef {{process: (sound: Float64Array[], frames: number) => void}} Stage It changes sound in place. */
+/** @typedef {{process: (sound: Float64Array[]) => Float64Array[]}} Stage From a block of each channel to others. */
 
 /**
  * What the page tells the sound.
@@ -50,11 +65,10 @@
  * @property {number} holdRpm
  * @property {number} holdLoad
  * @property {number} inertia
- * @property {number} cabin Its number in the bank, or -1 for none.
  * @property {boolean} recording
  */
 
-/** @typedef {{controls?: Controls, shift?: number, stop?: boolean}} Order */
+/** @typedef {{controls?: Controls, response?: Paths | null, shift?: number, stop?: boolean}} Order */
 
 /**
  * What the sound tells the page.

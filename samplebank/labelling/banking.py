@@ -22,7 +22,7 @@ from takeio.spool import Spool
 
 _PEAK = 0.8 * FULL_SCALE  # interpolation overshoots a little
 _SAME_ENGINE = 0.78  # likeness
-_ANOTHER_ENGINE = (
+ANOTHER_ENGINE = (
     "it sounds like another engine than the bank's, or was recorded from another place, so the two will "
     "not blend well. Give each engine and each microphone a bank of its own."
 )
@@ -107,7 +107,7 @@ def with_take(bank: Bank, sound: Sound, mono: Sound, labelled: Labelled, given: 
     comparison = compare(find_turns(rough)[1], known)
     turns, profile = find_turns(rough, known.turned_over() if comparison.turned_over else known)
     if _is_another(comparison, guess_engine(profile, Given()), guess_engine(known, Given())):
-        labelled = warned(labelled, _ANOTHER_ENGINE)
+        labelled = warned(labelled, ANOTHER_ENGINE)
     else:
         known = joined(known, profile)
     cycles = mark_cycles(rough, turns, labelled.groups, bank.rate_hz)

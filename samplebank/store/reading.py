@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
-from sqlalchemy import Connection, Table, select, text
+from sqlalchemy import Connection, Table, text
 from sqlalchemy.exc import SQLAlchemyError
 
 from samplebank.bank import (
@@ -34,6 +34,8 @@ from samplebank.bank import (
     cycle_extent,
 )
 from samplebank.store import schema
+from samplebank.store.acoustics import cabins_from, exhaust_from
+from samplebank.store.checking import Damaged, require, rows_of
 from takeio.errors import FileError
 from takeio.files import first_bytes
 from takeio.reading import DialPicture
@@ -41,16 +43,10 @@ from takeio.spool import Spool
 
 _SQLITE = b"SQLite format 3\0"
 _RATES_HZ = range(8_000, 192_001)
-_LARGEST_NUMBER = 1e12
 
 
-class _Damaged(Exception):
-    pass
-
-
-def _require(holds: object, what: str) -> None:
-    if not holds:
-        raise _Damaged(what)
+def is_database(path: Path) -> bool:
+    return first_bytes(path, len(_SQLITE)) == _SQLITE
 
 
 def check_header(path: Path) -> None:
@@ -70,45 +66,31 @@ def _check_tables(connection: Connection) -> None:
         connection.scalars(text("SELECT name FROM sqlite_master WHERE type = 'table' AND rootpage > 0"))
     )
     for name in schema.metadata.tables:
-        _require(name in stored, f"its table {name} is missing")
+        require(name in stored, f"its table {name} is missing")
         columns = connection.exec_driver_sql(f'PRAGMA table_xinfo("{name}")').mappings()
-        _require(
+        require(
             all(not each["hidden"] and each["dflt_value"] is None for each in columns), f"{name} is altered"
         )
 
 
-def _rows(connection: Connection, table: Table) -> Iterator[dict[str, Any]]:
-    """The rows in order without their ids, which must count from 0, each value of its column's type."""
-    columns = [(column.name, column.type.python_type, column.nullable) for column in table.columns]
-    for number, stored in enumerate(connection.execute(select(table).order_by(*table.primary_key))):
-        row = {}
-        for (name, kind, nullable), value in zip(columns, stored, strict=True):
-            right = isinstance(value, kind) and (kind not in (int, float) or abs(value) < _LARGEST_NUMBER)
-            if not right and not (value is None and nullable):
-                raise _Damaged(f"a {name} in {table.name} is wrong")
-            row[name] = value
-        _require(row.pop("id", number) == number, f"rows of {table.name} are missing")
-        yield row
-
-
 def _only_row(connection: Connection, table: Table) -> dict[str, Any]:
-    rows = list(islice(_rows(connection, table), 2))
-    _require(len(rows) == 1, f"its table {table.name} must have one row")
+    rows = list(islice(rows_of(connection, table), 2))
+    require(len(rows) == 1, f"its table {table.name} must have one row")
     return rows[0]
 
 
 def _by_take(connection: Connection, table: Table) -> dict[int, list[dict[str, Any]]]:
     rows = defaultdict(list)
-    for row in _rows(connection, table):
+    for row in rows_of(connection, table):
         rows[row.pop("take")].append(row)
     return rows
 
 
 def _track(step_s: float, stored: bytes) -> Track:
-    _require(step_s > 0 and len(stored) % 4 == 0, "a track is wrong")
+    require(step_s > 0 and len(stored) % 4 == 0, "a track is wrong")
     with np.errstate(invalid="ignore"):  # damage can make a NaN that signals
         rpm = np.frombuffer(stored, "<f4") * np.float32(1)
-    _require(not ((rpm < SLOWEST_RPM) | (rpm > FASTEST_RPM)).any(), "a track is wrong")
+    require(not ((rpm < SLOWEST_RPM) | (rpm > FASTEST_RPM)).any(), "a track is wrong")
     return Track(step_s, rpm)
 
 
@@ -116,7 +98,7 @@ def _takes(connection: Connection) -> Iterator[Take]:
     marks, left_out, warnings = (
         _by_take(connection, table) for table in (schema.dial_marks, schema.left_out, schema.warnings)
     )
-    for number, row in enumerate(_rows(connection, schema.takes)):
+    for number, row in enumerate(rows_of(connection, schema.takes)):
         jpeg, scale = row.pop("dial_jpeg"), tuple((each["rpm"], each["angle_deg"]) for each in marks[number])
         take = Take(
             _track(row.pop("track_step_s"), row.pop("track_rpm")),
@@ -130,33 +112,33 @@ def _takes(connection: Connection) -> Iterator[Take]:
             (take.rpm_source, RpmSource),
             (take.load_source, LoadSource),
         )
-        _require(all(value in get_args(known) for value, known in sources), "a take's source is wrong")
-        _require(all(each.reason in get_args(Reason) for each in take.left_out), "a reason is wrong")
+        require(all(value in get_args(known) for value, known in sources), "a take's source is wrong")
+        require(all(each.reason in get_args(Reason) for each in take.left_out), "a reason is wrong")
         yield take
 
 
 def _engine(connection: Connection) -> Engine:
-    firing_deg = tuple(row["angle_deg"] for row in _rows(connection, schema.firings))
+    firing_deg = tuple(row["angle_deg"] for row in rows_of(connection, schema.firings))
     engine = Engine(**_only_row(connection, schema.engine), firing_deg=firing_deg)
     known = 1 <= engine.cylinders <= MOST_CYLINDERS and engine.strokes in (2, 4)
-    _require(known and len(firing_deg) == engine.cylinders * 4 // engine.strokes, "its engine is wrong")
+    require(known and len(firing_deg) == engine.cylinders * 4 // engine.strokes, "its engine is wrong")
     return engine
 
 
 def _samples(connection: Connection, channels: int) -> Spool:
     samples = Spool(channels, np.int16)
-    for row in _rows(connection, schema.sound):
+    for row in rows_of(connection, schema.sound):
         whole = len(row["pcm"]) % (2 * channels) == 0 and zlib.crc32(row["pcm"]) == row["crc32"]
-        _require(whole, "its sound does not match its checksum")
+        require(whole, "its sound does not match its checksum")
         samples.append(np.frombuffer(row["pcm"], "<i2").reshape(-1, channels))
     return samples
 
 
 def _check_labels(bank: Bank) -> None:
-    _require(len(bank.cycles), "it has no cycles")
+    require(len(bank.cycles), "it has no cycles")
     for group in bank.groups:
         known = group.kind in KINDS and 0 <= group.take < len(bank.takes) and 0 <= group.load <= 1
-        _require(
+        require(
             known and group.start_s <= group.end_s and 0 < group.low_rpm <= group.high_rpm, "a group is wrong"
         )
     cycles = bank.cycles
@@ -165,26 +147,28 @@ def _check_labels(bank: Bank) -> None:
     sane &= (
         (np.abs(cycles["bend"]) <= MOST_BEND) & (cycles["group"] >= 0) & (cycles["group"] < len(bank.groups))
     )
-    _require(sane.all(), "a cycle is wrong")
+    require(sane.all(), "a cycle is wrong")
     first, stop = cycle_extent(cycles)
-    _require(first.min() >= 0 and stop.max() <= len(bank.samples), "a cycle lies outside its sound")
+    require(first.min() >= 0 and stop.max() <= len(bank.samples), "a cycle lies outside its sound")
 
 
 def _read(connection: Connection) -> Bank:
     _check_tables(connection)
     name, rate_hz, channels, checksum = _only_row(connection, schema.header).values()
-    _require(rate_hz in _RATES_HZ and channels in (1, 2), "its sound's format is wrong")
+    require(rate_hz in _RATES_HZ and channels in (1, 2), "its sound's format is wrong")
     bank = Bank(
         name,
         rate_hz,
         _samples(connection, channels),
-        np.fromiter((tuple(row.values()) for row in _rows(connection, schema.cycles)), CYCLE),
-        tuple(Group(**row) for row in _rows(connection, schema.groups)),
+        np.fromiter((tuple(row.values()) for row in rows_of(connection, schema.cycles)), CYCLE),
+        tuple(Group(**row) for row in rows_of(connection, schema.groups)),
         tuple(_takes(connection)),
         _engine(connection),
+        cabins_from(rows_of(connection, schema.cabins), rate_hz),
+        exhaust_from(rows_of(connection, schema.resonators)),
     )
     _check_labels(bank)
-    _require(checksum in (None, schema.labels_crc32(bank)), "its labels do not match their checksum")
+    require(checksum in (None, schema.labels_crc32(bank)), "its labels do not match their checksum")
     return bank
 
 
@@ -194,6 +178,6 @@ def load_bank(path: Path) -> Bank:
     try:
         with schema.transaction(path, draft=False) as connection:
             return _read(connection)
-    except (_Damaged, SQLAlchemyError, sqlite3.Error, UnicodeError) as error:
-        cause = error if isinstance(error, _Damaged) else "SQLite cannot read it"
+    except (Damaged, SQLAlchemyError, sqlite3.Error, UnicodeError) as error:
+        cause = error if isinstance(error, Damaged) else "SQLite cannot read it"
         raise FileError(path, f"this bank is damaged ({cause}). Copy it again, or build it anew.") from error

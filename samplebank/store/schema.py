@@ -89,6 +89,20 @@ cycles = Table(
     Column("group", Integer, ForeignKey("groups.id"), nullable=False),
     *_numbers("start", "length", "bend", "time_s"),
 )
+cabins = Table(
+    "cabins",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False),
+    *(Column(name, Integer, nullable=False) for name in ("ears", "sources")),
+    Column("taps", LargeBinary, nullable=False),
+    Column("crc32", Integer, nullable=False),
+    Column("correlation", Float),
+    Column("coherence", LargeBinary),
+)
+resonators = Table(
+    "resonators", metadata, Column("id", Integer, primary_key=True), *_numbers("length_m", "amount")
+)
 
 
 def labels_crc32(bank: Bank) -> int:

@@ -5,16 +5,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from sqlalchemy import Connection, Table
 from sqlalchemy.exc import OperationalError
 
 from samplebank.bank import CYCLE, Bank, Take
 from samplebank.store import schema
+from samplebank.store.acoustics import Row, cabin_row
 from takeio.files import replacing
-
-Row = dict[str, Any]
 
 
 def _insert(connection: Connection, table: Table, rows: Iterable[Row], at_once: int = 1000) -> None:
@@ -73,6 +71,8 @@ def _fill(connection: Connection, bank: Bank) -> None:
     _insert(connection, schema.groups, map(asdict, bank.groups))
     names = CYCLE.names or ()
     _insert(connection, schema.cycles, (dict(zip(names, row.item(), strict=True)) for row in bank.cycles))
+    _insert(connection, schema.cabins, map(cabin_row, bank.cabins), at_once=1)
+    _insert(connection, schema.resonators, map(asdict, bank.exhaust.resonators if bank.exhaust else ()))
 
 
 def save_bank(bank: Bank, path: Path) -> None:

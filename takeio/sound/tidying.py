@@ -1,12 +1,13 @@
 """A sound as it was recorded, made fit for use. It is decoded twice, so that it is never whole in memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from takeio.arrays import Array, runs
+from takeio.errors import FileError
 from takeio.sound.decoding import check_limits, may_pass_full_scale, sound_blocks
 from takeio.sound.samples import BLOCK_FRAMES, Sound, resampled
 from takeio.video.opening import Video
@@ -73,16 +74,26 @@ def _clips(samples: Array, lowest: float, highest: float) -> list[int]:
     return [stop - start for start, stop in runs(flat) if stop - start >= _FLAT_FRAMES]
 
 
-def read_sound(source: Path | Video, rate_hz: int) -> Recording:
-    """A sound file or a video's sound track: its two loudest channels that are alive, in phase."""
+def _kept(survey: _Survey, level: Array) -> tuple[list[int], Array]:
+    """The two loudest channels that are alive, and the gains that put them in phase."""
+    kept = sorted(c for c in np.argsort(-level)[:2].tolist() if level[c] >= _DEAD_CHANNEL * level.max())
+    gains = np.ones(len(kept))
+    if len(kept) == 2 and survey.covariance[kept[0], kept[1]] < _ANTIPHASE * level[kept].prod():
+        gains[1] *= -1
+    return kept, gains
+
+
+def read_sound(source: Path | Video, rate_hz: int, channels: Sequence[int] = ()) -> Recording:
+    """A sound file or a video's sound track: its two best channels, of all or of `channels` (from 0)."""
     path = source.path if isinstance(source, Video) else source
     check_limits(path)
     survey = _survey(source)
     level = np.sqrt(np.maximum(np.diag(survey.covariance), 0))
-    kept = sorted(c for c in np.argsort(-level)[:2] if level[c] >= _DEAD_CHANNEL * level.max())
-    gains = np.ones(len(kept))
-    if len(kept) == 2 and survey.covariance[kept[0], kept[1]] < _ANTIPHASE * level[kept].prod():
-        gains[1] *= -1
+    if channels and max(channels) >= len(level):
+        raise FileError(path, f"it has no channel {max(channels) + 1}. Choose from 1 to {len(level)}.")
+    if channels:
+        level = np.where(np.isin(np.arange(len(level)), channels), level + 1e-30, 0)
+    kept, gains = _kept(survey, level)
     # A lossy codec ripples round a top that was cut at full scale.
     scale = np.inf if may_pass_full_scale(path) else 1
     ceilings = [(max(survey.lowest[c], -scale), min(survey.highest[c], scale)) for c in kept]

@@ -4,6 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from samplebank.acoustics.cabin import Cabin
+from samplebank.acoustics.resonators import Exhaust, Resonator
+from tests.synthetic.seats import true_cabin
+
+TWIN_PIPES = Exhaust(Resonator(1.21, -0.5), Resonator(1.66, 0.4), Resonator(2.43, -0.45))
+_PATHS = {"measured": (1, 1), "binaural": (2, 1), "two to one": (1, 2), "two to two": (2, 2)}
+
+
+def with_cabins(bank, exhaust=TWIN_PIPES):
+    """One for each number of ears and sources."""
+    paths = np.array([true_cabin(seed, 0) for seed in range(4)], np.float32).reshape(2, 2, -1)
+    cabins = [Cabin(name, paths[:ears, :sources], bank.rate_hz) for name, (ears, sources) in _PATHS.items()]
+    return replace(bank, cabins=tuple(cabins), exhaust=exhaust)
+
 
 def with_tone(bank, hz):
     tone = 20_000 * np.sin(np.arange(len(bank.samples)) * 2 * np.pi * hz / bank.rate_hz)

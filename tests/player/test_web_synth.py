@@ -1,22 +1,29 @@
+import shutil
+import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from player import Player, Vehicle
+from player.site import APP_FOLDER
+from tests.player.banks import TWIN_PIPES, with_cabins
 from tests.player.node import run_in_node
 
 PLAY = """
 import { Synth } from "./synth.js";
 const synth = new Synth(bank, job.rate, job.seed);
-if (job.cabins) {
-  const { Cabin, responseAt } = await import("./cabin.js");
-  synth.cabin = new Cabin(bank.data.cabins.map((cabin) => responseAt(cabin, job.rate)));
+let tune;
+if (job.tunings) {
+  const [{ Cabin }, { chainResponse }] = [await import("./cabin.js"), await import("./placing.js")];
+  const spectra = new WebAssembly.Module(readFileSync("spectra.wasm"));
+  synth.cabin = new Cabin(spectra, bank.data.channels, chainResponse(bank.data, job.tunings[0], job.rate));
+  tune = (tuning) => synth.cabin.change(chainResponse(bank.data, tuning, job.rate));
 }
 const played = job.blocks.map(([frames, rpm, load], number) => {
-  const outputs = Array.from({ length: bank.data.channels }, () => new Float32Array(frames));
-  const name = job.cabins?.[number];
-  if (name) synth.cabin.choose(bank.data.cabins.findIndex((cabin) => cabin.name === name));
+  const outputs = Array.from({ length: job.channels }, () => new Float32Array(frames));
+  if (number && job.tunings?.[number]) tune(job.tunings[number]);
   synth.rpm = Number(rpm);
   synth.load = load;
   synth.render(outputs);
@@ -37,11 +44,12 @@ console.log(JSON.stringify(job.steps.map(([seconds, pedal, shift]) => {
 # A new engine boxes each fraction until it has compiled the code, so the best of some rounds counts.
 ALLOCATE = """
 import { GCProfiler } from "node:v8";
-import { Cabin, responseAt } from "./cabin.js";
+import { Cabin } from "./cabin.js";
+import { chainResponse } from "./placing.js";
 import { Synth } from "./synth.js";
 const synth = new Synth(bank, 48000), outputs = [new Float32Array(128)];
-synth.cabin = new Cabin([responseAt(bank.data.cabins[0], 48000)]);
-synth.cabin.choose(0);
+const response = chainResponse(bank.data, { cabin: "saloon", exhaust: "sport" }, 48000);
+synth.cabin = new Cabin(new WebAssembly.Module(readFileSync("spectra.wasm")), 1, response);
 function play() {
   for (let block = 0; block < 4000; block++) {
     synth.rpm = 3500 - 3000 * Math.cos(block / 300);
@@ -60,21 +68,39 @@ for (let round = 0; round < 30 && least > job.enough; round++) {
 }
 console.log(Math.min(least, 1e9));
 """
-WHOLE_CHAIN = ["synth.js", "cabin.js", "spectra.js"]
+WHOLE_CHAIN = [
+    "synth.js",
+    "cabin.js",
+    "convolver.js",
+    "spectra.wasm",
+    "placing.js",
+    "exhaust.js",
+    "fourier.js",
+]
 SIZES = (500, 128, 1, 777)
 SWEEP = [(SIZES[n % 4], 3401.3 - 3500 * np.cos(n / 60 + 0.5), 0.5 + 0.6 * np.sin(n / 11)) for n in range(400)]
 WILD = [(3000, "1e9", 1), (3000, "NaN", 0.2), (3000, "-5", 7), (3000, "9000", -1)]
 
 
-def in_node(folder, bank, blocks, rate_hz=48_000, seed=0, cabins=None):
-    modules = WHOLE_CHAIN if cabins else ["synth.js"]
-    run_in_node(folder, modules, PLAY, bank, rate=rate_hz, seed=seed, blocks=blocks, cabins=cabins)
-    return np.fromfile(folder / "played.f32", "<f4").reshape(-1, bank.samples.shape[1])
+def in_node(folder, bank, blocks, rate_hz=48_000, seed=0, tunings=None, channels=1):
+    """`tunings` are by the number of the block before which each is chosen."""
+    names, usual = {"pipe_m": "pipeM"}, {"cabin": "none", "exhaust": "own"}
+    tunings = tunings and {
+        at: usual | {names.get(key, key): value for key, value in tuning.items()}
+        for at, tuning in tunings.items()
+    }
+    job = {"rate": rate_hz, "seed": seed, "blocks": blocks, "tunings": tunings, "channels": channels}
+    run_in_node(folder, WHOLE_CHAIN if tunings else ["synth.js"], PLAY, bank, **job)
+    return np.fromfile(folder / "played.f32", "<f4").reshape(-1, channels)
 
 
-def in_python(bank, blocks, **options):
-    player = Player(bank, **options)
-    return np.concatenate([player.render(frames, rpm=float(rpm), load=load) for frames, rpm, load in blocks])
+def in_python(bank, blocks, tunings=None, **options):
+    player, played = Player(bank, **options, **(tunings or {}).get(0, {})), []
+    for number, (frames, rpm, load) in enumerate(blocks):
+        if number in (tunings or {}):
+            player.tune(**tunings[number])
+        played.append(player.render(frames, rpm=float(rpm), load=load))
+    return np.concatenate(played)
 
 
 @pytest.fixture(scope="module")
@@ -89,24 +115,32 @@ def test_the_synthesiser_alone_makes_the_same_samples_as_python(tmp_path, bank):
     np.testing.assert_allclose(in_node(tmp_path, bank, SWEEP + WILD, seed=1), ours, atol=2e-5)
 
 
-@pytest.mark.parametrize("rate_hz", [44_100, 96_000])
-def test_so_does_the_whole_chain_in_stereo_at_another_rate(tmp_path, loud_stereo, rate_hz):
-    blocks = [(2048, 0, 0), *SWEEP]  # silence while the cabin fades in
-    ours = in_python(loud_stereo, blocks, seed=-77, rate_hz=rate_hz, cabin="sports-car")
-    assert 0.9 < np.abs(ours).max() < 1  # the limiter is at work
-    theirs = in_node(tmp_path, loud_stereo, blocks, rate_hz, -77, {0: "sports-car"})
-    np.testing.assert_allclose(theirs, ours, atol=2e-5)
+@pytest.mark.parametrize(("stereo", "rate_hz"), [(False, 48_000), (True, 44_100), (False, 96_000)])
+def test_so_does_the_whole_chain_through_every_kind_of_change(tmp_path, bank, loud_stereo, stereo, rate_hz):
+    bank = with_cabins(loud_stereo if stereo else bank, exhaust=None if rate_hz == 96_000 else TWIN_PIPES)
+    blocks = [(128 * (1 + frames % 7), rpm, load) for frames, rpm, load in SWEEP]
+    tunings = {
+        0: {"cabin": "sports-car"},
+        30: {"cabin": "measured", "exhaust": "straight-pipe"},
+        70: {"cabin": "binaural", "pipe_m": 1.37},
+        72: {"cabin": "helmet"},  # too soon, and never heard
+        73: {"cabin": "two to two", "amount": 0.9},
+        120: {"cabin": "none"},
+        160: {"cabin": "none", "exhaust": "side-pipes", "pipe_m": 6, "amount": 0.3},
+        240: {"cabin": "two to one"},
+        300: {"cabin": "saloon", "amount": 0},
+    }
+    ours = in_python(bank, blocks, tunings, seed=-77, rate_hz=rate_hz, channels=2)
+    assert (0.9 if stereo else 0.3) < np.abs(ours).max() < 1  # in stereo the limiter is at work
+    np.testing.assert_allclose(in_node(tmp_path, bank, blocks, rate_hz, -77, tunings, 2), ours, atol=2e-5)
 
 
-def test_a_change_of_cabin_is_a_short_fade(tmp_path, bank):
-    blocks, names = [(6400, 2500, 0.3)] * 4, ["none", "saloon", "helmet", "none"]
-    switched = in_node(tmp_path, bank, blocks, cabins=dict(enumerate(names))).reshape(4, -1)
-    pure = [in_python(bank, blocks, cabin=name).reshape(4, -1) for name in names]
-    fade = np.minimum(np.arange(6400) / 1024, 1)
-    for at in (2, 3):
-        assert switched[at] == pytest.approx(pure[at - 1][at] * (1 - fade) + pure[at][at] * fade, abs=2e-5)
-    assert switched[1, :10] == pytest.approx(pure[0][1, :10], abs=0.005)
-    assert switched[1, 2048:] == pytest.approx(pure[1][1, 2048:], abs=2e-5)
+def test_the_webassembly_is_that_of_its_source(tmp_path):
+    compiler = Path(__file__).parents[2] / "node_modules" / "wabt" / "bin" / "wat2wasm"
+    subprocess.check_call(
+        [shutil.which("node"), compiler, APP_FOLDER / "spectra.wat", "-o", tmp_path / "made"]
+    )
+    assert (tmp_path / "made").read_bytes() == (APP_FOLDER / "spectra.wasm").read_bytes(), "Run: npm run wasm"
 
 
 def test_rendering_allocates_nothing(tmp_path, bank):

@@ -89,7 +89,7 @@ def _responses(recorder: Sound, camera: Sound, sync: Sync, camera_s: Array) -> A
     return np.array([np.mean(cross / (np.abs(cross) + 1e-20), axis=0) for cross in crosses])
 
 
-def _exactly(recorder: Sound, camera: Sound, sync: Sync) -> Sync:
+def sync_exactly(recorder: Sound, camera: Sound, sync: Sync) -> Sync:
     """The way from engine to phone stays the same, so what moves from part to part is the clocks."""
     ends_s = sync.reading_time(np.array([0, recorder.duration_s])).clip(0, camera.duration_s)
     camera_s = np.linspace(ends_s[0], ends_s[1], _PARTS * _FRAMES_A_PART).reshape(_PARTS, -1)
@@ -107,4 +107,4 @@ def _exactly(recorder: Sound, camera: Sound, sync: Sync) -> Sync:
 def sync_by_sound(recorder: Sound, camera: Sound) -> Sync | None:
     """Both are mono, at one rate. None if they are not of one moment."""
     sync = _roughly(recorder, camera)
-    return sync and _exactly(recorder, camera, sync)
+    return sync and sync_exactly(recorder, camera, sync)

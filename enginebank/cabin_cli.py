@@ -1,0 +1,147 @@
+"""The command `enginebank cabin`. Each part imports its stages when it runs, so that `--help` is quick."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import enginebank
+
+app = typer.Typer(help="Add, list, remove, write and measure cabins.", no_args_is_help=True)
+
+BankPath = Annotated[Path, Argument(metavar="BANK", help="A bank that `build` made.", readable=False)]
+CabinName = Annotated[str, Argument(metavar="NAME", help="As `cabin list` shows it.")]
+WavPath = Annotated[Path, Option("-o", "--output", metavar="out.wav", help="The WAV file to write.")]
+
+
+def _channels(given: str | None) -> tuple[int, ...]:
+    if given is None:
+        return ()
+    if not re.fullmatch(r"[1-9][0-9]?(, ?[1-9][0-9]?)?", given):
+        raise enginebank.EngineBankError(
+            f"The channels are {given!r}. Give one or two, from 1, as in 3 or 3,4."
+        )
+    return tuple(int(number) - 1 for number in given.split(","))
+
+
+@app.command()
+def add(
+    bank: BankPath,
+    files: Annotated[
+        list[Path],
+        Argument(
+            metavar="FILE...",
+            help="Impulse responses or other banks; or, with --engine, recordings at seats. A cabin each.",
+            readable=False,
+        ),
+    ],
+    name: Annotated[
+        list[str] | None, Option("--name", metavar="NAME", help="One for each file. Else the files' own.")
+    ] = None,
+    engine: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The recording near the engine, made at the same time.", readable=False),
+    ] = None,
+    engine_channels: Annotated[
+        str | None, Option(metavar="N[,N]", help="Those of the engine's file to use.")
+    ] = None,
+    seat_channels: Annotated[str | None, Option(metavar="N[,N]", help="Those of each seat's file.")] = None,
+    wanted: Annotated[
+        str | None, Option("--from", metavar="NAME", help="Which of another bank's cabins.")
+    ] = None,
+    force: Annotated[bool, Option("--force", help="Replace a cabin of the same name.")] = False,
+) -> None:
+    """Add cabins to a bank: from pairs of recordings, impulse responses or other banks."""
+    from enginebank.cabins import Pairing, add_cabins
+    from enginebank.summary import cabin_line
+    from enginebank.terminal import progress_bars
+
+    if engine and wanted:
+        raise enginebank.EngineBankError(
+            "--engine is for recordings and --from for a bank. Give one of them."
+        )
+    if not engine and (engine_channels or seat_channels):
+        raise enginebank.EngineBankError(
+            "Channels are chosen in a pair of recordings. Add --engine, or drop them."
+        )
+    pairing = Pairing(engine, _channels(engine_channels), _channels(seat_channels)) if engine else None
+    with progress_bars() as progress:
+        cabins = add_cabins(bank, files, name or (), pairing, wanted, force, progress)
+    typer.echo("\n".join(f"Added {cabin_line(cabin)}" for cabin in cabins))
+
+
+@app.command("list")
+def list_cabins(bank: BankPath) -> None:
+    """List the cabins that a bank can be played in."""
+    from enginebank.summary import cabin_line
+    from player.cabins import cabin_named, cabin_names, usual_cabin
+
+    opened = enginebank.open_bank(bank)
+    for name in cabin_names(opened):
+        if (cabin := cabin_named(opened, name)) in opened.cabins:
+            line = cabin_line(cabin)
+        else:
+            line = f"{name}: {'synthetic' if cabin else 'as the microphone heard it'}"
+        typer.echo(line + " (the default)" * (name == usual_cabin(opened)))
+
+
+@app.command()
+def remove(bank: BankPath, name: CabinName) -> None:
+    """Take a cabin out of a bank."""
+    from enginebank.cabins import remove_cabin
+    from enginebank.terminal import progress_bars
+
+    with progress_bars() as progress:
+        remove_cabin(bank, name, progress)
+    typer.echo(f"Removed {name}")
+
+
+@app.command()
+def write(bank: BankPath, name: CabinName, output: WavPath) -> None:
+    """Write a cabin as an impulse response, for a game or a convolution reverb."""
+    from enginebank.cabins import write_cabin
+    from takeio.files import check_wav_output
+
+    check_wav_output(output, [bank])
+    write_cabin(bank, name, output)
+    typer.echo(f"Wrote {output}")
+
+
+@app.command()
+def signal(
+    kind: Annotated[str, Argument(metavar="sweep|mls", help="A sweep copes better with distortion.")],
+    output: WavPath,
+    repeats: Annotated[int, Option(min=1, max=30, metavar="N", help="How many to average.")] = 4,
+    rate: Annotated[int, Option(min=8000, max=192_000, metavar="HZ", help="The sample rate.")] = 48_000,
+) -> None:
+    """Write a test signal, to play through a loudspeaker and record at the seat."""
+    from enginebank.loudspeaker import write_signal
+    from takeio.files import check_wav_output
+
+    check_wav_output(output, [])
+    length_s = write_signal(kind, output, rate, repeats)
+    typer.echo(
+        f"Wrote {output}: {length_s:.0f} s. Start the recorder, and play it; start with the volume low."
+    )
+    typer.echo("Next: enginebank cabin response SIGNAL RECORDING -o response.wav")
+
+
+@app.command()
+def response(
+    played: Annotated[Path, Argument(metavar="SIGNAL", help="What `cabin signal` wrote.", readable=False)],
+    recording: Annotated[Path, Argument(metavar="RECORDING", help="Of it, at the seat.", readable=False)],
+    output: WavPath,
+) -> None:
+    """Turn the recording of a test signal into an impulse response."""
+    from enginebank.loudspeaker import write_measured
+    from takeio.files import check_wav_output
+
+    check_wav_output(output, [played, recording])
+    found = write_measured(played, recording, output)
+    typer.echo(
+        f"Wrote {output}: the mean of {found.repeats}. The sound arrived {1000 * found.delay_s:.2f} ms into "
+        f"the recording, and the clocks differ by {abs(found.drift_ppm):.1f} ppm."
+    )
+    typer.echo("Next: enginebank cabin add BANK RESPONSE")

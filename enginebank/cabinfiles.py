@@ -1,0 +1,61 @@
+"""A cabin from a file, an impulse response or another bank; and a cabin as an impulse-response file."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from player.placing import at_rate
+from samplebank.acoustics.cabin import MEASURED, Cabin, trimmed
+from samplebank.store.reading import is_database, load_bank
+from takeio.arrays import Array
+from takeio.errors import FileError
+from takeio.sound.responses import read_short, write_wav
+
+_LONGEST_FILE_S = 30
+_ROOM_FRAMES = 64  # for a change of rate to ring in
+
+
+def _as_cabin(name: str, taps: Array, from_hz: int, rate_hz: int) -> Cabin:
+    taps = trimmed(taps / np.abs(taps).max(), from_hz)[0]
+    taps = at_rate(np.pad(taps, ((0, 0), (0, 0), (_ROOM_FRAMES, _ROOM_FRAMES))), from_hz, rate_hz)
+    return Cabin(name, trimmed(taps, rate_hz)[0], rate_hz)
+
+
+def _from_bank(path: Path, wanted: str | None) -> Cabin:
+    cabins = {cabin.name: cabin for cabin in load_bank(path).cabins}
+    if not cabins:
+        raise FileError(path, "this bank has no cabin of its own. Give one that has, or an impulse response.")
+    name = wanted or (next(iter(cabins)) if len(cabins) == 1 else MEASURED)
+    if name not in cabins:
+        raise FileError(
+            path, f"it has no cabin {name!r}. With `cabin add --from`, choose one of: {', '.join(cabins)}."
+        )
+    return cabins[name]
+
+
+def read_cabin(path: Path, name: str, rate_hz: int, wanted: str | None = None) -> Cabin:
+    """`wanted` chooses among another bank's cabins."""
+    if is_database(path):
+        cabin = _from_bank(path, wanted)
+        if cabin.rate_hz == rate_hz:
+            return replace(cabin, name=name)
+        return _as_cabin(name, cabin.taps, cabin.rate_hz, rate_hz)
+    if wanted:
+        raise FileError(path, "--from chooses among a bank's cabins, and this is no bank. Drop --from.")
+    sound = read_short(path, _LONGEST_FILE_S, "an impulse response")
+    paths = sound.samples[:].T.astype(float)
+    if len(paths) not in (1, 2, 4):
+        raise FileError(
+            path, f"it has {len(paths)} channels. Save it as mono, stereo, or true stereo (LL, LR, RL, RR)."
+        )
+    taps = paths.reshape(2, 2, -1).swapaxes(0, 1) if len(paths) == 4 else paths[:, None]
+    twice = np.array_equal(taps[0], taps[-1])  # one ear, saved as two
+    return _as_cabin(name, taps[:1] if twice else taps, sound.rate_hz, rate_hz)
+
+
+def write_response(output: Path, taps: Array, rate_hz: int) -> None:
+    """`taps` is [ear, source, frame]. Two sources make the four channels of true stereo."""
+    if taps.shape[1] == 2:
+        taps = np.broadcast_to(taps, (2, *taps.shape[1:])).swapaxes(0, 1)
+    write_wav(output, np.ascontiguousarray(taps.reshape(-1, taps.shape[-1]).T, np.float32), rate_hz)

@@ -1,0 +1,153 @@
+"""Adding cabins to a bank, and taking them out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from enginebank.cabinfiles import read_cabin, write_response
+from player.cabins import SYNTHETIC, cabin_named
+from player.placing import chain_response
+from samplebank.acoustics.cabin import LONGEST_NAME, MOST_CABINS, NO_CABIN, Cabin, is_cabin_name
+from samplebank.acoustics.dual_fft import measure_cabin
+from samplebank.acoustics.pairing import SHORTEST_PAIR_S, on_one_clock
+from samplebank.bank import Bank
+from samplebank.labelling.angle import ANALYSIS_RATE_HZ
+from samplebank.labelling.sync import sync_by_sound
+from samplebank.store.reading import load_bank
+from samplebank.store.writing import save_bank
+from takeio.errors import EngineBankError, FileError, blaming
+from takeio.files import check_output
+from takeio.locking import only_writer
+from takeio.progress import Progress
+from takeio.sound import Sound, read_sound
+
+_MEASURING, _WAITING = "Measuring", "Waiting for another writer of this bank"
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """The recording at the engine that goes with those at the seats. Channels count from 0."""
+
+    engine: Path
+    engine_channels: tuple[int, ...] = ()
+    seat_channels: tuple[int, ...] = ()
+
+
+def _recording(path: Path, rate_hz: int, channels: Sequence[int]) -> Sound:
+    recording = read_sound(path, rate_hz, channels)
+    if recording.silent:
+        raise FileError(path, "its sound is silent. Check the microphone, and record again.")
+    if (length_s := recording.sound.duration_s) < SHORTEST_PAIR_S:
+        raise FileError(
+            path,
+            f"it is only {length_s:.1f} s long. Record ten seconds or more. For an impulse response, "
+            "drop --engine.",
+        )
+    return recording.sound
+
+
+def _measured(bank: Bank, seats: dict[str, Path], pairing: Pairing, progress: Progress) -> list[Cabin]:
+    engine = _recording(pairing.engine, bank.rate_hz, pairing.engine_channels)
+    cabins: list[Cabin] = []
+    if bank.samples.shape[1] == 1:  # it has only one source to send
+        engine = engine.mono(bank.rate_hz)
+    for name, path in seats.items():
+        progress(_MEASURING, len(cabins) / len(seats))
+        seat = _recording(path, bank.rate_hz, pairing.seat_channels)
+        ours, theirs = set(pairing.engine_channels), set(pairing.seat_channels)
+        if path.samefile(pairing.engine) and (not ours or not theirs or ours & theirs):
+            raise FileError(
+                path,
+                "it is given for both the engine and the seat. Say which channels are which, as in "
+                "--engine-channels 1 --seat-channels 2.",
+            )
+        sync = sync_by_sound(engine.mono(ANALYSIS_RATE_HZ), seat.mono(ANALYSIS_RATE_HZ))
+        if sync is None:
+            raise FileError(
+                path,
+                f"the sound of {pairing.engine.name} cannot be heard in it. Give two recordings that were "
+                "made at the same time, one near the engine and one at the seat.",
+            )
+        with blaming(path):
+            cabins.append(measure_cabin(name, *on_one_clock(engine, seat, sync), bank.rate_hz))
+    return cabins
+
+
+def _named(files: Sequence[Path], names: Sequence[str]) -> dict[str, Path]:
+    if names and len(names) != len(files):
+        raise EngineBankError(
+            f"There are {len(files)} files and {len(names)} names. Give one --name for each."
+        )
+    named: dict[str, Path] = {}
+    for name, path in zip(names or [path.stem[:LONGEST_NAME].strip() for path in files], files, strict=True):
+        if not is_cabin_name(name) or name in (NO_CABIN, *SYNTHETIC, *named):
+            raise FileError(
+                path,
+                f"its cabin cannot be called {name!r}. Give --name 1 to {LONGEST_NAME} printable characters, "
+                f"another for each file, and none of: {', '.join([NO_CABIN, *SYNTHETIC])}.",
+            )
+        named[name] = path
+    return named
+
+
+def _change(path: Path, cabins_of: Callable[[Bank], tuple[Cabin, ...]], progress: Progress) -> None:
+    with only_writer(path, lambda: progress(_WAITING, 0)):
+        bank = load_bank(path)  # again: another writer may have come first
+        save_bank(replace(bank, cabins=cabins_of(bank)), path)
+
+
+def add_cabins(
+    path: Path,
+    files: Sequence[Path],
+    names: Sequence[str],
+    pairing: Pairing | None,
+    wanted: str | None,
+    force: bool,
+    progress: Progress,
+) -> list[Cabin]:
+    """All of them, or none. With a `pairing` the files are seats; else responses, or banks with `wanted`."""
+    named = _named(files, names)
+
+    def staying(bank: Bank) -> tuple[Cabin, ...]:
+        kept = tuple(cabin for cabin in bank.cabins if cabin.name not in named)
+        if not force and (taken := [cabin.name for cabin in bank.cabins if cabin.name in named]):
+            raise FileError(
+                path, f"it has a cabin {taken[0]!r} already. Give another --name, or replace it with --force."
+            )
+        if len(kept) + len(named) > MOST_CABINS:
+            raise FileError(path, f"a bank holds at most {MOST_CABINS} cabins. Remove one first.")
+        return kept
+
+    staying(bank := load_bank(path))
+    check_output(path, [])
+    if pairing:
+        cabins = _measured(bank, named, pairing, progress)
+    else:
+        cabins = [read_cabin(file, name, bank.rate_hz, wanted) for name, file in named.items()]
+    _change(path, lambda latest: (*staying(latest), *cabins), progress)
+    return cabins
+
+
+def remove_cabin(path: Path, name: str, progress: Progress) -> None:
+    def others(bank: Bank) -> tuple[Cabin, ...]:
+        if name not in (names := [cabin.name for cabin in bank.cabins]):
+            held = f"Its own are: {', '.join(names)}." if names else "It has none of its own."
+            raise FileError(path, f"it has no cabin {name!r} to remove. {held}")
+        return tuple(cabin for cabin in bank.cabins if cabin.name != name)
+
+    others(load_bank(path))
+    _change(path, others, progress)
+
+
+def write_cabin(path: Path, name: str, output: Path) -> None:
+    """A synthetic cabin is written with its exhaust path, for the bank's own exhaust."""
+    bank = load_bank(path)
+    with blaming(path):
+        cabin = cabin_named(bank, name)
+    if cabin is None:
+        raise FileError(path, f"{NO_CABIN!r} is no cabin. Choose one that `enginebank cabin list` shows.")
+    whole = None if cabin.exhaust_path is None else chain_response(bank, cabin, bank.exhaust, bank.rate_hz, 2)
+    taps = cabin.taps if whole is None else whole[:1, :1]
+    write_response(output, taps * (0.9 / np.abs(taps).max()), bank.rate_hz)

@@ -1,0 +1,36 @@
+"""The files of a measurement with a loudspeaker: the signal to play, and the response from its recording."""
+
+from pathlib import Path
+
+import numpy as np
+
+from enginebank.cabinfiles import write_response
+from samplebank.acoustics.loudspeaker import SIGNALS, Response, excitation, find_response, period_of
+from takeio.errors import EngineBankError, FileError, blaming
+from takeio.sound.responses import read_short, write_wav
+from takeio.sound.samples import resampled
+
+_LONGEST_S = 300
+
+
+def write_signal(kind: str, output: Path, rate_hz: int, repeats: int) -> float:
+    """Returns its length in seconds."""
+    if kind not in SIGNALS:
+        raise EngineBankError(f"There is no test signal named {kind!r}. Use one of: {', '.join(SIGNALS)}.")
+    samples = excitation(kind, rate_hz, repeats)
+    write_wav(output, np.rint(32767 * samples).astype(np.int16), rate_hz)
+    return len(samples) / rate_hz
+
+
+def write_measured(played: Path, recording: Path, output: Path) -> Response:
+    signal = read_short(played, _LONGEST_S, "a test signal")
+    with blaming(played):
+        period = period_of(signal.samples[:][:, 0], signal.rate_hz)
+    heard = read_short(recording, _LONGEST_S, "a recording of a test signal")
+    if (ears := heard.samples.shape[1]) > 2:
+        raise FileError(recording, f"it has {ears} channels. Save the one or two of each seat as a file.")
+    samples = resampled(heard.blocks(), ears, heard.rate_hz, signal.rate_hz).samples[:]
+    with blaming(recording):
+        response = find_response(period, samples - samples.mean(axis=0), signal.rate_hz)
+    write_response(output, response.taps, signal.rate_hz)
+    return response

@@ -1,0 +1,54 @@
+"""What `build` adds unasked: the cabin that a take holds, and the exhaust that its bank does."""
+
+from dataclasses import replace
+
+from enginebank.following import Heard
+from samplebank.acoustics.cabin import MEASURED, MOST_CABINS, Cabin
+from samplebank.acoustics.dual_fft import measure_cabin
+from samplebank.acoustics.pairing import on_one_clock
+from samplebank.acoustics.pipes import fit_exhaust
+from samplebank.bank import Bank
+from samplebank.labelling.banking import ANOTHER_ENGINE
+from takeio.errors import EngineBankError
+
+
+def measure_take(heard: Heard) -> Cabin | str | None:
+    """The cabin; or why it came out too poor; or None if the take has no pair of sounds that match."""
+    if not heard.seat or not heard.sync:
+        return None
+    try:
+        return measure_cabin(
+            MEASURED, *on_one_clock(heard.sound, heard.seat, heard.sync), heard.sound.rate_hz
+        )
+    except EngineBankError as error:
+        return str(error)
+
+
+def _objection(bank: Bank, cabin: Cabin) -> str | None:
+    """Why a cabin that is good in itself does not suit the bank."""
+    if any(take.sound_source == "video" for take in bank.takes):
+        return (
+            "the bank has a video's own sound, which is in the cabin already. Build a bank without that take."
+        )
+    if ANOTHER_ENGINE in bank.takes[-1].warnings:
+        return "it would fit only this take's sound."
+    if len(bank.cabins) == MOST_CABINS or cabin.rate_hz != bank.rate_hz:
+        return "the bank has no room for it. Add it with: enginebank cabin add"
+    return None
+
+
+def with_acoustics(bank: Bank, cabin: Cabin | str | None) -> Bank:
+    """`cabin` is from the latest take. It takes the place of a measured one only if it is better."""
+    bank = replace(bank, exhaust=fit_exhaust(bank))
+    known = next((each for each in bank.cabins if each.name == MEASURED), None)
+    if isinstance(cabin, Cabin):
+        if known and (known.correlation or 1) >= (cabin.correlation or 0):
+            return bank
+        others = replace(bank, cabins=tuple(each for each in bank.cabins if each is not known))
+        if (objection := _objection(others, cabin)) is None:
+            return replace(bank, cabins=(cabin, *others.cabins))
+        cabin = objection
+    if cabin is None or known:
+        return bank
+    latest = replace(bank.takes[-1], warnings=(*bank.takes[-1].warnings, f"no cabin was stored: {cabin}"))
+    return replace(bank, takes=(*bank.takes[:-1], latest))

@@ -1,0 +1,125 @@
+;; Spectra for convolution, four numbers at a time: plain JavaScript takes several times as long.
+;; After a change, run `npm run wasm`. Every pointer and size is in bytes, and convolver.js lays them out.
+;;
+;; A signal of 8n frames is taken as a polynomial modulo x^8n + 1. Half of that modulus's eight factors
+;; x^n - r suffice for a real signal, and each gets one lane. Each factor is then split into those of its
+;; square roots, down to the first degree. A product of two such spectra is that of a convolution whose
+;; overflow wraps round negated. Their order does not matter, so nothing is sorted or mirrored.
+;;
+;; A spectrum is n cells of 32 bytes: four real parts, then four imaginary ones.
+(module
+  (memory (export "memory") 1)
+  ;; Tables of eight vectors each, and then a cell for each node of the tree of factors, from 1.
+  (global $TO_REAL i32 (i32.const 0))
+  (global $TO_IMAGINARY i32 (i32.const 128))
+  (global $TO_FRAMES i32 (i32.const 256))
+  (global $ROOTS i32 (i32.const 384))
+
+  ;; Eight numbers, `step` apart, each times its vector of a table, and added up.
+  (func $mix (param $from i32) (param $step i32) (param $table i32) (result v128)
+    (local $sum v128) (local $end i32)
+    (local.set $end (i32.add (local.get $table) (i32.const 128)))
+    (loop $pairs
+      (local.set $sum (f32x4.add (local.get $sum) (f32x4.add
+        (f32x4.mul (v128.load (local.get $table)) (v128.load32_splat (local.get $from)))
+        (f32x4.mul (v128.load offset=16 (local.get $table))
+          (v128.load32_splat (i32.add (local.get $from) (local.get $step)))))))
+      (local.set $from (i32.add (local.get $from) (i32.shl (local.get $step) (i32.const 1))))
+      (br_if $pairs (i32.lt_u (local.tee $table (i32.add (local.get $table) (i32.const 32))) (local.get $end))))
+    (local.get $sum))
+
+  ;; Split each factor of a level of the tree, whose halves are `half` long; or join them again.
+  (func $level (param $at i32) (param $size i32) (param $half i32) (param $joining i32)
+    (local $end i32) (local $stop i32) (local $root i32) (local $other i32)
+    (local $cos v128) (local $sin v128) (local $ar v128) (local $ai v128) (local $br v128) (local $bi v128)
+    (local $real v128) (local $imaginary v128)
+    (local.set $end (i32.add (local.get $at) (local.get $size)))
+    (local.set $root
+      (i32.add (global.get $ROOTS) (i32.shl (i32.div_u (local.get $size) (local.get $half)) (i32.const 4))))
+    (loop $factors
+      (local.set $cos (v128.load (local.get $root)))
+      (local.set $sin (v128.load offset=16 (local.get $root)))
+      (local.set $other (local.tee $stop (i32.add (local.get $at) (local.get $half))))
+      (loop $cells
+        (local.set $ar (v128.load (local.get $at)))
+        (local.set $ai (v128.load offset=16 (local.get $at)))
+        (local.set $br (v128.load (local.get $other)))
+        (local.set $bi (v128.load offset=16 (local.get $other)))
+        (if (local.get $joining)
+          (then ;; a + b, and (a - b) over the root
+            (local.set $real (f32x4.sub (local.get $ar) (local.get $br)))
+            (local.set $imaginary (f32x4.sub (local.get $ai) (local.get $bi)))
+            (v128.store (local.get $at) (f32x4.add (local.get $ar) (local.get $br)))
+            (v128.store offset=16 (local.get $at) (f32x4.add (local.get $ai) (local.get $bi)))
+            (v128.store (local.get $other) (f32x4.add
+              (f32x4.mul (local.get $real) (local.get $cos)) (f32x4.mul (local.get $imaginary) (local.get $sin))))
+            (v128.store offset=16 (local.get $other) (f32x4.sub
+              (f32x4.mul (local.get $imaginary) (local.get $cos)) (f32x4.mul (local.get $real) (local.get $sin)))))
+          (else ;; a, plus and minus b times the root
+            (local.set $real (f32x4.sub
+              (f32x4.mul (local.get $br) (local.get $cos)) (f32x4.mul (local.get $bi) (local.get $sin))))
+            (local.set $imaginary (f32x4.add
+              (f32x4.mul (local.get $br) (local.get $sin)) (f32x4.mul (local.get $bi) (local.get $cos))))
+            (v128.store (local.get $at) (f32x4.add (local.get $ar) (local.get $real)))
+            (v128.store offset=16 (local.get $at) (f32x4.add (local.get $ai) (local.get $imaginary)))
+            (v128.store (local.get $other) (f32x4.sub (local.get $ar) (local.get $real)))
+            (v128.store offset=16 (local.get $other) (f32x4.sub (local.get $ai) (local.get $imaginary)))))
+        (local.set $other (i32.add (local.get $other) (i32.const 32)))
+        (br_if $cells (i32.lt_u (local.tee $at (i32.add (local.get $at) (i32.const 32))) (local.get $stop))))
+      (local.set $root (i32.add (local.get $root) (i32.const 32)))
+      (br_if $factors (i32.lt_u (local.tee $at (local.get $other)) (local.get $end)))))
+
+  ;; A signal and its spectrum have the same size.
+  (func (export "toSpectrum") (param $signal i32) (param $spectrum i32) (param $size i32)
+    (local $at i32) (local $end i32) (local $step i32)
+    (local.set $end (i32.add (local.tee $at (local.get $spectrum)) (local.get $size)))
+    (local.set $step (i32.shr_u (local.get $size) (i32.const 3)))
+    (loop $cells
+      (v128.store (local.get $at) (call $mix (local.get $signal) (local.get $step) (global.get $TO_REAL)))
+      (v128.store offset=16 (local.get $at)
+        (call $mix (local.get $signal) (local.get $step) (global.get $TO_IMAGINARY)))
+      (local.set $signal (i32.add (local.get $signal) (i32.const 4)))
+      (br_if $cells (i32.lt_u (local.tee $at (i32.add (local.get $at) (i32.const 32))) (local.get $end))))
+    (local.set $step (local.get $size))
+    (loop $levels
+      (local.set $step (i32.shr_u (local.get $step) (i32.const 1)))
+      (call $level (local.get $spectrum) (local.get $size) (local.get $step) (i32.const 0))
+      (br_if $levels (i32.gt_u (local.get $step) (i32.const 32)))))
+
+  ;; The signal's second half, too large by its number of frames. The spectrum is left at zero.
+  (func (export "toSecondHalf") (param $spectrum i32) (param $frames i32) (param $size i32)
+    (local $end i32) (local $step i32) (local $later i32) (local $four v128)
+    (local.set $step (i32.const 32))
+    (loop $levels
+      (call $level (local.get $spectrum) (local.get $size) (local.get $step) (i32.const 1))
+      (br_if $levels (i32.lt_u (local.tee $step (i32.shl (local.get $step) (i32.const 1))) (local.get $size))))
+    (local.set $end (i32.add (local.get $spectrum) (local.get $size)))
+    (local.set $step (i32.shr_u (local.get $size) (i32.const 3)))
+    (loop $cells
+      (local.set $four (call $mix (local.get $spectrum) (i32.const 4) (global.get $TO_FRAMES)))
+      (v128.store (local.get $spectrum) (v128.const i64x2 0 0))
+      (v128.store offset=16 (local.get $spectrum) (v128.const i64x2 0 0))
+      (v128.store32_lane 0 (local.get $frames) (local.get $four))
+      (v128.store32_lane 1 (local.tee $later (i32.add (local.get $frames) (local.get $step))) (local.get $four))
+      (v128.store32_lane 2 (local.tee $later (i32.add (local.get $later) (local.get $step))) (local.get $four))
+      (v128.store32_lane 3 (i32.add (local.get $later) (local.get $step)) (local.get $four))
+      (local.set $frames (i32.add (local.get $frames) (i32.const 4)))
+      (br_if $cells
+        (i32.lt_u (local.tee $spectrum (i32.add (local.get $spectrum) (i32.const 32))) (local.get $end)))))
+
+  ;; Add the product of two spectra to a third.
+  (func (export "addProduct") (param $a i32) (param $b i32) (param $sum i32) (param $size i32)
+    (local $end i32) (local $ar v128) (local $ai v128) (local $br v128) (local $bi v128)
+    (local.set $end (i32.add (local.get $sum) (local.get $size)))
+    (loop $cells
+      (local.set $ar (v128.load (local.get $a)))
+      (local.set $ai (v128.load offset=16 (local.get $a)))
+      (local.set $br (v128.load (local.get $b)))
+      (local.set $bi (v128.load offset=16 (local.get $b)))
+      (v128.store (local.get $sum) (f32x4.add (v128.load (local.get $sum))
+        (f32x4.sub (f32x4.mul (local.get $ar) (local.get $br)) (f32x4.mul (local.get $ai) (local.get $bi)))))
+      (v128.store offset=16 (local.get $sum) (f32x4.add (v128.load offset=16 (local.get $sum))
+        (f32x4.add (f32x4.mul (local.get $ar) (local.get $bi)) (f32x4.mul (local.get $ai) (local.get $br)))))
+      (local.set $a (i32.add (local.get $a) (i32.const 32)))
+      (local.set $b (i32.add (local.get $b) (i32.const 32)))
+      (br_if $cells (i32.lt_u (local.tee $sum (i32.add (local.get $sum) (i32.const 32))) (local.get $end))))))

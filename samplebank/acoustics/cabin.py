@@ -1,0 +1,45 @@
+"""A cabin: the impulse responses from one or two sources to one or two ears."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from takeio.arrays import Array
+
+NO_CABIN, MEASURED = "none", "measured"
+LONGEST_RESPONSE_S = 2.0
+MOST_CABINS = 32
+LONGEST_NAME = 40
+BANDS_HZ = 1000 * 2 ** (np.arange(-17, 14) / 3)  # thirds of an octave, from 20 Hz to 20 kHz
+
+_BEFORE_ONSET, _AFTER_END = 1e-5, 1e-7  # shares of the energy
+_LEAD_S = 0.0005
+_FADE_S = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Cabin:
+    name: str
+    taps: Array  # float32 [ear, source, frame]
+    rate_hz: int
+    correlation: float | None = None  # with the seat's sound, on a part that it was not fitted on
+    coherence: Array | None = None  # for each of BANDS_HZ, the share of that sound which the engine explains
+    exhaust_path: Array | None = None  # like `taps`, from the tailpipe; only a synthetic cabin has one
+
+
+def is_cabin_name(name: str) -> bool:
+    return 0 < len(name) <= LONGEST_NAME and name.isprintable() and name == name.strip()
+
+
+def trimmed(taps: Array, rate_hz: int) -> tuple[Array, int]:
+    """A response without the silence on both sides, and the frames that went before it.
+
+    Those would delay the pedal. All paths lose the same, so the delays between them stay.
+    """
+    energy = np.cumsum((taps.astype(float) ** 2).reshape(-1, taps.shape[-1]).sum(axis=0))
+    onset, end = energy.searchsorted(energy[-1] * np.array([_BEFORE_ONSET, 1 - _AFTER_END])).tolist()
+    first, longest = max(onset - round(_LEAD_S * rate_hz), 0), round(LONGEST_RESPONSE_S * rate_hz)
+    kept = taps[..., first : end + 1]
+    if kept.shape[-1] > longest:
+        kept = kept[..., :longest] * np.minimum(np.arange(longest, 0, -1) / (_FADE_S * rate_hz), 1)
+    return np.ascontiguousarray(kept, np.float32), first

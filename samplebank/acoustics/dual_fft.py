@@ -1,0 +1,126 @@
+"""A cabin from the engine's own sound, heard near the engine and at a seat at once.
+
+The estimate is Shelley, Murphy and Goodwin's. `averaging`, `tails` and `filling` hold what is added to it.
+"""
+
+import numpy as np
+from scipy import fft, signal
+
+from samplebank.acoustics.averaging import (
+    BINS,
+    FRAME,
+    HOP,
+    NOISE_SHAPE,
+    Averages,
+    average,
+    frame_spectra,
+    weigh,
+)
+from samplebank.acoustics.cabin import Cabin, trimmed
+from samplebank.acoustics.filling import band_means, colour_of, fill, lost_gain, over_bins
+from samplebank.acoustics.tails import gate_for
+from takeio.arrays import Array
+from takeio.errors import EngineBankError
+
+LEAST_CORRELATION = 0.4  # the paper's real car gave 0.59, with a deviation of 0.09
+_BEFORE, _AFTER = 2048, 8192  # frames on each side of the main arrival
+_LEADS_S = (0.001, 0.003, 0.006, 0.012)  # bass may come through the body ahead of the rest
+_ARRIVED = 0.03  # share of a response's energy
+_EARLY = 0.01  # share of what was measured that may be lost with what comes before the arrival
+_PASSES = 8
+_HELD_OUT_HOPS, _EVERY_HOPS = 3, 13  # about a second in every four and a half
+_DROPOUT = 1e-6  # of the mean power
+
+
+def _settled(averages: Averages, rate_hz: int) -> tuple[Array, Array]:
+    """[source, frame]: the measured part of the paths to one ear, from `_BEFORE` on, and their fill.
+
+    Cutting a tail moves the spectrum off the measurement, and with two sources it would upset their balance.
+    So the two take turns until they agree (ADMM). That also bridges the gaps between an engine's orders.
+    """
+    hz = np.arange(BINS) * rate_hz / FRAME
+    colour = colour_of(averages, hz)
+    usual = np.exp(over_bins(band_means(np.log(averages.apart), hz), hz))
+    pull = np.maximum(usual, 1 / colour.power)
+    inverse, cross = averages.inverse(pull), averages.cross * colour.measured.max(axis=1, keepdims=True)
+    first = np.einsum("fij,fj->fi", inverse, averages.cross) * np.sqrt(pull)
+    gates = [gate_for(path, NOISE_SHAPE, rate_hz, _BEFORE, _AFTER) for path in first.T]
+    cut, owed = np.zeros_like(cross), np.zeros_like(cross)
+    for _ in range(_PASSES):
+        fitted = np.einsum("fij,fj->fi", inverse, cross + pull * (cut - owed)) + owed
+        cut = np.column_stack([gate.apply(path) for gate, path in zip(gates, fitted.T, strict=True)])
+        owed = fitted - cut
+    cut *= lost_gain(cut, averages, colour, hz)[:, None]
+    return np.roll(fft.irfft(cut.T, FRAME), _BEFORE, axis=1)[:, : _BEFORE + _AFTER], fill(colour)
+
+
+def _arrival(energy: Array) -> int:
+    return int(np.cumsum(energy).searchsorted(_ARRIVED * energy.sum()))
+
+
+def _onset(taps: Array, ears: list[Averages], rate_hz: int) -> Array:
+    """A fade-in, as late as the measurement allows: all that comes before the arrival delays the pedal."""
+
+    def weight(part: Array) -> float:
+        paths = zip(fft.rfft(part, FRAME)[..., :BINS], ears, strict=True)
+        return sum(np.einsum("if,fij,jf->", path.conj(), ear.auto, path).real for path, ear in paths)
+
+    start = _arrival((taps**2).sum(axis=(0, 1)))
+    frames, allowed = np.arange(taps.shape[-1]), _EARLY * weight(taps)
+    for lead in (lead_s * rate_hz for lead_s in _LEADS_S):
+        fade = np.clip(2 * (frames - start + lead) / lead, 0, 1)
+        if weight(taps * (1 - fade)) < allowed:
+            break
+    return np.asarray(fade)
+
+
+def _response(ears: list[Averages], rate_hz: int) -> tuple[Array, int]:
+    """[ear, source, frame], and the frame of it that stands for no delay."""
+    taps, fills = map(np.array, zip(*(_settled(each, rate_hz) for each in ears), strict=True))
+    taps *= _onset(taps, ears, rate_hz)
+    for path in np.ndindex(taps.shape[:2]):
+        arrival = _arrival(taps[path] ** 2 if taps[path].any() else (taps**2).sum(axis=(0, 1)))
+        taps[path][arrival:] += fills[path][: taps.shape[-1] - arrival]
+    taps, first = trimmed(taps * np.minimum(np.linspace(8, 0, taps.shape[-1]), 1), rate_hz)
+    return taps, _BEFORE - first
+
+
+def _correlation(engine: Array, seat: Array, taps: Array, now: int, starts: Array) -> float:
+    """At no lag, over the stretches that begin at `starts`."""
+    size, reach = _HELD_OUT_HOPS * HOP, taps.shape[-1] - 1
+    padded = np.pad(engine.T, ((0, 0), (FRAME, FRAME)))
+    pieces = np.array([padded[:, at - reach : at + size] for at in starts + FRAME + now])
+    expected = signal.fftconvolve(pieces[:, None], taps[None], "valid", axes=3).sum(axis=2, dtype=float)
+    heard = np.array([seat[at : at + size].T for at in starts], float)
+    return float(np.vdot(expected, heard) / (np.linalg.norm(expected) * np.linalg.norm(heard) + 1e-30))
+
+
+def measure_cabin(name: str, engine: Array, seat: Array, rate_hz: int) -> Cabin:
+    """Both are [frame, channel], on one clock, and some seconds long. A poor result is an error."""
+    engine, seat = ((each / (each.std() + 1e-30)).astype(np.float32) for each in (engine, seat))
+    sources, ears = frame_spectra(engine), frame_spectra(seat)
+    powers = [(np.abs(each[..., ::16]) ** 2).sum(axis=(0, 2)) for each in (sources, ears)]
+    usable = np.logical_and(*(power > _DROPOUT * power.mean() for power in powers))
+    hop = (np.arange(len(usable)) - 3) % _EVERY_HOPS
+    held_out = np.flatnonzero(hop[: len(hop) + 2 - _HELD_OUT_HOPS] == 1)
+    fitted = usable & (hop > _HELD_OUT_HOPS)  # a frame is two hops long
+    if fitted.sum() < 8:
+        raise EngineBankError(
+            "the two recordings have sound at once for too short a time. Record for longer."
+        )
+
+    weights = [weigh(sources, ear, fitted) for ear in ears]
+    trial = [average(sources, *each, fitted) for each in zip(ears, weights, strict=True)]
+    correlation = _correlation(engine, seat, *_response(trial, rate_hz), held_out * HOP)
+    if correlation < LEAST_CORRELATION:
+        raise EngineBankError(
+            f"the engine explains too little of the sound at the seat (a correlation of {correlation:.2f}, "
+            f"where {LEAST_CORRELATION} is needed). Record again with the windows shut, the radio and the "
+            "fan off, and no noise reduction."
+        )
+    final = [average(sources, *each, usable) for each in zip(ears, weights, strict=True)]
+    hz = np.arange(BINS) * rate_hz / FRAME
+    coherence = np.mean(
+        [band_means(each.coherent, hz) / band_means(each.heard, hz) for each in final], axis=0
+    )
+    return Cabin(name, _response(final, rate_hz)[0], rate_hz, correlation, coherence.astype(np.float32))

@@ -1,0 +1,99 @@
+"""Fitting an exhaust to a bank: to the resonances that stay put while the orders sweep through them."""
+
+from itertools import combinations, permutations
+
+import numpy as np
+from scipy import fft, optimize, signal
+from scipy.ndimage import gaussian_filter1d
+
+from samplebank.acoustics.resonators import GAS_M_S, LONGEST_M, MOST_FEEDBACK, Exhaust, Resonator
+from samplebank.bank import Bank
+from takeio.arrays import Array
+from takeio.spool import padded
+
+_FRAME_S = 0.17
+_MOST_FRAMES = 600
+_LEAST_RANGE = 1.5  # the fastest speed over the slowest
+_BAND_HZ = (80, 500, 1000, 2400)  # where the weight rises and falls
+_SMOOTH_HZ = 170  # what is broader than this is the silencer or the microphone
+_SHORTEST_M = 0.5  # a shorter pipe's resonances are that broad
+_LEAST_AMOUNT = 0.15
+_WORTH_IT = 0.88  # each resonator must bring the misfit down to this
+_UNUSED = Resonator(1.0, 0.0)
+
+_Places = tuple[int, ...]  # in `Exhaust.resonators`
+
+
+def _mean_spectra(bank: Bank) -> tuple[Array, Array]:
+    """Hertz, and the logarithm of the level as [half, bin] for the slower and the faster half of the speeds.
+
+    Each speed has the same say however long it was held, or an idle's orders would pass for resonances.
+    """
+    size, cycles = 2 * round(_FRAME_S * bank.rate_hz / 2), bank.cycles
+    middles = cycles["start"] + cycles["length"] / 2
+    apart = np.unique(middles // (size / 3), return_index=True)[1]
+    apart = apart[np.argsort(bank.cycle_rpm[apart])]
+    speed = np.log(bank.cycle_rpm[apart])
+    chosen = np.unique(
+        speed.searchsorted(np.linspace(speed[0], speed[-1], _MOST_FRAMES)).clip(0, len(speed) - 1)
+    )
+    starts, speed = middles[apart[chosen]].astype(int) - size // 2, speed[chosen]
+    frames = np.array([padded(bank.samples, start, start + size).T for start in starts], np.float32)
+    hz = fft.rfftfreq(size, 1 / bank.rate_hz)
+    hz = hz[hz < _BAND_HZ[-1] + 3 * _SMOOTH_HZ]
+    power = (np.abs(fft.rfft(frames * np.hanning(size).astype(np.float32))[..., : len(hz)]) ** 2).sum(axis=1)
+    power /= gaussian_filter1d(power.sum(axis=1), 0.03 * len(speed))[:, None] + 1
+    share = 1.5 * (speed - speed[0]) / np.ptp(speed) - np.array([[0], [0.5]])
+    weights = np.sin(np.pi * share.clip(0, 1)) * np.gradient(speed)
+    return hz, np.log(weights @ power + 1e-20) / 2
+
+
+def _fine(level: Array, hz: Array) -> Array:
+    """Its ripples within the band. The bass counts less: one boom there is much like a pipe's first tooth."""
+    ripples = level - gaussian_filter1d(level, _SMOOTH_HZ / hz[1], mode="mirror")
+    return np.asarray(ripples * np.interp(hz, _BAND_HZ, [0, 1, 1, 0]))
+
+
+def _exhaust(places: _Places, settings: Array) -> Exhaust:
+    resonators = dict(
+        zip(places, (Resonator(*each) for each in settings.reshape(-1, 2).tolist()), strict=True)
+    )
+    return Exhaust(*(resonators.get(place, _UNUSED) for place in range(3)))
+
+
+def _candidates(ripples: Array, hz: Array) -> list[tuple[float, float]]:
+    """The length and amount of the strongest echoes that both halves of the speeds have."""
+    lengths_m = np.arange(_SHORTEST_M, LONGEST_M, 0.01)
+    combs = np.cos(4 * np.pi * np.outer(lengths_m, hz) / GAS_M_S)
+    slow, fast = ripples @ combs.T / (_fine(combs, hz) * combs).sum(axis=1) / MOST_FEEDBACK
+    common = np.where(slow * fast > 0, np.sign(slow) * np.minimum(np.abs(slow), np.abs(fast)), 0)
+    peaks = signal.find_peaks(np.abs(common), height=_LEAST_AMOUNT / 2, distance=20)[0]
+    return [
+        (lengths_m[at], common[at].clip(-0.9, 0.9)) for at in peaks[np.argsort(-np.abs(common[peaks]))[:3]]
+    ]
+
+
+def fit_exhaust(bank: Bank) -> Exhaust | None:
+    """None if the bank's speeds are too alike to tell, or nothing stays put."""
+    if bank.rpm_range[1] < _LEAST_RANGE * bank.rpm_range[0] or len(bank.samples) < 2 * bank.rate_hz:
+        return None
+    hz, levels = _mean_spectra(bank)
+    ripples = _fine(levels, hz)
+    heard, found = ripples.mean(axis=0), _candidates(ripples, hz)
+
+    def misfit(settings: Array, places: _Places) -> Array:
+        return np.asarray(_fine(np.log(np.abs(_exhaust(places, settings).gain(hz))), hz) - heard)
+
+    def fitted(places: _Places, starts: tuple[tuple[float, float], ...]) -> tuple[float, Exhaust | None]:
+        limits = np.tile([[_SHORTEST_M, -1], [LONGEST_M, 1]], len(places))
+        best = optimize.least_squares(misfit, np.ravel(starts), bounds=limits, args=(places,), ftol=1e-3)
+        if np.abs(best.x[1::2]).min() < _LEAST_AMOUNT:
+            return np.inf, None
+        return 2 * best.cost / _WORTH_IT ** len(places), _exhaust(places, best.x.round(2))
+
+    layouts = [
+        *(((2,), starts) for starts in combinations(found, 1)),
+        *(((0, 1), starts) for starts in combinations(found, 2)),
+        *(((0, 1, 2), starts) for starts in permutations(found, 3) if starts[0] < starts[1]),
+    ]
+    return min([(heard @ heard, None), *(fitted(*each) for each in layouts)], key=lambda fit: fit[0])[1]

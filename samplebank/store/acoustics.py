@@ -1,0 +1,62 @@
+"""A bank's cabins and exhaust, as rows and back."""
+
+import zlib
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from samplebank.acoustics.cabin import BANDS_HZ, LONGEST_RESPONSE_S, MOST_CABINS, Cabin, is_cabin_name
+from samplebank.acoustics.resonators import LONGEST_M, SHORTEST_M, Exhaust, Resonator
+from samplebank.store.checking import require
+
+Row = dict[str, Any]
+_LOUDEST_TAP, _FAINTEST_PEAK = 1e6, 1e-9
+
+
+def cabin_row(cabin: Cabin) -> Row:
+    taps = cabin.taps.astype("<f4").tobytes()
+    return {
+        "name": cabin.name,
+        "ears": cabin.taps.shape[0],
+        "sources": cabin.taps.shape[1],
+        "taps": taps,
+        "crc32": zlib.crc32(taps),
+        "correlation": cabin.correlation,
+        "coherence": None if cabin.coherence is None else cabin.coherence.astype("<f4").tobytes(),
+    }
+
+
+def _floats(stored: bytes, lowest: float, highest: float) -> Any:
+    values = np.frombuffer(stored, "<f4")
+    with np.errstate(invalid="ignore"):  # damage can make a NaN that signals
+        require(((values >= lowest) & (values <= highest)).all(), "a cabin is wrong")
+    return values
+
+
+def _cabin(row: Row, rate_hz: int) -> Cabin:
+    paths, coherence = (row["ears"], row["sources"]), row["coherence"]
+    require(is_cabin_name(row["name"]) and {*paths} <= {1, 2}, "a cabin is wrong")
+    frames, left_over = divmod(len(row["taps"]), 4 * paths[0] * paths[1])
+    require(0 < frames <= LONGEST_RESPONSE_S * rate_hz and not left_over, "a cabin's length is wrong")
+    require(zlib.crc32(row["taps"]) == row["crc32"], "a cabin does not match its checksum")
+    require(coherence is None or len(coherence) == 4 * len(BANDS_HZ), "a cabin is wrong")
+    taps = _floats(row["taps"], -_LOUDEST_TAP, _LOUDEST_TAP).reshape(*paths, frames)
+    require(np.abs(taps).max() > _FAINTEST_PEAK, "a cabin is silent")
+    return Cabin(row["name"], taps, rate_hz, row["correlation"], coherence and _floats(coherence, 0, 1))
+
+
+def cabins_from(rows: Iterable[Row], rate_hz: int) -> tuple[Cabin, ...]:
+    cabins = tuple(_cabin(row, rate_hz) for row in islice(rows, MOST_CABINS + 1))
+    require(len({cabin.name for cabin in cabins}) == len(cabins) <= MOST_CABINS, "its cabins are wrong")
+    return cabins
+
+
+def exhaust_from(rows: Iterable[Row]) -> Exhaust | None:
+    if not (resonators := [Resonator(**row) for row in islice(rows, 4)]):
+        return None
+    sane = all(SHORTEST_M <= each.length_m <= LONGEST_M and abs(each.amount) <= 1 for each in resonators)
+    require(sane and len(resonators) == 3, "its exhaust is wrong")
+    require(abs(Exhaust(*resonators).pipe.amount) >= 0.01, "its exhaust is wrong")
+    return Exhaust(*resonators)

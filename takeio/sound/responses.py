@@ -1,0 +1,40 @@
+"""Short sounds that are kept as they are, with no tidying: impulse responses and test signals."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+
+from takeio.arrays import Array
+from takeio.errors import FileError
+from takeio.files import replacing
+from takeio.sound.decoding import check_limits, sound_blocks
+from takeio.sound.samples import Sound
+
+
+def read_short(path: Path, longest_s: float, what: str) -> Sound:
+    """All channels, at the file's own rate. `what` names the kind of sound, for the errors."""
+    check_limits(path)
+    blocks, frames = [], 0
+    for block in sound_blocks(path):
+        blocks.append(block.samples[:])
+        if (frames := frames + len(block.samples)) > longest_s * block.rate_hz:
+            raise FileError(
+                path,
+                f"it runs for over {longest_s:.0f} s, too long for {what}. Check the file, or trim it.",
+            )
+    samples = np.concatenate(blocks)
+    if not np.isfinite(samples).all():
+        raise FileError(path, "some of its samples are not numbers. Save it again.")
+    if not samples.any():
+        raise FileError(path, f"it is all silence. Give {what} with sound in it.")
+    return Sound(samples, block.rate_hz)
+
+
+def write_wav(path: Path, samples: Array, rate_hz: int) -> None:
+    """[frame, channel], as float32 or int16."""
+    from scipy.io import wavfile  # slow to import, and rendering only reads
+
+    wavfile.write(content := io.BytesIO(), rate_hz, samples)
+    with replacing(path) as draft:
+        draft.write_bytes(content.getvalue())
