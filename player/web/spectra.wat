@@ -9,24 +9,9 @@
 ;; A spectrum is n cells of 32 bytes: four real parts, then four imaginary ones.
 (module
   (memory (export "memory") 1)
-  ;; Tables of eight vectors each, and then a cell for each node of the tree of factors, from 1.
-  (global $TO_REAL i32 (i32.const 0))
-  (global $TO_IMAGINARY i32 (i32.const 128))
-  (global $TO_FRAMES i32 (i32.const 256))
+  ;; Memory starts with three tables of eight vectors: from frames to a cell's real parts (at 0) and its imaginary
+  ;; parts (at 128), and back (at 256). A cell for each node of the tree of factors follows, counted from 1.
   (global $ROOTS i32 (i32.const 384))
-
-  ;; Eight numbers, `step` apart, each times its vector of a table, and added up.
-  (func $mix (param $from i32) (param $step i32) (param $table i32) (result v128)
-    (local $sum v128) (local $end i32)
-    (local.set $end (i32.add (local.get $table) (i32.const 128)))
-    (loop $pairs
-      (local.set $sum (f32x4.add (local.get $sum) (f32x4.add
-        (f32x4.mul (v128.load (local.get $table)) (v128.load32_splat (local.get $from)))
-        (f32x4.mul (v128.load offset=16 (local.get $table))
-          (v128.load32_splat (i32.add (local.get $from) (local.get $step)))))))
-      (local.set $from (i32.add (local.get $from) (i32.shl (local.get $step) (i32.const 1))))
-      (br_if $pairs (i32.lt_u (local.tee $table (i32.add (local.get $table) (i32.const 32))) (local.get $end))))
-    (local.get $sum))
 
   ;; Split each factor of a level of the tree, whose halves are `half` long; or join them again.
   (func $level (param $at i32) (param $size i32) (param $half i32) (param $joining i32)
@@ -71,13 +56,38 @@
 
   ;; A signal and its spectrum have the same size.
   (func (export "toSpectrum") (param $signal i32) (param $spectrum i32) (param $size i32)
-    (local $at i32) (local $end i32) (local $step i32)
+    (local $at i32) (local $end i32) (local $step i32) (local $from i32)
+    (local $a v128) (local $b v128) (local $c v128) (local $d v128)
+    (local $e v128) (local $f v128) (local $g v128) (local $h v128)
     (local.set $end (i32.add (local.tee $at (local.get $spectrum)) (local.get $size)))
     (local.set $step (i32.shr_u (local.get $size) (i32.const 3)))
     (loop $cells
-      (v128.store (local.get $at) (call $mix (local.get $signal) (local.get $step) (global.get $TO_REAL)))
-      (v128.store offset=16 (local.get $at)
-        (call $mix (local.get $signal) (local.get $step) (global.get $TO_IMAGINARY)))
+      (local.set $a (v128.load32_splat (local.tee $from (local.get $signal))))
+      (local.set $b (v128.load32_splat (local.tee $from (i32.add (local.get $from) (local.get $step)))))
+      (local.set $c (v128.load32_splat (local.tee $from (i32.add (local.get $from) (local.get $step)))))
+      (local.set $d (v128.load32_splat (local.tee $from (i32.add (local.get $from) (local.get $step)))))
+      (local.set $e (v128.load32_splat (local.tee $from (i32.add (local.get $from) (local.get $step)))))
+      (local.set $f (v128.load32_splat (local.tee $from (i32.add (local.get $from) (local.get $step)))))
+      (local.set $g (v128.load32_splat (local.tee $from (i32.add (local.get $from) (local.get $step)))))
+      (local.set $h (v128.load32_splat (local.tee $from (i32.add (local.get $from) (local.get $step)))))
+      (v128.store (local.get $at) (f32x4.add (f32x4.add (f32x4.add
+        (f32x4.mul (v128.load (i32.const 0)) (local.get $a))
+        (f32x4.mul (v128.load (i32.const 16)) (local.get $b))) (f32x4.add
+        (f32x4.mul (v128.load (i32.const 32)) (local.get $c))
+        (f32x4.mul (v128.load (i32.const 48)) (local.get $d)))) (f32x4.add (f32x4.add
+        (f32x4.mul (v128.load (i32.const 64)) (local.get $e))
+        (f32x4.mul (v128.load (i32.const 80)) (local.get $f))) (f32x4.add
+        (f32x4.mul (v128.load (i32.const 96)) (local.get $g))
+        (f32x4.mul (v128.load (i32.const 112)) (local.get $h))))))
+      (v128.store offset=16 (local.get $at) (f32x4.add (f32x4.add (f32x4.add
+        (f32x4.mul (v128.load (i32.const 128)) (local.get $a))
+        (f32x4.mul (v128.load (i32.const 144)) (local.get $b))) (f32x4.add
+        (f32x4.mul (v128.load (i32.const 160)) (local.get $c))
+        (f32x4.mul (v128.load (i32.const 176)) (local.get $d)))) (f32x4.add (f32x4.add
+        (f32x4.mul (v128.load (i32.const 192)) (local.get $e))
+        (f32x4.mul (v128.load (i32.const 208)) (local.get $f))) (f32x4.add
+        (f32x4.mul (v128.load (i32.const 224)) (local.get $g))
+        (f32x4.mul (v128.load (i32.const 240)) (local.get $h))))))
       (local.set $signal (i32.add (local.get $signal) (i32.const 4)))
       (br_if $cells (i32.lt_u (local.tee $at (i32.add (local.get $at) (i32.const 32))) (local.get $end))))
     (local.set $step (local.get $size))
@@ -96,7 +106,15 @@
     (local.set $end (i32.add (local.get $spectrum) (local.get $size)))
     (local.set $step (i32.shr_u (local.get $size) (i32.const 3)))
     (loop $cells
-      (local.set $four (call $mix (local.get $spectrum) (i32.const 4) (global.get $TO_FRAMES)))
+      (local.set $four (f32x4.add (f32x4.add (f32x4.add
+        (f32x4.mul (v128.load (i32.const 256)) (v128.load32_splat offset=0 (local.get $spectrum)))
+        (f32x4.mul (v128.load (i32.const 272)) (v128.load32_splat offset=4 (local.get $spectrum)))) (f32x4.add
+        (f32x4.mul (v128.load (i32.const 288)) (v128.load32_splat offset=8 (local.get $spectrum)))
+        (f32x4.mul (v128.load (i32.const 304)) (v128.load32_splat offset=12 (local.get $spectrum))))) (f32x4.add (f32x4.add
+        (f32x4.mul (v128.load (i32.const 320)) (v128.load32_splat offset=16 (local.get $spectrum)))
+        (f32x4.mul (v128.load (i32.const 336)) (v128.load32_splat offset=20 (local.get $spectrum)))) (f32x4.add
+        (f32x4.mul (v128.load (i32.const 352)) (v128.load32_splat offset=24 (local.get $spectrum)))
+        (f32x4.mul (v128.load (i32.const 368)) (v128.load32_splat offset=28 (local.get $spectrum)))))))
       (v128.store (local.get $spectrum) (v128.const i64x2 0 0))
       (v128.store offset=16 (local.get $spectrum) (v128.const i64x2 0 0))
       (v128.store32_lane 0 (local.get $frames) (local.get $four))
