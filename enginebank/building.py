@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from enginebank.following import Hints, check_hints, follow, hear
+from enginebank.following import Hints, check_hints, follow, hear, hear_seat
 from enginebank.reading import Name, as_paths, showing_the_frame
 from enginebank.seating import measure_take, with_acoustics
 from enginebank.takefiles import sort_files
@@ -90,9 +90,10 @@ def build(
     # The sound comes first: it is quick, and a wrong file should not cost a pass over the video.
     heard = hear(take, progress)
     with blaming(take.heard_path), ThreadPoolExecutor(1) as beside:
-        cabin = beside.submit(measure_take, heard)
+        seat = beside.submit(hear_seat, take, heard.mono)
         with showing_the_frame(output):
-            tracked = warned(follow(take, heard, hints, progress), *heard.warnings)
+            tracked = warned(follow(take, heard.mono, seat, hints, progress), *heard.warnings)
+        cabin = beside.submit(measure_take, heard.sound, seat.result())
         labelled = label_take(heard.mono, tracked, load, progress)
         with only_writer(output, lambda: progress(_WAITING, 0)):
             progress(_MARKING, 0)

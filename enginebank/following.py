@@ -1,5 +1,6 @@
 """From a take's files to its track, by the best that they offer: the needle, else a log, else the ear."""
 
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,8 +20,8 @@ from takeio.video import Video
 
 _OPENING, _SYNCING = "Opening the sound", "Lining the files up"
 _UNMATCHED = (
-    "the recording does not match the video's own sound, so they were lined up by the engine's orders, and "
-    "no cabin was measured. Check that both are of one drive."
+    "the recording does not match the video's own sound, so they were lined up by the engine's orders. "
+    "Check that both are of one drive."
 )
 
 
@@ -39,8 +40,14 @@ class Heard:
     sound: Sound
     mono: Sound  # for analysis
     warnings: tuple[str, ...]
-    seat: Sound | None = None  # the video's own sound, if a recorder's is the one in use
-    sync: Sync | None = None  # between those two, if they are of one moment
+
+
+@dataclass(frozen=True, eq=False)
+class Seat:
+    """The video's own sound, where a recorder's is the one in use."""
+
+    sound: Sound
+    sync: Sync | None  # if the two are of one moment
 
 
 def check_hints(files: TakeFiles, hints: Hints) -> None:
@@ -54,13 +61,6 @@ def check_hints(files: TakeFiles, hints: Hints) -> None:
         raise FileError(path, "one file needs no offset. Add the file to line it up with, or drop --offset.")
     if not files.video and (hints.dial or hints.features):
         raise FileError(path, "--dial and --features are for a video. Add the video, or drop them.")
-
-
-def _camera_sound(video: Video) -> Sound | None:
-    if not identify(video.path).has_sound:
-        return None
-    recording = read_sound(video, RATE_HZ)
-    return None if recording.silent else recording.sound
 
 
 def hear(files: TakeFiles, progress: Progress) -> Heard:
@@ -78,10 +78,16 @@ def hear(files: TakeFiles, progress: Progress) -> Heard:
         "bank will have that distortion. Record again with the loudest revs near -12 dB."
     )
     mono = sound.mono(ANALYSIS_RATE_HZ)
-    seat = _camera_sound(files.video) if files.video and files.has_recorder else None
-    sync = sync_by_sound(mono, seat.mono(ANALYSIS_RATE_HZ)) if seat else None
     progress(_OPENING, 1)
-    return Heard(sound, mono, (clipping,) if recording.clipped_share else (), seat, sync)
+    return Heard(sound, mono, (clipping,) if recording.clipped_share else ())
+
+
+def hear_seat(files: TakeFiles, mono: Sound) -> Seat | None:
+    if not (files.video and files.has_recorder and identify(files.video.path).has_sound):
+        return None
+    if (recording := read_sound(files.video, RATE_HZ)).silent:
+        return None
+    return Seat(recording.sound, sync_by_sound(mono, recording.sound.mono(ANALYSIS_RATE_HZ)))
 
 
 def _sound_source(files: TakeFiles) -> SoundSource:
@@ -120,7 +126,7 @@ def _follow(
 
 
 def _follow_needle(
-    files: TakeFiles, video: Video, heard: Heard, hints: Hints, progress: Progress
+    files: TakeFiles, video: Video, mono: Sound, seat: Future[Seat | None], hints: Hints, progress: Progress
 ) -> Tracked | None:
     """None if there is no needle to read, and something else can stand in."""
     from rpmvision import NoNeedleError, read_video  # sound with a log needs no OpenCV
@@ -132,15 +138,19 @@ def _follow_needle(
             raise
         return None
     if not files.has_recorder:
-        return _follow(files, heard.mono, video.path, reading, Sync(0.0, exact=True), progress)
+        return _follow(files, mono, video.path, reading, Sync(0.0, exact=True), progress)
     if hints.offset_s is not None:
-        return _follow(files, heard.mono, video.path, reading, Sync(hints.offset_s), progress)
-    tracked = _follow(files, heard.mono, video.path, reading, heard.sync, progress)
-    return warned(tracked, _UNMATCHED) if heard.seat and not heard.sync else tracked
+        return _follow(files, mono, video.path, reading, Sync(hints.offset_s), progress)
+    progress(_SYNCING, 0)
+    camera = seat.result()
+    tracked = _follow(files, mono, video.path, reading, camera.sync if camera else None, progress)
+    return warned(tracked, _UNMATCHED) if camera and not camera.sync else tracked
 
 
-def follow(files: TakeFiles, heard: Heard, hints: Hints, progress: Progress) -> Tracked:
-    by_needle, mono = files.video and _follow_needle(files, files.video, heard, hints, progress), heard.mono
+def follow(
+    files: TakeFiles, mono: Sound, seat: Future[Seat | None], hints: Hints, progress: Progress
+) -> Tracked:
+    by_needle = files.video and _follow_needle(files, files.video, mono, seat, hints, progress)
     if files.log:
         for_log = hints.offset_s is not None and not (files.video and files.has_recorder)
         sync = Sync(hints.offset_s or 0.0) if for_log else None

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from enginebank.following import Heard
+from enginebank.following import Seat
 from samplebank.acoustics.cabin import MEASURED, MOST_CABINS, Cabin
 from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.acoustics.pairing import on_one_clock
@@ -10,16 +10,19 @@ from samplebank.acoustics.pipes import fit_exhaust
 from samplebank.bank import Bank
 from samplebank.labelling.banking import ANOTHER_ENGINE
 from takeio.errors import EngineBankError
+from takeio.sound import Sound
 
 
-def measure_take(heard: Heard) -> Cabin | str | None:
-    """The cabin; or why it came out too poor; or None if the take has no pair of sounds that match."""
-    if not heard.seat or not heard.sync:
+def measure_take(engine: Sound, seat: Seat | None) -> Cabin | str | None:
+    """The cabin, or why there is none; or None if the take has no second sound."""
+    if seat is None:
         return None
-    try:
-        return measure_cabin(
-            MEASURED, *on_one_clock(heard.sound, heard.seat, heard.sync), heard.sound.rate_hz
+    if seat.sync is None:
+        return (
+            "the recorder's sound cannot be heard in the video's. Film with the phone's microphone uncovered."
         )
+    try:
+        return measure_cabin(MEASURED, *on_one_clock(engine, seat.sound, seat.sync), engine.rate_hz)
     except EngineBankError as error:
         return str(error)
 

@@ -76,4 +76,6 @@ def padded(rows: Rows, start: int, stop: int) -> Array:
     """A stretch of rows, with zeros for those before the first and after the last."""
     first = min(max(start, 0), stop)
     inside = rows[max(first, 0) : max(stop, 0)]
+    if len(inside) == stop - start:
+        return inside.copy()
     return np.pad(inside, ((first - start, stop - first - len(inside)), (0, 0)))

@@ -73,8 +73,9 @@ def _spectra(sound: Sound, middles_s: Array) -> Array:
     starts = middles_s * sound.rate_hz - _FRAME / 2
     whole = np.rint(starts).astype(int)
     frames = np.array([padded(sound.samples, start, start + _FRAME)[:, 0] for start in whole])
-    shift = np.exp(2j * np.pi * np.outer(starts - whole, fft.rfftfreq(_FRAME)))
-    return np.asarray(fft.rfft(frames * np.hanning(_FRAME)) * shift)
+    shift = np.outer(starts - whole, 2 * np.pi * fft.rfftfreq(_FRAME)).astype(np.float32)
+    spectra = fft.rfft(frames * np.hanning(_FRAME).astype(np.float32))
+    return np.asarray(spectra * (np.cos(shift) + 1j * np.sin(shift)))
 
 
 def _delay_s(cross: Array, rate_hz: int, reach_s: float) -> float:
