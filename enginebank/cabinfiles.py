@@ -13,12 +13,10 @@ from takeio.errors import FileError
 from takeio.sound.responses import read_short, write_wav
 
 _LONGEST_FILE_S = 30
-_ROOM_FRAMES = 64  # for a change of rate to ring in
 
 
 def _as_cabin(name: str, taps: Array, from_hz: int, rate_hz: int) -> Cabin:
-    taps = trimmed(taps / np.abs(taps).max(), from_hz)[0]
-    taps = at_rate(np.pad(taps, ((0, 0), (0, 0), (_ROOM_FRAMES, _ROOM_FRAMES))), from_hz, rate_hz)
+    taps = at_rate(trimmed(taps / np.abs(taps).max(), from_hz)[0], from_hz, rate_hz)
     return Cabin(name, trimmed(taps, rate_hz)[0], rate_hz)
 
 

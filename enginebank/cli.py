@@ -248,6 +248,8 @@ def read(
 
 
 def main() -> None:
+    # Our matrices are small, and its idle threads would spin on the cores that the decoder needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows pipe cannot spell every file name

@@ -6,10 +6,10 @@ from takeio.errors import EngineBankError
 
 OWN = "own"
 PRESETS = {
-    "stock": Exhaust(Resonator(0.8, -0.2), Resonator(0.95, -0.2), Resonator(2.8, -0.4)),
-    "sport": Exhaust(Resonator(0.7, -0.45), Resonator(0.8, -0.45), Resonator(2.0, -0.65)),
-    "straight-pipe": Exhaust(Resonator(0.9, -0.5), Resonator(1.1, -0.5), Resonator(3.4, -0.9)),
-    "side-pipes": Exhaust(Resonator(1.1, -0.85), Resonator(1.3, -0.85), Resonator(0.4, -0.2)),
+    "stock": Exhaust(Resonator(0.8, -0.2, 24), Resonator(0.95, -0.2, 24), Resonator(2.8, -0.4, 24)),
+    "sport": Exhaust(Resonator(0.7, -0.45, 12), Resonator(0.8, -0.45, 12), Resonator(2.0, -0.65, 12)),
+    "straight-pipe": Exhaust(Resonator(0.9, -0.5, 6), Resonator(1.1, -0.5, 6), Resonator(3.4, -0.9, 6)),
+    "side-pipes": Exhaust(Resonator(1.1, -0.85, 6), Resonator(1.3, -0.85, 6), Resonator(0.4, -0.2, 6)),
 }
 STAND_IN = PRESETS["stock"]  # for a bank in which no pipe was heard
 

@@ -25,13 +25,14 @@ _spectra: WeakKeyDictionary[Bank, Array] = WeakKeyDictionary()
 
 
 def at_rate(taps: Array, from_hz: int, to_hz: int) -> Array:
-    """A response [..., frame] at another sample rate, with the same gain."""
+    """A response [..., frame] at another sample rate, with the same gain, and room at each end to ring."""
     if from_hz == to_hz:
         return taps
     step = from_hz / to_hz
-    width, place = max(step, 1), np.arange(math.ceil(taps.shape[-1] / step)) * step
-    reach = math.ceil(_SINC_FRAMES * width)
-    spread, moved = np.pad(taps, [*[(0, 0)] * (taps.ndim - 1), (reach, reach + 1)]), np.zeros(1)
+    width = max(step, 1)
+    reach, moved = math.ceil(_SINC_FRAMES * width), np.zeros(1)
+    place = np.arange(math.ceil((taps.shape[-1] + 2 * reach) / step)) * step
+    spread = np.pad(taps, [*[(0, 0)] * (taps.ndim - 1), (2 * reach, 2 * reach + 1)])
     for near in (place.astype(int) + offset for offset in range(-reach, reach + 1)):
         away = np.clip((place - near) / width, -_SINC_FRAMES, _SINC_FRAMES)
         moved = (

@@ -29,6 +29,7 @@ export function exhaustFor(data, { exhaust: name, pipeM, amount }) {
   return exhaust.map((each) => ({
     length_m: Math.min(Math.max(each.length_m * longer, SHORTEST_M), LONGEST_M),
     amount: Math.min(Math.max(each.amount * stronger, -1), 1),
+    dulling: each.dulling,
   }));
 }
 
@@ -43,7 +44,7 @@ export function ringS(exhaust) {
 function resonatorGain(resonator, hz) {
   const turn = 2 * Math.PI * Math.min(hz / RATE_HZ, 0.5);
   const delay = Math.floor(tripS(resonator) * RATE_HZ);
-  const feedback = MOST_FEEDBACK * resonator.amount * Math.cos(turn / 2) ** 4;
+  const feedback = MOST_FEEDBACK * resonator.amount * Math.cos(turn / 2) ** resonator.dulling;
   const beta = feedback * (tripS(resonator) * RATE_HZ - delay);
   const real = 1 - (feedback - beta) * Math.cos(turn * delay) - beta * Math.cos(turn * (delay + 1));
   const imaginary = (feedback - beta) * Math.sin(turn * delay) + beta * Math.sin(turn * (delay + 1));

@@ -19,11 +19,13 @@ const floatsOf = (text) => new Float32Array(Uint8Array.from(atob(text), (letter)
 function atRate(taps, step) {
   if (step === 1) return taps;
   const width = Math.max(step, 1);
-  return new Float64Array(Math.ceil(taps.length / step)).map((_, frame) => {
+  const reach = Math.ceil(SINC_FRAMES * width);
+  return new Float64Array(Math.ceil((taps.length + 2 * reach) / step)).map((_, frame) => {
     let sum = 0;
-    const stop = Math.min(frame * step + SINC_FRAMES * width, taps.length);
-    for (let at = Math.max(Math.ceil(frame * step - SINC_FRAMES * width), 0); at < stop; at++) {
-      const turn = (Math.PI * (frame * step - at)) / width;
+    const place = frame * step - reach;
+    const stop = Math.min(place + SINC_FRAMES * width, taps.length);
+    for (let at = Math.max(Math.ceil(place - SINC_FRAMES * width), 0); at < stop; at++) {
+      const turn = (Math.PI * (place - at)) / width;
       sum += taps[at] * (turn ? Math.sin(turn) / turn : 1) * Math.cos(turn / (2 * SINC_FRAMES)) ** 2;
     }
     return (sum * step) / width;

@@ -14,6 +14,15 @@ const asTyped = (/** @type {string} */ name) => new Option(name, name);
 const option = (/** @type {string} */ name) =>
   new Option(name[0].toUpperCase() + name.slice(1).replace("-", " "), name);
 
+const sheetIsOpen = () => part("tune").getAttribute("aria-expanded") === "true";
+
+/** @param {boolean} open */
+function showButton(open) {
+  const chosen = ["cabin", "exhaust"].map((id) => list(id).selectedOptions[0].text);
+  part("tune").setAttribute("aria-expanded", String(open));
+  part("tune").textContent = open ? "Done" : chosen.join(" · ");
+}
+
 /** @param {BankData} data */
 function show(data) {
   const exhaust = exhaustFor(data, tuning);
@@ -26,7 +35,7 @@ function show(data) {
   field("amount").value = String(100 * amount);
   writeValue("pipe", `${pipeM.toFixed(2)} m`);
   writeValue("amount", `${Math.round(100 * amount)}%`);
-  part("tune").textContent = ["cabin", "exhaust"].map((id) => list(id).selectedOptions[0].text).join(" · ");
+  showButton(sheetIsOpen());
 }
 
 /** @param {BankData} data Each bank starts with its own exhaust, in its measured cabin. */
@@ -69,7 +78,5 @@ export function connectTuning(dataNow, onChange) {
       onChange();
     });
   }
-  part("tune").addEventListener("click", () => {
-    part("tune").setAttribute("aria-expanded", String(part("tune").getAttribute("aria-expanded") !== "true"));
-  });
+  part("tune").addEventListener("click", () => showButton(!sheetIsOpen()));
 }

@@ -17,7 +17,7 @@
  * @property {string | null} exhaust_path Only a synthetic cabin has one.
  */
 
-/** @typedef {{length_m: number, amount: number}} Resonator */
+/** @typedef {{length_m: number, amount: number, dulling: number}} Resonator */
 /** @typedef {Resonator[]} Exhaust Two side by side, then the shared one. */
 /** @typedef {{cabin: string, exhaust: string, pipeM?: number, amount?: number}} Tuning */
 /** @typedef {(Float32Array | null)[][]} Paths A response for each output and channel, where there is a path. */

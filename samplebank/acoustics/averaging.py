@@ -23,7 +23,8 @@ NOISE_SHAPE = fft.irfft(np.abs(fft.rfft(_WINDOW**2)) ** 2)
 _CELL = 32  # bins that share a weight
 _ROUNDS = 3
 _ABOVE_NOISE, _SURE = 4, 30  # a bin's coherent power, over what noise gives
-_GAINS = (0.05, 20)
+_GAINS = (0.001, 20)
+_SHUT = 3  # times quieter than usual
 _ALIKE = 1e-3  # two sources that differ by less than this share of their power count as one
 _TINY = 1e-12  # of a sound whose level is 1
 
@@ -106,7 +107,9 @@ def average(engine: Array, seat: Array, weights: Weights, used: Array) -> Averag
 
 def weigh(engine: Array, seat: Array, used: Array) -> Weights:
     """Weights for all frames, by a response that is fitted to the `used` ones alone."""
-    weights = _weights(_power(seat), np.ones(len(seat), np.float32))
+    # Where a phone's noise reduction has all but shut, there is little noise, but as little engine.
+    passed = np.sqrt(_power(seat).sum(axis=1) / (_power(engine).sum(axis=(0, 2)) + _TINY))
+    weights = _weights(_power(seat), np.minimum(_SHUT * passed / np.median(passed[used]), 1))
     for _ in range(_ROUNDS):
         averages = average(engine, seat, weights, used)
         sure = (_power(averages.cross) / averages.own).max(axis=1)

@@ -26,10 +26,11 @@ LEAST_CORRELATION = 0.4  # the paper's real car gave 0.59, with a deviation of 0
 _BEFORE, _AFTER = 2048, 8192  # frames on each side of the main arrival
 _LEADS_S = (0.001, 0.003, 0.006, 0.012)  # bass may come through the body ahead of the rest
 _ARRIVED = 0.03  # share of a response's energy
+_BUILDING_UP = 256  # frames
 _EARLY = 0.01  # share of what was measured that may be lost with what comes before the arrival
 _PASSES = 8
 _HELD_OUT_HOPS, _EVERY_HOPS = 3, 13  # about a second in every four and a half
-_DROPOUT = 1e-6  # of the mean power
+_GAP, _DROPOUT = 1024, 1e-6  # frames, and their share of the mean power
 
 
 def _settled(averages: Averages, rate_hz: int) -> tuple[Array, Array]:
@@ -55,17 +56,18 @@ def _settled(averages: Averages, rate_hz: int) -> tuple[Array, Array]:
 
 
 def _arrival(energy: Array) -> int:
-    return int(np.cumsum(energy).searchsorted(_ARRIVED * energy.sum()))
+    """Not long before the strongest moment, whatever noise there is."""
+    strongest = int(np.convolve(energy, np.hanning(_BUILDING_UP // 4), "same").argmax())
+    return max(int(np.cumsum(energy).searchsorted(_ARRIVED * energy.sum())), strongest - _BUILDING_UP)
 
 
-def _onset(taps: Array, ears: list[Averages], rate_hz: int) -> Array:
+def _onset(taps: Array, start: int, ears: list[Averages], rate_hz: int) -> Array:
     """A fade-in, as late as the measurement allows: all that comes before the arrival delays the pedal."""
 
     def weight(part: Array) -> float:
         paths = zip(fft.rfft(part, FRAME)[..., :BINS], ears, strict=True)
         return sum(np.einsum("if,fij,jf->", path.conj(), ear.auto, path).real for path, ear in paths)
 
-    start = _arrival((taps**2).sum(axis=(0, 1)))
     frames, allowed = np.arange(taps.shape[-1]), _EARLY * weight(taps)
     for lead in (lead_s * rate_hz for lead_s in _LEADS_S):
         fade = np.clip(2 * (frames - start + lead) / lead, 0, 1)
@@ -77,9 +79,11 @@ def _onset(taps: Array, ears: list[Averages], rate_hz: int) -> Array:
 def _response(ears: list[Averages], rate_hz: int) -> tuple[Array, int]:
     """[ear, source, frame], and the frame of it that stands for no delay."""
     taps, fills = map(np.array, zip(*(_settled(each, rate_hz) for each in ears), strict=True))
-    taps *= _onset(taps, ears, rate_hz)
+    found = {path: _arrival(taps[path] ** 2) for path in np.ndindex(taps.shape[:2]) if taps[path].any()}
+    start = min(found.values(), default=_BEFORE)
+    taps *= _onset(taps, start, ears, rate_hz)
     for path in np.ndindex(taps.shape[:2]):
-        arrival = _arrival(taps[path] ** 2 if taps[path].any() else (taps**2).sum(axis=(0, 1)))
+        arrival = found.get(path, start)
         taps[path][arrival:] += fills[path][: taps.shape[-1] - arrival]
     taps, first = trimmed(taps * np.minimum(np.linspace(8, 0, taps.shape[-1]), 1), rate_hz)
     return taps, _BEFORE - first
@@ -95,12 +99,18 @@ def _correlation(engine: Array, seat: Array, taps: Array, now: int, starts: Arra
     return float(np.vdot(expected, heard) / (np.linalg.norm(expected) * np.linalg.norm(heard) + 1e-30))
 
 
+def _unbroken(samples: Array) -> Array:
+    """For each frame: a sliver of sound beside silence would leave little unexplained, and count for much."""
+    power = samples[: len(samples) // HOP * HOP].reshape(-1, HOP // _GAP, _GAP * samples.shape[1]).var(axis=2)
+    whole = power.min(axis=1) > _DROPOUT * power.mean()
+    return np.asarray(whole[1:] & whole[:-1])
+
+
 def measure_cabin(name: str, engine: Array, seat: Array, rate_hz: int) -> Cabin:
     """Both are [frame, channel], on one clock, and some seconds long. A poor result is an error."""
     engine, seat = ((each / (each.std() + 1e-30)).astype(np.float32) for each in (engine, seat))
     sources, ears = frame_spectra(engine), frame_spectra(seat)
-    powers = [(np.abs(each[..., ::16]) ** 2).sum(axis=(0, 2)) for each in (sources, ears)]
-    usable = np.logical_and(*(power > _DROPOUT * power.mean() for power in powers))
+    usable = _unbroken(engine) & _unbroken(seat)
     hop = (np.arange(len(usable)) - 3) % _EVERY_HOPS
     held_out = np.flatnonzero(hop[: len(hop) + 2 - _HELD_OUT_HOPS] == 1)
     fitted = usable & (hop > _HELD_OUT_HOPS)  # a frame is two hops long

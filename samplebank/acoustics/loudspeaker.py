@@ -100,20 +100,23 @@ def _rough_drift(period: Array, recorded: Array, rate_hz: int) -> float:
 def _arrivals(period: Array, recorded: Array, reach: int) -> tuple[Array, Array]:
     """The frame at which each whole period was heard, and the responses [period, frame] round those."""
     size, heard = len(period), np.pad(_matched(period, recorded), (1, 0))  # so frame 0 is at `size`
-    peak = int(np.abs(heard).argmax())
+    # What comes twice, a period apart: a slammed door may be louder, but comes once.
+    twice = np.sort(np.abs(np.pad(heard, (0, -len(heard) % size))).reshape(-1, size), axis=0)[-2]
+    peak = int(twice.argmax())
     starts = np.arange((peak + reach) % size - reach, len(recorded) - size + reach, size)
     around = np.array([heard[size + at - reach : size + at + reach] for at in starts]).reshape(-1, 2 * reach)
-    whole = np.abs(around).max(axis=1) > 0.5 * abs(heard[peak])
+    whole = np.abs(around).max(axis=1) > 0.5 * twice[peak]
     if whole.sum() < 2:
         raise EngineBankError(_TOO_LITTLE)
     return starts[whole], around[whole]
 
 
 def _drift(starts: Array, around: Array) -> float:
-    spectra = fft.rfft(around[[min(1, len(starts) - 2), -1]] * np.hanning(around.shape[1]))
-    likeness = fft.fftshift(fft.irfft(spectra[1] * spectra[0].conj(), _FINER * around.shape[1]))
-    late = (peak_near(likeness, int(likeness.argmax())) - len(likeness) / 2) / _FINER
-    return float(late / (starts[-1] - starts[min(1, len(starts) - 2)]))
+    spectra, size = fft.rfft(around * np.hanning(around.shape[1])), _FINER * around.shape[1]
+    likenesses = fft.fftshift(fft.irfft(spectra[1:] * spectra[:-1].conj(), size), axes=1)
+    late = np.array([peak_near(each, int(each.argmax())) - size / 2 for each in likenesses]) / _FINER
+    usual = np.abs(late - np.quantile(late, 0.5, method="nearest")) < 1
+    return float(late[usual].sum() / np.diff(starts)[usual].sum())
 
 
 def _averaged(periods: Array) -> Array:

@@ -6,7 +6,15 @@ import numpy as np
 from scipy import fft, optimize, signal
 from scipy.ndimage import gaussian_filter1d
 
-from samplebank.acoustics.resonators import GAS_M_S, LONGEST_M, MOST_FEEDBACK, Exhaust, Resonator
+from samplebank.acoustics.resonators import (
+    GAS_M_S,
+    LEAST_DULLING,
+    LONGEST_M,
+    MOST_DULLING,
+    MOST_FEEDBACK,
+    Exhaust,
+    Resonator,
+)
 from samplebank.bank import Bank
 from takeio.arrays import Array
 from takeio.spool import padded
@@ -16,7 +24,7 @@ _MOST_FRAMES = 600
 _LEAST_RANGE = 1.5  # the fastest speed over the slowest
 _BAND_HZ = (80, 500, 1000, 2400)  # where the weight rises and falls
 _SMOOTH_HZ = 170  # what is broader than this is the silencer or the microphone
-_SHORTEST_M = 0.5  # a shorter pipe's resonances are that broad
+_SHORTEST_M = 0.7  # a shorter pipe has so few teeth in the band that a silencer's booms could be them
 _LEAST_AMOUNT = 0.15
 _WORTH_IT = 0.88  # each resonator must bring the misfit down to this
 _UNUSED = Resonator(1.0, 0.0)
@@ -55,10 +63,11 @@ def _fine(level: Array, hz: Array) -> Array:
 
 
 def _exhaust(places: _Places, settings: Array) -> Exhaust:
-    resonators = dict(
-        zip(places, (Resonator(*each) for each in settings.reshape(-1, 2).tolist()), strict=True)
-    )
-    return Exhaust(*(resonators.get(place, _UNUSED) for place in range(3)))
+    """`settings` are a length and an amount for each place, and then the dulling of all."""
+    resonators = [_UNUSED] * 3
+    for place, (length_m, amount) in zip(places, settings[:-1].reshape(-1, 2).tolist(), strict=True):
+        resonators[place] = Resonator(length_m, amount, settings.item(-1))
+    return Exhaust(*resonators)
 
 
 def _candidates(ripples: Array, hz: Array) -> list[tuple[float, float]]:
@@ -85,9 +94,13 @@ def fit_exhaust(bank: Bank) -> Exhaust | None:
         return np.asarray(_fine(np.log(np.abs(_exhaust(places, settings).gain(hz))), hz) - heard)
 
     def fitted(places: _Places, starts: tuple[tuple[float, float], ...]) -> tuple[float, Exhaust | None]:
-        limits = np.tile([[_SHORTEST_M, -1], [LONGEST_M, 1]], len(places))
-        best = optimize.least_squares(misfit, np.ravel(starts), bounds=limits, args=(places,), ftol=1e-3)
-        if np.abs(best.x[1::2]).min() < _LEAST_AMOUNT:
+        lowest = [*(_SHORTEST_M, -1) * len(places), LEAST_DULLING]
+        highest = [*(LONGEST_M, 1) * len(places), MOST_DULLING]
+        first = np.r_[np.ravel(starts), 3 * LEAST_DULLING]
+        best = optimize.least_squares(
+            misfit, first, bounds=(lowest, highest), args=(places,), ftol=1e-3, x_scale="jac"
+        )
+        if np.abs(best.x[1::2]).min() < _LEAST_AMOUNT or best.x[:-1:2].min() < _SHORTEST_M + 0.01:
             return np.inf, None
         return 2 * best.cost / _WORTH_IT ** len(places), _exhaust(places, best.x.round(2))
 

@@ -16,6 +16,7 @@ RATE_HZ = 16_000
 GAS_M_S = 480  # the speed of sound in hot exhaust
 SHORTEST_M, LONGEST_M = 0.3, 6.0
 MOST_FEEDBACK = 0.85
+LEAST_DULLING, MOST_DULLING = 4.0, 40.0
 _RUNG_OUT = 3e-4
 
 
@@ -23,6 +24,7 @@ _RUNG_OUT = 3e-4
 class Resonator:
     length_m: float
     amount: float  # -1 to 1, of the most feedback. An open end turns a pulse over, and so is negative
+    dulling: float = LEAST_DULLING  # each trip loses the treble of so many means of two samples
 
     @property
     def trip_s(self) -> float:
@@ -42,8 +44,8 @@ class Resonator:
 
     def gain(self, hz: Array) -> Array:
         (delay, alpha, beta), turn = self.loop, 2 * np.pi * np.minimum(hz / RATE_HZ, 0.5)
-        echo = np.cos(turn / 2) ** 4 * np.exp(-1j * turn * delay) * (alpha + beta * np.exp(-1j * turn))
-        return np.asarray(1 / (1 - echo))
+        echo = np.exp(-1j * turn * delay) * (alpha + beta * np.exp(-1j * turn))
+        return np.asarray(1 / (1 - echo * np.cos(turn / 2) ** self.dulling))
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,7 @@ class Exhaust:
                 Resonator(
                     min(max(each.length_m * longer, SHORTEST_M), LONGEST_M),
                     min(max(each.amount * stronger, -1), 1),
+                    each.dulling,
                 )
                 for each in self.resonators
             )

@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from samplebank.acoustics.cabin import BANDS_HZ, LONGEST_RESPONSE_S, MOST_CABINS, Cabin, is_cabin_name
-from samplebank.acoustics.resonators import LONGEST_M, SHORTEST_M, Exhaust, Resonator
+from samplebank.acoustics.resonators import (
+    LEAST_DULLING,
+    LONGEST_M,
+    MOST_DULLING,
+    SHORTEST_M,
+    Exhaust,
+    Resonator,
+)
 from samplebank.store.checking import require
 
 Row = dict[str, Any]
@@ -56,7 +63,8 @@ def cabins_from(rows: Iterable[Row], rate_hz: int) -> tuple[Cabin, ...]:
 def exhaust_from(rows: Iterable[Row]) -> Exhaust | None:
     if not (resonators := [Resonator(**row) for row in islice(rows, 4)]):
         return None
-    sane = all(SHORTEST_M <= each.length_m <= LONGEST_M and abs(each.amount) <= 1 for each in resonators)
-    require(sane and len(resonators) == 3, "its exhaust is wrong")
+    for each in resonators:
+        sane = SHORTEST_M <= each.length_m <= LONGEST_M and LEAST_DULLING <= each.dulling <= MOST_DULLING
+        require(sane and abs(each.amount) <= 1 and len(resonators) == 3, "its exhaust is wrong")
     require(abs(Exhaust(*resonators).pipe.amount) >= 0.01, "its exhaust is wrong")
     return Exhaust(*resonators)

@@ -101,7 +101,10 @@ cabins = Table(
     Column("coherence", LargeBinary),
 )
 resonators = Table(
-    "resonators", metadata, Column("id", Integer, primary_key=True), *_numbers("length_m", "amount")
+    "resonators",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    *_numbers("length_m", "amount", "dulling"),
 )
 
 

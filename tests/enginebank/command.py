@@ -1,13 +1,17 @@
 """Running the command as a user does."""
 
+import io
 import multiprocessing
 import os
 import re
 import subprocess
 import sys
 import tempfile
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
+
+import pytest
 
 from enginebank.cli import main
 
@@ -21,7 +25,7 @@ def run(*arguments):
     )
 
 
-def _run_here(arguments, errors):
+def _run_forked(arguments, errors):
     os.dup2(os.open(errors, os.O_WRONLY | os.O_CREAT), 2)
     sys.argv = ["enginebank", *map(str, arguments)]
     main()
@@ -32,11 +36,23 @@ def run_warm(*arguments):
     context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
     context.set_forkserver_preload([__name__, "enginebank.building"])
     with tempfile.TemporaryDirectory() as folder:
-        process = context.Process(target=_run_here, args=(arguments, errors := Path(folder, "stderr")))
+        process = context.Process(target=_run_forked, args=(arguments, errors := Path(folder, "stderr")))
         process.start()
         process.join(300)
         process.kill()
         return subprocess.CompletedProcess(arguments, process.exitcode, None, errors.read_text("utf-8"))
+
+
+def run_here(*arguments):
+    """In this process, which is quickest."""
+    with (
+        patch.object(sys, "argv", ["enginebank", *map(str, arguments)]),
+        redirect_stdout(io.StringIO()) as out,
+        redirect_stderr(io.StringIO()) as errors,
+        pytest.raises(SystemExit) as ending,
+    ):
+        main()
+    return subprocess.CompletedProcess(arguments, ending.value.code, out.getvalue(), errors.getvalue())
 
 
 def succeed(*arguments):

@@ -8,7 +8,10 @@ import pytest
 import soundfile
 from numpy.lib.stride_tricks import sliding_window_view
 from playwright.sync_api import expect, sync_playwright
+from scipy import signal
 
+from samplebank.acoustics.cabin import Cabin
+from samplebank.bank import RATE_HZ
 from samplebank.store.writing import save_bank
 from takeio.reading import DialPicture
 from tests import chromium
@@ -17,6 +20,7 @@ from tests.enginebank.command import serving
 from tests.synthetic.listening import heard_rpm
 
 ODD_NAME = "<img src=x> ../& co"
+ECHO = np.float32([[np.r_[1, np.zeros(3000), 0.5]]])
 MARKS = ((0, 150), (2000, 180), (8000, 390))  # a squeezed scale
 AT_22_KHZ = """
 window.AudioContext = class extends AudioContext { constructor() { super({ sampleRate: 22050 }); } };
@@ -32,10 +36,13 @@ SLOW = {"offline": False, "latency": 0, "downloadThroughput": 1.5e6, "uploadThro
 
 @pytest.fixture(scope="module")
 def bank_files(bank, bank_file, tmp_path_factory):
-    """The second is stereo, and has a dial and an odd name."""
+    """The second is stereo, and has a dial, a cabin that is louder on the right, and odd names."""
     dial = DialPicture(cv2.imencode(".jpg", np.full((384, 384, 3), 200, np.uint8))[1].tobytes(), MARKS)
     stereo = np.hstack([bank.samples[:], bank.samples[:] // 2])
-    odd = replace(bank, name=ODD_NAME, samples=stereo, takes=(replace(bank.takes[0], dial=dial),))
+    cabins = (Cabin("measured", np.float32([[[0.1, 0]], [[0, 1]]]), RATE_HZ), Cabin(ODD_NAME, ECHO, RATE_HZ))
+    odd = replace(
+        bank, name=ODD_NAME, samples=stereo, takes=(replace(bank.takes[0], dial=dial),), cabins=cabins
+    )
     save_bank(odd, path := tmp_path_factory.mktemp("odd") / "odd.bank")
     return bank_file, path
 
@@ -135,6 +142,9 @@ def test_a_hold_is_exact_and_is_recorded_as_it_was_heard(running):
     assert re.fullmatch(r"img src x co [\d-]+\.wav", saving.value.suggested_filename)
     recorded, recorded_hz = soundfile.read(saving.value.path())
     assert (recorded_hz, recorded.shape[1]) == (rate_hz, 2)
+    assert recorded[:, 1].std() == pytest.approx(
+        10 * recorded[:, 0].std(), rel=0.01
+    )  # its own cabin, unasked
     # On a busy computer the loudspeakers miss a block now and then, so it is sought piece by piece.
     windows, pieces = (
         sliding_window_view(recorded.mean(axis=1), 8),
@@ -154,7 +164,7 @@ def test_a_cabin_is_heard_at_any_rate_and_an_interruption_loses_nothing(browser,
         assert page.evaluate("navigator.audioSession.type") == "playback"
         page.get_by_role("button", name="Record").tap()
         bare = brightness()
-        page.get_by_label("Cabin").select_option(label="Saloon")
+        page.get_by_role("combobox", name="Cabin").select_option(label="Saloon")
         assert brightness() < 0.7 * bare
         with page.expect_download() as saving:
             page.evaluate("tap.context.suspend()")
@@ -162,6 +172,37 @@ def test_a_cabin_is_heard_at_any_rate_and_an_interruption_loses_nothing(browser,
         expect(page.get_by_role("status")).to_contain_text("interrupted")
         start(page)
         assert rpm_after(page, 0.3) == pytest.approx(3333, rel=0.003)
+
+
+def test_the_exhausts_controls_put_their_pipe_into_the_real_output(running):
+    def pipe_m():
+        """By the strongest echo that is turned over."""
+        sound, rate_hz = listen(page, 1.1)
+        cepstrum = np.fft.irfft(np.log(signal.welch(sound[-3 * rate_hz // 4 :], nperseg=4096)[1][:342]))
+        lengths_m = np.arange(len(cepstrum)) / (2 * 341 * rate_hz / 4096) * 240
+        return lengths_m[np.where((lengths_m > 1) & (lengths_m < 5), cepstrum, 0).argmin()]
+
+    page = running
+    hold(page, 900)
+    page.set_viewport_size({"width": 390, "height": 664})
+    page.get_by_role("button", name="Cabin and exhaust").tap()
+    (exhaust := page.get_by_role("combobox", name="Exhaust")).select_option(label="Straight pipe")
+    expect(page.get_by_role("slider", name="Pipe")).to_have_attribute("aria-valuetext", "3.40 m")
+    assert pipe_m() == pytest.approx(3.4, abs=0.08)
+    for length_m in ("5", "1.2", "1.7"):
+        page.get_by_role("slider", name="Pipe").fill(length_m)
+    assert pipe_m() == pytest.approx(1.7, abs=0.08)
+    exhaust.select_option(label="Own")
+    expect(page.get_by_role("slider", name="Amount")).to_have_attribute("aria-valuetext", "0%")
+    page.get_by_role("button", name="Done").tap()
+    expect(exhaust).to_be_hidden()
+
+
+def test_a_browser_without_webassembly_plays_with_no_cabin_and_says_so(browser, address):
+    with opened(browser, address, "delete window.WebAssembly;") as page:
+        start(page)
+        expect(page.get_by_role("combobox", name="too old")).to_be_disabled()
+        assert rpm_after(page, 0.3) == pytest.approx(850, rel=0.02)
 
 
 def test_keys_and_a_gamepad_drive_it(browser, address):
@@ -191,6 +232,7 @@ def test_keys_and_a_gamepad_drive_it(browser, address):
 def test_the_cars_own_dial_has_a_live_needle_and_a_name_stays_text(page):
     expect(page.get_by_role("switch", name="Own dial")).to_be_hidden()
     choose_odd_bank(page)
+    page.get_by_role("combobox", name="Cabin").select_option(label=ODD_NAME)
     assert page.locator("img").count() == 0
     hold(page, 5000)
     start(page)
@@ -206,10 +248,14 @@ def test_the_cars_own_dial_has_a_live_needle_and_a_name_stays_text(page):
 
 def test_all_of_it_fits_any_screen_with_nothing_hidden_under_another_part(page):
     choose_odd_bank(page)
-    for width, height in ((390, 844), (320, 568), (844, 390), (667, 300), (1440, 900)):
+    for width, height in ((390, 844), (320, 568), (844, 390), (667, 300), (1100, 640), (1440, 900)):
         page.set_viewport_size({"width": width, "height": height})
         for mode in ("Hold", "Manual"):
             page.get_by_role("radio", name=mode).check()
+            if page.locator("#tune").is_visible():
+                page.locator(
+                    "#tune"
+                ).tap()  # it opens the cabin's and the exhaust's fields, and then shuts them
             parts = page.locator(":is(button, select, input, #pedal, #spectrum, #status):visible")
             left, top, right, bottom = np.array(parts.evaluate_all(EDGES)).T
             assert min(left.min(), top.min(), width - right.max(), height - bottom.max()) >= 0

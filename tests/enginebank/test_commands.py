@@ -9,6 +9,7 @@ import soundfile
 
 import enginebank
 from enginebank.demo import demo_take
+from enginebank.summary import facts
 from player.site import site_files
 from takeio.media import identify
 from tests.enginebank.command import succeed
@@ -16,6 +17,7 @@ from tests.synthetic.files import write_video
 from tests.synthetic.kinds import SHORT
 from tests.synthetic.listening import heard_rpm
 from tests.synthetic.motor import RATE_HZ, at_the_seat
+from tests.synthetic.seats import likeness, through
 
 
 def table(path):
@@ -47,6 +49,14 @@ def test_build_and_info_say_what_was_found_and_what_to_do_next(built):
 def test_a_bank_holds_the_dial_and_no_name_of_its_sources(built):
     assert b"private-" not in built[0].read_bytes()
     assert enginebank.open_bank(built[0]).takes[0].dial.jpeg.startswith(b"\xff\xd8")
+
+
+def test_the_cabin_and_the_exhaust_are_found_unasked(built, simulation):
+    bank, engine = enginebank.open_bank(built[0]), simulation.engine
+    found = facts(bank)
+    assert [(cabin["name"], cabin["correlation"] > 0.98) for cabin in found["cabins"]] == [("measured", True)]
+    assert found["exhaust"]["pipe_m"] == pytest.approx(simulation.motor.pipes_m[0], abs=0.05)
+    assert likeness(through(engine, bank.cabins[0].taps[0, 0]), at_the_seat(engine)) > 0.99
 
 
 def test_the_track_and_the_groups_are_on_the_recorders_clock(tmp_path, built, simulation):
@@ -110,8 +120,9 @@ def test_a_gopros_chapters_and_a_recording_are_one_take(tmp_path, recording, sim
 
 
 def test_a_video_alone_is_a_take(tmp_path, video, simulation):
-    take = enginebank.build(str(video), tmp_path / "car.bank").takes[0]
-    assert take.sound_source == "video"
+    bank = enginebank.build(str(video), tmp_path / "car.bank")
+    take = bank.takes[0]
+    assert (take.sound_source, take.warnings, bank.cabins) == ("video", (), ())
     assert np.nanmedian(np.abs(take.track.rpm / simulation.drive.rpm_at(take.track.time_s) - 1)) < 0.001
 
 
@@ -130,6 +141,7 @@ def test_the_demo_is_small_and_makes_a_whole_v8(tmp_path):
     assert "nothing within this range" in said
     bank = enginebank.open_bank(tmp_path / "new" / "demo.bank")
     assert (bank.idle_rpm, bank.rpm_range[1]) == pytest.approx((760, 6500), rel=0.02)
+    assert bank.cabins[0].name == "measured"
     assert sum(map(len, site_files([bank]).values())) < 4_000_000
     enginebank.render(bank, demo_take()[0].with_name("drive.csv"), tmp_path / "out.wav")
     assert soundfile.info(tmp_path / "out.wav").duration == 20

@@ -8,7 +8,7 @@ from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.resonators import Exhaust, Resonator
 from tests.synthetic.seats import true_cabin
 
-TWIN_PIPES = Exhaust(Resonator(1.21, -0.5), Resonator(1.66, 0.4), Resonator(2.43, -0.45))
+TWIN_PIPES = Exhaust(Resonator(1.21, -0.5), Resonator(1.66, 0.4), Resonator(2.43, -0.45, 17.5))
 _PATHS = {"measured": (1, 1), "binaural": (2, 1), "two to one": (1, 2), "two to two": (2, 2)}
 
 

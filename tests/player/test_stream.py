@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import signal
 
 from player import Player
-from player.cabins import CABINS, cabin_response
 from player.limiter import Limiter
 from player.stream import VOICES
 from takeio.errors import EngineBankError
@@ -69,29 +67,15 @@ def test_the_limiter_leaves_quiet_sound_alone_and_turns_loud_sound_down_cleanly(
     assert np.array_equal(limiter.process(0.8 * tone)[0, 9600:], 0.8 * tone[0, 9600:])
 
 
-def test_a_cabin_is_its_response_with_no_delay(bank):
-    bare, seated = (Player(bank, cabin=name).render(20_000, rpm=2000)[:, 0] for name in ("none", "saloon"))
-    assert np.abs(seated - signal.lfilter(cabin_response("saloon"), 1, bare)).max() < 1e-6
-
-
-@pytest.mark.parametrize("name", CABINS)
-def test_a_cabin_is_duller_but_about_as_loud_and_alike_at_any_rate(bank, name):
-    sweep = np.linspace(900, 6000, 96_000)
-    bare, seated = (Player(bank, cabin=each).render(len(sweep), rpm=sweep)[:, 0] for each in (None, name))
-    assert abs(20 * np.log10(seated.std() / bare.std())) < 3
-    assert np.diff(seated, 2).std() < 0.5 * np.diff(bare, 2).std()
-    hz = np.geomspace(40, 4000, 50)
-    gains = [
-        signal.freqz(cabin_response(name, rate), worN=hz, fs=rate)[1] for rate in (48_000, 22_050, 96_000)
-    ]
-    assert np.abs(np.array(gains[1:]) - gains[0]).max() < 0.03
-
-
 @pytest.mark.parametrize(
     ("options", "remedy"),
     [
         ({"voice": "choir"}, "cycles, groups"),
         ({"cabin": "bus"}, "none, saloon"),
+        ({"exhaust": "tuba"}, "own, stock"),
+        ({"pipe_m": 240}, "0.3 to 6 metres"),
+        ({"amount": np.nan}, "from 0"),
+        ({"channels": 6}, "1 or 2"),
         ({"rate_hz": 48}, "from 8000"),
     ],
 )

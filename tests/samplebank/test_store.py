@@ -1,6 +1,7 @@
 import shutil
 import sqlite3
 import sys
+import zlib
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,13 @@ from samplebank.store.reading import load_bank
 from samplebank.store.writing import save_bank
 from takeio.errors import FileError
 from takeio.reading import DialPicture
+from tests.player.banks import with_cabins
+
+
+@pytest.fixture(scope="module")
+def bank_file(bank, tmp_path_factory):
+    save_bank(with_cabins(bank), path := tmp_path_factory.mktemp("bank") / "car.bank")
+    return path
 
 
 def test_a_bank_comes_back_whole_from_one_file_with_an_odd_name(tmp_path, bank):
@@ -23,13 +31,16 @@ def test_a_bank_comes_back_whole_from_one_file_with_an_odd_name(tmp_path, bank):
         bank.takes[0], dial=DialPicture(b"picture", ((0.0, 140.0), (7000.0, 380.0))), warnings=("a", "b")
     )
     stereo = np.column_stack([bank.samples[:], bank.samples[:] // 2])
-    saved = replace(bank, name="Škoda'; --", samples=stereo, takes=(take,))
+    saved = replace(with_cabins(bank), name="Škoda'; --", samples=stereo, takes=(take,))
+    checked = replace(saved.cabins[0], correlation=0.75, coherence=np.linspace(0, 1, 31, dtype=np.float32))
+    saved = replace(saved, cabins=(checked, *saved.cabins[1:]))
     save_bank(saved, path := tmp_path / "100% #1 车.bank")
     loaded = load_bank(path)
     assert list(tmp_path.iterdir()) == [path]
     assert (loaded.name, loaded.rate_hz, loaded.groups) == (saved.name, saved.rate_hz, saved.groups)
     assert np.array_equal(loaded.samples[:], stereo)
-    assert loaded.engine == saved.engine
+    assert (loaded.engine, loaded.exhaust) == (saved.engine, saved.exhaust)
+    np.testing.assert_equal([vars(each) for each in loaded.cabins], [vars(each) for each in saved.cabins])
     assert take.left_out
     assert np.array_equal(loaded.cycles, saved.cycles)
     assert vars(loaded.takes[0]) | {"track": None} == vars(take) | {"track": None}
@@ -64,6 +75,18 @@ def test_other_programs_can_tell_a_bank(bank_file):
         ("UPDATE left_out SET reason = 'rain'", "a reason is wrong"),
         ("UPDATE takes SET track_rpm = zeroblob(400)", "a track is wrong"),
         ("UPDATE sound SET pcm = 99999999999", "pcm in sound"),
+        ("UPDATE cabins SET ears = 0", "a cabin is wrong"),
+        ("UPDATE cabins SET name = 'a' || char(27)", "a cabin is wrong"),
+        ("UPDATE cabins SET name = 'same'", "its cabins are wrong"),
+        ("UPDATE cabins SET taps = zeroblob(4000000)", "length is wrong"),
+        ("UPDATE cabins SET taps = zeroblob(16)", "does not match its checksum"),
+        (f"UPDATE cabins SET taps = zeroblob(16), crc32 = {zlib.crc32(bytes(16))}", "silent"),
+        ("UPDATE cabins SET taps = x'ffffffff', crc32 = 0xffffffff", "a cabin is wrong"),
+        ("UPDATE cabins SET coherence = x''", "a cabin is wrong"),
+        ("UPDATE resonators SET amount = 1.5", "its exhaust is wrong"),
+        ("UPDATE resonators SET amount = 0", "its exhaust is wrong"),
+        ("UPDATE resonators SET dulling = -1", "its exhaust is wrong"),
+        ("DELETE FROM resonators WHERE id = 2", "its exhaust is wrong"),
         (
             "DROP TABLE sound; CREATE VIEW sound AS WITH RECURSIVE n(id) AS "
             "(SELECT 0 UNION ALL SELECT id + 1 FROM n) SELECT id, zeroblob(9999) AS pcm FROM n",

@@ -58,6 +58,12 @@ def _filtered(samples, kind, hertz, order=2):
     return signal.sosfilt(signal.butter(order, hertz, kind, fs=RATE_HZ, output="sos"), samples)
 
 
+def pipe_gain(pipe_m):
+    """The spectrum of 8192 taps. The open end sends each pulse back inverted, and duller."""
+    hz = fft.rfftfreq(8192, 1 / RATE_HZ)
+    return 1 / (1 + 0.55 / (1 + 1j * hz / 900) * np.exp(-4j * np.pi * hz * pipe_m / GAS_M_PER_S))
+
+
 def _exhaust(motor, pipe_m):
     """The impulse response from a side's collector to the air behind the car."""
     s = 2j * np.pi * fft.rfftfreq(8192, 1 / RATE_HZ)
@@ -69,11 +75,8 @@ def _exhaust(motor, pipe_m):
         x = s / (2 * np.pi * hertz)
         return x / quality / (1 + x / quality + x * x)
 
-    # The open end sends each pulse back inverted. The way down the shortest pipe is left out,
-    # so that the sound is on the same clock as the drive.
-    pipe = np.exp(-s * (pipe_m - min(motor.pipes_m)) / GAS_M_PER_S) / (
-        1 + 0.55 * pole(900) * np.exp(-s * 2 * pipe_m / GAS_M_PER_S)
-    )
+    # The way down the shortest pipe is left out, so that the sound is on the same clock as the drive.
+    pipe = np.exp(-s * (pipe_m - min(motor.pipes_m)) / GAS_M_PER_S) * pipe_gain(pipe_m)
     body = 1 + 1.6 * resonance(motor.boom_hz, 2) + 2.2 * resonance(motor.bark_hz, 3)
     body += 2 * resonance(3.1 * motor.bark_hz, 3)
     return fft.irfft(pipe * body * pole(3500) ** 2 * (1 - pole(35)) ** 2)

@@ -1,0 +1,82 @@
+"""How near a cabin comes to the sound at the seat, on simulated takes: python -m benchmarks.cabins"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft, signal
+
+from benchmarks.printing import print_head, print_row
+from samplebank.acoustics.cabin import Cabin
+from samplebank.acoustics.dual_fft import measure_cabin
+from samplebank.acoustics.pairing import on_one_clock
+from samplebank.labelling.angle import ANALYSIS_RATE_HZ
+from samplebank.labelling.sync import sync_by_sound
+from takeio.arrays import Array
+from tests.synthetic import seats
+from tests.synthetic.driving import through_the_gears, wandering
+from tests.synthetic.motor import FOUR, RATE_HZ, SIX, TWIN, V8, as_sound, engine_sound
+
+DRIFT_PPM = 40
+PAPERS_SEGMENT = 2**17  # as long as its 262144 samples at 96 kHz
+TAKES: dict[str, Callable[[Array], Array]] = {
+    "Road noise at -12 dB": seats.with_road,
+    "Road noise at 0 dB": lambda sound: seats.with_road(sound, 0),
+    "A radio at 0 dB": lambda sound: seats.with_radio(seats.with_road(sound)),
+    "Talk at 0 dB": lambda sound: seats.with_talk(seats.with_road(sound)),
+    "Gain control": lambda sound: seats.with_gain_control(seats.with_road(sound)),
+}
+
+
+def as_in_the_paper(engine: Array, seat: Array) -> Array:
+    """Shelley, Murphy and Goodwin's response, with time 0 in its middle so that nothing of it is lost."""
+    welch = {"fs": RATE_HZ, "nperseg": PAPERS_SEGMENT, "nfft": 2 * PAPERS_SEGMENT, "detrend": False}
+    hz, cross = signal.csd(engine[: len(seat)], seat[: len(engine)], **welch)
+    gain = cross / signal.welch(engine[: len(seat)], **welch)[1]
+    return np.asarray(fft.fftshift(fft.irfft(gain * ((hz >= 22) & (hz <= 22_000)))))
+
+
+def ours(engine: Array, seat: Array) -> Cabin:
+    near, far = as_sound(engine), as_sound(seat)
+    sync = sync_by_sound(near.mono(ANALYSIS_RATE_HZ), far.mono(ANALYSIS_RATE_HZ))
+    assert sync
+    return measure_cabin("ours", *on_one_clock(near, far, sync), RATE_HZ)
+
+
+def figures(sound: Array, response: Array, true: Array) -> tuple[float, float]:
+    placed, real = signal.oaconvolve(sound, response), signal.oaconvolve(sound, true)
+    real = np.pad(real, (0, max(len(placed) - len(real), 0)))
+    placed = np.pad(placed, (0, len(real) - len(placed)))
+    return seats.likeness(placed, real), np.abs(seats.band_errors_db(placed, real)).mean()
+
+
+def main() -> None:
+    cars = [
+        (
+            engine_sound(motor, wandering(36, seed)),
+            engine_sound(motor, through_the_gears(), 9),
+            seats.true_cabin(seed),
+        )
+        for seed, motor in enumerate((V8, FOUR, SIX, TWIN))
+    ]
+    print_head(
+        "At the seat", "No cabin", "The paper's", "The paper's, on one clock", "Ours", "Ours, as reported"
+    )
+    for name, disturb in TAKES.items():
+        rows, reported = [], []
+        for engine, unseen, true in cars:
+            seat, recorded = disturb(seats.through(engine, true)), seats.on_another_clock(engine, DRIFT_PPM)
+            cabin = ours(recorded, seat)
+            responses = (
+                np.ones(1),
+                as_in_the_paper(recorded, seat),
+                as_in_the_paper(engine, seat),
+                cabin.taps[0, 0],
+            )
+            rows.append([figures(unseen, response, true) for response in responses])
+            reported.append(cabin.correlation or 0)
+        cells = (f"{likeness:.3f} / {colour_db:.1f}" for likeness, colour_db in np.mean(rows, axis=0))
+        print_row(name, *cells, f"{np.mean(reported):.2f}")
+
+
+if __name__ == "__main__":
+    main()

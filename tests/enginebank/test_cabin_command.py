@@ -1,0 +1,200 @@
+import re
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import soxr
+
+import enginebank
+from enginebank.following import Seat
+from enginebank.seating import measure_take, with_acoustics
+from samplebank.acoustics.cabin import MOST_CABINS, Cabin
+from samplebank.labelling.sync import Sync
+from samplebank.store.writing import save_bank
+from tests.enginebank.command import run_here
+from tests.player.banks import with_cabins
+from tests.synthetic.motor import RATE_HZ, as_sound
+from tests.synthetic.seats import likeness, on_another_clock, through, true_cabin, with_radio, with_road
+
+LEFT, RIGHT, REAR = (true_cabin(seed) for seed in (1, 2, 3))
+HISS = np.random.default_rng(123).standard_normal(8 * RATE_HZ) / 10
+
+
+@pytest.fixture(autouse=True)
+def car(tmp_path, monkeypatch, bank_file):
+    monkeypatch.chdir(tmp_path)
+    return shutil.copy(bank_file, tmp_path / "car.bank")
+
+
+def saved(name, samples, rate_hz=RATE_HZ):
+    soundfile.write(name, samples / max(2 * np.abs(samples).max(), 1e-9), rate_hz, "FLOAT")
+    return name
+
+
+def cabin(*arguments):
+    done = run_here("cabin", *arguments)
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+def cabins(path="car.bank"):
+    return {each.name: each.taps for each in enginebank.open_bank(path).cabins}
+
+
+def sounds_like(taps, true, engine):
+    return likeness(through(engine, taps), through(engine, true)) > 0.99
+
+
+def test_several_seats_are_measured_at_any_rate_and_on_their_own_clocks(simulation, recording):
+    engine = simulation.engine
+    driver = np.column_stack([with_road(through(engine, ear), 20) for ear in (LEFT, RIGHT)])
+    saved("driver.wav", on_another_clock(driver, -60, 2.1, 44_100), 44_100)
+    saved("back seat.wav", on_another_clock(with_road(through(engine, REAR)), 25, 0, 16_000), 16_000)
+    said = cabin("add", "car.bank", "driver.wav", "back seat.wav", "--engine", recording)
+    assert "driver: stereo" in said
+    assert "back seat: mono" in said
+    found = [*cabins()["driver"][:, 0], cabins()["back seat"][0, 0]]
+    assert all(sounds_like(taps, true, engine) for taps, true in zip(found, (LEFT, RIGHT, REAR), strict=True))
+
+
+def test_one_recorders_channels_give_two_sources_and_a_seat(simulation, bank):
+    save_bank(replace(bank, samples=np.hstack([bank.samples[:]] * 2)), car := Path("two.bank"))
+    bay = simulation.engine
+    tail = 0.6 * np.roll(bay, 50) + 0.5 * bay[::-1]
+    saved("all.wav", np.c_[bay, tail, with_road(through(bay, LEFT) + through(tail, REAR), 25) / 20])
+    options = "--engine", "all.wav", "--engine-channels", "1,2", "--seat-channels", "3"
+    assert "from two sources" in cabin("add", car, "all.wav", *options)
+    front, rear = cabins(car)["all"][0]
+    assert sounds_like(front, LEFT, bay)
+    assert sounds_like(rear, REAR, bay)
+
+
+@pytest.mark.parametrize("rate_hz", [8000, 44_100, 192_000])
+def test_a_response_file_at_any_rate_is_added_or_played_directly(simulation, bank, rate_hz):
+    saved("ir.wav", soxr.resample(np.pad(LEFT, (20_000, 200_000)), RATE_HZ, rate_hz), rate_hz)
+    cabin("add", "car.bank", "ir.wav", "--name", "my <car>")
+    taps = cabins()["my <car>"][0, 0]
+    assert sounds_like(taps, LEFT, simulation.engine)
+    assert np.abs(taps).argmax() < 0.004 * RATE_HZ
+    assert len(taps) < len(LEFT) + 500
+    Path("drive.csv").write_text("time_s,rpm,load\n0,1000,1\n0.5,4000,1\n")
+    for name, choice in (("a.wav", "my <car>"), ("b.wav", "ir.wav")):
+        assert run_here("render", "car.bank", "drive.csv", "-o", name, "--cabin", choice).returncode == 0
+    assert Path("a.wav").read_bytes() == Path("b.wav").read_bytes()
+
+
+def test_cabins_travel_between_banks_and_through_wav_files(bank):
+    save_bank(with_cabins(bank), other := Path("other.bank"))
+    cabin("add", "car.bank", other)
+    assert np.array_equal(cabins()["other"], cabins(other)["measured"])
+    for name, channels in (("binaural", 2), ("two to one", 4), ("two to two", 4)):
+        cabin("write", other, name, "-o", "out.wav")
+        assert soundfile.info("out.wav").channels == channels
+        cabin("add", "car.bank", "out.wav", "--force")
+        ours, true = cabins()["out"], cabins(other)[name]
+        assert ours.shape[:2] == true.shape[:2]
+        assert likeness(ours[..., :3000].ravel(), true[..., :3000].ravel()) > 0.9999
+    cabin("add", "car.bank", other, "--from", "binaural", "--name", "measured")
+    cabin("remove", "car.bank", "other")
+    listed = cabin("list", "car.bank").splitlines()
+    assert [line.split(":")[0] for line in listed] == [
+        "none",
+        "out",
+        "measured",
+        "saloon",
+        "sports-car",
+        "helmet",
+    ]
+    assert listed[2].endswith("(the default)")
+    assert listed[3].endswith("synthetic")
+    cabin("write", "car.bank", "saloon", "-o", "out.wav")
+    assert np.abs(soundfile.read("out.wav")[0]).max() == pytest.approx(0.9)
+
+
+def test_a_long_response_is_faded_out_at_the_limit():
+    cabin("add", "car.bank", saved("hall.wav", HISS * np.exp(-np.arange(len(HISS)) / RATE_HZ)))
+    taps = cabins()["hall"][0, 0]
+    assert len(taps) == pytest.approx(2 * RATE_HZ, rel=0.01)
+    assert taps[-200:].std() < 0.1 * taps[-6000:-5000].std()
+
+
+@pytest.mark.parametrize("kind", ["sweep", "mls"])
+def test_a_loudspeaker_measures_two_ears(kind):
+    cabin("signal", kind, "-o", "signal.wav", "--repeats", 1)
+    played = np.pad(soundfile.read("signal.wav")[0], (0, 9000))
+    ears = np.column_stack([with_road(through(played, ear), 25) for ear in (LEFT, RIGHT)])
+    saved("seat.wav", on_another_clock(ears, 50, 0.25, 44_100), 44_100)
+    assert "arrived 254.0" in cabin("response", "signal.wav", "seat.wav", "-o", "ir.wav")
+    left, right = soundfile.read("ir.wav")[0].T
+    assert min(likeness(left, LEFT), likeness(right, RIGHT)) > 0.995
+
+
+BAD_SOUNDS = {
+    "hiss.wav": (HISS, RATE_HZ),
+    "silent.wav": (0 * HISS, RATE_HZ),
+    "long.wav": (np.tile(HISS, 3), 8000),
+    "nan.wav": (LEFT * np.nan, RATE_HZ),
+    "three.wav": (np.c_[LEFT, RIGHT, REAR], RATE_HZ),
+}
+MISTAKES = {
+    "add car.bank hiss.wav --engine engine.wav": "hiss.wav.*cannot be heard",
+    "add car.bank silent.wav --engine engine.wav": "silent.wav.*silent",
+    "add car.bank ir.wav --engine engine.wav": "ir.wav.*only 0.1 s",
+    "add car.bank engine.wav --engine engine.wav": "engine.wav.*--seat-channels",
+    "add car.bank ir.wav --engine engine.wav --engine-channels 3": "engine.wav.*no channel 3",
+    "add car.bank ir.wav --engine engine.wav --seat-channels 0": "from 1",
+    "add car.bank ir.wav silent.wav": "silent.wav.*all silence",
+    "add car.bank long.wav": "long.wav.*over 30 s",
+    "add car.bank nan.wav": "nan.wav.*not numbers",
+    "add car.bank three.wav": "three.wav.*3 channels",
+    "add car.bank car.bank": "car.bank.*no cabin of its own",
+    "add car.bank ir.wav --name saloon": "ir.wav.*cannot be called",
+    "add car.bank ir.wav --name \x1b[2J": "ir.wav.*cannot be called",
+    "add car.bank ir.wav ir.wav": "ir.wav.*another for each file",
+    "remove car.bank saloon": "car.bank.*none of its own",
+    "write car.bank bus -o out.wav": "car.bank.*none, saloon",
+    "write car.bank saloon -o car.bank": "car.bank.*input files",
+    "response engine.wav ir.wav -o out.wav": "engine.wav.*not a test signal",
+}
+
+
+@pytest.mark.parametrize("command", MISTAKES)
+def test_a_mistake_is_named_and_the_bank_stays_as_it_was(car, recording, command):
+    shutil.copy(recording, "engine.wav")
+    saved("ir.wav", LEFT)
+    for name in BAD_SOUNDS.keys() & command.split():
+        saved(name, *BAD_SOUNDS[name])
+    before, done = car.read_bytes(), run_here("cabin", *command.split())
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert re.search(MISTAKES[command], done.stderr)
+    assert car.read_bytes() == before
+
+
+def test_a_cabin_is_not_replaced_unasked_and_a_bank_has_a_limit(bank):
+    full = tuple(Cabin(str(n), np.ones((1, 1, 1), np.float32), RATE_HZ) for n in range(MOST_CABINS))
+    save_bank(replace(bank, cabins=full), Path("car.bank"))
+    assert "--force" in run_here("cabin", "add", "car.bank", saved("7.wav", LEFT)).stderr
+    assert "at most 32" in run_here("cabin", "add", "car.bank", "7.wav", "--name", "more").stderr
+    assert {taps.size for taps in cabins().values()} == {1}
+
+
+def test_build_says_why_it_stores_no_cabin_and_keeps_the_better_of_two(simulation, bank):
+    def built(bank, radio_db):
+        seat = with_radio(through(simulation.engine, LEFT), radio_db)
+        return with_acoustics(bank, measure_take(as_sound(simulation.engine), Seat(as_sound(seat), Sync(0))))
+
+    poor = built(bank, 14)
+    assert not poor.cabins
+    assert re.match(r"no cabin was stored: .* correlation of 0\.\d\d", poor.takes[-1].warnings[-1])
+    fair = built(bank, -3)
+    good = built(fair, -30)
+    assert fair.cabins[0].correlation < 0.9 < good.cabins[0].correlation
+    assert built(good, -3).cabins == good.cabins
+    in_the_cabin = built(
+        replace(bank, takes=(replace(bank.takes[0], sound_source="video"), *bank.takes)), -30
+    )
+    assert not in_the_cabin.cabins
+    assert "in the cabin already" in in_the_cabin.takes[-1].warnings[-1]

@@ -1,0 +1,146 @@
+"""A cabin that is known, recovered from the engine's own sound."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import soxr
+from scipy import signal
+
+from samplebank.acoustics import pairing
+from samplebank.acoustics.cabin import BANDS_HZ
+from samplebank.acoustics.dual_fft import measure_cabin
+from samplebank.labelling.sync import Sync
+from takeio.errors import EngineBankError
+from tests.synthetic import seats
+from tests.synthetic.driving import course, through_the_gears, wandering
+from tests.synthetic.motor import FOUR, RATE_HZ, SIX, as_sound, engine_sound
+from tests.synthetic.seats import band_errors_db, likeness, through, true_cabin, with_road
+
+TRUE = true_cabin(1)
+
+
+@pytest.fixture(scope="module")
+def engine():
+    return engine_sound(FOUR, through_the_gears())
+
+
+@pytest.fixture(scope="module")
+def unseen(simulation):
+    return simulation.engine[2 * RATE_HZ : 8 * RATE_HZ]
+
+
+def measured(engine, seat):
+    return measure_cabin("test", engine.reshape(len(engine), -1), seat.reshape(len(seat), -1), RATE_HZ)
+
+
+def colour_error_db(sound, real):
+    return np.abs(band_errors_db(sound, real)).mean()
+
+
+def now_and_then(gain):
+    return lambda sound: sound * np.where(np.arange(len(sound)) // 30_000 % 11 == 5, gain, 1)
+
+
+@pytest.mark.parametrize(
+    "disturb",
+    [
+        np.copy,
+        seats.with_radio,
+        seats.with_talk,
+        seats.with_gain_control,
+        pytest.param(now_and_then(0), id="dropouts"),
+        pytest.param(now_and_then(0.02), id="noise reduction"),
+    ],
+)
+def test_other_sounds_and_the_phones_gain_stay_out_of_the_cabin(engine, unseen, disturb):
+    taps = measured(engine, disturb(with_road(through(engine, TRUE)))).taps[0, 0]
+    ours, real = through(unseen, taps), through(unseen, TRUE)
+    assert likeness(ours, real) > 0.99
+    assert colour_error_db(ours, real) < 0.6
+    assert np.abs(taps).argmax() < 0.003 * RATE_HZ  # the true one takes 4 ms to arrive
+    assert np.linalg.norm(taps[RATE_HZ // 10 :]) < 0.03 * np.linalg.norm(taps)  # and has died by then
+
+
+def test_the_correlation_and_the_coherence_tell_how_much_else_was_heard(engine):
+    seat, time_s = through(engine, TRUE), np.arange(len(engine)) / RATE_HZ
+    envelope = np.sqrt(np.maximum(signal.oaconvolve(seat**2, np.full(4800, 1 / 4800), "same"), 0))
+    whistle = np.sin(2 * np.pi * 1000 * time_s + 30 * np.sin(17 * time_s))
+    cabin = measured(engine, seat + np.sqrt(2) * envelope * whistle)
+    assert cabin.correlation == pytest.approx(np.sqrt(0.5), abs=0.03)
+    assert cabin.coherence[BANDS_HZ == 1000] < 0.3
+    assert cabin.coherence[BANDS_HZ == 250] > 0.9
+
+
+def test_the_check_is_made_where_the_cabin_was_not_fitted(engine):
+    """The seat is turned over in just those stretches, so a fit that saw them would be spoilt."""
+    hop = (np.arange(len(engine)) // 2**14 - 4) % 13
+    with pytest.raises(EngineBankError, match=r"correlation of -(0\.99|1\.00)"):
+        measured(engine, through(engine, TRUE) * np.where(hop < 3, -1, 1))
+
+
+def test_bands_that_the_engine_never_reached_are_filled(engine):
+    gap = signal.butter(10, (700, 1600), "bandstop", fs=RATE_HZ, output="sos")
+    top = signal.butter(12, 3000, fs=RATE_HZ, output="sos")
+    narrow = signal.sosfilt(np.r_[gap, top], engine)
+    taps = measured(narrow, with_road(through(narrow, TRUE))).taps[0, 0]
+    hiss = np.random.default_rng(0).standard_normal(4 * RATE_HZ)
+    assert np.abs(band_errors_db(through(hiss, taps), through(hiss, TRUE))).max() < 7
+
+
+def test_a_quiet_band_is_not_filled(engine):
+    dull = signal.sosfilt(signal.butter(8, (500, 2000), "bandstop", fs=RATE_HZ, output="sos"), TRUE)
+    taps = measured(engine, with_road(through(engine, dull), 40)).taps[0, 0]
+    gains = np.abs(signal.freqz(taps, worN=np.r_[200:400:10, 900:1100:10], fs=RATE_HZ)[1])
+    assert gains[20:].mean() < 0.03 * gains[:20].mean()
+
+
+def test_two_correlated_sources_get_a_path_each():
+    engine = engine_sound(FOUR, drive := wandering(36, 1))
+    own = engine_sound(replace(FOUR, pipes_m=(1.5,), bark_hz=400), drive, seed=4)
+    exhaust, rear = 0.8 * np.roll(engine, 60) + 0.5 * own, 0.7 * true_cabin(2, 0.009)
+    assert np.corrcoef(np.roll(engine, 60), exhaust)[0, 1] > 0.7
+    seat = with_road(through(engine, TRUE) + through(exhaust, rear), 20)
+    paths = measured(np.c_[engine, exhaust], seat).taps[0]
+    assert likeness(through(engine, paths[0]), through(engine, TRUE)) > 0.98
+    assert likeness(through(engine, paths[1]), through(engine, rear)) > 0.98
+    assert np.ptp(np.abs(paths).argmax(axis=1)) == pytest.approx(0.005 * RATE_HZ, abs=12)
+    alone = measured(engine, seat).taps[0, 0]  # it takes the credit for what the two share
+    assert likeness(through(engine, alone), through(engine, TRUE)) < 0.9
+
+
+def test_a_stereo_pair_that_hears_nearly_the_same_is_no_harder(engine, unseen):
+    def pair(sound):
+        return np.c_[
+            sound, 0.8 * np.roll(sound, 7) + 1e-4 * np.random.default_rng(0).standard_normal(len(sound))
+        ]
+
+    paths = measured(pair(engine), with_road(through(engine, TRUE))).taps[0]
+    ours, real = sum(map(through, pair(unseen).T, paths)), through(unseen, TRUE)
+    assert likeness(ours, real) > 0.99
+    assert colour_error_db(ours, real) < 0.6
+
+
+def test_two_ears_keep_the_delay_and_the_level_between_them(engine, unseen):
+    ears = [
+        with_road(through(engine, path), 20, seed) for seed, path in enumerate((TRUE, np.roll(TRUE, 25) / 2))
+    ]
+    left, right = (through(unseen, ear[0]) for ear in measured(engine, np.column_stack(ears)).taps)
+    assert signal.correlate(right, left).argmax() - (len(left) - 1) == pytest.approx(25, abs=1)
+    assert right.std() / left.std() == pytest.approx(0.5, rel=0.03)
+
+
+def test_another_engine_at_the_same_speeds_is_no_cabin(engine):
+    with pytest.raises(EngineBankError, match="explains too little"):
+        measured(engine, engine_sound(SIX, through_the_gears(), seed=3))
+
+
+def test_of_a_long_pair_the_revs_are_used_and_the_clocks_are_matched_there(monkeypatch, engine, unseen):
+    monkeypatch.setattr(pairing, "_LONGEST_S", 14)
+    whole = np.r_[0.3 * engine_sound(FOUR, course(850, (15, 850))), engine]
+    recorded = soxr.resample(whole, RATE_HZ, RATE_HZ * (1 + 80e-6))
+    seat = np.repeat(with_road(through(whole, TRUE))[:, None], 2, axis=1)
+    near, far = pairing.on_one_clock(as_sound(recorded), as_sound(seat), Sync(0, 60))  # 20 ppm off
+    assert far.shape == (pytest.approx(14 * RATE_HZ, rel=0.001), 1)
+    assert near.std() > 0.8 * engine.std()
+    assert colour_error_db(through(unseen, measured(near, far).taps[0, 0]), through(unseen, TRUE)) < 0.4
