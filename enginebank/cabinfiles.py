@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from player.placing import at_rate
-from samplebank.acoustics.cabin import MEASURED, Cabin, trimmed
+from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, MEASURED, Cabin, trimmed
 from samplebank.store.reading import is_database, load_bank
 from takeio.arrays import Array
 from takeio.errors import FileError
@@ -46,6 +46,13 @@ def read_cabin(path: Path, name: str, rate_hz: int, wanted: str | None = None) -
     if len(paths) not in (1, 2, 4):
         raise FileError(
             path, f"it has {len(paths)} channels. Save it as mono, stereo, or true stereo (LL, LR, RL, RR)."
+        )
+    energy = np.cumsum((paths**2).sum(axis=0))
+    if np.ptp(energy.searchsorted(energy[-1] * np.array([0.05, 0.75]))) > LONGEST_RESPONSE_S * sound.rate_hz:
+        raise FileError(
+            path,
+            "it does not die away, as an impulse response does. If it was recorded at a seat, give it to "
+            "`cabin add` with --engine; if it is of a test signal, to `cabin response`.",
         )
     taps = paths.reshape(2, 2, -1).swapaxes(0, 1) if len(paths) == 4 else paths[:, None]
     twice = np.array_equal(taps[0], taps[-1])  # one ear, saved as two

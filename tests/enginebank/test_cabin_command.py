@@ -148,6 +148,7 @@ MISTAKES = {
     "add car.bank ir.wav --engine engine.wav --seat-channels 0": "from 1",
     "add car.bank ir.wav silent.wav": "silent.wav.*all silence",
     "add car.bank long.wav": "long.wav.*over 30 s",
+    "add car.bank engine.wav": "engine.wav.*does not die away.*--engine",
     "add car.bank nan.wav": "nan.wav.*not numbers",
     "add car.bank three.wav": "three.wav.*3 channels",
     "add car.bank car.bank": "car.bank.*no cabin of its own",

@@ -12,7 +12,7 @@ from enginebank.demo import demo_take
 from enginebank.summary import facts
 from player.site import site_files
 from takeio.media import identify
-from tests.enginebank.command import succeed
+from tests.enginebank.command import run_here, succeed
 from tests.synthetic.files import write_video
 from tests.synthetic.kinds import SHORT
 from tests.synthetic.listening import heard_rpm
@@ -43,7 +43,7 @@ def test_build_and_info_say_what_was_found_and_what_to_do_next(built):
         "Next: enginebank play",
     ):
         assert words in said
-    assert succeed("info", path) == said
+    assert run_here("info", path).stdout == said
 
 
 def test_a_bank_holds_the_dial_and_no_name_of_its_sources(built):
@@ -60,7 +60,9 @@ def test_the_cabin_and_the_exhaust_are_found_unasked(built, simulation):
 
 
 def test_the_track_and_the_groups_are_on_the_recorders_clock(tmp_path, built, simulation):
-    groups = json.loads(succeed("info", built[0], "--json", "--track", tmp_path / "track.csv"))["groups"]
+    groups = json.loads(run_here("info", built[0], "--json", "--track", tmp_path / "track.csv").stdout)[
+        "groups"
+    ]
     track = table(tmp_path / "track.csv")
     assert track.dtype.names == ("time_s", "rpm")
     assert np.isnan(track["rpm"][track["time_s"] < 1.2]).all()
@@ -79,6 +81,18 @@ def test_render_plays_the_drive_and_the_seed_decides_the_samples(tmp_path, built
     assert heard_rpm(a, rate_hz) == pytest.approx(3210, rel=0.003)
     assert np.array_equal(a, b)
     assert not np.array_equal(a, c)
+
+
+def test_render_takes_the_exhausts_settings_and_the_cars_own_change_nothing(tmp_path, built):
+    def rendered(*options):
+        assert run_here("render", built[0], drive, "-o", tmp_path / "out.wav", *options).returncode == 0
+        return (tmp_path / "out.wav").read_bytes()
+
+    (drive := tmp_path / "drive.csv").write_text("time_s,rpm,load\n0,3210,1\n0.5,3210,1\n")
+    own = facts(enginebank.open_bank(built[0]))["exhaust"]
+    assert rendered() == rendered("--cabin", "measured", "--pipe", own["pipe_m"], "--amount", own["amount"])
+    others = [(), ("--cabin", "none"), ("--exhaust", "sport"), ("--pipe", 1), ("--amount", 1)]
+    assert len({rendered(*options) for options in others}) == len(others)
 
 
 def test_read_writes_a_row_for_each_frame_and_no_telemetry(tmp_path, monkeypatch, video, simulation):
