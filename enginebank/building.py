@@ -93,7 +93,7 @@ def build(
         seat = beside.submit(hear_seat, take, heard.mono)
         with showing_the_frame(output):
             tracked = warned(follow(take, heard.mono, seat, hints, progress), *heard.warnings)
-        cabin = beside.submit(measure_take, heard.sound, seat.result())
+        cabin = beside.submit(measure_take, heard.sound, seat)
         labelled = label_take(heard.mono, tracked, load, progress)
         with only_writer(output, lambda: progress(_WAITING, 0)):
             progress(_MARKING, 0)

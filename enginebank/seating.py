@@ -1,5 +1,6 @@
 """What `build` adds unasked: the cabin that a take holds, and the exhaust that its bank does."""
 
+from concurrent.futures import Future
 from dataclasses import replace
 
 from enginebank.following import Seat
@@ -13,9 +14,11 @@ from takeio.errors import EngineBankError
 from takeio.sound import Sound
 
 
-def measure_take(engine: Sound, seat: Seat | None) -> Cabin | str | None:
+def measure_take(engine: Sound, heard: Future[Seat | None]) -> Cabin | str | None:
     """The cabin, or why there is none; or None if the take has no second sound."""
-    if seat is None:
+    if isinstance(heard.exception(), EngineBankError):  # its words have a path, which a bank must not hold
+        return "the video's own sound cannot be read. Copy the original from the phone again."
+    if (seat := heard.result()) is None:
         return None
     if seat.sync is None:
         return (

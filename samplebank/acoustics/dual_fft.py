@@ -122,7 +122,7 @@ def measure_cabin(name: str, engine: Array, seat: Array, rate_hz: int) -> Cabin:
     weights = [weigh(sources, ear, fitted) for ear in ears]
     trial = [average(sources, *each, fitted) for each in zip(ears, weights, strict=True)]
     correlation = _correlation(engine, seat, *_response(trial, rate_hz), held_out * HOP)
-    if correlation < LEAST_CORRELATION:
+    if not correlation >= LEAST_CORRELATION:
         raise EngineBankError(
             f"the engine explains too little of the sound at the seat (a correlation of {correlation:.2f}, "
             f"where {LEAST_CORRELATION} is needed). Record again with the windows shut, the radio and the "
@@ -130,7 +130,6 @@ def measure_cabin(name: str, engine: Array, seat: Array, rate_hz: int) -> Cabin:
         )
     final = [average(sources, *each, usable) for each in zip(ears, weights, strict=True)]
     hz = np.arange(BINS) * rate_hz / FRAME
-    coherence = np.mean(
-        [band_means(each.coherent, hz) / band_means(each.heard, hz) for each in final], axis=0
-    )
-    return Cabin(name, _response(final, rate_hz)[0], rate_hz, correlation, coherence.astype(np.float32))
+    shares = [band_means(each.coherent, hz) / (band_means(each.heard, hz) + 1e-30) for each in final]
+    taps, coherence = _response(final, rate_hz)[0], np.asarray(np.mean(shares, axis=0), np.float32)
+    return Cabin(name, taps / np.abs(taps).max(), rate_hz, correlation, coherence)

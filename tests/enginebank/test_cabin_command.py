@@ -1,5 +1,6 @@
 import re
 import shutil
+from concurrent.futures import Future
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from enginebank.seating import measure_take, with_acoustics
 from samplebank.acoustics.cabin import MOST_CABINS, Cabin
 from samplebank.labelling.sync import Sync
 from samplebank.store.writing import save_bank
+from takeio.errors import FileError
 from tests.enginebank.command import run_here
 from tests.player.banks import with_cabins
 from tests.synthetic.motor import RATE_HZ, as_sound
@@ -185,7 +187,8 @@ def test_a_cabin_is_not_replaced_unasked_and_a_bank_has_a_limit(bank):
 def test_build_says_why_it_stores_no_cabin_and_keeps_the_better_of_two(simulation, bank):
     def built(bank, radio_db):
         seat = with_radio(through(simulation.engine, LEFT), radio_db)
-        return with_acoustics(bank, measure_take(as_sound(simulation.engine), Seat(as_sound(seat), Sync(0))))
+        (heard := Future()).set_result(Seat(as_sound(seat), Sync(0)))
+        return with_acoustics(bank, measure_take(as_sound(simulation.engine), heard))
 
     poor = built(bank, 14)
     assert not poor.cabins
@@ -199,3 +202,10 @@ def test_build_says_why_it_stores_no_cabin_and_keeps_the_better_of_two(simulatio
     )
     assert not in_the_cabin.cabins
     assert "in the cabin already" in in_the_cabin.takes[-1].warnings[-1]
+
+
+def test_a_videos_unreadable_sound_costs_only_the_cabin(simulation):
+    (heard := Future()).set_exception(FileError(Path("private.mp4"), "none of its sound can be decoded."))
+    reason = measure_take(as_sound(simulation.engine), heard)
+    assert "cannot be read" in reason
+    assert "private" not in reason
