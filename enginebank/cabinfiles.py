@@ -15,9 +15,12 @@ from takeio.sound.responses import read_short, write_wav
 _LONGEST_FILE_S = 30
 
 
-def _as_cabin(name: str, taps: Array, from_hz: int, rate_hz: int) -> Cabin:
-    taps = at_rate(trimmed(taps / np.abs(taps).max(), from_hz)[0], from_hz, rate_hz)
-    return Cabin(name, trimmed(taps, rate_hz)[0], rate_hz)
+def for_rate(cabin: Cabin, rate_hz: int) -> Cabin:
+    if cabin.rate_hz == rate_hz:
+        return cabin
+    return replace(
+        cabin, taps=trimmed(at_rate(cabin.taps, cabin.rate_hz, rate_hz), rate_hz)[0], rate_hz=rate_hz
+    )
 
 
 def _from_bank(path: Path, wanted: str | None) -> Cabin:
@@ -35,10 +38,7 @@ def _from_bank(path: Path, wanted: str | None) -> Cabin:
 def read_cabin(path: Path, name: str, rate_hz: int, wanted: str | None = None) -> Cabin:
     """`wanted` chooses among another bank's cabins."""
     if is_database(path):
-        cabin = _from_bank(path, wanted)
-        if cabin.rate_hz == rate_hz:
-            return replace(cabin, name=name)
-        return _as_cabin(name, cabin.taps, cabin.rate_hz, rate_hz)
+        return for_rate(replace(_from_bank(path, wanted), name=name), rate_hz)
     if wanted:
         raise FileError(path, "--from chooses among a bank's cabins, and this is no bank. Drop --from.")
     sound = read_short(path, _LONGEST_FILE_S, "an impulse response")
@@ -56,7 +56,8 @@ def read_cabin(path: Path, name: str, rate_hz: int, wanted: str | None = None) -
         )
     taps = paths.reshape(2, 2, -1).swapaxes(0, 1) if len(paths) == 4 else paths[:, None]
     twice = np.array_equal(taps[0], taps[-1])  # one ear, saved as two
-    return _as_cabin(name, taps[:1] if twice else taps, sound.rate_hz, rate_hz)
+    taps = trimmed((taps[:1] if twice else taps) / np.abs(taps).max(), sound.rate_hz)[0]
+    return for_rate(Cabin(name, taps, sound.rate_hz), rate_hz)
 
 
 def write_response(output: Path, taps: Array, rate_hz: int) -> None:

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from enginebank.cabinfiles import read_cabin, write_response
+from enginebank.cabinfiles import for_rate, read_cabin, write_response
 from player.cabins import SYNTHETIC, cabin_named
 from player.placing import chain_response
 from samplebank.acoustics.cabin import LONGEST_NAME, MOST_CABINS, NO_CABIN, Cabin, is_cabin_name
 from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.acoustics.pairing import SHORTEST_PAIR_S, on_one_clock
-from samplebank.bank import Bank
+from samplebank.bank import RATE_HZ, Bank
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
 from samplebank.labelling.sync import sync_by_sound
 from samplebank.store.reading import load_bank
@@ -35,8 +35,8 @@ class Pairing:
     seat_channels: tuple[int, ...] = ()
 
 
-def _recording(path: Path, rate_hz: int, channels: Sequence[int]) -> Sound:
-    recording = read_sound(path, rate_hz, channels)
+def _recording(path: Path, channels: Sequence[int]) -> Sound:
+    recording = read_sound(path, RATE_HZ, channels)
     if recording.silent:
         raise FileError(path, "its sound is silent. Check the microphone, and record again.")
     if (length_s := recording.sound.duration_s) < SHORTEST_PAIR_S:
@@ -49,13 +49,13 @@ def _recording(path: Path, rate_hz: int, channels: Sequence[int]) -> Sound:
 
 
 def _measured(bank: Bank, seats: dict[str, Path], pairing: Pairing, progress: Progress) -> list[Cabin]:
-    engine = _recording(pairing.engine, bank.rate_hz, pairing.engine_channels)
+    engine = _recording(pairing.engine, pairing.engine_channels)
     cabins: list[Cabin] = []
     if bank.samples.shape[1] == 1:  # it has only one source to send
-        engine = engine.mono(bank.rate_hz)
+        engine = engine.mono(RATE_HZ)
     for name, path in seats.items():
         progress(_MEASURING, len(cabins) / len(seats))
-        seat = _recording(path, bank.rate_hz, pairing.seat_channels)
+        seat = _recording(path, pairing.seat_channels)
         ours, theirs = set(pairing.engine_channels), set(pairing.seat_channels)
         if path.samefile(pairing.engine) and (not ours or not theirs or ours & theirs):
             raise FileError(
@@ -71,7 +71,8 @@ def _measured(bank: Bank, seats: dict[str, Path], pairing: Pairing, progress: Pr
                 "made at the same time, one near the engine and one at the seat.",
             )
         with blaming(path):
-            cabins.append(measure_cabin(name, *on_one_clock(engine, seat, sync), bank.rate_hz))
+            cabin = measure_cabin(name, *on_one_clock(engine, seat, sync), RATE_HZ)
+        cabins.append(for_rate(cabin, bank.rate_hz))
     return cabins
 
 

@@ -3,6 +3,7 @@
 from concurrent.futures import Future
 from dataclasses import replace
 
+from enginebank.cabinfiles import for_rate
 from enginebank.following import Seat
 from samplebank.acoustics.cabin import MEASURED, MOST_CABINS, Cabin
 from samplebank.acoustics.dual_fft import measure_cabin
@@ -30,7 +31,7 @@ def measure_take(engine: Sound, heard: Future[Seat | None]) -> Cabin | str | Non
         return str(error)
 
 
-def _objection(bank: Bank, cabin: Cabin) -> str | None:
+def _objection(bank: Bank) -> str | None:
     """Why a cabin that is good in itself does not suit the bank."""
     if any(take.sound_source == "video" for take in bank.takes):
         return (
@@ -38,8 +39,8 @@ def _objection(bank: Bank, cabin: Cabin) -> str | None:
         )
     if ANOTHER_ENGINE in bank.takes[-1].warnings:
         return "it would fit only this take's sound."
-    if len(bank.cabins) == MOST_CABINS or cabin.rate_hz != bank.rate_hz:
-        return "the bank has no room for it. Add it with: enginebank cabin add"
+    if len(bank.cabins) == MOST_CABINS:
+        return "the bank has no room for it. Remove one, and add it with: enginebank cabin add"
     return None
 
 
@@ -51,8 +52,8 @@ def with_acoustics(bank: Bank, cabin: Cabin | str | None) -> Bank:
         if known and (known.correlation or 1) >= (cabin.correlation or 0):
             return bank
         others = replace(bank, cabins=tuple(each for each in bank.cabins if each is not known))
-        if (objection := _objection(others, cabin)) is None:
-            return replace(bank, cabins=(cabin, *others.cabins))
+        if (objection := _objection(others)) is None:
+            return replace(bank, cabins=(for_rate(cabin, bank.rate_hz), *others.cabins))
         cabin = objection
     if cabin is None or known:
         return bank

@@ -1,6 +1,7 @@
 // The running engine: vehicle, synthesiser, exhaust, cabin and recorder. Either audio path drives it.
 
 import { Cabin } from "./cabin.js";
+import { BLOCK } from "./convolver.js";
 import { Synth } from "./synth.js";
 import { Vehicle } from "./vehicle.js";
 
@@ -15,7 +16,6 @@ import { Vehicle } from "./vehicle.js";
  * @property {number} seed
  */
 
-const BLOCK = 128;
 const REPORT_EVERY_S = 1 / 60;
 const FADE_S = 0.12;
 const TAPE_FRAMES = 64 * BLOCK;

@@ -1,6 +1,6 @@
 """Measuring a response with a loudspeaker: by a maximum-length sequence, or by an exponential sweep.
 
-Both are Farina's methods. Each signal is one period, repeated, so one division of spectra serves for both.
+Both follow Farina. Each signal is one period, repeated, so one division of spectra serves for both.
 """
 
 import math

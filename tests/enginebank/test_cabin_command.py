@@ -62,6 +62,18 @@ def test_several_seats_are_measured_at_any_rate_and_on_their_own_clocks(simulati
     assert all(sounds_like(taps, true, engine) for taps, true in zip(found, (LEFT, RIGHT, REAR), strict=True))
 
 
+def test_a_bank_at_another_rate_gets_its_cabin_at_that_rate(simulation, recording, bank):
+    save_bank(replace(bank, rate_hz=24_000), Path("car.bank"))
+    cabin(
+        "add",
+        "car.bank",
+        saved("seat.wav", with_road(through(simulation.engine, LEFT))),
+        "--engine",
+        recording,
+    )
+    assert sounds_like(soxr.resample(cabins()["seat"][0, 0], 24_000, RATE_HZ), LEFT, simulation.engine)
+
+
 def test_one_recorders_channels_give_two_sources_and_a_seat(simulation, bank):
     save_bank(replace(bank, samples=np.hstack([bank.samples[:]] * 2)), car := Path("two.bank"))
     bay = simulation.engine

@@ -114,7 +114,8 @@ def test_a_synthetic_cabin_is_duller_and_alike_at_any_rate(car, name):
             for rate in (48_000, 22_050, 96_000)
         ]
     )
-    assert np.abs(gains[1:]) == pytest.approx(np.abs(gains[[0, 0]]), rel=0.02)
+    ringing_s = np.array([[35], [16]]) / 48_000  # the room that a change of rate leaves in front
+    assert gains[1:] * np.exp(2j * np.pi * hz * ringing_s) == pytest.approx(gains[[0, 0]], rel=0.02)
 
 
 @pytest.mark.parametrize("rate_hz", [8000, 44_100, 96_000])
