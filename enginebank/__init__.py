@@ -5,17 +5,30 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from enginebank.building import build
+    from enginebank.exports.formats import export
     from enginebank.playing import open_bank, render
     from enginebank.reading import read
     from player import Player, Vehicle
     from samplebank import Bank
     from takeio import EngineBankError, Reading
 
-__all__ = ["Bank", "EngineBankError", "Player", "Reading", "Vehicle", "build", "open_bank", "read", "render"]
+__all__ = [
+    "Bank",
+    "EngineBankError",
+    "Player",
+    "Reading",
+    "Vehicle",
+    "build",
+    "export",
+    "open_bank",
+    "read",
+    "render",
+]
 
 # Imported on first use, so that a game that only plays a bank never loads OpenCV.
 _HOMES = {
     "build": "enginebank.building",
+    "export": "enginebank.exports.formats",
     "read": "enginebank.reading",
     "open_bank": "enginebank.playing",
     "render": "enginebank.playing",

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
+from enginebank.credits import checked_credits, credited, one_line
 from enginebank.following import Hints, check_hints, follow, hear, hear_seat
 from enginebank.reading import Name, as_paths, showing_the_frame
 from enginebank.seating import measure_take, with_acoustics
-from enginebank.takefiles import sort_files
+from enginebank.takefiles import fingerprint, sort_files
 from samplebank.bank import MOST_CYLINDERS, Bank
 from samplebank.labelling.banking import new_bank, still_given, with_take
 from samplebank.labelling.layout import Given
@@ -70,6 +72,9 @@ def build(
     offset_s: float | None = None,
     cylinders: int | None = None,
     strokes: int | None = None,
+    name: str | None = None,
+    author: str | None = None,
+    licence: str | None = None,
     progress: Progress = quiet,
 ) -> Bank:
     """Build one take into a bank at `output`. Its files are a video, a sound and a log, or some of these.
@@ -77,11 +82,13 @@ def build(
     An existing file needs `add` or `force`. `dial` and `features` are as for `read`. `load` is that under
     which the take accelerated, 0 to 1, unless a log has the throttle. `offset_s` is the sound's time at the
     start of the video, or else of the log; it is found unless given. `cylinders` and `strokes` are guessed
-    unless given, but sound alone needs `cylinders`. The last of the bank's `takes` holds any `warnings`.
+    unless given, but sound alone needs `cylinders`. A new bank has its file's `name` unless given, and no
+    `author` or `licence`. The last of the bank's `takes` holds any `warnings`.
     """
     paths, output, marks = as_paths(files), Path(output), Path(dial) if dial else None
     check_output(output, [*paths, marks])
     _check_options(add, force, load, offset_s, Given(cylinders, strokes))
+    credits = checked_credits(name, author, licence)
     given = Given(cylinders and int(cylinders), strokes and int(strokes))
     take, bank = sort_files(paths, progress), _bank_to_join(output, add, force)
     hints = Hints(_to_listen_for(given, bank), offset_s, marks, features)
@@ -95,14 +102,14 @@ def build(
             tracked = warned(follow(take, heard.mono, seat, hints, progress), *heard.warnings)
         cabin = beside.submit(measure_take, heard.sound, seat)
         labelled = label_take(heard.mono, tracked, load, progress)
+        labelled = replace(labelled, take=replace(labelled.take, fingerprint=fingerprint(paths)))
         with only_writer(output, lambda: progress(_WAITING, 0)):
             progress(_MARKING, 0)
             if bank := _bank_to_join(output, add, force):  # again: another build may have come first
                 bank = with_take(bank, heard.sound, heard.mono, labelled, given)
             else:
-                name = output.stem.encode(errors="replace").decode()  # a file's name need not be Unicode
-                bank = new_bank(heard.sound, heard.mono, labelled, name, given)
-            bank = with_acoustics(bank, cabin.result())
+                bank = new_bank(heard.sound, heard.mono, labelled, one_line(output.stem), given)
+            bank = credited(with_acoustics(bank, cabin.result()), credits)
             progress(_MARKING, 1)
             progress(_SAVING, 0)
             save_bank(bank, output)

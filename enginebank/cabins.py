@@ -15,15 +15,14 @@ from samplebank.acoustics.pairing import SHORTEST_PAIR_S, on_one_clock
 from samplebank.bank import RATE_HZ, Bank
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
 from samplebank.labelling.sync import sync_by_sound
+from samplebank.store.changing import change_bank
 from samplebank.store.reading import load_bank
-from samplebank.store.writing import save_bank
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.files import check_output
-from takeio.locking import only_writer
 from takeio.progress import Progress
 from takeio.sound import Sound, read_sound
 
-_MEASURING, _WAITING = "Measuring", "Waiting for another writer of this bank"
+_MEASURING = "Measuring"
 
 
 @dataclass(frozen=True)
@@ -94,9 +93,7 @@ def _named(files: Sequence[Path], names: Sequence[str]) -> dict[str, Path]:
 
 
 def _change(path: Path, cabins_of: Callable[[Bank], tuple[Cabin, ...]], progress: Progress) -> None:
-    with only_writer(path, lambda: progress(_WAITING, 0)):
-        bank = load_bank(path)  # again: another writer may have come first
-        save_bank(replace(bank, cabins=cabins_of(bank)), path)
+    change_bank(path, lambda bank: replace(bank, cabins=cabins_of(bank)), progress)
 
 
 def add_cabins(

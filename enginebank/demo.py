@@ -4,7 +4,7 @@ from pathlib import Path
 
 from enginebank.building import build
 from samplebank.bank import Bank
-from takeio.errors import FileError
+from takeio.files import make_folder
 from takeio.progress import Progress
 
 
@@ -17,11 +17,6 @@ def demo_take() -> list[Path]:
 
 def build_demo(folder: Path, progress: Progress) -> tuple[Path, Bank]:
     """Build it into `folder/demo.bank`, in the place of an earlier one."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise FileError(
-            folder, f"this folder cannot be made ({error.strerror}). Choose another with -o."
-        ) from error
+    make_folder(folder)
     path = folder / "demo.bank"
     return path, build(demo_take(), path, force=True, progress=progress)

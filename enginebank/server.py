@@ -3,15 +3,17 @@
 import errno
 import os
 import secrets
+import signal
 import socket
 import sys
 import threading
 import webbrowser
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import PurePosixPath
 
 import uvicorn
-from fastapi import FastAPI, HTTPException, Response
+from fastapi import Depends, FastAPI, HTTPException, Request, Response
 from fastapi.middleware.trustedhost import TrustedHostMiddleware
 from fastapi.responses import PlainTextResponse, RedirectResponse
 
@@ -22,10 +24,11 @@ from takeio.errors import EngineBankError
 LOOPBACK = "127.0.0.1"
 _EVERYWHERE = "0.0.0.0"
 _USUAL_PORT = 8720
-_HEADERS = {
+HEADERS = {
     "Cache-Control": "no-cache",  # the same address serves another bank next time
     "Content-Security-Policy": (
-        "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; img-src 'self' data:; media-src blob:"
+        "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; img-src 'self' data: blob:; "
+        "media-src blob:; frame-ancestors 'self'"
     ),
     "Referrer-Policy": "no-referrer",  # the address may hold the token
     "X-Content-Type-Options": "nosniff",
@@ -37,12 +40,38 @@ def new_token() -> str:
     return secrets.token_hex(12)
 
 
+def _is_foreign(request: Request) -> bool:
+    """Whether a page of another origin asks. It may link to ours, and do no more."""
+    own = f"http://{request.headers['host']}"
+    by_link = request.method == "GET" and request.headers.get("sec-fetch-dest") == "document"
+    from_afar = request.headers.get("sec-fetch-site") in ("cross-site", "same-site") and not by_link
+    return from_afar or request.headers.get("origin", own) != own
+
+
+async def _refuse_foreign(request: Request) -> None:
+    if _is_foreign(request):
+        raise HTTPException(403, "Only enginebank's own page may ask for this.")
+
+
+def local_app() -> FastAPI:
+    """For this computer's own pages, and no others that its browser has open."""
+    app = FastAPI(openapi_url=None, dependencies=[Depends(_refuse_foreign)])
+    # Else a web page could count as ours, by pointing a name of its own at this computer.
+    app.add_middleware(TrustedHostMiddleware, allowed_hosts=[LOOPBACK, "localhost"])
+    return app
+
+
+def site_response(files: Mapping[str, bytes], address: str) -> Response:
+    """The address is only ever a key, never a path."""
+    address = address or "index.html"
+    if address not in files:
+        raise HTTPException(404)
+    return Response(files[address], 200, HEADERS, MEDIA_TYPES[PurePosixPath(address).suffix])
+
+
 def make_app(banks: Sequence[Bank], token: str | None = None) -> FastAPI:
     """With a token, all is under /TOKEN/, so that the app's relative addresses carry it."""
-    app, files = FastAPI(openapi_url=None), site_files(banks)
-    if not token:
-        # Else a web page could read the banks, by pointing a name of its own at this computer.
-        app.add_middleware(TrustedHostMiddleware, allowed_hosts=[LOOPBACK, "localhost"])
+    app, files = FastAPI(openapi_url=None) if token else local_app(), site_files(banks)
 
     @app.get("/{address:path}")
     def send(address: str) -> Response:
@@ -52,18 +81,15 @@ def make_app(banks: Sequence[Bank], token: str | None = None) -> FastAPI:
                 return PlainTextResponse(_NO_TOKEN, 403)
             if not slash:
                 return RedirectResponse(f"/{token}/")
-        address = address or "index.html"
-        if address not in files:
-            raise HTTPException(404)
-        return Response(files[address], 200, _HEADERS, MEDIA_TYPES[PurePosixPath(address).suffix])
+        return site_response(files, address)
 
     return app
 
 
-def listen(port: int | None, *, lan: bool) -> socket.socket:
+def listen(port: int | None, *, lan: bool, usual: int = _USUAL_PORT) -> socket.socket:
     host = _EVERYWHERE if lan else LOOPBACK
     try:
-        return socket.create_server((host, _USUAL_PORT if port is None else port))
+        return socket.create_server((host, usual if port is None else port))
     except OSError as error:
         if port is None:
             return socket.create_server((host, 0))
@@ -80,6 +106,21 @@ def open_in_browser(address: str) -> None:
     desktop = sys.platform in ("win32", "darwin")
     if desktop or any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")):
         threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+
+
+@contextmanager
+def until_stopped() -> Iterator[None]:
+    """Ctrl+C, a closed terminal and a polite kill all leave the block, so that it can tidy up."""
+    endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    heeded = [each for each in endings if signal.getsignal(each) == signal.SIG_DFL]  # not under nohup
+    for ending in heeded:
+        signal.signal(ending, signal.default_int_handler)
+    try:
+        with suppress(KeyboardInterrupt):
+            yield
+    finally:
+        for ending in heeded:
+            signal.signal(ending, signal.SIG_DFL)
 
 
 def serve(app: FastAPI, listener: socket.socket) -> None:

@@ -7,6 +7,7 @@ from typing import Any, get_args
 import numpy as np
 
 from enginebank.coverage import coverage, missing
+from enginebank.credits import one_line
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.resonators import Exhaust
 from samplebank.bank import KINDS, Bank, Engine, Kind, Reason, Take
@@ -66,6 +67,8 @@ def facts(bank: Bank) -> dict[str, Any]:
     """What `info --json` prints."""
     return {
         "name": bank.name,
+        "author": bank.author,
+        "licence": bank.licence,
         "rate_hz": bank.rate_hz,
         "channels": bank.samples.shape[1],
         "cycles": len(bank.cycles),
@@ -149,15 +152,15 @@ def _left_out_lines(take: Take) -> Iterator[str]:
             yield f"left out {seconds:.1f} s {_REASONS[reason]}, at {times} s{more}"
 
 
-def _printable(text: str) -> str:
-    """A stranger's bank must not steer the terminal."""
-    return "".join(character if character.isprintable() else "?" for character in text[:400])
+def take_lines(take: Take) -> list[str]:
+    return [*_source_lines(take), *_left_out_lines(take)]
 
 
-def summary(bank: Bank, *, warnings: bool = True) -> str:
-    """A few lines that say what the bank holds."""
+def overview(bank: Bank) -> dict[str, list[str]]:
+    """Lines about the bank as a whole, by their label."""
     (low_rpm, high_rpm), idle_rpm, seconds = bank.rpm_range, bank.idle_rpm, _seconds(bank)
-    sections = {
+    credits = {"Author": bank.author, "Licence": bank.licence}
+    return {label: [one_line(text)] for label, text in credits.items() if text} | {
         "Engine": [_engine_line(bank.engine)],
         "Exhaust": [_exhaust_line(bank.exhaust)],
         "Cabins": [cabin_line(cabin) for cabin in bank.cabins] or [_no_cabin_line(bank)],
@@ -166,11 +169,20 @@ def summary(bank: Bank, *, warnings: bool = True) -> str:
             f"{seconds['accelerate']:.1f} s accelerating, {seconds['decelerate']:.1f} s decelerating, "
             f"{seconds['constant']:.1f} s constant"
         ],
-        "Coverage": list(_coverage_lines(bank)),
     }
+
+
+def printable(text: str) -> str:
+    """A stranger's text must not steer the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def summary(bank: Bank, *, warnings: bool = True) -> str:
+    """A few lines that say what the bank holds."""
+    sections = overview(bank) | {"Coverage": list(_coverage_lines(bank))}
     for number, take in enumerate(bank.takes, 1):
         notes = [f"warning: {text}" for text in take.warnings if warnings]
-        sections[f"Take {number}"] = [*_source_lines(take), *_left_out_lines(take), *notes]
+        sections[f"Take {number}"] = [*take_lines(take), *notes]
     sections["Missing"] = missing(bank) or ["nothing within this range"]
     channels = "mono" if bank.samples.shape[1] == 1 else "stereo"
     title = f"{bank.name[:100]}: {len(bank.cycles)} engine cycles, {channels}"
@@ -179,4 +191,4 @@ def summary(bank: Bank, *, warnings: bool = True) -> str:
         for label, lines in sections.items()
         for n, line in enumerate(lines)
     )
-    return "\n".join(map(_printable, [title, *rows]))
+    return "\n".join(printable(line[:400]) for line in [title, *rows])

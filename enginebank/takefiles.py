@@ -1,7 +1,10 @@
 """The files of one take, each known by its content."""
 
+import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal, get_args
 
 from samplebank.labelling.held import without_held_values
 from takeio.errors import FileError
@@ -13,6 +16,9 @@ from takeio.reading import Reading
 from takeio.sound import check_limits
 from takeio.text import is_text
 from takeio.video import Video, open_video
+
+FileKind = Literal["video", "sound", "log"]
+_SAMPLED_BYTES = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +42,31 @@ class TakeFiles:
         return self.heard if isinstance(self.heard, Path) else self.heard.path
 
 
+def kind_of(path: Path) -> FileKind:
+    if is_text(first_bytes(path, 512)):
+        return "log"
+    return "video" if identify(path).has_picture else "sound"
+
+
+def _digest(path: Path) -> bytes:
+    """Of its size, start and end: a video is too large to read twice."""
+    head = first_bytes(path, _SAMPLED_BYTES)
+    with path.open("rb") as file:
+        size = file.seek(0, 2)
+        file.seek(max(size - _SAMPLED_BYTES, 0))
+        return hashlib.sha256(b"%d " % size + head + file.read()).digest()
+
+
+def fingerprint(paths: Iterable[Path]) -> str:
+    """The same for the same files, whatever their names and order."""
+    return hashlib.sha256(b"".join(sorted(map(_digest, paths)))).hexdigest()[:32]
+
+
 def sort_files(paths: list[Path], progress: Progress) -> TakeFiles:
     """What is past a limit is refused here, before any long work."""
-    texts = [path for path in paths if is_text(first_bytes(path, 512))]
-    media = [identify(path) for path in paths if path not in texts]
-    videos, sounds = (
-        [file.path for file in media if file.has_picture == picture] for picture in (True, False)
+    kinds = [(path, kind_of(path)) for path in paths]
+    videos, sounds, texts = (
+        [path for path, kind in kinds if kind == wanted] for wanted in get_args(FileKind)
     )
     if len(sounds) > 1:
         raise FileError(

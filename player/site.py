@@ -19,7 +19,7 @@ from player.packing import pack_bank
 from player.placing import loudness_spectrum
 from player.vehicle import speed_limits
 from samplebank.acoustics.cabin import Cabin
-from samplebank.bank import Bank
+from samplebank.bank import Bank, Take
 from takeio.arrays import Array
 from takeio.reading import DialPicture
 
@@ -51,11 +51,11 @@ def _can_be_shown(dial: DialPicture) -> bool:
     )
 
 
-def _dial(bank: Bank) -> dict[str, Any] | None:
-    for take in reversed(bank.takes):
-        if take.dial and _can_be_shown(take.dial):
-            return {"jpeg": base64.b64encode(take.dial.jpeg).decode(), "marks": take.dial.marks}
-    return None
+def describe_dial(take: Take) -> dict[str, Any] | None:
+    """What web/types.js calls a FilmedDial. None if the take has none that can be shown."""
+    if take.dial is None or not _can_be_shown(take.dial):
+        return None
+    return {"jpeg": base64.b64encode(take.dial.jpeg).decode(), "marks": take.dial.marks}
 
 
 def _in_base_64(values: Array) -> str:
@@ -76,6 +76,8 @@ def describe_for_web(bank: Bank) -> dict[str, Any]:
     pack, (idle_rpm, limit_rpm) = pack_bank(bank), speed_limits(bank)
     return {
         "name": bank.name,
+        "author": bank.author,
+        "licence": bank.licence,
         "channels": len(pack.noise),
         "frames": pack.noise.shape[1],
         "idle_rpm": idle_rpm,
@@ -96,7 +98,7 @@ def describe_for_web(bank: Bank) -> dict[str, Any]:
             name: exhaust and [asdict(each) for each in exhaust.resonators]
             for name, exhaust in {OWN: bank.exhaust, **PRESETS}.items()
         },
-        "dial": _dial(bank),
+        "dial": next(filter(None, map(describe_dial, reversed(bank.takes))), None),
     }
 
 

@@ -1,6 +1,6 @@
 """A video of a tachometer to an RPM reading."""
 
-from rpmvision.finding.missing import NoNeedleError, ScaleNotFoundError
+from rpmvision.finding.missing import NoNeedleError, ScaleNotFoundError, frame_jpeg
 from rpmvision.reader import read_video
 
-__all__ = ["NoNeedleError", "ScaleNotFoundError", "read_video"]
+__all__ = ["NoNeedleError", "ScaleNotFoundError", "frame_jpeg", "read_video"]

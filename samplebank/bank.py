@@ -103,6 +103,8 @@ class Take:
     dial: DialPicture | None = None
     left_out: tuple[LeftOut, ...] = ()
     warnings: tuple[str, ...] = ()
+    shown_rpm: Array | None = None  # the reading at each step of the track; NaN where there was none
+    fingerprint: str = ""  # of its files' content, to know them again
 
 
 @dataclass(frozen=True)
@@ -128,6 +130,8 @@ class Bank:
     engine: Engine
     cabins: tuple[Cabin, ...] = ()  # at `rate_hz`
     exhaust: Exhaust | None = None  # the resonances that its sound holds
+    author: str = ""
+    licence: str = ""
 
     @property
     def cycle_load(self) -> Array:

@@ -53,6 +53,21 @@ def check_wav_output(path: Path, inputs: Iterable[Path | None]) -> None:
         raise FileError(path, "the result is a WAV file. Give it a name that ends in .wav.")
 
 
+def check_apart(path: Path | None, what: str, other: Path | None, other_what: str) -> None:
+    """Two results of one command."""
+    if path and other and os.path.realpath(path) == os.path.realpath(other):
+        raise FileError(path, f"this is the {other_what}'s name too. Give the {what} another.")
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise FileError(path, "this is a file. Give the name of a folder.") from None
+    except OSError as error:
+        raise FileError(path, f"this folder cannot be made ({error.strerror}). Choose another.") from error
+
+
 def beside(path: Path, ending: str) -> Path:
     """A hidden file that belongs to `path`, or to what it links to. Its name is always short."""
     real = Path(os.path.realpath(path))

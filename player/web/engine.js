@@ -1,29 +1,29 @@
-// A bank's engine on an output: in an AudioWorklet or, over plain HTTP, in a ScriptProcessorNode.
+// A bank's engine: in an AudioWorklet or, over plain HTTP, in a ScriptProcessorNode.
 
 import { Running } from "./running.js";
 
-/** @import { Output } from "./output.js" */
 /** @import { Setup } from "./running.js" */
 /** @import { BankData, Order, Report } from "./types.js" */
 /** @typedef {(order: Order) => void} Engine */
 
 const SCRIPT_BLOCK_S = 0.04; // it shares the page's thread, so it needs some slack
 
-/** @type {(output: Output, setup: Setup, onReport: (report: Report) => void, onLost: () => void) => Engine} */
-function inWorklet({ context, analyser }, setup, onReport, onLost) {
-  const node = new AudioWorkletNode(context, "engine", {
+/** @type {(into: AudioNode, setup: Setup, onReport: (report: Report) => void, onLost: () => void) => Engine} */
+function inWorklet(into, setup, onReport, onLost) {
+  const node = new AudioWorkletNode(into.context, "engine", {
     numberOfInputs: 0,
     outputChannelCount: [setup.channels],
     processorOptions: setup,
   });
   node.port.onmessage = (event) => onReport(event.data);
   node.onprocessorerror = onLost;
-  node.connect(analyser);
+  node.connect(into);
   return (order) => node.port.postMessage(order);
 }
 
-/** @type {(output: Output, setup: Setup, onReport: (report: Report) => void) => Engine} */
-function inScript({ context, analyser }, setup, onReport) {
+/** @type {(into: AudioNode, setup: Setup, onReport: (report: Report) => void) => Engine} */
+function inScript(into, setup, onReport) {
+  const { context } = into;
   const frames = 2 ** Math.round(Math.log2(SCRIPT_BLOCK_S * context.sampleRate));
   const node = context.createScriptProcessor(frames, 0, setup.channels);
   const running = new Running(setup, context.sampleRate, onReport);
@@ -36,7 +36,7 @@ function inScript({ context, analyser }, setup, onReport) {
     node.onaudioprocess = null;
     node.disconnect();
   };
-  node.connect(analyser);
+  node.connect(into);
   return (order) => running.obey(order);
 }
 
@@ -44,12 +44,12 @@ function inScript({ context, analyser }, setup, onReport) {
 export const channelsFor = ({ channels, cabins }) => Math.max(channels, ...cabins.map(({ taps }) => taps.length));
 
 /**
- * @param {Output} output
+ * @param {AudioNode} into
  * @param {Omit<Setup, "channels" | "seed">} given
  * @param {(report: Report) => void} onReport
  * @param {() => void} onLost The audio thread failed.
  */
-export function startEngine(output, given, onReport, onLost) {
+export function startEngine(into, given, onReport, onLost) {
   const setup = { ...given, channels: channelsFor(given.bank.data), seed: Math.floor(Math.random() * 2 ** 27) };
-  return (output.context.audioWorklet ? inWorklet : inScript)(output, setup, onReport, onLost);
+  return (into.context.audioWorklet ? inWorklet : inScript)(into, setup, onReport, onLost);
 }

@@ -120,7 +120,7 @@ async function run() {
   const response = await responseFor(bank.data, tuning, output.context.sampleRate);
   const setup = { bank: chosen, spectra: await spectra, response, controls: controls() };
   if (bank !== chosen || output !== opened || engine) return;
-  const own = startEngine(output, setup, (report) => engine === own && hear(report), () => stop(INTERRUPTED));
+  const own = startEngine(output.analyser, setup, (report) => engine === own && hear(report), () => stop(INTERRUPTED));
   engine = own;
   showRunning();
   if (tuning !== currentTuning()) retune();

@@ -1,7 +1,9 @@
 // Keeping the app and the banks that were opened on this device. Only a secure origin may.
 
+/** Within another page, such as the studio, it cannot be opened offline, so it keeps nothing. */
+const storage = window === window.top ? globalThis.caches : undefined;
 /** One for each folder, since a host may hold several apps. It is undefined where nothing can be kept. */
-const shelf = globalThis.caches?.open(`enginebank ${new URL(".", location.href)}`).catch(() => undefined);
+const shelf = storage?.open(`enginebank ${new URL(".", location.href)}`).catch(() => undefined);
 
 /** @param {string} address */
 export async function kept(address) {

@@ -62,6 +62,7 @@ export function showBanks(names) {
 /** Nothing of the last bank stays under the next one's name. */
 export function showNoBank() {
   write("range", "");
+  write("credits", "");
   part("filming").hidden = true;
   part("gauge").classList.remove("filmed");
   moveNeedle = drawTachometer(part("dial"), 0, 0, USUAL_TOP_RPM);
@@ -72,7 +73,9 @@ export function showNoBank() {
 export function showBank(data) {
   document.title = `${data.name} · enginebank`;
   write("name", data.name);
+  const credits = [data.author && `By ${data.author}`, data.licence].filter(Boolean).join(" · ");
   write("range", `Recorded ${Math.round(data.low_rpm)}–${Math.round(data.high_rpm)} rpm`);
+  write("credits", (part("credits").title = credits));
   field("hold-rpm").min = field("exact").min = String(50 * Math.floor(data.low_rpm / BEYOND / 50));
   field("hold-rpm").max = field("exact").max = String(50 * Math.ceil((data.high_rpm * BEYOND) / 50));
   holdAt(holdRpm);

@@ -32,6 +32,8 @@
  * A bank without its sound, as player/site.py describes it.
  * @typedef {object} BankData
  * @property {string} name
+ * @property {string} author It may be empty, as may the licence.
+ * @property {string} licence
  * @property {number} channels
  * @property {number} frames
  * @property {number} idle_rpm

@@ -9,9 +9,23 @@ import numpy as np
 from rpmvision.drawing import GREEN, draw_line, draw_text
 from rpmvision.finding.survey import Sample
 from rpmvision.warping import to_bgr, warp
+from takeio.arrays import Array
 from takeio.errors import FileError
+from takeio.video import Picture, Video, frame_at
 
 NOT_A_NEEDLE = "A bar graph or digits cannot be read: add a log of the RPM, or go by ear with --cylinders."
+
+
+def _upright(picture: Picture) -> Array:
+    return to_bgr(warp(picture, np.eye(3), picture.size))
+
+
+def frame_jpeg(video: Video, time_s: float) -> bytes:
+    """The frame that marks at this time would be given in."""
+    frame = frame_at(video, time_s)
+    if frame is None or frame.picture is None:
+        raise FileError(video.path, f"it has no whole frame at {time_s:.1f} s. Choose another time.")
+    return cv2.imencode(".jpg", _upright(frame.picture))[1].tobytes()
 
 
 class NoNeedleError(FileError):
@@ -37,8 +51,7 @@ class ScaleNotFoundError(NoNeedleError):
 
     def png(self) -> bytes:
         """The upright frame at its own size, with a grid to read positions from."""
-        size = self.sample.picture.size
-        picture = to_bgr(warp(self.sample.picture, np.eye(3), size))
+        size, picture = self.sample.picture.size, _upright(self.sample.picture)
         step = next((step for step in (50, 100, 200) if max(size) <= 20 * step), 500)
         across, down = (range(step, side - step // 4, step) for side in size)
         weight = math.ceil(step / 100)

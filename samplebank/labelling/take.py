@@ -5,11 +5,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from samplebank.bank import Group, RpmSource, SoundSource, Take
+from samplebank.bank import FASTEST_RPM, Group, RpmSource, SoundSource, Take, Track
 from samplebank.labelling.groups import find_groups, load_at
 from samplebank.labelling.leaving import leave_out
 from samplebank.labelling.sync import Sync
-from samplebank.labelling.throttle import load_from, throttle_at
+from samplebank.labelling.throttle import load_from, logged_at
 from samplebank.labelling.tracking.ear import track_by_ear
 from samplebank.labelling.tracking.guided import track_reading
 from takeio.arrays import Array
@@ -47,6 +47,13 @@ def warned(step: _Step, *warnings: str) -> _Step:
     return replace(step, take=replace(step.take, warnings=(*step.take.warnings, *warnings)))
 
 
+def _shown(track: Track, time_s: Array, rpm: Array, source: RpmSource) -> Array:
+    """A frame that was not read stays a gap. A log's row without a speed only holds other channels."""
+    if source == "log":
+        return logged_at(track, time_s, rpm).clip(0, FASTEST_RPM)
+    return np.asarray(np.interp(track.time_s, time_s, rpm, np.nan, np.nan)).clip(0, FASTEST_RPM)
+
+
 def follow_reading(
     mono: Sound,
     reading: Reading,
@@ -66,10 +73,11 @@ def follow_reading(
         needle_lag_s=found.lag_s if sync.exact else None,
         needle_gain=found.gain,
         dial=reading.dial,
+        shown_rpm=_shown(found.track, time_s, reading.rpm, rpm_source),
     )
     if reading.throttle is None:
         return Tracked(take, found.has_reading)
-    return Tracked(take, found.has_reading, throttle_at(found.track, time_s - found.lag_s, reading.throttle))
+    return Tracked(take, found.has_reading, logged_at(found.track, time_s - found.lag_s, reading.throttle))
 
 
 def follow_by_ear(

@@ -12,13 +12,13 @@ _LEAST_TRAVEL = 0.05
 _BRISK = 0.05  # log RPM a second
 
 
-def throttle_at(track: Track, time_s: Array, throttle: Array) -> Array:
-    """At each step of the track; NaN where the log has none near. `time_s` is on the track's clock."""
-    time_s, throttle = time_s[np.isfinite(throttle)], throttle[np.isfinite(throttle)]
+def logged_at(track: Track, time_s: Array, values: Array) -> Array:
+    """A log's channel at each step of the track; NaN where it has none near. Times are the track's."""
+    time_s, values = time_s[np.isfinite(values)], values[np.isfinite(values)]
     if len(time_s) < 2:
         return np.full(len(track.rpm), np.nan)
     after = np.searchsorted(time_s, track.time_s).clip(1, len(time_s) - 1)
-    at_steps = np.interp(track.time_s, time_s, throttle, np.nan, np.nan)
+    at_steps = np.interp(track.time_s, time_s, values, np.nan, np.nan)
     return np.where(time_s[after] - time_s[after - 1] < LONGEST_GAP_S, at_steps, np.nan)
 
 

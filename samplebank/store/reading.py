@@ -5,6 +5,7 @@ import sqlite3
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any, get_args
@@ -36,6 +37,7 @@ from samplebank.bank import (
 from samplebank.store import schema
 from samplebank.store.acoustics import cabins_from, exhaust_from
 from samplebank.store.checking import Damaged, require, rows_of
+from takeio.arrays import Array
 from takeio.errors import FileError
 from takeio.files import first_bytes
 from takeio.reading import DialPicture
@@ -86,12 +88,22 @@ def _by_take(connection: Connection, table: Table) -> dict[int, list[dict[str, A
     return rows
 
 
-def _track(step_s: float, stored: bytes) -> Track:
-    require(step_s > 0 and len(stored) % 4 == 0, "a track is wrong")
+def _speeds(stored: bytes, slowest_rpm: float, fastest_rpm: float, what: str) -> Array:
+    require(len(stored) % 4 == 0, f"{what} is wrong")
     with np.errstate(invalid="ignore"):  # damage can make a NaN that signals
-        rpm = np.frombuffer(stored, "<f4") * np.float32(1)
-    require(not ((rpm < SLOWEST_RPM) | (rpm > FASTEST_RPM)).any(), "a track is wrong")
-    return Track(step_s, rpm)
+        rpm: Array = np.frombuffer(stored, "<f4") * np.float32(1)
+    require(not ((rpm < slowest_rpm) | (rpm > fastest_rpm)).any(), f"{what} is wrong")
+    return rpm
+
+
+def _track(step_s: float, stored: bytes) -> Track:
+    require(step_s > 0, "a track is wrong")
+    return Track(step_s, _speeds(stored, SLOWEST_RPM, FASTEST_RPM, "a track"))
+
+
+def _shown(stored: bytes | None, track: Track) -> Array | None:
+    require(stored is None or len(stored) == 4 * len(track.rpm), "a reading is wrong")
+    return None if stored is None else _speeds(stored, 0, FASTEST_RPM, "a reading")
 
 
 def _takes(connection: Connection) -> Iterator[Take]:
@@ -100,8 +112,10 @@ def _takes(connection: Connection) -> Iterator[Take]:
     )
     for number, row in enumerate(rows_of(connection, schema.takes)):
         jpeg, scale = row.pop("dial_jpeg"), tuple((each["rpm"], each["angle_deg"]) for each in marks[number])
+        track = _track(row.pop("track_step_s"), row.pop("track_rpm"))
         take = Take(
-            _track(row.pop("track_step_s"), row.pop("track_rpm")),
+            track,
+            shown_rpm=_shown(row.pop("shown_rpm"), track),
             dial=None if jpeg is None else DialPicture(jpeg, scale),
             left_out=tuple(LeftOut(**each) for each in left_out[number]),
             warnings=tuple(each["text"] for each in warnings[number]),
@@ -153,8 +167,7 @@ def _check_labels(bank: Bank) -> None:
 
 
 def _read(connection: Connection) -> Bank:
-    _check_tables(connection)
-    name, rate_hz, channels, checksum = _only_row(connection, schema.header).values()
+    name, author, licence, rate_hz, channels, checksum = _only_row(connection, schema.header).values()
     require(rate_hz in _RATES_HZ and channels in (1, 2), "its sound's format is wrong")
     bank = Bank(
         name,
@@ -166,18 +179,33 @@ def _read(connection: Connection) -> Bank:
         _engine(connection),
         cabins_from(rows_of(connection, schema.cabins), rate_hz),
         exhaust_from(rows_of(connection, schema.resonators)),
+        author,
+        licence,
     )
     _check_labels(bank)
     require(checksum in (None, schema.labels_crc32(bank)), "its labels do not match their checksum")
     return bank
 
 
-def load_bank(path: Path) -> Bank:
-    """The whole bank, checked. Much sound is kept in a temporary file."""
+@contextmanager
+def _opened(path: Path) -> Iterator[Connection]:
     check_header(path)
     try:
         with schema.transaction(path, draft=False) as connection:
-            return _read(connection)
+            _check_tables(connection)
+            yield connection
     except (Damaged, SQLAlchemyError, sqlite3.Error, UnicodeError) as error:
         cause = error if isinstance(error, Damaged) else "SQLite cannot read it"
         raise FileError(path, f"this bank is damaged ({cause}). Copy it again, or build it anew.") from error
+
+
+def load_bank(path: Path) -> Bank:
+    """The whole bank, checked. Much sound is kept in a temporary file."""
+    with _opened(path) as connection:
+        return _read(connection)
+
+
+def load_name(path: Path) -> str:
+    """Quick, however large the bank."""
+    with _opened(path) as connection:
+        return str(_only_row(connection, schema.header)["name"])

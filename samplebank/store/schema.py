@@ -42,7 +42,7 @@ metadata = MetaData()
 header = Table(
     "bank",
     metadata,
-    Column("name", Text, nullable=False),
+    *(Column(name, Text, nullable=False) for name in ("name", "author", "licence")),
     Column("rate_hz", Integer, nullable=False),
     Column("channels", Integer, nullable=False),
     Column("labels_crc32", Integer),
@@ -72,7 +72,9 @@ takes = Table(
     *(Column(name, Float) for name in ("offset_s", "drift_ppm", "needle_lag_s", "needle_gain")),
     *_numbers("gain_db", "track_step_s"),
     Column("track_rpm", LargeBinary, nullable=False),
+    Column("shown_rpm", LargeBinary),
     Column("dial_jpeg", LargeBinary),
+    Column("fingerprint", Text, nullable=False),
 )
 dial_marks = _of_a_take("dial_marks", *_numbers("rpm", "angle_deg"))
 left_out = _of_a_take("left_out", *_numbers("start_s", "end_s"), Column("reason", Text, nullable=False))

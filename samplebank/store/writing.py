@@ -35,6 +35,7 @@ def _take_row(take: Take) -> Row:
     return _plain_fields(schema.takes, take) | {
         "track_step_s": take.track.step_s,
         "track_rpm": take.track.rpm.astype("<f4").tobytes(),
+        "shown_rpm": None if take.shown_rpm is None else take.shown_rpm.astype("<f4").tobytes(),
         "dial_jpeg": take.dial.jpeg if take.dial else None,
     }
 
@@ -57,12 +58,8 @@ def _fill(connection: Connection, bank: Bank) -> None:
     schema.metadata.create_all(connection)
     connection.execute(
         schema.header.insert(),
-        {
-            "name": bank.name,
-            "rate_hz": bank.rate_hz,
-            "channels": bank.samples.shape[1],
-            "labels_crc32": schema.labels_crc32(bank),
-        },
+        _plain_fields(schema.header, bank)
+        | {"channels": bank.samples.shape[1], "labels_crc32": schema.labels_crc32(bank)},
     )
     connection.execute(schema.engine.insert(), _plain_fields(schema.engine, bank.engine))
     _insert(connection, schema.firings, ({"angle_deg": deg} for deg in bank.engine.firing_deg))

@@ -8,7 +8,12 @@ from pathlib import Path
 from takeio.errors import FileError
 
 # GH, GX or GP, the chapter, then the recording. Older cameras begin with GOPR and go on with GP01.
-_NAME = re.compile(r"(?:GOPR|G[HXP](\d\d))(\d{4})(?!\d)", re.IGNORECASE)
+_NAME = re.compile(r"(?:GOPR|G[HXP](\d\d))(\d{4})(?!\d)", re.IGNORECASE | re.ASCII)
+
+
+def chapter_name(name: str) -> str:
+    """The start of a file's name that makes it a chapter, such as GX010042. Else it is empty."""
+    return found[0] if (found := _NAME.match(name)) else ""
 
 
 def _number(path: Path) -> tuple[int, int] | None:

@@ -1,4 +1,4 @@
-"""The command `enginebank cabin`. Each part imports its stages when it runs, so that `--help` is quick."""
+"""The command `enginebank cabin`."""
 
 import re
 from pathlib import Path
@@ -8,12 +8,11 @@ import typer
 from typer import Argument, Option
 
 import enginebank
+from enginebank.cli.options import BankPath, WavPath
 
 app = typer.Typer(help="Add, list, remove, write and measure cabins.", no_args_is_help=True)
 
-BankPath = Annotated[Path, Argument(metavar="BANK", help="A bank that `build` made.", readable=False)]
 CabinName = Annotated[str, Argument(metavar="NAME", help="As `cabin list` shows it.")]
-WavPath = Annotated[Path, Option("-o", "--output", metavar="out.wav", help="The WAV file to write.")]
 
 
 def _channels(given: str | None) -> tuple[int, ...]:

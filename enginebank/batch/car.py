@@ -1,0 +1,74 @@
+"""One car's job, which is the same here and on a cluster. It may be stopped anywhere, and run again."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from threading import Event
+from typing import Literal
+
+from enginebank.apart import build_apart
+from enginebank.batch.takes import Found, find_takes
+from enginebank.credits import Credits
+from enginebank.takefiles import fingerprint
+from samplebank.store.reading import load_bank
+from takeio.errors import EngineBankError, FileError
+
+
+@dataclass(frozen=True)
+class Outcome:
+    car: str
+    take: str
+    state: Literal["built", "added", "kept", "failed"]
+    notes: tuple[str, ...] = ()
+
+
+def _fingerprint(take: Found) -> str | None:
+    with suppress(EngineBankError):  # its build will say what is wrong
+        return fingerprint(take.files)
+    return None
+
+
+def _held(bank: Path, takes: list[Found]) -> list[Found]:
+    """The bank itself says what is done, so nothing else has to be kept in step with it."""
+    if not os.path.lexists(bank):
+        return []
+    known = {take.fingerprint for take in load_bank(bank).takes}
+    if not (held := [take for take in takes if _fingerprint(take) in known]):
+        raise FileError(
+            bank,
+            "it was built from other files than this car's, and is left alone. Remove it to build it anew.",
+        )
+    return held
+
+
+def _build_take(car: Path, take: Found, bank: Path, credits: Credits, stopping: Event | None) -> Outcome:
+    adding, strays = bank.exists(), ", ".join(path.name for path in take.strays)
+    options = {"add": adding, "dial": take.dial, "author": credits.author, "licence": credits.licence}
+    try:
+        if take.problem:
+            raise EngineBankError(take.problem)
+        warnings = build_apart(take.files, bank, options, stopping=stopping)
+    except EngineBankError as error:
+        return Outcome(car.name, take.name, "failed", (str(error),))
+    notes = [*(f"warning: {text}" for text in warnings), *[f"not used: {strays}"] * bool(strays)]
+    return Outcome(car.name, take.name, "added" if adding else "built", tuple(notes))
+
+
+def build_car(car: Path, banks: Path, credits: Credits, stopping: Event | None = None) -> list[Outcome]:
+    bank = banks / f"{car.name}.bank"
+    try:
+        for folder in (car, banks):
+            if not folder.is_dir():
+                raise FileError(folder, "the worker cannot see this folder. Share it, under the same path.")
+        takes = find_takes(car)
+        held = _held(bank, takes)
+    except EngineBankError as error:
+        return [Outcome(car.name, "", "failed", (str(error),))]
+    return [
+        Outcome(car.name, take.name, "kept")
+        if take in held
+        else _build_take(car, take, bank, credits, stopping)
+        for take in takes
+        if not (stopping and stopping.is_set())
+    ]

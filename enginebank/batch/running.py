@@ -1,0 +1,96 @@
+"""Running every car's job: in processes of this computer, or on a Dask cluster."""
+
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
+from threading import Event
+
+import psutil
+
+from enginebank.batch.car import Outcome, build_car
+from enginebank.batch.takes import entries
+from enginebank.credits import Credits
+from takeio.errors import EngineBankError, FileError
+from takeio.files import make_folder
+from takeio.progress import Progress
+
+_BYTES_A_BUILD = 2**30
+_PATIENCE_S = 10
+
+
+def _failure(car: Path, error: BaseException) -> list[Outcome]:
+    return [
+        Outcome(
+            car.name, "", "failed", (f"its job was lost ({type(error).__name__}: {error}). Run it again.",)
+        )
+    ]
+
+
+def _here(cars: list[Path], banks: Path, credits: Credits, jobs: int | None) -> Iterator[list[Outcome]]:
+    """Each thread only waits for a process that builds."""
+    jobs = jobs or max(min(os.cpu_count() or 1, psutil.virtual_memory().available // _BYTES_A_BUILD), 1)
+    stopping, pool = Event(), ThreadPoolExecutor(jobs)
+    try:
+        running = {pool.submit(build_car, car, banks, credits, stopping): car for car in cars}
+        for job in as_completed(running):
+            yield _failure(running[job], error) if (error := job.exception()) else job.result()
+    finally:
+        stopping.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(cars: list[Path], banks: Path, credits: Credits, address: str) -> Iterator[list[Outcome]]:
+    try:
+        import distributed
+    except ImportError:
+        raise EngineBankError(
+            '--scheduler needs Dask. In enginebank\'s folder, run: pip install ".[cluster]"'
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=_PATIENCE_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise EngineBankError(
+            f"No Dask scheduler answers at {address}. Check that it runs, and give the address that it "
+            "printed, such as tcp://127.0.0.1:8786."
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_PATIENCE_S)
+        except TimeoutError:
+            raise EngineBankError(
+                f"The scheduler at {address} has no workers. Start one with: dask worker ADDRESS --nthreads 1"
+            ) from None
+        # Not pure: what a job does depends on the files. Dask gives a lost worker's jobs to another.
+        running = {
+            client.submit(build_car, car.absolute(), banks.absolute(), credits, pure=False): car
+            for car in cars
+        }
+        for job in distributed.as_completed(running, loop=client.loop):
+            try:
+                yield job.result()
+            except Exception as error:  # whatever befell one car, the others go on
+                yield _failure(running[job], error)
+
+
+def build_cars(
+    folder: Path, banks: Path, credits: Credits, jobs: int | None, scheduler: str | None, progress: Progress
+) -> list[Outcome]:
+    """What became of each take, by car."""
+    cars = [
+        path
+        for path in entries(folder)
+        if path.is_dir() and not banks.resolve().is_relative_to(path.resolve())
+    ]
+    if not cars:
+        raise FileError(folder, "it has no folders in it. Make one for each car, and put its takes there.")
+    make_folder(banks)
+    finished = (
+        _on_cluster(cars, banks, credits, scheduler) if scheduler else _here(cars, banks, credits, jobs)
+    )
+    outcomes = []
+    progress("Building the cars", 0)
+    for count, of_car in enumerate(finished, 1):
+        outcomes += of_car
+        progress("Building the cars", count / len(cars))
+    return sorted(outcomes, key=lambda outcome: outcome.car)

@@ -1,0 +1,37 @@
+"""The command. Each part imports its stages when it runs, so that `--help` is quick."""
+
+import io
+import os
+import sys
+
+import typer
+
+import enginebank
+from enginebank.cli import cabin
+from enginebank.cli.making import batch, build, demo, read, studio
+from enginebank.cli.using import edit, export, info, play, render
+
+app = typer.Typer(
+    help="Film the tachometer, record the engine, and get a bank that plays it at any RPM.",
+    epilog="Start with: enginebank demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (studio, build, play, demo, info, export, render, edit, batch, read):
+    app.command()(command)
+app.add_typer(cabin.app, name="cabin")
+
+
+def main() -> None:
+    # Our matrices are small, and its idle threads would spin on the cores that the decoder needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a Windows pipe cannot spell every file name
+    try:
+        app(prog_name="enginebank")
+    except enginebank.EngineBankError as error:
+        typer.echo(f"enginebank: {error}", err=True)
+        sys.exit(2)

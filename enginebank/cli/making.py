@@ -1,0 +1,194 @@
+"""The commands that make banks from takes."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import enginebank
+from enginebank.cli.options import Author, BankName, DialPath, Features, Lan, Licence, NoOpen, Port
+from enginebank.cli.using import play
+
+
+def build(
+    files: Annotated[
+        list[Path],
+        Argument(
+            metavar="FILE...",
+            help="One take: a video of the tachometer, a recording of the engine, a log, or some of these.",
+            readable=False,
+        ),
+    ],
+    output: Annotated[Path, Option("-o", "--output", metavar="car.bank", help="The bank to write.")],
+    add: Annotated[bool, Option("--add", help="Add the take to the bank.")] = False,
+    force: Annotated[bool, Option("--force", help="Replace the bank if it exists.")] = False,
+    dial: DialPath = None,
+    features: Features = None,
+    load: Annotated[float, Option(metavar="0..1", help="The load that the take accelerated under.")] = 1.0,
+    offset: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS",
+            help="How long before the video or the log the sound starts. Found unless given.",
+        ),
+    ] = None,
+    cylinders: Annotated[
+        int | None, Option(metavar="N", help="Needed for sound alone. Otherwise guessed unless given.")
+    ] = None,
+    strokes: Annotated[
+        int | None, Option(metavar="2|4", help="Guessed unless given; 4 for sound alone.")
+    ] = None,
+    name: BankName = None,
+    author: Author = None,
+    licence: Licence = None,
+) -> None:
+    """Build a bank from the sound of an engine, and a video of its tachometer or a log."""
+    from enginebank.summary import summary
+    from enginebank.terminal import command_line, progress_bars
+
+    with progress_bars() as progress:
+        bank = enginebank.build(
+            files,
+            output,
+            add=add,
+            force=force,
+            dial=dial,
+            features=features,
+            load=load,
+            offset_s=offset,
+            cylinders=cylinders,
+            strokes=strokes,
+            name=name,
+            author=author,
+            licence=licence,
+            progress=progress,
+        )
+    typer.echo(f"{summary(bank, warnings=False)}\nNext: {command_line('play', output)}")
+    if add and len(bank.takes) == 1:
+        typer.echo(f"enginebank: warning: there was no {output} to add to, so it is a new bank.", err=True)
+    for warning in bank.takes[-1].warnings:
+        typer.echo(f"enginebank: warning: {warning}", err=True)
+
+
+def demo(
+    output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder for demo.bank.")] = Path(
+        "enginebank-demo"
+    ),
+    no_play: Annotated[bool, Option("--no-play", help="Only build the bank.")] = False,
+    lan: Lan = False,
+    port: Port = None,
+    no_open: NoOpen = False,
+) -> None:
+    """Build the demo take, a simulated V8, and play it."""
+    from enginebank.demo import build_demo
+    from enginebank.summary import summary
+    from enginebank.terminal import command_line, progress_bars
+
+    typer.echo("Building the demo take. Its dashboard and its V8 are simulated.")
+    with progress_bars() as progress:
+        path, bank = build_demo(output, progress)
+    typer.echo(summary(bank))
+    if no_play:
+        typer.echo(f"Next: {command_line('play', path)}")
+    else:
+        play([path], lan, port, no_open)
+
+
+def studio(
+    folder: Annotated[
+        Path | None,
+        Argument(
+            metavar="[DIR]",
+            help="Where banks are kept. enginebank-banks in your home folder unless given.",
+            readable=False,
+        ),
+    ] = None,
+    port: Port = None,
+    no_open: NoOpen = False,
+) -> None:
+    """Drop your files on a page, and rev the engine there."""
+    from enginebank import server
+    from enginebank.studio.routes import USUAL_PORT, make_studio
+    from enginebank.studio.workshop import open_workshop
+
+    folder = folder or Path.home() / "enginebank-banks"
+    with (
+        server.until_stopped(),
+        open_workshop(folder) as workshop,
+        server.listen(port, lan=False, usual=USUAL_PORT) as listener,
+    ):
+        site, address = make_studio(workshop), server.address_of(listener, None)
+        typer.echo(f"Banks are kept in {folder}\nThe studio is at {address} (Ctrl+C stops it)")
+        if not no_open:
+            server.open_in_browser(address)
+        server.serve(site, listener)
+
+
+def batch(
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="It has a folder of takes for each car.", readable=False)
+    ],
+    output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder for the banks.")],
+    jobs: Annotated[
+        int | None, Option(min=1, metavar="N", help="Cars to build at once here. One a core unless given.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Build on this Dask cluster, which must see both folders.")
+    ] = None,
+    author: Author = None,
+    licence: Licence = None,
+) -> None:
+    """Build a bank for each of many cars. A second run does only what is missing."""
+    from enginebank.batch.running import build_cars
+    from enginebank.batch.table import outcome_table
+    from enginebank.credits import checked_credits
+    from enginebank.terminal import progress_bars
+
+    if jobs and scheduler:
+        raise enginebank.EngineBankError(
+            "--jobs is for this computer and --scheduler for a cluster. Give one of them."
+        )
+    with progress_bars() as progress:
+        outcomes = build_cars(
+            folder, output, checked_credits(None, author, licence), jobs, scheduler, progress
+        )
+    typer.echo(outcome_table(outcomes))
+    if failed := sum(outcome.state == "failed" for outcome in outcomes):
+        raise enginebank.EngineBankError(
+            f"{failed} of {len(outcomes)} takes failed, as the table says. Mend them and run this again: it "
+            "does only what is missing."
+        )
+
+
+def read(
+    video: Annotated[
+        list[Path],
+        Argument(
+            metavar="VIDEO|LOG",
+            help="A video of the tachometer, a GoPro's chapters, or a log.",
+            readable=False,
+        ),
+    ],
+    output: Annotated[Path, Option("-o", "--output", metavar="rpm.csv", help="The table to write.")],
+    dial: DialPath = None,
+    features: Features = None,
+    proof: Annotated[
+        Path | None, Option(metavar="proof.mp4", help="Also write the take with the reading drawn on it.")
+    ] = None,
+) -> None:
+    """Read the needle in each frame of a video, or the engine speed in a log, into a table."""
+    from enginebank.reading import reading_summary, showing_the_frame
+    from enginebank.terminal import progress_bars
+    from takeio.files import check_apart, check_output
+    from takeio.tables import write_table
+
+    check_output(output, [*video, dial])
+    check_apart(proof, "proof", output, "table")
+    with progress_bars() as progress, showing_the_frame(output):
+        reading = enginebank.read(video, dial=dial, features=features, proof=proof, progress=progress)
+    columns = {"time_s": (reading.time_s, 4), "rpm": (reading.rpm, 1), "confidence": (reading.confidence, 2)}
+    write_table(output, columns)
+    typer.echo(f"Wrote {output}: {reading_summary(reading)}")
+    if proof:
+        typer.echo(f"Wrote {proof}: the green dashes should lie on the needle")

@@ -1,0 +1,157 @@
+"""The commands that take a bank."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import enginebank
+from enginebank.cli.options import (
+    Author,
+    BankName,
+    BankPath,
+    Lan,
+    Licence,
+    NoOpen,
+    Port,
+    WavPath,
+)
+
+
+def play(
+    banks: Annotated[list[Path], Argument(metavar="BANK...", help="The banks to offer.", readable=False)],
+    lan: Lan = False,
+    port: Port = None,
+    no_open: NoOpen = False,
+) -> None:
+    """Rev a bank in the browser, or on a phone."""
+    from enginebank import server
+    from enginebank.terminal import invite_phones
+
+    token = server.new_token() if lan else None
+    site = server.make_app([enginebank.open_bank(path) for path in banks], token)
+    with server.until_stopped(), server.listen(port, lan=lan) as listener:
+        if lan:
+            invite_phones(partial(server.address_of, listener, token))
+        address = server.address_of(listener, token)
+        typer.echo(f"{'On this computer, the' if lan else 'The'} app is at {address} (Ctrl+C stops it)")
+        if not no_open:
+            server.open_in_browser(address)
+        server.serve(site, listener)
+
+
+def info(
+    bank: BankPath,
+    as_json: Annotated[bool, Option("--json", help="Print it all, with every group, as JSON.")] = False,
+    track: Annotated[
+        Path | None, Option(metavar="track.csv", help="Write RPM over time to this file.")
+    ] = None,
+    report: Annotated[
+        Path | None, Option(metavar="report.html", help="Write a page that shows and plays what was found.")
+    ] = None,
+) -> None:
+    """Say what a bank holds, and what it lacks."""
+    from enginebank.summary import facts, summary
+    from enginebank.terminal import command_line
+    from takeio.files import check_apart, check_output
+    from takeio.tables import write_table
+
+    opened = enginebank.open_bank(bank)
+    for output in filter(None, (track, report)):
+        check_output(output, [bank])
+    if report:
+        from enginebank.report.page import write_report
+
+        check_apart(report, "report", track, "track")
+        write_report(opened, report)
+    if track:
+        latest = opened.takes[-1].track
+        write_table(track, {"time_s": (latest.time_s, 3), "rpm": (latest.rpm, 2)})
+    if as_json:
+        typer.echo(json.dumps(facts(opened), indent=2))
+    else:
+        wrote = [f"Wrote {output}" for output in (track, report) if output]
+        typer.echo("\n".join([summary(opened), *wrote, f"Next: {command_line('play', bank)}"]))
+
+
+def render(
+    bank: BankPath,
+    drive: Annotated[Path, Argument(metavar="drive.csv", help="Rows of time_s,rpm,load.", readable=False)],
+    output: WavPath,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same samples.")] = 0,
+    cabin: Annotated[
+        str | None,
+        Option(
+            metavar="NAME|FILE",
+            help="One of the bank's; none, as the microphone heard it; the synthetic saloon, sports-car or "
+            "helmet; or an impulse response. measured unless given, if the bank has it.",
+        ),
+    ] = None,
+    exhaust: Annotated[
+        str, Option(metavar="NAME", help="own, stock, sport, straight-pipe or side-pipes.")
+    ] = "own",
+    pipe: Annotated[
+        float | None, Option(metavar="METRES", help="Another length of exhaust, 0.3 to 6.")
+    ] = None,
+    amount: Annotated[float | None, Option(metavar="0..1", help="How much the exhaust rings.")] = None,
+    voice: Annotated[
+        str, Option(metavar="NAME", help="cycles, or groups: the paper's player, as a baseline.")
+    ] = "cycles",
+) -> None:
+    """Play a drive, RPM and load over time, into a WAV file."""
+    from enginebank.terminal import progress_bars
+
+    with progress_bars() as progress:
+        enginebank.render(
+            bank,
+            drive,
+            output,
+            seed=seed,
+            cabin=cabin,
+            exhaust=exhaust,
+            pipe_m=pipe,
+            amount=amount,
+            voice=voice,
+            progress=progress,
+        )
+    typer.echo(f"Wrote {output}")
+
+
+def export(
+    bank: BankPath,
+    format: Annotated[
+        str,
+        Option(
+            metavar="wav|beamng|sfz|web",
+            help="Loops for any game engine, a BeamNG.drive blend, a sampler's instrument, or a web site.",
+        ),
+    ],
+    output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder to write into.")],
+    cabin: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Put the loops in this cabin. Else as the microphone heard it."),
+    ] = None,
+) -> None:
+    """Write a bank as the files that a game takes."""
+    from enginebank.terminal import progress_bars
+
+    with progress_bars() as progress:
+        files = enginebank.export(bank, output, format=format, cabin=cabin, progress=progress)
+    typer.echo(f"Wrote {len(files)} files to {output}\nHow to use them: {files[-1]}")
+
+
+def edit(bank: BankPath, name: BankName = None, author: Author = None, licence: Licence = None) -> None:
+    """Change a bank's name, author or licence."""
+    from enginebank.credits import checked_credits, credit_lines, credited
+    from enginebank.terminal import progress_bars
+    from samplebank.store.changing import change_bank
+
+    if name is author is licence is None:
+        raise enginebank.EngineBankError("There is nothing to change. Give --name, --author or --licence.")
+    credits = checked_credits(name, author, licence)
+    with progress_bars() as progress:
+        changed = change_bank(bank, lambda old: credited(old, credits), progress)
+    typer.echo("\n".join(credit_lines(changed)))

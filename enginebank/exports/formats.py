@@ -1,0 +1,50 @@
+"""The formats by name."""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+from enginebank.credits import slug
+from enginebank.exports.beamng import beamng_files
+from enginebank.exports.cutting import Files, Order
+from enginebank.exports.folder import write_export
+from enginebank.exports.sfz import sfz_files
+from enginebank.exports.wav import wav_files
+from enginebank.exports.web import web_files
+from samplebank.bank import Bank
+from samplebank.store.reading import load_bank
+from takeio.errors import EngineBankError
+from takeio.progress import Progress, quiet
+
+_FORMATS: dict[str, Callable[[Order], Files]] = {
+    "wav": wav_files,
+    "beamng": beamng_files,
+    "sfz": sfz_files,
+    "web": web_files,
+}
+
+
+def export_files(bank: Bank, format: str, cabin: str | None, progress: Progress) -> Files:
+    if format not in _FORMATS:
+        raise EngineBankError(f"There is no format named {format!r}. Use one of: {', '.join(_FORMATS)}.")
+    return _FORMATS[format](Order(bank, cabin, progress))
+
+
+def export(
+    bank: Bank | str | PathLike[str],
+    output: str | PathLike[str],
+    *,
+    format: str,
+    cabin: str | None = None,
+    progress: Progress = quiet,
+) -> list[Path]:
+    """Write a bank into the folder `output` as "wav", "beamng", "sfz" or "web", and return the files.
+
+    The last file is text that says how to use the others. Loops are as the microphone heard the engine,
+    unless `cabin` names one. An earlier export of the bank in that format is replaced. If any other file is
+    in the way, nothing is written.
+    """
+    opened = bank if isinstance(bank, Bank) else load_bank(Path(bank))
+    files = export_files(opened, format, cabin, progress)
+    write_export(Path(output), files, f"{format}-{slug(opened.name)}")
+    return [Path(output, place) for place in files]

@@ -1,0 +1,24 @@
+"""The app and the bank for any static host, with an example for a game."""
+
+from pathlib import Path
+
+from enginebank.exports.cutting import Files, Order, notes
+from player.site import site_files
+from takeio.errors import EngineBankError
+
+_EXAMPLE = Path(__file__).parent / "example"
+
+
+def web_files(order: Order) -> Files:
+    if order.cabin is not None:
+        raise EngineBankError("A web export holds every cabin, and its page chooses one. Leave --cabin out.")
+    about = notes(
+        order.bank,
+        "Put this folder on any web host. index.html is the app; example.html and example.js drive the",
+        "engine as a game would. Browsers do not run them from a disk, so to try them here, run this in",
+        "the folder, and open http://127.0.0.1:8000/",
+        "",
+        "    python -m http.server --bind 127.0.0.1",
+    )
+    example = {name: (_EXAMPLE / name).read_bytes() for name in ("example.html", "example.js")}
+    return site_files([order.bank]) | example | {"README.txt": about}

@@ -1,0 +1,1 @@
+"""One HTML file that shows, and plays, what a bank holds."""

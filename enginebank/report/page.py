@@ -1,0 +1,54 @@
+"""The whole page. It asks for nothing outside itself."""
+
+import base64
+import hashlib
+from pathlib import Path
+from xml.etree.ElementTree import tostring
+
+from enginebank.credits import one_line
+from enginebank.report.markup import data_address, tag
+from enginebank.report.takes import take_section
+from enginebank.report.whole import cabins_section, coverage_section, facts_list, orders_section
+from player.site import APP_FOLDER
+from samplebank.bank import Bank
+from takeio.files import replacing
+
+_MOST_TAKES = 8  # each adds about 1.5 MB
+_STYLE, _SCRIPT = ((Path(__file__).parent / name).read_text("utf-8") for name in ("report.css", "report.js"))
+_SCRIPT_HASH = base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode()
+POLICY = (
+    "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'; "
+    f"script-src 'sha256-{_SCRIPT_HASH}'"
+)
+
+
+def report_html(bank: Bank) -> bytes:
+    name, numbers = one_line(bank.name), range(len(bank.takes))
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=POLICY),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", f"{name} · enginebank report"),
+        tag("link", rel="icon", href=data_address("image/svg+xml", (APP_FOLDER / "icon.svg").read_bytes())),
+        tag("style", (APP_FOLDER / "colours.css").read_text("utf-8"), _STYLE),
+    )
+    earlier = f"This bank has {len(numbers)} takes. The latest {_MOST_TAKES} follow."
+    body = tag(
+        "body",
+        tag("header", tag("p.note", "enginebank report"), tag("h1", name, dir="auto"), facts_list(bank)),
+        coverage_section(bank),
+        tag("p.note", earlier) if len(numbers) > _MOST_TAKES else None,
+        *(take_section(bank, number) for number in numbers[-_MOST_TAKES:]),
+        orders_section(bank),
+        cabins_section(bank),
+        tag("script", _SCRIPT),
+    )
+    page = tostring(tag("html", head, body, lang="en"), "unicode", method="html")
+    return f"<!doctype html>\n{page}\n".encode()
+
+
+def write_report(bank: Bank, path: Path) -> None:
+    content = report_html(bank)
+    with replacing(path) as draft:
+        draft.write_bytes(content)

@@ -1,0 +1,93 @@
+"""A take's own sound, put back on its clock, and the player's replay of it."""
+
+import io
+from dataclasses import dataclass
+
+import av
+import numpy as np
+
+from player.drive import Drive, play_drive
+from player.stream import Player
+from samplebank.acoustics.cabin import NO_CABIN
+from samplebank.bank import FULL_SCALE, RATE_HZ, Bank
+from takeio.arrays import Array
+from takeio.sound import Sound
+from takeio.sound.samples import resampled
+from takeio.spool import padded
+
+LONGEST_S = 30
+_MOST_TRIES = 500  # places for the excerpt
+_FADE_S = 0.01
+_MP3_BITS_S = 128_000  # for each channel
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """What a bank keeps of one take. The arrays have a value for each of its cycles, by time."""
+
+    bank: Bank
+    first: Array  # frame on the take's clock
+    stop: Array
+    shift: Array  # from there to the bank's frames
+    rpm: Array
+    load: Array
+
+    def sound_at(self, first: int, end: int) -> Array:
+        """[frame, channel], silent where the bank left the take out."""
+        sound = np.zeros((end - first, self.bank.samples.shape[1]), np.float32)
+        near = slice(max(self.first.searchsorted(first) - 1, 0), self.first.searchsorted(end))
+        for start, stop, shift in zip(self.first[near], self.stop[near], self.shift[near], strict=True):
+            if (start := max(start, first)) < (stop := min(stop, end)):
+                sound[start - first : stop - first] = padded(self.bank.samples, start + shift, stop + shift)
+        return sound / FULL_SCALE
+
+
+def stored_take(bank: Bank, number: int) -> Stored:
+    own = np.flatnonzero(np.array([group.take for group in bank.groups])[bank.cycles["group"]] == number)
+    own = own[np.argsort(bank.cycles["time_s"][own], kind="stable")]
+    cycles = bank.cycles[own]
+    begins = cycles["time_s"] * bank.rate_hz
+    first, stop = np.floor(begins).astype(int), np.ceil(begins + cycles["length"]).astype(int)
+    stop = np.minimum(stop, np.r_[first[1:], stop[-1:]])
+    shift = np.rint(cycles["start"] - begins).astype(int)
+    return Stored(bank, first, stop, shift, bank.cycle_rpm[own], bank.cycle_load[own])
+
+
+def _excerpt(take: Stored) -> slice:
+    """The cycles of the stretch that passes through the most speeds and loads."""
+    cells = np.rint(20 * np.log(take.rpm)) + 1000 * np.rint(2 * take.load)
+    starts = np.arange(0, len(cells), 1 + len(cells) // _MOST_TRIES)
+    stops = take.first.searchsorted(take.first[starts] + LONGEST_S * take.bank.rate_hz)
+    return max(map(slice, starts, stops), key=lambda part: len(np.unique(cells[part])))
+
+
+def original_and_replay(take: Stored) -> tuple[float, Sound, Sound]:
+    """The time at which the excerpt starts, and both sounds. Both are silent where the take was left out."""
+    part, rate_hz = _excerpt(take), take.bank.rate_hz
+    first, stop = take.first[part], take.stop[part]
+    frames = int(stop[-1] - first[0])
+    edges = np.zeros(frames + 1)
+    np.add.at(edges, first - first[0], 1)
+    np.add.at(edges, stop - first[0], -1)
+    held = np.cumsum(np.r_[np.zeros(fade := round(_FADE_S * rate_hz)), np.cumsum(edges[:-1]), np.zeros(fade)])
+    gate = ((held[2 * fade :] - held[: -2 * fade]) / fade - 1).clip(0, 1).astype(np.float32)[:, None]
+
+    time_s = np.r_[first[0], (first + stop) / 2, stop[-1]] / rate_hz
+    drive = Drive(time_s, *(np.pad(values[part], 1, "edge") for values in (take.rpm, take.load)))
+    replay = padded(np.concatenate(list(play_drive(Player(take.bank, cabin=NO_CABIN), drive))), 0, frames)
+    original = take.sound_at(int(first[0]), int(stop[-1]))
+    return float(time_s[0]), Sound(original * gate, rate_hz), Sound(replay * gate, rate_hz)
+
+
+def as_mp3(sound: Sound) -> bytes:
+    """Every browser plays it."""
+    channels = sound.samples.shape[1]
+    samples = resampled(sound.blocks(), channels, sound.rate_hz, RATE_HZ).samples[:]
+    layout = "mono" if channels == 1 else "stereo"
+    frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(samples.T), "fltp", layout)
+    frame.rate = RATE_HZ
+    with av.open(content := io.BytesIO(), "w", "mp3") as file:
+        stream = file.add_stream("libmp3lame", RATE_HZ, layout=layout, bit_rate=channels * _MP3_BITS_S)
+        assert isinstance(stream, av.AudioStream)
+        file.mux([*stream.encode(frame), *stream.encode(None)])
+    return content.getvalue()

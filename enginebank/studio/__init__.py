@@ -1,0 +1,1 @@
+"""The page that takes are dropped on."""

@@ -1,0 +1,67 @@
+"""The studio's server: its page, and what the page asks for."""
+
+from pathlib import Path
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import PlainTextResponse
+
+from enginebank.credits import one_line
+from enginebank.server import HEADERS, local_app, site_response
+from enginebank.studio.bank_routes import bank_routes
+from enginebank.studio.job_routes import job_routes
+from enginebank.studio.jobs import describe_job
+from enginebank.studio.shelf import Gone, bank_paths, key_of, name_at, version_of
+from enginebank.studio.uploads import LIMIT_BYTES, TooLarge
+from enginebank.studio.workshop import Workshop
+from player.site import APP_FOLDER, MEDIA_TYPES
+from takeio.errors import EngineBankError
+
+USUAL_PORT = 8721  # not the app's, whose service worker would answer for the studio when that is stopped
+_FROM_THE_APP = ("colours.css", "icon.svg")
+
+
+def _refusal(_: Request, error: Exception) -> Response:
+    message = str(error)
+    if isinstance(error, RequestValidationError):
+        message = "; ".join(f"{each['loc'][-1]}: {each['msg']}" for each in error.errors())
+    status = 404 if isinstance(error, Gone) else 413 if isinstance(error, TooLarge) else 400
+    return PlainTextResponse(message.encode(errors="replace"), status, HEADERS)
+
+
+def make_studio(workshop: Workshop) -> FastAPI:
+    app, own = local_app(), (Path(__file__).parent / "web").iterdir()
+    paths = [*own, *(APP_FOLDER / name for name in _FROM_THE_APP)]
+    files = {path.name: path.read_bytes() for path in paths if path.suffix in MEDIA_TYPES}
+    for kind in (EngineBankError, RequestValidationError, OSError):
+        app.add_exception_handler(kind, _refusal)
+    app.include_router(job_routes(workshop))
+    app.include_router(bank_routes(workshop))
+
+    @app.get("/api/state")
+    def state() -> dict[str, Any]:
+        """What web/types.js calls the State. The jobs come first: one that is done must find its bank."""
+        jobs = [describe_job(job) for job in workshop.jobs]
+        banks = [
+            {
+                "key": key_of(path),
+                "name": name_at(path),
+                "file": one_line(path.name),
+                "version": version_of(path),
+            }
+            for path in bank_paths(workshop.folder)
+        ]
+        banks.sort(key=lambda bank: (bank["name"].casefold(), bank["file"]))
+        return {
+            "folder": one_line(str(workshop.folder)),
+            "limit_bytes": LIMIT_BYTES,
+            "jobs": jobs,
+            "banks": banks,
+        }
+
+    @app.get("/{address:path}")
+    def send(address: str) -> Response:
+        return site_response(files, address)
+
+    return app

@@ -1,0 +1,49 @@
+// The studio: it lists the takes and the banks, and shows one of them.
+
+import { leaveBank, showBank } from "./bank-view.js";
+import { acceptDrops, chooseFiles } from "./dropping.js";
+import { showJob, stateOf, titleOf } from "./job-view.js";
+import { fill, make, part, sizeOf, write } from "./page.js";
+import { changes, isBusy, refresh, session, show, shownBank, shownJob } from "./session.js";
+
+const POLL_MS = 250;
+const IDLE_POLLS = 8; // between two looks at the folder, when nothing is being built
+
+/** @param {{key: string, title: string, note: string, style: string, shown: boolean}} entry */
+function entryRow({ key, title, note, style, shown }) {
+  const lines = [make("span", { dir: "auto" }, title), make("small", { className: style }, note)];
+  const onclick = () => show(key);
+  return make("li", {}, make("button", { type: "button", ariaCurrent: String(shown), onclick }, ...lines));
+}
+
+function draw() {
+  const [{ folder, limit_bytes: limit, jobs, banks }, job, bank] = [session.state, shownJob(), shownBank()];
+  /** @type {(key: string, title: string, note: string, style?: string) => Parameters<entryRow>[0]} */
+  const entry = (key, title, note, style = "") => ({ key, title, note, style, shown: key === session.shown });
+  const open = jobs.filter((each) => each.state !== "done" || each === job);
+  fill("jobs", open.map((each) => entry(each.key, titleOf(each), stateOf(each), each.state)), entryRow);
+  fill("banks", banks.map((each) => entry(each.key, each.name, each.file)), entryRow);
+  write("folder", folder && `Banks are kept in ${folder}`);
+  write("limit", sizeOf(limit));
+  part("offline").hidden = session.online;
+  part("welcome").hidden = Boolean(job || bank || !folder);
+  part("job").hidden = !job;
+  part("bank").hidden = !bank;
+  if (job) showJob(job);
+  if (bank) showBank(bank);
+  else leaveBank();
+}
+
+changes.addEventListener("change", draw);
+acceptDrops(window);
+part("new").onclick = () => show("");
+part("choose").onclick = () => chooseFiles({});
+part("add-file").onclick = () => chooseFiles({ job: shownJob() });
+part("add-take").onclick = () => chooseFiles({ bank: session.shown });
+part("notice-close").onclick = () => (part("notice").hidden = true);
+window.addEventListener("beforeunload", (event) => session.sending.length && event.preventDefault());
+
+for (let polls = 0; ; polls++) {
+  if (polls % IDLE_POLLS === 0 || (session.online && session.state.jobs.some(isBusy))) await refresh();
+  await new Promise((wake) => setTimeout(wake, POLL_MS));
+}

@@ -1,0 +1,138 @@
+// Marks of the scale, clicked on a frame of the video.
+
+import { field, make, messageOf, part, write } from "./page.js";
+import { ask } from "./server.js";
+
+/** @import { Job, Marks } from "./types.js" */
+/** @typedef {{x: number, y: number, pin: HTMLElement, row: HTMLElement, number: HTMLInputElement}} Mark */
+
+const FEWEST = 3;
+const STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+const frame = /** @type {HTMLImageElement} */ (part("frame"));
+
+/** @type {Mark[]} In pixels of the frame, where 0 is the middle of the first. */
+let marks = [];
+let jobKey = "";
+let timeS = 0;
+let requests = 0;
+
+/** A dial prints 3 or 30 for 3000, and people type what they see. */
+function speeds() {
+  const typed = marks.map(({ number }) => number.valueAsNumber);
+  const top = Math.max(...typed.filter(Number.isFinite));
+  return typed.map((value) => Math.round(value * (top < 25 ? 1000 : top < 300 ? 100 : 1)));
+}
+
+function update() {
+  const rpm = speeds();
+  for (const [at, { x, y, pin, row, number }] of marks.entries()) {
+    pin.style.left = `${(100 * (x + 0.5)) / frame.naturalWidth}%`;
+    pin.style.top = `${(100 * (y + 0.5)) / frame.naturalHeight}%`;
+    pin.dataset.letter = row.dataset.letter = String.fromCharCode(65 + at);
+    pin.ariaLabel = `Mark ${pin.dataset.letter}. The arrow keys move it.`;
+    number.ariaLabel = `Number at mark ${pin.dataset.letter}`;
+    row.children[1].textContent = Number.isFinite(rpm[at]) ? `${rpm[at]} rpm` : "";
+  }
+  const known = rpm.filter(Number.isFinite);
+  const twice = new Set(known).size < known.length;
+  write("marks-problem", twice && "Two marks have the same number.");
+  field("use-marks").disabled = twice || known.length < Math.max(marks.length, FEWEST);
+}
+
+/** @type {(mark: Mark, x: number, y: number) => void} */
+function move(mark, x, y) {
+  mark.x = Math.min(Math.max(x, 0), frame.naturalWidth - 1);
+  mark.y = Math.min(Math.max(y, 0), frame.naturalHeight - 1);
+  update();
+}
+
+/** @type {(point: {clientX: number, clientY: number}) => [number, number]} */
+function inFrame({ clientX, clientY }) {
+  const box = frame.getBoundingClientRect();
+  const scale = frame.naturalWidth / box.width;
+  return [(clientX - box.x) * scale - 0.5, (clientY - box.y) * scale - 0.5];
+}
+
+/** @type {(x: number, y: number, typed?: string) => Mark} */
+function addMark(x, y, typed = "") {
+  const number = make("input", { type: "number", min: "0", step: "any", placeholder: "Number", value: typed });
+  const remove = make("button", { type: "button", className: "quiet" }, "Remove");
+  const pin = make("button", { type: "button", className: "pin" });
+  const mark = { x, y, number, pin, row: make("li", {}, number, make("span", { className: "note" }), remove) };
+  number.oninput = update;
+  remove.onclick = () => {
+    marks = marks.filter((each) => each !== mark);
+    for (const element of [pin, mark.row]) element.remove();
+    update();
+  };
+  pin.onpointerdown = (event) => pin.setPointerCapture(event.pointerId);
+  pin.onpointermove = (event) => pin.hasPointerCapture(event.pointerId) && move(mark, ...inFrame(event));
+  pin.onkeydown = (event) => {
+    const step = STEPS[/** @type {keyof STEPS} */ (event.key)];
+    if (!step) return;
+    event.preventDefault();
+    const pixels = event.shiftKey ? 10 : 1;
+    move(mark, mark.x + pixels * step[0], mark.y + pixels * step[1]);
+  };
+  marks.push(mark);
+  part("pins").append(pin);
+  part("marks").append(mark.row);
+  move(mark, x, y);
+  return mark;
+}
+
+function middleOfView() {
+  const box = part("viewport").getBoundingClientRect();
+  return inFrame({ clientX: box.x + box.width / 2, clientY: box.y + box.height / 2 });
+}
+
+/** About the latest mark, or else the middle of what is shown. */
+function zoom() {
+  const [view, latest] = [part("viewport"), marks.at(-1)];
+  const [x, y] = latest ? [latest.x, latest.y] : middleOfView();
+  part("sheet").style.setProperty("--zoom", field("zoom").value);
+  const scale = frame.width / frame.naturalWidth;
+  view.scrollTo(x * scale - view.clientWidth / 2, y * scale - view.clientHeight / 2);
+}
+
+/** @param {number} wantedS */
+async function showFrame(wantedS) {
+  const request = ++requests;
+  const answer = await ask("GET", `jobs/${jobKey}/frame?time_s=${wantedS}`);
+  const picture = await answer.blob();
+  if (request !== requests) return false;
+  URL.revokeObjectURL(frame.src);
+  frame.src = URL.createObjectURL(picture);
+  await frame.decode();
+  part("sheet").style.setProperty("--shape", String(frame.naturalWidth / frame.naturalHeight));
+  field("moment").max = String(Math.max(Number(answer.headers.get("X-Duration-S")) - 0.5, wantedS));
+  field("moment").value = String((timeS = wantedS));
+  update();
+  return true;
+}
+
+const showProblem = (/** @type {unknown} */ error) => write("marks-problem", messageOf(error));
+
+/** @param {Job} job With the marks that it was last built with. */
+export async function openMarking(job) {
+  [jobKey, marks, field("zoom").value] = [job.key, [], "1"];
+  frame.removeAttribute("src");
+  for (const id of ["pins", "marks"]) part(id).replaceChildren();
+  part("sheet").style.setProperty("--zoom", "1");
+  update();
+  const { time_s: wantedS, marks: earlier } = job.options.dial ?? { time_s: job.frame_s ?? 0, marks: {} };
+  if (!(await showFrame(wantedS).catch(showProblem))) return;
+  for (const [rpm, [x, y]] of Object.entries(earlier)) addMark(x, y, rpm);
+}
+
+/** @returns {Marks} */
+export function givenMarks() {
+  return { time_s: timeS, marks: Object.fromEntries(speeds().map((rpm, at) => [rpm, [marks[at].x, marks[at].y]])) };
+}
+
+frame.addEventListener("click", (event) => {
+  if (frame.naturalWidth) addMark(...inFrame(event)).number.focus({ preventScroll: true });
+});
+part("add-mark").addEventListener("click", () => frame.naturalWidth && addMark(...middleOfView()).pin.focus());
+part("zoom").addEventListener("input", zoom);
+part("moment").addEventListener("change", () => showFrame(field("moment").valueAsNumber).catch(showProblem));

@@ -1,0 +1,72 @@
+"""Seamless loops of whole cycles at one speed and load, played by the voice `cycles`."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from player.cabins import cabin_named
+from player.stream import Player
+from samplebank.bank import RPM_PER_CYCLE_HZ, Bank
+from takeio.arrays import Array
+
+SHORTEST_LOOP_S = 2.0  # a shorter one is heard to repeat
+_CHOICE_S = 0.3  # it may be this much longer, to end nearer to a whole frame
+_SETTLING_S = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """All loops start at one crank angle, so those that start together at one pitch stay in phase."""
+
+    rpm: float
+    load: float
+    samples: Array  # float32 [frame, channel]
+    rate_hz: int
+
+
+def _length(rpm: float, rate_hz: int) -> tuple[int, int]:
+    """In cycles and in frames."""
+    cycle_s = RPM_PER_CYCLE_HZ / rpm
+    counts = math.ceil(SHORTEST_LOOP_S / cycle_s) + np.arange(1 + int(_CHOICE_S / cycle_s))
+    frames = counts * cycle_s * rate_hz
+    best = np.abs(frames - frames.round()).round(3).argmin()
+    return int(counts[best]), round(frames[best])
+
+
+def _joined(loop: Array, tail: Array, cycles: int) -> Array:
+    """What follows the loop's end fades into its start. The orders are in phase there, but not the noise."""
+    spectrum = np.fft.rfft(loop, axis=0)
+    spectrum[np.arange(len(spectrum)) % cycles > 0] = 0
+    steady = np.fft.irfft(spectrum, len(loop), axis=0)[: len(tail)]
+    turn = np.linspace(0, np.pi / 2, len(tail))[:, None]
+    start = steady + np.sin(turn) * (loop[: len(tail)] - steady) + np.cos(turn) * (tail - steady)
+    return np.concatenate([start, loop[len(tail) :]], dtype=np.float32)
+
+
+def _from_calmest(loop: Array, cycles: int) -> Array:
+    """Begin with the cycle that starts most smoothly: some games drop a loop's last frame, or repeat it."""
+    starts = np.rint(np.arange(cycles) * len(loop) / cycles).astype(int)
+    steps = np.abs(loop[starts] - loop[[starts - 1, starts - 2]]).max(axis=(0, 2))
+    return np.roll(loop, -starts[steps.argmin()], axis=0)
+
+
+def _whole_cycles(player: Player, cycles: int, frames: int, load: float) -> Array:
+    """In whole frames, so that the crank comes back to where it began."""
+    rpm = RPM_PER_CYCLE_HZ * player.rate_hz * cycles / frames
+    return player.render(frames, rpm=np.full(frames, rpm), load=np.full(frames, load))
+
+
+def cut_loops(
+    bank: Bank, speeds_rpm: Iterable[float], load: float, *, cabin: str, rate_hz: int, channels: int | None
+) -> Iterator[Loop]:
+    """`cabin`, `rate_hz` and `channels` are as for `Player`."""
+    player = Player(bank, seed=round(100 * load), cabin=cabin, rate_hz=rate_hz, channels=channels)
+    seat = cabin_named(bank, cabin)
+    settling_s = _SETTLING_S + (seat.taps.shape[-1] / seat.rate_hz if seat else 0)
+    for rpm in speeds_rpm:
+        cycles, frames = _length(rpm, rate_hz)
+        counts = math.ceil(settling_s * rpm / RPM_PER_CYCLE_HZ), cycles, 1
+        _, loop, tail = (_whole_cycles(player, each, round(each * frames / cycles), load) for each in counts)
+        yield Loop(rpm, load, _from_calmest(_joined(loop, tail, cycles), cycles), rate_hz)
