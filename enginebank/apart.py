@@ -22,12 +22,12 @@ from takeio.progress import Progress, quiet
 _TICK_S = 0.1
 
 
-class BuildError(EngineBankError):
-    """In the command's words. `frame_s` is the time of a frame to give marks in, if no scale was found."""
+class UnmarkedError(EngineBankError):
+    """No scale was found. `brief` says so without how to write a dial.json; `frame_s` is a frame to mark."""
 
-    def __init__(self, message: str, frame_s: float | None = None) -> None:
+    def __init__(self, message: str, brief: str, frame_s: float) -> None:
         super().__init__(message)
-        self.frame_s = frame_s
+        self.brief, self.frame_s = brief, frame_s
 
 
 def _crash(path: Path, code: int, printed: bytes) -> FileError:
@@ -70,25 +70,44 @@ def build_apart(
         assert process.stdout is not None
         if stopping:
             threading.Thread(target=_stop_when, args=(stopping, process), daemon=True).start()
-        with suppress(OSError):  # it may be gone already
-            os.write(process.stdin.fileno(), f"{request}\n".encode())
+        with suppress(OSError), process.stdin:  # it may be gone already
+            process.stdin.write(request.encode())
         for said in (json.loads(line) for line in process.stdout if line.endswith(b"\n")):
             if "step" in said:
                 progress(said["step"], said["share"])
             else:
-                ending = said
+                ending |= said
         process.wait()
         if not ending:
             printed.seek(max(printed.seek(0, 2) - 4096, 0))
             raise _crash(files[0], process.returncode, printed.read())
-    if "error" in ending:
-        raise BuildError(ending["error"], ending["frame_s"])
+    if "frame_s" in ending:
+        raise UnmarkedError(**ending)
+    if "message" in ending:
+        raise EngineBankError(ending["message"])
     return list(ending["warnings"])
 
 
-def _end_with_parent() -> None:
-    os.read(0, 1)  # it returns when the parent is gone, however that ended
-    os._exit(1)
+def _channel_to_parent() -> Callable[..., None]:
+    """This process ends soon after its parent, however that ended: it keeps writing, until a write fails."""
+    channel, writing = os.fdopen(os.dup(1), "w"), threading.Lock()
+    os.dup2(2, 1)  # what a library prints must not pass for a message
+
+    def say(**message: object) -> None:
+        try:
+            with writing:
+                channel.write(f"{json.dumps(message)}\n")
+                channel.flush()
+        except OSError:
+            os._exit(1)
+
+    def keep_writing() -> None:
+        while True:
+            say()
+            time.sleep(_TICK_S)
+
+    threading.Thread(target=keep_writing, daemon=True).start()
+    return say
 
 
 def _throttled(say: Callable[..., None]) -> Progress:
@@ -104,22 +123,17 @@ def _throttled(say: Callable[..., None]) -> Progress:
 
 
 def _serve_parent() -> None:
-    channel = os.dup(1)
-    os.dup2(2, 1)  # what a library prints must not pass for a message
-
-    def say(**message: object) -> None:
-        os.write(channel, f"{json.dumps(message)}\n".encode())
-
-    request, build = json.loads(sys.stdin.buffer.readline()), enginebank.build
-    # After the imports: on Windows, loading a library waits for a read of stdin that is under way.
-    import rpmvision
-
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    request, say = json.load(sys.stdin), _channel_to_parent()
     try:
-        say(warnings=build(**request, progress=_throttled(say)).takes[-1].warnings)
+        say(warnings=enginebank.build(**request, progress=_throttled(say)).takes[-1].warnings)
     except EngineBankError as error:
-        unfound = error if isinstance(error, rpmvision.ScaleNotFoundError) else None
-        say(error=str(error), frame_s=unfound and unfound.sample.time_s)
+        from rpmvision import ScaleNotFoundError  # sound with a log needs no OpenCV
+
+        if isinstance(error, ScaleNotFoundError):
+            say(message=str(error), brief=error.brief, frame_s=error.sample.time_s)
+        else:
+            say(message=str(error))
+    os._exit(0)  # the writing thread could be caught holding the channel
 
 
 if __name__ == "__main__":

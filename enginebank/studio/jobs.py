@@ -48,11 +48,14 @@ class Job:
     def note(self, step: str, share: float) -> None:
         self.steps = self.steps | {step: share}  # a new one, since another thread may be reading the old
 
+    def fail(self, message: str, frame_s: float | None = None) -> None:
+        self.error, self.frame_s, self.state = in_users_words(self, message), frame_s, "failed"
+
 
 def in_users_words(job: Job, message: str) -> str:
     """With the names that the user knows the files by."""
     names = {upload.path.name: upload.name for upload in job.uploads}
-    message = message.replace(f"{job.folder}{os.sep}", "")
+    message = message.replace(f"{job.folder}{os.sep}", "").encode(errors="replace").decode()
     return (
         re.sub("|".join(map(re.escape, names)), lambda found: names[found[0]], message) if names else message
     )

@@ -10,9 +10,9 @@ from pathlib import Path
 from threading import RLock
 from typing import Any
 
-from enginebank.apart import BuildError, build_apart
+from enginebank.apart import UnmarkedError, build_apart
 from enginebank.credits import Credits, credited, credits_of
-from enginebank.studio.jobs import Job, in_users_words
+from enginebank.studio.jobs import Job
 from enginebank.studio.shelf import Gone, content_of, free_path, name_at
 from samplebank.bank import Bank
 from samplebank.store.changing import change_bank
@@ -67,7 +67,7 @@ class Workshop:
             job = self.idle_job(key)
             if job.arriving or not job.uploads:
                 raise EngineBankError("This take's files have not all arrived. Drop them, and wait for them.")
-            job.state, job.options, job.steps, job.error = "queued", options, {}, None
+            job.state, job.options, job.steps, job.error, job.frame_s = "queued", options, {}, None, None
             job.running = self._queue.submit(self._run, job)
 
     def dismiss(self, job: Job) -> None:
@@ -103,13 +103,14 @@ class Workshop:
         job.state = "building"
         try:
             self._build(job)
-            job.state, job.frame_s = "done", None
+        except UnmarkedError as error:
+            job.fail(error.brief, error.frame_s)
+        except EngineBankError as error:
+            job.fail(str(error))
         except Exception as error:  # whatever it is, the page must hear of it
-            own = isinstance(error, EngineBankError)
-            job.error = in_users_words(
-                job, str(error) if own else f"The build failed ({error!r}). Try again."
-            )
-            job.frame_s, job.state = error.frame_s if isinstance(error, BuildError) else None, "failed"
+            job.fail(f"The build failed ({error!r}). Check that the disk has room, and try again.")
+        else:
+            job.state = "done"
 
     def _build(self, job: Job) -> None:
         before, result, expected = job.folder / _BEFORE, job.folder / _RESULT, job.made

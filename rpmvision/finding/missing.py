@@ -37,6 +37,7 @@ class ScaleNotFoundError(NoNeedleError):
 
     def __init__(self, path: Path, cause: str, sample: Sample, saved_as: Path | None = None) -> None:
         self.path, self.cause, self.sample = path, cause, sample
+        self.brief = f"{path}: no scale was found: {cause}. {NOT_A_NEEDLE}"  # where marks are clicked
         time_s = math.floor(sample.time_s * 1000) / 1000
         example = f'{{"time_s": {time_s}, "marks": {{"0": [x, y], "3000": [x, y], "7000": [x, y]}}}}'
         super().__init__(

@@ -33,20 +33,27 @@ _LISTEN = """async (seconds) => {
 
 
 @contextmanager
-def opened(browser, address, script="", **options):
-    """The app on a phone's screen, ready to start. Any error on its console fails the test."""
-    context = browser.new_context(viewport={"width": 390, "height": 844}, has_touch=True, **options)
+def visited(browser, address, script="", **options):
+    """Any error on the page's console fails the test."""
+    context = browser.new_context(has_touch=True, **options)
     page, errors = context.new_page(), []
     page.on("pageerror", lambda error: errors.append(error))
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
     page.add_init_script(_TAP + script)
     try:
         page.goto(address)
-        expect(page.get_by_role("button", name="Start")).to_be_enabled()
         yield page
     finally:
         context.close()
     assert not errors, errors
+
+
+@contextmanager
+def opened(browser, address, script="", **options):
+    """The app on a phone's screen, ready to start."""
+    with visited(browser, address, script, viewport={"width": 390, "height": 844}, **options) as page:
+        expect(page.get_by_role("button", name="Start")).to_be_enabled()
+        yield page
 
 
 def start(page):

@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from unittest.mock import patch
@@ -62,11 +63,29 @@ def succeed(*arguments):
 
 
 @contextmanager
-def serving(*arguments):
-    """Yield the address on this computer that the command prints."""
-    command = [*_COMMAND, *map(str, arguments), "--port", "0", "--no-open"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as process:
+def server_process(*arguments, command=_COMMAND, **options):
+    """Yield it, and the address on this computer that it prints."""
+    line = [*command, *map(str, arguments), "--port", "0", "--no-open"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, encoding="utf-8", **options) as process:
         try:
-            yield next(found[0] for line in process.stdout if (found := re.search(_OWN_ADDRESS, line)))
+            yield (
+                process,
+                next(found[0] for said in process.stdout if (found := re.search(_OWN_ADDRESS, said))),
+            )
         finally:
             process.terminate()
+
+
+@contextmanager
+def serving(*arguments, **options):
+    with server_process(*arguments, **options) as (_, address):
+        yield address
+
+
+def eventually(look, patience_s=120):
+    """The first true value that `look` gives."""
+    deadline = time.monotonic() + patience_s
+    while not (seen := look()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.03)
+    return seen

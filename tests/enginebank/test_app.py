@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 from numpy.lib.stride_tricks import sliding_window_view
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from scipy import signal
 
 from samplebank.acoustics.cabin import Cabin
@@ -51,13 +51,6 @@ def bank_files(bank, bank_file, tmp_path_factory):
 def address(bank_files):
     with serving("play", *bank_files, "--lan") as address:
         yield address
-
-
-@pytest.fixture(scope="module")
-def browser():
-    expect.set_options(timeout=20_000)
-    with sync_playwright() as playwright:
-        yield chromium.launch(playwright)
 
 
 @pytest.fixture

@@ -8,9 +8,7 @@ import pytest
 import soundfile
 
 import enginebank
-from enginebank.demo import demo_take
 from enginebank.summary import facts
-from player.site import site_files
 from takeio.media import identify
 from tests.enginebank.command import run_here, succeed
 from tests.synthetic.files import write_video
@@ -146,19 +144,6 @@ def test_a_mute_video_with_a_recording_is_a_take(tmp_path, recording, simulation
     take = enginebank.build([video, recording], tmp_path / "car.bank", offset_s=offset_s).takes[0]
     assert take.offset_s == (offset_s or pytest.approx(simulation.lead_s, abs=0.2))
     assert np.nanmedian(simulation.track_error(take.track.time_s, take.track.rpm)) < 0.001
-
-
-def test_the_demo_is_small_and_makes_a_whole_v8(tmp_path):
-    assert sum(path.stat().st_size for path in demo_take()[0].parent.iterdir()) < 3_000_000
-    said = succeed("demo", "-o", tmp_path / "new", "--no-play")
-    assert "simulated" in said
-    assert "nothing within this range" in said
-    bank = enginebank.open_bank(tmp_path / "new" / "demo.bank")
-    assert (bank.idle_rpm, bank.rpm_range[1]) == pytest.approx((760, 6500), rel=0.02)
-    assert bank.cabins[0].name == "measured"
-    assert sum(map(len, site_files([bank]).values())) < 4_000_000
-    enginebank.render(bank, demo_take()[0].with_name("drive.csv"), tmp_path / "out.wav")
-    assert soundfile.info(tmp_path / "out.wav").duration == 20
 
 
 def test_a_game_plays_a_bank_without_loading_opencv(bank_file):

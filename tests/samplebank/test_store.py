@@ -28,22 +28,30 @@ def bank_file(bank, tmp_path_factory):
 
 def test_a_bank_comes_back_whole_from_one_file_with_an_odd_name(tmp_path, bank):
     take = replace(
-        bank.takes[0], dial=DialPicture(b"picture", ((0.0, 140.0), (7000.0, 380.0))), warnings=("a", "b")
+        bank.takes[0],
+        dial=DialPicture(b"picture", ((0.0, 140.0), (7000.0, 380.0))),
+        warnings=("a", "b"),
+        fingerprint="0f",
     )
     stereo = np.column_stack([bank.samples[:], bank.samples[:] // 2])
-    saved = replace(with_cabins(bank), name="Škoda'; --", samples=stereo, takes=(take,))
+    saved = replace(
+        with_cabins(bank), name="Škoda'; --", samples=stereo, takes=(take,), author="Ä", licence="CC0"
+    )
     checked = replace(saved.cabins[0], correlation=0.75, coherence=np.linspace(0, 1, 31, dtype=np.float32))
     saved = replace(saved, cabins=(checked, *saved.cabins[1:]))
     save_bank(saved, path := tmp_path / "100% #1 车.bank")
     loaded = load_bank(path)
     assert list(tmp_path.iterdir()) == [path]
     assert (loaded.name, loaded.rate_hz, loaded.groups) == (saved.name, saved.rate_hz, saved.groups)
+    assert (loaded.author, loaded.licence) == ("Ä", "CC0")
     assert np.array_equal(loaded.samples[:], stereo)
     assert (loaded.engine, loaded.exhaust) == (saved.engine, saved.exhaust)
     np.testing.assert_equal([vars(each) for each in loaded.cabins], [vars(each) for each in saved.cabins])
     assert take.left_out
     assert np.array_equal(loaded.cycles, saved.cycles)
-    assert vars(loaded.takes[0]) | {"track": None} == vars(take) | {"track": None}
+    arrays = {"track": None, "shown_rpm": None}
+    assert vars(loaded.takes[0]) | arrays == vars(take) | arrays
+    np.testing.assert_allclose(loaded.takes[0].shown_rpm, take.shown_rpm, rtol=1e-6)
     np.testing.assert_allclose(loaded.takes[0].track.rpm, take.track.rpm, rtol=1e-6)
 
 
@@ -57,6 +65,7 @@ def test_other_programs_can_tell_a_bank(bank_file):
     ("change", "cause"),
     [
         ("PRAGMA user_version = 2", "newer format 2"),
+        ("UPDATE takes SET shown_rpm = x'00000000'", "a reading is wrong"),
         ("PRAGMA application_id = 7", "another program's"),
         ("DROP TABLE cycles", "cycles is missing"),
         ("DELETE FROM cycles", "no cycles"),

@@ -7,4 +7,4 @@ onclick = () => context.resume(); // browsers allow sound only after a click
 let [rpm, load] = [engine.idleRpm, 0];
 onpointerdown = onpointerup = (event) => (load = event.buttons ? 1 : 0);
 // Your game's loop goes here, with its own physics.
-setInterval(() => engine.drive((rpm += ((load ? engine.limitRpm : engine.idleRpm) - rpm) / 40), load), 16);
+setInterval(() => engine.drive((rpm += ((load ? engine.limitRpm : engine.idleRpm) - rpm) / 20), load), 16);

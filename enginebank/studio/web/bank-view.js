@@ -27,10 +27,7 @@ export function leaveBank() {
 /** @type {(key: string, bank: Details) => void} */
 function showDetails(key, bank) {
   const player = make("iframe", { title: "The player", src: `api/banks/${key}/app/` });
-  player.onload = () => {
-    if (player.contentWindow) acceptDrops(player.contentWindow);
-    if (document.activeElement === document.body) player.contentWindow?.focus(); // for its keys
-  };
+  player.onload = () => player.contentWindow && acceptDrops(player.contentWindow);
   part("stage").replaceChildren(player);
   const row = (/** @type {string} */ text) => make("li", {}, sentence(text));
   fill("warnings", bank.warnings, row);
@@ -69,7 +66,7 @@ export function showBank(listed) {
   write("bank-file", listed.file);
   part("bank-body").hidden = part("bank-actions").hidden = !details;
   part("check").hidden = !job;
-  write("check-title", details?.dial ? "Was the dial read rightly?" : "Is this your engine?");
+  write("check-title", details?.dial ? "Is the scale right?" : "Is this your engine?");
   write("check-text", `${details?.dial ? "Each green mark should point at its numeral. " : ""}${KEPT}`);
   write("redo", job && hasVideo(job) ? "Mark the dial" : "Change the take");
 }

@@ -31,6 +31,7 @@ function hover(event) {
   const bank = shownBank();
   write("to-shown", (openJob() && "Drop to add to this take") || (bank && `Drop to add a take to ${bank.name}`) || "");
   for (const id of ["to-new", "to-shown"]) part(id).classList.toggle("aimed", event.target === part(id));
+  part("to-shown").classList.toggle("likely", openJob()?.state === "waiting");
   part("targets").hidden = false;
   clearTimeout(leaving);
   leaving = setTimeout(() => (part("targets").hidden = true), LINGER_MS);

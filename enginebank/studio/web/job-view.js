@@ -82,6 +82,7 @@ function enter(job) {
   const soundOnly = job.files.length > 0 && job.files.every(({ kind }) => kind === "sound");
   const named = job.frame_s === null && /--(cylinders|strokes|offset)/.test(job.error ?? "");
   if (soundOnly || named || (job.state === "done" && !hasVideo(job))) part("more").setAttribute("open", "");
+  if (isBusy(job) && markingFor === job.key) markingFor = "";
   if (job.state === "failed" && hasVideo(job) && (job.frame_s !== null || job.options.dial)) startMarking(job);
   filledFor = job.key;
 }
@@ -99,7 +100,9 @@ export function showJob(job) {
   write("job-state", adviceOn(job));
   write("job-error", !busy && job.error);
   write("dismiss", job.state === "failed" && !busy ? "Dismiss" : "Cancel");
-  write("build", !busy && !marking && job.files.length > 0 && (job.state === "waiting" ? "Build" : "Build again"));
+  const building = marking ? "Build without marks" : job.state === "waiting" ? "Build" : "Build again";
+  write("build", !busy && job.files.length > 0 && building);
+  part("build").classList.toggle("primary", !marking);
   part("add-file").hidden = isBusy(job);
   part("mark").hidden = busy || marking || !hasVideo(job);
   part("marking").hidden = !marking;
@@ -107,8 +110,8 @@ export function showJob(job) {
   /** @type {[string, number][]} */
   const copying = sending.map(({ file, share }) => [`Copying ${file.name}`, share]);
   /** @type {[string, number][]} */
-  const building = job.steps.length ? job.steps : [["Starting", 0]];
-  fill("steps", job.state === "building" ? building : copying, stepRow);
+  const steps = job.steps.length ? job.steps : [["Starting", 0]];
+  fill("steps", job.state === "building" ? steps : copying, stepRow);
   fill("files", job.files.map((file) => ({ ...file, job: job.key, fixed: busy })), fileRow);
 }
 
@@ -124,6 +127,6 @@ function on(id, event, act) {
 
 on("dismiss", "click", dismiss);
 on("mark", "click", startMarking);
-on("options", "submit", (job) => build(job, optionsFor(job)));
+on("options", "submit", (job) => build(job, { ...optionsFor(job), ...(markingFor === job.key && { dial: null }) }));
 on("marking", "submit", (job) => build(job, { ...optionsFor(job), dial: givenMarks() }));
 part("options").addEventListener("invalid", () => part("more").setAttribute("open", ""), true);

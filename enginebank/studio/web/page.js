@@ -25,7 +25,7 @@ export function write(id, text) {
 const drawn = new WeakMap();
 
 /**
- * A row is made anew only when its item has changed, so that neither a click nor the focus is lost.
+ * A row is made anew only when its item has changed, so that a click on it is not lost.
  * @template Item
  * @param {string} id
  * @param {Item[]} items
@@ -38,8 +38,10 @@ export function fill(id, items, row) {
     if (old && drawn.get(old) === JSON.stringify(item)) continue;
     const made = row(item);
     drawn.set(made, JSON.stringify(item));
+    const focused = old?.contains(document.activeElement);
     if (old) old.replaceWith(made);
     else list.append(made);
+    if (focused) made.querySelector("button")?.focus();
   }
   while (list.children.length > items.length) list.lastElementChild?.remove();
   list.hidden = !items.length;

@@ -63,6 +63,8 @@ async function send(key, files) {
 export async function addFiles(files, { job, bank }, optionsFor) {
   if (!files.length) return;
   part("notice").hidden = true;
+  const built = files.find(({ name }) => /\.bank$/i.test(name));
+  if (built) throw new Error(`${built.name}: this is a bank already. To list it, put it in ${session.state.folder}`);
   checkSize(files, job);
   /** @type {Job} */
   const { key } = job ?? (await (await ask("POST", "jobs", { bank })).json());

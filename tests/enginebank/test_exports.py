@@ -1,0 +1,290 @@
+"""Each export is read back by other code than wrote it: libsndfile, json, csv, and an SFZ reader here."""
+
+import csv
+import json
+import re
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
+
+import enginebank
+from enginebank.credits import slug
+from enginebank.exports.cutting import whole_speeds
+from enginebank.exports.folder import write_export
+from player.loops import cut_loops
+from samplebank.store.writing import save_bank
+from tests.enginebank.command import run_here
+from tests.player.banks import with_cabins
+from tests.synthetic.driving import course
+from tests.synthetic.listening import harmonics, heard_rpm, level_error_db, ripple_db
+from tests.synthetic.motor import RATE_HZ, engine_sound
+
+NAME, AUTHOR, LICENCE = '=Škoda "130"\n<region> ../x', "Garage & Co", "CC-BY-4.0"
+NAME_AS_A_LINE = NAME.replace("\n", " ")
+
+
+@pytest.fixture(scope="module")
+def credited(bank):
+    return replace(with_cabins(bank, bank.exhaust), name=NAME, author=AUTHOR, licence=LICENCE)
+
+
+def narrowed(bank, low_rpm=2800, high_rpm=3300):
+    """With few loops to cut."""
+    return replace(bank, cycles=bank.cycles[(bank.cycle_rpm > low_rpm) & (bank.cycle_rpm < high_rpm)])
+
+
+def cents_off(sound, rpm):
+    """By the comb of the first 24 orders that holds most sound, within a semitone."""
+    cents, size = np.arange(-100, 100, 0.1), 2**19
+    power = np.abs(np.fft.rfft(sound * np.hanning(len(sound)), size)) ** 2
+    teeth = np.outer(rpm / 120 * 2 ** (cents / 1200), np.arange(1, 49)) * size / RATE_HZ
+    return cents[np.interp(teeth, np.arange(len(power)), power).sum(axis=1).argmax()]
+
+
+def read_loop(path, rpm):
+    """Its samples, once it has proved to be a loop of that speed."""
+    with soundfile.SoundFile(path) as file:
+        sound, chunks = file.read(always_2d=True), file.extra_info
+        assert (file.format, file.subtype, file.samplerate) == ("WAV", "PCM_16", RATE_HZ)
+        assert (file.title, file.artist, file.copyright) == (NAME_AS_A_LINE, AUTHOR, LICENCE)
+    assert re.search(
+        rf"smpl : 60.*Loop Count +: 1\s.*Type : +0 +Start : +0 +End : +{len(sound) - 1} ", chunks, re.S
+    )
+    assert "should" not in chunks  # as libsndfile says of a wrong size
+    assert len(sound) >= 2 * RATE_HZ
+    cycle_frames = 120 * RATE_HZ / rpm
+    assert abs(len(sound) - round(len(sound) / cycle_frames) * cycle_frames) <= 0.5
+    assert abs(cents_off(sound[:, 0], rpm)) < 3
+    usual = np.percentile(np.abs(np.diff(sound, axis=0)), 99)
+    assert np.abs(sound[0] - sound[-2:]).max() <= usual  # Godot leaves the last frame out
+    return sound
+
+
+def assert_covers(speeds, bank):
+    assert speeds[0] <= bank.rpm_range[0] + 1
+    assert speeds[-1] >= bank.rpm_range[1] / 1.07
+    assert all(1.02 < faster / slower <= 1.07 for slower, faster in pairwise(speeds))
+
+
+def test_wav_loops_are_in_tune_seamless_and_like_the_engine(tmp_path, credited, simulation):
+    save_bank(credited, path := tmp_path / "car.bank")
+    folder = tmp_path / "a" / "b"
+    assert run_here("export", path, "--format", "wav", "-o", folder).returncode == 0
+    rows = list(csv.DictReader((folder / "loops.csv").read_text().splitlines()))
+    assert list(rows[0]) == ["file", "rpm", "load"]
+    assert {row["file"] for row in rows} == {each.name for each in folder.glob("*.wav")}
+    loops = {
+        (int(row["load"]), int(row["rpm"])): read_loop(folder / row["file"], int(row["rpm"])) for row in rows
+    }
+    speeds = [rpm for load, rpm in loops if load]
+    assert speeds == [rpm for load, rpm in loops if not load]
+    assert_covers(speeds, credited)
+    assert abs(cents_off(loops[1, speeds[9]][:, 0], speeds[9] * 1.003) + 5.2) < 1  # the measure can tell
+    for rpm in speeds[12:-2:6]:
+        on, hold = loops[1, rpm][:, 0], course(rpm, (2.5, rpm))
+        assert heard_rpm(on, RATE_HZ) == pytest.approx(rpm, rel=0.002)
+        assert on.std() > 1.5 * loops[0, rpm].std()
+        real = engine_sound(simulation.motor, replace(hold, load=np.ones_like(hold.load)))[: len(on)]
+        assert level_error_db(on, real, np.arange(len(on)) * rpm / 120 / RATE_HZ) < 2
+    assert all(text in next(folder.glob("*.txt")).read_text("utf-8") for text in (AUTHOR, LICENCE))
+
+
+@pytest.mark.parametrize("cabin", ["none", "binaural"])
+def test_a_loop_has_no_click_or_dip_anywhere_and_is_in_phase_with_the_next(credited, cabin):
+    loops = list(cut_loops(credited, [2913, 3077], 1, cabin=cabin, rate_hz=RATE_HZ, channels=None))
+    player, turns = enginebank.Player(credited, cabin=cabin), []
+    for loop in loops:
+        twice = np.tile(loop.samples[:, -1], 2)
+        played = player.render(4 * len(twice), rpm=loop.rpm, load=1)[RATE_HZ:, -1]
+        cycles = np.arange(len(twice)) * loop.rpm / 120 / RATE_HZ
+        assert loop.samples.shape[1] == player.channels
+        assert np.abs(np.diff(twice, 2)).max() < 1.2 * np.abs(np.diff(played, 2)).max()
+        assert ripple_db(twice, cycles) < 1.5
+        turns.append(harmonics(twice, cycles).mean(axis=0))
+    likeness = np.vdot(*turns).real / np.prod(np.linalg.norm(turns, axis=1))
+    assert likeness > (0.8 if cabin == "none" else 0)  # a cabin turns each pitch by its own angle
+
+
+def test_a_cabin_is_used_only_if_asked_for(tmp_path, credited):
+    def channels(folder, **options):
+        return soundfile.info(
+            enginebank.export(narrowed(credited), folder, format="wav", **options)[0]
+        ).channels
+
+    assert (channels(tmp_path / "a"), channels(tmp_path / "b", cabin="binaural")) == (1, 2)
+    bare = enginebank.export(replace(narrowed(credited), cabins=()), tmp_path / "c", format="wav")[0]
+    assert bare.read_bytes() == (tmp_path / "a" / bare.name).read_bytes()
+
+
+@given(st.floats(200, 29_000), st.floats(1, 150))
+def test_any_range_is_covered_in_steps_of_seven_per_cent(bank, low_rpm, ratio):
+    cycles = bank.cycles[:2].copy()
+    cycles["length"] = 120 * RATE_HZ / np.array([low_rpm, min(low_rpm * ratio, 30_000)])
+    speeds = whole_speeds(ranged := replace(bank, cycles=cycles))
+    assert speeds[0] <= ranged.rpm_range[0] <= ranged.rpm_range[1] <= speeds[-1]
+    assert all(1 < faster / slower <= 1.07 for slower, faster in pairwise(speeds))
+
+
+@pytest.mark.parametrize(("strokes", "firings"), [(4, 4), (2, 8)])
+def test_beamng_gets_a_blend_of_mono_loops_and_the_lines_that_point_to_it(
+    tmp_path, credited, strokes, firings
+):
+    engine = replace(credited.engine, cylinders=4, strokes=strokes, firing_deg=(0.0,) * firings)
+    stereo = replace(narrowed(credited), engine=engine, samples=credited.samples[:].repeat(2, axis=1))
+    enginebank.export(stereo, tmp_path, format="beamng")
+    lines = next(tmp_path.glob("*.jbeam.txt")).read_text()
+    section = json.loads(f"{{{lines.strip().removesuffix(',')}}}")["soundConfig"]
+    assert section["fundamentalFrequencyCylinderCount"] == firings
+    blend = json.loads((tmp_path / f"art/sound/blends/{section['sampleName']}.sfxBlend2D.json").read_text())
+    assert (blend["header"], blend["eventName"]) == ({"version": 1}, "event:>Engine>default")
+    off, on = ([read_loop(tmp_path / place, rpm) for place, rpm in rows] for rows in blend["samples"])
+    assert all(place.startswith("art/sound/engine/") for rows in blend["samples"] for place, _ in rows)
+    for rows in blend["samples"]:
+        assert_covers([rpm for _, rpm in rows], stereo)
+    assert all(shut.shape[1] == 1 and shut.std() < full.std() for shut, full in zip(off, on, strict=True))
+
+
+def sfz_regions(text):
+    levels, regions = {}, []
+    for header, body in re.findall(r"<(\w+)>([^<]*)", re.sub(r"//.*", "", text)):
+        levels[header] = dict(each.split("=") for each in body.split())
+        if header == "region":
+            regions.append(levels["global"] | levels["group"] | levels["region"])
+    return regions
+
+
+def sfz_gain(region, controls):
+    gain = 1
+    for number, value in controls.items():
+        for fade, ends in (("xfin", (0, 1)), ("xfout", (1, 0))):
+            if f"{fade}_locc{number}" in region:
+                gain *= np.interp(
+                    value, [int(region[f"{fade}_{end}cc{number}"]) for end in ("lo", "hi")], ends
+                )
+    return gain
+
+
+def test_in_sfz_one_controller_sets_the_rpm_and_another_the_load(tmp_path, credited):
+    text = enginebank.export(credited, tmp_path, format="sfz")[-1].read_text("utf-8")
+    low_rpm, cents = map(int, re.search(r"RPM = (\d+) \* 2 \^ \((\d+) \* CC1 / 1200\)", text).groups())
+    regions, speeds, levels = sfz_regions(text), [], []
+    assert len(regions) <= 64
+    assert f"// Licence: {LICENCE}" in text
+    for region in regions:
+        assert (region["loop_mode"], region["pitch_keytrack"]) == ("loop_continuous", "0")
+        assert (int(region["pitch_oncc1"]), abs(int(region["tune"])) <= 100) == (127 * cents, True)
+        # The speed that it must have, to sound at the lowest speed with the controller at 0.
+        speeds.append(low_rpm / 2 ** ((100 * int(region["transpose"]) + int(region["tune"])) / 1200))
+        sound = read_loop(tmp_path / region["sample"], speeds[-1])
+        assert int(region["loop_end"]) == len(sound) - 1
+        levels.append(sound.std())
+    assert_covers(sorted(set(speeds)), credited)
+    for value in range(128):
+        off, half, on = (
+            np.array([sfz_gain(each, {1: value, 2: load}) for each in regions]) for load in (0, 64, 127)
+        )
+        assert [off.sum(), half.sum(), on.sum()] == pytest.approx([1, 1, 1])
+        assert (
+            np.abs(np.log(np.array(speeds)[half > 0] / low_rpm) - np.log(2) * cents * value / 1200).max()
+            < 0.07
+        )
+        assert value < 30 or on @ levels > off @ levels
+
+
+def contents(folder):
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes()
+        for path in folder.rglob("[!.]*")
+        if path.is_file()
+    }
+
+
+def test_an_export_replaces_and_removes_only_what_it_wrote(tmp_path):
+    write_export(tmp_path, {"a": b"1", "old/b": b"1", "edited": b"1"}, "own")
+    write_export(tmp_path, {"neighbour": b"1"}, "other")
+    (tmp_path / "edited").write_bytes(b"mine")
+    write_export(tmp_path, {"a": b"2", "c": b"2"}, "own")
+    assert contents(tmp_path) == {"a": b"2", "c": b"2", "edited": b"mine", "neighbour": b"1"}
+
+
+@pytest.mark.parametrize("place", ["users", "edited", "neighbour", "link", "folder", "users/below"])
+def test_with_another_file_in_its_way_it_writes_nothing(tmp_path, place):
+    write_export(tmp_path, {"a": b"1", "edited": b"1"}, "own")
+    write_export(tmp_path, {"neighbour": b"1"}, "other")
+    for name in ("users", "edited"):
+        (tmp_path / name).write_bytes(b"mine")
+    (tmp_path / "link").symlink_to(tmp_path / "nowhere")
+    (tmp_path / "folder").mkdir()
+    before = contents(tmp_path)
+    with pytest.raises(enginebank.EngineBankError, match=f"{place.split('/')[0]}: .*Move it away"):
+        write_export(tmp_path, {"a": b"2", place: b"2"}, "own")
+    assert contents(tmp_path) == before
+
+
+def test_a_strangers_list_cannot_remove_a_file_outside(tmp_path):
+    write_export(tmp_path / "outside", {"file": b"1"}, "own")
+    digest = next((tmp_path / "outside").glob(".*.sha256")).read_text().split()[0]
+    (folder := tmp_path / "export").mkdir()
+    (folder / "link").symlink_to(tmp_path / "outside")
+    places = ("../outside/file", "link/file", tmp_path / "outside" / "file")
+    (folder / ".enginebank-own.sha256").write_text("".join(f"{digest}  {place}\n" for place in places))
+    write_export(folder, {"a": b"1"}, "own")
+    assert (tmp_path / "outside" / "file").exists()
+
+
+def test_an_export_that_was_stopped_can_be_run_again(tmp_path, monkeypatch):
+    write_export(tmp_path, {"a": b"1", "b": b"1"}, "own")
+    with monkeypatch.context() as patched:
+        write = type(tmp_path).write_bytes
+        patched.setattr(
+            type(tmp_path), "write_bytes", lambda path, data: 1 / (data != b"3") and write(path, data)
+        )
+        with pytest.raises(ZeroDivisionError):
+            write_export(tmp_path, {"a": b"2", "b": b"3"}, "own")
+    assert contents(tmp_path) == {"a": b"2", "b": b"1"}
+    write_export(tmp_path, {"a": b"4", "b": b"4"}, "own")
+    assert contents(tmp_path) == {"a": b"4", "b": b"4"}
+
+
+@given(st.text(st.characters()) | st.sampled_from(["CON", "-rf", "..", "ﬁ" * 99]))
+def test_any_name_makes_a_harmless_file_name(name):
+    assert re.fullmatch(r"(?!con$)[a-z0-9][a-z0-9_]{0,39}", slug(name))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ("export --format fmod -o out", "wav, beamng, sfz, web"),
+        ("export --format wav -o out --cabin bus", "no cabin 'bus'"),
+        ("export --format web -o out --cabin none", "Leave --cabin out"),
+        ("export --format web -o car.bank", "car.bank: this is a file"),
+        ("edit", "nothing to change"),
+        ("edit --name=", "name is empty"),
+        (f"edit --author {201 * 'a'}", "200 at most"),
+        ("info --report car.bank", "one of the input files"),
+        ("info --report x --track x", "Give the report another"),
+    ],
+)
+def test_a_mistake_is_named_and_changes_nothing(tmp_path, monkeypatch, bank_file, arguments, said):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "car.bank").write_bytes(bank_file.read_bytes())
+    done = run_here(*arguments.split(), "car.bank")
+    assert (done.returncode, said in done.stderr) == (2, True)
+    assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [
+        ("car.bank", bank_file.read_bytes())
+    ]
+
+
+def test_credits_are_given_to_build_kept_by_add_and_changed_by_edit(tmp_path, logged_takes):
+    path = tmp_path / "car.bank"
+    run_here("build", *logged_takes[0], "-o", path, "--name", "My\tcar", "--author", AUTHOR)
+    run_here("build", *logged_takes[1], "-o", path, "--add")
+    assert f"Licence: {LICENCE}" in run_here("edit", path, "--license", LICENCE).stdout
+    facts = json.loads(run_here("info", path, "--json").stdout)
+    assert [facts[key] for key in ("name", "author", "licence")] == ["My car", AUTHOR, LICENCE]
+    assert len(facts["takes"]) == 2
