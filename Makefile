@@ -10,6 +10,11 @@ STAMP = "$(BIN)/python" -c "open('$@', 'w').close()"
 
 # The tests already run on several cores.
 test: export OPENBLAS_NUM_THREADS = 1
+test: export OPENCV_FOR_THREADS_NUM = 1
+# They start the command often, and make many large arrays, whose memory glibc would hand back each time.
+test: export PYTHONDONTWRITEBYTECODE =
+test: export MALLOC_TRIM_THRESHOLD_ = 268435456
+test: export MALLOC_MMAP_THRESHOLD_ = 33554432
 
 .PHONY: demo test
 
@@ -23,7 +28,7 @@ test: .venv/installed-checks node_modules/installed
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports"
 	npx --no-install tsc
-	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile
+	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

@@ -18,7 +18,7 @@ def browser():
 def logged_takes(simulation, tmp_path_factory):
     """Two short drives of one engine, each as its sound and its log: the quickest takes to build."""
     folder, takes = tmp_path_factory.mktemp("logged"), []
-    for luck, top_rpm in enumerate((3500, 5200)):
-        take = replace(simulation, drive=course(850, (1.5, 850), (3, top_rpm), (2.5, 850)), luck=luck + 7)
-        takes.append((take.write_recording(folder / f"{luck}.wav"), take.write_log(folder / f"{luck}.csv")))
+    for luck, top_rpm in enumerate((4200, 5200)):
+        take = replace(simulation, drive=course(2000, (2.5, top_rpm), (2, 2500)), luck=luck + 1)
+        takes.append([take.write_recording(folder / f"{luck}.wav"), take.write_log(folder / f"{luck}.csv")])
     return takes

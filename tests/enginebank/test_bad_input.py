@@ -101,7 +101,7 @@ BUILD = "build -o car.bank --force"
         ("render car.bank drive.csv -o out.mp3", "out.mp3: the result is a WAV file"),
         ("render car.bank drive.csv -o out.wav --cabin measured", "has no cabin 'measured'"),
         ("render car.bank drive.csv -o out.wav --voice choir", "no voice named 'choir'"),
-        ("demo -o out.wav", "out.wav: this folder cannot be made"),
+        ("demo -o out.wav", "out.wav: this is a file. Give the name of a folder"),
     ],
 )
 def test_a_mistake_ends_with_one_clear_line_and_changes_nothing(folder, monkeypatch, command, message):

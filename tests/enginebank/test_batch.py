@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import psutil
 import pytest
@@ -129,6 +129,11 @@ def test_without_dask_it_says_what_to_install(tmp_path, monkeypatch):
     assert '".[cluster]"' in run_here("batch", cars, "-o", tmp_path / "banks", "--scheduler", "x").stderr
 
 
+def is_building(worker):
+    with suppress(psutil.Error):  # a child may end while it is looked at
+        return any("enginebank.apart" in child.cmdline() for child in worker.children())
+
+
 def test_on_a_cluster_the_job_of_a_worker_that_is_killed_goes_to_another(tmp_path, logged_takes):
     def dask(*arguments):
         local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -152,12 +157,7 @@ def test_on_a_cluster_the_job_of_a_worker_that_is_killed_goes_to_another(tmp_pat
         workers = [dask("worker", *options) for _ in range(2)]
         address = json.loads(eventually(lambda: contact.exists() and contact.read_text()))["address"]
         batch = beside.submit(run, "batch", cars, "-o", tmp_path / "banks", "--scheduler", address)
-        busy = eventually(
-            lambda: [
-                each for each in workers if any("enginebank.apart" in it.cmdline() for it in each.children())
-            ]
-        )
-        busy[0].kill()
+        eventually(lambda: next(filter(is_building, workers), None)).kill()
         done = batch.result()
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert results(done.stdout) == [
@@ -166,4 +166,4 @@ def test_on_a_cluster_the_job_of_a_worker_that_is_killed_goes_to_another(tmp_pat
         ("wreck", "-", "failed"),
     ]
     banks = [enginebank.open_bank(path) for path in sorted((tmp_path / "banks").iterdir())]
-    assert [bank.rpm_range[1] for bank in banks] == pytest.approx([3500, 5200], rel=0.03)
+    assert [bank.rpm_range[1] for bank in banks] == pytest.approx([4200, 5200], rel=0.03)

@@ -21,7 +21,7 @@ from samplebank.store.writing import save_bank
 from tests.enginebank.command import run_here
 from tests.player.banks import with_cabins
 from tests.synthetic.driving import course
-from tests.synthetic.listening import harmonics, heard_rpm, level_error_db, ripple_db
+from tests.synthetic.listening import cents_off, harmonics, heard_rpm, level_error_db, ripple_db
 from tests.synthetic.motor import RATE_HZ, engine_sound
 
 NAME, AUTHOR, LICENCE = '=Škoda "130"\n<region> ../x', "Garage & Co", "CC-BY-4.0"
@@ -38,14 +38,6 @@ def narrowed(bank, low_rpm=2800, high_rpm=3300):
     return replace(bank, cycles=bank.cycles[(bank.cycle_rpm > low_rpm) & (bank.cycle_rpm < high_rpm)])
 
 
-def cents_off(sound, rpm):
-    """By the comb of the first 24 orders that holds most sound, within a semitone."""
-    cents, size = np.arange(-100, 100, 0.1), 2**19
-    power = np.abs(np.fft.rfft(sound * np.hanning(len(sound)), size)) ** 2
-    teeth = np.outer(rpm / 120 * 2 ** (cents / 1200), np.arange(1, 49)) * size / RATE_HZ
-    return cents[np.interp(teeth, np.arange(len(power)), power).sum(axis=1).argmax()]
-
-
 def read_loop(path, rpm):
     """Its samples, once it has proved to be a loop of that speed."""
     with soundfile.SoundFile(path) as file:
@@ -59,7 +51,7 @@ def read_loop(path, rpm):
     assert len(sound) >= 2 * RATE_HZ
     cycle_frames = 120 * RATE_HZ / rpm
     assert abs(len(sound) - round(len(sound) / cycle_frames) * cycle_frames) <= 0.5
-    assert abs(cents_off(sound[:, 0], rpm)) < 3
+    assert abs(cents_off(sound[:, 0], rpm, RATE_HZ)) < 3
     usual = np.percentile(np.abs(np.diff(sound, axis=0)), 99)
     assert np.abs(sound[0] - sound[-2:]).max() <= usual  # Godot leaves the last frame out
     return sound
@@ -84,7 +76,9 @@ def test_wav_loops_are_in_tune_seamless_and_like_the_engine(tmp_path, credited, 
     speeds = [rpm for load, rpm in loops if load]
     assert speeds == [rpm for load, rpm in loops if not load]
     assert_covers(speeds, credited)
-    assert abs(cents_off(loops[1, speeds[9]][:, 0], speeds[9] * 1.003) + 5.2) < 1  # the measure can tell
+    assert (
+        abs(cents_off(loops[1, speeds[9]][:, 0], speeds[9] * 1.003, RATE_HZ) + 5.2) < 1
+    )  # the measure can tell
     for rpm in speeds[12:-2:6]:
         on, hold = loops[1, rpm][:, 0], course(rpm, (2.5, rpm))
         assert heard_rpm(on, RATE_HZ) == pytest.approx(rpm, rel=0.002)

@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tempfile
 from contextlib import closing
-from dataclasses import replace
 
 import pytest
 from sqlalchemy import Engine, event
@@ -15,9 +14,6 @@ from sqlalchemy import Engine, event
 import enginebank
 from takeio.locking import only_writer
 from tests.enginebank.command import run
-from tests.synthetic.driving import course
-from tests.synthetic.motor import FOUR
-from tests.synthetic.take import Simulation
 
 # It stops when it is about to do `moment`, says so, and goes on if it is given a line.
 PAUSING = """
@@ -34,15 +30,6 @@ sys.addaudithook(lambda name, given: name == "os.rename" and given[0].endswith("
 sqlalchemy.event.listen(sqlalchemy.Engine, "before_cursor_execute", lambda *given: at(given[2]))
 enginebank.build(files, output, **{mode: True}, progress=lambda step, share: at(f"{share} {step}"))
 """
-
-
-@pytest.fixture(scope="module")
-def takes(tmp_path_factory):
-    folder, short = tmp_path_factory.mktemp("takes"), Simulation(FOUR, course(2000, (2.5, 5000), (2, 2500)))
-    return [
-        [take.write_recording(folder / f"{take.luck}.wav"), take.write_log(folder / f"{take.luck}.csv")]
-        for take in (replace(short, luck=1), replace(short, luck=2))
-    ]
 
 
 @pytest.fixture
@@ -67,23 +54,25 @@ def paused(moment, mode, path, files):
         ("1 Saving", "add", 2),
     ],
 )
-def test_a_killed_build_leaves_a_whole_bank_and_nothing_in_the_way(path, takes, moment, mode, takes_after):
+def test_a_killed_build_leaves_a_whole_bank_and_nothing_in_the_way(
+    path, logged_takes, moment, mode, takes_after
+):
     before = path.read_bytes()
-    with paused(moment, mode, path, takes[0]) as process:
+    with paused(moment, mode, path, logged_takes[0]) as process:
         process.kill()
     assert len(enginebank.open_bank(path).takes) == takes_after
     assert (path.read_bytes() == before) == (takes_after == 1)
-    assert len(enginebank.build(takes[1], path, add=True).takes) == takes_after + 1
+    assert len(enginebank.build(logged_takes[1], path, add=True).takes) == takes_after + 1
     assert list(path.parent.iterdir()) == [path]
 
 
 @pytest.mark.parametrize("exists", [True, False])
-def test_two_builds_at_once_both_add_their_take(path, takes, exists):
+def test_two_builds_at_once_both_add_their_take(path, logged_takes, exists):
     if not exists:
         path.unlink()
     with (
-        paused("INSERT INTO cycles", "add", path, takes[0]) as first,
-        paused("0 Waiting", "add", path, takes[1]) as second,
+        paused("INSERT INTO cycles", "add", path, logged_takes[0]) as first,
+        paused("0 Waiting", "add", path, logged_takes[1]) as second,
     ):
         for process in (first, second):
             process.communicate("\n", timeout=100)
@@ -92,16 +81,18 @@ def test_two_builds_at_once_both_add_their_take(path, takes, exists):
     assert list(path.parent.iterdir()) == [path]
 
 
-def test_a_bank_that_appears_during_a_build_is_left_alone(tmp_path, takes, bank_file):
+def test_a_bank_that_appears_during_a_build_is_left_alone(tmp_path, logged_takes, bank_file):
     path = tmp_path / "car.bank"
     with pytest.raises(enginebank.EngineBankError, match="exists already"):
         enginebank.build(
-            takes[0], path, progress=lambda step, _: "Tracking" in step and shutil.copy(bank_file, path)
+            logged_takes[0],
+            path,
+            progress=lambda step, _: "Tracking" in step and shutil.copy(bank_file, path),
         )
     assert path.read_bytes() == bank_file.read_bytes()
 
 
-def test_a_full_disk_is_named_and_leaves_the_old_bank(path, takes):
+def test_a_full_disk_is_named_and_leaves_the_old_bank(path, logged_takes):
     def fill_up(connection, cursor, statement, *_):
         if statement.startswith("INSERT INTO sound"):
             cursor.execute("PRAGMA max_page_count = 200")
@@ -112,20 +103,20 @@ def test_a_full_disk_is_named_and_leaves_the_old_bank(path, takes):
         with pytest.raises(
             enginebank.EngineBankError, match=r"car\.bank: it cannot be written \(.*disk is full"
         ):
-            enginebank.build(takes[0], path, add=True)
+            enginebank.build(logged_takes[0], path, add=True)
     finally:
         event.remove(Engine, "before_cursor_execute", fill_up)
     assert [each.read_bytes() for each in path.parent.iterdir()] == [before]
 
 
-def test_a_full_temporary_folder_is_named(path, takes, monkeypatch):
+def test_a_full_temporary_folder_is_named(path, logged_takes, monkeypatch):
     def write(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     before = path.read_bytes()
     monkeypatch.setattr(tempfile.SpooledTemporaryFile, "write", write)
     with pytest.raises(enginebank.EngineBankError, match=r"No space left.*TMPDIR"):
-        enginebank.build(takes[0], path, force=True)
+        enginebank.build(logged_takes[0], path, force=True)
     assert path.read_bytes() == before
 
 
@@ -137,17 +128,17 @@ def test_a_full_temporary_folder_is_named(path, takes, monkeypatch):
         ("UPDATE sound SET crc32 = 1", "this bank is damaged"),
     ],
 )
-def test_nothing_is_added_to_what_is_not_a_whole_bank(path, takes, change, cause):
+def test_nothing_is_added_to_what_is_not_a_whole_bank(path, logged_takes, change, cause):
     with closing(sqlite3.connect(path)) as file:
         file.executescript(change)
-    before, done = path.read_bytes(), run("build", *takes[0], "-o", path, "--add")
+    before, done = path.read_bytes(), run("build", *logged_takes[0], "-o", path, "--add")
     assert (done.returncode, path.read_bytes()) == (2, before)
     assert f"car.bank: {cause}" in done.stderr
 
 
-def test_a_link_to_a_bank_stays_a_link_and_shares_its_lock(path, takes):
+def test_a_link_to_a_bank_stays_a_link_and_shares_its_lock(path, logged_takes):
     (link := path.with_name("link.bank")).symlink_to(path)
-    enginebank.build(takes[0], link, add=True)
+    enginebank.build(logged_takes[0], link, add=True)
     assert link.is_symlink()
     assert len(enginebank.open_bank(path).takes) == 2
 

@@ -106,7 +106,7 @@ def test_from_dropped_files_to_sound_a_report_and_a_game(studio, tmp_path, video
 def test_three_clicks_mend_a_dial_that_was_not_found_and_then_one_that_was_misread(
     studio, tmp_path, simulation
 ):
-    drive = course(850, (1, 850), (3, 5500), (2.5, 850))
+    drive = course(850, (0.5, 850), (2.5, 5500), (2, 850))
     take = replace(simulation, drive=drive, gauge=replace(simulation.gauge, unit=0))
     uploads = []
     studio.on("request", lambda request: "/files" in request.url and uploads.append(request))

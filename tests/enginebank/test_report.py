@@ -17,7 +17,7 @@ from samplebank.bank import Track
 from samplebank.store.writing import save_bank
 from takeio.reading import DialPicture
 from tests.enginebank.command import run_here
-from tests.player.banks import repeated, with_cabins
+from tests.player.banks import with_cabins
 from tests.synthetic.listening import pitch_error_cents
 from tests.synthetic.motor import RATE_HZ
 
@@ -160,7 +160,7 @@ ODD_BANKS = {
         bank, cycles=bank.cycles[:20], rate_hz=8000, samples=np.zeros((len(bank.samples), 2), np.int16)
     ),
     "a take without cycles": lambda bank: replace(bank, cycles=bank.cycles[:9], takes=bank.takes * 2),
-    "many takes": lambda bank: repeated(replace(bank, cycles=bank.cycles[:2]), 10),
+    "many takes": lambda bank: replace(bank, cycles=bank.cycles[:2], takes=bank.takes * 5000),
     "times far apart": _far_apart,
     "times all at once": _all_at_once,
 }

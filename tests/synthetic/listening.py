@@ -51,3 +51,11 @@ def heard_rpm(sound, rate_hz):
     rpm = np.exp(np.arange(np.log(500), np.log(9000), 0.0005))
     teeth = np.rint(np.outer(rpm / 30, np.arange(1, 9)) * size / rate_hz).astype(int)
     return rpm[(np.sqrt(spectrum[teeth]) @ 0.85 ** np.arange(8)).argmax()]
+
+
+def cents_off(sound, rpm, rate_hz):
+    """A steady sound's pitch against an RPM, by the comb of the first 24 orders that holds most of it."""
+    cents, size = np.arange(-100, 100, 0.1), 2**19
+    power = np.abs(np.fft.rfft(sound * np.hanning(len(sound)), size)) ** 2
+    teeth = np.outer(rpm / 120 * 2 ** (cents / 1200), np.arange(1, 49)) * size / rate_hz
+    return cents[np.interp(teeth, np.arange(len(power)), power).sum(axis=1).argmax()]
