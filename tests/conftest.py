@@ -1,6 +1,4 @@
-"""One simulated take, made once, in the forms that the tests need; and how the tests share the cores."""
-
-import os
+"""One simulated take, made once, in the forms that the tests need."""
 
 import pytest
 from hypothesis import settings
@@ -11,23 +9,6 @@ from tests.synthetic.take import Simulation
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
 settings.load_profile("seeded")
-
-_LOW_PRIORITY = 10
-
-
-def pytest_xdist_auto_num_workers():
-    """One more than the cores, since a browser's tests mostly wait for sound."""
-    return (os.cpu_count() or 1) + 1
-
-
-def pytest_collection_modifyitems(items):
-    """Those go first: their sound is in real time, and a process cannot get its priority back."""
-    items.sort(key=lambda item: "browser" not in item.fixturenames)
-
-
-def pytest_runtest_setup(item):
-    if "browser" not in item.fixturenames and hasattr(os, "nice"):
-        os.nice(max(_LOW_PRIORITY - os.nice(0), 0))
 
 
 @pytest.fixture(scope="session")

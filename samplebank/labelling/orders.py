@@ -23,26 +23,35 @@ _WINDOW_CYCLES = np.array([4, 6, 8, 12, 16, 24])
 _PADDING = 3
 _TOP_HARMONIC = 84  # the comb's last tooth at its fastest
 _BLOCK_FRAMES = 500
+_AT_ONCE = 32  # frames, whose spectra then stay in the processor's cache
 _MOST_THREADS = 4  # each holds a block
 _MARGIN_FRAMES = 50  # over half of the longest window
 
 
 def peakiness(power: Array, floor_bins: int) -> Array:
     """How far each bin of [frame, bin] stands over its neighbours. For noise: mean 0, deviation near 1."""
-    power = power + (1e-9 * power.mean(axis=1, keepdims=True) + 1e-30)
-    floor = np.exp(ndimage.uniform_filter1d(np.log(power), floor_bins, axis=1) + 1)
-    height = np.log(1 + power / floor)
-    return np.asarray((height - ndimage.uniform_filter1d(height, floor_bins, axis=1)) / 0.37)
+    # In place, since this is where tracking spends most of its time.
+    height = power + (1e-9 * power.mean(axis=1, keepdims=True) + 1e-30)
+    around = np.log(height)
+    ndimage.uniform_filter1d(around, floor_bins, axis=1, output=around)
+    around += 1
+    height /= np.exp(around, out=around)
+    height += 1
+    np.log(height, out=height)
+    height -= ndimage.uniform_filter1d(height, floor_bins, axis=1, output=around)
+    height /= 0.37
+    return np.asarray(height)
 
 
-def comb(teeth_bins: Array, weights: Array, bins: int) -> Array:
-    """The [bin, speed] matrix that sums a spectrum at `teeth_bins` [speed, tooth], read between bins."""
-    matrix = np.zeros((bins + 1, len(teeth_bins)), np.float32)
-    below, speeds = np.maximum(teeth_bins, 0).astype(int), np.arange(len(teeth_bins))[:, None]
+def comb(teeth_bins: Array, weights: Array, bins: int) -> sparse.csr_array:
+    """The [speed, bin] matrix that sums a spectrum at `teeth_bins` [speed, tooth], read between bins."""
+    below = np.maximum(teeth_bins, 0).astype(np.int32)
     weights = weights / (np.linalg.norm(weights, axis=-1, keepdims=True) + 1e-9)
-    for place, share in ((below, 1 - teeth_bins + below), (below + 1, teeth_bins - below)):
-        np.add.at(matrix, (np.minimum(place, bins), speeds), share * weights)
-    return matrix[:bins]
+    places = np.stack([below, below + 1], axis=-1)
+    shares = np.stack([(1 - teeth_bins + below) * weights, (teeth_bins - below) * weights], axis=-1)
+    counted = (places < bins) & (shares != 0)
+    starts = np.r_[0, np.cumsum(counted.sum(axis=(1, 2)))].astype(np.int32)
+    return sparse.csr_array((shares[counted].astype(np.float32), places[counted], starts), (len(below), bins))
 
 
 def _spectra(
@@ -58,12 +67,13 @@ def _spectra(
     wanted = window_s * rpm[frames] / RPM_PER_CYCLE_HZ
     spans = _WINDOW_CYCLES[np.abs(np.log(wanted[:, None] / _WINDOW_CYCLES)).argmin(axis=1)]
     for span in np.unique(spans).tolist():
-        starts = np.rint((centres[spans == span] - first - span / 2) * POINTS).astype(int)
-        windows = sliding_window_view(signal, span * POINTS)[starts]
-        windows *= np.hanning(span * POINTS).astype(np.float32)
-        resolution = span * _PADDING
-        spectrum = fft.rfft(windows, resolution * POINTS)[:, : _TOP_HARMONIC * resolution]
-        yield spans == span, peakiness(np.abs(spectrum) ** 2, 3 * resolution + 1), resolution
+        own, resolution = np.flatnonzero(spans == span), span * _PADDING
+        taper = np.hanning(span * POINTS).astype(np.float32)
+        for chosen in np.array_split(own, len(own) // _AT_ONCE + 1):
+            starts = np.rint((centres[chosen] - first - span / 2) * POINTS).astype(int)
+            windows = sliding_window_view(signal, span * POINTS)[starts] * taper
+            spectrum = fft.rfft(windows, resolution * POINTS)[:, : _TOP_HARMONIC * resolution]
+            yield chosen, peakiness(np.abs(spectrum) ** 2, 3 * resolution + 1), resolution
 
 
 def _by_blocks(frames: Array, work: Callable[[Array], None]) -> None:
@@ -81,8 +91,7 @@ def comb_scores(
 
     @cache
     def teeth(resolution: int) -> sparse.csr_array:
-        bins = _TOP_HARMONIC * resolution
-        return sparse.csr_array(comb(np.outer(ratios, HARMONICS) * resolution, weights, bins).T)
+        return comb(np.outer(ratios, HARMONICS) * resolution, weights, _TOP_HARMONIC * resolution)
 
     def score(block: Array) -> None:
         for chosen, spectra, resolution in _spectra(sound, time_s, rpm, frames[block], window_s):

@@ -68,7 +68,7 @@ def _speed_scores(sound: Sound, speeds: Array) -> Rows:
     """[hop, speed]: how well each speed's orders fit the plain spectrum, beyond how they usually do."""
     slow, scores = sound.mono(_RATE_HZ).samples, Spool(len(speeds), np.float32)
     teeth = np.outer(speeds / RPM_PER_CYCLE_HZ, HARMONICS[:_TEETH]) * _SPECTRUM_FRAMES / _RATE_HZ
-    matrix = comb(teeth, ANY_ENGINE[:_TEETH], _SPECTRUM_FRAMES // 2 + 1)
+    matrix = comb(teeth, ANY_ENGINE[:_TEETH], _SPECTRUM_FRAMES // 2 + 1).toarray().T
     taper, count = np.hanning(_SPECTRUM_FRAMES).astype(np.float32), len(slow) // _HOP + 1
     for hops in np.array_split(np.arange(count), count // _PIECE_HOPS + 1):
         samples = padded(slow, hops[0] * _HOP - len(taper) // 2, hops[-1] * _HOP + len(taper) // 2)[:, 0]

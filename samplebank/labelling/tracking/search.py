@@ -92,9 +92,10 @@ def _combs(view: _View, speeds: Array, weights: Array, firings: int) -> tuple[_C
 
     def made(part: Array) -> _Comb:
         between = comb(teeth - half_way, part, bins) + comb(teeth + half_way, part, bins)
-        matrix = (comb(teeth, part, bins) - _BETWEEN / 2 * between) * np.linalg.norm(part, axis=1)
+        sizes = sparse.diags_array(np.linalg.norm(part, axis=1))
+        matrix = sizes @ (comb(teeth, part, bins) - _BETWEEN / 2 * between)
         costs = _TOOTH_COST * part.sum(axis=1, keepdims=True)
-        return _Comb(sparse.csr_array(matrix.T.astype(np.float32)), costs.astype(np.float32))
+        return _Comb(matrix.tocsr().astype(np.float32), costs.astype(np.float32))
 
     return made(weights * own), made(weights * ~own)
 
