@@ -28,7 +28,7 @@ test: .venv/installed-checks node_modules/installed
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports"
 	npx --no-install tsc
-	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

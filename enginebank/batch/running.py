@@ -77,11 +77,7 @@ def build_cars(
     folder: Path, banks: Path, credits: Credits, jobs: int | None, scheduler: str | None, progress: Progress
 ) -> list[Outcome]:
     """What became of each take, by car."""
-    cars = [
-        path
-        for path in entries(folder)
-        if path.is_dir() and not banks.resolve().is_relative_to(path.resolve())
-    ]
+    cars = [path for path in entries(folder) if path.is_dir() and path.resolve() != banks.resolve()]
     if not cars:
         raise FileError(folder, "it has no folders in it. Make one for each car, and put its takes there.")
     make_folder(banks)

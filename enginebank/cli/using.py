@@ -136,11 +136,17 @@ def export(
     ] = None,
 ) -> None:
     """Write a bank as the files that a game takes."""
+    from enginebank.coverage import missing
+    from enginebank.summary import printable
     from enginebank.terminal import progress_bars
 
+    opened = enginebank.open_bank(bank)
     with progress_bars() as progress:
-        files = enginebank.export(bank, output, format=format, cabin=cabin, progress=progress)
-    typer.echo(f"Wrote {len(files)} files to {output}\nHow to use them: {files[-1]}")
+        files = enginebank.export(opened, output, format=format, cabin=cabin, progress=progress)
+    lines = [f"Wrote {len(files)} files to {output}", f"How to use them: {files[-1]}"]
+    if format != "web" and cabin is None and any(each.name == "measured" for each in opened.cabins):
+        lines.append("They are as the microphone heard it. For the driver's seat, add --cabin measured.")
+    typer.echo("\n".join(map(printable, [*lines, *(f"The bank has {lack}" for lack in missing(opened))])))
 
 
 def edit(bank: BankPath, name: BankName = None, author: Author = None, licence: Licence = None) -> None:

@@ -66,7 +66,7 @@ def assert_covers(speeds, bank):
 def test_wav_loops_are_in_tune_seamless_and_like_the_engine(tmp_path, credited, simulation):
     save_bank(credited, path := tmp_path / "car.bank")
     folder = tmp_path / "a" / "b"
-    assert run_here("export", path, "--format", "wav", "-o", folder).returncode == 0
+    assert "add --cabin measured" in run_here("export", path, "--format", "wav", "-o", folder).stdout
     rows = list(csv.DictReader((folder / "loops.csv").read_text().splitlines()))
     assert list(rows[0]) == ["file", "rpm", "load"]
     assert {row["file"] for row in rows} == {each.name for each in folder.glob("*.wav")}

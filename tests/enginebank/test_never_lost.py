@@ -13,7 +13,7 @@ from sqlalchemy import Engine, event
 
 import enginebank
 from takeio.locking import only_writer
-from tests.enginebank.command import run
+from tests.enginebank.command import run_here
 
 # It stops when it is about to do `moment`, says so, and goes on if it is given a line.
 PAUSING = """
@@ -131,7 +131,7 @@ def test_a_full_temporary_folder_is_named(path, logged_takes, monkeypatch):
 def test_nothing_is_added_to_what_is_not_a_whole_bank(path, logged_takes, change, cause):
     with closing(sqlite3.connect(path)) as file:
         file.executescript(change)
-    before, done = path.read_bytes(), run("build", *logged_takes[0], "-o", path, "--add")
+    before, done = path.read_bytes(), run_here("build", *logged_takes[0], "-o", path, "--add")
     assert (done.returncode, path.read_bytes()) == (2, before)
     assert f"car.bank: {cause}" in done.stderr
 

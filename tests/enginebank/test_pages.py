@@ -15,7 +15,6 @@ from player.vehicle import speed_limits
 from tests import chromium
 from tests.enginebank.browsing import listen, opened, rpm_after, start, visited
 from tests.enginebank.command import eventually, serving
-from tests.player.banks import with_cabins
 from tests.synthetic.driving import course
 
 DROP = """(files) => {
@@ -162,7 +161,7 @@ def test_a_build_is_cancelled_a_failure_is_dismissed_and_too_much_is_refused(
 def hosted(bank, tmp_path_factory):
     """The export's address on Python's plain file server, in a folder of a folder. A game lies above it."""
     root = tmp_path_factory.mktemp("host")
-    enginebank.export(replace(with_cabins(bank), licence="CC0-1.0"), root / "my games" / "car", format="web")
+    enginebank.export(replace(bank, licence="CC0-1.0"), root / "my games" / "car", format="web")
     (root / "index.html").write_text('<link rel="icon" href="data:,"><p>A game')
     command = [sys.executable, "-u", "-m", "http.server", "0", "--bind", "127.0.0.1", "--directory", root]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as host:

@@ -8,7 +8,7 @@ import soundfile
 
 import enginebank
 from samplebank.store.writing import save_bank
-from tests.enginebank.command import run, succeed
+from tests.enginebank.command import run_here
 from tests.synthetic.driving import course
 from tests.synthetic.files import write_video
 from tests.synthetic.motor import RATE_HZ, TWO_STROKE
@@ -23,9 +23,9 @@ def assert_tracked(simulation, take, ahead_s=0):
 
 def test_sound_and_a_log_make_a_bank_with_the_logs_load(tmp_path, simulation, recording):
     log, path = simulation.write_log(tmp_path / "obd.txt"), tmp_path / "car.bank"
-    said = succeed("build", log, recording, "-o", path, "--load", "0.5")
+    said = run_here("build", log, recording, "-o", path, "--load", "0.5").stdout
     assert "after the log" in said
-    known = json.loads(succeed("info", path, "--json"))
+    known = json.loads(run_here("info", path, "--json").stdout)
     assert [known["takes"][0][key] for key in ("rpm_source", "load_source", "needle_lag_s")] == [
         "log",
         "throttle",
@@ -38,14 +38,14 @@ def test_sound_and_a_log_make_a_bank_with_the_logs_load(tmp_path, simulation, re
 
 def test_sound_alone_makes_a_bank_and_its_clipping_is_a_warning(tmp_path, simulation):
     soundfile.write(sound := tmp_path / "hot.wav", np.clip(3 * simulation.recorded(), -1, 1), RATE_HZ)
-    done = run("build", sound, "--cylinders", 4, "--add", "-o", path := tmp_path / "car.bank")
+    done = run_here("build", sound, "--cylinders", 4, "--add", "-o", path := tmp_path / "car.bank")
     assert done.returncode == 0
     assert (
         "car.bank to add to, so it is a new bank.\nenginebank: warning: the sound is clipped in "
         in done.stderr
     )
     assert "4 cylinders; four-stroke, firing even (a guess" in done.stdout
-    assert "warning: the sound is clipped" in succeed("info", path)
+    assert "warning: the sound is clipped" in run_here("info", path).stdout
     assert_tracked(simulation, enginebank.open_bank(path).takes[0])
 
 
