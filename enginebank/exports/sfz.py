@@ -1,6 +1,9 @@
 """An SFZ instrument: any key runs the engine, and two controllers set its speed and its load."""
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from enginebank.credits import credit_lines, slug
 from enginebank.exports.cutting import WIDEST_STEP, Files, Order, loop_name, loops_by_load
@@ -25,9 +28,24 @@ def _layout(low_rpm: float, high_rpm: float) -> tuple[int, range]:
     return cents, range(0, _TOP + 1, apart)
 
 
-def _region(name: str, loop: Loop, at: int, cents: int, steps: range) -> str:
+def _from_silence(loop: Loop) -> tuple[Loop, int]:
+    """The loop begun where it is nearest to silence, and the frame at which it used to begin.
+
+    A sampler may interpolate with zeros beyond the file's ends, as sfizz does, and anywhere else that clicks.
+    """
+    size = np.abs(loop.samples).max(axis=1)
+    first = int(np.argmin(sum(np.roll(size, away) / (away - 0.5) ** 2 for away in range(-3, 5))))
+    return replace(loop, samples=np.roll(loop.samples, -first, axis=0)), -first % len(size)
+
+
+def _region(name: str, loop: Loop, offset: int, at: int, cents: int, steps: range) -> str:
     semitones, rest = divmod(at * cents, 100)
-    opcodes = [f"loop_end={len(loop.samples) - 1}", f"transpose={-semitones}", f"tune={-rest}"]
+    opcodes = [
+        f"offset={offset}",
+        f"loop_end={len(loop.samples) - 1}",
+        f"transpose={-semitones}",
+        f"tune={-rest}",
+    ]
     if at > steps[0]:
         opcodes += [f"xfin_locc{_RPM_CC}={at - steps.step}", f"xfin_hicc{_RPM_CC}={at}"]
     if at < steps[-1]:
@@ -54,7 +72,7 @@ def sfz_files(order: Order) -> Files:
         lines.append(
             f"<group> {_LOAD_FADES[state]}_locc{_LOAD_CC}=0 {_LOAD_FADES[state]}_hicc{_LOAD_CC}={_TOP}"
         )
-        for at, loop in zip(steps, loops, strict=True):
+        for at, (loop, offset) in zip(steps, map(_from_silence, loops), strict=True):
             files[name := f"{stem}_samples/{loop_name(state, loop)}"] = loop_file(loop, order.bank)
-            lines.append(_region(name, loop, at, cents, steps))
+            lines.append(_region(name, loop, offset, at, cents, steps))
     return files | {f"{stem}.sfz": "".join(f"{line}\n" for line in lines).encode()}

@@ -38,6 +38,10 @@ def narrowed(bank, low_rpm=2800, high_rpm=3300):
     return replace(bank, cycles=bank.cycles[(bank.cycle_rpm > low_rpm) & (bank.cycle_rpm < high_rpm)])
 
 
+def phase_likeness(*orders):
+    return np.vdot(*orders).real / np.prod(np.linalg.norm(orders, axis=1))
+
+
 def read_loop(path, rpm):
     """Its samples, once it has proved to be a loop of that speed."""
     with soundfile.SoundFile(path) as file:
@@ -100,8 +104,8 @@ def test_a_loop_has_no_click_or_dip_anywhere_and_is_in_phase_with_the_next(credi
         assert np.abs(np.diff(twice, 2)).max() < 1.2 * np.abs(np.diff(played, 2)).max()
         assert ripple_db(twice, cycles) < 1.5
         turns.append(harmonics(twice, cycles).mean(axis=0))
-    likeness = np.vdot(*turns).real / np.prod(np.linalg.norm(turns, axis=1))
-    assert likeness > (0.8 if cabin == "none" else 0)  # a cabin turns each pitch by its own angle
+    if cabin == "none":  # a cabin turns each pitch by its own angle
+        assert phase_likeness(*turns) > 0.8
 
 
 def test_a_cabin_is_used_only_if_asked_for(tmp_path, credited):
@@ -166,7 +170,7 @@ def sfz_gain(region, controls):
 def test_in_sfz_one_controller_sets_the_rpm_and_another_the_load(tmp_path, credited):
     text = enginebank.export(credited, tmp_path, format="sfz")[-1].read_text("utf-8")
     low_rpm, cents = map(int, re.search(r"RPM = (\d+) \* 2 \^ \((\d+) \* CC1 / 1200\)", text).groups())
-    regions, speeds, levels = sfz_regions(text), [], []
+    regions, speeds, levels, turns = sfz_regions(text), [], [], []
     assert len(regions) <= 64
     assert f"// Licence: {LICENCE}" in text
     for region in regions:
@@ -176,7 +180,13 @@ def test_in_sfz_one_controller_sets_the_rpm_and_another_the_load(tmp_path, credi
         speeds.append(low_rpm / 2 ** ((100 * int(region["transpose"]) + int(region["tune"])) / 1200))
         sound = read_loop(tmp_path / region["sample"], speeds[-1])
         assert int(region["loop_end"]) == len(sound) - 1
+        assert (
+            np.abs(sound[[0, -1]]).max() < np.abs(np.diff(sound, axis=0)).mean()
+        )  # zeros beyond cannot click
+        played = np.roll(sound[:, 0], -int(region["offset"]))
+        turns.append(harmonics(played, np.arange(len(played)) * speeds[-1] / 120 / RATE_HZ).mean(axis=0))
         levels.append(sound.std())
+    assert np.median([phase_likeness(*pair) for pair in pairwise(turns)]) > 0.8
     assert_covers(sorted(set(speeds)), credited)
     for value in range(128):
         off, half, on = (
