@@ -43,16 +43,17 @@ def _held(bank: Path, takes: list[Found]) -> list[Found]:
 
 
 def _build_take(car: Path, take: Found, bank: Path, credits: Credits, stopping: Event | None) -> Outcome:
-    adding, strays = bank.exists(), ", ".join(path.name for path in take.strays)
+    adding = bank.exists()
+    unused = (f"Not used: {', '.join(path.name for path in take.strays)}",) if take.strays else ()
     options = {"add": adding, "dial": take.dial, "author": credits.author, "licence": credits.licence}
     try:
         if take.problem:
             raise EngineBankError(take.problem)
         warnings = build_apart(take.files, bank, options, stopping=stopping)
     except EngineBankError as error:
-        return Outcome(car.name, take.name, "failed", (str(error),))
-    notes = [*(f"warning: {text}" for text in warnings), *[f"not used: {strays}"] * bool(strays)]
-    return Outcome(car.name, take.name, "added" if adding else "built", tuple(notes))
+        return Outcome(car.name, take.name, "failed", (str(error), *unused))
+    notes = (*(f"Warning: {text}" for text in warnings), *unused)
+    return Outcome(car.name, take.name, "added" if adding else "built", notes)
 
 
 def build_car(car: Path, banks: Path, credits: Credits, stopping: Event | None = None) -> list[Outcome]:

@@ -1,5 +1,6 @@
 """Running every car's job: in processes of this computer, or on a Dask cluster."""
 
+import logging
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -10,7 +11,7 @@ import psutil
 
 from enginebank.batch.car import Outcome, build_car
 from enginebank.batch.takes import entries
-from enginebank.credits import Credits
+from enginebank.credits import Credits, one_line
 from takeio.errors import EngineBankError, FileError
 from takeio.files import make_folder
 from takeio.progress import Progress
@@ -20,11 +21,8 @@ _PATIENCE_S = 10
 
 
 def _failure(car: Path, error: BaseException) -> list[Outcome]:
-    return [
-        Outcome(
-            car.name, "", "failed", (f"its job was lost ({type(error).__name__}: {error}). Run it again.",)
-        )
-    ]
+    cause = getattr(error, "reason", None) or f"{type(error).__name__}: {error}"  # Dask's has a short one
+    return [Outcome(car.name, "", "failed", (f"its job was lost ({one_line(str(cause))}). Run it again.",))]
 
 
 def _here(cars: list[Path], banks: Path, credits: Credits, jobs: int | None) -> Iterator[list[Outcome]]:
@@ -47,6 +45,9 @@ def _on_cluster(cars: list[Path], banks: Path, credits: Credits, address: str) -
         raise EngineBankError(
             '--scheduler needs Dask. In enginebank\'s folder, run: pip install ".[cluster]"'
         ) from None
+    logging.getLogger("distributed.client").setLevel(
+        logging.CRITICAL
+    )  # the table tells of failures, with no traceback
     try:
         client = distributed.Client(address, timeout=_PATIENCE_S, set_as_default=False)
     except (OSError, ValueError) as error:

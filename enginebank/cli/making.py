@@ -99,7 +99,7 @@ def studio(
     folder: Annotated[
         Path | None,
         Argument(
-            metavar="[DIR]",
+            metavar="DIR",
             help="Where banks are kept. enginebank-banks in your home folder unless given.",
             readable=False,
         ),

@@ -53,7 +53,7 @@ def test_a_bad_take_stops_nothing_and_a_second_run_does_only_what_is_missing(tmp
         ("taken", "-", "failed"),
     ]
     assert all(
-        text in done.stdout for text in ("a.wav: this is sound only", "not used: notes.txt", "not a bank")
+        text in done.stdout for text in ("a.wav: this is sound only", "Not used: notes.txt", "not a bank")
     )
     assert (banks / "taken.bank").read_text() == "not ours"
 
