@@ -57,6 +57,10 @@ def job_routes(workshop: Workshop) -> APIRouter:
     def build(key: str, options: Options) -> None:
         workshop.start(key, options.model_dump())
 
+    @routes.post("/{key}/undo", status_code=204)
+    def undo(key: str) -> None:
+        workshop.take_back(key)
+
     @routes.get("/{key}/frame")
     def frame(key: str, time_s: Annotated[float, Query(ge=0, le=LONGEST_S)]) -> Response:
         from rpmvision import frame_jpeg  # slow to import, and seldom needed

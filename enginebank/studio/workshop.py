@@ -25,6 +25,17 @@ _UPLOADS = ".enginebank-uploads"
 _BEFORE, _RESULT, _DIAL = "before.bank", "take.bank", "dial.json"
 
 
+def _replace(path: Path, expected: tuple[object, ...] | None, new: Bank, advice: str) -> None:
+    """The bank keeps its credits, which may have been edited meanwhile."""
+
+    def in_place_of(old: Bank) -> Bank:
+        if content_of(old) != expected:
+            raise EngineBankError(f"The bank was changed by something else, and is left as it is. {advice}")
+        return credited(new, credits_of(old))
+
+    change_bank(path, in_place_of)
+
+
 class Workshop:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -76,6 +87,15 @@ class Workshop:
         if job.running and not job.running.cancel():
             wait([job.running])
         self._forget(job)
+
+    def take_back(self, key: str) -> None:
+        """Put the bank back as it was before this take was added."""
+        with self._changing:
+            job = self.idle_job(key)
+            if not (job.adding and job.bank and job.made):
+                raise EngineBankError("This take was not added to a bank. Dismiss it instead.")
+            _replace(job.bank, job.made, load_bank(job.folder / _BEFORE), "The take has to stay.")
+            self._forget(job)
 
     def _forget(self, job: Job) -> None:
         with self._changing:
@@ -133,16 +153,8 @@ class Workshop:
     def _publish(self, job: Job, result: Path, expected: tuple[object, ...] | None) -> None:
         built = load_bank(result)
 
-        def in_place_of(old: Bank) -> Bank:
-            if content_of(old) != expected:
-                raise EngineBankError(
-                    "The bank was changed by something else meanwhile, and is left as it is. "
-                    + ("Dismiss this take." if job.made else "Build again.")
-                )
-            return credited(built, credits_of(old))
-
         if job.bank and (job.adding or job.bank.exists()):
-            change_bank(job.bank, in_place_of)
+            _replace(job.bank, expected, built, "Dismiss this take." if job.made else "Build again.")
             result.unlink()
         else:
             job.bank = result.rename(free_path(self.folder, built.name))

@@ -100,6 +100,10 @@ def test_from_dropped_files_to_sound_a_report_and_a_game(studio, tmp_path, video
         "old_four.bank",
         2,
     )
+    button(studio, "Take it out again").click()
+    expect(button(studio, "Looks right")).to_be_hidden()
+    restored = enginebank.open_bank(tmp_path / "banks" / "old_four.bank")
+    assert (restored.author, [take.rpm_source for take in restored.takes]) == (ODD_NAME, ["needle"])
 
 
 def test_three_clicks_mend_a_dial_that_was_not_found_and_then_one_that_was_misread(

@@ -131,6 +131,7 @@ def test_a_take_is_added_and_built_again_in_its_place_and_the_bank_is_renamed(st
     run_here("cabin", "add", studio.folder / "new_name.bank", studio.folder / "seat.wav")
     (studio.folder / "seat.wav").unlink()
     assert "changed by something else" in built(studio, job)["error"]
+    assert "changed by something else" in studio.post(f"{job}/undo").text
     assert [cabin.name for cabin in enginebank.open_bank(studio.folder / "new_name.bank").cabins] == ["seat"]
     studio.delete(job)
     assert left(studio) == ["0.bank", "new_name.bank"]

@@ -66,6 +66,7 @@ export function showBank(listed) {
   write("bank-file", listed.file);
   part("bank-body").hidden = part("bank-actions").hidden = !details;
   part("check").hidden = !job;
+  part("undo").hidden = !job?.adding;
   write("check-title", details?.dial ? "Is the scale right?" : "Is this your engine?");
   write("check-text", `${details?.dial ? "Each green mark should point at its numeral. " : ""}${KEPT}`);
   write("redo", job && hasVideo(job) ? "Mark the dial" : "Change the take");
@@ -113,6 +114,10 @@ part("credits").onsubmit = (event) => {
 part("accept").onclick = () => {
   const job = freshJob();
   if (job) dismiss(job).catch(complain);
+};
+part("undo").onclick = () => {
+  const job = freshJob();
+  if (job) ask("POST", `jobs/${job.key}/undo`).then(refresh, complain);
 };
 part("redo").onclick = () => {
   const job = freshJob();

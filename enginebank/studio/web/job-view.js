@@ -49,7 +49,8 @@ function adviceOn(job) {
 export function optionsFor(job) {
   if (job.key !== filledFor) return job.options;
   const given = FIELDS.filter((id) => field(id).value).map((id) => [id, field(id).valueAsNumber]);
-  return { dial: job.options.dial, ...Object.fromEntries(given) };
+  const dial = (markingFor === job.key && givenMarks()) || job.options.dial;
+  return { dial, ...Object.fromEntries(given) };
 }
 
 /** @param {Job} job */
@@ -128,5 +129,5 @@ function on(id, event, act) {
 on("dismiss", "click", dismiss);
 on("mark", "click", startMarking);
 on("options", "submit", (job) => build(job, { ...optionsFor(job), ...(markingFor === job.key && { dial: null }) }));
-on("marking", "submit", (job) => build(job, { ...optionsFor(job), dial: givenMarks() }));
+on("marking", "submit", (job) => build(job, optionsFor(job)));
 part("options").addEventListener("invalid", () => part("more").setAttribute("open", ""), true);

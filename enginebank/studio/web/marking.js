@@ -125,8 +125,9 @@ export async function openMarking(job) {
   for (const [rpm, [x, y]] of Object.entries(earlier)) addMark(x, y, rpm);
 }
 
-/** @returns {Marks} */
+/** @returns {Marks | undefined} None until there are enough, each with its number. */
 export function givenMarks() {
+  if (field("use-marks").disabled) return undefined;
   return { time_s: timeS, marks: Object.fromEntries(speeds().map((rpm, at) => [rpm, [marks[at].x, marks[at].y]])) };
 }
 
