@@ -52,10 +52,10 @@ def credit_lines(bank: Bank) -> list[str]:
 
 def slug(name: str) -> str:
     """Small letters, digits and underscores, which any system, game and spreadsheet takes as they are."""
-    bare = "".join(
-        each for each in unicodedata.normalize("NFKD", one_line(name)) if not unicodedata.combining(each)
-    )
-    words = "_".join(re.findall(r"[a-z0-9]+", bare.casefold()))[:_LONGEST_SLUG].strip("_")
-    if not words:  # two names in another script must still differ
-        return f"engine_{hashlib.sha256(bare.encode()).hexdigest()[:6]}"
+    letters = unicodedata.normalize("NFKD", one_line(name)).casefold()
+    bare = "".join(each for each in letters if not unicodedata.combining(each))
+    words = "_".join(re.findall(r"[^\W_]+", bare))
+    if not (words.isascii() and 0 < len(words) <= _LONGEST_SLUG):  # names must differ in what is lost, too
+        kept = "_".join(re.findall(r"[a-z0-9]+", words))[: _LONGEST_SLUG - 7].strip("_")
+        return f"{kept or 'engine'}_{hashlib.sha256(letters.encode()).hexdigest()[:6]}"
     return f"{words}_engine" if _DEVICE.fullmatch(words) else words

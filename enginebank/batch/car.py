@@ -29,12 +29,12 @@ def _fingerprint(take: Found) -> str | None:
     return None
 
 
-def _held(bank: Path, takes: list[Found]) -> list[Found]:
-    """The bank itself says what is done, so nothing else has to be kept in step with it."""
+def _held(bank: Path, takes: list[Found]) -> set[str | None]:
+    """The fingerprints of its takes. The bank says what is done, so nothing else has to."""
     if not os.path.lexists(bank):
-        return []
-    known = {take.fingerprint for take in load_bank(bank).takes}
-    if not (held := [take for take in takes if _fingerprint(take) in known]):
+        return set()
+    held: set[str | None] = {take.fingerprint for take in load_bank(bank).takes}
+    if held.isdisjoint(map(_fingerprint, takes)):
         raise FileError(
             bank,
             "it was built from other files than this car's, and is left alone. Remove it to build it anew.",
@@ -66,10 +66,14 @@ def build_car(car: Path, banks: Path, credits: Credits, stopping: Event | None =
         held = _held(bank, takes)
     except EngineBankError as error:
         return [Outcome(car.name, "", "failed", (str(error),))]
-    return [
-        Outcome(car.name, take.name, "kept")
-        if take in held
-        else _build_take(car, take, bank, credits, stopping)
-        for take in takes
-        if not (stopping and stopping.is_set())
-    ]
+    outcomes = []
+    for take in takes:
+        if stopping and stopping.is_set():
+            break
+        if (known_by := _fingerprint(take)) in held:
+            outcomes.append(Outcome(car.name, take.name, "kept"))
+        else:
+            outcomes.append(_build_take(car, take, bank, credits, stopping))
+            if outcomes[-1].state != "failed":  # a copy of it may follow
+                held.add(known_by)
+    return outcomes

@@ -10,7 +10,7 @@ from threading import Event
 import psutil
 
 from enginebank.batch.car import Outcome, build_car
-from enginebank.batch.takes import entries
+from enginebank.batch.takes import entries, loose_media
 from enginebank.credits import Credits, one_line
 from takeio.errors import EngineBankError, FileError
 from takeio.files import make_folder
@@ -49,6 +49,9 @@ def _on_cluster(cars: list[Path], banks: Path, credits: Credits, address: str) -
         logging.CRITICAL
     )  # the table tells of failures, with no traceback
     try:
+        distributed.comm.addressing.resolve_address(
+            address
+        )  # a client that fails on it hangs as it is cleared away
         client = distributed.Client(address, timeout=_PATIENCE_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise EngineBankError(
@@ -74,18 +77,24 @@ def _on_cluster(cars: list[Path], banks: Path, credits: Credits, address: str) -
                 yield _failure(running[job], error)
 
 
+def _only_leads_to(banks: Path, folder: Path) -> bool:
+    inner, outer = (Path(os.path.realpath(path)) for path in (banks, folder))
+    return inner == outer or (inner.is_relative_to(outer) and len(entries(folder)) == 1)
+
+
 def build_cars(
     folder: Path, banks: Path, credits: Credits, jobs: int | None, scheduler: str | None, progress: Progress
 ) -> list[Outcome]:
     """What became of each take, by car."""
-    cars = [path for path in entries(folder) if path.is_dir() and path.resolve() != banks.resolve()]
+    cars = [path for path in entries(folder) if path.is_dir() and not _only_leads_to(banks, path)]
     if not cars:
         raise FileError(folder, "it has no folders in it. Make one for each car, and put its takes there.")
     make_folder(banks)
     finished = (
         _on_cluster(cars, banks, credits, scheduler) if scheduler else _here(cars, banks, credits, jobs)
     )
-    outcomes = []
+    homeless = "it lies in no car's folder. Move it into one."
+    outcomes = [Outcome("-", path.name, "failed", (homeless,)) for path in loose_media(folder)]
     progress("Building the cars", 0)
     for count, of_car in enumerate(finished, 1):
         outcomes += of_car

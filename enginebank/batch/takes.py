@@ -1,7 +1,9 @@
 """Which files of a car's folder make a take."""
 
 import mimetypes
+import os
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,11 +13,24 @@ from takeio.logs import read_log
 from takeio.progress import quiet
 from takeio.video.chapters import chapter_name
 
-# What cameras, recorders, editors and systems leave beside a take. Any other file is known by its content.
+# Files beside a take that could pass for a video or a log. Any other file is known by its content.
 _STRAYS = {
-    *(".aae", ".asd", ".bank", ".db", ".hprj", ".ini", ".lrf", ".lrv", ".pk", ".pkf", ".reapeaks", ".sfk"),
-    *(".heic", ".jpeg", ".jpg", ".png", ".thm", ".webp"),
-    *(".docx", ".gpx", ".html", ".json", ".md", ".pdf", ".rtf", ".srt", ".xml", ".xmp", ".zip"),
+    *(".gif", ".heic", ".lrf", ".lrv", ".thm", ".webp"),
+    *(
+        ".aae",
+        ".gpx",
+        ".htm",
+        ".html",
+        ".ini",
+        ".json",
+        ".md",
+        ".pdf",
+        ".rtf",
+        ".srt",
+        ".url",
+        ".xml",
+        ".xmp",
+    ),
 }
 _SYSTEM_FOLDERS = ("__MACOSX", "@eaDir", "$RECYCLE.BIN", "System Volume Information", "lost+found")
 
@@ -42,23 +57,25 @@ def entries(folder: Path) -> list[Path]:
     return [path for path in found if not path.name.startswith(".") and path.name not in _SYSTEM_FOLDERS]
 
 
-def _is_stray(path: Path) -> bool:
-    if path.suffix.lower() in _STRAYS or not path.is_file():
-        return True
-    if path.suffix.lower() in (".txt", "") and _kind(path) == "log":  # notes, unless they read as a log
-        try:
-            read_log(path, quiet)
-        except EngineBankError:
-            return True
-    return False
-
-
-def _kind(path: Path) -> str:
+def _is_log(path: Path) -> bool:
     try:
-        return kind_of(path)
-    except EngineBankError:  # its build will say what is wrong with it
+        read_log(path, quiet)
+    except EngineBankError:
+        return False
+    return True
+
+
+def _kind(path: Path) -> str | None:
+    """None for a file that is no part of a take."""
+    if path.suffix.lower() in _STRAYS or not path.is_file():
+        return None
+    try:
+        kind = kind_of(path)
+    except EngineBankError:  # if it is named like video or sound, its build will say what is wrong
         media_type = mimetypes.guess_type(f"file{path.suffix}")[0] or ""
-        return {"video": "video", "audio": "sound"}.get(media_type.partition("/")[0], "unknown")
+        return {"video": "video", "audio": "sound"}.get(media_type.partition("/")[0])
+    is_notes = kind == "log" and path.suffix.lower() in (".txt", "") and not _is_log(path)
+    return None if is_notes else kind
 
 
 def _stem(path: Path) -> str:
@@ -66,33 +83,32 @@ def _stem(path: Path) -> str:
     return chapter_name(path.name)[-4:] or path.stem.casefold()
 
 
-def _groups(files: list[Path]) -> list[list[Path]] | None:
-    """All as one take, if they can be. Else by their names; None if those do not settle it."""
-    kinds = {path: _kind(path) for path in files}
-    stems: dict[str, set[str]] = defaultdict(set)
+def _groups(kinds: dict[Path, str]) -> list[list[Path]] | None:
+    """By their names, if that makes whole takes; else all as one, if they can be. None if it is in doubt."""
     groups: dict[str, list[Path]] = defaultdict(list)
-    for path, kind in kinds.items():
-        stems[kind].add(_stem(path))
+    for path in kinds:
         groups[_stem(path)].append(path)
-    if all(len(each) == 1 for each in stems.values()):
-        return [files]
-    lone = any(len(group) == 1 and kinds[group[0]] in ("sound", "log") for group in groups.values())
-    unpaired = any(all(kinds[path] == "video" for path in group) for group in groups.values())
-    return None if lone and unpaired else list(groups.values())
+    contents = [{kinds[path] for path in group} for group in groups.values()]
+    if any(each in ({"sound"}, {"log"}) for each in contents):
+        if sum(map(len, contents)) == len(set(kinds.values())):
+            return [list(kinds)]
+        if {"video"} in contents:
+            return None
+    return list(groups.values())
 
 
 def _takes_in(folder: Path, name: str) -> list[Found]:
     files = [path for path in entries(folder) if not path.is_dir()]
     dials = {path.name.casefold(): path for path in files if path.name.casefold().endswith("dial.json")}
-    strays = tuple(path for path in files if path not in dials.values() and _is_stray(path))
-    if not (files := [path for path in files if path not in (*strays, *dials.values())]):
+    if not (kinds := {path: kind for path in files if (kind := _kind(path))}):
         return []
-    if (groups := _groups(files)) is None:
+    if (groups := _groups(kinds)) is None:
         problem = (
             "it holds several takes, and the names do not show which files belong together. Give the files "
             "of a take one name, as in hill.mp4 and hill.wav, or put each take in a folder of its own."
         )
         return [Found(name, problem=str(FileError(folder, problem)))]
+    strays = tuple(path for path in files if path not in (*kinds, *dials.values()))
     return [
         Found(
             name if len(groups) == 1 else "/".join(filter(None, (name, group[0].stem))),
@@ -104,14 +120,25 @@ def _takes_in(folder: Path, name: str) -> list[Found]:
     ]
 
 
+def _takes_below(folder: Path, name: str, seen: set[str]) -> Iterator[Found]:
+    if (real := os.path.realpath(folder)) in seen:  # a link may lead back
+        return
+    seen.add(real)
+    try:
+        yield from _takes_in(folder, name)
+        for inner in filter(Path.is_dir, entries(folder)):
+            yield from _takes_below(inner, "/".join(filter(None, (name, inner.name))), seen)
+    except EngineBankError as error:
+        yield Found(name, problem=str(error))
+
+
 def find_takes(car: Path) -> list[Found]:
-    """Those that lie in the car's folder, then those of each folder in it."""
-    found = _takes_in(car, "")
-    for folder in filter(Path.is_dir, entries(car)):
-        try:
-            found += _takes_in(folder, folder.name)
-        except EngineBankError as error:
-            found.append(Found(folder.name, problem=str(error)))
-    if not found:
+    """Those that lie in the car's folder, then those of each folder below it."""
+    if not (found := list(_takes_below(car, "", set()))):
         raise FileError(car, "it holds no take. Put a video and a recording in it, or in a folder in it.")
     return found
+
+
+def loose_media(folder: Path) -> list[Path]:
+    """Video and sound that lie beside the cars' folders."""
+    return [path for path in entries(folder) if _kind(path) in ("video", "sound")]

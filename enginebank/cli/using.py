@@ -145,7 +145,7 @@ def export(
         files = enginebank.export(opened, output, format=format, cabin=cabin, progress=progress)
     lines = [f"Wrote {len(files)} files to {output}", f"How to use them: {files[-1]}"]
     if format != "web" and cabin is None and any(each.name == "measured" for each in opened.cabins):
-        lines.append("They are as the microphone heard it. For the driver's seat, add --cabin measured.")
+        lines.append("For the driver's seat, export to another folder with --cabin measured.")
     typer.echo("\n".join(map(printable, [*lines, *(f"The bank has {lack}" for lack in missing(opened))])))
 
 

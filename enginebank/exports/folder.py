@@ -54,8 +54,8 @@ def _check_room(folder: Path, place: str, ours: set[_Entry]) -> None:
     if os.path.lexists(path) and _entry_on_disk(folder, place) not in ours:
         raise FileError(
             path,
-            "this export did not write it, or it was changed since, so nothing was written. Move it away, "
-            "or choose another folder.",
+            "it is not from an export of this bank, format and cabin, or was changed since, so nothing was "
+            "written. Move it away, or choose another folder.",
         )
     for parent in (folder / each for each in Path(place).parents):
         if os.path.lexists(parent) and not parent.is_dir():

@@ -69,6 +69,7 @@ def describe_job(job: Job) -> dict[str, Any]:
         "state": job.state,
         "bank": job.bank and key_of(job.bank),
         "adding": job.adding,
+        "can_undo": job.adding and job.made is not None,
         "files": [
             {"key": each.key, "name": each.name, "bytes": each.size, "kind": each.kind}
             for each in job.uploads

@@ -15,6 +15,8 @@ from enginebank.batch import running
 from enginebank.batch.takes import find_takes
 from tests.enginebank.command import eventually, run, run_here
 
+JUNK = "\0\1\2" * 99
+
 
 def lay_out(folder, files):
     """Each place gets a copy of a file, or some text."""
@@ -37,19 +39,24 @@ def test_a_bad_take_stops_nothing_and_a_second_run_does_only_what_is_missing(tmp
         "mixed/1 bad/a.wav": other_sound,
         "mixed/2 good/a.wav": sound,
         "mixed/2 good/a.csv": log,
+        "mixed/3 copy/deep/a.wav": sound,
+        "mixed/3 copy/deep/a.csv": log,
+        "loose.wav": sound,
         "taken/a.wav": other_sound,
         "taken/a.csv": other_log,
         "\x1b[2Jempty/.hidden": "",
     }
     cars = lay_out(tmp_path, files)
-    banks = lay_out(tmp_path / "banks", {"taken.bank": "not ours"})
+    banks = lay_out(tmp_path / "out" / "banks", {"taken.bank": "not ours"})
     done = run_here("batch", cars, "-o", banks, "--author", "Us")
-    assert (done.returncode, done.stderr.startswith("enginebank: 3 of 5 takes failed")) == (2, True)
+    assert (done.returncode, done.stderr.startswith("enginebank: 4 of 7 takes failed")) == (2, True)
     assert results(done.stdout) == [
         ("?[2Jempty", "-", "failed"),
+        ("-", "loose.wav", "failed"),
         ("good car", "-", "built"),
         ("mixed", "1 bad", "failed"),
         ("mixed", "2 good", "built"),
+        ("mixed", "3 copy/deep", "kept"),
         ("taken", "-", "failed"),
     ]
     assert all(
@@ -64,11 +71,13 @@ def test_a_bad_take_stops_nothing_and_a_second_run_does_only_what_is_missing(tmp
     )
     for unwanted in ("taken", "\x1b[2Jempty"):
         shutil.rmtree(cars / unwanted)
+    (cars / "loose.wav").unlink()
+    (cars / "mixed" / "round").symlink_to(cars / "mixed")
     (cars / "good car" / "a.wav").rename(cars / "good car" / "renamed.wav")
     before = (banks / "good car.bank").stat()
     done = run_here("batch", lay_out(cars, {"mixed/1 bad/a.csv": other_log}), "-o", banks)
     assert (done.returncode, done.stderr) == (0, "")
-    assert [row[2] for row in results(done.stdout)] == ["kept", "added", "kept"]
+    assert [row[2] for row in results(done.stdout)] == ["kept", "added", "kept", "kept"]
     assert (banks / "good car.bank").stat().st_mtime_ns == before.st_mtime_ns
     mixed = enginebank.open_bank(banks / "mixed.bank")
     assert (mixed.name, mixed.author, len(mixed.takes)) == ("mixed", "Us", 2)
@@ -81,15 +90,15 @@ def test_a_bad_take_stops_nothing_and_a_second_run_does_only_what_is_missing(tmp
         ("GX010042.mp4 GX020042.mp4 GL010042.LRV z.wav", ["GX010042.mp4 GX020042.mp4 z.wav"]),
         ("GX010042.mp4 GX010043.mp4 GX020042.mp4", ["GX010042.mp4 GX020042.mp4", "GX010043.mp4"]),
         ("a.mp4 A.wav b.wav b.csv c.mp4", ["A.wav a.mp4", "b.csv b.wav", "c.mp4"]),
+        ("hill.mp4 idle.wav idle.csv dyno.xlsx", ["hill.mp4", "idle.csv idle.wav"]),
+        ("dash.mp4 dash.wav obd.csv", ["dash.mp4 dash.wav obd.csv"]),
         ("broken.mp4 b.mp4", ["b.mp4", "broken.mp4"]),
         ("a.mp4 b.mp4 x.wav y.wav", [""]),
     ],
 )
 def test_loose_files_are_sorted_into_takes_and_never_guessed(tmp_path, video, logged_takes, names, takes):
     content = {"mp4": video, "wav": logged_takes[0][0], "csv": logged_takes[0][1]}
-    files = {
-        name: "\0\1\2" * 99 if "broken" in name else content.get(name[-3:], "\0") for name in names.split()
-    }
+    files = {name: JUNK if "broken" in name else content.get(name[-3:], JUNK) for name in names.split()}
     found = find_takes(lay_out(tmp_path, files))
     assert [" ".join(path.name for path in take.files) for take in found] == takes
     assert all(take.files or "which files belong together" in take.problem for take in found)
@@ -111,6 +120,7 @@ def test_marks_beside_a_take_are_used(tmp_path, video):
         ("nowhere", "nowhere: it cannot be read as a folder"),
         ("cars/car", "it has no folders in it"),
         ("cars --jobs 2 --scheduler x", "Give one of them"),
+        ("cars --scheduler http://127.0.0.1:{port}/status", "No Dask scheduler answers"),
         ("cars --scheduler tcp://127.0.0.1:{port}", "No Dask scheduler answers"),
     ],
 )
@@ -142,7 +152,7 @@ def test_on_a_cluster_the_job_of_a_worker_that_is_killed_goes_to_another(tmp_pat
         return psutil.Process(process.pid)
 
     files = {f"car {n}/{path.name}": path for n, take in enumerate(logged_takes) for path in take}
-    cars, contact = lay_out(tmp_path / "cars", files | {"wreck/a.wav": "\0"}), tmp_path / "scheduler.json"
+    cars, contact = lay_out(tmp_path / "cars", files | {"wreck/a.wav": JUNK}), tmp_path / "scheduler.json"
     with ExitStack() as stack, ThreadPoolExecutor(1) as beside:
         dask("scheduler", "--port", "0", "--scheduler-file", contact)
         options = (

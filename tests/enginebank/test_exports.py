@@ -70,7 +70,7 @@ def assert_covers(speeds, bank):
 def test_wav_loops_are_in_tune_seamless_and_like_the_engine(tmp_path, credited, simulation):
     save_bank(credited, path := tmp_path / "car.bank")
     folder = tmp_path / "a" / "b"
-    assert "add --cabin measured" in run_here("export", path, "--format", "wav", "-o", folder).stdout
+    assert "with --cabin measured" in run_here("export", path, "--format", "wav", "-o", folder).stdout
     rows = list(csv.DictReader((folder / "loops.csv").read_text().splitlines()))
     assert list(rows[0]) == ["file", "rpm", "load"]
     assert {row["file"] for row in rows} == {each.name for each in folder.glob("*.wav")}
@@ -253,6 +253,20 @@ def test_an_export_that_was_stopped_can_be_run_again(tmp_path, monkeypatch):
     assert contents(tmp_path) == {"a": b"2", "b": b"1"}
     write_export(tmp_path, {"a": b"4", "b": b"4"}, "own")
     assert contents(tmp_path) == {"a": b"4", "b": b"4"}
+
+
+def test_a_bank_replaces_its_own_export_after_a_rename_and_never_anothers(tmp_path, credited):
+    def exported(name, fingerprint, **options):
+        takes = (replace(credited.takes[0], fingerprint=fingerprint),)
+        bank = replace(narrowed(credited, 3000, 3100), name=name, takes=takes)
+        return set(enginebank.export(bank, tmp_path, format="beamng", **options))
+
+    exported("Old name", "a")
+    both = exported("Лада 2101", "a") | exported("Москвич 2101", "b")
+    assert both == {tmp_path / place for place in contents(tmp_path)}
+    assert len(list(tmp_path.rglob("*.json"))) == 2
+    with pytest.raises(enginebank.EngineBankError, match="not from an export of this bank, format and cabin"):
+        exported("Лада 2101", "a", cabin="helmet")
 
 
 @given(st.text(st.characters()) | st.sampled_from(["CON", "-rf", "..", "ﬁ" * 99]))

@@ -93,7 +93,8 @@ def test_from_dropped_files_to_sound_a_report_and_a_game(studio, tmp_path, video
     popup.value.close()
 
     drop(studio, sound=logged_takes[0][0], log=logged_takes[0][1])
-    expect(button(studio, "Change the take")).to_be_visible()
+    button(studio, "Change the take").click(timeout=120_000)
+    button(studio, "Back").click()
     with studio.expect_download() as saved:
         studio.get_by_role("link", name="Download").click()
     assert (saved.value.suggested_filename, len(enginebank.open_bank(saved.value.path()).takes)) == (

@@ -5,7 +5,7 @@ import { hasVideo, startMarking } from "./job-view.js";
 import { complain, field, fill, make, messageOf, part, sentence, write } from "./page.js";
 import { ask } from "./server.js";
 import { redraw, refresh, session, show } from "./session.js";
-import { dismiss } from "./takes.js";
+import { dismiss, takeOut } from "./takes.js";
 
 /** @import { Details, Listed } from "./types.js" */
 
@@ -66,7 +66,7 @@ export function showBank(listed) {
   write("bank-file", listed.file);
   part("bank-body").hidden = part("bank-actions").hidden = !details;
   part("check").hidden = !job;
-  part("undo").hidden = !job?.adding;
+  part("undo").hidden = !job?.can_undo;
   write("check-title", details?.dial ? "Is the scale right?" : "Is this your engine?");
   write("check-text", `${details?.dial ? "Each green mark should point at its numeral. " : ""}${KEPT}`);
   write("redo", job && hasVideo(job) ? "Mark the dial" : "Change the take");
@@ -117,7 +117,7 @@ part("accept").onclick = () => {
 };
 part("undo").onclick = () => {
   const job = freshJob();
-  if (job) ask("POST", `jobs/${job.key}/undo`).then(refresh, complain);
+  if (job) takeOut(job).catch(complain);
 };
 part("redo").onclick = () => {
   const job = freshJob();

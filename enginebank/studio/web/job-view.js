@@ -3,8 +3,8 @@
 import { givenMarks, openMarking } from "./marking.js";
 import { complain, field, fill, make, part, sentence, sizeOf, write } from "./page.js";
 import { ask } from "./server.js";
-import { isBusy, redraw, refresh, sendingFor, session, shownJob } from "./session.js";
-import { build, dismiss } from "./takes.js";
+import { isBusy, redraw, refresh, sendingFor, session, show, shownJob } from "./session.js";
+import { build, dismiss, takeOut } from "./takes.js";
 
 /** @import { Job, Options } from "./types.js" */
 
@@ -100,7 +100,8 @@ export function showJob(job) {
   write("job-name", titleOf(job));
   write("job-state", adviceOn(job));
   write("job-error", !busy && job.error);
-  write("dismiss", job.state === "failed" && !busy ? "Dismiss" : "Cancel");
+  write("dismiss", job.state === "done" ? "Back" : job.state === "failed" && !busy ? "Dismiss" : "Cancel");
+  part("undo-job").hidden = busy || !job.can_undo;
   const building = marking ? "Build without marks" : job.state === "waiting" ? "Build" : "Build again";
   write("build", !busy && job.files.length > 0 && building);
   part("build").classList.toggle("primary", !marking);
@@ -126,7 +127,8 @@ function on(id, event, act) {
   });
 }
 
-on("dismiss", "click", dismiss);
+on("dismiss", "click", (job) => (job.state === "done" ? show(job.bank ?? "") : dismiss(job)));
+on("undo-job", "click", takeOut);
 on("mark", "click", startMarking);
 on("options", "submit", (job) => build(job, { ...optionsFor(job), ...(markingFor === job.key && { dial: null }) }));
 on("marking", "submit", (job) => build(job, optionsFor(job)));

@@ -22,6 +22,13 @@ export async function dismiss(job) {
   await refresh();
 }
 
+/** @param {Job} job */
+export async function takeOut(job) {
+  await ask("POST", `jobs/${job.key}/undo`);
+  show(job.bank ?? "");
+  await refresh();
+}
+
 /** @type {(files: File[], job?: Job) => void} */
 function checkSize(files, job) {
   const coming = [...files, ...sendingFor(job?.key ?? "").map(({ file }) => file)].map(({ size }) => size);

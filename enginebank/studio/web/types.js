@@ -9,6 +9,7 @@
  * @property {"waiting" | "queued" | "building" | "failed" | "done"} state
  * @property {string | null} bank The key of the one that it adds to, or has made.
  * @property {boolean} adding
+ * @property {boolean} can_undo Whether a try of it was added to the bank, and can be taken out.
  * @property {{key: string, name: string, bytes: number, kind: "video" | "sound" | "log" | null}[]} files
  * @property {Options} options
  * @property {[string, number][]} steps Each with the share of it that is done.
