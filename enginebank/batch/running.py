@@ -45,13 +45,11 @@ def _on_cluster(cars: list[Path], banks: Path, credits: Credits, address: str) -
         raise EngineBankError(
             '--scheduler needs Dask. In enginebank\'s folder, run: pip install ".[cluster]"'
         ) from None
-    logging.getLogger("distributed.client").setLevel(
-        logging.CRITICAL
-    )  # the table tells of failures, with no traceback
+    # The table tells of failures, with no traceback.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
-        distributed.comm.addressing.resolve_address(
-            address
-        )  # a client that fails on it hangs as it is cleared away
+        # First, since a client that fails on its address hangs as it is cleared away.
+        distributed.comm.addressing.resolve_address(address)
         client = distributed.Client(address, timeout=_PATIENCE_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise EngineBankError(
