@@ -80,9 +80,8 @@ def test_wav_loops_are_in_tune_seamless_and_like_the_engine(tmp_path, credited, 
     speeds = [rpm for load, rpm in loops if load]
     assert speeds == [rpm for load, rpm in loops if not load]
     assert_covers(speeds, credited)
-    assert (
-        abs(cents_off(loops[1, speeds[9]][:, 0], speeds[9] * 1.003, RATE_HZ) + 5.2) < 1
-    )  # the measure can tell
+    # The measure can tell.
+    assert abs(cents_off(loops[1, speeds[9]][:, 0], speeds[9] * 1.003, RATE_HZ) + 5.2) < 1
     for rpm in speeds[12:-2:6]:
         on, hold = loops[1, rpm][:, 0], course(rpm, (2.5, rpm))
         assert heard_rpm(on, RATE_HZ) == pytest.approx(rpm, rel=0.002)
@@ -180,9 +179,8 @@ def test_in_sfz_one_controller_sets_the_rpm_and_another_the_load(tmp_path, credi
         speeds.append(low_rpm / 2 ** ((100 * int(region["transpose"]) + int(region["tune"])) / 1200))
         sound = read_loop(tmp_path / region["sample"], speeds[-1])
         assert int(region["loop_end"]) == len(sound) - 1
-        assert (
-            np.abs(sound[[0, -1]]).max() < np.abs(np.diff(sound, axis=0)).mean()
-        )  # zeros beyond cannot click
+        # Zeros beyond cannot click.
+        assert np.abs(sound[[0, -1]]).max() < np.abs(np.diff(sound, axis=0)).mean()
         played = np.roll(sound[:, 0], -int(region["offset"]))
         turns.append(harmonics(played, np.arange(len(played)) * speeds[-1] / 120 / RATE_HZ).mean(axis=0))
         levels.append(sound.std())
