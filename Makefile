@@ -9,25 +9,30 @@ endif
 STAMP = "$(BIN)/python" -c "open('$@', 'w').close()"
 
 # The tests already run on several cores.
-test: export OPENBLAS_NUM_THREADS = 1
-test: export OPENCV_FOR_THREADS_NUM = 1
+pytest: export OPENBLAS_NUM_THREADS = 1
+pytest: export OPENCV_FOR_THREADS_NUM = 1
 # They start the command often, and make many large arrays, whose memory glibc would hand back each time.
-test: export PYTHONDONTWRITEBYTECODE =
-test: export MALLOC_TRIM_THRESHOLD_ = 268435456
-test: export MALLOC_MMAP_THRESHOLD_ = 33554432
+pytest: export PYTHONDONTWRITEBYTECODE =
+pytest: export MALLOC_TRIM_THRESHOLD_ = 268435456
+pytest: export MALLOC_MMAP_THRESHOLD_ = 33554432
 
-.PHONY: demo test
+.PHONY: demo test lint pytest
 
 demo: .venv/installed
 	"$(BIN)/enginebank" demo
 
 test: .venv/installed-checks node_modules/installed
 	"$(BIN)/python" -m tests.chromium
+	"$(MAKE)" --no-print-directory -j2 lint pytest
+
+lint: .venv/installed-checks node_modules/installed
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports"
 	npx --no-install tsc
+
+pytest: .venv/installed-checks node_modules/installed
 	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .venv/pyvenv.cfg:

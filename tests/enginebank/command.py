@@ -32,12 +32,19 @@ def _run_forked(arguments, errors):
     main()
 
 
+def warm_context():
+    """Its processes have the product imported already."""
+    context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
+    context.set_forkserver_preload([__name__, "enginebank.building", "rpmvision"])
+    return context
+
+
 def run_warm(*arguments):
     """For the many mistakes, which take less time than the imports. Only stderr is kept."""
-    context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
-    context.set_forkserver_preload([__name__, "enginebank.building"])
     with tempfile.TemporaryDirectory() as folder:
-        process = context.Process(target=_run_forked, args=(arguments, errors := Path(folder, "stderr")))
+        process = warm_context().Process(
+            target=_run_forked, args=(arguments, errors := Path(folder, "stderr"))
+        )
         process.start()
         process.join(300)
         process.kill()

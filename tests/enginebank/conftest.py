@@ -20,5 +20,6 @@ def logged_takes(simulation, tmp_path_factory):
     folder, takes = tmp_path_factory.mktemp("logged"), []
     for luck, top_rpm in enumerate((4200, 5200)):
         take = replace(simulation, drive=course(2000, (2.5, top_rpm), (2, 2500)), luck=luck + 1)
-        takes.append([take.write_recording(folder / f"{luck}.wav"), take.write_log(folder / f"{luck}.csv")])
+        log = take.write_log(folder / f"{luck}.csv", step_s=0.05)  # a slower one has gaps to bridge by ear
+        takes.append([take.write_recording(folder / f"{luck}.wav"), log])
     return takes

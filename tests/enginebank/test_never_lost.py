@@ -3,33 +3,16 @@
 import errno
 import shutil
 import sqlite3
-import subprocess
 import sys
 import tempfile
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import pytest
 from sqlalchemy import Engine, event
 
 import enginebank
 from takeio.locking import only_writer
-from tests.enginebank.command import run_here
-
-# It stops when it is about to do `moment`, says so, and goes on if it is given a line.
-PAUSING = """
-import os, sys, sqlalchemy, enginebank
-moment, mode, output, *files = sys.argv[1:]
-
-def at(now):
-    if now.startswith(moment):
-        print("there", flush=True)
-        globals().update(moment="never")
-        input()
-
-sys.addaudithook(lambda name, given: name == "os.rename" and given[0].endswith(".part") and at("rename"))
-sqlalchemy.event.listen(sqlalchemy.Engine, "before_cursor_execute", lambda *given: at(given[2]))
-enginebank.build(files, output, **{mode: True}, progress=lambda step, share: at(f"{share} {step}"))
-"""
+from tests.enginebank.command import run_here, warm_context
 
 
 @pytest.fixture
@@ -37,11 +20,32 @@ def path(tmp_path, bank_file):
     return tmp_path / shutil.copy(bank_file, tmp_path)
 
 
-def paused(moment, mode, path, files):
-    command = [sys.executable, "-c", PAUSING, moment, mode, path, *files]
-    process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
-    assert process.stdout.readline() == "there\n"
-    return process
+def _pausing_build(line, moment, mode, path, files):
+    """It stops when it is about to do `moment`, says so, and goes on when it is told to."""
+
+    def at(now):
+        if now.startswith(moment) and not line.closed:
+            with line:
+                line.send("there")
+                line.recv()
+
+    sys.addaudithook(lambda name, given: name == "os.rename" and given[0].endswith(".part") and at("rename"))
+    event.listen(Engine, "before_cursor_execute", lambda *given: at(given[2]))
+    enginebank.build(files, path, **{mode: True}, progress=lambda step, share: at(f"{share} {step}"))
+
+
+@contextmanager
+def paused(*arguments):
+    """Yield the build's process, and the line to it."""
+    ours, theirs = warm_context().Pipe()
+    (process := warm_context().Process(target=_pausing_build, args=(theirs, *arguments))).start()
+    try:
+        theirs.close()
+        assert ours.recv() == "there"
+        yield process, ours
+        process.join(100)
+    finally:
+        process.kill()
 
 
 @pytest.mark.parametrize(
@@ -58,7 +62,7 @@ def test_a_killed_build_leaves_a_whole_bank_and_nothing_in_the_way(
     path, logged_takes, moment, mode, takes_after
 ):
     before = path.read_bytes()
-    with paused(moment, mode, path, logged_takes[0]) as process:
+    with paused(moment, mode, path, logged_takes[0]) as (process, _):
         process.kill()
     assert len(enginebank.open_bank(path).takes) == takes_after
     assert (path.read_bytes() == before) == (takes_after == 1)
@@ -71,12 +75,12 @@ def test_two_builds_at_once_both_add_their_take(path, logged_takes, exists):
     if not exists:
         path.unlink()
     with (
-        paused("INSERT INTO cycles", "add", path, logged_takes[0]) as first,
-        paused("0 Waiting", "add", path, logged_takes[1]) as second,
+        paused("INSERT INTO cycles", "add", path, logged_takes[0]) as (first, to_first),
+        paused("0 Waiting", "add", path, logged_takes[1]) as (second, to_second),
     ):
-        for process in (first, second):
-            process.communicate("\n", timeout=100)
-    assert (first.returncode, second.returncode) == (0, 0)
+        for line in (to_first, to_second):
+            line.send("go on")
+    assert (first.exitcode, second.exitcode) == (0, 0)
     assert len(enginebank.open_bank(path).takes) == 2 + exists
     assert list(path.parent.iterdir()) == [path]
 
