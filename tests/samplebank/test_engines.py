@@ -1,5 +1,7 @@
 """Every kind of engine, through a gear change, the limiter and a blip."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -13,9 +15,14 @@ from tests.synthetic.motor import FOUR, MOTORS, RATE_HZ, TEN, TWIN, TWO_STROKE, 
 from tests.synthetic.take import Simulation
 
 
-@pytest.fixture(scope="module", params=MOTORS)
+@cache
+def driven(name):
+    return Simulation(MOTORS[name], through_the_gears(), snr_db=25, lead_s=0)
+
+
+@pytest.fixture(params=MOTORS)
 def take(request):
-    return Simulation(MOTORS[request.param], through_the_gears(), snr_db=25, lead_s=0)
+    return driven(request.param)
 
 
 def mono(samples):
@@ -42,7 +49,9 @@ def test_with_a_needle_it_is_tracked_whole_and_its_layout_is_guessed(take):
     assert ("cross-plane" in bank.engine.firing) == (take.motor is V8)
 
 
-def test_with_a_slow_log_it_is_tracked(take):
+@pytest.mark.parametrize("name", ["single", "V-twin", "five", "V12"])  # benchmarks.labelling has all ten
+def test_with_a_slow_log_it_is_tracked(name):
+    take = driven(name)
     sound, log = mono(take.recorded()), take.log()
     track = follow_reading(sound, log, sync_by_orders(sound, log), "recorder", "log").take.track
     assert_exact(take, track)
