@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from samplebank.bank import Bank
 from takeio.errors import EngineBankError
 
-LONGEST_TEXT = 200
+_LONGEST_TEXT = 200
 _LONGEST_SLUG = 40
 _DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d")  # no file on Windows may have these names
 
@@ -24,13 +24,13 @@ class Credits:
 
 def one_line(text: str) -> str:
     """Without line breaks, control characters, or the halves of characters that a file's name may hold."""
-    return re.sub(r"[\s\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]+", " ", text[:LONGEST_TEXT]).strip()
+    return re.sub(r"[\s\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]+", " ", text[:_LONGEST_TEXT]).strip()
 
 
 def checked_credits(name: str | None, author: str | None, licence: str | None) -> Credits:
     for what, text in (("name", name), ("author", author), ("licence", licence)):
-        if text and len(text) > LONGEST_TEXT:
-            raise EngineBankError(f"The {what} has {len(text)} characters. Give {LONGEST_TEXT} at most.")
+        if text and len(text) > _LONGEST_TEXT:
+            raise EngineBankError(f"The {what} has {len(text)} characters. Give {_LONGEST_TEXT} at most.")
     credits = Credits(*(text and one_line(text) for text in (name, author, licence)))
     if credits.name == "":
         raise EngineBankError("The name is empty. Give the bank a name.")

@@ -1,7 +1,7 @@
 """Which files of a car's folder make a take."""
 
-import mimetypes
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,23 +14,12 @@ from takeio.progress import quiet
 from takeio.video.chapters import chapter_name
 
 # Files beside a take that could pass for a video or a log. Any other file is known by its content.
-_STRAYS = {
-    *(".gif", ".heic", ".lrf", ".lrv", ".thm", ".webp"),
-    *(
-        ".aae",
-        ".gpx",
-        ".htm",
-        ".html",
-        ".ini",
-        ".json",
-        ".md",
-        ".pdf",
-        ".rtf",
-        ".srt",
-        ".url",
-        ".xml",
-        ".xmp",
-    ),
+_STRAY = re.compile(r"\.(aae|gif|gpx|heic|html?|ini|json|lrf|lrv|md|pdf|rtf|srt|thm|url|webp|xml|xmp)")
+# For one that cannot be opened. Not the system's table of types, which differs between a cluster's machines.
+_NAMED_LIKE = {
+    "video": re.compile(r"\.(3gp|avi|m2ts|m4v|mkv|mov|mp4|mts|webm)"),
+    "sound": re.compile(r"\.(aac|aiff?|caf|flac|m4a|mp3|ogg|opus|wav)"),
+    "log": re.compile(r"\.(csv|tsv)"),
 }
 _SYSTEM_FOLDERS = ("__MACOSX", "@eaDir", "$RECYCLE.BIN", "System Volume Information", "lost+found")
 
@@ -67,14 +56,13 @@ def _is_log(path: Path) -> bool:
 
 def _kind(path: Path) -> str | None:
     """None for a file that is no part of a take."""
-    if path.suffix.lower() in _STRAYS or not path.is_file():
+    if _STRAY.fullmatch(ending := path.suffix.lower()) or not path.is_file():
         return None
     try:
         kind = kind_of(path)
-    except EngineBankError:  # if it is named like video or sound, its build will say what is wrong
-        media_type = mimetypes.guess_type(f"file{path.suffix}")[0] or ""
-        return {"video": "video", "audio": "sound"}.get(media_type.partition("/")[0])
-    is_notes = kind == "log" and path.suffix.lower() in (".txt", "") and not _is_log(path)
+    except EngineBankError:  # if it is named like part of a take, its build will say what is wrong
+        return next((kind for kind, endings in _NAMED_LIKE.items() if endings.fullmatch(ending)), None)
+    is_notes = kind == "log" and ending in (".txt", "") and not _is_log(path)
     return None if is_notes else kind
 
 

@@ -139,12 +139,14 @@ def export(
     from enginebank.coverage import missing
     from enginebank.summary import printable
     from enginebank.terminal import progress_bars
+    from player.cabins import usual_cabin
+    from samplebank.acoustics.cabin import MEASURED
 
     opened = enginebank.open_bank(bank)
     with progress_bars() as progress:
         files = enginebank.export(opened, output, format=format, cabin=cabin, progress=progress)
     lines = [f"Wrote {len(files)} files to {output}", f"How to use them: {files[-1]}"]
-    if format != "web" and cabin is None and any(each.name == "measured" for each in opened.cabins):
+    if format != "web" and cabin is None and usual_cabin(opened) == MEASURED:
         lines.append("For the driver's seat, export to another folder with --cabin measured.")
     typer.echo("\n".join(map(printable, [*lines, *(f"The bank has {lack}" for lack in missing(opened))])))
 

@@ -13,7 +13,7 @@ from player.site import APP_FOLDER
 from samplebank.bank import Bank
 from takeio.files import replacing
 
-_MOST_TAKES = 8  # each adds about 1.5 MB
+_MOST_TAKES = 8  # each adds a megabyte or more
 _STYLE, _SCRIPT = ((Path(__file__).parent / name).read_text("utf-8") for name in ("report.css", "report.js"))
 _SCRIPT_HASH = base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode()
 POLICY = (

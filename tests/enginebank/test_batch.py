@@ -92,6 +92,7 @@ def test_a_bad_take_stops_nothing_and_a_second_run_does_only_what_is_missing(tmp
         ("a.mp4 A.wav b.wav b.csv c.mp4", ["A.wav a.mp4", "b.csv b.wav", "c.mp4"]),
         ("hill.mp4 idle.wav idle.csv dyno.xlsx", ["hill.mp4", "idle.csv idle.wav"]),
         ("dash.mp4 dash.wav obd.csv", ["dash.mp4 dash.wav obd.csv"]),
+        ("a.mp4 broken.m4a", ["a.mp4 broken.m4a"]),
         ("broken.mp4 b.mp4", ["b.mp4", "broken.mp4"]),
         ("a.mp4 b.mp4 x.wav y.wav", [""]),
     ],
