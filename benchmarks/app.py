@@ -27,14 +27,14 @@ CHAINS = {
 # wanders, so that two layers are heard most of the time.
 _RENDER = """async ([number, tuning]) => {
   const { fetchBank, listBanks } = await import("./banks.js");
-  const { channelsFor } = await import("./engine.js");
   const { Running } = await import("./running.js");
-  const { responseFor, spectra } = await import("./tuner.js");
+  const { noiseFor, responseFor, spectra } = await import("./tuner.js");
   const [bank, rateHz, blocks] = [await fetchBank((await listBanks())[number], () => {}), 48000, 3750];
-  const [response, channels] = [await responseFor(bank.data, tuning, rateHz), channelsFor(bank.data)];
-  const controls = { mode: "auto", pedal: 0, holdRpm: 0, holdLoad: 0, inertia: 0.5, recording: false };
+  const [response, channels] = [await responseFor(bank.data, tuning, rateHz), 2];
+  const controls = { mode: "auto", pedal: 0, inertia: 0.5, road: 1, recording: false };
   const setup = { bank, channels, spectra: await spectra, response, controls, seed: 0 };
   const running = new Running(setup, rateHz, () => {});
+  running.obey({ road: await noiseFor(bank.data) });
   const outputs = Array.from({ length: channels }, () => new Float32Array(128));
   return Array.from({ length: 40 }, () => {
     const startMs = performance.now();

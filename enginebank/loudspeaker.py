@@ -6,11 +6,12 @@ import numpy as np
 
 from enginebank.cabinfiles import write_response
 from samplebank.acoustics.loudspeaker import SIGNALS, Response, excitation, find_response, period_of
+from takeio.arrays import Array
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.sound.responses import read_short, write_wav
 from takeio.sound.samples import resampled
 
-_LONGEST_S = 300
+LONGEST_RECORDING_S = 300
 
 
 def write_signal(kind: str, output: Path, rate_hz: int, repeats: int) -> float:
@@ -22,15 +23,21 @@ def write_signal(kind: str, output: Path, rate_hz: int, repeats: int) -> float:
     return len(samples) / rate_hz
 
 
+def read_recording(path: Path, rate_hz: int) -> Array:
+    """[frame, ear] of a test signal, at the signal's rate."""
+    heard = read_short(path, LONGEST_RECORDING_S, "a recording of a test signal")
+    if (ears := heard.samples.shape[1]) > 2:
+        raise FileError(path, f"it has {ears} channels. Save the one or two of each seat as a file.")
+    samples = resampled(heard.blocks(), ears, heard.rate_hz, rate_hz).samples[:]
+    return np.asarray(samples - samples.mean(axis=0))
+
+
 def write_measured(played: Path, recording: Path, output: Path) -> Response:
-    signal = read_short(played, _LONGEST_S, "a test signal")
+    signal = read_short(played, LONGEST_RECORDING_S, "a test signal")
     with blaming(played):
         period = period_of(signal.samples[:][:, 0], signal.rate_hz)
-    heard = read_short(recording, _LONGEST_S, "a recording of a test signal")
-    if (ears := heard.samples.shape[1]) > 2:
-        raise FileError(recording, f"it has {ears} channels. Save the one or two of each seat as a file.")
-    samples = resampled(heard.blocks(), ears, heard.rate_hz, signal.rate_hz).samples[:]
+    samples = read_recording(recording, signal.rate_hz)
     with blaming(recording):
-        response = find_response(period, samples - samples.mean(axis=0), signal.rate_hz)
+        response = find_response(period, samples, signal.rate_hz)
     write_response(output, response.taps, signal.rate_hz)
     return response

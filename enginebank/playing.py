@@ -1,23 +1,28 @@
 """Opening a bank, and rendering a drive with it."""
 
 import os
-import wave
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
-
+from enginebank.simulator.scenes import Hearing, output_for, scene_blocks, traffic_of
 from player.cabins import cabin_names
 from player.drive import play_drive, read_drive
 from player.exhausts import OWN
+from player.scene.car import Car
 from player.stream import Player
-from samplebank.acoustics.cabin import MEASURED
+from samplebank.acoustics.cabin import MEASURED, NO_CABIN
 from samplebank.bank import Bank
+from samplebank.clips import shots_of
 from samplebank.store.reading import load_bank
 from takeio.arrays import Array
-from takeio.files import check_output, check_wav_output, replacing
+from takeio.files import check_output, check_wav_output
 from takeio.progress import Progress, quiet
+from takeio.wavwriting import check_wav_length, wav_writer
+
+_Path = str | PathLike[str]
 
 
 def open_bank(path: str | PathLike[str]) -> Bank:
@@ -25,14 +30,7 @@ def open_bank(path: str | PathLike[str]) -> Bank:
     return load_bank(Path(path))
 
 
-def _as_24_bits(block: Array) -> bytes:
-    whole = np.rint(block.ravel() * (2**23 - 1)).astype(np.int32)
-    packed = np.empty(len(whole), [("low", "<u2"), ("high", "i1")])
-    packed["low"], packed["high"] = whole, whole >> 16
-    return packed.tobytes()
-
-
-def _with_cabin(bank: Bank, cabin: str | PathLike[str] | None, output: Path) -> tuple[Bank, str | None]:
+def with_cabin(bank: Bank, cabin: _Path | None, output: Path | None) -> tuple[Bank, str | None]:
     """The bank with the cabin in it, if that is a file, and the cabin's name."""
     if cabin is None or (isinstance(cabin, str) and cabin in cabin_names(bank)):
         return bank, cabin
@@ -40,34 +38,70 @@ def _with_cabin(bank: Bank, cabin: str | PathLike[str] | None, output: Path) -> 
         return bank, str(cabin)  # a name that is mistyped, for the player to say so
     from enginebank.cabinfiles import read_cabin  # decoding is slow to import
 
-    check_output(output, [path])
+    if output:
+        check_output(output, [path])
     return replace(bank, cabins=(read_cabin(path, MEASURED, bank.rate_hz),)), MEASURED
 
 
+def _opened(bank: Bank | _Path) -> Bank:
+    return bank if isinstance(bank, Bank) else open_bank(bank)
+
+
+def _paths(*given: Bank | _Path | None) -> Iterator[Path | None]:
+    return (None if each is None or isinstance(each, Bank) else Path(each) for each in given)
+
+
 def render(
-    bank: Bank | str | PathLike[str],
-    drive: str | PathLike[str],
-    output: str | PathLike[str],
+    bank: Bank | _Path,
+    drive: _Path,
+    output: _Path,
     *,
     seed: int = 0,
-    cabin: str | PathLike[str] | None = None,
+    cabin: _Path | None = None,
     exhaust: str = OWN,
     pipe_m: float | None = None,
     amount: float | None = None,
     voice: str = "cycles",
+    road_db: float = 0.0,
+    traffic: Sequence[tuple[Bank | _Path, _Path]] = (),
+    layout: str | None = None,
+    sofa: _Path | None = None,
+    speakers: _Path | None = None,
     progress: Progress = quiet,
 ) -> None:
     """Play a `drive.csv` into a 24-bit WAV file. The same seed gives the same samples.
 
-    The settings are those of `Player`, but `cabin` may also be a file: an impulse response or another bank.
+    The settings up to `voice` are those of `Player`, but `cabin` may also be a file: an impulse response or
+    another bank. The rest are a simulator's: `traffic` has a bank and a drive for each other car.
     """
-    drive, output = Path(drive), Path(output)
-    check_wav_output(output, [drive, None if isinstance(bank, Bank) else Path(bank)])
-    bank, name = _with_cabin(bank if isinstance(bank, Bank) else open_bank(bank), cabin, output)
-    player = Player(bank, seed=seed, voice=voice, cabin=name, exhaust=exhaust, pipe_m=pipe_m, amount=amount)
-    course = read_drive(drive)
-    with replacing(output) as draft, wave.open(str(draft), "wb") as file:
-        file.setparams((player.channels, 3, player.rate_hz, 0, "NONE", ""))
-        for block in play_drive(player, course):
-            file.writeframesraw(_as_24_bits(block))
-            progress("Rendering", file.tell() / course.frames(player.rate_hz))
+    output, hearing = Path(output), Hearing(layout, *_paths(speakers, sofa))
+    check_wav_output(output, _paths(bank, drive, speakers, sofa, *(each for car in traffic for each in car)))
+    seated, name = with_cabin(_opened(bank), cabin, output)
+    player_of = partial(Player, seated, seed=seed, voice=voice, exhaust=exhaust, pipe_m=pipe_m, amount=amount)
+    course, rate_hz = read_drive(Path(drive), shots_of(seated.clips)), seated.rate_hz
+    if course.is_engine_alone and hearing == Hearing() and not traffic:
+        player = player_of(cabin=name)
+        channels, blocks = player.channels, play_drive(player, course)
+    else:
+        way_out, outside = output_for(hearing, rate_hz), course.place_m is not None
+        player = (
+            player_of(cabin=name or NO_CABIN, channels=1) if outside else player_of(cabin=name, channels=2)
+        )
+        banks = {each: _opened(each) for each in {other for other, _ in traffic}}
+        others = traffic_of(
+            [(banks[other], Path(path)) for other, path in traffic], course, rate_hz, seed, road_db
+        )
+        cars = [(Car(seated, player, seed=seed, road_db=road_db), course), *others]
+        channels, blocks = way_out.channels, scene_blocks(cars, way_out, hearing, rate_hz)
+    _write(output, blocks, channels, course.frames(rate_hz), rate_hz, progress)
+
+
+def _write(
+    output: Path, blocks: Iterator[Array], channels: int, frames: int, rate_hz: int, progress: Progress
+) -> None:
+    check_wav_length(output, frames / rate_hz, channels, rate_hz)
+    with wav_writer(output, channels, rate_hz) as write:
+        done = 0
+        for block in blocks:
+            write(block)
+            progress("Rendering", (done := done + len(block)) / frames)

@@ -3,20 +3,20 @@
 import errno
 import os
 import secrets
-import signal
 import socket
 import sys
 import threading
 import webbrowser
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
 from pathlib import PurePosixPath
 
 import uvicorn
 from fastapi import Depends, FastAPI, HTTPException, Request, Response
 from fastapi.middleware.trustedhost import TrustedHostMiddleware
-from fastapi.responses import PlainTextResponse, RedirectResponse
+from fastapi.responses import PlainTextResponse, RedirectResponse, StreamingResponse
 
+from enginebank.live.receiving import Receiver
+from enginebank.live.relay import events
 from player.site import MEDIA_TYPES, site_files
 from samplebank.bank import Bank
 from takeio.errors import EngineBankError
@@ -24,6 +24,7 @@ from takeio.errors import EngineBankError
 LOOPBACK = "127.0.0.1"
 _EVERYWHERE = "0.0.0.0"
 _USUAL_PORT = 8720
+_TELEMETRY = "telemetry"
 HEADERS = {
     "Cache-Control": "no-cache",  # the same address serves another bank next time
     "Content-Security-Policy": (
@@ -69,9 +70,12 @@ def site_response(files: Mapping[str, bytes], address: str) -> Response:
     return Response(files[address], 200, HEADERS, MEDIA_TYPES[PurePosixPath(address).suffix])
 
 
-def make_app(banks: Sequence[Bank], token: str | None = None) -> FastAPI:
+def make_app(banks: Sequence[Bank], token: str | None = None, game: Receiver | None = None) -> FastAPI:
     """With a token, all is under /TOKEN/, so that the app's relative addresses carry it."""
-    app, files = FastAPI(openapi_url=None) if token else local_app(), site_files(banks)
+    app, files = (
+        FastAPI(openapi_url=None) if token else local_app(),
+        site_files(banks, _TELEMETRY if game else None),
+    )
 
     @app.get("/{address:path}")
     def send(address: str) -> Response:
@@ -81,6 +85,9 @@ def make_app(banks: Sequence[Bank], token: str | None = None) -> FastAPI:
                 return PlainTextResponse(_NO_TOKEN, 403)
             if not slash:
                 return RedirectResponse(f"/{token}/")
+        if game and address == _TELEMETRY:
+            stream = events(game, lambda: bool(app.state.server.should_exit))
+            return StreamingResponse(stream, 200, HEADERS, "text/event-stream")
         return site_response(files, address)
 
     return app
@@ -108,22 +115,8 @@ def open_in_browser(address: str) -> None:
         threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
 
-@contextmanager
-def until_stopped() -> Iterator[None]:
-    """Ctrl+C, a closed terminal and a polite kill all leave the block, so that it can tidy up."""
-    endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    heeded = [each for each in endings if signal.getsignal(each) == signal.SIG_DFL]  # not under nohup
-    for ending in heeded:
-        signal.signal(ending, signal.default_int_handler)
-    try:
-        with suppress(KeyboardInterrupt):
-            yield
-    finally:
-        for ending in heeded:
-            signal.signal(ending, signal.SIG_DFL)
-
-
 def serve(app: FastAPI, listener: socket.socket) -> None:
     """Until interrupted."""
     config = uvicorn.Config(app, log_level="warning", lifespan="off", timeout_graceful_shutdown=2)
-    uvicorn.Server(config).run([listener])
+    app.state.server = uvicorn.Server(config)
+    app.state.server.run([listener])

@@ -11,6 +11,7 @@ from enginebank.credits import one_line
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.resonators import Exhaust
 from samplebank.bank import KINDS, Bank, Engine, Kind, Reason, Take
+from samplebank.clips import Clip, roads_of, shots_of
 
 _WORTH_MENTION_S = 0.3
 _MOST_TIMES = 4
@@ -78,6 +79,7 @@ def facts(bank: Bank) -> dict[str, Any]:
         "engine": asdict(bank.engine),
         "exhaust": bank.exhaust and _exhaust_facts(bank.exhaust),
         "cabins": [_cabin_facts(cabin) for cabin in bank.cabins],
+        "sounds": [_clip_facts(clip, bank.rate_hz) for clip in bank.clips],
         "seconds": _seconds(bank),
         "coverage": [asdict(band) for band in coverage(bank)],
         "missing": missing(bank),
@@ -110,6 +112,20 @@ def cabin_line(cabin: Cabin) -> str:
     if cabin.correlation is not None:
         parts.append(f"correlation {cabin.correlation:.2f} where it was not fitted")
     return f"{cabin.name}: {', '.join(parts)}"
+
+
+def _clip_facts(clip: Clip, rate_hz: int) -> dict[str, Any]:
+    frames, channels = clip.pcm.shape
+    return _tidy(
+        {"speed_kmh": clip.speed_kmh, "event": clip.event, "channels": channels, "length_s": frames / rate_hz}
+    )
+
+
+def clip_lines(bank: Bank) -> list[str]:
+    return [
+        f"{clip.label}: {('mono', 'stereo')[clip.pcm.shape[1] - 1]}, {len(clip.pcm) / bank.rate_hz:.1f} s"
+        for clip in (*roads_of(bank.clips).values(), *shots_of(bank.clips).values())
+    ]
 
 
 def _no_cabin_line(bank: Bank) -> str:
@@ -164,6 +180,7 @@ def overview(bank: Bank) -> dict[str, list[str]]:
         "Engine": [_engine_line(bank.engine)],
         "Exhaust": [_exhaust_line(bank.exhaust)],
         "Cabins": [cabin_line(cabin) for cabin in bank.cabins] or [_no_cabin_line(bank)],
+        **({"Sounds": clip_lines(bank)} if bank.clips else {}),
         "Range": [f"{low_rpm:.0f} to {high_rpm:.0f} rpm" + (f", idle at {idle_rpm:.0f}" if idle_rpm else "")],
         "Recorded": [
             f"{seconds['accelerate']:.1f} s accelerating, {seconds['decelerate']:.1f} s decelerating, "

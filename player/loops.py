@@ -1,19 +1,20 @@
-"""Seamless loops of whole cycles at one speed and load, played by the voice `cycles`."""
+"""Seamless loops of whole cycles at one speed and load, for the exports and the voice `loops`."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from player.cabins import cabin_named
-from player.stream import Player
-from samplebank.bank import RPM_PER_CYCLE_HZ, Bank
+from samplebank.bank import RPM_PER_CYCLE_HZ
 from takeio.arrays import Array
 
 SHORTEST_LOOP_S = 2.0  # a shorter one is heard to repeat
 _CHOICE_S = 0.3  # it may be this much longer, to end nearer to a whole frame
 _SETTLING_S = 0.25
+
+Play = Callable[[Array, Array], Array]
+"""From RPM and load in each frame to [channel, frame], going on from the last call."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Loop:
     load: float
     samples: Array  # float32 [frame, channel]
     rate_hz: int
+    cycles: int
 
 
 def _length(rpm: float, rate_hz: int) -> tuple[int, int]:
@@ -52,21 +54,20 @@ def _from_calmest(loop: Array, cycles: int) -> Array:
     return np.roll(loop, -starts[steps.argmin()], axis=0)
 
 
-def _whole_cycles(player: Player, cycles: int, frames: int, load: float) -> Array:
+def _whole_cycles(play: Play, rate_hz: int, cycles: int, frames: int, load: float) -> Array:
     """In whole frames, so that the crank comes back to where it began."""
-    rpm = RPM_PER_CYCLE_HZ * player.rate_hz * cycles / frames
-    return player.render(frames, rpm=np.full(frames, rpm), load=np.full(frames, load))
+    rpm = RPM_PER_CYCLE_HZ * rate_hz * cycles / frames
+    return play(np.full(frames, rpm), np.full(frames, load)).T
 
 
 def cut_loops(
-    bank: Bank, speeds_rpm: Iterable[float], load: float, *, cabin: str, rate_hz: int, channels: int | None
+    play: Play, rate_hz: int, speeds_rpm: Iterable[float], load: float, ring_s: float = 0
 ) -> Iterator[Loop]:
-    """`cabin`, `rate_hz` and `channels` are as for `Player`."""
-    player = Player(bank, seed=round(100 * load), cabin=cabin, rate_hz=rate_hz, channels=channels)
-    seat = cabin_named(bank, cabin)
-    settling_s = _SETTLING_S + (seat.taps.shape[-1] / seat.rate_hz if seat else 0)
+    """`ring_s` is how long the sound of one speed lingers in the next."""
     for rpm in speeds_rpm:
         cycles, frames = _length(rpm, rate_hz)
-        counts = math.ceil(settling_s * rpm / RPM_PER_CYCLE_HZ), cycles, 1
-        _, loop, tail = (_whole_cycles(player, each, round(each * frames / cycles), load) for each in counts)
-        yield Loop(rpm, load, _from_calmest(_joined(loop, tail, cycles), cycles), rate_hz)
+        counts = math.ceil((_SETTLING_S + ring_s) * rpm / RPM_PER_CYCLE_HZ), cycles, 1
+        _, loop, tail = (
+            _whole_cycles(play, rate_hz, each, round(each * frames / cycles), load) for each in counts
+        )
+        yield Loop(rpm, load, _from_calmest(_joined(loop, tail, cycles), cycles), rate_hz, cycles)

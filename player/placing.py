@@ -9,17 +9,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from player.exhausts import STAND_IN
+from player.loudness import SPECTRUM_FRAMES, sampled_spectra, weights_at
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.resonators import Exhaust
 from samplebank.bank import Bank
 from takeio.arrays import Array
-from takeio.spool import padded
 
 _SINC_FRAMES = 16  # on each side, for another sample rate
 _LONGEST_RING_S = 1.5
 _SMALLEST_SIZE = 8192
 _MOST_GAIN = 1000.0  # at any frequency, however little of the engine a cabin lets through
-_SPECTRUM_FRAMES, _SPECTRUM_PLACES = 4096, 128
 
 _spectra: WeakKeyDictionary[Bank, Array] = WeakKeyDictionary()
 
@@ -42,22 +41,16 @@ def at_rate(taps: Array, from_hz: int, to_hz: int) -> Array:
 
 
 def loudness_spectrum(bank: Bank) -> Array:
-    """complex64 [channel, channel, bin]: where the bank's loudness lies. It adds up to 1 for a channel.
-
-    The weighting is close to ITU-R BS.1770's: no deep bass, and 4 dB more treble.
-    """
+    """complex64 [channel, channel, bin]: where the bank's loudness lies. It adds up to 1 for a channel."""
     if bank not in _spectra:
-        starts = np.linspace(0, len(bank.samples) - _SPECTRUM_FRAMES, _SPECTRUM_PLACES).astype(int)
-        frames = np.array([padded(bank.samples, at, at + _SPECTRUM_FRAMES).T for at in starts])
-        spectra = np.fft.rfft(frames * np.hanning(_SPECTRUM_FRAMES))
-        squared = np.fft.rfftfreq(_SPECTRUM_FRAMES, 1 / bank.rate_hz) ** 2
-        weights = (squared / (squared + 38**2)) ** 2 * (1 + 1.5 * squared / (squared + 1500**2))
+        spectra = sampled_spectra(bank.samples)
+        weights = weights_at(np.fft.rfftfreq(SPECTRUM_FRAMES, 1 / bank.rate_hz))
         power = (np.einsum("tif,tjf->ijf", spectra, spectra.conj()) + 1e-9) * weights
         _spectra[bank] = (power * len(power) / np.einsum("iif", power).sum().real).astype(np.complex64)
     return _spectra[bank]
 
 
-def _routed(paths: Array, channels: int, outputs: int) -> Array:
+def routed(paths: Array, channels: int, outputs: int) -> Array:
     """From [ear, source, ...] to [output, channel, ...]. One path serves each channel by itself."""
     ears, sources = paths.shape[:2]
     if ears == sources == 1:
@@ -89,10 +82,10 @@ def chain_response(
     gain = np.fft.rfft(body.astype(float), size) * (exhaust.gain(hz) if exhaust else 1)
     if rear is not None:
         gain += np.fft.rfft(rear.astype(float), size) * (exhaust or STAND_IN).gain(hz)
-    gain = _routed(gain / (bank.exhaust.gain(hz) if bank.exhaust else 1), bank.samples.shape[1], outputs)
+    gain = routed(gain / (bank.exhaust.gain(hz) if bank.exhaust else 1), bank.samples.shape[1], outputs)
 
     spectrum = loudness_spectrum(bank)
-    nearest = np.floor(hz * _SPECTRUM_FRAMES / bank.rate_hz + 0.5).astype(int)
+    nearest = np.floor(hz * SPECTRUM_FRAMES / bank.rate_hz + 0.5).astype(int)
     heard = spectrum[..., nearest[nearest < spectrum.shape[-1]]]
     within = gain[..., : heard.shape[-1]]
     before = np.einsum("iif->f", heard).real.sum(dtype=float) / len(heard)

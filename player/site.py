@@ -17,6 +17,7 @@ from player.exhausts import OWN, PRESETS
 from player.layers import Layer
 from player.packing import pack_bank
 from player.placing import loudness_spectrum
+from player.siteclips import describe_clips, web_clips
 from player.vehicle import speed_limits
 from samplebank.acoustics.cabin import Cabin
 from samplebank.bank import Bank, Take
@@ -99,23 +100,28 @@ def describe_for_web(bank: Bank) -> dict[str, Any]:
             for name, exhaust in {OWN: bank.exhaust, **PRESETS}.items()
         },
         "dial": next(filter(None, map(describe_dial, reversed(bank.takes))), None),
+        **describe_clips(bank, pack.noise.size + pack.waves.size),
     }
 
 
 def sound_for_web(bank: Bank) -> bytes:
-    """The noise, then the waves. Raw, because a browser's decoder resamples, and places would be lost."""
+    """The noise, the waves and the clips. Raw: a browser's decoder resamples, and places would be lost."""
     pack = pack_bank(bank)
-    return pack.noise.astype("<i2").tobytes() + pack.waves.astype("<i2").tobytes()
+    parts = pack.noise, pack.waves, *(clip.pcm.T for clip in web_clips(bank))
+    return b"".join(part.astype("<i2").tobytes() for part in parts)
 
 
 def _as_json(content: object) -> bytes:
     return json.dumps(content, separators=(",", ":")).encode()
 
 
-def site_files(banks: Sequence[Bank]) -> dict[str, bytes]:
-    """All that the app ever asks for, by relative address."""
+def site_files(banks: Sequence[Bank], telemetry: str | None = None) -> dict[str, bytes]:
+    """All that the app asks for, by relative address, but for the stream of a game at `telemetry`."""
     files = {path.name: path.read_bytes() for path in APP_FOLDER.iterdir() if path.suffix in MEDIA_TYPES}
-    files["files.json"], listing = _as_json(["./", "banks.json", "files.json", *sorted(files)]), []
+    files["files.json"], listing = (
+        _as_json(["./", "banks.json", "files.json", "server.json", *sorted(files)]),
+        [],
+    )
     for bank in banks:
         data, sound = _as_json(describe_for_web(bank)), sound_for_web(bank)
         stem = f"banks/{hashlib.sha256(data + sound).hexdigest()[:16]}"  # so that a kept copy is never stale
@@ -123,4 +129,4 @@ def site_files(banks: Sequence[Bank]) -> dict[str, bytes]:
         listing.append(
             {"name": bank.name, "data": f"{stem}.json", "sound": f"{stem}.pcm", "bytes": len(sound)}
         )
-    return files | {"banks.json": _as_json(listing)}
+    return files | {"banks.json": _as_json(listing), "server.json": _as_json({"telemetry": telemetry})}

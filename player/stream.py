@@ -13,6 +13,7 @@ from player.cycles import CyclesVoice
 from player.exhausts import OWN, exhaust_named
 from player.groups import GroupsVoice
 from player.limiter import Limiter
+from player.looping import LoopsVoice
 from player.placing import chain_response
 from samplebank.acoustics.resonators import Exhaust
 from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Bank
@@ -28,10 +29,14 @@ class Voice(Protocol):
         """float32 [channel, frame] for sane controls, one for each frame, going on from the last call."""
 
 
-VOICES: dict[str, Callable[[Bank, int, int], Voice]] = {"cycles": CyclesVoice, "groups": GroupsVoice}
+VOICES: dict[str, Callable[[Bank, int, int], Voice]] = {
+    "cycles": CyclesVoice,
+    "loops": LoopsVoice,
+    "groups": GroupsVoice,
+}
 
 
-class _Control:
+class Control:
     """A control's value for each frame, within its limits."""
 
     def __init__(self, name: str, highest: float, rate_hz: int) -> None:
@@ -105,7 +110,7 @@ class Player:
         self._voice = VOICES[voice](bank, self.rate_hz, seed)
         self._cabin = Changing(self._response(*self._settings), self.channels)
         self._limiter = Limiter(self.rate_hz)
-        self._rpm, self._load = _Control("rpm", FASTEST_RPM, self.rate_hz), _Control("load", 1, self.rate_hz)
+        self._rpm, self._load = Control("rpm", FASTEST_RPM, self.rate_hz), Control("load", 1, self.rate_hz)
 
     def _response(self, cabin: str, exhaust: Exhaust | None) -> Array | None:
         return chain_response(

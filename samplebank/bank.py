@@ -8,6 +8,7 @@ import numpy as np
 
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.resonators import Exhaust
+from samplebank.clips import Clip
 from takeio.arrays import Array
 from takeio.reading import DialPicture
 from takeio.spool import Rows
@@ -132,6 +133,7 @@ class Bank:
     exhaust: Exhaust | None = None  # the resonances that its sound holds
     author: str = ""
     licence: str = ""
+    clips: tuple[Clip, ...] = ()
 
     @property
     def cycle_load(self) -> Array:

@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 
@@ -38,10 +38,12 @@ _Row = tuple[int, list[str]]  # its line in the file, and its cells
 class Table:
     columns: dict[str, Array]
     lines: Array  # each row's line in the file, for messages
+    texts: dict[str, list[str]] = field(default_factory=dict)
 
 
 def _as_names(cells: Sequence[str]) -> list[str]:
-    return [re.sub(r"[\W_]+", "_", clean(cell).lower()).strip("_") for cell in cells]
+    names = (re.sub(r"[\W_]+", "_", clean(cell).lower()).strip("_") for cell in cells)
+    return [re.sub(r"_(km_h|kph)$", "_kmh", name) for name in names]
 
 
 def _find_header(lines: Sequence[Line], names: Sequence[str]) -> tuple[int, str, list[str]]:
@@ -65,8 +67,6 @@ def _find_header(lines: Sequence[Line], names: Sequence[str]) -> tuple[int, str,
             else f"column named {missing[0]}"
         )
         raise EngineBankError(f"it has no {lack}. Begin it with: {','.join(names)}")
-    if twice := [name for name in names if found[2].count(name) > 1]:
-        raise EngineBankError(f"it has two columns named {twice[0]}. Remove or rename one.")
     return found
 
 
@@ -99,7 +99,7 @@ def _check_widths(rows: Sequence[_Row], header: Sequence[str], delimiter: str) -
 def _without_unit(cell: str, name: str) -> str:
     """'1.5 s' as '1.5', and '[s]' as nothing, in a column named time_s."""
     bare, unit = split_unit(cell) if any(map(str.isdigit, cell)) else ("", cell.strip("()[]-"))
-    return bare if unit.lower() in ("", name.rpartition("_")[2]) else cell
+    return bare if unit.lower().replace("/", "") in ("", name.rpartition("_")[2]) else cell
 
 
 def _thousands(rows: Sequence[_Row], delimiter: str) -> str:
@@ -118,6 +118,10 @@ def _thousands(rows: Sequence[_Row], delimiter: str) -> str:
     return ""
 
 
+def _column(rows: Sequence[_Row], at: int) -> list[str]:
+    return [cells[at] if at < len(cells) else "" for _, cells in rows]
+
+
 def _read_plain(lines: Sequence[Line], header: list[str], names: Sequence[str]) -> Table | None:
     """A short cut for the long tables that programs write: full rows of bare numbers."""
     plain = re.compile(",".join([r"-?[0-9]{1,15}(?:\.[0-9]+)?"] * len(header)))
@@ -127,17 +131,23 @@ def _read_plain(lines: Sequence[Line], header: list[str], names: Sequence[str]) 
     return Table({name: values[:, header.index(name)] for name in names}, np.array([at for at, _ in lines]))
 
 
-def _read(lines: Iterator[Line], names: Sequence[str]) -> Table:
+def _read(
+    lines: Iterator[Line], needed: Sequence[str], optional: Sequence[str], words: Sequence[str]
+) -> Table:
     head = list(islice((line for line in lines if line[1].strip(",;| \t")), _TITLE_LINES))
-    header_line, delimiter, header = _find_header(head, names)
+    header_line, delimiter, header = _find_header(head, needed)
+    if twice := [name for name in (*needed, *optional, *words) if header.count(name) > 1]:
+        raise EngineBankError(f"it has two columns named {twice[0]}. Remove or rename one.")
+    names, words = [*needed, *(name for name in optional if name in header)], [*{*words} & {*header}]
     below = [line for line in chain(head, lines) if line[0] > header_line and line[1]]
-    if delimiter == "," and (table := _read_plain(below, header, names)):
+    if delimiter == "," and not words and (table := _read_plain(below, header, names)):
         return table
     # Files that were joined repeat their header.
     written = [row for row in _rows(below, delimiter) if not _repeats(row[1], header)]
     if delimiter == "\t" and is_lined_up(header, [cells for _, cells in written]):
         header = list(filter(None, header))
         written = [(line, list(filter(None, cells))) for line, cells in written]
+    names = [name for name in names if name in needed or any(_column(written, header.index(name)))]
     places = {name: header.index(name) for name in names}
     rows = [
         (line, [_without_unit(cells[at], name) if at < len(cells) else "" for name, at in places.items()])
@@ -153,14 +163,20 @@ def _read(lines: Iterator[Line], names: Sequence[str]) -> Table:
         raise EngineBankError(
             f"line {line} has {shown(cells[column])} for {names[column]}. Put a plain number there."
         )
-    return Table(dict(zip(names, values.T, strict=True)), np.array([line for line, _ in rows]))
+    texts = {name: _column(written, header.index(name)) for name in words}
+    return Table(dict(zip(names, values.T, strict=True)), np.array([line for line, _ in rows]), texts)
 
 
-def read_table(path: Path, names: Sequence[str]) -> Table:
-    """Read the named columns, wherever they stand. Each of their cells must hold a finite number."""
+def read_table(
+    path: Path, names: Sequence[str], optional: Sequence[str] = (), texts: Sequence[str] = ()
+) -> Table:
+    """Read the named columns, wherever they stand. Each of their cells must hold a finite number.
+
+    An `optional` column may be missing, or wholly empty. So may one of `texts`, whose cells hold anything.
+    """
     check_text(path, limit_mb=_LIMIT_MB)
     with blaming(path):
-        return _read(numbered(read_lines(path)), names)
+        return _read(numbered(read_lines(path)), names, optional, texts)
 
 
 def _written(values: Array, decimals: int) -> Iterator[str]:

@@ -7,8 +7,9 @@ import sys
 import typer
 
 import enginebank
-from enginebank.cli import cabin
+from enginebank.cli import cabin, simulator, speakers
 from enginebank.cli.making import batch, build, demo, read, studio
+from enginebank.cli.options import SIMULATOR
 from enginebank.cli.using import edit, export, info, play, render
 
 app = typer.Typer(
@@ -22,6 +23,10 @@ app = typer.Typer(
 for command in (studio, build, play, demo, info, export, render, edit, batch, read):
     app.command()(command)
 app.add_typer(cabin.app, name="cabin")
+for extra in (simulator.live, simulator.audition):
+    app.command(rich_help_panel=SIMULATOR)(extra)
+app.add_typer(simulator.sounds, name="sounds", rich_help_panel=SIMULATOR)
+app.add_typer(speakers.app, name="speakers", rich_help_panel=SIMULATOR)
 
 
 def main() -> None:

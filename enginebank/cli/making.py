@@ -109,12 +109,13 @@ def studio(
 ) -> None:
     """Drop your files on a page, and rev the engine there."""
     from enginebank import server
+    from enginebank.stopping import until_stopped
     from enginebank.studio.routes import USUAL_PORT, make_studio
     from enginebank.studio.workshop import open_workshop
 
     folder = folder or Path.home() / "enginebank-banks"
     with (
-        server.until_stopped(),
+        until_stopped(),
         open_workshop(folder) as workshop,
         server.listen(port, lan=False, usual=USUAL_PORT) as listener,
     ):

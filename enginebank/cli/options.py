@@ -5,6 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+LOOPBACK = "127.0.0.1"
+SIMULATOR = "Driving simulator"  # the part of the help that a first user can pass over
+
 BankPath = Annotated[Path, Argument(metavar="BANK", help="A bank that `build` made.", readable=False)]
 WavPath = Annotated[Path, Option("-o", "--output", metavar="out.wav", help="The WAV file to write.")]
 BankName = Annotated[str | None, Option("--name", metavar="TEXT", help="The name that the app shows.")]
@@ -25,3 +28,40 @@ Port = Annotated[
 ]
 Lan = Annotated[bool, Option("--lan", help="Let phones on this network in, by a QR code.")]
 NoOpen = Annotated[bool, Option("--no-open", help="Only print the address.")]
+CabinChoice = Annotated[
+    str | None,
+    Option(
+        metavar="NAME|FILE",
+        help="One of the bank's; none, as the microphone heard it; the synthetic saloon, sports-car or "
+        "helmet; or an impulse response. measured unless given, if the bank has it.",
+    ),
+]
+ExhaustName = Annotated[str, Option(metavar="NAME", help="own, stock, sport, straight-pipe or side-pipes.")]
+Pipe = Annotated[float | None, Option(metavar="METRES", help="Another length of exhaust, 0.3 to 6.")]
+Amount = Annotated[float | None, Option(metavar="0..1", help="How much the exhaust rings.")]
+VoiceName = Annotated[
+    str, Option(metavar="NAME", help="cycles; loops, as games play; or groups, the paper's player.")
+]
+UdpHost = Annotated[
+    str,
+    Option(
+        metavar="ADDRESS", help="0.0.0.0 hears a console or another computer too.", rich_help_panel=SIMULATOR
+    ),
+]
+Road = Annotated[
+    float, Option(metavar="DB", help="More or less road and wind. -100 is none.", rich_help_panel=SIMULATOR)
+]
+Layout = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="stereo, headphones, or rig: four loudspeakers, a subwoofer and a seat shaker.",
+        rich_help_panel=SIMULATOR,
+    ),
+]
+Speakers = Annotated[
+    Path | None,
+    Option(
+        metavar="filters.wav", help="What `speakers design` wrote.", readable=False, rich_help_panel=SIMULATOR
+    ),
+]

@@ -1,7 +1,9 @@
 """The commands that take a bank."""
 
 import json
+from contextlib import nullcontext
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 from typing import Annotated
 
@@ -10,13 +12,24 @@ from typer import Argument, Option
 
 import enginebank
 from enginebank.cli.options import (
+    LOOPBACK,
+    SIMULATOR,
+    Amount,
     Author,
     BankName,
     BankPath,
+    CabinChoice,
+    ExhaustName,
     Lan,
+    Layout,
     Licence,
     NoOpen,
+    Pipe,
     Port,
+    Road,
+    Speakers,
+    UdpHost,
+    VoiceName,
     WavPath,
 )
 
@@ -26,14 +39,30 @@ def play(
     lan: Lan = False,
     port: Port = None,
     no_open: NoOpen = False,
+    udp: Annotated[
+        int | None,
+        Option(
+            min=0,
+            max=65535,
+            metavar="PORT",
+            help="Follow a game that sends its telemetry here.",
+            rich_help_panel=SIMULATOR,
+        ),
+    ] = None,
+    udp_host: UdpHost = LOOPBACK,
 ) -> None:
     """Rev a bank in the browser, or on a phone."""
     from enginebank import server
+    from enginebank.live.receiving import receiving
+    from enginebank.stopping import until_stopped
     from enginebank.terminal import invite_phones
 
-    token = server.new_token() if lan else None
-    site = server.make_app([enginebank.open_bank(path) for path in banks], token)
-    with server.until_stopped(), server.listen(port, lan=lan) as listener:
+    token, opened = server.new_token() if lan else None, [enginebank.open_bank(path) for path in banks]
+    game = nullcontext() if udp is None else receiving(udp_host, udp)
+    with until_stopped(), game as receiver, server.listen(port, lan=lan) as listener:
+        site = server.make_app(opened, token, receiver)
+        if receiver:
+            typer.echo(f"Listening on UDP port {receiver.port}")
         if lan:
             invite_phones(partial(server.address_of, listener, token))
         address = server.address_of(listener, token)
@@ -82,28 +111,48 @@ def render(
     drive: Annotated[Path, Argument(metavar="drive.csv", help="Rows of time_s,rpm,load.", readable=False)],
     output: WavPath,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same samples.")] = 0,
-    cabin: Annotated[
-        str | None,
+    cabin: CabinChoice = None,
+    exhaust: ExhaustName = "own",
+    pipe: Pipe = None,
+    amount: Amount = None,
+    voice: VoiceName = "cycles",
+    road: Road = 0,
+    traffic: Annotated[
+        list[Path] | None,
         Option(
-            metavar="NAME|FILE",
-            help="One of the bank's; none, as the microphone heard it; the synthetic saloon, sports-car or "
-            "helmet; or an impulse response. measured unless given, if the bank has it.",
+            metavar="drive.csv",
+            help="Another car's drive, with its path in x_m,y_m. Give it for each car.",
+            readable=False,
+            rich_help_panel=SIMULATOR,
         ),
     ] = None,
-    exhaust: Annotated[
-        str, Option(metavar="NAME", help="own, stock, sport, straight-pipe or side-pipes.")
-    ] = "own",
-    pipe: Annotated[
-        float | None, Option(metavar="METRES", help="Another length of exhaust, 0.3 to 6.")
+    traffic_bank: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="BANK",
+            help="One for all of them, or one for each. Else BANK.",
+            readable=False,
+            rich_help_panel=SIMULATOR,
+        ),
     ] = None,
-    amount: Annotated[float | None, Option(metavar="0..1", help="How much the exhaust rings.")] = None,
-    voice: Annotated[
-        str, Option(metavar="NAME", help="cycles, or groups: the paper's player, as a baseline.")
-    ] = "cycles",
+    layout: Layout = None,
+    sofa: Annotated[
+        Path | None,
+        Option(
+            metavar="head.sofa",
+            help="A measured head, for headphones.",
+            readable=False,
+            rich_help_panel=SIMULATOR,
+        ),
+    ] = None,
+    speakers: Speakers = None,
 ) -> None:
     """Play a drive, RPM and load over time, into a WAV file."""
     from enginebank.terminal import progress_bars
 
+    drives, banks = traffic or [], traffic_bank or [bank]
+    if traffic_bank and len(banks) not in (min(len(drives), 1), len(drives)):
+        raise enginebank.EngineBankError("Give one --traffic-bank for all the --traffic, or one for each.")
     with progress_bars() as progress:
         enginebank.render(
             bank,
@@ -115,6 +164,11 @@ def render(
             pipe_m=pipe,
             amount=amount,
             voice=voice,
+            road_db=road,
+            traffic=list(zip(cycle(banks), drives, strict=False)),
+            layout=layout,
+            sofa=sofa,
+            speakers=speakers,
             progress=progress,
         )
     typer.echo(f"Wrote {output}")

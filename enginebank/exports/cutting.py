@@ -1,15 +1,18 @@
 """What the formats share: the choices that were made, and loops off and on load."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from enginebank.credits import credit_lines
+from player.cabins import cabin_named
 from player.loops import Loop, cut_loops
+from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import RATE_HZ, Bank
+from takeio.arrays import Array
 from takeio.progress import Progress
 
 Files = dict[str, bytes]
@@ -34,6 +37,18 @@ def whole_speeds(bank: Bank) -> list[int]:
     return [round(rpm) for rpm in np.geomspace(low_rpm, high_rpm, count).tolist()]
 
 
+def loops_at(
+    bank: Bank, speeds_rpm: Sequence[float], load: float, cabin: str, channels: int | None
+) -> Iterator[Loop]:
+    player = Player(bank, seed=round(100 * load), cabin=cabin, rate_hz=RATE_HZ, channels=channels)
+    seat = cabin_named(bank, cabin)
+
+    def play(rpm: Array, loads: Array) -> Array:
+        return player.render(len(rpm), rpm=rpm, load=loads).T
+
+    return cut_loops(play, RATE_HZ, speeds_rpm, load, seat.taps.shape[-1] / seat.rate_hz if seat else 0)
+
+
 def loops_by_load(
     order: Order, speeds_rpm: Sequence[float], channels: int | None = None
 ) -> dict[str, list[Loop]]:
@@ -41,7 +56,7 @@ def loops_by_load(
     cabin = NO_CABIN if order.cabin is None else order.cabin
     loops: dict[str, list[Loop]] = {state: [] for state in _LOADS}
     for state, load in _LOADS.items():
-        for loop in cut_loops(order.bank, speeds_rpm, load, cabin=cabin, rate_hz=RATE_HZ, channels=channels):
+        for loop in loops_at(order.bank, speeds_rpm, load, cabin, channels):
             loops[state].append(loop)
             order.progress("Cutting loops", sum(map(len, loops.values())) / (len(_LOADS) * len(speeds_rpm)))
     return loops

@@ -73,7 +73,7 @@ def original_and_replay(take: Stored) -> tuple[float, Sound, Sound]:
     gate = ((held[2 * fade :] - held[: -2 * fade]) / fade - 1).clip(0, 1).astype(np.float32)[:, None]
 
     time_s = np.r_[first[0], (first + stop) / 2, stop[-1]] / rate_hz
-    drive = Drive(time_s, *(np.pad(values[part], 1, "edge") for values in (take.rpm, take.load)))
+    drive = Drive(time_s, np.pad(take.rpm[part], 1, "edge"), np.pad(take.load[part], 1, "edge"))
     replay = padded(np.concatenate(list(play_drive(Player(take.bank, cabin=NO_CABIN), drive))), 0, frames)
     original = take.sound_at(int(first[0]), int(stop[-1]))
     return float(time_s[0]), Sound(original * gate, rate_hz), Sound(replay * gate, rate_hz)

@@ -3,7 +3,7 @@
 import { Running } from "./running.js";
 
 /** @import { Setup } from "./running.js" */
-/** @import { BankData, Order, Report } from "./types.js" */
+/** @import { Order, Report } from "./types.js" */
 /** @typedef {(order: Order) => void} Engine */
 
 const SCRIPT_BLOCK_S = 0.04; // it shares the page's thread, so it needs some slack
@@ -40,16 +40,13 @@ function inScript(into, setup, onReport) {
   return (order) => running.obey(order);
 }
 
-/** @param {BankData} data How many channels a bank needs, in any of its cabins. */
-export const channelsFor = ({ channels, cabins }) => Math.max(channels, ...cabins.map(({ taps }) => taps.length));
-
 /**
  * @param {AudioNode} into
- * @param {Omit<Setup, "channels" | "seed">} given
+ * @param {Omit<Setup, "seed">} given
  * @param {(report: Report) => void} onReport
  * @param {() => void} onLost The audio thread failed.
  */
 export function startEngine(into, given, onReport, onLost) {
-  const setup = { ...given, channels: channelsFor(given.bank.data), seed: Math.floor(Math.random() * 2 ** 27) };
+  const setup = { ...given, seed: Math.floor(Math.random() * 2 ** 27) };
   return (into.context.audioWorklet ? inWorklet : inScript)(into, setup, onReport, onLost);
 }

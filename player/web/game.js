@@ -14,6 +14,8 @@ import { chainResponse } from "./placing.js";
  * @property {{name: string, author: string, licence: string}} credits
  */
 
+const UNUSED = { pedal: 0, inertia: 1, road: 0, recording: false };
+
 /** @param {string} address Beside this file, wherever the game's page is. */
 async function get(address) {
   const response = await fetch(new URL(address, import.meta.url));
@@ -41,11 +43,13 @@ export async function loadEngine(context, { cabin, exhaust = "own" } = {}) {
   if (!exhausts.includes(exhaust)) throw new Error(`There is no exhaust "${exhaust}". Use: ${exhausts.join(", ")}.`);
 
   /** @type {(rpm: number, load: number) => Controls} */
-  const held = (rpm, load) => ({ mode: "hold", holdRpm: rpm, holdLoad: load, pedal: 0, inertia: 1, recording: false });
+  const held = (rpm, load) => ({ ...UNUSED, mode: "hold", holdRpm: rpm, holdLoad: load });
   /** @type {Bank} */
   const bank = { data, samples: new Int16Array(sound) };
   const response = chainResponse(data, { cabin, exhaust }, context.sampleRate);
-  const setup = { bank, spectra: WebAssembly.validate(wasm) ? wasm : undefined, response, controls: held(0, 0) };
+  const channels = Math.max(data.channels, ...data.cabins.map(({ taps }) => taps.length));
+  const spectra = WebAssembly.validate(wasm) ? wasm : undefined;
+  const setup = { bank, channels, spectra, response, controls: held(0, 0) };
   const output = new GainNode(context);
   const order = startEngine(output, setup, () => {}, () => reportError(new Error("The engine's sound has failed.")));
   return {

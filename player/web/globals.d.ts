@@ -8,6 +8,23 @@ declare function registerProcessor(name: string, processor: new (options: never)
 
 interface Navigator {
   readonly audioSession?: { type: string };
+  readonly bluetooth?: Bluetooth;
+}
+
+interface Bluetooth {
+  requestDevice(options: object): Promise<{ gatt: GattServer }>;
+}
+interface GattServer {
+  connect(): Promise<GattServer>;
+  disconnect(): void;
+  getPrimaryServices(): Promise<{ getCharacteristics(): Promise<GattCharacteristic[]> }[]>;
+}
+interface GattCharacteristic extends EventTarget {
+  readonly properties: Record<"write" | "writeWithoutResponse" | "notify" | "indicate", boolean>;
+  readonly value?: DataView;
+  startNotifications(): Promise<unknown>;
+  writeValueWithResponse(bytes: Uint8Array): Promise<void>;
+  writeValueWithoutResponse(bytes: Uint8Array): Promise<void>;
 }
 
 interface ServiceWorkerScope {

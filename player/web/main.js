@@ -1,14 +1,16 @@
 // The app: it joins the banks, the controls, the sound and the panel.
 
 import { fetchBank, listBanks } from "./banks.js";
-import { channelsFor, startEngine } from "./engine.js";
+import { soundOf } from "./clips.js";
+import { startEngine } from "./engine.js";
 import { connectGamepads, connectKeys } from "./keys.js";
+import { connectLive } from "./live.js";
 import { keepApp } from "./offline.js";
 import { openOutput } from "./output.js";
 import * as panel from "./panel.js";
 import { LONGEST_RECORDING_S, Recording } from "./recording.js";
 import { connectPedal, onPress } from "./touch.js";
-import { responseFor, spectra } from "./tuner.js";
+import { noiseFor, responseFor, spectra } from "./tuner.js";
 import { connectTuning, currentTuning, showNoTuning, showTuning } from "./tuning.js";
 
 /** @import { Listed } from "./banks.js" */
@@ -16,12 +18,14 @@ import { connectTuning, currentTuning, showNoTuning, showTuning } from "./tuning
 /** @import { Output } from "./output.js" */
 /** @import { Bank, Controls, Report } from "./types.js" */
 
+const CHANNELS = 2; // road and wind come from all sides
 const LOAD_FAILED = "The bank could not be loaded. Check that enginebank is still running, and reload.";
 const INTERRUPTED = "The sound was interrupted. Press Start.";
 const HINTS = {
   manual: "Rev it in neutral, or take a gear with +.",
   auto: "Press the pedal: higher is harder.",
   hold: "Set the speed and the load.",
+  live: "It sounds while there is an engine to follow.",
 };
 
 /** @type {Bank | undefined} */
@@ -32,6 +36,8 @@ let output;
 let engine;
 /** @type {Recording | undefined} */
 let recording;
+/** @type {Engine | undefined} The one that has its road. */
+let paved;
 let recordingWanted = false; // a recording goes on a moment longer, until its last part has come
 let starting = false;
 let retuning = false;
@@ -63,7 +69,7 @@ function saveRecording() {
 
 function record() {
   if (!bank || !output || !engine || (recording && !recordingWanted)) return;
-  recording ??= new Recording(bank.data.name, channelsFor(bank.data), output.context.sampleRate);
+  recording ??= new Recording(bank.data.name, CHANNELS, output.context.sampleRate);
   recordingWanted = !recordingWanted;
   panel.showRecording(recording.seconds);
   update();
@@ -74,6 +80,7 @@ function hear({ rpm, gear, recorded, last }) {
   if (rpm !== undefined && output) {
     panel.showSpeed(rpm, gear ?? 0);
     panel.showSpectrum(output.analyser);
+    if (gear || document.body.dataset.mode === "live") pave().catch(fail);
   }
   if (!recorded || !recording) return;
   recording.add(recorded);
@@ -118,12 +125,20 @@ async function run() {
   if (!bank || !output) return;
   const [chosen, opened, tuning] = [bank, output, currentTuning()];
   const response = await responseFor(bank.data, tuning, output.context.sampleRate);
-  const setup = { bank: chosen, spectra: await spectra, response, controls: controls() };
+  const starter = chosen.data.starter ? soundOf(chosen, chosen.data.starter) : undefined;
+  const setup = { bank: chosen, channels: CHANNELS, spectra: await spectra, response, controls: controls(), starter };
   if (bank !== chosen || output !== opened || engine) return;
   const own = startEngine(output.analyser, setup, (report) => engine === own && hear(report), () => stop(INTERRUPTED));
   engine = own;
   showRunning();
   if (tuning !== currentTuning()) retune();
+}
+
+/** The synthetic road takes a moment to make, and most who rev an engine in neutral never need it. */
+async function pave() {
+  if (!bank || !engine || paved === engine) return;
+  const [chosen, own, { clips }] = [bank, (paved = engine), bank.data.road];
+  own({ road: clips.length ? clips.map((clip) => soundOf(chosen, clip)) : await noiseFor(chosen.data) });
 }
 
 async function start() {
@@ -133,7 +148,7 @@ async function start() {
   try {
     output = await openOutput(() => stop(INTERRUPTED));
     await run();
-    panel.part(panel.settings().mode === "hold" ? "hold-rpm" : "pedal").focus();
+    panel.part({ manual: "pedal", auto: "pedal", hold: "hold-rpm", live: "start" }[panel.settings().mode]).focus();
   } catch (error) {
     fail(error);
   }
@@ -190,6 +205,7 @@ for (const name of ["input", "change"]) document.addEventListener(name, update);
 // A phone in a pocket should not go on idling.
 document.addEventListener("visibilitychange", () => document.hidden && matchMedia("(hover: none)").matches && stop());
 stop();
+connectLive((state) => engine?.({ state }));
 
 const listing = await listBanks().catch(() => panel.showState("failed", LOAD_FAILED));
 if (listing) {

@@ -6,6 +6,7 @@ import { drawFilmedDial, drawTachometer } from "./tachometer.js";
 /** @import { BankData, Controls } from "./types.js" */
 /** @typedef {"loading" | "failed" | "ready" | "starting" | "running"} State */
 
+const MODES = /** @type {const} */ (["manual", "auto", "hold", "live"]);
 const BEYOND = 1.15; // how far past the recorded range a hold may go
 const USUAL_TOP_RPM = 7000;
 const CALM_SPECTRUM_MS = 1000;
@@ -32,7 +33,7 @@ part("hold-rpm").addEventListener("input", () => holdAt(field("hold-rpm").valueA
 part("exact").addEventListener("change", () => holdAt(field("exact").valueAsNumber));
 
 /** @type {(id: string, text: string) => void} A screen reader would repeat a text that is set anew. */
-function write(id, text) {
+export function write(id, text) {
   if (part(id).textContent !== text) part(id).textContent = text;
 }
 
@@ -131,12 +132,14 @@ export function writeValue(id, text) {
  * @returns {Omit<Controls, "pedal" | "recording">}
  */
 export function settings() {
-  const mode = field("hold").checked ? "hold" : field("auto").checked ? "auto" : "manual";
+  const mode = MODES.find((each) => field(each).checked) ?? "manual";
+  const road = field("road").valueAsNumber;
   const percent = field("hold-load").valueAsNumber;
   const inertia = 2 ** field("inertia").valueAsNumber;
   document.body.dataset.mode = mode;
   part("hold-rpm").setAttribute("aria-valuetext", `${holdRpm} rpm`);
   writeValue("hold-load", `${percent}%`);
   writeValue("inertia", `×${Number(inertia.toPrecision(2))}`);
-  return { mode, holdRpm, holdLoad: percent / 100, inertia };
+  writeValue("road", road ? `${road}%` : "Off");
+  return { mode, holdRpm, holdLoad: percent / 100, inertia, road: (road / 50) ** 2 };
 }

@@ -14,4 +14,7 @@ async function answer(request) {
 
 scope.addEventListener("install", () => scope.skipWaiting());
 scope.addEventListener("activate", (event) => event.waitUntil(scope.clients.claim()));
-scope.addEventListener("fetch", (event) => event.request.method === "GET" && event.respondWith(answer(event.request)));
+scope.addEventListener("fetch", (event) => {
+  const isStream = event.request.headers.get("accept") === "text/event-stream"; // it would end with this worker
+  if (event.request.method === "GET" && !isStream) event.respondWith(answer(event.request));
+});

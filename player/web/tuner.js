@@ -1,6 +1,7 @@
-// From the cabin's and the exhaust's controls to a response, by a worker.
+// What a worker makes: a response from the cabin's and the exhaust's controls, and the road's noise.
 
-/** @import { BankData, Paths, Tuning } from "./types.js" */
+/** @import { BankData, Paths, Sound, Tuning } from "./types.js" */
+/** @typedef {({data: BankData, tuning: Tuning} | {spectraDb: number[][]}) & {rateHz: number}} Job */
 
 const worker = new Worker("tuning-worker.js", { type: "module" });
 /** @type {Promise<unknown>} */
@@ -15,18 +16,23 @@ export const spectra = fetch("spectra.wasm")
   .then((bytes) => WebAssembly.compile(bytes).then(() => bytes))
   .catch(() => undefined);
 
-/**
- * @param {BankData} data
- * @param {Tuning} tuning
- * @param {number} rateHz
- * @returns {Promise<Paths | null>}
- */
-export function responseFor(data, tuning, rateHz) {
-  const needed = { ...data, cabins: data.cabins.filter(({ name }) => name === tuning.cabin) };
-  const ask = () =>
+/** @type {(job: Job) => Promise<any>} One at a time. */
+function ask(job) {
+  const answer = () =>
     new Promise((resolve) => {
       worker.onmessage = (event) => resolve(event.data);
-      worker.postMessage([{ ...needed, layers: [], weights: [], dial: null }, tuning, rateHz]);
+      worker.postMessage(job);
     });
-  return (earlier = Promise.race([earlier.then(ask), broken]));
+  return (earlier = Promise.race([earlier.then(answer), broken]));
+}
+
+/** @type {(data: BankData, tuning: Tuning, rateHz: number) => Promise<Paths | null>} */
+export function responseFor(data, tuning, rateHz) {
+  const cabins = data.cabins.filter(({ name }) => name === tuning.cabin);
+  return ask({ data: { ...data, cabins, layers: [], weights: [], dial: null }, tuning, rateHz });
+}
+
+/** @type {(data: BankData) => Promise<Sound[]>} The loops of the synthetic road and wind. */
+export function noiseFor(data) {
+  return ask({ spectraDb: data.road.spectra_db, rateHz: data.rate_hz });
 }

@@ -1,6 +1,12 @@
-// Works out responses off the page's thread, which may be making the sound.
+// Works out responses and noise off the page's thread, which may be making the sound.
 
+import { shapedNoise } from "./clips.js";
 import { chainResponse } from "./placing.js";
 
-/** @param {MessageEvent<Parameters<chainResponse>>} event */
-self.onmessage = ({ data: [data, tuning, rateHz] }) => self.postMessage(chainResponse(data, tuning, rateHz));
+/** @param {MessageEvent<import("./tuner.js").Job>} event */
+self.onmessage = ({ data: job }) =>
+  self.postMessage(
+    "tuning" in job
+      ? chainResponse(job.data, job.tuning, job.rateHz)
+      : job.spectraDb.map((levelsDb) => shapedNoise(levelsDb, job.rateHz)),
+  );

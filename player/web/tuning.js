@@ -51,7 +51,7 @@ export function showTuning(data) {
 }
 
 export function showNoTuning() {
-  /** @type {HTMLFieldSetElement} */ (part("tuning")).disabled = true;
+  for (const id of ["cabin", "exhaust", "pipe", "amount"]) field(id).disabled = true;
   part("tuning").querySelector("label")?.replaceChildren(CANNOT);
 }
 

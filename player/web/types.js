@@ -28,6 +28,18 @@
  * @property {[number, number][]} marks RPM, rising, and degrees clockwise from three o'clock.
  */
 
+/** @typedef {{start: number, frames: number, channels: number, gain: number}} ClipData In the bank's samples. */
+/** @typedef {Float32Array[]} Sound One channel or two, at the bank's rate. */
+/** @typedef {{rpm: number, load: number, speed_kmh: number}} State Of a game or a real car. */
+
+/**
+ * @typedef {object} RoadData It has clips, or else the spectra of noise to make.
+ * @property {ClipData[]} clips
+ * @property {number[][]} spectra_db
+ * @property {number[][]} gains [loop, speed]
+ * @property {number} step_kmh Between those speeds, which begin at 0.
+ */
+
 /**
  * A bank without its sound, as player/site.py describes it.
  * @typedef {object} BankData
@@ -49,12 +61,15 @@
  * @property {string} cabin The one to start in.
  * @property {Record<string, Exhaust | null>} exhausts Only `own` may be null.
  * @property {FilmedDial | null} dial
+ * @property {RoadData} road
+ * @property {ClipData | null} starter
  */
 
 /**
  * @typedef {object} Bank
  * @property {BankData} data
- * @property {Int16Array} samples The noise as [channel, frame], then the waves as [speed, load, channel, point].
+ * @property {Int16Array} samples The noise as [channel, frame], the waves as [speed, load, channel, point], then
+ *   the clips as [channel, frame].
  */
 
 /** @typedef {{process: (sound: Float64Array[]) => Float64Array[]}} Stage From a block of each channel to others. */
@@ -62,15 +77,24 @@
 /**
  * What the page tells the sound.
  * @typedef {object} Controls
- * @property {"manual" | "auto" | "hold"} mode
+ * @property {"manual" | "auto" | "hold" | "live"} mode
  * @property {number} pedal
  * @property {number} holdRpm
  * @property {number} holdLoad
  * @property {number} inertia
+ * @property {number} road Its gain.
  * @property {boolean} recording
  */
 
-/** @typedef {{controls?: Controls, response?: Paths | null, shift?: number, stop?: boolean}} Order */
+/**
+ * @typedef {object} Order
+ * @property {Controls} [controls]
+ * @property {Paths | null} [response]
+ * @property {Sound[]} [road] Its loops.
+ * @property {State} [state]
+ * @property {number} [shift]
+ * @property {boolean} [stop]
+ */
 
 /**
  * What the sound tells the page.

@@ -18,6 +18,7 @@ const FRICTION = 0.18;
 const DRAG = 0.7;
 const BRAKE = 1.2;
 const MASS_S = 33;
+const TOP_KMH = 220;
 
 export class Vehicle {
   /** From 0.25 to 4. */
@@ -27,6 +28,7 @@ export class Vehicle {
   load = HOLDING_LOAD;
   /** 0 is neutral. */
   gear = 0;
+  speedKmh = 0;
 
   #pedal = 0;
   #road = 0;
@@ -91,6 +93,7 @@ export class Vehicle {
       push += (this.load - FRICTION) * RATIOS[this.gear];
     }
     this.#road = Math.max(this.#road + ((push - DRAG * this.#road ** 2) * TICK_S) / (MASS_S * this.inertia), 0);
+    this.speedKmh = TOP_KMH * this.#road;
     this.#sinceShiftS += TICK_S;
   }
 

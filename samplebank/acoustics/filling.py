@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from samplebank.acoustics.averaging import Averages
+from samplebank.acoustics.bands import minimum_phase, through_bands
 from samplebank.acoustics.cabin import BANDS_HZ
 from takeio.arrays import Array
 
@@ -32,8 +32,7 @@ def band_means(values: Array, hz: Array) -> Array:
 
 def over_bins(values: Array, hz: Array) -> Array:
     """[bin, source] of values [band, source]."""
-    place = np.log(np.maximum(hz, 1))
-    return np.column_stack([np.interp(place, np.log(BANDS_HZ), column) for column in values.T])
+    return np.column_stack([through_bands(column, hz) for column in values.T])
 
 
 def _bridged(log_power: Array, measured: Array) -> Array:
@@ -72,8 +71,5 @@ def lost_gain(paths: Array, averages: Averages, colour: Colour, hz: Array) -> Ar
 
 def fill(colour: Colour) -> Array:
     """[source, frame]: the quickest response that has the colour's power where that is a guess."""
-    size = 2 * len(colour.power)
     log_gain = np.log(colour.power * np.maximum(1 - colour.measured, _FAINTEST) ** 2).T / 2
-    cepstrum = fft.irfft(np.pad(log_gain, ((0, 0), (0, 1)), "edge"))[:, : size // 2]
-    cepstrum[:, 1:] *= 2
-    return np.asarray(fft.irfft(np.exp(fft.rfft(cepstrum, size))))
+    return minimum_phase(np.pad(log_gain, ((0, 0), (0, 1)), "edge"))

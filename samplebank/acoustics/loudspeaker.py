@@ -19,12 +19,16 @@ from takeio.errors import EngineBankError
 MOST_REPEATS = 30
 _SWEEP_S, _SWEEP_HZ = 3.0, (15, 22_000)
 _QUIET_S = 1.3 * LONGEST_RESPONSE_S  # a period outlasts any response, and leaves a stretch of mere noise
-_BEFORE_S, _LEAD_S = 0.05, 0.002
+BEFORE_S, _LEAD_S = 0.05, 0.002
 _ARRIVED = 0.02  # share of a response's energy
-_CLEAR_PEAK = 12.0  # deviations
+CLEAR_PEAK = 12.0  # deviations
 _DRIFTS = (0, 1e-4, -1e-4, 2e-4, -2e-4, 3e-4, -3e-4)
 _FINER = 8
-_TOO_LITTLE = "it holds too little of the test signal. Record all of it, from before it starts."
+TOO_LITTLE = "it holds too little of the test signal. Record all of it, from before it starts."
+UNHEARD = (
+    "the test signal cannot be heard in it. Check that this is the signal that was played, and play it "
+    "louder."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +76,7 @@ def _inverse(period: Array) -> Array:
     return np.asarray(spectrum.conj() / np.maximum(np.abs(spectrum) ** 2, floor))
 
 
-def _matched(period: Array, recorded: Array) -> Array:
+def matched(period: Array, recorded: Array) -> Array:
     """A peak wherever a period begins. Both are whitened, so that rumble cannot hide the clear bands."""
     loudest = recorded[:, recorded.var(axis=0).argmax()]
     turns, power = signal.welch(loudest, nperseg=1024)
@@ -81,25 +85,22 @@ def _matched(period: Array, recorded: Array) -> Array:
     return np.asarray(signal.oaconvolve(loudest, backwards))
 
 
-def _slowed(recorded: Array, drift: float, rate_hz: int) -> Array:
+def slowed(recorded: Array, drift: float, rate_hz: int) -> Array:
     return np.asarray(soxr.resample(recorded, rate_hz * (1 + drift), rate_hz))
 
 
 def _rough_drift(period: Array, recorded: Array, rate_hz: int) -> float:
     """The first that lets the signal be heard. Drift smears a sequence far more than a sweep."""
     for drift in _DRIFTS:
-        heard = _matched(period, _slowed(recorded, drift, rate_hz))
-        if np.abs(heard).max() > _CLEAR_PEAK * heard.std():
+        heard = matched(period, slowed(recorded, drift, rate_hz))
+        if np.abs(heard).max() > CLEAR_PEAK * heard.std():
             return drift
-    raise EngineBankError(
-        "the test signal cannot be heard in it. Check that this is the signal that was played, and play it "
-        "louder."
-    )
+    raise EngineBankError(UNHEARD)
 
 
 def _arrivals(period: Array, recorded: Array, reach: int) -> tuple[Array, Array]:
     """The frame at which each whole period was heard, and the responses [period, frame] round those."""
-    size, heard = len(period), np.pad(_matched(period, recorded), (1, 0))  # so frame 0 is at `size`
+    size, heard = len(period), np.pad(matched(period, recorded), (1, 0))  # so frame 0 is at `size`
     # What comes twice, a period apart: a slammed door may be louder, but comes once.
     twice = np.sort(np.abs(np.pad(heard, (0, -len(heard) % size))).reshape(-1, size), axis=0)[-2]
     peak = int(twice.argmax())
@@ -107,11 +108,11 @@ def _arrivals(period: Array, recorded: Array, reach: int) -> tuple[Array, Array]
     around = np.array([heard[size + at - reach : size + at + reach] for at in starts]).reshape(-1, 2 * reach)
     whole = np.abs(around).max(axis=1) > 0.5 * twice[peak]
     if whole.sum() < 2:
-        raise EngineBankError(_TOO_LITTLE)
+        raise EngineBankError(TOO_LITTLE)
     return starts[whole], around[whole]
 
 
-def _drift(starts: Array, around: Array) -> float:
+def drift_of(starts: Array, around: Array) -> float:
     spectra, size = fft.rfft(around * np.hanning(around.shape[1])), _FINER * around.shape[1]
     likenesses = fft.fftshift(fft.irfft(spectra[1:] * spectra[:-1].conj(), size), axes=1)
     late = np.array([peak_near(each, int(each.argmax())) - size / 2 for each in likenesses]) / _FINER
@@ -125,23 +126,28 @@ def _averaged(periods: Array) -> Array:
     return np.asarray(np.average(periods, 0, 1 / (np.maximum(misfits, np.median(misfits)) + 1e-30)))
 
 
+def mean_response(period: Array, periods: Array, rate_hz: int) -> Array:
+    """[ear, frame] without its noise, from [period, ear, frame] that begin BEFORE_S early."""
+    before, after, size = round(BEFORE_S * rate_hz), round(LONGEST_RESPONSE_S * rate_hz), len(period)
+    spectra = fft.rfft(np.roll(_averaged(periods), -before, axis=1)) * _inverse(period)
+    cut = [gate_for(ear, np.ones(size), rate_hz, before, after).apply(ear) for ear in spectra]
+    return np.asarray(np.roll(fft.irfft(cut, size), before, axis=1)[:, : before + after])
+
+
 def find_response(period: Array, recorded: Array, rate_hz: int) -> Response:
     """`recorded` is [frame, ear], at the signal's rate. The two need not share a clock or a start."""
-    before, size = round(_BEFORE_S * rate_hz), len(period)
+    before, size = round(BEFORE_S * rate_hz), len(period)
     if len(recorded) < 2 * size - before:
-        raise EngineBankError(_TOO_LITTLE)
+        raise EngineBankError(TOO_LITTLE)
     drift = _rough_drift(period, recorded, rate_hz)
     for _ in range(2):
-        drift += _drift(*_arrivals(period, _slowed(recorded, drift, rate_hz), before))
-    steady = _slowed(recorded, drift, rate_hz)
+        drift += drift_of(*_arrivals(period, slowed(recorded, drift, rate_hz), before))
+    steady = slowed(recorded, drift, rate_hz)
     starts = _arrivals(period, steady, before)[0]
     periods = np.array(
         [np.pad(steady, ((0, size), (0, 0)))[at - before :][:size].T for at in starts[1:]], float
     )
-    spectra = fft.rfft(np.roll(_averaged(periods), -before, axis=1)) * _inverse(period)
-    after = round(LONGEST_RESPONSE_S * rate_hz)
-    cut = [gate_for(ear, np.ones(size), rate_hz, before, after).apply(ear) for ear in spectra]
-    taps = np.roll(fft.irfft(cut, size), before, axis=1)[:, None, : before + after]
+    taps = mean_response(period, periods, rate_hz)[:, None]
     energy, lead = np.cumsum((taps**2).sum(axis=(0, 1))), _LEAD_S * rate_hz
     arrival = int(energy.searchsorted(_ARRIVED * energy[-1]))
     taps = taps * np.clip(2 * (np.arange(len(energy)) - arrival + lead) / lead, 0, 1)

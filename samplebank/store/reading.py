@@ -37,6 +37,7 @@ from samplebank.bank import (
 from samplebank.store import schema
 from samplebank.store.acoustics import cabins_from, exhaust_from
 from samplebank.store.checking import Damaged, require, rows_of
+from samplebank.store.clips import clips_from
 from takeio.arrays import Array
 from takeio.errors import FileError
 from takeio.files import first_bytes
@@ -181,6 +182,7 @@ def _read(connection: Connection) -> Bank:
         exhaust_from(rows_of(connection, schema.resonators)),
         author,
         licence,
+        clips_from(rows_of(connection, schema.clips), rate_hz),
     )
     _check_labels(bank)
     require(checksum in (None, schema.labels_crc32(bank)), "its labels do not match their checksum")

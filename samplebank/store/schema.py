@@ -108,6 +108,17 @@ resonators = Table(
     Column("id", Integer, primary_key=True),
     *_numbers("length_m", "amount", "dulling"),
 )
+clips = Table(
+    "clips",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("speed_kmh", Float),
+    Column("event", Text),
+    *_numbers("gain_db"),
+    Column("channels", Integer, nullable=False),
+    Column("pcm", LargeBinary, nullable=False),
+    Column("crc32", Integer, nullable=False),
+)
 
 
 def labels_crc32(bank: Bank) -> int:

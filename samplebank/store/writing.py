@@ -12,6 +12,7 @@ from sqlalchemy.exc import OperationalError
 from samplebank.bank import CYCLE, Bank, Take
 from samplebank.store import schema
 from samplebank.store.acoustics import Row, cabin_row
+from samplebank.store.clips import clip_row
 from takeio.files import replacing
 
 
@@ -70,6 +71,7 @@ def _fill(connection: Connection, bank: Bank) -> None:
     _insert(connection, schema.cycles, (dict(zip(names, row.item(), strict=True)) for row in bank.cycles))
     _insert(connection, schema.cabins, map(cabin_row, bank.cabins), at_once=1)
     _insert(connection, schema.resonators, map(asdict, bank.exhaust.resonators if bank.exhaust else ()))
+    _insert(connection, schema.clips, map(clip_row, bank.clips), at_once=1)
 
 
 def save_bank(bank: Bank, path: Path) -> None:

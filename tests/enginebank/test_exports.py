@@ -14,9 +14,8 @@ from hypothesis import strategies as st
 
 import enginebank
 from enginebank.credits import slug
-from enginebank.exports.cutting import whole_speeds
+from enginebank.exports.cutting import loops_at, whole_speeds
 from enginebank.exports.folder import write_export
-from player.loops import cut_loops
 from samplebank.store.writing import save_bank
 from tests.enginebank.command import run_here
 from tests.player.banks import with_cabins
@@ -93,7 +92,7 @@ def test_wav_loops_are_in_tune_seamless_and_like_the_engine(tmp_path, credited, 
 
 @pytest.mark.parametrize("cabin", ["none", "binaural"])
 def test_a_loop_has_no_click_or_dip_anywhere_and_is_in_phase_with_the_next(credited, cabin):
-    loops = list(cut_loops(credited, [2913, 3077], 1, cabin=cabin, rate_hz=RATE_HZ, channels=None))
+    loops = list(loops_at(credited, [2913, 3077], 1, cabin, None))
     player, turns = enginebank.Player(credited, cabin=cabin), []
     for loop in loops:
         twice = np.tile(loop.samples[:, -1], 2)

@@ -70,7 +70,7 @@ def test_the_limiter_leaves_quiet_sound_alone_and_turns_loud_sound_down_cleanly(
 @pytest.mark.parametrize(
     ("options", "remedy"),
     [
-        ({"voice": "choir"}, "cycles, groups"),
+        ({"voice": "choir"}, "cycles, loops, groups"),
         ({"cabin": "bus"}, "none, saloon"),
         ({"exhaust": "tuba"}, "own, stock"),
         ({"pipe_m": 240}, "0.3 to 6 metres"),

@@ -1,0 +1,1 @@
+"""Following a racing game by the telemetry that it sends over UDP."""

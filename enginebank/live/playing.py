@@ -1,0 +1,121 @@
+"""A car that follows a game, a short block at a time, to a sound card or a file."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from enginebank.live.card import NoCard, playing_on
+from enginebank.live.receiving import Arrival, Receiver
+from enginebank.stopping import asked_to_stop
+from player.scene.car import Car
+from player.scene.following import Follower
+from player.scene.outputs import Output
+from samplebank.clips import STARTER
+from takeio.arrays import Array
+from takeio.wavwriting import longest_wav_s, wav_writer
+
+BLOCK_FRAMES = 512
+_STOPPED_RPM, _TURNING_RPM = 10, 50
+_ENDING_S = 0.05
+_PUZZLED_AFTER = 100  # packets
+
+
+class Following:
+    """Arrivals in, sound out. It has no clock of its own."""
+
+    def __init__(self, car: Car, output: Output) -> None:
+        self._car, self._output, self._follower = car, output, Follower()
+        self.rate_hz, self.channels = car.rate_hz, output.channels
+        self._stopped, self._game = False, ""
+
+    @property
+    def game(self) -> str:
+        """Empty while there is none."""
+        return self._game if self._follower.gain else ""
+
+    def _take(self, arrival: Arrival) -> None:
+        self._follower.aim(arrival.state)
+        self._game, rpm = arrival.game, arrival.state.rpm
+        if self._stopped and rpm > _TURNING_RPM and STARTER in self._car.events:
+            self._car.fire(STARTER)
+        self._stopped = rpm < (_TURNING_RPM if self._stopped else _STOPPED_RPM)
+
+    def block(self, arrivals: deque[Arrival], now_s: float) -> Array:
+        """[frame, loudspeaker]. It uses up what had arrived by then."""
+        while arrivals and arrivals[0].time_s <= now_s:
+            self._take(arrivals.popleft())
+        follower, gain = self._follower, self._follower.gain
+        follower.step(BLOCK_FRAMES / self.rate_hz)
+        sound = self._car.render(BLOCK_FRAMES, **follower.state._asdict())
+        return self._output.process(
+            sound * np.linspace(gain, follower.gain, BLOCK_FRAMES, False, dtype=np.float32)
+        )
+
+
+@dataclass(frozen=True)
+class Outlets:
+    card: int | None
+    recording: Path | None
+    seconds: float | None
+
+
+def _times(rate_hz: int, paced: bool) -> Iterator[float]:
+    """When each block is due. A card sets the pace by itself; a file waits for the clock, and catches up."""
+    due_s = time.monotonic()
+    while True:
+        yield time.monotonic() if paced else due_s
+        due_s += BLOCK_FRAMES / rate_hz
+        if not paced:
+            time.sleep(max(due_s - time.monotonic(), 0))
+
+
+def _news(following: Following, receiver: Receiver, last: str) -> str:
+    if following.game:
+        return f"Following {following.game}"
+    if receiver.ignored >= _PUZZLED_AFTER and not last:
+        return "Packets arrive, but none from a running game. Leave its menu, or check its format."
+    return "The packets have stopped" if last.startswith("Following") else last
+
+
+def play_live(
+    following: Following, receiver: Receiver, outlets: Outlets, say: Callable[[str], None]
+) -> float:
+    """Until the time is up, the file is full, or the user stops it. Returns the seconds played."""
+    rate_hz, channels, played, news, lost = following.rate_hz, following.channels, 0, "", None
+    full_s = longest_wav_s(channels, rate_hz) if outlets.recording else math.inf
+    frames, ending = rate_hz * min(outlets.seconds or math.inf, full_s), round(_ENDING_S * rate_hz)
+    with asked_to_stop() as asked, ExitStack() as stack:
+        writers = (
+            [stack.enter_context(wav_writer(outlets.recording, channels, rate_hz))]
+            if outlets.recording
+            else []
+        )
+        try:
+            with ExitStack() as sounding:
+                if outlets.card is not None:
+                    writers.append(sounding.enter_context(playing_on(outlets.card, channels, rate_hz)))
+                say(f"Listening on UDP port {receiver.port} (Ctrl+C stops it)")
+                for now_s in _times(rate_hz, outlets.card is not None):
+                    frames = min(frames, played + ending) if asked.is_set() else frames
+                    if (left := frames - played) < 1:
+                        break
+                    block = following.block(receiver.arrivals, now_s)[: int(min(left, BLOCK_FRAMES))]
+                    block *= np.minimum((left - 1 - np.arange(len(block))) / ending, 1)[:, None].clip(0)
+                    played += len(block)
+                    for write in writers:
+                        write(block)
+                    if news != (news := _news(following, receiver, news)):
+                        say(news)
+        except NoCard as error:
+            if not (played and outlets.recording):
+                raise
+            lost = error  # a card that is pulled out does not take the recording with it
+    if lost:
+        raise NoCard(f"{outlets.recording} holds the sound up to here. {lost}")
+    return played / rate_hz

@@ -1,0 +1,1 @@
+"""A driving simulator's sound: the files and commands that go with `player.scene`."""

@@ -1,0 +1,98 @@
+"""Any sound as it is heard in the car: through a cabin, over the engine and the road. After Farina."""
+
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from enginebank.playing import with_cabin
+from enginebank.simulator.scenes import Hearing, output_for
+from player.cabins import cabin_named, usual_cabin
+from player.convolving import Convolver
+from player.loudness import loudness
+from player.placing import at_rate, routed
+from player.scene.car import Car, check_level
+from player.stream import Player
+from samplebank.acoustics.cabin import Cabin
+from samplebank.bank import FASTEST_RPM, FULL_SCALE, Bank
+from samplebank.clips import FASTEST_KMH
+from takeio.errors import EngineBankError, FileError
+from takeio.sound import Sound, read_sound
+from takeio.spool import Spool
+from takeio.wavwriting import check_wav_length, wav_writer
+
+_PEAK = 0.8
+_FADE_S = 0.05
+
+
+@dataclass(frozen=True)
+class Cruise:
+    speed_kmh: float
+    rpm: float
+    load: float
+
+
+def _through(sound: Sound, cabin: Cabin | None) -> Sound:
+    """At two ears, with the cabin's ringing after its end."""
+    channels, heard = sound.samples.shape[1], Spool(2, np.float32)
+    taps = at_rate(cabin.taps, cabin.rate_hz, sound.rate_hz) if cabin else np.ones((1, 1, 1))
+    convolver = Convolver(np.asarray(routed(taps / np.abs(taps).max(), channels, 2), np.float32))
+    for block in chain(sound.blocks(), [np.zeros((taps.shape[-1], channels), np.float32)]):
+        heard.append(convolver.process(block.T).T)
+    return Sound(heard, sound.rate_hz)
+
+
+def _mixed(heard: Sound, gain: float, car: Car, cruise: Cruise) -> Sound:
+    mix = Spool(2, np.float32)
+    for block in heard.blocks():
+        noise = car.render(len(block), rpm=cruise.rpm, load=cruise.load, speed_kmh=cruise.speed_kmh)
+        frame = len(mix) + np.arange(len(block))
+        fades = np.minimum(np.minimum(frame, len(heard.samples) - 1 - frame) / (_FADE_S * car.rate_hz), 1)
+        mix.append(gain * block + noise.T * fades[:, None])
+    return Sound(mix, heard.rate_hz)
+
+
+def _check(cruise: Cruise) -> None:
+    for name, value, highest in zip(
+        ("--speed", "--rpm", "--load"), vars(cruise).values(), (FASTEST_KMH, FASTEST_RPM, 1), strict=True
+    ):
+        if not 0 <= value <= highest:
+            raise EngineBankError(f"{name} is {value:g}. Give 0 to {highest}.")
+
+
+def write_audition(
+    bank: Bank,
+    path: Path,
+    output: Path,
+    cruise: Cruise,
+    hearing: Hearing,
+    *,
+    cabin: str | None,
+    through: str | None,
+    level_db: float,
+    road_db: float,
+) -> None:
+    """`level_db` is the sound's loudness at the ears, against the mean of the bank's engine."""
+    _check(cruise)
+    check_level("--level", level_db)
+    way_out, (seated, name) = output_for(hearing, bank.rate_hz), with_cabin(bank, cabin, output)
+    holder, wanted = (seated, name) if through is None else with_cabin(bank, through, output)
+    response = cabin_named(holder, usual_cabin(holder) if wanted is None else wanted)
+    car = Car(seated, Player(seated, cabin=name, channels=2), seed=0, road_db=road_db)
+    if (recording := read_sound(path, bank.rate_hz)).silent:
+        raise FileError(path, "it is all silence. Give a file with sound in it.")
+    check_wav_length(output, recording.sound.duration_s + 2, way_out.channels, bank.rate_hz)
+    heard = _through(recording.sound, response)
+    wanted_level = loudness(bank.samples, bank.rate_hz) / FULL_SCALE * 10 ** (level_db / 20)
+    mix = _mixed(
+        heard, wanted_level / max(loudness(heard.samples, bank.rate_hz), 1e-3 * _peak(heard)), car, cruise
+    )
+    room = np.float32(min(_PEAK / _peak(mix), 1))  # so that the limiter leaves the music alone
+    with wav_writer(output, way_out.channels, bank.rate_hz) as write:
+        for block in mix.blocks():
+            write(way_out.process(room * block.T))
+
+
+def _peak(sound: Sound) -> float:
+    return max(float(np.abs(block).max()) for block in sound.blocks())

@@ -1,0 +1,108 @@
+"""From a command's settings and files to a whole scene."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from player.drive import BLOCK_FRAMES, Drive, read_drive
+from player.scene.car import Car, drive_car
+from player.scene.ears import Ears
+from player.scene.outputs import Output, ears_of
+from player.scene.passing import pass_by
+from player.stream import Player
+from samplebank.acoustics.cabin import NO_CABIN
+from samplebank.acoustics.speakers.layouts import HEADPHONES, RIG, SPEAKERS, STEREO
+from samplebank.bank import Bank
+from samplebank.clips import shots_of
+from takeio.arrays import Array
+from takeio.errors import EngineBankError, FileError
+
+_MOST_TRAFFIC = 16
+
+
+@dataclass(frozen=True)
+class Hearing:
+    """How the listener hears the scene. With nothing given, in stereo."""
+
+    layout: str | None = None
+    speakers: Path | None = None
+    sofa: Path | None = None
+
+
+def output_for(hearing: Hearing, rate_hz: int) -> Output:
+    filters = None
+    if hearing.layout not in (None, *SPEAKERS):
+        raise EngineBankError(
+            f"There is no layout named {hearing.layout!r}. Use one of: {', '.join(SPEAKERS)}."
+        )
+    if hearing.speakers:
+        from enginebank.simulator.filterfiles import read_filters  # decoding is slow to import
+
+        filters = read_filters(hearing.speakers, rate_hz)
+    for_rig = filters is not None and len(filters) == len(SPEAKERS[RIG])
+    layout = hearing.layout or (RIG if for_rig else HEADPHONES if hearing.sofa else STEREO)
+    if hearing.speakers and for_rig != (layout == RIG):
+        made_for = "a rig" if for_rig else "two loudspeakers"
+        raise FileError(
+            hearing.speakers, f"these filters are for {made_for}. Drop --layout, or design others."
+        )
+    if hearing.sofa and layout != HEADPHONES:
+        raise FileError(hearing.sofa, f"a head is for headphones, not for {layout}. Drop one of the two.")
+    return Output(layout, filters, rate_hz)
+
+
+def _ears(hearing: Hearing, layout: str, rate_hz: int) -> Ears:
+    if hearing.sofa:
+        from enginebank.simulator.sofa import read_head
+
+        return read_head(hearing.sofa, rate_hz)
+    return ears_of(layout, rate_hz)
+
+
+def _other_drive(bank: Bank, path: Path, own: Drive) -> Drive:
+    drive = read_drive(path, shots_of(bank.clips))
+    if drive.place_m is None:
+        raise FileError(path, "another car needs a path. Add the columns x_m and y_m.")
+    if drive.time_s[0] >= own.time_s[-1] or drive.time_s[-1] <= own.time_s[0]:
+        raise FileError(
+            path, "it is over before the drive begins, or begins after its end. Give both one clock."
+        )
+    return drive
+
+
+def traffic_of(
+    others: Sequence[tuple[Bank, Path]], own: Drive, rate_hz: int, seed: int, road_db: float
+) -> list[tuple[Car, Drive]]:
+    """Each has luck of its own, so that two cars of one bank do not sound as one."""
+    if len(others) > _MOST_TRAFFIC:
+        raise EngineBankError(f"There are {len(others)} other cars. Give up to {_MOST_TRAFFIC}.")
+    cars = []
+    for luck, (bank, path) in enumerate(others, seed + 1):
+        if bank.rate_hz != rate_hz:
+            raise FileError(path, "its car's bank has another sample rate than the first. Build both again.")
+        player = Player(bank, seed=luck, cabin=NO_CABIN, channels=1)
+        cars.append((Car(bank, player, seed=luck, road_db=road_db), _other_drive(bank, path, own)))
+    return cars
+
+
+def scene_blocks(
+    cars: Sequence[tuple[Car, Drive]], output: Output, hearing: Hearing, rate_hz: int
+) -> Iterator[Array]:
+    """[frame, loudspeaker] while the first car drives. The listener is in it, unless it has a path."""
+    own_car, own = cars[0]
+    frames, moving = own.frames(rate_hz), [each for each in cars if each[1].place_m is not None]
+    if hearing.sofa and not moving:
+        raise FileError(
+            hearing.sofa, "no car is heard from outside. Add --traffic, or the columns x_m and y_m."
+        )
+    ears = _ears(hearing, output.layout, rate_hz) if moving else None
+    outside = [pass_by(*each, ears, float(own.time_s[0]), frames) for each in moving if ears]
+    sizes = (min(BLOCK_FRAMES, frames - first) for first in range(0, frames, BLOCK_FRAMES))
+    seat = (
+        drive_car(own_car, own)
+        if own.place_m is None
+        else (np.zeros((2, size), np.float32) for size in sizes)
+    )
+    return (output.process(first, sum(others)) for first, *others in zip(seat, *outside, strict=True))

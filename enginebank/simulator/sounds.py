@@ -1,0 +1,189 @@
+"""Adding road sounds and one-shots to a bank, and taking them out."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from player.loudness import loudness, loudness_course
+from player.scene.noise import looped, shaped_noise
+from player.scene.road import ROAD_RISE
+from samplebank.acoustics.cabin import BANDS_HZ
+from samplebank.bank import FULL_SCALE, Bank
+from samplebank.clips import (
+    FAINTEST_DB,
+    FASTEST_KMH,
+    LONGEST_CLIP_S,
+    LOUDEST_DB,
+    MOST_ROADS,
+    MOST_SHOTS,
+    SLOWEST_KMH,
+    Clip,
+    clip_of,
+    is_event_name,
+    roads_of,
+    shots_of,
+)
+from samplebank.store.changing import change_bank
+from samplebank.store.reading import load_bank
+from takeio.arrays import Array
+from takeio.errors import EngineBankError, FileError
+from takeio.files import check_output, first_bytes
+from takeio.progress import Progress
+from takeio.sound import Sound, read_sound
+from takeio.tables import read_table
+from takeio.text import is_text
+
+_SHORTEST_ROAD_S, _LOOP_S = 2, 15
+_STEP_S = 0.1
+_BEYOND_DB = 9  # an octave, outside the bands that a spectrum gives
+_OUT_OF_LINE_DB = 25
+_SILENCE = 0.03  # of a one-shot's loudest moment
+_EDGE_S, _TAIL_S = 0.003, 0.15
+_Key = tuple[float | None, str | None]  # a speed, or an event
+
+
+def _sound(path: Path, rate_hz: int) -> Sound:
+    recording = read_sound(path, rate_hz)
+    if recording.silent:
+        raise FileError(path, "its sound is silent. Check the microphone, and record again.")
+    return recording.sound
+
+
+def _steadiest(path: Path, sound: Sound) -> Array:
+    """A knock or a word would come round with every turn of the loop."""
+    if sound.duration_s < _SHORTEST_ROAD_S:
+        raise FileError(
+            path, f"it is only {sound.duration_s:.1f} s long. Record 10 to 20 s at a steady speed."
+        )
+    count = int(sound.duration_s / _STEP_S)
+    power = sound.power(_STEP_S, count) + 1e-20
+    unsteady = np.log(power / np.median(power)) ** 2
+    steps = min(round(_LOOP_S / _STEP_S), round(0.8 * count))  # so that handling at the ends can go
+    first = int(np.convolve(unsteady, np.ones(steps), "valid").argmin())
+    if (
+        not (kept := sound.between(first * _STEP_S, (first + steps) * _STEP_S)).std()
+        > 0.01 * power.mean() ** 0.5
+    ):
+        raise FileError(path, "most of it is silence. Record 10 to 20 s at a steady speed.")
+    return kept
+
+
+def _spectrum_db(path: Path) -> Array:
+    table = read_table(path, ("frequency_hz", "level_db"))
+    hz, levels_db = (table.columns[name] for name in ("frequency_hz", "level_db"))
+    bands = 3 * np.log2(np.maximum(hz, 1e-3) / BANDS_HZ[0])
+    if len(hz) < 3 or (np.abs(np.diff(np.sort(bands)) - 1) > 0.3).any() or np.abs(bands - 15).min() > 15:
+        raise FileError(
+            path,
+            "its rows are not thirds of an octave. Give three or more in a run, in Hz, as in 100, 125, 160.",
+        )
+    if np.abs(levels_db).max() > 160 or np.ptp(levels_db) > 80:
+        raise FileError(path, "its levels are impossible. Give decibels, within 80 dB of each other.")
+    order, wanted = np.argsort(bands), np.arange(len(BANDS_HZ))
+    given = np.rint(bands[order[0]]) + np.arange(len(hz))
+    return np.asarray(
+        np.interp(wanted, given, levels_db[order])
+        - _BEYOND_DB / 3 * np.abs(wanted - wanted.clip(*given[[0, -1]]))
+    )
+
+
+def _road(path: Path, speed_kmh: float, rate_hz: int) -> Clip:
+    if is_text(first_bytes(path, 512)):
+        levels_db, luck = _spectrum_db(path), np.random.default_rng(round(1000 * speed_kmh))
+        return clip_of(
+            shaped_noise(levels_db, _LOOP_S * rate_hz, rate_hz, luck)[:, None], speed_kmh=speed_kmh
+        )
+    return clip_of(looped(_steadiest(path, _sound(path, rate_hz)), rate_hz), speed_kmh=speed_kmh)
+
+
+def _one_shot(path: Path, event: str, bank: Bank) -> Clip:
+    """Without the silence round it, which would delay it, and at its loudest as loud as the engine."""
+    sound = _sound(path, bank.rate_hz)
+    level = np.sqrt(sound.power(_EDGE_S, int(sound.duration_s / _EDGE_S) + 1))
+    start_s, end_s = _EDGE_S * np.flatnonzero(level >= _SILENCE * level.max())[[0, -1]] + [-_EDGE_S, _TAIL_S]
+    if end_s - start_s >= LONGEST_CLIP_S:
+        raise FileError(path, f"it sounds for over {LONGEST_CLIP_S} s, too long for a one-shot. Trim it.")
+    samples = sound.between(start_s, min(end_s, sound.duration_s))
+    time_s = np.arange(len(samples)) / bank.rate_hz
+    fall_s = np.clip(sound.duration_s - end_s + _TAIL_S, _EDGE_S, _TAIL_S)
+    samples = samples * np.minimum(np.minimum(time_s / _EDGE_S, time_s[::-1] / fall_s), 1)[:, None]
+    room = np.pad(samples, ((bank.rate_hz // 10,) * 2, (0, 0)))
+    gain = (
+        loudness(bank.samples, bank.rate_hz) / FULL_SCALE / np.sqrt(loudness_course(room, bank.rate_hz).max())
+    )
+    return clip_of(samples * min(gain, 0.8 / np.abs(samples).max()), event=event)
+
+
+def _check_level(path: Path, clip: Clip, others: dict[float, Clip], rate_hz: int) -> None:
+    """Road sounds keep their levels against each other, so a spectrum in pascals cannot join a recording."""
+    if clip.speed_kmh is None or not others:
+        return
+    speed_kmh = clip.speed_kmh
+    nearest_kmh = min(others, key=lambda each: abs(np.log(each / speed_kmh)))
+    expected = loudness(others[nearest_kmh].samples, rate_hz) * (speed_kmh / nearest_kmh) ** ROAD_RISE
+    if abs(off_db := 20 * np.log10(loudness(clip.samples, rate_hz) / expected)) > _OUT_OF_LINE_DB:
+        raise FileError(
+            path,
+            f"it is {abs(off_db):.0f} dB {'louder' if off_db > 0 else 'quieter'} than the bank's other "
+            f"road sounds would have it. Record all with one gain, or give --gain {-off_db:.0f}.",
+        )
+
+
+def _key(speed_kmh: float | None, event: str | None) -> _Key:
+    if (speed_kmh is None) == (event is None):
+        raise EngineBankError("Give either --speed KMH, for road and wind, or --event NAME, for a one-shot.")
+    if speed_kmh is not None and not SLOWEST_KMH <= speed_kmh <= FASTEST_KMH:
+        raise EngineBankError(f"--speed is {speed_kmh:g}. Give {SLOWEST_KMH} to {FASTEST_KMH} km/h.")
+    if event is not None and not is_event_name(event.lower()):
+        raise EngineBankError(
+            f"An event cannot be called {event!r}. Give one word of up to 40 letters, digits and hyphens, "
+            "as in starter or road-joint."
+        )
+    return speed_kmh and round(speed_kmh, 1), event and event.lower()
+
+
+def _without(bank: Bank, key: _Key) -> tuple[Clip, ...]:
+    return tuple(each for each in bank.clips if (each.speed_kmh, each.event) != key)
+
+
+def add_sound(
+    path: Path,
+    file: Path,
+    speed_kmh: float | None,
+    event: str | None,
+    gain_db: float,
+    force: bool,
+    progress: Progress,
+) -> Clip:
+    speed_kmh, event = key = _key(speed_kmh, event)
+    bank = load_bank(path)
+    check_output(path, [])
+    clip = _road(file, speed_kmh, bank.rate_hz) if speed_kmh else _one_shot(file, str(event), bank)
+    clip = replace(clip, gain_db=clip.gain_db + gain_db)
+    if not FAINTEST_DB <= clip.gain_db <= (LOUDEST_DB if speed_kmh else 30):
+        raise FileError(file, f"it cannot be kept with --gain {gain_db:g}. Give a gain nearer to 0.")
+
+    def with_clip(latest: Bank) -> Bank:
+        others = _without(latest, key)
+        if len(others) < len(latest.clips) and not force:
+            raise FileError(path, f"it has {clip.label} already. Replace it with --force.")
+        _check_level(file, clip, roads_of(others), latest.rate_hz)
+        if len(roads_of(clips := (*others, clip))) > MOST_ROADS or len(shots_of(clips)) > MOST_SHOTS:
+            raise FileError(
+                path,
+                f"a bank holds at most {MOST_ROADS} road sounds and {MOST_SHOTS} one-shots. Remove one.",
+            )
+        return replace(latest, clips=clips)
+
+    change_bank(path, with_clip, progress)
+    return clip
+
+
+def remove_sound(path: Path, speed_kmh: float | None, event: str | None, progress: Progress) -> Clip:
+    key = _key(speed_kmh, event)
+    clip = next((each for each in load_bank(path).clips if (each.speed_kmh, each.event) == key), None)
+    if clip is None:
+        raise FileError(path, "it has no such sound to remove. See what `enginebank sounds list` shows.")
+    change_bank(path, lambda bank: replace(bank, clips=_without(bank, key)), progress)
+    return clip

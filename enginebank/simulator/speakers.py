@@ -1,0 +1,173 @@
+"""The files of a set of loudspeakers: their test signal, their responses, and the filters made from those."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from enginebank.loudspeaker import LONGEST_RECORDING_S, read_recording
+from enginebank.simulator.filterfiles import write_filters
+from player.placing import at_rate
+from samplebank.acoustics.cabin import BANDS_HZ, LONGEST_RESPONSE_S
+from samplebank.acoustics.loudspeaker import SIGNALS, period_of
+from samplebank.acoustics.speakers.design import (
+    MOST_BOOST_DB,
+    Achieved,
+    Design,
+    arrival,
+    cancel,
+    equalise,
+    usual_levels_db,
+)
+from samplebank.acoustics.speakers.inverses import METHODS
+from samplebank.acoustics.speakers.layouts import MEASURED_CHANNELS, SPEAKERS, layout_of
+from samplebank.acoustics.speakers.measuring import find_responses, in_turn
+from samplebank.bank import RATE_HZ
+from takeio.arrays import Array
+from takeio.errors import EngineBankError, FileError, blaming
+from takeio.files import check_output, make_folder
+from takeio.sound.responses import read_short, write_wav
+
+_ROUNDS = 3
+_LONGEST_FILE_S = 30
+_APART_DB, _APART_S = 24, 0.04
+_LEVEL_DB = 3
+_BELIEVED_DB = 40  # no head keeps still enough for more
+_ORDER = "left and right; or front left, front right, rear left, rear right, and a subwoofer if there is one"
+
+
+def names_of(count: int) -> list[str]:
+    if count not in MEASURED_CHANNELS:
+        raise EngineBankError(f"Give 2, 4 or 5 loudspeakers, not {count}: {_ORDER}.")
+    return [SPEAKERS[layout_of(count)][channel] for channel in MEASURED_CHANNELS[count]]
+
+
+def write_signal(output: Path, count: int) -> float:
+    """Returns its length in seconds."""
+    names_of(count)
+    sweep = np.rint(32767 * SIGNALS["sweep"](RATE_HZ)).astype(np.int16)
+    samples = in_turn(sweep, MEASURED_CHANNELS[count], len(SPEAKERS[layout_of(count)]), _ROUNDS)
+    write_wav(output, samples, RATE_HZ)
+    return len(samples) / RATE_HZ
+
+
+def write_responses(played: Path, recording: Path, folder: Path) -> list[Path]:
+    signal = read_short(played, LONGEST_RECORDING_S, "a test signal")
+    samples = signal.samples[:]
+    with blaming(played):
+        period = period_of(samples.sum(axis=1), signal.rate_hz)
+    count = int(samples.any(axis=0).sum())
+    if count not in MEASURED_CHANNELS or len(samples) != _ROUNDS * count * len(period):
+        raise FileError(
+            played, "this is not what `speakers signal` wrote. Give that file, then its recording."
+        )
+    heard = read_recording(recording, signal.rate_hz)
+    with blaming(recording):
+        responses = find_responses(period, heard, signal.rate_hz, count, _ROUNDS)
+    make_folder(folder)
+    paths = [folder / f"{number}-{name}.wav" for number, name in enumerate(names_of(count), 1)]
+    for path in paths:
+        check_output(path, [played, recording])
+    for path, response in zip(paths, responses, strict=True):
+        write_wav(path, np.ascontiguousarray(response.T, np.float32), signal.rate_hz)
+    return paths
+
+
+def _response(path: Path) -> Array:
+    """[ear, frame], at its own level and with its delay."""
+    sound = read_short(path, _LONGEST_FILE_S, "an impulse response")
+    ears = sound.samples[:].T.astype(float)
+    if len(ears) > 2 or not ears.any(axis=1).all():
+        raise FileError(
+            path, "it is not the response at one ear or two. Save one channel, or left and right."
+        )
+    energy = np.cumsum((ears**2).sum(axis=0))
+    if np.ptp(energy.searchsorted(energy[-1] * np.array([0.05, 0.75]))) > sound.rate_hz / 2:
+        raise FileError(
+            path,
+            "it does not die away, as an impulse response does. Make one with: enginebank speakers response",
+        )
+    kept = ears[:, : max(map(arrival, ears)) + round(LONGEST_RESPONSE_S * sound.rate_hz)]
+    return at_rate(kept, sound.rate_hz, RATE_HZ)
+
+
+def _responses(paths: Sequence[Path], both_ears: bool) -> list[Array]:
+    responses = [_response(path) for path in paths]
+    levels_db, arrivals = usual_levels_db(responses), [min(map(arrival, each)) for each in responses]
+    for path, response, level_db, arrived in zip(paths, responses, levels_db, arrivals, strict=True):
+        if len(response) < (2 if both_ears else max(map(len, responses))):
+            raise FileError(path, "it has one ear, and two are needed. Record with a microphone at each ear.")
+        if levels_db.max() - level_db > _APART_DB:
+            raise FileError(
+                path,
+                f"it is {levels_db.max() - level_db:.0f} dB quieter than the loudest. Check that its "
+                "loudspeaker plays, set the volumes roughly alike, and measure again.",
+            )
+        if arrived - min(arrivals) > _APART_S * RATE_HZ:
+            raise FileError(
+                path,
+                f"its sound arrives {1000 * (arrived - min(arrivals)) / RATE_HZ:.0f} ms after another's. "
+                "Measure all against one start, as `enginebank speakers response` does.",
+            )
+    return responses
+
+
+def design_filters(
+    paths: Sequence[Path],
+    output: Path,
+    method: str | None,
+    boost_db: float,
+    crossed: bool,
+    like: Sequence[Path],
+) -> Design:
+    names_of(len(paths))
+    crossed = crossed or bool(like)
+    if (method := method or ("kirkeby" if crossed else "third-octave")) not in METHODS:
+        raise EngineBankError(f"There is no method named {method!r}. Use one of: {', '.join(METHODS)}.")
+    if not 0 <= boost_db <= MOST_BOOST_DB:
+        raise EngineBankError(f"--boost is {boost_db:g}. Give 0 to {MOST_BOOST_DB} dB.")
+    if crossed and (len(paths) != 2 or len(like) not in (0, 2)):
+        raise EngineBankError(
+            "--cancel and --like are for two loudspeakers. Give the left one's file, then the right's."
+        )
+    responses = _responses(paths, crossed)
+    with blaming(paths[-1]):
+        design = (
+            cancel(responses, method, boost_db, _responses(like, True) if like else ())
+            if crossed
+            else equalise(responses, method, boost_db)
+        )
+    write_filters(output, design.filters, RATE_HZ)
+    return design
+
+
+def _strays(each: Achieved) -> str:
+    """The bands outside the window that holds the most."""
+    inside = np.abs(each.after_db[:, None] - each.after_db + _LEVEL_DB) <= _LEVEL_DB + 1e-9
+    return ", ".join(f"{float(f'{hz:.2g}'):g}" for hz in each.bands_hz[~inside[inside.sum(axis=1).argmax()]])
+
+
+def report(design: Design) -> Iterator[str]:
+    """What the filters would do to the responses that they were made from."""
+    yield f"{'':13}{'Bands, dB':>16}{'Arrival, ms':>18}"
+    for each in design.achieved:
+        bands = f"±{np.ptp(each.before_db) / 2:.1f} to ±{np.ptp(each.after_db) / 2:.1f}"
+        yield f"{each.name:13}{bands:>16}{'{:.2f} to {:.2f}'.format(*1000 * np.array(each.arrival_s)):>18}"
+    for each in design.achieved:
+        if strays := _strays(each):
+            yield f"{each.name} stays outside ±{_LEVEL_DB} dB at {strays} Hz. Move it, or raise --boost."
+    octaves = slice(5, 28, 3)
+    if heard := [(each, each.crosstalk_db[1]) for each in design.achieved if each.crosstalk_db]:
+        yield "Crosstalk, dB" + "".join(f"{float(f'{hz:.2g}'):7g}" for hz in BANDS_HZ[octaves]) + " Hz"
+        for each, levels_db in heard:
+            cells = (
+                f"<-{_BELIEVED_DB}" if level < -_BELIEVED_DB else f"{level:.0f}"
+                for level in levels_db[octaves]
+            )
+            yield f"{each.name:13}" + "".join(f"{cell:>7}" for cell in cells)
+    else:
+        yield "Crosstalk is unknown: it takes a microphone at each ear."
+    yield (
+        f"The most boost is {design.boost_db:.1f} dB. To leave room for it, all plays "
+        f"{design.quieter_db:.0f} dB quieter. The filters add {1000 * design.delay_s:.0f} ms."
+    )

@@ -1,0 +1,34 @@
+"""Ctrl+C, a closed terminal and a polite kill, each as a chance to tidy up."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from types import FrameType
+
+
+@contextmanager
+def _handled(handler: Callable[[int, FrameType | None], object]) -> Iterator[None]:
+    endings = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    usual = (signal.SIG_DFL, signal.default_int_handler)  # under nohup it is neither
+    earlier = {each: signal.signal(each, handler) for each in endings if signal.getsignal(each) in usual}
+    try:
+        yield
+    finally:
+        for ending, own in earlier.items():
+            signal.signal(ending, own)
+
+
+@contextmanager
+def until_stopped() -> Iterator[None]:
+    """Each of them leaves the block."""
+    with _handled(signal.default_int_handler), suppress(KeyboardInterrupt):
+        yield
+
+
+@contextmanager
+def asked_to_stop() -> Iterator[threading.Event]:
+    """Each of them sets the event, for work that must not be cut off midway."""
+    asked = threading.Event()
+    with _handled(lambda *_: asked.set()):
+        yield asked

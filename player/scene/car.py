@@ -1,0 +1,76 @@
+"""All that one car sounds: its engine, its road and wind, and its one-shots."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from player.drive import Drive, values_in_blocks
+from player.scene.road import road_of
+from player.stream import Control, Player
+from samplebank.bank import Bank
+from samplebank.clips import FASTEST_KMH, shots_of
+from takeio.arrays import Array
+from takeio.errors import EngineBankError
+
+_MOST_SHOTS = 16  # at once
+_QUIETEST_DB, _LOUDEST_DB = -100, 30
+
+
+def check_level(name: str, level_db: float) -> None:
+    if not _QUIETEST_DB <= level_db <= _LOUDEST_DB:
+        raise EngineBankError(f"{name} is {level_db:g} dB. Give {_QUIETEST_DB} to {_LOUDEST_DB}.")
+
+
+@dataclass
+class _Shot:
+    samples: Array  # [channel, frame]
+    played: int  # less than 0 while it is still to come
+
+
+class Car:
+    """Road sounds and one-shots were recorded at the seat, so they join the engine after its cabin."""
+
+    def __init__(self, bank: Bank, player: Player, *, seed: int, road_db: float) -> None:
+        """The player has the bank's rate."""
+        check_level("The road's level", road_db)
+        self.rate_hz, self.channels, self._player = player.rate_hz, player.channels, player
+        self._road = road_of(bank, self.channels, seed, road_db)
+        self._speed = Control("speed_kmh", FASTEST_KMH, self.rate_hz)
+        self.events = {event: clip.samples.T for event, clip in shots_of(bank.clips).items()}
+        self._shots: list[_Shot] = []
+
+    def fire(self, event: str, after: int = 0) -> None:
+        """So many frames into the next block."""
+        samples = self.events[event]
+        mixed = samples.mean(axis=0, keepdims=True) if len(samples) > self.channels else samples
+        self._shots.append(_Shot(mixed, -after))
+
+    def render(self, frames: int, *, rpm: ArrayLike, load: ArrayLike, speed_kmh: ArrayLike) -> Array:
+        """float32 [channel, frame], which may pass full scale. The controls are like those of `Player`."""
+        sound = self._road.render(self._speed.values(speed_kmh, frames))
+        sound += self._player.render(frames, rpm=rpm, load=load).T
+        for shot in self._shots:
+            first = max(-shot.played, 0)
+            part = shot.samples[:, shot.played + first : shot.played + frames]
+            sound[:, first : first + part.shape[1]] += part
+            shot.played += frames
+        self._shots = [shot for shot in self._shots if shot.played < shot.samples.shape[1]][-_MOST_SHOTS:]
+        return sound
+
+
+def _fired(drive: Drive, rate_hz: int) -> Iterable[tuple[int, str]]:
+    return ((round((time_s - drive.time_s[0]) * rate_hz), event) for time_s, event in drive.events)
+
+
+def drive_car(car: Car, drive: Drive) -> Iterator[Array]:
+    """[channel, frame], from the drive's first row to its last."""
+    speed_kmh = np.zeros(len(drive.rpm)) if drive.speed_kmh is None else drive.speed_kmh
+    waiting, first = list(_fired(drive, car.rate_hz))[::-1], 0
+    for rpm, load, speed in values_in_blocks(drive, car.rate_hz, (drive.rpm, drive.load, speed_kmh)):
+        while waiting and waiting[-1][0] < first + len(rpm):
+            frame, event = waiting.pop()
+            car.fire(event, frame - first)
+        yield car.render(len(rpm), rpm=rpm, load=load, speed_kmh=speed)
+        first += len(rpm)

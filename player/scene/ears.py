@@ -1,0 +1,82 @@
+"""How each output hears a sound from each direction round the listener: by a head, or by panning."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from takeio.arrays import Array
+
+SOUND_M_S = 343.0
+HEAD_RADIUS_M = 0.0875
+TAPS = 512
+LEAD = 24  # frames of a response before its onset
+_ONSET = 0.2  # of its peak
+_FINER = 16
+_LEVEL_HZ = (200, 2000)
+
+
+@dataclass(frozen=True, eq=False)
+class Ears:
+    """Delays are kept apart from responses, so that mixing two directions makes no comb."""
+
+    azimuth_deg: Array  # rising, clockwise from straight ahead, within one turn
+    delay_s: Array  # [direction, output]
+    taps: Array  # [direction, output, frame], with their onsets at LEAD
+
+
+def between(ears: Ears, azimuth_deg: Array) -> tuple[Array, Array, Array]:
+    """The directions on both sides of each azimuth, and the second one's share."""
+    known = np.r_[ears.azimuth_deg, ears.azimuth_deg[0] + 360]
+    place = np.interp((azimuth_deg - known[0]) % 360 + known[0], known, np.arange(len(known)))
+    before = place.astype(int)
+    return before % len(ears.taps), (before + 1) % len(ears.taps), place - before
+
+
+def head_of(azimuth_deg: Array, responses: Array, rate_hz: int, delay_s: Array | float = 0.0) -> Ears:
+    """From [direction, ear, frame], and any delay that was taken out of those. Ahead, its gain is 1."""
+    size = 2 * max(responses.shape[-1], TAPS)
+    spectra, hz = np.fft.rfft(responses, size), np.fft.rfftfreq(size, 1 / rate_hz)
+    fine = np.abs(np.fft.irfft(spectra, _FINER * size)[..., : _FINER * size // 2])
+    onsets = (fine >= _ONSET * fine.max(axis=-1, keepdims=True)).argmax(axis=-1) / _FINER
+    taps = np.fft.irfft(spectra * np.exp(2j * np.pi * hz / rate_hz * (onsets[..., None] - LEAD)))[..., :TAPS]
+    ahead = np.abs(spectra[np.cos(np.radians(azimuth_deg)).argmax()])
+    level = np.sqrt(np.mean(ahead[:, (hz >= _LEVEL_HZ[0]) & (hz <= _LEVEL_HZ[1])] ** 2))
+    fade = np.minimum(np.arange(TAPS, 0, -1) / (TAPS / 8), 1)
+    delays_s = onsets / rate_hz + delay_s
+    return Ears(azimuth_deg, delays_s - delays_s.mean(), taps * fade / level)
+
+
+def spherical_head(rate_hz: int) -> Ears:
+    """A plane wave on a rigid sphere, by Rayleigh's series."""
+    from scipy import special  # slow to import
+
+    azimuth_deg, hz = np.arange(0.0, 360, 5), np.fft.rfftfreq(TAPS, 1 / rate_hz)
+    heard_hz = np.clip(hz, 1, 24_000)
+    size, order = 2 * np.pi * heard_hz * HEAD_RADIUS_M / SOUND_M_S, np.arange(70)[:, None]
+    near = np.minimum(order, np.ceil(1.2 * size + 12).astype(int))  # further terms are nothing, or overflow
+    slope = special.spherical_jn(near, size, True) - 1j * special.spherical_yn(near, size, True)
+    terms = np.where(order == near, 1j ** (order - 1) * (2 * order + 1) / (size**2 * slope), 0)
+    towards = np.sin(np.radians(azimuth_deg))[:, None, None] * np.array([[-1], [1]])  # for each ear
+    spectra = special.eval_legendre(order[:, 0], towards) @ terms
+    top = np.clip((0.5 - hz / rate_hz) / 0.1, 0, 1)  # else a delay within a frame would ring
+    later = np.exp(-2j * np.pi * hz * (0.001 + LEAD / rate_hz))
+    return head_of(azimuth_deg, np.fft.irfft(spectra * later * np.sin(np.pi / 2 * top) ** 2), rate_hz)
+
+
+def _panned(azimuth_deg: Array, shares: Array) -> Ears:
+    taps = np.zeros((*shares.shape, TAPS))
+    taps[..., LEAD] = np.sqrt(2 * shares)  # as loud as one sound on two loudspeakers
+    return Ears(azimuth_deg, np.zeros(shares.shape), taps)
+
+
+def stereo_pair() -> Ears:
+    azimuth_deg = np.arange(0.0, 360, 5)
+    right = np.sin(np.pi / 4 * (1 + np.sin(np.radians(azimuth_deg)))) ** 2
+    return _panned(azimuth_deg, np.c_[1 - right, right])
+
+
+def four_corners() -> Ears:
+    """Front left, front right, rear left, rear right. A sound comes from the two that it lies between."""
+    azimuth_deg = np.arange(0.0, 360, 5)
+    away_deg = np.abs((azimuth_deg[:, None] - np.array([-45, 45, -135, 135]) + 180) % 360 - 180)
+    return _panned(azimuth_deg, np.cos(np.radians(np.minimum(away_deg, 90))) ** 2)

@@ -1,0 +1,45 @@
+"""A game's or a car's state, which comes now and then, as controls without steps.
+
+Each state is reached by a straight line that lasts as long as the usual wait for the next one.
+web/following.js does the same arithmetic.
+"""
+
+import math
+from typing import NamedTuple
+
+_USUAL_WAIT_S, _LONGEST_LINE_S, _LONGEST_WAIT_S = 1 / 60, 0.5, 2.0
+_LEARNING = 0.25
+_PATIENCE_S, _PATIENCE_WAITS = 0.4, 2.5
+_FADE_IN_S, _FADE_OUT_S = 0.03, 0.3
+
+
+class State(NamedTuple):
+    rpm: float
+    load: float
+    speed_kmh: float
+
+
+class Follower:
+    """`gain` rises with the first state, and falls when they stop coming."""
+
+    def __init__(self) -> None:
+        self.gain, self.state = 0.0, State(0, 0, 0)
+        self._target, self._left_s = self.state, 0.0
+        self._wait_s, self._waited_s = _USUAL_WAIT_S, math.inf
+
+    def aim(self, state: State) -> None:
+        if self._waited_s < _LONGEST_WAIT_S:
+            # One late packet says little. Several in a row treble the estimate each time.
+            self._wait_s += _LEARNING * (min(self._waited_s, 9 * self._wait_s + _USUAL_WAIT_S) - self._wait_s)
+        self._target, self._waited_s = state, 0.0
+        self._left_s = min(self._wait_s, _LONGEST_LINE_S) if self.gain else 0
+
+    def step(self, seconds: float) -> None:
+        share = seconds / max(self._left_s, seconds)
+        self.state = State(
+            *(now + share * (aim - now) for now, aim in zip(self.state, self._target, strict=True))
+        )
+        self._left_s -= seconds
+        lost = self._waited_s > _PATIENCE_S + _PATIENCE_WAITS * self._wait_s
+        self._waited_s += seconds
+        self.gain = min(max(self.gain + seconds / (-_FADE_OUT_S if lost else _FADE_IN_S), 0), 1)

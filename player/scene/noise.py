@@ -1,0 +1,39 @@
+"""Loops of noise: cut from a recording, or shaped to a spectrum."""
+
+import numpy as np
+
+from samplebank.acoustics.bands import EDGES_HZ, band_powers, through_bands
+from samplebank.acoustics.cabin import BANDS_HZ
+from takeio.arrays import Array
+
+_BLEND_S = 0.02
+_PASSES = 12
+
+
+def looped(samples: Array, rate_hz: int) -> Array:
+    """[frame, channel] whose end is blended into its start, as in Blommer and Greenberg's appendix.
+
+    The two ends are unrelated, so their powers add up to one: the paper's ramps would dip by 3 dB.
+    """
+    frames = round(_BLEND_S * rate_hz)
+    turn = np.linspace(0, np.pi / 2, frames)[:, None]
+    start = np.sin(turn) * samples[:frames] + np.cos(turn) * samples[-frames:]
+    return np.concatenate([start, samples[frames:-frames]], dtype=np.float32)
+
+
+def shaped_noise(levels_db: Array, frames: int, rate_hz: int, luck: np.random.Generator) -> Array:
+    """A loop with these powers in the thirds of an octave, against full scale, and none outside them.
+
+    As Farina does, it corrects a smooth filter until the bands are right.
+    """
+    hz, wanted = np.fft.rfftfreq(frames, 1 / rate_hz), 10 ** (levels_db / 10)
+    inside, density = (hz >= EDGES_HZ[0]) & (hz < EDGES_HZ[-1]), np.log(wanted / BANDS_HZ)
+    for _ in range(_PASSES):
+        power = np.exp(through_bands(density, hz)) * inside
+        made = band_powers(power, hz)
+        lack = wanted / np.where(made > 0, made, wanted)
+        density += np.log(lack)
+    # A smooth filter cannot make a band far fainter than its neighbours.
+    power *= lack[(EDGES_HZ.searchsorted(hz, "right") - 1).clip(0, len(lack) - 1)]
+    spectrum = np.sqrt(power / 2) * np.exp(2j * np.pi * luck.random(len(hz)))
+    return np.fft.irfft(spectrum, frames, norm="forward").astype(np.float32)

@@ -1,0 +1,63 @@
+"""The way out: headphones, stereo, or a rig; the loudspeakers' filters; and the limiter."""
+
+import numpy as np
+
+from player.convolving import Convolver
+from player.limiter import Limiter
+from player.scene.ears import Ears, four_corners, spherical_head, stereo_pair
+from samplebank.acoustics.speakers.layouts import CORNERS, CROSSOVER_HZ, RIG, SHAKER, SPEAKERS, SUBWOOFER
+from takeio.arrays import Array
+
+_SHAKER_HZ = 20, 120
+_RING_S = 0.17
+
+
+def ears_of(layout: str, rate_hz: int) -> Ears:
+    return (
+        spherical_head(rate_hz)
+        if layout == "headphones"
+        else four_corners()
+        if layout == RIG
+        else stereo_pair()
+    )
+
+
+def _rig_response(rate_hz: int) -> Array:
+    """[output, corner and then the listener's own car, frame], with Linkwitz-Riley crossovers."""
+    frames = round(_RING_S * rate_hz)
+    hz = np.fft.rfftfreq(4 * frames, 1 / rate_hz)
+
+    def low(corner_hz: float) -> Array:
+        return np.asarray((1 + 1j * np.sqrt(2) * hz / corner_hz - (hz / corner_hz) ** 2) ** -2)
+
+    def high(corner_hz: float) -> Array:
+        return np.asarray(low(corner_hz) * (hz / corner_hz) ** 4)
+
+    gains = np.zeros((len(SPEAKERS[RIG]), len(CORNERS) + 1, len(hz)), complex)
+    gains[CORNERS, range(len(CORNERS))] = high(CROSSOVER_HZ)
+    gains[SUBWOOFER, :-1] = low(CROSSOVER_HZ) / 2  # an ear has two corners on its side
+    gains[SHAKER, -1] = high(_SHAKER_HZ[0]) * low(_SHAKER_HZ[1])
+    return np.asarray(np.fft.irfft(gains)[..., :frames], np.float32)
+
+
+class Output:
+    def __init__(self, layout: str, filters: Array | None, rate_hz: int) -> None:
+        """`filters` is [loudspeaker, channel, frame]."""
+        self.layout, self.channels = layout, len(SPEAKERS[layout])
+        self._rig = Convolver(_rig_response(rate_hz)) if layout == RIG else None
+        self._filters = None if filters is None else Convolver(filters)
+        self._limiter = Limiter(rate_hz)
+
+    def process(self, seat: Array, outside: Array | float = 0.0) -> Array:
+        """float32 [frame, loudspeaker] within -1..1.
+
+        `seat` is the listener's own car, as [ear, frame]. `outside` is all else, as `ears_of` hears it.
+        """
+        if self._rig:
+            corners = np.tile(seat, (2, 1)) * np.float32(0.5) + outside * np.float32(0.5**0.5)
+            sound = self._rig.process(np.vstack([corners, seat.mean(axis=0)]))
+        else:
+            sound = seat + outside
+        if self._filters:
+            sound = self._filters.process(sound)
+        return np.ascontiguousarray(self._limiter.process(sound).T)

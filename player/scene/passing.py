@@ -1,0 +1,129 @@
+"""A car that moves round the listener: its Doppler shift, its distance and its direction.
+
+Each output reads the car's sound at the time when what now arrives was sent. That alone shifts the pitch.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from player.drive import BLOCK_FRAMES, FASTEST_M_S, Drive
+from player.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
+from player.scene.car import Car, drive_car
+from player.scene.ears import LEAD, SOUND_M_S, TAPS, Ears, between
+from takeio.arrays import Array
+
+NEAREST_M = 3.0  # here a car is as loud as its bank, and it gets no louder
+_AIR_DB_M = 0.03, 4000, 1.7  # what air takes at this frequency, and the power that this rises by: ISO 9613-1
+_STEP = 64  # frames between the times at which the path is worked out
+_HOP = 256  # and between filters
+_SIZE = 2 * _HOP + TAPS
+_ENTRY_S = 0.5
+_SLACK_S = 0.05
+
+
+def _place(drive: Drive, time_s: Array) -> Array:
+    """[x and y, time]"""
+    assert drive.place_m is not None
+    return np.array([np.interp(time_s, drive.time_s, each) for each in drive.place_m])
+
+
+def _sent_s(drive: Drive, heard_s: Array) -> Array:
+    """Each pass shrinks the error by the car's share of the speed of sound, which is under a half."""
+    sent_s = heard_s
+    for _ in range(40):
+        sent_s, last_s = heard_s - np.hypot(*_place(drive, sent_s)) / SOUND_M_S, sent_s
+        if np.abs(sent_s - last_s).max() < 1e-9:
+            break
+    return sent_s
+
+
+def _begun_earlier(drive: Drive) -> Drive:
+    """As if it had been under way for as long as its first sound takes to arrive."""
+    assert drive.place_m is not None
+    first_m, start_s = drive.place_m[:, 0], float(drive.time_s[0])
+    early_s = _SLACK_S + math.hypot(*first_m) / (SOUND_M_S - FASTEST_M_S)
+    velocity = (_place(drive, np.array([start_s + 1e-4]))[:, 0] - first_m) / 1e-4
+    held = {
+        name: np.r_[values[0], values]
+        for name in ("rpm", "load", "speed_kmh")
+        if (values := getattr(drive, name)) is not None
+    }
+    place_m = np.c_[first_m - early_s * velocity, drive.place_m]
+    return replace(drive, time_s=np.r_[start_s - early_s, drive.time_s], place_m=place_m, **held)
+
+
+class _Tape:
+    """A car's sound on its own clock, made as far as it is needed, and silent outside its drive."""
+
+    def __init__(self, blocks: Iterator[Array]) -> None:
+        self._blocks, self._first, self._kept = blocks, 0, np.zeros(0, np.float32)
+
+    def stretch(self, first: int, stop: int) -> Array:
+        while self._first + len(self._kept) < stop and (block := next(self._blocks, None)) is not None:
+            passed = min(max(first - self._first, 0), len(self._kept))
+            self._first, self._kept = self._first + passed, np.concatenate([self._kept[passed:], block[0]])
+        out, start = np.zeros(stop - first, np.float32), max(first, self._first)
+        part = self._kept[start - self._first : max(stop - self._first, 0)]
+        out[start - first : start - first + len(part)] = part
+        return out
+
+    def read(self, position: Array, rate_hz: int) -> Array:
+        """[output, frame] at frames that need not be whole, each row no earlier than in the last call."""
+        first, slack = math.floor(position.min()), round(_SLACK_S * rate_hz) + MARGIN_FRAMES
+        frames = math.ceil(position.max()) - first + 1
+        sound = self.stretch(first - slack, first + frames + MARGIN_FRAMES)[None]
+        taps = taps_for(float(np.diff(position[:, ::_STEP]).max()) / _STEP, rate_hz)
+        return np.asarray(read_between(cubics_of(sound, slack, frames, taps), position - first)[0])
+
+
+def _azimuth_deg(place_m: Array) -> Array:
+    return np.asarray(np.degrees(np.arctan2(*place_m)))
+
+
+def _filtered(arrived: Array, spectra: Array) -> Array:
+    """Overlapping windows of [output or 1, frame], each through its own filter [output, window, bin]."""
+    window = np.sin(np.pi * (np.arange(2 * _HOP, dtype=np.float32) + 0.5) / (2 * _HOP)) ** 2
+    windows = sliding_window_view(arrived, 2 * _HOP, axis=1)[:, ::_HOP] * window
+    parts = np.fft.irfft(np.fft.rfft(windows, _SIZE) * spectra).reshape(*spectra.shape[:2], -1, _HOP)
+    ages, count = parts.shape[2], parts.shape[1]
+    whole = sum(parts[:, ages - 1 - age : count - age, age] for age in range(ages))
+    return np.reshape(whole, (len(spectra), -1))
+
+
+def pass_by(car: Car, drive: Drive, ears: Ears, start_s: float, frames: int) -> Iterator[Array]:
+    """[output, frame] in the blocks of a drive, from `start_s` on this drive's clock. The car is mono.
+
+    If its drive begins later or ends sooner, the car fades in or out.
+    """
+    rate_hz, end_s = car.rate_hz, start_s + frames / car.rate_hz
+    enters_s = drive.time_s[0] if drive.time_s[0] > start_s else -np.inf
+    leaves_s = drive.time_s[-1] if drive.time_s[-1] < end_s - 1 / rate_hz else np.inf
+    drive = _begun_earlier(drive)
+    tape, spectra = _Tape(drive_car(car, drive)), np.fft.rfft(ears.taps, _SIZE).astype(np.complex64)
+    loss_db, at_hz, rise = _AIR_DB_M
+    air = (np.log(10) / 20 * loss_db * (np.fft.rfftfreq(_SIZE, 1 / rate_hz) / at_hz) ** rise).astype(
+        np.float32
+    )
+
+    for first in range(0, frames, BLOCK_FRAMES):
+        # With the windows before the block that ring into it, and the one that overlaps its end.
+        steps = np.arange(first - _SIZE + _HOP, first + BLOCK_FRAMES + _HOP + 1, _STEP)
+        sent_s = _sent_s(drive, start_s + (steps + LEAD) / rate_hz)
+        place_m = _place(drive, sent_s)
+        distance_m, (one, other, share) = np.hypot(*place_m), between(ears, _azimuth_deg(place_m))
+        delay_s = ears.delay_s[one].T * (1 - share) + ears.delay_s[other].T * share
+        position = (sent_s - drive.time_s[0] - (delay_s if ears.delay_s.any() else delay_s[:1])) * rate_hz
+        every = position[:, :-1, None] + np.diff(position)[..., None] * (np.arange(_STEP) / _STEP)
+        arrived = tape.read(every.reshape(len(position), -1), rate_hz)
+
+        middles = slice(_HOP // _STEP, -1, _HOP // _STEP)
+        there = np.clip(np.minimum(sent_s - enters_s, leaves_s - sent_s) / _ENTRY_S, 0, 1)
+        gain = (there * NEAREST_M / np.maximum(distance_m, NEAREST_M))[middles, None].astype(np.float32)
+        turned = share[middles, None, None].astype(np.float32)
+        heard = spectra[one[middles]] * (1 - turned) + spectra[other[middles]] * turned
+        heard *= (gain * np.exp(-air * distance_m[middles, None].astype(np.float32)))[:, None]
+        yield _filtered(arrived, heard.swapaxes(0, 1))[:, : frames - first]

@@ -1,0 +1,27 @@
+"""Spectra by thirds of an octave, and the quickest response that has a given spectrum."""
+
+import numpy as np
+
+from samplebank.acoustics.cabin import BANDS_HZ
+from takeio.arrays import Array
+
+EDGES_HZ = np.r_[BANDS_HZ * 2 ** (-1 / 6), BANDS_HZ[-1] * 2 ** (1 / 6)]
+
+
+def band_powers(power: Array, hz: Array) -> Array:
+    """[band]: the sum of `power` over each band's even bins. A bin on an edge is shared."""
+    half_bin = (hz[1] - hz[0]) / 2
+    return np.asarray(np.diff(np.interp(EDGES_HZ, hz + half_bin, np.cumsum(power, dtype=float))))
+
+
+def through_bands(values: Array, hz: Array) -> Array:
+    """[bin]: straight lines between the values [band], over the logarithm of frequency."""
+    return np.asarray(np.interp(np.log(np.maximum(hz, 1)), np.log(BANDS_HZ), values))
+
+
+def minimum_phase(log_gain: Array) -> Array:
+    """[..., frame] from the natural logarithm of its gain, [..., bin]."""
+    size = 2 * (log_gain.shape[-1] - 1)
+    cepstrum = np.fft.irfft(log_gain)[..., : size // 2]
+    cepstrum[..., 1:] *= 2
+    return np.fft.irfft(np.exp(np.fft.rfft(cepstrum, size)))

@@ -1,0 +1,1 @@
+"""Filters that make loudspeakers tell the truth, and measuring the responses that they are made from."""

@@ -1,0 +1,60 @@
+"""A bank's other sounds: road and wind at known speeds, and one-shots."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from takeio.arrays import Array
+
+STARTER = "starter"
+SLOWEST_KMH, FASTEST_KMH = 5, 600
+LONGEST_CLIP_S = 20
+SHORTEST_ROAD_S = 0.5
+MOST_ROADS, MOST_SHOTS = 16, 32
+FAINTEST_DB, LOUDEST_DB = -200, 200
+_STEPS = 32767
+_NAME = re.compile(r"[^\W\d_][\w-]{0,39}")
+
+
+@dataclass(frozen=True, eq=False)
+class Clip:
+    """A loop of road and wind, which has a speed, or a one-shot, which has an event's name."""
+
+    speed_kmh: float | None
+    event: str | None
+    pcm: Array  # int16 [frame, channel], at the bank's rate
+    gain_db: float
+
+    @property
+    def label(self) -> str:
+        return self.event or f"road and wind at {self.speed_kmh:g} km/h"
+
+    @property
+    def gain(self) -> float:
+        """From `pcm` to a share of full scale."""
+        return float(10 ** (self.gain_db / 20) / _STEPS)
+
+    @property
+    def samples(self) -> Array:
+        """float32 [frame, channel], at its level."""
+        return np.asarray(self.pcm * np.float32(self.gain))
+
+
+def clip_of(samples: Array, *, speed_kmh: float | None = None, event: str | None = None) -> Clip:
+    peak = float(np.abs(samples).max())
+    return Clip(speed_kmh, event, np.rint(samples * (_STEPS / peak)).astype(np.int16), 20 * np.log10(peak))
+
+
+def is_event_name(name: str) -> bool:
+    """One word in lower case, so that a cell of a drive can list several."""
+    return bool(_NAME.fullmatch(name)) and name == name.lower()
+
+
+def roads_of(clips: tuple[Clip, ...]) -> dict[float, Clip]:
+    """By rising speed."""
+    return dict(sorted((clip.speed_kmh, clip) for clip in clips if clip.speed_kmh is not None))
+
+
+def shots_of(clips: tuple[Clip, ...]) -> dict[str, Clip]:
+    return {clip.event: clip for clip in clips if clip.event is not None}

@@ -1,0 +1,55 @@
+"""A bank's road sounds and one-shots, as rows and back."""
+
+import zlib
+from collections.abc import Iterable
+from itertools import islice
+
+import numpy as np
+
+from samplebank.clips import (
+    FAINTEST_DB,
+    FASTEST_KMH,
+    LONGEST_CLIP_S,
+    LOUDEST_DB,
+    MOST_ROADS,
+    MOST_SHOTS,
+    SHORTEST_ROAD_S,
+    SLOWEST_KMH,
+    Clip,
+    is_event_name,
+    shots_of,
+)
+from samplebank.store.acoustics import Row
+from samplebank.store.checking import require
+
+_WRONG = "a road sound or a one-shot is wrong"
+
+
+def clip_row(clip: Clip) -> Row:
+    pcm = clip.pcm.astype("<i2").tobytes()
+    labels = {"speed_kmh": clip.speed_kmh, "event": clip.event, "gain_db": clip.gain_db}
+    return labels | {"channels": clip.pcm.shape[1], "pcm": pcm, "crc32": zlib.crc32(pcm)}
+
+
+def _clip(row: Row, rate_hz: int) -> Clip:
+    speed_kmh, event, channels = row["speed_kmh"], row["event"], row["channels"]
+    require(channels in (1, 2) and FAINTEST_DB <= row["gain_db"] <= LOUDEST_DB, _WRONG)
+    frames, left_over = divmod(len(row["pcm"]), 2 * channels)
+    require(0 < frames <= LONGEST_CLIP_S * rate_hz and not left_over, _WRONG)
+    if event is None:
+        sane = speed_kmh is not None and SLOWEST_KMH <= speed_kmh <= FASTEST_KMH
+        require(sane and frames >= SHORTEST_ROAD_S * rate_hz, _WRONG)
+    else:
+        require(speed_kmh is None and is_event_name(event), _WRONG)
+    require(zlib.crc32(row["pcm"]) == row["crc32"], "a road sound or a one-shot does not match its checksum")
+    pcm = np.frombuffer(row["pcm"], "<i2").reshape(frames, channels)
+    require(pcm.any(), _WRONG)
+    return Clip(speed_kmh, event, pcm, row["gain_db"])
+
+
+def clips_from(rows: Iterable[Row], rate_hz: int) -> tuple[Clip, ...]:
+    clips = tuple(_clip(row, rate_hz) for row in islice(rows, MOST_ROADS + MOST_SHOTS + 1))
+    shots = len(shots_of(clips))
+    require(len({(clip.speed_kmh, clip.event) for clip in clips}) == len(clips), _WRONG)
+    require(shots <= MOST_SHOTS and len(clips) - shots <= MOST_ROADS, _WRONG)
+    return clips
