@@ -61,12 +61,12 @@ def play(
     game = nullcontext() if udp is None else receiving(udp_host, udp)
     with until_stopped(), game as receiver, server.listen(port, lan=lan) as listener:
         site = server.make_app(opened, token, receiver)
-        if receiver:
-            typer.echo(f"Listening on UDP port {receiver.port}")
         if lan:
             invite_phones(partial(server.address_of, listener, token))
         address = server.address_of(listener, token)
         typer.echo(f"{'On this computer, the' if lan else 'The'} app is at {address} (Ctrl+C stops it)")
+        if receiver:
+            typer.echo(f"It follows a game on UDP port {receiver.port}")
         if not no_open:
             server.open_in_browser(address)
         server.serve(site, listener)

@@ -12,6 +12,7 @@ _KMH_PER_M_S = 3.6
 _RPM_PER_RAD_S = 60 / math.tau
 _BACKWARDS_RPM = 500  # a stalling engine may rock back
 _MOST_GEARS, _MOST_CYLINDERS = 32, 64
+_LARGEST = 1e12
 _MOTION_SIM = b"BNG1"  # BeamNG's other protocol, which may share the port
 
 
@@ -52,6 +53,8 @@ def _forza(data: bytes) -> Packet | None:
 
 def _dirt(data: bytes) -> Packet | None:
     values = struct.unpack("<66f", data)
+    if any(abs(value) > _LARGEST for value in values):
+        return None
     if not (-1 <= values[33] <= _MOST_GEARS and 0 <= values[63] * _RPM_PER_RAD_S <= FASTEST_RPM):
         return None
     return _packet("DiRT", values[37] * _RPM_PER_RAD_S, values[7], values[29], *values[31:33])

@@ -30,7 +30,7 @@ class Arrival:
     state: State
 
 
-class _LoadGuess:
+class LoadGuess:
     """With no pedal to go by, an engine that gains speed is under load, and one that loses it is not."""
 
     def __init__(self) -> None:
@@ -54,7 +54,7 @@ class Receiver:
         self.arrivals: deque[Arrival] = deque(maxlen=_KEPT)
 
     def run(self, listener: socket.socket, stopped: threading.Event) -> None:
-        guess = _LoadGuess()
+        guess = LoadGuess()
         while not stopped.is_set():
             with suppress(TimeoutError, ConnectionError):
                 packet, time_s = read_packet(listener.recv(_LARGEST_BYTES)), time.monotonic()

@@ -18,11 +18,13 @@ from samplebank.acoustics.cabin import Cabin
 from samplebank.bank import FASTEST_RPM, FULL_SCALE, Bank
 from samplebank.clips import FASTEST_KMH
 from takeio.errors import EngineBankError, FileError
-from takeio.sound import Sound, read_sound
+from takeio.sound import Sound, check_limits, sound_blocks
+from takeio.sound.samples import resampled
 from takeio.spool import Spool
 from takeio.wavwriting import check_wav_length, wav_writer
 
 _PEAK = 0.8
+_WILD = 10  # beyond this a sample is damage
 _FADE_S = 0.05
 
 
@@ -31,6 +33,19 @@ class Cruise:
     speed_kmh: float
     rpm: float
     load: float
+
+
+def _as_it_is(path: Path, rate_hz: int) -> Sound:
+    """With no tidying: music may well be silent on one side. A surround mix is folded into stereo."""
+    check_limits(path)
+    blocks = sound_blocks(path)
+    first = next(blocks)
+    channels = first.samples.shape[1]
+    fold = np.vstack([np.eye(2), np.full((32, 2), 0.5)])[:channels, : min(channels, 2)].astype(np.float32)
+    sane = (np.nan_to_num(block.samples[:]).clip(-_WILD, _WILD) @ fold for block in chain([first], blocks))
+    if not _peak(sound := resampled(sane, fold.shape[1], first.rate_hz, rate_hz)):
+        raise FileError(path, "it is all silence. Give a file with sound in it.")
+    return sound
 
 
 def _through(sound: Sound, cabin: Cabin | None) -> Sound:
@@ -80,10 +95,9 @@ def write_audition(
     holder, wanted = (seated, name) if through is None else with_cabin(bank, through, output)
     response = cabin_named(holder, usual_cabin(holder) if wanted is None else wanted)
     car = Car(seated, Player(seated, cabin=name, channels=2), seed=0, road_db=road_db)
-    if (recording := read_sound(path, bank.rate_hz)).silent:
-        raise FileError(path, "it is all silence. Give a file with sound in it.")
-    check_wav_length(output, recording.sound.duration_s + 2, way_out.channels, bank.rate_hz)
-    heard = _through(recording.sound, response)
+    sound = _as_it_is(path, bank.rate_hz)
+    check_wav_length(output, sound.duration_s + 2, way_out.channels, bank.rate_hz)
+    heard = _through(sound, response)
     wanted_level = loudness(bank.samples, bank.rate_hz) / FULL_SCALE * 10 ** (level_db / 20)
     mix = _mixed(
         heard, wanted_level / max(loudness(heard.samples, bank.rate_hz), 1e-3 * _peak(heard)), car, cruise
@@ -95,4 +109,4 @@ def write_audition(
 
 
 def _peak(sound: Sound) -> float:
-    return max(float(np.abs(block).max()) for block in sound.blocks())
+    return max((float(np.abs(block).max()) for block in sound.blocks()), default=0)

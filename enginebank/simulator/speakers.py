@@ -33,6 +33,7 @@ _LONGEST_FILE_S = 30
 _APART_DB, _APART_S = 24, 0.04
 _LEVEL_DB = 3
 _BELIEVED_DB = 40  # no head keeps still enough for more
+_NAMED = 1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8
 _ORDER = "left and right; or front left, front right, rear left, rear right, and a subwoofer if there is one"
 
 
@@ -141,10 +142,16 @@ def design_filters(
     return design
 
 
+def _nominal(hz: float) -> str:
+    """As bands are named: 63 Hz, not 62.5."""
+    decades, step = divmod(round(10 * np.log10(hz)), 10)
+    return f"{_NAMED[step] * 10**decades:g}"
+
+
 def _strays(each: Achieved) -> str:
     """The bands outside the window that holds the most."""
     inside = np.abs(each.after_db[:, None] - each.after_db + _LEVEL_DB) <= _LEVEL_DB + 1e-9
-    return ", ".join(f"{float(f'{hz:.2g}'):g}" for hz in each.bands_hz[~inside[inside.sum(axis=1).argmax()]])
+    return ", ".join(map(_nominal, each.bands_hz[~inside[inside.sum(axis=1).argmax()]]))
 
 
 def report(design: Design) -> Iterator[str]:
@@ -158,10 +165,10 @@ def report(design: Design) -> Iterator[str]:
             yield f"{each.name} stays outside ±{_LEVEL_DB} dB at {strays} Hz. Move it, or raise --boost."
     octaves = slice(5, 28, 3)
     if heard := [(each, each.crosstalk_db[1]) for each in design.achieved if each.crosstalk_db]:
-        yield "Crosstalk, dB" + "".join(f"{float(f'{hz:.2g}'):7g}" for hz in BANDS_HZ[octaves]) + " Hz"
+        yield "Crosstalk, dB" + "".join(f"{_nominal(hz):>7}" for hz in BANDS_HZ[octaves]) + " Hz"
         for each, levels_db in heard:
             cells = (
-                f"<-{_BELIEVED_DB}" if level < -_BELIEVED_DB else f"{level:.0f}"
+                f"<-{_BELIEVED_DB}" if level < -_BELIEVED_DB else str(round(level))
                 for level in levels_db[octaves]
             )
             yield f"{each.name:13}" + "".join(f"{cell:>7}" for cell in cells)

@@ -23,21 +23,32 @@ def ears_of(layout: str, rate_hz: int) -> Ears:
 
 
 def _rig_response(rate_hz: int) -> Array:
-    """[output, corner and then the listener's own car, frame], with Linkwitz-Riley crossovers."""
+    """[output, output, frame]: each one's share of the spectrum, by Linkwitz-Riley filters."""
     frames = round(_RING_S * rate_hz)
     hz = np.fft.rfftfreq(4 * frames, 1 / rate_hz)
 
+    def ratio(corner_hz: float) -> Array:
+        return np.asarray(np.tan(np.pi * hz / rate_hz) / np.tan(np.pi * corner_hz / rate_hz))
+
     def low(corner_hz: float) -> Array:
-        return np.asarray((1 + 1j * np.sqrt(2) * hz / corner_hz - (hz / corner_hz) ** 2) ** -2)
+        return np.asarray((1 + 1j * np.sqrt(2) * ratio(corner_hz) - ratio(corner_hz) ** 2) ** -2)
 
     def high(corner_hz: float) -> Array:
-        return np.asarray(low(corner_hz) * (hz / corner_hz) ** 4)
+        return np.asarray(low(corner_hz) * ratio(corner_hz) ** 4)
 
-    gains = np.zeros((len(SPEAKERS[RIG]), len(CORNERS) + 1, len(hz)), complex)
-    gains[CORNERS, range(len(CORNERS))] = high(CROSSOVER_HZ)
-    gains[SUBWOOFER, :-1] = low(CROSSOVER_HZ) / 2  # an ear has two corners on its side
-    gains[SHAKER, -1] = high(_SHAKER_HZ[0]) * low(_SHAKER_HZ[1])
-    return np.asarray(np.fft.irfft(gains)[..., :frames], np.float32)
+    gains = np.tile(high(CROSSOVER_HZ), (len(SPEAKERS[RIG]), 1))
+    gains[SUBWOOFER], gains[SHAKER] = low(CROSSOVER_HZ), high(_SHAKER_HZ[0]) * low(_SHAKER_HZ[1])
+    return np.asarray(np.eye(len(gains))[..., None] * np.fft.irfft(gains)[:, :frames], np.float32)
+
+
+def _rig_feeds(seat: Array, outside: Array | float) -> Array:
+    """The two corners on a side share that ear's sound. Only the listener's own car shakes the seat."""
+    feeds = np.zeros((len(SPEAKERS[RIG]), seat.shape[1]), np.float32)
+    feeds[CORNERS] = outside * np.float32(0.5**0.5)
+    feeds[SHAKER] = seat.mean(axis=0)
+    feeds[SUBWOOFER] = feeds.sum(axis=0)
+    feeds[CORNERS] += np.tile(seat, (2, 1)) / 2
+    return feeds
 
 
 class Output:
@@ -53,11 +64,7 @@ class Output:
 
         `seat` is the listener's own car, as [ear, frame]. `outside` is all else, as `ears_of` hears it.
         """
-        if self._rig:
-            corners = np.tile(seat, (2, 1)) * np.float32(0.5) + outside * np.float32(0.5**0.5)
-            sound = self._rig.process(np.vstack([corners, seat.mean(axis=0)]))
-        else:
-            sound = seat + outside
+        sound = self._rig.process(_rig_feeds(seat, outside)) if self._rig else seat + outside
         if self._filters:
             sound = self._filters.process(sound)
         return np.ascontiguousarray(self._limiter.process(sound).T)

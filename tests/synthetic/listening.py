@@ -59,3 +59,20 @@ def cents_off(sound, rpm, rate_hz):
     power = np.abs(np.fft.rfft(sound * np.hanning(len(sound)), size)) ** 2
     teeth = np.outer(rpm / 120 * 2 ** (cents / 1200), np.arange(1, 49)) * size / rate_hz
     return cents[np.interp(teeth, np.arange(len(power)), power).sum(axis=1).argmax()]
+
+
+def band_levels_db(sound, rate_hz):
+    """Its power in each third of an octave from 20 Hz to 20 kHz."""
+    hz, power = signal.periodogram(np.asarray(sound, float), rate_hz, scaling="spectrum")
+    bands = np.rint(3 * np.log2(hz[1:] / 1000)).astype(int) + 17
+    return 10 * np.log10(np.bincount(bands.clip(-1) + 1, power[1:], 32)[1:32] + 1e-30)
+
+
+def ear_delay_s(ears, band_hz, rate_hz=48_000):
+    """How much later the left ear hears a band than the right one."""
+    left, right = np.fft.rfft(ears * np.hanning(ears.shape[1]))
+    hz, lags_s = np.fft.rfftfreq(ears.shape[1], 1 / rate_hz), np.arange(-1000, 1001, 4) * 1e-6
+    band = (hz > band_hz[0]) & (hz < band_hz[1])
+    return lags_s[
+        (np.exp(2j * np.pi * np.outer(lags_s, hz[band])) @ (left * right.conj())[band]).real.argmax()
+    ]

@@ -3,7 +3,9 @@
 import numpy as np
 from scipy import signal
 
-RATE_HZ = 48_000
+from tests.synthetic.motor import RATE_HZ
+from tests.synthetic.seats import on_another_clock
+
 BANDS_HZ = 1000 * 2 ** (np.arange(-14, 11) / 3)  # from 40 Hz to 10 kHz
 
 
@@ -49,3 +51,26 @@ def _bump(hz, q, gain):
 def at_ears(responses, filters):
     """[channel, ear, frame], from each loudspeaker's [ear, frame] and its filters [channel, frame]."""
     return signal.fftconvolve(np.array(responses)[:, None], filters[:, :, None], axes=3).sum(axis=0)
+
+
+def separation_db(heard):
+    """Of [channel, ear, frame]: the least, in any band from 200 Hz to 6.3 kHz, between the two ears."""
+    bands = (BANDS_HZ > 190) & (BANDS_HZ < 6500)
+    return min(
+        (bands_db(heard[side, side]) - bands_db(heard[side, 1 - side]))[bands].min() for side in (0, 1)
+    )
+
+
+def recorded(played, responses, snr_db=45, drift_ppm=60, lead_s=1.3):
+    """[frame, ear] of [frame, loudspeaker], by a recorder with a clock and a start of its own."""
+    ears = sum(
+        signal.oaconvolve(feed[None], ears, axes=1) for feed, ears in zip(played.T, responses, strict=True)
+    )
+    ears = on_another_clock(ears.T, drift_ppm, lead_s)
+    return ears + np.random.default_rng(0).normal(0, ears.std() * 10 ** (-snr_db / 20), ears.shape)
+
+
+def subwoofer(seed):
+    """[ear, frame]: further off than the others, and with a boom."""
+    ears = loudspeaker(100 + seed, delay_s=0.009, varying_db=12)[[0, 0]]
+    return signal.sosfilt(signal.butter(4, 160, fs=RATE_HZ, output="sos"), ears)

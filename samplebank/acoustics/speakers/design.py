@@ -12,7 +12,13 @@ from scipy import signal
 from samplebank.acoustics.bands import through_bands
 from samplebank.acoustics.cabin import BANDS_HZ
 from samplebank.acoustics.speakers.inverses import HZ, METHODS, band_levels_db, held_under, spectrum_of
-from samplebank.acoustics.speakers.layouts import MEASURED_CHANNELS, SPEAKERS, SUBWOOFER, layout_of
+from samplebank.acoustics.speakers.layouts import (
+    CROSSOVER_HZ,
+    MEASURED_CHANNELS,
+    SPEAKERS,
+    SUBWOOFER,
+    layout_of,
+)
 from samplebank.bank import RATE_HZ
 from takeio.arrays import Array
 from takeio.errors import EngineBankError
@@ -135,6 +141,18 @@ def _finished(filters: Array, achieved: list[Achieved], boost_db: float) -> Desi
     return Design(filters.astype(np.float32), achieved, boost_db, -_usual_db(filters), delay_s)
 
 
+def _against_corners(spectra: Array) -> tuple[int, float]:
+    """The frames by which a subwoofer, the last, is still late where it hands over; and its polarity.
+
+    Its pulse is so slow that its onset says little of that.
+    """
+    near = np.exp(-((2 * np.log2(np.maximum(HZ, 1) / CROSSOVER_HZ)) ** 2))
+    likeness = np.fft.irfft(near * spectra[-1] * spectra[:-1].sum(axis=0).conj())
+    lags = np.arange(-RATE_HZ // CROSSOVER_HZ, RATE_HZ // CROSSOVER_HZ)
+    late = int(lags[np.abs(likeness[lags]).argmax()])
+    return late, float(np.sign(likeness[late]))
+
+
 def equalise(measured: Sequence[Array], method: str, boost_db: float) -> Design:
     """Each loudspeaker by itself: level at the ear on its side, and as loud and as soon as the others."""
     responses, count, inverse = _from_first_arrival(measured), len(measured), METHODS[method]
@@ -147,6 +165,10 @@ def equalise(measured: Sequence[Array], method: str, boost_db: float) -> Design:
         boosts.append(np.abs(spectrum_of(taps)).max())
         own.append(taps / usual)
         arrivals.append(0 if inverse.undoes_delay else arrival(signal.fftconvolve(near, taps)))
+    if count == 5:
+        heard = [spectrum_of(_near_ear(each, at)) * spectrum_of(own[at]) for at, each in enumerate(responses)]
+        late, sign = _against_corners(np.array(heard) * np.exp(2j * np.pi * np.outer(arrivals, HZ) / RATE_HZ))
+        arrivals[-1], own[-1] = arrivals[-1] + late, sign * own[-1]
     delays = max(arrivals) - np.array(arrivals)
     channels, size = MEASURED_CHANNELS[count], len(SPEAKERS[layout_of(count)])
     filters = np.zeros((size, size, max(map(len, own)) + delays.max()))

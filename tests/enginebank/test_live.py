@@ -1,0 +1,249 @@
+"""Following a game: its packets, the smoothing, the sound card, and the whole command over real UDP."""
+
+import re
+import signal
+import socket
+import struct
+import subprocess
+import sys
+import time
+from collections import deque
+from contextlib import nullcontext
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
+
+from enginebank.live.packets import read_packet
+from enginebank.live.playing import BLOCK_FRAMES, Following
+from enginebank.live.receiving import Arrival, LoadGuess, receiving
+from player import Player
+from player.scene.car import Car
+from player.scene.following import Follower, State
+from player.scene.outputs import Output
+from samplebank.bank import RATE_HZ
+from samplebank.clips import clip_of
+from tests.enginebank.command import eventually, run_here
+from tests.synthetic.games import FORMATS, packet, sending
+from tests.synthetic.listening import heard_rpm
+
+every_format = pytest.mark.parametrize("size", FORMATS)
+BLOCK_S = BLOCK_FRAMES / RATE_HZ
+
+
+@every_format
+def test_each_format_is_told_by_its_packet(size):
+    read = read_packet(packet(size, 7500, 0.6, 144))
+    assert read.game == FORMATS[size]
+    assert (read.rpm, read.speed_kmh) == pytest.approx((7500, 144))
+    assert read.throttle == (None if size == 232 else pytest.approx(0.6))
+
+
+@every_format
+def test_a_bad_packet_is_ignored(size):
+    good, luck = packet(size, 3000), np.random.default_rng(size)
+    bad = [packet(size, rpm) for rpm in (np.nan, np.inf, -9000, 1e6)]
+    bad += [packet(size, 3000, 0.3, np.nan), good[:-1], good + b"\0", b"", bytes(size), b"BNG1" + good[4:]]
+    bad += [luck.bytes(size) for _ in range(200)]
+    bad += [struct.pack("<i", 0) + good[4:]] if FORMATS[size] == "Forza" else [packet(size, 3000, 50)]
+    assert [each for each in bad if read_packet(each)] == []
+
+
+@given(st.sampled_from(list(FORMATS)), st.integers(0, 330), st.binary(min_size=1, max_size=8))
+def test_a_damaged_packet_is_ignored_or_harmless(size, at, damage):
+    good = packet(size, 3000)
+    if read := read_packet((good[: at % size] + damage + good[at % size + len(damage) :])[:size]):
+        assert 0 <= read.rpm <= 30_000
+        assert 0 <= read.speed_kmh <= 600
+        assert 0 <= (read.throttle or 0) <= 1
+
+
+def test_with_no_pedal_the_load_follows_the_change_of_speed():
+    guess, rpm = (
+        LoadGuess(),
+        np.r_[np.full(30, 3000), np.linspace(3000, 3400, 30), np.linspace(3400, 3000, 30)],
+    )
+    loads = [guess.load(at / 60, read_packet(packet(232, each))) for at, each in enumerate(rpm)]
+    assert loads[29::30] == pytest.approx([0.3, 1, 0])
+
+
+@pytest.mark.parametrize("rate_hz", [300, 60, 20, 5])
+def test_states_at_any_rate_make_a_sweep_with_no_steps(rate_hz):
+    follower, luck, followed = Follower(), np.random.default_rng(0), []
+    sent_s = deque(np.arange(0, 4, 1 / rate_hz))
+    for now_s in np.arange(0, 4, BLOCK_S):
+        while sent_s and sent_s[0] + luck.uniform(0, 0.003) <= now_s:
+            follower.aim(State(1000 + 1000 * sent_s.popleft(), 1, 0))
+        follower.step(BLOCK_S)
+        followed.append((now_s + BLOCK_S, follower.state.rpm, follower.gain))
+    time_s, rpm, gain = np.array(followed)[200:].T
+    assert np.diff(rpm).max() / BLOCK_S < 1800  # with steps it would be a multiple of 1000 rpm a second
+    assert np.abs(time_s - (rpm - 1000) / 1000).max() < 1.1 / rate_hz + 0.025
+    assert gain.min() == 1
+
+
+def test_it_cranks_when_the_engine_starts_fades_when_packets_stop_and_comes_back_in_tune(bank):
+    whine = 0.3 * np.sin(2 * np.pi * 9000 * np.arange(9600) / RATE_HZ)[:, None]
+    bank = replace(bank, clips=(clip_of(whine, event="starter"),))
+    following = Following(
+        Car(bank, Player(bank, channels=2), seed=0, road_db=0), Output("stereo", None, RATE_HZ)
+    )
+    spans = (0, 0.2, 0), (0.2, 1, 2000), (2.5, 3, 5000)
+    arrivals = deque(
+        Arrival(at, "", State(rpm, 1, 0)) for *span, rpm in spans for at in np.arange(*span, 1 / 60)
+    )
+    sound = np.concatenate([following.block(arrivals, now_s) for now_s in np.arange(0, 3.1, BLOCK_S)])[:, 0]
+    tenths = sound[: 3 * RATE_HZ].reshape(30, -1)
+    assert np.flatnonzero(np.abs(np.fft.rfft(tenths)[:, 900]) > 200).tolist() == [2, 3]
+    levels = tenths.std(axis=1) / tenths[8].std()
+    assert levels[13] > 0.8 > levels[15] > levels[16] > 0.1
+    assert not levels[18:25].any()
+    assert np.abs(np.diff(tenths[13:19].ravel())).max() < 1.3 * np.abs(np.diff(tenths[6:13].ravel())).max()
+    assert heard_rpm(tenths[26], RATE_HZ) == pytest.approx(5000, rel=0.01)
+
+
+@every_format
+def test_real_packets_give_a_sound_whose_pitch_follows_within_100_ms(bank, size):
+    """By the times at which they arrived, so that a busy machine changes nothing."""
+    with receiving("127.0.0.1", 0) as receiver, sending(receiver.port) as send:
+        for rpm in [3000] * 10 + [4500] * 14:
+            send(b"noise", packet(size, rpm, 1))
+            time.sleep(1 / 60)
+        eventually(lambda: len(receiver.arrivals) == receiver.ignored == 24)
+    first_s, changed_s = receiver.arrivals[0].time_s, receiver.arrivals[10].time_s
+    following = Following(
+        Car(bank, Player(bank, channels=2), seed=0, road_db=0), Output("stereo", None, RATE_HZ)
+    )
+    blocks = [
+        following.block(receiver.arrivals, now_s) for now_s in np.arange(first_s, changed_s + 0.25, BLOCK_S)
+    ]
+    before, _, after = np.split(
+        np.concatenate(blocks)[:, 0], round((changed_s - first_s) * RATE_HZ) + np.array([0, 4800])
+    )
+    assert heard_rpm(before[-4800:], RATE_HZ) == pytest.approx(3000, rel=0.01)
+    assert heard_rpm(after[:2400], RATE_HZ) == pytest.approx(4500, rel=0.01)
+
+
+def test_the_command_records_each_format_and_keeps_the_sound_when_it_is_stopped(tmp_path, bank_file):
+    arguments = ["live", bank_file, "--udp", "0", "--record", tmp_path / "out.wav"]
+    script = "import sys; sys.modules['sounddevice'] = None; from enginebank.cli import main; main()"
+    speeds_rpm = dict(zip(FORMATS, range(2000, 5500, 500), strict=True))
+    with subprocess.Popen(
+        [sys.executable, "-c", script, *arguments], stdout=subprocess.PIPE, text=True
+    ) as live:
+        try:
+            assert "only records" in live.stdout.readline()
+            with sending(int(re.search(r"port (\d+)", live.stdout.readline())[1])) as send:
+                for size, rpm in speeds_rpm.items():
+                    for _ in range(24):
+                        send(packet(size, rpm, 1, 50), packet(size, np.nan))
+                        time.sleep(1 / 60)
+            said = [live.stdout.readline().strip() for _ in range(5)]
+        finally:
+            live.send_signal(signal.SIGINT)
+        assert live.wait(60) == 0
+    assert said == [
+        *(f"Following {game}" for game in dict.fromkeys(FORMATS.values())),
+        "The packets have stopped",
+    ]
+    sound = soundfile.read(tmp_path / "out.wav")[0][:, 0]
+    tenths = sound[: len(sound) // 4800 * 4800].reshape(-1, 4800)
+    heard = [round(heard_rpm(each, RATE_HZ), -2) for each in tenths if each.std() > 0.01]
+    assert [rpm for rpm in dict.fromkeys(heard) if heard.count(rpm) > 1] == list(speeds_rpm.values())
+    assert not sound[-100:].any()
+
+
+class Card:
+    """What is used of sounddevice. It keeps what it is given, and is pulled out after `lasts` blocks."""
+
+    PortAudioError = type("PortAudioError", (Exception,), {})
+
+    def __init__(self, devices=1, lasts=99):
+        self.devices = [{"index": 0, "name": "Rig", "max_output_channels": 6, "hostapi": 0}][:devices]
+        self.played, self.lasts = [], lasts
+
+    def query_devices(self, device=None, kind=None):
+        if device is kind is None:
+            return self.devices
+        if not self.devices or device not in (None, 0, "rig"):
+            raise (ValueError if isinstance(device, str) else self.PortAudioError)("No such device")
+        return self.devices[0]
+
+    def query_hostapis(self, _):
+        return {"name": "ALSA"}
+
+    def OutputStream(self, *_, **__):
+        return nullcontext(SimpleNamespace(write=self._write))
+
+    def _write(self, block):
+        if len(self.played) == self.lasts:
+            raise self.PortAudioError("Device unavailable")
+        self.played.append(block.copy())
+
+
+@pytest.fixture
+def a_game(monkeypatch):
+    arrivals = deque([Arrival(0, "BeamNG", State(3000, 1, 80))])
+    receiver = SimpleNamespace(port=1, arrivals=arrivals, ignored=0)
+    monkeypatch.setattr("enginebank.live.receiving.receiving", lambda *_: nullcontext(receiver))
+
+
+@pytest.mark.usefixtures("a_game")
+@pytest.mark.parametrize(("lasts", "code", "frames"), [(99, 0, 9600), (9, 2, 5120)])
+def test_a_card_gets_a_rig_in_its_own_order_and_takes_no_recording_with_it(
+    tmp_path, bank_file, monkeypatch, lasts, code, frames
+):
+    monkeypatch.setitem(sys.modules, "sounddevice", card := Card(lasts=lasts))
+    options = (
+        "--udp",
+        1,
+        "--seconds",
+        0.2,
+        "--layout",
+        "rig",
+        "--device",
+        "rig",
+        "--record",
+        tmp_path / "out.wav",
+    )
+    assert run_here("live", bank_file, *options).returncode == code
+    kept, played = soundfile.read(tmp_path / "out.wav")[0], np.concatenate(card.played)
+    assert len(kept) == frames
+    assert played.std(axis=0).min() > 0.001
+    assert played == pytest.approx(kept[: len(played), [0, 1, 4, 5, 2, 3]], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("library", "options", "said"),
+    [
+        (None, "", 'pip install ".[live]"'),
+        (Card(devices=0), "", "no sound card"),
+        (Card(), "--device usb --record out.wav", "0: Rig (6 channels)"),
+        (Card(), "--seconds -1", "--seconds is -1"),
+        (Card(), "--udp-host my.console", "IPv4"),
+        (Card(), "--record out.mp3", "ends in .wav"),
+    ],
+)
+def test_what_is_lacking_is_named(tmp_path, bank_file, monkeypatch, library, options, said):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, "sounddevice", library)
+    done = run_here("live", bank_file, "--udp", 0, *options.split())
+    assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert said in done.stderr
+
+
+def test_it_listens_on_loopback_and_says_if_the_port_is_taken(bank_file, monkeypatch):
+    asked, bind = [], socket.socket.bind
+    with receiving("127.0.0.1", 0) as other:
+        monkeypatch.setattr(
+            socket.socket, "bind", lambda own, address: asked.append(address) or bind(own, address)
+        )
+        for command in ("live", "play"):
+            assert (
+                f"UDP port {other.port} is in use" in run_here(command, bank_file, "--udp", other.port).stderr
+            )
+    assert asked == [("127.0.0.1", other.port)] * 2

@@ -1,0 +1,256 @@
+"""The simulator's commands and files: render's scene, sounds, speakers and audition."""
+
+import json
+import re
+import shutil
+import sys
+
+import numpy as np
+import pytest
+import sofar
+import soundfile
+from scipy import signal
+
+import enginebank
+from player.loudness import loudness
+from samplebank.bank import RATE_HZ
+from tests.enginebank.command import run_here
+from tests.synthetic import rooms
+from tests.synthetic.listening import band_levels_db, ear_delay_s, heard_rpm
+from tests.synthetic.seats import likeness
+
+NOISE = np.random.default_rng(0).standard_normal(6 * RATE_HZ)
+HEAD = "time_s,rpm,load"
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch, bank_file):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(bank_file, "car.bank")
+
+
+def do(line):
+    done = run_here(*line.split())
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+def write(name, content, rate_hz=RATE_HZ):
+    if isinstance(content, str):
+        with open(name, "w", encoding="utf-8") as file:  # noqa: PTH123
+            file.write(content)
+    else:
+        soundfile.write(name, content, rate_hz, "FLOAT")
+
+
+def rendered(rows, options=""):
+    """[channel, frame]"""
+    write("drive.csv", rows)
+    do(f"render car.bank drive.csv -o out.wav {options}")
+    return soundfile.read("out.wav", always_2d=True)[0].T
+
+
+def beep(hz, seconds=0.3):
+    return 0.5 * np.sin(2 * np.pi * hz * np.arange(round(seconds * RATE_HZ)) / RATE_HZ)
+
+
+def write_head(name, azimuth_deg, rate_hz=44_100):
+    """Its ears hear a pulse, 0.6 ms apart from the side. Those above and below are there to be left out."""
+    left = np.tile(np.sin(np.radians(azimuth_deg)), 3)
+    head = sofar.Sofa("SimpleFreeFieldHRIR")
+    head.SourcePosition = [[each, up, 1.5] for up in (40, 0, -30) for each in azimuth_deg]
+    frames = np.arange(128) - 40 - 0.0003 * rate_hz * np.c_[-left, left][..., None]
+    level = np.repeat([0, 1, 0], len(azimuth_deg))[:, None, None]
+    pulses = np.sinc(0.8 * frames) * np.exp(-((frames / 8) ** 2)) * (1 + 0.5 * np.c_[left, -left])[..., None]
+    head.Data_IR, head.Data_SamplingRate = np.where(level, pulses, pulses[:, ::-1]), rate_hz
+    sofar.write_sofa(name, head)
+
+
+def test_a_drive_from_a_spreadsheet_has_the_banks_own_road_and_fires_its_one_shots():
+    knocked = 0.01 * signal.lfilter(*signal.butter(2, [2000, 3000], "band", fs=RATE_HZ), NOISE)
+    knocked[4800:5200] = 0.9 * np.sign(NOISE[:400])
+    write("90.wav", knocked)
+    write("horn.wav", np.r_[np.zeros(30_000), 0.01 * beep(700)], 44_100)
+    assert do("sounds add car.bank 90.wav --speed 90") == "Added road and wind at 90 km/h\n"
+    do("sounds add car.bank horn.wav --event Horn")
+    rows = (
+        "Time (s);RPM;Load;Speed (km/h);Event\n0;0;0;0;\n0,5;0;0;0;HORN\n1;0;0;0;-\n1;0;0;90;\n13;0;0;90;\n"
+    )
+    left, right = rendered(rows)
+    assert np.flatnonzero(np.abs(left) > 0.01)[0] / RATE_HZ == pytest.approx(0.5, abs=0.01)
+    assert likeness(left[:RATE_HZ], beep(700 * 44_100 / RATE_HZ, 0.326)) > 0.95
+    assert band_levels_db(left[RATE_HZ:], RATE_HZ).argmax() == 21
+    assert np.abs(left[RATE_HZ:]).max() < 6 * left[RATE_HZ:].std()  # the knock was left out
+    assert abs(np.corrcoef(left[RATE_HZ:], right[RATE_HZ:])[0, 1]) < 0.1
+    assert rendered(rows, "--road -6")[0, RATE_HZ:].std() == pytest.approx(left[RATE_HZ:].std() / 2, rel=0.01)
+
+    assert [each["event"] for each in json.loads(do("info car.bank --json"))["sounds"]] == [None, "horn"]
+    assert do("sounds remove car.bank --speed 90") == "Removed road and wind at 90 km/h\n"
+    assert do("sounds list car.bank").startswith("horn: mono, 0.3 s")
+
+
+def test_a_measured_spectrum_is_played_within_a_decibel():
+    levels_db = {50: 78, 63: 84, 80: 75, 100: 71, 125: 77, 160: 66, 200: 68, 250: 55, 315: 61, 400: 58}
+    write("90.csv", "frequency_hz,level_db\n" + "".join(f"{hz},{db}\n" for hz, db in levels_db.items()))
+    do("sounds add car.bank 90.csv --speed 90")
+    played = rendered(f"{HEAD},speed_kmh\n0,0,0,90\n15,0,0,90\n")[0]
+    errors_db = band_levels_db(played, RATE_HZ)[4:14] - list(levels_db.values())
+    assert np.abs(errors_db - errors_db.mean()).max() < 1
+
+
+def test_traffic_is_heard_by_a_measured_head_over_the_listeners_own_car():
+    write_head("my head.sofa", np.arange(0, 360, 10))
+    write("other.csv", f"{HEAD},speed_kmh,x_m,y_m\n0,5000,1,200,-2.1,3\n1,5000,1,200,-2.1,3\n")
+    write("drive.csv", f"{HEAD}\n0,2000,1\n1,2000,1\n")
+    enginebank.render(
+        "car.bank", "drive.csv", "out.wav", traffic=[("car.bank", "other.csv")], sofa="my head.sofa"
+    )
+    both, own = (
+        soundfile.read("out.wav")[0].T,
+        rendered(f"{HEAD}\n0,2000,1\n1,2000,1\n", "--layout headphones"),
+    )
+    other, left = both - own, 2.1 / np.hypot(2.1, 3)
+    assert heard_rpm(own[0], RATE_HZ) == pytest.approx(2000, rel=0.003)
+    assert heard_rpm(other[0], RATE_HZ) == pytest.approx(5000, rel=0.003)
+    assert ear_delay_s(other, (100, 8000)) == pytest.approx(-0.0006 * left, abs=10e-6)
+    assert other[0].std() / other[1].std() == pytest.approx((1 + left / 2) / (1 - left / 2), rel=0.05)
+
+
+def test_from_a_noisy_recording_to_a_pair_that_is_level_in_time_and_separated():
+    pair = [rooms.loudspeaker(0, 0, 0.00517), rooms.loudspeaker(1, 1, 0.00619)]
+    do("speakers signal -o signal.wav")
+    write("heard.wav", recording := rooms.recorded(soundfile.read("signal.wav")[0], pair))
+    write("late.wav", np.pad(recording[5 * RATE_HZ :], ((0, 9 * RATE_HZ), (0, 0))))
+    assert (
+        "late.wav: it holds too little"
+        in run_here(*["speakers", "response", "signal.wav", "late.wav", "-o", "found"]).stderr
+    )
+    do("speakers response signal.wav heard.wav -o found")
+    files = "found/1-left.wav found/2-right.wav"
+    said = do(f"speakers design {files} -o level.wav")
+    assert float(re.search(r"right .* (\S+) to 0.00", said)[1]) == pytest.approx(1.02, abs=0.05)
+    assert "Crosstalk, dB" in said
+    level = rooms.at_ears(pair, soundfile.read("level.wav")[0].T * np.eye(2)[..., None])
+    assert np.ptp([rooms.bands_db(level[side, side]) for side in (0, 1)]) < 6
+
+    do(f"speakers design {files} --cancel -o crossed.wav")
+    horn = np.c_[0.1 * NOISE[:RATE_HZ], np.zeros(RATE_HZ)]
+    horn[:, 1] = 0.02 * horn[:, 0]  # so that it does not count as a dead channel
+    write("left.wav", horn)
+    do("sounds add car.bank left.wav --event left")
+    played = rendered(f"{HEAD},event\n0,0,0,left\n1.5,0,0,\n", "--speakers crossed.wav")
+    ears = signal.fftconvolve(played[:, None], np.array(pair), axes=2).sum(axis=0)
+    assert (band_levels_db(ears[0], RATE_HZ) - band_levels_db(ears[1], RATE_HZ))[10:26].min() > 20
+
+
+def test_a_rigs_filters_choose_the_rig_and_can_never_make_it_louder():
+    write("loud.wav", np.r_[[[50.0, 25, 50, 50, 50, 50]], np.zeros((99, 6))])
+    rows = f"{HEAD}\n0,2000,1\n0.5,2000,1\n"
+    plain, filtered = rendered(rows, "--layout rig"), rendered(rows, "--speakers loud.wav")
+    assert filtered.std(axis=1) / plain.std(axis=1) == pytest.approx([1, 0.5, 1, 1, 1, 1], rel=0.01)
+
+
+def test_music_is_heard_through_a_response_over_the_engine_and_the_road(bank):
+    music = 0.02 * signal.lfilter(*signal.butter(4, 5000, "high", fs=RATE_HZ), NOISE[: 2 * RATE_HZ])
+    write("music.wav", np.c_[music, np.roll(music, 9999)])
+    write("stereo.wav", echo := np.r_[1, np.zeros(999), 0.7])
+    command = "audition car.bank music.wav --through stereo.wav --level -6 -o out.wav"
+    assert "90 km/h and 3300 rpm" in do(f"{command} --rpm 3300")
+    mixed = soundfile.read("out.wav")[0]
+    do(f"{command} --rpm 0 --speed 0")
+    alone = soundfile.read("out.wav")[0]
+    assert likeness(alone[:, 0], signal.convolve(music, echo)) > 0.999
+    assert loudness(alone, RATE_HZ) == pytest.approx(loudness(bank.samples, RATE_HZ) / 32768 / 2, rel=0.02)
+    assert heard_rpm((mixed - alone)[:, 0], RATE_HZ) == pytest.approx(3300, rel=0.003)
+    assert (
+        np.corrcoef(*(mixed - alone).T)[0, 1] < 0.99
+    )  # the engine is the same at both ears, and the road is not
+
+
+MOVING = f"{HEAD},x_m,y_m\n0,900,0,-9,5\n1,900,0,9,5\n"
+RENDER = "render car.bank d.csv -o out.wav"
+PULSE = np.r_[1.0, np.zeros(999)]
+
+
+@pytest.mark.parametrize(
+    ("line", "files", "said"),
+    [
+        (RENDER, {"d.csv": f"{HEAD},event\n0,900,0,\n1,900,0,hron"}, "d.csv: line 3 has the event 'hron'"),
+        (RENDER, {"d.csv": f"{HEAD},speed_kmh\n0,900,0,5\n1,900,0,"}, "line 3 has nothing for speed_kmh"),
+        (RENDER, {"d.csv": f"{HEAD},speed_kmh\n0,900,0,5\n1,900,0,900"}, "line 3 has an impossible speed"),
+        (RENDER, {"d.csv": f"{HEAD},x_m\n0,900,0,5\n1,900,0,5"}, "only one of x_m and y_m"),
+        (RENDER, {"d.csv": MOVING + "1,900,0,20,5"}, "line 4 moves the car at over 600"),
+        (f"{RENDER} --layout rig", {"d.csv": f"{HEAD}\n0,900,0\n9000,900,0"}, "holds only 82 minutes"),
+        (f"{RENDER} --layout dome", {"d.csv": MOVING}, "headphones, stereo, rig"),
+        (f"{RENDER} --road nan", {"d.csv": MOVING}, "-100 to 30"),
+        (
+            f"{RENDER} --traffic t.csv",
+            {"d.csv": MOVING, "t.csv": f"{HEAD}\n0,0,0\n1,0,0"},
+            "t.csv: another car",
+        ),
+        (f"{RENDER} --traffic-bank car.bank", {"d.csv": MOVING}, "one --traffic-bank"),
+        (f"{RENDER} --sofa h.sofa", {"d.csv": MOVING, "h.sofa": "<html>"}, "h.sofa: this is not a SOFA"),
+        (f"{RENDER} --sofa h.sofa --layout rig", {"d.csv": MOVING}, "a head is for headphones"),
+        (
+            f"{RENDER} --speakers f.wav",
+            {"d.csv": MOVING, "f.wav": np.c_[NOISE, NOISE][:99_000]},
+            "no filters",
+        ),
+        (
+            f"{RENDER} --speakers f.wav --layout rig",
+            {"d.csv": MOVING, "f.wav": np.c_[PULSE, PULSE]},
+            "for two",
+        ),
+        ("sounds add car.bank a.wav", {}, "either --speed KMH"),
+        ("sounds add car.bank a.wav --event ../x", {}, "cannot be called"),
+        ("sounds add car.bank a.wav --speed 90", {"a.wav": beep(99)}, "a.wav: it is only 0.3 s"),
+        ("sounds add car.bank a.wav --event x", {"a.wav": 0 * PULSE}, "a.wav: its sound is silent"),
+        ("sounds add car.bank a.wav --event x --gain inf", {"a.wav": beep(99)}, "--gain inf"),
+        (
+            "sounds add car.bank a.csv --speed 9",
+            {"a.csv": "frequency_hz,level_db\n63,1\n125,1\n250,1"},
+            "thirds",
+        ),
+        ("sounds remove car.bank --event horn", {}, "no such sound"),
+        ("speakers design a.wav -o out.wav", {}, "2, 4 or 5 loudspeakers"),
+        ("speakers design a.wav a.wav --cancel -o out.wav", {"a.wav": PULSE}, "a.wav: it has one ear"),
+        ("speakers design a.wav a.wav --boost 60 -o out.wav", {}, "0 to 24 dB"),
+        (
+            "speakers design a.wav b.wav -o out.wav",
+            {"a.wav": PULSE, "b.wav": PULSE / 99},
+            "b.wav: it is 40 dB",
+        ),
+        ("speakers design a.wav a.wav -o out.wav", {"a.wav": NOISE}, "does not die away"),
+        ("audition car.bank a.wav -o out.wav --rpm -1", {}, "--rpm is -1"),
+    ],
+)
+def test_a_mistake_is_named_and_changes_nothing(tmp_path, line, files, said):
+    for name, content in {"out.wav": "earlier", **files}.items():
+        write(name, content)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    done = run_here(*line.split())
+    assert done.returncode == 2
+    assert said in done.stderr
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_road_sound_is_not_replaced_unasked_or_taken_at_a_level_that_cannot_be_meant():
+    write("90.wav", 0.01 * NOISE[: 3 * RATE_HZ])
+    write("50.csv", "frequency_hz,level_db\n100,70\n125,70\n160,70\n")
+    do("sounds add car.bank 90.wav --speed 90")
+    assert "--force" in run_here("sounds", "add", "car.bank", "90.wav", "--speed", 90).stderr
+    advice = run_here("sounds", "add", "car.bank", "50.csv", "--speed", 50).stderr.rpartition("give ")[2]
+    do(f"sounds add car.bank 50.csv --speed 50 {advice.strip().removesuffix('.')}")
+
+
+def test_a_head_that_cannot_be_used_says_why(tmp_path, monkeypatch):
+    def refusal():
+        return run_here(*f"{RENDER} --sofa h.sofa".split()).stderr
+
+    write("d.csv", MOVING)
+    write_head("h.sofa", np.arange(-60, 61, 10))
+    assert "h.sofa: its directions do not go all round" in refusal()
+    (tmp_path / "h.sofa").write_bytes((tmp_path / "h.sofa").read_bytes()[:9000])
+    assert "h.sofa: it is damaged" in refusal()
+    monkeypatch.setitem(sys.modules, "sofar", None)
+    assert 'pip install ".[sofa]"' in refusal()

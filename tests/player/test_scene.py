@@ -1,0 +1,220 @@
+"""Road and wind, one-shots, a car that passes, and the outputs."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import signal
+
+from player import Player
+from player.drive import Drive
+from player.loudness import loudness
+from player.scene.car import Car, drive_car
+from player.scene.ears import four_corners, spherical_head, stereo_pair
+from player.scene.noise import looped, shaped_noise
+from player.scene.outputs import Output
+from player.scene.passing import pass_by
+from player.scene.road import DEFAULT_DB, road_of
+from samplebank.bank import RATE_HZ
+from samplebank.clips import clip_of
+from tests.synthetic.listening import (
+    band_levels_db,
+    ear_delay_s,
+    harmonics,
+    level_error_db,
+    pitch_error_cents,
+)
+
+SOUND_M_S = 343
+
+
+def tone(hz, seconds=1.0):
+    return np.sin(2 * np.pi * hz * np.arange(round(seconds * RATE_HZ)) / RATE_HZ)[:, None]
+
+
+def db(sound):
+    return 10 * np.log10(np.mean(np.square(sound, dtype=float), axis=-1) + 1e-30)
+
+
+def test_the_voice_loops_is_in_tune_and_keeps_its_power_between_loops(bank):
+    rpm = np.linspace(1000, 5500, 5 * RATE_HZ)
+    cycles = np.cumsum(rpm) / 120 / RATE_HZ
+    for load in (0, 0.65, 1):
+        ours, best = (
+            Player(bank, voice=voice).render(len(rpm), rpm=rpm, load=load)[:, 0]
+            for voice in ("loops", "cycles")
+        )
+        assert np.percentile(np.abs(pitch_error_cents(ours, cycles)), 95) < 12
+        assert level_error_db(ours, best, cycles) < 2.5
+        assert np.abs(np.diff(ours, 2)).max() < 1.5 * np.abs(np.diff(best, 2)).max()
+    player = Player(bank, voice="loops")
+    low, middle, high = (
+        db(player.render(5 * RATE_HZ, rpm=each, load=1)[RATE_HZ:, 0]) for each in (3000, 3250, 3500)
+    )
+    assert middle == pytest.approx(10 * np.log10((10 ** (low / 10) + 10 ** (high / 10)) / 2), abs=0.2)
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 999), st.sampled_from([44_100, 48_000]))
+def test_noise_has_any_spectrum_within_a_decibel(seed, rate_hz):
+    luck = np.random.default_rng(seed)
+    wanted_db = -40 + np.cumsum(luck.uniform(-8, 7, 31))
+    noise = shaped_noise(wanted_db, 2**18, rate_hz, luck)
+    assert np.abs(band_levels_db(noise, rate_hz) - wanted_db).max() < 1
+
+
+def test_a_loop_of_a_recording_has_no_click_or_dip_at_its_seam():
+    rumble = signal.lfilter([1], [1, -0.995], np.random.default_rng(0).standard_normal((400, 9600)))[:, 2000:]
+    twice = np.tile(looped(rumble.T, RATE_HZ), (2, 1))
+    power = np.mean(twice**2, axis=1)
+    assert power.min() > 0.75 * power.mean()  # the paper's ramps would give 0.5
+    assert np.abs(np.diff(twice, axis=0)).max() < 1.3 * np.abs(np.diff(rumble)).max()
+
+
+def test_the_synthetic_road_has_its_stated_spectrum_and_level_and_grows_with_speed(bank):
+    road = road_of(bank, 2, 0, 0)
+    usual, fast, stopped = (road.render(np.full(2**19, speed_kmh)) for speed_kmh in (100.0, 200.0, 0.0))
+    errors_db = band_levels_db(usual[0], RATE_HZ) - 10 * np.log10((10 ** (DEFAULT_DB / 10)).sum(axis=0))
+    assert np.ptp(errors_db) < 2
+    engine = loudness(bank.samples, RATE_HZ) / 32768
+    assert 20 * np.log10(loudness(usual.T, RATE_HZ) / engine) == pytest.approx(-12, abs=0.5)
+    rise_db = band_levels_db(fast[0], RATE_HZ) - band_levels_db(usual[0], RATE_HZ)
+    assert (rise_db[5], rise_db[27]) == pytest.approx((9.3, 15), abs=0.4)  # the road's bass, the wind's hiss
+    assert abs(np.corrcoef(*usual)[0, 1]) < 0.1
+    assert not stopped.any()
+
+
+def test_recordings_are_mixed_at_constant_power_and_keep_their_levels(bank):
+    clips = clip_of(0.2 * tone(1300), speed_kmh=120), clip_of(0.1 * tone(1000), speed_kmh=80)
+    road = road_of(replace(bank, clips=clips), 1, 0, 0)
+
+    def powers(speed_kmh):
+        return np.abs(np.fft.rfft(road.render(np.full(RATE_HZ, speed_kmh))[0])[[1000, 1300]]) ** 2
+
+    slow, fast = powers(80.0)[0], powers(120.0)[1]
+    assert fast / slow == pytest.approx(4, rel=0.01)
+    assert powers(90.0) / [slow, fast] == pytest.approx([0.75, 0.25], abs=0.01)
+    assert powers(40.0) / slow == pytest.approx([1 / 8, 0], abs=0.01)
+
+
+def test_one_shots_sound_at_their_frames_and_over_each_other(bank):
+    horn = np.hstack([0.2 * tone(440), 0.1 * tone(550)])
+    horned = replace(bank, clips=(clip_of(horn, event="horn"),))
+    times_s, zeros = (10.25, 10.68, 11.7), np.zeros(2)
+    drive = Drive(np.array([10, 12]), zeros, zeros, events=tuple((time_s, "horn") for time_s in times_s))
+    played = np.hstack(list(drive_car(Car(horned, Player(horned, channels=2), seed=0, road_db=0), drive)))
+    wanted = sum(
+        np.pad(horn, ((round((at - 10) * RATE_HZ), 2 * RATE_HZ), (0, 0)))[: 2 * RATE_HZ] for at in times_s
+    )
+    assert np.abs(played.T - wanted).max() < 1e-4
+
+
+class Source:
+    """A car that plays one sound, whatever its controls."""
+
+    rate_hz = RATE_HZ
+
+    def __init__(self, sound):
+        self._left = np.float32(sound).ravel()
+
+    def render(self, frames, **_):
+        now, self._left = np.split(self._left, [frames])
+        return now[None]
+
+
+def path(start_m, end_m, seconds, rpm=3000, start_s=0):
+    place_m = np.array([start_m, end_m], float).T
+    return Drive(start_s + np.array([0.0, seconds]), np.full(2, rpm), np.ones(2), place_m=place_m)
+
+
+def heard(car, drive, ears, seconds):
+    return np.hstack(list(pass_by(car, drive, ears, 0, round(seconds * RATE_HZ))))
+
+
+def doppler(time_s, speed_m_s, beside_m, passes_s):
+    """In closed form: how far off the car was when it sent what is heard, and the ratio of its pitch."""
+    mach, now_m = speed_m_s / SOUND_M_S, speed_m_s * (time_s - passes_s)
+    distance_m = (np.sqrt(now_m**2 + (1 - mach**2) * beside_m**2) - mach * now_m) / (1 - mach**2)
+    return distance_m, 1 / (1 + mach * (now_m - mach * distance_m) / distance_m)
+
+
+@pytest.mark.parametrize("speed_m_s", [20, 80])
+def test_a_tone_that_passes_has_the_pitch_of_the_doppler_formula_and_falls_with_distance(speed_m_s):
+    drive = path((-2 * speed_m_s, 7.5), (2 * speed_m_s, 7.5), 4)
+    sound = heard(Source(tone(400, 6)), drive, stereo_pair(), 4)
+    whole, time_s = signal.hilbert(sound), np.arange(sound.shape[1]) / RATE_HZ
+    distance_m, ratio = doppler(time_s, speed_m_s, 7.5, 2)
+    hz = (
+        np.diff(np.unwrap(np.angle(whole.sum(axis=0))))
+        .reshape(1, -1)[0, : 399 * 480]
+        .reshape(-1, 480)
+        .mean(axis=1)
+        * RATE_HZ
+        / (2 * np.pi)
+    )
+    assert np.abs(1200 * np.log2(hz / 400 / ratio[240::480][:399]))[10:-10].max() < 1
+    level = np.sqrt(np.mean(np.abs(whole) ** 2, axis=0)) * distance_m / 3
+    assert level[9600:-9600] == pytest.approx(1, abs=0.04)
+    assert db(sound[0, :RATE_HZ]) > db(sound[1, :RATE_HZ]) + 15  # it comes from the left
+    assert db(sound[:, :240]).max() > db(sound[:, 240:4800]).max() - 3  # and is heard from the first frame
+
+
+def test_an_engine_that_passes_a_head_is_within_5_cents_of_the_formula(bank):
+    car = Car(bank, Player(bank, channels=1), seed=0, road_db=0)
+    sound = heard(car, path((-90, 10), (90, 10), 6, rpm=4000), spherical_head(RATE_HZ), 6)
+    cycles = np.cumsum(doppler(np.arange(sound.shape[1]) / RATE_HZ, 30, 10, 3)[1]) * 4000 / 120 / RATE_HZ
+    for ear in sound:
+        assert np.percentile(np.abs(pitch_error_cents(ear, cycles)), 95) < 5
+    assert np.abs(harmonics(sound[0], cycles)).max() > 0.01
+
+
+@pytest.mark.parametrize("azimuth_deg", [0, 22, -47, 90, 150, -90])
+def test_the_delay_between_the_ears_fits_the_direction(azimuth_deg):
+    side = np.arcsin(np.sin(turn := np.radians(azimuth_deg)))
+    place_m, noise = (5 * np.sin(turn), 5 * np.cos(turn)), np.random.default_rng(0).standard_normal(RATE_HZ)
+    sound = heard(Source(noise), path(place_m, place_m, 0.5), spherical_head(RATE_HZ), 0.5)
+    crossing_s = 0.0875 / SOUND_M_S
+    # Treble goes round the head, by Woodworth's formula. Bass takes longer, by Kuhn's.
+    assert ear_delay_s(sound, (3000, 8000)) == pytest.approx(crossing_s * (side + np.sin(side)), abs=40e-6)
+    assert ear_delay_s(sound, (50, 300)) == pytest.approx(3 * crossing_s * np.sin(side), abs=40e-6)
+    assert np.sign(np.diff(db(sound)).round(1)) == np.sign(azimuth_deg)
+
+
+def test_air_takes_the_treble_of_a_far_car():
+    noise = np.random.default_rng(0).standard_normal(4 * RATE_HZ)
+    near, far = (heard(Source(noise), path((0, m), (0, m), 1), stereo_pair(), 1)[0] for m in (3, 303))
+    lost_db = band_levels_db(near, RATE_HZ) - band_levels_db(far, RATE_HZ) - 20 * np.log10(101)
+    assert (lost_db[14], lost_db[23]) == pytest.approx((0.3, 9), abs=1.5)  # at 500 Hz and 4 kHz
+
+
+def test_a_car_with_a_shorter_drive_comes_and_goes_with_no_click():
+    sound = heard(Source(tone(200, 3)), path((0, 3), (0, 3), 1.5, start_s=1), stereo_pair(), 3.5)[0]
+    assert not sound[: round(0.95 * RATE_HZ)].any()
+    assert not sound[round(2.55 * RATE_HZ) :].any()
+    assert np.abs(sound).max() == pytest.approx(1, abs=0.01)
+    assert np.abs(np.diff(sound)).max() < 1.02 * 2 * np.pi * 200 / RATE_HZ
+
+
+def test_a_rig_sends_each_sound_where_it_belongs():
+    def levels_db(hz, place_m=None):
+        own = np.float32(np.hstack([tone(hz), 0 * tone(hz)]).T) * (0 if place_m else 0.3)
+        outside = place_m and heard(Source(0.3 * tone(hz, 2)), path(place_m, place_m, 1), four_corners(), 1)
+        return db(Output("rig", None, RATE_HZ).process(own, 0 if outside is None else outside)[24_000:-999].T)
+
+    def sounding(*sound):
+        levels = levels_db(*sound)
+        return np.flatnonzero(levels > levels.max() - 20).tolist()
+
+    assert sounding(1000) == [0, 4]  # the left ear's, on the left
+    assert sounding(35) == [2, 3]
+    assert sounding(1000, (2, -2)) == [5]
+    assert sounding(1000, (0, 3)) == [0, 1]
+    assert sounding(35, (2, -2)) == [3]  # another car does not shake the seat
+
+
+def test_a_rigs_subwoofer_and_corners_add_up_to_a_level_response():
+    pulse = np.tile(np.float32(0.5 * signal.unit_impulse(RATE_HZ)), (2, 1))
+    at_left_ear = Output("rig", None, RATE_HZ).process(pulse)[:, [0, 3, 4]].sum(axis=1)
+    assert np.abs(np.fft.rfft(at_left_ear))[20:] == pytest.approx(0.5, rel=0.01)

@@ -1,0 +1,101 @@
+"""The app's road, its smoothing and its way to a real car, in Node."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from player.scene.following import Follower, State
+from player.scene.road import road_of
+from samplebank.bank import RATE_HZ
+from samplebank.clips import clip_of
+from tests.player.node import run_in_node
+from tests.synthetic.listening import band_levels_db
+
+ADAPTER = (Path(__file__).parents[1] / "synthetic" / "elm327.js").read_text()
+ROAD = """
+import { shapedNoise, soundOf } from "./clips.js";
+import { Road } from "./road.js";
+const { clips, spectra_db } = bank.data.road;
+const road = Object.assign(new Road(bank.data, job.rate_hz), { speedKmh: 91 });
+road.load(clips.map((clip) => soundOf(bank, clip)).concat(spectra_db.map((it) => shapedNoise(it, 48000))));
+const [out, silence] = [new Float32Array(128 * job.blocks), [new Float64Array(128)]];
+for (let at = -400; at < job.blocks; at++) out.set(road.process(silence)[1], 128 * Math.max(at, 0));
+writeFileSync("out.f32", out);
+road.speedKmh = 0;
+for (let block = 0; block < 400; block++) road.process(silence);
+console.log(road.process(silence) === silence);
+"""
+
+
+@pytest.mark.parametrize(("recorded", "rate_hz"), [(False, 48_000), (True, 44_100)])
+def test_the_apps_road_has_the_spectrum_and_level_of_pythons(tmp_path, bank, recorded, rate_hz):
+    if recorded:
+        slow, fast = np.random.default_rng(0).standard_normal((2, 7 * RATE_HZ, 2))
+        fast = np.diff(fast, axis=0) * [9, 0.7]
+        bank = replace(bank, clips=(clip_of(fast, speed_kmh=120), clip_of(slow[:, :1], speed_kmh=60)))
+    modules = ["clips.js", "road.js", "fourier.js", "convolver.js"]
+    assert run_in_node(
+        tmp_path, modules, ROAD, bank, rate_hz=rate_hz, blocks=2048
+    )  # at rest it costs nothing
+    ours = band_levels_db(np.fromfile(tmp_path / "out.f32", np.float32), rate_hz)
+    theirs = band_levels_db(road_of(bank, 2, 0, 0).render(np.full(2**19, 91.0))[1], RATE_HZ)
+    assert np.abs(ours - theirs)[slice(12, 27) if recorded else slice(5, 31)].max() < 1
+
+
+def test_the_app_smooths_states_as_python_does(tmp_path, bank):
+    luck, follower, wanted = np.random.default_rng(0), Follower(), []
+    chances = np.repeat([0.5, 0.02, 0, 0.2, 0, 0.1], [200, 400, 900, 200, 250, 100])
+    states = [State(*luck.uniform(0, 5000, 3)) if luck.random() < chance else None for chance in chances]
+    for state in states:
+        if state:
+            follower.aim(state)
+        follower.step(0.003)
+        wanted.append([*follower.state, follower.gain])
+    script = """
+    import { Follower } from "./following.js";
+    const follower = new Follower();
+    function step(state) {
+      if (state) follower.aim(state);
+      follower.step(0.003);
+      return [...follower.state, follower.gain];
+    }
+    console.log(JSON.stringify(job.states.map(step)));
+    """
+    got = run_in_node(
+        tmp_path, ["following.js"], script, bank, states=[each and each._asdict() for each in states]
+    )
+    assert np.array(got) == pytest.approx(np.array(wanted))
+
+
+def test_adapters_of_each_kind_give_a_cars_speeds_and_load_once_its_ignition_is_on(tmp_path, bank):
+    script = """
+    import { openLink } from "./bluetooth.js";
+    import { Adapter } from "./elm327.js";
+    async function drive(kind) {
+      const [{ car, bluetooth }, ending, states] = [simulateAdapter(kind), new AbortController(), []];
+      car.on = false;
+      const running = { on: true, rpm: 3210.25, kmh: 87, load: 0.9, throttle: 0.8 };
+      const onSilent = () => Object.assign(car, running);
+      const onState = (state) => states.push(state) === 4 && ending.abort();
+      const adapter = new Adapter(await openLink(bluetooth, ending.signal));
+      await adapter.follow(onState, onSilent, ending.signal).catch(() => {});
+      return { state: states.at(-1), asked: car.asked, connected: car.connected };
+    }
+    console.log(JSON.stringify(await Promise.all(job.kinds.map(drive))));
+    """
+    short = "0000{}-0000-1000-8000-00805f9b34fb".format
+    kinds = [
+        {"service": short("fff0")},
+        {"service": short("ffe0"), "shared": True, "old": True, "spaces": True},
+        {"service": short("18f0"), "pids": ["0C", "0D", "11"]},
+        {"service": "e7810a71-73ae-499d-8c15-faa9aef0c3f2", "shared": True},
+        {"service": "6e400001-b5a3-f393-e0a9-e50e24dcca9e", "spaces": True},
+    ]
+    for driven in run_in_node(tmp_path, ["bluetooth.js", "elm327.js"], ADAPTER + script, bank, kinds=kinds):
+        commands, times_ms = zip(*driven["asked"], strict=True)
+        assert driven["state"] == {"rpm": 3210.25, "load": 1, "speed_kmh": 87}
+        assert all(command.startswith(("AT", "01")) for command in commands)  # it only ever reads
+        assert np.diff(times_ms).mean() > 48
+        assert not driven["connected"]
