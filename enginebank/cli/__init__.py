@@ -7,7 +7,7 @@ import sys
 import typer
 
 import enginebank
-from enginebank.cli import cabin, simulator, speakers
+from enginebank.cli import cabin, listening, simulator, speakers
 from enginebank.cli.making import batch, build, demo, read, studio
 from enginebank.cli.options import SIMULATOR
 from enginebank.cli.using import edit, export, info, play, render
@@ -23,7 +23,7 @@ app = typer.Typer(
 for command in (studio, build, play, demo, info, export, render, edit, batch, read):
     app.command()(command)
 app.add_typer(cabin.app, name="cabin")
-for extra in (simulator.live, simulator.audition):
+for extra in (simulator.live, simulator.audition, listening.listen):
     app.command(rich_help_panel=SIMULATOR)(extra)
 app.add_typer(simulator.sounds, name="sounds", rich_help_panel=SIMULATOR)
 app.add_typer(speakers.app, name="speakers", rich_help_panel=SIMULATOR)

@@ -1,0 +1,84 @@
+"""The command `enginebank listen`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import enginebank
+from enginebank.cli.options import NoOpen, Port
+
+
+def _summarise(folder: Path) -> None:
+    from enginebank.listening.folder import read_answers
+    from enginebank.listening.results import write_results
+    from enginebank.listening.summary import summary
+
+    design, listeners = read_answers(folder)
+    typer.echo(summary(design, listeners))  # first, for the folder may be one that cannot be written
+    written = write_results(folder, design, listeners)
+    typer.echo(f"\nWrote {', '.join(path.name for path in written)} in {folder}")
+
+
+def _serve(files: list[Path], folder: Path | None, port: int | None, no_open: bool) -> Path:
+    """Until it is stopped. Gives the folder of answers."""
+    from enginebank import server
+    from enginebank.listening.folder import open_panel
+    from enginebank.listening.material import prepare
+    from enginebank.listening.routes import USUAL_PORT, make_test
+    from enginebank.terminal import progress_bars
+
+    with progress_bars() as progress:
+        material = prepare(files, progress)
+    design = material.design
+    folder = folder or Path(f"answers-{design.fingerprint[:8]}")
+    with (
+        server.until_stopped(),
+        server.listen(port, lan=False, usual=USUAL_PORT) as listener,
+        open_panel(folder, design) as panel,
+    ):
+        site, address = make_test(material, panel), server.address_of(listener, None)
+        typer.echo(
+            f"Samples to rate: {len(design.samples)}, of {design.sample_s:.1f} s. "
+            f"ABX trials: {len(design.excerpts) or 'none without a bank'}.\n"
+            f"Answers are kept in {folder}. Listeners so far: {len(panel.listeners)}.\n"
+            f"The test is at {address} (Ctrl+C stops it, and prints the summary)"
+        )
+        if not no_open:
+            server.open_in_browser(address)
+        server.serve(site, listener)
+    typer.echo()
+    return folder
+
+
+def listen(
+    files: Annotated[
+        list[Path] | None,
+        Argument(
+            metavar="FILE...",
+            help="Sound files to rate, and banks: each one's recording against its player.",
+            readable=False,
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        Option(
+            "-o", "--output", metavar="DIR", help="Where answers are kept. Else in a folder of their own."
+        ),
+    ] = None,
+    summary: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Only print the results in this folder, and write them as CSV."),
+    ] = None,
+    port: Port = None,
+    no_open: NoOpen = False,
+) -> None:
+    """Hold a blind listening test in the browser."""
+    if summary and (files or output):
+        raise enginebank.EngineBankError("--summary takes only the folder of answers. Leave the rest out.")
+    if not (summary or files):
+        raise enginebank.EngineBankError(
+            "There is nothing to listen to. Give a bank or sound files, or --summary and a folder of answers."
+        )
+    _summarise(summary or _serve(files or [], output, port, no_open))

@@ -1,0 +1,114 @@
+"""A folder of answers: `test.json`, and a file for each listener that is replaced whole at every answer."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from threading import Lock
+from typing import Any, TypeVar, cast
+
+from pydantic import TypeAdapter, ValidationError
+
+from enginebank.listening.listener import Design, Listener, fits, new_listener
+from takeio.errors import EngineBankError, FileError
+from takeio.files import first_bytes, make_folder, replacing
+from takeio.locking import only_writer
+
+_DESIGN = "test.json"
+_LISTENER = re.compile(r"listener-\d+\.json")
+_LARGEST_BYTES = 1_000_000
+_DAMAGED = "it is damaged, or from another test. Restore it from a copy, or move it out of the folder."
+
+_Record = TypeVar("_Record", Design, Listener)
+_adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
+
+
+def _load(path: Path, kind: type[_Record]) -> _Record:
+    try:
+        return cast(_Record, _adapter(kind).validate_json(first_bytes(path, _LARGEST_BYTES)))
+    except ValidationError as error:
+        raise FileError(path, _DAMAGED) from error
+
+
+def _save(path: Path, record: Design | Listener) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(_adapter(type(record)).dump_json(record) + b"\n")
+
+
+def _file_name(listener: Listener) -> str:
+    return f"listener-{listener.number:03}.json"
+
+
+def _names_in(folder: Path) -> list[str]:
+    try:
+        return [name for name in os.listdir(folder) if not name.startswith(".")]  # noqa: PTH208
+    except OSError as error:
+        raise FileError(
+            folder, f"this folder cannot be read ({error.strerror}). Give the folder that `listen` named."
+        ) from error
+
+
+def read_answers(folder: Path) -> tuple[Design, list[Listener]]:
+    if _DESIGN not in (names := _names_in(folder)):
+        raise FileError(folder, "it holds no listening test. Give the folder that `listen` named.")
+    design, listeners = _load(folder / _DESIGN, Design), []
+    for name in filter(_LISTENER.fullmatch, names):
+        listeners.append(listener := _load(folder / name, Listener))
+        if name != _file_name(listener) or not fits(listener, design):
+            raise FileError(folder / name, _DAMAGED)
+    return design, sorted(listeners, key=lambda listener: listener.number)
+
+
+class Panel:
+    """A test's listeners. A change counts only once it is on the disk."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._changing = folder, Lock()
+        self.design, listeners = read_answers(folder)
+        self._by_key = {listener.key: listener for listener in listeners}
+
+    @property
+    def listeners(self) -> list[Listener]:
+        return list(self._by_key.values())
+
+    def listener(self, key: str) -> Listener:
+        if key not in self._by_key:
+            raise EngineBankError("This page is from another test. Start again as a new listener.")
+        return self._by_key[key]
+
+    def _keep(self, listener: Listener) -> Listener:
+        _save(self.folder / _file_name(listener), listener)
+        self._by_key[listener.key] = listener
+        return listener
+
+    def admit(self) -> Listener:
+        with self._changing:
+            last = max((listener.number for listener in self.listeners), default=0)
+            return self._keep(new_listener(self.design, last + 1))
+
+    def change(self, key: str, how: Callable[[Listener], Listener]) -> Listener:
+        with self._changing:
+            return self._keep(how(self.listener(key)))
+
+
+@contextmanager
+def open_panel(folder: Path, design: Design) -> Iterator[Panel]:
+    """Begin a test in a new or empty folder, or go on with the same test."""
+
+    def refuse() -> None:
+        raise FileError(folder, "a test is running in this folder. Use its page, or stop it first.")
+
+    make_folder(folder)
+    with only_writer(folder / _DESIGN, refuse):
+        if not (names := _names_in(folder)):
+            _save(folder / _DESIGN, design)
+        elif _DESIGN not in names:
+            raise FileError(folder, "it has other files in it. Give a new or empty folder with -o.")
+        panel = Panel(folder)
+        if panel.design.fingerprint != design.fingerprint:
+            raise FileError(
+                folder, "it holds the answers to a test of other files. Give another folder with -o."
+            )
+        yield panel

@@ -1,0 +1,75 @@
+"""Making sounds alike in all but what is to be heard. Each is float32 [frame, 2] at `RATE_HZ`."""
+
+import io
+import math
+import secrets
+from collections.abc import Sequence
+
+import numpy as np
+import soxr
+from scipy.io import wavfile
+from scipy.signal import sosfilt
+
+from takeio.arrays import Array
+from takeio.sound import Sound
+
+RATE_HZ = 48_000
+TARGET_LUFS = -23.0
+CEILING = 10 ** (-1 / 20)
+SLACK_FRAMES = RATE_HZ // 50
+_FADE_FRAMES = RATE_HZ // 50
+_NOISE_RMS = 10 ** (-100 / 20)
+_GATE_LUFS = -70.0
+# ITU-R BS.1770's two filters, which it gives for this sample rate
+_K_WEIGHTING = (
+    (1.53512485958697, -2.69169618940638, 1.19839281085285, 1.0, -1.69065929318241, 0.73248077421585),
+    (1.0, -2.0, 1.0, 1.0, -1.99004745483398, 0.99007225036621),
+)
+_OFFSET_DB = -0.691
+
+
+def loudness_lufs(samples: Array) -> float:
+    """Integrated loudness by ITU-R BS.1770, with both gates. Silence gives minus infinity."""
+    step = RATE_HZ // 10
+    weighted = sosfilt(_K_WEIGHTING, samples[: len(samples) // step * step].T)
+    tenths = np.square(weighted).reshape(len(weighted), -1, step).mean(axis=2).sum(axis=0)
+    blocks = np.convolve(tenths, np.full(4, 1 / 4), "valid")
+    blocks = blocks[blocks > 10 ** ((_GATE_LUFS - _OFFSET_DB) / 10)]
+    if not len(blocks):
+        return -math.inf
+    return _OFFSET_DB + 10 * math.log10(blocks[blocks > blocks.mean() / 10].mean())
+
+
+def as_stereo(sound: Sound) -> Array:
+    samples = sound.samples[:]
+    if sound.rate_hz != RATE_HZ:
+        samples = soxr.resample(samples, sound.rate_hz, RATE_HZ)
+    return np.broadcast_to(samples, (len(samples), 2)).astype(np.float32)
+
+
+def faded(samples: Array) -> Array:
+    """In and out, so that it loops without a click."""
+    from_end = np.minimum(np.arange(len(samples)), np.arange(len(samples))[::-1])
+    return np.asarray(samples * np.minimum(from_end / _FADE_FRAMES, 1)[:, None], np.float32)
+
+
+def is_silent(samples: Array) -> bool:
+    return loudness_lufs(samples) == -math.inf
+
+
+def matched(sounds: Sequence[Array]) -> tuple[Array, ...]:
+    """All at one loudness: the target, or less if one would clip there. None may be silent."""
+    levelled = list(sounds)
+    for _ in range(2):  # a gain can lift quiet parts over the fixed gate, which then count
+        levelled = [each * 10 ** ((TARGET_LUFS - loudness_lufs(each)) / 20) for each in levelled]
+    room = min(CEILING / max(float(np.abs(each).max()) for each in levelled), 1)
+    return tuple(each * room for each in levelled)
+
+
+def disguised_wav(samples: Array) -> bytes:
+    """With a delay and an inaudible noise of its own, so that no two that are sent share their samples."""
+    noise = np.random.default_rng(secrets.randbits(128))
+    sent = _NOISE_RMS * noise.standard_normal((len(samples) + SLACK_FRAMES, 2), np.float32)
+    sent[secrets.randbelow(SLACK_FRAMES) :][: len(samples)] += samples
+    wavfile.write(content := io.BytesIO(), RATE_HZ, sent)
+    return content.getvalue()

@@ -1,0 +1,131 @@
+"""The answers, counted: tables with a row for each result, and their CSV files."""
+
+import csv
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass
+from pathlib import Path
+
+from enginebank.listening.intervals import Estimate, guessing_p, mean_of, share_of
+from enginebank.listening.listener import Design, Listener
+from enginebank.listening.questions import QUESTIONS, Question
+from takeio.files import replacing
+
+_Row = Sequence[str | float | None]
+
+
+@dataclass(frozen=True)
+class Rating:
+    sample: str
+    question: Question
+    count: int
+    mean: Estimate
+
+
+@dataclass(frozen=True)
+class Tally:
+    bank: str
+    listener: Listener | None  # None pools those who passed
+    right: int
+    trials: int
+
+    @property
+    def share(self) -> Estimate:
+        return share_of(self.right, self.trials)
+
+    @property
+    def p(self) -> float | None:
+        return guessing_p(self.right, self.trials)
+
+    @property
+    def who(self) -> tuple[str, str]:
+        """The listener, and how the screening went."""
+        return (str(self.listener.number), verdict(self.listener)) if self.listener else ("pooled", "passed")
+
+
+def verdict(listener: Listener) -> str:
+    return "passed" if listener.passed else "failed" if listener.screening.done else "unfinished"
+
+
+def ratings(design: Design, listeners: Sequence[Listener]) -> list[Rating]:
+    """Of those who passed and handed the questionnaire in: until then, their answers may change."""
+    counted = [each.questionnaire for each in listeners if each.passed and each.questionnaire.done]
+    sheets = [sheet.ratings(design.samples) for sheet in counted]
+    return [
+        Rating(sample, question, len(sheets), mean_of([sheet[sample][question.name] for sheet in sheets]))
+        for sample in sorted(design.samples)
+        for question in QUESTIONS
+    ]
+
+
+def tallies(design: Design, listeners: Sequence[Listener]) -> list[Tally]:
+    rows = []
+    for bank in sorted({excerpt.bank for excerpt in design.excerpts}):
+        pooled: list[bool] = []
+        for listener in listeners:
+            own = [t.right for t in listener.trials if t.done and design.excerpts[t.excerpt].bank == bank]
+            rows += [Tally(bank, listener, sum(own), len(own))] if own else []
+            pooled += own if listener.passed else []
+        rows.append(Tally(bank, None, sum(pooled), len(pooled)))
+    return rows
+
+
+def _every_step(design: Design, listeners: Sequence[Listener]) -> Iterator[_Row]:
+    for listener in listeners:
+        for sheet in (listener.screening, listener.questionnaire):
+            for sample, steps in sheet.ratings(design.names(sheet.part)).items():
+                yield from ((listener.number, sheet.part, sample, *answer) for answer in steps.items())
+
+
+def _every_trial(design: Design, listeners: Sequence[Listener]) -> Iterator[_Row]:
+    """Not those still to come, whose X must stay hidden."""
+    for listener in listeners:
+        for number, trial in enumerate(listener.trials, 1):
+            if trial.done:
+                place = astuple(design.excerpts[trial.excerpt])
+                yield listener.number, number, *place, trial.a, trial.x, trial.choice, int(trial.right)
+
+
+def _cell(value: str | float | None) -> str | float | None:
+    """A spreadsheet would run a name that starts like a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+
+
+def write_results(folder: Path, design: Design, listeners: Sequence[Listener]) -> list[Path]:
+    tables: dict[str, tuple[str, Sequence[_Row]]] = {
+        "questionnaire.csv": (
+            "sample,question,term_1,term_5,listeners,mean,low_95,high_95",
+            [
+                (row.sample, *astuple(row.question)[:3], row.count, *astuple(row.mean))
+                for row in ratings(design, listeners)
+            ],
+        ),
+        "abx.csv": (
+            "bank,listener,screening,right,trials,share,low_95,high_95,p",
+            [
+                (row.bank, *row.who, row.right, row.trials, *astuple(row.share), row.p)
+                for row in tallies(design, listeners)
+            ],
+        ),
+        "listeners.csv": (
+            "listener,screening,score,questionnaire_done,trials_done",
+            [
+                (
+                    one.number,
+                    verdict(one),
+                    one.score,
+                    int(one.questionnaire.done),
+                    sum(t.done for t in one.trials),
+                )
+                for one in listeners
+            ],
+        ),
+        "ratings.csv": ("listener,part,sample,question,step", list(_every_step(design, listeners))),
+        "trials.csv": (
+            "listener,trial,bank,take,start_s,a,x,choice,right",
+            list(_every_trial(design, listeners)),
+        ),
+    }
+    for name, (header, rows) in tables.items():
+        with replacing(folder / name) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file).writerows([header.split(","), *(map(_cell, row) for row in rows)])
+    return [folder / name for name in tables]

@@ -1,0 +1,110 @@
+"""The test's server. The page knows a sound only by its slot, and a score only at the end."""
+
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import Body, FastAPI, HTTPException, Request, Response
+from fastapi.responses import PlainTextResponse
+
+from enginebank.listening.folder import Panel
+from enginebank.listening.intervals import guessing_p
+from enginebank.listening.levels import disguised_wav
+from enginebank.listening.listener import ASKED, Choice, Listener, Trial, chosen, handed_in, open_task, rated
+from enginebank.listening.material import Material
+from enginebank.listening.results import write_results
+from enginebank.server import HEADERS, local_app, site_response
+from player.site import APP_FOLDER, MEDIA_TYPES
+from takeio.errors import EngineBankError, FileError
+
+USUAL_PORT = 8722  # neither the app's nor the studio's
+_PACKAGE = Path(__file__).parents[1]
+_TASK = "/api/listeners/{key}/tasks/{at}"
+
+_Number = Annotated[int, Body()]
+
+
+def _page_files() -> dict[str, bytes]:
+    own = [path for path in (_PACKAGE / "listening" / "web").iterdir() if path.suffix in MEDIA_TYPES]
+    paths = {path.name: path for path in (*own, APP_FOLDER / "colours.css", APP_FOLDER / "icon.svg")}
+    paths |= {name: _PACKAGE / name for name in ("studio/web/page.js", "studio/web/parts.css")}
+    return {address: path.read_bytes() for address, path in paths.items()}
+
+
+def _view(listener: Listener) -> dict[str, Any]:
+    """What web/types.js calls the View. Nothing in it depends on the draws until the test is over."""
+    trials = len(listener.trials)
+    view = {"key": listener.key, "number": listener.number, "at": listener.at, "trials": trials}
+    if listener.finished:
+        right = sum(trial.right for trial in listener.trials)
+        return view | {"part": "end", "right": right, "p": guessing_p(right, trials)}
+    if isinstance(task := listener.tasks[listener.at], Trial):
+        return view | {"part": "abx", "trial": 1 + sum(trial.done for trial in listener.trials)}
+    return view | {"part": task.part, "questions": list(map(asdict, ASKED[task.part])), "steps": task.steps}
+
+
+def _refusal(_: Request, error: Exception) -> Response:
+    if isinstance(error, FileError):  # without the folder, which may be named after a file under test
+        return PlainTextResponse(f"The answer was not saved: {error.args[1]}", 500, HEADERS)
+    return PlainTextResponse(str(error), 409, HEADERS)
+
+
+def make_test(material: Material, panel: Panel) -> FastAPI:
+    app, files = local_app(), _page_files()
+    app.add_exception_handler(EngineBankError, _refusal)
+
+    def moved_on(listener: Listener) -> dict[str, Any]:
+        if listener.finished:
+            with suppress(FileError):  # a spreadsheet may hold one open; they are written again on stopping
+                write_results(panel.folder, panel.design, panel.listeners)
+        return _view(listener)
+
+    @app.get("/api/test")
+    def test() -> dict[str, Any]:
+        """What web/types.js calls the Test."""
+        return {
+            "samples": len(material.samples),
+            "trials": len(material.pairs),
+            "unfinished": [
+                {"key": one.key, "number": one.number} for one in panel.listeners if not one.finished
+            ],
+        }
+
+    @app.post("/api/listeners")
+    def admit() -> dict[str, Any]:
+        return _view(panel.admit())
+
+    @app.get("/api/listeners/{key}")
+    def resume(key: str) -> dict[str, Any]:
+        return _view(panel.listener(key))
+
+    @app.get(_TASK + "/sounds/{slot}")
+    def sound(key: str, at: int, slot: int) -> Response:
+        """Every sound is ready beforehand, so the player's takes no longer to come than the recording."""
+        task = open_task(panel.listener(key), at)
+        if not 0 <= slot < len(task.order):
+            raise HTTPException(404)
+        if isinstance(task, Trial):
+            sounds = material.pairs[task.excerpt]
+        else:
+            sounds = material.versions if task.part == "screening" else material.samples
+        return Response(disguised_wav(sounds[task.order[slot]]), 200, HEADERS, "audio/wav")
+
+    @app.post(_TASK + "/rating")
+    def rate(key: str, at: int, slot: _Number, question: _Number, step: _Number) -> dict[str, Any]:
+        return _view(panel.change(key, lambda listener: rated(listener, at, slot, question, step)))
+
+    @app.post(_TASK + "/done")
+    def hand_in(key: str, at: int) -> dict[str, Any]:
+        return moved_on(panel.change(key, lambda listener: handed_in(listener, at)))
+
+    @app.post(_TASK + "/choice")
+    def choose(key: str, at: int, choice: Annotated[Choice, Body(embed=True)]) -> dict[str, Any]:
+        return moved_on(panel.change(key, lambda listener: chosen(listener, at, choice)))
+
+    @app.get("/{address:path}")
+    def send(address: str) -> Response:
+        return site_response(files, address)
+
+    return app

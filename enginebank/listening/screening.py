@@ -1,0 +1,50 @@
+"""The screening of listeners: one tune in known versions, and the rule that scores their ratings."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.signal import butter, sosfilt, sosfiltfilt
+
+from enginebank.listening.levels import RATE_HZ, faded, matched
+from enginebank.listening.questions import QUESTIONS
+from enginebank.listening.tune import tune
+from takeio.arrays import Array
+
+FAULTS = ("noise", "distortion", "treble", "bass")  # each has the name of the question that it answers
+COPIES = ("untouched", "repeat")
+VERSIONS = (*COPIES, *FAULTS)
+SCREENING_QUESTIONS = tuple(question for question in QUESTIONS if question.name in FAULTS)
+CHECKS = 2 * len(FAULTS)
+PASS_MARK = CHECKS - 1
+_BOOST = 10 ** (15 / 20)
+_NOISE_SHARE = 10 ** (-10 / 20)  # of the tune's RMS
+
+
+def _boosted(music: Array, kind: str, edge_hz: float) -> Array:
+    band = sosfiltfilt(butter(2, edge_hz, kind, fs=RATE_HZ, output="sos"), music, axis=0)
+    return np.asarray(music + (_BOOST - 1) * band)
+
+
+def version_sounds() -> tuple[Array, ...]:
+    """In the order of `VERSIONS`."""
+    music = tune()
+    middle = butter(1, (200, 2000), "bandpass", fs=RATE_HZ, output="sos")  # else it passes for more treble
+    noise = sosfilt(middle, np.random.default_rng(0).standard_normal(music.shape), axis=0)
+    altered = {
+        "noise": music + noise * (_NOISE_SHARE * music.std() / noise.std()),
+        "distortion": np.clip(music, -music.std() / 3, music.std() / 3),
+        "treble": _boosted(music, "highpass", 2500),
+        "bass": _boosted(music, "lowpass", 200),
+    }
+    return matched([faded(altered.get(version, music)) for version in VERSIONS])
+
+
+def screening_score(steps: Mapping[str, Mapping[str, int]]) -> int:
+    """Of `CHECKS`, from the step given to each version on each question. Every fault is a left term."""
+    score = 0
+    for fault in FAULTS:
+        given = {version: steps[version][fault] for version in VERSIONS}
+        first, second = (given[copy] for copy in COPIES)
+        heard = given[fault] < min(first, second) and given[fault] == min(given.values())
+        score += heard + (abs(first - second) <= 1)
+    return score

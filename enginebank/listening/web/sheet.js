@@ -1,0 +1,98 @@
+// Rating sounds on five-step scales: the screening and the questionnaire.
+
+import { field, make, part, write } from "../../studio/web/page.js";
+import { ask, taskOf } from "./server.js";
+import { load, play } from "./transport.js";
+
+const STEPS = [1, 2, 3, 4, 5];
+const letterOf = (/** @type {number} */ slot) => String.fromCharCode("A".charCodeAt(0) + slot);
+const answered = (/** @type {(number | null)[]} */ row) => row.filter(Boolean).length;
+
+/**
+ * @param {import("./types.js").Question} question
+ * @param {(step: number) => void} rate
+ */
+function scale({ name, left, right, hint }, rate) {
+  const radios = STEPS.map((step) => make("input", { type: "radio", name, onchange: () => rate(step) }));
+  const steps = radios.map((radio, at) => make("label", {}, radio, make("span", {}, String(STEPS[at]))));
+  /** @param {KeyboardEvent} event */
+  function onkeydown(event) {
+    const radio = radios[STEPS.indexOf(Number(event.key))];
+    if (!radio || event.ctrlKey || event.metaKey || event.altKey) return;
+    radio.focus();
+    radio.click();
+  }
+  const row = make(
+    "div",
+    { className: "question", role: "radiogroup", ariaLabel: `From 1, ${left}, to 5, ${right}`, onkeydown },
+    make("span", { className: "left" }, left),
+    make("div", { className: "steps" }, ...steps),
+    make("span", { className: "right" }, right),
+    make("span", { className: "note" }, hint),
+  );
+  return { row, radios };
+}
+
+/**
+ * @param {import("./types.js").Sheet} sheet
+ * @param {(error: unknown) => void} failed
+ */
+export async function showSheet(sheet, failed) {
+  const { questions, steps } = sheet;
+  let [slot, saved] = [0, steps.map((row) => [...row])];
+  const counts = steps.map(() => make("small", {}));
+  const scales = questions.map((question, at) => scale(question, (step) => rate(at, step)));
+
+  /** The next sample that lacks an answer, or else simply the next. */
+  function following() {
+    const others = steps.map((_, ahead) => (slot + 1 + ahead) % steps.length);
+    return others.find((other) => other !== slot && steps[other].includes(null)) ?? others[0];
+  }
+
+  /** The counts are of what the server has saved. */
+  function draw() {
+    write("rating", `How does ${letterOf(slot)} sound?`);
+    for (const [at, { radios }] of scales.entries()) {
+      for (const [place, radio] of radios.entries()) radio.checked = steps[slot][at] === STEPS[place];
+    }
+    for (const [at, row] of saved.entries()) {
+      counts[at].textContent = row.includes(null) ? `${answered(row)}/${row.length}` : "✓";
+      counts[at].className = row.includes(null) ? "" : "whole";
+    }
+    const [given, all] = [answered(saved.flat()), saved.flat().length];
+    write("left", `${given} of ${all} answers saved`);
+    Object.assign(part("progress"), { max: all, value: given });
+    field("hand-in").disabled = given < all;
+  }
+
+  /** @type {(question: number, step: number) => Promise<void>} */
+  async function rate(question, step) {
+    const rated = slot;
+    steps[rated][question] = step;
+    try {
+      saved = (await ask(`${taskOf(sheet)}/rating`, { slot: rated, question, step })).steps;
+    } catch (error) {
+      steps[rated][question] = saved[rated][question];
+      failed(error);
+    }
+    draw();
+  }
+
+  part("questions").replaceChildren(...scales.map(({ row }) => row));
+  part("onward").hidden = steps.length < 2;
+  part("onward").onclick = () => {
+    play(following());
+    scales[0].radios[(steps[slot][0] ?? 1) - 1].focus({ preventScroll: true });
+    part("sheet").scrollIntoView({ block: "start" });
+  };
+  const letters = steps.map((_, at) => letterOf(at));
+  const range = letters.length > 1 ? `A to ${letters.at(-1)}` : "A";
+  write("keys", `Keys: ${range} to play, P to pause, Tab for the next scale, 1 to 5 to rate.`);
+  const loading = load(sheet, letters, (played) => {
+    slot = played;
+    draw();
+  });
+  for (const [at, count] of counts.entries()) part("sounds").children[at].append(count);
+  draw();
+  await loading;
+}
