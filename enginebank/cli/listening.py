@@ -16,8 +16,10 @@ def _summarise(folder: Path) -> None:
     from enginebank.listening.summary import summary
 
     design, listeners = read_answers(folder)
-    typer.echo(summary(design, listeners))  # first, for the folder may be one that cannot be written
-    written = write_results(folder, design, listeners)
+    try:  # the terminal may be closed, or the folder read-only: one must not cost the other
+        written = write_results(folder, design, listeners)
+    finally:
+        typer.echo(f"\n{summary(design, listeners)}")
     typer.echo(f"\nWrote {', '.join(path.name for path in written)} in {folder}")
 
 
@@ -48,7 +50,6 @@ def _serve(files: list[Path], folder: Path | None, port: int | None, no_open: bo
         if not no_open:
             server.open_in_browser(address)
         server.serve(site, listener)
-    typer.echo()
     return folder
 
 

@@ -14,9 +14,9 @@ from takeio.arrays import Array
 from takeio.sound import Sound
 
 RATE_HZ = 48_000
-TARGET_LUFS = -23.0
-CEILING = 10 ** (-1 / 20)
-SLACK_FRAMES = RATE_HZ // 50
+_TARGET_LUFS = -23.0
+_CEILING = 10 ** (-1 / 20)
+_SLACK_FRAMES = RATE_HZ // 50
 _FADE_FRAMES = RATE_HZ // 50
 _NOISE_RMS = 10 ** (-100 / 20)
 _GATE_LUFS = -70.0
@@ -57,19 +57,23 @@ def is_silent(samples: Array) -> bool:
     return loudness_lufs(samples) == -math.inf
 
 
+def _gain_to_target(samples: Array) -> float:
+    """In two steps: a gain can lift quiet parts over the fixed gate, and then they count."""
+    rough_db = _TARGET_LUFS - loudness_lufs(samples)
+    return math.pow(10, (rough_db + _TARGET_LUFS - loudness_lufs(samples * 10 ** (rough_db / 20))) / 20)
+
+
 def matched(sounds: Sequence[Array]) -> tuple[Array, ...]:
     """All at one loudness: the target, or less if one would clip there. None may be silent."""
-    levelled = list(sounds)
-    for _ in range(2):  # a gain can lift quiet parts over the fixed gate, which then count
-        levelled = [each * 10 ** ((TARGET_LUFS - loudness_lufs(each)) / 20) for each in levelled]
-    room = min(CEILING / max(float(np.abs(each).max()) for each in levelled), 1)
-    return tuple(each * room for each in levelled)
+    gains = [(each, _gain_to_target(each)) for each in sounds]
+    room = min(_CEILING / max(gain * float(np.abs(each).max()) for each, gain in gains), 1)
+    return tuple(each * (gain * room) for each, gain in gains)
 
 
 def disguised_wav(samples: Array) -> bytes:
     """With a delay and an inaudible noise of its own, so that no two that are sent share their samples."""
     noise = np.random.default_rng(secrets.randbits(128))
-    sent = _NOISE_RMS * noise.standard_normal((len(samples) + SLACK_FRAMES, 2), np.float32)
-    sent[secrets.randbelow(SLACK_FRAMES) :][: len(samples)] += samples
+    sent = _NOISE_RMS * noise.standard_normal((len(samples) + _SLACK_FRAMES, 2), np.float32)
+    sent[secrets.randbelow(_SLACK_FRAMES) :][: len(samples)] += samples
     wavfile.write(content := io.BytesIO(), RATE_HZ, sent)
     return content.getvalue()

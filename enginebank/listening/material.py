@@ -25,8 +25,8 @@ from takeio.progress import Progress, quiet
 from takeio.sound import Sound, check_limits, sound_blocks
 from takeio.spool import padded
 
-MOST_SAMPLES = 12
-SHORTEST_S = 2.0
+_MOST_SAMPLES = 12
+_SHORTEST_S = 2.0
 _LONGEST_FILE_S, _LONGEST_BANK_S, _TRIAL_S = 60.0, 20.0, 4.0
 _TRIALS_ALONE, _TRIALS_AMONG_OTHERS = 16, 8  # for each bank
 
@@ -74,8 +74,8 @@ def _read(path: Path, name: str) -> _Given:
     else:
         content = _opening(path)
         length_s, lack = len(content) / RATE_HZ, "it is too short to be rated. Give a sound of {} s or more."
-    if length_s < SHORTEST_S:
-        raise FileError(path, lack.format(f"{SHORTEST_S:g}"))
+    if length_s < _SHORTEST_S:
+        raise FileError(path, lack.format(f"{_SHORTEST_S:g}"))
     with path.open("rb") as file:
         return _Given(path, name, hashlib.file_digest(file, "sha256").hexdigest(), content, length_s)
 
@@ -104,14 +104,15 @@ def _samples(given: _Given, length_s: float) -> dict[str, Array]:
 
 def prepare(paths: Sequence[Path], progress: Progress = quiet) -> Material:
     """The same files give the same test, whatever their order or their names."""
-    if (count := sum(1 + is_database(path) for path in paths)) > MOST_SAMPLES:
+    banks = sum(map(is_database, paths))
+    if (count := len(paths) + banks) > _MOST_SAMPLES:
         raise EngineBankError(
-            f"These files make {count} samples, two for a bank, and the limit is {MOST_SAMPLES}. "
+            f"These files make {count} samples, two for a bank, and the limit is {_MOST_SAMPLES}. "
             "Share them among several tests."
         )
     files = sorted(map(_read, paths, _names(paths)), key=lambda given: (given.digest, given.name))
     length_s = min(given.length_s for given in files)
-    trials = _TRIALS_ALONE if count == len(files) + 1 else _TRIALS_AMONG_OTHERS
+    trials = _TRIALS_ALONE if banks == 1 else _TRIALS_AMONG_OTHERS
     samples: list[tuple[str, Array]] = []
     excerpts, pairs = [], []
     for done, given in enumerate(files):

@@ -14,8 +14,7 @@ FAULTS = ("noise", "distortion", "treble", "bass")  # each has the name of the q
 COPIES = ("untouched", "repeat")
 VERSIONS = (*COPIES, *FAULTS)
 SCREENING_QUESTIONS = tuple(question for question in QUESTIONS if question.name in FAULTS)
-CHECKS = 2 * len(FAULTS)
-PASS_MARK = CHECKS - 1
+PASS_MARK = 2 * len(FAULTS) - 1  # one slip is forgiven
 _BOOST = 10 ** (15 / 20)
 _NOISE_SHARE = 10 ** (-10 / 20)  # of the tune's RMS
 
@@ -40,7 +39,10 @@ def version_sounds() -> tuple[Array, ...]:
 
 
 def screening_score(steps: Mapping[str, Mapping[str, int]]) -> int:
-    """Of `CHECKS`, from the step given to each version on each question. Every fault is a left term."""
+    """Two points for each fault: for hearing it, and for rating the copies alike on its question.
+
+    `steps` is by version and question. Every fault is its question's left term, so lower means more.
+    """
     score = 0
     for fault in FAULTS:
         given = {version: steps[version][fault] for version in VERSIONS}

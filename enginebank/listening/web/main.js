@@ -10,7 +10,7 @@ const FREELY = "Switch between them as you like, and change your answers until y
 const TASKS = {
   screening: ["A check of your ears", `These are versions of one tune, and some may be alike. ${FREELY}`],
   questionnaire: ["The samples", `Rate each sample on every scale. ${FREELY}`],
-  abx: ["Which is X?", "X is either A or B, and all three are drawn anew in each trial. An answer cannot be changed."],
+  abx: ["Which is X?", "X is one of A and B. All three change with each trial, and an answer is final."],
 };
 
 /** @param {unknown} error */

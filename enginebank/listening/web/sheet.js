@@ -8,6 +8,10 @@ const STEPS = [1, 2, 3, 4, 5];
 const letterOf = (/** @type {number} */ slot) => String.fromCharCode("A".charCodeAt(0) + slot);
 const answered = (/** @type {(number | null)[]} */ row) => row.filter(Boolean).length;
 
+/** Where Tab would enter a scale. */
+const entrance = (/** @type {Element} */ row) =>
+  /** @type {HTMLElement} */ (row.querySelector(":checked") ?? row.querySelector("input"));
+
 /**
  * @param {import("./types.js").Question} question
  * @param {(step: number) => void} rate
@@ -18,9 +22,9 @@ function scale({ name, left, right, hint }, rate) {
   /** @param {KeyboardEvent} event */
   function onkeydown(event) {
     const radio = radios[STEPS.indexOf(Number(event.key))];
-    if (!radio || event.ctrlKey || event.metaKey || event.altKey) return;
-    radio.focus();
+    if (!radio || event.ctrlKey || event.metaKey || event.altKey || event.repeat) return;
     radio.click();
+    (row.nextElementSibling ? entrance(row.nextElementSibling) : part("onward")).focus();
   }
   const row = make(
     "div",
@@ -82,12 +86,12 @@ export async function showSheet(sheet, failed) {
   part("onward").hidden = steps.length < 2;
   part("onward").onclick = () => {
     play(following());
-    scales[0].radios[(steps[slot][0] ?? 1) - 1].focus({ preventScroll: true });
+    entrance(scales[0].row).focus({ preventScroll: true });
     part("sheet").scrollIntoView({ block: "start" });
   };
   const letters = steps.map((_, at) => letterOf(at));
   const range = letters.length > 1 ? `A to ${letters.at(-1)}` : "A";
-  write("keys", `Keys: ${range} to play, P to pause, Tab for the next scale, 1 to 5 to rate.`);
+  write("keys", `Keys: ${range} to play, P to pause, Tab to reach a scale, 1 to 5 to rate it and move on.`);
   const loading = load(sheet, letters, (played) => {
     slot = played;
     draw();

@@ -71,4 +71,4 @@ addEventListener("keydown", (event) => {
   if (slot >= 0) play(slot);
   else if (key === "P") toggle();
 });
-setInterval(drawClock, 50);
+setInterval(drawClock, 100);
