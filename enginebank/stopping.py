@@ -19,10 +19,22 @@ def _handled(handler: Callable[[int, FrameType | None], object]) -> Iterator[Non
             signal.signal(ending, own)
 
 
+def _interrupt(ending: int, _: FrameType | None) -> None:
+    """A running server takes SIGTERM over, and stops cleanly. Raised within a request, this would be lost."""
+    if (
+        ending != signal.SIGTERM
+        and callable(polite := signal.getsignal(signal.SIGTERM))
+        and polite is not _interrupt
+    ):
+        polite(signal.SIGTERM, None)
+    else:
+        raise KeyboardInterrupt
+
+
 @contextmanager
 def until_stopped() -> Iterator[None]:
     """Each of them leaves the block."""
-    with _handled(signal.default_int_handler), suppress(KeyboardInterrupt):
+    with _handled(_interrupt), suppress(KeyboardInterrupt):
         yield
 
 

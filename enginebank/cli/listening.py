@@ -29,6 +29,7 @@ def _serve(files: list[Path], folder: Path | None, port: int | None, no_open: bo
     from enginebank.listening.folder import open_panel
     from enginebank.listening.material import prepare
     from enginebank.listening.routes import USUAL_PORT, make_test
+    from enginebank.stopping import until_stopped
     from enginebank.terminal import progress_bars
 
     with progress_bars() as progress:
@@ -36,7 +37,7 @@ def _serve(files: list[Path], folder: Path | None, port: int | None, no_open: bo
     design = material.design
     folder = folder or Path(f"answers-{design.fingerprint[:8]}")
     with (
-        server.until_stopped(),
+        until_stopped(),
         server.listen(port, lan=False, usual=USUAL_PORT) as listener,
         open_panel(folder, design) as panel,
     ):

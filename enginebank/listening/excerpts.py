@@ -14,7 +14,6 @@ from takeio.spool import padded
 _LEAD_S = 0.25  # is cut off, for the player starts from silence and the recording does not
 _TAIL_S = 0.05
 _HOP_S = 0.25
-_WIDEST_SEAM_S = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +41,10 @@ def _cut(take: Stored, start: int, stop: int) -> Stored:
 
 
 def unbroken_stretches(bank: Bank) -> list[Stretch]:
-    """Two cycles may lie a little apart with the sound between them kept: then they have the same shift."""
     stretches = []
     for number in range(len(bank.takes)):
         take = stored_take(bank, number)
-        joined = (np.diff(take.shift) == 0) & (
-            take.first[1:] - take.stop[:-1] < _WIDEST_SEAM_S * bank.rate_hz
-        )
-        take.stop[:-1][joined] = take.first[1:][joined]
+        joined = (np.diff(take.shift) == 0) & (take.first[1:] == take.stop[:-1])
         stretches += [Stretch(number, _cut(take, start, stop + 1)) for start, stop in runs(joined)]
     return stretches
 

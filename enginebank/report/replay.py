@@ -18,6 +18,7 @@ from takeio.spool import padded
 LONGEST_S = 30
 _MOST_TRIES = 500  # places for the excerpt
 _FADE_S = 0.01
+_WIDEST_SEAM_S = 0.2
 _MP3_BITS_S = 128_000  # for each channel
 
 
@@ -50,6 +51,9 @@ def stored_take(bank: Bank, number: int) -> Stored:
     first, stop = np.floor(begins).astype(int), np.ceil(begins + cycles["length"]).astype(int)
     stop = np.minimum(stop, np.r_[first[1:], stop[-1:]])
     shift = np.rint(cycles["start"] - begins).astype(int)
+    # Two cycles may lie a little apart with the sound between them kept: then they have the same shift.
+    joined = (np.diff(shift) == 0) & (first[1:] - stop[:-1] < _WIDEST_SEAM_S * bank.rate_hz)
+    stop[:-1][joined] = first[1:][joined]
     return Stored(bank, first, stop, shift, bank.cycle_rpm[own], bank.cycle_load[own])
 
 

@@ -25,7 +25,7 @@ const HINTS = {
   manual: "Rev it in neutral, or take a gear with +.",
   auto: "Press the pedal: higher is harder.",
   hold: "Set the speed and the load.",
-  live: "It sounds while there is an engine to follow.",
+  live: "It follows a game or a car.",
 };
 
 /** @type {Bank | undefined} */

@@ -178,7 +178,7 @@ def test_the_exhausts_controls_put_their_pipe_into_the_real_output(running):
     page = running
     hold(page, 900)
     page.set_viewport_size({"width": 390, "height": 664})
-    page.get_by_role("button", name="Cabin and exhaust").tap()
+    page.get_by_role("button", name="Cabin, pipe, road").tap()
     (exhaust := page.get_by_role("combobox", name="Exhaust")).select_option(label="Straight pipe")
     expect(page.get_by_role("slider", name="Pipe")).to_have_attribute("aria-valuetext", "3.40 m")
     assert pipe_m() == pytest.approx(3.4, abs=0.08)

@@ -11,6 +11,7 @@ import soundfile
 from scipy import signal
 
 from enginebank.report.page import report_html
+from enginebank.report.replay import stored_take
 from enginebank.report.spectra import HIGHEST_ORDER, order_map
 from samplebank.acoustics.cabin import Cabin
 from samplebank.bank import Track
@@ -171,3 +172,13 @@ def test_a_strangers_bank_gets_a_report_of_a_sane_size(bank, odd):
     html = report_html(ODD_BANKS[odd](bank))
     assert len(html) < 3_000_000
     assert "What to record next" in Page(html).text
+
+
+def test_the_original_has_no_holes_between_cycles_that_lie_a_little_apart(bank):
+    take = stored_take(bank, 0)
+    kept = np.flatnonzero(np.diff(take.shift) == 0)
+    assert (
+        np.ceil(take.first + bank.cycles["length"][np.argsort(bank.cycles["time_s"])]) + 1
+        < np.roll(take.first, -1)
+    )[kept].any()
+    assert np.array_equal(take.stop[kept], take.first[kept + 1])
