@@ -3,12 +3,16 @@
 scipy.signal keeps no state between blocks, and is slow to import. web/cabin.js changes in the same way.
 """
 
+from typing import Final
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from takeio.arrays import Array
 
 FADE_FRAMES, CHANGE_FRAMES = 1024, 5120
+# NumPy does a transform that has no scaling in double precision, which takes several times as long.
+QUICK: Final = "ortho"
 _PART = 4096
 
 
@@ -31,13 +35,13 @@ class Convolver:
         """From float32 [channel, frame] to [output, frame]."""
         begun, end = self._open.shape[1] - _PART, self._open.shape[1] - _PART + sound.shape[1]
         joined = np.hstack([self._open, sound, np.zeros((len(sound), -end % _PART), np.float32)])
-        latest = np.fft.rfft(sliding_window_view(joined, 2 * _PART, axis=1)[:, ::_PART])
+        latest = np.fft.rfft(sliding_window_view(joined, 2 * _PART, axis=1)[:, ::_PART], norm=QUICK)
         spectra, kept, full = np.hstack([self._history, latest]), self._history.shape[1], end // _PART
         self._history, self._open = spectra[:, full : full + kept], joined[:, full * _PART : _PART + end]
         heard = np.zeros((self._outputs, *latest.shape[1:]), np.complex64)
         for (output, channel, age), part in self._parts:
             heard[output] += spectra[channel, kept - age : spectra.shape[1] - age] * part
-        return np.fft.irfft(heard)[..., _PART:].reshape(self._outputs, -1)[:, begun:end]
+        return np.fft.irfft(heard, norm=QUICK)[..., _PART:].reshape(self._outputs, -1)[:, begun:end]
 
 
 class Changing:

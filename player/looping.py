@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from player.cycles import CyclesVoice
+from player.cycles import RAMP, CyclesVoice
 from player.loops import Loop, cut_loops
 from player.packing import pack_bank
 from player.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
@@ -110,4 +110,6 @@ class LoopsVoice:
         for number in np.flatnonzero(np.bincount(first)).tolist():
             own = np.flatnonzero(first == number)
             out[:, own] = self._mixed(number, phase[own], faster[own], harder[own])
+        if phase[0] < RAMP:  # it begins from silence
+            out *= np.minimum(phase[:-1] / RAMP, 1).astype(np.float32)
         return out

@@ -50,12 +50,13 @@ class Following:
         """[frame, loudspeaker]. It uses up what had arrived by then."""
         while arrivals and arrivals[0].time_s <= now_s:
             self._take(arrivals.popleft())
-        follower, gain = self._follower, self._follower.gain
+        follower = self._follower
+        before = (*follower.state, follower.gain)
         follower.step(BLOCK_FRAMES / self.rate_hz)
-        sound = self._car.render(BLOCK_FRAMES, **follower.state._asdict())
-        return self._output.process(
-            sound * np.linspace(gain, follower.gain, BLOCK_FRAMES, False, dtype=np.float32)
-        )
+        after = (*follower.state, follower.gain)
+        rpm, load, speed_kmh, gain = np.linspace(before, after, BLOCK_FRAMES, False).T
+        sound = self._car.render(BLOCK_FRAMES, rpm=rpm, load=load, speed_kmh=speed_kmh)
+        return self._output.process(sound * gain.astype(np.float32))
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from player.convolving import QUICK
 from player.drive import BLOCK_FRAMES, FASTEST_M_S, Drive
 from player.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
 from player.scene.car import Car, drive_car
@@ -88,7 +89,8 @@ def _filtered(arrived: Array, spectra: Array) -> Array:
     """Overlapping windows of [output or 1, frame], each through its own filter [output, window, bin]."""
     window = np.sin(np.pi * (np.arange(2 * _HOP, dtype=np.float32) + 0.5) / (2 * _HOP)) ** 2
     windows = sliding_window_view(arrived, 2 * _HOP, axis=1)[:, ::_HOP] * window
-    parts = np.fft.irfft(np.fft.rfft(windows, _SIZE) * spectra).reshape(*spectra.shape[:2], -1, _HOP)
+    rung = np.fft.irfft(np.fft.rfft(windows, _SIZE, norm=QUICK) * spectra, norm=QUICK)
+    parts = rung.reshape(*spectra.shape[:2], -1, _HOP)
     ages, count = parts.shape[2], parts.shape[1]
     whole = sum(parts[:, ages - 1 - age : count - age, age] for age in range(ages))
     return np.reshape(whole, (len(spectra), -1))
@@ -116,7 +118,9 @@ def pass_by(car: Car, drive: Drive, ears: Ears, start_s: float, frames: int) -> 
         place_m = _place(drive, sent_s)
         distance_m, (one, other, share) = np.hypot(*place_m), between(ears, _azimuth_deg(place_m))
         delay_s = ears.delay_s[one].T * (1 - share) + ears.delay_s[other].T * share
-        position = (sent_s - drive.time_s[0] - (delay_s if ears.delay_s.any() else delay_s[:1])) * rate_hz
+        # An ear's delay is on the listener's clock, against which the car's runs fast or slow.
+        late = (delay_s if ears.delay_s.any() else delay_s[:1]) * np.gradient(sent_s, _STEP / rate_hz)
+        position = (sent_s - drive.time_s[0] - late) * rate_hz
         every = position[:, :-1, None] + np.diff(position)[..., None] * (np.arange(_STEP) / _STEP)
         arrived = tape.read(every.reshape(len(position), -1), rate_hz)
 

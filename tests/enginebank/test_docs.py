@@ -10,6 +10,8 @@ import numpy as np
 
 from enginebank.exports.formats import export_files
 from player import Player
+from player.drive import read_drive
+from player.scene.road import DEFAULT_DB
 from player.site import site_files
 from rpmvision.finding.dialfile import read_dial_file
 from takeio.progress import quiet
@@ -53,3 +55,18 @@ def test_the_ten_lines_are_those_of_the_web_export(bank):
 def test_the_dial_file_is_read(tmp_path):
     (path := tmp_path / "dial.json").write_text(examples("commands.md", "json")[0])
     assert read_dial_file(path).rpm.tolist() == [0, 3000, 7000]
+
+
+def test_the_simulators_drives_are_read(tmp_path):
+    drives = []
+    for text in examples("simulator.md", "csv"):
+        (path := tmp_path / "drive.csv").write_text(text)
+        drives.append(read_drive(path, ["starter", "horn"]))
+    assert drives[0].events == ((0, "starter"), (5, "horn"))
+    assert 3.6 * np.ptp(drives[1].place_m[0]) / 6 == drives[1].speed_kmh[0]
+
+
+def test_the_default_road_is_as_stated():
+    text = (Path(__file__).parents[2] / "docs" / "simulator.md").read_text(encoding="utf-8")
+    rows = [re.search(rf"\| {name} \|(.*)", text)[1].split("|")[1:11] for name in ("Road", "Wind")]
+    assert np.abs(np.array(rows, float) - DEFAULT_DB[:, 2::3]).max() < 0.01

@@ -182,6 +182,18 @@ def test_the_delay_between_the_ears_fits_the_direction(azimuth_deg):
     assert np.sign(np.diff(db(sound)).round(1)) == np.sign(azimuth_deg)
 
 
+@pytest.mark.parametrize("way", [1, -1])
+def test_that_delay_is_the_same_whether_the_car_comes_or_goes(way):
+    noise = np.random.default_rng(0).standard_normal(2 * RATE_HZ)
+    moving, still = (
+        ear_delay_s(
+            heard(Source(noise), path((30, 0), (30 + by_m, 0), 0.4), spherical_head(RATE_HZ), 0.4), (50, 5000)
+        )
+        for by_m in (way * 20, 0)
+    )
+    assert moving == pytest.approx(still, abs=15e-6)
+
+
 def test_air_takes_the_treble_of_a_far_car():
     noise = np.random.default_rng(0).standard_normal(4 * RATE_HZ)
     near, far = (heard(Source(noise), path((0, m), (0, m), 1), stereo_pair(), 1)[0] for m in (3, 303))

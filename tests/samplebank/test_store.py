@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from player import Player
+from samplebank.clips import clip_of
 from samplebank.store import schema
 from samplebank.store.reading import load_bank
 from samplebank.store.writing import save_bank
@@ -19,10 +20,13 @@ from takeio.errors import FileError
 from takeio.reading import DialPicture
 from tests.player.banks import with_cabins
 
+_HISS = np.random.default_rng(0).standard_normal((24_000, 2))
+CLIPS = clip_of(_HISS[:, :1], speed_kmh=80.5), clip_of(0.1 * _HISS[:99], event="türschlag")
+
 
 @pytest.fixture(scope="module")
 def bank_file(bank, tmp_path_factory):
-    save_bank(with_cabins(bank), path := tmp_path_factory.mktemp("bank") / "car.bank")
+    save_bank(replace(with_cabins(bank), clips=CLIPS), path := tmp_path_factory.mktemp("bank") / "car.bank")
     return path
 
 
@@ -38,7 +42,7 @@ def test_a_bank_comes_back_whole_from_one_file_with_an_odd_name(tmp_path, bank):
         with_cabins(bank), name="Škoda'; --", samples=stereo, takes=(take,), author="Ä", licence="CC0"
     )
     checked = replace(saved.cabins[0], correlation=0.75, coherence=np.linspace(0, 1, 31, dtype=np.float32))
-    saved = replace(saved, cabins=(checked, *saved.cabins[1:]))
+    saved = replace(saved, cabins=(checked, *saved.cabins[1:]), clips=CLIPS)
     save_bank(saved, path := tmp_path / "100% #1 车.bank")
     loaded = load_bank(path)
     assert list(tmp_path.iterdir()) == [path]
@@ -47,6 +51,7 @@ def test_a_bank_comes_back_whole_from_one_file_with_an_odd_name(tmp_path, bank):
     assert np.array_equal(loaded.samples[:], stereo)
     assert (loaded.engine, loaded.exhaust) == (saved.engine, saved.exhaust)
     np.testing.assert_equal([vars(each) for each in loaded.cabins], [vars(each) for each in saved.cabins])
+    np.testing.assert_equal([vars(each) for each in loaded.clips], [vars(each) for each in CLIPS])
     assert take.left_out
     assert np.array_equal(loaded.cycles, saved.cycles)
     arrays = {"track": None, "shown_rpm": None}
@@ -92,6 +97,13 @@ def test_other_programs_can_tell_a_bank(bank_file):
         (f"UPDATE cabins SET taps = zeroblob(16), crc32 = {zlib.crc32(bytes(16))}", "silent"),
         ("UPDATE cabins SET taps = x'ffffffff', crc32 = 0xffffffff", "a cabin is wrong"),
         ("UPDATE cabins SET coherence = x''", "a cabin is wrong"),
+        ("UPDATE clips SET channels = 0", "one-shot is wrong"),
+        ("UPDATE clips SET gain_db = 999", "one-shot is wrong"),
+        ("UPDATE clips SET speed_kmh = 80, event = NULL", "one-shot is wrong"),
+        ("UPDATE clips SET speed_kmh = NULL, event = 'horn'", "one-shot is wrong"),
+        ("UPDATE clips SET event = '<b>' WHERE id = 1", "one-shot is wrong"),
+        ("UPDATE clips SET pcm = zeroblob(9000000)", "one-shot is wrong"),
+        ("UPDATE clips SET crc32 = 0", "one-shot does not match its checksum"),
         ("UPDATE resonators SET amount = 1.5", "its exhaust is wrong"),
         ("UPDATE resonators SET amount = 0", "its exhaust is wrong"),
         ("UPDATE resonators SET dulling = -1", "its exhaust is wrong"),
