@@ -11,16 +11,15 @@ from enginebank.simulator.scenes import Hearing, output_for, scene_blocks, traff
 from player.cabins import cabin_names
 from player.drive import play_drive, read_drive
 from player.exhausts import OWN
-from player.scene.car import Car
+from player.scene.car import Car, check_level
 from player.stream import Player
 from samplebank.acoustics.cabin import MEASURED, NO_CABIN
 from samplebank.bank import Bank
 from samplebank.clips import shots_of
 from samplebank.store.reading import load_bank
-from takeio.arrays import Array
 from takeio.files import check_output, check_wav_output
 from takeio.progress import Progress, quiet
-from takeio.wavwriting import check_wav_length, wav_writer
+from takeio.wavwriting import check_wav_length, write_blocks
 
 _Path = str | PathLike[str]
 
@@ -76,6 +75,7 @@ def render(
     """
     output, hearing = Path(output), Hearing(layout, *_paths(speakers, sofa))
     check_wav_output(output, _paths(bank, drive, speakers, sofa, *(each for car in traffic for each in car)))
+    check_level("The road's level", road_db)
     seated, name = with_cabin(_opened(bank), cabin, output)
     player_of = partial(Player, seated, seed=seed, voice=voice, exhaust=exhaust, pipe_m=pipe_m, amount=amount)
     course, rate_hz = read_drive(Path(drive), shots_of(seated.clips)), seated.rate_hz
@@ -93,15 +93,6 @@ def render(
         )
         cars = [(Car(seated, player, seed=seed, road_db=road_db), course), *others]
         channels, blocks = way_out.channels, scene_blocks(cars, way_out, hearing, rate_hz)
-    _write(output, blocks, channels, course.frames(rate_hz), rate_hz, progress)
-
-
-def _write(
-    output: Path, blocks: Iterator[Array], channels: int, frames: int, rate_hz: int, progress: Progress
-) -> None:
+    frames = course.frames(rate_hz)
     check_wav_length(output, frames / rate_hz, channels, rate_hz)
-    with wav_writer(output, channels, rate_hz) as write:
-        done = 0
-        for block in blocks:
-            write(block)
-            progress("Rendering", (done := done + len(block)) / frames)
+    write_blocks(output, blocks, rate_hz, lambda done: progress("Rendering", done / frames))

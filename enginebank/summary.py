@@ -121,11 +121,13 @@ def _clip_facts(clip: Clip, rate_hz: int) -> dict[str, Any]:
     )
 
 
+def clip_line(clip: Clip, rate_hz: int) -> str:
+    return f"{clip.label}: {'mono' if clip.pcm.shape[1] == 1 else 'stereo'}, {len(clip.pcm) / rate_hz:.1f} s"
+
+
 def clip_lines(bank: Bank) -> list[str]:
-    return [
-        f"{clip.label}: {('mono', 'stereo')[clip.pcm.shape[1] - 1]}, {len(clip.pcm) / bank.rate_hz:.1f} s"
-        for clip in (*roads_of(bank.clips).values(), *shots_of(bank.clips).values())
-    ]
+    clips = *roads_of(bank.clips).values(), *shots_of(bank.clips).values()
+    return [clip_line(clip, bank.rate_hz) for clip in clips]
 
 
 def _no_cabin_line(bank: Bank) -> str:

@@ -15,9 +15,10 @@ from takeio.cells import shown
 from takeio.errors import FileError
 from takeio.tables import Table, read_table
 
-LONGEST_S = 3 * 3600  # a stereo WAV file of 24 bits ends a little after this
+_LONGEST_S = 3 * 3600  # a stereo WAV file of 24 bits ends a little after this
 BLOCK_FRAMES = 2**15
-FASTEST_M_S = FASTEST_KMH / 3.6
+_HELD_S = 0.25
+_ROUNDING_S = 0.02
 _FARTHEST_M = 5000
 
 
@@ -41,6 +42,8 @@ class Drive:
 
 
 def _events(path: Path, table: Table, known: Collection[str]) -> Iterator[tuple[float, str]]:
+    """A logger writes a button that is held on every row, and that is one event."""
+    time_s, last_rows = table.columns["time_s"], dict[str, int]()
     for row, cell in enumerate(table.texts.get("event", ())):
         for event in re.findall(r"[^\s+,;]+", cell.lower()) if cell.strip("-") else ():
             if event not in known:
@@ -50,7 +53,15 @@ def _events(path: Path, table: Table, known: Collection[str]) -> Iterator[tuple[
                     f"line {table.lines[row]} has the event {shown(event)}, and the bank has no such sound. "
                     f"{held}, or add it with: enginebank sounds add BANK FILE --event NAME",
                 )
-            yield float(table.columns["time_s"][row]), event
+            is_held = last_rows.get(event) == row - 1 and time_s[row] - time_s[row - 1] < _HELD_S
+            last_rows[event] = row
+            if not is_held and time_s[row] == time_s[-1] > time_s[0]:
+                raise FileError(
+                    path,
+                    f"line {table.lines[row]} has an event at the very end. Add a later row, to hear it.",
+                )
+            if not is_held:
+                yield float(time_s[row]), event
 
 
 def _scene_faults(drive: Drive) -> Iterator[tuple[Array, str]]:
@@ -61,8 +72,11 @@ def _scene_faults(drive: Drive) -> Iterator[tuple[Array, str]]:
             np.hypot(*drive.place_m) > _FARTHEST_M,
             f"is over {_FARTHEST_M} m away. Give x_m and y_m in metres.",
         )
+        # Over some rows, since their times may be rounded.
+        way_m, rows = np.r_[0, np.hypot(*np.diff(drive.place_m)).cumsum()], np.arange(len(drive.time_s))
+        since = np.minimum(drive.time_s.searchsorted(drive.time_s - _HELD_S), rows - 1).clip(0)
         yield (
-            np.r_[False, np.hypot(*np.diff(drive.place_m)) > FASTEST_M_S * np.diff(drive.time_s)],
+            way_m - way_m[since] > FASTEST_KMH / 3.6 * (drive.time_s - drive.time_s[since] + _ROUNDING_S),
             f"moves the car at over {FASTEST_KMH} km/h. Give x_m and y_m in metres, with no jumps.",
         )
 
@@ -95,9 +109,9 @@ def read_drive(path: Path, events: Collection[str] = ()) -> Drive:
     length_s = float(drive.time_s[-1]) - float(drive.time_s[0]) if len(drive.time_s) else 0
     if length_s < 0.001:
         raise FileError(path, "it spans no time. Give two or more rows, with a later time_s in the last.")
-    if length_s > LONGEST_S:
+    if length_s > _LONGEST_S:
         raise FileError(
-            path, f"it is over the limit of {LONGEST_S // 3600} hours. Check that time_s is in seconds."
+            path, f"it is over the limit of {_LONGEST_S // 3600} hours. Check that time_s is in seconds."
         )
     return drive
 

@@ -1,9 +1,9 @@
 """A 24-bit WAV file of any length, a block at a time."""
 
-import wave
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import struct
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from takeio.arrays import Array
 from takeio.errors import FileError
 from takeio.files import replacing
 
+_HEADER = struct.Struct("<4sI8sIHHIIHH4sI")
 _MOST_BYTES = 2**32 - 100
 
 
@@ -33,9 +34,25 @@ def _as_24_bits(block: Array) -> bytes:
     return packed.tobytes()
 
 
-@contextmanager
-def wav_writer(path: Path, channels: int, rate_hz: int) -> Iterator[Callable[[Array], None]]:
-    """Yield a function that appends [frame, channel], within -1..1."""
-    with replacing(path) as draft, wave.open(str(draft), "wb") as file:
-        file.setparams((channels, 3, rate_hz, 0, "NONE", ""))
-        yield lambda block: file.writeframesraw(_as_24_bits(block))
+def write_block(file: BinaryIO, first: int, block: Array, rate_hz: int) -> None:
+    """[frame, channel] within -1..1, as the end of the sound. Before frame `first`, a gap is silence.
+
+    The file is whole after each block.
+    """
+    channels, width = block.shape[1], 3 * block.shape[1]
+    size, form = (first + len(block)) * width, (1, channels, rate_hz, rate_hz * width, width, 24)
+    file.seek(_HEADER.size + first * width)
+    file.write(_as_24_bits(block))
+    file.seek(0)
+    file.write(_HEADER.pack(b"RIFF", _HEADER.size - 8 + size, b"WAVEfmt ", 16, *form, b"data", size))
+    file.flush()
+
+
+def write_blocks(
+    path: Path, blocks: Iterable[Array], rate_hz: int, on_frames: Callable[[int], None] = lambda _: None
+) -> None:
+    frames = 0
+    with replacing(path) as draft, draft.open("wb") as file:
+        for block in blocks:
+            write_block(file, frames, block, rate_hz)
+            on_frames(frames := frames + len(block))

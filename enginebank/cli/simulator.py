@@ -62,8 +62,9 @@ def live(
     speakers: Speakers = None,
 ) -> None:
     """Play a bank as BeamNG, Live for Speed, Forza or DiRT drives it."""
-    from enginebank.live.playing import Following, Outlets, play_live
+    from enginebank.live.playing import Following, play_live
     from enginebank.live.receiving import receiving
+    from enginebank.live.recording import Recording
     from enginebank.playing import with_cabin
     from enginebank.simulator.scenes import Hearing, output_for
     from player.scene.car import Car
@@ -80,9 +81,12 @@ def live(
             seated, voice=voice, cabin=name, exhaust=exhaust, pipe_m=pipe, amount=amount, channels=2
         )
         following = Following(Car(seated, player, seed=0, road_db=road), output)
-        played_s = play_live(following, receiver, Outlets(_card(device, record), record, seconds), typer.echo)
-    if record:
-        typer.echo(f"Wrote {record}: {played_s:.1f} s")
+        recording = Recording(record, seated.rate_hz) if record else None
+        play_live(following, receiver, _card(device, record), recording, seconds, typer.echo)
+    if recording and recording.seconds:
+        typer.echo(f"Wrote {record}: {recording.seconds:.1f} s")
+    elif recording:
+        typer.echo(f"Nothing was heard, so {record} is left as it was")
 
 
 def audition(
@@ -151,8 +155,8 @@ def add(
     from enginebank.terminal import progress_bars
 
     with progress_bars() as progress:
-        clip = add_sound(bank, file, speed, event, gain, force, progress)
-    typer.echo(f"Added {clip.label}")
+        line = add_sound(bank, file, speed, event, gain, force, progress)
+    typer.echo(f"Added {line}")
 
 
 @sounds.command("list")

@@ -4,21 +4,21 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from dataclasses import dataclass
-from pathlib import Path
+from contextlib import ExitStack, closing, suppress
+from threading import Event
 
 import numpy as np
 
-from enginebank.live.card import NoCard, playing_on
+from enginebank.live.card import playing_on
 from enginebank.live.receiving import Arrival, Receiver
+from enginebank.live.recording import Recording
 from enginebank.stopping import asked_to_stop
 from player.scene.car import Car
 from player.scene.following import Follower
 from player.scene.outputs import Output
 from samplebank.clips import STARTER
 from takeio.arrays import Array
-from takeio.wavwriting import longest_wav_s, wav_writer
+from takeio.wavwriting import longest_wav_s
 
 BLOCK_FRAMES = 512
 _STOPPED_RPM, _TURNING_RPM = 10, 50
@@ -59,13 +59,6 @@ class Following:
         return self._output.process(sound * gain.astype(np.float32))
 
 
-@dataclass(frozen=True)
-class Outlets:
-    card: int | None
-    recording: Path | None
-    seconds: float | None
-
-
 def _times(rate_hz: int, paced: bool) -> Iterator[float]:
     """When each block is due. A card sets the pace by itself; a file waits for the clock, and catches up."""
     due_s = time.monotonic()
@@ -84,39 +77,42 @@ def _news(following: Following, receiver: Receiver, last: str) -> str:
     return "The packets have stopped" if last.startswith("Following") else last
 
 
+def _blocks(
+    following: Following, receiver: Receiver, paced: bool, seconds: float, asked: Event
+) -> Iterator[Array]:
+    """Until the time is up or the user stops it, and then with a short fade."""
+    frames, played, ending = following.rate_hz * seconds, 0, round(_ENDING_S * following.rate_hz)
+    for now_s in _times(following.rate_hz, paced):
+        frames = min(frames, played + ending) if asked.is_set() else frames
+        if (left := frames - played) < 1:
+            return
+        block = following.block(receiver.arrivals, now_s)[: int(min(left, BLOCK_FRAMES))]
+        block *= np.minimum((left - 1 - np.arange(len(block))) / ending, 1)[:, None].clip(0)
+        played += len(block)
+        yield block
+
+
 def play_live(
-    following: Following, receiver: Receiver, outlets: Outlets, say: Callable[[str], None]
-) -> float:
-    """Until the time is up, the file is full, or the user stops it. Returns the seconds played."""
-    rate_hz, channels, played, news, lost = following.rate_hz, following.channels, 0, "", None
-    full_s = longest_wav_s(channels, rate_hz) if outlets.recording else math.inf
-    frames, ending = rate_hz * min(outlets.seconds or math.inf, full_s), round(_ENDING_S * rate_hz)
+    following: Following,
+    receiver: Receiver,
+    card: int | None,
+    recording: Recording | None,
+    seconds: float | None,
+    say: Callable[[str], None],
+) -> None:
+    """A recording also ends when its file is full."""
+    rate_hz, channels, news = following.rate_hz, following.channels, ""
+    seconds = min(seconds or math.inf, longest_wav_s(channels, rate_hz) if recording else math.inf)
     with asked_to_stop() as asked, ExitStack() as stack:
-        writers = (
-            [stack.enter_context(wav_writer(outlets.recording, channels, rate_hz))]
-            if outlets.recording
-            else []
+        writers: list[Callable[[Array], None]] = (
+            [stack.enter_context(closing(recording)).add] if recording else []
         )
-        try:
-            with ExitStack() as sounding:
-                if outlets.card is not None:
-                    writers.append(sounding.enter_context(playing_on(outlets.card, channels, rate_hz)))
-                say(f"Listening on UDP port {receiver.port} (Ctrl+C stops it)")
-                for now_s in _times(rate_hz, outlets.card is not None):
-                    frames = min(frames, played + ending) if asked.is_set() else frames
-                    if (left := frames - played) < 1:
-                        break
-                    block = following.block(receiver.arrivals, now_s)[: int(min(left, BLOCK_FRAMES))]
-                    block *= np.minimum((left - 1 - np.arange(len(block))) / ending, 1)[:, None].clip(0)
-                    played += len(block)
-                    for write in writers:
-                        write(block)
-                    if news != (news := _news(following, receiver, news)):
-                        say(news)
-        except NoCard as error:
-            if not (played and outlets.recording):
-                raise
-            lost = error  # a card that is pulled out does not take the recording with it
-    if lost:
-        raise NoCard(f"{outlets.recording} holds the sound up to here. {lost}")
-    return played / rate_hz
+        if card is not None:
+            writers.append(stack.enter_context(playing_on(card, channels, rate_hz)))
+        say(f"Listening on UDP port {receiver.port} (Ctrl+C stops it)")
+        for block in _blocks(following, receiver, card is not None, seconds, asked):
+            for write in writers:
+                write(block)
+            if news != (news := _news(following, receiver, news)):
+                with suppress(OSError):  # nobody may be reading any more
+                    say(news)

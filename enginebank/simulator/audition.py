@@ -21,7 +21,7 @@ from takeio.errors import EngineBankError, FileError
 from takeio.sound import Sound, check_limits, sound_blocks
 from takeio.sound.samples import resampled
 from takeio.spool import Spool
-from takeio.wavwriting import check_wav_length, wav_writer
+from takeio.wavwriting import check_wav_length, write_blocks
 
 _PEAK = 0.8
 _WILD = 10  # beyond this a sample is damage
@@ -103,9 +103,7 @@ def write_audition(
         heard, wanted_level / max(loudness(heard.samples, bank.rate_hz), 1e-3 * _peak(heard)), car, cruise
     )
     room = np.float32(min(_PEAK / _peak(mix), 1))  # so that the limiter leaves the music alone
-    with wav_writer(output, way_out.channels, bank.rate_hz) as write:
-        for block in mix.blocks():
-            write(way_out.process(room * block.T))
+    write_blocks(output, (way_out.process(room * block.T) for block in mix.blocks()), bank.rate_hz)
 
 
 def _peak(sound: Sound) -> float:

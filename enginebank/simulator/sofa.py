@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from player.placing import at_rate
-from player.scene.ears import Ears, head_of
+from player.scene.ears import Ears, head_of, uncoloured
 from takeio.arrays import Array
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.files import first_bytes
@@ -65,7 +65,7 @@ def _head(file: Any, rate_hz: int) -> Ears:
     head = head_of(azimuth_deg, at_rate(responses, own_hz, rate_hz), rate_hz, delay_s)
     if np.abs(head.delay_s).max() > 0.005:
         raise EngineBankError(f"its responses begin at times too far apart for one head. {_WANTED}")
-    return head
+    return uncoloured(head, rate_hz)
 
 
 def read_head(path: Path, rate_hz: int) -> Ears:

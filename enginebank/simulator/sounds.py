@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from enginebank.summary import clip_line
 from player.loudness import loudness, loudness_course
 from player.scene.noise import looped, shaped_noise
 from player.scene.road import ROAD_RISE
@@ -38,7 +39,8 @@ _SHORTEST_ROAD_S, _LOOP_S = 2, 15
 _STEP_S = 0.1
 _BEYOND_DB = 9  # an octave, outside the bands that a spectrum gives
 _OUT_OF_LINE_DB = 25
-_SILENCE = 0.03  # of a one-shot's loudest moment
+_MOMENT_S = 0.01
+_SILENCE = 0.03, 0.12  # of a one-shot's loudest moment: in a quiet place, and at most in a noisy one
 _EDGE_S, _TAIL_S = 0.003, 0.15
 _Key = tuple[float | None, str | None]  # a speed, or an event
 
@@ -94,14 +96,18 @@ def _road(path: Path, speed_kmh: float, rate_hz: int) -> Clip:
         return clip_of(
             shaped_noise(levels_db, _LOOP_S * rate_hz, rate_hz, luck)[:, None], speed_kmh=speed_kmh
         )
-    return clip_of(looped(_steadiest(path, _sound(path, rate_hz)), rate_hz), speed_kmh=speed_kmh)
+    samples = _steadiest(path, _sound(path, rate_hz))
+    twice = np.std(samples[:, 0] - samples[:, -1]) < 0.05 * samples.std()  # one microphone, saved as two
+    return clip_of(looped(samples[:, :1] if twice else samples, rate_hz), speed_kmh=speed_kmh)
 
 
 def _one_shot(path: Path, event: str, bank: Bank) -> Clip:
     """Without the silence round it, which would delay it, and at its loudest as loud as the engine."""
     sound = _sound(path, bank.rate_hz)
-    level = np.sqrt(sound.power(_EDGE_S, int(sound.duration_s / _EDGE_S) + 1))
-    start_s, end_s = _EDGE_S * np.flatnonzero(level >= _SILENCE * level.max())[[0, -1]] + [-_EDGE_S, _TAIL_S]
+    level = np.sqrt(sound.power(_MOMENT_S, int(sound.duration_s / _MOMENT_S) + 1))
+    background = np.quantile(level[level > 0], 0.2)
+    heard = np.flatnonzero(level >= np.clip(3 * background, *np.multiply(_SILENCE, level.max())))
+    start_s, end_s = _MOMENT_S * heard[0] - _EDGE_S, _MOMENT_S * (heard[-1] + 1) + _TAIL_S
     if end_s - start_s >= LONGEST_CLIP_S:
         raise FileError(path, f"it sounds for over {LONGEST_CLIP_S} s, too long for a one-shot. Trim it.")
     samples = sound.between(start_s, min(end_s, sound.duration_s))
@@ -155,7 +161,8 @@ def add_sound(
     gain_db: float,
     force: bool,
     progress: Progress,
-) -> Clip:
+) -> str:
+    """Returns what was kept of the file, for people."""
     speed_kmh, event = key = _key(speed_kmh, event)
     bank = load_bank(path)
     check_output(path, [])
@@ -176,8 +183,7 @@ def add_sound(
             )
         return replace(latest, clips=clips)
 
-    change_bank(path, with_clip, progress)
-    return clip
+    return clip_line(clip, change_bank(path, with_clip, progress).rate_hz)
 
 
 def remove_sound(path: Path, speed_kmh: float | None, event: str | None, progress: Progress) -> Clip:

@@ -32,7 +32,9 @@ _ROUNDS = 3
 _LONGEST_FILE_S = 30
 _APART_DB, _APART_S = 24, 0.04
 _LEVEL_DB = 3
+_UNHEARD = 1e-4
 _BELIEVED_DB = 40  # no head keeps still enough for more
+_SHADOWED, _WRONG_SIDE_DB = slice(20, 27), 1  # a head shades the far ear from 2 to 8 kHz
 _NAMED = 1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8
 _ORDER = "left and right; or front left, front right, rear left, rear right, and a subwoofer if there is one"
 
@@ -65,6 +67,11 @@ def write_responses(played: Path, recording: Path, folder: Path) -> list[Path]:
     heard = read_recording(recording, signal.rate_hz)
     with blaming(recording):
         responses = find_responses(period, heard, signal.rate_hz, count, _ROUNDS)
+    for name, response in zip(names_of(count), responses, strict=True):
+        if np.abs(response).max() <= _UNHEARD * max(np.abs(each).max() for each in responses):
+            raise FileError(
+                recording, f"{name} cannot be heard in it. Check that loudspeaker, and record again."
+            )
     make_folder(folder)
     paths = [folder / f"{number}-{name}.wav" for number, name in enumerate(names_of(count), 1)]
     for path in paths:
@@ -163,6 +170,10 @@ def report(design: Design) -> Iterator[str]:
     for each in design.achieved:
         if strays := _strays(each):
             yield f"{each.name} stays outside ±{_LEVEL_DB} dB at {strays} Hz. Move it, or raise --boost."
+        if each.crosstalk_db and each.crosstalk_db[0][_SHADOWED].mean() > _WRONG_SIDE_DB:
+            yield f"{each.name} is louder at the other ear. Check the order of files and microphones."
+    for name in design.turned_over:
+        yield f"{name} worked against the others, so its filter turns it over."
     octaves = slice(5, 28, 3)
     if heard := [(each, each.crosstalk_db[1]) for each in design.achieved if each.crosstalk_db]:
         yield "Crosstalk, dB" + "".join(f"{_nominal(hz):>7}" for hz in BANDS_HZ[octaves]) + " Hz"
@@ -176,5 +187,5 @@ def report(design: Design) -> Iterator[str]:
         yield "Crosstalk is unknown: it takes a microphone at each ear."
     yield (
         f"The most boost is {design.boost_db:.1f} dB. To leave room for it, all plays "
-        f"{design.quieter_db:.0f} dB quieter. The filters add {1000 * design.delay_s:.0f} ms."
+        f"{design.quieter_db:.0f} dB quieter. The filters add up to {1000 * design.delay_s:.0f} ms."
     )

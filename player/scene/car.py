@@ -14,7 +14,7 @@ from samplebank.clips import FASTEST_KMH, shots_of
 from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
-_MOST_SHOTS = 16  # at once
+_MOST_SHOTS = 32  # at once
 _QUIETEST_DB, _LOUDEST_DB = -100, 30
 
 
@@ -43,6 +43,8 @@ class Car:
 
     def fire(self, event: str, after: int = 0) -> None:
         """So many frames into the next block."""
+        if sum(shot.played + after < shot.samples.shape[1] for shot in self._shots) >= _MOST_SHOTS:
+            return  # it would not be heard among them, and to cut one short would click
         samples = self.events[event]
         mixed = samples.mean(axis=0, keepdims=True) if len(samples) > self.channels else samples
         self._shots.append(_Shot(mixed, -after))
@@ -56,7 +58,7 @@ class Car:
             part = shot.samples[:, shot.played + first : shot.played + frames]
             sound[:, first : first + part.shape[1]] += part
             shot.played += frames
-        self._shots = [shot for shot in self._shots if shot.played < shot.samples.shape[1]][-_MOST_SHOTS:]
+        self._shots = [shot for shot in self._shots if shot.played < shot.samples.shape[1]]
         return sound
 
 

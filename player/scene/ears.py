@@ -1,18 +1,22 @@
 """How each output hears a sound from each direction round the listener: by a head, or by panning."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from player.scene.path import SOUND_M_S
+from samplebank.acoustics.bands import band_gains, minimum_phase, through_bands
 from takeio.arrays import Array
 
-SOUND_M_S = 343.0
-HEAD_RADIUS_M = 0.0875
+_HEAD_RADIUS_M = 0.0875
 TAPS = 512
 LEAD = 24  # frames of a response before its onset
 _ONSET = 0.2  # of its peak
 _FINER = 16
 _LEVEL_HZ = (200, 2000)
+_FADE = np.minimum(np.arange(TAPS, 0, -1) / (TAPS / 8), 1)
+_BASS_HZ, _TREBLE_HZ = 150, 14_000
+_FAINTEST = 1e-3  # in power
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +45,26 @@ def head_of(azimuth_deg: Array, responses: Array, rate_hz: int, delay_s: Array |
     taps = np.fft.irfft(spectra * np.exp(2j * np.pi * hz / rate_hz * (onsets[..., None] - LEAD)))[..., :TAPS]
     ahead = np.abs(spectra[np.cos(np.radians(azimuth_deg)).argmax()])
     level = np.sqrt(np.mean(ahead[:, (hz >= _LEVEL_HZ[0]) & (hz <= _LEVEL_HZ[1])] ** 2))
-    fade = np.minimum(np.arange(TAPS, 0, -1) / (TAPS / 8), 1)
     delays_s = onsets / rate_hz + delay_s
-    return Ears(azimuth_deg, delays_s - delays_s.mean(), taps * fade / level)
+    return Ears(azimuth_deg, delays_s - delays_s.mean(), taps * _FADE / level)
+
+
+def uncoloured(ears: Ears, rate_hz: int) -> Ears:
+    """Without what all directions share: the ear canal, and the loudspeaker that it was measured with.
+
+    That has little bass, where an engine has most. A head hardly changes bass, so it passes untouched.
+    """
+    size = 16 * TAPS
+    spectra, hz = np.fft.rfft(ears.taps, size), np.fft.rfftfreq(size, 1 / rate_hz)
+    shared = band_gains(np.mean(np.abs(spectra) ** 2, axis=(0, 1)), hz)
+    log_gain = through_bands(
+        np.log(np.maximum(shared, _FAINTEST)) / 2, hz.clip(0, min(_TREBLE_HZ, rate_hz / 3))
+    )
+    spectra = spectra * np.fft.rfft(minimum_phase(-log_gain)) * np.exp(2j * np.pi * hz * LEAD / rate_hz)
+    spectra *= np.sign(spectra[..., (hz > _BASS_HZ) & (hz < 4 * _BASS_HZ)].real.sum()) or 1
+    bass = (1 + 1j * hz / (2 * _BASS_HZ)) ** -2
+    taps = np.roll(np.fft.irfft(bass + (1 - bass) * spectra), LEAD, axis=-1)
+    return replace(ears, taps=taps[..., :TAPS] * _FADE)
 
 
 def spherical_head(rate_hz: int) -> Ears:
@@ -52,7 +73,7 @@ def spherical_head(rate_hz: int) -> Ears:
 
     azimuth_deg, hz = np.arange(0.0, 360, 5), np.fft.rfftfreq(TAPS, 1 / rate_hz)
     heard_hz = np.clip(hz, 1, 24_000)
-    size, order = 2 * np.pi * heard_hz * HEAD_RADIUS_M / SOUND_M_S, np.arange(70)[:, None]
+    size, order = 2 * np.pi * heard_hz * _HEAD_RADIUS_M / SOUND_M_S, np.arange(70)[:, None]
     near = np.minimum(order, np.ceil(1.2 * size + 12).astype(int))  # further terms are nothing, or overflow
     slope = special.spherical_jn(near, size, True) - 1j * special.spherical_yn(near, size, True)
     terms = np.where(order == near, 1j ** (order - 1) * (2 * order + 1) / (size**2 * slope), 0)

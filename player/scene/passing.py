@@ -11,50 +11,36 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from player.convolving import QUICK
-from player.drive import BLOCK_FRAMES, FASTEST_M_S, Drive
+from player.drive import BLOCK_FRAMES, Drive
 from player.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
 from player.scene.car import Car, drive_car
-from player.scene.ears import LEAD, SOUND_M_S, TAPS, Ears, between
+from player.scene.ears import LEAD, TAPS, Ears, between
+from player.scene.path import smooth_path
 from takeio.arrays import Array
 
-NEAREST_M = 3.0  # here a car is as loud as its bank, and it gets no louder
+_NEAREST_M = 3.0  # here a car is as loud as its bank, and it gets no louder
 _AIR_DB_M = 0.03, 4000, 1.7  # what air takes at this frequency, and the power that this rises by: ISO 9613-1
 _STEP = 64  # frames between the times at which the path is worked out
 _HOP = 256  # and between filters
 _SIZE = 2 * _HOP + TAPS
+_CLOSE_M = 1.5
 _ENTRY_S = 0.5
 _SLACK_S = 0.05
 
 
-def _place(drive: Drive, time_s: Array) -> Array:
-    """[x and y, time]"""
-    assert drive.place_m is not None
-    return np.array([np.interp(time_s, drive.time_s, each) for each in drive.place_m])
+def _from(drive: Drive, start_s: float) -> Drive:
+    """On a clock that begins at `start_s`, so that a large time costs no precision."""
+    events = tuple((time_s - start_s, event) for time_s, event in drive.events)
+    return replace(drive, time_s=drive.time_s - start_s, events=events)
 
 
-def _sent_s(drive: Drive, heard_s: Array) -> Array:
-    """Each pass shrinks the error by the car's share of the speed of sound, which is under a half."""
-    sent_s = heard_s
-    for _ in range(40):
-        sent_s, last_s = heard_s - np.hypot(*_place(drive, sent_s)) / SOUND_M_S, sent_s
-        if np.abs(sent_s - last_s).max() < 1e-9:
-            break
-    return sent_s
-
-
-def _begun_earlier(drive: Drive) -> Drive:
-    """As if it had been under way for as long as its first sound takes to arrive."""
-    assert drive.place_m is not None
-    first_m, start_s = drive.place_m[:, 0], float(drive.time_s[0])
-    early_s = _SLACK_S + math.hypot(*first_m) / (SOUND_M_S - FASTEST_M_S)
-    velocity = (_place(drive, np.array([start_s + 1e-4]))[:, 0] - first_m) / 1e-4
-    held = {
-        name: np.r_[values[0], values]
-        for name in ("rpm", "load", "speed_kmh")
-        if (values := getattr(drive, name)) is not None
-    }
-    place_m = np.c_[first_m - early_s * velocity, drive.place_m]
-    return replace(drive, time_s=np.r_[start_s - early_s, drive.time_s], place_m=place_m, **held)
+def _held_since(drive: Drive, time_s: float) -> Drive:
+    """The car's own sound, as it is at the first row, from an earlier time."""
+    rpm, load, speed_kmh = (
+        np.r_[values[0], values]
+        for values in (drive.rpm, drive.load, 0 * drive.rpm if drive.speed_kmh is None else drive.speed_kmh)
+    )
+    return Drive(np.r_[time_s, drive.time_s], rpm, load, speed_kmh, events=drive.events)
 
 
 class _Tape:
@@ -101,10 +87,12 @@ def pass_by(car: Car, drive: Drive, ears: Ears, start_s: float, frames: int) -> 
 
     If its drive begins later or ends sooner, the car fades in or out.
     """
-    rate_hz, end_s = car.rate_hz, start_s + frames / car.rate_hz
-    enters_s = drive.time_s[0] if drive.time_s[0] > start_s else -np.inf
-    leaves_s = drive.time_s[-1] if drive.time_s[-1] < end_s - 1 / rate_hz else np.inf
-    drive = _begun_earlier(drive)
+    assert drive.place_m is not None
+    rate_hz, path = car.rate_hz, smooth_path(drive.time_s - start_s, drive.place_m)
+    drive = _from(drive, start_s)
+    enters_s = drive.time_s[0] if drive.time_s[0] > 0 else -np.inf
+    leaves_s = drive.time_s[-1] if drive.time_s[-1] < (frames - 1) / rate_hz else np.inf
+    drive = _held_since(drive, path.time_s[0])
     tape, spectra = _Tape(drive_car(car, drive)), np.fft.rfft(ears.taps, _SIZE).astype(np.complex64)
     loss_db, at_hz, rise = _AIR_DB_M
     air = (np.log(10) / 20 * loss_db * (np.fft.rfftfreq(_SIZE, 1 / rate_hz) / at_hz) ** rise).astype(
@@ -114,10 +102,12 @@ def pass_by(car: Car, drive: Drive, ears: Ears, start_s: float, frames: int) -> 
     for first in range(0, frames, BLOCK_FRAMES):
         # With the windows before the block that ring into it, and the one that overlaps its end.
         steps = np.arange(first - _SIZE + _HOP, first + BLOCK_FRAMES + _HOP + 1, _STEP)
-        sent_s = _sent_s(drive, start_s + (steps + LEAD) / rate_hz)
-        place_m = _place(drive, sent_s)
+        sent_s = path.sent_s((steps + LEAD) / rate_hz)
+        place_m = path.at(sent_s)
         distance_m, (one, other, share) = np.hypot(*place_m), between(ears, _azimuth_deg(place_m))
-        delay_s = ears.delay_s[one].T * (1 - share) + ears.delay_s[other].T * share
+        # A car that passes through the listener would jump from one side to the other.
+        aside = np.sin(np.pi / 2 * np.minimum(distance_m / _CLOSE_M, 1)) ** 2
+        delay_s = (ears.delay_s[one].T * (1 - share) + ears.delay_s[other].T * share) * aside
         # An ear's delay is on the listener's clock, against which the car's runs fast or slow.
         late = (delay_s if ears.delay_s.any() else delay_s[:1]) * np.gradient(sent_s, _STEP / rate_hz)
         position = (sent_s - drive.time_s[0] - late) * rate_hz
@@ -126,8 +116,10 @@ def pass_by(car: Car, drive: Drive, ears: Ears, start_s: float, frames: int) -> 
 
         middles = slice(_HOP // _STEP, -1, _HOP // _STEP)
         there = np.clip(np.minimum(sent_s - enters_s, leaves_s - sent_s) / _ENTRY_S, 0, 1)
-        gain = (there * NEAREST_M / np.maximum(distance_m, NEAREST_M))[middles, None].astype(np.float32)
-        turned = share[middles, None, None].astype(np.float32)
+        gain = (there * _NEAREST_M / np.maximum(distance_m, _NEAREST_M))[middles, None].astype(np.float32)
+        turned, clear = (each[middles, None, None].astype(np.float32) for each in (share, aside))
         heard = spectra[one[middles]] * (1 - turned) + spectra[other[middles]] * turned
+        if clear.min() < 1:
+            heard = clear * heard + (1 - clear) * spectra.mean(axis=0)
         heard *= (gain * np.exp(-air * distance_m[middles, None].astype(np.float32)))[:, None]
         yield _filtered(arrived, heard.swapaxes(0, 1))[:, : frames - first]

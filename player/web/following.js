@@ -6,7 +6,8 @@
 const USUAL_WAIT_S = 1 / 60;
 const LONGEST_LINE_S = 0.5;
 const LONGEST_WAIT_S = 2;
-const LEARNING = 0.25;
+const FORGETTING_S = 0.7;
+const LONGEST_REPEAT_S = 0.15;
 const PATIENCE_S = 0.4;
 const PATIENCE_WAITS = 2.5;
 const FADE_IN_S = 0.03;
@@ -19,19 +20,29 @@ export class Follower {
   #target = new Float64Array(3);
   #leftS = 0;
   #waitS = USUAL_WAIT_S;
+  #lastWaitS = 0;
   #waitedS = Infinity;
+  #repeatedS = Infinity;
 
-  /**
-   * @param {State} state
-   * @param {number} [shortestS] States that are taken in batches need a line as long as a batch.
-   */
-  aim({ rpm, load, speed_kmh: speedKmh }, shortestS = 0) {
-    if (this.#waitedS < LONGEST_WAIT_S) {
-      this.#waitS += LEARNING * (Math.min(this.#waitedS, 9 * this.#waitS + USUAL_WAIT_S) - this.#waitS);
+  /** @param {number} waitS */
+  #learn(waitS) {
+    if (waitS > this.#waitS) this.#waitS = Math.min(waitS, Math.max(3 * this.#waitS, 1.2 * this.#lastWaitS));
+    else this.#waitS += (waitS - this.#waitS) * Math.min(waitS / FORGETTING_S, 1);
+    this.#lastWaitS = waitS;
+  }
+
+  /** @param {State} state */
+  aim({ rpm, load, speed_kmh: speedKmh }) {
+    const target = this.#target;
+    const changed = rpm !== target[0];
+    const waitS = changed && this.#repeatedS < LONGEST_REPEAT_S ? this.#repeatedS : this.#waitedS;
+    if (waitS < LONGEST_WAIT_S) this.#learn(waitS);
+    if (changed || load !== target[1] || speedKmh !== target[2]) {
+      this.#leftS = this.gain ? Math.min(this.#waitS, LONGEST_LINE_S) : 0;
     }
-    this.#target.set([rpm, load, speedKmh]);
+    target.set([rpm, load, speedKmh]);
     this.#waitedS = 0;
-    this.#leftS = this.gain ? Math.min(Math.max(this.#waitS, shortestS), LONGEST_LINE_S) : 0;
+    if (changed) this.#repeatedS = 0;
   }
 
   /** @param {number} seconds */
@@ -41,6 +52,7 @@ export class Follower {
     this.#leftS -= seconds;
     const lost = this.#waitedS > PATIENCE_S + PATIENCE_WAITS * this.#waitS;
     this.#waitedS += seconds;
+    this.#repeatedS += seconds;
     this.gain = Math.min(Math.max(this.gain + seconds / (lost ? -FADE_OUT_S : FADE_IN_S), 0), 1);
   }
 }

@@ -38,6 +38,12 @@ function dropCar() {
   write("connect", "Connect a car");
 }
 
+/** Its control units are not kept awake for nothing. */
+export function leaveCar() {
+  dropCar();
+  sayWaiting();
+}
+
 /** @type {(bluetooth: Bluetooth, onState: (state: State) => void) => Promise<void>} */
 async function followCar(bluetooth, onState) {
   const { signal } = (car = new AbortController());
@@ -80,14 +86,12 @@ export async function connectLive(onState) {
   part("living").hidden = !address && !bluetooth;
   part("connect").hidden = !bluetooth;
   part("connect").addEventListener("click", () => {
-    if (!car) return bluetooth && followCar(bluetooth, onState);
-    dropCar();
-    sayWaiting();
+    if (car) leaveCar();
+    else if (bluetooth) followCar(bluetooth, onState);
   });
   part("modes").addEventListener("change", () => {
     game?.close();
-    dropCar();
-    sayWaiting();
+    leaveCar();
     game = address && field("live").checked ? followGame(onState) : undefined;
   });
   if (address) field("live").click();

@@ -4,7 +4,7 @@ import { fetchBank, listBanks } from "./banks.js";
 import { soundOf } from "./clips.js";
 import { startEngine } from "./engine.js";
 import { connectGamepads, connectKeys } from "./keys.js";
-import { connectLive } from "./live.js";
+import { connectLive, leaveCar } from "./live.js";
 import { keepApp } from "./offline.js";
 import { openOutput } from "./output.js";
 import * as panel from "./panel.js";
@@ -100,6 +100,7 @@ function stopEngine() {
 
 function stop(message = "Press Start, with the sound on.") {
   stopEngine();
+  if (output) leaveCar();
   output?.close();
   output = undefined;
   if (bank) panel.showState("ready", message);

@@ -35,7 +35,6 @@ export class Running {
   #reportInS = 0;
   #taped = 0;
   #crankingS = 0;
-  #batchS = 0;
   #stalled = false;
   #follower = new Follower();
   #starter;
@@ -94,7 +93,7 @@ export class Running {
 
   /** @param {State} state */
   #follow(state) {
-    this.#follower.aim(state, this.#batchS);
+    this.#follower.aim(state);
     if (this.#stalled && state.rpm > TURNING_RPM && this.#starter) this.#road.fire(this.#starter);
     this.#stalled = state.rpm < (this.#stalled ? TURNING_RPM : STOPPED_RPM);
   }
@@ -111,8 +110,7 @@ export class Running {
       for (let channel = 0; channel < outputs.length; channel++) outputs[channel].set(this.#block[channel], first);
       if (this.#controls.recording) this.#record();
     }
-    this.#batchS = outputs[0].length / this.#rateHz;
-    this.#reportInS -= this.#batchS;
+    this.#reportInS -= outputs[0].length / this.#rateHz;
     if (this.#reportInS <= 0) {
       this.#reportInS = REPORT_EVERY_S;
       this.#send({ rpm: this.#synth.rpm, gear: this.#vehicle.gear });

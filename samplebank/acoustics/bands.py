@@ -14,6 +14,11 @@ def band_powers(power: Array, hz: Array) -> Array:
     return np.asarray(np.diff(np.interp(EDGES_HZ, hz + half_bin, np.cumsum(power, dtype=float))))
 
 
+def band_gains(power: Array, hz: Array) -> Array:
+    """[band]: the mean of a response's power in each band, as pink noise would show it."""
+    return np.asarray(band_powers(power, hz) / np.maximum(band_powers(np.ones(len(hz)), hz), 1e-9))
+
+
 def through_bands(values: Array, hz: Array) -> Array:
     """[bin]: straight lines between the values [band], over the logarithm of frequency."""
     return np.asarray(np.interp(np.log(np.maximum(hz, 1)), np.log(BANDS_HZ), values))

@@ -70,3 +70,14 @@ def test_the_default_road_is_as_stated():
     text = (Path(__file__).parents[2] / "docs" / "simulator.md").read_text(encoding="utf-8")
     rows = [re.search(rf"\| {name} \|(.*)", text)[1].split("|")[1:11] for name in ("Road", "Wind")]
     assert np.abs(np.array(rows, float) - DEFAULT_DB[:, 2::3]).max() < 0.01
+
+
+def test_every_link_leads_to_a_page_and_a_heading():
+    root = Path(__file__).parents[2]
+    for page in (root / "README.md", *(root / "docs").glob("*.md")):
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            headings = re.findall(
+                "^#+ (.*)", (page.parent / (name or page.name)).read_text(encoding="utf-8"), re.M
+            )
+            anchors = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+            assert anchor in ("", *anchors), (page.name, name)

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from collections import deque
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -21,6 +21,7 @@ from hypothesis import strategies as st
 from enginebank.live.packets import read_packet
 from enginebank.live.playing import BLOCK_FRAMES, Following
 from enginebank.live.receiving import Arrival, LoadGuess, receiving
+from enginebank.live.recording import Recording
 from player import Player
 from player.scene.car import Car
 from player.scene.following import Follower, State
@@ -71,18 +72,23 @@ def test_with_no_pedal_the_load_follows_the_change_of_speed():
     assert loads[29::30] == pytest.approx([0.3, 1, 0])
 
 
-@pytest.mark.parametrize("rate_hz", [300, 60, 20, 5])
-def test_states_at_any_rate_make_a_sweep_with_no_steps(rate_hz):
-    follower, luck, followed = Follower(), np.random.default_rng(0), []
-    sent_s = deque(np.arange(0, 4, 1 / rate_hz))
-    for now_s in np.arange(0, 4, BLOCK_S):
-        while sent_s and sent_s[0] + luck.uniform(0, 0.003) <= now_s:
-            follower.aim(State(1000 + 1000 * sent_s.popleft(), 1, 0))
+@pytest.mark.parametrize(
+    ("rate_hz", "fresh_hz", "bursts_hz"),
+    [(300, 300, 300), (60, 60, 60), (20, 20, 20), (5, 5, 5), (2, 2, 2), (60, 10, 60), (60, 60, 10)],
+)
+def test_states_at_any_rate_or_repeated_or_in_bursts_make_a_sweep_with_no_steps(rate_hz, fresh_hz, bursts_hz):
+    follower, counts, followed = Follower(), np.arange(4 * rate_hz), []
+    late_s = np.random.default_rng(0).uniform(0, 0.003, len(counts))
+    arrivals_s = np.ceil(counts * bursts_hz / rate_hz) / bursts_hz + late_s
+    coming = deque(zip(arrivals_s, counts * fresh_hz // rate_hz / fresh_hz, strict=True))
+    for now_s in np.arange(0, 3.9, BLOCK_S):
+        while coming and coming[0][0] <= now_s:
+            follower.aim(State(1000 + 1000 * coming.popleft()[1], 1, 0))
         follower.step(BLOCK_S)
         followed.append((now_s + BLOCK_S, follower.state.rpm, follower.gain))
     time_s, rpm, gain = np.array(followed)[200:].T
-    assert np.diff(rpm).max() / BLOCK_S < 1800  # with steps it would be a multiple of 1000 rpm a second
-    assert np.abs(time_s - (rpm - 1000) / 1000).max() < 1.1 / rate_hz + 0.025
+    assert np.diff(rpm).max() / BLOCK_S < 1600  # with steps it would be a multiple of 1000 rpm a second
+    assert np.abs(time_s - (rpm - 1000) / 1000).max() < 1.1 / min(fresh_hz, bursts_hz) + 0.03
     assert gain.min() == 1
 
 
@@ -215,6 +221,15 @@ def test_a_card_gets_a_rig_in_its_own_order_and_takes_no_recording_with_it(
     assert len(kept) == frames
     assert played.std(axis=0).min() > 0.001
     assert played == pytest.approx(kept[: len(played), [0, 1, 4, 5, 2, 3]], abs=1e-6)
+
+
+def test_a_recording_is_whole_at_each_moment_and_replaces_none_for_silence(tmp_path):
+    (path := tmp_path / "lap.wav").write_text("the best lap")
+    with closing(Recording(path, RATE_HZ)) as recording:
+        recording.add(np.zeros((300, 2)))
+        assert (recording.seconds, path.read_text()) == (None, "the best lap")
+        recording.add(np.full((200, 2), -0.5))
+        assert soundfile.read(path)[0][:, 1] == pytest.approx([0] * 300 + [-0.5] * 200, abs=1e-6)
 
 
 @pytest.mark.parametrize(

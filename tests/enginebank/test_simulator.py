@@ -55,29 +55,32 @@ def beep(hz, seconds=0.3):
 
 
 def write_head(name, azimuth_deg, rate_hz=44_100):
-    """Its ears hear a pulse, 0.6 ms apart from the side. Those above and below are there to be left out."""
+    """Its ears hear a small loudspeaker, 0.6 ms apart from the side. Above and below, they are swapped."""
     left = np.tile(np.sin(np.radians(azimuth_deg)), 3)
     head = sofar.Sofa("SimpleFreeFieldHRIR")
     head.SourcePosition = [[each, up, 1.5] for up in (40, 0, -30) for each in azimuth_deg]
     frames = np.arange(128) - 40 - 0.0003 * rate_hz * np.c_[-left, left][..., None]
     level = np.repeat([0, 1, 0], len(azimuth_deg))[:, None, None]
     pulses = np.sinc(0.8 * frames) * np.exp(-((frames / 8) ** 2)) * (1 + 0.5 * np.c_[left, -left])[..., None]
-    head.Data_IR, head.Data_SamplingRate = np.where(level, pulses, pulses[:, ::-1]), rate_hz
+    thin = signal.lfilter(
+        *signal.butter(1, [400, 5000], "band", fs=rate_hz), np.pad(pulses, ((0, 0), (0, 0), (0, 128)))
+    )
+    head.Data_IR, head.Data_SamplingRate = -np.where(level, thin, thin[:, ::-1]), rate_hz
     sofar.write_sofa(name, head)
 
 
 def test_a_drive_from_a_spreadsheet_has_the_banks_own_road_and_fires_its_one_shots():
     knocked = 0.01 * signal.lfilter(*signal.butter(2, [2000, 3000], "band", fs=RATE_HZ), NOISE)
     knocked[4800:5200] = 0.9 * np.sign(NOISE[:400])
-    write("90.wav", knocked)
-    write("horn.wav", np.r_[np.zeros(30_000), 0.01 * beep(700)], 44_100)
-    assert do("sounds add car.bank 90.wav --speed 90") == "Added road and wind at 90 km/h\n"
+    write("90.wav", np.c_[knocked, knocked])
+    write("horn.wav", np.r_[np.zeros(30_000), 0.01 * beep(700)] + 1.3e-4 * NOISE[:44_400], 44_100)
+    assert do("sounds add car.bank 90.wav --speed 90") == "Added road and wind at 90 km/h: mono, 4.8 s\n"
     do("sounds add car.bank horn.wav --event Horn")
     rows = (
         "Time (s);RPM;Load;Speed (km/h);Event\n0;0;0;0;\n0,5;0;0;0;HORN\n1;0;0;0;-\n1;0;0;90;\n13;0;0;90;\n"
     )
     left, right = rendered(rows)
-    assert np.flatnonzero(np.abs(left) > 0.01)[0] / RATE_HZ == pytest.approx(0.5, abs=0.01)
+    assert np.flatnonzero(np.abs(left) > 0.01)[0] / RATE_HZ == pytest.approx(0.505, abs=0.01)
     assert likeness(left[:RATE_HZ], beep(700 * 44_100 / RATE_HZ, 0.326)) > 0.95
     assert band_levels_db(left[RATE_HZ:], RATE_HZ).argmax() == 21
     assert np.abs(left[RATE_HZ:]).max() < 6 * left[RATE_HZ:].std()  # the knock was left out
@@ -112,8 +115,12 @@ def test_traffic_is_heard_by_a_measured_head_over_the_listeners_own_car():
     other, left = both - own, 2.1 / np.hypot(2.1, 3)
     assert heard_rpm(own[0], RATE_HZ) == pytest.approx(2000, rel=0.003)
     assert heard_rpm(other[0], RATE_HZ) == pytest.approx(5000, rel=0.003)
-    assert ear_delay_s(other, (100, 8000)) == pytest.approx(-0.0006 * left, abs=10e-6)
-    assert other[0].std() / other[1].std() == pytest.approx((1 + left / 2) / (1 - left / 2), rel=0.05)
+    assert ear_delay_s(other, (1500, 8000)) == pytest.approx(-0.0006 * left, abs=15e-6)
+    near_db, far_db = (band_levels_db(ear, RATE_HZ) for ear in other)
+    assert (near_db - far_db)[22] == pytest.approx(20 * np.log10((1 + left / 2) / (1 - left / 2)), abs=0.5)
+    panned = rendered(f"{HEAD}\n0,2000,1\n1,2000,1\n", "--traffic other.csv") - own
+    lost_db = near_db - band_levels_db(panned[0], RATE_HZ)
+    assert np.abs(lost_db[5:26]).max() < 2.5  # the loudspeaker's colour is gone
 
 
 def test_from_a_noisy_recording_to_a_pair_that_is_level_in_time_and_separated():

@@ -44,6 +44,16 @@ def test_a_drive_from_a_spreadsheet_keeps_its_thousands(tmp_path):
     assert np.c_[drive.time_s, drive.rpm, drive.load].tolist() == [[0, 900, 0.3], [2.125, 6500, 1]]
 
 
+def test_a_button_that_is_held_is_one_event_and_one_at_the_very_end_is_refused(tmp_path):
+    cells = ["", "horn", "horn", "Horn+joint", "", "horn", "horn"]
+    rows = "time_s,rpm,load,event\n" + "".join(f"{at / 10},900,1,{cell}\n" for at, cell in enumerate(cells))
+    (path := tmp_path / "drive.csv").write_text(rows)
+    assert read_drive(path, ["horn", "joint"]).events == ((0.1, "horn"), (0.3, "joint"), (0.5, "horn"))
+    path.write_text(rows + "9,900,1,horn")
+    with pytest.raises(FileError, match="line 9 has an event at the very end"):
+        read_drive(path, ["horn", "joint"])
+
+
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [

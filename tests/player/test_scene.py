@@ -194,6 +194,18 @@ def test_that_delay_is_the_same_whether_the_car_comes_or_goes(way):
     assert moving == pytest.approx(still, abs=15e-6)
 
 
+def test_rounded_rows_do_not_warble_and_a_car_through_the_listener_does_not_click():
+    time_s = np.arange(121) / 60
+    place_m = np.array([(22 * time_s - 60).round(1), np.zeros(121)])
+    drive = Drive(1.7e9 + time_s.round(2), np.ones(121), np.ones(121), place_m=place_m)
+    sound = np.hstack(list(pass_by(Source(tone(400, 4)), drive, stereo_pair(), 1.7e9, 2 * RATE_HZ)))[0]
+    hz = np.diff(np.unwrap(np.angle(signal.hilbert(sound)))[4800:-4800:480]) * 100 / (2 * np.pi)
+    assert np.abs(1200 * np.log2(hz / 400 * (1 - 22 / SOUND_M_S))).max() < 2
+    through = heard(Source(tone(200, 3)), path((-20, 0), (20, 0), 2), spherical_head(RATE_HZ), 2)
+    treble = signal.sosfilt(signal.butter(8, 1500, "high", fs=RATE_HZ, output="sos"), through)
+    assert np.abs(treble[:, 4800:-4800]).max() < 0.002
+
+
 def test_air_takes_the_treble_of_a_far_car():
     noise = np.random.default_rng(0).standard_normal(4 * RATE_HZ)
     near, far = (heard(Source(noise), path((0, m), (0, m), 1), stereo_pair(), 1)[0] for m in (3, 303))

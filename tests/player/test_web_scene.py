@@ -47,7 +47,10 @@ def test_the_apps_road_has_the_spectrum_and_level_of_pythons(tmp_path, bank, rec
 def test_the_app_smooths_states_as_python_does(tmp_path, bank):
     luck, follower, wanted = np.random.default_rng(0), Follower(), []
     chances = np.repeat([0.5, 0.02, 0, 0.2, 0, 0.1], [200, 400, 900, 200, 250, 100])
-    states = [State(*luck.uniform(0, 5000, 3)) if luck.random() < chance else None for chance in chances]
+    states = [
+        State(*map(float, 900 * luck.integers(0, 2, 3))) if luck.random() < chance else None
+        for chance in chances
+    ]
     for state in states:
         if state:
             follower.aim(state)

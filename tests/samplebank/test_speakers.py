@@ -51,10 +51,11 @@ def test_four_corners_arrive_together_by_the_rule_of_5_per_cent():
 
 
 @pytest.mark.parametrize("wiring", [1, -1])
-def test_a_subwoofer_adds_to_the_corners_where_it_hands_over_however_it_is_wired(pair, wiring):
-    speakers = [*pair, *pair, wiring * subwoofer(0)]
+def test_corners_and_a_subwoofer_add_up_however_they_are_wired(pair, wiring):
+    speakers = [*pair, wiring * pair[0], pair[1], wiring * subwoofer(0)]
     filters = equalise(speakers, "third-octave", 15).filters[np.ix_(*[[0, 1, 4, 5, 3]] * 2)]
-    corner, low = at_ears(speakers, filters)[[0, 4], 0]
+    corner, rear, low = at_ears(speakers, filters)[[0, 2, 4], 0]
+    assert rear == pytest.approx(corner, abs=1e-6)
     assert bands_db(corner + low)[3] == pytest.approx(bands_db(corner)[3] + 6, abs=1)  # at 80 Hz
 
 

@@ -4,7 +4,7 @@ All is at RATE_HZ. A response is [ear, frame], and all of a set count time from 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal
@@ -27,6 +27,7 @@ MOST_BOOST_DB = 24
 _LONGEST_S = 0.5  # of a loudspeaker's response that counts
 _ARRIVED = 0.05  # of a response's peak
 _WHOLE_HZ, _CORNER_HZ, _SUBWOOFER_HZ = (39, 10_100), (62, 10_100), (39, 101)
+_POLARITY_HZ = 100, 1500
 _ALIKE = 0.02  # the share of a pair's sound that must be left once its cross paths are taken off
 
 
@@ -48,7 +49,8 @@ class Design:
     achieved: list[Achieved]
     boost_db: float  # the most at any frequency, over a filter's usual gain
     quieter_db: float
-    delay_s: float
+    delay_s: float  # the most
+    turned_over: tuple[str, ...] = ()  # those that worked against the first
 
 
 def arrival(taps: Array) -> int:
@@ -137,17 +139,17 @@ def _usual_db(filters: Array) -> float:
 
 def _finished(filters: Array, achieved: list[Achieved], boost_db: float) -> Design:
     filters = filters / greatest_gain(spectrum_of(filters)).max()
-    delay_s = int(np.abs(filters[0]).sum(axis=0).argmax()) / RATE_HZ
+    delay_s = int(np.abs(filters).sum(axis=1).argmax(axis=1).max()) / RATE_HZ
     return Design(filters.astype(np.float32), achieved, boost_db, -_usual_db(filters), delay_s)
 
 
-def _against_corners(spectra: Array) -> tuple[int, float]:
-    """The frames by which a subwoofer, the last, is still late where it hands over; and its polarity.
+def _against_corners(subwoofer: Array, corners: Array) -> tuple[int, float]:
+    """The frames by which a subwoofer is still late where it hands over; and its polarity.
 
     Its pulse is so slow that its onset says little of that.
     """
     near = np.exp(-((2 * np.log2(np.maximum(HZ, 1) / CROSSOVER_HZ)) ** 2))
-    likeness = np.fft.irfft(near * spectra[-1] * spectra[:-1].sum(axis=0).conj())
+    likeness = np.fft.irfft(near * subwoofer * corners.conj())
     lags = np.arange(-RATE_HZ // CROSSOVER_HZ, RATE_HZ // CROSSOVER_HZ)
     late = int(lags[np.abs(likeness[lags]).argmax()])
     return late, float(np.sign(likeness[late]))
@@ -165,10 +167,17 @@ def equalise(measured: Sequence[Array], method: str, boost_db: float) -> Design:
         boosts.append(np.abs(spectrum_of(taps)).max())
         own.append(taps / usual)
         arrivals.append(0 if inverse.undoes_delay else arrival(signal.fftconvolve(near, taps)))
+    heard = np.array(
+        [spectrum_of(_near_ear(responses[at], at)) * spectrum_of(own[at]) for at in range(count)]
+    )
+    heard *= np.exp(2j * np.pi * np.outer(arrivals, HZ) / RATE_HZ)
+    signs = np.sign(
+        (heard * heard[0].conj())[:, (_POLARITY_HZ[0] < HZ) & (_POLARITY_HZ[1] > HZ)].real.sum(axis=1)
+    )
     if count == 5:
-        heard = [spectrum_of(_near_ear(each, at)) * spectrum_of(own[at]) for at, each in enumerate(responses)]
-        late, sign = _against_corners(np.array(heard) * np.exp(2j * np.pi * np.outer(arrivals, HZ) / RATE_HZ))
-        arrivals[-1], own[-1] = arrivals[-1] + late, sign * own[-1]
+        late, signs[-1] = _against_corners(heard[-1], signs[:-1] @ heard[:-1])
+        arrivals[-1] += late
+    own = [-taps if sign < 0 else taps for taps, sign in zip(own, signs, strict=True)]
     delays = max(arrivals) - np.array(arrivals)
     channels, size = MEASURED_CHANNELS[count], len(SPEAKERS[layout_of(count)])
     filters = np.zeros((size, size, max(map(len, own)) + delays.max()))
@@ -177,7 +186,8 @@ def equalise(measured: Sequence[Array], method: str, boost_db: float) -> Design:
     for channel in {*range(size)} - {*channels}:  # what was not measured keeps in step with the front
         filters[channel, channel, np.abs(filters[0, 0]).argmax()] = 10 ** (_usual_db(filters) / 20)
     achieved = _achieved(responses, filters[np.ix_(channels, channels)])
-    return _finished(filters, achieved, 20 * float(np.log10(max(boosts))))
+    turned = tuple(each.name for each, sign in zip(achieved, signs, strict=True) if sign < 0)
+    return replace(_finished(filters, achieved, 20 * float(np.log10(max(boosts)))), turned_over=turned)
 
 
 def cancel(measured: Sequence[Array], method: str, boost_db: float, like: Sequence[Array] = ()) -> Design:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, signal
 
-from samplebank.acoustics.bands import band_powers, minimum_phase, through_bands
+from samplebank.acoustics.bands import band_gains, minimum_phase, through_bands
 from samplebank.acoustics.cabin import BANDS_HZ
 from samplebank.bank import RATE_HZ
 from takeio.arrays import Array
@@ -28,9 +28,7 @@ def spectrum_of(taps: Array) -> Array:
 
 
 def band_levels_db(spectrum: Array) -> Array:
-    """The mean gain in each third of an octave, as pink noise would show it."""
-    power = band_powers(np.abs(spectrum) ** 2, HZ) / band_powers(np.ones(len(HZ)), HZ)
-    return np.asarray(10 * np.log10(np.maximum(power, 1e-20)))
+    return np.asarray(10 * np.log10(np.maximum(band_gains(np.abs(spectrum) ** 2, HZ), 1e-20)))
 
 
 def _quickest(log_gain: Array) -> Array:

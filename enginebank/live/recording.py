@@ -1,0 +1,41 @@
+"""A recording that cannot be made again, so it is written in its place and is whole at every moment."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from takeio.arrays import Array
+from takeio.errors import FileError
+from takeio.wavwriting import write_block
+
+
+class Recording:
+    """An earlier file of its name is replaced only once there is something to hear."""
+
+    def __init__(self, path: Path, rate_hz: int) -> None:
+        self.path, self._rate_hz, self._frames = path, rate_hz, 0
+        self._file: BinaryIO | None = None
+        self._is_new = not os.path.lexists(path)
+
+    @property
+    def seconds(self) -> float | None:
+        """None if nothing was written."""
+        return self._frames / self._rate_hz if self._file else None
+
+    def add(self, block: Array) -> None:
+        try:
+            if self._file or self._is_new or block.any():
+                self._file = self._file or self.path.open("wb")
+                write_block(self._file, self._frames, block, self._rate_hz)
+        except OSError as error:
+            kept = f"It holds the first {self.seconds:.0f} s. " if self.seconds else ""
+            raise FileError(
+                self.path, f"it cannot be written ({error.strerror}). {kept}Check that the disk has room."
+            ) from error
+        self._frames += len(block)
+
+    def close(self) -> None:
+        with suppress(OSError):  # on a full disk, closing tries again to write
+            if self._file:
+                self._file.close()
