@@ -15,7 +15,7 @@ _ONSET = 0.2  # of its peak
 _FINER = 16
 _LEVEL_HZ = (200, 2000)
 _FADE = np.minimum(np.arange(TAPS, 0, -1) / (TAPS / 8), 1)
-_BASS_HZ, _TREBLE_HZ = 150, 14_000
+_BASS_HZ, _TREBLE_HZ = (150, 400), 14_000
 _FAINTEST = 1e-3  # in power
 
 
@@ -55,15 +55,10 @@ def uncoloured(ears: Ears, rate_hz: int) -> Ears:
     That has little bass, where an engine has most. A head hardly changes bass, so it passes untouched.
     """
     size = 16 * TAPS
-    spectra, hz = np.fft.rfft(ears.taps, size), np.fft.rfftfreq(size, 1 / rate_hz)
-    shared = band_gains(np.mean(np.abs(spectra) ** 2, axis=(0, 1)), hz)
-    log_gain = through_bands(
-        np.log(np.maximum(shared, _FAINTEST)) / 2, hz.clip(0, min(_TREBLE_HZ, rate_hz / 3))
-    )
-    spectra = spectra * np.fft.rfft(minimum_phase(-log_gain)) * np.exp(2j * np.pi * hz * LEAD / rate_hz)
-    spectra *= np.sign(spectra[..., (hz > _BASS_HZ) & (hz < 4 * _BASS_HZ)].real.sum()) or 1
-    bass = (1 + 1j * hz / (2 * _BASS_HZ)) ** -2
-    taps = np.roll(np.fft.irfft(bass + (1 - bass) * spectra), LEAD, axis=-1)
+    power, hz = np.abs(np.fft.rfft(ears.taps, size)) ** 2, np.fft.rfftfreq(size, 1 / rate_hz)
+    shared = np.log(np.maximum(band_gains(power.mean(axis=(0, 1)), hz), _FAINTEST))
+    own = np.log(power + _FAINTEST**2) - through_bands(shared, hz.clip(0, min(_TREBLE_HZ, rate_hz / 3)))
+    taps = np.roll(minimum_phase(own / 2 * np.interp(hz, _BASS_HZ, (0, 1))), LEAD, axis=-1)
     return replace(ears, taps=taps[..., :TAPS] * _FADE)
 
 

@@ -1,4 +1,6 @@
+import signal
 import socket
+import sys
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -9,6 +11,7 @@ import psutil
 import pytest
 
 from enginebank import server
+from enginebank.stopping import until_stopped
 from enginebank.terminal import invite_phones
 from tests.enginebank.command import serving
 
@@ -81,3 +84,15 @@ def test_with_no_network_it_says_so(monkeypatch, capsys):
     said = capsys.readouterr()
     assert not said.out
     assert "on no network" in said.err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGHUP")
+def test_a_closed_terminal_stops_a_server_by_its_own_way_and_else_leaves_the_block():
+    stops = []
+    with until_stopped():
+        own = signal.signal(signal.SIGTERM, lambda ending, _: stops.append(ending))
+        signal.raise_signal(signal.SIGHUP)
+        signal.signal(signal.SIGTERM, own)
+        signal.raise_signal(signal.SIGHUP)
+        stops.append("it went on")
+    assert stops == [signal.SIGTERM]
