@@ -64,8 +64,9 @@ def _signature(profile: Profile) -> Array:
 
 
 def _without_colour(levels: Array) -> Array:
+    """Of [harmonic], or of [variant, harmonic]."""
     weighted = levels * _WEIGHTS
-    return np.asarray(weighted - _COLOUR @ np.linalg.lstsq(_COLOUR, weighted)[0])
+    return np.asarray(weighted - (_COLOUR @ np.linalg.lstsq(_COLOUR, weighted.T)[0]).T)
 
 
 def _variants(pattern: _Pattern) -> Iterator[Array]:
@@ -79,7 +80,7 @@ def _variants(pattern: _Pattern) -> Iterator[Array]:
 
 
 def _misfit(pattern: _Pattern, heard: Array) -> float:
-    least = min(np.mean((heard - _without_colour(variant)) ** 2) for variant in _variants(pattern))
+    least = np.mean((heard - _without_colour(np.array(list(_variants(pattern))))) ** 2, axis=1).min()
     return float((least + 0.01) * pattern.rarity)
 
 

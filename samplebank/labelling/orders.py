@@ -4,8 +4,9 @@ A harmonic here is one of the cycle: half an order.
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -26,6 +27,20 @@ _BLOCK_FRAMES = 500
 _AT_ONCE = 32  # frames, whose spectra then stay in the processor's cache
 _MOST_THREADS = 4  # each holds a block
 _MARGIN_FRAMES = 50  # over half of the longest window
+_KEPT_FRAMES = 1000  # whose spectra take up to 24 MB
+
+_Spectra = tuple[Array, Array, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """A course that the engine in a mono sound may have taken."""
+
+    sound: Sound
+    time_s: Array
+    rpm: Array
+    # By frames and window. A guess is weighed and then scored, and if it is short, on the same spectra.
+    kept: dict[tuple[bytes, float], list[_Spectra]] = field(default_factory=dict, init=False)
 
 
 def peakiness(power: Array, floor_bins: int) -> Array:
@@ -54,16 +69,14 @@ def comb(teeth_bins: Array, weights: Array, bins: int) -> sparse.csr_array:
     return sparse.csr_array((shares[counted].astype(np.float32), places[counted], starts), (len(below), bins))
 
 
-def _spectra(
-    sound: Sound, time_s: Array, rpm: Array, frames: Array, window_s: float
-) -> Iterator[tuple[Array, Array, int]]:
+def _spectra(guess: Guess, frames: Array, window_s: float) -> Iterator[_Spectra]:
     """Whitened order spectra of one block, by length: which `frames`, [frame, bin], bins to a harmonic."""
-    longest = int(_WINDOW_CYCLES[-1])
+    time_s, rpm, longest = guess.time_s, guess.rpm, int(_WINDOW_CYCLES[-1])
     near = slice(max(frames[0] - _MARGIN_FRAMES, 0), frames[-1] + _MARGIN_FRAMES)
     crank = integrate(time_s[near], rpm[near])
     centres = crank.cycles_at(time_s[frames])
     first = int(centres[0]) - longest
-    signal = by_angle(sound, crank, first, int(centres[-1]) + longest - first)
+    signal = by_angle(guess.sound, crank, first, int(centres[-1]) + longest - first)
     wanted = window_s * rpm[frames] / RPM_PER_CYCLE_HZ
     spans = _WINDOW_CYCLES[np.abs(np.log(wanted[:, None] / _WINDOW_CYCLES)).argmin(axis=1)]
     for span in np.unique(spans).tolist():
@@ -83,10 +96,8 @@ def _by_blocks(frames: Array, work: Callable[[Array], None]) -> None:
         list(pool.map(work, blocks))
 
 
-def comb_scores(
-    sound: Sound, time_s: Array, rpm: Array, frames: Array, ratios: Array, weights: Array, window_s: float
-) -> Array:
-    """[frame, ratio]: the evidence that the engine ran at `ratio` times `rpm`."""
+def comb_scores(guess: Guess, frames: Array, ratios: Array, weights: Array, window_s: float) -> Array:
+    """[frame, ratio]: the evidence that the engine ran at `ratio` times the guess."""
     scores = np.zeros((len(frames), len(ratios)), np.float32)
 
     @cache
@@ -94,19 +105,23 @@ def comb_scores(
         return comb(np.outer(ratios, HARMONICS) * resolution, weights, _TOP_HARMONIC * resolution)
 
     def score(block: Array) -> None:
-        for chosen, spectra, resolution in _spectra(sound, time_s, rpm, frames[block], window_s):
+        kept = guess.kept.get((frames[block].tobytes(), window_s))
+        for chosen, spectra, resolution in kept or _spectra(guess, frames[block], window_s):
             scores[block[chosen]] = (teeth(resolution) @ spectra.T).T
 
     _by_blocks(frames, score)
     return scores
 
 
-def harmonic_heights(sound: Sound, time_s: Array, rpm: Array, frames: Array, window_s: float) -> Array:
-    """[frame, harmonic]: how far each stands out if the engine ran at exactly `rpm`."""
+def harmonic_heights(guess: Guess, frames: Array, window_s: float) -> Array:
+    """[frame, harmonic]: how far each stands out if the engine ran at exactly the guess."""
     heights = np.zeros((len(frames), len(HARMONICS)), np.float32)
 
     def measure(block: Array) -> None:
-        for chosen, spectra, resolution in _spectra(sound, time_s, rpm, frames[block], window_s):
+        found: Iterable[_Spectra] = _spectra(guess, frames[block], window_s)
+        if len(frames) == len(guess.rpm) <= _KEPT_FRAMES:
+            found = guess.kept[frames[block].tobytes(), window_s] = list(found)
+        for chosen, spectra, resolution in found:
             heights[block[chosen]] = spectra[:, HARMONICS * resolution]
 
     _by_blocks(frames, measure)

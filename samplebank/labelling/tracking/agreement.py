@@ -7,7 +7,7 @@ reading. So it is not enough that much of the reading is heard: hardly any of it
 import numpy as np
 from scipy import ndimage
 
-from samplebank.labelling.orders import ANY_ENGINE, HARMONICS, comb_scores
+from samplebank.labelling.orders import ANY_ENGINE, HARMONICS, Guess, comb_scores
 from samplebank.labelling.tracking.refining import (
     CLEAR,
     PASSES,
@@ -66,10 +66,10 @@ def _heard_elsewhere(sound: Sound, time_s: Array, shown: Array, unheard: Array) 
     for first, stop in stretches[:_SEARCHES]:
         part = slice(first, min(stop, first + longest))
         rpm = smooth(search(sound, time_s[part], speeds, ANY_ENGINE, 1, lambda _: np.zeros(1)).rpm)
-        rpm = refine(sound, time_s[part], rpm, np.zeros(len(rpm)), ANY_ENGINE, PASSES[2])
-        clear = clarity_of(sound, time_s[part], rpm, own_weights(sound, time_s[part], rpm)) > 1.5 * CLEAR
+        found = refine(Guess(sound, time_s[part], rpm), np.zeros(len(rpm)), ANY_ENGINE, PASSES[2])
+        clear = clarity_of(found, own_weights(found)) > 1.5 * CLEAR
         # Only if the two move apart: the right engine is heard at its octaves too.
-        elsewhere.append(clear & (_pace(rpm / shown[part]) > 0.02))
+        elsewhere.append(clear & (_pace(found.rpm / shown[part]) > 0.02))
     return float(np.concatenate(elsewhere).mean()) if elsewhere else 0.0
 
 
@@ -78,7 +78,7 @@ def _between_orders(sound: Sound, time_s: Array, rpm: Array) -> Array:
     frames, scores = probes(len(rpm)), []
     for parts in (2, 3, 4):
         weights = ANY_ENGINE * (HARMONICS % parts > 0)
-        scores.append(comb_scores(sound, time_s, rpm / parts, frames, np.ones(1), weights, 0.5)[:, 0])
+        scores.append(comb_scores(Guess(sound, time_s, rpm / parts), frames, np.ones(1), weights, 0.5)[:, 0])
     return np.asarray(np.interp(time_s, time_s[frames], np.max(scores, axis=0)))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from samplebank.bank import RPM_PER_CYCLE_HZ, Track
-from samplebank.labelling.orders import HARMONICS
+from samplebank.labelling.orders import HARMONICS, Guess
 from samplebank.labelling.tracking.refining import (
     PASSES,
     STEP_S,
@@ -77,11 +77,11 @@ def track_by_ear(sound: Sound, cylinders: int, strokes: int, progress: Progress)
 
     weights = _expected(firings, strokes)
     found = search(sound, time_s, _SPEEDS, weights, firings, lambda _: _USUAL_SPEEDS, report, good_fits_alike)
-    rpm = smooth(found.rpm)
+    guess = Guess(sound, time_s, smooth(found.rpm))
     for done, how in enumerate(PASSES[1:]):
         progress(TRACKING, 0.7 + 0.1 * done)
-        rpm = refine(sound, time_s, rpm, np.zeros(len(rpm)), own_weights(sound, time_s, rpm), how)
-    good = trusted(clarity_of(sound, time_s, rpm, own_weights(sound, time_s, rpm)))
+        guess = refine(guess, np.zeros(len(time_s)), own_weights(guess), how)
+    rpm, good = guess.rpm, trusted(clarity_of(guess, own_weights(guess)))
     good &= ~_in_syllables(sound, rpm, firings)
     for first, stop in runs(good):
         varies = np.ptp(np.percentile(np.log(rpm[first:stop]), (10, 90))) > _STEADIER_THAN_AN_ENGINE

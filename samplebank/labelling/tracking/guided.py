@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from samplebank.bank import FASTEST_RPM, STALLED_RPM, Track
-from samplebank.labelling.orders import ANY_ENGINE, HARMONICS, comb_scores
+from samplebank.labelling.orders import ANY_ENGINE, HARMONICS, Guess, comb_scores
 from samplebank.labelling.tracking.agreement import of_one_drive, travel
 from samplebank.labelling.tracking.needle import LAGS_S, LONGEST_GAP_S, USUAL_LAG_S, NeedleFit, fit_needle
 from samplebank.labelling.tracking.refining import (
@@ -93,9 +93,8 @@ def _first_guess(sound: Sound, shown: _Shown, lags_s: Array) -> tuple[Array, flo
     def early(lag_s: float) -> Array:
         return np.asarray(np.interp(time_s + lag_s, time_s, shown.rpm))
 
-    fits = np.array(
-        [comb_scores(sound, time_s, early(s), frames, ratios, ANY_ENGINE, 0.25).mean(axis=0) for s in lags_s]
-    )
+    guesses = (Guess(sound, time_s, early(lag_s)) for lag_s in lags_s)
+    fits = np.array([comb_scores(each, frames, ratios, ANY_ENGINE, 0.25).mean(axis=0) for each in guesses])
     # Far from the reading, the comb may fit with the wrong teeth: five cylinders pass for four.
     fits *= 1 - 2 * np.maximum(np.abs(np.log(ratios)) - _USUAL_ERROR, 0)
     lag, ratio = np.unravel_index(ndimage.gaussian_filter1d(fits, 3, axis=1).argmax(), fits.shape)
@@ -131,23 +130,23 @@ def _bridged(sound: Sound, shown: _Shown, needle: NeedleFit, weights: Array) -> 
 def _follow(sound: Sound, shown: _Shown, progress: Progress) -> tuple[Array, Array]:
     """RPM and its clarity at every step, whether or not an engine is to be heard there."""
     time_s, unseen = shown.time_s, shown.gap_s > _UNSEEN_S
-    (guess, lag_s), weights = _first_guess(sound, shown, np.arange(*LAGS_S, 0.075)), ANY_ENGINE
+    (rpm, lag_s), weights = _first_guess(sound, shown, np.arange(*LAGS_S, 0.075)), ANY_ENGINE
     progress(TRACKING, 0.2)
     # The wide passes only find out how this needle errs and how this engine sounds.
     for _ in range(2):
-        rpm = refine(sound, time_s, guess, unseen, weights, _WIDE)
-        weights = own_weights(sound, time_s, rpm)
-        belief = np.clip(clarity_of(sound, time_s, rpm, weights) - HEARD, 0.01, 10) ** 2
-        needle = shown.fit(rpm, belief * _at_samples(shown, lag_s) + 1e-6)
+        guess = refine(Guess(sound, time_s, rpm), unseen, weights, _WIDE)
+        weights = own_weights(guess)
+        belief = np.clip(clarity_of(guess, weights) - HEARD, 0.01, 10) ** 2
+        needle = shown.fit(guess.rpm, belief * _at_samples(shown, lag_s) + 1e-6)
         lag_s = needle.lag_s
-        guess = smooth(needle.rpm)
-    rpm = _bridged(sound, shown, needle, weights)
+        rpm = smooth(needle.rpm)
+    guess = Guess(sound, time_s, _bridged(sound, shown, needle, weights))
     for done, how in enumerate(PASSES):
         progress(TRACKING, 0.5 + 0.5 * done / len(PASSES))
-        rpm = refine(sound, time_s, rpm, unseen, weights, how)
-        weights = own_weights(sound, time_s, rpm)
+        guess = refine(guess, unseen, weights, how)
+        weights = own_weights(guess)
     progress(TRACKING, 1)
-    return rpm, clarity_of(sound, time_s, rpm, weights)
+    return guess.rpm, clarity_of(guess, weights)
 
 
 def travel_heard(sound: Sound, shown_s: Array, shown_rpm: Array) -> float:
@@ -156,10 +155,10 @@ def travel_heard(sound: Sound, shown_s: Array, shown_rpm: Array) -> float:
         shown = _at_steps(sound, shown_s, shown_rpm)
     except EngineBankError:
         return 0.0
-    guess = _first_guess(sound, shown, np.array([USUAL_LAG_S]))[0]
-    rpm = refine(sound, shown.time_s, guess, shown.gap_s > _UNSEEN_S, ANY_ENGINE, PASSES[1])
-    clarity = clarity_of(sound, shown.time_s, rpm, own_weights(sound, shown.time_s, rpm))
-    return float(travel(guess) @ ((shown.gap_s < LONGEST_GAP_S) * (clarity - HEARD).clip(-2, 4)))
+    rpm = _first_guess(sound, shown, np.array([USUAL_LAG_S]))[0]
+    guess = refine(Guess(sound, shown.time_s, rpm), shown.gap_s > _UNSEEN_S, ANY_ENGINE, PASSES[1])
+    clarity = clarity_of(guess, own_weights(guess))
+    return float(travel(rpm) @ ((shown.gap_s < LONGEST_GAP_S) * (clarity - HEARD).clip(-2, 4)))
 
 
 def track_reading(

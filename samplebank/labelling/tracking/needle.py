@@ -29,34 +29,36 @@ def _terms(time_s: Array, shown: Array, lag_s: float, dense: bool) -> Array:
     return np.column_stack([early, np.full(len(early), 1000), -0.01 * bend * dense])
 
 
-def _robust_fit(terms: Array, weights: Array) -> tuple[float, Array]:
-    """Factors that make each row of terms sum to 1, ignoring rows that will not; and the misfit."""
-    honest = np.array([1.0, 0, 0])
-    factors, reweighted = honest, weights
+def _robust_fits(terms: Array, weights: Array) -> tuple[Array, Array]:
+    """For each lag of [lag, term, frame]: the misfit, and factors that make each frame's terms sum to 1.
+
+    Frames that will not are ignored.
+    """
+    honest, ridge = np.array([1.0, 0, 0]), 1e-4 * np.diag([0.01, 1, 1])
+    plain, reweighted = terms[:, 0], np.tile(weights, (len(terms), 1))
     for _ in range(8):
+        weighted = terms * reweighted[:, None]
         # The ridge leaves alone whatever this take cannot tell, such as the constant at one speed.
-        normal = (terms.T * reweighted) @ terms + 1e-4 * reweighted.sum() * np.diag([0.01, 1, 1])
-        factors = honest + np.linalg.solve(normal, (terms.T * reweighted) @ (1 - terms @ honest))
-        if not _SCALES[0] < factors[0] < _SCALES[1]:
-            # Scaled to nothing, with a constant in its place, any reading fits an engine at idle.
-            scale = reweighted @ terms[:, 0] / (reweighted @ terms[:, 0] ** 2)
-            factors = honest * np.clip(scale, *_SCALES)
-        misses = np.abs(terms @ factors - 1)
+        normal = weighted @ terms.mT + reweighted.sum(axis=1)[:, None, None] * ridge
+        factors = honest + np.linalg.solve(normal, weighted @ (1 - plain)[..., None])[..., 0]
+        # Scaled to nothing, with a constant in its place, any reading fits an engine at idle.
+        wild = ~((_SCALES[0] < factors[:, 0]) & (factors[:, 0] < _SCALES[1]))
+        scales = weighted[wild, 0].sum(axis=1) / np.vecdot(weighted[wild, 0], plain[wild])
+        factors[wild] = np.outer(scales.clip(*_SCALES), honest)
+        misses = np.abs((factors[:, None] @ terms)[:, 0] - 1)
         reweighted = weights / (misses + _USUAL_MISS)
-    return float(weights @ np.log1p(misses / _USUAL_MISS)), factors
+    return np.log1p(misses / _USUAL_MISS) @ weights, factors
 
 
 def fit_needle(time_s: Array, shown: Array, rpm: Array, weights: Array, *, dense: bool) -> NeedleFit:
     """Fit the reading to a track, believing each frame by its weight. Only a `dense` one shows its bends."""
     frames = slice(0, None, len(time_s) // _MOST_FRAMES + 1)
     lags_s = np.arange(*LAGS_S, 0.01)
-    fits = [
-        _robust_fit(_terms(time_s, shown, lag_s, dense)[frames] / rpm[frames, None], weights[frames])
-        for lag_s in lags_s
-    ]
+    shares = np.array([_terms(time_s, shown, lag_s, dense)[frames].T / rpm[frames] for lag_s in lags_s])
+    misfits, factors = _robust_fits(shares, weights[frames])
     # On one even ramp, lag and a constant look alike. The usual lag then settles it.
-    best = int(np.argmin([misfit for misfit, _ in fits] * (1 + 3 * (lags_s - USUAL_LAG_S) ** 2)))
+    best = int(np.argmin(misfits * (1 + 3 * (lags_s - USUAL_LAG_S) ** 2)))
     terms = _terms(time_s, shown, lags_s[best], dense)
     gain = np.median(terms[weights > 0, 0] / rpm[weights > 0])
-    mended = np.clip(terms @ fits[best][1], *np.outer(_SCALES, terms[:, 0]))
+    mended = np.clip(terms @ factors[best], *np.outer(_SCALES, terms[:, 0]))
     return NeedleFit(float(lags_s[best]), float(gain), mended)

@@ -1,15 +1,14 @@
 """Moving a guess of the speed onto the orders that are heard."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, signal
 
 from samplebank.bank import FASTEST_RPM, STALLED_RPM
 from samplebank.labelling.blocks import overlapping
-from samplebank.labelling.orders import ANY_ENGINE, comb_scores, harmonic_heights
+from samplebank.labelling.orders import ANY_ENGINE, Guess, comb_scores, harmonic_heights
 from takeio.arrays import Array, runs
-from takeio.sound import Sound
 
 STEP_S = 0.02
 STATES = 81
@@ -57,28 +56,29 @@ def probes(count: int) -> Array:
     return np.arange(0, count, max(1, count // _PROBES))
 
 
-def own_weights(sound: Sound, time_s: Array, rpm: Array) -> Array:
+def own_weights(guess: Guess) -> Array:
     """Weigh each harmonic by how well this engine sounds it."""
-    heights = harmonic_heights(sound, time_s, rpm, probes(len(time_s)), 0.3).mean(axis=0)
+    heights = harmonic_heights(guess, probes(len(guess.rpm)), 0.3).mean(axis=0)
     return np.asarray(np.maximum(heights, 0) + 0.05 * ANY_ENGINE)
 
 
-def refine(sound: Sound, time_s: Array, rpm: Array, unseen: Array, weights: Array, how: Pass) -> Array:
+def refine(guess: Guess, unseen: Array, weights: Array, how: Pass) -> Guess:
+    rpm = guess.rpm
     shifts, moved = np.linspace(-how.reach, how.reach, STATES), np.zeros(len(rpm))
     # A guess is least to be believed where it moves fast, or where the needle was hidden.
     haste = ndimage.maximum_filter1d(np.abs(np.gradient(np.log(rpm), STEP_S)), 15)
     stiffness = how.stiffness / (1 + (haste / 0.4) ** 2 + 8 * unseen)
     for wide, kept in overlapping(len(rpm), _BLOCK, _OVERLAP):
         frames = np.arange(wide.start, wide.stop)
-        scores = comb_scores(sound, time_s, rpm, frames, np.exp(shifts), weights, how.window_s)
+        scores = comb_scores(guess, frames, np.exp(shifts), weights, how.window_s)
         scores -= (shifts / how.reach) ** 2  # with nothing to hear, stay with the guess
         moved[wide][kept] = shifts[best_path(scores, stiffness[wide])[kept]]
-    return smooth(rpm * np.exp(ndimage.gaussian_filter1d(moved, 1.5)))
+    return replace(guess, rpm=smooth(rpm * np.exp(ndimage.gaussian_filter1d(moved, 1.5))))
 
 
-def clarity_of(sound: Sound, time_s: Array, rpm: Array, weights: Array) -> Array:
+def clarity_of(guess: Guess, weights: Array) -> Array:
     """How far the orders stand out at each step, in deviations of noise."""
-    scores = comb_scores(sound, time_s, rpm, np.arange(len(rpm)), np.ones(1), weights, 0.3)[:, 0]
+    scores = comb_scores(guess, np.arange(len(guess.rpm)), np.ones(1), weights, 0.3)[:, 0]
     return np.asarray(ndimage.uniform_filter1d(scores, round(0.4 / STEP_S)))
 
 
