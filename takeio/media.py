@@ -11,7 +11,7 @@ from av.container import InputContainer
 from takeio.errors import FileError
 from takeio.files import first_bytes
 from takeio.text import is_text
-from takeio.wav import is_unfinished_wav
+from takeio.wav import is_unfinished_wav, is_wav
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,8 @@ def open_media(path: Path) -> Iterator[InputContainer]:
             options = {"protocol_whitelist": "none"} | (
                 {"ignore_length": "1"} if is_unfinished_wav(file) else {}
             )
+            if is_wav(file):  # else seconds of plain samples are searched for a codec in disguise
+                options["max_probe_packets"] = "4"
             file.seek(0)
             container = av.open(file, "r", options=options, metadata_errors="ignore")
         except (av.FFmpegError, OSError) as error:

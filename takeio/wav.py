@@ -13,10 +13,14 @@ def _chunk_at(file: BinaryIO, place: int) -> tuple[bytes, int]:
     return name, size
 
 
+def is_wav(file: BinaryIO) -> bool:
+    return _chunk_at(file, 0)[0] in (b"RIFF", b"RF64", b"BW64") and file.read(4) == b"WAVE"
+
+
 def is_unfinished_wav(file: BinaryIO) -> bool:
     """Whether its sound goes on past the length that it gives, or stops short of that."""
     end, place, long_size = file.seek(0, 2), 12, None
-    if _chunk_at(file, 0)[0] not in (b"RIFF", b"RF64", b"BW64") or file.read(4) != b"WAVE":
+    if not is_wav(file):
         return False
     for _ in range(_MOST_CHUNKS):
         name, size = _chunk_at(file, place)
