@@ -64,16 +64,31 @@ def _reach(spokes: Array, point: Array) -> float:
     return float(np.interp(0.75 * (len(tips) - 1), np.arange(len(tips)), tips))
 
 
-def _support(lines: Array, chosen: Array, point: Array) -> float:
-    """How like a needle's the chosen lines are: long, in many directions, and with little else among them."""
-    spokes = lines[chosen]
-    lengths = np.sort(_best_by_sector(spokes, point, _lengths(spokes)))
-    if len(lengths) < _FEWEST_SECTORS:
-        return 0.0
-    # Among the lines of a windscreen or a wheel, some meet at any point.
-    offsets = lines[:, 0] + lines[:, 1] - 2 * point
-    among = chosen | (np.hypot(offsets[:, 0], offsets[:, 1]) < 2 * _reach(spokes, point))
-    return float(len(lengths) * lengths[len(lengths) // 2] * chosen.sum() / among.sum())
+def _promise(lines: Array, belongs: Array, points: Array) -> Array:
+    """For each point: the number of directions that its lines lie in, times their usual length."""
+    point, line = np.nonzero(belongs)
+    longest = np.zeros((len(points), 360 // SECTOR_DEG + 1))
+    np.maximum.at(longest, (point, _sectors(lines[line], points[point])), _lengths(lines)[line])
+    count = np.count_nonzero(longest, axis=1)
+    usual = np.sort(longest)[np.arange(len(points)), count // 2 - count]
+    return np.where(count < _FEWEST_SECTORS, 0, count * usual)
+
+
+def _support(lines: Array, belongs: Array, points: Array) -> Array:
+    """How like a needle's each point's lines are: long, in many directions, and with little else among them.
+
+    0 for those that cannot be the best.
+    """
+    promise, support = _promise(lines, belongs, points), np.zeros(len(points))
+    for index in np.argsort(-promise)[: np.count_nonzero(promise)]:
+        if promise[index] < support.max():
+            break
+        # Among the lines of a windscreen or a wheel, some meet at any point.
+        chosen, point = belongs[index], points[index]
+        offsets = lines[:, 0] + lines[:, 1] - 2 * point
+        among = chosen | (np.hypot(offsets[:, 0], offsets[:, 1]) < 2 * _reach(lines[chosen], point))
+        support[index] = promise[index] * chosen.sum() / among.sum()
+    return support
 
 
 def _near_pairs(lines: Array, rng: np.random.Generator) -> Array:
@@ -109,8 +124,8 @@ def find_sweeps(lines: Array) -> list[Sweep]:
     while len(sweeps) < _MOST_NEEDLES and len(lines) >= _FEWEST_SECTORS:
         points = _crossings(lines, rng)
         belongs = _spokes(lines, points[:, None])
-        support = [_support(lines, chosen, point) for chosen, point in zip(belongs, points, strict=True)]
-        if not any(support):
+        support = _support(lines, belongs, points)
+        if not support.any():
             break
         chosen = belongs[np.argmax(support)]
         spokes, pivot = lines[chosen], _meeting_point(lines[chosen])
