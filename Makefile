@@ -11,6 +11,7 @@ STAMP = "$(BIN)/python" -c "open('$@', 'w').close()"
 # The tests already run on several cores.
 pytest: export OPENBLAS_NUM_THREADS = 1
 pytest: export OPENCV_FOR_THREADS_NUM = 1
+pytest: export ORT_INTRA_OP_NUM_THREADS = 1
 # They start the command often, and make many large arrays, whose memory glibc would hand back each time.
 pytest: export PYTHONDONTWRITEBYTECODE =
 pytest: export MALLOC_TRIM_THRESHOLD_ = 268435456

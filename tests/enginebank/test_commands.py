@@ -138,10 +138,15 @@ def test_a_video_alone_is_a_take(tmp_path, video, simulation):
     assert np.nanmedian(np.abs(take.track.rpm / simulation.drive.rpm_at(take.track.time_s) - 1)) < 0.001
 
 
+@pytest.fixture(scope="module")
+def mute_video(simulation, tmp_path_factory):
+    path = tmp_path_factory.mktemp("mute") / "mute.mp4"
+    return simulation.write_video(path, mute=True, times_s=simulation.frame_times[::2])
+
+
 @pytest.mark.parametrize("offset_s", [None, 1.3])
-def test_a_mute_video_with_a_recording_is_a_take(tmp_path, recording, simulation, offset_s):
-    video = simulation.write_video(tmp_path / "mute.mp4", mute=True, times_s=simulation.frame_times[::2])
-    take = enginebank.build([video, recording], tmp_path / "car.bank", offset_s=offset_s).takes[0]
+def test_a_mute_video_with_a_recording_is_a_take(tmp_path, mute_video, recording, simulation, offset_s):
+    take = enginebank.build([mute_video, recording], tmp_path / "car.bank", offset_s=offset_s).takes[0]
     assert take.offset_s == (offset_s or pytest.approx(simulation.lead_s, abs=0.2))
     assert np.nanmedian(simulation.track_error(take.track.time_s, take.track.rpm)) < 0.001
 

@@ -11,7 +11,9 @@ from tests.synthetic.take import Simulation
 def stored_s(bank):
     """Rows of start and end, on the take's clock, of all the sound that the bank holds."""
     first, stop = cycle_extent(bank.cycles)
-    assert len(np.unique(np.concatenate(list(map(np.arange, first, stop))))) == len(bank.samples)
+    assert np.count_nonzero(np.bincount(np.concatenate(list(map(np.arange, first, stop))))) == len(
+        bank.samples
+    )
     return (np.array([first, stop]) - bank.cycles["start"]).T / RATE_HZ + bank.cycles["time_s"][:, None]
 
 

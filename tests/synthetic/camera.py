@@ -8,6 +8,8 @@ import numpy as np
 
 from tests.synthetic.dashboard import PANEL
 
+_GRAIN_STEPS = 24  # to a deviation, so that a byte holds five deviations either way
+
 
 @cache
 def _scenery():
@@ -18,6 +20,20 @@ def _scenery():
     for ends in rng.integers(0, 800, (160, 1, 2)) + rng.integers(-70, 70, (160, 2, 2)):
         cv2.line(leaves, *ends.tolist(), rng.integers(0, 90, 3).tolist(), int(rng.integers(2, 7)))
     return leaves
+
+
+@cache
+def _noise(pixels):
+    """Grey and Gaussian, about 128."""
+    drawn = np.random.default_rng(6).standard_normal(pixels, np.float32)
+    return np.rint(128 + _GRAIN_STEPS * drawn).clip(0, 255).astype(np.uint8).repeat(3)
+
+
+def _grain(frame, rng):
+    """A stretch of a far longer noise: drawing it afresh would cost as much as the rest of the frame."""
+    noise = _noise(max(2**23, 4 * frame[..., 0].size))
+    first = 3 * rng.integers((len(noise) - frame.size) // 3)
+    return noise[first : first + frame.size].reshape(frame.shape)
 
 
 def _road(size, time_s):
@@ -106,5 +122,5 @@ class Phone:
             frame[:] = (70, 50, 45)
         jumps = sum(at_s <= time_s for at_s in self.exposure_jumps_s)
         exposure = (1 + 0.08 * np.sin(0.9 * time_s)) / (1 + jumps % 2)
-        grain = self.grain * rng.standard_normal(frame.shape[:2], np.float32)
-        return cv2.addWeighted(frame, exposure, cv2.merge([grain] * 3), 1, 0, dtype=cv2.CV_8U)
+        step = self.grain / _GRAIN_STEPS
+        return cv2.addWeighted(frame, exposure, _grain(frame, rng), step, -128 * step)

@@ -1,6 +1,7 @@
 """A drawn instrument panel."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import cv2
 import numpy as np
@@ -79,7 +80,12 @@ def _print_gauge(image, gauge):
 
 
 def draw_panel(gauges):
-    """RGB, without needles."""
+    """RGB, without needles, and read-only."""
+    return _panel(tuple(gauges))
+
+
+@lru_cache(4)
+def _panel(gauges):
     size = (2 * PANEL[0], 2 * PANEL[1])
     brushing = cv2.resize(
         np.random.default_rng(0).normal(48, 5, (170, 40)), size, interpolation=cv2.INTER_CUBIC

@@ -4,10 +4,13 @@ from fractions import Fraction
 
 import av
 import numpy as np
+from av.video.reformatter import VideoReformatter
 
 from tests.synthetic.motor import RATE_HZ
 
 CLOCK = Fraction(1, 60_000)
+# Choices that cost a quarter of a fast encoding, and that a steady dashboard looks the same without.
+_PLAINLY = "b-adapt=0:weightp=0:me=dia:partitions=none"
 
 
 def damage(path, first_frame, last_frame):
@@ -58,11 +61,16 @@ def write_video(
 ):
     """`frames` are (time_s, upright RGB). A player must undo the quarter `turns`. `hdr` is 10-bit HEVC."""
     options = {"crf": str(quality), "preset": effort, "g": str(keyframe_every)}
-    options |= {"x265-params": "log-level=none"} if hdr else {}
+    if hdr:
+        options["x265-params"] = "log-level=none"
+    elif effort.endswith("fast"):
+        options["x264-params"] = _PLAINLY
     with av.open(str(path), "w", options={"movflags": "use_metadata_tags"} if tags else {}) as file:
         file.metadata.update(tags or {})
         picture = file.add_stream("libx265" if hdr else "libx264", 30, options)
         picture.codec_context.time_base, picture.pix_fmt = CLOCK, "yuv420p10le" if hdr else "yuv420p"
+        picture.thread_count = 1  # more cost more in all, and make the file depend on the number of cores
+        converter = VideoReformatter()  # else each frame sets up its own
         if turns or mirrored:
             picture.set_display_rotation(90 * turns, hflip=mirrored)
         audio = None if sound is None else file.add_stream("aac", RATE_HZ, layout="mono", bit_rate=96_000)
@@ -72,7 +80,7 @@ def write_video(
             if number == 0:
                 picture.width, picture.height = frame.width, frame.height
             frame.time_base, frame.pts = CLOCK, round((start_s + time_s) / CLOCK)
-            file.mux(picture.encode(frame))
+            file.mux(picture.encode(converter.reformat(frame, format=picture.pix_fmt, threads=1)))
         file.mux(picture.encode())
         if audio:
             block = av.AudioFrame.from_ndarray(sound[None].astype(np.float32), "fltp", "mono")

@@ -69,9 +69,10 @@ class Simulation:
     def frames(self, times_s=None):
         others = [SPEEDOMETER, *filter(None, [self.inset])]
         panel, rng = draw_panel([self.gauge, *others]), np.random.default_rng(self.phone.seed)
-        for time_s in self.frame_times if times_s is None else times_s:
+        times_s = self.frame_times if times_s is None else np.asarray(times_s)
+        for time_s, shown in zip(times_s, self.shown(times_s), strict=True):
             share = self.drive.rpm_at(time_s) / 9900
-            needles = [*((gauge, share * gauge.top) for gauge in others), (self.gauge, self.shown(time_s))]
+            needles = [*((gauge, share * gauge.top) for gauge in others), (self.gauge, shown)]
             scene = self.light.fall_on(with_needles(panel, needles), time_s)
             yield time_s, self.phone.film(scene, time_s, rng)
 
@@ -87,11 +88,19 @@ class Simulation:
         soundfile.write(path, self.recorded(), RATE_HZ)
         return path
 
-    def bank(self, samples=None, reading=None, load=1.0, *, joining=None, **given):
-        """A bank made without files: from the true sync and, unless given, a faultless reading."""
+    def _tracked(self, samples=None, reading=None):
         sound = as_sound(self.recorded() if samples is None else samples)
         mono, sync = sound.mono(ANALYSIS_RATE_HZ), Sync(self.lead_s, self.drift_ppm, exact=True)
-        tracked = follow_reading(mono, reading or self.reading(), sync, "recorder", "needle")
+        return sound, mono, follow_reading(mono, reading or self.reading(), sync, "recorder", "needle")
+
+    @cached_property
+    def _tracked_as_it_is(self):
+        return self._tracked()
+
+    def bank(self, samples=None, reading=None, load=1.0, *, joining=None, **given):
+        """A bank made without files: from the true sync and, unless given, a faultless reading."""
+        as_it_is = samples is None and reading is None
+        sound, mono, tracked = self._tracked_as_it_is if as_it_is else self._tracked(samples, reading)
         labelled = label_take(mono, tracked, load)
         if joining:
             return with_take(joining, sound, mono, labelled, Given(**given))
