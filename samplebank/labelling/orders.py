@@ -82,10 +82,12 @@ def _spectra(guess: Guess, frames: Array, window_s: float) -> Iterator[_Spectra]
     for span in np.unique(spans).tolist():
         own, resolution = np.flatnonzero(spans == span), span * _PADDING
         taper = np.hanning(span * POINTS).astype(np.float32)
+        stretches = sliding_window_view(signal, len(taper))
+        windows = np.zeros((_AT_ONCE, resolution * POINTS), np.float32)
         for chosen in np.array_split(own, len(own) // _AT_ONCE + 1):
             starts = np.rint((centres[chosen] - first - span / 2) * POINTS).astype(int)
-            windows = sliding_window_view(signal, span * POINTS)[starts] * taper
-            spectrum = fft.rfft(windows, resolution * POINTS)[:, : _TOP_HARMONIC * resolution]
+            np.multiply(stretches[starts], taper, out=windows[: len(chosen), : len(taper)])
+            spectrum = fft.rfft(windows[: len(chosen)])[:, : _TOP_HARMONIC * resolution]
             yield chosen, peakiness(np.abs(spectrum) ** 2, 3 * resolution + 1), resolution
 
 

@@ -105,17 +105,19 @@ def _hear(sound: Sound, time_s: Array, combs: list[tuple[_Comb, _Comb]]) -> tupl
     first_s = time_s[0] - 0.5
     slow = soxr.resample(sound.between(first_s, time_s[-1] + 0.5)[:, 0], sound.rate_hz, _RATE_HZ)
     fine = soxr.resample(slow, _RATE_HZ, _RATE_HZ * _FINER)
-    centres = np.rint((time_s - first_s) * _RATE_HZ * _FINER).astype(np.int32)
+    centres = np.rint((time_s - first_s) * _RATE_HZ * _FINER).astype(int)
     best = np.full((len(combs[0][0].costs), len(time_s)), -np.inf, np.float32)
     best_slope = np.zeros_like(best)
     for view, (own, others) in zip(_VIEWS, combs, strict=True):
         size = round(view.window_s * _RATE_HZ)
         even_s, taper = (np.arange(size) - size / 2) / _RATE_HZ, np.hanning(size).astype(np.float32)
+        windows = np.zeros((len(time_s), size * _PADDING), np.float32)
         for slope in np.linspace(-view.steepest, view.steepest, view.slopes):
             # The times at which an engine on this slope has turned by even angles.
             bent_s = np.log1p(slope * even_s) / slope if abs(slope) > 1e-9 else even_s
-            places = np.rint(bent_s * _RATE_HZ * _FINER).astype(np.int32)
-            spectra = fft.rfft(fine[centres[:, None] + places] * taper, size * _PADDING)[:, :-1]
+            places = np.rint(bent_s * _RATE_HZ * _FINER).astype(int)
+            np.multiply(fine.take(centres[:, None] + places), taper, out=windows[:, :size])
+            spectra = fft.rfft(windows)[:, :-1]
             heights = peakiness(np.abs(spectra) ** 2, _FLOOR_CELLS * _PADDING + 1).T.copy()
             # An engine that fires very evenly has no other harmonics, and is no less likely for it.
             extra = others.scores(heights)
@@ -140,13 +142,13 @@ def _best_course(scores: Array, slopes: Array) -> Array:
     moves = np.arange(_LONGEST_MOVE, -_LONGEST_MOVE - 1, -1, dtype=np.float32)
     states, heard = np.arange(scores.shape[1]), slopes * np.float32(_HOP_S / _SPEED_STEP)
     came_by, total = np.zeros(scores.shape, np.uint8), scores[0]
-
-    def before(values: Array, beyond: float) -> Array:
-        return sliding_window_view(np.pad(values, _LONGEST_MOVE, constant_values=beyond), len(moves))
-
+    # The last hop's totals and slopes, with room for the moves from beyond the speeds.
+    last = np.repeat(np.array([[-np.inf], [0]], np.float32), len(states) + 2 * _LONGEST_MOVE, axis=1)
+    total_before, heard_before = sliding_window_view(last, len(moves), axis=1)
     for hop in range(1, len(scores)):
-        swerve = np.abs(moves - before(heard[hop - 1], 0)) + np.abs(moves - heard[hop][:, None])
-        options = before(total, -np.inf) - _SWERVE_COST / 2 * swerve
+        last[:, _LONGEST_MOVE:-_LONGEST_MOVE] = total, heard[hop - 1]
+        swerve = np.abs(moves - heard_before) + np.abs(moves - heard[hop][:, None])
+        options = total_before - _SWERVE_COST / 2 * swerve
         came_by[hop] = options.argmax(axis=1)
         total = options[states, came_by[hop]] + scores[hop]
         total -= total.max()
