@@ -9,9 +9,10 @@ def harmonics(sound, cycles, count=24):
     """Complex [cycle, harmonic], from harmonic 1. `cycles` is the crank's position at each sample."""
     whole = np.floor(cycles).astype(int)
     starts = np.flatnonzero(np.diff(whole)) + 1
-    sums = [
-        np.add.reduceat(sound * np.exp(-2j * np.pi * k * cycles), starts)[:-1] for k in range(1, count + 1)
-    ]
+    turn, sums = np.exp(-2j * np.pi * cycles), []
+    for _ in range(count):
+        sound = sound * turn
+        sums.append(np.add.reduceat(sound, starts)[:-1])
     return np.array(sums).T / np.diff(starts)[:, None]
 
 

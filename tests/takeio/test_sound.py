@@ -24,7 +24,7 @@ def samples_of(path):
 
 
 def assert_tone(path):
-    assert samples_of(path)[4000:40_000, 0] == pytest.approx(tone()[4000:40_000], abs=0.02)
+    assert np.abs(samples_of(path)[4000:40_000, 0] - tone()[4000:40_000]).max() <= 0.02
 
 
 @pytest.mark.parametrize(
