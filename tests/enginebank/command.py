@@ -8,7 +8,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
+from multiprocessing import forkserver
 from pathlib import Path
 from unittest.mock import patch
 
@@ -36,6 +37,9 @@ def warm_context():
     """Its processes have the product imported already."""
     context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
     context.set_forkserver_preload([__name__, "enginebank.building", "rpmvision"])
+    if context.get_start_method() == "forkserver":
+        with chdir(Path(__file__).parents[2]):  # elsewhere it would find the `tests` that sofar installs
+            forkserver.ensure_running()
     return context
 
 

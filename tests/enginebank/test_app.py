@@ -161,7 +161,8 @@ def test_a_cabin_is_heard_at_any_rate_and_an_interruption_loses_nothing(browser,
         assert brightness() < 0.7 * bare
         with page.expect_download() as saving:
             page.evaluate("tap.context.suspend()")
-        assert heard_rpm(*soundfile.read(saving.value.path())) == pytest.approx(3333, rel=0.003)
+        saved, rate_hz = soundfile.read(saving.value.path())
+        assert heard_rpm(saved[:, 0], rate_hz) == pytest.approx(3333, rel=0.003)
         expect(page.get_by_role("status")).to_contain_text("interrupted")
         start(page)
         assert rpm_after(page, 0.3) == pytest.approx(3333, rel=0.003)
