@@ -40,7 +40,9 @@ def write_scene(folder: Path) -> None:
     swing = np.abs(np.arange(DRIVE_S + 1) % 10 / 5 - 1)
     rows = [f"{at},{1000 + 5000 * up:.0f},{up:.1f},{40 + 120 * up:.0f}" for at, up in enumerate(swing)]
     head = "time_s,rpm,load,speed_kmh"
-    (folder / "own.csv").write_text("\n".join([f"{head},event", *(f"{row},joint" for row in rows)]))
+    (folder / "own.csv").write_text(
+        "\n".join([f"{head},event", *(f"{row},joint" for row in rows[:-1]), f"{rows[-1]},"])
+    )
     passing = (f"{row},-4,{150 * up - 75:.0f}" for row, up in zip(rows, swing, strict=True))
     (folder / "other.csv").write_text("\n".join([f"{head},x_m,y_m", *passing]))
     speakers = [rooms.loudspeaker(at, at % 2) for at in range(4)]

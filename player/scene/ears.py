@@ -28,12 +28,14 @@ class Ears:
     taps: Array  # [direction, output, frame], with their onsets at LEAD
 
 
-def between(ears: Ears, azimuth_deg: Array) -> tuple[Array, Array, Array]:
-    """The directions on both sides of each azimuth, and the second one's share."""
-    known = np.r_[ears.azimuth_deg, ears.azimuth_deg[0] + 360]
+def shares_of(ears: Ears, azimuth_deg: Array) -> Array:
+    """[azimuth, direction]: each is shared by the two directions that it lies between."""
+    known, rows = np.r_[ears.azimuth_deg, ears.azimuth_deg[0] + 360], np.arange(len(azimuth_deg))
     place = np.interp((azimuth_deg - known[0]) % 360 + known[0], known, np.arange(len(known)))
-    before = place.astype(int)
-    return before % len(ears.taps), (before + 1) % len(ears.taps), place - before
+    before, shares = place.astype(int), np.zeros((len(rows), len(ears.taps)))
+    shares[rows, before % len(ears.taps)] = 1 - (place - before)
+    shares[rows, (before + 1) % len(ears.taps)] = place - before
+    return shares
 
 
 def head_of(azimuth_deg: Array, responses: Array, rate_hz: int, delay_s: Array | float = 0.0) -> Ears:

@@ -9,7 +9,7 @@ from samplebank.acoustics.speakers.layouts import CORNERS, CROSSOVER_HZ, RIG, SH
 from takeio.arrays import Array
 
 _SHAKER_HZ = 20, 120
-_RING_S = 0.17
+_RING_S = 0.15
 
 
 def ears_of(layout: str, rate_hz: int) -> Ears:
@@ -22,10 +22,11 @@ def ears_of(layout: str, rate_hz: int) -> Ears:
     )
 
 
-def _rig_response(rate_hz: int) -> Array:
-    """[output, output, frame]: each one's share of the spectrum, by Linkwitz-Riley filters."""
-    frames = round(_RING_S * rate_hz)
-    hz = np.fft.rfftfreq(4 * frames, 1 / rate_hz)
+def _rig_response(filters: Array | None, rate_hz: int) -> Array:
+    """[output, feed, frame]: each feed's share of the spectrum by Linkwitz-Riley filters, then `filters`."""
+    own = np.eye(len(SPEAKERS[RIG]))[..., None] if filters is None else filters
+    frames = round(_RING_S * rate_hz) + own.shape[-1]
+    hz = np.fft.rfftfreq(size := 2 ** (2 * frames).bit_length(), 1 / rate_hz)
 
     def ratio(corner_hz: float) -> Array:
         return np.asarray(np.tan(np.pi * hz / rate_hz) / np.tan(np.pi * corner_hz / rate_hz))
@@ -38,7 +39,7 @@ def _rig_response(rate_hz: int) -> Array:
 
     gains = np.tile(high(CROSSOVER_HZ), (len(SPEAKERS[RIG]), 1))
     gains[SUBWOOFER], gains[SHAKER] = low(CROSSOVER_HZ), high(_SHAKER_HZ[0]) * low(_SHAKER_HZ[1])
-    return np.asarray(np.eye(len(gains))[..., None] * np.fft.irfft(gains)[:, :frames], np.float32)
+    return np.asarray(np.fft.irfft(np.fft.rfft(own, size) * gains)[..., :frames], np.float32)
 
 
 def _rig_feeds(seat: Array, outside: Array | float) -> Array:
@@ -55,8 +56,8 @@ class Output:
     def __init__(self, layout: str, filters: Array | None, rate_hz: int) -> None:
         """`filters` is [loudspeaker, channel, frame]."""
         self.layout, self.channels = layout, len(SPEAKERS[layout])
-        self._rig = Convolver(_rig_response(rate_hz)) if layout == RIG else None
-        self._filters = None if filters is None else Convolver(filters)
+        response = _rig_response(filters, rate_hz) if layout == RIG else filters
+        self._filters = None if response is None else Convolver(response)
         self._limiter = Limiter(rate_hz)
 
     def process(self, seat: Array, outside: Array | float = 0.0) -> Array:
@@ -64,7 +65,7 @@ class Output:
 
         `seat` is the listener's own car, as [ear, frame]. `outside` is all else, as `ears_of` hears it.
         """
-        sound = self._rig.process(_rig_feeds(seat, outside)) if self._rig else seat + outside
+        sound = _rig_feeds(seat, outside) if self.layout == RIG else seat + outside
         if self._filters:
             sound = self._filters.process(sound)
         return np.ascontiguousarray(self._limiter.process(sound).T)

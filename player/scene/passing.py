@@ -14,7 +14,7 @@ from player.convolving import QUICK
 from player.drive import BLOCK_FRAMES, Drive
 from player.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
 from player.scene.car import Car, drive_car
-from player.scene.ears import LEAD, TAPS, Ears, between
+from player.scene.ears import LEAD, TAPS, Ears, shares_of
 from player.scene.path import smooth_path
 from takeio.arrays import Array
 
@@ -67,15 +67,27 @@ class _Tape:
         return np.asarray(read_between(cubics_of(sound, slack, frames, taps), position - first)[0])
 
 
-def _azimuth_deg(place_m: Array) -> Array:
-    return np.asarray(np.degrees(np.arctan2(*place_m)))
+def _directions(ears: Ears, place_m: Array) -> Array:
+    """[time, direction]. A car that passes through the listener comes from all, or it would jump sides."""
+    aside = np.sin(np.pi / 2 * np.minimum(np.hypot(*place_m) / _CLOSE_M, 1))[:, None] ** 2
+    shares = shares_of(ears, np.degrees(np.arctan2(*place_m)))
+    return np.asarray(shares * aside + (1 - aside) / shares.shape[1], np.float32)
 
 
-def _filtered(arrived: Array, spectra: Array) -> Array:
+def _losses(distance_m: Array, rate_hz: int) -> Array:
+    """[time, bin]: the gain of the way through the air."""
+    loss_db, at_hz, rise = _AIR_DB_M
+    air = np.log(10) / 20 * loss_db * (np.fft.rfftfreq(_SIZE, 1 / rate_hz) / at_hz) ** rise
+    far_m = distance_m[:, None].astype(np.float32)
+    return np.asarray(np.exp(-air.astype(np.float32) * far_m) * (_NEAREST_M / np.maximum(far_m, _NEAREST_M)))
+
+
+def _filtered(arrived: Array, losses: Array, spectra: Array) -> Array:
     """Overlapping windows of [output or 1, frame], each through its own filter [output, window, bin]."""
     window = np.sin(np.pi * (np.arange(2 * _HOP, dtype=np.float32) + 0.5) / (2 * _HOP)) ** 2
     windows = sliding_window_view(arrived, 2 * _HOP, axis=1)[:, ::_HOP] * window
-    rung = np.fft.irfft(np.fft.rfft(windows, _SIZE, norm=QUICK) * spectra, norm=QUICK)
+    spectra *= np.fft.rfft(windows, _SIZE, norm=QUICK) * losses
+    rung = np.fft.irfft(spectra, norm=QUICK)
     parts = rung.reshape(*spectra.shape[:2], -1, _HOP)
     ages, count = parts.shape[2], parts.shape[1]
     whole = sum(parts[:, ages - 1 - age : count - age, age] for age in range(ages))
@@ -93,21 +105,15 @@ def pass_by(car: Car, drive: Drive, ears: Ears, start_s: float, frames: int) -> 
     enters_s = drive.time_s[0] if drive.time_s[0] > 0 else -np.inf
     leaves_s = drive.time_s[-1] if drive.time_s[-1] < (frames - 1) / rate_hz else np.inf
     drive = _held_since(drive, path.time_s[0])
-    tape, spectra = _Tape(drive_car(car, drive)), np.fft.rfft(ears.taps, _SIZE).astype(np.complex64)
-    loss_db, at_hz, rise = _AIR_DB_M
-    air = (np.log(10) / 20 * loss_db * (np.fft.rfftfreq(_SIZE, 1 / rate_hz) / at_hz) ** rise).astype(
-        np.float32
-    )
+    tape = _Tape(drive_car(car, drive))
+    spectra = np.fft.rfft(ears.taps.swapaxes(0, 1), _SIZE).astype(np.complex64, order="C").view(np.float32)
 
     for first in range(0, frames, BLOCK_FRAMES):
         # With the windows before the block that ring into it, and the one that overlaps its end.
         steps = np.arange(first - _SIZE + _HOP, first + BLOCK_FRAMES + _HOP + 1, _STEP)
         sent_s = path.sent_s((steps + LEAD) / rate_hz)
-        place_m = path.at(sent_s)
-        distance_m, (one, other, share) = np.hypot(*place_m), between(ears, _azimuth_deg(place_m))
-        # A car that passes through the listener would jump from one side to the other.
-        aside = np.sin(np.pi / 2 * np.minimum(distance_m / _CLOSE_M, 1)) ** 2
-        delay_s = (ears.delay_s[one].T * (1 - share) + ears.delay_s[other].T * share) * aside
+        shares = _directions(ears, place_m := path.at(sent_s))
+        delay_s = (shares @ ears.delay_s).T
         # An ear's delay is on the listener's clock, against which the car's runs fast or slow.
         late = (delay_s if ears.delay_s.any() else delay_s[:1]) * np.gradient(sent_s, _STEP / rate_hz)
         position = (sent_s - drive.time_s[0] - late) * rate_hz
@@ -116,10 +122,8 @@ def pass_by(car: Car, drive: Drive, ears: Ears, start_s: float, frames: int) -> 
 
         middles = slice(_HOP // _STEP, -1, _HOP // _STEP)
         there = np.clip(np.minimum(sent_s - enters_s, leaves_s - sent_s) / _ENTRY_S, 0, 1)
-        gain = (there * _NEAREST_M / np.maximum(distance_m, _NEAREST_M))[middles, None].astype(np.float32)
-        turned, clear = (each[middles, None, None].astype(np.float32) for each in (share, aside))
-        heard = spectra[one[middles]] * (1 - turned) + spectra[other[middles]] * turned
-        if clear.min() < 1:
-            heard = clear * heard + (1 - clear) * spectra.mean(axis=0)
-        heard *= (gain * np.exp(-air * distance_m[middles, None].astype(np.float32)))[:, None]
-        yield _filtered(arrived, heard.swapaxes(0, 1))[:, : frames - first]
+        used = shares.any(axis=0)
+        heard = ((shares[:, used] * there[:, None].astype(np.float32))[middles] @ spectra[:, used]).view(
+            np.complex64
+        )
+        yield _filtered(arrived, _losses(np.hypot(*place_m)[middles], rate_hz), heard)[:, : frames - first]

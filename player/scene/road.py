@@ -59,13 +59,13 @@ class Road:
     def render(self, speed_kmh: Array) -> Array:
         """float32 [channel, frame] for a speed in each frame, going on from the last call."""
         out = np.zeros((len(self._loops[0]), len(speed_kmh)), np.float32)
-        frames = self._played + np.arange(len(speed_kmh))
         self._played += len(speed_kmh)
         passed = slice(math.floor(speed_kmh.min()), math.ceil(speed_kmh.max()) + 1)
         for loop, gains in zip(self._loops, self._gains, strict=True):
             if gains[passed].any():
                 gain = np.interp(speed_kmh, SPEEDS_KMH[passed], gains[passed]).astype(np.float32)
-                out += loop.take(frames % loop.shape[1], axis=1) * gain
+                first = (self._played - len(gain)) % loop.shape[1]
+                out += loop.take(np.arange(first, first + len(gain)), axis=1, mode="wrap") * gain
         return out
 
 

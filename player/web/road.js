@@ -77,7 +77,7 @@ export class Road {
     this.#out[1].set(engine[engine.length - 1]);
     for (let number = 0; number < this.#loops.length; number++) this.#add(this.#loops[number], BLOCK);
     if (this.#shot) {
-      const left = Math.floor((this.#shot.sound[0].length - 1 - this.#shot.place) / this.#step);
+      const left = Math.floor((this.#shot.sound[0].length - 2 - this.#shot.place) / this.#step);
       this.#add(this.#shot, Math.min(left, BLOCK));
       if (left <= BLOCK) this.#shot = undefined;
     }
@@ -88,20 +88,26 @@ export class Road {
   #add(head, frames) {
     const length = head.sound[0].length;
     const step = this.#step;
-    const rise = (head.wanted - head.gain) / BLOCK;
-    for (let side = 0; side < 2 && (head.gain > 0 || rise > 0); side++) {
+    const gain = head.gain;
+    const rise = (head.wanted - gain) / BLOCK;
+    for (let side = 0; side < 2 && (gain > 0 || rise > 0); side++) {
       const sound = head.sound[side % head.sound.length];
       const out = this.#out[side];
-      const first = head.place + side * head.apart + length;
+      const first = (head.place + side * head.apart) % length;
+      if (step === 1 && first + frames <= length) {
+        for (let at = 0, frame = first | 0; at < frames; at++) out[at] += (gain + at * rise) * sound[frame + at];
+        continue;
+      }
       for (let at = 0; at < frames; at++) {
-        const frame = (first + at * step) | 0;
-        const part = first + at * step - frame;
-        const a = sound[(frame - 1) % length];
-        const b = sound[frame % length];
-        const c = sound[(frame + 1) % length];
-        const d = sound[(frame + 2) % length];
+        const whole = (first + at * step) | 0;
+        const part = first + at * step - whole;
+        const frame = whole < length ? whole : whole - length;
+        const a = sound[frame > 0 ? frame - 1 : length - 1];
+        const b = sound[frame];
+        const c = sound[frame + 1 < length ? frame + 1 : frame + 1 - length];
+        const d = sound[frame + 2 < length ? frame + 2 : frame + 2 - length];
         const bend = 2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a);
-        out[at] += (head.gain + at * rise) * (b + 0.5 * part * (c - a + part * bend));
+        out[at] += (gain + at * rise) * (b + 0.5 * part * (c - a + part * bend));
       }
     }
     head.place = (head.place + BLOCK * step) % length;
