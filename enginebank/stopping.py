@@ -21,11 +21,8 @@ def _handled(handler: Callable[[int, FrameType | None], object]) -> Iterator[Non
 
 def _interrupt(ending: int, _: FrameType | None) -> None:
     """A running server takes SIGTERM over, and stops cleanly. Raised within a request, this would be lost."""
-    if (
-        ending != signal.SIGTERM
-        and callable(polite := signal.getsignal(signal.SIGTERM))
-        and polite is not _interrupt
-    ):
+    polite = signal.getsignal(signal.SIGTERM)
+    if ending != signal.SIGTERM and callable(polite) and polite is not _interrupt:
         polite(signal.SIGTERM, None)
     else:
         raise KeyboardInterrupt

@@ -69,9 +69,8 @@ def _mixed(heard: Sound, gain: float, car: Car, cruise: Cruise) -> Sound:
 
 
 def _check(cruise: Cruise) -> None:
-    for name, value, highest in zip(
-        ("--speed", "--rpm", "--load"), vars(cruise).values(), (FASTEST_KMH, FASTEST_RPM, 1), strict=True
-    ):
+    controls = ("--speed", cruise.speed_kmh, FASTEST_KMH), ("--rpm", cruise.rpm, FASTEST_RPM)
+    for name, value, highest in (*controls, ("--load", cruise.load, 1)):
         if not 0 <= value <= highest:
             raise EngineBankError(f"{name} is {value:g}. Give 0 to {highest}.")
 
@@ -99,9 +98,8 @@ def write_audition(
     check_wav_length(output, sound.duration_s + 2, way_out.channels, bank.rate_hz)
     heard = _through(sound, response)
     wanted_level = loudness(bank.samples, bank.rate_hz) / FULL_SCALE * 10 ** (level_db / 20)
-    mix = _mixed(
-        heard, wanted_level / max(loudness(heard.samples, bank.rate_hz), 1e-3 * _peak(heard)), car, cruise
-    )
+    level = max(loudness(heard.samples, bank.rate_hz), 1e-3 * _peak(heard))
+    mix = _mixed(heard, wanted_level / level, car, cruise)
     room = np.float32(min(_PEAK / _peak(mix), 1))  # so that the limiter leaves the music alone
     write_blocks(output, (way_out.process(room * block.T) for block in mix.blocks()), bank.rate_hz)
 

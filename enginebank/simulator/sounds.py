@@ -63,10 +63,8 @@ def _steadiest(path: Path, sound: Sound) -> Array:
     unsteady = np.log(power / np.median(power)) ** 2
     steps = min(round(_LOOP_S / _STEP_S), round(0.8 * count))  # so that handling at the ends can go
     first = int(np.convolve(unsteady, np.ones(steps), "valid").argmin())
-    if (
-        not (kept := sound.between(first * _STEP_S, (first + steps) * _STEP_S)).std()
-        > 0.01 * power.mean() ** 0.5
-    ):
+    kept = sound.between(first * _STEP_S, (first + steps) * _STEP_S)
+    if kept.var() <= 1e-4 * power.mean():
         raise FileError(path, "most of it is silence. Record 10 to 20 s at a steady speed.")
     return kept
 

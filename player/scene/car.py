@@ -1,6 +1,6 @@
 """All that one car sounds: its engine, its road and wind, and its one-shots."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,14 +62,11 @@ class Car:
         return sound
 
 
-def _fired(drive: Drive, rate_hz: int) -> Iterable[tuple[int, str]]:
-    return ((round((time_s - drive.time_s[0]) * rate_hz), event) for time_s, event in drive.events)
-
-
 def drive_car(car: Car, drive: Drive) -> Iterator[Array]:
     """[channel, frame], from the drive's first row to its last."""
     speed_kmh = np.zeros(len(drive.rpm)) if drive.speed_kmh is None else drive.speed_kmh
-    waiting, first = list(_fired(drive, car.rate_hz))[::-1], 0
+    waiting = [(round((at_s - drive.time_s[0]) * car.rate_hz), event) for at_s, event in drive.events[::-1]]
+    first = 0
     for rpm, load, speed in values_in_blocks(drive, car.rate_hz, (drive.rpm, drive.load, speed_kmh)):
         while waiting and waiting[-1][0] < first + len(rpm):
             frame, event = waiting.pop()

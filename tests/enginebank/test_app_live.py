@@ -1,7 +1,6 @@
 """The app's starter and road, and its following of a game and of a real car."""
 
 import re
-import signal
 import subprocess
 import threading
 from contextlib import contextmanager
@@ -95,7 +94,7 @@ def test_it_follows_a_game_and_then_a_car_and_has_a_road_and_a_starter(browser, 
             page.get_by_role("radio", name="Live").tap()
             with a_game(port, 3000):
                 expect(page.locator("#following")).to_contain_text("BeamNG")
-                server.send_signal(signal.SIGINT)
+                server.terminate()
                 assert (server.wait(30), server.stderr.read()) == (
                     0,
                     "",

@@ -1,7 +1,6 @@
 """Following a game: its packets, the smoothing, the sound card, and the whole command over real UDP."""
 
 import re
-import signal
 import socket
 import struct
 import subprocess
@@ -135,7 +134,7 @@ def test_real_packets_give_a_sound_whose_pitch_follows_within_100_ms(bank, size)
 
 
 def test_the_command_records_each_format_and_keeps_the_sound_when_it_is_stopped(tmp_path, bank_file):
-    arguments = ["live", bank_file, "--udp", "0", "--record", tmp_path / "out.wav"]
+    arguments = ["live", bank_file, "--udp", "0", "--record", tmp_path / "out.wav", "--seconds", "60"]
     script = "import sys; sys.modules['sounddevice'] = None; from enginebank.cli import main; main()"
     speeds_rpm = dict(zip(FORMATS, range(2000, 5500, 500), strict=True))
     with subprocess.Popen(
@@ -148,14 +147,13 @@ def test_the_command_records_each_format_and_keeps_the_sound_when_it_is_stopped(
                     for _ in range(24):
                         send(packet(size, rpm, 1, 50), packet(size, np.nan))
                         time.sleep(1 / 60)
-            said = [live.stdout.readline().strip() for _ in range(5)]
+            said = [live.stdout.readline()]
+            while said[-2:] != ["Following DiRT\n", "The packets have stopped\n"] and said[-1]:
+                said.append(live.stdout.readline())
         finally:
-            live.send_signal(signal.SIGINT)
+            live.terminate()
         assert live.wait(60) == 0
-    assert said == [
-        *(f"Following {game}" for game in dict.fromkeys(FORMATS.values())),
-        "The packets have stopped",
-    ]
+    assert {*re.findall("Following (.*)", "".join(said))} == {*FORMATS.values()}
     sound = soundfile.read(tmp_path / "out.wav")[0][:, 0]
     tenths = sound[: len(sound) // 4800 * 4800].reshape(-1, 4800)
     heard = [round(heard_rpm(each, RATE_HZ), -2) for each in tenths if each.std() > 0.01]

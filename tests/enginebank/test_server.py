@@ -88,11 +88,12 @@ def test_with_no_network_it_says_so(monkeypatch, capsys):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGHUP")
 def test_a_closed_terminal_stops_a_server_by_its_own_way_and_else_leaves_the_block():
-    stops = []
+    stops, inherited = [], signal.signal(signal.SIGHUP, signal.SIG_DFL)
     with until_stopped():
         own = signal.signal(signal.SIGTERM, lambda ending, _: stops.append(ending))
         signal.raise_signal(signal.SIGHUP)
         signal.signal(signal.SIGTERM, own)
         signal.raise_signal(signal.SIGHUP)
         stops.append("it went on")
+    signal.signal(signal.SIGHUP, inherited)
     assert stops == [signal.SIGTERM]
