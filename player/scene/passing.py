@@ -19,7 +19,7 @@ from player.scene.path import smooth_path
 from takeio.arrays import Array
 
 _NEAREST_M = 3.0  # here a car is as loud as its bank, and it gets no louder
-_AIR_DB_M = 0.03, 4000, 1.7  # what air takes at this frequency, and the power that this rises by: ISO 9613-1
+_AIR_DB_M = 0.03, 4000, 1.7  # roughly what air takes at this frequency, and the power that this rises by
 _STEP = 64  # frames between the times at which the path is worked out
 _HOP = 256  # and between filters
 _SIZE = 2 * _HOP + TAPS
