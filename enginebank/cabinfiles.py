@@ -23,6 +23,17 @@ def for_rate(cabin: Cabin, rate_hz: int) -> Cabin:
     )
 
 
+def lasting_s(paths: Array, rate_hz: int) -> float:
+    """How long most of the energy of [path, frame] takes to come. It is short in an impulse response."""
+    energy = np.cumsum((paths**2).sum(axis=0))
+    return float(np.ptp(energy.searchsorted(energy[-1] * np.array([0.05, 0.75]))) / rate_hz)
+
+
+def true_stereo(paths: Array) -> Array:
+    """[output, input, frame] from a file's four channels."""
+    return paths.reshape(2, 2, -1).swapaxes(0, 1)
+
+
 def _from_bank(path: Path, wanted: str | None) -> Cabin:
     cabins = {cabin.name: cabin for cabin in load_bank(path).cabins}
     if not cabins:
@@ -47,14 +58,13 @@ def read_cabin(path: Path, name: str, rate_hz: int, wanted: str | None = None) -
         raise FileError(
             path, f"it has {len(paths)} channels. Save it as mono, stereo, or true stereo (LL, LR, RL, RR)."
         )
-    energy = np.cumsum((paths**2).sum(axis=0))
-    if np.ptp(energy.searchsorted(energy[-1] * np.array([0.05, 0.75]))) > LONGEST_RESPONSE_S * sound.rate_hz:
+    if lasting_s(paths, sound.rate_hz) > LONGEST_RESPONSE_S:
         raise FileError(
             path,
             "it does not die away, as an impulse response does. If it was recorded at a seat, give it to "
             "`cabin add` with --engine; if it is of a test signal, to `cabin response`.",
         )
-    taps = paths.reshape(2, 2, -1).swapaxes(0, 1) if len(paths) == 4 else paths[:, None]
+    taps = true_stereo(paths) if len(paths) == 4 else paths[:, None]
     twice = np.array_equal(taps[0], taps[-1])  # one ear, saved as two
     taps = trimmed((taps[:1] if twice else taps) / np.abs(taps).max(), sound.rate_hz)[0]
     return for_rate(Cabin(name, taps, sound.rate_hz), rate_hz)

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from player.choosing import Dice
-from samplebank.acoustics.cabin import MEASURED, NO_CABIN, Cabin
+from samplebank.acoustics.cabin import MEASURED, NO_CABIN, SOUND_M_S, Cabin
 from samplebank.bank import RATE_HZ, Bank
 from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
 _FRAMES = 2048
-_SOUND_M_S = 343
 _MODE_Q, _MODE_BOOST = 3, 1.0
 _ECHOES_FROM_HZ = 300  # below this a cabin has modes, not echoes
 _ECHO_DECAY_S = 0.009  # 60 dB in about 60 ms
@@ -46,11 +45,11 @@ def _response(model: _Model, way: _Way) -> Array:
     high_pass = (1j * hz / (_ECHOES_FROM_HZ + 1j * hz)) ** 2
     gain = 1 + model.echoes * high_pass * np.fft.rfft(echoes / np.linalg.norm(echoes), size)
     for side_m in model.sides_m:
-        ratio = 1j * hz / (_SOUND_M_S / (2 * side_m))
+        ratio = 1j * hz / (SOUND_M_S / (2 * side_m))
         gain *= 1 + _MODE_BOOST * ratio / (ratio + _MODE_Q * (1 + ratio**2))
     pole = np.exp(-2 * np.pi * way.wall_hz / RATE_HZ)
     gain *= way.level * (1 - pole) / (1 - pole * np.exp(-2j * np.pi * hz / RATE_HZ))
-    delayed = np.pad(np.fft.irfft(gain), (round(way.further_m / _SOUND_M_S * RATE_HZ), 0))
+    delayed = np.pad(np.fft.irfft(gain), (round(way.further_m / SOUND_M_S * RATE_HZ), 0))
     fade = np.minimum(4 * (1 - np.arange(_FRAMES) / _FRAMES), 1)
     return np.asarray(delayed[:_FRAMES] * fade, np.float32)[None, None]
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from samplebank.bank import FULL_SCALE, Bank
 from takeio.arrays import Array
 from takeio.spool import Rows, padded
 
@@ -33,3 +34,8 @@ def loudness_course(samples: Rows, rate_hz: int) -> Array:
 def loudness(samples: Rows, rate_hz: int) -> float:
     """The weighted RMS of a channel."""
     return math.sqrt(loudness_course(samples, rate_hz).mean())
+
+
+def engine_loudness(bank: Bank) -> float:
+    """Over the whole bank, against full scale. Every other sound's level is set by it."""
+    return loudness(bank.samples, bank.rate_hz) / FULL_SCALE

@@ -10,12 +10,12 @@ from enginebank.playing import with_cabin
 from enginebank.simulator.scenes import Hearing, output_for
 from player.cabins import cabin_named, usual_cabin
 from player.convolving import Convolver
-from player.loudness import loudness
+from player.loudness import engine_loudness, loudness
 from player.placing import at_rate, routed
 from player.scene.car import Car, check_level
 from player.stream import Player
 from samplebank.acoustics.cabin import Cabin
-from samplebank.bank import FASTEST_RPM, FULL_SCALE, Bank
+from samplebank.bank import FASTEST_RPM, Bank
 from samplebank.clips import FASTEST_KMH
 from takeio.errors import EngineBankError, FileError
 from takeio.sound import Sound, check_limits, sound_blocks
@@ -97,7 +97,7 @@ def write_audition(
     sound = _as_it_is(path, bank.rate_hz)
     check_wav_length(output, sound.duration_s + 2, way_out.channels, bank.rate_hz)
     heard = _through(sound, response)
-    wanted_level = loudness(bank.samples, bank.rate_hz) / FULL_SCALE * 10 ** (level_db / 20)
+    wanted_level = engine_loudness(bank) * 10 ** (level_db / 20)
     level = max(loudness(heard.samples, bank.rate_hz), 1e-3 * _peak(heard))
     mix = _mixed(heard, wanted_level / level, car, cruise)
     room = np.float32(min(_PEAK / _peak(mix), 1))  # so that the limiter leaves the music alone

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from enginebank.summary import clip_line
-from player.loudness import loudness, loudness_course
+from player.loudness import engine_loudness, loudness, loudness_course
 from player.scene.noise import looped, shaped_noise
 from player.scene.road import ROAD_RISE
 from samplebank.acoustics.cabin import BANDS_HZ
-from samplebank.bank import FULL_SCALE, Bank
+from samplebank.bank import Bank
 from samplebank.clips import (
     FAINTEST_DB,
     FASTEST_KMH,
@@ -113,9 +113,7 @@ def _one_shot(path: Path, event: str, bank: Bank) -> Clip:
     fall_s = np.clip(sound.duration_s - end_s + _TAIL_S, _EDGE_S, _TAIL_S)
     samples = samples * np.minimum(np.minimum(time_s / _EDGE_S, time_s[::-1] / fall_s), 1)[:, None]
     room = np.pad(samples, ((bank.rate_hz // 10,) * 2, (0, 0)))
-    gain = (
-        loudness(bank.samples, bank.rate_hz) / FULL_SCALE / np.sqrt(loudness_course(room, bank.rate_hz).max())
-    )
+    gain = engine_loudness(bank) / np.sqrt(loudness_course(room, bank.rate_hz).max())
     return clip_of(samples * min(gain, 0.8 / np.abs(samples).max()), event=event)
 
 

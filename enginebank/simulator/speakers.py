@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from enginebank.cabinfiles import lasting_s
 from enginebank.loudspeaker import LONGEST_RECORDING_S, read_recording
 from enginebank.simulator.filterfiles import write_filters
 from player.placing import at_rate
@@ -29,7 +30,7 @@ from takeio.files import check_output, make_folder
 from takeio.sound.responses import read_short, write_wav
 
 _ROUNDS = 3
-_LONGEST_FILE_S = 30
+_LONGEST_FILE_S, _LONGEST_SPREAD_S = 30, 0.5
 _APART_DB, _APART_S = 24, 0.04
 _LEVEL_DB = 3
 _UNHEARD = 1e-4
@@ -89,8 +90,7 @@ def _response(path: Path) -> Array:
         raise FileError(
             path, "it is not the response at one ear or two. Save one channel, or left and right."
         )
-    energy = np.cumsum((ears**2).sum(axis=0))
-    if np.ptp(energy.searchsorted(energy[-1] * np.array([0.05, 0.75]))) > sound.rate_hz / 2:
+    if lasting_s(ears, sound.rate_hz) > _LONGEST_SPREAD_S:
         raise FileError(
             path,
             "it does not die away, as an impulse response does. Make one with: enginebank speakers response",
@@ -134,7 +134,7 @@ def design_filters(
         raise EngineBankError(f"There is no method named {method!r}. Use one of: {', '.join(METHODS)}.")
     if not 0 <= boost_db <= MOST_BOOST_DB:
         raise EngineBankError(f"--boost is {boost_db:g}. Give 0 to {MOST_BOOST_DB} dB.")
-    if crossed and (len(paths) != 2 or len(like) not in (0, 2)):
+    if crossed and len(paths) != 2:
         raise EngineBankError(
             "--cancel and --like are for two loudspeakers. Give the left one's file, then the right's."
         )

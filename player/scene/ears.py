@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from player.scene.path import SOUND_M_S
 from samplebank.acoustics.bands import band_gains, minimum_phase, through_bands
+from samplebank.acoustics.cabin import SOUND_M_S
 from takeio.arrays import Array
 
 _HEAD_RADIUS_M = 0.0875

@@ -5,7 +5,15 @@ import numpy as np
 from player.convolving import Convolver
 from player.limiter import Limiter
 from player.scene.ears import Ears, four_corners, spherical_head, stereo_pair
-from samplebank.acoustics.speakers.layouts import CORNERS, CROSSOVER_HZ, RIG, SHAKER, SPEAKERS, SUBWOOFER
+from samplebank.acoustics.speakers.layouts import (
+    CORNERS,
+    CROSSOVER_HZ,
+    HEADPHONES,
+    RIG,
+    SHAKER,
+    SPEAKERS,
+    SUBWOOFER,
+)
 from takeio.arrays import Array
 
 _SHAKER_HZ = 20, 120
@@ -13,13 +21,9 @@ _RING_S = 0.15
 
 
 def ears_of(layout: str, rate_hz: int) -> Ears:
-    return (
-        spherical_head(rate_hz)
-        if layout == "headphones"
-        else four_corners()
-        if layout == RIG
-        else stereo_pair()
-    )
+    if layout == HEADPHONES:
+        return spherical_head(rate_hz)
+    return four_corners() if layout == RIG else stereo_pair()
 
 
 def _rig_response(filters: Array | None, rate_hz: int) -> Array:

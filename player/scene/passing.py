@@ -123,7 +123,6 @@ def pass_by(car: Car, drive: Drive, ears: Ears, start_s: float, frames: int) -> 
         middles = slice(_HOP // _STEP, -1, _HOP // _STEP)
         there = np.clip(np.minimum(sent_s - enters_s, leaves_s - sent_s) / _ENTRY_S, 0, 1)
         used = shares.any(axis=0)
-        heard = ((shares[:, used] * there[:, None].astype(np.float32))[middles] @ spectra[:, used]).view(
-            np.complex64
-        )
+        weights = shares[middles][:, used] * there[middles, None].astype(np.float32)
+        heard = (weights @ spectra[:, used]).view(np.complex64)
         yield _filtered(arrived, _losses(np.hypot(*place_m)[middles], rate_hz), heard)[:, : frames - first]

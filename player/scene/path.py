@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from samplebank.acoustics.cabin import SOUND_M_S
 from takeio.arrays import Array
 
-SOUND_M_S = 343.0
 _FASTEST_M_S = 0.6 * SOUND_M_S
 _STEP_S = 0.01
 _SMOOTHING_S = 0.1

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from player.loudness import loudness, weights_at
+from player.loudness import engine_loudness, loudness, weights_at
 from player.scene.noise import shaped_noise
 from samplebank.acoustics.cabin import BANDS_HZ
-from samplebank.bank import FULL_SCALE, Bank
+from samplebank.bank import Bank
 from samplebank.clips import FASTEST_KMH, roads_of
 from takeio.arrays import Array
 
@@ -40,7 +40,7 @@ def road_gains(bank: Bank) -> Array:
         gains = (SPEEDS_KMH / USUAL_KMH) ** np.array([[ROAD_RISE], [_WIND_RISE]])
     heard = np.sqrt(powers @ gains**2) + 1e-30
     over_engine = np.minimum(heard / heard[USUAL_KMH] * 10 ** (USUAL_DB / 20), _MOST_GAIN)
-    return np.asarray(gains * over_engine / heard * loudness(bank.samples, bank.rate_hz) / FULL_SCALE)
+    return np.asarray(gains * over_engine / heard * engine_loudness(bank))
 
 
 def _both_ears(samples: Array) -> Array:

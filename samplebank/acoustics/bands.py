@@ -1,4 +1,4 @@
-"""Spectra by thirds of an octave, and the quickest response that has a given spectrum."""
+"""Spectra: by thirds of an octave, their greatest gain, and the quickest response that has one."""
 
 import numpy as np
 
@@ -22,6 +22,11 @@ def band_gains(power: Array, hz: Array) -> Array:
 def through_bands(values: Array, hz: Array) -> Array:
     """[bin]: straight lines between the values [band], over the logarithm of frequency."""
     return np.asarray(np.interp(np.log(np.maximum(hz, 1)), np.log(BANDS_HZ), values))
+
+
+def greatest_gain(spectra: Array) -> Array:
+    """[bin] of [output, input, bin]: the most that any output gives, with all inputs at full scale."""
+    return np.asarray(np.abs(spectra).sum(axis=1).max(axis=0))
 
 
 def minimum_phase(log_gain: Array) -> Array:

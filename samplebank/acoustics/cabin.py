@@ -7,6 +7,7 @@ import numpy as np
 from takeio.arrays import Array
 
 NO_CABIN, MEASURED = "none", "measured"
+SOUND_M_S = 343
 LONGEST_RESPONSE_S = 2.0
 MOST_CABINS = 32
 LONGEST_NAME = 40

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from samplebank.acoustics.averaging import Averages
-from samplebank.acoustics.bands import minimum_phase, through_bands
+from samplebank.acoustics.bands import EDGES_HZ, minimum_phase, through_bands
 from samplebank.acoustics.cabin import BANDS_HZ
 from takeio.arrays import Array
 
@@ -26,7 +26,7 @@ class Colour:
 
 def band_means(values: Array, hz: Array) -> Array:
     """[band, ...] of values [bin, ...]."""
-    starts = hz.searchsorted(BANDS_HZ * 2 ** (-1 / 6))
+    starts = hz.searchsorted(EDGES_HZ[:-1])
     return np.asarray((np.add.reduceat(values, starts).T / np.diff(starts, append=len(hz))).T)
 
 

@@ -150,6 +150,21 @@ def test_from_a_noisy_recording_to_a_pair_that_is_level_in_time_and_separated():
     assert (band_levels_db(ears[0], RATE_HZ) - band_levels_db(ears[1], RATE_HZ))[10:26].min() > 20
 
 
+def test_a_loudspeaker_that_is_on_the_wrong_side_or_wired_backwards_is_named():
+    for side in (0, 1):
+        write(f"{side}.wav", rooms.loudspeaker(side, side, varying_db=0).T)
+    write("backwards.wav", -soundfile.read("1.wav")[0])
+    right, swapped, backwards = (
+        do(f"speakers design {files} -o out.wav")
+        for files in ("0.wav 1.wav", "1.wav 0.wav", "0.wav backwards.wav")
+    )
+    assert [("other ear" in said, "turns it over" in said) for said in (right, swapped, backwards)] == [
+        (False, False),
+        (True, False),
+        (False, True),
+    ]
+
+
 def test_a_rigs_filters_choose_the_rig_and_can_never_make_it_louder():
     write("loud.wav", np.r_[[[50.0, 25, 50, 50, 50, 50]], np.zeros((99, 6))])
     rows = f"{HEAD}\n0,2000,1\n0.5,2000,1\n"

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal
 
-from samplebank.acoustics.bands import through_bands
+from samplebank.acoustics.bands import greatest_gain, through_bands
 from samplebank.acoustics.cabin import BANDS_HZ
 from samplebank.acoustics.speakers.inverses import HZ, METHODS, band_levels_db, held_under, spectrum_of
 from samplebank.acoustics.speakers.layouts import (
@@ -56,11 +56,6 @@ class Design:
 def arrival(taps: Array) -> int:
     """The frame at which a response first reaches 5% of its peak, which is Blommer and Greenberg's rule."""
     return int((np.abs(taps) >= _ARRIVED * np.abs(taps).max()).argmax())
-
-
-def greatest_gain(spectra: Array) -> Array:
-    """[bin] of [output, input, bin]: the most that any output gives, with all inputs at full scale."""
-    return np.asarray(np.abs(spectra).sum(axis=1).max(axis=0))
 
 
 def _within(span_hz: tuple[float, float]) -> Array:
