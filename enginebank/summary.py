@@ -6,12 +6,13 @@ from typing import Any, get_args
 
 import numpy as np
 
-from enginebank.coverage import coverage, missing
+from enginebank.coverage import Hole, coverage, missing
 from enginebank.credits import one_line
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.resonators import Exhaust
-from samplebank.bank import KINDS, Bank, Engine, Kind, Reason, Take
+from samplebank.bank import KINDS, Bank, Engine, Kind, Reason, Take, recorded
 from samplebank.clips import Clip, roads_of, shots_of
+from samplebank.model import Model
 
 _WORTH_MENTION_S = 0.3
 _MOST_TIMES = 4
@@ -64,8 +65,28 @@ def _seconds(bank: Bank) -> dict[Kind, float]:
     }
 
 
-def facts(bank: Bank) -> dict[str, Any]:
-    """What `info --json` prints."""
+def _model_facts(model: Model) -> dict[str, Any]:
+    labels = {name: getattr(model, name) for name in ("steps", "takes", "first_loss", "loss")}
+    return _tidy(labels) | {"resonators": {name: _tidy(each) for name, each in asdict(model.exhaust).items()}}
+
+
+def _synthetic(bank: Bank) -> list[dict[str, Any]]:
+    counts = np.bincount(bank.cycles["group"], minlength=len(bank.groups)).tolist()
+    return [
+        {
+            "load": group.load,
+            "low_rpm": round(group.low_rpm),
+            "high_rpm": round(group.high_rpm),
+            "cycles": count,
+        }
+        for group, count in zip(bank.groups, counts, strict=True)
+        if group.synthetic
+    ]
+
+
+def facts(whole: Bank) -> dict[str, Any]:
+    """What `info --json` prints. All but `model` and `synthetic` is about the recordings."""
+    bank = recorded(whole)
     return {
         "name": bank.name,
         "author": bank.author,
@@ -80,6 +101,8 @@ def facts(bank: Bank) -> dict[str, Any]:
         "exhaust": bank.exhaust and _exhaust_facts(bank.exhaust),
         "cabins": [_cabin_facts(cabin) for cabin in bank.cabins],
         "sounds": [_clip_facts(clip, bank.rate_hz) for clip in bank.clips],
+        "model": bank.model and _model_facts(bank.model),
+        "synthetic": _synthetic(whole),
         "seconds": _seconds(bank),
         "coverage": [asdict(band) for band in coverage(bank)],
         "missing": missing(bank),
@@ -174,8 +197,27 @@ def take_lines(take: Take) -> list[str]:
     return [*_source_lines(take), *_left_out_lines(take)]
 
 
-def overview(bank: Bank) -> dict[str, list[str]]:
+def model_lines(bank: Bank) -> Iterator[str]:
+    if model := bank.model:
+        yield (
+            f"trained for {model.steps} steps; on sound that was held back, its loss went from "
+            f"{model.first_loss:.2f} to {model.loss:.2f}"
+        )
+        if model.takes < len(bank.takes):
+            yield "it has not heard the latest take, and fills no holes until `fit --fill` is run again"
+    if training := bank.training:
+        yield f"a fit was stopped at step {training.model.steps} of {training.steps}: `fit` goes on with it"
+
+
+def filled_lines(bank: Bank) -> Iterator[str]:
+    for each in _synthetic(bank):
+        hole = Hole(each["load"], each["low_rpm"], each["high_rpm"])
+        yield f"{each['cycles']} synthetic cycles {hole.state}, from {hole.low_rpm} to {hole.high_rpm} rpm"
+
+
+def overview(whole: Bank) -> dict[str, list[str]]:
     """Lines about the bank as a whole, by their label."""
+    bank, fitted = recorded(whole), {"Model": list(model_lines(whole)), "Filled": list(filled_lines(whole))}
     (low_rpm, high_rpm), idle_rpm, seconds = bank.rpm_range, bank.idle_rpm, _seconds(bank)
     credits = {"Author": bank.author, "Licence": bank.licence}
     return {label: [one_line(text)] for label, text in credits.items() if text} | {
@@ -188,6 +230,7 @@ def overview(bank: Bank) -> dict[str, list[str]]:
             f"{seconds['accelerate']:.1f} s accelerating, {seconds['decelerate']:.1f} s decelerating, "
             f"{seconds['constant']:.1f} s constant"
         ],
+        **{label: lines for label, lines in fitted.items() if lines},
     }
 
 
@@ -196,9 +239,10 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else "?" for character in text)
 
 
-def summary(bank: Bank, *, warnings: bool = True) -> str:
+def summary(whole: Bank, *, warnings: bool = True) -> str:
     """A few lines that say what the bank holds."""
-    sections = overview(bank) | {"Coverage": list(_coverage_lines(bank))}
+    bank = recorded(whole)
+    sections = overview(whole) | {"Coverage": list(_coverage_lines(bank))}
     for number, take in enumerate(bank.takes, 1):
         notes = [f"warning: {text}" for text in take.warnings if warnings]
         sections[f"Take {number}"] = [*take_lines(take), *notes]

@@ -14,6 +14,7 @@ from player.exhausts import OWN, exhaust_named
 from player.groups import GroupsVoice
 from player.limiter import Limiter
 from player.looping import LoopsVoice
+from player.model.voice import ModelVoice
 from player.placing import chain_response
 from samplebank.acoustics.resonators import Exhaust
 from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Bank
@@ -33,6 +34,7 @@ VOICES: dict[str, Callable[[Bank, int, int], Voice]] = {
     "cycles": CyclesVoice,
     "loops": LoopsVoice,
     "groups": GroupsVoice,
+    "model": ModelVoice,
 }
 
 

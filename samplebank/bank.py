@@ -1,7 +1,7 @@
 """A bank in memory: an engine's sound, with every cycle labelled."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -9,9 +9,10 @@ import numpy as np
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.resonators import Exhaust
 from samplebank.clips import Clip
+from samplebank.model import Model, Training
 from takeio.arrays import Array
 from takeio.reading import DialPicture
-from takeio.spool import Rows
+from takeio.spool import FirstRows, Rows
 
 Kind = Literal["constant", "accelerate", "decelerate"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -66,7 +67,11 @@ class Group:
     low_rpm: float
     high_rpm: float
     load: float
-    take: int = 0
+    take: int | None = 0  # None if the model made it. Such groups come last, and so does their sound
+
+    @property
+    def synthetic(self) -> bool:
+        return self.take is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +139,8 @@ class Bank:
     author: str = ""
     licence: str = ""
     clips: tuple[Clip, ...] = ()
+    model: Model | None = None
+    training: Training | None = None  # of a model, until it is finished
 
     @property
     def cycle_load(self) -> Array:
@@ -157,3 +164,13 @@ class Bank:
         if longest is None or longest.end_s - longest.start_s < 1:
             return None
         return (longest.low_rpm + longest.high_rpm) / 2
+
+
+def recorded(bank: Bank) -> Bank:
+    """Without the cycles that its model made."""
+    groups = tuple(group for group in bank.groups if not group.synthetic)
+    if len(groups) == len(bank.groups):
+        return bank
+    cycles = bank.cycles[bank.cycles["group"] < len(groups)]
+    samples = FirstRows(bank.samples, int(cycle_extent(cycles)[1].max()))
+    return replace(bank, samples=samples, cycles=cycles, groups=groups)

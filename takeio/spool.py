@@ -3,6 +3,7 @@
 import tempfile
 import weakref
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from threading import Lock
 from typing import IO, Protocol
@@ -25,6 +26,24 @@ class Rows(Protocol):
     def __len__(self) -> int: ...
 
     def __getitem__(self, rows: slice, /) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class FirstRows:
+    """The first `count` of `rows`, with no copy."""
+
+    rows: Rows
+    count: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.count, self.rows.shape[1]
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        return self.rows[slice(*rows.indices(self.count))]
 
 
 def _discard(file: IO[bytes]) -> None:

@@ -8,6 +8,7 @@ import typer
 
 import enginebank
 from enginebank.cli import cabin, listening, simulator, speakers
+from enginebank.cli.fitting import fit
 from enginebank.cli.making import batch, build, demo, read, studio
 from enginebank.cli.options import SIMULATOR
 from enginebank.cli.using import edit, export, info, play, render
@@ -20,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (studio, build, play, demo, info, export, render, edit, batch, read):
+for command in (studio, build, play, demo, info, export, render, edit, fit, batch, read):
     app.command()(command)
 app.add_typer(cabin.app, name="cabin")
 for extra in (simulator.live, simulator.audition, listening.listen):

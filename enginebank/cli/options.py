@@ -40,7 +40,11 @@ ExhaustName = Annotated[str, Option(metavar="NAME", help="own, stock, sport, str
 Pipe = Annotated[float | None, Option(metavar="METRES", help="Another length of exhaust, 0.3 to 6.")]
 Amount = Annotated[float | None, Option(metavar="0..1", help="How much the exhaust rings.")]
 VoiceName = Annotated[
-    str, Option(metavar="NAME", help="cycles; loops, as games play; or groups, the paper's player.")
+    str,
+    Option(
+        metavar="NAME",
+        help="cycles; loops, as games play; groups, the paper's player; or model, after `fit`.",
+    ),
 ]
 UdpHost = Annotated[
     str,

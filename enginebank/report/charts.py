@@ -13,6 +13,7 @@ from enginebank.report.markup import Child, data_address, tag
 from takeio.arrays import Array
 
 RANGE_DB = 60  # from a picture's brightest to its darkest
+CURVE_STYLES = ("first", "second", "third", "fourth")
 _SIDE = 1000  # of the plot, in its own units
 _MOST_POINTS = 3000
 _MOST_TICKS = 7

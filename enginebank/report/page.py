@@ -7,10 +7,11 @@ from xml.etree.ElementTree import tostring
 
 from enginebank.credits import one_line
 from enginebank.report.markup import data_address, tag
+from enginebank.report.model import model_section
 from enginebank.report.takes import take_section
 from enginebank.report.whole import cabins_section, coverage_section, facts_list, orders_section
 from player.site import APP_FOLDER
-from samplebank.bank import Bank
+from samplebank.bank import Bank, recorded
 from takeio.files import replacing
 
 _MOST_TAKES = 8  # each adds a megabyte or more
@@ -22,7 +23,8 @@ POLICY = (
 )
 
 
-def report_html(bank: Bank) -> bytes:
+def report_html(whole: Bank) -> bytes:
+    bank = recorded(whole)
     name, numbers = one_line(bank.name), range(len(bank.takes))
     head = tag(
         "head",
@@ -36,12 +38,13 @@ def report_html(bank: Bank) -> bytes:
     earlier = f"This bank has {len(numbers)} takes. The latest {_MOST_TAKES} follow."
     body = tag(
         "body",
-        tag("header", tag("p.note", "enginebank report"), tag("h1", name, dir="auto"), facts_list(bank)),
+        tag("header", tag("p.note", "enginebank report"), tag("h1", name, dir="auto"), facts_list(whole)),
         coverage_section(bank),
         tag("p.note", earlier) if len(numbers) > _MOST_TAKES else None,
         *(take_section(bank, number) for number in numbers[-_MOST_TAKES:]),
         orders_section(bank),
         cabins_section(bank),
+        model_section(bank.model) if bank.model else None,
         tag("script", _SCRIPT),
     )
     page = tostring(tag("html", head, body, lang="en"), "unicode", method="html")

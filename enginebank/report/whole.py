@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from enginebank.coverage import coverage, missing
-from enginebank.report.charts import RANGE_DB, Axis, chart, grid, line, picture
+from enginebank.report.charts import CURVE_STYLES, RANGE_DB, Axis, chart, grid, line, picture
 from enginebank.report.markup import sentence, tag
 from enginebank.report.spectra import HIGHEST_ORDER, decibels, in_bands, order_map
 from enginebank.summary import cabin_line, overview
@@ -15,7 +15,6 @@ from samplebank.bank import Bank
 _PLENTY_S = 3  # in one cell of the coverage
 _ON_LOAD = 0.5
 _BANDS = 120
-_PATH_STYLES = ("first", "second", "third", "fourth")
 
 
 def _cell(seconds: float) -> Element:
@@ -79,7 +78,7 @@ def _cabin_charts(cabin: Cabin) -> Element:
     level_db = decibels(
         in_bands(power / (power.max() or 1), cabin.rate_hz, np.geomspace(pitch.low, pitch.high, _BANDS + 1))
     )
-    paths = dict(zip(_PATH_STYLES, np.ndindex(level_db.shape[:2]), strict=False))
+    paths = dict(zip(CURVE_STYLES, np.ndindex(level_db.shape[:2]), strict=False))
     across = (np.arange(_BANDS) + 0.5) / _BANDS
     curves = (
         line(style, across, level.share(level_db[path] - level_db.max())) for style, path in paths.items()

@@ -17,6 +17,7 @@ from enginebank.studio.shelf import app_at, bank_at, find_bank, key_of, name_at
 from enginebank.studio.workshop import Workshop
 from enginebank.summary import overview, take_lines
 from player.cabins import usual_cabin
+from samplebank.bank import recorded
 from takeio.progress import quiet
 
 _Text = Annotated[str | None, Body()]
@@ -53,7 +54,7 @@ def bank_routes(workshop: Workshop) -> APIRouter:
             "author": one_line(bank.author),
             "licence": one_line(bank.licence),
             "facts": overview(bank) | {"Takes": [str(len(bank.takes))], "Latest take": take_lines(latest)},
-            "missing": missing(bank),
+            "missing": missing(recorded(bank)),
             "warnings": latest.warnings,
             "cabin": usual_cabin(bank),
             "dial": None if dial is None else tostring(dial, "unicode"),

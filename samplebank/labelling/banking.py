@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from samplebank.bank import FULL_SCALE, Bank, Engine, Take, cycle_extent, stretches_of
+from samplebank.bank import FULL_SCALE, Bank, Engine, Take, cycle_extent, recorded, stretches_of
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
 from samplebank.labelling.comparing import Comparison, compare
 from samplebank.labelling.cycles import cut_roughly, find_turns, mark_cycles
@@ -91,10 +91,13 @@ def _appended(bank: Bank, sound: Sound, labelled: Labelled, cycles: Array, gain:
         cycles=np.concatenate([bank.cycles, cycles]),
         groups=(*bank.groups, *(replace(group, take=len(bank.takes)) for group in labelled.groups)),
         takes=tuple(_louder(take, room) for take in (*bank.takes, _louder(labelled.take, gain / FULL_SCALE))),
+        model=bank.model and bank.model.louder(room),
+        training=None,
     )
 
 
 def with_take(bank: Bank, sound: Sound, mono: Sound, labelled: Labelled, given: Given) -> Bank:
+    bank = recorded(bank)  # the take may cover what the model filled
     stored = Sound(bank.samples, bank.rate_hz).mono(ANALYSIS_RATE_HZ)
     if (number := repeated_take(mono, labelled.take.track, bank, stored)) is not None:
         raise EngineBankError(

@@ -57,6 +57,14 @@ _KNOWN = (
 )
 
 
+def exhaust_sides(engine: Engine) -> tuple[int, ...]:
+    """1 or -1 for each firing. All are 1 where the cylinders share one manifold."""
+    for pattern in _KNOWN:
+        if engine.strokes == 4 and (pattern.name, pattern.firing_deg) == (engine.firing, engine.firing_deg):
+            return pattern.sides
+    return (1,) * len(engine.firing_deg)
+
+
 def _signature(profile: Profile) -> Array:
     """Log power. The mean over speeds evens out resonances, which stay at one frequency."""
     levels = np.log(np.abs(profile.harmonics) * np.sqrt(profile.power) + 1e-30)

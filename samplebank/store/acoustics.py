@@ -1,7 +1,7 @@
 """A bank's cabins and exhaust, as rows and back."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any
 
@@ -60,11 +60,20 @@ def cabins_from(rows: Iterable[Row], rate_hz: int) -> tuple[Cabin, ...]:
     return cabins
 
 
+def are_resonators(resonators: Sequence[Resonator]) -> bool:
+    """Three, and stable."""
+    return len(resonators) == 3 and all(
+        SHORTEST_M <= each.length_m <= LONGEST_M
+        and LEAST_DULLING <= each.dulling <= MOST_DULLING
+        and abs(each.amount) <= 1
+        for each in resonators
+    )
+
+
 def exhaust_from(rows: Iterable[Row]) -> Exhaust | None:
     if not (resonators := [Resonator(**row) for row in islice(rows, 4)]):
         return None
-    for each in resonators:
-        sane = SHORTEST_M <= each.length_m <= LONGEST_M and LEAST_DULLING <= each.dulling <= MOST_DULLING
-        require(sane and abs(each.amount) <= 1 and len(resonators) == 3, "its exhaust is wrong")
-    require(abs(Exhaust(*resonators).pipe.amount) >= 0.01, "its exhaust is wrong")
+    require(
+        are_resonators(resonators) and abs(Exhaust(*resonators).pipe.amount) >= 0.01, "its exhaust is wrong"
+    )
     return Exhaust(*resonators)

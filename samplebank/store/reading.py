@@ -38,6 +38,7 @@ from samplebank.store import schema
 from samplebank.store.acoustics import cabins_from, exhaust_from
 from samplebank.store.checking import Damaged, require, rows_of
 from samplebank.store.clips import clips_from
+from samplebank.store.models import models_from
 from takeio.arrays import Array
 from takeio.errors import FileError
 from takeio.files import first_bytes
@@ -152,7 +153,7 @@ def _samples(connection: Connection, channels: int) -> Spool:
 def _check_labels(bank: Bank) -> None:
     require(len(bank.cycles), "it has no cycles")
     for group in bank.groups:
-        known = group.kind in KINDS and 0 <= group.take < len(bank.takes) and 0 <= group.load <= 1
+        known = group.kind in KINDS and 0 <= (group.take or 0) < len(bank.takes) and 0 <= group.load <= 1
         require(
             known and group.start_s <= group.end_s and 0 < group.low_rpm <= group.high_rpm, "a group is wrong"
         )
@@ -165,24 +166,28 @@ def _check_labels(bank: Bank) -> None:
     require(sane.all(), "a cycle is wrong")
     first, stop = cycle_extent(cycles)
     require(first.min() >= 0 and stop.max() <= len(bank.samples), "a cycle lies outside its sound")
+    synthetic = [group.synthetic for group in bank.groups]
+    require(synthetic == sorted(synthetic) and not synthetic[cycles["group"].min()], "a group is wrong")
 
 
 def _read(connection: Connection) -> Bank:
     name, author, licence, rate_hz, channels, checksum = _only_row(connection, schema.header).values()
     require(rate_hz in _RATES_HZ and channels in (1, 2), "its sound's format is wrong")
+    takes, models = tuple(_takes(connection)), rows_of(connection, schema.models)
     bank = Bank(
         name,
         rate_hz,
         _samples(connection, channels),
         np.fromiter((tuple(row.values()) for row in rows_of(connection, schema.cycles)), CYCLE),
         tuple(Group(**row) for row in rows_of(connection, schema.groups)),
-        tuple(_takes(connection)),
+        takes,
         _engine(connection),
         cabins_from(rows_of(connection, schema.cabins), rate_hz),
         exhaust_from(rows_of(connection, schema.resonators)),
         author,
         licence,
         clips_from(rows_of(connection, schema.clips), rate_hz),
+        *models_from(models, rows_of(connection, schema.model_arrays), channels, len(takes)),
     )
     _check_labels(bank)
     require(checksum in (None, schema.labels_crc32(bank)), "its labels do not match their checksum")

@@ -33,8 +33,8 @@ def _numbers(*names: str) -> list[Column[float]]:
     return [Column(name, Float, nullable=False) for name in names]
 
 
-def _of_a_take(name: str, *columns: Column[Any]) -> Table:
-    take = Column("take", Integer, ForeignKey("takes.id"), nullable=False)
+def _of_a_take(name: str, *columns: Column[Any], or_of_none: bool = False) -> Table:
+    take = Column("take", Integer, ForeignKey("takes.id"), nullable=or_of_none)
     return Table(name, metadata, Column("id", Integer, primary_key=True), take, *columns)
 
 
@@ -83,6 +83,7 @@ groups = _of_a_take(
     "groups",
     Column("kind", Text, nullable=False),
     *_numbers("start_s", "end_s", "start_rpm", "end_rpm", "low_rpm", "high_rpm", "load"),
+    or_of_none=True,
 )
 cycles = Table(
     "cycles",
@@ -117,6 +118,23 @@ clips = Table(
     *_numbers("gain_db"),
     Column("channels", Integer, nullable=False),
     Column("pcm", LargeBinary, nullable=False),
+    Column("crc32", Integer, nullable=False),
+)
+models = Table(
+    "models",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    *(Column(name, Integer, nullable=False) for name in ("steps", "takes")),
+    *_numbers("first_loss", "loss"),
+    Column("planned_steps", Integer),
+)
+model_arrays = Table(
+    "model_arrays",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("model", Integer, ForeignKey("models.id"), nullable=False),
+    *(Column(name, Text, nullable=False) for name in ("part", "name")),
+    Column("floats", LargeBinary, nullable=False),
     Column("crc32", Integer, nullable=False),
 )
 

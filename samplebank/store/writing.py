@@ -13,6 +13,7 @@ from samplebank.bank import CYCLE, Bank, Take
 from samplebank.store import schema
 from samplebank.store.acoustics import Row, cabin_row
 from samplebank.store.clips import clip_row
+from samplebank.store.models import array_rows, model_rows
 from takeio.files import replacing
 
 
@@ -72,6 +73,8 @@ def _fill(connection: Connection, bank: Bank) -> None:
     _insert(connection, schema.cabins, map(cabin_row, bank.cabins), at_once=1)
     _insert(connection, schema.resonators, map(asdict, bank.exhaust.resonators if bank.exhaust else ()))
     _insert(connection, schema.clips, map(clip_row, bank.clips), at_once=1)
+    _insert(connection, schema.models, model_rows(bank.model, bank.training))
+    _insert(connection, schema.model_arrays, array_rows(bank.model, bank.training))
 
 
 def save_bank(bank: Bank, path: Path) -> None:

@@ -1,0 +1,1 @@
+"""The voice `model`. Functions with an `xp` take NumPy to play, and torch to train."""

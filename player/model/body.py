@@ -1,0 +1,33 @@
+"""The way from the cylinders to the microphone: the three resonators, and then the body.
+
+The body is all that stays at one frequency and is no pipe: silencer, panels, room and microphone.
+"""
+
+import numpy as np
+
+from player.model.noises import erb_number
+from samplebank.acoustics.bands import minimum_phase
+from samplebank.model import BODY_KNOTS, Model
+from takeio.arrays import Array
+
+RESPONSE_S = 0.512
+_TOP_HZ = 24_000
+_LOWEST_HZ = 10
+
+
+def body_places(hz: Array) -> Array:
+    """Among its knots."""
+    return np.asarray(np.minimum(erb_number(hz) / erb_number(_TOP_HZ), 1) * (BODY_KNOTS - 1))
+
+
+def without_offset(hz: Array) -> Array:
+    """Complex. The pulses all push one way, but a microphone hears no steady pressure."""
+    return np.asarray((1j * hz / (_LOWEST_HZ + 1j * hz)) ** 2)
+
+
+def response_of(model: Model, rate_hz: int) -> Array:
+    """float32 [channel, side, frame]"""
+    hz, exhaust = np.fft.rfftfreq(2 * round(RESPONSE_S * rate_hz / 2), 1 / rate_hz), model.exhaust
+    log_gain = [np.interp(body_places(hz), np.arange(BODY_KNOTS), each) for each in model.weights["body"]]
+    body = np.fft.rfft(minimum_phase(np.array(log_gain))) * without_offset(hz) * exhaust.shared.gain(hz)
+    return np.fft.irfft(body[:, None] * [exhaust.left.gain(hz), exhaust.right.gain(hz)]).astype(np.float32)
