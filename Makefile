@@ -8,8 +8,12 @@ BIN := .venv/bin
 endif
 STAMP = "$(BIN)/python" -c "open('$@', 'w').close()"
 
+# The build of PyTorch to test with. Where pip cannot find it, it takes the usual one, which on Linux is huge.
+TORCH ?= torch==2.13.0+cpu
+
 # The tests already run on several cores.
 pytest: export OPENBLAS_NUM_THREADS = 1
+pytest: export OMP_NUM_THREADS = 1
 pytest: export OPENCV_FOR_THREADS_NUM = 1
 pytest: export ORT_INTRA_OP_NUM_THREADS = 1
 # They start the command often, and make many large arrays, whose memory glibc would hand back each time.
@@ -44,6 +48,7 @@ pytest: .venv/installed-checks node_modules/installed
 	$(STAMP)
 
 .venv/installed-checks: pyproject.toml .venv/pyvenv.cfg
+	-"$(BIN)/python" -m pip install "$(TORCH)"
 	"$(BIN)/python" -m pip install --editable ".[dev]"
 	$(STAMP)
 

@@ -38,6 +38,11 @@ def baseline_trainer(bank: Bank, tape: Tape, steps: int, seed: int) -> Trainer:
     firing_deg = np.array(bank.engine.firing_deg)
     pattern = np.abs(np.exp(2j * np.pi * np.outer(harmonic, firing_deg) / 720).mean(axis=1))
     weights["resting"][_ORDERS] = np.log(0.3 * (pattern + 0.05) / (1 + (harmonic / 12) ** 2))
-    weights["resting"][_NOISE], weights["trend"][:, _LEVEL] = np.linspace(-2, -3.5, NOISE_BANDS), [[0.5], [0.9]]
+    weights["resting"][_NOISE], weights["trend"][:, _LEVEL] = (
+        np.linspace(-2, -3.5, NOISE_BANDS),
+        [[0.5], [0.9]],
+    )
     weights |= {"firing_deg": firing_deg, "body": np.zeros((len(tape.sound), BODY_KNOTS))}
-    return Trainer(tape, Training(Model(weights, 0, 1, 0, 0), steps, {}, {}), harmonic_plus_noise, seed).coloured()
+    return Trainer(
+        tape, Training(Model(weights, 0, 1, 0, 0), steps, {}, {}), harmonic_plus_noise, seed
+    ).coloured()

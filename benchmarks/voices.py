@@ -4,7 +4,9 @@ import numpy as np
 
 from benchmarks.accuracy import RECORDED, TAKES
 from benchmarks.printing import print_head, print_row
+from benchmarks.training import built, fitted, side_by_side
 from player.stream import VOICES, Player
+from samplebank.acoustics.resonators import LEAST_AMOUNT
 from samplebank.bank import Bank
 from takeio.arrays import Array
 from tests.synthetic.driving import Course, course
@@ -39,10 +41,29 @@ def figures(unseen: Array, hold: Array, real: Array) -> list[str]:
     ]
 
 
+def measure(name: str) -> tuple[list[str], list[str]]:
+    """The voices' figures, and the pipes."""
+    motor, _, snr_db = TAKES[name]
+    bank, real = (
+        fitted(built(Simulation(motor, RECORDED, snr_db=snr_db))),
+        engine_sound(motor, UNSEEN, seed=1),
+    )
+    rivals = [(played(bank, voice, UNSEEN), played(bank, voice, HOLD)) for voice in VOICES]
+    rivals.insert(0, (engine_sound(motor, UNSEEN, seed=2), engine_sound(motor, HOLD, seed=2)))
+    ringing = (
+        [pipe.length_m for pipe in exhaust.resonators if abs(pipe.amount) >= LEAST_AMOUNT] if exhaust else []
+        for exhaust in (bank.exhaust, bank.model and bank.model.exhaust)
+    )
+    pipes = [", ".join(f"{each:.2f}" for each in lengths) for lengths in (motor.pipes_m, *ringing)]
+    return list(map(" / ".join, zip(*(figures(*sounds, real) for sounds in rivals), strict=True))), pipes
+
+
 if __name__ == "__main__":
-    print_head("Engine", "Pitch, cents", "Orders, dB", "Ripple, dB", "Repeat")
-    for name, (motor, _, snr_db) in TAKES.items():
-        bank, real = Simulation(motor, RECORDED, snr_db=snr_db).bank(), engine_sound(motor, UNSEEN, seed=1)
-        rivals = [(played(bank, voice, UNSEEN), played(bank, voice, HOLD)) for voice in VOICES]
-        rivals.insert(0, (engine_sound(motor, UNSEEN, seed=2), engine_sound(motor, HOLD, seed=2)))
-        print_row(name, *map(" / ".join, zip(*(figures(*sounds, real) for sounds in rivals), strict=True)))
+    voices, pipes = zip(*side_by_side(measure, list(TAKES)), strict=True)
+    for heads, rows in (
+        (("Pitch, cents", "Orders, dB", "Ripple, dB", "Repeat"), voices),
+        (("True pipes, m", "Those of `build`", "The model's"), pipes),
+    ):
+        print_head("Engine", *heads)
+        for name, row in zip(TAKES, rows, strict=True):
+            print_row(name, *row)

@@ -6,7 +6,6 @@ scipy.signal keeps no state between blocks, and is slow to import. web/cabin.js 
 from typing import Final
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from takeio.arrays import Array
 
@@ -19,29 +18,31 @@ _PART = 4096
 class Convolver:
     """Overlap and save, in even partitions. A block that is not yet full is worked out with what has come."""
 
-    def __init__(self, response: Array) -> None:
-        """`response` is [output, channel, frame]."""
-        self._outputs, channels, frames = response.shape
-        parts = np.pad(response, ((0, 0), (0, 0), (0, -frames % _PART))).reshape(
-            self._outputs, channels, -1, _PART
+    def __init__(self, response: Array, size: int = _PART) -> None:
+        """`response` is [output, channel, frame]. A smaller `size` of partition suits small blocks."""
+        (self._outputs, channels, frames), self._size = response.shape, size
+        parts = np.pad(response, ((0, 0), (0, 0), (0, -frames % size))).reshape(
+            self._outputs, channels, -1, size
         )
         self._parts = [
-            (at, np.fft.rfft(parts[at], 2 * _PART)) for at in np.ndindex(parts.shape[:3]) if parts[at].any()
+            (at, np.fft.rfft(parts[at], 2 * size)) for at in np.ndindex(parts.shape[:3]) if parts[at].any()
         ]
-        self._history = np.zeros((channels, parts.shape[2] - 1, _PART + 1), np.complex64)
-        self._open = np.zeros((channels, _PART), np.float32)  # the last full block, and all since
+        self._history = np.zeros((channels, parts.shape[2] - 1, size + 1), np.complex64)
+        self._open = np.zeros((channels, size), np.float32)  # the last full block, and all since
 
     def process(self, sound: Array) -> Array:
         """From float32 [channel, frame] to [output, frame]."""
-        begun, end = self._open.shape[1] - _PART, self._open.shape[1] - _PART + sound.shape[1]
-        joined = np.hstack([self._open, sound, np.zeros((len(sound), -end % _PART), np.float32)])
-        latest = np.fft.rfft(sliding_window_view(joined, 2 * _PART, axis=1)[:, ::_PART], norm=QUICK)
-        spectra, kept, full = np.hstack([self._history, latest]), self._history.shape[1], end // _PART
-        self._history, self._open = spectra[:, full : full + kept], joined[:, full * _PART : _PART + end]
+        size, kept = self._size, self._history.shape[1]
+        begun, end = self._open.shape[1] - size, self._open.shape[1] - size + sound.shape[1]
+        joined = np.hstack([self._open, sound, np.zeros((len(sound), -end % size), np.float32)])
+        blocks = joined.reshape(len(sound), -1, size)
+        latest = np.fft.rfft(np.concatenate([blocks[:, :-1], blocks[:, 1:]], axis=2), norm=QUICK)
+        spectra, full = np.hstack([self._history, latest]), end // size
+        self._history, self._open = spectra[:, full : full + kept], joined[:, full * size : size + end]
         heard = np.zeros((self._outputs, *latest.shape[1:]), np.complex64)
         for (output, channel, age), part in self._parts:
             heard[output] += spectra[channel, kept - age : spectra.shape[1] - age] * part
-        return np.fft.irfft(heard, norm=QUICK)[..., _PART:].reshape(self._outputs, -1)[:, begun:end]
+        return np.fft.irfft(heard, norm=QUICK)[..., size:].reshape(self._outputs, -1)[:, begun:end]
 
 
 class Changing:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -21,6 +22,7 @@ LARGEST_WEIGHT = 1e3
 MOST_STEPS = 100_000
 
 
+@cache
 def settings_layout(cylinders: int) -> dict[str, slice]:
     """Where each setting of the synthesiser lies among the network's outputs."""
     sizes = {

@@ -8,7 +8,7 @@ from scipy import signal
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from enginebank.fitting.tape import CHUNK_FRAMES, HOP, LEAD_FRAMES, Tape, rarity
-from player.model.network import FRAME_HZ
+from player.model.network import FRAME_HZ, LAG
 from player.model.noises import NoiseBands
 from samplebank.acoustics.resonators import RATE_HZ
 from samplebank.model import NOISE_BANDS
@@ -20,6 +20,7 @@ _BURSTS_HZ = (700, 6000)
 _BURST_HARMONICS = np.arange(1, 25)
 _SHIFTS = np.arange(360) / 360
 _BURST_DELAY = 0.2  # of the time between two firings
+_TIE = 1e-3  # even firings fit several shifts alike, and rounding must not choose among them
 _BLINDED = 0.5  # the share of chunks that are not told the differences
 _JITTER = (0.01, 0.04)  # of the log RPM and the load that the network is told
 
@@ -54,7 +55,8 @@ def firing_shifts(tape: Tape, firing_deg: Array) -> Array:
     near = gaussian_filter1d(np.array(sums).T, CHUNK_FRAMES / 3, axis=0)
     scores = ((near * pattern) @ np.exp(2j * np.pi * np.outer(_BURST_HARMONICS, _SHIFTS))).real
     # Within half a firing of the usual shift, so that each cylinder keeps its number.
-    usual = _SHIFTS[scores.sum(axis=0).argmax()]
+    total = scores.sum(axis=0)
+    usual = _SHIFTS[np.argmax(total >= total.max() - _TIE * np.ptp(total))]
     away = (_SHIFTS - usual + 0.5) % 1 - 0.5
     best = np.where(np.abs(away) <= 0.5 / len(firing_deg), scores, -np.inf).argmax(axis=1)
     return np.asarray(usual + away[best])
@@ -73,7 +75,7 @@ class Chunks:
 
     def _batch(self, firsts: Array, counted: Array, blur: Array, rng: np.random.Generator) -> Batch:
         tape, frames = self._tape, firsts[:, None] + np.arange(-LEAD_FRAMES - 1, CHUNK_FRAMES)
-        channel, features = rng.integers(len(tape.sound), size=len(firsts)), tape.features[frames]
+        channel, features = rng.integers(len(tape.sound), size=len(firsts)), tape.features[frames - LAG]
         phase = np.array([tape.phase[HOP * (at - LEAD_FRAMES) : HOP * (at + CHUNK_FRAMES)] for at in firsts])
         phase -= np.floor(phase[:, :1]) + self._shifts[firsts + CHUNK_FRAMES // 2, None] - 2
         sound = [

@@ -18,8 +18,9 @@ from takeio.errors import EngineBankError, FileError, blaming
 from takeio.progress import Progress, quiet
 
 USUAL_STEPS = 800
-MOST_BEYOND = 2  # times the highest recorded speed, that can be filled
+_MOST_BEYOND = 2  # times the highest recorded speed, that can be filled
 _SAVE_EVERY_S = 60
+_MOST_THREADS = 4
 _PREPARING, _TRAINING = "Preparing the recordings", "Training the model"
 
 
@@ -39,7 +40,8 @@ def _check(wishes: Wishes, bank: Bank) -> None:
     if not wishes.fill:
         raise EngineBankError("--up-to says how far --fill goes. Give both, or neither.")
     low_rpm, high_rpm = bank.rpm_range
-    if not low_rpm < wishes.up_to_rpm <= (most_rpm := int(min(MOST_BEYOND * high_rpm, 0.99 * FASTEST_RPM))):
+    most_rpm = int(min(_MOST_BEYOND * high_rpm, 0.99 * FASTEST_RPM))
+    if not low_rpm < wishes.up_to_rpm <= most_rpm:
         raise EngineBankError(
             f"--up-to is {wishes.up_to_rpm:g}, and the bank has {low_rpm:.0f} to {high_rpm:.0f} rpm. "
             f"Give a speed above their lowest and at most {most_rpm}, or record a take that revs higher."
@@ -52,16 +54,17 @@ def _needs_training(bank: Bank, wishes: Wishes) -> bool:
     return bank.model.takes < len(bank.takes) or wishes.steps not in (None, bank.model.steps)
 
 
-def _require_torch() -> None:
+def _start_torch() -> None:
     try:
-        import torch  # noqa: F401
+        import torch
     except (ImportError, OSError) as error:
         state = "is not installed" if getattr(error, "name", None) == "torch" else f"does not load ({error})"
         raise EngineBankError(
             f'Training needs PyTorch, which {state}. In the project\'s folder, run: pip install ".[model]"\n'
-            "On Linux without a GPU, first get the much smaller build for the CPU: "
-            "pip install torch --index-url https://download.pytorch.org/whl/cpu"
+            "On Linux that is a build for GPUs, of several GB. pytorch.org has a small one to install first."
         ) from None
+    # More threads gain little, and wait for each other as soon as another program wants a core.
+    torch.set_num_threads(min(max(torch.get_num_threads() // 2, 1), _MOST_THREADS))
 
 
 def _store(path: Path, trained_on: Bank, progress: Progress, **changes: Any) -> Bank:
@@ -77,7 +80,7 @@ def _train(path: Path, bank: Bank, wishes: Wishes, stopping: Event, progress: Pr
     progress(_PREPARING, 0)
     with blaming(path):
         tape = make_tape(bank)
-    _require_torch()
+    _start_torch()
     from enginebank.fitting.training import Trainer
     from enginebank.fitting.treble import with_treble
 

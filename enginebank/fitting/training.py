@@ -45,7 +45,7 @@ _LIMITS = {
 _USUAL_LIMITS = (-LARGEST_WEIGHT / 2, LARGEST_WEIGHT / 2)
 _WEIGHT_DECAY, _STEEPEST = 1e-2, 2.0
 _WARMING = 0.05  # of the steps
-_SPREAD_WORTH = 0.25  # at the energy distance's own half, all that the model misses turns into noise
+_SPREAD_WORTH = 0.35  # the energy distance has a half, with which too much of what is missed turns into noise
 _DETAIL_COST, _RIPPLE_COST = 0.1, 0.3
 
 

@@ -10,12 +10,11 @@ from enginebank.report.markup import tag
 from player.model.body import body_places
 from player.model.network import settled_settings
 from player.model.pulses import PULSE_POINTS, cylinder_gains, cylinder_timings_deg, parts_of, pulse_shape
-from samplebank.acoustics.resonators import Resonator
+from samplebank.acoustics.resonators import LEAST_AMOUNT, Resonator
 from samplebank.model import BODY_KNOTS, Model
 from takeio.arrays import Array
 
 _SHOWN_DEG = 360
-_HARDLY = 0.15  # an amount below this fits rooms and chance as well as pipes
 _PITCHES = 700
 _DB = 20 / np.log(10)
 
@@ -78,7 +77,9 @@ def _cylinders(model: Model) -> Element:
 
 
 def _ringing(pipe: Resonator) -> str:
-    return "hardly rings" if abs(pipe.amount) < _HARDLY else "open end" if pipe.amount < 0 else "closed end"
+    return (
+        "hardly rings" if abs(pipe.amount) < LEAST_AMOUNT else "open end" if pipe.amount < 0 else "closed end"
+    )
 
 
 def _pipes(model: Model) -> Element:

@@ -6,11 +6,13 @@ The body is all that stays at one frequency and is no pipe: silencer, panels, ro
 import numpy as np
 
 from player.model.noises import erb_number
+from player.model.pulses import LOG_GAINS
 from samplebank.acoustics.bands import minimum_phase
 from samplebank.model import BODY_KNOTS, Model
 from takeio.arrays import Array
 
-RESPONSE_S = 0.512
+_RESPONSE_S = 0.512
+_RUNG_OUT = 1e-6  # of its energy
 _TOP_HZ = 24_000
 _LOWEST_HZ = 10
 
@@ -27,7 +29,13 @@ def without_offset(hz: Array) -> Array:
 
 def response_of(model: Model, rate_hz: int) -> Array:
     """float32 [channel, side, frame]"""
-    hz, exhaust = np.fft.rfftfreq(2 * round(RESPONSE_S * rate_hz / 2), 1 / rate_hz), model.exhaust
+    hz, exhaust = np.fft.rfftfreq(2 * round(_RESPONSE_S * rate_hz / 2), 1 / rate_hz), model.exhaust
     log_gain = [np.interp(body_places(hz), np.arange(BODY_KNOTS), each) for each in model.weights["body"]]
-    body = np.fft.rfft(minimum_phase(np.array(log_gain))) * without_offset(hz) * exhaust.shared.gain(hz)
-    return np.fft.irfft(body[:, None] * [exhaust.left.gain(hz), exhaust.right.gain(hz)]).astype(np.float32)
+    body = (
+        np.fft.rfft(minimum_phase(np.clip(log_gain, *LOG_GAINS)))
+        * without_offset(hz)
+        * exhaust.shared.gain(hz)
+    )
+    response = np.fft.irfft(body[:, None] * [exhaust.left.gain(hz), exhaust.right.gain(hz)])
+    left = np.cumsum(np.square(response[..., ::-1]).sum(axis=(0, 1)))
+    return response[..., : max(np.count_nonzero(left > _RUNG_OUT * left[-1]), 1)].astype(np.float32)

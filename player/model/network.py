@@ -12,6 +12,7 @@ Weights = Mapping[str, Tensor]
 
 FRAME_HZ = 125
 EARLIER = 2  # frames that the differences reach back
+LAG = 3  # frames by which the network hears the controls late, in training as in playing
 _FARTHEST = np.array([0.7, 1.0], np.float32)  # beyond the recorded log RPM and load, that the trend goes on
 
 

@@ -18,7 +18,7 @@ HARMONICS = 128  # of the cycle
 PULSE_POINTS, WAVE_POINTS = 512, 1024
 MOST_TIMING_DEG = 40
 _FADE_HZ = (4500, 6000)  # above this an engine is all noise
-_LOUDEST = 12.0  # the logarithm of any gain
+LOG_GAINS = (-24.0, 12.0)  # the least and the most, so that no weights make a number overflow
 
 _ANGLE = ((np.arange(PULSE_POINTS) + 0.5) / PULSE_POINTS).astype(np.float32)
 _HARMONIC = np.arange(HARMONICS, dtype=np.float32)
@@ -40,7 +40,7 @@ def parts_of(weights: Weights, settings: Tensor) -> dict[str, Tensor]:
 
 
 def gain_of(xp: Any, logarithm: Tensor) -> Tensor:
-    return xp.exp(xp.clip(logarithm, -2 * _LOUDEST, _LOUDEST))
+    return xp.exp(xp.clip(logarithm, *LOG_GAINS))
 
 
 def share_of(xp: Any, setting: Tensor) -> Tensor:

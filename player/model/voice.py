@@ -1,5 +1,8 @@
 """The model as a stream. Its pitch follows each sample; all else glides to each frame's settings."""
 
+import math
+from functools import partial
+
 import numpy as np
 
 from player.convolving import Convolver
@@ -8,6 +11,8 @@ from player.model.mixing import excitation, mix_bands, read_waves
 from player.model.network import (
     EARLIER,
     FRAME_HZ,
+    LAG,
+    Weights,
     detail,
     encode,
     features_of,
@@ -18,69 +23,79 @@ from player.model.network import (
 from player.model.noises import NoiseBands, noise_gains
 from player.model.pulses import cycle_waves, parts_of
 from samplebank.bank import RPM_PER_CYCLE_HZ, Bank
+from samplebank.model import NOISE_BANDS, NOISES
 from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
 _FADE_FRAMES = 8  # at the start: the pulses' mean must not set in with a thump
 _AT_ONCE = 32  # frames
+_PART = 1024  # of the convolution, in samples
+
+
+class _Timbre:
+    """The waves and noises of the frames to come. They are made LAG + 1 at a time, which is much cheaper."""
+
+    def __init__(self, weights: Weights, bands: NoiseBands, rising: Array, first: Array) -> None:
+        """`first` is the first frame's log RPM and load, as [1, 2]."""
+        self._weights, self._bands, self._rising = weights, bands, rising
+        self._controls = first.repeat(EARLIER + 1, axis=0)
+        self._state = settled_state(weights, encode(np, weights, features_of(self._controls)[0]))
+        self.waves, self._gains = self._frames(self._controls)  # from the frame before that of the noises
+        self.noises = np.zeros((0, len(NOISES), len(rising)), np.float32)
+        self._controls = first.repeat(EARLIER + LAG, axis=0)
+
+    def _frames(self, controls: Array) -> tuple[Array, Array]:
+        weights, features = self._weights, features_of(controls)
+        states = remember(weights, encoded := encode(np, weights, features), self._state)
+        parts = parts_of(weights, trend(np, weights, features) + detail(np, weights, encoded, states))
+        self._state, (speed, load) = states[-1], features[:, :2].T
+        return cycle_waves(np, weights, parts, speed), noise_gains(np, weights, parts, load)
+
+    def hear(self, controls: Array) -> None:
+        """Those of the frames that begin now. Afterwards these frames are ready, and perhaps more."""
+        self._controls = np.concatenate([self._controls, controls])
+        if count := (len(self._controls) - EARLIER) // (LAG + 1) * (LAG + 1):
+            waves, gains = self._frames(self._controls[: EARLIER + count])
+            self._controls, self._gains = self._controls[count:], np.concatenate([self._gains[-1:], gains])
+            bands = self._bands.take(count * len(self._rising)).reshape(NOISE_BANDS, count, -1).swapaxes(0, 1)
+            self.waves = np.concatenate([self.waves, waves])
+            self.noises = np.concatenate([self.noises, mix_bands(np, self._gains, bands, self._rising)])
+
+    def drop(self, frames: int) -> None:
+        self.waves, self.noises = self.waves[frames:], self.noises[frames:]
 
 
 class ModelVoice:
     def __init__(self, bank: Bank, rate_hz: int, seed: int) -> None:
         if bank.model is None:
-            raise EngineBankError("This bank has no model to play. Fit one first: enginebank fit BANK")
-        self._weights, self._rate_hz, self._hop = bank.model.weights, rate_hz, round(rate_hz / FRAME_HZ)
-        self._bands, self._pipes = NoiseBands(rate_hz, seed), Convolver(response_of(bank.model, rate_hz))
-        self._channels, self._phase, self._played = bank.samples.shape[1], 0.0, 0
-        self._controls = self._state = np.zeros(0)
-        self._waves = self._gains = np.zeros(0)  # from the frame before the one that is being played
-
-    def _begin(self, controls: Array) -> None:
-        self._controls = controls.repeat(EARLIER, axis=0)
-        features = features_of(controls.repeat(EARLIER + 1, axis=0))
-        self._state = settled_state(self._weights, encode(np, self._weights, features[0]))
-        self._waves, self._gains = self._frames(controls)
-
-    def _frames(self, controls: Array) -> tuple[Array, Array]:
-        """The waves and the noises' gains of the next frames, from log RPM and load as [frame, 2]."""
-        weights, known = self._weights, np.vstack([self._controls, controls])
-        encoded = encode(np, weights, features := features_of(known))
-        states = remember(weights, encoded, self._state)
-        self._controls, self._state = known[-EARLIER:], states[-1]
-        parts = parts_of(weights, trend(np, weights, features) + detail(np, weights, encoded, states))
-        return cycle_waves(np, weights, parts, features[:, 0]), noise_gains(
-            np, weights, parts, features[:, 1]
-        )
+            raise EngineBankError("This bank has no model to play. Train one first: enginebank fit BANK")
+        self._rate_hz, self._channels, self._hop = rate_hz, bank.samples.shape[1], round(rate_hz / FRAME_HZ)
+        self._rising = np.arange(1, self._hop + 1, dtype=np.float32) / self._hop
+        self._begin = partial(_Timbre, bank.model.weights, NoiseBands(rate_hz, seed), self._rising)
+        self._pipes = Convolver(response_of(bank.model, rate_hz), _PART)
+        self._timbre: _Timbre | None = None
+        self._phase, self._played = 0.0, 0
 
     def _excite(self, rpm: Array, load: Array) -> Array:
-        """[side, sample]. The samples are laid out as [frame, sample], with the first and last part empty."""
-        hop, count = self._hop, len(rpm)
-        begun = self._played % hop
-        controls = np.column_stack([np.log(rpm[-begun % hop :: hop]), load[-begun % hop :: hop]])
-        if not self._played:
-            self._begin(controls[:1])
-        if len(controls):
-            waves, gains = self._frames(controls)
-            self._waves, self._gains = (
-                np.concatenate([self._waves, waves]),
-                np.concatenate([self._gains, gains]),
-            )
+        """[side, sample]. Whole frames are worked out, of which the first and the last may be part empty."""
+        hop, begun = self._hop, self._played % self._hop
+        controls = np.array([np.log(rpm[-begun % hop :: hop]), load[-begun % hop :: hop]]).T
+        timbre = self._timbre = self._timbre or self._begin(controls[:1])
+        timbre.hear(controls)
         phase = np.concatenate(([self._phase], rpm / (RPM_PER_CYCLE_HZ * self._rate_hz))).cumsum()
-        frames, own = len(self._waves) - 1, slice(begun, begun + count)
-        angle, bands = np.zeros(frames * hop, np.float32), self._bands.take(count)
-        angle[own], spread = phase[:-1] % 1, np.zeros((len(bands), frames * hop), np.float32)
-        spread[:, own], rising = bands, np.arange(1, hop + 1, dtype=np.float32) / hop
-        waves = read_waves(np, self._waves, angle.reshape(frames, hop), rising)
-        noises = mix_bands(np, self._gains, spread.reshape(-1, frames, hop).swapaxes(0, 1), rising)
-        sides: Array = excitation(waves, noises).swapaxes(0, 1).reshape(2, -1)[:, own]
+        own = slice(begun, begun + len(rpm))
+        angle = np.zeros((frames := math.ceil(own.stop / hop), hop), np.float32)
+        angle.reshape(-1)[own] = phase[:-1] - np.floor(phase[:-1])
+        waves = read_waves(np, timbre.waves[: frames + 1], angle, self._rising)
+        sides: Array = excitation(waves, timbre.noises[:frames]).swapaxes(0, 1).reshape(2, -1)[:, own]
         if self._played < _FADE_FRAMES * hop:
-            sides *= np.minimum((self._played + np.arange(count)) / (_FADE_FRAMES * hop), 1)
-        self._phase, self._played, done = phase[-1], self._played + count, own.stop // hop
-        self._waves, self._gains = self._waves[done:], self._gains[done:]
+            sides *= np.minimum((self._played + np.arange(len(rpm))) / (_FADE_FRAMES * hop), 1)
+        self._phase, self._played = phase[-1], self._played + len(rpm)
+        timbre.drop(own.stop // hop)
         return sides
 
     def render(self, rpm: Array, load: Array) -> Array:
         size = _AT_ONCE * self._hop
         sides = [self._excite(rpm[at : at + size], load[at : at + size]) for at in range(0, len(rpm), size)]
-        sound = self._pipes.process(np.hstack(sides))
+        sound = self._pipes.process(np.concatenate(sides, axis=1))
         return sound if len(sound) == self._channels else sound.repeat(self._channels, axis=0)

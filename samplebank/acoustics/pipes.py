@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from samplebank.acoustics.resonators import (
     GAS_M_S,
+    LEAST_AMOUNT,
     LEAST_DULLING,
     LONGEST_M,
     MOST_DULLING,
@@ -25,7 +26,6 @@ _LEAST_RANGE = 1.5  # the fastest speed over the slowest
 _BAND_HZ = (80, 500, 1000, 2400)  # where the weight rises and falls
 _SMOOTH_HZ = 170  # what is broader than this is the silencer or the microphone
 _SHORTEST_M = 0.7  # a shorter pipe has so few teeth in the band that a silencer's booms could be them
-_LEAST_AMOUNT = 0.15
 _WORTH_IT = 0.88  # each resonator must bring the misfit down to this
 _UNUSED = Resonator(1.0, 0.0)
 
@@ -76,7 +76,7 @@ def _candidates(ripples: Array, hz: Array) -> list[tuple[float, float]]:
     combs = np.cos(4 * np.pi * np.outer(lengths_m, hz) / GAS_M_S)
     slow, fast = ripples @ combs.T / (_fine(combs, hz) * combs).sum(axis=1) / MOST_FEEDBACK
     common = np.where(slow * fast > 0, np.sign(slow) * np.minimum(np.abs(slow), np.abs(fast)), 0)
-    peaks = signal.find_peaks(np.abs(common), height=_LEAST_AMOUNT / 2, distance=20)[0]
+    peaks = signal.find_peaks(np.abs(common), height=LEAST_AMOUNT / 2, distance=20)[0]
     return [
         (lengths_m[at], common[at].clip(-0.9, 0.9)) for at in peaks[np.argsort(-np.abs(common[peaks]))[:3]]
     ]
@@ -100,7 +100,7 @@ def fit_exhaust(bank: Bank) -> Exhaust | None:
         best = optimize.least_squares(
             misfit, first, bounds=(lowest, highest), args=(places,), ftol=1e-3, x_scale="jac"
         )
-        if np.abs(best.x[1::2]).min() < _LEAST_AMOUNT or best.x[:-1:2].min() < _SHORTEST_M + 0.01:
+        if np.abs(best.x[1::2]).min() < LEAST_AMOUNT or best.x[:-1:2].min() < _SHORTEST_M + 0.01:
             return np.inf, None
         return 2 * best.cost / _WORTH_IT ** len(places), _exhaust(places, best.x.round(2))
 

@@ -16,6 +16,7 @@ RATE_HZ = 16_000
 GAS_M_S = 480  # the speed of sound in hot exhaust
 SHORTEST_M, LONGEST_M = 0.3, 6.0
 MOST_FEEDBACK = 0.85
+LEAST_AMOUNT = 0.15  # a room, or chance, fits a weaker one as well as a pipe does
 LEAST_DULLING, MOST_DULLING = 4.0, 40.0
 _RUNG_OUT = 3e-4
 

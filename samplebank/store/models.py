@@ -86,7 +86,8 @@ def _check(model: Model, takes: int) -> None:
         _WRONG,
     )
     require(are_resonators(model.exhaust.resonators) and 1 <= model.takes <= takes, _WRONG)
-    require(0 <= model.steps <= MOST_STEPS, _WRONG)
+    shares = np.r_[model.weights["cylinders"].ravel(), model.weights["sides"].ravel()]
+    require(0 <= model.steps <= MOST_STEPS and 0 <= shares.min() <= shares.max() <= 1, _WRONG)
 
 
 def models_from(

@@ -87,7 +87,7 @@ def test_the_wheel_has_every_file_of_the_product_and_no_other(wheel):
 
 def test_all_that_the_product_imports_is_a_stated_dependency():
     project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
-    extras = [each for name in ("live", "sofa") for each in project["optional-dependencies"][name]]
+    extras = [each for name in ("live", "model", "sofa") for each in project["optional-dependencies"][name]]
     stated = {re.match(r"[\w-]+", each)[0] for each in [*project["dependencies"], *extras, "distributed"]}
     trees = (ast.parse(path.read_bytes()) for name in PACKAGES for path in (CHECKOUT / name).rglob("*.py"))
     nodes = [node for tree in trees for node in ast.walk(tree)]

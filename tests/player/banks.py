@@ -4,8 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from enginebank.fitting.starting import first_weights
+from enginebank.fitting.tape import make_tape
+from enginebank.fitting.treble import with_treble
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.resonators import Exhaust, Resonator
+from samplebank.model import Model
 from tests.synthetic.seats import true_cabin
 
 TWIN_PIPES = Exhaust(Resonator(1.21, -0.5), Resonator(1.66, 0.4), Resonator(2.43, -0.45, 17.5))
@@ -17,6 +21,16 @@ def with_cabins(bank, exhaust=TWIN_PIPES):
     paths = np.array([true_cabin(seed, 0) for seed in range(4)], np.float32).reshape(2, 2, -1)
     cabins = [Cabin(name, paths[:ears, :sources], bank.rate_hz) for name, (ears, sources) in _PATHS.items()]
     return replace(bank, cabins=tuple(cabins), exhaust=exhaust)
+
+
+def with_model(bank, seed=0):
+    """Untrained, but with a network that has a say, about as loud as the bank, and with its treble."""
+    rng = np.random.default_rng(seed)
+    weights = first_weights(replace(bank, exhaust=TWIN_PIPES), make_tape(bank), rng)
+    weights["decoder_2"] = rng.normal(0, 0.03, weights["decoder_2"].shape)
+    weights["body"] -= 1 + np.linspace(0, 2, weights["body"].shape[1])
+    weights = {name: values.astype(np.float32) for name, values in weights.items()}
+    return replace(bank, model=with_treble(Model(weights, 5, len(bank.takes), 2.5, 1.25), bank))
 
 
 def with_tone(bank, hz):

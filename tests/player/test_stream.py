@@ -11,8 +11,14 @@ from player import Player
 from player.limiter import Limiter
 from player.stream import VOICES
 from takeio.errors import EngineBankError
+from tests.player.banks import with_model
 
 every_voice = pytest.mark.parametrize("voice", VOICES)
+
+
+@pytest.fixture(scope="module")
+def bank(bank):
+    return with_model(bank)
 
 
 @every_voice
@@ -27,12 +33,16 @@ def test_the_block_size_changes_nothing(bank, voice, cuts):
         return np.concatenate(blocks + [player.render(len(part), rpm=1200, load=0) for part in parts])
 
     parts = np.split(controls, sorted(cuts))
-    assert np.array_equal(play(parts, None), play([controls], None))
+    rounding = 1e-6 if voice == "model" else 0  # its pipes are a convolution, as a cabin is
+    assert np.abs(play(parts, None) - play([controls], None)).max() <= rounding
     assert np.abs(play(parts, "saloon") - play([controls], "saloon")).max() < 1e-6
 
 
-def test_the_seed_decides_the_samples(bank):
-    first, again, other = (Player(bank, seed=seed).render(20_000, rpm=3000) for seed in (1, 1, 2))
+@pytest.mark.parametrize("voice", ["cycles", "model"])
+def test_the_seed_decides_the_samples(bank, voice):
+    first, again, other = (
+        Player(bank, seed=seed, voice=voice).render(20_000, rpm=3000) for seed in (1, 1, 2)
+    )
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
 
@@ -54,7 +64,7 @@ def test_wild_controls_are_no_blast(bank, voice):
 @every_voice
 @pytest.mark.parametrize("cabin", [None, "saloon"])
 def test_a_bank_at_full_scale_never_clips(bank, voice, cabin):
-    loud = replace(bank, samples=32767 * np.sign(bank.samples[:]))
+    loud = replace(bank, samples=32767 * np.sign(bank.samples[:]), model=bank.model.louder(30))
     played = Player(loud, voice=voice, cabin=cabin).render(48_000, rpm=np.linspace(900, 7000, 48_000))
     assert 0.9 < np.abs(played).max() < 0.991
 
@@ -70,7 +80,7 @@ def test_the_limiter_leaves_quiet_sound_alone_and_turns_loud_sound_down_cleanly(
 @pytest.mark.parametrize(
     ("options", "remedy"),
     [
-        ({"voice": "choir"}, "cycles, loops, groups"),
+        ({"voice": "choir"}, "cycles, loops, groups, model"),
         ({"cabin": "bus"}, "none, saloon"),
         ({"exhaust": "tuba"}, "own, stock"),
         ({"pipe_m": 240}, "0.3 to 6 metres"),

@@ -3,7 +3,7 @@ import sqlite3
 import sys
 import zlib
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,17 +11,32 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from enginebank.fitting.filling import filled
 from player import Player
 from samplebank.clips import clip_of
+from samplebank.model import Training, settings_layout, weight_shapes
 from samplebank.store import schema
 from samplebank.store.reading import load_bank
 from samplebank.store.writing import save_bank
 from takeio.errors import FileError
 from takeio.reading import DialPicture
-from tests.player.banks import with_cabins
+from tests.player.banks import with_cabins, with_model
 
 _HISS = np.random.default_rng(0).standard_normal((24_000, 2))
 CLIPS = clip_of(_HISS[:, :1], speed_kmh=80.5), clip_of(0.1 * _HISS[:99], event="türschlag")
+
+
+def set_array(name, values):
+    floats = np.asarray(values, "<f4").tobytes()
+    change = f"floats = x'{floats.hex()}', crc32 = {zlib.crc32(floats)}"
+    return f"UPDATE model_arrays SET {change} WHERE name = '{name}'"
+
+
+@pytest.fixture(scope="module")
+def bank(bank):
+    bank = filled(with_model(bank), 6500)
+    moments = {"body": np.full_like(bank.model.weights["body"], 0.5)}
+    return replace(bank, training=Training(bank.model.louder(2), 9, {"body": -moments["body"]}, moments))
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +67,10 @@ def test_a_bank_comes_back_whole_from_one_file_with_an_odd_name(tmp_path, bank):
     assert (loaded.engine, loaded.exhaust) == (saved.engine, saved.exhaust)
     np.testing.assert_equal([vars(each) for each in loaded.cabins], [vars(each) for each in saved.cabins])
     np.testing.assert_equal([vars(each) for each in loaded.clips], [vars(each) for each in CLIPS])
+    np.testing.assert_equal(asdict(loaded.model), asdict(saved.model))
+    np.testing.assert_equal(asdict(loaded.training), asdict(saved.training))
     assert take.left_out
+    assert loaded.groups[-1].synthetic
     assert np.array_equal(loaded.cycles, saved.cycles)
     arrays = {"track": None, "shown_rpm": None}
     assert vars(loaded.takes[0]) | arrays == vars(take) | arrays
@@ -75,7 +93,7 @@ def test_other_programs_can_tell_a_bank(bank_file):
         ("DROP TABLE cycles", "cycles is missing"),
         ("DELETE FROM cycles", "no cycles"),
         ("DELETE FROM sound WHERE id = 0", "rows of sound are missing"),
-        ("DELETE FROM takes", "a group is wrong"),
+        ("DELETE FROM takes; DELETE FROM models; DELETE FROM model_arrays", "a group is wrong"),
         ("UPDATE cycles SET start = 1e11 WHERE id = 3", "outside its sound"),
         ("UPDATE cycles SET length = 0", "a cycle is wrong"),
         ("UPDATE cycles SET bend = 9e999", "bend in cycles"),
@@ -108,6 +126,22 @@ def test_other_programs_can_tell_a_bank(bank_file):
         ("UPDATE resonators SET amount = 0", "its exhaust is wrong"),
         ("UPDATE resonators SET dulling = -1", "its exhaust is wrong"),
         ("DELETE FROM resonators WHERE id = 2", "its exhaust is wrong"),
+        ("UPDATE groups SET take = NULL WHERE id = 0", "a group is wrong"),
+        ("UPDATE groups SET take = NULL", "a group is wrong"),
+        ("UPDATE models SET planned_steps = NULL", "its model is wrong"),
+        ("UPDATE models SET planned_steps = 5 WHERE id = 1", "its model is wrong"),
+        ("UPDATE models SET takes = 2", "its model is wrong"),
+        ("DELETE FROM models WHERE id = 1", "its model is wrong"),
+        ("DELETE FROM model_arrays", "its model is wrong"),
+        ("UPDATE model_arrays SET name = '../body' WHERE id = 3", "its model is wrong"),
+        ("UPDATE model_arrays SET crc32 = 0", "model does not match its checksum"),
+        (set_array("body", np.zeros(320)), "its model is wrong"),
+        (set_array("cylinders", np.zeros(3)), "its model is wrong"),
+        (set_array("gate_floors", [0, np.nan, 0]), "its model is wrong"),
+        (set_array("sides", np.full(8, 2)), "its model is wrong"),
+        (set_array("deviation", np.zeros(6)), "its model is wrong"),
+        (set_array("highest", np.full(6, 99)), "its model is wrong"),
+        (set_array("pipe_amount", [0, 0, 1.3]), "its model is wrong"),
         (
             "DROP TABLE sound; CREATE VIEW sound AS WITH RECURSIVE n(id) AS "
             "(SELECT 0 UNION ALL SELECT id + 1 FROM n) SELECT id, zeroblob(9999) AS pcm FROM n",
@@ -118,6 +152,7 @@ def test_other_programs_can_tell_a_bank(bank_file):
             "sound is altered",
         ),
     ],
+    ids=lambda text: text[:60],
 )
 def test_a_bank_that_was_tampered_with_is_refused(tmp_path, bank_file, change, cause):
     shutil.copy(bank_file, path := tmp_path / "odd.bank")
@@ -150,6 +185,7 @@ def test_the_manual_names_every_column_and_its_example_reads_a_cycle(bank_file, 
     names = {
         name for table in schema.metadata.tables.values() for name in (table.name, *table.columns.keys())
     }
+    names |= weight_shapes(1, 1, 1).keys() | settings_layout(1).keys()
     assert {name for name in names if f"`{name}`" not in manual} == set()
     monkeypatch.chdir(bank_file.parent)
     exec(manual.split("```python")[1].split("```")[0], example := {})

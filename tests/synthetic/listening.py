@@ -24,10 +24,24 @@ def pitch_error_cents(sound, cycles):
     return 1200 * np.log2(1 + slip)
 
 
+def orders_off_db(sound, real, cycles):
+    """[cycle, 6]: how much louder than the real sound it has that one's six loudest harmonics."""
+    ours, theirs = (uniform_filter1d(np.abs(harmonics(each, cycles)), 7, axis=0) for each in (sound, real))
+    return np.take_along_axis(20 * np.log10(ours / theirs), np.argsort(-theirs)[:, :6], axis=1)
+
+
+def bands_off_db(sound, real, rate_hz):
+    """[half second, band]: the same for thirds of an octave from 100 Hz to 8 kHz."""
+    halves = (each[: len(each) // rate_hz * rate_hz].reshape(-1, rate_hz // 2) for each in (sound, real))
+    ours, theirs = (
+        [band_levels_db(half * np.hanning(len(half)), rate_hz) for half in each] for each in halves
+    )
+    return np.subtract(ours, theirs)[:, 7:27]
+
+
 def level_error_db(sound, real, cycles):
     """The mean error in the levels of the real sound's six loudest harmonics, overall gain aside."""
-    ours, theirs = (uniform_filter1d(np.abs(harmonics(each, cycles)), 7, axis=0) for each in (sound, real))
-    error = np.take_along_axis(20 * np.log10(ours / theirs), np.argsort(-theirs)[:, :6], axis=1)
+    error = orders_off_db(sound, real, cycles)
     return np.abs(error - np.median(error)).mean()
 
 

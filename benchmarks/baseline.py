@@ -1,0 +1,45 @@
+"""The pulse-train model against harmonic-plus-noise, on held-out sound: python -m benchmarks.baseline"""
+
+from itertools import product
+
+import numpy as np
+
+from benchmarks.harmonic_plus_noise import baseline_trainer
+from benchmarks.printing import print_head, print_row
+from benchmarks.training import built, finished, side_by_side
+from enginebank.fitting.running import USUAL_STEPS
+from enginebank.fitting.tape import make_tape
+from enginebank.fitting.training import Trainer
+from takeio.arrays import Array
+from tests.synthetic.driving import wandering
+from tests.synthetic.motor import MOTORS
+from tests.synthetic.take import Simulation
+
+ENGINES, SEEDS = ("four", "V8"), (0, 1, 2)
+
+
+def held_out_losses(case: tuple[str, int]) -> Array:
+    """[model, loss]: the baseline's and ours; harmonic, spectral and in all."""
+    engine, seed = case
+    bank = built(Simulation(MOTORS[engine], wandering(60, seed=1)))
+    tape = make_tape(bank)
+    trainers = (begin(bank, tape, USUAL_STEPS, seed) for begin in (baseline_trainer, Trainer.begun))
+    losses = (finished(trainer).validate() for trainer in trainers)
+    return np.array([(loss.harmonic, loss.spectral, loss.total) for loss in losses])
+
+
+def cells(losses: Array) -> list[str]:
+    """From [seed, model, loss]."""
+    mean, less = losses.mean(axis=0), 100 * (1 - losses[:, 1] / losses[:, 0])
+    return [
+        f"{theirs:.3f} / {ours:.3f}: {own.mean():.1f}% ({own.min():.1f} to {own.max():.1f})"
+        for theirs, ours, own in zip(*mean, less.T, strict=True)
+    ]
+
+
+if __name__ == "__main__":
+    cases = list(product(ENGINES, SEEDS))
+    found = np.array(list(side_by_side(held_out_losses, cases))).reshape(len(ENGINES), len(SEEDS), 2, 3)
+    print_head("Engine", "Harmonic", "STFT", "In all")
+    for name, own in (*zip(ENGINES, found, strict=True), ("Mean", found.mean(axis=0))):
+        print_row(name, *cells(own))

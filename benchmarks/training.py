@@ -1,0 +1,44 @@
+"""What the benchmarks of the model share. Each fit takes minutes, so they run side by side."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from multiprocessing import get_context
+from typing import TypeVar
+
+import torch
+
+from enginebank.fitting.running import USUAL_STEPS
+from enginebank.fitting.tape import make_tape
+from enginebank.fitting.training import Trainer
+from enginebank.fitting.treble import with_treble
+from samplebank.acoustics.pipes import fit_exhaust
+from samplebank.bank import Bank
+from tests.synthetic.take import Simulation
+
+_Case = TypeVar("_Case")
+_Figures = TypeVar("_Figures")
+
+
+def side_by_side(measure: Callable[[_Case], _Figures], cases: Sequence[_Case]) -> Iterator[_Figures]:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    workers = min(os.cpu_count() or 1, 8)
+    with ProcessPoolExecutor(workers, get_context("spawn"), torch.set_num_threads, (1,)) as pool:
+        yield from pool.map(measure, cases)
+
+
+def built(take: Simulation) -> Bank:
+    bank: Bank = take.bank()
+    return replace(bank, exhaust=fit_exhaust(bank))
+
+
+def finished(trainer: Trainer) -> Trainer:
+    while trainer.done < trainer.steps:
+        trainer.step()
+    return trainer
+
+
+def fitted(bank: Bank) -> Bank:
+    trainer = finished(Trainer.begun(bank, make_tape(bank), USUAL_STEPS))
+    return replace(bank, model=with_treble(trainer.state().model, bank))

@@ -1,0 +1,153 @@
+"""Synthetic cycles, from a model that is not trained: where they go, and that they can be taken out."""
+
+import json
+import re
+import shutil
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import enginebank
+from enginebank.coverage import holes, likely_redline, missing
+from enginebank.exports.formats import export_files
+from enginebank.fitting.filling import filled
+from enginebank.report.replay import stored_take
+from player import Player
+from player.packing import SPEED_STEP, pack_bank
+from player.site import describe_for_web
+from samplebank.bank import recorded
+from samplebank.store.writing import save_bank
+from takeio.progress import quiet
+from takeio.reading import DialPicture
+from tests.enginebank.command import run_here
+from tests.player.banks import with_model
+from tests.synthetic.listening import cents_off, harmonics
+
+
+@pytest.fixture(scope="module")
+def holed(bank):
+    """Nothing above 4000 rpm, and no coast from 1500 to 2500."""
+    rpm, shut = bank.cycle_rpm, bank.cycle_load == 0
+    groups = [replace(group, high_rpm=min(group.high_rpm, 4000)) for group in bank.groups]
+    cycles = bank.cycles[(rpm < 4000) & ~(shut & (rpm > 1500) & (rpm < 2500))]
+    coast = max((n for n, group in enumerate(groups) if group.load == 0), key=lambda n: groups[n].high_rpm)
+    cycles["group"][(cycles["group"] == coast) & (cycles["length"] > 120 * 48_000 / 2000)] = len(groups)
+    groups += [replace(groups[coast], high_rpm=1500)]
+    groups[coast] = replace(groups[coast], low_rpm=2500)
+    return with_model(replace(bank, cycles=cycles, groups=tuple(groups)))
+
+
+@pytest.fixture(scope="module")
+def whole(holed):
+    return filled(holed, 5500)
+
+
+@pytest.fixture
+def path(holed, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)  # none of this needs it
+    save_bank(holed, tmp_path / "car.bank")
+    return tmp_path / "car.bank"
+
+
+def test_the_holes_are_filled_and_nothing_else(holed, whole):
+    made = [(group.load, group.low_rpm, group.high_rpm) for group in whole.groups if group.synthetic]
+    assert np.array(made) == pytest.approx(
+        np.array([(1, 4000, 5500), (0, 1500, 2500), (0, 4000, 5500)]), rel=0.01
+    )
+    assert missing(holed)
+    assert (missing(whole), holes(whole, 5500), whole.idle_rpm) == ([], [], holed.idle_rpm)
+    assert len(stored_take(whole, 0).rpm) == len(holed.cycles)  # what a listening test calls the recording
+
+
+@pytest.mark.parametrize(("rpm", "load"), [(4800, 1), (2000, 0)])
+def test_in_a_hole_the_cycles_play_what_the_model_would(whole, rpm, load):
+    cycles, model = (
+        Player(whole, voice=voice).render(96_000, rpm=rpm, load=load)[24_000:, 0]
+        for voice in ("cycles", "model")
+    )
+    assert abs(cents_off(cycles, rpm, 48_000)) < 1
+    ours, theirs = (
+        np.abs(harmonics(each, np.arange(72_000) * rpm / 120 / 48_000).mean(axis=0))
+        for each in (cycles, model)
+    )
+    assert np.abs(20 * np.log10(ours / theirs))[3:16:4].max() < 1.5
+
+
+@pytest.mark.parametrize("layer", [0, -1])
+def test_synthetic_cycles_are_in_phase_with_the_recorded_ones_beside_them(whole, layer):
+    pack = pack_bank(whole)
+    rows = np.rint((np.log([3900, 4100]) - pack.first_speed) / SPEED_STEP).astype(int)
+    below, above = np.fft.rfft(pack.waves[rows, layer, 0])[:, 4:20:4]
+    assert np.abs(np.angle(above / below, deg=True)).max() < 35
+
+
+def test_the_app_and_the_exports_reach_the_new_top(holed, whole):
+    for bank, top_rpm in ((holed, 4000), (whole, 5500)):
+        assert describe_for_web(bank)["limit_rpm"] == pytest.approx(top_rpm, rel=0.01)
+    names = " ".join(export_files(whole, "wav", None, quiet))
+    assert max(map(int, re.findall(r"\d{4}", names))) == pytest.approx(5500, rel=0.01)
+
+
+def test_a_model_that_is_too_loud_is_turned_down_and_the_recordings_are_not(holed):
+    loud = filled(replace(holed, model=holed.model.louder(20)), 4600)
+    assert np.array_equal(loud.samples[: len(holed.samples)], holed.samples[:])
+    made = loud.samples[len(holed.samples) :][:, 0].astype(float)
+    assert 0.9 < np.abs(made).max() / 32768 < 0.991
+
+
+@pytest.mark.parametrize(("dial_rpm", "redline"), [(7000, 5600), (12_000, 6000), (5000, 4000), (0, 6000)])
+def test_the_redline_is_guessed_with_care(holed, dial_rpm, redline):
+    take = replace(holed.takes[0], dial=DialPicture(b"", ((0, 0), (dial_rpm, 270))) if dial_rpm else None)
+    assert likely_redline(replace(holed, takes=(take,))) == pytest.approx(redline, rel=0.01)
+
+
+def test_filling_twice_is_filling_once_and_can_be_undone(path):
+    before = enginebank.open_bank(path)
+    assert "no synthetic cycles" in run_here("fit", path, "--unfill").stdout
+    run_here("fit", path, "--fill", "--up-to", 7000)
+    assert "at full load, from 40" in run_here("fit", path, "--fill", "--up-to", 4700).stdout
+    facts = json.loads(run_here("info", path, "--json").stdout)
+    assert [round(each["high_rpm"], -2) for each in facts["synthetic"]] == [4700, 2500, 4700]
+    assert (facts["cycles"], len(facts["groups"])) == (len(before.cycles), len(before.groups))
+    assert "synthetic cycles with the throttle shut" in run_here("info", path).stdout
+    assert (
+        f"{sum(each['cycles'] for each in facts['synthetic'])} synthetic"
+        in run_here("fit", path, "--unfill").stdout
+    )
+    after = enginebank.open_bank(path)
+    assert (after.groups, after.cycles.tobytes()) == (before.groups, before.cycles.tobytes())
+    assert np.array_equal(after.samples[:], before.samples[: len(after.samples)])
+
+
+def test_a_new_take_replaces_the_filling_and_the_model_keeps_its_level(whole, path, logged_takes):
+    save_bank(whole, path)
+    done = run_here("build", *logged_takes[1], "-o", path, "--add")
+    assert "has not heard the latest take" in done.stdout
+    bank = enginebank.open_bank(path)
+    assert recorded(bank) is bank
+    louder_db = 8.686 * (bank.model.weights["body"] - whole.model.weights["body"])
+    assert louder_db == pytest.approx(bank.takes[0].gain_db - whole.takes[0].gain_db, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--force"], 'pip install ".[model]"'),
+        (["--steps", 0], "from 1 to"),
+        (["--up-to", 5000], "Give both"),
+        (["--fill", "--up-to", 9000], "at most 79"),
+        (["--fill", "--up-to", "nan"], "at most 79"),
+        (["--fill", "--unfill"], "no other option"),
+    ],
+)
+def test_a_mistake_is_explained_and_changes_nothing(path, options, words):
+    copy, done = shutil.copy(path, path.with_suffix(".before")), run_here("fit", path, *options)
+    assert (done.returncode, words in done.stderr) == (2, True)
+    assert path.read_bytes() == copy.read_bytes()
+
+
+def test_a_bank_that_is_too_short_is_refused(holed, path):
+    save_bank(replace(holed, cycles=holed.cycles[:20], model=None), path)
+    assert "car.bank: it has 2." in run_here("fit", path).stderr

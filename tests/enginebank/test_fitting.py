@@ -1,0 +1,232 @@
+"""Training. All that needs torch is in this file, so that only one process of the tests imports it."""
+
+import signal as signals
+from dataclasses import asdict, replace
+from threading import Event
+
+import numpy as np
+import pytest
+import torch
+from scipy import signal, special
+
+import enginebank
+from enginebank.fitting.chunks import Chunks, firing_shifts
+from enginebank.fitting.losses import distances
+from enginebank.fitting.running import Wishes, fit_bank
+from enginebank.fitting.synthesis import network, pulse_train, resonator_gains
+from enginebank.fitting.tape import CHUNK_FRAMES, HOP, LEAD_FRAMES, make_tape
+from enginebank.fitting.training import Trainer
+from enginebank.report.page import report_html
+from player import Player
+from player.model.network import EARLIER, LAG, features_of
+from player.model.noises import NoiseBands
+from player.model.voice import ModelVoice
+from samplebank.acoustics.pipes import fit_exhaust
+from samplebank.acoustics.resonators import RATE_HZ, Resonator
+from samplebank.store.changing import change_bank
+from samplebank.store.writing import save_bank
+from takeio.errors import FileError
+from tests.enginebank.command import run_here
+from tests.player.banks import repeated, with_model
+from tests.synthetic.driving import course
+from tests.synthetic.listening import bands_off_db, orders_off_db, pitch_error_cents
+from tests.synthetic.motor import FOUR, engine_sound
+
+CPU = torch.device("cpu")
+PIPES = [Resonator(0.3, 1, 4), Resonator(2.437, -0.6, 12), Resonator(5.99, -1, 40)]
+
+
+def tensors(pipes):
+    return [
+        torch.tensor(each, dtype=torch.float64, requires_grad=True)
+        for each in np.transpose([list(asdict(pipe).values()) for pipe in pipes])
+    ]
+
+
+def recursed(pipe, sound):
+    """Sample by sample. A trip has `dulling` means of two samples, each of which takes half a sample."""
+    (delay, alpha, beta), means = pipe.loop, round(pipe.dulling)
+    echo = np.convolve([alpha, beta], special.comb(means, np.arange(means + 1)) / 2**means)
+    return signal.lfilter([1], np.r_[1, np.zeros(delay - means // 2 - 1), -echo], sound)
+
+
+def through(sound, *settings):
+    return torch.fft.irfft(torch.fft.rfft(torch.tensor(sound)) * resonator_gains(*settings, len(sound)))
+
+
+def test_the_differentiable_resonator_is_the_recursive_one():
+    sound = np.pad(np.random.default_rng(0).standard_normal(2000), (0, 62_000))
+    for pipe, ours in zip(PIPES, through(sound, *tensors(PIPES)).detach().numpy(), strict=True):
+        assert np.abs(ours - recursed(pipe, sound)).max() < 1e-7
+        assert np.abs(ours - sound).max() > 0.5
+
+
+def test_its_gradients_are_those_of_the_recursion():
+    pipe, step = PIPES[1], 1e-6
+    sound, weights = np.pad(np.random.default_rng(1).standard_normal((2, 2000)), ((0, 0), (0, 6000)))
+    (through(sound, *(settings := tensors([pipe]))) @ torch.tensor(weights)).backward()
+    for name, setting in zip(("length_m", "amount"), settings, strict=False):
+        up, down = (
+            recursed(replace(pipe, **{name: getattr(pipe, name) + each}), sound) for each in (step, -step)
+        )
+        assert setting.grad.item() == pytest.approx((up - down) @ weights / (2 * step), rel=1e-4)
+    assert torch.autograd.gradcheck(
+        lambda *each: resonator_gains(*each, 32), tensors([pipe, Resonator(1.234, 0.9, 7.5)])
+    )
+
+
+@pytest.fixture(scope="module")
+def tape(bank):
+    return make_tape(bank)
+
+
+@pytest.fixture(scope="module")
+def chunks(bank, tape):
+    return Chunks(tape, np.array(bank.engine.firing_deg), CPU)
+
+
+def test_numpy_plays_what_torch_was_taught(bank, chunks):
+    stereo = replace(
+        bank,
+        samples=bank.samples[:] * np.int16([1, 1]),
+        engine=replace(bank.engine, firing="even with unequal headers"),
+    )
+    stereo = with_model(stereo)
+    stereo.model.weights["body"][1] += np.sin(np.arange(160) / 5)
+    time_s = np.arange(400 * HOP) / RATE_HZ
+    moving = np.clip(time_s - 0.8, 0, 1.6)  # still at both ends: the one warms up, the other wraps round
+    rpm, load = 3000 + 2200 * np.sin(3 * moving), 0.5 - 0.5 * np.cos(7 * moving)
+    voice = ModelVoice(stereo, RATE_HZ, 3)
+    ours = np.hstack(
+        [voice.render(rpm[at : at + 777], load[at : at + 777]) for at in range(0, len(rpm), 777)]
+    )
+
+    controls = np.pad(np.c_[np.log(rpm), load][::HOP], ((EARLIER + LAG + 1, 0), (0, 0)), "edge")[:-LAG]
+    features = torch.tensor(features_of(controls)).expand(2, -1, -1)
+    phase = torch.tensor(np.r_[0, np.cumsum(rpm[:-1])] / 120 / RATE_HZ % 1).float().expand(2, -1)
+    bands = torch.tensor(NoiseBands(RATE_HZ, 3).take(len(rpm))).unflatten(1, (-1, HOP)).transpose(0, 1)
+    batch = replace(
+        chunks.held_back(),
+        features=features,
+        told=features,
+        phase=phase,
+        bands=bands,
+        channel=torch.arange(2),
+    )
+    weights = {name: torch.tensor(values) for name, values in stereo.model.weights.items()}
+    theirs = pulse_train(weights, network(weights, batch)[0], batch)[0].numpy()
+    ours, theirs = ours[:, 90 * HOP :], theirs[:, (90 - LEAD_FRAMES) * HOP :]
+    assert (np.abs(ours - theirs).max(axis=1) < 0.005 * np.abs(theirs).max(axis=1)).all()
+
+
+def test_the_tape_has_the_crank_and_the_firings_where_they_were(simulation, bank, tape):
+    frames = np.flatnonzero(tape.usable)[::20]
+    turns = np.diff(tape.phase)[frames * HOP] * 120 * RATE_HZ
+    assert np.median(np.abs(turns / np.exp(tape.features[frames, 0]) - 1)) < 0.003
+    firing_deg, moved = np.array(bank.engine.firing_deg), replace(tape, phase=tape.phase + 0.1)
+    shift = firing_shifts(moved, firing_deg) - firing_shifts(tape, firing_deg)
+    assert np.median(shift[frames] % 0.25) == pytest.approx(0.1, abs=0.005)
+
+
+def test_a_long_bank_is_cut_down_and_keeps_its_speeds(bank):
+    long = make_tape(repeated(bank, 30))
+    assert 300 < len(long.phase) / RATE_HZ < 325
+    assert np.exp(long.features[:, 0].max()) == pytest.approx(bank.rpm_range[1], rel=0.01)
+
+
+def test_what_is_held_back_is_never_taught(tape, chunks):
+    spoilt = replace(tape, sound=tape.sound.copy())
+    for first in tape.held_back:
+        spoilt.sound[:, first * HOP : (first + CHUNK_FRAMES) * HOP] = 1000
+    chunks = Chunks(spoilt, np.zeros(1), CPU)
+    taught, held = chunks.to_teach(60, np.random.default_rng(0)), chunks.held_back()
+    assert (taught.sound * taught.gate).max() < 1 < taught.sound.max()
+    assert (held.sound * held.gate).mean() > 900
+
+
+def test_the_losses_are_nothing_for_the_recording_and_grow_with_the_fault(chunks):
+    batch = chunks.held_back()
+    same, near, far = (distances(gain * batch.sound.expand(2, -1, -1), batch)[0] for gain in (1, 1.2, 2))
+    assert same.tolist() == [0, 0]
+    assert (far > 3 * near).all()
+    sound = batch.sound.numpy()[0]
+    sharp = torch.tensor(np.interp(np.arange(len(sound)) * 1.04, np.arange(len(sound)), sound, right=0))
+    assert distances(sharp.float().expand(2, 1, -1), batch)[0][1] > 2 * near[1]  # out of tune
+
+
+def test_a_brief_fit_comes_near_the_engine_and_beyond_the_take(bank, tmp_path):
+    low = replace(
+        bank,
+        cycles=bank.cycles[bank.cycle_rpm < 4300],
+        groups=tuple(replace(group, high_rpm=min(group.high_rpm, 4300)) for group in bank.groups),
+    )
+    save_bank(replace(low, exhaust=fit_exhaust(bank)), path := tmp_path / "car.bank")
+    done = run_here("fit", path, "--steps", 50, "--fill", "--up-to", 6000)
+    assert (done.returncode, done.stderr) == (0, "")
+    fitted, drive = enginebank.open_bank(path), course(2000, (2, 4200), (2, 6000), waver=0)
+    assert fitted.model.loss < 0.9 * fitted.model.first_loss
+    assert fitted.model.exhaust.pipe.length_m == pytest.approx(FOUR.pipes_m[0], abs=0.08)
+
+    real = engine_sound(FOUR, drive, seed=1)
+    time_s = np.arange(len(real)) / 48_000
+    cycles = drive.cycles_at(time_s)
+
+    def played(bank, voice):
+        return Player(bank, voice=voice).render(len(real), rpm=drive.rpm_at(time_s), load=1)[:, 0]
+
+    def error_at_the_top(sound):
+        below, above = np.split(orders_off_db(sound, real, cycles), [int(drive.cycles_at(2.3))])
+        return np.abs(above - np.median(below)).mean()
+
+    model = played(fitted, "model")
+    assert np.percentile(np.abs(pitch_error_cents(model, cycles)), 95) < 10
+    assert np.std(bands_off_db(model, real, 48_000)) < 3
+    assert error_at_the_top(played(fitted, "cycles")) < 0.7 * error_at_the_top(played(low, "cycles"))
+    page = report_html(fitted).decode()
+    assert all(part in page for part in ("Pulse shapes", "Cylinder balance", "synthetic cycles at full load"))
+    assert f"{fitted.model.exhaust.pipe.length_m:.2f} m</td>" in page
+
+
+def test_a_fit_that_is_stopped_goes_on_to_the_same_model(bank, tape, tmp_path, monkeypatch):
+    save_bank(earlier := with_model(bank, seed=1), path := tmp_path / "car.bank")
+    straight, step = Trainer.begun(bank, tape, 4), Trainer.step
+    first = straight.state().model.weights
+    for _ in range(4):
+        straight.step()
+
+    def interrupted(trainer):
+        step(trainer)
+        if trainer.done == 2:
+            signals.raise_signal(signals.SIGTERM)
+
+    monkeypatch.setattr(Trainer, "step", interrupted)
+    done = run_here("fit", path, "--steps", 4, "--fill")
+    assert (done.returncode, "step 2 of 4" in done.stderr, done.stderr.endswith("--fill\n")) == (
+        130,
+        True,
+        True,
+    )
+    assert enginebank.open_bank(path).model.loss == earlier.model.loss  # the old one plays until then
+    assert "stopped at step 2 of 4" in run_here("info", path).stdout
+    assert run_here("fit", path).returncode == 0
+    resumed, wanted = enginebank.open_bank(path), straight.state().model
+    assert (resumed.training, resumed.model.steps, resumed.model.loss) == (
+        None,
+        4,
+        pytest.approx(wanted.loss, rel=1e-5),
+    )
+    unmoved = {name for name, values in wanted.weights.items() if np.array_equal(values, first[name])}
+    assert unmoved == {"firing_deg", "cylinders", "sides", "lowest", "highest", "mean", "deviation"}
+    assert "has its model already" in run_here("fit", path).stdout
+
+
+def test_a_bank_that_gains_a_take_meanwhile_is_left_as_it_is(bank, tmp_path):
+    save_bank(bank, path := tmp_path / "car.bank")
+
+    def meddle(step, share):
+        if (step, share) == ("Training the model", 0):
+            change_bank(path, lambda old: repeated(old, 2))
+
+    with pytest.raises(FileError, match="changed while"):
+        fit_bank(path, Wishes(steps=1), Event(), meddle)
+    assert len(enginebank.open_bank(path).takes) == 2
