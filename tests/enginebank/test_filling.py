@@ -87,7 +87,7 @@ def test_the_app_and_the_exports_reach_the_new_top(holed, whole):
     for bank, top_rpm in ((holed, 4000), (whole, 5500)):
         assert describe_for_web(bank)["limit_rpm"] == pytest.approx(top_rpm, rel=0.01)
     names = " ".join(export_files(whole, "wav", None, quiet))
-    assert max(map(int, re.findall(r"\d{4}", names))) == pytest.approx(5500, rel=0.01)
+    assert max(map(int, re.findall(r"\d{4,}", names))) == pytest.approx(5500, rel=0.01)
 
 
 def test_a_model_that_is_too_loud_is_turned_down_and_the_recordings_are_not(holed):
