@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from enginebank.fitting.chunks import Batch
-from enginebank.fitting.starting import network_weights
+from enginebank.fitting.starting import first_weights, network_weights
 from enginebank.fitting.synthesis import by_frame, through_body
 from enginebank.fitting.tape import Tape
 from enginebank.fitting.training import Trainer
@@ -18,7 +18,7 @@ from player.model.mixing import mix_bands, read_waves
 from player.model.network import Weights
 from player.model.pulses import HARMONICS, gain_of, heard_share, waves_of
 from samplebank.bank import Bank
-from samplebank.model import BODY_KNOTS, NOISE_BANDS, Model, Training
+from samplebank.model import NOISE_BANDS, Model, Training
 
 _LEVEL, _ORDERS, _NOISE = slice(0, 1), slice(1, 1 + HARMONICS), slice(1 + HARMONICS, None)
 _SETTINGS = 1 + HARMONICS + NOISE_BANDS
@@ -35,14 +35,14 @@ def harmonic_plus_noise(weights: Weights, settings: Tensor, batch: Batch) -> tup
 def baseline_trainer(bank: Bank, tape: Tape, steps: int, seed: int) -> Trainer:
     """It starts with as much as the other knows: the firing orders stand out, and load makes it louder."""
     weights, harmonic = network_weights(tape, _SETTINGS, np.random.default_rng(seed)), np.arange(HARMONICS)
-    firing_deg = np.array(bank.engine.firing_deg)
-    pattern = np.abs(np.exp(2j * np.pi * np.outer(harmonic, firing_deg) / 720).mean(axis=1))
+    theirs = first_weights(bank, tape, np.random.default_rng(seed))
+    pattern = np.abs(np.exp(2j * np.pi * np.outer(harmonic, theirs["firing_deg"]) / 720).mean(axis=1))
     weights["resting"][_ORDERS] = np.log(0.3 * (pattern + 0.05) / (1 + (harmonic / 12) ** 2))
     weights["resting"][_NOISE], weights["trend"][:, _LEVEL] = (
         np.linspace(-2, -3.5, NOISE_BANDS),
         [[0.5], [0.9]],
     )
-    weights |= {"firing_deg": firing_deg, "body": np.zeros((len(tape.sound), BODY_KNOTS))}
+    weights |= {name: theirs[name] for name in ("firing_deg", "sides", "body")}
     return Trainer(
         tape, Training(Model(weights, 0, 1, 0, 0), steps, {}, {}), harmonic_plus_noise, seed
     ).coloured()

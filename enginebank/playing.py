@@ -11,12 +11,14 @@ from enginebank.simulator.scenes import Hearing, output_for, scene_blocks, traff
 from player.cabins import cabin_names
 from player.drive import play_drive, read_drive
 from player.exhausts import OWN
+from player.model.voice import NO_MODEL
 from player.scene.car import Car, check_level
 from player.stream import Player
 from samplebank.acoustics.cabin import MEASURED, NO_CABIN
 from samplebank.bank import Bank
 from samplebank.clips import shots_of
 from samplebank.store.reading import load_bank
+from takeio.errors import FileError
 from takeio.files import check_output, check_wav_output
 from takeio.progress import Progress, quiet
 from takeio.wavwriting import check_wav_length, write_blocks
@@ -44,6 +46,14 @@ def with_cabin(bank: Bank, cabin: _Path | None, output: Path | None) -> tuple[Ba
 
 def _opened(bank: Bank | _Path) -> Bank:
     return bank if isinstance(bank, Bank) else open_bank(bank)
+
+
+def opened_for(voice: str, bank: Bank | _Path) -> Bank:
+    """If it lacks the voice, the error names its file."""
+    opened = _opened(bank)
+    if voice == "model" and opened.model is None and not isinstance(bank, Bank):
+        raise FileError(Path(bank), NO_MODEL)
+    return opened
 
 
 def _paths(*given: Bank | _Path | None) -> Iterator[Path | None]:
@@ -76,7 +86,7 @@ def render(
     output, hearing = Path(output), Hearing(layout, *_paths(speakers, sofa))
     check_wav_output(output, _paths(bank, drive, speakers, sofa, *(each for car in traffic for each in car)))
     check_level("The road's level", road_db)
-    seated, name = with_cabin(_opened(bank), cabin, output)
+    seated, name = with_cabin(opened_for(voice, bank), cabin, output)
     player_of = partial(Player, seated, seed=seed, voice=voice, exhaust=exhaust, pipe_m=pipe_m, amount=amount)
     course, rate_hz = read_drive(Path(drive), shots_of(seated.clips)), seated.rate_hz
     if course.is_engine_alone and hearing == Hearing() and not traffic:

@@ -9,6 +9,9 @@ import enginebank
 from enginebank.cli.options import BankPath
 
 _INTERRUPTED = 130
+_NO_BETTER = (
+    "the model does no better on the held-back sound than before. Give it more --steps, or more takes."
+)
 
 
 def fit(
@@ -29,7 +32,6 @@ def fit(
 ) -> None:
     """Train a model that plays what a bank's takes left out."""
     from enginebank.fitting.running import Wishes, fit_bank, unfill_bank
-    from enginebank.stopping import asked_to_stop
     from enginebank.summary import filled_lines, model_lines
     from enginebank.terminal import command_line, progress_bars
 
@@ -41,8 +43,8 @@ def fit(
             count = unfill_bank(bank, progress)
         typer.echo(f"Took out {count} synthetic cycles." if count else "The bank has no synthetic cycles.")
         return
-    with asked_to_stop() as stopping, progress_bars() as progress:
-        fitted, trained = fit_bank(bank, wishes, stopping, progress)
+    with progress_bars() as progress:
+        fitted, trained = fit_bank(bank, wishes, progress)
     again = command_line("fit", bank)
     if fitted.training:
         done, planned = fitted.training.model.steps, fitted.training.steps
@@ -52,14 +54,15 @@ def fit(
     lines = [f"The model was {line}." for line in model_lines(fitted)]
     if not trained:
         lines.insert(0, "The bank has its model already. --force trains it anew.")
+    lines += [f"Filled in {line}." for line in filled_lines(fitted)]
     if fill:
-        holes = [f"Filled in {line}." for line in filled_lines(fitted)]
-        lines += holes or ["The bank has no holes to fill."]
-        if up_to is None:
-            lines.append(
-                f"It plays up to {fitted.rpm_range[1]:.0f} rpm. For another redline, add --up-to RPM."
-            )
+        whole = "" if fitted.groups[-1].synthetic else "The bank has no holes, and no synthetic cycles. "
+        guessed = "" if up_to else " For another redline, add --up-to RPM."
+        lines.append(f"{whole}It plays up to {fitted.rpm_range[1]:.0f} rpm.{guessed}")
+    if fill or fitted.groups[-1].synthetic:
         lines.append(f"Next: {command_line('play', bank)}")
     else:
         lines.append(f"Next: {again} --fill, or render a drive with --voice model")
     typer.echo("\n".join(lines))
+    if fitted.model and fitted.model.loss > fitted.model.first_loss:
+        typer.echo(f"enginebank: warning: {_NO_BETTER}", err=True)

@@ -65,7 +65,7 @@ def live(
     from enginebank.live.playing import Following, play_live
     from enginebank.live.receiving import receiving
     from enginebank.live.recording import Recording
-    from enginebank.playing import with_cabin
+    from enginebank.playing import opened_for, with_cabin
     from enginebank.simulator.scenes import Hearing, output_for
     from player.scene.car import Car
     from takeio.files import check_wav_output
@@ -75,7 +75,7 @@ def live(
     if record:
         check_wav_output(record, [bank, speakers])
     with receiving(udp_host, udp) as receiver:
-        seated, name = with_cabin(enginebank.open_bank(bank), cabin, record)
+        seated, name = with_cabin(opened_for(voice, bank), cabin, record)
         output = output_for(Hearing(layout, speakers), seated.rate_hz)
         player = enginebank.Player(
             seated, voice=voice, cabin=name, exhaust=exhaust, pipe_m=pipe, amount=amount, channels=2

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from enginebank.credits import credit_lines
+from enginebank.summary import filled_lines
 from player.cabins import cabin_named
 from player.loops import Loop, cut_loops
 from player.stream import Player
@@ -68,4 +69,5 @@ def loop_name(state: str, loop: Loop) -> str:
 
 def notes(bank: Bank, *lines: str) -> bytes:
     """A text file that credits the bank, and says what to do with the export."""
-    return "\n".join([*credit_lines(bank), "Made with enginebank.", "", *lines, ""]).encode()
+    made = [f"It draws on {line}, made by a model of the engine." for line in filled_lines(bank)]
+    return "\n".join([*credit_lines(bank), "Made with enginebank.", *made, "", *lines, ""]).encode()

@@ -11,7 +11,7 @@ from enginebank.fitting.tape import CHUNK_FRAMES, HOP, LEAD_FRAMES, Tape, rarity
 from player.model.network import FRAME_HZ, LAG
 from player.model.noises import NoiseBands
 from samplebank.acoustics.resonators import RATE_HZ
-from samplebank.model import NOISE_BANDS
+from samplebank.model import NOISE_BANDS, Arrays
 from takeio.arrays import Array
 
 _FRAMES = LEAD_FRAMES + CHUNK_FRAMES
@@ -20,7 +20,9 @@ _BURSTS_HZ = (700, 6000)
 _BURST_HARMONICS = np.arange(1, 25)
 _SHIFTS = np.arange(360) / 360
 _BURST_DELAY = 0.2  # of the time between two firings
+_SIDE_SIZES = np.array([1.3, 0.7])
 _TIE = 1e-3  # even firings fit several shifts alike, and rounding must not choose among them
+_DEAD = 0.005  # a channel that is so much fainter than the other has nothing to teach
 _BLINDED = 0.5  # the share of chunks that are not told the differences
 _JITTER = (0.01, 0.04)  # of the log RPM and the load that the network is told
 
@@ -38,12 +40,14 @@ class Batch:
     gate: torch.Tensor  # [sample]: 1 where it counts
 
 
-def firing_shifts(tape: Tape, firing_deg: Array) -> Array:
+def firing_shifts(tape: Tape, firing_deg: Array, sides: Array) -> Array:
     """[frame]: the share of a cycle from its mark to the first firing, by the bursts of treble.
 
-    The marks make cycles alike, and so slide against the firings as the speed changes.
+    The marks make cycles alike, and so slide against the firings as the speed changes. Of two
+    sides, the louder is taken for the left.
     """
-    treble = signal.sosfiltfilt(signal.butter(2, _BURSTS_HZ, "band", fs=RATE_HZ, output="sos"), tape.sound[0])
+    band = signal.butter(2, _BURSTS_HZ, "band", fs=RATE_HZ, output="sos")
+    treble = signal.sosfiltfilt(band, tape.sound[tape.levels.argmax()])
     bursts = np.abs(treble) / (uniform_filter1d(np.abs(treble), RATE_HZ // 4) + 1e-6)
     turn, sums = np.exp(-2j * np.pi * tape.phase).astype(np.complex64), []
     bursts = ((bursts - 1) * tape.usable.repeat(HOP)).astype(np.complex64)
@@ -51,7 +55,7 @@ def firing_shifts(tape: Tape, firing_deg: Array) -> Array:
         bursts *= turn
         sums.append(bursts.reshape(-1, HOP).sum(axis=1))
     angles = np.outer(_BURST_HARMONICS, firing_deg / 720 + _BURST_DELAY / len(firing_deg))
-    pattern = np.exp(2j * np.pi * angles).sum(axis=1) / np.sqrt(_BURST_HARMONICS)
+    pattern = np.exp(2j * np.pi * angles) @ (_SIDE_SIZES @ sides) / np.sqrt(_BURST_HARMONICS)
     near = gaussian_filter1d(np.array(sums).T, CHUNK_FRAMES / 3, axis=0)
     scores = ((near * pattern) @ np.exp(2j * np.pi * np.outer(_BURST_HARMONICS, _SHIFTS))).real
     # Within half a firing of the usual shift, so that each cylinder keeps its number.
@@ -63,8 +67,9 @@ def firing_shifts(tape: Tape, firing_deg: Array) -> Array:
 
 
 class Chunks:
-    def __init__(self, tape: Tape, firing_deg: Array, device: torch.device) -> None:
-        self._tape, self._shifts, self._device = tape, firing_shifts(tape, firing_deg), device
+    def __init__(self, tape: Tape, weights: Arrays, device: torch.device) -> None:
+        self._tape, self._channels, self._device = tape, np.flatnonzero(tape.levels > _DEAD), device
+        self._shifts = firing_shifts(tape, weights["firing_deg"], weights["sides"])
         bands = NoiseBands(RATE_HZ, 0).take(_NOISE_S * RATE_HZ).reshape(NOISE_BANDS, -1, HOP)
         self._bands, self._taught = np.ascontiguousarray(bands.swapaxes(0, 1)), tape.taught
         self._middles = np.flatnonzero(self._taught)
@@ -75,7 +80,7 @@ class Chunks:
 
     def _batch(self, firsts: Array, counted: Array, blur: Array, rng: np.random.Generator) -> Batch:
         tape, frames = self._tape, firsts[:, None] + np.arange(-LEAD_FRAMES - 1, CHUNK_FRAMES)
-        channel, features = rng.integers(len(tape.sound), size=len(firsts)), tape.features[frames - LAG]
+        channel, features = rng.choice(self._channels, len(firsts)), tape.features[frames - LAG]
         phase = np.array([tape.phase[HOP * (at - LEAD_FRAMES) : HOP * (at + CHUNK_FRAMES)] for at in firsts])
         phase -= np.floor(phase[:, :1]) + self._shifts[firsts + CHUNK_FRAMES // 2, None] - 2
         sound = [

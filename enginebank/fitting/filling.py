@@ -92,7 +92,7 @@ def _group(hole: Hole, cycles: Array, frames: int, rate_hz: int) -> Group:
 def filled(bank: Bank, top_rpm: float, progress: Progress = quiet) -> Bank:
     """With its holes up to `top_rpm` filled from its model, in place of any earlier filling."""
     bank = recorded(bank)
-    if not (found := holes(bank, top_rpm)):
+    if not (found := holes(bank, max(top_rpm, bank.rpm_range[1]))):
         return bank
     samples, cycles, groups = Spool(bank.samples.shape[1], np.int16), [bank.cycles], list(bank.groups)
     for block in Sound(bank.samples, bank.rate_hz).blocks():

@@ -8,7 +8,8 @@ from typing import Any
 
 from enginebank.coverage import likely_redline
 from enginebank.fitting.filling import filled
-from enginebank.fitting.tape import make_tape
+from enginebank.fitting.tape import Tape, make_tape
+from enginebank.stopping import asked_to_stop
 from samplebank.bank import FASTEST_RPM, Bank, recorded
 from samplebank.model import MOST_STEPS
 from samplebank.store.changing import change_bank
@@ -18,7 +19,7 @@ from takeio.errors import EngineBankError, FileError, blaming
 from takeio.progress import Progress, quiet
 
 USUAL_STEPS = 800
-_MOST_BEYOND = 2  # times the highest recorded speed, that can be filled
+_LEAST_TOP, _MOST_TOP = 0.9, 2  # of --up-to, over the highest recorded speed: a limiter overshoots
 _SAVE_EVERY_S = 60
 _MOST_THREADS = 4
 _PREPARING, _TRAINING = "Preparing the recordings", "Training the model"
@@ -35,16 +36,21 @@ class Wishes:
 def _check(wishes: Wishes, bank: Bank) -> None:
     if wishes.steps is not None and not 1 <= wishes.steps <= MOST_STEPS:
         raise EngineBankError(f"--steps is {wishes.steps}. Give a number from 1 to {MOST_STEPS}.")
+    if (earlier := bank.training) and not wishes.force and wishes.steps not in (None, earlier.steps):
+        raise EngineBankError(
+            f"a fit was stopped at step {earlier.model.steps} of {earlier.steps}. "
+            "Leave --steps out to go on with it, or add --force to start again."
+        )
     if wishes.up_to_rpm is None:
         return
     if not wishes.fill:
         raise EngineBankError("--up-to says how far --fill goes. Give both, or neither.")
-    low_rpm, high_rpm = bank.rpm_range
-    most_rpm = int(min(_MOST_BEYOND * high_rpm, 0.99 * FASTEST_RPM))
-    if not low_rpm < wishes.up_to_rpm <= most_rpm:
+    top_rpm = bank.rpm_range[1]
+    least_rpm, most_rpm = round(_LEAST_TOP * top_rpm), int(min(_MOST_TOP * top_rpm, 0.99 * FASTEST_RPM))
+    if not least_rpm <= wishes.up_to_rpm <= most_rpm:
         raise EngineBankError(
-            f"--up-to is {wishes.up_to_rpm:g}, and the bank has {low_rpm:.0f} to {high_rpm:.0f} rpm. "
-            f"Give a speed above their lowest and at most {most_rpm}, or record a take that revs higher."
+            f"--up-to is {wishes.up_to_rpm:g}, and the recordings reach {top_rpm:.0f} rpm. "
+            f"Give the engine's redline, from {least_rpm} to {most_rpm}. For more, add a faster take."
         )
 
 
@@ -60,8 +66,8 @@ def _start_torch() -> None:
     except (ImportError, OSError) as error:
         state = "is not installed" if getattr(error, "name", None) == "torch" else f"does not load ({error})"
         raise EngineBankError(
-            f'Training needs PyTorch, which {state}. In the project\'s folder, run: pip install ".[model]"\n'
-            "On Linux that is a build for GPUs, of several GB. pytorch.org has a small one to install first."
+            f'Training needs PyTorch, which {state}. In the project\'s folder, run: pip install ".[model]" '
+            "(on Linux that is several GB: without a GPU, first get the small build from pytorch.org)."
         ) from None
     # More threads gain little, and wait for each other as soon as another program wants a core.
     torch.set_num_threads(min(max(torch.get_num_threads() // 2, 1), _MOST_THREADS))
@@ -76,17 +82,12 @@ def _store(path: Path, trained_on: Bank, progress: Progress, **changes: Any) -> 
     return change_bank(path, changed, progress)
 
 
-def _train(path: Path, bank: Bank, wishes: Wishes, stopping: Event, progress: Progress) -> Bank:
-    progress(_PREPARING, 0)
-    with blaming(path):
-        tape = make_tape(bank)
-    _start_torch()
+def _train(path: Path, bank: Bank, tape: Tape, wishes: Wishes, stopping: Event, progress: Progress) -> Bank:
     from enginebank.fitting.training import Trainer
     from enginebank.fitting.treble import with_treble
 
-    earlier = bank.training
-    if earlier and not wishes.force and wishes.steps in (None, earlier.steps):
-        trainer = Trainer(tape, earlier)
+    if bank.training and not wishes.force:
+        trainer = Trainer(tape, bank.training)
     else:
         trainer = Trainer.begun(bank, tape, wishes.steps or USUAL_STEPS)
     progress(_PREPARING, 1)
@@ -103,14 +104,21 @@ def _train(path: Path, bank: Bank, wishes: Wishes, stopping: Event, progress: Pr
     return _store(path, bank, progress, model=with_treble(trainer.state().model, bank), training=None)
 
 
-def fit_bank(path: Path, wishes: Wishes, stopping: Event, progress: Progress = quiet) -> tuple[Bank, bool]:
+def fit_bank(path: Path, wishes: Wishes, progress: Progress = quiet) -> tuple[Bank, bool]:
     """The bank as it is saved, and whether it was trained. If that was stopped, it has a `training`."""
     bank = load_bank(path)
-    _check(wishes, recorded(bank))
+    with blaming(path):
+        _check(wishes, recorded(bank))
     if trained := _needs_training(bank, wishes):
-        bank = _train(path, recorded(bank), wishes, stopping, progress)
-    if wishes.fill and not bank.training:
-        top_rpm = wishes.up_to_rpm or likely_redline(recorded(bank))
+        progress(_PREPARING, 0)
+        with blaming(path):
+            tape = make_tape(recorded(bank))
+        _start_torch()
+        with blaming(path), asked_to_stop() as stopping:
+            bank = _train(path, recorded(bank), tape, wishes, stopping, progress)
+    # What an earlier model filled is filled again.
+    if not bank.training and (wishes.fill or (trained and bank.groups[-1].synthetic)):
+        top_rpm = wishes.up_to_rpm or (likely_redline(recorded(bank)) if wishes.fill else bank.rpm_range[1])
         with blaming(path):
             bank = change_bank(path, lambda latest: filled(latest, top_rpm, progress), progress)
     return bank, trained

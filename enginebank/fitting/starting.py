@@ -39,6 +39,8 @@ def first_weights(bank: Bank, tape: Tape, rng: np.random.Generator) -> dict[str,
     resting[at["intake_envelope"]] = np.log([40 * firings, 3 * firings])
     # Cylinders that are all alike cancel the orders between, whose levels then have no gradient.
     resting[at["gains"]], resting[at["timings"]] = rng.normal(0, 0.08, (2, cylinders))
+    sides = np.array(exhaust_sides(bank.engine))
+    resting[at["gains"]] += 0.2 * sides[:cylinders]  # the left is the louder
     rise = np.linspace(0, 1, NOISE_BANDS)
     resting[at["noises"]] = np.r_[-0.5 - rise, -2.5 - 1.5 * rise, -3 - 1.5 * rise]
     # Louder with speed and load: all that a take with only one of them has to go by.
@@ -46,7 +48,6 @@ def first_weights(bank: Bank, tape: Tape, rng: np.random.Generator) -> dict[str,
     trend[0, at["noises"].start + NOISE_BANDS :] = 0.5
     fitted = bank.exhaust.resonators if bank.exhaust else _SPARE_PIPES
     pipes = [own if own.amount else spare for own, spare in zip(fitted, _SPARE_PIPES, strict=True)]
-    sides = np.array(exhaust_sides(bank.engine))
     return weights | {
         "firing_deg": np.array(bank.engine.firing_deg),
         "cylinders": np.tile(np.eye(cylinders), firings // cylinders),
@@ -55,5 +56,5 @@ def first_weights(bank: Bank, tape: Tape, rng: np.random.Generator) -> dict[str,
         "pipe_m": np.array([pipe.length_m for pipe in pipes]),
         "pipe_amount": np.array([pipe.amount for pipe in pipes]),
         "pipe_dulling": np.array([pipe.dulling for pipe in pipes]),
-        "body": np.zeros(shapes["body"]),
+        "body": np.zeros(shapes["body"]) + np.log(tape.levels)[:, None],
     }

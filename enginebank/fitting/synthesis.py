@@ -79,14 +79,26 @@ def through_body(weights: Weights, spectra: Tensor, batch: Batch) -> Tensor:
     return sound[..., LEAD_FRAMES * HOP :]
 
 
-def pulse_train(weights: Weights, settings: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
-    """The sound, and the cost of trimming orders: what the cylinders can explain, they should."""
+def side_spectra(weights: Weights, settings: Tensor, batch: Batch) -> Tensor:
+    """Complex [draw, chunk, side, bin]: what goes into the pipes."""
     parts, (angle, rising) = parts_of(weights, settings), by_frame(batch)
     waves = read_waves(torch, cycle_waves(torch, weights, parts, batch.features[..., 0]), angle, rising)
     noises = mix_bands(torch, noise_gains(torch, weights, parts, batch.features[..., 1]), batch.bands, rising)
-    sides = excitation(waves, noises).transpose(-3, -2).flatten(-2)
-    pipes = resonator_gains(
-        weights["pipe_m"], weights["pipe_amount"], weights["pipe_dulling"], sides.shape[-1]
+    spectra: Tensor = torch.fft.rfft(excitation(waves, noises).transpose(-3, -2).flatten(-2))
+    return spectra
+
+
+def pipe_gains(weights: Weights, batch: Batch) -> Tensor:
+    return resonator_gains(
+        weights["pipe_m"], weights["pipe_amount"], weights["pipe_dulling"], batch.phase.shape[1]
     )
-    sound = through_body(weights, (torch.fft.rfft(sides) * (pipes[:2] * pipes[2])).sum(-2), batch)
-    return sound, _TRIM_COST * parts["trims"].square().mean()
+
+
+def through_pipes(weights: Weights, sides: Tensor, pipes: Tensor, batch: Batch) -> Tensor:
+    return through_body(weights, (sides * (pipes[:2] * pipes[2])).sum(-2), batch)
+
+
+def pulse_train(weights: Weights, settings: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
+    """The sound, and the cost of trimming orders: what the cylinders can explain, they should."""
+    sound = through_pipes(weights, side_spectra(weights, settings, batch), pipe_gains(weights, batch), batch)
+    return sound, _TRIM_COST * parts_of(weights, settings)["trims"].square().mean()

@@ -41,6 +41,12 @@ class Tape:
         taught[self.held_back[:, None] + np.arange(CHUNK_FRAMES)] = False
         return taught
 
+    @property
+    def levels(self) -> Array:
+        """[channel]: each one's size, over the loudest's."""
+        sizes = self.sound.std(axis=1) + 1e-9
+        return np.asarray(sizes / sizes.max())
+
 
 def rarity(speed: Array, load: Array, seconds: Array) -> Array:
     """For each, one over all the time that is spent near its speed and load."""

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from enginebank.fitting.chunks import Batch, Chunks
 from enginebank.fitting.losses import HIGHEST_HZ, SIZES, distances
+from enginebank.fitting.piping import place_pipes, seek_pipe
 from enginebank.fitting.starting import first_weights
 from enginebank.fitting.synthesis import network, pulse_train
 from enginebank.fitting.tape import Tape
@@ -21,11 +22,13 @@ from player.model.network import Weights
 from samplebank.acoustics.resonators import LEAST_DULLING, LONGEST_M, MOST_DULLING, RATE_HZ, SHORTEST_M
 from samplebank.bank import Bank
 from samplebank.model import BODY_KNOTS, LARGEST_WEIGHT, Arrays, Model, Training
+from takeio.errors import EngineBankError
 
 Synthesiser = Callable[[Weights, Tensor, Batch], tuple[Tensor, Tensor]]
 """From the weights and each frame's settings to sound as [draw, chunk, sample], and a cost of its own."""
 
-_BATCH, _COLOUR_BATCH = 6, 24  # chunks
+_BATCH, _WIDE_BATCH = 6, 24  # chunks
+_SEEKING_STEPS = (30, 60, 90)  # once the pulses are roughly right, and before the body has learnt the echoes
 _SIZE_SETS = 3  # a step has one of so many sets of spectrograms
 _NETWORK = ("encoder_1", "encoder_2", "gru_input", "gru_state", "decoder_1", "decoder_2")
 _RATES = dict.fromkeys(_NETWORK, 6e-3) | {
@@ -44,6 +47,7 @@ _LIMITS = {
 }
 _USUAL_LIMITS = (-LARGEST_WEIGHT / 2, LARGEST_WEIGHT / 2)
 _WEIGHT_DECAY, _STEEPEST = 1e-2, 2.0
+_LOST = 1e6  # a loss
 _WARMING = 0.05  # of the steps
 _SPREAD_WORTH = 0.35  # the energy distance has a half, with which too much of what is missed turns into noise
 _DETAIL_COST, _RIPPLE_COST = 0.1, 0.3
@@ -78,7 +82,7 @@ class Trainer:
     ) -> None:
         model, device = training.model, _best_device()
         self.done, self.steps, self._model, self._seed = model.steps, training.steps, model, seed
-        self._chunks, self._synthesiser = Chunks(tape, model.weights["firing_deg"], device), synthesiser
+        self._chunks, self._synthesiser = Chunks(tape, model.weights, device), synthesiser
         self._weights = {
             name: torch.tensor(values, dtype=torch.float32, device=device, requires_grad=name in _RATES)
             for name, values in model.weights.items()
@@ -100,9 +104,15 @@ class Trainer:
     @classmethod
     def begun(cls, bank: Bank, tape: Tape, steps: int, seed: int = 0) -> Self:
         weights = first_weights(bank, tape, np.random.default_rng(seed))
-        return cls(
+        trainer = cls(
             tape, Training(Model(weights, 0, len(bank.takes), 0, 0), steps, {}, {}), seed=seed
         ).coloured()
+        if bank.exhaust and not weights["sides"].all():
+            place_pipes(trainer._weights, trainer._batch(_WIDE_BATCH))
+        return trainer
+
+    def _batch(self, chunks: int) -> Batch:
+        return self._chunks.to_teach(chunks, np.random.default_rng([self._seed, self.done]))
 
     def _play(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """The sound, and the cost of detail. What the trend and the pipes explain holds beyond the takes."""
@@ -114,7 +124,7 @@ class Trainer:
     @torch.no_grad()
     def coloured(self) -> Self:
         """With a body that makes up the broad difference between the recording's spectrum and the model's."""
-        batch = self._chunks.to_teach(_COLOUR_BATCH, np.random.default_rng(self._seed))
+        batch = self._batch(_WIDE_BATCH)
         sounds = (torch.stack([batch.sound, self._play(batch)[0][0]]) * batch.gate).cpu().numpy()
         hz, power = signal.welch(sounds.astype(float), RATE_HZ, nperseg=2048)
         whole = power[0].sum(axis=-1, keepdims=True)
@@ -125,8 +135,9 @@ class Trainer:
         return self
 
     def step(self) -> None:
-        batch = self._chunks.to_teach(_BATCH, np.random.default_rng([self._seed, self.done + 1]))
-        made, cost = self._play(batch)
+        if self.done in _SEEKING_STEPS and "pipe_m" in self._weights:
+            seek_pipe(self._weights, self._batch(_WIDE_BATCH))
+        made, cost = self._play(batch := self._batch(_BATCH))
         off, spread = distances(made, batch, SIZES[self.done % _SIZE_SETS :: _SIZE_SETS])
         self._optimiser.zero_grad()
         torch.autograd.backward((off - _SPREAD_WORTH * spread).sum() + cost)
@@ -150,7 +161,9 @@ class Trainer:
             _plain({name: self._optimiser.state[each][moment] for name, each in self._learnt.items()})
             for moment in ("exp_avg", "exp_avg_sq")
         )
-        model = replace(
-            self._model, weights=_plain(self._weights), steps=self.done, loss=self.validate().total
-        )
+        if not (loss := self.validate().total) < _LOST:
+            raise EngineBankError(
+                "the training has gone astray, and is not saved. Start it again with --force."
+            )
+        model = replace(self._model, weights=_plain(self._weights), steps=self.done, loss=loss)
         return Training(model, self.steps, means, squares)

@@ -18,6 +18,7 @@ from enginebank.listening.excerpts import (
 from enginebank.listening.levels import RATE_HZ, as_stereo, faded, is_silent, matched
 from enginebank.listening.listener import SOURCES, Design, Excerpt
 from enginebank.listening.screening import version_sounds
+from samplebank.bank import recorded
 from samplebank.store.reading import is_database, load_bank
 from takeio.arrays import Array
 from takeio.errors import EngineBankError, FileError, blaming
@@ -68,7 +69,7 @@ def _opening(path: Path) -> Array:
 def _read(path: Path, name: str) -> _Given:
     content: Array | list[Stretch]
     if is_database(path):
-        content = unbroken_stretches(load_bank(path))
+        content = unbroken_stretches(recorded(load_bank(path)))
         length_s = min(max((stretch.usable_s for stretch in content), default=0), _LONGEST_BANK_S)
         lack = "nowhere does its recording run unbroken for over {} s. Add a longer take, with: build --add"
     else:

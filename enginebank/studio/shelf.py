@@ -78,9 +78,5 @@ def free_path(folder: Path, name: str, own: Path | None = None) -> Path:
 def content_of(bank: Bank) -> tuple[object, ...]:
     """The same unless a take, a cabin or a model has come or gone."""
     cabins = tuple((cabin.name, cabin.taps.tobytes()) for cabin in bank.cabins)
-    return (
-        tuple(take.fingerprint for take in bank.takes),
-        bank.cycles.tobytes(),
-        cabins,
-        bank.model and bank.model.loss,
-    )
+    models = bank.model and bank.model.loss, bank.training and bank.training.model.steps
+    return tuple(take.fingerprint for take in bank.takes), bank.cycles.tobytes(), cabins, models

@@ -27,6 +27,7 @@ from samplebank.model import NOISE_BANDS, NOISES
 from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
+NO_MODEL = "the bank has no model to play. Train one first, with: enginebank fit BANK"
 _FADE_FRAMES = 8  # at the start: the pulses' mean must not set in with a thump
 _AT_ONCE = 32  # frames
 _PART = 1024  # of the convolution, in samples
@@ -68,7 +69,7 @@ class _Timbre:
 class ModelVoice:
     def __init__(self, bank: Bank, rate_hz: int, seed: int) -> None:
         if bank.model is None:
-            raise EngineBankError("This bank has no model to play. Train one first: enginebank fit BANK")
+            raise EngineBankError(NO_MODEL)
         self._rate_hz, self._channels, self._hop = rate_hz, bank.samples.shape[1], round(rate_hz / FRAME_HZ)
         self._rising = np.arange(1, self._hop + 1, dtype=np.float32) / self._hop
         self._begin = partial(_Timbre, bank.model.weights, NoiseBands(rate_hz, seed), self._rising)

@@ -13,6 +13,7 @@ from samplebank.acoustics.resonators import (
     LONGEST_M,
     MOST_DULLING,
     MOST_FEEDBACK,
+    SHORTEST_FOUND_M,
     Exhaust,
     Resonator,
 )
@@ -25,7 +26,6 @@ _MOST_FRAMES = 600
 _LEAST_RANGE = 1.5  # the fastest speed over the slowest
 _BAND_HZ = (80, 500, 1000, 2400)  # where the weight rises and falls
 _SMOOTH_HZ = 170  # what is broader than this is the silencer or the microphone
-_SHORTEST_M = 0.7  # a shorter pipe has so few teeth in the band that a silencer's booms could be them
 _WORTH_IT = 0.88  # each resonator must bring the misfit down to this
 _UNUSED = Resonator(1.0, 0.0)
 
@@ -72,7 +72,7 @@ def _exhaust(places: _Places, settings: Array) -> Exhaust:
 
 def _candidates(ripples: Array, hz: Array) -> list[tuple[float, float]]:
     """The length and amount of the strongest echoes that both halves of the speeds have."""
-    lengths_m = np.arange(_SHORTEST_M, LONGEST_M, 0.01)
+    lengths_m = np.arange(SHORTEST_FOUND_M, LONGEST_M, 0.01)
     combs = np.cos(4 * np.pi * np.outer(lengths_m, hz) / GAS_M_S)
     slow, fast = ripples @ combs.T / (_fine(combs, hz) * combs).sum(axis=1) / MOST_FEEDBACK
     common = np.where(slow * fast > 0, np.sign(slow) * np.minimum(np.abs(slow), np.abs(fast)), 0)
@@ -94,13 +94,13 @@ def fit_exhaust(bank: Bank) -> Exhaust | None:
         return np.asarray(_fine(np.log(np.abs(_exhaust(places, settings).gain(hz))), hz) - heard)
 
     def fitted(places: _Places, starts: tuple[tuple[float, float], ...]) -> tuple[float, Exhaust | None]:
-        lowest = [*(_SHORTEST_M, -1) * len(places), LEAST_DULLING]
+        lowest = [*(SHORTEST_FOUND_M, -1) * len(places), LEAST_DULLING]
         highest = [*(LONGEST_M, 1) * len(places), MOST_DULLING]
         first = np.r_[np.ravel(starts), 3 * LEAST_DULLING]
         best = optimize.least_squares(
             misfit, first, bounds=(lowest, highest), args=(places,), ftol=1e-3, x_scale="jac"
         )
-        if np.abs(best.x[1::2]).min() < LEAST_AMOUNT or best.x[:-1:2].min() < _SHORTEST_M + 0.01:
+        if np.abs(best.x[1::2]).min() < LEAST_AMOUNT or best.x[:-1:2].min() < SHORTEST_FOUND_M + 0.01:
             return np.inf, None
         return 2 * best.cost / _WORTH_IT ** len(places), _exhaust(places, best.x.round(2))
 

@@ -15,6 +15,7 @@ from takeio.arrays import Array
 RATE_HZ = 16_000
 GAS_M_S = 480  # the speed of sound in hot exhaust
 SHORTEST_M, LONGEST_M = 0.3, 6.0
+SHORTEST_FOUND_M = 0.7  # a shorter pipe has so few teeth in the band that a silencer's booms could be them
 MOST_FEEDBACK = 0.85
 LEAST_AMOUNT = 0.15  # a room, or chance, fits a weaker one as well as a pipe does
 LEAST_DULLING, MOST_DULLING = 4.0, 40.0

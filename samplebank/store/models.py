@@ -107,5 +107,6 @@ def models_from(
             require(
                 means.keys() == squares.keys() and all(each.min() >= 0 for each in squares.values()), _WRONG
             )
+            require(len(weights["body"]) == channels, _WRONG)
             training = Training(model, steps, means, squares)
     return fitted, training

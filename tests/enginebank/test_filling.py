@@ -13,7 +13,7 @@ import enginebank
 from enginebank.coverage import holes, likely_redline, missing
 from enginebank.exports.formats import export_files
 from enginebank.fitting.filling import filled
-from enginebank.report.replay import stored_take
+from enginebank.listening.material import prepare
 from player import Player
 from player.packing import SPEED_STEP, pack_bank
 from player.site import describe_for_web
@@ -58,7 +58,6 @@ def test_the_holes_are_filled_and_nothing_else(holed, whole):
     )
     assert missing(holed)
     assert (missing(whole), holes(whole, 5500), whole.idle_rpm) == ([], [], holed.idle_rpm)
-    assert len(stored_take(whole, 0).rpm) == len(holed.cycles)  # what a listening test calls the recording
 
 
 @pytest.mark.parametrize(("rpm", "load"), [(4800, 1), (2000, 0)])
@@ -86,7 +85,8 @@ def test_synthetic_cycles_are_in_phase_with_the_recorded_ones_beside_them(whole,
 def test_the_app_and_the_exports_reach_the_new_top(holed, whole):
     for bank, top_rpm in ((holed, 4000), (whole, 5500)):
         assert describe_for_web(bank)["limit_rpm"] == pytest.approx(top_rpm, rel=0.01)
-    names = " ".join(export_files(whole, "wav", None, quiet))
+    names = " ".join(files := export_files(whole, "wav", None, quiet))
+    assert b"synthetic cycles at full load" in files["car_loops.txt"]
     assert max(map(int, re.findall(r"\d{4,}", names))) == pytest.approx(5500, rel=0.01)
 
 
@@ -137,8 +137,9 @@ def test_a_new_take_replaces_the_filling_and_the_model_keeps_its_level(whole, pa
         (["--force"], 'pip install ".[model]"'),
         (["--steps", 0], "from 1 to"),
         (["--up-to", 5000], "Give both"),
-        (["--fill", "--up-to", 9000], "at most 79"),
-        (["--fill", "--up-to", "nan"], "at most 79"),
+        (["--fill", "--up-to", 9000], "to 79"),
+        (["--fill", "--up-to", "nan"], "to 79"),
+        (["--fill", "--up-to", 3000], "from 359"),
         (["--fill", "--unfill"], "no other option"),
     ],
 )
@@ -148,6 +149,15 @@ def test_a_mistake_is_explained_and_changes_nothing(path, options, words):
     assert path.read_bytes() == copy.read_bytes()
 
 
-def test_a_bank_that_is_too_short_is_refused(holed, path):
-    save_bank(replace(holed, cycles=holed.cycles[:20], model=None), path)
-    assert "car.bank: it has 2." in run_here("fit", path).stderr
+def test_the_voice_names_a_bank_that_has_no_model(bank_file, tmp_path):
+    (drive := tmp_path / "drive.csv").write_text("time_s,rpm,load\n0,900,1\n1,900,1\n")
+    done = run_here("render", bank_file, drive, "-o", tmp_path / "out.wav", "--voice", "model")
+    assert "car.bank: the bank has no model" in done.stderr
+
+
+def test_a_listening_test_has_no_synthetic_cycles(bank, tmp_path):
+    pairs, whole = [], filled(with_model(bank), 7000)
+    for each in (recorded(whole), whole):
+        save_bank(each, path := tmp_path / "car.bank")
+        pairs.append(prepare([path]).pairs)
+    np.testing.assert_equal(*pairs)

@@ -2,7 +2,6 @@
 
 import signal as signals
 from dataclasses import asdict, replace
-from threading import Event
 
 import numpy as np
 import pytest
@@ -11,7 +10,9 @@ from scipy import signal, special
 
 import enginebank
 from enginebank.fitting.chunks import Chunks, firing_shifts
+from enginebank.fitting.filling import filled
 from enginebank.fitting.losses import distances
+from enginebank.fitting.piping import place_pipes, seek_pipe
 from enginebank.fitting.running import Wishes, fit_bank
 from enginebank.fitting.synthesis import network, pulse_train, resonator_gains
 from enginebank.fitting.tape import CHUNK_FRAMES, HOP, LEAD_FRAMES, make_tape
@@ -23,6 +24,7 @@ from player.model.noises import NoiseBands
 from player.model.voice import ModelVoice
 from samplebank.acoustics.pipes import fit_exhaust
 from samplebank.acoustics.resonators import RATE_HZ, Resonator
+from samplebank.model import Training
 from samplebank.store.changing import change_bank
 from samplebank.store.writing import save_bank
 from takeio.errors import FileError
@@ -30,7 +32,7 @@ from tests.enginebank.command import run_here
 from tests.player.banks import repeated, with_model
 from tests.synthetic.driving import course
 from tests.synthetic.listening import bands_off_db, orders_off_db, pitch_error_cents
-from tests.synthetic.motor import FOUR, engine_sound
+from tests.synthetic.motor import FOUR, V8, engine_sound
 
 CPU = torch.device("cpu")
 PIPES = [Resonator(0.3, 1, 4), Resonator(2.437, -0.6, 12), Resonator(5.99, -1, 40)]
@@ -82,7 +84,7 @@ def tape(bank):
 
 @pytest.fixture(scope="module")
 def chunks(bank, tape):
-    return Chunks(tape, np.array(bank.engine.firing_deg), CPU)
+    return Chunks(tape, with_model(bank).model.weights, CPU)
 
 
 def test_numpy_plays_what_torch_was_taught(bank, chunks):
@@ -124,7 +126,7 @@ def test_the_tape_has_the_crank_and_the_firings_where_they_were(simulation, bank
     turns = np.diff(tape.phase)[frames * HOP] * 120 * RATE_HZ
     assert np.median(np.abs(turns / np.exp(tape.features[frames, 0]) - 1)) < 0.003
     firing_deg, moved = np.array(bank.engine.firing_deg), replace(tape, phase=tape.phase + 0.1)
-    shift = firing_shifts(moved, firing_deg) - firing_shifts(tape, firing_deg)
+    shift = np.subtract(*(firing_shifts(each, firing_deg, np.ones((2, 4))) for each in (moved, tape)))
     assert np.median(shift[frames] % 0.25) == pytest.approx(0.1, abs=0.005)
 
 
@@ -138,7 +140,7 @@ def test_what_is_held_back_is_never_taught(tape, chunks):
     spoilt = replace(tape, sound=tape.sound.copy())
     for first in tape.held_back:
         spoilt.sound[:, first * HOP : (first + CHUNK_FRAMES) * HOP] = 1000
-    chunks = Chunks(spoilt, np.zeros(1), CPU)
+    chunks = Chunks(spoilt, {"firing_deg": np.zeros(1), "sides": np.ones((2, 1))}, CPU)
     taught, held = chunks.to_teach(60, np.random.default_rng(0)), chunks.held_back()
     assert (taught.sound * taught.gate).max() < 1 < taught.sound.max()
     assert (held.sound * held.gate).mean() > 900
@@ -188,7 +190,7 @@ def test_a_brief_fit_comes_near_the_engine_and_beyond_the_take(bank, tmp_path):
 
 
 def test_a_fit_that_is_stopped_goes_on_to_the_same_model(bank, tape, tmp_path, monkeypatch):
-    save_bank(earlier := with_model(bank, seed=1), path := tmp_path / "car.bank")
+    save_bank(earlier := filled(with_model(bank, seed=1), 6600), path := tmp_path / "car.bank")
     straight, step = Trainer.begun(bank, tape, 4), Trainer.step
     first = straight.state().model.weights
     for _ in range(4):
@@ -208,6 +210,7 @@ def test_a_fit_that_is_stopped_goes_on_to_the_same_model(bank, tape, tmp_path, m
     )
     assert enginebank.open_bank(path).model.loss == earlier.model.loss  # the old one plays until then
     assert "stopped at step 2 of 4" in run_here("info", path).stdout
+    assert "add --force to start again" in run_here("fit", path, "--steps", 9).stderr
     assert run_here("fit", path).returncode == 0
     resumed, wanted = enginebank.open_bank(path), straight.state().model
     assert (resumed.training, resumed.model.steps, resumed.model.loss) == (
@@ -217,6 +220,8 @@ def test_a_fit_that_is_stopped_goes_on_to_the_same_model(bank, tape, tmp_path, m
     )
     unmoved = {name for name, values in wanted.weights.items() if np.array_equal(values, first[name])}
     assert unmoved == {"firing_deg", "cylinders", "sides", "lowest", "highest", "mean", "deviation"}
+    assert resumed.rpm_range == pytest.approx(earlier.rpm_range, rel=0.001)  # filled again, by the new one
+    assert not np.array_equal(resumed.samples[-999:], earlier.samples[-999:])
     assert "has its model already" in run_here("fit", path).stdout
 
 
@@ -228,5 +233,57 @@ def test_a_bank_that_gains_a_take_meanwhile_is_left_as_it_is(bank, tmp_path):
             change_bank(path, lambda old: repeated(old, 2))
 
     with pytest.raises(FileError, match="changed while"):
-        fit_bank(path, Wishes(steps=1), Event(), meddle)
+        fit_bank(path, Wishes(steps=1), meddle)
     assert len(enginebank.open_bank(path).takes) == 2
+
+
+@pytest.mark.parametrize("share", [0.03, 0])
+def test_each_channel_keeps_its_level(bank, share):
+    uneven = replace(bank, samples=np.rint(bank.samples[:] * [share, 1]).astype(np.int16))
+    model = Trainer.begun(uneven, make_tape(uneven), 1).state().model
+    ours, theirs = (
+        Player(replace(uneven, model=model), voice=voice).render(24_000, rpm=3000, load=1).std(axis=0)
+        for voice in ("model", "cycles")
+    )
+    assert ours == pytest.approx(theirs, rel=0.4, abs=1e-5)
+
+
+def test_a_training_that_goes_astray_is_not_saved(bank, tmp_path):
+    save_bank(
+        replace(bank, training=Training(with_model(bank).model.louder(1e30), 9, {}, {})),
+        path := tmp_path / "a.bank",
+    )
+    before, done = path.read_bytes(), run_here("fit", path)
+    assert (done.returncode, "a.bank: the training has gone astray" in done.stderr) == (2, True)
+    assert path.read_bytes() == before
+
+
+def test_pipes_that_are_misplaced_or_missed_are_found(bank, chunks):
+    twin = with_model(replace(bank, engine=replace(bank.engine, firing="even with unequal headers")))
+    weights = {name: torch.tensor(values) for name, values in twin.model.weights.items()}
+    weights["pipe_m"], weights["pipe_amount"] = torch.tensor([3.3, 2.7, 1.3]), torch.tensor([-0.6, -0.6, 0])
+    batch = chunks.to_teach(10, np.random.default_rng(0))
+    other_noise = replace(batch, bands=batch.bands.roll(1, 1))
+    batch = replace(batch, sound=pulse_train(weights, network(weights, batch)[0], other_noise)[0][0])
+
+    weights["pipe_m"], weights["pipe_amount"] = torch.tensor([1.3, 1.8, 3.3]), torch.tensor([0, 0, -0.6])
+    place_pipes(weights, batch)
+    assert weights["pipe_m"][0].item() == pytest.approx(3.3)
+    seek_pipe(weights, batch)
+    assert weights["pipe_m"][1].item() == pytest.approx(2.7, abs=0.03)
+    assert weights["pipe_amount"][1] < 0
+
+
+def test_the_louder_side_is_taken_for_the_left(tape):
+    """The V8's pattern is laid over the tape's own crank, three firings on."""
+    degrees, sides = np.transpose(V8.firings)
+    since = (tape.phase[:, None] - (degrees + 270) / 720) % 1
+    bursts = np.exp(-60 * since) @ np.where(sides == 0, 1, 0.5)
+    heard = replace(tape, sound=(bursts * np.random.default_rng(0).standard_normal(len(bursts)))[None])
+    shifts = firing_shifts(heard, degrees, np.array([sides == 0, sides == 1], float))
+    assert 720 * np.median(shifts[tape.usable]) == pytest.approx(270, abs=15)
+
+
+def test_a_bank_that_is_too_short_is_refused(bank, tmp_path):
+    save_bank(replace(bank, cycles=bank.cycles[:20]), path := tmp_path / "car.bank")
+    assert "car.bank: it has 2." in run_here("fit", path).stderr

@@ -57,7 +57,7 @@ def test_a_bank_comes_back_whole_from_one_file_with_an_odd_name(tmp_path, bank):
         with_cabins(bank), name="Škoda'; --", samples=stereo, takes=(take,), author="Ä", licence="CC0"
     )
     checked = replace(saved.cabins[0], correlation=0.75, coherence=np.linspace(0, 1, 31, dtype=np.float32))
-    saved = replace(saved, cabins=(checked, *saved.cabins[1:]), clips=CLIPS)
+    saved = replace(saved, cabins=(checked, *saved.cabins[1:]), clips=CLIPS, training=None)
     save_bank(saved, path := tmp_path / "100% #1 车.bank")
     loaded = load_bank(path)
     assert list(tmp_path.iterdir()) == [path]
@@ -68,7 +68,6 @@ def test_a_bank_comes_back_whole_from_one_file_with_an_odd_name(tmp_path, bank):
     np.testing.assert_equal([vars(each) for each in loaded.cabins], [vars(each) for each in saved.cabins])
     np.testing.assert_equal([vars(each) for each in loaded.clips], [vars(each) for each in CLIPS])
     np.testing.assert_equal(asdict(loaded.model), asdict(saved.model))
-    np.testing.assert_equal(asdict(loaded.training), asdict(saved.training))
     assert take.left_out
     assert loaded.groups[-1].synthetic
     assert np.array_equal(loaded.cycles, saved.cycles)
@@ -76,6 +75,13 @@ def test_a_bank_comes_back_whole_from_one_file_with_an_odd_name(tmp_path, bank):
     assert vars(loaded.takes[0]) | arrays == vars(take) | arrays
     np.testing.assert_allclose(loaded.takes[0].shown_rpm, take.shown_rpm, rtol=1e-6)
     np.testing.assert_allclose(loaded.takes[0].track.rpm, take.track.rpm, rtol=1e-6)
+
+
+def test_a_training_comes_back_whole_but_not_with_another_number_of_channels(bank, bank_file, tmp_path):
+    np.testing.assert_equal(asdict(load_bank(bank_file).training), asdict(bank.training))
+    save_bank(replace(bank, samples=bank.samples[:].repeat(2, axis=1)), tmp_path / "odd.bank")
+    with pytest.raises(FileError, match="its model is wrong"):
+        load_bank(tmp_path / "odd.bank")
 
 
 def test_other_programs_can_tell_a_bank(bank_file):
