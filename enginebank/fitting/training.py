@@ -49,7 +49,7 @@ _USUAL_LIMITS = (-LARGEST_WEIGHT / 2, LARGEST_WEIGHT / 2)
 _WEIGHT_DECAY, _STEEPEST = 1e-2, 2.0
 _LOST = 1e6  # a loss
 _WARMING = 0.05  # of the steps
-_SPREAD_WORTH = 0.35  # the energy distance has a half, with which too much of what is missed turns into noise
+_SPREAD_WORTH = 0.3  # the energy distance has a half, with which too much of what is missed turns into noise
 _DETAIL_COST, _RIPPLE_COST = 0.1, 0.3
 
 
