@@ -1,4 +1,7 @@
-"""What `fit --fill` gains where a take left the top third of its speeds out: python -m benchmarks.filling"""
+"""What `fit --fill` gains where a take left speeds or a load out: python -m benchmarks.filling"""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -15,38 +18,45 @@ from tests.synthetic.take import Simulation
 
 IDLE_RPM, REDLINE_RPM = 850, 6400
 TOP_RPM = IDLE_RPM + (REDLINE_RPM - IDLE_RPM) * 2 / 3
-RECORDED = course(850, (3, 850), (7, TOP_RPM), (6, 850), (2, 850), (2, 3000), (2, 3000), (3, 850), (1, 850))
 UNSEEN = course(850, (1, 850), (6, REDLINE_RPM), (3, 5600), (3, 5600), (6, 850), waver=0)
 
+_InHole = Callable[[Array], Array]
+"""Of times in the unseen drive."""
 
-def errors_db(sound: Array, real: Array) -> str:
-    """In the top third. The gain is the one that suits the rest, so a wrong loudness counts."""
+HOLES = {
+    "No top third": (
+        course(850, (3, 850), (7, TOP_RPM), (6, 850), (2, 850), (2, 3000), (2, 3000), (3, 850), (1, 850)),
+        lambda time_s: UNSEEN.rpm_at(time_s) > TOP_RPM,
+    ),
+    "No coast": (course(850, (3, 850), (9, REDLINE_RPM)), lambda time_s: UNSEEN.load_at(time_s) < 0.15),
+}
+
+
+def errors_db(sound: Array, real: Array, in_hole: _InHole) -> str:
+    """In the hole. The gain is the one that suits the rest, so a wrong loudness counts."""
     time_s, cells = np.arange(len(real)) / RATE_HZ, []
     cycles = UNSEEN.cycles_at(time_s)
     orders, bands = orders_off_db(sound, real, cycles), bands_off_db(sound, real, RATE_HZ)
     orders_s = np.interp(np.arange(len(orders)) + 1.5, cycles, time_s)
-    for off, own_s in ((orders, orders_s), (bands, (np.arange(len(bands)) + 0.5) / 2)):
-        above = UNSEEN.rpm_at(own_s) > TOP_RPM
-        cells.append(f"{np.abs(off[above] - np.median(off[~above])).mean():.1f}")
+    for off, inside in ((orders, in_hole(orders_s)), (bands, in_hole((np.arange(len(bands)) + 0.5) / 2))):
+        cells.append(f"{np.abs(off[inside] - np.median(off[~inside])).mean():.1f}")
     return " / ".join(cells)
 
 
-def measure(name: str) -> list[str]:
-    motor, _, snr_db = TAKES[name]
-    bank, real = (
-        fitted(built(Simulation(motor, RECORDED, snr_db=snr_db))),
-        engine_sound(motor, UNSEEN, seed=1),
-    )
+def measure(hole: str, engine: str) -> list[str]:
+    (motor, _, snr_db), (drive, in_hole) = TAKES[engine], HOLES[hole]
+    bank, real = fitted(built(Simulation(motor, drive, snr_db=snr_db))), engine_sound(motor, UNSEEN, seed=1)
     sounds = (
         played(bank, "cycles", UNSEEN),
         played(filled(bank, REDLINE_RPM), "cycles", UNSEEN),
         played(bank, "model", UNSEEN),
         engine_sound(motor, UNSEEN, seed=2),
     )
-    return [name, *(errors_db(sound, real) for sound in sounds)]
+    return [engine, *(errors_db(sound, real, in_hole) for sound in sounds)]
 
 
 if __name__ == "__main__":
-    print_head("Engine", "Without `--fill`", "With it", "The voice `model`", "The engine, run again")
-    for row in side_by_side(measure, list(TAKES)):
-        print_row(*row)
+    for name in HOLES:
+        print_head(name, "Without `--fill`", "With it", "The voice `model`", "The engine, run again")
+        for row in side_by_side(partial(measure, name), list(TAKES)):
+            print_row(*row)

@@ -42,7 +42,7 @@ def _power(spectra: Tensor) -> Tensor:
 
 
 def _spectrogram(sound: Tensor, size: int) -> Tensor:
-    """Power as [...,  window, bin]."""
+    """Power as [..., window, bin]."""
     window, bands = _analysis(size, sound.device)
     return _power(torch.fft.rfft(sound.unfold(-1, size, size // 2) * window)[..., : len(bands)]) + _FLOOR
 

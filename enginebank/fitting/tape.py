@@ -15,7 +15,7 @@ from takeio.errors import EngineBankError
 
 HOP = RATE_HZ // FRAME_HZ
 CHUNK_FRAMES, LEAD_FRAMES = 128, 32  # that are judged, and before them for the GRU and the pipes to settle
-LEAST_S, MOST_S = 4, 300
+_LEAST_S, _MOST_S = 4, 300
 _PIECE_S = 20
 _SEAM = 0.3  # of a cycle: two that are no farther apart follow each other
 _FEWEST_FRAMES = 12
@@ -66,13 +66,16 @@ def _pieces(bank: Bank) -> list[Array]:
     pieces = [each for each in pieces if seconds[each].sum() * FRAME_HZ > _FEWEST_FRAMES + 1]
     rare = rarity(np.log(bank.cycle_rpm), bank.cycle_load, seconds)
     by_worth = sorted(pieces, key=lambda each: -np.average(rare[each], weights=seconds[each]))
-    kept = np.searchsorted(np.cumsum([seconds[each].sum() for each in by_worth]), MOST_S)
+    kept = np.searchsorted(np.cumsum([seconds[each].sum() for each in by_worth]), _MOST_S)
     return sorted(by_worth[: kept + 1], key=lambda each: each[0])
 
 
 def _piece(bank: Bank, numbers: Array, load: Array) -> tuple[Array, Array, Array]:
     """Its sound, phase and features."""
-    cycles, angle = bank.cycles[numbers], np.arange(4) / 6
+    cycles, angle = (
+        bank.cycles[numbers],
+        np.arange(4) / 6,
+    )  # the next mark may come early, so only to half way
     places = frame_at(
         cycles["start"][:, None], cycles["length"][:, None], cycles["bend"][:, None], angle
     ).ravel()
@@ -104,9 +107,9 @@ def _to_hold_back(usable: Array) -> Array:
 def make_tape(bank: Bank) -> Tape:
     load = bank.cycle_load
     pieces = [_piece(bank, numbers, load) for numbers in _pieces(bank)]
-    if (seconds := sum(len(features) for *_, features in pieces) / FRAME_HZ) < LEAST_S:
+    if (seconds := sum(len(features) for *_, features in pieces) / FRAME_HZ) < _LEAST_S:
         raise EngineBankError(
-            f"it has {seconds:.1f} s of unbroken sound, and a model needs {LEAST_S} s or more. "
+            f"it has {seconds:.1f} s of unbroken sound, and a model needs {_LEAST_S} s or more. "
             "Add a longer take with: enginebank build --add"
         )
     sounds, phases, features = zip(*pieces, strict=True)

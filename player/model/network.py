@@ -63,7 +63,7 @@ def table(xp: Any, values: Array, beside: Tensor) -> Tensor:
 
 
 def settled_settings(weights: Weights, rpm: Array, load: Array) -> Array:
-    """[case, setting] after a second at each speed and load."""
+    """[case, setting] once it has settled at each speed and load."""
     features = np.zeros((len(rpm), len(weights["mean"])), np.float32)
     features[:, 0], features[:, 1] = np.log(rpm), load
     encoded = encode(np, weights, features)
