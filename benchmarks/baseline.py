@@ -42,4 +42,4 @@ if __name__ == "__main__":
     found = np.array(list(side_by_side(held_out_losses, cases))).reshape(len(ENGINES), len(SEEDS), 2, 3)
     print_head("Engine", "Harmonic", "STFT", "In all")
     for name, own in (*zip(ENGINES, found, strict=True), ("Mean", found.mean(axis=0))):
-        print_row(name, *cells(own))
+        print_row(name.capitalize(), *cells(own))
