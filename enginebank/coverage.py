@@ -76,10 +76,8 @@ def _span(gap: tuple[float, float], whole: tuple[float, float]) -> str:
 
 def holes(bank: Bank, top_rpm: float) -> list[Hole]:
     """From its lowest speed up to `top_rpm`, at full load and with the throttle shut."""
-    whole, loads = (
-        (bank.rpm_range[0], top_rpm),
-        np.digitize([group.load for group in bank.groups], _LOAD_EDGES),
-    )
+    whole = bank.rpm_range[0], top_rpm
+    loads = np.digitize([group.load for group in bank.groups], _LOAD_EDGES)
     found = []
     for state, usual in (("full", 1.0), ("shut", 0.0)):
         groups = [group for group, own in zip(bank.groups, loads, strict=True) if _LOADS[own] == state]

@@ -72,10 +72,8 @@ def _pieces(bank: Bank) -> list[Array]:
 
 def _piece(bank: Bank, numbers: Array, load: Array) -> tuple[Array, Array, Array]:
     """Its sound, phase and features."""
-    cycles, angle = (
-        bank.cycles[numbers],
-        np.arange(4) / 6,
-    )  # the next mark may come early, so only to half way
+    cycles = bank.cycles[numbers]
+    angle = np.arange(4) / 6  # the next mark may come early, so only to half way
     places = frame_at(
         cycles["start"][:, None], cycles["length"][:, None], cycles["bend"][:, None], angle
     ).ravel()

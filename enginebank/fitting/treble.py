@@ -6,6 +6,7 @@ import numpy as np
 
 from player.model.body import body_places
 from player.model.noises import TOP_BAND_HZ
+from player.model.pulses import between_knots
 from samplebank.bank import Bank
 from samplebank.model import BODY_KNOTS, Model
 from takeio.spool import padded
@@ -21,7 +22,7 @@ def with_treble(model: Model, bank: Bank) -> Model:
     starts = bank.cycles["start"][:: 1 + len(bank.cycles) // _MOST_WINDOWS].astype(int)
     windows = np.array([padded(bank.samples, start, start + _FRAMES).T for start in starts])
     power = np.abs(np.fft.rfft(windows * np.hanning(_FRAMES))) ** 2
-    shares = np.maximum(1 - np.abs(places[:, None] - knots), 0)
+    shares = between_knots(places / (BODY_KNOTS - 1), BODY_KNOTS).T
     # The median, so that one pop or squeal is not heard ever after.
     level = np.log(power @ shares / (shares.sum(axis=0) + 1e-9) + 1e-9) / 2
     shared = (knots >= lowest) & (knots <= highest)

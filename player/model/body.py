@@ -37,5 +37,5 @@ def response_of(model: Model, rate_hz: int) -> Array:
         * exhaust.shared.gain(hz)
     )
     response = np.fft.irfft(body[:, None] * [exhaust.left.gain(hz), exhaust.right.gain(hz)])
-    left = np.cumsum(np.square(response[..., ::-1]).sum(axis=(0, 1)))
-    return response[..., : max(np.count_nonzero(left > _RUNG_OUT * left[-1]), 1)].astype(np.float32)
+    to_come = np.cumsum(np.square(response[..., ::-1]).sum(axis=(0, 1)))
+    return response[..., : max(np.count_nonzero(to_come > _RUNG_OUT * to_come[-1]), 1)].astype(np.float32)

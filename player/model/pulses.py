@@ -22,7 +22,6 @@ LOG_GAINS = (-24.0, 12.0)  # the least and the most, so that no weights make a n
 
 _ANGLE = ((np.arange(PULSE_POINTS) + 0.5) / PULSE_POINTS).astype(np.float32)
 _HARMONIC = np.arange(HARMONICS, dtype=np.float32)
-_FIRST_ONLY = (_HARMONIC == 0).astype(np.float32)
 
 
 def between_knots(places: Array, knots: int) -> Array:
