@@ -26,7 +26,7 @@ def as_paths(files: Name | Iterable[Name]) -> list[Path]:
 
 
 def read(
-    video: Name | Iterable[Name],
+    files: Name | Iterable[Name],
     *,
     dial: Name | None = None,
     features: str | None = None,
@@ -40,7 +40,7 @@ def read(
     `dial` is a `dial.json` with marks of its scale. `features` is "sift", "surf" or "orb". `proof` is an
     MP4 file to write, which shows the reading on the take.
     """
-    paths, marks, proof = as_paths(video), Path(dial) if dial else None, Path(proof) if proof else None
+    paths, marks, proof = as_paths(files), Path(dial) if dial else None, Path(proof) if proof else None
     if log := next((path for path in paths if is_text(first_bytes(path, 512))), None):
         reading = read_log(log, progress)  # first, since text that is no log has a different cure
         if len(paths) > 1:
@@ -53,7 +53,7 @@ def read(
         check_output(proof, [*paths, marks])
         if proof.suffix.lower() != ".mp4":
             raise FileError(proof, "the proof is an MP4 file. Give it a name that ends in .mp4.")
-    from rpmvision import read_video  # a log needs no OpenCV
+    from rpmvision.reader import read_video  # a log needs no OpenCV
     from takeio.video import open_video
 
     return read_video(open_video(paths), dial=marks, features=features, proof=proof, progress=progress)

@@ -177,8 +177,8 @@ def _source_lines(take: Take) -> Iterator[str]:
     yield sound
     speed = "tracked by ear"
     if take.needle_gain is not None:
-        side = "low" if take.needle_gain < 1 else "high"
-        speed = f"the {take.rpm_source} reads {abs(take.needle_gain - 1):.1%} {side}"
+        off = f"{abs(take.needle_gain - 1):.1%} {'low' if take.needle_gain < 1 else 'high'}"
+        speed = f"the {take.rpm_source} reads {'true' if off.startswith('0.0%') else off}"
     if take.needle_lag_s is not None:
         speed += f" and {abs(take.needle_lag_s):.2f} s {'early' if take.needle_lag_s < 0 else 'late'}"
     yield f"{speed}; load from the {take.load_source}"

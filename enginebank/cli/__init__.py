@@ -3,31 +3,51 @@
 import io
 import os
 import sys
+from typing import Annotated
 
 import typer
 
 import enginebank
 from enginebank.cli import cabin, listening, simulator, speakers
 from enginebank.cli.fitting import fit
+from enginebank.cli.helping import Commands
 from enginebank.cli.making import batch, build, demo, read, studio
 from enginebank.cli.options import SIMULATOR
 from enginebank.cli.using import edit, export, info, play, render
 
-app = typer.Typer(
-    help="Film the tachometer, record the engine, and get a bank that plays it at any RPM.",
-    epilog="Start with: enginebank demo",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (studio, build, play, demo, info, export, render, edit, fit, batch, read):
-    app.command()(command)
-app.add_typer(cabin.app, name="cabin")
-for extra in (simulator.live, simulator.audition, listening.listen):
-    app.command(rich_help_panel=SIMULATOR)(extra)
+_EXAMPLES = """\b
+Hear a simulated V8:  enginebank demo
+Build your own car:   enginebank build dash.mp4 engine.wav -o car.bank
+Learn more:           enginebank COMMAND --help
+Which release it is:  enginebank --version"""
+
+app = Commands("Film the tachometer, record the engine, and get a bank that plays it at any RPM.", _EXAMPLES)
+for section, commands in {
+    "Make a bank, and rev it": (studio, build, play, demo),
+    "Use a bank": (info, export, render, edit),
+    "Go further": (fit, batch, read),
+    SIMULATOR: (simulator.live, simulator.audition, listening.listen),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=section)(command)
+app.add_typer(cabin.app, name="cabin", rich_help_panel="Go further")
 app.add_typer(simulator.sounds, name="sounds", rich_help_panel=SIMULATOR)
 app.add_typer(speakers.app, name="speakers", rich_help_panel=SIMULATOR)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"enginebank {version('enginebank')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True)] = False,
+) -> None:
+    """Those that come before any command."""
 
 
 def main() -> None:

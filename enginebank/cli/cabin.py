@@ -8,9 +8,10 @@ import typer
 from typer import Argument, Option
 
 import enginebank
+from enginebank.cli.helping import Commands
 from enginebank.cli.options import BankPath, WavPath
 
-app = typer.Typer(help="Add, list, remove, write and measure cabins.", no_args_is_help=True)
+app = Commands("Measure and manage cabins: how the engine is heard from a seat.")
 
 CabinName = Annotated[str, Argument(metavar="NAME", help="As `cabin list` shows it.")]
 

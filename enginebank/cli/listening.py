@@ -58,7 +58,7 @@ def listen(
     files: Annotated[
         list[Path] | None,
         Argument(
-            metavar="FILE",
+            metavar="FILE...",
             help="Sound files to rate, and banks: each one's recording against its player.",
             readable=False,
         ),

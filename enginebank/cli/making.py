@@ -25,7 +25,9 @@ def build(
     force: Annotated[bool, Option("--force", help="Replace the bank if it exists.")] = False,
     dial: DialPath = None,
     features: Features = None,
-    load: Annotated[float, Option(metavar="0..1", help="The load that the take accelerated under.")] = 1.0,
+    load: Annotated[
+        float, Option(metavar="0..1", help="How far the throttle was open when accelerating.")
+    ] = 1.0,
     offset: Annotated[
         float | None,
         Option(
@@ -34,16 +36,22 @@ def build(
         ),
     ] = None,
     cylinders: Annotated[
-        int | None, Option(metavar="N", help="Needed for sound alone. Otherwise guessed unless given.")
+        int | None, Option(metavar="N", help="The engine's. Guessed unless given, but sound alone needs it.")
     ] = None,
     strokes: Annotated[
-        int | None, Option(metavar="2|4", help="Guessed unless given; 4 for sound alone.")
+        int | None, Option(metavar="2|4", help="The engine's. Guessed unless given; 4 for sound alone.")
     ] = None,
     name: BankName = None,
     author: Author = None,
     licence: Licence = None,
 ) -> None:
-    """Build a bank from the sound of an engine, and a video of its tachometer or a log."""
+    """Build a bank from the engine's sound, and a film of its dial or a log.
+
+    \b
+    enginebank build dash.mp4 engine.wav -o car.bank
+    enginebank build hill.flac obd.csv -o car.bank --add
+    enginebank build engine.wav --cylinders 6 -o six.bank
+    """
     from enginebank.summary import summary
     from enginebank.terminal import command_line, progress_bars
 
@@ -128,7 +136,8 @@ def studio(
 
 def batch(
     folder: Annotated[
-        Path, Argument(metavar="DIR", help="It has a folder of takes for each car.", readable=False)
+        Path,
+        Argument(metavar="DIR", help="A folder that has a folder of takes for each car.", readable=False),
     ],
     output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder for the banks.")],
     jobs: Annotated[
@@ -140,7 +149,10 @@ def batch(
     author: Author = None,
     licence: Licence = None,
 ) -> None:
-    """Build a bank for each of many cars. A second run does only what is missing."""
+    """Build a bank for each of many cars.
+
+    A second run does only what is missing.
+    """
     from enginebank.batch.running import build_cars
     from enginebank.batch.table import outcome_table
     from enginebank.credits import checked_credits
@@ -163,7 +175,7 @@ def batch(
 
 
 def read(
-    video: Annotated[
+    files: Annotated[
         list[Path],
         Argument(
             metavar="VIDEO|LOG",
@@ -178,16 +190,16 @@ def read(
         Path | None, Option(metavar="proof.mp4", help="Also write the take with the reading drawn on it.")
     ] = None,
 ) -> None:
-    """Read the needle in each frame of a video, or the engine speed in a log, into a table."""
+    """Read the needle in a video, or the RPM in a log, into a table."""
     from enginebank.reading import reading_summary, showing_the_frame
     from enginebank.terminal import progress_bars
     from takeio.files import check_apart, check_output
     from takeio.tables import write_table
 
-    check_output(output, [*video, dial])
+    check_output(output, [*files, dial])
     check_apart(proof, "proof", output, "table")
     with progress_bars() as progress, showing_the_frame(output):
-        reading = enginebank.read(video, dial=dial, features=features, proof=proof, progress=progress)
+        reading = enginebank.read(files, dial=dial, features=features, proof=proof, progress=progress)
     columns = {"time_s": (reading.time_s, 4), "rpm": (reading.rpm, 1), "confidence": (reading.confidence, 2)}
     write_table(output, columns)
     typer.echo(f"Wrote {output}: {reading_summary(reading)}")

@@ -11,7 +11,7 @@ SIMULATOR = "Driving simulator"  # the part of the help that a first user can pa
 BankPath = Annotated[Path, Argument(metavar="BANK", help="A bank that `build` made.", readable=False)]
 WavPath = Annotated[Path, Option("-o", "--output", metavar="out.wav", help="The WAV file to write.")]
 BankName = Annotated[str | None, Option("--name", metavar="TEXT", help="The name that the app shows.")]
-Author = Annotated[str | None, Option(metavar="TEXT", help="Whom exports credit.")]
+Author = Annotated[str | None, Option(metavar="TEXT", help="Who made the recording. Exports credit them.")]
 Licence = Annotated[
     str | None, Option("--licence", "--license", metavar="TEXT", help="The terms of use, such as CC-BY-4.0.")
 ]
@@ -21,35 +21,40 @@ DialPath = Annotated[
 ]
 Features = Annotated[
     str | None,
-    Option(metavar="sift|surf|orb", help="What finds the dial when it is lost. orb unless given."),
+    Option(metavar="sift|surf|orb", help="What finds the dial again when it is lost. Default: orb."),
 ]
 Port = Annotated[
-    int | None, Option(min=0, max=65535, metavar="N", help="The usual one if that is free, else any.")
+    int | None, Option(min=0, max=65535, metavar="N", help="The port to serve on. A free one unless given.")
 ]
 Lan = Annotated[bool, Option("--lan", help="Let phones on this network in, by a QR code.")]
-NoOpen = Annotated[bool, Option("--no-open", help="Only print the address.")]
+NoOpen = Annotated[bool, Option("--no-open", help="Only print the address, and open no browser.")]
 CabinChoice = Annotated[
     str | None,
     Option(
         metavar="NAME|FILE",
-        help="One of the bank's; none, as the microphone heard it; the synthetic saloon, sports-car or "
-        "helmet; or an impulse response. measured unless given, if the bank has it.",
+        help="Where you sit: a name that `cabin list` shows, or an impulse response. none is as the "
+        "microphone heard it. Default: measured, if the bank has it.",
     ),
 ]
-ExhaustName = Annotated[str, Option(metavar="NAME", help="own, stock, sport, straight-pipe or side-pipes.")]
+ExhaustName = Annotated[
+    str, Option(metavar="NAME", help="The car's own, or stock, sport, straight-pipe or side-pipes.")
+]
 Pipe = Annotated[float | None, Option(metavar="METRES", help="Another length of exhaust, 0.3 to 6.")]
 Amount = Annotated[float | None, Option(metavar="0..1", help="How much the exhaust rings.")]
 VoiceName = Annotated[
     str,
     Option(
         metavar="NAME",
-        help="cycles; loops, as games play; groups, the paper's player; or model, after `fit`.",
+        help="How to play it: cycles is the truest, loops is as games play, groups is Skoczylas's "
+        "player, and model needs `fit`.",
     ),
 ]
 UdpHost = Annotated[
     str,
     Option(
-        metavar="ADDRESS", help="0.0.0.0 hears a console or another computer too.", rich_help_panel=SIMULATOR
+        metavar="ADDRESS",
+        help="Where to listen. 0.0.0.0 hears a console or another computer too.",
+        rich_help_panel=SIMULATOR,
     ),
 ]
 Road = Annotated[
@@ -59,13 +64,16 @@ Layout = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="stereo, headphones, or rig: four loudspeakers, a subwoofer and a seat shaker.",
+        help="What plays it: stereo, headphones, or rig (four loudspeakers, a subwoofer and a shaker).",
         rich_help_panel=SIMULATOR,
     ),
 ]
 Speakers = Annotated[
     Path | None,
     Option(
-        metavar="filters.wav", help="What `speakers design` wrote.", readable=False, rich_help_panel=SIMULATOR
+        metavar="filters.wav",
+        help="Filters for the loudspeakers, from `speakers design`.",
+        readable=False,
+        rich_help_panel=SIMULATOR,
     ),
 ]

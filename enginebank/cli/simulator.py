@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 import enginebank
+from enginebank.cli.helping import Commands
 from enginebank.cli.options import (
     LOOPBACK,
     Amount,
@@ -23,7 +24,7 @@ from enginebank.cli.options import (
     WavPath,
 )
 
-sounds = typer.Typer(help="Add, list and remove a bank's road sounds and one-shots.", no_args_is_help=True)
+sounds = Commands("Add, list and remove a bank's road sounds and one-shots.")
 
 Speed = Annotated[float | None, Option(metavar="KMH", help="For road and wind: the car's steady speed.")]
 Event = Annotated[str | None, Option(metavar="NAME", help="For a one-shot: starter, horn, or any word.")]
@@ -93,13 +94,15 @@ def audition(
     bank: BankPath,
     sound: Annotated[Path, Argument(metavar="SOUND", help="Music, speech or any other.", readable=False)],
     output: WavPath,
-    speed: Annotated[float, Option(metavar="KMH", help="For road and wind. 0 is none.")] = 90,
+    speed: Annotated[float, Option(metavar="KMH", help="The car's speed, for road and wind.")] = 90,
     rpm: Annotated[
         float | None,
-        Option(metavar="N", help="A third of the way up the bank's range unless given. 0 is off."),
+        Option(
+            metavar="N", help="The engine's speed; 0 is off. A third of the way up its range unless given."
+        ),
     ] = None,
-    load: Annotated[float, Option(metavar="0..1", help="0.3 holds the speed.")] = 0.3,
-    level: Annotated[float, Option(metavar="DB", help="The sound's, against the engine's mean.")] = 0,
+    load: Annotated[float, Option(metavar="0..1", help="The throttle, from shut to wide open.")] = 0.3,
+    level: Annotated[float, Option(metavar="DB", help="The sound's level, against the engine's mean.")] = 0,
     cabin: CabinChoice = None,
     through: Annotated[
         str | None,

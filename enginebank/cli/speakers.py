@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from enginebank.cli.helping import Commands
 from enginebank.cli.options import WavPath
 
-app = typer.Typer(help="Measure loudspeakers, and design filters that correct them.", no_args_is_help=True)
+app = Commands("Measure loudspeakers, and design filters that correct them.")
 
 
 @app.command()
@@ -56,7 +57,7 @@ def design(
             readable=False,
         ),
     ],
-    output: WavPath,
+    output: Annotated[Path, Option("-o", "--output", metavar="filters.wav", help="The filters to write.")],
     method: Annotated[
         str | None,
         Option(

@@ -108,7 +108,14 @@ def info(
 
 def render(
     bank: BankPath,
-    drive: Annotated[Path, Argument(metavar="drive.csv", help="Rows of time_s,rpm,load.", readable=False)],
+    drive: Annotated[
+        Path,
+        Argument(
+            metavar="drive.csv",
+            help="A table of time_s,rpm,load. Load is 0 (throttle shut) to 1 (wide open).",
+            readable=False,
+        ),
+    ],
     output: WavPath,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same samples.")] = 0,
     cabin: CabinChoice = None,
@@ -130,7 +137,7 @@ def render(
         list[Path] | None,
         Option(
             metavar="BANK",
-            help="One for all of them, or one for each. Else BANK.",
+            help="The other cars' bank, or one for each. BANK unless given.",
             readable=False,
             rich_help_panel=SIMULATOR,
         ),
