@@ -3,15 +3,12 @@
 scipy.signal keeps no state between blocks, and is slow to import. web/cabin.js changes in the same way.
 """
 
-from typing import Final
-
 import numpy as np
 
+from samplebank.spectra import QUICK
 from takeio.arrays import Array
 
 FADE_FRAMES, CHANGE_FRAMES = 1024, 5120
-# NumPy does a transform that has no scaling in double precision, which takes several times as long.
-QUICK: Final = "ortho"
 _PART = 4096
 
 

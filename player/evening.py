@@ -10,10 +10,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from player.layers import Layer, bell_weights
+from player.ramps import sine_window
 from takeio.arrays import Array
 
 _HOP = 256
-_WINDOW = np.sin(np.pi * (np.arange(2 * _HOP) + 0.5) / (2 * _HOP)).astype(np.float32)
+_WINDOW = sine_window(_HOP)
 _OCTAVES = 2 ** np.arange(2, 9)  # in bins: from 375 Hz, at 48 kHz. The lowest, with the orders, is left alone
 _BANDS = np.array([np.interp(np.arange(_HOP + 1), _OCTAVES, own) for own in np.eye(7)[1:]], np.float32)
 _NARROWEST = 0.04  # in log RPM, of the bell over which levels are averaged

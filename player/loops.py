@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from player.ramps import crossfaded
 from samplebank.bank import RPM_PER_CYCLE_HZ
 from takeio.arrays import Array
 
@@ -42,8 +43,7 @@ def _joined(loop: Array, tail: Array, cycles: int) -> Array:
     spectrum = np.fft.rfft(loop, axis=0)
     spectrum[np.arange(len(spectrum)) % cycles > 0] = 0
     steady = np.fft.irfft(spectrum, len(loop), axis=0)[: len(tail)]
-    turn = np.linspace(0, np.pi / 2, len(tail))[:, None]
-    start = steady + np.sin(turn) * (loop[: len(tail)] - steady) + np.cos(turn) * (tail - steady)
+    start = steady + crossfaded(tail - steady, loop[: len(tail)] - steady)
     return np.concatenate([start, loop[len(tail) :]], dtype=np.float32)
 
 

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from samplebank.bank import FULL_SCALE, Bank
+from samplebank.spectra import spectra_at
 from takeio.arrays import Array
-from takeio.spool import Rows, padded
+from takeio.spool import Rows
 
 SPECTRUM_FRAMES = 4096
 _PLACES = 128
@@ -21,8 +22,7 @@ def weights_at(hz: Array) -> Array:
 def sampled_spectra(samples: Rows) -> Array:
     """[place, channel, bin], at even steps through a sound of any length."""
     starts = np.linspace(0, len(samples) - SPECTRUM_FRAMES, _PLACES).astype(int)
-    frames = np.array([padded(samples, at, at + SPECTRUM_FRAMES).T for at in starts])
-    return np.fft.rfft(frames * np.hanning(SPECTRUM_FRAMES))
+    return spectra_at(samples, starts, SPECTRUM_FRAMES).astype(complex)
 
 
 def loudness_course(samples: Rows, rate_hz: int) -> Array:

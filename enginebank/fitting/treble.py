@@ -9,7 +9,7 @@ from player.model.noises import TOP_BAND_HZ
 from player.model.pulses import between_knots
 from samplebank.bank import Bank
 from samplebank.model import BODY_KNOTS, Model
-from takeio.spool import padded
+from samplebank.spectra import spectra_at
 
 _TAUGHT_HZ = (TOP_BAND_HZ - 200, 6800)
 _FRAMES, _MOST_WINDOWS = 2048, 400
@@ -20,8 +20,7 @@ def with_treble(model: Model, bank: Bank) -> Model:
     places, knots = body_places(np.fft.rfftfreq(_FRAMES, 1 / bank.rate_hz)), np.arange(BODY_KNOTS)
     lowest, highest = body_places(np.array(_TAUGHT_HZ))
     starts = bank.cycles["start"][:: 1 + len(bank.cycles) // _MOST_WINDOWS].astype(int)
-    windows = np.array([padded(bank.samples, start, start + _FRAMES).T for start in starts])
-    power = np.abs(np.fft.rfft(windows * np.hanning(_FRAMES))) ** 2
+    power = np.abs(spectra_at(bank.samples, starts, _FRAMES)) ** 2
     shares = between_knots(places / (BODY_KNOTS - 1), BODY_KNOTS).T
     # The median, so that one pop or squeal is not heard ever after.
     level = np.log(power @ shares / (shares.sum(axis=0) + 1e-9) + 1e-9) / 2

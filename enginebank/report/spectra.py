@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from player.layers import frame_at
 from samplebank.bank import Bank
+from samplebank.spectra import tapered_spectra
 from takeio.arrays import Array
 from takeio.spool import padded
 
@@ -22,10 +23,9 @@ def decibels(power: Array) -> Array:
 
 def power_spectra(sound_at: Callable[[int, int], Array], middles: Array, frames: int) -> Array:
     """[middle, bin] of windows of sound, each given as [frame, channel] by its first frame and its end."""
-    window = np.hanning(frames)[:, None]
     firsts = (int(middle) - frames // 2 for middle in middles)
-    spectra = (np.fft.rfft(sound_at(first, first + frames) * window, axis=0) for first in firsts)
-    return np.array([(np.abs(spectrum) ** 2).mean(axis=1) for spectrum in spectra], np.float32)
+    spectra = (tapered_spectra(sound_at(first, first + frames).T) for first in firsts)
+    return np.array([(np.abs(spectrum) ** 2).mean(axis=0) for spectrum in spectra], np.float32)
 
 
 def in_bands(power: Array, rate_hz: int, edges_hz: Array) -> Array:
@@ -45,7 +45,7 @@ def _order_spectrum(bank: Bank, cycles: Array) -> Array:
     # Means between the edges, not samples at them, which would fold the treble down.
     sums = np.cumsum(sound, axis=0, dtype=float).T
     even = np.diff([np.interp(edges - first, np.arange(len(each)), each) for each in sums]) / np.diff(edges)
-    spectrum = np.fft.rfft(even * np.hanning(even.shape[1]), 2 * _CYCLES * _SLICES)
+    spectrum = tapered_spectra(even, 2 * _CYCLES * _SLICES)
     return np.asarray((np.abs(spectrum[:, : round(HIGHEST_ORDER * 4 * _CYCLES) + 1]) ** 2).mean(axis=0))
 
 

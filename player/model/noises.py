@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from player.convolving import QUICK
 from player.model.network import Tensor, Weights
 from player.model.pulses import between_knots, gain_of, share_of
+from player.ramps import sine_window
 from samplebank.bank import HOLDING_LOAD
 from samplebank.model import NOISE_BANDS, NOISES
+from samplebank.spectra import QUICK
 from takeio.arrays import Array
 
 TOP_BAND_HZ = 6000  # the last band is level from here up
@@ -30,7 +31,7 @@ class NoiseBands:
         hz = np.fft.rfftfreq(2 * self._half, 1 / rate_hz)
         shares = between_knots(erb_number(hz) / erb_number(TOP_BAND_HZ), NOISE_BANDS)
         self._bands = shares * np.float32(np.sqrt(rate_hz / 4 / _WIDTH_HZ))
-        self._window = np.sin(np.pi * (np.arange(2 * self._half) + 0.5) / (2 * self._half)).astype(np.float32)
+        self._window = sine_window(self._half)
         self._fading, self._ready = self._block()[:, self._half :], np.zeros((NOISE_BANDS, 0), np.float32)
 
     def _block(self) -> Array:

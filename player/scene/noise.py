@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from player.ramps import crossfaded
 from samplebank.acoustics.bands import EDGES_HZ, band_powers, through_bands
 from samplebank.acoustics.cabin import BANDS_HZ
 from takeio.arrays import Array
@@ -16,8 +17,7 @@ def looped(samples: Array, rate_hz: int) -> Array:
     The two ends are unrelated, so their powers add up to one: the paper's ramps would dip by 3 dB.
     """
     frames = round(_BLEND_S * rate_hz)
-    turn = np.linspace(0, np.pi / 2, frames)[:, None]
-    start = np.sin(turn) * samples[:frames] + np.cos(turn) * samples[-frames:]
+    start = crossfaded(samples[-frames:], samples[:frames])
     return np.concatenate([start, samples[frames:-frames]], dtype=np.float32)
 
 

@@ -10,12 +10,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from player.convolving import QUICK
 from player.drive import BLOCK_FRAMES, Drive
+from player.ramps import sine_window
 from player.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
 from player.scene.car import Car, drive_car
 from player.scene.ears import LEAD, TAPS, Ears, shares_of
 from player.scene.path import smooth_path
+from samplebank.spectra import QUICK
 from takeio.arrays import Array
 
 _NEAREST_M = 3.0  # here a car is as loud as its bank, and it gets no louder
@@ -84,8 +85,7 @@ def _losses(distance_m: Array, rate_hz: int) -> Array:
 
 def _filtered(arrived: Array, losses: Array, spectra: Array) -> Array:
     """Overlapping windows of [output or 1, frame], each through its own filter [output, window, bin]."""
-    window = np.sin(np.pi * (np.arange(2 * _HOP, dtype=np.float32) + 0.5) / (2 * _HOP)) ** 2
-    windows = sliding_window_view(arrived, 2 * _HOP, axis=1)[:, ::_HOP] * window
+    windows = sliding_window_view(arrived, 2 * _HOP, axis=1)[:, ::_HOP] * sine_window(_HOP) ** 2
     spectra *= np.fft.rfft(windows, _SIZE, norm=QUICK) * losses
     rung = np.fft.irfft(spectra, norm=QUICK)
     parts = rung.reshape(*spectra.shape[:2], -1, _HOP)

@@ -14,6 +14,7 @@ from samplebank.bank import RPM_PER_CYCLE_HZ, Reason, Track
 from samplebank.labelling.angle import apart, integrate
 from samplebank.labelling.blocks import overlapping
 from samplebank.labelling.orders import peakiness
+from samplebank.spectra import tapered_spectra
 from takeio.arrays import Array, runs
 from takeio.sound import Sound
 
@@ -45,7 +46,7 @@ def _rest_spectra(sound: Sound, time_s: Array, rpm: Array, steps: slice) -> tupl
     frames = np.arange((steps.stop - steps.start - 1) * hop + size) - size // 2
     parts = apart(sound, integrate(time_s[near], rpm[near]), time_s[steps.start] + frames / sound.rate_hz)
     windows = sliding_window_view(np.array(parts, np.float32), size, axis=1)[:, ::hop]
-    whole, rest = np.abs(fft.rfft(windows * np.hanning(size).astype(np.float32))) ** 2
+    whole, rest = np.abs(tapered_spectra(windows)) ** 2
     return whole, rest
 
 

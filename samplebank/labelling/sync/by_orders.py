@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage, signal
+from scipy import ndimage, signal
 
 from samplebank.bank import FASTEST_RPM, RPM_PER_CYCLE_HZ, STALLED_RPM
 from samplebank.labelling.orders import ANY_ENGINE, HARMONICS, comb, peakiness
 from samplebank.labelling.sync.clocks import Sync, agreeing, line_through, peak_near
 from samplebank.labelling.tracking.guided import travel_heard
 from samplebank.labelling.tracking.needle import LONGEST_GAP_S, USUAL_LAG_S
+from samplebank.spectra import tapered_spectra
 from takeio.arrays import Array
 from takeio.reading import Reading
 from takeio.sound import Sound
@@ -69,10 +70,10 @@ def _speed_scores(sound: Sound, speeds: Array) -> Rows:
     slow, scores = sound.mono(_RATE_HZ).samples, Spool(len(speeds), np.float32)
     teeth = np.outer(speeds / RPM_PER_CYCLE_HZ, HARMONICS[:_TEETH]) * _SPECTRUM_FRAMES / _RATE_HZ
     matrix = comb(teeth, ANY_ENGINE[:_TEETH], _SPECTRUM_FRAMES // 2 + 1).toarray().T
-    taper, count = np.hanning(_SPECTRUM_FRAMES).astype(np.float32), len(slow) // _HOP + 1
+    half, count = _SPECTRUM_FRAMES // 2, len(slow) // _HOP + 1
     for hops in np.array_split(np.arange(count), count // _PIECE_HOPS + 1):
-        samples = padded(slow, hops[0] * _HOP - len(taper) // 2, hops[-1] * _HOP + len(taper) // 2)[:, 0]
-        spectra = fft.rfft(sliding_window_view(samples, len(taper))[::_HOP] * taper)
+        samples = padded(slow, hops[0] * _HOP - half, hops[-1] * _HOP + half)[:, 0]
+        spectra = tapered_spectra(sliding_window_view(samples, _SPECTRUM_FRAMES)[::_HOP])
         block = peakiness(np.abs(spectra) ** 2, 25) @ matrix
         scores.append(ndimage.gaussian_filter1d(block - np.median(block, axis=0), 1, axis=1))
     return scores

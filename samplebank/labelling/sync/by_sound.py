@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, signal
 
 from samplebank.labelling.sync.clocks import Sync, agreeing, line_through, peak_near
+from samplebank.spectra import spectra_at
 from takeio.arrays import Array
 from takeio.sound import Sound
 from takeio.spool import padded
@@ -72,9 +73,8 @@ def _spectra(sound: Sound, middles_s: Array) -> Array:
     """[frame, bin], each as if it had been cut between two samples where need be."""
     starts = middles_s * sound.rate_hz - _FRAME / 2
     whole = np.rint(starts).astype(int)
-    frames = np.array([padded(sound.samples, start, start + _FRAME)[:, 0] for start in whole])
     shift = np.outer(starts - whole, 2 * np.pi * fft.rfftfreq(_FRAME)).astype(np.float32)
-    spectra = fft.rfft(frames * np.hanning(_FRAME).astype(np.float32))
+    spectra = spectra_at(sound.samples, whole, _FRAME)[:, 0]
     return np.asarray(spectra * (np.cos(shift) + 1j * np.sin(shift)))
 
 
