@@ -10,7 +10,7 @@ from enginebank.credits import checked_credits, credited, one_line
 from enginebank.following import Hints, check_hints, follow, hear, hear_seat
 from enginebank.reading import Name, as_paths, showing_the_frame
 from enginebank.seating import measure_take, with_acoustics
-from enginebank.takefiles import fingerprint, sort_files
+from enginebank.takefiles import fingerprint, is_of_a_take, sort_files
 from samplebank.bank import MOST_CYLINDERS, Bank
 from samplebank.labelling.banking import new_bank, still_given, with_take
 from samplebank.labelling.layout import Given
@@ -41,6 +41,11 @@ def _check_options(add: bool, force: bool, load: float, offset_s: float | None, 
 
 
 def _bank_to_join(output: Path, add: bool, force: bool) -> Bank | None:
+    if output.exists() and is_of_a_take(output):
+        raise FileError(
+            output,
+            "this is a file of a take, and would be lost. Give the bank its own name, as in -o car.bank.",
+        )
     if force or not output.exists():
         return None
     if not add:

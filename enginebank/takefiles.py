@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from samplebank.labelling.held import without_held_values
-from takeio.errors import FileError
+from samplebank.store.reading import is_database
+from takeio.errors import EngineBankError, FileError
 from takeio.files import first_bytes
 from takeio.logs import read_log
 from takeio.media import identify
-from takeio.progress import Progress
+from takeio.progress import Progress, quiet
 from takeio.reading import Reading
 from takeio.sound import check_limits
 from takeio.text import is_text
@@ -19,6 +20,7 @@ from takeio.video import Video, open_video
 
 FileKind = Literal["video", "sound", "log"]
 _SAMPLED_BYTES = 2**20
+_ZIP = b"PK\x03\x04"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +45,24 @@ class TakeFiles:
 
 
 def kind_of(path: Path) -> FileKind:
-    if is_text(first_bytes(path, 512)):
+    if is_text(start := first_bytes(path, 512)):
         return "log"
+    if is_database(path):
+        raise FileError(
+            path, "this is a bank, not a file of a take. To add a take to it, give it after -o, with --add."
+        )
+    if start.startswith(_ZIP):
+        raise FileError(path, "this is a zip file or a workbook. Unpack it, or save the log as CSV.")
     return "video" if identify(path).has_picture else "sound"
+
+
+def is_of_a_take(path: Path) -> bool:
+    try:
+        if kind_of(path) == "log":
+            read_log(path, quiet)
+    except EngineBankError:
+        return False
+    return True
 
 
 def _digest(path: Path) -> bytes:

@@ -27,6 +27,7 @@ def folder(tmp_path_factory, video, recording, bank_file, simulation):
     (folder / "drive.csv").write_text("time_s,rpm,load\n0,900,1\n1,2000,1\n")
     (folder / "out.wav").write_text("an earlier result")
     simulation.write_log(folder / "obd.csv")
+    shutil.make_archive(folder / "take", "zip", folder, "obd.csv")
     Simulation(drive=through_the_gears()).write_log(folder / "other.csv")
     soundfile.write(folder / "wind.wav", wind, RATE_HZ)
     soundfile.write(folder / "silence.wav", 0 * wind, RATE_HZ)
@@ -89,6 +90,11 @@ BUILD = "build -o car.bank --force"
         (f"{BUILD} dash.mp4 --load 80", "The load is 80"),
         ("build dash.mp4 -o car.bank", "car.bank: this file exists already"),
         ("build dash.mp4 -o dash.mp4 --force", "dash.mp4: this is one of the input files"),
+        ("build -o engine.wav dash.mp4", "engine.wav: this is a file of a take, and would be lost"),
+        ("build dash.mp4 -o engine.wav --force", "engine.wav: this is a file of a take"),
+        ("build dash.mp4 -o obd.csv --force", "obd.csv: this is a file of a take"),
+        ("build car.bank engine.wav -o new.bank", "car.bank: this is a bank, not a file of a take"),
+        (f"{BUILD} take.zip", "take.zip: this is a zip file"),
         ("read engine.wav -o drive.csv", "engine.wav: this is sound with no picture"),
         ("read dash.mp4 -o drive.csv --dial nowhere.json", "nowhere.json: there is no such file"),
         ("read dash.mp4 -o drive.csv --proof dash.mp4", "dash.mp4: this is one of the input files"),
