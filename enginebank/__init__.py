@@ -1,4 +1,7 @@
-"""Film the tachometer, record the engine, and get a bank that plays it at any RPM and load."""
+"""Film the tachometer, record the engine, and get a bank that plays it at any RPM and load.
+
+The names in `__all__` are public, as docs/programs.md describes them. Every module below is private.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -44,3 +47,7 @@ def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

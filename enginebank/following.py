@@ -129,7 +129,8 @@ def _follow_needle(
     files: TakeFiles, video: Video, mono: Sound, seat: Future[Seat | None], hints: Hints, progress: Progress
 ) -> Tracked | None:
     """None if there is no needle to read, and something else can stand in."""
-    from rpmvision import NoNeedleError, read_video  # sound with a log needs no OpenCV
+    from rpmvision import NoNeedleError  # sound with a log needs no OpenCV
+    from rpmvision.reader import read_video
 
     try:
         reading = read_video(video, dial=hints.dial, features=hints.features, progress=progress)

@@ -1,4 +1,4 @@
-"""A bank and controls to sound."""
+"""A bank and controls to sound. Only `__all__` is public."""
 
 from player.stream import Player
 from player.vehicle import Vehicle

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from numbers import Integral
 from typing import Protocol
 
 import numpy as np
@@ -17,7 +18,7 @@ from player.looping import LoopsVoice
 from player.model.voice import ModelVoice
 from player.placing import chain_response
 from samplebank.acoustics.resonators import Exhaust
-from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Bank
+from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Bank, check_opened
 from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
@@ -99,6 +100,7 @@ class Player:
 
         Unless given, the output has the bank's sample rate, and two channels if the bank or the cabin has.
         """
+        check_opened(bank)
         if voice not in VOICES:
             raise EngineBankError(f"There is no voice named {voice!r}. Use one of: {', '.join(VOICES)}.")
         self.rate_hz = bank.rate_hz if rate_hz is None else rate_hz
@@ -143,6 +145,8 @@ class Player:
         for each frame, and is followed exactly. Load is 0 with the throttle shut and 1 wide open.
         Below 200 rpm the engine fades, and at 0, or NaN, it is silent.
         """
+        if not isinstance(frames, Integral) or frames < 0:
+            raise EngineBankError(f"frames is {frames!r}. Give a whole number, 0 or more.")
         if frames == 0:
             return np.zeros((0, self.channels), np.float32)
         speed, loads = self._rpm.values(rpm, frames), self._load.values(load, frames)

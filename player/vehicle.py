@@ -2,7 +2,7 @@
 
 import math
 
-from samplebank.bank import HOLDING_LOAD, Bank
+from samplebank.bank import HOLDING_LOAD, Bank, check_opened
 from takeio.errors import EngineBankError
 
 _TICK_S = 0.002
@@ -33,6 +33,7 @@ class Vehicle:
 
     def __init__(self, bank: Bank, *, inertia: float = 1.0, automatic: bool = False) -> None:
         """`inertia`, from 0.25 to 4, scales the flywheel and the car. `automatic` shifts once in a gear."""
+        check_opened(bank)
         self._idle_rpm, self._limit_rpm = speed_limits(bank)
         self.inertia, self.automatic = inertia, automatic
         self.rpm, self.load, self.gear = self._idle_rpm, HOLDING_LOAD, 0

@@ -1,5 +1,5 @@
-"""Sound and a reading to a bank, and the bank to a file and back."""
+"""Sound and a reading to a bank, and the bank to a file and back. Only `__all__` is public."""
 
-from samplebank.bank import Bank, Group
+from samplebank.bank import Bank, Group, Take
 
-__all__ = ["Bank", "Group"]
+__all__ = ["Bank", "Group", "Take"]

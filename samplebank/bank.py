@@ -11,6 +11,7 @@ from samplebank.acoustics.resonators import Exhaust
 from samplebank.clips import Clip
 from samplebank.model import Model, Training
 from takeio.arrays import Array
+from takeio.errors import EngineBankError
 from takeio.reading import DialPicture
 from takeio.spool import FirstRows, Rows
 
@@ -97,6 +98,8 @@ class LeftOut:
 
 @dataclass(frozen=True, eq=False)
 class Take:
+    """How one recording was labelled."""
+
     track: Track
     sound_source: SoundSource
     rpm_source: RpmSource
@@ -127,6 +130,8 @@ class Engine:
 
 @dataclass(frozen=True, eq=False)
 class Bank:
+    """What `open_bank` and `build` return. Only the attributes in docs/programs.md are public."""
+
     name: str
     rate_hz: int
     samples: Rows  # int16 [frame, channel]: the stretches that hold cycles, end to end
@@ -164,6 +169,11 @@ class Bank:
         if longest is None or longest.end_s - longest.start_s < 1:
             return None
         return (longest.low_rpm + longest.high_rpm) / 2
+
+
+def check_opened(bank: object) -> None:
+    if not isinstance(bank, Bank):
+        raise EngineBankError(f"{bank!r:.200} is not a Bank. Give what enginebank.open_bank(path) returns.")
 
 
 def recorded(bank: Bank) -> Bank:

@@ -1,5 +1,6 @@
 """Training. All that needs torch is in this file, so that only one process of the tests imports it."""
 
+import shutil
 import signal as signals
 from dataclasses import asdict, replace
 
@@ -29,6 +30,7 @@ from samplebank.store.changing import change_bank
 from samplebank.store.writing import save_bank
 from takeio.errors import FileError
 from tests.enginebank.command import run_here
+from tests.enginebank.manual import run_examples
 from tests.player.banks import repeated, with_model
 from tests.synthetic.driving import course
 from tests.synthetic.listening import bands_off_db, orders_off_db, pitch_error_cents
@@ -287,3 +289,14 @@ def test_the_louder_side_is_taken_for_the_left(tape):
 def test_a_bank_that_is_too_short_is_refused(bank, tmp_path):
     save_bank(replace(bank, cycles=bank.cycles[:20]), path := tmp_path / "car.bank")
     assert "car.bank: it has 2." in run_here("fit", path).stderr
+
+
+def test_the_manuals_example(tmp_path, monkeypatch, bank_file):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("enginebank.fitting.running.USUAL_STEPS", 1)
+    shutil.copy(bank_file, "car.bank")
+    (tmp_path / "drive.csv").write_text("time_s,rpm,load\n0,6000,1\n1,6500,1\n")
+    said = run_examples("model.md", {})
+    assert enginebank.open_bank("car.bank").rpm_range[1] == pytest.approx(6500, rel=0.005)
+    assert "Wrote out.wav" in said
+    assert "Wrote report.html" in said
