@@ -12,7 +12,7 @@ _KMH_PER_M_S = 3.6
 _RPM_PER_RAD_S = 60 / math.tau
 _BACKWARDS_RPM = 500  # a stalling engine may rock back
 _MOST_GEARS, _MOST_CYLINDERS = 32, 64
-_LARGEST = 1e12
+_LARGEST = 1e12  # bytes that were never floats soon make one beyond it
 _MOTION_SIM = b"BNG1"  # BeamNG's other protocol, which may share the port
 
 
@@ -35,8 +35,8 @@ def _packet(game: str, rpm: float, speed_m_s: float, throttle: float | None, *pe
 
 
 def _out_gauge(data: bytes) -> Packet | None:
-    car, gear, speed_m_s, rpm, throttle, brake, clutch = struct.unpack_from("<4x4s2xBx2f28x3f", data)
-    if gear > _MOST_GEARS:
+    car, gear, speed_m_s, rpm, throttle, brake, clutch = struct.unpack_from("<4x4s2xbx2f28x3f", data)
+    if abs(gear) > _MOST_GEARS:  # in BeamNG a second reverse gear is -1
         return None
     return _packet("BeamNG" if car == b"beam" else "Live for Speed", rpm, speed_m_s, throttle, brake, clutch)
 

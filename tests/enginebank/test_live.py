@@ -43,6 +43,11 @@ def test_each_format_is_told_by_its_packet(size):
     assert read.throttle == (None if size == 232 else pytest.approx(0.6))
 
 
+def test_a_lorry_is_heard_in_its_second_reverse_gear():
+    good = packet(96, 1500)
+    assert read_packet(good[:10] + struct.pack("b", -1) + good[11:]).rpm == 1500
+
+
 @every_format
 def test_a_bad_packet_is_ignored(size):
     good, luck = packet(size, 3000), np.random.default_rng(size)
