@@ -1,11 +1,14 @@
 """Running every car's job: in processes of this computer, or on a Dask cluster."""
 
+import asyncio
 import logging
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
 from pathlib import Path
 from threading import Event
+from typing import TYPE_CHECKING
 
 import psutil
 
@@ -15,6 +18,9 @@ from enginebank.credits import Credits, one_line
 from takeio.errors import EngineBankError, FileError
 from takeio.files import make_folder
 from takeio.progress import Progress
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _BYTES_A_BUILD = 2**30
 _PATIENCE_S = 10
@@ -38,9 +44,20 @@ def _here(cars: list[Path], banks: Path, credits: Credits, jobs: int | None) -> 
         pool.shutdown(cancel_futures=True)
 
 
-def _on_cluster(cars: list[Path], banks: Path, credits: Credits, address: str) -> Iterator[list[Outcome]]:
+async def _greet(address: str) -> None:
+    """A client would wait for ever on a port that is open but not Dask's, or hang as it is cleared away."""
+    from distributed import Security
+    from distributed.comm.core import connect
+
+    async with asyncio.timeout(_PATIENCE_S):
+        await (await connect(address, **Security().get_connection_args("client"))).close()
+
+
+@contextmanager
+def _client(address: str) -> Iterator["Client"]:
+    """Of a scheduler that has a worker."""
     try:
-        import distributed
+        from distributed import Client
     except ImportError:
         raise EngineBankError(
             '--scheduler needs Dask. In enginebank\'s folder, run: pip install ".[cluster]"'
@@ -48,21 +65,28 @@ def _on_cluster(cars: list[Path], banks: Path, credits: Credits, address: str) -
     # The table tells of failures, with no traceback.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
-        # First, since a client that fails on its address hangs as it is cleared away.
-        distributed.comm.addressing.resolve_address(address)
-        client = distributed.Client(address, timeout=_PATIENCE_S, set_as_default=False)
-    except (OSError, ValueError) as error:
+        asyncio.run(_greet(address))
+        client = Client(address, timeout=_PATIENCE_S, set_as_default=False)
+    except Exception as error:  # each of Dask's protocols fails in a way of its own
+        cause = one_line(str(error))[:200] or "no answer in time"
         raise EngineBankError(
-            f"No Dask scheduler answers at {address}. Check that it runs, and give the address that it "
-            "printed, such as tcp://127.0.0.1:8786."
+            f"No Dask scheduler answers at {address} ({cause}). Check that it runs, and give the address "
+            "that it printed, such as tcp://127.0.0.1:8786."
         ) from error
     with client:
         try:
             client.wait_for_workers(1, timeout=_PATIENCE_S)
-        except TimeoutError:
+        except OSError:
             raise EngineBankError(
                 f"The scheduler at {address} has no workers. Start one with: dask worker ADDRESS --nthreads 1"
             ) from None
+        yield client
+
+
+def _on_cluster(cars: list[Path], banks: Path, credits: Credits, address: str) -> Iterator[list[Outcome]]:
+    with _client(address) as client:
+        import distributed
+
         # Not pure: what a job does depends on the files. Dask gives a lost worker's jobs to another.
         running = {
             client.submit(build_car, car.absolute(), banks.absolute(), credits, pure=False): car

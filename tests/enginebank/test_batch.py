@@ -123,14 +123,17 @@ def test_marks_beside_a_take_are_used(tmp_path, video):
         ("cars --jobs 2 --scheduler x", "Give one of them"),
         ("cars --scheduler http://127.0.0.1:{port}/status", "No Dask scheduler answers"),
         ("cars --scheduler tcp://127.0.0.1:{port}", "No Dask scheduler answers"),
+        ("cars --scheduler tcp://127.0.0.1:{mute_port}", "no answer in time"),
+        ("cars --scheduler tls://127.0.0.1:{port}", "TLS configuration"),
     ],
 )
 def test_a_mistake_is_named(tmp_path, monkeypatch, arguments, said):
     monkeypatch.chdir(lay_out(tmp_path, {"cars/car/notes.md": ""}))
     monkeypatch.setattr(running, "_PATIENCE_S", 0.3)
-    with socket.socket() as deaf:
+    with socket.socket() as deaf, socket.create_server(("127.0.0.1", 0)) as mute:
         deaf.bind(("127.0.0.1", 0))
-        done = run_here("batch", *arguments.format(port=deaf.getsockname()[1]).split(), "-o", "banks")
+        words = arguments.format(port=deaf.getsockname()[1], mute_port=mute.getsockname()[1]).split()
+        done = run_here("batch", *words, "-o", "banks")
     assert (done.returncode, said in done.stderr) == (2, True)
 
 
