@@ -12,6 +12,7 @@ const ANSWER_MS = 5000;
 const SEARCH_MS = 20_000; // for the car's protocol
 const SHORTEST_ASK_MS = 50; // some cars light warning lamps if they are asked too often
 const RETRY_MS = 1000;
+const OVERDUE_MS = 500;
 const LONGEST_REPLY = 2000;
 const MOST_MISSES = 8;
 // What an engine reports with its throttle shut, and wide open. A throttle's sensor has ends of its own.
@@ -25,7 +26,7 @@ const pause = (/** @type {number} */ ms) => new Promise((wake) => setTimeout(wak
  * The number in the first line that answers, of so many bytes. Other lines are echoes, notes or other frames.
  * @type {(reply: string, pid: string, bytes: number) => number | undefined}
  */
-export function valueIn(reply, pid, bytes) {
+function valueIn(reply, pid, bytes) {
   const answer = new RegExp(`^(?:[0-9A-F]{3}0[2-7])?41${pid}([0-9A-F]{${2 * bytes}})(?:[0-9A-F]{2})*$`);
   for (const line of reply.toUpperCase().split(/[\r\n]/)) {
     const found = answer.exec(line.replace(/SEARCHING\.*|BUS INIT:?[. ]*(OK)?|[\s\0]/g, ""));
@@ -63,12 +64,21 @@ export class Adapter {
     }).finally(() => clearTimeout(timer));
   }
 
+  /** @type {(pid: string, bytes: number, suffix: string) => Promise<number | undefined>} */
+  async #request(pid, bytes, suffix) {
+    const reply = await this.#ask(`01${pid}${suffix}`);
+    const value = valueIn(reply, pid, bytes);
+    // After a stray prompt, each reply would be taken for that of the next request, for good. So let one go by.
+    const answers = (/** @type {string} */ other) => valueIn(reply, other, 1) !== undefined;
+    if (value === undefined && [RPM, SPEED, LOAD, THROTTLE].some(answers)) await pause(OVERDUE_MS);
+    return value;
+  }
+
   /** @type {(pid: string, bytes: number) => Promise<number | undefined>} */
   async #read(pid, bytes) {
-    const reply = await this.#ask(`01${pid}${this.#oneAnswer}`);
-    const value = valueIn(reply, pid, bytes);
+    const value = await this.#request(pid, bytes, this.#oneAnswer);
     if (value !== undefined || !this.#oneAnswer) return value;
-    const plain = valueIn(await this.#ask(`01${pid}`), pid, bytes);
+    const plain = await this.#request(pid, bytes, "");
     if (plain !== undefined) this.#oneAnswer = "";
     return plain;
   }

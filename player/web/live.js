@@ -3,6 +3,7 @@
 import { openLink } from "./bluetooth.js";
 import { Adapter } from "./elm327.js";
 import { field, part, write } from "./panel.js";
+import { readMessage } from "./relay.js";
 
 /** @import { State } from "./types.js" */
 
@@ -68,10 +69,10 @@ function followGame(onState) {
   source.onopen = () => car || sayWaiting();
   source.onerror = () => car || say("enginebank does not answer. Start it again with --udp.");
   source.onmessage = (event) => {
-    if (car) return;
-    const { game: name, ...state } = JSON.parse(event.data);
-    sayFollowing(name, state);
-    onState(state);
+    const message = readMessage(event.data);
+    if (car || !message) return;
+    sayFollowing(message.game, message.state);
+    onState(message.state);
   };
   return source;
 }
