@@ -1,16 +1,10 @@
 // Fetching banks. All that the engine needs is here before it starts.
 
+import { get } from "./fetching.js";
 import { keep, kept } from "./offline.js";
 
 /** @import { Bank } from "./types.js" */
 /** @typedef {{name: string, data: string, sound: string, bytes: number}} Listed */
-
-/** @param {string} address */
-async function get(address) {
-  const response = await fetch(address);
-  if (!response.ok) throw new Error(`${address}: ${response.status}`);
-  return response;
-}
 
 /**
  * @param {string} address

@@ -1,6 +1,6 @@
 // A bank's engine: in an AudioWorklet or, over plain HTTP, in a ScriptProcessorNode.
 
-import { Running } from "./running.js";
+import { PROCESSOR, Running } from "./running.js";
 
 /** @import { Setup } from "./running.js" */
 /** @import { Order, Report } from "./types.js" */
@@ -10,7 +10,7 @@ const SCRIPT_BLOCK_S = 0.04; // it shares the page's thread, so it needs some sl
 
 /** @type {(into: AudioNode, setup: Setup, onReport: (report: Report) => void, onLost: () => void) => Engine} */
 function inWorklet(into, setup, onReport, onLost) {
-  const node = new AudioWorkletNode(into.context, "engine", {
+  const node = new AudioWorkletNode(into.context, PROCESSOR, {
     numberOfInputs: 0,
     outputChannelCount: [setup.channels],
     processorOptions: setup,
@@ -24,7 +24,8 @@ function inWorklet(into, setup, onReport, onLost) {
 /** @type {(into: AudioNode, setup: Setup, onReport: (report: Report) => void) => Engine} */
 function inScript(into, setup, onReport) {
   const { context } = into;
-  const frames = 2 ** Math.round(Math.log2(SCRIPT_BLOCK_S * context.sampleRate));
+  const wanted = 2 ** Math.round(Math.log2(SCRIPT_BLOCK_S * context.sampleRate));
+  const frames = Math.min(Math.max(wanted, 256), 16384); // it takes no others
   const node = context.createScriptProcessor(frames, 0, setup.channels);
   const running = new Running(setup, context.sampleRate, onReport);
   /** @type {Float32Array[]} */

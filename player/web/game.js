@@ -1,6 +1,10 @@
 // The engine for a web game: a node to connect, and a function to call with each frame.
+//
+// Only this module and synth.js are public: what is written against them keeps working in later releases.
+// The other modules of this folder are private, and may change or go.
 
 import { startEngine } from "./engine.js";
+import { get } from "./fetching.js";
 import { chainResponse } from "./placing.js";
 
 /** @import { Bank, BankData, Controls } from "./types.js" */
@@ -8,6 +12,7 @@ import { chainResponse } from "./placing.js";
  * @typedef {object} GameEngine
  * @property {GainNode} output Connect it to the destination, or to a panner.
  * @property {(rpm: number, load: number) => void} drive Both glide. At 0 rpm, where it starts, it is silent.
+ *   Load is 0 with the throttle shut, about 0.3 holding, and 1 wide open.
  * @property {() => void} stop Fade out, and let go of the bank.
  * @property {number} idleRpm
  * @property {number} limitRpm
@@ -16,19 +21,21 @@ import { chainResponse } from "./placing.js";
 
 const UNUSED = { pedal: 0, inertia: 1, road: 0, recording: false };
 
-/** @param {string} address Beside this file, wherever the game's page is. */
-async function get(address) {
-  const response = await fetch(new URL(address, import.meta.url));
-  if (!response.ok) throw new Error(`${response.url}: ${response.status}`);
-  return response;
+/** @type {(kind: string, name: string, known: string[]) => void} */
+function checkName(kind, name, known) {
+  if (!known.includes(name)) throw new RangeError(`There is no ${kind} "${name}". Use one of: ${known.join(", ")}.`);
 }
 
 /**
- * @param {AudioContext} context
- * @param {{cabin?: string, exhaust?: string}} [options] By name. Else the app's own first choices.
+ * @param {BaseAudioContext} context
+ * @param {{cabin?: string, exhaust?: string}} [options] By name. Else the measured cabin, if there is one,
+ *   and the car's own exhaust.
  * @returns {Promise<GameEngine>}
  */
-export async function loadEngine(context, { cabin, exhaust = "own" } = {}) {
+export async function loadEngine(context, options = {}) {
+  if (typeof context?.createGain !== "function") throw new TypeError("Give loadEngine an AudioContext first.");
+  if (!options || typeof options !== "object") throw new TypeError('Give options as in { cabin: "none" }.');
+  for (const name of Object.keys(options)) checkName("option", name, ["cabin", "exhaust"]);
   const [listed] = await (await get("banks.json")).json();
   /** @type {[BankData, ArrayBuffer, ArrayBuffer, unknown]} */
   const [data, sound, wasm] = await Promise.all([
@@ -37,10 +44,10 @@ export async function loadEngine(context, { cabin, exhaust = "own" } = {}) {
     get("spectra.wasm").then((response) => response.arrayBuffer()),
     context.audioWorklet?.addModule(new URL("worklet.js", import.meta.url)),
   ]);
-  cabin ??= data.cabin;
-  const [cabins, exhausts] = [["none", ...data.cabins.map(({ name }) => name)], Object.keys(data.exhausts)];
-  if (!cabins.includes(cabin)) throw new Error(`There is no cabin "${cabin}". Use one of: ${cabins.join(", ")}.`);
-  if (!exhausts.includes(exhaust)) throw new Error(`There is no exhaust "${exhaust}". Use: ${exhausts.join(", ")}.`);
+  if (sound.byteLength !== listed.bytes) throw new Error(`${listed.sound} is damaged. Copy the export again.`);
+  const [cabin, exhaust] = [options.cabin ?? data.cabin, options.exhaust ?? "own"];
+  checkName("cabin", cabin, ["none", ...data.cabins.map(({ name }) => name)]);
+  checkName("exhaust", exhaust, Object.keys(data.exhausts));
 
   /** @type {(rpm: number, load: number) => Controls} */
   const held = (rpm, load) => ({ ...UNUSED, mode: "hold", holdRpm: rpm, holdLoad: load });
@@ -54,7 +61,12 @@ export async function loadEngine(context, { cabin, exhaust = "own" } = {}) {
   const order = startEngine(output, setup, () => {}, () => reportError(new Error("The engine's sound has failed.")));
   return {
     output,
-    drive: (rpm, load) => order({ controls: held(rpm, load) }),
+    drive(rpm, load) {
+      if (typeof rpm !== "number" || typeof load !== "number") {
+        throw new TypeError("Give drive two numbers: the RPM, and a load from 0 to 1.");
+      }
+      order({ controls: held(rpm, load) });
+    },
     stop: () => order({ stop: true }),
     idleRpm: data.idle_rpm,
     limitRpm: data.limit_rpm,

@@ -19,6 +19,9 @@ import { Vehicle } from "./vehicle.js";
  * @property {Sound} [starter]
  */
 
+/** Cars from several exports share a context's one processor. So count this up when Setup or Order changes. */
+export const PROCESSOR = "enginebank-1";
+
 const REPORT_EVERY_S = 1 / 60;
 const FADE_S = 0.12;
 const CATCH_S = 0.35; // the engine takes over this long before the starter's sound ends
@@ -33,6 +36,7 @@ export class Running {
   #gain = 0;
   #stopping = false;
   #reportInS = 0;
+  #sent = BLOCK; // frames of the block
   #taped = 0;
   #crankingS = 0;
   #stalled = false;
@@ -99,23 +103,35 @@ export class Running {
   }
 
   /**
-   * @param {Float32Array[]} outputs One for each channel, in whole blocks.
+   * @param {Float32Array[]} outputs One for each channel, of any length: a game's context may choose its own.
    * @returns {boolean} False once it has been stopped, and has faded.
    */
   fill(outputs) {
-    for (let first = 0; first < outputs[0].length; first += BLOCK) {
-      this.#drive();
-      this.#synth.render(this.#block);
-      this.#fade();
-      for (let channel = 0; channel < outputs.length; channel++) outputs[channel].set(this.#block[channel], first);
-      if (this.#controls.recording) this.#record();
+    if (!outputs.length) return !this.#stopping; // a browser may give no channels to a node that leads nowhere
+    for (let first = 0, frames = 0; first < outputs[0].length; first += frames) {
+      if (this.#sent === BLOCK) this.#makeBlock();
+      frames = Math.min(BLOCK - this.#sent, outputs[0].length - first);
+      for (let channel = 0; channel < outputs.length; channel++) {
+        const block = this.#block[channel];
+        if (frames === BLOCK) outputs[channel].set(block, first);
+        else for (let at = 0; at < frames; at++) outputs[channel][first + at] = block[this.#sent + at];
+      }
+      this.#sent += frames;
     }
     this.#reportInS -= outputs[0].length / this.#rateHz;
     if (this.#reportInS <= 0) {
       this.#reportInS = REPORT_EVERY_S;
       this.#send({ rpm: this.#synth.rpm, gear: this.#vehicle.gear });
     }
-    return !this.#stopping || this.#gain > 0;
+    return !this.#stopping || this.#gain > 0 || this.#sent < BLOCK;
+  }
+
+  #makeBlock() {
+    this.#drive();
+    this.#synth.render(this.#block);
+    this.#fade();
+    if (this.#controls.recording) this.#record();
+    this.#sent = 0;
   }
 
   #drive() {

@@ -1,5 +1,8 @@
 // The synthesiser: the voice `cycles`, then a cabin if given one, then the limiter. It imports nothing.
 // cycles.py, choosing.py, resampling.py, stream.py and limiter.py do the same arithmetic, and explain it.
+//
+// Only this module and game.js are public: what is written against them keeps working in later releases.
+// The other modules of this folder are private, and may change or go. So may what a bank's `data` holds.
 
 /** @import { Bank, Stage } from "./types.js" */
 
@@ -8,6 +11,8 @@ const RPM_PER_CYCLE_HZ = 120;
 const SLOWEST_RPM = 200;
 const FASTEST_RPM = 30000;
 const FULL_SCALE = 32768;
+const LOWEST_RATE_HZ = 3000; // the range that Web Audio allows
+const HIGHEST_RATE_HZ = 768000;
 const GLIDE_S = 0.015;
 const ARRIVED = 1e-6;
 const RAMP = 0.2;
@@ -105,13 +110,28 @@ const outputCycle = (layers) => ({
   kernels: new Int32Array(layers),
 });
 
+/** @type {(bank: Bank, rateHz: number, seed: number) => void} */
+function checkSetup({ data, samples }, rateHz, seed) {
+  if (!data?.layers || !(samples instanceof Int16Array)) {
+    throw new TypeError("Give the bank as { data, samples }: its parsed .json file, and its .pcm as an Int16Array.");
+  }
+  const waves = (data.weights.length / data.layers.length) * WAVE_POINTS;
+  if (samples.length < data.channels * (data.frames + waves)) {
+    throw new RangeError("The samples are too few for this data. Fetch both whole, and from one export.");
+  }
+  if (typeof rateHz !== "number" || !(rateHz >= LOWEST_RATE_HZ && rateHz <= HIGHEST_RATE_HZ)) {
+    throw new RangeError(`The sample rate is ${rateHz}. Give a number from ${LOWEST_RATE_HZ} to ${HIGHEST_RATE_HZ}.`);
+  }
+  if (!Number.isInteger(seed)) throw new RangeError(`The seed is ${seed}. Give a whole number.`);
+}
+
 // Fractions travel in fields and typed arrays: as arguments, an engine may box them, and so allocate.
 export class Synth {
   /** The speed to glide to. Below 200 the engine fades, and 0 or NaN is silence. */
   rpm = 0;
   /** The load to glide to: 0 with the throttle shut, about 0.3 holding, 1 wide open. */
   load = 0.3;
-  /** @type {Stage | null} With one, blocks must be multiples of 128 frames. */
+  /** @type {Stage | null} Not public: the app's own. With one, blocks must be multiples of 128 frames. */
   cabin = null;
 
   #rpmNow = NaN;
@@ -135,9 +155,10 @@ export class Synth {
   /**
    * @param {Bank} bank
    * @param {number} rateHz Of the output.
-   * @param {number} [seed]
+   * @param {number} [seed] A whole number. The same seed and controls give the same sound.
    */
   constructor({ data, samples }, rateHz, seed = 0) {
+    checkSetup({ data, samples }, rateHz, seed);
     const { channels, frames, layers } = data;
     this.#rateHz = rateHz;
     this.#noise = Array.from({ length: channels }, (_, at) => samples.subarray(at * frames, (at + 1) * frames));
@@ -156,6 +177,8 @@ export class Synth {
    * @param {Float32Array[]} outputs One for each channel. A mono bank goes to all of them.
    */
   render(outputs) {
+    if (!Array.isArray(outputs)) throw new TypeError("Give render an array, with a Float32Array for each channel.");
+    if (!outputs.length) return;
     const sound = this.#sound;
     for (let done = 0; done < outputs[0].length; done += CHUNK) {
       const frames = Math.min(outputs[0].length - done, CHUNK);

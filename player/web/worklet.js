@@ -1,6 +1,6 @@
 // The audio thread, where the browser offers one.
 
-import { Running } from "./running.js";
+import { PROCESSOR, Running } from "./running.js";
 
 /** @import { Setup } from "./running.js" */
 
@@ -21,4 +21,9 @@ class EngineProcessor extends AudioWorkletProcessor {
   }
 }
 
-registerProcessor("engine", EngineProcessor);
+try {
+  registerProcessor(PROCESSOR, EngineProcessor);
+} catch (error) {
+  // Another car's folder has registered it already.
+  if (/** @type {Error} */ (error).name !== "NotSupportedError") throw error;
+}

@@ -1,0 +1,95 @@
+"""The app's modules in Node, with damaged telemetry and in the audio contexts that a game may bring."""
+
+import json
+
+from player.site import APP_FOLDER
+from tests.player.node import run_in_node
+
+MODULES = [path.name for path in APP_FOLDER.glob("*.js")]
+STATE = {"rpm": 3000, "load": 1, "speed_kmh": 87}
+# It takes its time over each reply, as over a poor link, and once sends a prompt too many. Clocks run fast.
+OUT_OF_STEP = """
+import { Adapter } from "./elm327.js";
+const IDLING = { "0C": "0B30", "0D": "00", "04": "00" };
+const PULLING = { "0C": "2EE0", "0D": "57", "04": "FF" };
+let [nowMs, timers, asked, state] = [0, [], 0];
+Object.defineProperty(globalThis, "performance", { value: { now: () => nowMs } });
+globalThis.setTimeout = (act, ms) => (timers.push({ dueMs: nowMs + Math.max(ms, 0), act }), timers.at(-1));
+globalThis.clearTimeout = (timer) => (timers = timers.filter((each) => each !== timer));
+const link = {
+  async send(text) {
+    const values = asked < 30 ? IDLING : PULLING;
+    const pid = text.slice(2, 4);
+    if (++asked === job.stray) setTimeout(() => link.onText(">"), 1);
+    setTimeout(() => link.onText(`41${pid}${values[pid] ?? "BE1FA813"}\\r\\r>`), 120);
+  },
+};
+new Adapter(link).follow((latest) => (state = latest), () => {}, new AbortController().signal);
+while (asked < 60) {
+  await new Promise(setImmediate);
+  const next = timers.sort((one, other) => one.dueMs - other.dueMs).shift();
+  nowMs = next.dueMs;
+  next.act();
+}
+console.log(JSON.stringify(state));
+"""
+BLOCKS = """
+import { Running } from "./running.js";
+const controls = { mode: "hold", holdRpm: 3000, holdLoad: 1, inertia: 1, road: 0 };
+function played(frames) {
+  const running = new Running({ bank, channels: 1, response: null, controls, seed: 1 }, 48000, () => {});
+  const sound = new Float32Array(1920);
+  if (!running.fill([])) throw new Error("it ended while it was not connected");
+  for (let at = 0; at < sound.length; at += frames) running.fill([sound.subarray(at, at + frames)]);
+  running.obey({ stop: true });
+  for (let left = 48000; running.fill([new Float32Array(frames)]); left -= frames) {
+    if (left < 0) throw new Error("it does not end");
+  }
+  return [...sound];
+}
+console.log(JSON.stringify([128, 5, 192, 480].map(played)));
+"""
+# As the Web Audio specification has them: a name is registered once, and a script's blocks have a few sizes.
+STRICT_CONTEXT = """
+import { startEngine } from "./engine.js";
+const names = [];
+globalThis.AudioWorkletProcessor = class {};
+globalThis.registerProcessor = (name) => {
+  if (names.includes(name)) throw new DOMException("It is taken.", "NotSupportedError");
+  names.push(name);
+};
+for (const car of ["one", "other"]) await import(`./worklet.js?${car}`);
+const sizes = [];
+for (const sampleRate of [3000, 48000, 768000]) {
+  const context = { sampleRate, createScriptProcessor: (size) => (sizes.push(size), { connect() {} }) };
+  startEngine({ context }, { bank, channels: 1, response: null, controls: { mode: "hold" } });
+}
+console.log(JSON.stringify([names.length, sizes]));
+"""
+
+
+def test_a_damaged_message_of_the_relay_is_dropped(tmp_path, bank):
+    good = json.dumps({"game": "DiRT", **STATE})
+    bad = ["", "null", "7", "[]", "{}", good[:-1], good.replace('"DiRT"', "{}")]
+    for value in STATE.values():
+        bad += [good.replace(f" {value}", odd) for odd in ("null", "NaN", "1e999", "1e308", "-1", '"1"')]
+    script = """
+    import { readMessage } from "./relay.js";
+    console.log(JSON.stringify(job.texts.map(readMessage)));
+    """
+    read = run_in_node(tmp_path, ["relay.js"], script, bank, texts=[good, *bad])
+    assert read == [{"game": "DiRT", "state": STATE}, *[None] * len(bad)]
+
+
+def test_an_adapter_gets_back_in_step_after_a_stray_prompt(tmp_path, bank):
+    assert run_in_node(tmp_path, ["elm327.js"], OUT_OF_STEP, bank, stray=12) == STATE
+
+
+def test_blocks_of_any_length_make_the_same_sound(tmp_path, bank):
+    usual, *others = run_in_node(tmp_path, MODULES, BLOCKS, bank)
+    assert max(usual) > 0.01
+    assert others == [usual] * 3
+
+
+def test_two_cars_share_a_context_and_a_script_takes_any_sample_rate(tmp_path, bank):
+    assert run_in_node(tmp_path, MODULES, STRICT_CONTEXT, bank) == [1, [256, 2048, 16384]]
