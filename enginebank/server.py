@@ -8,7 +8,7 @@ import sys
 import threading
 import webbrowser
 from collections.abc import Mapping, Sequence
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
 import uvicorn
 from fastapi import Depends, FastAPI, HTTPException, Request, Response
@@ -17,7 +17,7 @@ from fastapi.responses import PlainTextResponse, RedirectResponse, StreamingResp
 
 from enginebank.live.receiving import Receiver
 from enginebank.live.relay import events
-from player.site import MEDIA_TYPES, site_files
+from player.site import APP_FOLDER, MEDIA_TYPES, site_files
 from samplebank.bank import Bank
 from takeio.errors import EngineBankError
 
@@ -68,6 +68,16 @@ def site_response(files: Mapping[str, bytes], address: str) -> Response:
     if address not in files:
         raise HTTPException(404)
     return Response(files[address], 200, HEADERS, MEDIA_TYPES[PurePosixPath(address).suffix])
+
+
+def add_page(app: FastAPI, folder: Path, *borrowed: Path) -> None:
+    """The files of a folder, with the app's colours and icon. Add it last: it answers for any address."""
+    paths = [*folder.iterdir(), *borrowed, APP_FOLDER / "colours.css", APP_FOLDER / "icon.svg"]
+    files = {path.name: path.read_bytes() for path in paths if path.suffix in MEDIA_TYPES}
+
+    @app.get("/{address:path}")
+    def send(address: str) -> Response:
+        return site_response(files, address)
 
 
 def make_app(banks: Sequence[Bank], token: str | None = None, game: Receiver | None = None) -> FastAPI:

@@ -133,7 +133,7 @@ def cabin_line(cabin: Cabin) -> str:
     parts = ["mono" if ears == 1 else "stereo", *["from two sources"] * (sources - 1)]
     parts.append(f"{frames / cabin.rate_hz:.2f} s")
     if cabin.correlation is not None:
-        parts.append(f"correlation {cabin.correlation:.2f} where it was not fitted")
+        parts.append(f"correlation {cabin.correlation:.2f} with the seat's own sound")
     return f"{cabin.name}: {', '.join(parts)}"
 
 

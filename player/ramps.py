@@ -1,4 +1,4 @@
-"""Ramps between unrelated sounds. Their powers add up to one, so the level does not dip midway."""
+"""Ramps: between two unrelated sounds, whose powers must add up to one, and at the ends of one."""
 
 import numpy as np
 
@@ -14,3 +14,8 @@ def crossfaded(fading: Array, rising: Array) -> Array:
 def sine_window(hop: int) -> Array:
     """Up over `hop` frames, and down over as many."""
     return np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(np.float32)
+
+
+def end_ramps(frame: Array, frames: int, rise: float, fall: float) -> Array:
+    """[frame, 1]: the gain of a sound of so many `frames`, which fades in over `rise` and out over `fall`."""
+    return np.asarray(np.minimum(np.minimum(frame / rise, (frames - 1 - frame) / fall), 1)[:, None])

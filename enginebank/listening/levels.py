@@ -10,6 +10,7 @@ import soxr
 from scipy.io import wavfile
 from scipy.signal import sosfilt
 
+from player.ramps import end_ramps
 from takeio.arrays import Array
 from takeio.sound import Sound
 
@@ -49,8 +50,8 @@ def as_stereo(sound: Sound) -> Array:
 
 def faded(samples: Array) -> Array:
     """In and out, so that it loops without a click."""
-    from_end = np.minimum(np.arange(len(samples)), np.arange(len(samples))[::-1])
-    return np.asarray(samples * np.minimum(from_end / _FADE_FRAMES, 1)[:, None], np.float32)
+    gain = end_ramps(np.arange(len(samples)), len(samples), _FADE_FRAMES, _FADE_FRAMES)
+    return np.asarray(samples * gain, np.float32)
 
 
 def is_silent(samples: Array) -> bool:

@@ -14,22 +14,15 @@ from enginebank.listening.levels import disguised_wav
 from enginebank.listening.listener import ASKED, Choice, Listener, Trial, chosen, handed_in, open_task, rated
 from enginebank.listening.material import Material
 from enginebank.listening.results import write_results
-from enginebank.server import HEADERS, local_app, site_response
-from player.site import APP_FOLDER, MEDIA_TYPES
+from enginebank.server import HEADERS, add_page, local_app
 from takeio.errors import EngineBankError, FileError
 
 USUAL_PORT = 8722  # neither the app's nor the studio's
 _PACKAGE = Path(__file__).parents[1]
+_STUDIO = _PACKAGE / "studio" / "web"
 _TASK = "/api/listeners/{key}/tasks/{at}"
 
 _Number = Annotated[int, Body()]
-
-
-def _page_files() -> dict[str, bytes]:
-    own = [path for path in (_PACKAGE / "listening" / "web").iterdir() if path.suffix in MEDIA_TYPES]
-    paths = {path.name: path for path in (*own, APP_FOLDER / "colours.css", APP_FOLDER / "icon.svg")}
-    paths |= {name: _PACKAGE / name for name in ("studio/web/page.js", "studio/web/parts.css")}
-    return {address: path.read_bytes() for address, path in paths.items()}
 
 
 def _view(listener: Listener) -> dict[str, Any]:
@@ -51,7 +44,7 @@ def _refusal(_: Request, error: Exception) -> Response:
 
 
 def make_test(material: Material, panel: Panel) -> FastAPI:
-    app, files = local_app(), _page_files()
+    app = local_app()
     app.add_exception_handler(EngineBankError, _refusal)
 
     def moved_on(listener: Listener) -> dict[str, Any]:
@@ -103,8 +96,5 @@ def make_test(material: Material, panel: Panel) -> FastAPI:
     def choose(key: str, at: int, choice: Annotated[Choice, Body(embed=True)]) -> dict[str, Any]:
         return moved_on(panel.change(key, lambda listener: chosen(listener, at, choice)))
 
-    @app.get("/{address:path}")
-    def send(address: str) -> Response:
-        return site_response(files, address)
-
+    add_page(app, _PACKAGE / "listening" / "web", _STUDIO / "page.js", _STUDIO / "parts.css")
     return app

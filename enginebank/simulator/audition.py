@@ -12,6 +12,7 @@ from player.cabins import cabin_named, usual_cabin
 from player.convolving import Convolver
 from player.loudness import engine_loudness, loudness
 from player.placing import at_rate, routed
+from player.ramps import end_ramps
 from player.scene.car import Car, check_level
 from player.stream import Player
 from samplebank.acoustics.cabin import Cabin
@@ -59,12 +60,11 @@ def _through(sound: Sound, cabin: Cabin | None) -> Sound:
 
 
 def _mixed(heard: Sound, gain: float, car: Car, cruise: Cruise) -> Sound:
-    mix = Spool(2, np.float32)
+    mix, fade = Spool(2, np.float32), _FADE_S * car.rate_hz
     for block in heard.blocks():
         noise = car.render(len(block), rpm=cruise.rpm, load=cruise.load, speed_kmh=cruise.speed_kmh)
-        frame = len(mix) + np.arange(len(block))
-        fades = np.minimum(np.minimum(frame, len(heard.samples) - 1 - frame) / (_FADE_S * car.rate_hz), 1)
-        mix.append(gain * block + noise.T * fades[:, None])
+        fades = end_ramps(len(mix) + np.arange(len(block)), len(heard.samples), fade, fade)
+        mix.append(gain * block + noise.T * fades)
     return Sound(mix, heard.rate_hz)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from enginebank.summary import clip_line
 from player.loudness import engine_loudness, loudness, loudness_course
+from player.ramps import end_ramps
 from player.scene.noise import looped, shaped_noise
 from player.scene.road import ROAD_RISE
 from samplebank.acoustics.cabin import BANDS_HZ
@@ -109,9 +110,9 @@ def _one_shot(path: Path, event: str, bank: Bank) -> Clip:
     if end_s - start_s >= LONGEST_CLIP_S:
         raise FileError(path, f"it sounds for over {LONGEST_CLIP_S} s, too long for a one-shot. Trim it.")
     samples = sound.between(start_s, min(end_s, sound.duration_s))
-    time_s = np.arange(len(samples)) / bank.rate_hz
     fall_s = np.clip(sound.duration_s - end_s + _TAIL_S, _EDGE_S, _TAIL_S)
-    samples = samples * np.minimum(np.minimum(time_s / _EDGE_S, time_s[::-1] / fall_s), 1)[:, None]
+    rise, fall = _EDGE_S * bank.rate_hz, fall_s * bank.rate_hz
+    samples = samples * end_ramps(np.arange(len(samples)), len(samples), rise, fall)
     room = np.pad(samples, ((bank.rate_hz // 10,) * 2, (0, 0)))
     gain = engine_loudness(bank) / np.sqrt(loudness_course(room, bank.rate_hz).max())
     return clip_of(samples * min(gain, 0.8 / np.abs(samples).max()), event=event)

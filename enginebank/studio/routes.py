@@ -8,18 +8,16 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import PlainTextResponse
 
 from enginebank.credits import one_line
-from enginebank.server import HEADERS, local_app, site_response
+from enginebank.server import HEADERS, add_page, local_app
 from enginebank.studio.bank_routes import bank_routes
 from enginebank.studio.job_routes import job_routes
 from enginebank.studio.jobs import describe_job
 from enginebank.studio.shelf import Gone, bank_paths, key_of, name_at, version_of
 from enginebank.studio.uploads import LIMIT_BYTES, TooLarge
 from enginebank.studio.workshop import Workshop
-from player.site import APP_FOLDER, MEDIA_TYPES
 from takeio.errors import EngineBankError
 
 USUAL_PORT = 8721  # not the app's, whose service worker would answer for the studio when that is stopped
-_FROM_THE_APP = ("colours.css", "icon.svg")
 
 
 def _refusal(_: Request, error: Exception) -> Response:
@@ -31,9 +29,7 @@ def _refusal(_: Request, error: Exception) -> Response:
 
 
 def make_studio(workshop: Workshop) -> FastAPI:
-    app, own = local_app(), (Path(__file__).parent / "web").iterdir()
-    paths = [*own, *(APP_FOLDER / name for name in _FROM_THE_APP)]
-    files = {path.name: path.read_bytes() for path in paths if path.suffix in MEDIA_TYPES}
+    app = local_app()
     for kind in (EngineBankError, RequestValidationError, OSError):
         app.add_exception_handler(kind, _refusal)
     app.include_router(job_routes(workshop))
@@ -60,8 +56,5 @@ def make_studio(workshop: Workshop) -> FastAPI:
             "banks": banks,
         }
 
-    @app.get("/{address:path}")
-    def send(address: str) -> Response:
-        return site_response(files, address)
-
+    add_page(app, Path(__file__).parent / "web")
     return app
