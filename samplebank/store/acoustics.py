@@ -3,7 +3,6 @@
 import zlib
 from collections.abc import Iterable, Sequence
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -17,8 +16,9 @@ from samplebank.acoustics.resonators import (
     Resonator,
 )
 from samplebank.store.checking import require
+from samplebank.store.schema import Row
+from takeio.arrays import Array
 
-Row = dict[str, Any]
 _LOUDEST_TAP, _FAINTEST_PEAK = 1e6, 1e-9
 
 
@@ -35,7 +35,7 @@ def cabin_row(cabin: Cabin) -> Row:
     }
 
 
-def _floats(stored: bytes, lowest: float, highest: float) -> Any:
+def _floats(stored: bytes, lowest: float, highest: float) -> Array:
     values = np.frombuffer(stored, "<f4")
     with np.errstate(invalid="ignore"):  # damage can make a NaN that signals
         require(((values >= lowest) & (values <= highest)).all(), "a cabin is wrong")
@@ -51,7 +51,8 @@ def _cabin(row: Row, rate_hz: int) -> Cabin:
     require(coherence is None or len(coherence) == 4 * len(BANDS_HZ), "a cabin is wrong")
     taps = _floats(row["taps"], -_LOUDEST_TAP, _LOUDEST_TAP).reshape(*paths, frames)
     require(np.abs(taps).max() > _FAINTEST_PEAK, "a cabin is silent")
-    return Cabin(row["name"], taps, rate_hz, row["correlation"], coherence and _floats(coherence, 0, 1))
+    shares = None if coherence is None else _floats(coherence, 0, 1)
+    return Cabin(row["name"], taps, rate_hz, row["correlation"], shares)
 
 
 def cabins_from(rows: Iterable[Row], rate_hz: int) -> tuple[Cabin, ...]:

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
-from sqlalchemy import Connection, Table, text
+from sqlalchemy import Connection, Table
 from sqlalchemy.exc import SQLAlchemyError
 
 from samplebank.bank import (
@@ -36,17 +36,23 @@ from samplebank.bank import (
 )
 from samplebank.store import schema
 from samplebank.store.acoustics import cabins_from, exhaust_from
-from samplebank.store.checking import Damaged, require, rows_of
+from samplebank.store.checking import Damaged, check_tables, require, rows_of
 from samplebank.store.clips import clips_from
+from samplebank.store.connecting import SHORTER_PATH, journals, to_read
 from samplebank.store.models import models_from
 from takeio.arrays import Array
 from takeio.errors import FileError
 from takeio.files import first_bytes
 from takeio.reading import DialPicture
-from takeio.spool import Spool
+from takeio.spool import Rows, Spool
 
 _SQLITE = b"SQLite format 3\0"
 _RATES_HZ = range(8_000, 192_001)
+_MOST_OVERLAP = 3  # cycles that share a frame, on average. A take's are half a cycle apart at the least
+
+
+def _damaged(path: Path, cause: object) -> FileError:
+    return FileError(path, f"this bank is damaged ({cause}). Copy it again, or build it anew.")
 
 
 def is_database(path: Path) -> bool:
@@ -59,31 +65,19 @@ def check_header(path: Path) -> None:
         raise FileError(path, "this is not a bank. Make one with: enginebank build VIDEO SOUND -o car.bank")
     if int.from_bytes(head[68:72], "big") != schema.APPLICATION_ID:
         raise FileError(path, "this is another program's SQLite file. Give a bank that enginebank built.")
-    if (version := int.from_bytes(head[60:64], "big")) > schema.FORMAT_VERSION:
+    if (version := int.from_bytes(head[60:64], "big", signed=True)) > schema.FORMAT_VERSION:
         raise FileError(path, f"this bank has the newer format {version}. Upgrade enginebank to open it.")
+    if version < 1:
+        raise _damaged(path, "it has no format version")
 
 
-def _check_tables(connection: Connection) -> None:
-    """A view or a computed column could make up rows without end, so each must be a plain one."""
-    connection.exec_driver_sql("PRAGMA trusted_schema = OFF")
-    stored = set(
-        connection.scalars(text("SELECT name FROM sqlite_master WHERE type = 'table' AND rootpage > 0"))
-    )
-    for name in schema.metadata.tables:
-        require(name in stored, f"its table {name} is missing")
-        columns = connection.exec_driver_sql(f'PRAGMA table_xinfo("{name}")').mappings()
-        require(
-            all(not each["hidden"] and each["dflt_value"] is None for each in columns), f"{name} is altered"
-        )
-
-
-def _only_row(connection: Connection, table: Table) -> dict[str, Any]:
+def _only_row(connection: Connection, table: Table) -> schema.Row:
     rows = list(islice(rows_of(connection, table), 2))
     require(len(rows) == 1, f"its table {table.name} must have one row")
     return rows[0]
 
 
-def _by_take(connection: Connection, table: Table) -> dict[int, list[dict[str, Any]]]:
+def _by_take(connection: Connection, table: Table) -> dict[int, list[schema.Row]]:
     rows = defaultdict(list)
     for row in rows_of(connection, table):
         rows[row.pop("take")].append(row)
@@ -154,9 +148,8 @@ def _check_labels(bank: Bank) -> None:
     require(len(bank.cycles), "it has no cycles")
     for group in bank.groups:
         known = group.kind in KINDS and 0 <= (group.take or 0) < len(bank.takes) and 0 <= group.load <= 1
-        require(
-            known and group.start_s <= group.end_s and 0 < group.low_rpm <= group.high_rpm, "a group is wrong"
-        )
+        speeds = 0.99 * SLOWEST_RPM <= group.low_rpm <= group.high_rpm <= 1.01 * FASTEST_RPM
+        require(known and speeds and group.start_s <= group.end_s, "a group is wrong")
     cycles = bank.cycles
     shortest, longest = (RPM_PER_CYCLE_HZ * bank.rate_hz / rpm for rpm in (FASTEST_RPM, SLOWEST_RPM))
     sane = (cycles["length"] >= math.floor(shortest)) & (cycles["length"] <= longest)
@@ -166,18 +159,19 @@ def _check_labels(bank: Bank) -> None:
     require(sane.all(), "a cycle is wrong")
     first, stop = cycle_extent(cycles)
     require(first.min() >= 0 and stop.max() <= len(bank.samples), "a cycle lies outside its sound")
+    require(cycles["length"].sum() <= _MOST_OVERLAP * len(bank.samples), "its cycles lie on one another")
     synthetic = [group.synthetic for group in bank.groups]
     require(synthetic == sorted(synthetic) and not synthetic[cycles["group"].min()], "a group is wrong")
 
 
-def _read(connection: Connection) -> Bank:
+def _read(connection: Connection, samples: Rows | None = None) -> Bank:
     name, author, licence, rate_hz, channels, checksum = _only_row(connection, schema.header).values()
     require(rate_hz in _RATES_HZ and channels in (1, 2), "its sound's format is wrong")
     takes, models = tuple(_takes(connection)), rows_of(connection, schema.models)
     bank = Bank(
         name,
         rate_hz,
-        _samples(connection, channels),
+        _samples(connection, channels) if samples is None else samples,
         np.fromiter((tuple(row.values()) for row in rows_of(connection, schema.cycles)), CYCLE),
         tuple(Group(**row) for row in rows_of(connection, schema.groups)),
         takes,
@@ -197,13 +191,28 @@ def _read(connection: Connection) -> Bank:
 @contextmanager
 def _opened(path: Path) -> Iterator[Connection]:
     check_header(path)
+    if unfinished := journals(path):
+        raise FileError(
+            path,
+            f"another program is changing it, or was stopped while it did, and left {unfinished[0].name}. "
+            "Close that program, or open the bank in it once more and close it.",
+        )
     try:
-        with schema.transaction(path, draft=False) as connection:
-            _check_tables(connection)
+        with to_read(path) as connection:
+            check_tables(connection)
             yield connection
-    except (Damaged, SQLAlchemyError, sqlite3.Error, UnicodeError) as error:
-        cause = error if isinstance(error, Damaged) else "SQLite cannot read it"
-        raise FileError(path, f"this bank is damaged ({cause}). Copy it again, or build it anew.") from error
+    except Damaged as error:
+        raise _damaged(path, error) from error
+    except (SQLAlchemyError, sqlite3.Error, UnicodeError) as error:
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_CANTOPEN:
+            raise FileError(path, f"SQLite cannot open it. {SHORTER_PATH}") from error
+        raise _damaged(path, "SQLite cannot read it") from error
+
+
+def check_draft(draft: Path, samples: Rows) -> None:
+    """Raise `Damaged` if a file that was just written from these samples would not open."""
+    with to_read(draft) as connection:
+        _read(connection, samples)
 
 
 def load_bank(path: Path) -> Bank:

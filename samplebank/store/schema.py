@@ -1,32 +1,16 @@
-"""The tables of a bank, and the connection to its file."""
+"""The tables of a bank."""
 
-import sqlite3
 import zlib
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from pathlib import Path
 from typing import Any
 
-from sqlalchemy import (
-    Boolean,
-    Column,
-    Connection,
-    Float,
-    ForeignKey,
-    Integer,
-    LargeBinary,
-    MetaData,
-    Table,
-    Text,
-    create_engine,
-)
-from sqlalchemy.pool import NullPool
+from sqlalchemy import Boolean, Column, Float, ForeignKey, Integer, LargeBinary, MetaData, Table, Text
 
 from samplebank.bank import Bank
 
 APPLICATION_ID = int.from_bytes(b"EngB", "big")
 FORMAT_VERSION = 1
-CHUNK_FRAMES = 2**18
+
+Row = dict[str, Any]
 
 
 def _numbers(*names: str) -> list[Column[float]]:
@@ -143,17 +127,3 @@ def labels_crc32(bank: Bank) -> int:
     """Of what decides how the bank plays."""
     columns = (*(bank.cycles[name] for name in ("start", "length", "bend")), bank.cycle_load)
     return zlib.crc32(b"".join(column.astype("<f8").tobytes() for column in columns))
-
-
-@contextmanager
-def transaction(path: Path, *, draft: bool) -> Iterator[Connection]:
-    """Write a draft, which nobody else sees, or read a bank."""
-    # Absolute, and not in a URL, so that nothing in its name can mean something to SQLite.
-    with closing(sqlite3.connect(path.absolute(), isolation_level=None)) as file:
-        if draft:
-            file.execute("PRAGMA journal_mode = MEMORY")  # a draft that fails is thrown away
-        else:
-            file.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, min(path.stat().st_size, 2**31 - 1))
-        with create_engine("sqlite://", creator=lambda: file, poolclass=NullPool).begin() as connection:
-            connection.exec_driver_sql("BEGIN")  # the driver would leave CREATE and PRAGMA outside
-            yield connection

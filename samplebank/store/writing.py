@@ -1,20 +1,29 @@
 """Saving a bank."""
 
+import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import asdict
 from itertools import islice
 from pathlib import Path
 
 from sqlalchemy import Connection, Table
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import IntegrityError, OperationalError
 
 from samplebank.bank import CYCLE, Bank, Take
 from samplebank.store import schema
-from samplebank.store.acoustics import Row, cabin_row
+from samplebank.store.acoustics import cabin_row
+from samplebank.store.checking import Damaged
 from samplebank.store.clips import clip_row
+from samplebank.store.connecting import SHORTER_PATH, journals, to_write
 from samplebank.store.models import array_rows, model_rows
+from samplebank.store.reading import check_draft
+from samplebank.store.schema import Row
+from takeio.errors import FileError
 from takeio.files import replacing
+
+_CHUNK_FRAMES = 2**18
 
 
 def _insert(connection: Connection, table: Table, rows: Iterable[Row], at_once: int = 1000) -> None:
@@ -24,8 +33,8 @@ def _insert(connection: Connection, table: Table, rows: Iterable[Row], at_once: 
 
 
 def _sound_rows(bank: Bank) -> Iterator[Row]:
-    for first in range(0, len(bank.samples), schema.CHUNK_FRAMES):
-        pcm = bank.samples[first : first + schema.CHUNK_FRAMES].astype("<i2").tobytes()
+    for first in range(0, len(bank.samples), _CHUNK_FRAMES):
+        pcm = bank.samples[first : first + _CHUNK_FRAMES].astype("<i2").tobytes()
         yield {"pcm": pcm, "crc32": zlib.crc32(pcm)}
 
 
@@ -78,10 +87,23 @@ def _fill(connection: Connection, bank: Bank) -> None:
 
 
 def save_bank(bank: Bank, path: Path) -> None:
-    """Write a new file beside `path`, which then takes its place: there is never half a bank."""
+    """Write a new file beside `path`, which takes its place only if it is whole and would open."""
     with replacing(path) as draft:
         try:
-            with schema.transaction(draft, draft=True) as connection:
+            with to_write(draft) as connection:
                 _fill(connection, bank)
+            check_draft(draft, bank.samples)
         except OperationalError as error:
             raise OSError(str(error.orig)) from error
+        except sqlite3.OperationalError as error:  # only connecting goes past SQLAlchemy
+            raise FileError(path, f"SQLite cannot write it ({error}). {SHORTER_PATH}") from error
+        except (Damaged, IntegrityError) as error:
+            cause = error if isinstance(error, Damaged) else "a number is missing"  # SQLite makes NaN a null
+            raise FileError(
+                path,
+                f"the result would not open ({cause}), so nothing was written. "
+                "Try another recording, or build the bank anew.",
+            ) from error
+    for journal in journals(path):  # they belong to the file that was replaced, and would damage this one
+        with suppress(OSError):
+            journal.unlink()

@@ -79,9 +79,8 @@ def test_a_bank_comes_back_whole_from_one_file_with_an_odd_name(tmp_path, bank):
 
 def test_a_training_comes_back_whole_but_not_with_another_number_of_channels(bank, bank_file, tmp_path):
     np.testing.assert_equal(asdict(load_bank(bank_file).training), asdict(bank.training))
-    save_bank(replace(bank, samples=bank.samples[:].repeat(2, axis=1)), tmp_path / "odd.bank")
     with pytest.raises(FileError, match="its model is wrong"):
-        load_bank(tmp_path / "odd.bank")
+        save_bank(replace(bank, samples=bank.samples[:].repeat(2, axis=1)), tmp_path / "odd.bank")
 
 
 def test_other_programs_can_tell_a_bank(bank_file):
@@ -94,6 +93,20 @@ def test_other_programs_can_tell_a_bank(bank_file):
     ("change", "cause"),
     [
         ("PRAGMA user_version = 2", "newer format 2"),
+        ("PRAGMA user_version = 0", "no format version"),
+        ("PRAGMA user_version = -1", "no format version"),
+        ("UPDATE groups SET low_rpm = 1e-300", "a group is wrong"),
+        ("UPDATE groups SET high_rpm = 1e11", "a group is wrong"),
+        (
+            "INSERT INTO cycles SELECT id + (SELECT count(*) FROM cycles), 0, 8, 28000, 0, 0 FROM cycles",
+            "lie on one another",
+        ),
+        (
+            "ALTER TABLE engine RENAME TO other; CREATE VIEW engine AS SELECT * FROM other; "
+            "PRAGMA writable_schema = ON; INSERT INTO sqlite_master "
+            "VALUES ('table', 'engine', 'engine', 2, 'CREATE TABLE IF NOT EXISTS engine (a)')",
+            "engine is altered",
+        ),
         ("UPDATE takes SET shown_rpm = x'00000000'", "a reading is wrong"),
         ("PRAGMA application_id = 7", "another program's"),
         ("DROP TABLE cycles", "cycles is missing"),
