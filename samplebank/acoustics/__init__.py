@@ -1,1 +1,1 @@
-"""The way from the engine to the listener: measuring a cabin, and the exhaust's resonators."""
+"""The way from the engine to the listener: cabins, the exhaust's resonators, and loudspeakers."""

@@ -32,6 +32,11 @@ def is_cabin_name(name: str) -> bool:
     return 0 < len(name) <= LONGEST_NAME and name.isprintable() and name == name.strip()
 
 
+def fade_in(frames: int, arrival: int, lead: float) -> Array:
+    """Gains that silence a response until `lead` frames before its arrival, and are 1 from half way there."""
+    return np.asarray(np.clip(2 * (np.arange(frames) - arrival + lead) / lead, 0, 1))
+
+
 def trimmed(taps: Array, rate_hz: int) -> tuple[Array, int]:
     """A response without the silence on both sides, and the frames that went before it.
 

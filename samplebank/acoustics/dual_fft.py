@@ -16,7 +16,7 @@ from samplebank.acoustics.averaging import (
     frame_spectra,
     weigh,
 )
-from samplebank.acoustics.cabin import Cabin, trimmed
+from samplebank.acoustics.cabin import Cabin, fade_in, trimmed
 from samplebank.acoustics.filling import band_means, colour_of, fill, lost_gain, over_bins
 from samplebank.acoustics.tails import gate_for
 from takeio.arrays import Array
@@ -68,12 +68,12 @@ def _onset(taps: Array, start: int, ears: list[Averages], rate_hz: int) -> Array
         paths = zip(fft.rfft(part, FRAME)[..., :BINS], ears, strict=True)
         return sum(np.einsum("if,fij,jf->", path.conj(), ear.auto, path).real for path, ear in paths)
 
-    frames, allowed = np.arange(taps.shape[-1]), _EARLY * weight(taps)
-    for lead in (lead_s * rate_hz for lead_s in _LEADS_S):
-        fade = np.clip(2 * (frames - start + lead) / lead, 0, 1)
+    allowed = _EARLY * weight(taps)
+    for lead_s in _LEADS_S:
+        fade = fade_in(taps.shape[-1], start, lead_s * rate_hz)
         if weight(taps * (1 - fade)) < allowed:
             break
-    return np.asarray(fade)
+    return fade
 
 
 def _response(ears: list[Averages], rate_hz: int) -> tuple[Array, int]:

@@ -10,6 +10,7 @@ from samplebank.acoustics.cabin import BANDS_HZ
 from takeio.arrays import Array
 
 _CLEAR, _BY_CHANCE = 1.5, 6.0  # over what noise gives; the second falls with the root of a band's bins
+_BAND_WIDTH = 0.23  # of a third of an octave, over its middle
 _FALL = 2.0  # beyond the last measured band, power falls by 6 dB an octave
 _CODEC_HZ = 11_000  # silence above this may be the phone's doing, and not the cabin's
 _MOST_LOST = 4.0  # in power
@@ -47,7 +48,7 @@ def colour_of(averages: Averages, hz: Array) -> Colour:
     """A band is measured if the seat's sound is more coherent with a source than noise would be."""
     known = band_means(averages.own, hz)
     over_noise = band_means(np.abs(averages.cross) ** 2 / averages.own, hz)
-    needed = (_CLEAR + _BY_CHANCE / np.sqrt(0.23 * BANDS_HZ / hz[1]))[:, None]
+    needed = (_CLEAR + _BY_CHANCE / np.sqrt(_BAND_WIDTH * BANDS_HZ / hz[1]))[:, None]
     measured = over_noise > needed
     log_power = np.log(np.maximum(over_noise - 1, 1e-9) / known)
     bridged = np.column_stack([_bridged(*each) for each in zip(log_power.T, measured.T, strict=True)])

@@ -10,7 +10,7 @@ import numpy as np
 import soxr
 from scipy import fft, signal
 
-from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, trimmed
+from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, fade_in, trimmed
 from samplebank.acoustics.tails import gate_for
 from samplebank.labelling.sync.clocks import peak_near
 from takeio.arrays import Array
@@ -148,8 +148,8 @@ def find_response(period: Array, recorded: Array, rate_hz: int) -> Response:
         [np.pad(steady, ((0, size), (0, 0)))[at - before :][:size].T for at in starts[1:]], float
     )
     taps = mean_response(period, periods, rate_hz)[:, None]
-    energy, lead = np.cumsum((taps**2).sum(axis=(0, 1))), _LEAD_S * rate_hz
+    energy = np.cumsum((taps**2).sum(axis=(0, 1)))
     arrival = int(energy.searchsorted(_ARRIVED * energy[-1]))
-    taps = taps * np.clip(2 * (np.arange(len(energy)) - arrival + lead) / lead, 0, 1)
+    taps = taps * fade_in(len(energy), arrival, _LEAD_S * rate_hz)
     delay_s = (starts[0] - before + arrival) * (1 + drift) / rate_hz
     return Response(trimmed(taps, rate_hz)[0], float(delay_s), 1e6 * drift, len(periods))

@@ -18,8 +18,8 @@ from samplebank.acoustics.resonators import (
     Resonator,
 )
 from samplebank.bank import Bank
+from samplebank.spectra import spectra_at
 from takeio.arrays import Array
-from takeio.spool import padded
 
 _FRAME_S = 0.17
 _MOST_FRAMES = 600
@@ -46,10 +46,9 @@ def _mean_spectra(bank: Bank) -> tuple[Array, Array]:
         speed.searchsorted(np.linspace(speed[0], speed[-1], _MOST_FRAMES)).clip(0, len(speed) - 1)
     )
     starts, speed = middles[apart[chosen]].astype(int) - size // 2, speed[chosen]
-    frames = np.array([padded(bank.samples, start, start + size).T for start in starts], np.float32)
     hz = fft.rfftfreq(size, 1 / bank.rate_hz)
     hz = hz[hz < _BAND_HZ[-1] + 3 * _SMOOTH_HZ]
-    power = (np.abs(fft.rfft(frames * np.hanning(size).astype(np.float32))[..., : len(hz)]) ** 2).sum(axis=1)
+    power = (np.abs(spectra_at(bank.samples, starts, size)[..., : len(hz)]) ** 2).sum(axis=1)
     power /= gaussian_filter1d(power.sum(axis=1), 0.03 * len(speed))[:, None] + 1
     share = 1.5 * (speed - speed[0]) / np.ptp(speed) - np.array([[0], [0.5]])
     weights = np.sin(np.pi * share.clip(0, 1)) * np.gradient(speed)
