@@ -4,6 +4,7 @@ import sys
 import zlib
 from contextlib import closing
 from dataclasses import asdict, replace
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -199,13 +200,20 @@ def test_a_bank_with_flipped_bytes_plays_or_is_refused(tmp_path_factory, bank_fi
     assert np.abs(Player(bank).render(9000, rpm=np.linspace(500, 9000, 9000))).max() <= 1
 
 
-def test_the_manual_names_every_column_and_its_example_reads_a_cycle(bank_file, monkeypatch):
+def test_the_manual_names_every_column_and_shape_and_its_example_reads_a_cycle(bank_file, monkeypatch):
     manual = (Path(__file__).parents[2] / "docs" / "bank-format.md").read_text("utf-8")
     names = {
         name for table in schema.metadata.tables.values() for name in (table.name, *table.columns.keys())
     }
     names |= weight_shapes(1, 1, 1).keys() | settings_layout(1).keys()
     assert {name for name in names if f"`{name}`" not in manual} == set()
+    sizes = {"C": 3, "F": 6, "N": 2, "S": 139 + 2 * 3}
+    shapes = {}
+    for row in manual.split("## A model")[1].split("\n| `")[1:]:
+        arrays, stated = (cell.strip("` ") for cell in row.split("|")[:2])
+        for name, shape in zip(arrays.split("`, `"), cycle(stated.split("; "))):
+            shapes[name] = tuple(int(sizes.get(size, size)) for size in shape.split(" \u00d7 "))
+    assert shapes == weight_shapes(3, 6, 2)
     monkeypatch.chdir(bank_file.parent)
     exec(manual.split("```python")[1].split("```")[0], example := {})
     assert 120 * 48_000 / len(example["cycle"]) == pytest.approx(3000, rel=0.01)
