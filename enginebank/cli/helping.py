@@ -1,14 +1,15 @@
 """How `--help` is laid out. Typer's own puts Python's types beside each flag, and is slower to load."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 from typer import Typer
 from typer.core import TyperArgument, TyperCommand, TyperGroup, TyperOption
 
 _WIDEST = 110
 
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 _Row = tuple[str, str, str]  # its section, what is typed, and what that means
 
 
@@ -79,5 +80,5 @@ class Commands(Typer):
             context_settings={"help_option_names": ["-h", "--help"], "max_content_width": _WIDEST},
         )
 
-    def command(self, name: str | None = None, **settings: Any) -> Any:
+    def command(self, name: str | None = None, **settings: Any) -> Callable[[_Function], _Function]:
         return super().command(name, cls=_Command, **settings)

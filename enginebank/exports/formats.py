@@ -17,7 +17,7 @@ from samplebank.store.reading import load_bank
 from takeio.errors import EngineBankError
 from takeio.progress import Progress, quiet
 
-_FORMATS: dict[str, Callable[[Order], Files]] = {
+FORMATS: dict[str, Callable[[Order], Files]] = {
     "wav": wav_files,
     "beamng": beamng_files,
     "sfz": sfz_files,
@@ -26,9 +26,12 @@ _FORMATS: dict[str, Callable[[Order], Files]] = {
 
 
 def export_files(bank: Bank, format: str, cabin: str | None, progress: Progress) -> Files:
-    if format not in _FORMATS:
-        raise EngineBankError(f"There is no format named {format!r}. Use one of: {', '.join(_FORMATS)}.")
-    return _FORMATS[format](Order(bank, cabin, progress))
+    if format not in FORMATS:
+        raise EngineBankError(
+            f"There is no format named {format!r}. Use one of: {', '.join(FORMATS)}. "
+            "wav is for FMOD, Wwise, Unity, Godot and Unreal."
+        )
+    return FORMATS[format](Order(bank, cabin, progress))
 
 
 def _owner(bank: Bank, format: str, cabin: str | None) -> str:

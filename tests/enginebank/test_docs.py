@@ -123,7 +123,7 @@ def test_a_web_game_plays_a_bank(tmp_path, bank):
         if name.startswith(("banks", "synth.js")):
             (tmp_path / name).write_bytes(content)
     (tmp_path / "package.json").write_text('{"type": "module"}')
-    game = FETCH_FROM_DISK + examples("games.md", "js")[1] + "console.log(JSON.stringify([...block[0]]));"
+    game = FETCH_FROM_DISK + examples("programs.md", "js")[1] + "console.log(JSON.stringify([...block[0]]));"
     (tmp_path / "game.js").write_text(game)
     played = json.loads(subprocess.check_output([shutil.which("node"), "game.js"], cwd=tmp_path))
     assert np.abs(played).max() > 0.001
@@ -131,7 +131,7 @@ def test_a_web_game_plays_a_bank(tmp_path, bank):
 
 
 def test_the_ten_lines_are_those_of_the_web_export(bank):
-    assert examples("games.md", "js")[0] == export_files(bank, "web", None, quiet)["example.js"].decode()
+    assert examples("programs.md", "js")[0] == export_files(bank, "web", None, quiet)["example.js"].decode()
 
 
 def test_the_dial_file_is_read(tmp_path):
