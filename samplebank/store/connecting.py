@@ -1,5 +1,6 @@
 """Connections to a bank's file, and the journals that other programs may leave beside it."""
 
+import math
 import os
 import sqlite3
 from collections.abc import Iterator
@@ -66,5 +67,7 @@ def to_read(path: Path) -> Iterator[Connection]:
         file.set_progress_handler(is_spent, _STEPS_AT_ONCE)
         file.executescript("PRAGMA trusted_schema = OFF; PRAGMA cell_size_check = ON; PRAGMA mmap_size = 0")
         with _transaction(file) as connection:
-            connection.info["bytes"] = size
+            # Of the file that is open: a writer may just have given its name to a smaller one.
+            sizes = (file.execute(f"PRAGMA {name}").fetchall()[0][0] for name in ("page_count", "page_size"))
+            connection.info["bytes"] = math.prod(sizes)
             yield connection

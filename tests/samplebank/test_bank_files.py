@@ -124,6 +124,14 @@ def test_rows_that_share_their_pages_cannot_outgrow_the_file(path):
         load_bank(path)
 
 
+def test_a_file_cannot_claim_more_pages_than_it_has(path):
+    content = bytearray(path.read_bytes())
+    content[28:32] = (10**6).to_bytes(4)
+    path.write_bytes(content)
+    with pytest.raises(FileError, match="damaged"):
+        load_name(path)
+
+
 def test_a_list_of_tables_that_never_ends_is_given_up(tmp_path):
     """Each page of its tree points 50 times to the next, and the last holds one table."""
     edit(
