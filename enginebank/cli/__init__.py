@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -22,12 +23,13 @@ Learn more:           enginebank COMMAND --help
 Which release it is:  enginebank --version"""
 
 app = Commands("Film the tachometer, record the engine, and get a bank that plays it at any RPM.", _EXAMPLES)
-for section, commands in {
+_SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
     "Make a bank, and rev it": (studio, build, play, demo),
     "Use a bank": (info, export, render, edit),
     "Go further": (fit, batch, read),
     SIMULATOR: (simulator.live, simulator.audition, listening.listen),
-}.items():
+}
+for section, commands in _SECTIONS.items():
     for command in commands:
         app.command(rich_help_panel=section)(command)
 app.add_typer(cabin.app, name="cabin", rich_help_panel="Go further")
