@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 
 from takeio.arrays import Array
-from takeio.text import spellings
+from takeio.text import western
 
 # The rarer a sign is within a cell, the sooner it is tried. Two spaces stand for two or more.
 DELIMITERS = ("\t", ";", "|", ",", "  ", " ")
@@ -21,7 +21,7 @@ Line = tuple[int, str]  # its number in the file, and its text
 
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"[^"]*$')
 _LINES_IN_A_CELL = 10
-_PLAIN = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_PLAIN = re.compile(r"[+-]?([0-9]++[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([ '\u2019.,])[0-9]{3}(?:\2[0-9]{3})*)(?!\2)([.,][0-9]*)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WITH_UNIT = re.compile(
@@ -75,7 +75,7 @@ def is_lined_up(names: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
 
 def clean(cell: str) -> str:
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", spellings(cell)[0]).replace("\u2212", "-").replace("\u200b", "")
+        cell = unicodedata.normalize("NFKC", western(cell)).replace("\u2212", "-").replace("\u200b", "")
     return cell.strip()
 
 

@@ -124,7 +124,8 @@ def _column(rows: Sequence[_Row], at: int) -> list[str]:
 
 def _read_plain(lines: Sequence[Line], header: list[str], names: Sequence[str]) -> Table | None:
     """A short cut for the long tables that programs write: full rows of bare numbers."""
-    plain = re.compile(",".join([r"-?[0-9]{1,15}(?:\.[0-9]+)?"] * len(header)))
+    cell = r"-?[0-9]{1,15}(?:\.[0-9]+)?"
+    plain = re.compile(f"{cell}(?:,{cell}){{{len(header) - 1}}}+")
     if not lines or not all(plain.fullmatch(text) for _, text in lines):
         return None
     values = np.loadtxt((text for _, text in lines), delimiter=",", ndmin=2)

@@ -56,15 +56,16 @@ def is_text(head: bytes) -> bool:
     return len(_CONTROL.findall(text)) <= min(4, len(text) // 25)
 
 
-def spellings(text: str) -> list[str]:
-    """What a piece of a line may say: itself if it was Unicode, else its reading in each code page.
+def western(text: str) -> str:
+    """With bytes that were not UTF-8 read one by one as Western text. That will do for digits and ASCII."""
+    return text if text.isascii() else text.translate(_WESTERN)
 
-    The Western one comes first. It will do for digits and ASCII names, on which they all agree.
-    """
+
+def spellings(text: str) -> list[str]:
+    """What a piece of a line may say: itself if it was Unicode, else its reading in each code page."""
     if not _UNDECODED.search(text):
         return [text]
-    content = text.encode("utf-8", "surrogateescape")
-    found = [text.translate(_WESTERN)]  # byte by byte, so that UTF-8 around a stray byte is kept
+    content, found = text.encode("utf-8", "surrogateescape"), [western(text)]
     for code_page in _CODE_PAGES:
         with suppress(UnicodeDecodeError):
             found.append(content.decode(code_page))
@@ -108,4 +109,4 @@ def read_lines(path: Path, report: Callable[[float], None] = lambda share: None)
 def read_text(path: Path, *, limit_mb: int) -> str:
     """The text of a small file, with plain line ends and no byte-order mark."""
     check_text(path, limit_mb=limit_mb)
-    return "\n".join(spellings(line)[0] for line in read_lines(path))
+    return "\n".join(map(western, read_lines(path)))

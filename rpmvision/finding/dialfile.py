@@ -2,13 +2,16 @@
 
 import json
 import re
+from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from takeio.arrays import Array
+from takeio.cells import shown
 from takeio.errors import EngineBankError, blaming
 from takeio.text import read_text
 
@@ -37,7 +40,7 @@ class DialFile:
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     keys = [key.strip().lower() for key, _ in pairs]
     if len(set(keys)) < len(keys):
-        raise EngineBankError(f'"{max(keys, key=keys.count)[:20]}" stands in it twice. Remove one.')
+        raise EngineBankError(f"{shown(Counter(keys).most_common(1)[0][0])} stands in it twice. Remove one.")
     return {key: value for key, (_, value) in zip(keys, pairs, strict=True)}
 
 
@@ -49,7 +52,8 @@ def _numbers(value: Any, name: str, layout: str) -> Array:
     shape = (layout.count(",") + 1,) if layout.startswith("[") else ()
     has_truth = any(isinstance(each, bool) for each in (value if isinstance(value, list) else [value]))
     if has_truth or numbers.shape != shape or not (np.abs(numbers) < _LARGEST).all():
-        raise EngineBankError(f"its {name} is {json.dumps(value)[:40]}. Write it as {layout}.")
+        written = "".join(islice(json.JSONEncoder().iterencode(value), 40))  # its start, however deep it is
+        raise EngineBankError(f"its {name} is {written[:40]}. Write it as {layout}.")
     return numbers
 
 
@@ -58,7 +62,7 @@ def _marks(marks: Any) -> tuple[Array, Array]:
         raise EngineBankError(f"it needs three or more marks of the scale. Write it as {EXAMPLE}")
     for name in marks:
         if not re.fullmatch(r"\d{1,5}(\.0)?", name):
-            raise EngineBankError(f'the mark "{name[:20]}" is not a whole RPM. Write it like "3000".')
+            raise EngineBankError(f'the mark {shown(name)} is not a whole RPM. Write it like "3000".')
     names = sorted(marks, key=float)
     rpm = np.array([float(name) for name in names])
     if not _TOP_RPM[0] <= rpm[-1] <= _TOP_RPM[1] or not np.diff(rpm).all():
@@ -88,7 +92,7 @@ def read_dial_file(path: Path) -> DialFile:
             raise EngineBankError(f"it is not a dial file. Write it as {EXAMPLE}")
         rpm, points = _marks(content.get("marks"))
         if unknown := [key for key in content if key not in _KEYS]:
-            raise EngineBankError(f'"{unknown[0][:20]}" means nothing here. Use only {", ".join(_KEYS)}.')
+            raise EngineBankError(f"{shown(unknown[0])} means nothing here. Use only {', '.join(_KEYS)}.")
         pivot, marker = (
             None if content.get(key) is None else _numbers(content[key], key, layout)
             for key, layout in (("pivot", "[x, y]"), ("marker", "[x, y, width, height]"))

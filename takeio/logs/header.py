@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import islice, zip_longest
 
 from takeio.cells import (
@@ -23,8 +24,10 @@ from takeio.logs import words
 from takeio.logs.names import SURE, Channel, channel_named, mentions_rpm, spelled
 from takeio.logs.stamps import is_stamp
 
+LONGEST_CELL = 200
 _ROWS_ABOVE, _ROWS_BELOW, _SAMPLE_ROWS = 2, 12, 50
 _MOST_TRIES, _MOST_COLUMNS = 60, 5000
+_MOST_CELLS = 1_000_000  # looked at below rows that prove to be no header
 _LISTED = re.compile(r"\s*(Channel|Type) : (.*)", re.IGNORECASE)
 
 
@@ -49,8 +52,13 @@ class Header:
     decimal_marks: set[str]
 
 
-def is_value(cell: str) -> bool:
+@lru_cache(maxsize=4096)  # the same cells are judged below each row that may be a header
+def _is_short_value(cell: str) -> bool:
     return not math.isnan(number(split_unit(cell)[0])) or is_stamp(cell)
+
+
+def is_value(cell: str) -> bool:
+    return len(cell) <= LONGEST_CELL and _is_short_value(cell)
 
 
 def _is_wordy(cells: Sequence[str]) -> bool:
@@ -98,7 +106,7 @@ def _long_columns(names: Sequence[str], sample: Sequence[list[str]]) -> LongColu
 def _joined(cells: list[str], goes_on: Callable[[str, str], bool]) -> list[str]:
     joined = cells[:1]
     for cell in cells[1:]:
-        if goes_on(joined[-1], cell):
+        if len(joined[-1]) < 10 * LONGEST_CELL and goes_on(joined[-1], cell):
             joined[-1] += f",{cell}"
         else:
             joined.append(cell)
@@ -198,21 +206,25 @@ def find_header(lines: Sequence[Line]) -> Header | None:
     """The first header with an engine speed and a time, or that of a long table."""
     if (listed := _listed_header(lines)) and _has_rpm(listed):
         return listed
-    timeless = None
+    timeless, cells = None, 0
     likely = (
         index
         for index, (_, text) in enumerate(lines)
         if mentions_rpm(text) or words.VALUE_HEADING.search(words.fold(spelled(text)))
     )
-    for index in islice(likely, _MOST_TRIES):
-        for delimiter in DELIMITERS:
-            for header in _candidates(lines, index, delimiter):
-                if not (header.long or _has_rpm(header)):
-                    continue
-                if _starts_with_time(header):
-                    return header
-                if _has_rpm(header, SURE) and delimiter.strip(" "):
-                    timeless = timeless or header
+    candidates = (
+        header
+        for index in islice(likely, _MOST_TRIES)
+        for delimiter in DELIMITERS
+        for header in _candidates(lines, index, delimiter)
+    )
+    for header in candidates:
+        if (header.long or _has_rpm(header)) and _starts_with_time(header):
+            return header
+        if _has_rpm(header, SURE) and header.delimiter.strip(" "):
+            timeless = timeless or header
+        if (cells := cells + sum(map(len, header.sample))) > _MOST_CELLS:
+            break
     if timeless:
         raise EngineBankError(
             f"it has an engine speed but no readable time: its columns are {listing(timeless.names)}, "

@@ -13,13 +13,12 @@ from takeio.arrays import Array
 from takeio.cells import Line, clean, number, split
 from takeio.errors import EngineBankError
 from takeio.logs.columns import DIGIT, Column, Store
-from takeio.logs.header import Header, LongColumns, is_value, names_time
+from takeio.logs.header import LONGEST_CELL, Header, LongColumns, is_value, names_time
 from takeio.logs.names import SURE, Channel, channel_named, spelled
 from takeio.logs.words import fold
 
 NO_VALUE = -1e9  # a long table's row that names a channel and gives nothing for it
 _BLOCK_ROWS = 2**14
-_LONGEST_CELL = 200
 _MOST_OF_A_KIND = 6
 _MOST_NAMES = 200
 
@@ -50,8 +49,9 @@ def _own_time(header: Header, place: int) -> int | None:
     for beside in (place - 1, place + 1):
         if channel and channel in times.get(beside, ""):
             return beside
-    plain = {at: name.split()[-1:] for at, name in times.items() if header.channels[at].rank >= SURE}
-    alike = [at for at, name in plain.items() if list(plain.values()).count(name) > 1 and at + 1 not in plain]
+    plain = {at: tuple(name.split()[-1:]) for at, name in times.items() if header.channels[at].rank >= SURE}
+    counts = Counter(plain.values())
+    alike = [at for at, name in plain.items() if counts[name] > 1 and at + 1 not in plain]
     if len(alike) < 2:
         return None
     filled = [at for at, cell in enumerate(header.sample[0]) if is_value(cell) and at not in times]
@@ -112,7 +112,7 @@ def _blocks(
             yield numbers, rows
             numbers, rows = [], []
         picked = pick(whole)
-        rows.append(picked if len(text) < 50 * _LONGEST_CELL else tuple(c[:_LONGEST_CELL] for c in picked))
+        rows.append(picked if len(text) < 50 * LONGEST_CELL else tuple(c[:LONGEST_CELL] for c in picked))
         numbers.append(line)
         before, latest, count = latest, cells, count + 1
     else:

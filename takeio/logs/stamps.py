@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,6 +32,7 @@ def _parts(cell: str) -> re.Match[str] | None:
     return next(filter(None, (pattern.search(cell) for pattern in _OTHER_FULL)), None)
 
 
+@lru_cache(maxsize=4096)
 def is_stamp(cell: str) -> bool:
     return _parts(cell) is not None
 

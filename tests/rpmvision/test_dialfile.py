@@ -1,4 +1,5 @@
 import json
+import sys
 
 import pytest
 from hypothesis import given
@@ -50,13 +51,27 @@ def test_a_dial_file_as_people_save_it_reads_as_the_clean_one(tmp_path, content)
         ("[45, 10]", "[45,5, 10,5]", "mark 3000"),
         ("1.5", '"1,5"', "time_s"),
         ("1.5,", "/* two\nlines */ 1,5,", "line 2"),
-        ('"3000"', '"#3,]"', '"#3,]" is not a whole RPM'),
-        ("time_s", "time", '"time" means nothing'),
+        ('"3000"', '"#3,]"', "'#3,]' is not a whole RPM"),
+        ("time_s", "time", "'time' means nothing"),
+        ("time_s", r"\u001b\ud800x", "'x' means nothing"),
+        ('"3000"', r'"\udcff\ud800\n3"', "3' is not a whole RPM"),
     ],
 )
 def test_a_mistake_is_named(tmp_path, old, new, cause):
     with pytest.raises(FileError, match=rf"dial\.json: .*{cause}"):
         read(tmp_path, CLEAN.replace(old, new))
+
+
+def test_a_value_nested_to_any_depth_is_a_file_error(tmp_path):
+    for depth in range(sys.getrecursionlimit() - 150, sys.getrecursionlimit()):
+        with pytest.raises(FileError, match=r"time_s is \[\[|not valid JSON"):
+            read(tmp_path, CLEAN.replace("1.5", "[" * depth + "]" * depth))
+
+
+def test_a_repeated_key_is_found_among_very_many(tmp_path):
+    keys = "".join(f'"{key}":0,' for key in range(90_000))
+    with pytest.raises(FileError, match="'89999' stands in it twice"):
+        read(tmp_path, f'{{{keys}"89999":0}}')
 
 
 VALUES = st.recursive(st.none() | st.floats() | st.integers() | st.text(max_size=3), st.lists, max_leaves=5)

@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from takeio.cells import number
 from takeio.errors import FileError
-from takeio.logs import columns, read_log, rows
+from takeio.logs import columns, header, read_log, rows
 from tests.synthetic.logs import RPM, TIME_S, assert_drive, log, read
 
 PLAIN = log("Time,TPS,RPM", "{s},{pct},{rpm}")
@@ -61,6 +62,27 @@ def test_what_cannot_be_read_is_refused_with_its_cause(tmp_path, content, cause)
         read(tmp_path, content)
 
 
+def test_a_cell_of_endless_digits_is_a_gap(tmp_path):
+    lines = PLAIN.split("\n")
+    lines[21] = f"{lines[21].rpartition(',')[0]},{'1' * 300_000}x"
+    assert np.flatnonzero(np.isnan(read(tmp_path, "\n".join(lines)).rpm)).tolist() == [20]
+    assert np.isnan(number("1" * 300_000 + "x"))
+
+
+def test_a_bracket_that_never_closes_does_not_join_every_name_after_it(tmp_path):
+    names, rows = PLAIN.split("\n", 1)
+    assert_drive(read(tmp_path, f"{names},({(',' + 'x' * 200) * 1000}\n{rows}"))
+
+
+def test_the_search_for_a_header_gives_up_on_rows_that_all_look_like_one(tmp_path, monkeypatch):
+    tried, build = [], header._header
+    monkeypatch.setattr(header, "_MOST_CELLS", 1000)
+    monkeypatch.setattr(header, "_header", lambda *given: tried.append(given) or build(*given))
+    with pytest.raises(FileError, match="no engine speed"):
+        read(tmp_path, "Engine oil,Remark\n1,2\n" * 100)
+    assert 0 < len(tried) < 30
+
+
 def test_a_log_over_1_gb_is_refused_unread(tmp_path):
     (path := tmp_path / "log.csv").write_text(PLAIN)
     os.truncate(path, 10**9 + 1)
@@ -71,13 +93,13 @@ def test_a_log_over_1_gb_is_refused_unread(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("header", "row"), [("Time,RPM,TPS", "{0},{1},{2}"), ("Time,PID,Value", "{0},RPM,{1}\n{0},TPS,{2}")]
+    ("names", "row"), [("Time,RPM,TPS", "{0},{1},{2}"), ("Time,PID,Value", "{0},RPM,{1}\n{0},TPS,{2}")]
 )
-def test_a_very_long_log_is_thinned_and_keeps_its_drive(tmp_path, monkeypatch, header, row):
+def test_a_very_long_log_is_thinned_and_keeps_its_drive(tmp_path, monkeypatch, names, row):
     monkeypatch.setattr(columns, "MOST_ROWS", 1000)
     monkeypatch.setattr(rows, "_BLOCK_ROWS", 256)
     lines = (row.format(10 * step, 1000 + step, step / 60) for step in range(6000))
-    reading = read(tmp_path, "\n".join([header, *lines, ""]))
+    reading = read(tmp_path, "\n".join([names, *lines, ""]))
     assert 500 <= len(reading.time_s) <= 1000
     assert reading.time_s[-1] == pytest.approx(60, abs=0.1)
     assert reading.rpm == pytest.approx(1000 + 100 * reading.time_s)
@@ -110,9 +132,9 @@ CELLS = st.sampled_from(
     st.sampled_from(["Time,RPM,TPS", "Time (ms),RPM,Time,TPS", "Time,PID,Value"]),
     st.lists(st.lists(CELLS, min_size=1, max_size=4).map(",".join), max_size=12),
 )
-def test_any_rows_give_a_sound_reading_or_a_file_error(tmp_path_factory, header, lines):
+def test_any_rows_give_a_sound_reading_or_a_file_error(tmp_path_factory, names, lines):
     try:
-        reading = read(tmp_path_factory.getbasetemp(), "\n".join([header, *lines]))
+        reading = read(tmp_path_factory.getbasetemp(), "\n".join([names, *lines]))
     except FileError:
         return
     assert reading.time_s[0] == 0

@@ -128,3 +128,8 @@ def test_writing_does_not_hold_the_text(tmp_path):
     finally:
         tracemalloc.stop()
     assert peak < (tmp_path / "a.csv").stat().st_size / 2
+
+
+def test_a_header_of_very_many_names_is_read(tmp_path):
+    (path := tmp_path / "a.csv").write_text("time_s,rpm" + ",x" * 20_000 + "\n1,900" + ",0" * 20_000)
+    assert read_table(path, ("time_s", "rpm")).columns["rpm"].tolist() == [900]
