@@ -1,5 +1,6 @@
 """Telling video from sound by content, and opening either through PyAV."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,6 +22,15 @@ class Media:
     has_sound: bool
 
 
+class _MediaFile(io.BufferedReader):
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        """FFmpeg tries any place that a damaged header names. PyAV would print an exception, or defer it."""
+        try:
+            return super().seek(offset, whence)
+        except (OSError, ValueError):
+            return -1
+
+
 @contextmanager
 def open_media(path: Path) -> Iterator[InputContainer]:
     if is_text(first_bytes(path, 512)):
@@ -28,11 +38,11 @@ def open_media(path: Path) -> Iterator[InputContainer]:
             path, "this is text, not video or sound. If it is a download, fetch the original file again."
         )
     # Given an open file and no protocols, FFmpeg cannot take a name or a playlist for an address.
-    with path.open("rb") as file:
+    with _MediaFile(io.FileIO(path)) as file:
         try:
-            options = {"protocol_whitelist": "none"} | (
-                {"ignore_length": "1"} if is_unfinished_wav(file) else {}
-            )
+            options = {"protocol_whitelist": "none"}
+            if is_unfinished_wav(file):
+                options["ignore_length"] = "1"
             if is_wav(file):  # else seconds of plain samples are searched for a codec in disguise
                 options["max_probe_packets"] = "4"
             file.seek(0)
@@ -43,8 +53,15 @@ def open_media(path: Path) -> Iterator[InputContainer]:
                 "it cannot be opened as video or sound: it is damaged, cut short or of another kind. "
                 "Copy the original from the phone or recorder again.",
             ) from error
-        with container:
-            yield container
+        try:
+            with container:
+                yield container
+        except (av.FFmpegError, OSError) as error:  # PyAV passes on a disk's errors as they are
+            raise FileError(
+                path,
+                f"it cannot be read to its end ({error.strerror}). "
+                "Copy the original to this disk again, or convert it to MP4 or WAV.",
+            ) from error
 
 
 def picture_stream(container: InputContainer) -> av.VideoStream | None:

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 
 import av
 import numpy as np
 from av.container import InputContainer
 
+from takeio.arrays import Array
 from takeio.errors import FileError
 from takeio.media import clock_start_s, open_media, picture_stream, sound_stream
-from takeio.sound.samples import Sound
+from takeio.sound.samples import BLOCK_FRAMES, Sound
 from takeio.video.opening import LONGEST_S, Chapter, Video
 
 _MOST_CHANNELS = 32
-_LOWEST_RATE_HZ = 8000
+_LOWEST_RATE_HZ, _HIGHEST_RATE_HZ = 8000, 768_000
 _TOO_LONG = "its sound runs for over 4 hours, which is the limit. Trim it to the part that you need."
 _ROUNDING_S = 1.0  # a codec's padding does not take a sound past the limit
 _GAP_S = 0.05  # timestamps that jump by more mean lost packets; less is rounding
@@ -27,6 +29,19 @@ def _stream(path: Path, container: InputContainer) -> av.AudioStream:
     raise FileError(path, "it has no sound. Add a recording of the engine, made during the same drive.")
 
 
+def _check_format(path: Path, rate_hz: int, channels: int) -> None:
+    if channels > _MOST_CHANNELS:
+        raise FileError(
+            path,
+            f"it has {channels} channels, and the limit is {_MOST_CHANNELS}. "
+            "Save the one or two that hold the engine.",
+        )
+    if not _LOWEST_RATE_HZ <= rate_hz <= _HIGHEST_RATE_HZ:
+        raise FileError(
+            path, f"its sample rate is {rate_hz} Hz. Record at {_LOWEST_RATE_HZ} to {_HIGHEST_RATE_HZ} Hz."
+        )
+
+
 def check_limits(path: Path) -> None:
     """From the header alone."""
     with open_media(path) as container:
@@ -37,16 +52,8 @@ def check_limits(path: Path) -> None:
             length_s = 8 * path.stat().st_size / stream.bit_rate
         if length_s > LONGEST_S + _ROUNDING_S:
             raise FileError(path, _TOO_LONG)
-        if stream.channels > _MOST_CHANNELS:
-            raise FileError(
-                path,
-                f"it has {stream.channels} channels, and the limit is {_MOST_CHANNELS}. "
-                "Save the one or two that hold the engine.",
-            )
-        if 0 < stream.rate < _LOWEST_RATE_HZ:
-            raise FileError(
-                path, f"its sample rate is {stream.rate} Hz. Record at {_LOWEST_RATE_HZ} Hz or more."
-            )
+        if stream.rate:
+            _check_format(path, stream.rate, stream.channels)
 
 
 def may_pass_full_scale(path: Path) -> bool:
@@ -66,45 +73,57 @@ def _decoded(container: InputContainer, stream: av.AudioStream) -> Iterator[av.A
         return  # the file ends early; what came before is good, and callers refuse too little
 
 
-def _timed_frames(path: Path, at_s: float) -> Iterator[tuple[float | None, av.AudioFrame]]:
-    """Each frame with its time, if the file begins at `at_s`. A video begins with its first picture."""
+def _timed_pieces(path: Path, at_s: float) -> Iterator[tuple[float | None, Array, int]]:
+    """Each frame's time, samples and rate, if the file begins at `at_s`, or a video's first picture does."""
     with open_media(path) as container:
         stream = _stream(path, container)
         start_s = clock_start_s(container) if picture_stream(container) else None
-        for frame in _decoded(container, stream):
-            if frame.time is None:
-                yield None, frame
-            else:
+        # A resampler takes only frames like its first. At their own rate it holds no samples back.
+        for (rate_hz, layout, _), alike in groupby(
+            _decoded(container, stream), lambda frame: (frame.sample_rate, frame.layout, frame.format.name)
+        ):
+            _check_format(path, rate_hz, layout.nb_channels)  # the header's may be untrue
+            to_float = av.AudioResampler("flt")  # interleaved: PyAV cannot take more than eight planes
+            for frame in alike:
+                samples = np.concatenate([each.to_ndarray()[0] for each in to_float.resample(frame)])
                 start_s = frame.time if start_s is None else start_s
-                yield at_s + frame.time - start_s, frame
+                time_s = None if frame.time is None or start_s is None else at_s + frame.time - start_s
+                yield time_s, samples.reshape(-1, layout.nb_channels), rate_hz
+
+
+def _after_silence(frames: int, piece: Array) -> Iterator[Array]:
+    for at in range(0, frames, BLOCK_FRAMES):
+        yield np.zeros((min(BLOCK_FRAMES, frames - at), piece.shape[1]), piece.dtype)
+    yield piece
 
 
 def sound_blocks(source: Path | Video) -> Iterator[Sound]:
     """All channels at the file's own rate, piece by piece, and placed by their timestamps."""
     parts = source.chapters if isinstance(source, Video) else (Chapter(source, 0, math.inf),)
-    # Interleaved, because PyAV cannot take more than eight planes.
-    to_float, count, shape = av.AudioResampler("flt"), 0, None
+    count, heard, shape = 0, 0, None
     for part in parts:
         placed = False
-        for time_s, frame in _timed_frames(part.path, part.start_s):
-            shape = shape or (frame.sample_rate, frame.layout.nb_channels, frame.format.name)
-            rate_hz, channels, _ = shape
-            if shape != (frame.sample_rate, frame.layout.nb_channels, frame.format.name):
+        for time_s, piece, rate_hz in _timed_pieces(part.path, part.start_s):
+            shape = shape or (rate_hz, piece.shape[1])
+            if shape != (rate_hz, piece.shape[1]):
                 raise FileError(part.path, "its sound changes format midway. Convert it to WAV.")
-            piece = np.concatenate([each.to_ndarray()[0] for each in to_float.resample(frame)])
-            piece = piece.reshape(-1, channels)
             late = 0 if time_s is None else round(time_s * rate_hz) - count
             if not placed and late < 0:
                 piece = piece[-late:]
-            elif (not placed or late > _GAP_S * rate_hz) and late < _LONGEST_GAP_S * rate_hz:
-                piece = np.pad(piece, ((late, 0), (0, 0)))
-            if part is not parts[-1]:  # an encoder's padding must not push the next chapter back
-                piece = piece[: max(round(part.end_s * rate_hz) - count, 0)]
+            is_gap = (_GAP_S * rate_hz if placed else 0) < late < _LONGEST_GAP_S * rate_hz
             if count > (LONGEST_S + _ROUNDING_S) * rate_hz:  # its header gave no length, or a wrong one
                 raise FileError(part.path, _TOO_LONG)
-            if len(piece):
-                placed, count = True, count + len(piece)
-                yield Sound(piece, rate_hz)
+            if count - heard > heard + _LONGEST_GAP_S * rate_hz:
+                raise FileError(
+                    part.path, "most of its sound is missing. Copy the original from the recorder again."
+                )
+            heard += len(piece)
+            for block in _after_silence(late if is_gap else 0, piece):
+                if part is not parts[-1]:  # an encoder's padding must not push the next chapter back
+                    block = block[: max(round(part.end_s * rate_hz) - count, 0)]
+                if len(block):
+                    placed, count = True, count + len(block)
+                    yield Sound(block, rate_hz)
     if not count:
         raise FileError(
             parts[0].path, "none of its sound can be decoded. Copy the original from the recorder again."

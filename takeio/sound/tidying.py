@@ -108,4 +108,8 @@ def read_sound(source: Path | Video, rate_hz: int, channels: Sequence[int] = ())
             yield np.ascontiguousarray((samples - survey.mean[kept]) * gains, np.float32)
 
     sound = resampled(tidied(), len(kept), survey.rate_hz, rate_hz)
+    if not len(sound.samples):
+        raise FileError(
+            path, "its sound ends as soon as it begins. Copy the original from the recorder again."
+        )
     return Recording(sound, bool(level.max() <= _SILENT), clipped / total if clips >= _FEWEST_CLIPS else 0.0)

@@ -1,3 +1,4 @@
+import errno
 import struct
 
 import av
@@ -7,9 +8,11 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
+from takeio import media
 from takeio.errors import FileError
 from takeio.media import identify
-from takeio.sound import read_sound
+from takeio.sound import read_sound, sound_blocks
+from takeio.sound.samples import BLOCK_FRAMES
 from takeio.spool import Spool, padded
 
 RATE_HZ = 48_000
@@ -122,6 +125,60 @@ def test_a_sound_past_a_limit_is_refused_from_its_header(tmp_path, monkeypatch):
             file.write(np.zeros(60 * 8000, np.int16))
     with pytest.raises(FileError, match=r"long\.flac: its sound runs for over 4 hours"):
         samples_of(long)
+
+
+@pytest.mark.parametrize(
+    ("frames", "rate_hz", "cause"),
+    [
+        (999, 7999, "sample rate"),
+        (999, 400_000_000, "sample rate"),
+        (1, 192_000, "ends as soon as it begins"),
+    ],
+)
+def test_a_rate_or_a_length_that_leaves_no_sound_is_refused(tmp_path, frames, rate_hz, cause):
+    soundfile.write(path := tmp_path / "a.wav", tone()[1 : 1 + frames], rate_hz)
+    with pytest.raises(FileError, match=rf"a\.wav: .*{cause}"):
+        samples_of(path)
+
+
+def test_a_size_that_points_beyond_any_disk_prints_nothing(tmp_path, capfd):
+    soundfile.write(path := tmp_path / "a.wav", tone(), RATE_HZ, "PCM_16", format="RF64")
+    content = bytearray(path.read_bytes())
+    struct.pack_into("<Q", content, content.index(b"ds64") + 16, 2**62)
+    path.write_bytes(content)
+    assert_tone(path)
+    assert not capfd.readouterr().err
+
+
+def test_a_disk_that_fails_midway_is_blamed_on_the_file(tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.EIO, "Input/output error")
+
+    soundfile.write(path := tmp_path / "a.wav", np.tile(tone(), 9), RATE_HZ)
+    read, failing = media._MediaFile.read, []
+    monkeypatch.setattr(media._MediaFile, "read", lambda *given: (failing.pop() if failing else read)(*given))
+    next(blocks := sound_blocks(path))
+    failing.append(fail)
+    with pytest.raises(FileError, match=r"a\.wav: it cannot be read to its end \(Input/output"):
+        list(blocks)
+
+
+def with_gaps(path, times_s):
+    with av.open(str(path), "w") as file:
+        stream = file.add_stream("pcm_s16le", 8000, layout="mono")
+        for time_s in times_s:
+            frame = av.AudioFrame.from_ndarray(np.full((1, 800), 999, np.int16), "s16", "mono")
+            frame.sample_rate, frame.pts = 8000, 8000 * time_s
+            file.mux(stream.encode(frame))
+    return path
+
+
+def test_a_long_gap_is_filled_in_blocks_and_a_sound_of_little_else_is_refused(tmp_path):
+    blocks = [block.samples for block in sound_blocks(with_gaps(tmp_path / "a.mka", [0, 100]))]
+    assert max(map(len, blocks)) <= BLOCK_FRAMES
+    assert np.flatnonzero(np.concatenate(blocks))[800] == 100 * 8000
+    with pytest.raises(FileError, match=r"b\.mka: most of its sound is missing"):
+        list(sound_blocks(with_gaps(tmp_path / "b.mka", range(0, 4000, 400))))
 
 
 @given(st.lists(st.integers(0, 9), max_size=5), st.integers(-20, 50), st.integers(0, 40))
