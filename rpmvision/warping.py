@@ -31,7 +31,7 @@ def reduced(picture: Picture, halvings: int) -> Picture:
         if min(planes[1].shape) >= 4:
             planes, to_luma = [_half(plane) for plane in planes], HALF @ to_luma
     luma, red, blue = map(_bytes, planes)
-    return Picture(luma, red, blue, picture.size, to_luma)
+    return replace(picture, luma=luma, red=red, blue=blue, to_luma=to_luma)
 
 
 def _halvings(pixels_each: float) -> int:
@@ -99,8 +99,10 @@ def fitted(picture: Picture, side: int) -> tuple[Array, tuple[int, int]]:
     )
 
 
-def to_bgr(view: Array) -> Array:
-    """Video levels to a picture that a person can look at."""
+def to_bgr(view: Array, source: Picture) -> Array:
+    """A view of `source` as a picture that a person can look at."""
+    if source.full_range:
+        return cv2.cvtColor(view, cv2.COLOR_YCrCb2BGR)
     luma, chroma = 255 / 219, 255 / 224
     to_full = [
         [luma, 0, 0, -16 * luma],

@@ -27,7 +27,7 @@ class Dial:
         return Follower(dial_template(self.face.image[..., 0]), self.anchor)
 
     def picture(self) -> DialPicture:
-        jpeg = cv2.imencode(".jpg", to_bgr(self.face.image))[1].tobytes()
+        jpeg = cv2.imencode(".jpg", to_bgr(self.face.image, self.face.seen_in.picture))[1].tobytes()
         return DialPicture(
             jpeg, tuple(zip(self.scale.rpm.tolist(), self.scale.angle_deg.tolist(), strict=True))
         )

@@ -10,7 +10,7 @@ from rpmvision.finding.dialfile import DialFile
 from rpmvision.finding.face import Face, make_face
 from rpmvision.finding.missing import NOT_A_NEEDLE
 from rpmvision.finding.pivots import Sweep
-from rpmvision.finding.survey import Survey, Window, surveys
+from rpmvision.finding.survey import SMALLEST_SIDE, Survey, Window, surveys
 from rpmvision.geometry import CENTRE, REACH, VIEW, bearing, project, zoom
 from rpmvision.scale.scale import Scale
 from rpmvision.stabilise.features import FEWEST_MATCHES, Detector
@@ -33,6 +33,8 @@ def _marked_picture(video: Video, marks: DialFile) -> Picture:
     if frame.picture is None:
         raise FileError(marks.path, f"{video.path.name} is damaged at its time_s. Mark another frame.")
     width, height = frame.picture.size
+    if min(width, height) < SMALLEST_SIDE:
+        raise FileError(video.path, f"its picture is {width}×{height}, too small to read. Give the original.")
     if (marks.points < 0).any() or (marks.points > (width, height)).any():
         raise FileError(
             marks.path, f"a mark lies outside the {width}×{height} picture. Use pixels of the upright frame."

@@ -17,7 +17,7 @@ NOT_A_NEEDLE = "A bar graph or digits cannot be read: add a log of the RPM, or g
 
 
 def _upright(picture: Picture) -> Array:
-    return to_bgr(warp(picture, np.eye(3), picture.size))
+    return to_bgr(warp(picture, np.eye(3), picture.size), picture)
 
 
 def frame_jpeg(video: Video, time_s: float) -> bytes:

@@ -14,6 +14,7 @@ from rpmvision.warping import at_most, fitted, shown, warp
 from takeio.arrays import Array
 from takeio.video import Frame, Picture
 
+SMALLEST_SIDE = 32
 _WINDOW_SIDE = 800
 _KEPT_SIDE = 2048
 _EVERY_S = 0.2  # a blip of the throttle takes a second
@@ -61,7 +62,7 @@ def whole_picture(picture: Picture, attempt: int, detector: Detector) -> Window:
 def _sparse(frames: Iterable[Frame]) -> Iterator[tuple[float, Picture]]:
     due_s = -np.inf
     for frame in frames:
-        if frame.picture and frame.time_s >= due_s and min(frame.picture.size) >= 32:
+        if frame.picture and frame.time_s >= due_s and min(frame.picture.size) >= SMALLEST_SIDE:
             due_s = frame.time_s + _EVERY_S - 1e-3
             yield frame.time_s, frame.picture
 

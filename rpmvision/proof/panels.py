@@ -34,7 +34,7 @@ def take_panel(picture: Picture | None, place: Array | None) -> Array:
     factor = min(_TAKE[0] / picture.size[0], _TAKE[1] / picture.size[1])
     width, height = (max(int(side * factor), 1) for side in picture.size)
     left, top = (_TAKE[0] - width) // 2, (_TAKE[1] - height) // 2
-    frame = to_bgr(warp(picture, zoom(1 / factor), (width, height)))
+    frame = to_bgr(warp(picture, zoom(1 / factor), (width, height)), picture)
     if place is not None:
         draw_line(
             frame, project(zoom(factor) @ place, CENTRE + 1.3 * REACH * ray(np.arange(0, 361, 5))), GREEN
@@ -50,7 +50,7 @@ def dial_panel(picture: Picture | None, place: Array | None, scale: Scale, rpm: 
         panel = _blank(size)
         draw_text(panel, "The dial is out of sight", np.array(size) / 2, 0.8, AMBER)
         return panel
-    panel = to_bgr(warp(picture, place @ zoom(1 / factor), size))
+    panel = to_bgr(warp(picture, place @ zoom(1 / factor), size), picture)
 
     def along(angle_deg: Array, *shares: float) -> Array:
         return project(zoom(factor), CENTRE + REACH * np.outer(shares, ray(angle_deg)))

@@ -5,10 +5,13 @@ import os
 from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import av
 import numpy as np
 from av.container import InputContainer
+from av.video.plane import VideoPlane
+from av.video.reformatter import ColorRange
 
 from takeio.arrays import Array
 from takeio.media import clock_start_s, open_media, picture_stream
@@ -17,6 +20,7 @@ from takeio.video.opening import Chapter, Video, check_size
 _PLAIN_FORMATS = {"yuv420p": "u1", "yuvj420p": "u1", "yuv420p10le": "<u2"}
 _REORDERED = 3  # frames that are shown before the one that they were predicted from
 _MOST_THREADS = 8
+_SEEK_BACK_S = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,7 @@ class Picture:
     blue: Array
     size: tuple[int, int]  # width and height, upright
     to_luma: Array  # the homography from upright pixels to the plane's, so that no frame has to be turned
+    full_range: bool = False  # black is 0 and white is 255, where video has 16 and 235
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +51,21 @@ def _orientation(frame: av.VideoFrame) -> Array:
     return np.asarray(kept * np.where(entries < 0, -1, 1))
 
 
+def _rows(plane: VideoPlane, dtype: str) -> Array:
+    """With no copy. Rows are padded, and a negative stride means that the lowest comes first."""
+    rows = np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width]  # type: ignore[call-overload]
+    return np.asarray(rows[::-1] if plane.line_size < 0 else rows)
+
+
 def _picture(frame: av.VideoFrame, orientation: Array) -> Picture:
     if frame.format.name not in _PLAIN_FORMATS:
         frame = frame.reformat(format="yuv420p")
-    luma, blue, red = (
-        np.frombuffer(plane, _PLAIN_FORMATS[frame.format.name]).reshape(plane.height, -1)[:, : plane.width]  # type: ignore[call-overload]
-        for plane in frame.planes
-    )
+    luma, blue, red = (_rows(plane, _PLAIN_FORMATS[frame.format.name]) for plane in frame.planes)
     stored = np.array([frame.width, frame.height])
     upright, to_luma = np.abs(orientation) @ stored, np.eye(3)
     to_luma[:2] = np.column_stack([orientation, (stored - 1 - orientation @ (upright - 1)) / 2])
-    return Picture(luma, red, blue, (int(upright[0]), int(upright[1])), to_luma)
+    size = int(upright[0]), int(upright[1])
+    return Picture(luma, red, blue, size, to_luma, frame.color_range == ColorRange.JPEG)
 
 
 def _stamped(container: InputContainer, stream: av.VideoStream) -> Iterator[tuple[int, av.VideoFrame | None]]:
@@ -66,6 +75,7 @@ def _stamped(container: InputContainer, stream: av.VideoStream) -> Iterator[tupl
     """
     awaited: list[int] = []
     faulty_until, latest = None, 0
+    stamps_in_stored_order = container.format.name == "avi"  # it has no times of showing
     try:
         for packet in container.demux(stream):
             if packet.pts is not None and not packet.is_discard:
@@ -77,6 +87,8 @@ def _stamped(container: InputContainer, stream: av.VideoStream) -> Iterator[tupl
             for frame in decoded:
                 if not isinstance(frame, av.VideoFrame) or frame.pts is None:
                     continue
+                if stamps_in_stored_order and awaited:
+                    frame.pts = max(frame.pts, awaited[0]) if frame.key_frame else awaited[0]
                 while awaited and awaited[0] <= frame.pts:
                     if (stamp := heapq.heappop(awaited)) < frame.pts and faulty_until is not None:
                         yield stamp, None
@@ -91,15 +103,18 @@ def _stamped(container: InputContainer, stream: av.VideoStream) -> Iterator[tupl
         yield from ((stamp, None) for stamp in sorted(awaited))
 
 
-def _chapter_frames(chapter: Chapter, from_s: float) -> Iterator[Frame]:
+def _chapter_frames(chapter: Chapter, seek_s: float | None) -> Iterator[Frame]:
     with open_media(chapter.path) as container:
         stream = picture_stream(container)
         assert stream is not None
         # The decoder's threads work on the next frames while the caller looks at this one.
         stream.thread_type, stream.thread_count = "AUTO", min((os.cpu_count() or 1) + 2, _MOST_THREADS)
         shift_s, tick_s = chapter.start_s - clock_start_s(container), float(stream.time_base or 0)
-        if from_s > chapter.start_s + 10:  # nearer, an inexact seek could cost more than it saves
-            container.seek(round((from_s - 5 - shift_s) * av.time_base))
+        if seek_s is not None:
+            try:
+                container.seek(round((seek_s - shift_s) * av.time_base))
+            except av.FFmpegError:
+                return
         orientation = None
         for stamp, frame in _stamped(container, stream):
             if frame is not None:
@@ -109,6 +124,17 @@ def _chapter_frames(chapter: Chapter, from_s: float) -> Iterator[Frame]:
             yield Frame(stamp * tick_s + shift_s, picture)
 
 
+def _frames_reaching(chapter: Chapter, from_s: float) -> Iterator[Frame]:
+    """From a time or before it. In a file with no index, a seek may fail, or go on to the next keyframe."""
+    back_s = _SEEK_BACK_S
+    while from_s - back_s > chapter.start_s + _SEEK_BACK_S:
+        sought = _chapter_frames(chapter, from_s - back_s)
+        if (first := next(sought, None)) and first.time_s <= from_s:
+            return chain([first], sought)
+        back_s *= 4
+    return _chapter_frames(chapter, None)
+
+
 def frames(video: Video, from_s: float = 0.0) -> Generator[Frame, None, None]:
     """Every frame from a time on, in order."""
     waiting: deque[Frame] = deque()
@@ -116,7 +142,7 @@ def frames(video: Video, from_s: float = 0.0) -> Generator[Frame, None, None]:
     for chapter in video.chapters:
         if chapter.end_s < from_s:
             continue
-        for frame in _chapter_frames(chapter, from_s):
+        for frame in _frames_reaching(chapter, from_s):
             if frame.time_s <= last_s:
                 continue
             last_s = frame.time_s

@@ -13,6 +13,7 @@ from takeio.errors import FileError
 from tests.rpmvision.truth import assert_true_to_the_needle, film_and_read, read, write_marks
 from tests.synthetic.dashboard import TACHOMETER
 from tests.synthetic.driving import course
+from tests.synthetic.files import write_video
 from tests.synthetic.kinds import KINDS, SHORT
 
 
@@ -76,4 +77,12 @@ ROUND = {0: [100, 200], 3000: [200, 100], 6000: [300, 200]}
 def test_marks_that_cannot_be_right_are_blamed_on_the_dial_file(tmp_path, video, content, cause):
     (path := tmp_path / "dial.json").write_text(json.dumps(content))
     with pytest.raises(FileError, match=rf"dial\.json: .*{cause}"):
+        read(video, dial=path)
+
+
+def test_marks_in_a_tiny_picture_are_refused(tmp_path):
+    video = write_video(tmp_path / "a.mp4", [(at_s, np.zeros((2, 64, 3), np.uint8)) for at_s in (0, 0.1)])
+    marks = {"marks": {0: [0, 0], 3000: [30, 2], 6000: [60, 0]}, "marker": [0, 0, 60, 2]}
+    (path := tmp_path / "dial.json").write_text(json.dumps(marks))
+    with pytest.raises(FileError, match=r"a\.mp4: its picture is 64×2"):
         read(video, dial=path)

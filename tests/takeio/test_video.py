@@ -10,6 +10,7 @@ from takeio.errors import FileError
 from takeio.sound import read_sound
 from takeio.video import frame_at, frames, open_video
 from takeio.video.chapters import in_order
+from takeio.video.decoding import _picture
 from tests.synthetic.files import damage, with_spatial_track, write_video
 
 RATE_HZ = 48_000
@@ -49,6 +50,41 @@ def test_a_picture_knows_where_its_upright_pixels_are(tmp_path, turns, mirrored)
     x, y, _ = (picture.to_luma @ (4, 4, 1)).astype(int)
     assert picture.size == (96, 64)
     assert picture.red[y // 2, x // 2] > 200 > picture.blue[y // 2, x // 2]
+
+
+def brightening(path, count, **options):
+    """Frame n has the level 20 + n, as far as that goes."""
+    with av.open(str(path), "w") as file:
+        stream = file.add_stream("libx264", 25, options=options, width=32, height=32)
+        for number in range(count):
+            frame = av.VideoFrame.from_ndarray(np.full((48, 32), 20 + number % 200, np.uint8), "yuv420p")
+            frame.pts = number
+            file.mux(stream.encode(frame))
+        file.mux(stream.encode())
+    return open_video([path])
+
+
+def test_an_avi_keeps_the_frames_that_are_stored_out_of_turn(tmp_path):
+    video = brightening(tmp_path / "a.avi", 60, g="25", qp="1", **{"x264-params": "b-adapt=0"})
+    shown = list(frames(video))
+    assert [frame.picture.luma[0, 0] for frame in shown] == list(range(20, 80))
+    assert np.diff([frame.time_s for frame in shown]) == pytest.approx(0.04)
+
+
+def test_a_frame_is_found_far_from_a_keyframe_in_a_file_with_no_index(tmp_path):
+    video = brightening(tmp_path / "a.ts", 850, g="400", sc_threshold="0", preset="ultrafast")
+    assert [frame_at(video, at_s).time_s for at_s in (11, 22, 30)] == pytest.approx([11, 22, 30])
+
+
+def test_planes_that_are_stored_from_the_bottom_up_are_upright():
+    frame = av.VideoFrame.from_ndarray(corner_lit([0])[0][1], "rgb24").reformat(format="yuv420p")
+    graph = av.filter.Graph()
+    source = graph.add("buffer", video_size="96x64", pix_fmt="yuv420p", time_base="1/25")
+    graph.link_nodes(source, graph.add("vflip"), graph.add("buffersink")).configure()
+    graph.push(frame)
+    flipped = graph.pull()
+    assert flipped.planes[0].line_size < 0
+    assert np.array_equal(_picture(flipped, np.eye(2)).luma, _picture(frame, np.eye(2)).luma[::-1])
 
 
 def test_a_frame_is_found_near_and_far(tmp_path):
