@@ -142,9 +142,9 @@ def test_a_rate_or_a_length_that_leaves_no_sound_is_refused(tmp_path, frames, ra
 
 
 def test_a_size_that_points_beyond_any_disk_prints_nothing(tmp_path, capfd):
-    soundfile.write(path := tmp_path / "a.wav", tone(), RATE_HZ, "PCM_16", format="RF64")
+    soundfile.write(path := tmp_path / "a.wav", tone(), RATE_HZ, "PCM_16", format="W64")
     content = bytearray(path.read_bytes())
-    struct.pack_into("<Q", content, content.index(b"ds64") + 16, 2**62)
+    struct.pack_into("<Q", content, content.index(b"data") + 16, 2**62)
     path.write_bytes(content)
     assert_tone(path)
     assert not capfd.readouterr().err
