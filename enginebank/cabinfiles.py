@@ -10,7 +10,8 @@ from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, MEASURED, Cabin, trim
 from samplebank.store.reading import is_database, load_bank
 from takeio.arrays import Array
 from takeio.errors import FileError
-from takeio.sound.responses import read_short, write_wav
+from takeio.sound.responses import read_short
+from takeio.wavwriting import write_wav
 
 _LONGEST_FILE_S = 30
 

@@ -8,8 +8,8 @@ from enginebank.cabinfiles import write_response
 from samplebank.acoustics.loudspeaker import SIGNALS, Response, excitation, find_response, period_of
 from takeio.arrays import Array
 from takeio.errors import EngineBankError, FileError, blaming
-from takeio.sound.responses import read_short, write_wav
-from takeio.sound.samples import resampled
+from takeio.sound.responses import read_short
+from takeio.wavwriting import write_wav
 
 LONGEST_RECORDING_S = 300
 
@@ -28,7 +28,7 @@ def read_recording(path: Path, rate_hz: int) -> Array:
     heard = read_short(path, LONGEST_RECORDING_S, "a recording of a test signal")
     if (ears := heard.samples.shape[1]) > 2:
         raise FileError(path, f"it has {ears} channels. Save the one or two of each seat as a file.")
-    samples = resampled(heard.blocks(), ears, heard.rate_hz, rate_hz).samples[:]
+    samples = heard.at_rate(rate_hz).samples[:]
     return np.asarray(samples - samples.mean(axis=0))
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from takeio.errors import EngineBankError, FileError
-from takeio.files import check_output, first_bytes, replacing
+from takeio.files import check_output, replacing
 from takeio.logs import read_log
 from takeio.progress import Progress, quiet
 from takeio.reading import Reading
-from takeio.text import is_text
+from takeio.text import holds_text
 
 Name = str | PathLike[str]
 
@@ -41,7 +41,7 @@ def read(
     MP4 file to write, which shows the reading on the take.
     """
     paths, marks, proof = as_paths(files), Path(dial) if dial else None, Path(proof) if proof else None
-    if log := next((path for path in paths if is_text(first_bytes(path, 512))), None):
+    if log := next((path for path in paths if holds_text(path)), None):
         reading = read_log(log, progress)  # first, since text that is no log has a different cure
         if len(paths) > 1:
             raise FileError(log, "this is a log, which is read by itself. Leave out the other files.")

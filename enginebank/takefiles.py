@@ -15,7 +15,7 @@ from takeio.media import identify
 from takeio.progress import Progress, quiet
 from takeio.reading import Reading
 from takeio.sound import check_limits
-from takeio.text import is_text
+from takeio.text import holds_text
 from takeio.video import Video, open_video
 
 FileKind = Literal["video", "sound", "log"]
@@ -45,13 +45,13 @@ class TakeFiles:
 
 
 def kind_of(path: Path) -> FileKind:
-    if is_text(start := first_bytes(path, 512)):
+    if holds_text(path):
         return "log"
     if is_database(path):
         raise FileError(
             path, "this is a bank, not a file of a take. To add a take to it, give it after -o, with --add."
         )
-    if start.startswith(_ZIP):
+    if first_bytes(path, len(_ZIP)) == _ZIP:
         raise FileError(path, "this is a zip file or a workbook. Unpack it, or save the log as CSV.")
     return "video" if identify(path).has_picture else "sound"
 

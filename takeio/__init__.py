@@ -1,4 +1,4 @@
-"""The files of a take as people save them, and the few types that every stage speaks. Only `__all__` is public."""
+"""A take's files as people save them, and the types that every stage speaks. Only `__all__` is public."""
 
 from takeio.errors import EngineBankError
 from takeio.progress import Progress

@@ -10,8 +10,7 @@ import av
 from av.container import InputContainer
 
 from takeio.errors import FileError
-from takeio.files import first_bytes
-from takeio.text import is_text
+from takeio.text import holds_text
 from takeio.wav import is_unfinished_wav, is_wav
 
 
@@ -33,7 +32,7 @@ class _MediaFile(io.BufferedReader):
 
 @contextmanager
 def open_media(path: Path) -> Iterator[InputContainer]:
-    if is_text(first_bytes(path, 512)):
+    if holds_text(path):
         raise FileError(
             path, "this is text, not video or sound. If it is a download, fetch the original file again."
         )

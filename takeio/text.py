@@ -3,12 +3,12 @@
 import codecs
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from takeio.errors import FileError
-from takeio.files import first_bytes
+from takeio.files import check_output, first_bytes
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -54,6 +54,17 @@ def is_text(head: bytes) -> bool:
     """Whether the first bytes of a file look like text. A stray control character or two may be in it."""
     text = head.decode(*_encoding(head))
     return len(_CONTROL.findall(text)) <= min(4, len(text) // 25)
+
+
+def holds_text(path: Path) -> bool:
+    return is_text(first_bytes(path, 512))
+
+
+def check_text_output(path: Path, inputs: Iterable[Path | None]) -> None:
+    """As `check_output`. A table or a page may replace an earlier one, but not a recording or a bank."""
+    check_output(path, inputs)
+    if path.exists() and path.stat().st_size and not holds_text(path):
+        raise FileError(path, "this is another kind of file, and would be lost. Choose another name.")
 
 
 def western(text: str) -> str:

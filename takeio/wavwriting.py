@@ -1,5 +1,6 @@
 """A 24-bit WAV file of any length, a block at a time."""
 
+import io
 import struct
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -56,3 +57,16 @@ def write_blocks(
         for block in blocks:
             write_block(file, frames, block, rate_hz)
             on_frames(frames := frames + len(block))
+
+
+def wav_bytes(samples: Array, rate_hz: int) -> bytes:
+    """A short [frame, channel] as it is: float32 or int16."""
+    from scipy.io import wavfile  # slow to import, and rendering does without
+
+    wavfile.write(content := io.BytesIO(), rate_hz, samples)
+    return content.getvalue()
+
+
+def write_wav(path: Path, samples: Array, rate_hz: int) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(wav_bytes(samples, rate_hz))

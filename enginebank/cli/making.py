@@ -193,11 +193,12 @@ def read(
     """Read the needle in a video, or the RPM in a log, into a table."""
     from enginebank.reading import reading_summary, showing_the_frame
     from enginebank.terminal import progress_bars
-    from takeio.files import check_apart, check_output
+    from takeio.files import check_apart
     from takeio.tables import write_table
+    from takeio.text import check_text_output
 
-    check_output(output, [*files, dial])
     check_apart(proof, "proof", output, "table")
+    check_text_output(output, [*files, dial])
     with progress_bars() as progress, showing_the_frame(output):
         reading = enginebank.read(files, dial=dial, features=features, proof=proof, progress=progress)
     columns = {"time_s": (reading.time_s, 4), "rpm": (reading.rpm, 1), "confidence": (reading.confidence, 2)}

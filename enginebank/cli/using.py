@@ -85,12 +85,13 @@ def info(
     """Say what a bank holds, and what it lacks."""
     from enginebank.summary import facts, summary
     from enginebank.terminal import command_line
-    from takeio.files import check_apart, check_output
+    from takeio.files import check_apart
     from takeio.tables import write_table
+    from takeio.text import check_text_output
 
     opened = enginebank.open_bank(bank)
     for output in filter(None, (track, report)):
-        check_output(output, [bank])
+        check_text_output(output, [bank])
     if report:
         from enginebank.report.page import write_report
 

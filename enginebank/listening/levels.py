@@ -1,18 +1,16 @@
 """Making sounds alike in all but what is to be heard. Each is float32 [frame, 2] at `RATE_HZ`."""
 
-import io
 import math
 import secrets
 from collections.abc import Sequence
 
 import numpy as np
-import soxr
-from scipy.io import wavfile
 from scipy.signal import sosfilt
 
 from player.ramps import end_ramps
 from takeio.arrays import Array
 from takeio.sound import Sound
+from takeio.wavwriting import wav_bytes
 
 RATE_HZ = 48_000
 _TARGET_LUFS = -23.0
@@ -42,9 +40,7 @@ def loudness_lufs(samples: Array) -> float:
 
 
 def as_stereo(sound: Sound) -> Array:
-    samples = sound.samples[:]
-    if sound.rate_hz != RATE_HZ:
-        samples = soxr.resample(samples, sound.rate_hz, RATE_HZ)
+    samples = sound.at_rate(RATE_HZ).samples[:]
     return np.broadcast_to(samples, (len(samples), 2)).astype(np.float32)
 
 
@@ -76,5 +72,4 @@ def disguised_wav(samples: Array) -> bytes:
     noise = np.random.default_rng(secrets.randbits(128))
     sent = _NOISE_RMS * noise.standard_normal((len(samples) + _SLACK_FRAMES, 2), np.float32)
     sent[secrets.randbelow(_SLACK_FRAMES) :][: len(samples)] += samples
-    wavfile.write(content := io.BytesIO(), RATE_HZ, sent)
-    return content.getvalue()
+    return wav_bytes(sent, RATE_HZ)

@@ -12,7 +12,6 @@ from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import FULL_SCALE, RATE_HZ, Bank
 from takeio.arrays import Array
 from takeio.sound import Sound
-from takeio.sound.samples import resampled
 from takeio.spool import padded
 
 LONGEST_S = 30
@@ -86,7 +85,7 @@ def original_and_replay(take: Stored) -> tuple[float, Sound, Sound]:
 def as_mp3(sound: Sound) -> bytes:
     """Every browser plays it."""
     channels = sound.samples.shape[1]
-    samples = resampled(sound.blocks(), channels, sound.rate_hz, RATE_HZ).samples[:]
+    samples = sound.at_rate(RATE_HZ).samples[:]
     layout = "mono" if channels == 1 else "stereo"
     frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(samples.T), "fltp", layout)
     frame.rate = RATE_HZ

@@ -10,7 +10,8 @@ from samplebank.acoustics.bands import greatest_gain
 from samplebank.acoustics.speakers.layouts import RIG, SPEAKERS
 from takeio.arrays import Array
 from takeio.errors import FileError
-from takeio.sound.responses import read_short, write_wav
+from takeio.sound.responses import read_short
+from takeio.wavwriting import write_wav
 
 _LONGEST_S = 4
 _LONGEST_SPREAD_S = 0.5

@@ -30,11 +30,11 @@ from samplebank.store.changing import change_bank
 from samplebank.store.reading import load_bank
 from takeio.arrays import Array
 from takeio.errors import EngineBankError, FileError
-from takeio.files import check_output, first_bytes
+from takeio.files import check_output
 from takeio.progress import Progress
 from takeio.sound import Sound, read_sound
 from takeio.tables import read_table
-from takeio.text import is_text
+from takeio.text import holds_text
 
 _SHORTEST_ROAD_S, _LOOP_S = 2, 15
 _STEP_S = 0.1
@@ -90,7 +90,7 @@ def _spectrum_db(path: Path) -> Array:
 
 
 def _road(path: Path, speed_kmh: float, rate_hz: int) -> Clip:
-    if is_text(first_bytes(path, 512)):
+    if holds_text(path):
         levels_db, luck = _spectrum_db(path), np.random.default_rng(round(1000 * speed_kmh))
         return clip_of(
             shaped_noise(levels_db, _LOOP_S * rate_hz, rate_hz, luck)[:, None], speed_kmh=speed_kmh

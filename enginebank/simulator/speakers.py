@@ -27,7 +27,8 @@ from samplebank.bank import RATE_HZ
 from takeio.arrays import Array
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.files import check_output, make_folder
-from takeio.sound.responses import read_short, write_wav
+from takeio.sound.responses import read_short
+from takeio.wavwriting import write_wav
 
 _ROUNDS = 3
 _LONGEST_FILE_S, _LONGEST_SPREAD_S = 30, 0.5

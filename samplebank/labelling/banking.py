@@ -17,7 +17,7 @@ from samplebank.labelling.take import Labelled, warned
 from takeio.arrays import Array
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
-from takeio.sound.samples import BLOCK_FRAMES, resampled
+from takeio.sound.samples import BLOCK_FRAMES
 from takeio.spool import Spool
 
 _PEAK = 0.8 * FULL_SCALE  # interpolation overshoots a little
@@ -104,8 +104,7 @@ def with_take(bank: Bank, sound: Sound, mono: Sound, labelled: Labelled, given: 
             f"the bank holds this recording already, as take {number + 1}, and is left as it was. "
             "Add a new take, or start again with --force."
         )
-    if sound.rate_hz != bank.rate_hz:
-        sound = resampled(sound.blocks(), sound.samples.shape[1], sound.rate_hz, bank.rate_hz)
+    sound = sound.at_rate(bank.rate_hz)
     known, rough = profile_of(bank, stored), cut_roughly(mono, labelled.take.track, labelled.groups)
     comparison = compare(find_turns(rough)[1], known)
     turns, profile = find_turns(rough, known.turned_over() if comparison.turned_over else known)

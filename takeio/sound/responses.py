@@ -1,13 +1,10 @@
 """Short sounds that are kept as they are, with no tidying: impulse responses and test signals."""
 
-import io
 from pathlib import Path
 
 import numpy as np
 
-from takeio.arrays import Array
 from takeio.errors import FileError
-from takeio.files import replacing
 from takeio.sound.decoding import check_limits, sound_blocks
 from takeio.sound.samples import Sound
 
@@ -29,12 +26,3 @@ def read_short(path: Path, longest_s: float, what: str) -> Sound:
     if not samples.any():
         raise FileError(path, f"it is all silence. Give {what} with sound in it.")
     return Sound(samples, block.rate_hz)
-
-
-def write_wav(path: Path, samples: Array, rate_hz: int) -> None:
-    """[frame, channel], as float32 or int16."""
-    from scipy.io import wavfile  # slow to import, and rendering only reads
-
-    wavfile.write(content := io.BytesIO(), rate_hz, samples)
-    with replacing(path) as draft:
-        draft.write_bytes(content.getvalue())

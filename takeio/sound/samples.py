@@ -34,6 +34,11 @@ class Sound:
         blocks = (padded(self.samples, size * at, size * (at + at_once)) for at in range(0, count, at_once))
         return np.concatenate([block.reshape(at_once, -1).var(axis=1) for block in blocks])[:count]
 
+    def at_rate(self, rate_hz: int) -> "Sound":
+        if rate_hz == self.rate_hz:
+            return self
+        return resampled(self.blocks(), self.samples.shape[1], self.rate_hz, rate_hz)
+
     def mono(self, rate_hz: int) -> "Sound":
         """The mean of the channels at another rate, for analysis."""
         mix = np.full((self.samples.shape[1], 1), 1 / self.samples.shape[1], np.float32)

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from rpmvision import read_video
+from rpmvision.reader import read_video
 from takeio.video import open_video
 
 
