@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from enginebank.building import build
+    from enginebank.building.running import build
     from enginebank.exports.formats import export
     from enginebank.playing import open_bank, render
     from enginebank.reading import read
@@ -30,7 +30,7 @@ __all__ = [
 
 # Imported on first use, so that a game that only plays a bank never loads OpenCV.
 _HOMES = {
-    "build": "enginebank.building",
+    "build": "enginebank.building.running",
     "export": "enginebank.exports.formats",
     "read": "enginebank.reading",
     "open_bank": "enginebank.playing",

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from enginebank.building import build
+from enginebank.building.running import build
 from samplebank.bank import Bank
 from takeio.files import make_folder
 from takeio.progress import Progress

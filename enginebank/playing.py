@@ -8,9 +8,9 @@ from os import PathLike
 from pathlib import Path
 
 from enginebank.simulator.scenes import Hearing, output_for, scene_blocks, traffic_of
-from player.cabins import cabin_names
+from player.chain.cabins import cabin_names
+from player.chain.exhausts import OWN
 from player.drive import play_drive, read_drive
-from player.exhausts import OWN
 from player.model.voice import NO_MODEL
 from player.scene.car import Car, check_level
 from player.stream import Player
@@ -37,7 +37,7 @@ def with_cabin(bank: Bank, cabin: _Path | None, output: Path | None) -> tuple[Ba
         return bank, cabin
     if not (path := Path(cabin)).suffix and not os.path.isfile(path):  # noqa: PTH113  it never raises
         return bank, str(cabin)  # a name that is mistyped, for the player to say so
-    from enginebank.cabinfiles import read_cabin  # decoding is slow to import
+    from enginebank.cabins.files import read_cabin  # decoding is slow to import
 
     if output:
         check_output(output, [path])

@@ -70,10 +70,11 @@ def site_response(files: Mapping[str, bytes], address: str) -> Response:
     return Response(files[address], 200, HEADERS, MEDIA_TYPES[PurePosixPath(address).suffix])
 
 
-def add_page(app: FastAPI, folder: Path, *borrowed: Path) -> None:
+def add_page(app: FastAPI, folder: Path, borrowed: Mapping[str, Path] | None = None) -> None:
     """The files of a folder, with the app's colours and icon. Add it last: it answers for any address."""
-    paths = [*folder.iterdir(), *borrowed, APP_FOLDER / "colours.css", APP_FOLDER / "icon.svg"]
-    files = {path.name: path.read_bytes() for path in paths if path.suffix in MEDIA_TYPES}
+    own = *folder.iterdir(), APP_FOLDER / "colours.css", APP_FOLDER / "icon.svg"
+    paths = {**{path.name: path for path in own}, **(borrowed or {})}
+    files = {address: path.read_bytes() for address, path in paths.items() if path.suffix in MEDIA_TYPES}
 
     @app.get("/{address:path}")
     def send(address: str) -> Response:

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from player.cabins import cabin_named, cabin_names, usual_cabin
-from player.exhausts import OWN, PRESETS
-from player.layers import Layer
-from player.packing import pack_bank
-from player.placing import loudness_spectrum
+from player.chain.cabins import cabin_named, cabin_names, usual_cabin
+from player.chain.exhausts import OWN, PRESETS
+from player.chain.placing import loudness_spectrum
+from player.packing.layers import Layer
+from player.packing.pack import pack_bank
 from player.siteclips import describe_clips, web_clips
 from player.vehicle import speed_limits
 from samplebank.acoustics.cabin import Cabin

@@ -8,15 +8,15 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from player.cabins import cabin_named, usual_cabin
-from player.convolving import Changing
-from player.cycles import CyclesVoice
-from player.exhausts import OWN, exhaust_named
-from player.groups import GroupsVoice
-from player.limiter import Limiter
-from player.looping import LoopsVoice
+from player.chain.cabins import cabin_named, usual_cabin
+from player.chain.convolving import Changing
+from player.chain.exhausts import OWN, exhaust_named
+from player.chain.limiter import Limiter
+from player.chain.placing import chain_response
 from player.model.voice import ModelVoice
-from player.placing import chain_response
+from player.voices.cycles import CyclesVoice
+from player.voices.groups import GroupsVoice
+from player.voices.loops import LoopsVoice
 from samplebank.acoustics.resonators import Exhaust
 from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Bank, check_opened
 from takeio.arrays import Array

@@ -1,4 +1,4 @@
-"""A 24-bit WAV file of any length, a block at a time."""
+"""WAV files: 24-bit ones of any length, a block at a time, and short ones whole."""
 
 import io
 import struct

@@ -7,10 +7,10 @@ from pathlib import Path
 from threading import Event
 from typing import Literal
 
-from enginebank.apart import build_apart
 from enginebank.batch.takes import Found, find_takes
+from enginebank.building.apart import build_apart
+from enginebank.building.takefiles import fingerprint
 from enginebank.credits import Credits
-from enginebank.takefiles import fingerprint
 from samplebank.store.reading import load_bank
 from takeio.errors import EngineBankError, FileError
 

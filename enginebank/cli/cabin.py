@@ -54,8 +54,8 @@ def add(
     force: Annotated[bool, Option("--force", help="Replace a cabin of the same name.")] = False,
 ) -> None:
     """Add cabins to a bank: from pairs of recordings, impulse responses or other banks."""
-    from enginebank.cabins import Pairing, add_cabins
-    from enginebank.summary import cabin_line
+    from enginebank.cabins.changing import Pairing, add_cabins
+    from enginebank.describing.summary import cabin_line
     from enginebank.terminal import progress_bars
 
     if engine and wanted:
@@ -75,8 +75,8 @@ def add(
 @app.command("list")
 def list_cabins(bank: BankPath) -> None:
     """List the cabins that a bank can be played in."""
-    from enginebank.summary import cabin_line
-    from player.cabins import cabin_named, cabin_names, usual_cabin
+    from enginebank.describing.summary import cabin_line
+    from player.chain.cabins import cabin_named, cabin_names, usual_cabin
 
     opened = enginebank.open_bank(bank)
     for name in cabin_names(opened):
@@ -90,7 +90,7 @@ def list_cabins(bank: BankPath) -> None:
 @app.command()
 def remove(bank: BankPath, name: CabinName) -> None:
     """Take a cabin out of a bank."""
-    from enginebank.cabins import remove_cabin
+    from enginebank.cabins.changing import remove_cabin
     from enginebank.terminal import progress_bars
 
     with progress_bars() as progress:
@@ -101,7 +101,7 @@ def remove(bank: BankPath, name: CabinName) -> None:
 @app.command()
 def write(bank: BankPath, name: CabinName, output: WavPath) -> None:
     """Write a cabin as an impulse response, for a game or a convolution reverb."""
-    from enginebank.cabins import write_cabin
+    from enginebank.cabins.changing import write_cabin
     from takeio.files import check_wav_output
 
     check_wav_output(output, [bank])
@@ -117,7 +117,7 @@ def signal(
     rate: Annotated[int, Option(min=8000, max=192_000, metavar="HZ", help="The sample rate.")] = 48_000,
 ) -> None:
     """Write a test signal, to play through a loudspeaker and record at the seat."""
-    from enginebank.loudspeaker import write_signal
+    from enginebank.cabins.loudspeaker import write_signal
     from takeio.files import check_wav_output
 
     check_wav_output(output, [])
@@ -135,7 +135,7 @@ def response(
     output: WavPath,
 ) -> None:
     """Turn the recording of a test signal into an impulse response."""
-    from enginebank.loudspeaker import write_measured
+    from enginebank.cabins.loudspeaker import write_measured
     from takeio.files import check_wav_output
 
     check_wav_output(output, [played, recording])

@@ -52,7 +52,7 @@ def build(
     enginebank build hill.flac obd.csv -o car.bank --add
     enginebank build engine.wav --cylinders 6 -o six.bank
     """
-    from enginebank.summary import summary
+    from enginebank.describing.summary import summary
     from enginebank.terminal import command_line, progress_bars
 
     with progress_bars() as progress:
@@ -90,7 +90,7 @@ def demo(
 ) -> None:
     """Build the demo take, a simulated V8, and play it."""
     from enginebank.demo import build_demo
-    from enginebank.summary import summary
+    from enginebank.describing.summary import summary
     from enginebank.terminal import command_line, progress_bars
 
     typer.echo("Building the demo take. Its dashboard and its V8 are simulated.")

@@ -165,7 +165,7 @@ def add(
 @sounds.command("list")
 def list_sounds(bank: BankPath) -> None:
     """List a bank's road sounds and one-shots."""
-    from enginebank.summary import clip_lines
+    from enginebank.describing.summary import clip_lines
 
     lines = clip_lines(enginebank.open_bank(bank))
     typer.echo("\n".join(lines) or "It has none. Its road and wind are the synthetic ones.")

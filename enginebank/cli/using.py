@@ -83,7 +83,8 @@ def info(
     ] = None,
 ) -> None:
     """Say what a bank holds, and what it lacks."""
-    from enginebank.summary import facts, summary
+    from enginebank.describing.facts import facts
+    from enginebank.describing.summary import summary
     from enginebank.terminal import command_line
     from takeio.files import check_apart
     from takeio.tables import write_table
@@ -198,10 +199,10 @@ def export(
     ] = None,
 ) -> None:
     """Write a bank as the files that a game takes."""
-    from enginebank.coverage import missing
-    from enginebank.summary import printable
+    from enginebank.describing.coverage import missing
+    from enginebank.describing.summary import printable
     from enginebank.terminal import progress_bars
-    from player.cabins import usual_cabin
+    from player.chain.cabins import usual_cabin
     from samplebank.acoustics.cabin import MEASURED
 
     opened = enginebank.open_bank(bank)

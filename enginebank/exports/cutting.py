@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from enginebank.credits import credit_lines
-from enginebank.summary import filled_lines
-from player.cabins import cabin_named
+from enginebank.describing.summary import filled_lines
+from player.chain.cabins import cabin_named
 from player.loops import Loop, cut_loops
 from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN

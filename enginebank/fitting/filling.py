@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from enginebank.coverage import Hole, holes
-from player.layers import Layer
-from player.limiter import Limiter
+from enginebank.describing.coverage import Hole, holes
+from player.chain.limiter import Limiter
 from player.model.voice import ModelVoice
-from player.packing import SPEED_STEP, Pack, pack_bank
-from player.steady import noise_of, steady_harmonics
+from player.packing.layers import Layer
+from player.packing.pack import SPEED_STEP, Pack, pack_bank
+from player.packing.steady import noise_of, steady_harmonics
 from samplebank.bank import CYCLE, FULL_SCALE, RPM_PER_CYCLE_HZ, Bank, Group, Kind, cycle_extent, recorded
 from takeio.arrays import Array
 from takeio.progress import Progress, quiet

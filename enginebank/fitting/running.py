@@ -6,7 +6,7 @@ from pathlib import Path
 from threading import Event
 from typing import Any
 
-from enginebank.coverage import likely_redline
+from enginebank.describing.coverage import likely_redline
 from enginebank.fitting.filling import filled
 from enginebank.fitting.tape import Tape, make_tape
 from enginebank.stopping import asked_to_stop

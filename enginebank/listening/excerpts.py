@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from enginebank.listening.levels import RATE_HZ, as_stereo, faded, is_silent
-from enginebank.report.replay import Stored, original_and_replay, stored_take
+from enginebank.replaying import Stored, original_and_replay, stored_take
 from samplebank.bank import Bank
 from takeio.arrays import Array, runs
 from takeio.errors import EngineBankError

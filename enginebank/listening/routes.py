@@ -19,7 +19,7 @@ from takeio.errors import EngineBankError, FileError
 
 USUAL_PORT = 8722  # neither the app's nor the studio's
 _PACKAGE = Path(__file__).parents[1]
-_STUDIO = _PACKAGE / "studio" / "web"
+_BORROWED = {name: _PACKAGE / name for name in ("studio/web/page.js", "studio/web/parts.css")}
 _TASK = "/api/listeners/{key}/tasks/{at}"
 
 _Number = Annotated[int, Body()]
@@ -96,5 +96,5 @@ def make_test(material: Material, panel: Panel) -> FastAPI:
     def choose(key: str, at: int, choice: Annotated[Choice, Body(embed=True)]) -> dict[str, Any]:
         return moved_on(panel.change(key, lambda listener: chosen(listener, at, choice)))
 
-    add_page(app, _PACKAGE / "listening" / "web", _STUDIO / "page.js", _STUDIO / "parts.css")
+    add_page(app, _PACKAGE / "listening" / "web", _BORROWED)
     return app

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
+from enginebank.describing.summary import printable
 from enginebank.listening.intervals import Estimate
 from enginebank.listening.listener import Design, Listener
 from enginebank.listening.results import ratings, tallies, verdict
-from enginebank.summary import printable
 
 
 def _with_interval(estimate: Estimate, style: str) -> str:

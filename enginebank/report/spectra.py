@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from player.layers import frame_at
+from player.packing.layers import frame_at
 from samplebank.bank import Bank
 from samplebank.spectra import tapered_spectra
 from takeio.arrays import Array

@@ -6,12 +6,13 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from enginebank.describing.summary import take_lines
+from enginebank.replaying import LONGEST_S, Stored, original_and_replay, stored_take
 from enginebank.report.charts import Axis, chart, grid, line, picture, spans
 from enginebank.report.dial import dial_drawing
 from enginebank.report.markup import data_address, sentence, tag
-from enginebank.report.replay import LONGEST_S, Stored, as_mp3, original_and_replay, stored_take
+from enginebank.report.mp3 import as_mp3
 from enginebank.report.spectra import decibels, in_bands, power_spectra
-from enginebank.summary import take_lines
 from samplebank.bank import KINDS, RPM_PER_CYCLE_HZ, Bank, Group, LeftOut, Take
 from takeio.arrays import Array
 from takeio.sound import Sound

@@ -4,11 +4,11 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from enginebank.coverage import coverage, missing
+from enginebank.describing.coverage import coverage, missing
+from enginebank.describing.summary import cabin_line, overview
 from enginebank.report.charts import CURVE_STYLES, RANGE_DB, Axis, chart, grid, line, picture
 from enginebank.report.markup import sentence, tag
 from enginebank.report.spectra import HIGHEST_ORDER, decibels, in_bands, order_map
-from enginebank.summary import cabin_line, overview
 from samplebank.acoustics.cabin import BANDS_HZ, Cabin
 from samplebank.bank import Bank
 

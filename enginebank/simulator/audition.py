@@ -8,10 +8,10 @@ import numpy as np
 
 from enginebank.playing import with_cabin
 from enginebank.simulator.scenes import Hearing, output_for
-from player.cabins import cabin_named, usual_cabin
-from player.convolving import Convolver
+from player.chain.cabins import cabin_named, usual_cabin
+from player.chain.convolving import Convolver
+from player.chain.placing import at_rate, routed
 from player.loudness import engine_loudness, loudness
-from player.placing import at_rate, routed
 from player.ramps import end_ramps
 from player.scene.car import Car, check_level
 from player.stream import Player

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from enginebank.cabinfiles import lasting_s, true_stereo, write_response
-from player.placing import at_rate
+from enginebank.cabins.files import lasting_s, true_stereo, write_response
+from player.chain.placing import at_rate
 from samplebank.acoustics.bands import greatest_gain
 from samplebank.acoustics.speakers.layouts import RIG, SPEAKERS
 from takeio.arrays import Array

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from player.placing import at_rate
+from player.chain.placing import at_rate
 from player.scene.ears import Ears, head_of, uncoloured
 from takeio.arrays import Array
 from takeio.errors import EngineBankError, FileError, blaming

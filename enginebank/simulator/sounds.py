@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from enginebank.summary import clip_line
+from enginebank.describing.summary import clip_line
 from player.loudness import engine_loudness, loudness, loudness_course
 from player.ramps import end_ramps
 from player.scene.noise import looped, shaped_noise

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from enginebank.cabinfiles import lasting_s
-from enginebank.loudspeaker import LONGEST_RECORDING_S, read_recording
+from enginebank.cabins.files import lasting_s
+from enginebank.cabins.loudspeaker import LONGEST_RECORDING_S, read_recording
 from enginebank.simulator.filterfiles import write_filters
-from player.placing import at_rate
+from player.chain.placing import at_rate
 from samplebank.acoustics.cabin import BANDS_HZ, LONGEST_RESPONSE_S
 from samplebank.acoustics.loudspeaker import SIGNALS, period_of
 from samplebank.acoustics.speakers.design import (

@@ -10,7 +10,7 @@ from pathlib import Path
 from threading import RLock
 from typing import Any
 
-from enginebank.apart import UnmarkedError, build_apart
+from enginebank.building.apart import UnmarkedError, build_apart
 from enginebank.credits import Credits, credited, credits_of
 from enginebank.studio.jobs import Job
 from enginebank.studio.shelf import Gone, content_of, free_path, name_at

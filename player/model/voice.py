@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from player.convolving import Convolver
+from player.chain.convolving import Convolver
 from player.model.body import response_of
 from player.model.mixing import excitation, mix_bands, read_waves
 from player.model.network import (

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from player.convolving import Convolver
-from player.limiter import Limiter
+from player.chain.convolving import Convolver
+from player.chain.limiter import Limiter
 from player.scene.ears import Ears, four_corners, spherical_head, stereo_pair
 from samplebank.acoustics.speakers.layouts import (
     CORNERS,

@@ -1,5 +1,5 @@
 // The stage for the exhaust and the cabin: one response, and a change to another with no click.
-// player/convolving.py changes in the same way, and explains it.
+// player/chain/convolving.py changes in the same way, and explains it.
 
 import { BLOCK, Convolver } from "./convolver.js";
 

@@ -21,7 +21,7 @@ def examples(page, language):
 
 
 def run_examples(page, makers):
-    """In the present folder. `makers` write a file just before a command first names it; servers end at once."""
+    """In the present folder. `makers` write a file when a command first names it. Servers end at once."""
     said = []
     for line in "".join(examples(page, "sh")).splitlines():
         program, *words = shlex.split(line, comments=True)

@@ -10,8 +10,8 @@ import soundfile
 import soxr
 
 import enginebank
-from enginebank.following import Seat
-from enginebank.seating import measure_take, with_acoustics
+from enginebank.building.following import Seat
+from enginebank.building.seating import measure_take, with_acoustics
 from samplebank.acoustics.cabin import MOST_CABINS, Cabin
 from samplebank.labelling.sync import Sync
 from samplebank.store.writing import save_bank

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 import enginebank
-from enginebank.coverage import holes, likely_redline, missing
+from enginebank.describing.coverage import holes, likely_redline, missing
 from enginebank.exports.formats import export_files
 from enginebank.fitting.filling import filled
 from enginebank.listening.material import prepare
 from player import Player
-from player.packing import SPEED_STEP, pack_bank
+from player.packing.pack import SPEED_STEP, pack_bank
 from player.site import describe_for_web
 from samplebank.bank import recorded
 from samplebank.store.writing import save_bank

@@ -10,8 +10,8 @@ import pytest
 import soundfile
 from scipy import signal
 
+from enginebank.replaying import stored_take
 from enginebank.report.page import report_html
-from enginebank.report.replay import stored_take
 from enginebank.report.spectra import HIGHEST_ORDER, order_map
 from samplebank.acoustics.cabin import Cabin
 from samplebank.bank import Track

@@ -42,7 +42,7 @@ def test_it_gives_only_the_app_and_the_bank_and_only_under_its_own_name(bank_fil
         assert client.get("synth.js").headers["content-type"].startswith("text/javascript")
         (listed,) = client.get("banks.json").json()
         assert len(client.get(listed["sound"]).content) == listed["bytes"]
-        for path in ("%2e%2e/packing.py", "banks/2.pcm", "docs", "globals.d.ts", "car.bank"):
+        for path in ("%2e%2e/site.py", "banks/2.pcm", "docs", "globals.d.ts", "car.bank"):
             assert client.get(path).status_code == 404
         assert client.get("banks.json", headers={"Host": "elsewhere.example"}).status_code == 400
 

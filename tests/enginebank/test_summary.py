@@ -2,8 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from enginebank.coverage import missing
-from enginebank.summary import facts, summary
+from enginebank.describing.coverage import missing
+from enginebank.describing.facts import facts
+from enginebank.describing.summary import summary
 from takeio.reading import DialPicture
 from tests.synthetic.driving import course
 from tests.synthetic.motor import FOUR

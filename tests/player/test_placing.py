@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from player import Player
-from player.cabins import SYNTHETIC, synthetic_cabin
-from player.convolving import CHANGE_FRAMES, Changing, Convolver
-from player.exhausts import PRESETS
-from player.placing import at_rate, chain_response
+from player.chain.cabins import SYNTHETIC, synthetic_cabin
+from player.chain.convolving import CHANGE_FRAMES, Changing, Convolver
+from player.chain.exhausts import PRESETS
+from player.chain.placing import at_rate, chain_response
 from samplebank.acoustics.cabin import Cabin
 from tests.player.banks import TWIN_PIPES, with_cabins, with_tone
 from tests.synthetic.seats import likeness

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from player import Player
-from player.layers import make_layers
+from player.packing.layers import make_layers
 from player.site import describe_for_web, site_files
 from takeio.reading import DialPicture
 from tests.player.banks import repeated

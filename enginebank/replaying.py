@@ -1,15 +1,13 @@
 """A take's own sound, put back on its clock, and the player's replay of it."""
 
-import io
 from dataclasses import dataclass
 
-import av
 import numpy as np
 
 from player.drive import Drive, play_drive
 from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN
-from samplebank.bank import FULL_SCALE, RATE_HZ, Bank
+from samplebank.bank import FULL_SCALE, Bank
 from takeio.arrays import Array
 from takeio.sound import Sound
 from takeio.spool import padded
@@ -18,7 +16,6 @@ LONGEST_S = 30
 _MOST_TRIES = 500  # places for the excerpt
 _FADE_S = 0.01
 _WIDEST_SEAM_S = 0.2
-_MP3_BITS_S = 128_000  # for each channel
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,17 +77,3 @@ def original_and_replay(take: Stored) -> tuple[float, Sound, Sound]:
     replay = padded(np.concatenate(list(play_drive(Player(take.bank, cabin=NO_CABIN), drive))), 0, frames)
     original = take.sound_at(int(first[0]), int(stop[-1]))
     return float(time_s[0]), Sound(original * gate, rate_hz), Sound(replay * gate, rate_hz)
-
-
-def as_mp3(sound: Sound) -> bytes:
-    """Every browser plays it."""
-    channels = sound.samples.shape[1]
-    samples = sound.at_rate(RATE_HZ).samples[:]
-    layout = "mono" if channels == 1 else "stereo"
-    frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(samples.T), "fltp", layout)
-    frame.rate = RATE_HZ
-    with av.open(content := io.BytesIO(), "w", "mp3") as file:
-        stream = file.add_stream("libmp3lame", RATE_HZ, layout=layout, bit_rate=channels * _MP3_BITS_S)
-        assert isinstance(stream, av.AudioStream)
-        file.mux([*stream.encode(frame), *stream.encode(None)])
-    return content.getvalue()

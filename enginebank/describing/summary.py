@@ -1,18 +1,15 @@
-"""What a bank holds and what it lacks, for programs and for people."""
+"""What a bank holds and what it lacks, in lines for people."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
-from typing import Any, get_args
+from typing import get_args
 
-import numpy as np
-
-from enginebank.coverage import Hole, coverage, missing
 from enginebank.credits import one_line
+from enginebank.describing.coverage import Hole, coverage, missing
+from enginebank.describing.facts import filled_holes, seconds_by_kind
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.resonators import Exhaust
-from samplebank.bank import KINDS, Bank, Engine, Kind, Reason, Take, recorded
+from samplebank.bank import Bank, Engine, Reason, Take, recorded
 from samplebank.clips import Clip, roads_of, shots_of
-from samplebank.model import Model
 
 _WORTH_MENTION_S = 0.3
 _MOST_TIMES = 4
@@ -23,92 +20,6 @@ _REASONS: dict[Reason, str] = {
     "voice or horn": "of speech or a horn",
     "gust or knock": "of a gust or a knock",
 }
-
-
-def _tidy(fields: dict[str, Any]) -> dict[str, Any]:
-    return {key: round(value, 3) if isinstance(value, float) else value for key, value in fields.items()}
-
-
-def _take_facts(take: Take) -> dict[str, Any]:
-    return {
-        "sound_source": take.sound_source,
-        "rpm_source": take.rpm_source,
-        "load_source": take.load_source,
-        "sound_s": round(len(take.track.rpm) * take.track.step_s, 2),
-        "labelled_s": round(np.isfinite(take.track.rpm).sum() * take.track.step_s, 2),
-        "offset_s": take.offset_s and round(take.offset_s, 6),
-        "drift_ppm": take.drift_ppm and round(take.drift_ppm, 1),
-        **_tidy({key: getattr(take, key) for key in ("needle_lag_s", "needle_gain", "gain_db")}),
-        "left_out": [_tidy(asdict(each)) for each in take.left_out],
-        "warnings": list(take.warnings),
-    }
-
-
-def _exhaust_facts(exhaust: Exhaust) -> dict[str, Any]:
-    return {
-        "pipe_m": exhaust.pipe.length_m,
-        "amount": abs(exhaust.pipe.amount),
-        "resonators": asdict(exhaust),
-    }
-
-
-def _cabin_facts(cabin: Cabin) -> dict[str, Any]:
-    ears, sources, frames = cabin.taps.shape
-    sizes = {"ears": ears, "sources": sources, "length_s": frames / cabin.rate_hz}
-    return _tidy({"name": cabin.name, **sizes, "correlation": cabin.correlation})
-
-
-def _seconds(bank: Bank) -> dict[Kind, float]:
-    return {
-        kind: round(sum(group.end_s - group.start_s for group in bank.groups if group.kind == kind), 2)
-        for kind in KINDS
-    }
-
-
-def _model_facts(model: Model) -> dict[str, Any]:
-    labels = {name: getattr(model, name) for name in ("steps", "takes", "first_loss", "loss")}
-    return _tidy(labels) | {"resonators": {name: _tidy(each) for name, each in asdict(model.exhaust).items()}}
-
-
-def _synthetic(bank: Bank) -> list[dict[str, Any]]:
-    counts = np.bincount(bank.cycles["group"], minlength=len(bank.groups)).tolist()
-    return [
-        {
-            "load": group.load,
-            "low_rpm": round(group.low_rpm),
-            "high_rpm": round(group.high_rpm),
-            "cycles": count,
-        }
-        for group, count in zip(bank.groups, counts, strict=True)
-        if group.synthetic
-    ]
-
-
-def facts(whole: Bank) -> dict[str, Any]:
-    """What `info --json` prints. All but `model` and `synthetic` is about the recordings."""
-    bank = recorded(whole)
-    return {
-        "name": bank.name,
-        "author": bank.author,
-        "licence": bank.licence,
-        "rate_hz": bank.rate_hz,
-        "channels": bank.samples.shape[1],
-        "cycles": len(bank.cycles),
-        "low_rpm": round(bank.rpm_range[0]),
-        "high_rpm": round(bank.rpm_range[1]),
-        "idle_rpm": bank.idle_rpm and round(bank.idle_rpm),
-        "engine": asdict(bank.engine),
-        "exhaust": bank.exhaust and _exhaust_facts(bank.exhaust),
-        "cabins": [_cabin_facts(cabin) for cabin in bank.cabins],
-        "sounds": [_clip_facts(clip, bank.rate_hz) for clip in bank.clips],
-        "model": bank.model and _model_facts(bank.model),
-        "synthetic": _synthetic(whole),
-        "seconds": _seconds(bank),
-        "coverage": [asdict(band) for band in coverage(bank)],
-        "missing": missing(bank),
-        "takes": [_take_facts(take) for take in bank.takes],
-        "groups": [_tidy(asdict(group)) for group in bank.groups],
-    }
 
 
 def _engine_line(engine: Engine) -> str:
@@ -135,13 +46,6 @@ def cabin_line(cabin: Cabin) -> str:
     if cabin.correlation is not None:
         parts.append(f"correlation {cabin.correlation:.2f} with the seat's own sound")
     return f"{cabin.name}: {', '.join(parts)}"
-
-
-def _clip_facts(clip: Clip, rate_hz: int) -> dict[str, Any]:
-    frames, channels = clip.pcm.shape
-    return _tidy(
-        {"speed_kmh": clip.speed_kmh, "event": clip.event, "channels": channels, "length_s": frames / rate_hz}
-    )
 
 
 def clip_line(clip: Clip, rate_hz: int) -> str:
@@ -210,7 +114,7 @@ def model_lines(bank: Bank) -> Iterator[str]:
 
 
 def filled_lines(bank: Bank) -> Iterator[str]:
-    for each in _synthetic(bank):
+    for each in filled_holes(bank):
         hole = Hole(each["load"], each["low_rpm"], each["high_rpm"])
         yield f"{each['cycles']} synthetic cycles {hole.state}, from {hole.low_rpm} to {hole.high_rpm} rpm"
 
@@ -218,7 +122,7 @@ def filled_lines(bank: Bank) -> Iterator[str]:
 def overview(whole: Bank) -> dict[str, list[str]]:
     """Lines about the bank as a whole, by their label."""
     bank, fitted = recorded(whole), {"Model": list(model_lines(whole)), "Filled": list(filled_lines(whole))}
-    (low_rpm, high_rpm), idle_rpm, seconds = bank.rpm_range, bank.idle_rpm, _seconds(bank)
+    (low_rpm, high_rpm), idle_rpm, seconds = bank.rpm_range, bank.idle_rpm, seconds_by_kind(bank)
     credits = {"Author": bank.author, "Licence": bank.licence}
     return {label: [one_line(text)] for label, text in credits.items() if text} | {
         "Engine": [_engine_line(bank.engine)],

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from player.layers import Layer, bell_weights, frame_at
+from player.packing.layers import Layer, bell_weights, frame_at
 from samplebank.bank import OVERHANG, RPM_PER_CYCLE_HZ
 from takeio.arrays import Array
 

@@ -8,10 +8,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from player.cycles import RAMP, CyclesVoice
 from player.loops import Loop, cut_loops
-from player.packing import pack_bank
+from player.packing.pack import pack_bank
 from player.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
+from player.voices.cycles import RAMP, CyclesVoice
 from samplebank.bank import RPM_PER_CYCLE_HZ, Bank
 from takeio.arrays import Array
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from enginebank.cabinfiles import for_rate, read_cabin, write_response
-from player.cabins import SYNTHETIC, cabin_named
-from player.placing import chain_response
+from enginebank.cabins.files import for_rate, read_cabin, write_response
+from player.chain.cabins import SYNTHETIC, cabin_named
+from player.chain.placing import chain_response
 from samplebank.acoustics.cabin import LONGEST_NAME, MOST_CABINS, NO_CABIN, Cabin, is_cabin_name
 from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.acoustics.pairing import SHORTEST_PAIR_S, on_one_clock

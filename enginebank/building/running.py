@@ -6,11 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+from enginebank.building.following import Hints, check_hints, follow, hear, hear_seat
+from enginebank.building.seating import measure_take, with_acoustics
+from enginebank.building.takefiles import fingerprint, is_of_a_take, sort_files
 from enginebank.credits import checked_credits, credited, one_line
-from enginebank.following import Hints, check_hints, follow, hear, hear_seat
 from enginebank.reading import Name, as_paths, showing_the_frame
-from enginebank.seating import measure_take, with_acoustics
-from enginebank.takefiles import fingerprint, is_of_a_take, sort_files
 from samplebank.bank import MOST_CYLINDERS, Bank
 from samplebank.labelling.banking import new_bank, still_given, with_take
 from samplebank.labelling.layout import Given

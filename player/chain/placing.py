@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from player.exhausts import STAND_IN
+from player.chain.exhausts import STAND_IN
 from player.loudness import SPECTRUM_FRAMES, sampled_spectra, weights_at
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.resonators import Exhaust

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from player.layers import Layer
+from player.packing.layers import Layer
 from takeio.arrays import Array
 
 # In log RPM: a layer begins to give way when it is _NEAR farther off than the best, and does so over _FAR.

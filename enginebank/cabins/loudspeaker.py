@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from enginebank.cabinfiles import write_response
+from enginebank.cabins.files import write_response
 from samplebank.acoustics.loudspeaker import SIGNALS, Response, excitation, find_response, period_of
 from takeio.arrays import Array
 from takeio.errors import EngineBankError, FileError, blaming

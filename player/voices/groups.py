@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from player.choosing import Dice
 from player.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
+from player.voices.choosing import Dice
 from samplebank.bank import FULL_SCALE, KINDS, Bank, Group, Kind
 from samplebank.index import GroupIndex
 from takeio.arrays import Array

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from player.placing import at_rate
+from player.chain.placing import at_rate
 from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, MEASURED, Cabin, trimmed
 from samplebank.store.reading import is_database, load_bank
 from takeio.arrays import Array

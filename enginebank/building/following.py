@@ -4,7 +4,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from enginebank.takefiles import TakeFiles
+from enginebank.building.takefiles import TakeFiles
 from samplebank.bank import RATE_HZ, RpmSource, SoundSource
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
 from samplebank.labelling.layout import Given

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from player.choosing import Dice
+from player.voices.choosing import Dice
 from samplebank.acoustics.cabin import MEASURED, NO_CABIN, SOUND_M_S, Cabin
 from samplebank.bank import RATE_HZ, Bank
 from takeio.arrays import Array

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from player.layers import Layer
+from player.packing.layers import Layer
 
 _NEIGHBOURS = 20  # cycles on each side of the wanted speed that may be chosen
 _NEAR = 0.03  # in log RPM: being this far off costs as much as having just been played

@@ -3,8 +3,8 @@
 from concurrent.futures import Future
 from dataclasses import replace
 
-from enginebank.cabinfiles import for_rate
-from enginebank.following import Seat
+from enginebank.building.following import Seat
+from enginebank.cabins.files import for_rate
 from samplebank.acoustics.cabin import MEASURED, MOST_CABINS, Cabin
 from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.acoustics.pairing import on_one_clock

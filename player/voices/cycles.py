@@ -10,11 +10,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from player.choosing import Chooser
-from player.layers import frame_at
-from player.packing import SPEED_STEP, pack_bank
+from player.packing.layers import frame_at
+from player.packing.pack import SPEED_STEP, pack_bank
+from player.packing.steady import WAVE_POINTS
 from player.resampling import along_cubics, read_between, taps_for
-from player.steady import WAVE_POINTS
+from player.voices.choosing import Chooser
 from samplebank.bank import FULL_SCALE, RPM_PER_CYCLE_HZ, Bank
 from takeio.arrays import Array
 

@@ -7,11 +7,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from player.blending import layer_weights
-from player.evening import evened
-from player.layers import Layer, make_layers
+from player.packing.blending import layer_weights
+from player.packing.evening import evened
+from player.packing.layers import Layer, make_layers
+from player.packing.steady import noise_of, spline_waves, steady_harmonics
 from player.resampling import MARGIN_FRAMES, cubics_of
-from player.steady import noise_of, spline_waves, steady_harmonics
 from samplebank.bank import Bank, stretches_of
 from takeio.arrays import Array
 

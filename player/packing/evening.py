@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from player.layers import Layer, bell_weights
+from player.packing.layers import Layer, bell_weights
 from player.ramps import sine_window
 from takeio.arrays import Array
 

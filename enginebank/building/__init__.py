@@ -1,0 +1,1 @@
+"""From a take's files to a bank: sorting them, following the engine, measuring the cabin, and saving."""

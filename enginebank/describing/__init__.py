@@ -1,0 +1,1 @@
+"""What a bank holds and what it lacks, for programs and for people."""

@@ -1,0 +1,1 @@
+"""The ways to play recorded cycles. The fourth voice is `player.model`."""
