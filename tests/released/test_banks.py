@@ -1,7 +1,7 @@
 """Banks keep opening. `format-1.bank` is never made again: a new format gets a file of its own.
 
-It is a simulated four, cut down to a few cycles of each group: three takes (by needle, log and ear), two cabins,
-an exhaust, a road sound, a one-shot, a model, an unfinished training and two filled holes.
+It is a simulated four, cut down to a few cycles of each group: three takes (by needle, log and ear),
+two cabins, an exhaust, a road sound, a one-shot, a model, an unfinished training and two filled holes.
 """
 
 import hashlib
