@@ -57,8 +57,7 @@ export class Deck {
    */
   play(slot = this.slot, position = this.playing ? null : this.#pausedAt) {
     if (!this.length) return;
-    if (navigator.audioSession) navigator.audioSession.type = "playback"; // or an iPhone's silent switch mutes it
-    this.#context.resume().catch(() => {}); // refused during a call; the next tap tries again
+    this.#context.resume();
     const start = this.#fadeOut();
     if (position !== null) this.#origin = start - position;
     const source = new AudioBufferSourceNode(this.#context, { buffer: this.#sounds[slot], loop: true });
