@@ -3,10 +3,13 @@
 import io
 import re
 import socket
+import sys
+from collections.abc import Callable
 from ipaddress import IPv4Address
 
 import psutil
 import segno
+from rich.console import Console
 
 # Adapters of containers, virtual machines and tunnels, which a phone can seldom reach.
 _VIRTUAL = re.compile(
@@ -37,3 +40,19 @@ def qr_code(text: str) -> str:
     rows = io.StringIO()
     segno.make_qr(text).terminal(rows, border=3, compact=True)
     return rows.getvalue()
+
+
+def invite_phones(address_at: Callable[[str], str]) -> None:
+    """Print the app's address on the local network, with its QR code."""
+    console = Console(markup=False, highlight=False, soft_wrap=True)
+    addresses = [address_at(host) for host in lan_addresses()]
+    if not addresses:
+        sys.stderr.write(
+            "enginebank: warning: this computer is on no network. Join the phone's, and run it again.\n"
+        )
+        return
+    for row in qr_code(addresses[0]).splitlines():
+        console.print(row, style="bright_white on black")  # whatever the terminal's own colours
+    console.print(f"On a phone in the same network, scan this, or open {addresses[0]}")
+    for address in addresses[1:]:
+        console.print(f"If that does not answer, try {address}")

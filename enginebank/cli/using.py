@@ -54,8 +54,8 @@ def play(
     """Rev a bank in the browser, or on a phone."""
     from enginebank import server
     from enginebank.live.receiving import receiving
+    from enginebank.network import invite_phones
     from enginebank.stopping import until_stopped
-    from enginebank.terminal import invite_phones
 
     token, opened = server.new_token() if lan else None, [enginebank.open_bank(path) for path in banks]
     game = nullcontext() if udp is None else receiving(udp_host, udp)

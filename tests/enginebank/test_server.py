@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 from enginebank import server
+from enginebank.network import invite_phones
 from enginebank.stopping import until_stopped
-from enginebank.terminal import invite_phones
 from tests.enginebank.command import serving
 
 ADAPTERS = {
