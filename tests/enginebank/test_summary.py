@@ -4,7 +4,7 @@ import pytest
 
 from enginebank.describing.coverage import missing
 from enginebank.describing.facts import facts
-from enginebank.describing.summary import summary
+from enginebank.describing.summary import summary, take_lines
 from takeio.reading import DialPicture
 from tests.synthetic.driving import course
 from tests.synthetic.motor import FOUR
@@ -56,3 +56,8 @@ def test_a_bank_of_idle_alone_asks_for_a_drive():
         "nothing with the throttle shut at any rpm",
         "nothing above 850 rpm",
     ]
+
+
+@pytest.mark.parametrize(("gain", "words"), [(0.9996, "true"), (0.999, "0.1% low"), (1.1, "10.0% high")])
+def test_a_needle_that_is_right_is_not_called_low(bank, gain, words):
+    assert f"the needle reads {words} and" in take_lines(replace(bank.takes[0], needle_gain=gain))[1]

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from player import Player
+from player import Player, Vehicle
 from player.chain.limiter import Limiter
 from player.stream import VOICES
 from takeio.errors import EngineBankError
@@ -97,3 +97,17 @@ def test_a_setting_that_does_not_exist_is_refused(bank, options, remedy):
 def test_controls_of_the_wrong_length_are_refused(bank):
     with pytest.raises(EngineBankError, match="one number, or 100"):
         Player(bank).render(100, rpm=np.ones(7))
+
+
+@pytest.mark.parametrize("make", [Player, Vehicle])
+def test_a_path_in_place_of_a_bank_is_sent_to_open_bank(make):
+    with pytest.raises(EngineBankError, match=r"'car\.bank' is not a Bank.*open_bank"):
+        make("car.bank")
+
+
+def test_a_count_of_frames_must_be_whole_and_not_negative(bank):
+    player = Player(bank)
+    for frames in (-1, 480.0, None):
+        with pytest.raises(EngineBankError, match=f"frames is {frames}"):
+            player.render(frames, rpm=3000)
+    assert len(player.render(np.int32(5), rpm=3000)) == 5

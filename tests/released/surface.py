@@ -7,6 +7,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+from fastapi.testclient import TestClient
 from typer.core import TyperArgument
 from typer.main import get_command
 
@@ -19,7 +20,6 @@ from enginebank.server import make_app
 from enginebank.studio.routes import make_studio
 from player.chain.cabins import cabin_names
 from player.chain.exhausts import OWN, PRESETS
-from player.site import site_files
 from player.stream import VOICES
 from rpmvision.stabilise.features import DETECTORS
 from samplebank.acoustics.loudspeaker import SIGNALS
@@ -132,7 +132,14 @@ def _words(bank):
     }
     yield from (f"choice {option}: {name}" for option, names in choices.items() for name in names)
     yield from _keys(json.loads(json.dumps(facts(bank))), "info --json: ")
-    yield from _keys(json.loads(site_files([bank])["banks.json"]), "play: GET /banks.json ")
+
+
+def _addresses(bank):
+    """`play` has one route for them all."""
+    site = TestClient(make_app([bank], game=object()), "http://127.0.0.1")
+    yield from (f"play: GET /{name}" for name in ("", "game.js", "synth.js") if site.get(name).is_success)
+    yield from _keys(site.get("banks.json").json(), "play: GET /banks.json ")
+    yield f"play: GET /{site.get('server.json').json()['telemetry']}"
 
 
 def surface():
@@ -144,7 +151,7 @@ def surface():
         **dict(_routes("play", make_app([bank]))),
         **dict(_routes("studio", make_studio(None))),
         **dict(_routes("listen", make_test(None, None))),
-        **{word: {} for word in _words(bank)},
+        **{word: {} for word in (*_words(bank), *_addresses(bank))},
     }
 
 
