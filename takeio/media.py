@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -12,6 +13,9 @@ from av.container import InputContainer
 from takeio.errors import FileError
 from takeio.text import holds_text
 from takeio.wav import is_unfinished_wav, is_wav
+
+# PyAV 18 fails on a tag that is not UTF-8 unless it is told not to. PyAV 19 does not, and has no such option.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if av.__version__.startswith("18.") else {}
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ def open_media(path: Path) -> Iterator[InputContainer]:
             if is_wav(file):  # else seconds of plain samples are searched for a codec in disguise
                 options["max_probe_packets"] = "4"
             file.seek(0)
-            container = av.open(file, "r", options=options, metadata_errors="ignore")
+            container = av.open(file, "r", options=options, **_ANY_TAGS)
         except (av.FFmpegError, OSError) as error:
             raise FileError(
                 path,

@@ -48,12 +48,13 @@ def check_limits(path: Path) -> None:
         stream = _stream(path, container)
         length_s = float((stream.duration or 0) * (stream.time_base or 0))
         length_s = length_s or (container.duration or 0) / av.time_base
-        if container.format.name == "wav" and stream.bit_rate:  # its header may never have been finished
-            length_s = 8 * path.stat().st_size / stream.bit_rate
+        codec = stream.codec_context
+        if container.format.name == "wav" and codec.bit_rate:  # its header may never have been finished
+            length_s = 8 * path.stat().st_size / codec.bit_rate
         if length_s > LONGEST_S + _ROUNDING_S:
             raise FileError(path, _TOO_LONG)
-        if stream.rate:
-            _check_format(path, stream.rate, stream.channels)
+        if codec.sample_rate:
+            _check_format(path, codec.sample_rate, codec.channels)
 
 
 def may_pass_full_scale(path: Path) -> bool:

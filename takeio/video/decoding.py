@@ -108,7 +108,8 @@ def _chapter_frames(chapter: Chapter, seek_s: float | None) -> Iterator[Frame]:
         stream = picture_stream(container)
         assert stream is not None
         # The decoder's threads work on the next frames while the caller looks at this one.
-        stream.thread_type, stream.thread_count = "AUTO", min((os.cpu_count() or 1) + 2, _MOST_THREADS)
+        codec = stream.codec_context
+        codec.thread_type, codec.thread_count = "AUTO", min((os.cpu_count() or 1) + 2, _MOST_THREADS)
         shift_s, tick_s = chapter.start_s - clock_start_s(container), float(stream.time_base or 0)
         if seek_s is not None:
             try:

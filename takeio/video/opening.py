@@ -95,7 +95,7 @@ def open_video(paths: Sequence[Path]) -> Video:
         with open_media(path) as container:
             stream = picture_stream(container)
             assert stream is not None
-            check_size(path, stream.width, stream.height)
+            check_size(path, stream.codec_context.width, stream.codec_context.height)
             _check_speed(path, container, stream)
             chapters.append(Chapter(path, now_s, now_s := now_s + _duration_s(path, container, stream)))
         if now_s > LONGEST_S:
