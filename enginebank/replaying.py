@@ -8,7 +8,9 @@ from player.drive import Drive, play_drive
 from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import FULL_SCALE, Bank
+from samplebank.labelling.groups import load_at
 from takeio.arrays import Array
+from takeio.errors import EngineBankError
 from takeio.sound import Sound
 from takeio.spool import padded
 
@@ -51,6 +53,18 @@ def stored_take(bank: Bank, number: int) -> Stored:
     joined = (np.diff(shift) == 0) & (first[1:] - stop[:-1] < _WIDEST_SEAM_S * bank.rate_hz)
     stop[:-1][joined] = first[1:][joined]
     return Stored(bank, first, stop, shift, bank.cycle_rpm[own], bank.cycle_load[own])
+
+
+def latest_drive(bank: Bank) -> Drive:
+    """The latest take as it was labelled, on its track's clock, with a straight line across each gap."""
+    track = bank.takes[-1].track
+    groups = [group for group in bank.groups if group.take == len(bank.takes) - 1]
+    known = np.flatnonzero(np.isfinite(track.rpm))
+    if not groups or not len(known):
+        raise EngineBankError("its latest take has no labelled sound. Build the bank again.")
+    steps = slice(known[0], known[-1] + 1)
+    load = np.interp(track.time_s[steps], track.time_s[known], load_at(groups, track.time_s[known]))
+    return Drive(track.time_s[steps], track.bridged_rpm[steps], load)
 
 
 def _excerpt(take: Stored) -> slice:

@@ -1,11 +1,12 @@
 """Seamless loops of whole cycles at one speed and load, for the exports and the voice `loops`."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from player.packing.phases import mid_side
 from player.ramps import crossfaded
 from samplebank.bank import RPM_PER_CYCLE_HZ
 from takeio.arrays import Array
@@ -13,6 +14,8 @@ from takeio.arrays import Array
 SHORTEST_LOOP_S = 2.0  # a shorter one is heard to repeat
 _CHOICE_S = 0.3  # it may be this much longer, to end nearer to a whole frame
 _SETTLING_S = 0.25
+_HARMONICS = 64  # of the cycle. Those above are noise, or too faint to be missed
+_MOST_TURN = np.radians(25)  # of an order from one speed to the next, so that it dips by 0.2 dB at most
 
 Play = Callable[[Array, Array], Array]
 """From RPM and load in each frame to [channel, frame], going on from the last call."""
@@ -20,7 +23,7 @@ Play = Callable[[Array, Array], Array]
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """All loops start at one crank angle, so those that start together at one pitch stay in phase."""
+    """All loops start at one crank angle."""
 
     rpm: float
     load: float
@@ -70,4 +73,29 @@ def cut_loops(
         _, loop, tail = (
             _whole_cycles(play, rate_hz, each, round(each * frames / cycles), load) for each in counts
         )
-        yield Loop(rpm, load, _from_calmest(_joined(loop, tail, cycles), cycles), rate_hz, cycles)
+        yield Loop(rpm, load, _joined(loop, tail, cycles), rate_hz, cycles)
+
+
+def in_phase(by_load: Sequence[Sequence[Loop]]) -> list[list[Loop]]:
+    """Loops as [load][rising speed], with each order turned so that it adds to its neighbours' in a fade.
+
+    Pipes and a cabin turn an order's phase as the speed rises. The loops follow that only slowly.
+    """
+    aligned: list[list[Loop]] = [[] for _ in by_load]
+    phases = None
+    for loops in zip(*by_load, strict=True):
+        spectra, cycles = np.fft.rfft([loop.samples.T for loop in loops]), loops[0].cycles
+        bins = np.minimum(cycles * np.arange(1, _HARMONICS + 1), spectra.shape[-1] - 1)
+        orders = mid_side(spectra[..., bins])
+        own = np.angle(orders.sum(axis=0))
+        phases = own if phases is None else phases + _wrapped(own - phases).clip(-_MOST_TURN, _MOST_TURN)
+        spectra[..., bins] = mid_side(np.abs(orders) * np.exp(1j * phases))
+        for row, loop, samples in zip(
+            aligned, loops, np.fft.irfft(spectra, len(loops[0].samples)), strict=True
+        ):
+            row.append(replace(loop, samples=_from_calmest(samples.T.astype(np.float32), cycles)))
+    return aligned
+
+
+def _wrapped(angle: Array) -> Array:
+    return np.asarray((angle + np.pi) % (2 * np.pi) - np.pi)

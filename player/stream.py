@@ -24,6 +24,8 @@ from takeio.errors import EngineBankError
 
 GLIDE_S = 0.015
 _ARRIVED = 1e-6  # a glide ends this near its target
+_FULL_SWING_S = 0.014  # of the load. A glide is never faster, so it passes unchanged
+_GRID = 2**32  # in whole steps of load the sums are exact, and the blocks' sizes change nothing
 
 
 class Voice(Protocol):
@@ -74,6 +76,25 @@ class Control:
         return values
 
 
+class SlewLimiter:
+    """Turns a jump of the load, which would click, into a short ramp."""
+
+    def __init__(self, rate_hz: int) -> None:
+        self._most = round(_GRID / (_FULL_SWING_S * rate_hz))  # in one frame
+        self._last: list[int] = []  # after rises were limited, and after falls
+
+    def process(self, values: Array) -> Array:
+        limited = given = np.rint(values * _GRID)
+        last, self._last = self._last or [int(given[0])] * 2, [int(given[-1])] * 2
+        if last[0] == last[1] and np.abs(np.diff(given, prepend=last[0])).max() <= self._most:
+            return values
+        reach = self._most * np.arange(len(values) + 1)
+        for at, sign in enumerate((1, -1)):
+            limited = sign * (np.minimum.accumulate(sign * np.r_[last[at], limited] - reach) + reach)[1:]
+            self._last[at] = int(limited[-1])
+        return np.where(limited == given, values, limited / _GRID)
+
+
 def _settings(
     bank: Bank, cabin: str | None, exhaust: str, pipe_m: float | None, amount: float | None
 ) -> tuple[str, Exhaust | None]:
@@ -113,7 +134,7 @@ class Player:
         self.channels: int = channels or max(bank.samples.shape[1], len(seat.taps) if seat else 1)
         self._voice = VOICES[voice](bank, self.rate_hz, seed)
         self._cabin = Changing(self._response(*self._settings), self.channels)
-        self._limiter = Limiter(self.rate_hz)
+        self._limiter, self._slew = Limiter(self.rate_hz), SlewLimiter(self.rate_hz)
         self._rpm, self._load = Control("rpm", FASTEST_RPM, self.rate_hz), Control("load", 1, self.rate_hz)
 
     def _response(self, cabin: str, exhaust: Exhaust | None) -> Array | None:
@@ -142,14 +163,14 @@ class Player:
         """The next block, as float32 [frame, channel] within -1..1.
 
         A single `rpm` or `load` is a target, reached by a glide of some 15 ms. An array has a value
-        for each frame, and is followed exactly. Load is 0 with the throttle shut and 1 wide open.
-        Below 200 rpm the engine fades, and at 0, or NaN, it is silent.
+        for each frame, and is followed exactly, except that a jump of the load takes up to 14 ms.
+        Load is 0 with the throttle shut and 1 wide open. Below 200 rpm the engine fades, and at 0, or NaN, it is silent.
         """
         if not isinstance(frames, Integral) or frames < 0:
             raise EngineBankError(f"frames is {frames!r}. Give a whole number, 0 or more.")
         if frames == 0:
             return np.zeros((0, self.channels), np.float32)
-        speed, loads = self._rpm.values(rpm, frames), self._load.values(load, frames)
+        speed, loads = self._rpm.values(rpm, frames), self._slew.process(self._load.values(load, frames))
         stalling = speed.min() < SLOWEST_RPM
         sound = self._voice.render(np.maximum(speed, SLOWEST_RPM) if stalling else speed, loads)
         if stalling:

@@ -3,7 +3,7 @@
 import json
 from contextlib import nullcontext
 from functools import partial
-from itertools import cycle
+from itertools import combinations, cycle
 from pathlib import Path
 from typing import Annotated
 
@@ -78,6 +78,9 @@ def info(
     track: Annotated[
         Path | None, Option(metavar="track.csv", help="Write RPM over time to this file.")
     ] = None,
+    drive: Annotated[
+        Path | None, Option(metavar="drive.csv", help="Write RPM and load over time, for render to replay.")
+    ] = None,
     report: Annotated[
         Path | None, Option(metavar="report.html", help="Write a page that shows and plays what was found.")
     ] = None,
@@ -86,25 +89,34 @@ def info(
     from enginebank.describing.facts import facts
     from enginebank.describing.summary import summary
     from enginebank.terminal import command_line
+    from takeio.errors import blaming
     from takeio.files import check_apart
     from takeio.tables import write_table
     from takeio.text import check_text_output
 
     opened = enginebank.open_bank(bank)
-    for output in filter(None, (track, report)):
+    outputs = {name: path for name, path in (("track", track), ("drive", drive), ("report", report)) if path}
+    for output in outputs.values():
         check_text_output(output, [bank])
+    for (other_name, other), (name, output) in combinations(outputs.items(), 2):
+        check_apart(output, name, other, other_name)
     if report:
         from enginebank.report.page import write_report
 
-        check_apart(report, "report", track, "track")
         write_report(opened, report)
     if track:
         latest = opened.takes[-1].track
         write_table(track, {"time_s": (latest.time_s, 3), "rpm": (latest.rpm, 2)})
+    if drive:
+        from enginebank.replaying import latest_drive
+
+        with blaming(bank):
+            driven = latest_drive(opened)
+        write_table(drive, {"time_s": (driven.time_s, 3), "rpm": (driven.rpm, 2), "load": (driven.load, 3)})
     if as_json:
         typer.echo(json.dumps(facts(opened), indent=2))
     else:
-        wrote = [f"Wrote {output}" for output in (track, report) if output]
+        wrote = [f"Wrote {output}" for output in outputs.values()]
         typer.echo("\n".join([summary(opened), *wrote, f"Next: {command_line('play', bank)}"]))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from enginebank.credits import credit_lines
 from enginebank.describing.summary import filled_lines
 from player.chain.cabins import cabin_named
-from player.loops import Loop, cut_loops
+from player.loops import Loop, cut_loops, in_phase
 from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import RATE_HZ, Bank
@@ -60,7 +60,7 @@ def loops_by_load(
         for loop in loops_at(order.bank, speeds_rpm, load, cabin, channels):
             loops[state].append(loop)
             order.progress("Cutting loops", sum(map(len, loops.values())) / (len(_LOADS) * len(speeds_rpm)))
-    return loops
+    return dict(zip(loops, in_phase(list(loops.values())), strict=True))
 
 
 def loop_name(state: str, loop: Loop) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from player.packing.blending import layer_weights
 from player.packing.evening import evened
 from player.packing.layers import Layer, make_layers
+from player.packing.phases import common_phases
 from player.packing.steady import noise_of, spline_waves, steady_harmonics
 from player.resampling import MARGIN_FRAMES, cubics_of
 from samplebank.bank import Bank, stretches_of
@@ -25,7 +26,7 @@ class Pack:
     layers: list[Layer]
     first_speed: float
     waves: Array  # int16 [speed, load, channel, point]: the steady part, at each layer's load
-    weights: Array  # [speed, layer, load]: how much of each layer's noise goes with it
+    weights: Array  # [speed, layer, load]: each layer's share of the noise's power
 
     @cached_property
     def cubics(self) -> Callable[[int, int, int], Array]:
@@ -70,6 +71,7 @@ def pack_bank(bank: Bank) -> Pack:
         speeds = np.arange(slowest, fastest + SPEED_STEP, SPEED_STEP)
         harmonics, weights = steady_harmonics(sound, layers, speeds), layer_weights(layers, speeds).round(3)
         noise = evened(noise_of(sound, layers, speeds, harmonics), layers)
-        waves = spline_waves(np.einsum("sla,slch->sach", weights, harmonics))
+        in_phase = common_phases(harmonics, weights.max(axis=2))
+        waves = spline_waves(np.einsum("sla,slch->sach", weights, in_phase))
         _packs[bank] = Pack(_as_int16(noise), layers, float(slowest), _as_int16(waves), weights)
     return _packs[bank]

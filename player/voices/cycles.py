@@ -107,7 +107,7 @@ class CyclesVoice:
                 cycle.grains[layer] = self._choose(layer, cycle.rpm)
             if grain := cycle.grains.get(layer):
                 noise = read_between(grain.cubics, frame_at(grain.start, grain.length, grain.bend, angle))
-                noise *= weight * gain
+                noise *= np.sqrt(weight) * gain
                 out += noise
 
     def render(self, rpm: Array, load: Array) -> Array:

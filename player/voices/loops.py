@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from player.loops import Loop, cut_loops
+from player.loops import Loop, cut_loops, in_phase
 from player.packing.pack import pack_bank
 from player.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
 from player.voices.cycles import RAMP, CyclesVoice
@@ -56,7 +56,8 @@ def _grid_of(bank: Bank) -> _Grid:
             if not loads or loads[0] - layer.load > _LOADS_APART:
                 loads.insert(0, layer.load)
         play = CyclesVoice(bank, bank.rate_hz, 0).render
-        loops = [loop for load in loads for loop in cut_loops(play, bank.rate_hz, speeds_rpm.tolist(), load)]
+        by_load = [list(cut_loops(play, bank.rate_hz, speeds_rpm.tolist(), load)) for load in loads]
+        loops = [loop for row in in_phase(by_load) for loop in row]
         _grids[bank] = _Grid(speeds_rpm, np.array(loads), loops, _products(loops))
     return _grids[bank]
 

@@ -318,6 +318,7 @@ export class Synth {
     const low = (cycle.row * count + number) * count + this.#below;
     const weight = this.#weights[low];
     const slope = this.#between ? this.#weights[low + 1] - weight : 0;
+    const steady = Math.sqrt(weight);
     const layer = this.#layers[number];
     const grain = cycle.grains[number];
     const start = layer.start[grain];
@@ -338,7 +339,7 @@ export class Synth {
         const frame = (position | 0) - reach + dozen;
         const tap = first + (((position - (position | 0)) * PLACES) | 0) * width + dozen;
         const fade = Math.abs(past - RISING[at]);
-        const gain = (weight + slope * SHARE[at]) * (fade < 1 ? Math.sqrt(fade) : 1);
+        const gain = fade < 1 || slope !== 0 ? Math.sqrt(Math.abs(weight + slope * SHARE[at]) * fade) : steady;
         const left = dozenTaps(leftNoise, frame, tap);
         if (stereo) rightSound[at] = gain * dozenTaps(rightNoise, frame, tap) + rightSound[at];
         leftSound[at] += gain * left;
