@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, get_args
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.resonators import Exhaust
 from samplebank.clips import Clip
+from samplebank.idle import find_idle
 from samplebank.model import Model, Training
 from takeio.arrays import Array
 from takeio.errors import EngineBankError
@@ -20,7 +22,7 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 Reason = Literal["silence", "no engine", "no reading", "voice or horn", "gust or knock"]
 SoundSource = Literal["recorder", "video"]
 RpmSource = Literal["needle", "log", "ear"]
-LoadSource = Literal["throttle", "slope"]
+LoadSource = Literal["throttle", "sound", "slope"]  # the slope alone, in banks of format 1
 
 RATE_HZ = 48_000  # of the banks that we build
 FULL_SCALE = 32768
@@ -32,7 +34,6 @@ HOLDING_LOAD = 0.3
 OVERHANG = 0.25  # share of a cycle that is stored past its end, for a ramp into the next
 MARGIN_FRAMES = 8  # stored on both sides besides, for interpolation
 MOST_BEND = 0.5
-_FASTEST_IDLE_RPM = 2500
 
 CYCLE = np.dtype([("group", "i8"), ("start", "f8"), ("length", "f8"), ("bend", "f8"), ("time_s", "f8")])
 """At share `u` of its crank angle, a cycle is at frame `start + length * (u + bend * u * (1 - u))`."""
@@ -86,6 +87,12 @@ class Track:
     def time_s(self) -> Array:
         return np.arange(len(self.rpm)) * self.step_s
 
+    @cached_property
+    def bridged_rpm(self) -> Array:
+        """With a straight line across each gap."""
+        known = np.flatnonzero(np.isfinite(self.rpm))
+        return np.asarray(np.interp(np.arange(len(self.rpm)), known, self.rpm[known]))
+
 
 @dataclass(frozen=True)
 class LeftOut:
@@ -103,7 +110,7 @@ class Take:
     track: Track
     sound_source: SoundSource
     rpm_source: RpmSource
-    load_source: LoadSource = "slope"
+    load_source: LoadSource = "sound"
     offset_s: float | None = None  # the sound file's time at the video's first frame, or the log's first row
     drift_ppm: float | None = None  # how much faster the recorder's clock ran
     needle_lag_s: float | None = None
@@ -160,15 +167,10 @@ class Bank:
         """The slowest and the fastest cycle."""
         return float(self.cycle_rpm.min()), float(self.cycle_rpm.max())
 
-    @property
+    @cached_property
     def idle_rpm(self) -> float | None:
-        """The speed of the longest hold near the bottom of the range, if one lasts a second."""
-        ceiling_rpm = min(1.35 * self.rpm_range[0], _FASTEST_IDLE_RPM)
-        holds = [group for group in self.groups if group.kind == "constant" and group.low_rpm < ceiling_rpm]
-        longest = max(holds, key=lambda group: group.end_s - group.start_s, default=None)
-        if longest is None or longest.end_s - longest.start_s < 1:
-            return None
-        return (longest.low_rpm + longest.high_rpm) / 2
+        """The lowest speed at which the engine holds itself, if a take has that."""
+        return find_idle([(take.track.step_s, take.track.rpm) for take in self.takes])
 
 
 def check_opened(bank: object) -> None:

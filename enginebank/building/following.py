@@ -8,6 +8,7 @@ from enginebank.building.takefiles import TakeFiles
 from samplebank.bank import RATE_HZ, RpmSource, SoundSource
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
 from samplebank.labelling.layout import Given
+from samplebank.labelling.restoration.concealment import concealed, find_dropouts
 from samplebank.labelling.sync import Sync, sync_by_orders, sync_by_sound
 from samplebank.labelling.take import Tracked, follow_by_ear, follow_reading, warned
 from samplebank.labelling.tracking.guided import SHORTEST_TAKE_S, NotFollowedError
@@ -77,6 +78,7 @@ def hear(files: TakeFiles, progress: Progress) -> Heard:
         f"the sound is clipped in {max(100 * recording.clipped_share, 0.01):.2f}% of its samples, and the "
         "bank will have that distortion. Record again with the loudest revs near -12 dB."
     )
+    sound = concealed(sound, find_dropouts(sound))
     mono = sound.mono(ANALYSIS_RATE_HZ)
     progress(_OPENING, 1)
     return Heard(sound, mono, (clipping,) if recording.clipped_share else ())

@@ -14,7 +14,7 @@ from enginebank.reading import Name, as_paths, showing_the_frame
 from samplebank.bank import MOST_CYLINDERS, Bank
 from samplebank.labelling.banking import new_bank, still_given, with_take
 from samplebank.labelling.layout import Given
-from samplebank.labelling.take import label_take, warned
+from samplebank.labelling.take import label_take, restore, warned
 from samplebank.store.reading import load_bank
 from samplebank.store.writing import save_bank
 from takeio.errors import EngineBankError, FileError, blaming
@@ -106,14 +106,15 @@ def build(
         with showing_the_frame(output):
             tracked = warned(follow(take, heard.mono, seat, hints, progress), *heard.warnings)
         cabin = beside.submit(measure_take, heard.sound, seat)
-        labelled = label_take(heard.mono, tracked, load, progress)
+        sound, mono, tracked = restore(heard.sound, heard.mono, tracked)
+        labelled = label_take(mono, tracked, load, progress)
         labelled = replace(labelled, take=replace(labelled.take, fingerprint=fingerprint(paths)))
         with only_writer(output, lambda: progress(_WAITING, 0)):
             progress(_MARKING, 0)
             if bank := _bank_to_join(output, add, force):  # again: another build may have come first
-                bank = with_take(bank, heard.sound, heard.mono, labelled, given)
+                bank = with_take(bank, sound, mono, labelled, given)
             else:
-                bank = new_bank(heard.sound, heard.mono, labelled, one_line(output.stem), given)
+                bank = new_bank(sound, mono, labelled, one_line(output.stem), given)
             bank = credited(with_acoustics(bank, cabin.result()), credits)
             progress(_MARKING, 1)
             progress(_SAVING, 0)

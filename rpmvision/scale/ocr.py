@@ -4,10 +4,10 @@ They are run directly, because RapidOCR gives only a word's likeliest reading, a
 each digit. It also saves a second of imports.
 """
 
-import os
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import distribution
+from pathlib import Path
 from threading import Lock
 from typing import Any
 
@@ -15,6 +15,7 @@ import cv2
 import numpy as np
 
 from takeio.arrays import Array
+from takeio.networks import load_network
 
 LINE_HEIGHT = 48  # what the recogniser takes
 _MODELS = "rapidocr/models/PP-OCRv6_{}_small.onnx"
@@ -43,18 +44,8 @@ class _Networks:
 
 @cache
 def _load() -> _Networks:
-    # ONNX Runtime reports its use to its maker, unless it finds this as it loads. Windows needs the call too.
-    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-    import onnxruntime
-
-    onnxruntime.disable_telemetry_events()
-    options = onnxruntime.SessionOptions()
-    options.log_severity_level, options.enable_cpu_mem_arena = 4, False
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the decoder needs the cores
     detector, recogniser = (
-        onnxruntime.InferenceSession(
-            str(distribution("rapidocr").locate_file(_MODELS.format(name))), options, ["CPUExecutionProvider"]
-        )
+        load_network(Path(str(distribution("rapidocr").locate_file(_MODELS.format(name)))))
         for name in ("det", "rec")
     )
     alphabet = ["", *recogniser.get_modelmeta().custom_metadata_map["character"].splitlines(), " "]

@@ -1,16 +1,21 @@
 """Sound as a function of crank angle, in which an engine's orders stand still."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from samplebank.bank import RPM_PER_CYCLE_HZ, Track
+from samplebank.labelling.blocks import overlapping
 from takeio.arrays import Array, runs
 from takeio.sound import Sound
+from takeio.sound.samples import resampled
 from takeio.spool import padded
 
 ANALYSIS_RATE_HZ = 24_000
 POINTS = 256  # a cycle
+_BLOCK = 2**16  # frames
+_AROUND_STEPS = 80  # of a track: over two of the slowest cycles
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,3 +78,17 @@ def apart(sound: Sound, crank: Crank, time_s: Array) -> tuple[Array, Array]:
         share = np.clip(4 * np.minimum(cycles + away, crank.cycles[-1] - cycles - away), 0, 1) / abs(away)
         total, count = total + share * heard(crank.time_at(cycles + away)), count + share
     return whole, whole - total / np.maximum(count, 1e-9)
+
+
+def residual_of(sound: Sound, track: Track) -> Sound:
+    """What is left of mono sound without the part that repeats in each cycle."""
+    time_s, rpm = track.time_s, track.bridged_rpm
+
+    def blocks() -> Iterator[Array]:
+        for frames, _ in overlapping(len(sound.samples), _BLOCK, 0):
+            at_s = np.arange(frames.start, frames.stop) / sound.rate_hz
+            first, last = time_s.searchsorted(at_s[[0, -1]])
+            near = slice(max(first - _AROUND_STEPS, 0), last + _AROUND_STEPS)
+            yield apart(sound, integrate(time_s[near], rpm[near]), at_s)[1][:, None].astype(np.float32)
+
+    return resampled(blocks(), 1, sound.rate_hz, sound.rate_hz)

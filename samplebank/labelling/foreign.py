@@ -1,159 +1,74 @@
-"""Finding sounds that are not the engine's while it runs: speech, a horn, a gust, a door.
+"""Finding noises that are plainly not the engine's: a door or a knock at idle, and wind on the microphone.
 
-Take away what repeats in each cycle, and the rest is the engine's own noise, which follows its speed and
-load. Whatever stands out of that does not belong.
+A real engine is full of bursts: blips, pops, shifts. They all come with a change of speed or on the
+overrun, so a burst counts only where the engine gives no cause for one.
 """
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage
+from scipy import ndimage
 
-from samplebank.bank import RPM_PER_CYCLE_HZ, Reason, Track
-from samplebank.labelling.angle import apart, integrate
-from samplebank.labelling.blocks import overlapping
-from samplebank.labelling.orders import peakiness
-from samplebank.spectra import tapered_spectra
-from takeio.arrays import Array, runs
+from samplebank.bank import RPM_PER_CYCLE_HZ, Track
+from samplebank.labelling.levels import band_power
+from takeio.arrays import Array, closed, runs
 from takeio.sound import Sound
 
-_WINDOW_S = 0.064
-_EDGES_HZ = np.r_[20, 70, 140, 220, 300 * 2 ** (np.arange(16) / 3)]
-_BLOCK, _OVERLAP = 6000, 100  # steps of the track
-_PIECE = 250
-_SMOOTHING_S = 0.1
-_LEAK = 0.1  # of the engine's steady power stays in the rest
-_REPEATS_DB = 8.0
-_USUAL_MISS_DB, _DB_A_LOAD = 2.5, 4.0
-_HASTE = 0.05  # a change of log RPM in one cycle at which nothing repeats
-_STANDS_OUT_DB, _DEVIATIONS = 5.0, 2.0
-_STILL_THERE = 0.6  # of that threshold
-_BURST_DB = 8.0
-_PAUSE_S = 0.9  # between words
-_MARGIN_S = 0.3
-_FEWEST_STEPS = 3
-_DROWNED_S = 3.0
-_PITCH_HZ = (75, 650, 2500)  # the lowest and the highest pitch, and how far up its harmonics are sought
-_AROUND = np.arange(15, 45, 3)  # steps
-_PITCHED = 5.5
+_EDGES_HZ = (20, 200, 700, 2000, 6000)
+_USUAL_S = 4.0  # the residual's usual level is its median over so long
+_BEFORE_S, _AFTER_S = 1.5, 0.7  # around a burst, in which a change of speed explains it
+_STEADY = 0.12  # in log RPM
+_NEAR_IDLE = 1.2
+_BURST_DB = 12
+_SHARE = 0.25  # of all the sound in that moment: a fainter burst does no harm
+_GUST_S = 0.5
+_CALM_DB = 4  # wind is all bass, and an engine that works harder is brighter too
+_FADED_DB = 4
+_MARGIN_S = 0.1
 
 
-def _rest_spectra(sound: Sound, time_s: Array, rpm: Array, steps: slice) -> tuple[Array, Array]:
-    """[step, bin] of power: the whole sound, and the rest."""
-    step_s, size = time_s[1] - time_s[0], round(_WINDOW_S * sound.rate_hz)
-    hop, near = round(step_s * sound.rate_hz), slice(max(steps.start - 50, 0), steps.stop + 50)
-    frames = np.arange((steps.stop - steps.start - 1) * hop + size) - size // 2
-    parts = apart(sound, integrate(time_s[near], rpm[near]), time_s[steps.start] + frames / sound.rate_hz)
-    windows = sliding_window_view(np.array(parts, np.float32), size, axis=1)[:, ::hop]
-    whole, rest = np.abs(tapered_spectra(windows)) ** 2
-    return whole, rest
+@dataclass(frozen=True, eq=False)
+class Noises:
+    """Masks of a track's steps."""
+
+    foreign: Array
+    doubtful: Array  # bursts at a steady speed, which may be pops
 
 
-def _band_levels(sound: Sound, time_s: Array, rpm: Array) -> Array:
-    """[2, step, band] in dB, over a cycle at least, so that a slow engine's own beats do not stand out."""
-    edges = np.rint(_EDGES_HZ * _WINDOW_S).astype(int)
-    pieces = (np.array(_rest_spectra(sound, time_s, rpm, s)) for s, _ in overlapping(len(rpm), _PIECE, 0))
-    power = np.concatenate([np.add.reduceat(each, edges, axis=2)[..., :-1] for each in pieces], axis=1)
-    spans = np.maximum(_SMOOTHING_S, RPM_PER_CYCLE_HZ / rpm) / (time_s[1] - time_s[0])
-    spans, smooth = 2 * np.rint(spans / 2 - 0.01).astype(int) + 1, np.zeros_like(power)
-    for span in np.unique(spans):
-        smooth[:, spans == span] = ndimage.convolve1d(power, np.ones(span) / span, axis=1)[:, spans == span]
-    # A band that a codec or a low sample rate has emptied holds only their own faults.
-    return np.asarray(10 * np.log10(smooth + 1e-7 * smooth.sum(axis=2, keepdims=True) + 1e-20))
+def _over_a_cycle(power: Array, track: Track) -> Array:
+    """So that the beats of a slow engine are no bursts."""
+    slowest_s = RPM_PER_CYCLE_HZ / np.nanpercentile(track.rpm, 2)
+    return np.asarray(ndimage.uniform_filter1d(power, int(slowest_s / track.step_s) | 1, axis=0).clip(1e-30))
 
 
-def _fit(levels: Array, terms: Array, known: Array) -> Array:
-    """[term, band]. What lies above the fit counts for less than what lies below."""
-    factors, weights = np.zeros((terms.shape[1], levels.shape[1])), known[:, None] * np.ones_like(levels)
-    ridge = np.diag([1e-6, *[0.02] * (terms.shape[1] - 1)])
-    for _ in range(8):
-        for band, weight in enumerate(weights.T):
-            weighted = terms.T * weight
-            factors[:, band] = np.linalg.solve(weighted @ terms + ridge, weighted @ levels[:, band])
-        above = levels - terms @ factors
-        weights = known[:, None] / (1 + (above / np.where(above > 0, 2.5, 6)) ** 2)
-    return factors
-
-
-def _terms(rpm: Array, load: Array, known: Array) -> Array:
-    speed = np.log(rpm / np.median(rpm[known]))
-    bends = [np.maximum(speed - knot, 0) for knot in np.percentile(speed[known], (25, 50, 75))]
-    return np.column_stack([np.ones(len(rpm)), speed, *bends, load, load**2, load * speed])
-
-
-def _louder_db(whole: Array, rest: Array, usual_whole: Array) -> Array:
-    """How far the engine itself is over its usual level, as on a hill, in the bands where it repeats well."""
-    own = whole - rest > _REPEATS_DB
-    heard, usual = ((own * 10 ** (levels / 10)).sum(axis=1) + 1e-20 for levels in (whole, usual_whole))
-    return np.asarray(10 * np.log10(heard / usual))
-
-
-def _usual_levels(whole: Array, rest: Array, rpm: Array, load: Array, known: Array) -> list[Array]:
-    """What to expect of both, [step, band], from the engine's speed and load."""
-    terms = _terms(rpm, load, known)
-    fits = [_fit(levels, terms, known) for levels in (whole, rest)]
-    harder = np.maximum(_louder_db(whole, rest, terms @ fits[0]) - _USUAL_MISS_DB, 0) / _DB_A_LOAD
-    raised = _terms(rpm, np.minimum(load + harder, load[known].max()), known)
-    return [np.maximum(terms @ fit, raised @ fit) for fit in fits]
-
-
-def _strangeness(sound: Sound, time_s: Array, rpm: Array, load: Array, known: Array) -> Array:
-    """For each step: above 1, something else is heard."""
-    step_s, (whole, rest) = time_s[1] - time_s[0], _band_levels(sound, time_s, rpm)
-    usual = _usual_levels(whole, rest, rpm, ndimage.gaussian_filter1d(load, 0.05 / step_s), known)
-    # The load is known only roughly, so the engine may be as loud as it is a moment before or after.
-    usual_whole, usual_rest = ndimage.maximum_filter1d(usual, round(0.3 / step_s), axis=1)
-    haste = np.abs(np.gradient(np.log(rpm), step_s)) * RPM_PER_CYCLE_HZ / rpm
-    leak = np.minimum(_LEAK + (ndimage.maximum_filter1d(haste, round(0.4 / step_s)) / _HASTE) ** 2, 1.5)
-    allowed = 10 * np.log10(10 ** (usual_rest / 10) + leak[:, None] * 10 ** (usual_whole / 10))
-    above = rest - usual_rest
-    shared = np.maximum(np.percentile(above, 30, axis=1), 0)  # more throttle lifts all bands
-    own = above - shared[:, None]
-    deviation = np.median(np.abs(own[known] - np.median(own[known], axis=0)), axis=0) * 1.48
-    coloured = (rest - allowed - shared[:, None]) / (_STANDS_OUT_DB + _DEVIATIONS * np.minimum(deviation, 3))
-    burst = np.percentile(rest - allowed, 40, axis=1) / _BURST_DB
-    return np.asarray(np.maximum(np.sort(coloured, axis=1)[:, -2:] @ (0.35, 0.65), burst))
-
-
-def _reason(sound: Sound, time_s: Array, rpm: Array, steps: Array) -> Reason:
-    """A voice and a horn have a pitch, which ripples the spectrum as the sound around them does not."""
-
-    def heights(chosen: Array) -> Array:
-        rest = [
-            _rest_spectra(sound, time_s, rpm, slice(at, at + 1))[1] for at in chosen.clip(0, len(rpm) - 1)
-        ]
-        return peakiness(np.concatenate(rest)[:, : round(_PITCH_HZ[2] * _WINDOW_S)], 31)
-
-    around = heights(np.r_[steps[0] - _AROUND, steps[-1] + _AROUND]).mean(axis=0)
-    ripple = np.abs(fft.rfft(heights(steps[:: len(steps) // 30 + 1]) - around, 1024)) / np.sqrt(len(around))
-    periods = slice(round(1024 / _WINDOW_S / _PITCH_HZ[1]), round(1024 / _WINDOW_S / _PITCH_HZ[0]))
-    return (
-        "voice or horn" if np.percentile(ripple[:, periods].max(axis=1), 80) > _PITCHED else "gust or knock"
+def _steady(track: Track) -> Array:
+    before, after = round(_BEFORE_S / track.step_s), round(_AFTER_S / track.step_s)
+    speed, size, origin = np.log(track.bridged_rpm), before + after + 1, (before - after) // 2
+    highest, lowest = (
+        each(speed, size, origin=origin) for each in (ndimage.maximum_filter1d, ndimage.minimum_filter1d)
     )
+    return np.asarray(highest - lowest < _STEADY)
 
 
-def find_foreign(sound: Sound, track: Track, load: Array, silent: Array) -> Iterator[tuple[slice, Reason]]:
-    """The track's steps that hold each, in mono sound. `load` and `silent` have a value for each step."""
-    time_s, known, strange = track.time_s, np.isfinite(track.rpm), np.zeros(len(track.rpm))
-    rpm, margin = np.interp(time_s, time_s[known], track.rpm[known]), round(_MARGIN_S / track.step_s)
-    # Next to a dropout, what is missing from the neighbouring cycles would stand out.
-    whole = ~ndimage.binary_dilation(silent, iterations=margin)
-    settled = ndimage.binary_erosion(known, iterations=3) & whole
-    for wide, kept in overlapping(len(rpm), _BLOCK, _OVERLAP):
-        if settled[wide].any():
-            strange[wide][kept] = _strangeness(sound, time_s[wide], rpm[wide], load[wide], settled[wide])[
-                kept
-            ]
-    strange *= whole & _closed(settled, _DROWNED_S / track.step_s)  # a loud one leaves a gap in the track
-    for first, stop in runs(_closed(strange > _STILL_THERE, _PAUSE_S / track.step_s)):
-        if len(clear := first + np.flatnonzero(strange[first:stop] > 1)) >= _FEWEST_STEPS:
-            yield slice(max(first - margin, 0), stop + margin), _reason(sound, time_s, rpm, clear)
+def _grown(seeds: Array, around: Array, step_s: float) -> Array:
+    """The runs of `around` that hold a seed, with a margin."""
+    grown = closed(around | seeds, 2 * _MARGIN_S / step_s)
+    for first, stop in runs(grown):
+        grown[first:stop] = seeds[first:stop].any()
+    return np.asarray(ndimage.maximum_filter1d(grown, 2 * round(_MARGIN_S / step_s) + 1))
 
 
-def _closed(mask: Array, steps: float) -> Array:
-    """With its gaps of up to this length filled."""
-    filled = mask.copy()
-    for first, stop in runs(~mask):
-        filled[first:stop] = first > 0 and stop < len(mask) and stop - first <= steps
-    return filled
+def find_noises(sound: Sound, residual: Sound, track: Track, idle_rpm: float | None) -> Noises:
+    """In mono sound, given its residual: what is left of it without the part that repeats in each cycle."""
+    step_s, running = track.step_s, np.isfinite(track.rpm)
+    whole, rest = (
+        _over_a_cycle(band_power(each, track.time_s, _EDGES_HZ), track) for each in (sound, residual)
+    )
+    usual = np.array([ndimage.median_filter(band, round(_USUAL_S / step_s) | 1) for band in rest.T]).T
+    over_db = 10 * np.log10(rest / usual)
+    bursts = (over_db > _BURST_DB) & (rest > _SHARE * whole.sum(axis=1, keepdims=True)) & running[:, None]
+    rumble = closed(bursts[:, 0] & (over_db[:, -2:].max(axis=1) < _CALM_DB), _MARGIN_S / step_s)
+    gusts = ndimage.binary_opening(rumble, np.ones(round(_GUST_S / step_s), bool))
+    unexplained, idling = bursts.any(axis=1) & _steady(track), track.rpm < _NEAR_IDLE * (idle_rpm or 0)
+    foreign = _grown(gusts | (unexplained & idling), over_db.max(axis=1) > _FADED_DB, step_s)
+    return Noises(foreign, unexplained & ~foreign)

@@ -6,16 +6,19 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from samplebank.bank import HOLDING_LOAD, Group, Kind, Track
-from takeio.arrays import Array, runs
+from samplebank.bank import Group, Kind, Track
+from takeio.arrays import Array, closed, runs
 
 _CONFIRMING_FRAMES = 3
 _SMOOTHING_S = 0.08
 # A foot that holds a speed still wavers, so slopes below both of these count as constant.
 _STEADY_SHARE_PER_S = 0.022
 _STEADY_RPM_PER_S = 60
-_LOAD_CHANGE = 0.2
-_SHORTEST_LOAD_FRAMES = 10
+# An idle hunts and a cruise wavers. A rise or a fall that stays within both of these is part of a hold.
+_WAVERING_SHARE, _WAVERING_RPM = 0.05, 200
+_PAUSE_S = 0.3  # a rise that pauses for no longer is still one rise
+_LOAD_CHANGE = 0.15
+_SHORTEST_LOAD_FRAMES = 5
 _KINDS: dict[int, Kind] = {0: "constant", 1: "accelerate", -1: "decelerate"}
 
 
@@ -54,24 +57,34 @@ def _load_changes(load: Array) -> list[int]:
     return [step for step in changes if step <= len(load) - _SHORTEST_LOAD_FRAMES]
 
 
-def find_groups(
-    track: Track, load: float, logged: Array | None = None, *, smoothing_s: float = _SMOOTHING_S
-) -> list[Group]:
-    """Cut the trusted parts of a track into groups.
+def _without_wavering(states: Array, rpm: Array, step_s: float) -> Array:
+    """Hysteresis: the speed must move well away from a hold before that ends."""
+    states = states.copy()
+    for direction in (1, -1):
+        for first, stop in runs(closed(states == direction, _PAUSE_S / step_s) & (states != -direction)):
+            passed = rpm[max(first - 1, 0) : stop]
+            if np.ptp(passed) < max(_WAVERING_SHARE * passed.max(), _WAVERING_RPM):
+                states[first:stop] = 0
+    return states
 
-    `logged` is the load at each step. Where it is not known, `load` is that under which the take accelerated.
-    """
-    by_slope = np.array([min(HOLDING_LOAD, load), load, 0.0])
-    groups = []
+
+def directions_of(track: Track, *, as_in_the_paper: bool = False) -> Array:
+    """1, 0 or -1 for each step. The paper's rule alone has neither our smoothing nor hysteresis."""
+    states = np.zeros(len(track.rpm), int)
     for first, stop in runs(np.isfinite(track.rpm)):
         rpm = track.rpm[first:stop]
-        states = confirm(_directions(rpm, track.step_s, smoothing_s))
-        edges, loads = [0, *(np.flatnonzero(np.diff(states)) + 1).tolist(), len(rpm)], by_slope[states]
-        if logged is not None:
-            loads = np.where(np.isfinite(logged[first:stop]), logged[first:stop], loads)
-            edges = sorted(
-                [*edges, *(a + at for a, b in pairwise(edges) for at in _load_changes(loads[a:b]))]
-            )
+        own = confirm(_directions(rpm, track.step_s, 0 if as_in_the_paper else _SMOOTHING_S))
+        states[first:stop] = own if as_in_the_paper else _without_wavering(own, rpm, track.step_s)
+    return states
+
+
+def find_groups(track: Track, directions: Array, load: Array) -> list[Group]:
+    """Cut the trusted parts of a track into groups of one direction and one load, as each step has them."""
+    groups = []
+    for first, stop in runs(np.isfinite(track.rpm)):
+        rpm, states, loads = track.rpm[first:stop], directions[first:stop], load[first:stop]
+        edges = [0, *(np.flatnonzero(np.diff(states)) + 1).tolist(), len(rpm)]
+        edges = sorted([*edges, *(a + at for a, b in pairwise(edges) for at in _load_changes(loads[a:b]))])
         for start, end in pairwise(edges):
             passed = rpm[max(start - 1, 0) : end]  # a frame goes from the last one's RPM to its own
             groups.append(
@@ -83,7 +96,7 @@ def find_groups(
                     end_rpm=float(passed[-1]),
                     low_rpm=float(passed.min()),
                     high_rpm=float(passed.max()),
-                    load=float(np.median(loads[start:end])),
+                    load=float(np.quantile(loads[start:end], 0.5, method="nearest")),
                 )
             )
     return groups

@@ -1,5 +1,6 @@
-"""Leaving out of a track whatever is not the running engine alone, and saying why."""
+"""Leaving out of a track whatever is not the running engine, and saying why."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import get_args
 
@@ -7,43 +8,64 @@ import numpy as np
 from scipy import ndimage
 
 from samplebank.bank import RPM_PER_CYCLE_HZ, LeftOut, Reason, Track
-from samplebank.labelling.foreign import find_foreign
-from takeio.arrays import Array, runs
+from samplebank.idle import find_idle
+from samplebank.labelling import speech
+from samplebank.labelling.angle import residual_of
+from samplebank.labelling.foreign import find_noises
+from samplebank.labelling.start_stop import fades, starts_and_stops
+from takeio.arrays import Array, closed, runs
 from takeio.sound import Sound
 
 _REASONS: tuple[Reason, ...] = get_args(Reason)
 _KEPT = -1
-_QUIET, _DEAD = 10**-3.5, 1e-7  # of the engine's usual power
+_QUIET, _DEAD = 10**-3, 1e-6  # of the power of the engine at its quietest
 _SHORTEST_KEPT_S = 0.5
 _SHORTEST_TOLD_S = 0.1  # a track never reaches the very ends of its sound
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    track: Track
+    left_out: tuple[LeftOut, ...]
+    doubtful_s: list[float]  # the times of sounds that were kept, and may not be the engine's
 
 
 def _silent(sound: Sound, track: Track) -> Array:
     """A dead stretch however short, or a quiet one that is too long to lie between two firings."""
     known, power = np.isfinite(track.rpm), sound.power(track.step_s, len(track.rpm) - 1)
-    power = np.r_[power, power[-1]] / np.median(power[known[:-1]])  # the last step may lie past the sound
-    silent, longest_cycle = power < _DEAD, RPM_PER_CYCLE_HZ / np.nanmin(track.rpm) / track.step_s
+    longest_cycle = round(RPM_PER_CYCLE_HZ / np.nanmin(track.rpm) / track.step_s)
+    power = np.r_[power, power[-1]]  # the last step may lie past the sound
+    power /= np.percentile(ndimage.maximum_filter1d(power, longest_cycle + 1)[known], 25) + 1e-30
+    silent = power < _DEAD
     for first, stop in runs(power < _QUIET):
         silent[first:stop] |= stop - first > longest_cycle
     return np.asarray(ndimage.binary_dilation(silent, iterations=2))
 
 
-def leave_out(
-    sound: Sound, track: Track, load: Array, has_reading: Array
-) -> tuple[Track, tuple[LeftOut, ...]]:
-    """For mono sound. `load` and `has_reading` have a value for each step of the track."""
-    why = np.where(has_reading, _REASONS.index("no engine"), _REASONS.index("no reading"))
-    why[np.isfinite(track.rpm)] = _KEPT
-    silent = _silent(sound, track)
-    for steps, reason in find_foreign(sound, track, load, silent):
-        why[steps] = _REASONS.index(reason)
+def leave_out(sound: Sound, track: Track, levels_db: Array, has_reading: Array) -> Screened:
+    """For mono sound. `levels_db` and `has_reading` have a value for each step of the track."""
+    step_s, known, silent = track.step_s, np.isfinite(track.rpm), _silent(sound, track)
+    slow = sound.at_rate(speech.RATE_HZ)
+    residual = residual_of(slow, track)
+    spoken = speech.find_speech(slow, residual, track.time_s)
+    idle_rpm = find_idle([(step_s, np.where(spoken | silent, np.nan, track.rpm))])
+    resting = starts_and_stops(Track(step_s, np.where(silent, np.nan, track.rpm)), idle_rpm)
+    running = Track(step_s, np.where(resting | silent, np.nan, track.rpm))
+    why = np.where(has_reading | known, _REASONS.index("no engine"), _REASONS.index("no reading"))
+    doubtful = np.zeros(len(why), bool)
+    if np.isfinite(running.rpm).any():
+        why[np.isfinite(running.rpm) & ~fades(running, levels_db)] = _KEPT
+        noises = find_noises(slow, residual, running, idle_rpm)
+        why[noises.foreign & (why == _KEPT)], doubtful = _REASONS.index("gust or knock"), noises.doubtful
+    why[spoken] = _REASONS.index("voice or horn")
     why[silent] = _REASONS.index("silence")
     for first, stop in runs(why == _KEPT):
-        if (stop - first) * track.step_s < _SHORTEST_KEPT_S:
+        if (stop - first) * step_s < _SHORTEST_KEPT_S:
             why[first:stop] = why[first - 1 if first else min(stop, len(why) - 1)]
     left_out = tuple(
-        LeftOut(first * track.step_s, stop * track.step_s, _REASONS[why[first]])
+        LeftOut(first * step_s, stop * step_s, _REASONS[why[first]])
         for first, stop in pairwise([0, *(np.flatnonzero(np.diff(why)) + 1).tolist(), len(why)])
-        if why[first] != _KEPT and (stop - first) * track.step_s >= _SHORTEST_TOLD_S
+        if why[first] != _KEPT and (stop - first) * step_s >= _SHORTEST_TOLD_S
     )
-    return Track(track.step_s, np.where(why == _KEPT, track.rpm, np.nan)), left_out
+    doubtful_s = [first * step_s for first, _ in runs(closed(doubtful & (why == _KEPT), 1 / step_s))]
+    return Screened(Track(step_s, np.where(why == _KEPT, track.rpm, np.nan)), left_out, doubtful_s)

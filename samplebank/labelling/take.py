@@ -1,13 +1,20 @@
 """From one take's sound, and whatever tells its speed, to its track and groups."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
-from samplebank.bank import FASTEST_RPM, Group, RpmSource, SoundSource, Take, Track
-from samplebank.labelling.groups import find_groups, load_at
+from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, Group, RpmSource, SoundSource, Take, Track
+from samplebank.idle import find_idle
+from samplebank.labelling.groups import directions_of, find_groups
 from samplebank.labelling.leaving import leave_out
+from samplebank.labelling.levels import band_power, level_db
+from samplebank.labelling.load import heard_load
+from samplebank.labelling.restoration.concealment import concealed
+from samplebank.labelling.restoration.ticks import find_ticks
+from samplebank.labelling.restoration.tones import find_tones, without_tones
 from samplebank.labelling.sync import Sync
 from samplebank.labelling.throttle import load_from, logged_at
 from samplebank.labelling.tracking.ear import track_by_ear
@@ -20,9 +27,13 @@ from takeio.sound import Sound
 
 _SORTING = "Listening for other sounds"
 _USELESS_THROTTLE = (
-    "the log's throttle does not go with what the engine did, so load comes from the slope. "
+    "the log's throttle does not go with what the engine did, so load comes from the sound. "
     "Log the pedal's or the throttle's position."
 )
+_TICKS = "{} ticks like an indicator's were taken out of the sound, from {:.1f} to {:.1f} s."
+_TONES = "a chime or a hum was taken out of the sound. Its loudest tone was at {:.0f} Hz."
+_DOUBTFUL = "a sudden sound that may not be the engine's was kept, at {} s. Listen to the take there."
+_MOST_LISTED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,22 +99,39 @@ def follow_by_ear(
     return Tracked(take, np.ones(len(track.rpm), bool))
 
 
+def _listed(numbers: Sequence[float], digits: int) -> str:
+    more = f" and {len(numbers) - _MOST_LISTED} more" * (len(numbers) > _MOST_LISTED)
+    return ", ".join(f"{number:.{digits}f}" for number in numbers[:_MOST_LISTED]) + more
+
+
+def restore(sound: Sound, mono: Sound, tracked: Tracked) -> tuple[Sound, Sound, Tracked]:
+    """Both sounds without an indicator's ticks and a chime's tones, and a take that says so."""
+    if ticks := find_ticks(mono):
+        sound, mono = concealed(sound, ticks), concealed(mono, ticks)
+        tracked = warned(tracked, _TICKS.format(len(ticks), ticks[0][0], ticks[-1][1]))
+    if tones := find_tones(mono, tracked.take.track):
+        sound, mono = without_tones(sound, tones), without_tones(mono, tones)
+        tracked = warned(tracked, _TONES.format(max(tones, key=lambda line: line.size).hz))
+    return sound, mono, tracked
+
+
 def label_take(mono: Sound, tracked: Tracked, load: float, progress: Progress = quiet) -> Labelled:
-    """`load` is that under which the take accelerated, wherever no throttle says."""
+    """`load` is the most that the take was under, wherever no throttle says."""
     progress(_SORTING, 0)
-    take, logged = tracked.take, None
-    if tracked.throttle is not None:
-        logged = load_from(tracked.throttle, take.track)
-        take = (
-            warned(tracked, _USELESS_THROTTLE).take
-            if logged is None
-            else replace(take, load_source="throttle")
-        )
-    loads = load_at(find_groups(take.track, 1, logged), take.track.time_s)  # only their differences count
-    track, left_out = leave_out(mono, take.track, loads, tracked.has_reading)
-    progress(_SORTING, 1)
-    if not np.isfinite(track.rpm).any():
+    power = band_power(mono, tracked.take.track.time_s)
+    screened = leave_out(mono, tracked.take.track, level_db(power), tracked.has_reading)
+    if not np.isfinite((track := screened.track).rpm).any():
         raise EngineBankError(
             "other sounds cover the engine throughout. Record it again without talk or wind."
         )
-    return Labelled(replace(take, track=track, left_out=left_out), tuple(find_groups(track, load, logged)))
+    take, directions = replace(tracked.take, track=track, left_out=screened.left_out), directions_of(track)
+    loads = heard_load(track, directions, power, find_idle([(track.step_s, track.rpm)]))
+    loads = np.interp(loads, (0, HOLDING_LOAD, 1), (0, min(HOLDING_LOAD, load), load))
+    warnings = [_DOUBTFUL.format(_listed(screened.doubtful_s, 1))] if screened.doubtful_s else []
+    if tracked.throttle is not None:
+        if (logged := load_from(tracked.throttle, track)) is None:
+            warnings.append(_USELESS_THROTTLE)
+        else:
+            take, loads = replace(take, load_source="throttle"), np.where(np.isfinite(logged), logged, loads)
+    progress(_SORTING, 1)
+    return warned(Labelled(take, tuple(find_groups(track, directions, loads))), *warnings)

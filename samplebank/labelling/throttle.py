@@ -27,9 +27,7 @@ def load_from(throttle: Array, track: Track) -> Array | None:
     both = np.isfinite(throttle) & np.isfinite(track.rpm)
     if not both.any():
         return None
-    time_s, known = track.time_s, np.isfinite(track.rpm)
-    speed = np.interp(time_s, time_s[known], np.log(track.rpm[known]))
-    slope = ndimage.gaussian_filter1d(speed, 0.1 / track.step_s, order=1) / track.step_s
+    slope = ndimage.gaussian_filter1d(np.log(track.bridged_rpm), 0.1 / track.step_s, order=1) / track.step_s
     rising, falling = (throttle[both & (sign * slope > _BRISK)] for sign in (1, -1))
     if (
         min(len(rising), len(falling)) * track.step_s > 1

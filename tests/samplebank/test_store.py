@@ -93,7 +93,7 @@ def test_other_programs_can_tell_a_bank(bank_file):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ("PRAGMA user_version = 2", "newer format 2"),
+        ("PRAGMA user_version = 3", "newer format 3"),
         ("PRAGMA user_version = 0", "no format version"),
         ("PRAGMA user_version = -1", "no format version"),
         ("UPDATE groups SET low_rpm = 1e-300", "a group is wrong"),

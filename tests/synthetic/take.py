@@ -11,8 +11,9 @@ from scipy.ndimage import gaussian_filter1d
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
 from samplebank.labelling.banking import new_bank, with_take
 from samplebank.labelling.layout import Given
+from samplebank.labelling.restoration.concealment import concealed, find_dropouts
 from samplebank.labelling.sync import Sync
-from samplebank.labelling.take import follow_reading, label_take
+from samplebank.labelling.take import follow_reading, label_take, restore
 from takeio.reading import Reading
 from tests.synthetic.camera import Phone
 from tests.synthetic.dashboard import SPEEDOMETER, TACHOMETER, Gauge, draw_panel, with_needles
@@ -90,8 +91,11 @@ class Simulation:
 
     def _tracked(self, samples=None, reading=None):
         sound = as_sound(self.recorded() if samples is None else samples)
+        sound = concealed(sound, find_dropouts(sound))
         mono, sync = sound.mono(ANALYSIS_RATE_HZ), Sync(self.lead_s, self.drift_ppm, exact=True)
-        return sound, mono, follow_reading(mono, reading or self.reading(), sync, "recorder", "needle")
+        return restore(
+            sound, mono, follow_reading(mono, reading or self.reading(), sync, "recorder", "needle")
+        )
 
     @cached_property
     def _tracked_as_it_is(self):

@@ -65,7 +65,7 @@ def _heard_elsewhere(sound: Sound, time_s: Array, shown: Array, unheard: Array) 
     speeds, elsewhere = speed_grid(500, 12_000), []
     for first, stop in stretches[:_SEARCHES]:
         part = slice(first, min(stop, first + longest))
-        rpm = smooth(search(sound, time_s[part], speeds, ANY_ENGINE, 1, lambda _: np.zeros(1)).rpm)
+        rpm = smooth(search(sound, time_s[part], speeds, ANY_ENGINE, 1, lambda _: np.zeros(1)))
         found = refine(Guess(sound, time_s[part], rpm), np.zeros(len(rpm)), ANY_ENGINE, PASSES[2])
         clear = clarity_of(found, own_weights(found)) > 1.5 * CLEAR
         # Only if the two move apart: the right engine is heard at its octaves too.

@@ -8,6 +8,7 @@ from scipy import ndimage
 from samplebank.bank import FASTEST_RPM, STALLED_RPM, Track
 from samplebank.labelling.orders import ANY_ENGINE, HARMONICS, Guess, comb_scores
 from samplebank.labelling.tracking.agreement import of_one_drive, travel
+from samplebank.labelling.tracking.ear import carried_on
 from samplebank.labelling.tracking.needle import LAGS_S, LONGEST_GAP_S, USUAL_LAG_S, NeedleFit, fit_needle
 from samplebank.labelling.tracking.refining import (
     HEARD,
@@ -17,6 +18,7 @@ from samplebank.labelling.tracking.refining import (
     TRACKING,
     Pass,
     clarity_of,
+    missed_turns,
     own_weights,
     probes,
     refine,
@@ -35,6 +37,8 @@ _USUAL_ERROR = 0.08
 _UNSEEN_S = 0.2
 _SEEN_S = 0.04
 _BLIND_S = 0.15  # a longer gap cuts the corners of a blip or a gear change
+_AROUND_TURN_S = 0.5
+_TURN_DOUBT = 0.3  # in log RPM: how far a slow needle falls short in a blip
 _ENOUGH_TRAVEL = 3.0  # twenty seconds of revving
 
 
@@ -111,9 +115,9 @@ def _bridge(sound: Sound, time_s: Array, guess: Array, doubt: Array, weights: Ar
 
     def prior(steps: Array) -> Array:
         away = (np.log(speeds / guess[steps, None]) / doubt[steps, None]) ** 2
-        return np.asarray(-3 * np.log1p(away) - 0.3 * away)
+        return np.asarray(-np.log1p(away) - 0.1 * away)[:, None]
 
-    return search(sound, time_s, speeds, weights, _firings(weights), prior).rpm
+    return search(sound, time_s, speeds, weights, _firings(weights), prior)
 
 
 def _bridged(sound: Sound, shown: _Shown, needle: NeedleFit, weights: Array) -> Array:
@@ -127,8 +131,26 @@ def _bridged(sound: Sound, shown: _Shown, needle: NeedleFit, weights: Array) -> 
     return smooth(rpm) if blind.any() else rpm
 
 
-def _follow(sound: Sound, shown: _Shown, progress: Progress) -> tuple[Array, Array]:
-    """RPM and its clarity at every step, whether or not an engine is to be heard there."""
+def _with_turns(guess: Guess, weights: Array, shown_rpm: Array) -> tuple[Array, Array]:
+    """RPM and its clarity, once the turns that a needle or a log was too slow to show are found by ear."""
+    sound, rpm, clarity = guess.sound, guess.rpm.copy(), clarity_of(guess, weights)
+    around = ndimage.maximum_filter1d(missed_turns(clarity), round(2 * _AROUND_TURN_S / STEP_S))
+    for part in (slice(*run) for run in runs(around)):
+        time_s = guess.time_s[part]
+        inside = np.clip(np.minimum(time_s - time_s[0], time_s[-1] - time_s) / _AROUND_TURN_S, 0, 1)
+        expected = np.where(inside < 1, rpm[part], np.sqrt(rpm[part] * shown_rpm[part]))
+        found = smooth(_bridge(sound, time_s, expected, 0.02 + _TURN_DOUBT * inside**2, weights))
+        for how in PASSES[1:]:
+            found = refine(Guess(sound, time_s, found), np.zeros(len(found)), weights, how).rpm
+        found = rpm[part] * (found / rpm[part]) ** np.minimum(3 * inside, 1)
+        heard = np.where(inside < 0.5, clarity[part], clarity_of(Guess(sound, time_s, found), weights))
+        if np.arcsinh(heard).sum() > np.arcsinh(clarity[part]).sum():
+            rpm[part], clarity[part] = found, heard
+    return rpm, clarity
+
+
+def _follow(sound: Sound, shown: _Shown, progress: Progress) -> tuple[Array, Array, Array]:
+    """RPM and its clarity at every step, whether or not an engine is to be heard there; and its weights."""
     time_s, unseen = shown.time_s, shown.gap_s > _UNSEEN_S
     (rpm, lag_s), weights = _first_guess(sound, shown, np.arange(*LAGS_S, 0.075)), ANY_ENGINE
     progress(TRACKING, 0.2)
@@ -145,8 +167,7 @@ def _follow(sound: Sound, shown: _Shown, progress: Progress) -> tuple[Array, Arr
         progress(TRACKING, 0.5 + 0.5 * done / len(PASSES))
         guess = refine(guess, unseen, weights, how)
         weights = own_weights(guess)
-    progress(TRACKING, 1)
-    return guess.rpm, clarity_of(guess, weights)
+    return *_with_turns(guess, weights, needle.rpm), weights
 
 
 def travel_heard(sound: Sound, shown_s: Array, shown_rpm: Array) -> float:
@@ -167,7 +188,7 @@ def track_reading(
     """Track mono sound, given a reading on its clock, and whether that is proven to be of this drive."""
     shown, count = _at_steps(sound, shown_s, shown_rpm), int(sound.duration_s / STEP_S) + 1
     progress(TRACKING, 0)
-    rpm, clarity = _follow(sound, shown, progress)
+    rpm, clarity, weights = _follow(sound, shown, progress)
     bridged = shown.gap_s < LONGEST_GAP_S
     good = trusted(clarity * bridged)
     needle = shown.fit(rpm, good * ((shown.nearest_s < _UNSEEN_S) + 1e-6) + 1e-12)
@@ -180,4 +201,6 @@ def track_reading(
     track, has_reading = Track(STEP_S, np.full(count, np.nan)), np.zeros(count, bool)
     steps = np.rint(shown.time_s / STEP_S).astype(int)
     track.rpm[steps], has_reading[steps] = np.where(good, rpm, np.nan), bridged
+    track = carried_on(sound, track, ~has_reading, weights, _firings(weights))
+    progress(TRACKING, 1)
     return Tracking(track, needle.lag_s, needle.gain, has_reading)

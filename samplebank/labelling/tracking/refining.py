@@ -8,7 +8,7 @@ from scipy import ndimage, signal
 from samplebank.bank import FASTEST_RPM, STALLED_RPM
 from samplebank.labelling.blocks import overlapping
 from samplebank.labelling.orders import ANY_ENGINE, Guess, comb_scores, harmonic_heights
-from takeio.arrays import Array, runs
+from takeio.arrays import Array, closed, runs
 
 STEP_S = 0.02
 STATES = 81
@@ -17,6 +17,10 @@ HEARD = 2.2
 CLEAR = 4.0
 TRACKING = "Tracking the engine"
 _SHORTEST_RUN_S = 0.5
+_LONGEST_BRIDGE_S = (
+    1.5  # pops, a shift or a quiet overrun hide the orders for this long, but the crank runs on
+)
+_FAINT_END_S = 1.0  # at either end of a stretch, what is heard only faintly may be a starter, or an echo
 _DIP = 0.3
 _PROBES = 400  # frames that are enough to fit a few numbers
 _BLOCK, _OVERLAP = 6000, 150
@@ -32,10 +36,13 @@ class Pass:
 PASSES = (Pass(0.1, 0.25, 0.5), Pass(0.04, 0.3, 0.15), Pass(0.015, 0.3, 0.05), Pass(0.006, 0.3, 0.015))
 
 
-def best_path(scores: Array, stiffness: Array) -> Array:
-    """The states through [step, state] with the most score, less stiffness times each move squared."""
+def best_path(scores: Array, stiffness: Array, moves: Array | None = None) -> Array:
+    """The states through [step, state] with the most score, less stiffness times the cost of each move.
+
+    `moves` has those costs as [state, state]. Unless it is given, a move costs its length squared.
+    """
     states = np.arange(scores.shape[1])
-    moves = ((states[:, None] - states) ** 2).astype(np.float32)
+    moves = ((states[:, None] - states) ** 2).astype(np.float32) if moves is None else moves
     came_from, total = np.zeros(scores.shape, np.uint8), scores[0].copy()
     for step in range(1, len(scores)):
         options = total - np.float32(stiffness[step]) * moves
@@ -82,12 +89,29 @@ def clarity_of(guess: Guess, weights: Array) -> Array:
     return np.asarray(ndimage.uniform_filter1d(scores, round(0.4 / STEP_S)))
 
 
+def polished(guess: Guess) -> tuple[Array, Array]:
+    """The RPM that a search found, once it is refined; and its clarity."""
+    for how in PASSES[1:]:
+        guess = refine(guess, np.zeros(len(guess.rpm)), own_weights(guess), how)
+    return guess.rpm, clarity_of(guess, own_weights(guess))
+
+
+def missed_turns(clarity: Array) -> Array:
+    """The steps at which an engine that is clear before and after fades for a moment."""
+    around = ndimage.grey_closing(clarity, round(_LONGEST_BRIDGE_S / STEP_S), mode="constant")
+    return np.asarray((clarity < np.minimum(_DIP * around, 1.5 * CLEAR)) & (around > CLEAR))
+
+
 def trusted(clarity: Array) -> Array:
-    """The stretches in which the orders are heard throughout, and clearly at some moment."""
-    # Where an engine that is clear before and after fades for a moment, the track has missed a turn.
-    around = ndimage.grey_closing(clarity, round(1.5 / STEP_S), mode="constant")
-    missed = clarity < np.minimum(_DIP * around, 1.5 * CLEAR)
-    heard = (clarity > HEARD) & ~ndimage.binary_dilation(missed, iterations=4)
+    """The stretches in which the orders are heard, clearly at some moment, with no long break."""
+    heard, count = clarity > HEARD, len(clarity)
     for first, stop in runs(heard):
-        heard[first:stop] = stop - first >= _SHORTEST_RUN_S / STEP_S and clarity[first:stop].max() > CLEAR
-    return np.asarray(heard)
+        heard[first:stop] = clarity[first:stop].max() > CLEAR
+    good, reach = closed(heard, _LONGEST_BRIDGE_S / STEP_S), round(_FAINT_END_S / STEP_S)
+    for first, stop in runs(good):
+        clear = first + np.flatnonzero(clarity[first:stop] > CLEAR)
+        good[first : min(clear[0], first + reach) if first else 0] = False
+        good[max(clear[-1] + 1, stop - reach) if stop < count else stop : stop] = False
+    for first, stop in runs(good):
+        good[first:stop] = stop - first >= _SHORTEST_RUN_S / STEP_S
+    return good

@@ -1,0 +1,48 @@
+"""Finding the ends of a track that are not the running engine: a start, a shut-down, and an editor's fade."""
+
+import numpy as np
+from scipy import ndimage
+
+from samplebank.bank import Track
+from takeio.arrays import Array, runs
+
+_SLOWEST_RUNNING_RPM = 500  # where the idle is not known
+_UNDER_IDLE, _STALLING = 0.93, 0.82  # of the idle
+_LONGEST_FADE_S = 3.0
+_DB_A_LOG_RPM = 20  # the most by which a slower engine is quieter
+_TOO_QUIET_DB, _FADES_DB = 4, 6
+
+
+def starts_and_stops(track: Track, idle_rpm: float | None) -> Array:
+    """The steps at which the engine is under its idle, on its way from rest or to it."""
+    under_rpm, stalling_rpm = (
+        share * (idle_rpm or _SLOWEST_RUNNING_RPM) for share in (_UNDER_IDLE, _STALLING)
+    )
+    slow, unknown = track.rpm < under_rpm, np.pad(np.isnan(track.rpm), 1, constant_values=True)
+    for first, stop in runs(slow):
+        lowest_rpm = track.rpm[first:stop].min()
+        at_an_end = unknown[first] or unknown[stop + 1]
+        slow[first:stop] = lowest_rpm < (stalling_rpm if at_an_end else stalling_rpm / 1.5)
+    return np.asarray(slow)
+
+
+def _fade_in(rpm: Array, levels_db: Array, reach: int) -> int:
+    """How many steps at the start are quieter than the engine ever is elsewhere, and grow louder."""
+    inner = slice(reach, -reach, len(rpm) // 2000 + 1)
+    slower = np.log(np.maximum(rpm[inner] / rpm[:reach, None], 1))
+    quiet = (
+        levels_db[:reach]
+        < np.percentile(levels_db[inner] - _DB_A_LOG_RPM * slower, 2, axis=1) - _TOO_QUIET_DB
+    )
+    count = int(np.argmin(np.r_[quiet, False]))
+    return count if count and levels_db[count - 1] - levels_db[0] > _FADES_DB else 0
+
+
+def fades(track: Track, levels_db: Array) -> Array:
+    """The steps at which the recording was faded in or out."""
+    known, faded = np.flatnonzero(np.isfinite(track.rpm)), np.zeros(len(track.rpm), bool)
+    if reach := min(round(_LONGEST_FADE_S / track.step_s), len(known) // 3):
+        levels_db = ndimage.median_filter(levels_db, 9)
+        for steps in (known, known[::-1]):
+            faded[steps[: _fade_in(track.rpm[steps], levels_db[steps], reach)]] = True
+    return faded

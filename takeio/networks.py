@@ -1,0 +1,18 @@
+"""Loading a trained network into ONNX Runtime, which then sends nothing to its maker."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+
+def load_network(path: Path, threads: int = 0) -> Any:
+    """A session on so many threads; 0 leaves that to the library."""
+    # ONNX Runtime reports its use, unless it finds this as it loads. Windows needs the call too.
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    import onnxruntime
+
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    options.log_severity_level, options.enable_cpu_mem_arena, options.intra_op_num_threads = 4, False, threads
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the decoder needs the cores
+    return onnxruntime.InferenceSession(str(path), options, ["CPUExecutionProvider"])
