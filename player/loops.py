@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from player.packing.phases import mid_side
+from player.packing.orders import mid_side
 from player.ramps import crossfaded
 from samplebank.bank import RPM_PER_CYCLE_HZ
 from takeio.arrays import Array

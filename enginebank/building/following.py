@@ -104,9 +104,13 @@ def _follow(
     progress(_SYNCING, 0.5)
     found = sync or sync_by_orders(mono, reading)
     progress(_SYNCING, 1)
+    if found is None:
+        raise FileError(
+            files.heard_path,
+            f"it cannot be lined up with {shown.name}, because the engine speed there does not change while "
+            "the sound lasts. Blip the throttle in each take, or give --offset.",
+        )
     try:
-        if found is None:
-            raise NotFollowedError
         return follow_reading(mono, reading, found, _sound_source(files), source, progress)
     except NotFollowedError:
         if sync and sync.exact:

@@ -1,7 +1,7 @@
 """Which speeds and loads a bank holds, and what to record for the rest."""
 
-from dataclasses import dataclass
-from itertools import groupby, pairwise
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,9 +17,14 @@ _LOAD_EDGES = (0.15, 0.7)
 _LOADS = ("shut", "part", "full")
 _FULL, _SHUT = "at full load", "with the throttle shut"
 _ADVICE = {
-    _FULL: "pull through those speeds in gear, with the throttle wide open",
-    _SHUT: "lift off above those speeds and coast in gear",
+    _FULL: "pull in gear {}, with the throttle wide open",
+    _SHUT: "lift off and coast in gear {}",
 }
+_SLOWLY = ". A higher gear makes that last longer"
+_THIN_S = (
+    0.4  # in 1000 rpm or in a wider band. With less, a hold has so few cycles that they are heard to repeat
+)
+_ABOVE_IDLE = 1.2  # no pull and no coast lingers nearer to the idle
 _JUST_ABOVE = 1.01
 _REDLINE_SHARE_OF_DIAL, _REDLINE_OVER_IDLE, _USUAL_IDLE_RPM = 0.8, 7.5, 800
 _MOST_GUESSED = 1.5  # times the highest recorded speed
@@ -34,6 +39,15 @@ class Hole:
     @property
     def state(self) -> str:
         return _FULL if self.load > 0.5 else _SHUT
+
+
+@dataclass(frozen=True)
+class Lack:
+    """Something that a bank lacks, and what to record for it."""
+
+    what: str
+    advice: str
+    worth: float  # of recording it: 1 is a load at every speed
 
 
 @dataclass(frozen=True)
@@ -104,13 +118,51 @@ def likely_redline(bank: Bank) -> float:
     return guess if _is_wide(top_rpm, guess) else top_rpm
 
 
+def _thin(bank: Bank, state: str, gaps: list[Hole]) -> list[Hole]:
+    """The bands of the coverage table that have some sound at this load, but too little."""
+    low_rpm, high_rpm = bank.rpm_range
+    low_rpm, thin = max(low_rpm, _ABOVE_IDLE * (bank.idle_rpm or 0)), list[Hole]()
+    for band in coverage(bank):
+        low, high, step = (
+            max(band.low_rpm, low_rpm),
+            min(band.high_rpm, high_rpm),
+            band.high_rpm - band.low_rpm,
+        )
+        width = high - low - sum(max(min(high, gap.high_rpm) - max(low, gap.low_rpm), 0) for gap in gaps)
+        if width > step / 3 and (band.full_s if state == _FULL else band.shut_s) < _THIN_S * width / max(
+            step, 1000
+        ):
+            joins = thin and thin[-1].high_rpm == low
+            thin.append(Hole(float(state == _FULL), thin.pop().low_rpm if joins else low, high))
+    return thin
+
+
+def _lack(what: str, state: str, gaps: list[Hole], whole: tuple[float, float], weight: float) -> Lack:
+    spans = " or ".join(_span((gap.low_rpm, gap.high_rpm), whole) for gap in gaps)
+    low, high = _rounded(gaps[0].low_rpm), _rounded(gaps[-1].high_rpm)
+    way = f"from {low} to {high} rpm" if state == _FULL else f"from {high} down to {low} rpm"
+    share = sum(gap.high_rpm - gap.low_rpm for gap in gaps) / max(whole[1] - whole[0], 1)
+    advice = _ADVICE[state].format(way if _is_wide(*whole) else "through the whole range")
+    return Lack(f"{what} {state} {spans} rpm", advice, weight * share)
+
+
+def lacks(bank: Bank) -> list[Lack]:
+    found = [] if bank.idle_rpm else [Lack("no steady idle", "let the engine idle for three seconds", 0.6)]
+    whole = bank.rpm_range
+    for state, weight in ((_FULL, 1.0), (_SHUT, 0.8)):
+        if gaps := [hole for hole in holes(bank, whole[1]) if hole.state == state]:
+            found.append(_lack("nothing", state, gaps, whole, weight))
+        if thin := _thin(bank, state, gaps):
+            lack = _lack("only a moment", state, thin, whole, weight / 2)
+            found.append(replace(lack, advice=lack.advice + _SLOWLY))
+    if whole[1] < max(_LOW_SHARE_OF_DIAL * _dial_rpm(bank), _LOW_OVER_IDLE * (bank.idle_rpm or 0)):
+        top = _rounded(whole[1])
+        found.append(
+            Lack(f"nothing above {top} rpm", f"rev beyond {top} rpm, if that is safe for the engine", 0.7)
+        )
+    return found
+
+
 def missing(bank: Bank) -> list[str]:
     """What the bank lacks, each with what to record."""
-    notes = [] if bank.idle_rpm else ["no steady idle: let the engine idle for three seconds"]
-    whole = bank.rpm_range
-    for state, own in groupby(holes(bank, whole[1]), lambda hole: hole.state):
-        spans = " or ".join(_span((hole.low_rpm, hole.high_rpm), whole) for hole in own)
-        notes.append(f"nothing {state} {spans} rpm: {_ADVICE[state]}")
-    if whole[1] < max(_LOW_SHARE_OF_DIAL * _dial_rpm(bank), _LOW_OVER_IDLE * (bank.idle_rpm or 0)):
-        notes.append(f"nothing above {_rounded(whole[1])} rpm: rev higher, if that is safe for the engine")
-    return notes
+    return [f"{lack.what}: {lack.advice}" for lack in lacks(bank)]

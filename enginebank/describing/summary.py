@@ -6,6 +6,7 @@ from typing import get_args
 from enginebank.credits import one_line
 from enginebank.describing.coverage import Hole, coverage, missing
 from enginebank.describing.facts import filled_holes, seconds_by_kind
+from enginebank.describing.verdict import verdict
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.resonators import Exhaust
 from samplebank.bank import Bank, Engine, Reason, Take, recorded
@@ -15,9 +16,9 @@ _WORTH_MENTION_S = 0.3
 _MOST_TIMES = 4
 _REASONS: dict[Reason, str] = {
     "silence": "of silence",
-    "no engine": "with no engine heard clearly",
+    "no engine": "with no running engine heard clearly",
     "no reading": "with no needle or log to go by",
-    "voice or horn": "of speech or a horn",
+    "voice or horn": "of speech",
     "gust or knock": "of a gust or a knock",
 }
 
@@ -144,18 +145,19 @@ def printable(text: str) -> str:
 
 
 def summary(whole: Bank, *, warnings: bool = True) -> str:
-    """A few lines that say what the bank holds."""
+    """The verdict, and then a few lines that say what the bank holds."""
     bank = recorded(whole)
     sections = overview(whole) | {"Coverage": list(_coverage_lines(bank))}
     for number, take in enumerate(bank.takes, 1):
         notes = [f"warning: {text}" for text in take.warnings if warnings]
         sections[f"Take {number}"] = [*take_lines(take), *notes]
     sections["Missing"] = missing(bank) or ["nothing within this range"]
-    channels = "mono" if bank.samples.shape[1] == 1 else "stereo"
-    title = f"{bank.name[:100]}: {len(bank.cycles)} engine cycles, {channels}"
+    sections["Recorded"].append(
+        f"{len(bank.cycles)} engine cycles, {'mono' if bank.samples.shape[1] == 1 else 'stereo'}"
+    )
     rows = (
         f"  {'' if n else label:10}{line}"
         for label, lines in sections.items()
         for n, line in enumerate(lines)
     )
-    return "\n".join(printable(line[:400]) for line in [title, *rows])
+    return "\n".join(printable(line[:400]) for line in [*verdict(bank), "", *rows])

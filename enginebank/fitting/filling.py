@@ -15,7 +15,7 @@ from player.chain.limiter import Limiter
 from player.model.voice import ModelVoice
 from player.packing.layers import Layer
 from player.packing.pack import SPEED_STEP, Pack, pack_bank
-from player.packing.steady import noise_of, steady_harmonics
+from player.packing.steady import nearest_rows, noise_of, steady_parts
 from samplebank.bank import CYCLE, FULL_SCALE, RPM_PER_CYCLE_HZ, Bank, Group, Kind, cycle_extent, recorded
 from takeio.arrays import Array
 from takeio.progress import Progress, quiet
@@ -56,10 +56,10 @@ def _layer(cycles: Array, rate_hz: int) -> Layer:
 
 
 def _played_now(pack: Pack, speeds: Array, load: float) -> Array:
-    """Complex [speed, 1, channel, harmonic], from harmonic 1: the steady part that the hole has so far."""
+    """Complex [speed, channel, harmonic], from harmonic 1: the steady part that the hole has so far."""
     rows = np.rint((speeds - pack.first_speed) / SPEED_STEP).astype(int).clip(0, len(pack.waves) - 1)
     nearest = np.abs([layer.load - load for layer in pack.layers]).argmin()
-    return np.fft.rfft(pack.waves[rows, nearest, None])[..., 1:]
+    return np.fft.rfft(pack.waves[rows, nearest])[..., 1:]
 
 
 def _flattened(harmonics: Array) -> Array:
@@ -71,14 +71,16 @@ def _made(bank: Bank, hole: Hole, seed: int) -> tuple[Array, Array]:
     rate_hz, rpm = bank.rate_hz, _sweep(hole, bank.rate_hz)
     sound = FULL_SCALE * ModelVoice(bank, rate_hz, seed).render(rpm, np.full(len(rpm), hole.load))
     speeds = np.arange(math.log(hole.low_rpm), math.log(hole.high_rpm) + SPEED_STEP, SPEED_STEP)
-    own = steady_harmonics(sound, [_layer(_marked(rpm, 0, rate_hz), rate_hz)], speeds)
+    firings = len(bank.engine.firing_deg)
+    own = steady_parts(sound, [_layer(_marked(rpm, 0, rate_hz), rate_hz)], speeds, firings)[0].played
     theirs = _played_now(pack_bank(bank), speeds, hole.load)[..., : own.shape[-1]]
     # The turn that is most like them puts the bursts of noise at their firings, too.
-    likeness = (_flattened(own) * _flattened(theirs).conj()).sum(axis=(0, 1, 2))
+    likeness = (_flattened(own) * _flattened(theirs).conj()).sum(axis=(0, 1))
     cycles = _marked(rpm, int(np.fft.irfft(np.r_[0, likeness], _TURNS).argmax()) / _TURNS, rate_hz)
-    own = steady_harmonics(sound, layers := [_layer(cycles, rate_hz)], speeds)
+    layer = _layer(cycles, rate_hz)
+    own = steady_parts(sound, [layer], speeds, firings)[0].played
     wanted = np.abs(own) * np.exp(1j * np.angle(theirs + 1e-3 * own))
-    sound = noise_of(sound, layers, speeds, own - wanted) / FULL_SCALE
+    sound = noise_of(sound, [layer], [(own - wanted)[nearest_rows(layer, speeds)]]) / FULL_SCALE
     # Turning the recordings down to make room could not be undone.
     return FULL_SCALE * Limiter(rate_hz).process(sound.astype(np.float32)), cycles
 

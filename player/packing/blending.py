@@ -4,20 +4,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from player.packing.layers import Layer
+from player.packing.layers import Layer, bell_weights
 from takeio.arrays import Array
 
 # In log RPM: a layer begins to give way when it is _NEAR farther off than the best, and does so over _FAR.
 _NEAR, _FAR = 0.02, 0.08
+_BLIP_REACH = 2.5  # times its bend, in log RPM: a little more than the speeds that the cycle itself spans
 _INAUDIBLE = 0.01
 
 
 def _distance(layer: Layer, speeds: Array) -> Array:
-    """From each speed to the layer's fourth-nearest cycle or so: a lone cycle does not cover a speed."""
+    """From each speed to the layer's fourth-nearest cycle or so: a lone cycle does not cover a speed.
+
+    A cycle of a quick blip runs through many speeds, and counts as near to them all.
+    """
     last = len(layer.speed) - 1
     first = np.clip(layer.speed.searchsorted(speeds) - 2, 0, max(last - 3, 0))
-    ends = layer.speed[np.array([first, np.minimum(first + 3, last)])]
-    return np.asarray(np.abs(ends - speeds).max(axis=0))
+    ends = np.array([first, np.minimum(first + 3, last)])
+    reach = _BLIP_REACH * np.interp(speeds, layer.speed, np.abs(layer.bend))
+    return np.asarray(np.maximum(np.abs(layer.speed[ends] - speeds).max(axis=0) - reach, 0))
 
 
 def blend(loads: Sequence[float], distances: Array) -> Array:
@@ -52,3 +57,18 @@ def layer_weights(layers: Sequence[Layer], speeds: Array) -> Array:
     """[speed, layer, load]"""
     distances = np.array([_distance(layer, speeds) for layer in layers])
     return np.moveaxis(blend([layer.load for layer in layers], distances), -1, 0)
+
+
+def noise_weights(weights: Array, noise: Array, layers: Sequence[Layer], speeds: Array) -> Array:
+    """Shares of power, with which a blend of two layers' noise has a level between theirs in decibels.
+
+    `weights` is [speed, layer, load], and `noise` is [channel, frame].
+    """
+    energy, powers = np.cumsum(np.square(noise, dtype=float).sum(axis=0)), []
+    for layer in layers:
+        first, stop = layer.start.astype(int), (layer.start + layer.length).astype(int)
+        near = bell_weights(layer, speeds.clip(*layer.speed[[0, -1]]), _FAR / 2, 4)
+        powers.append(near @ ((energy[stop] - energy[first]) / layer.length) + 1e-9)
+    power = np.transpose(powers)[..., None]
+    wanted = np.exp((weights * np.log(power)).sum(axis=1, keepdims=True))
+    return np.asarray(weights**2 * wanted / (weights**2 * power).sum(axis=1, keepdims=True))

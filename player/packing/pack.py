@@ -7,16 +7,17 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from player.packing.blending import layer_weights
+from player.packing.blending import layer_weights, noise_weights
 from player.packing.evening import evened
 from player.packing.layers import Layer, make_layers
-from player.packing.phases import common_phases
-from player.packing.steady import noise_of, spline_waves, steady_harmonics
+from player.packing.orders import blended_orders
+from player.packing.steady import noise_of, spline_waves, steady_parts
 from player.resampling import MARGIN_FRAMES, cubics_of
 from samplebank.bank import Bank, stretches_of
 from takeio.arrays import Array
 
 SPEED_STEP = 0.01  # in log RPM, between the rows of `waves` and `weights`
+_NEAR = np.array([-0.03, 0.03])  # in log RPM: the cycles that speak for a speed
 _KEPT_SAMPLES = 3_000_000  # as cubics, about 50 MB
 
 
@@ -69,9 +70,16 @@ def pack_bank(bank: Bank) -> Pack:
         layers = [_short(layer) for layer in layers]
         slowest, fastest = min(each.speed[0] for each in layers), max(each.speed[-1] for each in layers)
         speeds = np.arange(slowest, fastest + SPEED_STEP, SPEED_STEP)
-        harmonics, weights = steady_harmonics(sound, layers, speeds), layer_weights(layers, speeds).round(3)
-        noise = evened(noise_of(sound, layers, speeds, harmonics), layers)
-        in_phase = common_phases(harmonics, weights.max(axis=2))
-        waves = spline_waves(np.einsum("sla,slch->sach", weights, in_phase))
-        _packs[bank] = Pack(_as_int16(noise), layers, float(slowest), _as_int16(waves), weights)
+        parts, weights = (
+            steady_parts(sound, layers, speeds, len(bank.engine.firing_deg)),
+            layer_weights(layers, speeds).round(3),
+        )
+        noise = evened(noise_of(sound, layers, [part.removed for part in parts]), layers)
+        counts = np.array(
+            [np.diff(each.speed.searchsorted(speeds[:, None] + _NEAR))[:, 0] for each in layers]
+        )
+        harmonics = np.stack([part.played for part in parts], axis=1)
+        waves = spline_waves(blended_orders(harmonics, weights, counts.T))
+        shares = noise_weights(weights, noise, layers, speeds).round(4)
+        _packs[bank] = Pack(_as_int16(noise), layers, float(slowest), _as_int16(waves), shares)
     return _packs[bank]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,7 +35,21 @@ def _harmonics(sums: Array, layer: Layer) -> Array:
     return np.asarray(np.concatenate(spectra, axis=1) / slicing).swapaxes(0, 1)
 
 
-def _means(harmonics: Array, layer: Layer, speeds: Array) -> Array:
+@dataclass(frozen=True, eq=False)
+class Steady:
+    """Complex harmonics of one layer, as [row, channel, harmonic]."""
+
+    played: Array  # at each of the pack's speeds
+    removed: Array  # from each of its cycles, which leaves their noise
+
+
+def nearest_rows(layer: Layer, speeds: Array) -> Array:
+    """For each cycle, the place of its speed among `speeds`."""
+    return np.asarray(np.rint(np.interp(layer.speed, speeds, np.arange(len(speeds)))), int)
+
+
+def _steady(harmonics: Array, layer: Layer, speeds: Array, firings: int) -> Steady:
+    nearest = nearest_rows(layer, speeds)
     speeds = np.clip(speeds, layer.speed[0], layer.speed[-1])
     weights = bell_weights(layer, speeds, _NARROWEST, _FEWEST, _WITHIN)
     mean, power = (np.tensordot(weights, each, 1) for each in (harmonics, np.abs(harmonics) ** 2))
@@ -42,14 +57,19 @@ def _means(harmonics: Array, layer: Layer, speeds: Array) -> Array:
     chance, shared = (weights**2).sum(axis=1)[:, None, None], np.abs(mean) ** 2
     doubt = _DOUBT * (power - shared) * chance / np.maximum(1 - chance, 1e-3)
     low = np.exp(speeds)[:, None, None] / RPM_PER_CYCLE_HZ * _HARMONICS < _HIGHEST_HZ
-    return np.asarray(mean * low * np.sqrt(np.clip(1 - doubt / (shared + 1e-9), 0, 1)))
+    agreed = mean * low * np.sqrt(np.clip(1 - doubt / (shared + 1e-9), 0, 1))
+    # But the firing order is taken out whole. In a blip its phase moves from cycle to cycle, and what was left
+    # of it would cancel the rest by chance.
+    clear = np.equal(_HARMONICS, firings) & low
+    whole = np.sqrt(power) * np.exp(1j * np.angle(mean))
+    return Steady(np.where(clear, whole, agreed), np.where(clear[nearest], harmonics, agreed[nearest]))
 
 
-def steady_harmonics(sound: Array, layers: Sequence[Layer], speeds: Array) -> Array:
-    """Complex [speed, layer, channel, harmonic], from sound as [channel, frame]."""
+def steady_parts(sound: Array, layers: Sequence[Layer], speeds: Array, firings: int) -> list[Steady]:
+    """From sound as [channel, frame], of an engine with so many firings in a cycle."""
     sums = np.cumsum(sound, axis=1, dtype=float)
     sums -= sound
-    return np.stack([_means(_harmonics(sums, layer), layer, speeds) for layer in layers], axis=1)
+    return [_steady(_harmonics(sums, layer), layer, speeds, firings) for layer in layers]
 
 
 def _wave(harmonics: Array, points: int) -> Array:
@@ -61,19 +81,18 @@ def spline_waves(harmonics: Array) -> Array:
     return _wave(harmonics / np.sinc(_HARMONICS / WAVE_POINTS) ** 4, WAVE_POINTS)
 
 
-def noise_of(sound: Array, layers: Sequence[Layer], speeds: Array, harmonics: Array) -> Array:
-    """The sound without its steady part, which passes from one cycle's to the next where they overlap."""
+def noise_of(sound: Array, layers: Sequence[Layer], removed: Sequence[Array]) -> Array:
+    """The sound without each layer's `removed` harmonics, which fade from one cycle's to the next."""
     steady, cover = np.zeros(sound.shape, np.float32), np.full(sound.shape[1], 1e-9, np.float32)
     angle = np.arange(round((1 + OVERHANG) * _FINE_POINTS)) / _FINE_POINTS
     fade = np.minimum(np.minimum(angle, angle[::-1]) / OVERHANG, 1) + 1e-3
-    for number, layer in enumerate(layers):
-        waves = np.tile(_wave(harmonics[:, number], _FINE_POINTS), 2)[..., : len(angle)] * fade
-        nearest = np.rint(np.interp(layer.speed, speeds, np.arange(len(speeds)))).astype(int)
-        for cycle, row in enumerate(nearest):
+    for layer, own in zip(layers, removed, strict=True):
+        for cycle, harmonics in enumerate(own):
+            waves = np.tile(_wave(harmonics, _FINE_POINTS), 2)[:, : len(angle)] * fade
             place = frame_at(layer.start[cycle], layer.length[cycle], layer.bend[cycle], angle)
             first, stop = math.ceil(place[0]), math.ceil(place[-1])
             frames = np.arange(first, stop)
             cover[first:stop] += np.interp(frames, place, fade)
-            for channel, wave in enumerate(waves[row]):
+            for channel, wave in enumerate(waves):
                 steady[channel, first:stop] += np.interp(frames, place, wave)
     return np.asarray(sound - steady / cover)

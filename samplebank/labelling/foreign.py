@@ -4,6 +4,7 @@ A real engine is full of bursts: blips, pops, shifts. They all come with a chang
 overrun, so a burst counts only where the engine gives no cause for one.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ _EDGES_HZ = (20, 200, 700, 2000, 6000)
 _USUAL_S = 4.0  # the residual's usual level is its median over so long
 _BEFORE_S, _AFTER_S = 1.5, 0.7  # around a burst, in which a change of speed explains it
 _STEADY = 0.12  # in log RPM
+_FALLEN = 0.95  # of the highest speed in the time before
 _NEAR_IDLE = 1.2
 _BURST_DB = 12
 _SHARE = 0.25  # of all the sound in that moment: a fainter burst does no harm
@@ -41,13 +43,10 @@ def _over_a_cycle(power: Array, track: Track) -> Array:
     return np.asarray(ndimage.uniform_filter1d(power, int(slowest_s / track.step_s) | 1, axis=0).clip(1e-30))
 
 
-def _steady(track: Track) -> Array:
-    before, after = round(_BEFORE_S / track.step_s), round(_AFTER_S / track.step_s)
-    speed, size, origin = np.log(track.bridged_rpm), before + after + 1, (before - after) // 2
-    highest, lowest = (
-        each(speed, size, origin=origin) for each in (ndimage.maximum_filter1d, ndimage.minimum_filter1d)
-    )
-    return np.asarray(highest - lowest < _STEADY)
+def _extreme(of: Callable[..., Array], track: Track, after_s: float) -> Array:
+    """The highest or the lowest speed from _BEFORE_S before each step until `after_s` after it."""
+    before, after = round(_BEFORE_S / track.step_s), round(after_s / track.step_s)
+    return of(track.bridged_rpm, before + after + 1, origin=(before - after) // 2)
 
 
 def _grown(seeds: Array, around: Array, step_s: float) -> Array:
@@ -68,7 +67,13 @@ def find_noises(sound: Sound, residual: Sound, track: Track, idle_rpm: float | N
     over_db = 10 * np.log10(rest / usual)
     bursts = (over_db > _BURST_DB) & (rest > _SHARE * whole.sum(axis=1, keepdims=True)) & running[:, None]
     rumble = closed(bursts[:, 0] & (over_db[:, -2:].max(axis=1) < _CALM_DB), _MARGIN_S / step_s)
+    overrun = track.bridged_rpm < _FALLEN * _extreme(ndimage.maximum_filter1d, track, 0)
+    rumble &= ~overrun  # an exhaust burbles there
     gusts = ndimage.binary_opening(rumble, np.ones(round(_GUST_S / step_s), bool))
-    unexplained, idling = bursts.any(axis=1) & _steady(track), track.rpm < _NEAR_IDLE * (idle_rpm or 0)
+    highest, lowest = (
+        _extreme(of, track, _AFTER_S) for of in (ndimage.maximum_filter1d, ndimage.minimum_filter1d)
+    )
+    unexplained = bursts.any(axis=1) & (np.log(highest / lowest) < _STEADY)
+    idling = track.rpm < _NEAR_IDLE * (idle_rpm or 0)
     foreign = _grown(gusts | (unexplained & idling), over_db.max(axis=1) > _FADED_DB, step_s)
     return Noises(foreign, unexplained & ~foreign)

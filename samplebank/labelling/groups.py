@@ -17,6 +17,7 @@ _STEADY_RPM_PER_S = 60
 # An idle hunts and a cruise wavers. A rise or a fall that stays within both of these is part of a hold.
 _WAVERING_SHARE, _WAVERING_RPM = 0.05, 200
 _PAUSE_S = 0.3  # a rise that pauses for no longer is still one rise
+_SAME_TURN_S = 0.26  # the smoothing begins a group this much before the throttle moves
 _LOAD_CHANGE = 0.15
 _SHORTEST_LOAD_FRAMES = 5
 _KINDS: dict[int, Kind] = {0: "constant", 1: "accelerate", -1: "decelerate"}
@@ -78,18 +79,31 @@ def directions_of(track: Track, *, as_in_the_paper: bool = False) -> Array:
     return states
 
 
+def _edges(states: Array, loads: Array, step_s: float) -> list[int]:
+    """Where the load changes, and where the direction does, unless that is the same turn a little off."""
+    turns, changes = np.flatnonzero(np.diff(states)) + 1, np.array(_load_changes(loads), int)
+    if len(turns) and len(changes):
+        turns = np.delete(
+            turns,
+            [
+                at
+                for change in changes
+                if abs(turns[at := np.abs(turns - change).argmin()] - change) * step_s < _SAME_TURN_S
+            ],
+        )
+    return sorted({0, *turns.tolist(), *changes.tolist(), len(states)})
+
+
 def find_groups(track: Track, directions: Array, load: Array) -> list[Group]:
     """Cut the trusted parts of a track into groups of one direction and one load, as each step has them."""
     groups = []
     for first, stop in runs(np.isfinite(track.rpm)):
         rpm, states, loads = track.rpm[first:stop], directions[first:stop], load[first:stop]
-        edges = [0, *(np.flatnonzero(np.diff(states)) + 1).tolist(), len(rpm)]
-        edges = sorted([*edges, *(a + at for a, b in pairwise(edges) for at in _load_changes(loads[a:b]))])
-        for start, end in pairwise(edges):
+        for start, end in pairwise(_edges(states, loads, track.step_s)):
             passed = rpm[max(start - 1, 0) : end]  # a frame goes from the last one's RPM to its own
             groups.append(
                 Group(
-                    _KINDS[states[start]],
+                    _KINDS[states[(start + end) // 2]],
                     start_s=(first + max(start - 1, 0)) * track.step_s,
                     end_s=(first + end - 1) * track.step_s,
                     start_rpm=float(passed[0]),

@@ -4,6 +4,8 @@ Level and spectral tilt are each fitted against speed as two envelopes, off load
 between the two is its load. The slope of the track is a prior, which decides where the sound cannot.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import ndimage
 
@@ -15,14 +17,20 @@ from takeio.arrays import Array, runs
 LOADS = np.array([0, HOLDING_LOAD, 0.5, 0.75, 1])  # few, so that each has many cycles for the player
 _PLACES = LOADS**0.8  # between the envelopes, in decibels: the first of the throttle does the most
 # The cost of each load, where the speed is constant, rises and falls.
-_BY_SLOPE = np.array([[0.8, 0, 0.5, 0.7, 0.7], [1.2, 1.1, 0.8, 0.5, 0], [0, 0.6, 0.9, 1.1, 1.2]])
+_BY_SLOPE = np.array([[0.8, 0, 0.5, 0.7, 0.7], [1.5, 1.2, 1, 0.7, 0], [0, 0.8, 1, 1.2, 1.3]])
+_WHEN_BRISK = np.array([[0, 0, 0, 0, 0], [1.5, 0.2, 0, 0, 0], [0, 0.1, 0.2, 1.5, 3]])
 _BRISK = 0.25  # log RPM a second, at which the slope counts twice as much: no hill does that
-_CHANGE_COST = 5.0
-_USUAL_GAPS_DB, _NOISE_DB = (8.0, 2.0), (2.0, 2.0)  # of level and of tilt
-_KNOT, _GAP_KNOT = 0.1, 0.6  # in log RPM: resonances are narrow, and both envelopes have them
-_QUANTILES = np.array([0.5, 0.8, 0.25])  # at which the envelope lies among the steps of each direction
+_BLIP_S, _UNDER_WAY = 0.6, 0.1  # a share of the steepest slope within that time
+_SLOW_S, _SLOW_GAIN = 1.5, 0.008  # a hold that is so long, and gains so much from each third to the next
+_CHANGE_COST = 10.0
+_PASSING_S = 0.19
+_TRUST = 4.0  # in the sound, against the slope: a clear difference overrules it
+_USUAL_GAPS_DB, _NOISE_DB = (8.0, 2.0), (1.5, 3.0)  # of level and of tilt
+_KNOT, _GAP_KNOT = 0.06, 0.4  # in log RPM: resonances are narrow, and both envelopes have them
+_QUANTILES = np.array([0.5, 0.75, 0.25])  # at which the envelope lies among the steps of each direction
 _MOST_STEPS = 4000
 _NEAR_IDLE = 1.15
+_OVER_IDLE_DB = np.array([-8, 0, 10, 30, 30])  # for each load, while the speed stays at the idle
 
 
 def _hats(speed: Array, apart: float) -> Array:
@@ -64,22 +72,48 @@ def _features(track: Track, power: Array) -> Array:
     return np.array([level_db(steady), level_db(steady[:, 2:]) - level_db(steady[:, :2])])
 
 
+def _trends(track: Track, directions: Array, slope: Array) -> Array:
+    """The groups' directions, where those mislead: they begin a blip early, and call a slow pull constant."""
+    steepest = ndimage.maximum_filter1d(np.abs(slope), round(_BLIP_S / track.step_s))
+    trends = directions * ((directions * slope > _UNDER_WAY * steepest) | (steepest < _BRISK))
+    for first, stop in runs((directions == 0) & np.isfinite(track.rpm)):
+        if (stop - first) * track.step_s > _SLOW_S:
+            early, middle, late = map(np.median, np.array_split(np.log(track.rpm[first:stop]), 3))
+            if min(middle - early, late - middle) > _SLOW_GAIN:
+                trends[first:stop] = 1
+    return np.asarray(trends)
+
+
+def _without_passing(states: Array, step_s: float) -> Array:
+    """A state that is only passed through, as the throttle opens or shuts, goes to those on both sides."""
+    for first, stop in pairwise((np.flatnonzero(np.diff(states)) + 1).tolist()):
+        before, own, after = states[[first - 1, first, stop]]
+        if (stop - first) * step_s < _PASSING_S and (own - before) * (after - own) > 0:
+            states[first:stop] = np.where(np.arange(first, stop) < (first + stop) / 2, before, after)
+    return states
+
+
 def heard_load(track: Track, directions: Array, power: Array, idle_rpm: float | None) -> Array:
     """One of LOADS for each step, or NaN where the track has no value. `power` is [step, band]."""
     known, speed = np.isfinite(track.rpm), np.log(track.bridged_rpm)
-    pace = np.abs(np.gradient(ndimage.gaussian_filter1d(speed, 0.08 / track.step_s), track.step_s))
-    pace *= directions != 0
-    costs = _BY_SLOPE[directions] * (1 + np.minimum(pace / _BRISK, 1.5))[:, None]
-    for values, usual_gap, noise in zip(_features(track, power), _USUAL_GAPS_DB, _NOISE_DB, strict=True):
+    slope = np.gradient(speed, track.step_s)
+    directions = _trends(track, directions, slope)
+    pace = np.abs(slope) * (directions != 0)
+    costs = _BY_SLOPE[directions] + _WHEN_BRISK[directions] * np.minimum(pace / _BRISK, 1.5)[:, None]
+    features = _features(track, power)
+    for values, usual_gap, noise in zip(features, _USUAL_GAPS_DB, _NOISE_DB, strict=True):
         off, gap = _envelopes(values[known], speed[known], pace[known], directions[known], usual_gap)
         gap = np.maximum(gap, 0)
         misses = (np.clip(values[known] - off, -noise, gap + noise) - np.outer(_PLACES, gap)) / (
             noise + 0.1 * gap
         )
-        costs[known] += 1.5 * np.log1p(misses.T**2)
-    idling = (directions == 0) & (track.rpm < _NEAR_IDLE * (idle_rpm or 0))
-    costs[idling] = 10 * (LOADS != HOLDING_LOAD)
+        costs[known] += _TRUST * np.log1p(misses.T**2)
+    idling = (pace < _BRISK) & (track.rpm < _NEAR_IDLE * (idle_rpm or 0))
+    if idling.any():  # the idle is the measure of a holding load, wherever it lies between the envelopes
+        over_db = features[0, idling] - np.median(features[0, idling])
+        costs[idling] = np.abs(over_db[:, None] - _OVER_IDLE_DB) / _NOISE_DB[0]
     changes, loads = _CHANGE_COST * (1 - np.eye(len(LOADS))), np.full(len(known), np.nan)
     for first, stop in runs(known):
-        loads[first:stop] = LOADS[best_path(-costs[first:stop], np.ones(stop - first), changes)]
+        path = best_path(-costs[first:stop], np.ones(stop - first), changes)
+        loads[first:stop] = LOADS[_without_passing(path, track.step_s)]
     return loads

@@ -27,13 +27,12 @@ def starts_and_stops(track: Track, idle_rpm: float | None) -> Array:
 
 
 def _fade_in(rpm: Array, levels_db: Array, reach: int) -> int:
-    """How many steps at the start are quieter than the engine ever is elsewhere, and grow louder."""
+    """How many steps at the start are quieter than the engine is elsewhere at that speed, and grow louder."""
     inner = slice(reach, -reach, len(rpm) // 2000 + 1)
-    slower = np.log(np.maximum(rpm[inner] / rpm[:reach, None], 1))
-    quiet = (
-        levels_db[:reach]
-        < np.percentile(levels_db[inner] - _DB_A_LOG_RPM * slower, 2, axis=1) - _TOO_QUIET_DB
-    )
+    faster = np.log(rpm[inner] / rpm[:reach, None])
+    nearest = np.argsort(np.abs(faster), axis=1)[:, : faster.shape[1] // 8 + 1]
+    alike_db = np.take_along_axis(levels_db[inner] - _DB_A_LOG_RPM * np.maximum(faster, 0), nearest, axis=1)
+    quiet = levels_db[:reach] < np.percentile(alike_db, 10, axis=1) - _TOO_QUIET_DB
     count = int(np.argmin(np.r_[quiet, False]))
     return count if count and levels_db[count - 1] - levels_db[0] > _FADES_DB else 0
 

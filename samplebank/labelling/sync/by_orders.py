@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
 from samplebank.bank import FASTEST_RPM, RPM_PER_CYCLE_HZ, STALLED_RPM
+from samplebank.labelling.levels import band_power, level_db
 from samplebank.labelling.orders import ANY_ENGINE, HARMONICS, comb, peakiness
 from samplebank.labelling.sync.clocks import Sync, agreeing, line_through, peak_near
 from samplebank.labelling.tracking.guided import travel_heard
@@ -33,6 +34,9 @@ _ELSEWHERE_S = 0.5
 _BROAD_S = 4.0
 _AGREE_S = 0.3
 _DRIFT_SHOWS_S = 300
+_LEAST_HEARD = 0.4  # of travel_heard. A wrong place seldom gets more, and a second of clear revving does
+_SILENT_DB, _SWELL_DB = 30, 3  # under the loud parts; and over the usual level
+_EFFORT_S = 0.3  # a rising engine is as loud as one that is steady at the speed it will have so much later
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +107,15 @@ def _sought_in_sound(scores: Rows, path: _Path, piece: range) -> tuple[Array, Ar
     return np.arange(len(fits) * size) - size - piece.start, np.concatenate(fits)
 
 
-def _pieces(whole: range) -> list[range]:
+def _pieces(whole: range, activity: Array) -> list[range]:
+    """The stretches to seek. From each part of a long one comes that in which the most happens."""
     size = min(len(whole), _PIECE_HOPS)
-    starts = np.linspace(whole.start, whole.stop - size, min(-(-len(whole) // size), _MOST_PIECES))
-    return [range(start, start + size) for start in starts.astype(int).tolist()]
+    starts = np.linspace(whole.start, whole.stop - size, -(-len(whole) // size)).astype(int)
+    busy = np.diff(activity.searchsorted(starts[:, None] + [0, size]))[:, 0]
+    parts = np.array_split(np.arange(len(starts)), min(len(starts), _MOST_PIECES))
+    return [
+        range(start, start + size) for start in starts[[part[busy[part].argmax()] for part in parts]].tolist()
+    ]
 
 
 def _likely_offsets_s(shifts: Array, fit: Array) -> Array:
@@ -116,14 +125,37 @@ def _likely_offsets_s(shifts: Array, fit: Array) -> Array:
     return np.array([(shifts[peak] + peak_near(fit, peak) - peak) * _HOP_S + USUAL_LAG_S for peak in peaks])
 
 
+def _swells(values: Array) -> Array:
+    """Without what changes slowly."""
+    return np.asarray(values - ndimage.uniform_filter1d(values, round(_BROAD_S / _HOP_S)))
+
+
+def _by_level(swells_db: Array, path: _Path) -> float:
+    """The offset at which the sound swells as the reading revs. Quick blips hide the orders, but not that."""
+    best, offset_s = -np.inf, 0.0
+    for part in np.split(np.arange(len(path.hops)), np.flatnonzero(np.diff(path.hops) > 1) + 1):
+        speed = path.steps[part] * _SPEED_STEP
+        effort = speed + _EFFORT_S * np.maximum(np.gradient(np.pad(speed, 1, "edge"), _HOP_S)[1:-1], 0)
+        fit = signal.correlate(swells_db, _swells(effort), method="fft")
+        if fit.max() > best:
+            best, offset_s = fit.max(), (fit.argmax() - len(part) + 1 - path.hops[part[0]]) * _HOP_S
+    return float(offset_s + USUAL_LAG_S)
+
+
 def sync_by_orders(recorder: Sound, reading: Reading) -> Sync | None:
-    """The likeliest place, found from pieces of the shorter one. Only tracking tells whether it is true."""
+    """The likeliest place, found from pieces of the shorter one. Only tracking tells whether it is true.
+
+    None if the speed never changes while both last, since nothing then tells one place from another.
+    """
     if (path := _path(reading)) is None:
         return None
     scores = _speed_scores(recorder, path.speeds)
+    levels_db = level_db(band_power(recorder, np.arange(len(scores)) * _HOP_S))
+    swells_db = _swells(np.maximum(levels_db, np.percentile(levels_db, 90) - _SILENT_DB))
     shown, found = range(path.hops[0], path.hops[-1] + 1), []
-    of_sound = len(scores) <= len(shown)
-    for piece in _pieces(range(len(scores)) if of_sound else shown):
+    of_sound, by_level_s = len(scores) <= len(shown), _by_level(swells_db, path)
+    busy = np.flatnonzero(swells_db > _SWELL_DB) if of_sound else path.hops[1:][np.diff(path.steps) != 0]
+    for piece in _pieces(range(len(scores)) if of_sound else shown, busy):
         offsets_s = _likely_offsets_s(
             *(_sought_in_reading if of_sound else _sought_in_sound)(scores, path, piece)
         )
@@ -132,11 +164,13 @@ def sync_by_orders(recorder: Sound, reading: Reading) -> Sync | None:
             within = slice(*np.searchsorted(reading.time_s, (start_s, end_s)))
             # Plain spectra smear a blip, so a closer listen has the last word.
             worth = travel_heard(recorder, reading.time_s[within] + offset_s, reading.rpm[within])
-            found.append((worth, (start_s + end_s) / 2, offset_s))
-    worth, time_s, offsets_s = np.array(sorted(found, reverse=True)).reshape(-1, 3).T
-    if not (worth > 0).any():
-        return None
-    best = agreeing(time_s, offsets_s, _AGREE_S, np.maximum(worth, 0)) & (worth > 0)
+            if worth is not None and worth > _LEAST_HEARD:
+                found.append((worth, (start_s + end_s) / 2, offset_s))
+    if not found:
+        moves = travel_heard(recorder, reading.time_s + by_level_s, reading.rpm) is not None
+        return Sync(by_level_s) if moves else None
+    worth, time_s, offsets_s = np.array(sorted(found, reverse=True)).T
+    best = agreeing(time_s, offsets_s, _AGREE_S, worth)
     if np.ptp(time_s[best]) < _DRIFT_SHOWS_S:
         return Sync(float(offsets_s[best][0]))
     return line_through(time_s[best], offsets_s[best])

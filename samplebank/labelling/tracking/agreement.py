@@ -22,7 +22,10 @@ from samplebank.labelling.tracking.search import search, speed_grid
 from takeio.arrays import Array, runs
 from takeio.sound import Sound
 
+MOVING = 0.03  # a pace that a steady engine does not have
+_SLUGGISH_S = 0.2  # a real needle shows a mean of the speeds within about this time
 _LEAST_AGREED = 0.4
+_BRISK = 0.15
 _MOST_CONTRADICTED = 0.12
 _NEAR, _NEAR_S = 0.015, 0.06  # in log RPM, and in time
 _LINES_BETWEEN = 3.0  # deviations of noise
@@ -33,10 +36,11 @@ _SEARCHED_S, _SEARCHES = (1.0, 4.0), 4
 
 def travel(rpm: Array) -> Array:
     """Travel counts and not time, because a hum fits a needle at rest as well as an engine does."""
-    return np.asarray(np.clip(_pace(rpm), 0.002, 0.15) * STEP_S)
+    return np.asarray(np.clip(pace(rpm), 0.002, 0.15) * STEP_S)
 
 
-def _pace(rpm: Array) -> Array:
+def pace(rpm: Array) -> Array:
+    """How fast the speed changes, in log RPM a second."""
     return np.asarray(np.abs(np.gradient(ndimage.gaussian_filter1d(np.log(rpm), 0.2 / STEP_S))) / STEP_S)
 
 
@@ -69,7 +73,7 @@ def _heard_elsewhere(sound: Sound, time_s: Array, shown: Array, unheard: Array) 
         found = refine(Guess(sound, time_s[part], rpm), np.zeros(len(rpm)), ANY_ENGINE, PASSES[2])
         clear = clarity_of(found, own_weights(found)) > 1.5 * CLEAR
         # Only if the two move apart: the right engine is heard at its octaves too.
-        elsewhere.append(clear & (_pace(found.rpm / shown[part]) > 0.02))
+        elsewhere.append(clear & (pace(found.rpm / shown[part]) > 0.02))
     return float(np.concatenate(elsewhere).mean()) if elsewhere else 0.0
 
 
@@ -93,11 +97,19 @@ def of_one_drive(
     off -= _dial_error(shown, off, weights * clear)
     haste = ndimage.maximum_filter1d(np.abs(np.gradient(np.log(rpm), STEP_S)), 15)
     near = np.abs(off) < _NEAR + _NEAR_S * haste
-    if not proven:
+    if proven:
+        reach, middle = 2 * round(_SLUGGISH_S / STEP_S) + 1, np.log(rpm) - off
+        near |= (ndimage.minimum_filter1d(np.log(rpm), reach) < middle) & (
+            middle < ndimage.maximum_filter1d(np.log(rpm), reach)
+        )
+    else:
         near &= _between_orders(sound, time_s, rpm) < _LINES_BETWEEN
     agreed, contradicted = (float(np.average(clear & each, weights=weights)) for each in (near, ~near))
     if agreed < _LEAST_AGREED or proven:
         return agreed >= _LEAST_AGREED
+    moves = weights * (pace(shown) > _BRISK)  # a long idle must not outvote the one blip in it
+    if moves @ (clear & near) < _LEAST_AGREED / 2 * moves.sum():
+        return False
     if contradicted <= _MOST_CONTRADICTED < 1 - agreed:
         contradicted += (1 - agreed - contradicted) * _heard_elsewhere(sound, time_s, shown, ~clear)
     return contradicted <= _MOST_CONTRADICTED

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from samplebank.bank import FASTEST_RPM, STALLED_RPM, Track
-from samplebank.labelling.orders import ANY_ENGINE, HARMONICS, Guess, comb_scores
-from samplebank.labelling.tracking.agreement import of_one_drive, travel
+from samplebank.bank import FASTEST_RPM, MOST_CYLINDERS, STALLED_RPM, Track
+from samplebank.labelling.orders import ANY_ENGINE, Guess, comb_scores
+from samplebank.labelling.tracking.agreement import MOVING, of_one_drive, pace, travel
 from samplebank.labelling.tracking.ear import carried_on
 from samplebank.labelling.tracking.needle import LAGS_S, LONGEST_GAP_S, USUAL_LAG_S, NeedleFit, fit_needle
 from samplebank.labelling.tracking.refining import (
+    CLEAR,
     HEARD,
     PASSES,
     STATES,
@@ -38,7 +39,9 @@ _UNSEEN_S = 0.2
 _SEEN_S = 0.04
 _BLIND_S = 0.15  # a longer gap cuts the corners of a blip or a gear change
 _AROUND_TURN_S = 0.5
+_REVVING = 0.3  # log RPM a second
 _TURN_DOUBT = 0.3  # in log RPM: how far a slow needle falls short in a blip
+_LEAST_HEARD = 0.4  # of the shorter of the sound and the reading
 _ENOUGH_TRAVEL = 3.0  # twenty seconds of revving
 
 
@@ -100,13 +103,14 @@ def _first_guess(sound: Sound, shown: _Shown, lags_s: Array) -> tuple[Array, flo
     guesses = (Guess(sound, time_s, early(lag_s)) for lag_s in lags_s)
     fits = np.array([comb_scores(each, frames, ratios, ANY_ENGINE, 0.25).mean(axis=0) for each in guesses])
     # Far from the reading, the comb may fit with the wrong teeth: five cylinders pass for four.
-    fits *= 1 - 2 * np.maximum(np.abs(np.log(ratios)) - _USUAL_ERROR, 0)
+    fits *= 1 - 4 * np.maximum(np.abs(np.log(ratios)) - _USUAL_ERROR, 0)
     lag, ratio = np.unravel_index(ndimage.gaussian_filter1d(fits, 3, axis=1).argmax(), fits.shape)
     return np.asarray(early(float(lags_s[lag])) * ratios[ratio]), float(lags_s[lag])
 
 
 def _firings(weights: Array) -> int:
-    return max(range(1, 13), key=lambda n: weights[n - 1 :: n].sum() / np.sqrt(len(HARMONICS) // n))
+    """In a cycle: the harmonic whose first multiples are the strongest."""
+    return max(range(1, MOST_CYLINDERS + 1), key=lambda n: weights[n - 1 :: n][:3].sum())
 
 
 def _bridge(sound: Sound, time_s: Array, guess: Array, doubt: Array, weights: Array) -> Array:
@@ -134,7 +138,8 @@ def _bridged(sound: Sound, shown: _Shown, needle: NeedleFit, weights: Array) -> 
 def _with_turns(guess: Guess, weights: Array, shown_rpm: Array) -> tuple[Array, Array]:
     """RPM and its clarity, once the turns that a needle or a log was too slow to show are found by ear."""
     sound, rpm, clarity = guess.sound, guess.rpm.copy(), clarity_of(guess, weights)
-    around = ndimage.maximum_filter1d(missed_turns(clarity), round(2 * _AROUND_TURN_S / STEP_S))
+    lost = missed_turns(clarity) | ((clarity < CLEAR) & (pace(shown_rpm) > _REVVING))
+    around = ndimage.maximum_filter1d(lost, round(2 * _AROUND_TURN_S / STEP_S))
     for part in (slice(*run) for run in runs(around)):
         time_s = guess.time_s[part]
         inside = np.clip(np.minimum(time_s - time_s[0], time_s[-1] - time_s) / _AROUND_TURN_S, 0, 1)
@@ -170,16 +175,21 @@ def _follow(sound: Sound, shown: _Shown, progress: Progress) -> tuple[Array, Arr
     return *_with_turns(guess, weights, needle.rpm), weights
 
 
-def travel_heard(sound: Sound, shown_s: Array, shown_rpm: Array) -> float:
-    """A quick measure of how much of a reading is heard in the sound, to choose among offsets."""
+def travel_heard(sound: Sound, shown_s: Array, shown_rpm: Array) -> float | None:
+    """A quick measure of how much of a reading is heard in the sound, to choose among offsets.
+
+    None if the reading does not move while the sound lasts: an idle fits any other idle.
+    """
     try:
         shown = _at_steps(sound, shown_s, shown_rpm)
     except EngineBankError:
-        return 0.0
+        return None
+    if not (moving := (pace(shown.rpm) > MOVING) & (shown.gap_s < LONGEST_GAP_S)).any():
+        return None
     rpm = _first_guess(sound, shown, np.array([USUAL_LAG_S]))[0]
     guess = refine(Guess(sound, shown.time_s, rpm), shown.gap_s > _UNSEEN_S, ANY_ENGINE, PASSES[1])
     clarity = clarity_of(guess, own_weights(guess))
-    return float(travel(rpm) @ ((shown.gap_s < LONGEST_GAP_S) * (clarity - HEARD).clip(-2, 4)))
+    return float(travel(rpm) @ (moving * (clarity - HEARD).clip(-1, 4)))
 
 
 def track_reading(
@@ -194,7 +204,8 @@ def track_reading(
     needle = shown.fit(rpm, good * ((shown.nearest_s < _UNSEEN_S) + 1e-6) + 1e-12)
     seen = _at_samples(shown, needle.lag_s)
     # The end of one drive fits the start of another.
-    overlaps = np.ptp(shown.time_s) > min(sound.duration_s, np.ptp(shown_s[shown_rpm > STALLED_RPM])) / 2
+    shorter_s = min(sound.duration_s, np.ptp(shown_s[shown_rpm > STALLED_RPM]))
+    overlaps = np.ptp(shown.time_s) > shorter_s / 2 and good.sum() * STEP_S > _LEAST_HEARD * shorter_s
     enough = good.any() and (proven or overlaps or travel(rpm) @ good > _ENOUGH_TRAVEL)
     if not (enough and of_one_drive(sound, shown.time_s, rpm, clarity, needle.rpm, seen, proven=proven)):
         raise NotFollowedError

@@ -39,7 +39,7 @@ def usual_speeds(speeds: Array, levels_db: Array, known_rpm: Array) -> Prior:
     steady, over_idle = np.abs(SLOPES[:, None]) < _STEADY, np.log(np.maximum(speeds / _FAST_IDLE_RPM, 1))
     rare = 2 * np.log(np.maximum(low_rpm / speeds, 1)) + 0.6 * np.log(np.maximum(speeds / high_rpm, 1))
     always = (rare + 0.04 * (1 + steady) * over_idle).astype(np.float32)
-    when_quiet, quietness = (0.4 * steady * over_idle).astype(np.float32), _quietness(levels_db)
+    when_quiet, quietness = (0.2 * steady * over_idle).astype(np.float32), _quietness(levels_db)
 
     def prior(steps: Array) -> Array:
         elsewhere = np.abs(np.log(speeds / known_rpm[steps, None, None])) > _SAME
