@@ -75,6 +75,14 @@ class GroupsVoice:
             group for group in at_start if group.low_rpm <= low_rpm and group.high_rpm >= high_rpm
         ] or at_start
 
+    def _on_the_way(self, kind: Kind, now_rpm: float, target_rpm: float) -> tuple[list[Group], float]:
+        """The groups that begin soonest between two speeds, and the speed at which they do."""
+        ahead = self._index.touching(kind, *sorted((now_rpm, target_rpm)))
+        starts_rpm = [group.low_rpm if kind == "accelerate" else group.high_rpm for group in ahead]
+        starts_rpm = [rpm for rpm in starts_rpm if (rpm - now_rpm) * (target_rpm - rpm) > 0]
+        start_rpm = min(starts_rpm, key=lambda rpm: abs(rpm - now_rpm), default=now_rpm)
+        return self._candidates(kind, start_rpm, target_rpm), start_rpm
+
     def _nearest(self, rpm: float) -> list[Group]:
         passing = [group for kind in KINDS for group in self._index.touching(kind, rpm, rpm)]
         return passing or [min(self._runs, key=lambda group: max(group.low_rpm - rpm, rpm - group.high_rpm))]
@@ -95,6 +103,8 @@ class GroupsVoice:
         groups = self._candidates(kind, now_rpm, target_rpm)
         if self._group and not ended and (self._group.kind == kind or (kind == "constant" and not groups)):
             return
+        if not groups and kind != "constant":  # one may begin a little further on
+            groups, now_rpm = self._on_the_way(kind, now_rpm, target_rpm)
         if not groups:
             groups, now_rpm = self._nearest(target_rpm), target_rpm
         self._group = self._least_used(groups, load)

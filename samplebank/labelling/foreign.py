@@ -16,13 +16,14 @@ from takeio.arrays import Array, closed, runs
 from takeio.sound import Sound
 
 _EDGES_HZ = (20, 200, 700, 2000, 6000)
-_USUAL_S = 4.0  # the residual's usual level is its median over so long
+_USUAL_S = 6.0  # the residual's usual level is its median over so long
 _BEFORE_S, _AFTER_S = 1.5, 0.7  # around a burst, in which a change of speed explains it
 _STEADY = 0.12  # in log RPM
 _FALLEN = 0.95  # of the highest speed in the time before
 _NEAR_IDLE = 1.2
 _BURST_DB = 12
 _SHARE = 0.25  # of all the sound in that moment: a fainter burst does no harm
+_HASTE = 0.05  # a change of log RPM in one cycle, beyond which the engine itself does not repeat
 _GUST_S = 0.5
 _CALM_DB = 4  # wind is all bass, and an engine that works harder is brighter too
 _FADED_DB = 4
@@ -34,7 +35,7 @@ class Noises:
     """Masks of a track's steps."""
 
     foreign: Array
-    doubtful: Array  # bursts at a steady speed, which may be pops
+    doubtful: Array  # bursts that may be the engine's: at a steady speed, or long ones in a pull
 
 
 def _over_a_cycle(power: Array, track: Track) -> Array:
@@ -66,14 +67,17 @@ def find_noises(sound: Sound, residual: Sound, track: Track, idle_rpm: float | N
     usual = np.array([ndimage.median_filter(band, round(_USUAL_S / step_s) | 1) for band in rest.T]).T
     over_db = 10 * np.log10(rest / usual)
     bursts = (over_db > _BURST_DB) & (rest > _SHARE * whole.sum(axis=1, keepdims=True)) & running[:, None]
-    rumble = closed(bursts[:, 0] & (over_db[:, -2:].max(axis=1) < _CALM_DB), _MARGIN_S / step_s)
-    overrun = track.bridged_rpm < _FALLEN * _extreme(ndimage.maximum_filter1d, track, 0)
-    rumble &= ~overrun  # an exhaust burbles there
-    gusts = ndimage.binary_opening(rumble, np.ones(round(_GUST_S / step_s), bool))
+    rpm, lasting = track.bridged_rpm, np.ones(round(_GUST_S / step_s), bool)
+    overrun = rpm < _FALLEN * _extreme(ndimage.maximum_filter1d, track, 0)  # an exhaust burbles there
+    calm = ~overrun & (np.abs(np.gradient(np.log(rpm), step_s)) * RPM_PER_CYCLE_HZ / rpm < _HASTE)
+    rumble = bursts[:, 0] & (over_db[:, -2:].max(axis=1) < _CALM_DB)
+    gusts, long_bursts = (
+        ndimage.binary_opening(closed(each, _MARGIN_S / step_s) & calm, lasting) for each in (rumble, bursts.any(axis=1))
+    )
     highest, lowest = (
         _extreme(of, track, _AFTER_S) for of in (ndimage.maximum_filter1d, ndimage.minimum_filter1d)
     )
     unexplained = bursts.any(axis=1) & (np.log(highest / lowest) < _STEADY)
     idling = track.rpm < _NEAR_IDLE * (idle_rpm or 0)
     foreign = _grown(gusts | (unexplained & idling), over_db.max(axis=1) > _FADED_DB, step_s)
-    return Noises(foreign, unexplained & ~foreign)
+    return Noises(foreign, (unexplained | long_bursts) & ~foreign)

@@ -19,7 +19,7 @@ _WAVERING_SHARE, _WAVERING_RPM = 0.05, 200
 _PAUSE_S = 0.3  # a rise that pauses for no longer is still one rise
 _SAME_TURN_S = 0.26  # the smoothing begins a group this much before the throttle moves
 _LOAD_CHANGE = 0.15
-_SHORTEST_LOAD_FRAMES = 5
+_SHORTEST_LOAD_FRAMES, _PASSING_FRAMES = 4, 10
 _KINDS: dict[int, Kind] = {0: "constant", 1: "accelerate", -1: "decelerate"}
 
 
@@ -49,11 +49,14 @@ def _directions(rpm: Array, step_s: float, smoothing_s: float) -> Array:
 
 def _load_changes(load: Array) -> list[int]:
     """The steps at which the load has moved well away from what it was."""
-    changes, first, total = [], 0, 0.0
+    changes: list[int] = []
+    first, total, last_move = 0, 0.0, 0.0
     for step, value in enumerate(load.tolist()):
-        if step - first >= _SHORTEST_LOAD_FRAMES and abs(value - total / (step - first)) > _LOAD_CHANGE:
-            changes.append(step)
-            first, total = step, 0.0
+        if step - first >= _SHORTEST_LOAD_FRAMES and abs(move := value - total / (step - first)) > _LOAD_CHANGE:
+            # A load that is only passed through, as the throttle opens or shuts, gets no group.
+            passing = move * last_move > 0 and step - first < _PASSING_FRAMES
+            changes.append((changes.pop() + step) // 2 if passing else step)
+            first, total, last_move = step, 0.0, move
         total += value
     return [step for step in changes if step <= len(load) - _SHORTEST_LOAD_FRAMES]
 

@@ -16,10 +16,12 @@ def _since_change_s(time_s: Array, values: Array) -> Array:
 
 
 def _without_repeats(time_s: Array, values: Array, hold_s: float) -> Array:
-    """A value that stays for longer than a hold was measured again."""
+    """A value that stays for longer than a hold was measured again, until a hold before it changes."""
     known, fresh = np.flatnonzero(np.isfinite(values)), values.copy()
     since_s = _since_change_s(time_s[known], values[known])
-    fresh[known[(since_s > 0) & (since_s < 1.5 * hold_s)]] = np.nan
+    changes_s = np.r_[time_s[known][since_s == 0], np.inf]
+    until_s = changes_s[changes_s.searchsorted(time_s[known], "right")] - time_s[known]
+    fresh[known[(since_s > 0) & ((since_s < 1.5 * hold_s) | (until_s < 0.99 * hold_s))]] = np.nan
     return fresh
 
 

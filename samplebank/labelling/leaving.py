@@ -12,7 +12,8 @@ from samplebank.idle import find_idle
 from samplebank.labelling import speech
 from samplebank.labelling.angle import residual_of
 from samplebank.labelling.foreign import find_noises
-from samplebank.labelling.start_stop import fades, starts_and_stops
+from samplebank.labelling.levels import level_db
+from samplebank.labelling.start_stop import cranking, fades, starts_and_stops
 from takeio.arrays import Array, closed, runs
 from takeio.sound import Sound
 
@@ -42,19 +43,24 @@ def _silent(sound: Sound, track: Track) -> Array:
     return np.asarray(ndimage.binary_dilation(silent, iterations=2))
 
 
-def leave_out(sound: Sound, track: Track, levels_db: Array, has_reading: Array) -> Screened:
-    """For mono sound. `levels_db` and `has_reading` have a value for each step of the track."""
+def _without(track: Track, steps: Array) -> Track:
+    return Track(track.step_s, np.where(steps, np.nan, track.rpm))
+
+
+def leave_out(sound: Sound, track: Track, power: Array, has_reading: Array) -> Screened:
+    """For mono sound. `power`, by band, and `has_reading` have a value for each step of the track."""
     step_s, known, silent = track.step_s, np.isfinite(track.rpm), _silent(sound, track)
     slow = sound.at_rate(speech.RATE_HZ)
     residual = residual_of(slow, track)
     spoken = speech.find_speech(slow, residual, track.time_s)
     idle_rpm = find_idle([(step_s, np.where(spoken | silent, np.nan, track.rpm))])
-    resting = starts_and_stops(Track(step_s, np.where(silent, np.nan, track.rpm)), idle_rpm)
-    running = Track(step_s, np.where(resting | silent, np.nan, track.rpm))
+    running = _without(track, silent | spoken)
+    running = _without(running, cranking(running, power, idle_rpm))
+    running = _without(running, starts_and_stops(running, idle_rpm))
     why = np.where(has_reading | known, _REASONS.index("no engine"), _REASONS.index("no reading"))
     doubtful = np.zeros(len(why), bool)
     if np.isfinite(running.rpm).any():
-        why[np.isfinite(running.rpm) & ~fades(running, levels_db)] = _KEPT
+        why[np.isfinite(running.rpm) & ~fades(running, level_db(power))] = _KEPT
         noises = find_noises(slow, residual, running, idle_rpm)
         why[noises.foreign & (why == _KEPT)], doubtful = _REASONS.index("gust or knock"), noises.doubtful
     why[spoken] = _REASONS.index("voice or horn")
@@ -68,4 +74,4 @@ def leave_out(sound: Sound, track: Track, levels_db: Array, has_reading: Array) 
         if why[first] != _KEPT and (stop - first) * step_s >= _SHORTEST_TOLD_S
     )
     doubtful_s = [first * step_s for first, _ in runs(closed(doubtful & (why == _KEPT), 1 / step_s))]
-    return Screened(Track(step_s, np.where(why == _KEPT, track.rpm, np.nan)), left_out, doubtful_s)
+    return Screened(_without(track, why != _KEPT), left_out, doubtful_s)

@@ -4,8 +4,6 @@ Level and spectral tilt are each fitted against speed as two envelopes, off load
 between the two is its load. The slope of the track is a prior, which decides where the sound cannot.
 """
 
-from itertools import pairwise
-
 import numpy as np
 from scipy import ndimage
 
@@ -23,12 +21,14 @@ _BRISK = 0.25  # log RPM a second, at which the slope counts twice as much: no h
 _BLIP_S, _UNDER_WAY = 0.6, 0.1  # a share of the steepest slope within that time
 _SLOW_S, _SLOW_GAIN = 1.5, 0.008  # a hold that is so long, and gains so much from each third to the next
 _CHANGE_COST = 10.0
-_PASSING_S = 0.19
+_POPS_S = 0.5  # a burst on the overrun that is shorter than this is no load
 _TRUST = 4.0  # in the sound, against the slope: a clear difference overrules it
+_TELLING = 5  # times the noise: a narrower gap between the envelopes earns less trust
 _USUAL_GAPS_DB, _NOISE_DB = (8.0, 2.0), (1.5, 3.0)  # of level and of tilt
 _KNOT, _GAP_KNOT = 0.06, 0.4  # in log RPM: resonances are narrow, and both envelopes have them
 _QUANTILES = np.array([0.5, 0.75, 0.25])  # at which the envelope lies among the steps of each direction
 _MOST_STEPS = 4000
+_SLOWEST_HILL_RPM = 1500  # an engine that is slower, and gains no speed, has a fast idle and no heavy load
 _NEAR_IDLE = 1.15
 _OVER_IDLE_DB = np.array([-8, 0, 10, 30, 30])  # for each load, while the speed stays at the idle
 
@@ -64,11 +64,13 @@ def _envelopes(values: Array, speed: Array, pace: Array, directions: Array, usua
     return np.array([fine @ fit[:count], coarse @ fit[count:]])
 
 
-def _features(track: Track, power: Array) -> Array:
+def _features(track: Track, directions: Array, power: Array) -> Array:
     """[2, step]: level and tilt, over a cycle at least. Automatic gain flattens only the first."""
     spans, steady = (RPM_PER_CYCLE_HZ / track.bridged_rpm / track.step_s).astype(int) | 1, power.copy()
     for span in np.unique(spans):
         steady[spans == span] = ndimage.convolve1d(power, np.ones(span) / span, axis=0)[spans == span]
+    without_pops = ndimage.grey_opening(steady, (round(_POPS_S / track.step_s) | 1, 1))
+    steady = np.where(directions[:, None] < 0, without_pops, steady)
     return np.array([level_db(steady), level_db(steady[:, 2:]) - level_db(steady[:, :2])])
 
 
@@ -84,15 +86,6 @@ def _trends(track: Track, directions: Array, slope: Array) -> Array:
     return np.asarray(trends)
 
 
-def _without_passing(states: Array, step_s: float) -> Array:
-    """A state that is only passed through, as the throttle opens or shuts, goes to those on both sides."""
-    for first, stop in pairwise((np.flatnonzero(np.diff(states)) + 1).tolist()):
-        before, own, after = states[[first - 1, first, stop]]
-        if (stop - first) * step_s < _PASSING_S and (own - before) * (after - own) > 0:
-            states[first:stop] = np.where(np.arange(first, stop) < (first + stop) / 2, before, after)
-    return states
-
-
 def heard_load(track: Track, directions: Array, power: Array, idle_rpm: float | None) -> Array:
     """One of LOADS for each step, or NaN where the track has no value. `power` is [step, band]."""
     known, speed = np.isfinite(track.rpm), np.log(track.bridged_rpm)
@@ -100,14 +93,16 @@ def heard_load(track: Track, directions: Array, power: Array, idle_rpm: float | 
     directions = _trends(track, directions, slope)
     pace = np.abs(slope) * (directions != 0)
     costs = _BY_SLOPE[directions] + _WHEN_BRISK[directions] * np.minimum(pace / _BRISK, 1.5)[:, None]
-    features = _features(track, power)
+    features = _features(track, directions, power)
     for values, usual_gap, noise in zip(features, _USUAL_GAPS_DB, _NOISE_DB, strict=True):
         off, gap = _envelopes(values[known], speed[known], pace[known], directions[known], usual_gap)
         gap = np.maximum(gap, 0)
         misses = (np.clip(values[known] - off, -noise, gap + noise) - np.outer(_PLACES, gap)) / (
             noise + 0.1 * gap
         )
-        costs[known] += _TRUST * np.log1p(misses.T**2)
+        telling = np.minimum(gap / (_TELLING * noise), 1) ** 2
+        costs[known] += _TRUST * (telling * np.log1p(misses**2)).T
+    costs[(directions <= 0) & (track.rpm < _SLOWEST_HILL_RPM)] += 4 * _TRUST * (LOADS > 0.6)
     idling = (pace < _BRISK) & (track.rpm < _NEAR_IDLE * (idle_rpm or 0))
     if idling.any():  # the idle is the measure of a holding load, wherever it lies between the envelopes
         over_db = features[0, idling] - np.median(features[0, idling])
@@ -115,5 +110,5 @@ def heard_load(track: Track, directions: Array, power: Array, idle_rpm: float | 
     changes, loads = _CHANGE_COST * (1 - np.eye(len(LOADS))), np.full(len(known), np.nan)
     for first, stop in runs(known):
         path = best_path(-costs[first:stop], np.ones(stop - first), changes)
-        loads[first:stop] = LOADS[_without_passing(path, track.step_s)]
+        loads[first:stop] = LOADS[path]
     return loads

@@ -26,11 +26,11 @@ _BLOCK = 500  # frames
 _RUMBLE_HZ = 100
 _LEVEL, _LEVEL_FRAMES = 0.05, 47  # it is used to speech at this RMS, over a second and a half
 _SYLLABLE_FRAMES = 5
-# Measured on real engines, where the mean of both scores stayed under 0.85, and the residual's under 0.8.
-_SURE, _SURE_ALONE = 0.87, (0.98, 0.9)  # for the mean; for the sound alone, and for the residual alone
-_STILL_THERE = 0.35
-_PAUSE_S = 0.6  # between words
-_MARGIN_S = 0.3  # the network is late for the first sound of a word, and early for its last
+# Measured on real engines, where the mean of both scores stayed under 0.45, and each under 0.7 and 0.8.
+_SURE, _SURE_ALONE = 0.62, (0.87, 0.9)  # for the mean; for the sound alone, and for the residual alone
+_STILL_THERE = 0.3
+_PAUSE_S = 0.7  # between words
+_MARGIN_S = 0.4  # the network is late for the first sound of a word, and early for its last
 
 
 @cache
@@ -38,17 +38,24 @@ def _network() -> Any:
     return load_network(Path(__file__).with_name("silero") / "silero_vad_16k_sequence.onnx", threads=1)
 
 
+def _run(frames: Array, state: dict[str, Array]) -> tuple[Array, dict[str, Array]]:
+    scores, hidden, cell = _network().run(["speech_probs", "hn", "cn"], {"input": frames, **state})
+    return scores, {"h": hidden, "c": cell}
+
+
 def _probabilities(sound: Sound) -> Array:
     """Of speech in each frame of mono sound at RATE_HZ."""
     rumble, parts = signal.butter(2, _RUMBLE_HZ, "high", fs=RATE_HZ, output="sos"), []
-    hidden = cell = np.zeros(_STATE, np.float32)
+    state = dict.fromkeys("hc", np.zeros(_STATE, np.float32))
     for wide, kept in overlapping(-(-len(sound.samples) // _FRAME), _BLOCK, _LEVEL_FRAMES):
         samples = padded(sound.samples, wide.start * _FRAME - _CONTEXT, wide.stop * _FRAME)[:, 0]
         frames = sliding_window_view(signal.sosfilt(rumble, samples), _CONTEXT + _FRAME)[::_FRAME]
         power = ndimage.uniform_filter1d(frames.var(axis=1), _LEVEL_FRAMES).clip(0)
         frames = frames * (_LEVEL / np.sqrt(power + 1e-6 * power.max() + 1e-20))[:, None]
-        given = {"input": frames[kept].astype(np.float32), "h": hidden, "c": cell}
-        scores, hidden, cell = _network().run(["speech_probs", "hn", "cn"], given)
+        frames = frames[kept].astype(np.float32)
+        if not parts:  # with nothing in its memory, it takes any steady note for a vowel
+            state = _run(frames[:_LEVEL_FRAMES][::-1].copy(), state)[1]
+        scores, state = _run(frames, state)
         parts.append(scores.ravel())
     return np.asarray(ndimage.uniform_filter1d(np.concatenate(parts), _SYLLABLE_FRAMES))
 

@@ -8,6 +8,9 @@ from takeio.arrays import Array, runs
 
 _SLOWEST_RUNNING_RPM = 500  # where the idle is not known
 _UNDER_IDLE, _STALLING = 0.93, 0.82  # of the idle
+_LONGEST_CRANKING_S = 4.0
+_FLARE = 1.3  # an engine that catches speeds up by more than this
+_UNLIKE_DB = 7
 _LONGEST_FADE_S = 3.0
 _DB_A_LOG_RPM = 20  # the most by which a slower engine is quieter
 _TOO_QUIET_DB, _FADES_DB = 4, 6
@@ -24,6 +27,24 @@ def starts_and_stops(track: Track, idle_rpm: float | None) -> Array:
         at_an_end = unknown[first] or unknown[stop + 1]
         slow[first:stop] = lowest_rpm < (stalling_rpm if at_an_end else stalling_rpm / 1.5)
     return np.asarray(slow)
+
+
+def cranking(track: Track, power: Array, idle_rpm: float | None) -> Array:
+    """The steps before an engine catches. A starter's beat can pass for an idle, but sounds unlike one.
+
+    `power` is [step, band].
+    """
+    found, idling = np.zeros(len(track.rpm), bool), np.abs(track.rpm / (idle_rpm or np.inf) - 1) < 0.1
+    if not idling.any():
+        return found
+    bands_db = 10 * np.log10(power)
+    idle_db = np.median(bands_db[idling], axis=0)
+    for first, stop in runs(np.isfinite(track.rpm)):
+        rpm = track.rpm[first : min(stop, first + round(_LONGEST_CRANKING_S / track.step_s))]
+        catch = first + int(np.argmax(rpm > _FLARE * np.minimum.accumulate(rpm)))
+        if first and catch > first and track.rpm[first:catch].max() < 2 * track.rpm[idling].mean():
+            found[first:catch] = np.abs(np.median(bands_db[first:catch], axis=0) - idle_db).mean() > _UNLIKE_DB
+    return found
 
 
 def _fade_in(rpm: Array, levels_db: Array, reach: int) -> int:

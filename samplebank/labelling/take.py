@@ -10,7 +10,7 @@ from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, Group, RpmSource, SoundSo
 from samplebank.idle import find_idle
 from samplebank.labelling.groups import directions_of, find_groups
 from samplebank.labelling.leaving import leave_out
-from samplebank.labelling.levels import band_power, level_db
+from samplebank.labelling.levels import band_power
 from samplebank.labelling.load import heard_load
 from samplebank.labelling.restoration.concealment import concealed
 from samplebank.labelling.restoration.ticks import find_ticks
@@ -119,7 +119,7 @@ def label_take(mono: Sound, tracked: Tracked, load: float, progress: Progress = 
     """`load` is the most that the take was under, wherever no throttle says."""
     progress(_SORTING, 0)
     power = band_power(mono, tracked.take.track.time_s)
-    screened = leave_out(mono, tracked.take.track, level_db(power), tracked.has_reading)
+    screened = leave_out(mono, tracked.take.track, power, tracked.has_reading)
     if not np.isfinite((track := screened.track).rpm).any():
         raise EngineBankError(
             "other sounds cover the engine throughout. Record it again without talk or wind."

@@ -31,21 +31,28 @@ class Course:
         return np.interp(time_s, self.time_s, np.r_[0, np.cumsum(steps)])
 
 
-def course(start_rpm, *legs, waver=0.002, smoothing_s=0.06):
-    """Each leg is (seconds, RPM at its end). `waver` is how unsteady the speed is, as a share of it."""
+def course(start_rpm, *legs, waver=0.002, smoothing_s=0.06, hunt_rpm=0):
+    """Each leg is (seconds, RPM at its end), and may add a load other than its slope's.
+
+    `waver` is how unsteady the speed is, as a share of it. `hunt_rpm` is how far it swings in a hold.
+    """
     rpm, load, stretches, now_s, now_rpm = [], [], [], 0.0, start_rpm
-    for seconds, end_rpm in legs:
+    hunting = []
+    for seconds, end_rpm, *own_load in legs:
         kind = "accelerate" if end_rpm > now_rpm else "decelerate" if end_rpm < now_rpm else "constant"
         done = np.arange(round(seconds / TICK_S)) * TICK_S / seconds
         if kind == "decelerate":
             done = done * (1.3 - 0.3 * done)  # friction falls with the speed
         rpm.append(now_rpm + (end_rpm - now_rpm) * done)
-        load.append(np.full(len(done), LOADS[kind]))
+        load.append(np.full(len(done), own_load[0] if own_load else LOADS[kind]))
+        hunting.append(np.full(len(done), float(kind == "constant" and end_rpm > 500)))
         stretches.append((kind, now_s, now_s + seconds))
         now_s, now_rpm = now_s + seconds, end_rpm
     rpm = gaussian_filter1d(np.concatenate(rpm), smoothing_s / TICK_S, mode="nearest")
     time_s = np.arange(len(rpm)) * TICK_S
     rpm *= 1 + waver * (np.sin(2.3 * time_s) + 0.6 * np.sin(5.1 * time_s + 1))
+    hunt = hunt_rpm * (0.7 * np.sin(4.4 * time_s) + 0.3 * np.sin(7.3 * time_s))
+    rpm += hunt * gaussian_filter1d(np.concatenate(hunting), 0.1 / TICK_S)
     return Course(time_s, rpm, gaussian_filter1d(np.concatenate(load), 0.03 / TICK_S), stretches)
 
 
@@ -61,6 +68,15 @@ def through_the_gears(idle_rpm=850, top_rpm=6000):
     pulls = (1.5, idle_rpm), (3, top_rpm), (0.3, drop_rpm), (2.5, top_rpm)
     ending = (4, idle_rpm), (1, idle_rpm), (0.5, blip_rpm), (1.3, idle_rpm), (1, idle_rpm)
     return course(idle_rpm, *pulls, *limiter, *ending, smoothing_s=0.025)
+
+
+def from_start_to_stop(idle_rpm=850, top_rpm=6000):
+    """A start, a hunting idle, two quick blips, pulls with a shift, the limiter, an overrun and a stop."""
+    start = (0.6, 0, 0), (0.1, 230, 0), (0.8, 230, 0), (0.35, 1.7 * idle_rpm), (1.2, idle_rpm), (3, idle_rpm)
+    blips = (0.25, 0.6 * top_rpm), (0.7, 0.35 * top_rpm), (0.2, 0.75 * top_rpm), (1.8, idle_rpm), (0.6, idle_rpm)
+    pulls = (2.5, top_rpm), (0.25, 0.65 * top_rpm), (1.8, top_rpm), *[(0.06, 0.96 * top_rpm), (0.06, top_rpm)] * 4
+    ending = (3.5, idle_rpm), (2, idle_rpm), (0.9, 0), (0.8, 0, 0)
+    return course(0, *start, *blips, *pulls, *ending, smoothing_s=0.025, hunt_rpm=55)
 
 
 def wandering(seconds, seed=0):

@@ -50,6 +50,29 @@ def door():
     return _rumble(0.25, 500, 1) * np.exp(-_times(0.25) / 0.05)
 
 
+CHIME_HZ = (784, 988, 1568, 1976)
+
+
+def chime(seconds):
+    """A door's: two bells by turns, each with an overtone."""
+    time_s = _times(seconds)
+    notes = np.array(CHIME_HZ[:2])[(time_s / 0.6).astype(int) % 2]
+    return (np.sin(2 * np.pi * notes * time_s) + 0.4 * np.sin(4 * np.pi * notes * time_s)) * np.exp(-(time_s % 0.6) / 0.4)
+
+
+def beeper(seconds):
+    """A reversing beep."""
+    time_s = _times(seconds)
+    return np.sin(2 * np.pi * 2730 * time_s) * (time_s % 0.5 < 0.2)
+
+
+def indicator(seconds):
+    """A relay: a tick and a duller tock, 85 times a minute."""
+    time_s = _times(seconds)
+    ticks = (time_s % 0.706, 2900), ((time_s + 0.38) % 0.706, 1900)
+    return sum(np.sin(2 * np.pi * hz * age_s) * np.exp(-age_s / 0.004) for age_s, hz in ticks)
+
+
 INTRUSIONS = {"speech": speech, "horn": horn, "gust": gust, "door": door}
 
 

@@ -89,7 +89,7 @@ def _pulses(motor, drive, count, rng):
     flaws = [(build.uniform(0, 0.25) / GAS_M_PER_S, build.normal(1, 0.09)) for _ in range(motor.cylinders)]
     for (degrees, side), (header_s, health) in zip(motor.firings, flaws * 2, strict=False):
         fired_s = np.interp(np.arange(degrees / 720, cycles[-1], 1), cycles, drive.time_s)
-        rpm, load = drive.rpm_at(fired_s), drive.load_at(fired_s)
+        rpm, load = np.maximum(drive.rpm_at(fired_s), 200), drive.load_at(fired_s)
         unevenness = 0.04 + motor.lope * (800 / rpm) + 0.12 * (1 - load) ** 4
         sizes = health * (0.34 + 0.66 * load) * (rpm / 6000) ** 0.25 * rng.normal(1, unevenness)
         # The valve opens with the crank, but even at idle the gas is out within a few milliseconds.

@@ -13,7 +13,7 @@ from samplebank.labelling.banking import new_bank, with_take
 from samplebank.labelling.layout import Given
 from samplebank.labelling.restoration.concealment import concealed, find_dropouts
 from samplebank.labelling.sync import Sync
-from samplebank.labelling.take import follow_reading, label_take, restore
+from samplebank.labelling.take import follow_by_ear, follow_reading, label_take, restore
 from takeio.reading import Reading
 from tests.synthetic.camera import Phone
 from tests.synthetic.dashboard import SPEEDOMETER, TACHOMETER, Gauge, draw_panel, with_needles
@@ -37,6 +37,7 @@ class Simulation:
     drift_ppm: float = 40
     snr_db: float = 35
     luck: int = 0  # of each firing, and of the road's noise
+    traits: tuple = ()  # from traits.py
 
     @property
     def frame_times(self):
@@ -56,7 +57,10 @@ class Simulation:
 
     @cached_property
     def engine(self):
-        return engine_sound(self.motor, self.drive, self.luck)
+        samples = engine_sound(self.motor, self.drive, self.luck)
+        for trait in self.traits:
+            samples = trait(samples, self.drive)
+        return samples * min(1, 0.8 / np.abs(samples).max())
 
     def recorded(self):
         """The recorder's samples, on its own clock."""
@@ -110,6 +114,13 @@ class Simulation:
             return with_take(joining, sound, mono, labelled, Given(**given))
         return new_bank(sound, mono, labelled, "car", Given(**given))
 
+    def bank_by_ear(self, samples=None):
+        sound = as_sound(self.recorded() if samples is None else samples)
+        mono = sound.mono(ANALYSIS_RATE_HZ)
+        tracked = follow_by_ear(mono, self.motor.cylinders, self.motor.strokes, "recorder")
+        sound, mono, tracked = restore(sound, mono, tracked)
+        return new_bank(sound, mono, label_take(mono, tracked, 1), "car", Given())
+
     def log(self, step_s=0.25, lead_s=6.0, throttle=True):
         """A slow, late OBD log that starts `lead_s` before the drive. Its throttle runs from 12% to 88%."""
         gaps_s = np.random.default_rng(0).uniform(
@@ -131,4 +142,4 @@ class Simulation:
         """The share by which a track is off at each step within the drive; NaN where it has no value."""
         video_s = self.video_time(time_s)
         inside = (video_s > 0) & (video_s < self.drive.duration_s)
-        return np.abs(rpm / self.drive.rpm_at(video_s) - 1)[inside]
+        return np.abs(rpm / np.maximum(self.drive.rpm_at(video_s), 1) - 1)[inside]

@@ -25,6 +25,7 @@ from takeio.sound import Sound
 MOVING = 0.03  # a pace that a steady engine does not have
 _SLUGGISH_S = 0.2  # a real needle shows a mean of the speeds within about this time
 _LEAST_AGREED = 0.4
+_STUCK = 0.2  # of the reading's pace
 _BRISK = 0.15
 _MOST_CONTRADICTED = 0.12
 _NEAR, _NEAR_S = 0.015, 0.06  # in log RPM, and in time
@@ -95,15 +96,16 @@ def of_one_drive(
     """
     clear, off, weights = clarity > CLEAR, np.log(rpm / shown), travel(shown) * seen + 1e-12
     off -= _dial_error(shown, off, weights * clear)
-    haste = ndimage.maximum_filter1d(np.abs(np.gradient(np.log(rpm), STEP_S)), 15)
-    near = np.abs(off) < _NEAR + _NEAR_S * haste
+    speed = np.log(rpm)
+    slope = np.abs(np.gradient(speed, STEP_S))
+    near = np.abs(off) < _NEAR + _NEAR_S * ndimage.maximum_filter1d(slope, 15)
     if proven:
-        reach, middle = 2 * round(_SLUGGISH_S / STEP_S) + 1, np.log(rpm) - off
-        near |= (ndimage.minimum_filter1d(np.log(rpm), reach) < middle) & (
-            middle < ndimage.maximum_filter1d(np.log(rpm), reach)
-        )
+        reach, read = 2 * round(_SLUGGISH_S / STEP_S) + 1, speed - off
+        passed = (ndimage.minimum_filter1d(speed, reach) < read) & (read < ndimage.maximum_filter1d(speed, reach))
+        near |= passed
     else:
         near &= _between_orders(sound, time_s, rpm) < _LINES_BETWEEN
+    near &= ndimage.median_filter(slope, 25) > _STUCK * (pace(shown) - MOVING)  # else it steps along a hum's tones
     agreed, contradicted = (float(np.average(clear & each, weights=weights)) for each in (near, ~near))
     if agreed < _LEAST_AGREED or proven:
         return agreed >= _LEAST_AGREED

@@ -45,27 +45,31 @@ def _expected(firings: int, strokes: int) -> Array:
     return np.asarray(weights * (HARMONICS % 2 == 0 if strokes == 2 else 1))
 
 
-def _listen(
+def _searched(
     sound: Sound,
     time_s: Array,
     weights: Array,
     firings: int,
     known_rpm: Array,
     report: Callable[[float], None] = lambda share: None,
-) -> _Heard:
+) -> Guess:
     prior = usual_speeds(_SPEEDS, level_db(band_power(sound, time_s)), known_rpm)
-    rpm = smooth(search(sound, time_s, _SPEEDS, weights, firings, prior, report))
-    return _Heard(*polished(Guess(sound, time_s, rpm)))
+    return Guess(sound, time_s, smooth(search(sound, time_s, _SPEEDS, weights, firings, prior, report)))
 
 
 def track_by_ear(sound: Sound, cylinders: int, strokes: int, progress: Progress) -> tuple[Track, str | None]:
     """The track of mono sound, and a warning if its octave is in doubt."""
     time_s, firings = np.arange(int(sound.duration_s / STEP_S) + 1) * STEP_S, cylinders * 4 // strokes
-    weights, unknown = _expected(firings, strokes), np.full(len(time_s), np.nan)
-    heard = _listen(sound, time_s, weights, firings, unknown, lambda share: progress(TRACKING, 0.7 * share))
+
+    def listen(known_rpm: Array, done: float, share: float) -> _Heard:
+        weights = _expected(firings, strokes)
+        found = _searched(sound, time_s, weights, firings, known_rpm, lambda x: progress(TRACKING, done + share * x))
+        return _Heard(*polished(found))
+
+    heard = listen(np.full(len(time_s), np.nan), 0, 0.7)
     idles = misplaced_idles(heard.rpm, trusted(heard.clarity), band_power(sound, time_s))
     if np.isfinite(idles).any():
-        again = _listen(sound, time_s, weights, firings, idles, lambda x: progress(TRACKING, 0.7 + 0.3 * x))
+        again = listen(idles, 0.7, 0.3)
         # Where a track leaps from one octave to another, no orders are heard along it.
         heard = again if again.clear_s > heard.clear_s - _LOST_S else heard
     good = trusted(heard.clarity)
@@ -91,7 +95,7 @@ def carried_on(sound: Sound, track: Track, unread: Array, weights: Array, firing
         part = slice(max(first - reach, 0), stop + reach)
         if (unread & audible)[first:stop].sum() * STEP_S < _SHORTEST_CARRIED_S:
             continue
-        heard = _listen(sound, time_s[part], weights, firings, track.rpm[part])
+        heard = _Heard(*polished(_searched(sound, time_s[part], weights, firings, track.rpm[part]), weights))
         agrees = np.abs(np.log(heard.rpm / track.rpm[part])) < 0.03
         for own in (slice(*run) for run in runs(trusted(heard.clarity))):
             if agrees[own].any():

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from samplebank.bank import FASTEST_RPM, MOST_CYLINDERS, STALLED_RPM, Track
 from samplebank.labelling.orders import ANY_ENGINE, Guess, comb_scores
+from samplebank.labelling.throttle import logged_at
 from samplebank.labelling.tracking.agreement import MOVING, of_one_drive, pace, travel
 from samplebank.labelling.tracking.ear import carried_on
 from samplebank.labelling.tracking.needle import LAGS_S, LONGEST_GAP_S, USUAL_LAG_S, NeedleFit, fit_needle
@@ -21,6 +22,7 @@ from samplebank.labelling.tracking.refining import (
     clarity_of,
     missed_turns,
     own_weights,
+    polished,
     probes,
     refine,
     smooth,
@@ -145,8 +147,7 @@ def _with_turns(guess: Guess, weights: Array, shown_rpm: Array) -> tuple[Array, 
         inside = np.clip(np.minimum(time_s - time_s[0], time_s[-1] - time_s) / _AROUND_TURN_S, 0, 1)
         expected = np.where(inside < 1, rpm[part], np.sqrt(rpm[part] * shown_rpm[part]))
         found = smooth(_bridge(sound, time_s, expected, 0.02 + _TURN_DOUBT * inside**2, weights))
-        for how in PASSES[1:]:
-            found = refine(Guess(sound, time_s, found), np.zeros(len(found)), weights, how).rpm
+        found = polished(Guess(sound, time_s, found), weights)[0]
         found = rpm[part] * (found / rpm[part]) ** np.minimum(3 * inside, 1)
         heard = np.where(inside < 0.5, clarity[part], clarity_of(Guess(sound, time_s, found), weights))
         if np.arcsinh(heard).sum() > np.arcsinh(clarity[part]).sum():
@@ -212,6 +213,10 @@ def track_reading(
     track, has_reading = Track(STEP_S, np.full(count, np.nan)), np.zeros(count, bool)
     steps = np.rint(shown.time_s / STEP_S).astype(int)
     track.rpm[steps], has_reading[steps] = np.where(good, rpm, np.nan), bridged
+    # A needle at rest is a reading too: a starter turns the engine too slowly to lift it.
+    resting = logged_at(track, shown_s - needle.lag_s, shown_rpm) <= STALLED_RPM
+    has_reading |= resting
     track = carried_on(sound, track, ~has_reading, weights, _firings(weights))
+    track.rpm[resting] = np.nan
     progress(TRACKING, 1)
     return Tracking(track, needle.lag_s, needle.gain, has_reading)

@@ -89,11 +89,14 @@ def clarity_of(guess: Guess, weights: Array) -> Array:
     return np.asarray(ndimage.uniform_filter1d(scores, round(0.4 / STEP_S)))
 
 
-def polished(guess: Guess) -> tuple[Array, Array]:
-    """The RPM that a search found, once it is refined; and its clarity."""
+def polished(guess: Guess, weights: Array | None = None) -> tuple[Array, Array]:
+    """The RPM that a search found, once it is refined; and its clarity.
+
+    A short guess needs the engine's `weights`: those of its own would make noise seem clear.
+    """
     for how in PASSES[1:]:
-        guess = refine(guess, np.zeros(len(guess.rpm)), own_weights(guess), how)
-    return guess.rpm, clarity_of(guess, own_weights(guess))
+        guess = refine(guess, np.zeros(len(guess.rpm)), own_weights(guess) if weights is None else weights, how)
+    return guess.rpm, clarity_of(guess, own_weights(guess) if weights is None else weights)
 
 
 def missed_turns(clarity: Array) -> Array:
@@ -107,6 +110,11 @@ def trusted(clarity: Array) -> Array:
     heard, count = clarity > HEARD, len(clarity)
     for first, stop in runs(heard):
         heard[first:stop] = clarity[first:stop].max() > CLEAR
+    for first, stop in runs(closed(heard, _LONGEST_BRIDGE_S / STEP_S)):
+        for own in (heard[first:stop], heard[first:stop][::-1]):
+            # At either end, a bridge must be shorter than what it leads to.
+            while len(parts := runs(own)) > 1 and parts[0][1] - parts[0][0] < parts[1][0] - parts[0][1]:
+                own[: parts[0][1]] = False
     good, reach = closed(heard, _LONGEST_BRIDGE_S / STEP_S), round(_FAINT_END_S / STEP_S)
     for first, stop in runs(good):
         clear = first + np.flatnonzero(clarity[first:stop] > CLEAR)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import ndimage
 
+from samplebank.bank import RPM_PER_CYCLE_HZ
 from samplebank.labelling.blocks import overlapping
 from samplebank.labelling.levels import band_power, level_db
 from samplebank.labelling.tracking.refining import STEP_S
@@ -19,6 +20,7 @@ _GOOD = 0.45  # of a moment's best salience
 # What a crank can do, in RPM a second and in log RPM a second. More than that costs, and is not forbidden.
 _FASTEST_GAIN, _FASTEST_LOSS, _STEEPEST_FALL = 20_000, 7000, 1.2
 _BRISK, _SWELL_DB, _SWELL_S = 0.4, 4.0, 0.6  # a rise that is brisk makes an engine this much louder, so soon
+_NIMBLE_HZ = 40  # with fewer firings a second, a window holds too few to tell a turn from chance
 
 Prior = Callable[[Array], Array]
 """For some of the track's steps, the score that is known without listening: [step, slope or 1, speed]."""
@@ -70,4 +72,6 @@ def search(
             heard = _worth(salience(sound, time_s[steps[batch]], combs))
             yield from heard + prior(steps[batch]).astype(np.float32) - strain - unheard[batch]
 
-    return np.asarray(np.exp(np.interp(time_s, time_s[steps], np.log(speeds[best_course(scores())]))))
+    stiffness = np.clip(_NIMBLE_HZ * RPM_PER_CYCLE_HZ / speeds / firings, 1, 2.5).astype(np.float32)
+    rpm = speeds[best_course(scores(), stiffness)]
+    return np.asarray(np.exp(np.interp(time_s, time_s[steps], np.log(rpm))))

@@ -35,14 +35,14 @@ def _moved(totals: Array, steps: Array) -> Array:
     return moved
 
 
-def _advanced(totals: Array) -> Array:
+def _advanced(totals: Array, stiffness: Array) -> Array:
     """The best total with which each state of the next hop can be reached."""
-    best = _moved(totals, _BEFORE)
+    best = _moved(totals, _BEFORE) / stiffness
     rising, falling, snapped = best + _TURN_PLACES, best - _TURN_PLACES, best.max(axis=0) - _SHARPEST_TURN
     for row in range(1, len(best)):
         np.maximum(rising[row], rising[row - 1], out=rising[row])
         np.maximum(falling[-row - 1], falling[-row], out=falling[-row - 1])
-    best = np.maximum(np.maximum(rising - _TURN_PLACES, falling + _TURN_PLACES), snapped)
+    best = np.maximum(np.maximum(rising - _TURN_PLACES, falling + _TURN_PLACES), snapped) * stiffness
     for slip, cost in zip(_SLIPS.tolist(), _SLIP_COSTS.tolist(), strict=True):
         slipped = best - cost * _SLIP_SCALES
         np.maximum(best[:, slip:], slipped[:, :-slip], out=best[:, slip:])
@@ -50,7 +50,7 @@ def _advanced(totals: Array) -> Array:
     return np.asarray(np.maximum(_moved(best, _AFTER), -_JUMP))
 
 
-def _traced(totals: list[Array]) -> list[int]:
+def _traced(totals: list[Array], stiffness: Array) -> list[int]:
     """The speeds on the way to the last hop's best state. Each move is worked out again, to save memory."""
     slips = np.arange(-_SLIPS.sum(), _SLIPS.sum() + 1)
     slip_costs = (np.abs(slips)[:, None] & _SLIPS > 0) @ _SLIP_COSTS
@@ -60,7 +60,7 @@ def _traced(totals: list[Array]) -> list[int]:
     path = [speed]
     for total in totals[-2::-1]:
         sources = (speed - _AFTER[slope] - slips - _BEFORE[:, None]).clip(0, count - 1)
-        options = total[rows, sources] - slip_costs * _SLIP_SCALES[slope] - turn_costs[slope, :, None]
+        options = total[rows, sources] - slip_costs * _SLIP_SCALES[slope] - turn_costs[slope, :, None] * stiffness[speed]
         if options.max() < -_JUMP:
             slope, speed = divmod(int(total.argmax()), count)
         else:
@@ -69,16 +69,19 @@ def _traced(totals: list[Array]) -> list[int]:
     return path[::-1]
 
 
-def best_course(scores: Iterable[Array]) -> Array:
-    """Each hop's place among the speeds, from its [slope, speed] scores. Memory does not grow with them."""
+def best_course(scores: Iterable[Array], stiffness: Array) -> Array:
+    """Each hop's place among the speeds, from its [slope, speed] scores. Memory does not grow with them.
+
+    `stiffness` scales the cost of a turn at each speed.
+    """
     path: list[int] = []
     undecided: list[Array] = []
     totals = None
     for hop in scores:
-        totals = hop if totals is None else _advanced(totals) + hop
+        totals = hop if totals is None else _advanced(totals, stiffness) + hop
         totals = totals - totals.max()
         undecided.append(totals.astype(np.float16))
         if len(undecided) == 2 * _UNDECIDED_HOPS:
-            path += islice(_traced(undecided), _UNDECIDED_HOPS)
+            path += islice(_traced(undecided, stiffness), _UNDECIDED_HOPS)
             del undecided[:_UNDECIDED_HOPS]
-    return np.array(path + _traced(undecided))
+    return np.array(path + _traced(undecided, stiffness))
