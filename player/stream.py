@@ -164,7 +164,8 @@ class Player:
 
         A single `rpm` or `load` is a target, reached by a glide of some 15 ms. An array has a value
         for each frame, and is followed exactly, except that a jump of the load takes up to 14 ms.
-        Load is 0 with the throttle shut and 1 wide open. Below 200 rpm the engine fades, and at 0, or NaN, it is silent.
+        Load is 0 with the throttle shut and 1 wide open. Below 200 rpm the engine fades, and at 0, or
+        NaN, it is silent.
         """
         if not isinstance(frames, Integral) or frames < 0:
             raise EngineBankError(f"frames is {frames!r}. Give a whole number, 0 or more.")

@@ -10,6 +10,7 @@ from takeio.arrays import Array
 _HOLD_S = 0.8  # a driver who revs an engine may let it settle for no longer
 _POINTS = 8  # of the track in a hold, which are enough to judge it
 _HUNTING = 0.15  # in log RPM: how far an idle may swing
+_ONE_IDLE = 0.1  # in log RPM: holds that are so near the slowest belong to the idle
 _DRIFT = 0.04  # in log RPM, between a hold's halves. An engine that winds down falls faster
 _FASTEST_CAR_RPM = 1400  # a faster hold is an idle only in an engine that revs far higher
 _FASTEST_RPM, _REVS_OVER_IDLE = 2200, 4.4
@@ -33,7 +34,7 @@ def find_idle(tracks: Sequence[tuple[float, Array]]) -> float | None:
     holds = np.concatenate([_holds(*track) for track in tracks])
     if not len(holds):
         return None
-    idle_rpm = float(np.exp(np.median(holds[holds < np.percentile(holds, 1) + _HUNTING])))
+    idle_rpm = float(np.exp(np.median(holds[holds < np.percentile(holds, 1) + _ONE_IDLE])))
     top_rpm = max(np.nanmax(rpm, initial=0) for _, rpm in tracks)
     slower_s = max(step_s * np.sum(rpm < _SLOWER * idle_rpm) for step_s, rpm in tracks)
     fastest_rpm = np.clip(top_rpm / _REVS_OVER_IDLE, _FASTEST_CAR_RPM, _FASTEST_RPM)

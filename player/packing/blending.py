@@ -9,7 +9,7 @@ from takeio.arrays import Array
 
 # In log RPM: a layer begins to give way when it is _NEAR farther off than the best, and does so over _FAR.
 _NEAR, _FAR = 0.02, 0.08
-_BLIP_REACH = 2.5  # times its bend, in log RPM: a little more than the speeds that the cycle itself spans
+_BLIP_REACH = 4  # times its bend: a cycle spans twice that in log RPM, and two are wanted on each side
 _INAUDIBLE = 0.01
 
 

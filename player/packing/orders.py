@@ -15,7 +15,7 @@ def mid_side(harmonics: Array) -> Array:
     if harmonics.shape[-2] == 1:
         return harmonics
     left, right = np.moveaxis(harmonics, -2, 0)
-    return np.stack([left + right, left - right], axis=-2) / np.sqrt(2)
+    return np.asarray(np.stack([left + right, left - right], axis=-2) / np.sqrt(2))
 
 
 def _without_dips(sizes: Array, support: Array) -> Array:

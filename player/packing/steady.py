@@ -58,8 +58,8 @@ def _steady(harmonics: Array, layer: Layer, speeds: Array, firings: int) -> Stea
     doubt = _DOUBT * (power - shared) * chance / np.maximum(1 - chance, 1e-3)
     low = np.exp(speeds)[:, None, None] / RPM_PER_CYCLE_HZ * _HARMONICS < _HIGHEST_HZ
     agreed = mean * low * np.sqrt(np.clip(1 - doubt / (shared + 1e-9), 0, 1))
-    # But the firing order is taken out whole. In a blip its phase moves from cycle to cycle, and what was left
-    # of it would cancel the rest by chance.
+    # But the firing order is taken out whole. In a blip its phase moves from cycle to cycle, and what was
+    # left of it would cancel the rest by chance.
     clear = np.equal(_HARMONICS, firings) & low
     whole = np.sqrt(power) * np.exp(1j * np.angle(mean))
     return Steady(np.where(clear, whole, agreed), np.where(clear[nearest], harmonics, agreed[nearest]))

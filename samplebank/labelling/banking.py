@@ -8,9 +8,9 @@ import numpy as np
 
 from samplebank.bank import FULL_SCALE, Bank, Engine, Take, cycle_extent, recorded, stretches_of
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
-from samplebank.labelling.comparing import Comparison, compare
+from samplebank.labelling.comparing import compare
 from samplebank.labelling.cycles import cut_roughly, find_turns, mark_cycles
-from samplebank.labelling.layout import Given, guess_engine
+from samplebank.labelling.layout import Given, guess_engine, pattern_likeness
 from samplebank.labelling.profile import joined, profile_of
 from samplebank.labelling.repeats import repeated_take
 from samplebank.labelling.take import Labelled, warned
@@ -21,7 +21,9 @@ from takeio.sound.samples import BLOCK_FRAMES
 from takeio.spool import Spool
 
 _PEAK = 0.8 * FULL_SCALE  # interpolation overshoots a little
-_SAME_ENGINE = 0.78  # likeness
+# Real takes of one car had shapes with a likeness of 0.65 or more, and patterns with one of 0.4 or more.
+_OTHER_SHAPES, _SAME_SHAPES = 0.63, 0.78
+_OTHER_PATTERN, _SAME_PATTERN = 0.35, 0.9
 ANOTHER_ENGINE = (
     "it sounds like another engine than the bank's, or was recorded from another place, so the two will "
     "not blend well. Give each engine and each microphone a bank of its own."
@@ -69,10 +71,11 @@ def still_given(given: Given, engine: Engine) -> Given:
     )
 
 
-def _is_another(comparison: Comparison, heard: Engine, known: Engine) -> bool:
-    if comparison.likeness is None:
-        return len(heard.firing_deg) != len(known.firing_deg)
-    return comparison.likeness < _SAME_ENGINE
+def _is_another(likeness: float | None, pattern: float) -> bool:
+    """From how alike the cycles' shapes are, if enough can be compared, and how alike the orders are."""
+    if likeness is None:
+        return pattern < _OTHER_PATTERN
+    return likeness < (_SAME_SHAPES if pattern < _SAME_PATTERN else _OTHER_SHAPES)
 
 
 def _appended(bank: Bank, sound: Sound, labelled: Labelled, cycles: Array, gain: float) -> Bank:
@@ -108,7 +111,7 @@ def with_take(bank: Bank, sound: Sound, mono: Sound, labelled: Labelled, given: 
     known, rough = profile_of(bank, stored), cut_roughly(mono, labelled.take.track, labelled.groups)
     comparison = compare(find_turns(rough)[1], known)
     turns, profile = find_turns(rough, known.turned_over() if comparison.turned_over else known)
-    if _is_another(comparison, guess_engine(profile, Given()), guess_engine(known, Given())):
+    if _is_another(comparison.likeness, pattern_likeness(profile, known)):
         labelled = warned(labelled, ANOTHER_ENGINE)
     else:
         known = joined(known, profile)

@@ -10,15 +10,14 @@ from takeio.arrays import Array
 
 _DB_A_LOG_RPM, _DB_A_LOAD = 8.0, 9.0  # as engines go, to compare cells that are not quite alike
 _FEWEST_SHARED = 2
+_FEWEST_CYCLES, _FEWEST_SETTLED = 3, 8  # in a cell, and such cells
 
 
 @dataclass(frozen=True)
 class Comparison:
     gain: float  # that brings the take to the bank's level
     turned_over: bool  # the microphone was wired the other way round
-    likeness: (
-        float | None
-    )  # of the cycles' shapes, near 1 for one engine; None if no speed and load are in both
+    likeness: float | None  # of the cycles' shapes, near 1 for one engine; None if they share too little
 
 
 def _level_db(profile: Profile) -> Array:
@@ -48,5 +47,11 @@ def compare(take: Profile, bank: Profile) -> Comparison:
         return Comparison(float(gain), False, None)
     fits = likeness(shapes_of(take.harmonics[shared]), shapes_of(bank.harmonics[nearest[shared]]))
     same, opposite = (np.average((sign * fits).max(axis=1), weights=weights[shared]) for sign in (1, -1))
-    at_best = np.average(np.sqrt(_sureness(take) * _sureness(bank)[nearest])[shared], weights=weights[shared])
-    return Comparison(float(gain), bool(opposite > same), float(max(same, opposite) / max(at_best, 0.5)))
+    turned_over = bool(opposite > same)
+    # The mean of a cycle or two in a blip is no shape to judge an engine by.
+    settled = np.minimum(take.count, bank.count[nearest])[shared] >= _FEWEST_CYCLES
+    if settled.sum() < _FEWEST_SETTLED:
+        return Comparison(float(gain), turned_over, None)
+    weights, sureness = weights[shared] * settled, np.sqrt(_sureness(take) * _sureness(bank)[nearest])[shared]
+    fit = np.average((-fits if turned_over else fits).max(axis=1), weights=weights)
+    return Comparison(float(gain), turned_over, float(fit / max(np.average(sureness, weights=weights), 0.5)))

@@ -25,7 +25,7 @@ _BURST_DB = 12
 _SHARE = 0.25  # of all the sound in that moment: a fainter burst does no harm
 _HASTE = 0.05  # a change of log RPM in one cycle, beyond which the engine itself does not repeat
 _GUST_S = 0.5
-_CALM_DB = 4  # wind is all bass, and an engine that works harder is brighter too
+_BASS_DB = 10  # over the treble's rise: wind is all bass, and an engine that works harder is brighter too
 _FADED_DB = 4
 _MARGIN_S = 0.1
 
@@ -70,9 +70,10 @@ def find_noises(sound: Sound, residual: Sound, track: Track, idle_rpm: float | N
     rpm, lasting = track.bridged_rpm, np.ones(round(_GUST_S / step_s), bool)
     overrun = rpm < _FALLEN * _extreme(ndimage.maximum_filter1d, track, 0)  # an exhaust burbles there
     calm = ~overrun & (np.abs(np.gradient(np.log(rpm), step_s)) * RPM_PER_CYCLE_HZ / rpm < _HASTE)
-    rumble = bursts[:, 0] & (over_db[:, -2:].max(axis=1) < _CALM_DB)
+    rumble = bursts[:, 0] & (over_db[:, 0] - over_db[:, -2:].max(axis=1) > _BASS_DB)
     gusts, long_bursts = (
-        ndimage.binary_opening(closed(each, _MARGIN_S / step_s) & calm, lasting) for each in (rumble, bursts.any(axis=1))
+        ndimage.binary_opening(closed(each, _MARGIN_S / step_s) & calm, lasting)
+        for each in (rumble, bursts.any(axis=1))
     )
     highest, lowest = (
         _extreme(of, track, _AFTER_S) for of in (ndimage.maximum_filter1d, ndimage.minimum_filter1d)

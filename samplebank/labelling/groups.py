@@ -52,7 +52,10 @@ def _load_changes(load: Array) -> list[int]:
     changes: list[int] = []
     first, total, last_move = 0, 0.0, 0.0
     for step, value in enumerate(load.tolist()):
-        if step - first >= _SHORTEST_LOAD_FRAMES and abs(move := value - total / (step - first)) > _LOAD_CHANGE:
+        if (
+            step - first >= _SHORTEST_LOAD_FRAMES
+            and abs(move := value - total / (step - first)) > _LOAD_CHANGE
+        ):
             # A load that is only passed through, as the throttle opens or shuts, gets no group.
             passing = move * last_move > 0 and step - first < _PASSING_FRAMES
             changes.append((changes.pop() + step) // 2 if passing else step)

@@ -77,6 +77,12 @@ def _without_colour(levels: Array) -> Array:
     return np.asarray(weighted - (_COLOUR @ np.linalg.lstsq(_COLOUR, weighted.T)[0]).T)
 
 
+def pattern_likeness(first: Profile, second: Profile) -> float:
+    """The correlation, up to 1, between which harmonics are strong in two engines, at whatever speeds."""
+    a, b = (_without_colour(_signature(each)) for each in (first, second))
+    return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-12))
+
+
 def _variants(pattern: _Pattern) -> Iterator[Array]:
     pulses = np.exp(2j * np.pi * np.outer(_HEARD, pattern.firing_deg) / 720) / len(pattern.firing_deg)
     both, between = np.abs(pulses.sum(axis=1)) ** 2, np.abs(pulses @ pattern.sides) ** 2

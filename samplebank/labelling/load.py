@@ -13,7 +13,7 @@ from samplebank.labelling.tracking.refining import best_path
 from takeio.arrays import Array, runs
 
 LOADS = np.array([0, HOLDING_LOAD, 0.5, 0.75, 1])  # few, so that each has many cycles for the player
-_PLACES = LOADS**0.8  # between the envelopes, in decibels: the first of the throttle does the most
+_PLACES = LOADS**0.7  # between the envelopes, in decibels: the first of the throttle does the most
 # The cost of each load, where the speed is constant, rises and falls.
 _BY_SLOPE = np.array([[0.8, 0, 0.5, 0.7, 0.7], [1.5, 1.2, 1, 0.7, 0], [0, 0.8, 1, 1.2, 1.3]])
 _WHEN_BRISK = np.array([[0, 0, 0, 0, 0], [1.5, 0.2, 0, 0, 0], [0, 0.1, 0.2, 1.5, 3]])
@@ -46,7 +46,7 @@ def _envelopes(values: Array, speed: Array, pace: Array, directions: Array, usua
         _hats(speed, _GAP_KNOT),
         slice(0, None, len(speed) // _MOST_STEPS + 1),
     )
-    places = np.array([HOLDING_LOAD**0.8, 1, 0])[directions[some], None]
+    places = _PLACES[[1, -1, 0]][directions[some], None]
     terms, count = np.hstack([fine[some], places * coarse[some]]), fine.shape[1]
     # Each pass through a speed has a like say, however long it lingers.
     say = (np.minimum(pace, 1) + 0.005)[some] * some.step

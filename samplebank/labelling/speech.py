@@ -45,7 +45,7 @@ def _run(frames: Array, state: dict[str, Array]) -> tuple[Array, dict[str, Array
 
 def _probabilities(sound: Sound) -> Array:
     """Of speech in each frame of mono sound at RATE_HZ."""
-    rumble, parts = signal.butter(2, _RUMBLE_HZ, "high", fs=RATE_HZ, output="sos"), []
+    rumble, parts = signal.butter(2, _RUMBLE_HZ, "high", fs=RATE_HZ, output="sos"), list[Array]()
     state = dict.fromkeys("hc", np.zeros(_STATE, np.float32))
     for wide, kept in overlapping(-(-len(sound.samples) // _FRAME), _BLOCK, _LEVEL_FRAMES):
         samples = padded(sound.samples, wide.start * _FRAME - _CONTEXT, wide.stop * _FRAME)[:, 0]

@@ -43,7 +43,9 @@ def cranking(track: Track, power: Array, idle_rpm: float | None) -> Array:
         rpm = track.rpm[first : min(stop, first + round(_LONGEST_CRANKING_S / track.step_s))]
         catch = first + int(np.argmax(rpm > _FLARE * np.minimum.accumulate(rpm)))
         if first and catch > first and track.rpm[first:catch].max() < 2 * track.rpm[idling].mean():
-            found[first:catch] = np.abs(np.median(bands_db[first:catch], axis=0) - idle_db).mean() > _UNLIKE_DB
+            found[first:catch] = (
+                np.abs(np.median(bands_db[first:catch], axis=0) - idle_db).mean() > _UNLIKE_DB
+            )
     return found
 
 

@@ -13,7 +13,7 @@ from takeio.media import identify
 from tests.enginebank.command import run_here, succeed
 from tests.synthetic.files import write_video
 from tests.synthetic.kinds import SHORT
-from tests.synthetic.listening import heard_rpm
+from tests.synthetic.listening import bands_off_db, heard_rpm
 from tests.synthetic.motor import RATE_HZ, at_the_seat
 from tests.synthetic.seats import likeness, through
 
@@ -41,7 +41,24 @@ def test_build_and_info_say_what_was_found_and_what_to_do_next(built):
         "Next: enginebank play",
     ):
         assert words in said
+    assert said.splitlines()[1].startswith("It has an idle at 8")
     assert run_here("info", path).stdout == said
+
+
+def test_rendering_a_takes_own_drive_replays_it(tmp_path, built, simulation):
+    drive, out = tmp_path / "drive.csv", tmp_path / "out.wav"
+    assert run_here("info", built[0], "--drive", drive).returncode == 0
+    assert run_here("render", built[0], drive, "-o", out, "--cabin", "none").returncode == 0
+    rows, played = table(drive), soundfile.read(out)[0]
+    assert rows.dtype.names == ("time_s", "rpm", "load")
+    assert rows["time_s"][[0, -1]] == pytest.approx([1.25, 14.25], abs=0.15)
+    assert (
+        np.abs(rows["load"] - simulation.drive.load_at(simulation.video_time(rows["time_s"]))).mean() < 0.03
+    )
+    real = simulation.recorded()[round(rows["time_s"][0] * RATE_HZ) :][: len(played)]
+    error_db = bands_off_db(played, real, RATE_HZ)
+    assert np.abs(error_db - np.median(error_db)).mean() < 1.5
+    assert "track's name too" in run_here("info", built[0], "--drive", drive, "--track", drive).stderr
 
 
 def test_a_bank_holds_the_dial_and_no_name_of_its_sources(built):

@@ -16,6 +16,7 @@ import enginebank
 from enginebank.credits import slug
 from enginebank.exports.cutting import loops_at, whole_speeds
 from enginebank.exports.folder import write_export
+from player.loops import in_phase
 from samplebank.store.writing import save_bank
 from tests.enginebank.command import run_here
 from tests.player.banks import with_cabins
@@ -92,7 +93,7 @@ def test_wav_loops_are_in_tune_seamless_and_like_the_engine(tmp_path, credited, 
 
 @pytest.mark.parametrize("cabin", ["none", "binaural"])
 def test_a_loop_has_no_click_or_dip_anywhere_and_is_in_phase_with_the_next(credited, cabin):
-    loops = list(loops_at(credited, [2913, 3077], 1, cabin, None))
+    loops = in_phase([list(loops_at(credited, [2913, 3077], 1, cabin, None))])[0]
     player, turns = enginebank.Player(credited, cabin=cabin), []
     for loop in loops:
         twice = np.tile(loop.samples[:, -1], 2)
@@ -102,8 +103,24 @@ def test_a_loop_has_no_click_or_dip_anywhere_and_is_in_phase_with_the_next(credi
         assert np.abs(np.diff(twice, 2)).max() < 1.2 * np.abs(np.diff(played, 2)).max()
         assert ripple_db(twice, cycles) < 1.5
         turns.append(harmonics(twice, cycles).mean(axis=0))
-    if cabin == "none":  # a cabin turns each pitch by its own angle
-        assert phase_likeness(*turns) > 0.8
+    assert phase_likeness(*turns) > 0.85
+
+
+def test_no_order_dips_in_a_fade_between_exported_loops(tmp_path, credited):
+    files = enginebank.export(narrowed(credited, 2400, 3600), tmp_path, format="wav", cabin="measured")
+    orders = {}
+    for path in (each for each in files if each.suffix == ".wav"):
+        state, rpm = path.stem.split("_")[-2:]
+        sound = soundfile.read(path)[0]
+        orders[state, int(rpm)] = harmonics(sound, np.arange(len(sound)) * int(rpm) / 120 / RATE_HZ).mean(
+            axis=0
+        )[3::4]
+    speeds = sorted({rpm for _, rpm in orders})
+    fades = [((state, a), (state, b)) for a, b in pairwise(speeds) for state in ("off", "on")]
+    for a, b in (
+        map(orders.get, fade) for fade in [*fades, *((("off", rpm), ("on", rpm)) for rpm in speeds)]
+    ):
+        assert (np.abs(a + b) > 0.94 * (np.abs(a) + np.abs(b))).all()  # half a decibel
 
 
 def test_a_cabin_is_used_only_if_asked_for(tmp_path, credited):

@@ -57,7 +57,41 @@ def test_neither_its_start_nor_its_joins_click(bank):
     """With nothing but a low tone in the bank, any join that is not ramped shows as a step."""
     played = Player(with_tone(bank, 100)).render(2 * RATE_HZ, rpm=3000)[:, 0]
     assert np.abs(played).max() > 0.3
-    assert np.abs(np.diff(played, prepend=0)).max() < 0.02
+    assert np.abs(np.diff(played, prepend=0)).max() < 0.025 * np.abs(played).max()  # the tone's own is 0.013
+
+
+@pytest.mark.parametrize("voice", ["cycles", "loops"])
+def test_a_jump_of_the_load_does_not_click(bank, voice):
+    loud = (
+        with_tone(bank, 130).samples
+        * np.interp(np.arange(len(bank.samples)), bank.cycles["start"], bank.cycle_load)[:, None]
+    )
+    load = (np.arange(RATE_HZ) // 3001 % 2).astype(float)
+    player = Player(replace(bank, samples=loud.astype(np.int16)), voice=voice)
+    played = player.render(RATE_HZ, rpm=3000, load=load)[:, 0]
+    assert np.abs(np.diff(played)).max() < 0.04 * np.abs(played).max()
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+def test_part_throttle_does_not_cancel_layers_that_are_out_of_phase(bank, channels):
+    sign = np.where(
+        np.interp(np.arange(len(bank.samples)), bank.cycles["start"], bank.cycle_load) > 0.6, -1, 1
+    )
+    samples = (bank.samples[:] * sign[:, None] * np.array([1, 0.5])[:channels]).astype(np.int16)
+    player, cycles = Player(replace(bank, samples=samples)), np.arange(RATE_HZ // 2) * 4000 / 120 / RATE_HZ
+    holds = (player.render(len(cycles), rpm=4000, load=load)[:, -1] for load in np.linspace(0, 1, 9))
+    firings = np.array([np.abs(harmonics(hold, cycles)[3:, [3, 7]].mean(axis=0)) for hold in holds])
+    assert (firings > 0.9 * np.minimum(firings[0], firings[-1])).all()
+
+
+def test_a_load_that_was_only_blipped_keeps_its_own_sound(simulation):
+    """Its cycles lie far apart in speed, but they are all that says how the engine barks."""
+    take = replace(
+        simulation, drive=course(850, (2, 850), (0.45, 4500), (4, 850), (1, 850), smoothing_s=0.02)
+    )
+    player = Player(take.bank())
+    off, on = (player.render(RATE_HZ, rpm=2000, load=load)[RATE_HZ // 4 :].std() for load in (0, 1))
+    assert on > 1.8 * off
 
 
 @pytest.mark.parametrize(
@@ -88,11 +122,11 @@ def test_a_moving_load_leaves_the_crank_where_it_was(bank):
 
 
 def test_a_missing_load_or_stretch_of_speed_is_made_from_the_nearest(bank):
-    whole = Player(bank).render(RATE_HZ, rpm=3500, load=1)[:, 0]
+    near = [Player(bank).render(RATE_HZ, rpm=rpm, load=1).std() for rpm in (2800, 3500, 4200)]
     for kept, load in ((bank.cycle_load == 1, 0), (np.abs(bank.cycle_rpm - 3500) > 700, 1)):
         played = Player(replace(bank, cycles=bank.cycles[kept])).render(RATE_HZ, rpm=3500, load=load)[:, 0]
         assert heard_rpm(played, RATE_HZ) == pytest.approx(3500, rel=0.003)
-        assert 0.6 < played.std() / whole.std() < 1.6
+        assert 0.8 * min(near) < played.std() < 1.25 * max(near)
 
 
 def test_a_bank_of_one_cycle_plays(bank):

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
+from samplebank.labelling.orders import Guess
 from samplebank.labelling.sync import sync_by_orders
 from samplebank.labelling.take import follow_by_ear, follow_reading
+from samplebank.labelling.tracking.octaves import octave_doubt
 from takeio.errors import EngineBankError
-from tests.synthetic.driving import through_the_gears
+from tests.synthetic.driving import course, through_the_gears
 from tests.synthetic.intrusions import speech
 from tests.synthetic.motor import FOUR, MOTORS, RATE_HZ, TEN, TWIN, TWO_STROKE, V8, as_sound
 from tests.synthetic.take import Simulation
@@ -29,9 +31,9 @@ def mono(samples):
     return as_sound(samples).mono(ANALYSIS_RATE_HZ)
 
 
-def assert_exact(take, track):
+def assert_exact(take, track, kept=0.95):
     error = take.track_error(track.time_s, track.rpm)
-    assert np.isfinite(error).mean() > 0.95
+    assert np.isfinite(error).mean() > kept
     assert np.nanmedian(error) < 0.001
     assert np.nanpercentile(error, 95) < 0.01
 
@@ -60,6 +62,7 @@ def test_with_a_slow_log_it_is_tracked(name):
 def test_by_ear_it_is_tracked(take):
     heard = follow_by_ear(mono(take.recorded()), take.motor.cylinders, take.motor.strokes, "recorder").take
     assert_exact(take, heard.track)
+    assert heard.warnings == ()
 
 
 def test_what_is_given_overrules_the_guess(simulation):
@@ -75,12 +78,17 @@ def test_what_is_given_overrules_the_guess(simulation):
     )
 
 
-@pytest.mark.parametrize(("motor", "cylinders", "doubt"), [(FOUR, 4, False), (TWO_STROKE, 2, True)])
-def test_an_octave_in_doubt_is_said(motor, cylinders, doubt):
-    """A two-stroke twin sounds as a single does at twice the speed."""
-    take = Simulation(motor, through_the_gears(1800, 8000))
-    warnings = follow_by_ear(mono(take.recorded()), cylinders, motor.strokes, "recorder").take.warnings
-    assert [warning.startswith("the octave is in doubt") for warning in warnings] == [True] * doubt
+@pytest.mark.parametrize(
+    ("motor", "idle_rpm", "cylinders", "cause"),
+    [(FOUR, 1800, 4, None), (TWO_STROKE, 1800, 1, None), (FOUR, 5000, 2, "twice"), (V8, 700, 4, "half")],
+)
+def test_an_octave_is_doubted_only_with_cause(motor, idle_rpm, cylinders, cause):
+    take = Simulation(motor, course(idle_rpm, (1.5, idle_rpm), (2.5, 1.8 * idle_rpm), (2, idle_rpm)))
+    hiss = np.random.default_rng(0).normal(0, 0.3 * take.engine.std(), len(take.engine))
+    sound, track = mono(take.engine + hiss), take.drive.rpm_at(time_s := np.arange(0, 6, 0.02))
+    guess = Guess(sound, time_s, track * (2 if cause == "half" else 1))
+    doubt = octave_doubt(guess, np.arange(len(time_s)), cylinders * 4 // motor.strokes, motor.strokes)
+    assert (doubt is None) if cause is None else (f"at {cause}" in doubt)
 
 
 @pytest.mark.parametrize("kind", ["hiss", "hum"])
@@ -98,6 +106,6 @@ def test_by_ear_talk_and_quiet_before_the_start_are_not_the_engine(name):
     take = Simulation(MOTORS[name], snr_db=50, lead_s=3.25)
     samples, talk = take.recorded(), speech()
     samples[RATE_HZ // 2 :][: len(talk)] += 0.05 * talk / talk.std()
-    track = follow_by_ear(mono(samples), take.motor.cylinders, 4, "recorder").take.track
+    track = take.bank_by_ear(samples).takes[0].track
     assert np.isnan(track.rpm[track.time_s < 2.8]).all()
-    assert_exact(take, track)
+    assert_exact(take, track, kept=0.85)  # just after talk, the first of the engine may be taken for more

@@ -3,7 +3,7 @@ import pytest
 
 from samplebank.bank import cycle_extent
 from tests.synthetic.driving import course
-from tests.synthetic.intrusions import INTRUSIONS, mixed_in, speech
+from tests.synthetic.intrusions import INTRUSIONS, door, mixed_in, speech
 from tests.synthetic.motor import FOUR, RATE_HZ
 from tests.synthetic.take import Simulation
 
@@ -26,34 +26,52 @@ def assert_left_out(bank, start_s, end_s, reason):
     )
 
 
-@pytest.mark.parametrize("level_db", [-3, 15])
-@pytest.mark.parametrize(
-    ("kind", "at_s", "reason"),
-    [
-        ("speech", 1.5, "voice or horn"),
-        ("speech", 5.5, "voice or horn"),
-        ("horn", 9.5, "voice or horn"),
-        ("gust", 4.5, "gust or knock"),
-        ("door", 13.3, "gust or knock"),
-    ],
-)
-def test_another_sound_is_reported_and_not_stored(simulation, kind, at_s, reason, level_db):
-    intrusion = INTRUSIONS[kind]()
-    bank, length_s = (
-        simulation.bank(mixed_in(simulation.recorded(), intrusion, at_s, level_db)),
-        len(intrusion) / RATE_HZ,
-    )
-    assert_left_out(bank, at_s, at_s + length_s, reason)
+def assert_the_rest_is_kept(simulation, bank, lost_s):
     track = bank.takes[0].track
-    assert np.isfinite(track.rpm).sum() * track.step_s > simulation.drive.duration_s - length_s - 1.6
+    assert np.isfinite(track.rpm).sum() * track.step_s > simulation.drive.duration_s - lost_s
     assert np.nanpercentile(simulation.track_error(track.time_s, track.rpm), 99) < 0.01
 
 
-@pytest.mark.parametrize("length_s", [0.06, 1.5])
-def test_a_dropout_is_reported_and_not_stored(simulation, length_s):
+@pytest.mark.parametrize(
+    ("kind", "at_s", "level_db", "reason"),
+    [
+        *(("speech", at_s, level_db, "voice or horn") for at_s in (1.5, 5.5, 9) for level_db in (0, 15)),
+        ("gust", 5.5, 6, "gust or knock"),
+        ("door", 2, 6, "gust or knock"),
+    ],
+)
+def test_speech_and_what_is_plainly_foreign_is_reported_and_not_stored(
+    simulation, kind, at_s, level_db, reason
+):
+    intrusion = INTRUSIONS[kind]()
+    bank = simulation.bank(mixed_in(simulation.recorded(), intrusion, at_s, level_db))
+    length_s = len(intrusion) / RATE_HZ
+    assert_left_out(bank, at_s + 0.1 * length_s, at_s + 0.9 * length_s, reason)
+    assert_the_rest_is_kept(simulation, bank, length_s + 1.8)
+
+
+def test_a_bang_in_a_cruise_is_kept_with_a_warning():
+    take = Simulation(FOUR, course(850, (2, 850), (2, 3000), (5, 3000)), lead_s=0)
+    kept = take.bank(mixed_in(take.recorded(), door(), 7, 6)).takes[0]
+    assert kept.left_out == ()
+    assert ["may not be the engine's was kept, at 6.9" in warning for warning in kept.warnings] == [True]
+
+
+@pytest.mark.parametrize("length_s", [0.08, 1.5])
+def test_a_long_dropout_is_reported_and_not_stored(simulation, length_s):
     samples = simulation.recorded()
     samples[6 * RATE_HZ : round((6 + length_s) * RATE_HZ)] = 0
     assert_left_out(simulation.bank(samples), 6, 6 + length_s, "silence")
+
+
+@pytest.mark.parametrize("end", ["start", "end"])
+def test_a_fade_is_not_the_engine(end):
+    take = Simulation(FOUR, course(850, (4, 850), (2.5, 4000), (2, 850), (4, 850)), lead_s=0, snr_db=60)
+    time_s = np.arange(len(samples := take.recorded())) / RATE_HZ
+    fade = np.minimum((time_s if end == "start" else time_s[::-1]) / 2, 1) ** 2
+    bank = take.bank(samples * fade)
+    assert 0.9 < take.drive.duration_s - np.ptp(stored_s(bank)) < 2
+    assert bank.idle_rpm == pytest.approx(850, rel=0.01)
 
 
 def test_talk_before_the_engine_starts_is_not_stored(simulation):

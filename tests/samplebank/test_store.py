@@ -87,7 +87,7 @@ def test_a_training_comes_back_whole_but_not_with_another_number_of_channels(ban
 def test_other_programs_can_tell_a_bank(bank_file):
     with closing(sqlite3.connect(bank_file)) as file:
         marks = [file.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")]
-    assert marks == [0x456E6742, 1]
+    assert marks == [0x456E6742, 2]
 
 
 @pytest.mark.parametrize(

@@ -99,3 +99,25 @@ def test_a_reading_that_rises_gently_is_not_of_an_engine_that_idles(top_rpm):
     log = Simulation(drive=course(850, (3, 850), (6, top_rpm), (8, 850), (1, 850))).log()
     with pytest.raises(NotFollowedError):
         follow_reading(mono(idle.engine), log, Sync(-6, 0, exact=False), "recorder", "log")
+
+
+@pytest.mark.parametrize("blip_at_s", [9, 52])
+def test_a_long_idle_is_lined_up_by_its_one_blip(blip_at_s):
+    drive = course(800, (blip_at_s, 800), (0.25, 3200), (1.3, 800), (60 - blip_at_s, 800), hunt_rpm=12)
+    take = Simulation(FOUR, drive, lead_s=0, snr_db=20)
+    sync = sync_by_orders(mono(take.recorded()), take.log(lead_s=7))
+    assert sync.offset_s == pytest.approx(-7 + USUAL_LAG_S - 0.1, abs=0.15)
+
+
+def test_an_idle_alone_cannot_be_lined_up():
+    take = Simulation(FOUR, course(800, (8, 800)))
+    assert sync_by_orders(mono(take.recorded()), take.log()) is None
+
+
+def test_a_long_idle_does_not_outvote_a_blip_that_is_not_heard():
+    idle = Simulation(FOUR, course(800, (50, 800), hunt_rpm=12))
+    log = Simulation(drive=course(800, (30, 800), (0.3, 3200), (1.2, 800), (18, 800), hunt_rpm=12)).log(
+        0.1, 0
+    )
+    with pytest.raises(NotFollowedError):
+        follow_by_orders(mono(idle.engine), log)

@@ -26,7 +26,7 @@ def test_load_is_the_logs_throttle_between_its_own_ends(take):
     assert (bank.takes[0].load_source, bank.takes[0].warnings) == ("throttle", ())
 
 
-def test_where_the_throttle_is_not_logged_the_slope_says(take):
+def test_where_the_throttle_is_not_logged_the_sound_says(take):
     log = take.log(0.1, lead_s=0)
     bank = take.bank(reading=replace(log, throttle=np.where(log.time_s < 5, np.nan, log.throttle)), load=0.7)
     assert loads(bank, [3, 7, 9]) == pytest.approx([0.7, 1, 0.8], abs=0.03)
@@ -36,6 +36,6 @@ def test_where_the_throttle_is_not_logged_the_slope_says(take):
 def test_a_throttle_that_cannot_be_right_is_passed_over_with_a_warning(take, fault):
     log = take.log(0.1, lead_s=0)
     bank = take.bank(reading=replace(log, throttle=fault(log.throttle)))
-    assert loads(bank, [1, 3, 7, 9]) == [0.3, 1, 1, 0]
-    assert bank.takes[0].load_source == "slope"
+    assert loads(bank, [1, 7, 11.5]) == pytest.approx([0.3, 1, 0], abs=0.01)
+    assert bank.takes[0].load_source == "sound"
     assert "throttle does not go with" in bank.takes[0].warnings[0]

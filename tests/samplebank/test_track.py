@@ -41,12 +41,21 @@ def test_a_scale_that_is_off_at_idle_and_a_hidden_needle_are_mended(simulation):
     assert np.nanpercentile(error, 95) < 0.01
 
 
+@pytest.mark.parametrize("hidden_s", [(3, 9), (6, 13), (0, 4)], ids=["midway", "to the end", "at first"])
+def test_the_sound_carries_the_track_on_where_the_needle_is_out_of_view(simulation, hidden_s):
+    reading = simulation.reading()
+    rpm = np.where((reading.time_s >= hidden_s[0]) & (reading.time_s < hidden_s[1]), np.nan, reading.rpm)
+    error = errors(simulation, simulation.bank(reading=replace(reading, rpm=rpm)))
+    assert np.isfinite(error).mean() > 0.97
+    assert np.nanpercentile(error, 95) < 0.01
+
+
 def test_a_stretch_without_the_engine_is_neither_labelled_nor_stored(simulation, bank):
     samples = simulation.recorded()
-    samples[4 * RATE_HZ : 6 * RATE_HZ] = np.random.default_rng(99).normal(0, 0.1, 2 * RATE_HZ)
+    samples[4 * RATE_HZ : 7 * RATE_HZ] = np.random.default_rng(99).normal(0, 0.1, 3 * RATE_HZ)
     holed = simulation.bank(samples)
     track = holed.takes[0].track
-    assert np.isnan(track.rpm[(track.time_s > 4.4) & (track.time_s < 5.6)]).all()
+    assert np.isnan(track.rpm[(track.time_s > 4.4) & (track.time_s < 6.6)]).all()
     assert len(holed.samples) < len(bank.samples) - RATE_HZ
 
 

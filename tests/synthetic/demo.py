@@ -8,15 +8,21 @@ from tests.synthetic.camera import Phone
 from tests.synthetic.driving import course
 from tests.synthetic.motor import RATE_HZ, V8
 from tests.synthetic.take import Simulation
+from tests.synthetic.traits import pops, shift_bangs
 
 IDLE, TOP = 760, 6500
 DEMO = Simulation(
     V8,
     course(
         IDLE,
-        *((4.5, IDLE), (8, TOP), (7, IDLE), (1.5, IDLE)),  # idle, one long pull, one long overrun
-        *((1.6, 2400), (1.8, 2400), (3.6, TOP), (4.5, IDLE), (1.5, IDLE)),  # cruise, then a quick pull
+        *((4, IDLE), (7.5, TOP), (6.5, IDLE), (1.2, IDLE)),  # a hunting idle, one long pull, one long overrun
+        *((0.4, 3600), (1.4, IDLE), (0.5, IDLE)),  # a blip
+        *((1.4, 2400), (1.8, 2400), (2.4, TOP), (0.25, 4600), (1.3, TOP)),  # a cruise, a pull and a shift
+        *((4, IDLE), (1.35, IDLE)),
+        smoothing_s=0.04,
+        hunt_rpm=18,
     ),
+    traits=(pops, shift_bangs),
     phone=Phone((960, 540), fps=30, grain=1.5),
     lead_s=0.8,
     snr_db=55,

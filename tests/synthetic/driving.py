@@ -73,8 +73,19 @@ def through_the_gears(idle_rpm=850, top_rpm=6000):
 def from_start_to_stop(idle_rpm=850, top_rpm=6000):
     """A start, a hunting idle, two quick blips, pulls with a shift, the limiter, an overrun and a stop."""
     start = (0.6, 0, 0), (0.1, 230, 0), (0.8, 230, 0), (0.35, 1.7 * idle_rpm), (1.2, idle_rpm), (3, idle_rpm)
-    blips = (0.25, 0.6 * top_rpm), (0.7, 0.35 * top_rpm), (0.2, 0.75 * top_rpm), (1.8, idle_rpm), (0.6, idle_rpm)
-    pulls = (2.5, top_rpm), (0.25, 0.65 * top_rpm), (1.8, top_rpm), *[(0.06, 0.96 * top_rpm), (0.06, top_rpm)] * 4
+    blips = (
+        (0.25, 0.6 * top_rpm),
+        (0.7, 0.35 * top_rpm),
+        (0.2, 0.75 * top_rpm),
+        (1.8, idle_rpm),
+        (0.6, idle_rpm),
+    )
+    pulls = (
+        (2.5, top_rpm),
+        (0.25, 0.65 * top_rpm),
+        (1.8, top_rpm),
+        *[(0.06, 0.96 * top_rpm), (0.06, top_rpm)] * 4,
+    )
     ending = (3.5, idle_rpm), (2, idle_rpm), (0.9, 0), (0.8, 0, 0)
     return course(0, *start, *blips, *pulls, *ending, smoothing_s=0.025, hunt_rpm=55)
 

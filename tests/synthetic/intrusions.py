@@ -57,7 +57,9 @@ def chime(seconds):
     """A door's: two bells by turns, each with an overtone."""
     time_s = _times(seconds)
     notes = np.array(CHIME_HZ[:2])[(time_s / 0.6).astype(int) % 2]
-    return (np.sin(2 * np.pi * notes * time_s) + 0.4 * np.sin(4 * np.pi * notes * time_s)) * np.exp(-(time_s % 0.6) / 0.4)
+    return (np.sin(2 * np.pi * notes * time_s) + 0.4 * np.sin(4 * np.pi * notes * time_s)) * np.exp(
+        -(time_s % 0.6) / 0.4
+    )
 
 
 def beeper(seconds):

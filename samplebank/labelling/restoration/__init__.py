@@ -1,1 +1,1 @@
-"""Mending a take's sound so that its time can be kept: dropouts, an indicator's ticks, and a chime's tones."""
+"""Mending a take's sound to keep its time: dropouts, an indicator's ticks, and a chime's tones."""

@@ -18,7 +18,7 @@ Span = tuple[float, float]
 _LONGEST_DROPOUT_S = 0.05  # two lost packets of AAC. More would be heard as an echo
 _STEP_S = 0.001
 _DEAD = 1e-5  # of the power on both sides. Between two firings it never falls so far
-_SUDDEN = 1e-3  # of that power, a step away from it: a sound that dies away is no dropout
+_SUDDEN = 1000  # times its own power, a step away on both sides: a sound that dies away is no dropout
 _RAMP_S = 0.002
 _CONTEXT_S = 0.02  # on each side, which the source must match
 _REACH_S = 0.25  # over a cycle of the slowest idle
@@ -34,7 +34,7 @@ def find_dropouts(sound: Sound) -> list[Span]:
         for first, stop in runs(closed(power < _DEAD * around, 2)):
             if not (max(kept.start, longest) <= first < kept.stop and stop + 1 < len(power)):
                 continue
-            if min(power[first - 2], power[stop + 1]) > _SUDDEN * around[first]:
+            if min(power[first - 2], power[stop + 1]) > _SUDDEN * power[first:stop].min():
                 found.append(((wide.start + first - 1.5) * _STEP_S, (wide.start + stop + 1.5) * _STEP_S))
     return found
 

@@ -5,12 +5,12 @@ stays behind when the speed changes, or it stops while the engine runs on.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage
+from scipy import fft, ndimage, spatial
 
 from samplebank.bank import RPM_PER_CYCLE_HZ, Track
 from samplebank.labelling.blocks import overlapping
@@ -34,7 +34,9 @@ _ON_ORDER = 0.06  # of a harmonic: a line that is so near to a low one is taken 
 _CONTEXT_HOPS = 24  # before and after a line, in which the engine's own would go on
 _GONE, _GOES_ON = 0.25, 0.5  # of the line's height in dB, along the crank's path
 _ENOUGH_S, _UNMISTAKABLE_DB = 1.0, 20  # evidence: so much time at one frequency, or one line so high
-_NEAR_S = 2.0  # around its lines a tone is sought too, where it is faint or masked
+_RECURRING_S, _NEAR_S = 1.5, 2.0  # a tone with so much evidence is also taken out so far around its lines
+_CHORD = 4  # lines
+_SPILL = 0.06  # of a tone's amplitude, in the outer bins, as it starts and stops
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ def _follows(heights: Array, rpm: Array, at: int, first: int, stop: int) -> floa
     if telling.sum() < _CONTEXT_HOPS / 2:
         return np.nan
     along = heights[hops[telling], np.rint(bins[telling]).astype(int)]
-    return float(along.mean() / heights[first:stop, at].mean())
+    return float(np.percentile(along, 35) / heights[first:stop, at].mean())
 
 
 def _lines(sound: Sound, track: Track) -> Iterator[Line]:
@@ -129,6 +131,13 @@ def _lines(sound: Sound, track: Track) -> Iterator[Line]:
                 yield Line(hz, start_s, end_s, height_db, float(np.abs(own).max()), follows)
 
 
+def _in_chords(lines: Sequence[Line]) -> Array:
+    """The lines that start and stop together with several others, as a horn's do."""
+    spans = np.array([(line.start_s, line.end_s) for line in lines]).reshape(-1, 2)
+    others = spatial.KDTree(spans[np.array([line.follows < _GONE for line in lines], bool)])
+    return np.asarray(others.query_ball_point(spans, _WINDOW_S, np.inf, return_length=True) >= _CHORD)
+
+
 def find_tones(sound: Sound, track: Track) -> list[Line]:
     """The lines of mono sound that are not the engine's, by rising frequency."""
     lines = sorted(_lines(sound, track), key=lambda line: line.hz)
@@ -137,11 +146,23 @@ def find_tones(sound: Sound, track: Track) -> list[Line]:
         .reshape(-1, 4)
         .T
     )
-    unmistakable = (height_db > _UNMISTAKABLE_DB) & (seconds > _ENOUGH_S / 4)
+    unmistakable = ((height_db > _UNMISTAKABLE_DB) | _in_chords(lines)) & (seconds > _ENOUGH_S / 4)
     votes = (follows < _GONE) * np.maximum(seconds, _ENOUGH_S * unmistakable), (follows > _GOES_ON) * seconds
     totals, slack = np.pad(np.cumsum(votes, axis=1), ((0, 0), (1, 0))), _SAME_HZ[0] + _SAME_HZ[1] * hz
     foreign, own = totals[:, hz.searchsorted(hz + slack)] - totals[:, hz.searchsorted(hz - slack)]
-    return list(compress(lines, (foreign >= _ENOUGH_S) & (foreign > own)))
+    near_s = np.where(foreign > _RECURRING_S, _NEAR_S, _WINDOW_S).tolist()
+    widened = [
+        replace(each, start_s=each.start_s - by_s, end_s=each.end_s + by_s)
+        for each, by_s in zip(lines, near_s, strict=True)
+    ]
+    return list(compress(widened, (foreign >= _ENOUGH_S) & (foreign > own)))
+
+
+def _lobe(line: Line) -> Array:
+    """The most that a tone can have in the bins round its own. One channel may have more than their mean."""
+    away = line.bin + np.arange(-_LOBE, _LOBE + 1) - line.hz * _WINDOW_S
+    hann = np.sinc(away) + (np.sinc(away - 1) + np.sinc(away + 1)) / 2
+    return np.asarray(1.3 * line.size * (np.abs(hann) + _SPILL))
 
 
 def _excess(spectra: Array, most: Array) -> Array:
@@ -157,7 +178,7 @@ def without_tones(sound: Sound, lines: Sequence[Line]) -> Sound:
         return sound
     size, channels = round(_WINDOW_S * sound.rate_hz), sound.samples.shape[1]
     hop, spans = size // _HOPS_A_WINDOW, np.array([(line.start_s, line.end_s) for line in lines])
-    spans = np.rint((spans + np.array([-_NEAR_S, _NEAR_S])) / _HOP_S).astype(int)
+    spans = np.rint(spans / _HOP_S).astype(int)
 
     def blocks() -> Iterator[Array]:
         for own, _ in overlapping(-(-len(sound.samples) // hop), _BLOCK // 4, 0):
@@ -166,10 +187,10 @@ def without_tones(sound: Sound, lines: Sequence[Line]) -> Sound:
                 yield block
                 continue
             most = np.zeros((hops.stop - hops.start, size // 2 + 1), np.float32)
-            for number in near:
+            for number in near.tolist():
                 line, (first, stop) = lines[number], np.maximum(spans[number] - hops.start, 0)
                 cells = most[first:stop, line.bin - _LOBE : line.bin + _LOBE + 1]
-                np.maximum(cells, 1.5 * line.size, out=cells)  # one channel may have more than their mean
+                np.maximum(cells, _lobe(line), out=cells)
             pieces = fft.irfft(_excess(_spectra(sound, hops), most)) * (_taper(size) * (size / 4 / 1.5))
             quarters = pieces.reshape(channels, -1, _HOPS_A_WINDOW, hop)
             tones = sum(np.roll(quarters[:, :, part], part, axis=1)[:, 3:] for part in range(_HOPS_A_WINDOW))

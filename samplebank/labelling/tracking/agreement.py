@@ -101,11 +101,13 @@ def of_one_drive(
     near = np.abs(off) < _NEAR + _NEAR_S * ndimage.maximum_filter1d(slope, 15)
     if proven:
         reach, read = 2 * round(_SLUGGISH_S / STEP_S) + 1, speed - off
-        passed = (ndimage.minimum_filter1d(speed, reach) < read) & (read < ndimage.maximum_filter1d(speed, reach))
-        near |= passed
+        near |= (ndimage.minimum_filter1d(speed, reach) < read) & (
+            read < ndimage.maximum_filter1d(speed, reach)
+        )
+        # A track that stands still while the needle moves is stepping along the tones of a hum.
+        near &= ndimage.median_filter(slope, reach) > _STUCK * (pace(shown) - MOVING)
     else:
         near &= _between_orders(sound, time_s, rpm) < _LINES_BETWEEN
-    near &= ndimage.median_filter(slope, 25) > _STUCK * (pace(shown) - MOVING)  # else it steps along a hum's tones
     agreed, contradicted = (float(np.average(clear & each, weights=weights)) for each in (near, ~near))
     if agreed < _LEAST_AGREED or proven:
         return agreed >= _LEAST_AGREED

@@ -63,7 +63,9 @@ def track_by_ear(sound: Sound, cylinders: int, strokes: int, progress: Progress)
 
     def listen(known_rpm: Array, done: float, share: float) -> _Heard:
         weights = _expected(firings, strokes)
-        found = _searched(sound, time_s, weights, firings, known_rpm, lambda x: progress(TRACKING, done + share * x))
+        found = _searched(
+            sound, time_s, weights, firings, known_rpm, lambda x: progress(TRACKING, done + share * x)
+        )
         return _Heard(*polished(found))
 
     heard = listen(np.full(len(time_s), np.nan), 0, 0.7)

@@ -55,7 +55,7 @@ def misplaced_idles(rpm: Array, good: Array, power: Array) -> Array:
     `power` is [step, band].
     """
     slopes = np.gradient(ndimage.gaussian_filter1d(np.log(rpm), 0.1 / STEP_S), STEP_S)
-    held, true_rpm = good & (-_SETTLING < slopes) & (slopes < _STEADY / 2), np.full(len(rpm), np.nan)
+    held, true_rpm = good & (slopes > -_SETTLING) & (slopes < _STEADY / 2), np.full(len(rpm), np.nan)
     if not held.any():
         return true_rpm
     speeds = np.sort(np.log(rpm[held]))
@@ -84,7 +84,7 @@ def octave_doubt(guess: Guess, steps: Array, firings: int, strokes: int) -> str 
     firing = heights[2 * firings - 1 :: 2 * firings][:6]
     if between > max(_LINES_BETWEEN, _MISSING * firing.mean()):
         cause = "the sound has orders between those of this speed, so the engine may have run at half of it"
-    elif len(firing) > 1 and firing[::2].mean() < _MISSING * firing[1::2].mean():
+    elif len(firing) > 1 and firing[::2].mean() < 2 * _MISSING * firing[1::2].mean():
         cause = "every other firing is missing from the sound, so the engine may have run at twice this speed"
     else:
         return None

@@ -95,7 +95,9 @@ def polished(guess: Guess, weights: Array | None = None) -> tuple[Array, Array]:
     A short guess needs the engine's `weights`: those of its own would make noise seem clear.
     """
     for how in PASSES[1:]:
-        guess = refine(guess, np.zeros(len(guess.rpm)), own_weights(guess) if weights is None else weights, how)
+        guess = refine(
+            guess, np.zeros(len(guess.rpm)), own_weights(guess) if weights is None else weights, how
+        )
     return guess.rpm, clarity_of(guess, own_weights(guess) if weights is None else weights)
 
 

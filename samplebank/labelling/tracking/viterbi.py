@@ -60,7 +60,11 @@ def _traced(totals: list[Array], stiffness: Array) -> list[int]:
     path = [speed]
     for total in totals[-2::-1]:
         sources = (speed - _AFTER[slope] - slips - _BEFORE[:, None]).clip(0, count - 1)
-        options = total[rows, sources] - slip_costs * _SLIP_SCALES[slope] - turn_costs[slope, :, None] * stiffness[speed]
+        options = (
+            total[rows, sources]
+            - slip_costs * _SLIP_SCALES[slope]
+            - turn_costs[slope, :, None] * stiffness[speed]
+        )
         if options.max() < -_JUMP:
             slope, speed = divmod(int(total.argmax()), count)
         else:

@@ -1,0 +1,108 @@
+"""A chime, a beep, a horn, an indicator and a dropout are taken out, and their time is kept."""
+
+import numpy as np
+import pytest
+import soxr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage, signal
+
+from player import Player
+from samplebank.bank import Track
+from samplebank.labelling.angle import ANALYSIS_RATE_HZ
+from samplebank.labelling.restoration.concealment import concealed, find_dropouts
+from samplebank.labelling.restoration.ticks import find_ticks
+from samplebank.labelling.restoration.tones import find_tones, without_tones
+from tests.synthetic.driving import course, through_the_gears
+from tests.synthetic.intrusions import CHIME_HZ, beeper, chime, horn, indicator, mixed_in
+from tests.synthetic.motor import FOUR, MOTORS, RATE_HZ, as_sound
+from tests.synthetic.take import Simulation
+
+TAKE = Simulation(FOUR, course(850, (5, 850), (2, 4000), (2, 850), (2, 850)), lead_s=0, drift_ppm=0)
+
+
+def mono(samples):
+    return as_sound(samples).mono(ANALYSIS_RATE_HZ)
+
+
+def true_track(drive):
+    return Track(0.02, drive.rpm_at(np.arange(0, drive.duration_s + 0.02, 0.02)))
+
+
+def left_db(mended, spoilt, clean):
+    """How much of what was added is left, with all that was taken from the engine."""
+    return 10 * np.log10(np.var(mended.samples[:][:, 0] - clean) / np.var(spoilt - clean))
+
+
+def standing_out_db(samples, tones_hz):
+    hz, power = signal.welch(samples, RATE_HZ, nperseg=4096)
+    excess = power / ndimage.median_filter(power, 31)
+    return np.mean([10 * np.log10(excess[np.abs(hz / tone - 1) < 0.02].max()) for tone in tones_hz])
+
+
+@pytest.mark.parametrize("source", ["bank", "bank_by_ear"])
+def test_the_idle_under_a_chime_is_kept_and_plays_without_it(source):
+    clean = TAKE.recorded()
+    spoilt = clean + 2 * clean[: 4 * RATE_HZ].std() * chime(len(clean) / RATE_HZ)
+    bank = getattr(TAKE, source)(spoilt)
+    assert (bank.takes[0].left_out, bank.idle_rpm) == ((), pytest.approx(850, rel=0.01))
+    assert bank.takes[0].warnings[0].startswith("a chime or a hum was taken out")
+    assert standing_out_db(spoilt[: 4 * RATE_HZ], CHIME_HZ) > 20
+    assert standing_out_db(Player(bank).render(4 * RATE_HZ, rpm=850)[:, 0], CHIME_HZ) < 4.5
+
+
+@pytest.mark.parametrize(
+    ("tone", "at_s", "level_db"),
+    [
+        (beeper(4), 0.5, -10),
+        (horn(), 2, 6),
+        (np.sin(np.arange(11 * RATE_HZ) * 2 * np.pi * 611 / RATE_HZ), 0, -15),
+    ],
+    ids=["a reversing beep", "a horn", "a fan"],
+)
+def test_tones_that_stay_put_are_subtracted(tone, at_s, level_db):
+    spoilt = mixed_in(clean := TAKE.recorded(), tone, at_s, level_db)
+    tones = find_tones(mono(spoilt), true_track(TAKE.drive))
+    assert left_db(without_tones(as_sound(spoilt), tones), spoilt, clean) < -5
+
+
+def test_an_indicators_ticks_are_taken_out():
+    clean = TAKE.recorded()
+    spoilt = mixed_in(clean, indicator(4.8)[RATE_HZ // 10 :], 0.1, -3)
+    ticks = find_ticks(mono(spoilt))
+    assert len(ticks) == 13
+    treble = signal.butter(4, 1500, "high", fs=RATE_HZ, output="sos")
+    clean, spoilt, mended = (
+        np.abs(signal.sosfilt(treble, each[: 5 * RATE_HZ])).max()
+        for each in (clean, spoilt, concealed(as_sound(spoilt), ticks).samples[:][:, 0])
+    )
+    assert mended < 1.2 * clean < spoilt / 3
+
+
+@pytest.mark.parametrize("name", ["single", "V-twin", "six", "V8"])
+def test_an_engine_alone_has_no_tones_ticks_or_dropouts(name):
+    take = Simulation(MOTORS[name], through_the_gears(), lead_s=0, snr_db=60)
+    sound = as_sound(take.recorded())
+    assert find_tones(mono(take.recorded()), true_track(take.drive)) == []
+    assert find_ticks(mono(take.recorded())) == find_dropouts(sound) == []
+
+
+@settings(max_examples=25)
+@given(at_s=st.floats(0.5, 10), length_s=st.floats(0.004, 0.04))
+def test_a_short_hole_is_found_and_bridged(at_s, length_s):
+    clean = soxr.resample(TAKE.recorded(), RATE_HZ, 44_100)
+    spoilt = clean * (np.abs(np.arange(len(clean)) / 44_100 - at_s) > length_s / 2)
+    clean, spoilt = (soxr.resample(each, 44_100, RATE_HZ) for each in (clean, spoilt))
+    ((start_s, end_s),) = find_dropouts(as_sound(spoilt))
+    assert (start_s, end_s) == pytest.approx((at_s - length_s / 2, at_s + length_s / 2), abs=0.003)
+    mended = concealed(as_sound(spoilt), [(start_s, end_s)])
+    assert find_dropouts(mended) == []
+    assert np.abs(np.diff(mended.samples[:][:, 0])).max() < 1.1 * np.abs(np.diff(clean)).max()
+
+
+def test_a_short_hole_does_not_cut_a_take_in_two():
+    samples = (clean := TAKE.recorded()).copy()
+    samples[3 * RATE_HZ :][: RATE_HZ // 25] = 0
+    track = TAKE.bank(samples).takes[0].track
+    assert np.isfinite(track.rpm[5:-5]).all()
+    assert left_db(concealed(as_sound(samples), find_dropouts(as_sound(samples))), samples, clean) < -3
