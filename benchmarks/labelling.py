@@ -51,5 +51,5 @@ if __name__ == "__main__":
         print_row(name, *sources(each))
     print()
     print_head("Left out, %", *(f"{level_db:+} dB" for level_db in LEVELS_DB))
-    for name in INTRUSIONS:
+    for name in ("speech", "gust", "door"):  # a horn is subtracted
         print_row(name, *(left_out(name, level_db) for level_db in LEVELS_DB))

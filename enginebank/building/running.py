@@ -84,8 +84,8 @@ def build(
 ) -> Bank:
     """Build one take into a bank at `output`. Its files are a video, a sound and a log, or some of these.
 
-    An existing file needs `add` or `force`. `dial` and `features` are as for `read`. `load` is that under
-    which the take accelerated, 0 to 1, unless a log has the throttle. `offset_s` is the sound's time at the
+    An existing file needs `add` or `force`. `dial` and `features` are as for `read`. `load` is that of
+    the take's hardest pull, 0 to 1, unless a log has the throttle. `offset_s` is the sound's time at the
     start of the video, or else of the log; it is found unless given. `cylinders` and `strokes` are guessed
     unless given, but sound alone needs `cylinders`. A new bank has its file's `name` unless given, and no
     `author` or `licence`. The last of the bank's `takes` holds any `warnings`.

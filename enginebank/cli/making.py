@@ -26,7 +26,7 @@ def build(
     dial: DialPath = None,
     features: Features = None,
     load: Annotated[
-        float, Option(metavar="0..1", help="How far the throttle was open when accelerating.")
+        float, Option(metavar="0..1", help="How far the throttle was open in the hardest pull.")
     ] = 1.0,
     offset: Annotated[
         float | None,

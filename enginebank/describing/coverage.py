@@ -147,7 +147,11 @@ def _lack(what: str, state: str, gaps: list[Hole], whole: tuple[float, float], w
 
 
 def lacks(bank: Bank) -> list[Lack]:
-    found = [] if bank.idle_rpm else [Lack("no steady idle", "let the engine idle for three seconds", 0.6)]
+    found = (
+        []
+        if bank.idle_rpm
+        else [Lack("no steady idle", "let the engine idle for three seconds, then blip it", 0.6)]
+    )
     whole = bank.rpm_range
     for state, weight in ((_FULL, 1.0), (_SHUT, 0.8)):
         if gaps := [hole for hole in holes(bank, whole[1]) if hole.state == state]:

@@ -18,7 +18,7 @@ _REASONS: dict[Reason, str] = {
     "silence": "of silence",
     "no engine": "with no running engine heard clearly",
     "no reading": "with no needle or log to go by",
-    "voice or horn": "of speech",
+    "voice or horn": "of speech or a horn",
     "gust or knock": "of a gust or a knock",
 }
 

@@ -16,12 +16,12 @@ from takeio.arrays import Array, closed, runs
 from takeio.sound import Sound
 
 _EDGES_HZ = (20, 200, 700, 2000, 6000)
-_USUAL_S = 6.0  # the residual's usual level is its median over so long
+_USUAL_S = 6.0  # the usual level is its median over so long
 _BEFORE_S, _AFTER_S = 1.5, 0.7  # around a burst, in which a change of speed explains it
 _STEADY = 0.12  # in log RPM
 _FALLEN = 0.95  # of the highest speed in the time before
 _NEAR_IDLE = 1.2
-_BURST_DB = 12
+_BURST_DB, _LOUDER_DB = 12, 3  # over the usual level: in the residual, and in the sound
 _SHARE = 0.25  # of all the sound in that moment: a fainter burst does no harm
 _HASTE = 0.05  # a change of log RPM in one cycle, beyond which the engine itself does not repeat
 _GUST_S = 0.5
@@ -44,6 +44,11 @@ def _over_a_cycle(power: Array, track: Track) -> Array:
     return np.asarray(ndimage.uniform_filter1d(power, int(slowest_s / track.step_s) | 1, axis=0).clip(1e-30))
 
 
+def _over_usual_db(power: Array, step_s: float) -> Array:
+    usual = [ndimage.median_filter(band, round(_USUAL_S / step_s) | 1) for band in power.T]
+    return np.asarray(10 * np.log10(power / np.transpose(usual)))
+
+
 def _extreme(of: Callable[..., Array], track: Track, after_s: float) -> Array:
     """The highest or the lowest speed from _BEFORE_S before each step until `after_s` after it."""
     before, after = round(_BEFORE_S / track.step_s), round(after_s / track.step_s)
@@ -64,9 +69,10 @@ def find_noises(sound: Sound, residual: Sound, track: Track, idle_rpm: float | N
     whole, rest = (
         _over_a_cycle(band_power(each, track.time_s, _EDGES_HZ), track) for each in (sound, residual)
     )
-    usual = np.array([ndimage.median_filter(band, round(_USUAL_S / step_s) | 1) for band in rest.T]).T
-    over_db = 10 * np.log10(rest / usual)
+    over_db = _over_usual_db(rest, step_s)
     bursts = (over_db > _BURST_DB) & (rest > _SHARE * whole.sum(axis=1, keepdims=True)) & running[:, None]
+    # Next to a silence the residual swells too, because a neighbour is missing, but the sound does not.
+    bursts &= _over_usual_db(whole, step_s) > _LOUDER_DB
     rpm, lasting = track.bridged_rpm, np.ones(round(_GUST_S / step_s), bool)
     overrun = rpm < _FALLEN * _extreme(ndimage.maximum_filter1d, track, 0)  # an exhaust burbles there
     calm = ~overrun & (np.abs(np.gradient(np.log(rpm), step_s)) * RPM_PER_CYCLE_HZ / rpm < _HASTE)

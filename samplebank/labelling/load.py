@@ -16,16 +16,17 @@ LOADS = np.array([0, HOLDING_LOAD, 0.5, 0.75, 1])  # few, so that each has many 
 _PLACES = LOADS**0.7  # between the envelopes, in decibels: the first of the throttle does the most
 # The cost of each load, where the speed is constant, rises and falls.
 _BY_SLOPE = np.array([[0.8, 0, 0.5, 0.7, 0.7], [1.5, 1.2, 1, 0.7, 0], [0, 0.8, 1, 1.2, 1.3]])
+# And what is added where it does so briskly, as it does on no hill.
 _WHEN_BRISK = np.array([[0, 0, 0, 0, 0], [1.5, 0.2, 0, 0, 0], [0, 0.1, 0.2, 1.5, 3]])
-_BRISK = 0.25  # log RPM a second, at which the slope counts twice as much: no hill does that
-_BLIP_S, _UNDER_WAY = 0.6, 0.1  # a share of the steepest slope within that time
+_BRISK = 0.25  # log RPM a second
+_BLIP_S, _UNDER_WAY = 0.6, 0.1  # a blip is under way at this share of the steepest slope within this time
 _SLOW_S, _SLOW_GAIN = 1.5, 0.008  # a hold that is so long, and gains so much from each third to the next
-_CHANGE_COST = 10.0
+_CHANGE_COST = 10.0  # of the load: about what a tenth of a second of clear evidence is worth
 _POPS_S = 0.5  # a burst on the overrun that is shorter than this is no load
 _TRUST = 4.0  # in the sound, against the slope: a clear difference overrules it
 _TELLING = 5  # times the noise: a narrower gap between the envelopes earns less trust
 _USUAL_GAPS_DB, _NOISE_DB = (8.0, 2.0), (1.5, 3.0)  # of level and of tilt
-_KNOT, _GAP_KNOT = 0.06, 0.4  # in log RPM: resonances are narrow, and both envelopes have them
+_KNOTS = 0.06, 0.4  # apart in log RPM, for off load and the gap: narrow resonances are in both envelopes
 _QUANTILES = np.array([0.5, 0.75, 0.25])  # at which the envelope lies among the steps of each direction
 _MOST_STEPS = 4000
 _SLOWEST_HILL_RPM = 1500  # an engine that is slower, and gains no speed, has a fast idle and no heavy load
@@ -33,23 +34,21 @@ _NEAR_IDLE = 1.15
 _OVER_IDLE_DB = np.array([-8, 0, 10, 30, 30])  # for each load, while the speed stays at the idle
 
 
-def _hats(speed: Array, apart: float) -> Array:
-    """[step, knot]: the terms of a line through knots."""
-    knots = np.linspace(speed.min(), speed.max() + 1e-6, int(np.ptp(speed) / apart) + 2)
+def _hats(speed: Array, knots: Array) -> Array:
+    """[step, knot]: the terms of a line through even knots."""
     return np.asarray(np.maximum(1 - np.abs(speed[:, None] - knots) / (knots[1] - knots[0]), 0))
 
 
 def _envelopes(values: Array, speed: Array, pace: Array, directions: Array, usual_gap: float) -> Array:
     """[2, step]: the value off load, and how much more it is on load. By quantile regression."""
-    fine, coarse, some = (
-        _hats(speed, _KNOT),
-        _hats(speed, _GAP_KNOT),
-        slice(0, None, len(speed) // _MOST_STEPS + 1),
-    )
+    knots = [np.linspace(speed.min(), speed.max() + 1e-6, int(np.ptp(speed) / apart) + 2) for apart in _KNOTS]
+    some = slice(0, None, len(speed) // _MOST_STEPS + 1)
+    fine, coarse = (_hats(speed[some], each) for each in knots)
     places = _PLACES[[1, -1, 0]][directions[some], None]
-    terms, count = np.hstack([fine[some], places * coarse[some]]), fine.shape[1]
+    terms, count = np.hstack([fine, places * coarse]), fine.shape[1]
     # Each pass through a speed has a like say, however long it lingers.
     say = (np.minimum(pace, 1) + 0.005)[some] * some.step
+    # The ridge keeps both lines smooth, and gives the usual gap where one envelope was never recorded.
     bends, ridge = np.diff(np.eye(count), 2, axis=0), np.zeros((terms.shape[1],) * 2)
     ridge[:count, :count] = 0.3 * bends.T @ bends + 1e-9 * np.eye(count)
     steps = np.diff(np.eye(coarse.shape[1]), axis=0)
@@ -61,7 +60,7 @@ def _envelopes(values: Array, speed: Array, pace: Array, directions: Array, usua
         fit = usual + np.linalg.solve(weighted @ terms + ridge, weighted @ (values[some] - terms @ usual))
         misses = values[some] - terms @ fit
         weights = say * np.where(misses > 0, quantiles, 1 - quantiles) / (np.abs(misses) + 0.5)
-    return np.array([fine @ fit[:count], coarse @ fit[count:]])
+    return np.array([np.interp(speed, *line) for line in zip(knots, np.split(fit, [count]), strict=True)])
 
 
 def _features(track: Track, directions: Array, power: Array) -> Array:

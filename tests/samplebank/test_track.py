@@ -50,6 +50,12 @@ def test_the_sound_carries_the_track_on_where_the_needle_is_out_of_view(simulati
     assert np.nanpercentile(error, 95) < 0.01
 
 
+def test_a_log_that_drops_to_zero_for_a_moment_leaves_no_gap(simulation):
+    log = simulation.log(0.1, lead_s=0)
+    rpm = np.where((log.time_s > 5) & (log.time_s < 5.4), 0, log.rpm)
+    assert np.isfinite(errors(simulation, simulation.bank(reading=replace(log, rpm=rpm)))[20:-20]).all()
+
+
 def test_a_stretch_without_the_engine_is_neither_labelled_nor_stored(simulation, bank):
     samples = simulation.recorded()
     samples[4 * RATE_HZ : 7 * RATE_HZ] = np.random.default_rng(99).normal(0, 0.1, 3 * RATE_HZ)

@@ -215,6 +215,7 @@ def track_reading(
     track.rpm[steps], has_reading[steps] = np.where(good, rpm, np.nan), bridged
     # A needle at rest is a reading too: a starter turns the engine too slowly to lift it.
     resting = logged_at(track, shown_s - needle.lag_s, shown_rpm) <= STALLED_RPM
+    resting &= np.isnan(track.rpm)  # a logger also writes 0 when an answer is lost
     has_reading |= resting
     track = carried_on(sound, track, ~has_reading, weights, _firings(weights))
     track.rpm[resting] = np.nan
