@@ -95,6 +95,8 @@ def follow_by_ear(
     mono: Sound, cylinders: int, strokes: int, sound_source: SoundSource, progress: Progress = quiet
 ) -> Tracked:
     track, doubt = track_by_ear(mono, cylinders, strokes, progress)
+    if tones := find_tones(mono, track):  # a chime's tones pass for orders, and can lead the search astray
+        track, doubt = track_by_ear(without_tones(mono, tones), cylinders, strokes, progress)
     take = Take(track, sound_source, "ear", warnings=(doubt,) if doubt else ())
     return Tracked(take, np.ones(len(track.rpm), bool))
 
@@ -105,13 +107,13 @@ def _listed(numbers: Sequence[float], digits: int) -> str:
 
 
 def restore(sound: Sound, mono: Sound, tracked: Tracked) -> tuple[Sound, Sound, Tracked]:
-    """Both sounds without an indicator's ticks and a chime's tones, and a take that says so."""
-    if ticks := find_ticks(mono):
-        sound, mono = concealed(sound, ticks), concealed(mono, ticks)
-        tracked = warned(tracked, _TICKS.format(len(ticks), ticks[0][0], ticks[-1][1]))
+    """Both sounds without a chime's tones and an indicator's ticks, and a take that says so."""
     if tones := find_tones(mono, tracked.take.track):
         sound, mono = without_tones(sound, tones), without_tones(mono, tones)
         tracked = warned(tracked, _TONES.format(max(tones, key=lambda line: line.size).hz))
+    if ticks := find_ticks(mono):
+        sound, mono = concealed(sound, ticks), concealed(mono, ticks)
+        tracked = warned(tracked, _TICKS.format(len(ticks), ticks[0][0], ticks[-1][1]))
     return sound, mono, tracked
 
 
