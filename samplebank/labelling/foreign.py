@@ -24,6 +24,7 @@ _NEAR_IDLE = 1.2
 _BURST_DB, _LOUDER_DB = 12, 3  # over the usual level: in the residual, and in the sound
 _SHARE = 0.25  # of all the sound in that moment: a fainter burst does no harm
 _HASTE = 0.05  # a change of log RPM in one cycle, beyond which the engine itself does not repeat
+_BLIP = 1.2  # log RPM a second
 _GUST_S = 0.5
 _BASS_DB = 10  # over the treble's rise: wind is all bass, and an engine that works harder is brighter too
 _FADED_DB = 4
@@ -75,7 +76,9 @@ def find_noises(sound: Sound, residual: Sound, track: Track, idle_rpm: float | N
     bursts &= _over_usual_db(whole, step_s) > _LOUDER_DB
     rpm, lasting = track.bridged_rpm, np.ones(round(_GUST_S / step_s), bool)
     overrun = rpm < _FALLEN * _extreme(ndimage.maximum_filter1d, track, 0)  # an exhaust burbles there
-    calm = ~overrun & (np.abs(np.gradient(np.log(rpm), step_s)) * RPM_PER_CYCLE_HZ / rpm < _HASTE)
+    pace = np.abs(np.gradient(np.log(rpm), step_s))
+    blipped = ndimage.maximum_filter1d(pace, round(2 * _BEFORE_S / step_s)) > _BLIP
+    calm = ~overrun & ~blipped & (pace * RPM_PER_CYCLE_HZ / rpm < _HASTE)
     rumble = bursts[:, 0] & (over_db[:, 0] - over_db[:, -2:].max(axis=1) > _BASS_DB)
     gusts, long_bursts = (
         ndimage.binary_opening(closed(each, _MARGIN_S / step_s) & calm, lasting)

@@ -119,16 +119,14 @@ def _lines(sound: Sound, track: Track) -> Iterator[Line]:
             own = spectra[first:stop, at]
             if stop <= kept.start or first >= kept.stop or not running[first:stop].any():
                 continue
-            turns = own[_HOPS_A_WINDOW:] * own[:-_HOPS_A_WINDOW].conj()
-            highest = sizes[first:stop, at - 1 : at + 2].sum(axis=0).argmax() == 1
-            if highest and abs(turns.sum()) > _PURE * np.abs(turns).sum():
-                hz = _frequency(own, at)
-                start_s, end_s = (wide.start + np.clip([first, stop], kept.start, kept.stop)) * _HOP_S
-                follows = (
-                    np.nan if _on_an_order(hz, rpm[first:stop]) else _follows(heights, rpm, at, first, stop)
-                )
-                height_db = float(heights[first:stop, at].mean())
-                yield Line(hz, start_s, end_s, height_db, float(np.abs(own).max()), follows)
+            if sizes[first:stop, at - 1 : at + 2].sum(axis=0).argmax() != 1:
+                continue
+            turns, hz = own[_HOPS_A_WINDOW:] * own[:-_HOPS_A_WINDOW].conj(), _frequency(own, at)
+            start_s, end_s = (wide.start + np.clip([first, stop], kept.start, kept.stop)) * _HOP_S
+            telling = abs(turns.sum()) > _PURE * np.abs(turns).sum() and not _on_an_order(hz, rpm[first:stop])
+            follows = _follows(heights, rpm, at, first, stop) if telling else np.nan
+            height_db = float(heights[first:stop, at].mean())
+            yield Line(hz, start_s, end_s, height_db, float(np.abs(own).max()), follows)
 
 
 def _in_chords(lines: Sequence[Line]) -> Array:
@@ -136,6 +134,10 @@ def _in_chords(lines: Sequence[Line]) -> Array:
     spans = np.array([(line.start_s, line.end_s) for line in lines]).reshape(-1, 2)
     others = spatial.KDTree(spans[np.array([line.follows < _GONE for line in lines], bool)])
     return np.asarray(others.query_ball_point(spans, _WINDOW_S, np.inf, return_length=True) >= _CHORD)
+
+
+def _widened(line: Line, by_s: float) -> Line:
+    return replace(line, start_s=line.start_s - by_s, end_s=line.end_s + by_s)
 
 
 def find_tones(sound: Sound, track: Track) -> list[Line]:
@@ -150,12 +152,21 @@ def find_tones(sound: Sound, track: Track) -> list[Line]:
     votes = (follows < _GONE) * np.maximum(seconds, _ENOUGH_S * unmistakable), (follows > _GOES_ON) * seconds
     totals, slack = np.pad(np.cumsum(votes, axis=1), ((0, 0), (1, 0))), _SAME_HZ[0] + _SAME_HZ[1] * hz
     foreign, own = totals[:, hz.searchsorted(hz + slack)] - totals[:, hz.searchsorted(hz - slack)]
-    near_s = np.where(foreign > _RECURRING_S, _NEAR_S, _WINDOW_S).tolist()
-    widened = [
-        replace(each, start_s=each.start_s - by_s, end_s=each.end_s + by_s)
-        for each, by_s in zip(lines, near_s, strict=True)
+    proven = (foreign >= _ENOUGH_S) & (foreign > own)
+    # Two notes may share an overtone, and a codec blurs one. So any line in the bin of a tone that recurs
+    # counts too, but only up to that tone's amplitude: it may be an order.
+    sizes, recurring = np.zeros((2, round(_HIGHEST_HZ * _WINDOW_S) + 2))
+    for line, evidence_s in zip(compress(lines, proven), foreign[proven], strict=True):
+        near = slice(line.bin - 1, line.bin + 2)
+        sizes[near] = np.maximum(sizes[near], line.size * (line.follows < _GONE))
+        recurring[near] = np.maximum(recurring[near], evidence_s > _RECURRING_S)
+    return [
+        _widened(
+            replace(line, size=min(line.size, sizes[line.bin])), _NEAR_S if recurring[line.bin] else _WINDOW_S
+        )
+        for line, is_tone in zip(lines, proven, strict=True)
+        if is_tone or recurring[line.bin]
     ]
-    return list(compress(widened, (foreign >= _ENOUGH_S) & (foreign > own)))
 
 
 def _lobe(line: Line) -> Array:
