@@ -21,9 +21,7 @@ _ADVICE = {
     _SHUT: "lift off and coast in gear {}",
 }
 _SLOWLY = ". A higher gear makes that last longer"
-_THIN_S = (
-    0.4  # in 1000 rpm or in a wider band. With less, a hold has so few cycles that they are heard to repeat
-)
+_THIN_S = 0.4  # in 1000 rpm, or in a wider band. With less, a hold's few cycles are heard to repeat
 _ABOVE_IDLE = 1.2  # no pull and no coast lingers nearer to the idle
 _JUST_ABOVE = 1.01
 _REDLINE_SHARE_OF_DIAL, _REDLINE_OVER_IDLE, _USUAL_IDLE_RPM = 0.8, 7.5, 800

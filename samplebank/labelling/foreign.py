@@ -25,9 +25,9 @@ _BURST_DB, _LOUDER_DB = 12, 3  # over the usual level: in the residual, and in t
 _SHARE = 0.25  # of all the sound in that moment: a fainter burst does no harm
 _HASTE = 0.05  # a change of log RPM in one cycle, beyond which the engine itself does not repeat
 _BLIP = 1.2  # log RPM a second
-_GUST_S = 0.5
+_GUST_S = 0.5  # longer than a pop
 _BASS_DB = 10  # over the treble's rise: wind is all bass, and an engine that works harder is brighter too
-_FADED_DB = 4
+_FADED_DB = 4  # over the usual level: a burst lasts until it has fallen to this
 _MARGIN_S = 0.1
 
 

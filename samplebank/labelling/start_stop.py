@@ -10,10 +10,10 @@ _SLOWEST_RUNNING_RPM = 500  # where the idle is not known
 _UNDER_IDLE, _STALLING = 0.93, 0.82  # of the idle
 _LONGEST_CRANKING_S = 4.0
 _FLARE = 1.3  # an engine that catches speeds up by more than this
-_UNLIKE_DB = 7
+_UNLIKE_DB = 7  # in the mean of the bands. A cold idle differs from a warm one by less
 _LONGEST_FADE_S = 3.0
 _DB_A_LOG_RPM = 20  # the most by which a slower engine is quieter
-_TOO_QUIET_DB, _FADES_DB = 4, 6
+_TOO_QUIET_DB, _FADES_DB = 4, 6  # under the engine's own level; and from there to the very end
 
 
 def starts_and_stops(track: Track, idle_rpm: float | None) -> Array:

@@ -25,7 +25,7 @@ _HOPS_A_WINDOW = 4
 _HOP_S = _WINDOW_S / _HOPS_A_WINDOW
 _BLOCK = 1000  # hops
 _LOWEST_HZ, _HIGHEST_HZ = 200, 10_000  # below, an exhaust's own resonances are as narrow as tones
-_FLOOR_BINS = 25
+_FLOOR_BINS = 25  # about 300 Hz: far wider than a tone, and narrower than a cabin's colour
 _LOBE = 3  # bins on each side that a tone spills into
 _LINE_DB, _SHORTEST_HOPS = 7, 7  # how far a line stands out, and for how long
 _PURE = 0.93  # the coherence of its phase from one window to the next. A resonance that rings has less
@@ -35,7 +35,7 @@ _CONTEXT_HOPS = 24  # before and after a line, in which the engine's own would g
 _GONE, _GOES_ON = 0.25, 0.5  # of the line's height in dB, along the crank's path
 _ENOUGH_S, _UNMISTAKABLE_DB = 1.0, 20  # evidence: so much time at one frequency, or one line so high
 _RECURRING_S, _NEAR_S = 1.5, 2.0  # a tone with so much evidence is also taken out so far around its lines
-_CHORD = 4  # lines
+_CHORD = 4  # lines: two or three orders may fade together by chance
 _SPILL = 0.06  # of a tone's amplitude, in the outer bins, as it starts and stops
 
 
@@ -141,7 +141,7 @@ def _widened(line: Line, by_s: float) -> Line:
 
 
 def find_tones(sound: Sound, track: Track) -> list[Line]:
-    """The lines of mono sound that are not the engine's, by rising frequency."""
+    """The lines of mono sound that are not the engine's."""
     lines = sorted(_lines(sound, track), key=lambda line: line.hz)
     hz, seconds, height_db, follows = (
         np.array([(line.hz, line.end_s - line.start_s, line.height_db, line.follows) for line in lines])
@@ -202,6 +202,7 @@ def without_tones(sound: Sound, lines: Sequence[Line]) -> Sound:
                 line, (first, stop) = lines[number], np.maximum(spans[number] - hops.start, 0)
                 cells = most[first:stop, line.bin - _LOBE : line.bin + _LOBE + 1]
                 np.maximum(cells, _lobe(line), out=cells)
+            # Overlap-add, in which the squares of Hann's windows sum to 1.5.
             pieces = fft.irfft(_excess(_spectra(sound, hops), most)) * (_taper(size) * (size / 4 / 1.5))
             quarters = pieces.reshape(channels, -1, _HOPS_A_WINDOW, hop)
             tones = sum(np.roll(quarters[:, :, part], part, axis=1)[:, 3:] for part in range(_HOPS_A_WINDOW))

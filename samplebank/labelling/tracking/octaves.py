@@ -37,6 +37,7 @@ def usual_speeds(speeds: Array, levels_db: Array, known_rpm: Array) -> Prior:
     """The prior for a search by ear. `known_rpm` is NaN at the steps of which nothing is known."""
     low_rpm, high_rpm = _USUAL_RPM
     steady, over_idle = np.abs(SLOPES[:, None]) < _STEADY, np.log(np.maximum(speeds / _FAST_IDLE_RPM, 1))
+    # These costs are slight, so that they only decide between octaves that the sound fits alike.
     rare = 2 * np.log(np.maximum(low_rpm / speeds, 1)) + 0.6 * np.log(np.maximum(speeds / high_rpm, 1))
     always = (rare + 0.04 * (1 + steady) * over_idle).astype(np.float32)
     when_quiet, quietness = (0.2 * steady * over_idle).astype(np.float32), _quietness(levels_db)

@@ -17,9 +17,7 @@ HEARD = 2.2
 CLEAR = 4.0
 TRACKING = "Tracking the engine"
 _SHORTEST_RUN_S = 0.5
-_LONGEST_BRIDGE_S = (
-    1.5  # pops, a shift or a quiet overrun hide the orders for this long, but the crank runs on
-)
+_LONGEST_BRIDGE_S = 1.5  # pops, a shift or a quiet overrun can hide the orders for this long
 _FAINT_END_S = 1.0  # at either end of a stretch, what is heard only faintly may be a starter, or an echo
 _DIP = 0.3
 _PROBES = 400  # frames that are enough to fit a few numbers
