@@ -101,9 +101,9 @@ def follow_by_ear(
     return Tracked(take, np.ones(len(track.rpm), bool))
 
 
-def _listed(numbers: Sequence[float], digits: int) -> str:
+def _listed(numbers: Sequence[float]) -> str:
     more = f" and {len(numbers) - _MOST_LISTED} more" * (len(numbers) > _MOST_LISTED)
-    return ", ".join(f"{number:.{digits}f}" for number in numbers[:_MOST_LISTED]) + more
+    return ", ".join(f"{number:.1f}" for number in numbers[:_MOST_LISTED]) + more
 
 
 def restore(sound: Sound, mono: Sound, tracked: Tracked) -> tuple[Sound, Sound, Tracked]:
@@ -129,7 +129,7 @@ def label_take(mono: Sound, tracked: Tracked, load: float, progress: Progress = 
     take, directions = replace(tracked.take, track=track, left_out=screened.left_out), directions_of(track)
     loads = heard_load(track, directions, power, find_idle([(track.step_s, track.rpm)]))
     loads = np.interp(loads, (0, HOLDING_LOAD, 1), (0, min(HOLDING_LOAD, load), load))
-    warnings = [_DOUBTFUL.format(_listed(screened.doubtful_s, 1))] if screened.doubtful_s else []
+    warnings = [_DOUBTFUL.format(_listed(screened.doubtful_s))] if screened.doubtful_s else []
     if tracked.throttle is not None:
         if (logged := load_from(tracked.throttle, track)) is None:
             warnings.append(_USELESS_THROTTLE)
