@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from enginebank.building.running import build
+from enginebank.building.takefiles import fingerprint
 from samplebank.bank import Bank
+from samplebank.store.reading import load_bank
 from takeio.files import make_folder
-from takeio.progress import Progress
+from takeio.outputs import check_output, is_vacant
 
 
 def demo_take() -> list[Path]:
@@ -15,8 +16,12 @@ def demo_take() -> list[Path]:
     return [folder / "dash.mp4", folder / "engine.ogg"]
 
 
-def build_demo(folder: Path, progress: Progress) -> tuple[Path, Bank]:
-    """Build it into `folder/demo.bank`, in the place of an earlier one."""
-    make_folder(folder)
-    path = folder / "demo.bank"
-    return path, build(demo_take(), path, force=True, progress=progress)
+def _is_the_demo(path: Path) -> bool:
+    return load_bank(path).takes[0].fingerprint == fingerprint(demo_take())
+
+
+def earlier_demo(path: Path, force: bool) -> Bank | None:
+    """The demo's bank, with all that was done to it since. None if it is to be built at `path` now."""
+    make_folder(path.parent)
+    check_output(path, (), _is_the_demo, force)
+    return None if force or is_vacant(path) else load_bank(path)

@@ -18,20 +18,22 @@ from samplebank.acoustics.cabin import MEASURED, NO_CABIN
 from samplebank.bank import Bank
 from samplebank.clips import shots_of
 from samplebank.store.reading import load_bank
+from takeio.arguments import type_checked
 from takeio.errors import FileError
-from takeio.files import check_output, check_wav_output
+from takeio.outputs import check_wav_output
 from takeio.progress import Progress, quiet
 from takeio.wavwriting import check_wav_length, write_blocks
 
 _Path = str | PathLike[str]
 
 
+@type_checked
 def open_bank(path: str | PathLike[str]) -> Bank:
     """Read and check a whole bank."""
     return load_bank(Path(path))
 
 
-def with_cabin(bank: Bank, cabin: _Path | None, output: Path | None) -> tuple[Bank, str | None]:
+def with_cabin(bank: Bank, cabin: _Path | None) -> tuple[Bank, str | None]:
     """The bank with the cabin in it, if that is a file, and the cabin's name."""
     if cabin is None or (isinstance(cabin, str) and cabin in cabin_names(bank)):
         return bank, cabin
@@ -39,8 +41,6 @@ def with_cabin(bank: Bank, cabin: _Path | None, output: Path | None) -> tuple[Ba
         return bank, str(cabin)  # a name that is mistyped, for the player to say so
     from enginebank.cabins.files import read_cabin  # decoding is slow to import
 
-    if output:
-        check_output(output, [path])
     return replace(bank, cabins=(read_cabin(path, MEASURED, bank.rate_hz),)), MEASURED
 
 
@@ -60,6 +60,7 @@ def _paths(*given: Bank | _Path | None) -> Iterator[Path | None]:
     return (None if each is None or isinstance(each, Bank) else Path(each) for each in given)
 
 
+@type_checked
 def render(
     bank: Bank | _Path,
     drive: _Path,
@@ -76,17 +77,20 @@ def render(
     layout: str | None = None,
     sofa: _Path | None = None,
     speakers: _Path | None = None,
+    force: bool = False,
     progress: Progress = quiet,
 ) -> None:
     """Play a `drive.csv` into a 24-bit WAV file. The same seed gives the same samples.
 
     The settings up to `voice` are those of `Player`, but `cabin` may also be a file: an impulse response or
     another bank. The rest are a simulator's: `traffic` has a bank and a drive for each other car.
+    Without `force`, the only file that is replaced is a WAV file from enginebank.
     """
     output, hearing = Path(output), Hearing(layout, *_paths(speakers, sofa))
-    check_wav_output(output, _paths(bank, drive, speakers, sofa, *(each for car in traffic for each in car)))
+    inputs = _paths(bank, drive, cabin, speakers, sofa, *(each for car in traffic for each in car))
+    check_wav_output(output, inputs, force)
     check_level("The road's level", road_db)
-    seated, name = with_cabin(opened_for(voice, bank), cabin, output)
+    seated, name = with_cabin(opened_for(voice, bank), cabin)
     player_of = partial(Player, seated, seed=seed, voice=voice, exhaust=exhaust, pipe_m=pipe_m, amount=amount)
     course, rate_hz = read_drive(Path(drive), shots_of(seated.clips)), seated.rate_hz
     if course.is_engine_alone and hearing == Hearing() and not traffic:

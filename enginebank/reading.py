@@ -8,9 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from takeio.arguments import type_checked
+from takeio.drafts import replacing
 from takeio.errors import EngineBankError, FileError
-from takeio.files import check_output, replacing
 from takeio.logs import read_log
+from takeio.marks import is_our_video
+from takeio.outputs import check_output
 from takeio.progress import Progress, quiet
 from takeio.reading import Reading
 from takeio.text import holds_text
@@ -25,12 +28,14 @@ def as_paths(files: Name | Iterable[Name]) -> list[Path]:
     return paths
 
 
+@type_checked
 def read(
     files: Name | Iterable[Name],
     *,
     dial: Name | None = None,
     features: str | None = None,
     proof: Name | None = None,
+    force: bool = False,
     progress: Progress = quiet,
 ) -> Reading:
     """Read the tachometer in each frame of a video, which may be a GoPro's chapters in any order.
@@ -38,7 +43,7 @@ def read(
     Given a log instead, which is known by its content, read its engine speed and throttle.
 
     `dial` is a `dial.json` with marks of its scale. `features` is "sift", "surf" or "orb". `proof` is an
-    MP4 file to write, which shows the reading on the take.
+    MP4 file to write, which shows the reading on the take. It replaces no other video, unless by `force`.
     """
     paths, marks, proof = as_paths(files), Path(dial) if dial else None, Path(proof) if proof else None
     if log := next((path for path in paths if holds_text(path)), None):
@@ -50,7 +55,7 @@ def read(
                 raise FileError(log, f"this is a log, and {option} is for a video. Leave it out.")
         return reading
     if proof:
-        check_output(proof, [*paths, marks])
+        check_output(proof, [*paths, marks], is_our_video, force)
         if proof.suffix.lower() != ".mp4":
             raise FileError(proof, "the proof is an MP4 file. Give it a name that ends in .mp4.")
     from rpmvision.reader import read_video  # a log needs no OpenCV

@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
 
+_ENDINGS = "SIGINT", "SIGTERM", "SIGHUP"
+
 
 @contextmanager
-def _handled(handler: Callable[[int, FrameType | None], object]) -> Iterator[None]:
-    endings = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    usual = (signal.SIG_DFL, signal.default_int_handler)  # under nohup it is neither
+def _handled(handler: Callable[[int, FrameType | None], object], *names: str) -> Iterator[None]:
+    endings = [getattr(signal, name) for name in names or _ENDINGS if hasattr(signal, name)]
+    usual = (signal.SIG_DFL, signal.default_int_handler, _leave)  # under nohup it is none of these
     earlier = {each: signal.signal(each, handler) for each in endings if signal.getsignal(each) in usual}
     try:
         yield
@@ -32,6 +34,17 @@ def _interrupt(ending: int, _: FrameType | None) -> None:
 def until_stopped() -> Iterator[None]:
     """Each of them leaves the block."""
     with _handled(_interrupt), suppress(KeyboardInterrupt):
+        yield
+
+
+def _leave(ending: int, _: FrameType | None) -> None:
+    raise SystemExit(128 + ending)
+
+
+@contextmanager
+def tidying_up() -> Iterator[None]:
+    """A closed terminal and a polite kill unwind the program as Ctrl+C does, so that no draft is left."""
+    with _handled(_leave, "SIGTERM", "SIGHUP"):
         yield
 
 

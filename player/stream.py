@@ -18,7 +18,8 @@ from player.voices.cycles import CyclesVoice
 from player.voices.groups import GroupsVoice
 from player.voices.loops import LoopsVoice
 from samplebank.acoustics.resonators import Exhaust
-from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Bank, check_opened
+from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Bank
+from takeio.arguments import type_checked
 from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
@@ -63,7 +64,10 @@ class Control:
         return np.asarray(target + np.where(np.abs(left) < _ARRIVED, 0, left))
 
     def values(self, given: ArrayLike, frames: int) -> Array:
-        values = np.asarray(given, float)
+        try:
+            values = np.asarray(given).astype(float, casting="same_kind", copy=False)
+        except (TypeError, ValueError):
+            raise EngineBankError(f"{self._name} is {given!r:.80}. Give one number, or {frames}.") from None
         if values.shape not in ((), (frames,)):
             raise EngineBankError(f"{self._name} has the shape {values.shape}. Give one number, or {frames}.")
         if not 0 <= values.min() <= values.max() <= self._highest:
@@ -104,6 +108,7 @@ def _settings(
 class Player:
     """Plays a bank. The same seed and controls give the same sound, whatever the size of the blocks."""
 
+    @type_checked
     def __init__(
         self,
         bank: Bank,
@@ -121,7 +126,6 @@ class Player:
 
         Unless given, the output has the bank's sample rate, and two channels if the bank or the cabin has.
         """
-        check_opened(bank)
         if voice not in VOICES:
             raise EngineBankError(f"There is no voice named {voice!r}. Use one of: {', '.join(VOICES)}.")
         self.rate_hz = bank.rate_hz if rate_hz is None else rate_hz
@@ -142,6 +146,7 @@ class Player:
             self._bank, cabin_named(self._bank, cabin), exhaust, self.rate_hz, self.channels
         )
 
+    @type_checked
     def tune(
         self,
         *,

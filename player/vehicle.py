@@ -2,7 +2,8 @@
 
 import math
 
-from samplebank.bank import HOLDING_LOAD, Bank, check_opened
+from samplebank.bank import HOLDING_LOAD, Bank
+from takeio.arguments import type_checked
 from takeio.errors import EngineBankError
 
 _TICK_S = 0.002
@@ -31,9 +32,9 @@ def speed_limits(bank: Bank) -> tuple[float, float]:
 class Vehicle:
     """It starts at idle, in neutral. `inertia` and `automatic` may be changed at any time."""
 
+    @type_checked
     def __init__(self, bank: Bank, *, inertia: float = 1.0, automatic: bool = False) -> None:
         """`inertia`, from 0.25 to 4, scales the flywheel and the car. `automatic` shifts once in a gear."""
-        check_opened(bank)
         self._idle_rpm, self._limit_rpm = speed_limits(bank)
         self.inertia, self.automatic = inertia, automatic
         self.rpm, self.load, self.gear = self._idle_rpm, HOLDING_LOAD, 0
@@ -45,11 +46,15 @@ class Vehicle:
         return self._inertia
 
     @inertia.setter
-    def inertia(self, value: float) -> None:
-        if not _INERTIAS[0] <= value <= _INERTIAS[1]:
-            raise EngineBankError(f"inertia is {value}. Give a number from {_INERTIAS[0]} to {_INERTIAS[1]}.")
-        self._inertia = value
+    @type_checked
+    def inertia(self, inertia: float) -> None:
+        if not _INERTIAS[0] <= inertia <= _INERTIAS[1]:
+            raise EngineBankError(
+                f"inertia is {inertia}. Give a number from {_INERTIAS[0]} to {_INERTIAS[1]}."
+            )
+        self._inertia = inertia
 
+    @type_checked
     def shift(self, by: int) -> bool:
         """Up or down by so many gears, unless there is no such gear or it would over-rev the engine."""
         gear = self.gear + by
@@ -58,6 +63,7 @@ class Vehicle:
         self.gear, self._since_shift_s = gear, 0.0
         return True
 
+    @type_checked
     def step(self, seconds: float, pedal: float) -> None:
         """Let time pass with the pedal at 0 to 1. The length of the steps changes nothing."""
         pedal = min(pedal, 1) if pedal > 0 else 0

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, get_args
+from typing import ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from samplebank.clips import Clip
 from samplebank.idle import find_idle
 from samplebank.model import Model, Training
 from takeio.arrays import Array
-from takeio.errors import EngineBankError
 from takeio.reading import DialPicture
 from takeio.spool import FirstRows, Rows
 
@@ -139,6 +138,8 @@ class Engine:
 class Bank:
     """What `open_bank` and `build` return. Only the attributes in docs/programs.md are public."""
 
+    described_as: ClassVar = "a Bank from enginebank.open_bank(path)"  # when an argument is not one
+
     name: str
     rate_hz: int
     samples: Rows  # int16 [frame, channel]: the stretches that hold cycles, end to end
@@ -171,11 +172,6 @@ class Bank:
     def idle_rpm(self) -> float | None:
         """The lowest speed at which the engine holds itself, if a take has that."""
         return find_idle([(take.track.step_s, take.track.rpm) for take in self.takes])
-
-
-def check_opened(bank: object) -> None:
-    if not isinstance(bank, Bank):
-        raise EngineBankError(f"{bank!r:.200} is not a Bank. Give what enginebank.open_bank(path) returns.")
 
 
 def recorded(bank: Bank) -> Bank:

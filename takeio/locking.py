@@ -4,11 +4,11 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from takeio.errors import FileError
-from takeio.files import beside, drafts
+from takeio.files import beside
 
 _RETRY_S = 0.1
 
@@ -35,8 +35,9 @@ def _acquire(lock: Path, waiting: Callable[[], None]) -> int:
                 return file
         except (BlockingIOError, PermissionError, FileNotFoundError):
             pass
-        except OSError:
+        except OSError:  # this disk has no locks
             os.close(file)
+            lock.unlink(missing_ok=True)
             raise
         os.close(file)
         waiting()
@@ -44,19 +45,10 @@ def _acquire(lock: Path, waiting: Callable[[], None]) -> int:
 
 
 @contextmanager
-def only_writer(path: Path, waiting: Callable[[], None]) -> Iterator[None]:
-    """Wait for other writers of `path`, and clear away the drafts of any that were killed."""
-    lock = beside(path, "lock")
+def holding(lock: Path, waiting: Callable[[], None]) -> Iterator[None]:
+    """Hold a lock file, and remove it afterwards. `waiting` is called while another process has it."""
+    file = _acquire(lock, waiting)
     try:
-        file = _acquire(lock, waiting)
-    except OSError as error:
-        raise FileError(
-            path, f"it cannot be locked for writing ({error.strerror}). Choose a folder on a local disk."
-        ) from error
-    try:
-        for draft in drafts(path):
-            with suppress(OSError):
-                draft.unlink()
         yield
     finally:
         if sys.platform != "win32":
@@ -66,3 +58,16 @@ def only_writer(path: Path, waiting: Callable[[], None]) -> Iterator[None]:
         if sys.platform == "win32":  # there it can go only when nobody has it open
             with suppress(OSError):
                 lock.unlink()
+
+
+@contextmanager
+def only_writer(path: Path, waiting: Callable[[], None]) -> Iterator[None]:
+    """Wait for other writers of `path`."""
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(holding(beside(path, "lock"), waiting))
+        except OSError as error:
+            raise FileError(
+                path, f"it cannot be locked for writing ({error.strerror}). Choose a folder on a local disk."
+            ) from error
+        yield

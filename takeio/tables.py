@@ -25,8 +25,8 @@ from takeio.cells import (
     split,
     split_unit,
 )
+from takeio.drafts import replacing
 from takeio.errors import EngineBankError, blaming
-from takeio.files import replacing
 from takeio.text import check_text, read_lines
 
 _LIMIT_MB = 200
@@ -185,10 +185,9 @@ def _written(values: Array, decimals: int) -> Iterator[str]:
     return (f"{value:.{decimals}f}" if math.isfinite(value) else "" for value in map(float, values))
 
 
-def write_table(path: Path, columns: Mapping[str, tuple[Array, int]]) -> None:
-    """Write columns, each given with its number of decimals, as CSV. NaN becomes an empty cell."""
-    cells = [_written(values, decimals) for values, decimals in columns.values()]
+def write_table(path: Path, decimals: Mapping[str, int], *columns: Array) -> None:
+    """Write columns as CSV. `decimals` has their names too. NaN becomes an empty cell."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(zip(*cells, strict=True))
+        writer.writerow(decimals)
+        writer.writerows(zip(*map(_written, columns, decimals.values()), strict=True))

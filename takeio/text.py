@@ -3,12 +3,12 @@
 import codecs
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from takeio.errors import FileError
-from takeio.files import check_output, first_bytes
+from takeio.files import first_bytes
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -58,13 +58,6 @@ def is_text(head: bytes) -> bool:
 
 def holds_text(path: Path) -> bool:
     return is_text(first_bytes(path, 512))
-
-
-def check_text_output(path: Path, inputs: Iterable[Path | None]) -> None:
-    """As `check_output`. A table or a page may replace an earlier one, but not a recording or a bank."""
-    check_output(path, inputs)
-    if path.exists() and path.stat().st_size and not holds_text(path):
-        raise FileError(path, "this is another kind of file, and would be lost. Choose another name.")
 
 
 def western(text: str) -> str:

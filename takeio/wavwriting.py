@@ -9,10 +9,11 @@ from typing import BinaryIO
 import numpy as np
 
 from takeio.arrays import Array
+from takeio.drafts import replacing
 from takeio.errors import FileError
-from takeio.files import replacing
+from takeio.marks import WAV_CHUNK
 
-_HEADER = struct.Struct("<4sI8sIHHIIHH4sI")
+_HEADER = struct.Struct(f"<4sI8sIHHIIHH{len(WAV_CHUNK)}s4sI")
 _MOST_BYTES = 2**32 - 100
 
 
@@ -45,7 +46,9 @@ def write_block(file: BinaryIO, first: int, block: Array, rate_hz: int) -> None:
     file.seek(_HEADER.size + first * width)
     file.write(_as_24_bits(block))
     file.seek(0)
-    file.write(_HEADER.pack(b"RIFF", _HEADER.size - 8 + size, b"WAVEfmt ", 16, *form, b"data", size))
+    file.write(
+        _HEADER.pack(b"RIFF", _HEADER.size - 8 + size, b"WAVEfmt ", 16, *form, WAV_CHUNK, b"data", size)
+    )
     file.flush()
 
 
@@ -68,5 +71,8 @@ def wav_bytes(samples: Array, rate_hz: int) -> bytes:
 
 
 def write_wav(path: Path, samples: Array, rate_hz: int) -> None:
+    chunks = wav_bytes(samples, rate_hz)[12:]  # the format comes first, and the mark goes after it
+    end = 8 + int.from_bytes(chunks[4:8], "little")
+    marked = b"WAVE" + chunks[:end] + WAV_CHUNK + chunks[end:]
     with replacing(path) as draft:
-        draft.write_bytes(wav_bytes(samples, rate_hz))
+        draft.write_bytes(b"RIFF" + struct.pack("<I", len(marked)) + marked)

@@ -17,9 +17,10 @@ from samplebank.labelling.layout import Given
 from samplebank.labelling.take import label_take, restore, warned
 from samplebank.store.reading import load_bank
 from samplebank.store.writing import save_bank
+from takeio.arguments import type_checked
 from takeio.errors import EngineBankError, FileError, blaming
-from takeio.files import check_output
 from takeio.locking import only_writer
+from takeio.outputs import check_writable, is_vacant
 from takeio.progress import Progress, quiet
 
 _WAITING, _MARKING, _SAVING = "Waiting for another build of this bank", "Marking cycles", "Saving the bank"
@@ -41,12 +42,15 @@ def _check_options(add: bool, force: bool, load: float, offset_s: float | None, 
 
 
 def _bank_to_join(output: Path, add: bool, force: bool) -> Bank | None:
-    if output.exists() and is_of_a_take(output):
+    if is_vacant(output):
+        return None
+    if is_of_a_take(output):
         raise FileError(
             output,
-            "this is a file of a take, and would be lost. Give the bank its own name, as in -o car.bank.",
+            "this is a file of a take, which even --force does not replace. Give the bank its own name, "
+            "as in -o car.bank.",
         )
-    if force or not output.exists():
+    if force and not add:
         return None
     if not add:
         raise FileError(
@@ -65,6 +69,7 @@ def _to_listen_for(given: Given, bank: Bank | None) -> Given:
     return Given(given.cylinders, given.strokes or (bank.engine.strokes if fits else None))
 
 
+@type_checked
 def build(
     files: Name | Iterable[Name],
     output: Name,
@@ -91,10 +96,10 @@ def build(
     `author` or `licence`. The last of the bank's `takes` holds any `warnings`.
     """
     paths, output, marks = as_paths(files), Path(output), Path(dial) if dial else None
-    check_output(output, [*paths, marks])
+    check_writable(output, [*paths, marks])
     _check_options(add, force, load, offset_s, Given(cylinders, strokes))
     credits = checked_credits(name, author, licence)
-    given = Given(cylinders and int(cylinders), strokes and int(strokes))
+    given = Given(cylinders, strokes)
     take, bank = sort_files(paths, progress), _bank_to_join(output, add, force)
     hints = Hints(_to_listen_for(given, bank), offset_s, marks, features)
     check_hints(take, hints)

@@ -18,7 +18,7 @@ from samplebank.labelling.sync import sync_by_sound
 from samplebank.store.changing import change_bank
 from samplebank.store.reading import load_bank
 from takeio.errors import EngineBankError, FileError, blaming
-from takeio.files import check_output
+from takeio.outputs import check_writable
 from takeio.progress import Progress
 from takeio.sound import Sound, read_sound
 
@@ -119,7 +119,7 @@ def add_cabins(
         return kept
 
     staying(bank := load_bank(path))
-    check_output(path, [])
+    check_writable(path)
     if pairing:
         cabins = _measured(bank, named, pairing, progress)
     else:

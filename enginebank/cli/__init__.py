@@ -1,10 +1,11 @@
 """The command. Each part imports its stages when it runs, so that `--help` is quick."""
 
+import errno
 import io
 import os
 import sys
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -15,7 +16,9 @@ from enginebank.cli.helping import Commands
 from enginebank.cli.making import batch, build, demo, read, studio
 from enginebank.cli.options import SIMULATOR
 from enginebank.cli.using import edit, export, info, play, render
+from enginebank.stopping import tidying_up
 
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 _EXAMPLES = """\b
 Hear a simulated V8:  enginebank demo
 Build your own car:   enginebank build dash.mp4 engine.wav -o car.bank
@@ -52,6 +55,16 @@ def _options(
     """Those that come before any command."""
 
 
+def _fail(message: str) -> NoReturn:
+    for stream, text in ((sys.stdout, ""), (sys.stderr, f"enginebank: {message}\n")):
+        try:
+            stream.write(text)
+            stream.flush()
+        except OSError:  # Python would try again as it ends, and print that error too
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    sys.exit(2)
+
+
 def main() -> None:
     # Our matrices are small, and its idle threads would spin on the cores that the decoder needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -59,7 +72,11 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows pipe cannot spell every file name
     try:
-        app(prog_name="enginebank")
+        with tidying_up():
+            app(prog_name="enginebank")
     except enginebank.EngineBankError as error:
-        typer.echo(f"enginebank: {error}", err=True)
-        sys.exit(2)
+        _fail(str(error))
+    except OSError as error:  # the writing of a file has errors of its own
+        if error.errno not in _NO_ROOM:
+            raise
+        _fail(f"what it prints cannot be written ({error.strerror}). Make room, or send it to another disk.")

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import enginebank
 from enginebank.cli.helping import Commands
-from enginebank.cli.options import BankPath, WavPath
+from enginebank.cli.options import BankPath, Force, WavPath
 
 app = Commands("Measure and manage cabins: how the engine is heard from a seat.")
 
@@ -99,12 +99,12 @@ def remove(bank: BankPath, name: CabinName) -> None:
 
 
 @app.command()
-def write(bank: BankPath, name: CabinName, output: WavPath) -> None:
+def write(bank: BankPath, name: CabinName, output: WavPath, force: Force = False) -> None:
     """Write a cabin as an impulse response, for a game or a convolution reverb."""
     from enginebank.cabins.changing import write_cabin
-    from takeio.files import check_wav_output
+    from takeio.outputs import check_wav_output
 
-    check_wav_output(output, [bank])
+    check_wav_output(output, [bank], force)
     write_cabin(bank, name, output)
     typer.echo(f"Wrote {output}")
 
@@ -115,12 +115,13 @@ def signal(
     output: WavPath,
     repeats: Annotated[int, Option(min=1, max=30, metavar="N", help="How many to average.")] = 4,
     rate: Annotated[int, Option(min=8000, max=192_000, metavar="HZ", help="The sample rate.")] = 48_000,
+    force: Force = False,
 ) -> None:
     """Write a test signal, to play through a loudspeaker and record at the seat."""
     from enginebank.cabins.loudspeaker import write_signal
-    from takeio.files import check_wav_output
+    from takeio.outputs import check_wav_output
 
-    check_wav_output(output, [])
+    check_wav_output(output, [], force)
     length_s = write_signal(kind, output, rate, repeats)
     typer.echo(
         f"Wrote {output}: {length_s:.0f} s. Start the recorder, and play it; start with the volume low."
@@ -133,12 +134,13 @@ def response(
     played: Annotated[Path, Argument(metavar="SIGNAL", help="What `cabin signal` wrote.", readable=False)],
     recording: Annotated[Path, Argument(metavar="RECORDING", help="Of it, at the seat.", readable=False)],
     output: WavPath,
+    force: Force = False,
 ) -> None:
     """Turn the recording of a test signal into an impulse response."""
     from enginebank.cabins.loudspeaker import write_measured
-    from takeio.files import check_wav_output
+    from takeio.outputs import check_wav_output
 
-    check_wav_output(output, [played, recording])
+    check_wav_output(output, [played, recording], force)
     found = write_measured(played, recording, output)
     typer.echo(
         f"Wrote {output}: the mean of {found.repeats}. The sound arrived {1000 * found.delay_s:.2f} ms into "

@@ -7,27 +7,28 @@ import typer
 from typer import Argument, Option
 
 import enginebank
-from enginebank.cli.options import NoOpen, Port
+from enginebank.cli.options import Force, NoOpen, Port
 
 
-def _summarise(folder: Path) -> None:
+def _summarise(folder: Path, force: bool) -> None:
     from enginebank.listening.folder import read_answers
     from enginebank.listening.results import write_results
     from enginebank.listening.summary import summary
 
     design, listeners = read_answers(folder)
     try:  # the terminal may be closed, or the folder read-only: one must not cost the other
-        written = write_results(folder, design, listeners)
+        written = write_results(folder, design, listeners, force)
     finally:
         typer.echo(f"\n{summary(design, listeners)}")
     typer.echo(f"\nWrote {', '.join(path.name for path in written)} in {folder}")
 
 
-def _serve(files: list[Path], folder: Path | None, port: int | None, no_open: bool) -> Path:
+def _serve(files: list[Path], folder: Path | None, port: int | None, no_open: bool, force: bool) -> Path:
     """Until it is stopped. Gives the folder of answers."""
     from enginebank import server
     from enginebank.listening.folder import open_panel
     from enginebank.listening.material import prepare
+    from enginebank.listening.results import check_results
     from enginebank.listening.routes import USUAL_PORT, make_test
     from enginebank.stopping import until_stopped
     from enginebank.terminal import progress_bars
@@ -41,6 +42,7 @@ def _serve(files: list[Path], folder: Path | None, port: int | None, no_open: bo
         server.listen(port, lan=False, usual=USUAL_PORT) as listener,
         open_panel(folder, design) as panel,
     ):
+        check_results(folder, force)
         site, address = make_test(material, panel), server.address_of(listener, None)
         typer.echo(
             f"Samples to rate: {len(design.samples)}, of {design.sample_s:.1f} s. "
@@ -75,6 +77,7 @@ def listen(
     ] = None,
     port: Port = None,
     no_open: NoOpen = False,
+    force: Force = False,
 ) -> None:
     """Hold a blind listening test in the browser."""
     if summary and (files or output):
@@ -83,4 +86,4 @@ def listen(
         raise enginebank.EngineBankError(
             "There is nothing to listen to. Give a bank or sound files, or --summary and a folder of answers."
         )
-    _summarise(summary or _serve(files or [], output, port, no_open))
+    _summarise(summary or _serve(files or [], output, port, no_open, force), force)

@@ -7,8 +7,10 @@ import typer
 from typer import Argument, Option
 
 import enginebank
-from enginebank.cli.options import Author, BankName, DialPath, Features, Lan, Licence, NoOpen, Port
+from enginebank.cli.options import Author, BankName, DialPath, Features, Force, Lan, Licence, NoOpen, Port
 from enginebank.cli.using import play
+
+_READING_DECIMALS = {"time_s": 4, "rpm": 1, "confidence": 2}
 
 
 def build(
@@ -87,15 +89,19 @@ def demo(
     lan: Lan = False,
     port: Port = None,
     no_open: NoOpen = False,
+    force: Annotated[bool, Option("--force", help="Build it anew, in place of any demo.bank.")] = False,
 ) -> None:
     """Build the demo take, a simulated V8, and play it."""
-    from enginebank.demo import build_demo
+    from enginebank.demo import demo_take, earlier_demo
     from enginebank.describing.summary import summary
     from enginebank.terminal import command_line, progress_bars
 
-    typer.echo("Building the demo take. Its dashboard and its V8 are simulated.")
-    with progress_bars() as progress:
-        path, bank = build_demo(output, progress)
+    if bank := earlier_demo(path := output / "demo.bank", force):
+        typer.echo(f"The demo is in {path} already, and is kept as it is. --force builds it anew.")
+    else:
+        typer.echo("Building the demo take. Its dashboard and its V8 are simulated.")
+        with progress_bars() as progress:
+            bank = enginebank.build(demo_take(), path, force=force, progress=progress)
     typer.echo(summary(bank))
     if no_play:
         typer.echo(f"Next: {command_line('play', path)}")
@@ -189,20 +195,21 @@ def read(
     proof: Annotated[
         Path | None, Option(metavar="proof.mp4", help="Also write the take with the reading drawn on it.")
     ] = None,
+    force: Force = False,
 ) -> None:
     """Read the needle in a video, or the RPM in a log, into a table."""
     from enginebank.reading import reading_summary, showing_the_frame
     from enginebank.terminal import progress_bars
-    from takeio.files import check_apart
+    from takeio.outputs import check_apart, check_table_output
     from takeio.tables import write_table
-    from takeio.text import check_text_output
 
     check_apart(proof, "proof", output, "table")
-    check_text_output(output, [*files, dial])
+    check_table_output(output, [*files, dial], _READING_DECIMALS, force)
     with progress_bars() as progress, showing_the_frame(output):
-        reading = enginebank.read(files, dial=dial, features=features, proof=proof, progress=progress)
-    columns = {"time_s": (reading.time_s, 4), "rpm": (reading.rpm, 1), "confidence": (reading.confidence, 2)}
-    write_table(output, columns)
+        reading = enginebank.read(
+            files, dial=dial, features=features, proof=proof, force=force, progress=progress
+        )
+    write_table(output, _READING_DECIMALS, reading.time_s, reading.rpm, reading.confidence)
     typer.echo(f"Wrote {output}: {reading_summary(reading)}")
     if proof:
         typer.echo(f"Wrote {proof}: the green dashes should lie on the needle")

@@ -15,6 +15,7 @@ from enginebank.cli.options import (
     BankPath,
     CabinChoice,
     ExhaustName,
+    Force,
     Layout,
     Pipe,
     Road,
@@ -28,6 +29,11 @@ sounds = Commands("Add, list and remove a bank's road sounds and one-shots.")
 
 Speed = Annotated[float | None, Option(metavar="KMH", help="For road and wind: the car's steady speed.")]
 Event = Annotated[str | None, Option(metavar="NAME", help="For a one-shot: starter, horn, or any word.")]
+
+
+def _files(*cabins: str | None) -> list[Path]:
+    """A cabin is a name or a file."""
+    return [Path(each) for each in cabins if each]
 
 
 def _card(device: str | None, recording: Path | None) -> int | None:
@@ -61,6 +67,7 @@ def live(
     road: Road = 0,
     layout: Layout = None,
     speakers: Speakers = None,
+    force: Force = False,
 ) -> None:
     """Play a bank as BeamNG, Live for Speed, Forza or DiRT drives it."""
     from enginebank.live.playing import Following, play_live
@@ -69,14 +76,14 @@ def live(
     from enginebank.playing import opened_for, with_cabin
     from enginebank.simulator.scenes import Hearing, output_for
     from player.scene.car import Car
-    from takeio.files import check_wav_output
+    from takeio.outputs import check_wav_output
 
     if seconds is not None and not 0.001 <= seconds < math.inf:
         raise enginebank.EngineBankError(f"--seconds is {seconds:g}. Give a length of time, or leave it out.")
     if record:
-        check_wav_output(record, [bank, speakers])
+        check_wav_output(record, [bank, speakers, *_files(cabin)], force)
     with receiving(udp_host, udp) as receiver:
-        seated, name = with_cabin(opened_for(voice, bank), cabin, record)
+        seated, name = with_cabin(opened_for(voice, bank), cabin)
         output = output_for(Hearing(layout, speakers), seated.rate_hz)
         player = enginebank.Player(
             seated, voice=voice, cabin=name, exhaust=exhaust, pipe_m=pipe, amount=amount, channels=2
@@ -113,13 +120,14 @@ def audition(
     road: Road = 0,
     layout: Layout = None,
     speakers: Speakers = None,
+    force: Force = False,
 ) -> None:
     """Hear a sound file in the car, over its engine and the road."""
     from enginebank.simulator.audition import Cruise, write_audition
     from enginebank.simulator.scenes import Hearing
-    from takeio.files import check_wav_output
+    from takeio.outputs import check_wav_output
 
-    check_wav_output(output, [bank, sound, speakers])
+    check_wav_output(output, [bank, sound, speakers, *_files(cabin, through)], force)
     opened = enginebank.open_bank(bank)
     low_rpm, high_rpm = opened.rpm_range
     cruise = Cruise(speed, round((2 * low_rpm + high_rpm) / 3, -1) if rpm is None else rpm, load)

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from enginebank.cli.helping import Commands
-from enginebank.cli.options import WavPath
+from enginebank.cli.options import Force, WavPath
 
 app = Commands("Measure loudspeakers, and design filters that correct them.")
 
@@ -18,12 +18,13 @@ def signal(
     count: Annotated[
         int, Option(metavar="2|4|5", help="A pair; four corners; or those and a subwoofer.")
     ] = 2,
+    force: Force = False,
 ) -> None:
     """Write a test signal that plays on each loudspeaker in turn."""
     from enginebank.simulator.speakers import write_signal
-    from takeio.files import check_wav_output
+    from takeio.outputs import check_wav_output
 
-    check_wav_output(output, [])
+    check_wav_output(output, [], force)
     typer.echo(
         f"Wrote {output}: {write_signal(output, count):.0f} s. Start the recorder at the listener's head, "
         "and play it; start with the volume low."
@@ -38,11 +39,12 @@ def response(
         Path, Argument(metavar="RECORDING", help="Of it, at one ear or both.", readable=False)
     ],
     output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder to write into.")],
+    force: Force = False,
 ) -> None:
     """Turn the recording of that signal into a response for each loudspeaker."""
     from enginebank.simulator.speakers import write_responses
 
-    paths = write_responses(played, recording, output)
+    paths = write_responses(played, recording, output, force)
     typer.echo("\n".join(f"Wrote {path}" for path in paths))
     typer.echo("Next, with those in that order: enginebank speakers design RESPONSE... -o filters.wav")
 
@@ -76,11 +78,12 @@ def design(
             metavar="LEFT RIGHT", help="Make a pair sound like the one with these responses.", readable=False
         ),
     ] = None,
+    force: Force = False,
 ) -> None:
     """Design filters for `render --speakers` and `live --speakers`."""
     from enginebank.simulator.speakers import design_filters, report
-    from takeio.files import check_wav_output
+    from takeio.outputs import check_wav_output
 
-    check_wav_output(output, [*responses, *(like or ())])
+    check_wav_output(output, [*responses, *(like or ())], force)
     made = design_filters(responses, output, method, boost, cancel, like or ())
     typer.echo("\n".join([*report(made), f"Wrote {output}"]))

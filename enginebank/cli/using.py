@@ -20,6 +20,7 @@ from enginebank.cli.options import (
     BankPath,
     CabinChoice,
     ExhaustName,
+    Force,
     Lan,
     Layout,
     Licence,
@@ -32,6 +33,9 @@ from enginebank.cli.options import (
     VoiceName,
     WavPath,
 )
+
+_TRACK_DECIMALS = {"time_s": 3, "rpm": 2}
+_DRIVE_DECIMALS = _TRACK_DECIMALS | {"load": 3}
 
 
 def play(
@@ -84,35 +88,38 @@ def info(
     report: Annotated[
         Path | None, Option(metavar="report.html", help="Write a page that shows and plays what was found.")
     ] = None,
+    force: Force = False,
 ) -> None:
     """Say what a bank holds, and what it lacks."""
     from enginebank.describing.facts import facts
     from enginebank.describing.summary import summary
     from enginebank.terminal import command_line
     from takeio.errors import blaming
-    from takeio.files import check_apart
+    from takeio.marks import is_our_page
+    from takeio.outputs import check_apart, check_output, check_table_output
     from takeio.tables import write_table
-    from takeio.text import check_text_output
 
     opened = enginebank.open_bank(bank)
     outputs = {name: path for name, path in (("track", track), ("drive", drive), ("report", report)) if path}
-    for output in outputs.values():
-        check_text_output(output, [bank])
+    for table, decimals in ((track, _TRACK_DECIMALS), (drive, _DRIVE_DECIMALS)):
+        if table:
+            check_table_output(table, [bank], decimals, force)
     for (other_name, other), (name, output) in combinations(outputs.items(), 2):
         check_apart(output, name, other, other_name)
     if report:
+        check_output(report, [bank], is_our_page, force)
         from enginebank.report.page import write_report
 
         write_report(opened, report)
     if track:
         latest = opened.takes[-1].track
-        write_table(track, {"time_s": (latest.time_s, 3), "rpm": (latest.rpm, 2)})
+        write_table(track, _TRACK_DECIMALS, latest.time_s, latest.rpm)
     if drive:
         from enginebank.replaying import latest_drive
 
         with blaming(bank):
             driven = latest_drive(opened)
-        write_table(drive, {"time_s": (driven.time_s, 3), "rpm": (driven.rpm, 2), "load": (driven.load, 3)})
+        write_table(drive, _DRIVE_DECIMALS, driven.time_s, driven.rpm, driven.load)
     if as_json:
         typer.echo(json.dumps(facts(opened), indent=2))
     else:
@@ -167,6 +174,7 @@ def render(
         ),
     ] = None,
     speakers: Speakers = None,
+    force: Force = False,
 ) -> None:
     """Play a drive, RPM and load over time, into a WAV file."""
     from enginebank.terminal import progress_bars
@@ -190,6 +198,7 @@ def render(
             layout=layout,
             sofa=sofa,
             speakers=speakers,
+            force=force,
             progress=progress,
         )
     typer.echo(f"Wrote {output}")
@@ -209,17 +218,19 @@ def export(
         str | None,
         Option(metavar="NAME", help="Put the loops in this cabin. Else as the microphone heard it."),
     ] = None,
+    force: Force = False,
 ) -> None:
     """Write a bank as the files that a game takes."""
     from enginebank.describing.coverage import missing
     from enginebank.describing.summary import printable
+    from enginebank.exports.formats import export_bank
     from enginebank.terminal import progress_bars
     from player.chain.cabins import usual_cabin
     from samplebank.acoustics.cabin import MEASURED
 
     opened = enginebank.open_bank(bank)
     with progress_bars() as progress:
-        files = enginebank.export(opened, output, format=format, cabin=cabin, progress=progress)
+        files = export_bank(opened, bank, output, format, cabin, force, progress)
     lines = [f"Wrote {len(files)} files to {output}", f"How to use them: {files[-1]}"]
     if format != "web" and cabin is None and usual_cabin(opened) == MEASURED:
         lines.append("For the driver's seat, export to another folder with --cabin measured.")

@@ -1,19 +1,19 @@
 """The formats by name."""
 
-import hashlib
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
 from enginebank.exports.beamng import beamng_files
 from enginebank.exports.cutting import Files, Order
-from enginebank.exports.folder import write_export
+from enginebank.exports.folder import Owner, write_export
 from enginebank.exports.sfz import sfz_files
 from enginebank.exports.wav import wav_files
 from enginebank.exports.web import web_files
 from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import Bank
 from samplebank.store.reading import load_bank
+from takeio.arguments import type_checked
 from takeio.errors import EngineBankError
 from takeio.progress import Progress, quiet
 
@@ -34,27 +34,37 @@ def export_files(bank: Bank, format: str, cabin: str | None, progress: Progress)
     return FORMATS[format](Order(bank, cabin, progress))
 
 
-def _owner(bank: Bank, format: str, cabin: str | None) -> str:
-    """A bank is known by its first take: its name may change, and another bank may have it too."""
-    known_by = bank.takes[0].fingerprint or bank.name, NO_CABIN if cabin is None else cabin
-    return f"{format}-{hashlib.sha256(ascii(known_by).encode()).hexdigest()[:12]}"
+def export_bank(
+    bank: Bank,
+    source: Path | None,
+    folder: Path,
+    format: str,
+    cabin: str | None,
+    force: bool,
+    progress: Progress,
+) -> list[Path]:
+    """`source` is the file that the bank was read from, if that is known."""
+    files = export_files(bank, format, cabin, progress)
+    owner = Owner(format, bank.takes[0].fingerprint or bank.name, cabin or NO_CABIN, bank.name, source)
+    write_export(folder, files, owner, force)
+    return [folder / place for place in files]
 
 
+@type_checked
 def export(
     bank: Bank | str | PathLike[str],
     output: str | PathLike[str],
     *,
     format: str,
     cabin: str | None = None,
+    force: bool = False,
     progress: Progress = quiet,
 ) -> list[Path]:
     """Write a bank into the folder `output` as "wav", "beamng", "sfz" or "web", and return the files.
 
     The last file is text that says how to use the others. Loops are as the microphone heard the engine,
     unless `cabin` names one. An earlier export of this bank, format and cabin is replaced. If any other file
-    is in the way, nothing is written.
+    is in the way, nothing is written, unless by `force`.
     """
-    opened = bank if isinstance(bank, Bank) else load_bank(Path(bank))
-    files = export_files(opened, format, cabin, progress)
-    write_export(Path(output), files, _owner(opened, format, cabin))
-    return [Path(output, place) for place in files]
+    opened, source = (bank, None) if isinstance(bank, Bank) else (load_bank(Path(bank)), Path(bank))
+    return export_bank(opened, source, Path(output), format, cabin, force, progress)

@@ -12,8 +12,9 @@ from typing import Any, TypeVar, cast
 from pydantic import TypeAdapter, ValidationError
 
 from enginebank.listening.listener import Design, Listener, fits, new_listener
+from takeio.drafts import replacing
 from takeio.errors import EngineBankError, FileError
-from takeio.files import first_bytes, make_folder, replacing
+from takeio.files import first_bytes, make_folder
 from takeio.locking import only_writer
 
 _DESIGN = "test.json"

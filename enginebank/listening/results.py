@@ -3,14 +3,24 @@
 import csv
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
+from functools import partial
 from pathlib import Path
 
 from enginebank.listening.intervals import Estimate, guessing_p, mean_of, share_of
 from enginebank.listening.listener import Design, Listener
 from enginebank.listening.questions import QUESTIONS, Question
-from takeio.files import replacing
+from takeio.drafts import replacing
+from takeio.marks import has_header
+from takeio.outputs import check_output
 
 _Row = Sequence[str | float | None]
+_HEADERS = {
+    "questionnaire.csv": "sample,question,term_1,term_5,listeners,mean,low_95,high_95",
+    "abx.csv": "bank,listener,screening,right,trials,share,low_95,high_95,p",
+    "listeners.csv": "listener,screening,score,questionnaire_done,trials_done",
+    "ratings.csv": "listener,part,sample,question,step",
+    "trials.csv": "listener,trial,bank,take,start_s,a,x,choice,right",
+}
 
 
 @dataclass(frozen=True)
@@ -90,42 +100,38 @@ def _cell(value: str | float | None) -> str | float | None:
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
 
 
-def write_results(folder: Path, design: Design, listeners: Sequence[Listener]) -> list[Path]:
-    tables: dict[str, tuple[str, Sequence[_Row]]] = {
-        "questionnaire.csv": (
-            "sample,question,term_1,term_5,listeners,mean,low_95,high_95",
-            [
-                (row.sample, *astuple(row.question)[:3], row.count, *astuple(row.mean))
-                for row in ratings(design, listeners)
-            ],
-        ),
-        "abx.csv": (
-            "bank,listener,screening,right,trials,share,low_95,high_95,p",
-            [
-                (row.bank, *row.who, row.right, row.trials, *astuple(row.share), row.p)
-                for row in tallies(design, listeners)
-            ],
-        ),
-        "listeners.csv": (
-            "listener,screening,score,questionnaire_done,trials_done",
-            [
-                (
-                    one.number,
-                    verdict(one),
-                    one.score,
-                    int(one.questionnaire.done),
-                    sum(t.done for t in one.trials),
-                )
-                for one in listeners
-            ],
-        ),
-        "ratings.csv": ("listener,part,sample,question,step", list(_every_step(design, listeners))),
-        "trials.csv": (
-            "listener,trial,bank,take,start_s,a,x,choice,right",
-            list(_every_trial(design, listeners)),
-        ),
+def check_results(folder: Path, force: bool) -> None:
+    for name, header in _HEADERS.items():
+        check_output(folder / name, (), partial(has_header, header), force)
+
+
+def write_results(
+    folder: Path, design: Design, listeners: Sequence[Listener], force: bool = False
+) -> list[Path]:
+    check_results(folder, force)
+    tables: dict[str, Sequence[_Row]] = {
+        "questionnaire.csv": [
+            (row.sample, *astuple(row.question)[:3], row.count, *astuple(row.mean))
+            for row in ratings(design, listeners)
+        ],
+        "abx.csv": [
+            (row.bank, *row.who, row.right, row.trials, *astuple(row.share), row.p)
+            for row in tallies(design, listeners)
+        ],
+        "listeners.csv": [
+            (
+                one.number,
+                verdict(one),
+                one.score,
+                int(one.questionnaire.done),
+                sum(t.done for t in one.trials),
+            )
+            for one in listeners
+        ],
+        "ratings.csv": list(_every_step(design, listeners)),
+        "trials.csv": list(_every_trial(design, listeners)),
     }
-    for name, (header, rows) in tables.items():
+    for name, rows in tables.items():
         with replacing(folder / name) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-            csv.writer(file).writerows([header.split(","), *(map(_cell, row) for row in rows)])
+            csv.writer(file).writerows([_HEADERS[name].split(","), *(map(_cell, row) for row in rows)])
     return [folder / name for name in tables]

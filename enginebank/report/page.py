@@ -12,7 +12,8 @@ from enginebank.report.takes import take_section
 from enginebank.report.whole import cabins_section, coverage_section, facts_list, orders_section
 from player.site import APP_FOLDER
 from samplebank.bank import Bank, recorded
-from takeio.files import replacing
+from takeio.drafts import replacing
+from takeio.marks import MARK
 
 _MOST_TAKES = 8  # each adds a megabyte or more
 _STYLE, _SCRIPT = ((Path(__file__).parent / name).read_text("utf-8") for name in ("report.css", "report.js"))
@@ -29,6 +30,7 @@ def report_html(whole: Bank) -> bytes:
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
+        tag("meta", name="generator", content=MARK),
         tag("meta", http_equiv="Content-Security-Policy", content=POLICY),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("title", f"{name} · enginebank report"),

@@ -90,8 +90,8 @@ def write_audition(
     """`level_db` is the sound's loudness at the ears, against the mean of the bank's engine."""
     _check(cruise)
     check_level("--level", level_db)
-    way_out, (seated, name) = output_for(hearing, bank.rate_hz), with_cabin(bank, cabin, output)
-    holder, wanted = (seated, name) if through is None else with_cabin(bank, through, output)
+    way_out, (seated, name) = output_for(hearing, bank.rate_hz), with_cabin(bank, cabin)
+    holder, wanted = (seated, name) if through is None else with_cabin(bank, through)
     response = cabin_named(holder, usual_cabin(holder) if wanted is None else wanted)
     car = Car(seated, Player(seated, cabin=name, channels=2), seed=0, road_db=road_db)
     sound = _as_it_is(path, bank.rate_hz)

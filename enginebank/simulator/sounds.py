@@ -30,7 +30,7 @@ from samplebank.store.changing import change_bank
 from samplebank.store.reading import load_bank
 from takeio.arrays import Array
 from takeio.errors import EngineBankError, FileError
-from takeio.files import check_output
+from takeio.outputs import check_writable
 from takeio.progress import Progress
 from takeio.sound import Sound, read_sound
 from takeio.tables import read_table
@@ -162,7 +162,7 @@ def add_sound(
     """Returns what was kept of the file, for people."""
     speed_kmh, event = key = _key(speed_kmh, event)
     bank = load_bank(path)
-    check_output(path, [])
+    check_writable(path)
     clip = _road(file, speed_kmh, bank.rate_hz) if speed_kmh else _one_shot(file, str(event), bank)
     clip = replace(clip, gain_db=clip.gain_db + gain_db)
     if not FAINTEST_DB <= clip.gain_db <= (LOUDEST_DB if speed_kmh else 30):

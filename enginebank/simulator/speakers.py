@@ -26,7 +26,8 @@ from samplebank.acoustics.speakers.measuring import find_responses, in_turn
 from samplebank.bank import RATE_HZ
 from takeio.arrays import Array
 from takeio.errors import EngineBankError, FileError, blaming
-from takeio.files import check_output, make_folder
+from takeio.files import make_folder
+from takeio.outputs import check_wav_output
 from takeio.sound.responses import read_short
 from takeio.wavwriting import write_wav
 
@@ -56,7 +57,7 @@ def write_signal(output: Path, count: int) -> float:
     return len(samples) / RATE_HZ
 
 
-def write_responses(played: Path, recording: Path, folder: Path) -> list[Path]:
+def write_responses(played: Path, recording: Path, folder: Path, force: bool) -> list[Path]:
     signal = read_short(played, LONGEST_RECORDING_S, "a test signal")
     samples = signal.samples[:]
     with blaming(played):
@@ -66,6 +67,9 @@ def write_responses(played: Path, recording: Path, folder: Path) -> list[Path]:
         raise FileError(
             played, "this is not what `speakers signal` wrote. Give that file, then its recording."
         )
+    paths = [folder / f"{number}-{name}.wav" for number, name in enumerate(names_of(count), 1)]
+    for path in paths if folder.is_dir() else ():
+        check_wav_output(path, [played, recording], force)
     heard = read_recording(recording, signal.rate_hz)
     with blaming(recording):
         responses = find_responses(period, heard, signal.rate_hz, count, _ROUNDS)
@@ -75,9 +79,6 @@ def write_responses(played: Path, recording: Path, folder: Path) -> list[Path]:
                 recording, f"{name} cannot be heard in it. Check that loudspeaker, and record again."
             )
     make_folder(folder)
-    paths = [folder / f"{number}-{name}.wav" for number, name in enumerate(names_of(count), 1)]
-    for path in paths:
-        check_output(path, [played, recording])
     for path, response in zip(paths, responses, strict=True):
         write_wav(path, np.ascontiguousarray(response.T, np.float32), signal.rate_hz)
     return paths

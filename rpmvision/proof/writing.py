@@ -12,8 +12,9 @@ import numpy as np
 from rpmvision.finding.dial import Dial
 from rpmvision.proof.panels import PAGE_S, CurvePage, dial_panel, take_panel
 from takeio.arrays import Array
+from takeio.drafts import replacing
 from takeio.errors import FileError
-from takeio.files import replacing
+from takeio.marks import VIDEO_COMMENT
 from takeio.media import identify
 from takeio.progress import Progress
 from takeio.reading import Reading
@@ -92,7 +93,7 @@ def write_proof(video: Video, reading: Reading, dial: Dial, path: Path, progress
             preset="veryfast",
             audio=str(sound) if sound else False,
             audio_codec="aac",
-            ffmpeg_params=["-f", "mp4", "-movflags", "+faststart"],
+            ffmpeg_params=["-f", "mp4", "-movflags", "+faststart", "-metadata", f"comment={VIDEO_COMMENT}"],
             logger=None,
         )
         try:

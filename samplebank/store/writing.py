@@ -20,8 +20,8 @@ from samplebank.store.connecting import SHORTER_PATH, journals, to_write
 from samplebank.store.models import array_rows, model_rows
 from samplebank.store.reading import check_draft
 from samplebank.store.schema import Row
+from takeio.drafts import replacing
 from takeio.errors import FileError
-from takeio.files import replacing
 
 _CHUNK_FRAMES = 2**18
 

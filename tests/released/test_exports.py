@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import pytest
 
-from enginebank.exports.folder import write_export
+from enginebank.exports.folder import Owner, write_export
 from enginebank.exports.formats import export_files
 from takeio.progress import quiet
 from tests.enginebank.test_exports import narrowed
@@ -102,7 +102,9 @@ def exports(bank):
 def used(exports, tmp_path_factory):
     """The type of each of MEMBERS, and the error of each of CALLS."""
     own = {"package.json": b'{"type": "module"}', "mine.js": GAME.encode()}
-    write_export(folder := tmp_path_factory.mktemp("game"), exports["web"] | own, "web")
+    write_export(
+        folder := tmp_path_factory.mktemp("game"), exports["web"] | own, Owner("web", "", "", "", None)
+    )
     command = [shutil.which("node"), "mine.js", json.dumps([MEMBERS, CALLS])]
     return json.loads(subprocess.check_output(command, cwd=folder))
 

@@ -1,9 +1,12 @@
 import errno
+import subprocess
+import sys
 
 import pytest
 
+from takeio.drafts import replacing
 from takeio.errors import FileError
-from takeio.files import check_output, replacing
+from takeio.outputs import check_writable
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
@@ -19,6 +22,46 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("car.bank", "old")]
 
 
+WRITER = """
+import sys
+from pathlib import Path
+from enginebank.stopping import tidying_up
+from takeio.drafts import replacing
+with tidying_up(), replacing(Path(sys.argv[1])) as draft:
+    draft.write_text("half")
+    print(flush=True)
+    input()
+"""
+
+
+def writing(path):
+    process = subprocess.Popen(
+        [sys.executable, "-c", WRITER, path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    )
+    process.stdout.readline()
+    return process
+
+
+def test_the_next_write_to_a_folder_clears_a_killed_writers_draft_and_no_other(tmp_path):
+    (tmp_path / "download.part").write_text("mine")
+    with writing(tmp_path / "alive.wav") as alive, writing(tmp_path / "killed.wav") as killed:
+        killed.kill()
+        killed.wait()
+        assert len(list(tmp_path.glob(".*.part"))) == 2
+        with replacing(tmp_path / "next.csv"):
+            pass
+        alive.communicate(b"\n")
+    assert sorted(each.name for each in tmp_path.iterdir()) == ["alive.wav", "download.part", "next.csv"]
+    assert (tmp_path / "alive.wav").read_text() == "half"
+
+
+def test_a_polite_kill_leaves_no_draft(tmp_path):
+    with writing(tmp_path / "out.wav") as process:
+        process.terminate()
+        assert process.wait() == 143
+    assert list(tmp_path.iterdir()) == []
+
+
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
@@ -31,4 +74,4 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
 def test_a_result_may_not_go_just_anywhere(tmp_path, name, cause):
     (video := tmp_path / "dash.mp4").write_text("film")
     with pytest.raises(FileError, match=cause):
-        check_output(tmp_path / name, [video, None])
+        check_writable(tmp_path / name, [video, None])

@@ -80,7 +80,7 @@ def test_a_doubtful_table_is_refused_with_its_cause(tmp_path, content, cause):
 @given(st.lists(st.tuples(st.floats(-1e6, 1e6), st.floats(0, 3e4)), min_size=1, max_size=20))
 def test_what_is_written_reads_back(tmp_path_factory, rows):
     path, (time_s, rpm) = tmp_path_factory.getbasetemp() / "written.csv", np.array(rows).T
-    write_table(path, {"time_s": (time_s, 4), "rpm": (rpm, 1)})
+    write_table(path, {"time_s": 4, "rpm": 1}, time_s, rpm)
     columns = read_table(path, ("time_s", "rpm")).columns
     assert columns["time_s"] == pytest.approx(time_s, abs=1e-4)
     assert columns["rpm"] == pytest.approx(rpm, abs=0.1)
@@ -115,7 +115,7 @@ def test_any_rows_give_finite_numbers_or_a_file_error(tmp_path_factory, rows):
 
 
 def test_an_unknown_value_is_written_as_an_empty_cell(tmp_path):
-    write_table(tmp_path / "a.csv", {"time_s": (np.array([0, 1]), 1), "rpm": (np.array([np.nan, 900]), 0)})
+    write_table(tmp_path / "a.csv", {"time_s": 1, "rpm": 0}, np.array([0, 1]), np.array([np.nan, 900]))
     assert (tmp_path / "a.csv").read_bytes() == b"time_s,rpm\n0.0,\n1.0,900\n"
 
 
@@ -123,7 +123,7 @@ def test_writing_does_not_hold_the_text(tmp_path):
     values = np.arange(50_000.0)
     tracemalloc.start()
     try:
-        write_table(tmp_path / "a.csv", {"time_s": (values, 4), "rpm": (values, 1)})
+        write_table(tmp_path / "a.csv", {"time_s": 4, "rpm": 1}, values, values)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

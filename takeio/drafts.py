@@ -1,0 +1,61 @@
+"""Writing a file without ever leaving it half done, or leaving its draft behind."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from takeio.errors import FileError
+from takeio.files import beside
+from takeio.locking import holding
+
+_DRAFT_FILES = f".enginebank-{'[0-9a-f]' * 12}.{'[0-9a-f]' * 8}.*"  # each draft, and its lock
+
+
+def _flush(path: Path, flags: int) -> None:
+    file = os.open(path, flags)
+    try:
+        os.fsync(file)
+    finally:
+        os.close(file)
+
+
+def _give_up() -> None:
+    raise BlockingIOError
+
+
+def _clear_drafts(folder: Path) -> None:
+    """Remove the drafts of processes that were killed. A process that lives holds its draft's lock."""
+    for left in folder.glob(_DRAFT_FILES):
+        with suppress(OSError), holding(left.with_suffix(".lock"), _give_up):
+            left.with_suffix(".part").unlink()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a new file to write, which takes the place of `path` only when it is whole."""
+    draft, real = beside(path, f"{secrets.token_hex(4)}.part"), Path(os.path.realpath(path))
+    lock = ExitStack()
+    with suppress(OSError):  # on a disk without locks, nobody can clear this draft away either
+        _clear_drafts(real.parent)
+        lock.enter_context(holding(draft.with_suffix(".lock"), lambda: None))
+    try:
+        draft.touch(exist_ok=False)
+        yield draft
+        _flush(draft, os.O_RDWR)
+        with suppress(OSError):  # there may be no earlier file, or no permissions on this disk
+            shutil.copymode(real, draft)
+        draft.replace(real)
+        with suppress(OSError):  # not every system can flush a folder
+            _flush(real.parent, os.O_RDONLY)
+    except OSError as error:
+        raise FileError(
+            path,
+            f"it cannot be written ({error.strerror or error}). Check that the disk has room, that you may "
+            "write there, and that no other program has the file open.",
+        ) from error
+    finally:
+        with lock, suppress(OSError):
+            draft.unlink()

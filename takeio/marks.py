@@ -1,0 +1,45 @@
+"""The marks by which enginebank knows the files that it wrote, and may therefore replace."""
+
+import re
+import struct
+from collections.abc import Mapping
+from pathlib import Path
+
+from takeio.files import first_bytes
+
+MARK = "enginebank"
+VIDEO_COMMENT = f"Made by {MARK}"
+PAGE_TAG = f'<meta name="generator" content="{MARK}">'
+# A WAV file names its software. Editors copy that name to other files, but not as these bytes in this place.
+WAV_CHUNK = struct.pack("<4sI8sI12s", b"LIST", 24, b"INFOISFT", 12, MARK.encode())
+_WAV_PLACES = 36, 38  # after the format of whole numbers, and of floats
+_HEAD_BYTES = 4096
+
+
+def is_our_wav(path: Path) -> bool:
+    head = first_bytes(path, _HEAD_BYTES)
+    return any(head.startswith(WAV_CHUNK, place) for place in _WAV_PLACES)
+
+
+def is_our_page(path: Path) -> bool:
+    head = first_bytes(path, _HEAD_BYTES)
+    return head.startswith(b"<!doctype html>") and PAGE_TAG.encode() in head
+
+
+def is_our_video(path: Path) -> bool:
+    from takeio.media import open_media  # slow to import, and rendering does without
+
+    with open_media(path) as container:
+        return container.metadata.get("comment") == VIDEO_COMMENT
+
+
+def has_header(header: str, path: Path) -> bool:
+    return first_bytes(path, _HEAD_BYTES).splitlines()[0] == header.encode()
+
+
+def is_our_table(decimals: Mapping[str, int], path: Path) -> bool:
+    """People type the header of a drive too, so each column must also have our number of decimals."""
+    row = ",".join(rf"(-?\d+\.\d{{{count}}})?" for count in decimals.values()).encode()
+    head = first_bytes(path, _HEAD_BYTES)
+    rows = head.split(b"\n")[1 : -1 if head.endswith(b"\n") or len(head) == _HEAD_BYTES else None]
+    return has_header(",".join(decimals), path) and all(re.fullmatch(row, each) for each in rows)

@@ -1,0 +1,70 @@
+"""Whether a result may take a name. Every command asks here, before it does any work."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from takeio.errors import FileError
+from takeio.marks import is_our_table, is_our_wav
+
+Inputs = Iterable[Path | None]
+_NOT_OURS = (
+    "this file is not an earlier result of this kind from enginebank, so it is left as it is. "
+    "Choose another name, or replace the file with --force."
+)
+
+
+def check_writable(path: Path, inputs: Inputs = ()) -> None:
+    """Refuse a name that cannot be written, or that is one of the command's own inputs."""
+    try:
+        folder, exists = path.parent.is_dir(), path.exists()
+    except OSError as error:
+        raise FileError(path, f"it cannot be written ({error.strerror}). Choose another name.") from error
+    if exists and not path.is_file():
+        raise FileError(path, "this is a folder or a device. Give the name of a file to write.")
+    if not folder:
+        raise FileError(path, "its folder does not exist. Create the folder, or choose another.")
+    if not os.access(path.parent, os.W_OK):
+        raise FileError(path, "you may not write to its folder. Choose another.")
+    for given in filter(None, inputs):
+        with suppress(OSError):  # an input that is not there is named when it is opened
+            if path.samefile(given):
+                raise FileError(
+                    path,
+                    "this is one of the input files, which even --force does not replace. "
+                    "Choose another name for the result.",
+                )
+
+
+def is_vacant(path: Path) -> bool:
+    """Whether there is no file of this name, or an empty one."""
+    return not path.exists() or path.stat().st_size == 0
+
+
+def check_output(
+    path: Path, inputs: Inputs, is_ours: Callable[[Path], bool], force: bool, refusal: str = _NOT_OURS
+) -> None:
+    """As `check_writable`. Without `force`, a file is replaced only if it is empty or bears our mark."""
+    check_writable(path, inputs)
+    with suppress(FileError):  # a file that cannot be read shows no mark
+        if force or is_vacant(path) or is_ours(path):
+            return
+    raise FileError(path, refusal)
+
+
+def check_wav_output(path: Path, inputs: Inputs, force: bool) -> None:
+    check_output(path, inputs, is_our_wav, force)
+    if path.suffix.lower() not in ("", ".wav"):
+        raise FileError(path, "the result is a WAV file. Give it a name that ends in .wav.")
+
+
+def check_table_output(path: Path, inputs: Inputs, decimals: Mapping[str, int], force: bool) -> None:
+    check_output(path, inputs, partial(is_our_table, decimals), force)
+
+
+def check_apart(path: Path | None, what: str, other: Path | None, other_what: str) -> None:
+    """Refuse one name for two results of a command."""
+    if path and other and os.path.realpath(path) == os.path.realpath(other):
+        raise FileError(path, f"this is the {other_what}'s name too. Give the {what} another.")
