@@ -25,14 +25,11 @@ def write_log(path: Path, rows: int) -> None:
 
 def main(folder: Path) -> None:
     log, table = folder / "log.csv", folder / "rpm.csv"
-    print_head("Log, MB", "Rows", "Rows kept", "Seconds", "Peak, MB")
-    for rows in (290_000, 2_900_000):
+    print_head("Log, MB", "Rows", "Seconds", "Peak, MB")
+    for rows in (200_000, 2_000_000):
         write_log(log, rows)
         seconds, peak_mb = run_command("read", log, "-o", table)
-        kept = table.read_text().count("\n") - 1
-        print_row(
-            f"{log.stat().st_size / 1e6:.0f}", f"{rows:,}", f"{kept:,}", f"{seconds:.1f}", f"{peak_mb:.0f}"
-        )
+        print_row(f"{log.stat().st_size / 1e6:.0f}", f"{rows:,}", f"{seconds:.1f}", f"{peak_mb:.0f}")
 
 
 if __name__ == "__main__":

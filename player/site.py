@@ -3,10 +3,8 @@
 import base64
 import hashlib
 import json
-import math
 from collections.abc import Sequence
 from dataclasses import asdict, fields
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +20,6 @@ from player.vehicle import speed_limits
 from samplebank.acoustics.cabin import Cabin
 from samplebank.bank import Bank, Take
 from takeio.arrays import Array
-from takeio.reading import DialPicture
 
 APP_FOLDER = Path(__file__).parent / "web"
 # Not the system's table: on Windows it may call a script plain text, which a browser will not run.
@@ -37,26 +34,18 @@ MEDIA_TYPES = {
     ".wasm": "application/wasm",
     ".pcm": "application/octet-stream",
 }
-_LARGEST_DIAL_BYTES = 1_000_000
-_MOST_MARKS = 200
-
-
-def _can_be_shown(dial: DialPicture) -> bool:
-    """A bank may come from a stranger."""
-    return (
-        dial.jpeg.startswith(b"\xff\xd8")
-        and len(dial.jpeg) <= _LARGEST_DIAL_BYTES
-        and 2 <= len(dial.marks) <= _MOST_MARKS
-        and all(math.isfinite(value) for mark in dial.marks for value in mark)
-        and all(low[0] < high[0] for low, high in pairwise(dial.marks))
-    )
 
 
 def describe_dial(take: Take) -> dict[str, Any] | None:
-    """What web/types.js calls a FilmedDial. None if the take has none that can be shown."""
-    if take.dial is None or not _can_be_shown(take.dial):
+    """What web/types.js calls a FilmedDial. None if the take has none that can be shown.
+
+    A bank of format 1 holds the dial's surroundings too, so the picture is redacted here as well.
+    """
+    from takeio.redaction import redacted  # slow to import, and playing does without
+
+    if take.dial is None or (dial := redacted(take.dial)) is None:
         return None
-    return {"jpeg": base64.b64encode(take.dial.jpeg).decode(), "marks": take.dial.marks}
+    return {"jpeg": base64.b64encode(dial.jpeg).decode(), "marks": dial.marks}
 
 
 def _in_base_64(values: Array) -> str:

@@ -23,6 +23,7 @@ from takeio.arrays import Array
 from takeio.errors import EngineBankError
 from takeio.progress import Progress, quiet
 from takeio.reading import Reading
+from takeio.redaction import redacted
 from takeio.sound import Sound
 
 _SORTING = "Listening for other sounds"
@@ -83,7 +84,7 @@ def follow_reading(
         drift_ppm=sync.drift_ppm,
         needle_lag_s=found.lag_s if sync.exact else None,
         needle_gain=found.gain,
-        dial=reading.dial,
+        dial=reading.dial and redacted(reading.dial),
         shown_rpm=_shown(found.track, time_s, reading.rpm, rpm_source),
     )
     if reading.throttle is None:

@@ -11,11 +11,13 @@ import numpy as np
 
 from takeio.arrays import Array
 from takeio.cells import LARGEST, clean, decimal_marks, number, numbers, split_unit, thousands_marks
+from takeio.errors import EngineBankError
 from takeio.logs.names import Channel, spelled
 from takeio.logs.stamps import is_stamp, may_lack_seconds, stamp_seconds
 
 FASTEST_RPM = 30_000
-MOST_ROWS = 300_000  # this bounds the memory: a row takes about 200 bytes while its time is put in order
+# Over four hours at 100 rows a second. A row takes about 200 bytes while its time is put in order.
+MOST_ROWS = 2_000_000
 DIGIT = re.compile(r"\d")
 _LOOKED_AT = 200  # cells of a block, to tell how its numbers are written
 
@@ -80,35 +82,29 @@ class Column:
         return thousands_marks(cells, self.file_marks, FASTEST_RPM if kind == "rpm" else 0)
 
 
-def _halved(values: Array) -> Array:
-    """One of each two rows. A channel that is logged in few rows keeps its value."""
-    first, second = values[0::2].copy(), values[1::2]
-    np.copyto(first[: len(second)], second, where=np.isnan(first[: len(second)]))
-    return first
+def check_row_count(rows: int) -> None:
+    if rows > MOST_ROWS:
+        raise EngineBankError(
+            f"it is over the limit of {MOST_ROWS:,} rows. Export only the drive that was recorded, or at a "
+            "lower rate: 50 rows a second are plenty."
+        )
 
 
 class Store:
-    """Columns of equal length that grow by blocks, and are thinned by half whenever they grow too long."""
+    """Columns of equal length that grow by blocks."""
 
     def __init__(self) -> None:
-        self.halvings = 0
         self._rows = 0
         self._blocks: dict[Column | None, list[Array]] = {}  # None has the line numbers
 
     def add(self, lines: Array, block: dict[Column, Array]) -> None:
+        check_row_count(self._rows + len(lines))
         for column in (None, *block):
             if column not in self._blocks:
                 self._blocks[column] = [np.full(self._rows, np.nan)]
         for column, blocks in self._blocks.items():
-            values = lines if column is None else block.get(column, np.full(len(lines), np.nan))
-            for _ in range(self.halvings):
-                values = _halved(values)
-            blocks.append(values)
-        self._rows += len(self._blocks[None][-1])
-        if self._rows > MOST_ROWS:
-            for blocks in self._blocks.values():
-                blocks[:] = [_halved(np.concatenate(blocks))]
-            self._rows, self.halvings = len(self._blocks[None][0]), self.halvings + 1
+            blocks.append(lines if column is None else block.get(column, np.full(len(lines), np.nan)))
+        self._rows += len(lines)
 
     def finish(self) -> tuple[Array, dict[Column, Array]]:
         lines = np.concatenate(self._blocks.pop(None, [np.empty(0)]))

@@ -8,7 +8,7 @@ import numpy as np
 
 from takeio.cells import Line, numbered
 from takeio.errors import EngineBankError, blaming
-from takeio.logs.columns import MOST_ROWS
+from takeio.logs.columns import check_row_count
 from takeio.logs.header import find_header, is_log_header, likely_names, listing
 from takeio.logs.rows import Table, read_rows
 from takeio.logs.samples import Samples, has_rpm, running_rows, samples_of
@@ -86,8 +86,7 @@ def _sessions(tables: Iterator[Table]) -> list[Samples]:
             if running_rows(table) > _LONGEST_SUMMARY:
                 raise
             faults.append(fault)
-        if sum(len(each.rpm) for each in sessions) > 3 * MOST_ROWS:
-            raise EngineBankError("it holds several very long drives. Export one drive by itself.")
+        check_row_count(sum(len(each.rpm) for each in sessions))
     if next(tables, None):
         raise EngineBankError(f"its columns change over {_MOST_TABLES} times. Export one drive by itself.")
     if not sessions:

@@ -29,7 +29,6 @@ class Table:
     values: dict[Column, Array]
     own_time: dict[Column, Column]  # for the channels that have a time column to themselves
     is_long: bool
-    rows_merged: int  # how many of the file's rows each of these stands for
     names: list[str]  # of all that was seen, for messages
 
 
@@ -137,7 +136,7 @@ def _read_wide(header: Header, lines: Iterator[Line], unread: list[Line]) -> Tab
         cells = zip(columns.values(), zip(*rows, strict=True), strict=True)
         store.add(np.array(numbers, float), {column: column.parse(each) for column, each in cells})
     own_time = {columns[place]: columns[time] for place, time in own.items()}
-    return Table(*store.finish(), own_time, False, 2**store.halvings, header.names)
+    return Table(*store.finish(), own_time, False, header.names)
 
 
 @lru_cache(maxsize=4096)
@@ -172,7 +171,7 @@ def _read_long(header: Header, long: LongColumns, lines: Iterator[Line], unread:
             values = block[columns[key]] = np.full(len(kept), np.nan)
             values[own] = np.nan_to_num(columns[key].parse([rows[kept[at]][2] for at in own]), nan=NO_VALUE)
         store.add(np.array(numbers, float)[kept], block)
-    return Table(*store.finish(), {}, True, 2**store.halvings, [spelled(name) for name in seen])
+    return Table(*store.finish(), {}, True, [spelled(name) for name in seen])
 
 
 def read_rows(header: Header, lines: Iterator[Line]) -> tuple[Table, list[Line]]:

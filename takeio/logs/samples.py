@@ -56,7 +56,7 @@ def samples_of(table: Table) -> Samples:
     time_column = clock.choose_time(candidates, table.lines[is_valued])
     is_sample = np.isfinite(table.values[rpm_column]) | (not table.is_long)
     stamps = np.where(is_sample, times[time_column], np.nan)
-    scale = units.seconds_per_unit(time_column, stamps, rpm, table.rows_merged)
+    scale = units.seconds_per_unit(time_column, stamps, rpm)
     forwards = slice(None, None, -1 if clock.runs_backwards(stamps) else 1)
 
     stamps_s = clock.without_glitches(stamps[forwards] * scale)

@@ -70,11 +70,11 @@ def _calendar_scale(middle: float, step: float) -> float | None:
     return _DAY_S if step < 5e-5 and _SPREADSHEET_DAYS[0] < middle < _SPREADSHEET_DAYS[1] else None
 
 
-def seconds_per_unit(column: Column, times: Array, rpm: Array, rows_merged: int) -> float:
+def seconds_per_unit(column: Column, times: Array, rpm: Array) -> float:
     if column.is_clock:
         return 1
     both = np.isfinite(times) & np.isfinite(rpm)
-    step, times, rpm = usual_step(times) / rows_merged, times[both], rpm[both]
+    step, times, rpm = usual_step(times), times[both], rpm[both]
     middle, named = float(np.median(times)), column.channel.scale
     if named is None or (named == 1 and middle > 1e11):
         scale = _calendar_scale(middle, step) or _unnamed_scale(times, rpm, step)

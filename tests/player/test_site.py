@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 
@@ -10,7 +11,12 @@ from takeio.reading import DialPicture
 from tests.player.banks import repeated
 from tests.synthetic.listening import heard_rpm
 
-JPEG, MARKS = b"\xff\xd8\xff", ((0, 150), (8000, 390))
+
+def jpeg(*shape):
+    return cv2.imencode(".jpg", np.zeros(shape, np.uint8))[1].tobytes()
+
+
+JPEG, MARKS = jpeg(64, 64), ((0, 150), (8000, 390))
 
 
 def test_of_twenty_minutes_only_the_cycles_worth_having_are_sent(bank):
@@ -29,6 +35,11 @@ def test_of_twenty_minutes_only_the_cycles_worth_having_are_sent(bank):
         (DialPicture(JPEG, MARKS), True),
         (DialPicture(b"<svg onload=alert(1)>", MARKS), False),
         (DialPicture(JPEG + bytes(2_000_000), MARKS), False),
+        (DialPicture(jpeg(1, 1), MARKS), True),
+        (DialPicture(JPEG[:100], MARKS), False),
+        (DialPicture(jpeg(64, 32), MARKS), False),
+        (DialPicture(jpeg(4096, 4096), MARKS), False),
+        (DialPicture(JPEG, ((0, 0), (8000, 1e11))), False),
         (DialPicture(JPEG, MARKS[:1]), False),
         (DialPicture(JPEG, MARKS[::-1]), False),
         (DialPicture(JPEG, ((0, 150), (np.inf, 390))), False),

@@ -26,6 +26,7 @@ class Gauge:
     squeezed: tuple = (0, 0)  # the scale between these values has half the room
     along_rim: bool = False  # the numerals turn with the scale
     shows: str = "needle"  # or "screen": a pointer, a trail and a readout; "arc" or "bar": segments; "digits"
+    texts: tuple = ()  # (x, y, words) in green, such as an odometer. The place is in radii from the pivot
 
     def angle_deg(self, value):
         low, high = self.squeezed
@@ -57,16 +58,18 @@ def _print_gauge(image, gauge):
     def fine(point):
         return tuple(2 * point + 0.5)  # drawn at twice the size, and shrunk
 
-    def write(point, words, share, lean_deg=0):
+    def write(point, words, share, lean_deg=0, ink=gauge.ink):
         font, stamp = ImageFont.load_default(2 * share * gauge.radius), Image.new("L", (600, 600))
         corner = np.floor(fine(point)) - 300
         ImageDraw.Draw(stamp).text(tuple(fine(point) - corner), words, 255, font, "mm", stroke_width=1)
-        image.paste(gauge.ink, tuple(corner.astype(int)), stamp.rotate(-lean_deg, Image.Resampling.BICUBIC))
+        image.paste(ink, tuple(corner.astype(int)), stamp.rotate(-lean_deg, Image.Resampling.BICUBIC))
 
     centre = np.array(gauge.centre, float)
     for share, colour in ((1.1, (12, 12, 13)), (1.07, (150, 152, 158)), (1.04, gauge.face)):
         draw.circle(fine(centre), 2 * share * gauge.radius, colour)
     write(centre + np.array([0, 0.34 * gauge.radius]), gauge.legend, 0.085)
+    for x, y, words in gauge.texts:
+        write(centre + gauge.radius * np.array([x, y]), words, 0.11, ink=(30, 220, 60))
     if gauge.shows in ("bar", "digits"):
         return
     for tick in range(5 * gauge.top // gauge.step + 1):
