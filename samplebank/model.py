@@ -94,3 +94,13 @@ class Training:
     steps: int  # that are planned
     means: Arrays  # the optimiser's running means of each learnt weight's gradient
     squares: Arrays  # and of its square
+
+    def carried_over(self, gain: float, channels: int) -> "Training":
+        """To a bank that was turned down by `gain` for a new take, and may have become stereo."""
+
+        def widened(arrays: Arrays) -> Arrays:
+            shape = channels, BODY_KNOTS
+            return {name: np.resize(each, shape) if name == "body" else each for name, each in arrays.items()}
+
+        model = replace(self.model, weights=widened(self.model.louder(gain).weights))
+        return replace(self, model=model, means=widened(self.means), squares=widened(self.squares))

@@ -4,14 +4,17 @@ from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from enginebank.building.factors import follow_within_bounds, scaled
 from enginebank.building.takefiles import TakeFiles
 from samplebank.bank import RATE_HZ, RpmSource, SoundSource
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
+from samplebank.labelling.channels import with_an_engine, without_a_speaker
 from samplebank.labelling.layout import Given
 from samplebank.labelling.restoration.concealment import concealed, find_dropouts
 from samplebank.labelling.sync import Sync, sync_by_orders, sync_by_sound
-from samplebank.labelling.take import Tracked, follow_by_ear, follow_reading, warned
+from samplebank.labelling.take import Tracked, follow_by_ear, follow_reading, sped_up, warned
 from samplebank.labelling.tracking.guided import SHORTEST_TAKE_S, NotFollowedError
+from takeio.arrays import Array
 from takeio.errors import FileError
 from takeio.media import identify
 from takeio.progress import Progress
@@ -20,6 +23,9 @@ from takeio.sound import Sound, read_sound
 from takeio.video import Video
 
 _OPENING, _SYNCING = "Opening the sound", "Lining the files up"
+_SCREENING = "Listening for speech"
+_MOST_OF_THE_POWER = 0.9  # in the engine's channel: the other then did not disturb the tracking
+_DROPPED = "one of its two channels holds talk or no engine, so only the other was kept."
 _UNMATCHED = (
     "the recording does not match the video's own sound, so they were lined up by the engine's orders. "
     "Check that both are of one drive."
@@ -34,6 +40,7 @@ class Hints:
     offset_s: float | None
     dial: Path | None
     features: str | None
+    rpm_factor: float | None  # for the log, or else the needle, or else what is found by ear
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,21 +104,33 @@ def _sound_source(files: TakeFiles) -> SoundSource:
 
 
 def _follow(
-    files: TakeFiles, mono: Sound, shown: Path, reading: Reading, sync: Sync | None, progress: Progress
+    files: TakeFiles,
+    mono: Sound,
+    shown: Path,
+    reading: Reading,
+    sync: Sync | None,
+    hints: Hints,
+    progress: Progress,
 ) -> Tracked:
     """Follow the reading of the file `shown`, lined up by the orders unless `sync` is known."""
     source: RpmSource = "log" if files.log and shown == files.log.path else "needle"
-    progress(_SYNCING, 0.5)
-    found = sync or sync_by_orders(mono, reading)
-    progress(_SYNCING, 1)
-    if found is None:
-        raise FileError(
-            files.heard_path,
-            f"it cannot be lined up with {shown.name}, because the engine speed there does not change while "
-            "the sound lasts. Blip the throttle in each take, or give --offset.",
-        )
+
+    def follow_as(read: Reading) -> Tracked:
+        progress(_SYNCING, 0.5)
+        found = sync or sync_by_orders(mono, read)
+        progress(_SYNCING, 1)
+        if found is None:
+            raise FileError(
+                files.heard_path,
+                f"it cannot be lined up with {shown.name}, because the engine speed there does not change "
+                "while the sound lasts. Blip the throttle in each take, or give --offset.",
+            )
+        return follow_reading(mono, read, found, _sound_source(files), source, progress)
+
     try:
-        return follow_reading(mono, reading, found, _sound_source(files), source, progress)
+        if hints.rpm_factor is None:
+            return follow_within_bounds(shown, source, mono, reading, follow_as)
+        return follow_as(scaled(reading, None if files.log and source == "needle" else hints.rpm_factor))
     except NotFollowedError:
         if sync and sync.exact:
             problem = (
@@ -128,6 +147,7 @@ def _follow(
                 problem += (
                     " Of a video in slow motion, give the original: a shared copy has the speed baked in."
                 )
+        problem += " If its RPM is off by a factor, give --rpm-factor."
         raise FileError(files.heard_path, problem) from None
 
 
@@ -145,23 +165,23 @@ def _follow_needle(
             raise
         return None
     if not files.has_recorder:
-        return _follow(files, mono, video.path, reading, Sync(0.0, exact=True), progress)
+        return _follow(files, mono, video.path, reading, Sync(0.0, exact=True), hints, progress)
     if hints.offset_s is not None:
-        return _follow(files, mono, video.path, reading, Sync(hints.offset_s), progress)
+        return _follow(files, mono, video.path, reading, Sync(hints.offset_s), hints, progress)
     progress(_SYNCING, 0)
     camera = seat.result()
-    tracked = _follow(files, mono, video.path, reading, camera.sync if camera else None, progress)
+    tracked = _follow(files, mono, video.path, reading, camera.sync if camera else None, hints, progress)
     return warned(tracked, _UNMATCHED) if camera and not camera.sync else tracked
 
 
-def follow(
+def _follow_take(
     files: TakeFiles, mono: Sound, seat: Future[Seat | None], hints: Hints, progress: Progress
 ) -> Tracked:
     by_needle = files.video and _follow_needle(files, files.video, mono, seat, hints, progress)
     if files.log:
         for_log = hints.offset_s is not None and not (files.video and files.has_recorder)
         sync = Sync(hints.offset_s or 0.0) if for_log else None
-        tracked = _follow(files, mono, files.log.path, files.log.reading, sync, progress)
+        tracked = _follow(files, mono, files.log.path, files.log.reading, sync, hints, progress)
         if by_needle:
             return replace(by_needle, throttle=tracked.throttle)
     elif by_needle:
@@ -169,9 +189,32 @@ def follow(
     else:
         cylinders, strokes = hints.engine.cylinders or 0, hints.engine.strokes or 4
         tracked = follow_by_ear(mono, cylinders, strokes, _sound_source(files), progress)
+        tracked = sped_up(tracked, hints.rpm_factor or 1)
     if not files.video:
         return tracked
     instead = "the log was used" if files.log else "the engine was tracked by ear"
     return warned(
         tracked, f"no needle could be read in the video, so {instead}. If it shows one, try --dial."
     )
+
+
+def _power(sound: Sound) -> float:
+    return float(sound.power(1, int(sound.duration_s)).mean())
+
+
+def follow_and_screen(
+    files: TakeFiles, heard: Heard, seat: Future[Seat | None], hints: Hints, progress: Progress
+) -> tuple[Heard, Tracked, Array]:
+    """Also the channels that are the engine's, and the steps of the track at which they hold speech."""
+    tracked = _follow_take(files, heard.mono, seat, hints, progress)
+    progress(_SCREENING, 0)
+    sound = with_an_engine(heard.sound, tracked.take.track)
+    if sound is not heard.sound and _power(sound) < _MOST_OF_THE_POWER * 2 * _power(heard.sound):
+        tracked = _follow_take(
+            files, sound.mono(ANALYSIS_RATE_HZ), seat, hints, progress
+        )  # the other was in the way
+    sound, spoken = without_a_speaker(sound, tracked.take.track)
+    progress(_SCREENING, 1)
+    if sound is not heard.sound:
+        heard = Heard(sound, sound.mono(ANALYSIS_RATE_HZ), (*heard.warnings, _DROPPED))
+    return heard, warned(tracked, *heard.warnings), spoken

@@ -6,15 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
-from enginebank.building.following import Hints, check_hints, follow, hear, hear_seat
-from enginebank.building.seating import measure_take, with_acoustics
-from enginebank.building.takefiles import fingerprint, is_of_a_take, sort_files
+from enginebank.building.factors import LEAST_FACTOR, MOST_FACTOR, check_speeds
+from enginebank.building.following import Hints, check_hints, follow_and_screen, hear, hear_seat
+from enginebank.building.seating import check_not_in_cabin, measure_take, with_acoustics
+from enginebank.building.takefiles import TakeFiles, fingerprint, is_of_a_take, sort_files
 from enginebank.credits import checked_credits, credited, one_line
+from enginebank.fitting.filling import filled
 from enginebank.reading import Name, as_paths, showing_the_frame
 from samplebank.bank import MOST_CYLINDERS, Bank
 from samplebank.labelling.banking import new_bank, still_given, with_take
 from samplebank.labelling.layout import Given
-from samplebank.labelling.take import label_take, restore, warned
+from samplebank.labelling.take import label_take, restore
 from samplebank.store.reading import load_bank
 from samplebank.store.writing import save_bank
 from takeio.arguments import type_checked
@@ -26,9 +28,11 @@ from takeio.progress import Progress, quiet
 _WAITING, _MARKING, _SAVING = "Waiting for another build of this bank", "Marking cycles", "Saving the bank"
 
 
-def _check_options(add: bool, force: bool, load: float, offset_s: float | None, engine: Given) -> None:
-    if add and force:
-        raise EngineBankError("--add keeps the bank and --force replaces it. Give one of them.")
+def _check_options(load: float, offset_s: float | None, rpm_factor: float | None, engine: Given) -> None:
+    if rpm_factor is not None and not LEAST_FACTOR <= rpm_factor <= MOST_FACTOR:
+        raise EngineBankError(
+            f"--rpm-factor is {rpm_factor:g}. Give {LEAST_FACTOR} to {MOST_FACTOR}, such as 0.5 or 2."
+        )
     if not 0 <= load <= 1:
         raise EngineBankError(f"The load is {load}. Give a number from 0 (throttle shut) to 1 (wide open).")
     if offset_s is not None and not math.isfinite(offset_s):
@@ -41,7 +45,7 @@ def _check_options(add: bool, force: bool, load: float, offset_s: float | None, 
         raise EngineBankError(f"--strokes is {engine.strokes}. Give 2 or 4.")
 
 
-def _bank_to_join(output: Path, add: bool, force: bool) -> Bank | None:
+def _bank_to_join(take: TakeFiles, output: Path, add: bool, force: bool) -> Bank | None:
     if is_vacant(output):
         return None
     if is_of_a_take(output):
@@ -57,7 +61,8 @@ def _bank_to_join(output: Path, add: bool, force: bool) -> Bank | None:
             output,
             "this file exists already. Add to it with --add, replace it with --force, or use another name.",
         )
-    return load_bank(output)
+    check_not_in_cabin(take, bank := load_bank(output))
+    return bank
 
 
 def _to_listen_for(given: Given, bank: Bank | None) -> Given:
@@ -82,6 +87,7 @@ def build(
     offset_s: float | None = None,
     cylinders: int | None = None,
     strokes: int | None = None,
+    rpm_factor: float | None = None,
     name: str | None = None,
     author: str | None = None,
     licence: str | None = None,
@@ -89,19 +95,20 @@ def build(
 ) -> Bank:
     """Build one take into a bank at `output`. Its files are a video, a sound and a log, or some of these.
 
-    An existing file needs `add` or `force`. `dial` and `features` are as for `read`. `load` is that of
+    An existing file needs `add` or `force`; with both, even a take that sounds like another engine is added.
+    `dial` and `features` are as for `read`. `load` is that of
     the take's hardest pull, 0 to 1, unless a log has the throttle. `offset_s` is the sound's time at the
     start of the video, or else of the log; it is found unless given. `cylinders` and `strokes` are guessed
-    unless given, but sound alone needs `cylinders`. A new bank has its file's `name` unless given, and no
+    unless given, but sound alone needs `cylinders`. `rpm_factor` multiplies a reading that is off by a
+    factor, and 1 says that it is right. A new bank has its file's `name` unless given, and no
     `author` or `licence`. The last of the bank's `takes` holds any `warnings`.
     """
     paths, output, marks = as_paths(files), Path(output), Path(dial) if dial else None
     check_writable(output, [*paths, marks])
-    _check_options(add, force, load, offset_s, Given(cylinders, strokes))
+    _check_options(load, offset_s, rpm_factor, given := Given(cylinders, strokes))
     credits = checked_credits(name, author, licence)
-    given = Given(cylinders, strokes)
-    take, bank = sort_files(paths, progress), _bank_to_join(output, add, force)
-    hints = Hints(_to_listen_for(given, bank), offset_s, marks, features)
+    bank = _bank_to_join(take := sort_files(paths, progress), output, add, force)
+    hints = Hints(_to_listen_for(given, bank), offset_s, marks, features, rpm_factor)
     check_hints(take, hints)
 
     # The sound comes first: it is quick, and a wrong file should not cost a pass over the video.
@@ -109,19 +116,25 @@ def build(
     with blaming(take.heard_path), ThreadPoolExecutor(1) as beside:
         seat = beside.submit(hear_seat, take, heard.mono)
         with showing_the_frame(output):
-            tracked = warned(follow(take, heard.mono, seat, hints, progress), *heard.warnings)
+            heard, tracked, spoken = follow_and_screen(take, heard, seat, hints, progress)
         cabin = beside.submit(measure_take, heard.sound, seat)
         sound, mono, tracked = restore(heard.sound, heard.mono, tracked)
-        labelled = label_take(mono, tracked, load, progress)
+        labelled = label_take(mono, tracked, spoken, load, progress)
+        if rpm_factor is None:
+            check_speeds(
+                take, mono, labelled.take, hints.engine if labelled.take.rpm_source == "ear" else given
+            )
         labelled = replace(labelled, take=replace(labelled.take, fingerprint=fingerprint(paths)))
         with only_writer(output, lambda: progress(_WAITING, 0)):
             progress(_MARKING, 0)
-            if bank := _bank_to_join(output, add, force):  # again: another build may have come first
-                bank = with_take(bank, sound, mono, labelled, given)
+            if earlier := _bank_to_join(take, output, add, force):  # again: another build may have come first
+                bank = with_take(earlier, sound, mono, labelled, given, force)
             else:
                 bank = new_bank(sound, mono, labelled, one_line(output.stem), given)
             bank = credited(with_acoustics(bank, cabin.result()), credits)
             progress(_MARKING, 1)
+            if earlier and earlier.groups[-1].synthetic and bank.model:
+                bank = filled(bank, earlier.rpm_range[1], progress)
             progress(_SAVING, 0)
             save_bank(bank, output)
     progress(_SAVING, 1)

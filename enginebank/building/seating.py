@@ -4,6 +4,7 @@ from concurrent.futures import Future
 from dataclasses import replace
 
 from enginebank.building.following import Seat
+from enginebank.building.takefiles import TakeFiles
 from enginebank.cabins.files import for_rate
 from samplebank.acoustics.cabin import MEASURED, MOST_CABINS, Cabin
 from samplebank.acoustics.dual_fft import measure_cabin
@@ -11,7 +12,7 @@ from samplebank.acoustics.pairing import on_one_clock
 from samplebank.acoustics.pipes import fit_exhaust
 from samplebank.bank import Bank
 from samplebank.labelling.banking import ANOTHER_ENGINE
-from takeio.errors import EngineBankError
+from takeio.errors import EngineBankError, FileError
 from takeio.sound import Sound
 
 
@@ -29,6 +30,16 @@ def measure_take(engine: Sound, heard: Future[Seat | None]) -> Cabin | str | Non
         return measure_cabin(MEASURED, *on_one_clock(engine, seat.sound, seat.sync), engine.rate_hz)
     except EngineBankError as error:
         return str(error)
+
+
+def check_not_in_cabin(take: TakeFiles, bank: Bank) -> None:
+    """Refuse a video's own sound for a bank that would play it through the cabin a second time."""
+    if not take.has_recorder and any(cabin.name == MEASURED for cabin in bank.cabins):
+        raise FileError(
+            take.heard_path,
+            "its sound was heard in the cabin, and the bank would play it through its measured cabin a "
+            "second time. Add the recorder's file of this take, or give the take a bank of its own.",
+        )
 
 
 def _objection(bank: Bank) -> str | None:

@@ -9,11 +9,12 @@ import numpy as np
 from enginebank.cabins.files import for_rate, read_cabin, write_response
 from player.chain.cabins import SYNTHETIC, cabin_named
 from player.chain.placing import chain_response
-from samplebank.acoustics.cabin import LONGEST_NAME, MOST_CABINS, NO_CABIN, Cabin, is_cabin_name
+from samplebank.acoustics.cabin import LONGEST_NAME, MEASURED, MOST_CABINS, NO_CABIN, Cabin, is_cabin_name
 from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.acoustics.pairing import SHORTEST_PAIR_S, on_one_clock
 from samplebank.bank import RATE_HZ, Bank
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
+from samplebank.labelling.channels import HOLDS_SPEECH, speech_in
 from samplebank.labelling.sync import sync_by_sound
 from samplebank.store.changing import change_bank
 from samplebank.store.reading import load_bank
@@ -92,6 +93,13 @@ def _named(files: Sequence[Path], names: Sequence[str]) -> dict[str, Path]:
     return named
 
 
+def _holds_speech(cabin: Cabin) -> bool:
+    """A word after a balloon's burst, or a short voice note, passes for an impulse response."""
+    paths = cabin.taps.reshape(-1, cabin.taps.shape[-1])
+    time_s = np.arange(0, paths.shape[1] / cabin.rate_hz, 0.1)
+    return any(speech_in(Sound(each[:, None], cabin.rate_hz), time_s).any() for each in paths)
+
+
 def _change(path: Path, cabins_of: Callable[[Bank], tuple[Cabin, ...]], progress: Progress) -> None:
     change_bank(path, lambda bank: replace(bank, cabins=cabins_of(bank)), progress)
 
@@ -103,6 +111,7 @@ def add_cabins(
     pairing: Pairing | None,
     wanted: str | None,
     force: bool,
+    keep_speech: bool,
     progress: Progress,
 ) -> list[Cabin]:
     """All of them, or none. With a `pairing` the files are seats; else responses, or banks with `wanted`."""
@@ -120,10 +129,19 @@ def add_cabins(
 
     staying(bank := load_bank(path))
     check_writable(path)
+    if not names and MEASURED in named and any(take.sound_source == "video" for take in bank.takes):
+        raise FileError(
+            named[MEASURED],
+            f"a cabin called {MEASURED!r} plays unasked, and this bank has a video's own sound, which is "
+            "in the cabin already. Give the cabin another --name.",
+        )
     if pairing:
         cabins = _measured(bank, named, pairing, progress)
     else:
         cabins = [read_cabin(file, name, bank.rate_hz, wanted) for name, file in named.items()]
+    for cabin in cabins:
+        if not keep_speech and _holds_speech(cabin):
+            raise FileError(named[cabin.name], HOLDS_SPEECH)
     _change(path, lambda latest: (*staying(latest), *cabins), progress)
     return cabins
 

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import enginebank
 from enginebank.cli.helping import Commands
-from enginebank.cli.options import BankPath, Force, WavPath
+from enginebank.cli.options import BankPath, Force, KeepSpeech, WavPath
 
 app = Commands("Measure and manage cabins: how the engine is heard from a seat.")
 
@@ -52,6 +52,7 @@ def add(
         str | None, Option("--from", metavar="NAME", help="Which of another bank's cabins.")
     ] = None,
     force: Annotated[bool, Option("--force", help="Replace a cabin of the same name.")] = False,
+    keep_speech: KeepSpeech = False,
 ) -> None:
     """Add cabins to a bank: from pairs of recordings, impulse responses or other banks."""
     from enginebank.cabins.changing import Pairing, add_cabins
@@ -68,7 +69,7 @@ def add(
         )
     pairing = Pairing(engine, _channels(engine_channels), _channels(seat_channels)) if engine else None
     with progress_bars() as progress:
-        cabins = add_cabins(bank, files, name or (), pairing, wanted, force, progress)
+        cabins = add_cabins(bank, files, name or (), pairing, wanted, force, keep_speech, progress)
     typer.echo("\n".join(f"Added {cabin_line(cabin)}" for cabin in cabins))
 
 

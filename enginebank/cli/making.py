@@ -24,7 +24,10 @@ def build(
     ],
     output: Annotated[Path, Option("-o", "--output", metavar="car.bank", help="The bank to write.")],
     add: Annotated[bool, Option("--add", help="Add the take to the bank.")] = False,
-    force: Annotated[bool, Option("--force", help="Replace the bank if it exists.")] = False,
+    force: Annotated[
+        bool,
+        Option("--force", help="Replace the bank. With --add, add even what sounds like another engine."),
+    ] = False,
     dial: DialPath = None,
     features: Features = None,
     load: Annotated[
@@ -42,6 +45,10 @@ def build(
     ] = None,
     strokes: Annotated[
         int | None, Option(metavar="2|4", help="The engine's. Guessed unless given; 4 for sound alone.")
+    ] = None,
+    rpm_factor: Annotated[
+        float | None,
+        Option(metavar="N", help="Multiply the log's or the needle's RPM by this. 1 says that it is right."),
     ] = None,
     name: BankName = None,
     author: Author = None,
@@ -69,6 +76,7 @@ def build(
             offset_s=offset,
             cylinders=cylinders,
             strokes=strokes,
+            rpm_factor=rpm_factor,
             name=name,
             author=author,
             licence=licence,

@@ -11,6 +11,7 @@ SIMULATOR = "Driving simulator"  # the part of the help that a first user can pa
 BankPath = Annotated[Path, Argument(metavar="BANK", help="A bank that `build` made.", readable=False)]
 WavPath = Annotated[Path, Option("-o", "--output", metavar="out.wav", help="The WAV file to write.")]
 Force = Annotated[bool, Option("--force", help="Replace a file even if enginebank did not write it.")]
+KeepSpeech = Annotated[bool, Option("--keep-speech", help="Store it even if it holds speech.")]
 BankName = Annotated[str | None, Option("--name", metavar="TEXT", help="The name that the app shows.")]
 Author = Annotated[str | None, Option(metavar="TEXT", help="Who made the recording. Exports credit them.")]
 Licence = Annotated[

@@ -16,6 +16,7 @@ from enginebank.cli.options import (
     CabinChoice,
     ExhaustName,
     Force,
+    KeepSpeech,
     Layout,
     Pipe,
     Road,
@@ -160,13 +161,14 @@ def add(
     event: Event = None,
     gain: Annotated[float, Option(metavar="DB", help="Make it louder or quieter.")] = 0,
     force: Annotated[bool, Option("--force", help="Replace the one of that speed or event.")] = False,
+    keep_speech: KeepSpeech = False,
 ) -> None:
     """Add road and wind at one speed, or a one-shot."""
     from enginebank.simulator.sounds import add_sound
     from enginebank.terminal import progress_bars
 
     with progress_bars() as progress:
-        line = add_sound(bank, file, speed, event, gain, force, progress)
+        line = add_sound(bank, file, speed, event, gain, force, keep_speech, progress)
     typer.echo(f"Added {line}")
 
 

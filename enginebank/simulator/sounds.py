@@ -26,9 +26,10 @@ from samplebank.clips import (
     roads_of,
     shots_of,
 )
+from samplebank.labelling.channels import HOLDS_SPEECH, speech_in
 from samplebank.store.changing import change_bank
 from samplebank.store.reading import load_bank
-from takeio.arrays import Array
+from takeio.arrays import Array, runs
 from takeio.errors import EngineBankError, FileError
 from takeio.outputs import check_writable
 from takeio.progress import Progress
@@ -51,6 +52,29 @@ def _sound(path: Path, rate_hz: int) -> Sound:
     if recording.silent:
         raise FileError(path, "its sound is silent. Check the microphone, and record again.")
     return recording.sound
+
+
+def _stretches_without_speech(sound: Sound) -> list[tuple[int, int]]:
+    """The first frame of each, and the one after its last."""
+    step = round(_STEP_S * sound.rate_hz)
+    spoken = speech_in(sound, np.arange(0, len(sound.samples), step) / sound.rate_hz)
+    return [(first * step, min(stop * step, len(sound.samples))) for first, stop in runs(~spoken)]
+
+
+def _road_without_speech(path: Path, sound: Sound) -> Sound:
+    first, stop = max(_stretches_without_speech(sound), key=lambda run: run[1] - run[0], default=(0, 0))
+    if stop - first < min(_SHORTEST_ROAD_S * sound.rate_hz, len(sound.samples)):
+        raise FileError(path, HOLDS_SPEECH)
+    return Sound(sound.samples[first:stop], sound.rate_hz)
+
+
+def _shot_without_speech(path: Path, sound: Sound) -> Sound:
+    """The stretch that has its loudest moment."""
+    loudest_s = _STEP_S * (sound.power(_STEP_S, int(sound.duration_s / _STEP_S) + 1).argmax() + 0.5)
+    for first, stop in _stretches_without_speech(sound):
+        if first <= min(loudest_s * sound.rate_hz, len(sound.samples)) <= stop:
+            return Sound(sound.samples[first:stop], sound.rate_hz)
+    raise FileError(path, HOLDS_SPEECH)
 
 
 def _steadiest(path: Path, sound: Sound) -> Array:
@@ -89,20 +113,22 @@ def _spectrum_db(path: Path) -> Array:
     )
 
 
-def _road(path: Path, speed_kmh: float, rate_hz: int) -> Clip:
+def _road(path: Path, speed_kmh: float, rate_hz: int, keep_speech: bool) -> Clip:
     if holds_text(path):
         levels_db, luck = _spectrum_db(path), np.random.default_rng(round(1000 * speed_kmh))
         return clip_of(
             shaped_noise(levels_db, _LOOP_S * rate_hz, rate_hz, luck)[:, None], speed_kmh=speed_kmh
         )
-    samples = _steadiest(path, _sound(path, rate_hz))
+    sound = _sound(path, rate_hz)
+    samples = _steadiest(path, sound if keep_speech else _road_without_speech(path, sound))
     twice = np.std(samples[:, 0] - samples[:, -1]) < 0.05 * samples.std()  # one microphone, saved as two
     return clip_of(looped(samples[:, :1] if twice else samples, rate_hz), speed_kmh=speed_kmh)
 
 
-def _one_shot(path: Path, event: str, bank: Bank) -> Clip:
+def _one_shot(path: Path, event: str, bank: Bank, keep_speech: bool) -> Clip:
     """Without the silence round it, which would delay it, and at its loudest as loud as the engine."""
     sound = _sound(path, bank.rate_hz)
+    sound = sound if keep_speech else _shot_without_speech(path, sound)
     level = np.sqrt(sound.power(_MOMENT_S, int(sound.duration_s / _MOMENT_S) + 1))
     background = np.quantile(level[level > 0], 0.2)
     heard = np.flatnonzero(level >= np.clip(3 * background, *np.multiply(_SILENCE, level.max())))
@@ -157,13 +183,17 @@ def add_sound(
     event: str | None,
     gain_db: float,
     force: bool,
+    keep_speech: bool,
     progress: Progress,
 ) -> str:
     """Returns what was kept of the file, for people."""
     speed_kmh, event = key = _key(speed_kmh, event)
     bank = load_bank(path)
     check_writable(path)
-    clip = _road(file, speed_kmh, bank.rate_hz) if speed_kmh else _one_shot(file, str(event), bank)
+    if speed_kmh:
+        clip = _road(file, speed_kmh, bank.rate_hz, keep_speech)
+    else:
+        clip = _one_shot(file, str(event), bank, keep_speech)
     clip = replace(clip, gain_db=clip.gain_db + gain_db)
     if not FAINTEST_DB <= clip.gain_db <= (LOUDEST_DB if speed_kmh else 30):
         raise FileError(file, f"it cannot be kept with --gain {gain_db:g}. Give a gain nearer to 0.")

@@ -29,6 +29,8 @@ class Options(BaseModel, extra="forbid"):
     strokes: int | None = None
     offset_s: FiniteFloat | None = None
     load: FiniteFloat = 1.0
+    rpm_factor: FiniteFloat | None = None
+    force: bool = False  # the build is of a copy, so this only lets another engine in
 
 
 def job_routes(workshop: Workshop) -> APIRouter:

@@ -10,7 +10,7 @@ from samplebank.bank import FULL_SCALE, Bank, Engine, Take, cycle_extent, record
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
 from samplebank.labelling.comparing import compare
 from samplebank.labelling.cycles import cut_roughly, find_turns, mark_cycles
-from samplebank.labelling.layout import Given, guess_engine, pattern_likeness
+from samplebank.labelling.layout import Given, guess_engine
 from samplebank.labelling.profile import joined, profile_of
 from samplebank.labelling.repeats import repeated_take
 from samplebank.labelling.take import Labelled, warned
@@ -21,13 +21,7 @@ from takeio.sound.samples import BLOCK_FRAMES
 from takeio.spool import Spool
 
 _PEAK = 0.8 * FULL_SCALE  # interpolation overshoots a little
-# Real takes of one car had shapes with a likeness of 0.65 or more, and patterns with one of 0.4 or more.
-_OTHER_SHAPES, _SAME_SHAPES = 0.63, 0.78
-_OTHER_PATTERN, _SAME_PATTERN = 0.35, 0.9
-ANOTHER_ENGINE = (
-    "it sounds like another engine than the bank's, or was recorded from another place, so the two will "
-    "not blend well. Give each engine and each microphone a bank of its own."
-)
+ANOTHER_ENGINE = "it sounds like another engine than the bank's, or was recorded from another place."
 
 
 def _cut(sound: Sound, cycles: Array) -> tuple[list[tuple[int, int]], Array]:
@@ -71,13 +65,6 @@ def still_given(given: Given, engine: Engine) -> Given:
     )
 
 
-def _is_another(likeness: float | None, pattern: float) -> bool:
-    """From how alike the cycles' shapes are, if enough can be compared, and how alike the orders are."""
-    if likeness is None:
-        return pattern < _OTHER_PATTERN
-    return likeness < (_SAME_SHAPES if pattern < _SAME_PATTERN else _OTHER_SHAPES)
-
-
 def _appended(bank: Bank, sound: Sound, labelled: Labelled, cycles: Array, gain: float) -> Bank:
     stretches, cycles = _cut(sound, cycles)
     room = min(1.0, _PEAK / abs(gain * _peak(sound, stretches)))  # a louder take turns the whole bank down
@@ -95,28 +82,35 @@ def _appended(bank: Bank, sound: Sound, labelled: Labelled, cycles: Array, gain:
         groups=(*bank.groups, *(replace(group, take=len(bank.takes)) for group in labelled.groups)),
         takes=tuple(_louder(take, room) for take in (*bank.takes, _louder(labelled.take, gain / FULL_SCALE))),
         model=bank.model and bank.model.louder(room),
-        training=None,
+        training=bank.training and bank.training.carried_over(room, samples.shape[1]),
     )
 
 
-def with_take(bank: Bank, sound: Sound, mono: Sound, labelled: Labelled, given: Given) -> Bank:
-    bank = recorded(bank)  # the take may cover what the model filled
+def with_take(
+    bank: Bank, sound: Sound, mono: Sound, labelled: Labelled, given: Given, force: bool = False
+) -> Bank:
+    """Without the synthetic cycles, which the take may cover. Only by `force` is another engine added."""
+    bank = recorded(bank)
     stored = Sound(bank.samples, bank.rate_hz).mono(ANALYSIS_RATE_HZ)
     if (number := repeated_take(mono, labelled.take.track, bank, stored)) is not None:
         raise EngineBankError(
             f"the bank holds this recording already, as take {number + 1}, and is left as it was. "
-            "Add a new take, or start again with --force."
+            "Add a new take, or start again with --force in place of --add."
         )
     sound = sound.at_rate(bank.rate_hz)
     known, rough = profile_of(bank, stored), cut_roughly(mono, labelled.take.track, labelled.groups)
     comparison = compare(find_turns(rough)[1], known)
+    if comparison.is_another and not force:
+        raise EngineBankError(
+            f"{ANOTHER_ENGINE} The two would not blend, so the bank is left as it was. Give each engine and "
+            "each microphone a bank of its own, or add the take all the same with --add --force."
+        )
     turns, profile = find_turns(rough, known.turned_over() if comparison.turned_over else known)
-    if _is_another(comparison.likeness, pattern_likeness(profile, known)):
+    if comparison.is_another:
         labelled = warned(labelled, ANOTHER_ENGINE)
     else:
-        known = joined(known, profile)
+        bank = replace(bank, engine=guess_engine(joined(known, profile), still_given(given, bank.engine)))
     cycles = mark_cycles(rough, turns, labelled.groups, bank.rate_hz)
-    bank = _appended(
+    return _appended(
         bank, sound, labelled, cycles, -comparison.gain if comparison.turned_over else comparison.gain
     )
-    return replace(bank, engine=guess_engine(known, still_given(given, bank.engine)))

@@ -9,7 +9,6 @@ from scipy import ndimage
 
 from samplebank.bank import RPM_PER_CYCLE_HZ, LeftOut, Reason, Track
 from samplebank.idle import find_idle
-from samplebank.labelling import speech
 from samplebank.labelling.angle import residual_of
 from samplebank.labelling.foreign import find_noises
 from samplebank.labelling.levels import level_db
@@ -19,6 +18,7 @@ from takeio.sound import Sound
 
 _REASONS: tuple[Reason, ...] = get_args(Reason)
 _KEPT = -1
+_NOISES_RATE_HZ = 16_000  # enough for a knock or a gust
 _QUIET, _DEAD = 10**-3, 1e-6  # of the power of the engine at its quietest
 _SHORTEST_KEPT_S = 0.5
 _SHORTEST_TOLD_S = 0.1  # a track never reaches the very ends of its sound
@@ -47,12 +47,10 @@ def _without(track: Track, steps: Array) -> Track:
     return Track(track.step_s, np.where(steps, np.nan, track.rpm))
 
 
-def leave_out(sound: Sound, track: Track, power: Array, has_reading: Array) -> Screened:
-    """For mono sound. `power`, by band, and `has_reading` have a value for each step of the track."""
+def leave_out(sound: Sound, track: Track, power: Array, has_reading: Array, spoken: Array) -> Screened:
+    """For mono sound. `power` is by band. Each array has a value for each step of the track."""
     step_s, known, silent = track.step_s, np.isfinite(track.rpm), _silent(sound, track)
-    slow = sound.at_rate(speech.RATE_HZ)
-    residual = residual_of(slow, track)
-    spoken = speech.find_speech(slow, residual, track.time_s)
+    slow = sound.at_rate(_NOISES_RATE_HZ)
     idle_rpm = find_idle([(step_s, np.where(spoken | silent, np.nan, track.rpm))])
     running = _without(track, silent | spoken)
     running = _without(running, cranking(running, power, idle_rpm))
@@ -61,7 +59,7 @@ def leave_out(sound: Sound, track: Track, power: Array, has_reading: Array) -> S
     doubtful = np.zeros(len(why), bool)
     if np.isfinite(running.rpm).any():
         why[np.isfinite(running.rpm) & ~fades(running, level_db(power))] = _KEPT
-        noises = find_noises(slow, residual, running, idle_rpm)
+        noises = find_noises(slow, residual_of(slow, track), running, idle_rpm)
         why[noises.foreign & (why == _KEPT)], doubtful = _REASONS.index("gust or knock"), noises.doubtful
     why[spoken] = _REASONS.index("voice or horn")
     why[silent] = _REASONS.index("silence")

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, sparse
 
-from samplebank.bank import RPM_PER_CYCLE_HZ
+from samplebank.bank import MOST_CYLINDERS, RPM_PER_CYCLE_HZ
 from samplebank.labelling.angle import POINTS, by_angle, integrate
 from takeio.arrays import Array
 from takeio.sound import Sound
@@ -56,6 +56,11 @@ def peakiness(power: Array, floor_bins: int) -> Array:
     height -= ndimage.uniform_filter1d(height, floor_bins, axis=1, output=around)
     height /= 0.37
     return np.asarray(height)
+
+
+def heard_firings(heights: Array) -> int:
+    """In a cycle: the harmonic whose first multiples are the strongest."""
+    return max(range(1, MOST_CYLINDERS + 1), key=lambda n: heights[n - 1 :: n][:3].sum())
 
 
 def comb(teeth_bins: Array, weights: Array, bins: int) -> sparse.csr_array:

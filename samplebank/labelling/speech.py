@@ -1,9 +1,11 @@
 """Voice activity detection, by Silero's network.
 
-An engine that revs can sound like a vowel to it. So it also hears the residual, in which the engine's orders
-are gone and a voice stands clearer.
+An engine masks a voice, and one that revs can sound like a vowel. So the network hears two versions, and
+their scores are averaged: the sound with its steady lines flattened, and the residual, in which the engine's
+orders are gone. Both are whitened, since a voice stands clearest where the engine is weak.
 """
 
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,16 +23,18 @@ from takeio.spool import padded
 RATE_HZ = 16_000
 _FRAME, _CONTEXT = 512, 64  # samples that the network takes at a time, and those before them
 _FRAME_S = _FRAME / RATE_HZ
-_STATE = (1, 1, 128)
-_BLOCK = 500  # frames
-_RUMBLE_HZ = 100
+_NO_MEMORY = dict.fromkeys("hc", np.zeros((1, 1, 128), np.float32))
+_BLOCK = 1000  # frames
 _LEVEL, _LEVEL_FRAMES = 0.05, 47  # it is used to speech at this RMS, over a second and a half
-_SYLLABLE_FRAMES = 5
-# Measured on real engines, where the mean of both scores stayed under 0.45, and each under 0.7 and 0.8.
-_SURE, _SURE_ALONE = 0.62, (0.87, 0.9)  # for the mean; for the sound alone, and for the residual alone
-_STILL_THERE = 0.3
+_HZ = np.fft.rfftfreq(_FRAME, 1 / RATE_HZ)[:, None]
+_SPEECH_COLOUR = 1 / np.sqrt((1 + (_HZ / 700) ** 2) * (1 + (100 / (_HZ + 1)) ** 4))  # its mean spectrum
+_WARMING, _RESET_EVERY = 16, 32  # frames. After seconds of engine, its memory makes it slow to hear a voice
+# For a word and for a sentence: the frames that are averaged, and the mean score that is sure. Real engines
+# stayed under 0.43 and 0.24, also when played at 0.7 to 1.4 times their speed.
+_SURE = (13, 0.48), (47, 0.27)
+_SYLLABLE_FRAMES, _STILL_THERE = 5, 0.1
 _PAUSE_S = 0.7  # between words
-_MARGIN_S = 0.4  # the network is late for the first sound of a word, and early for its last
+_MARGIN_S = 0.6  # the network is late for the first sound of a word, and early for its last
 
 
 @cache
@@ -39,32 +43,60 @@ def _network() -> Any:
 
 
 def _run(frames: Array, state: dict[str, Array]) -> tuple[Array, dict[str, Array]]:
-    scores, hidden, cell = _network().run(["speech_probs", "hn", "cn"], {"input": frames, **state})
-    return scores, {"h": hidden, "c": cell}
+    inputs = {"input": np.ascontiguousarray(frames), **state}
+    scores, hidden, cell = _network().run(["speech_probs", "hn", "cn"], inputs)
+    return scores.ravel(), {"h": hidden, "c": cell}
 
 
-def _probabilities(sound: Sound) -> Array:
-    """Of speech in each frame of mono sound at RATE_HZ."""
-    rumble, parts = signal.butter(2, _RUMBLE_HZ, "high", fs=RATE_HZ, output="sos"), list[Array]()
-    state = dict.fromkeys("hc", np.zeros(_STATE, np.float32))
-    for wide, kept in overlapping(-(-len(sound.samples) // _FRAME), _BLOCK, _LEVEL_FRAMES):
-        samples = padded(sound.samples, wide.start * _FRAME - _CONTEXT, wide.stop * _FRAME)[:, 0]
-        frames = sliding_window_view(signal.sosfilt(rumble, samples), _CONTEXT + _FRAME)[::_FRAME]
+def _steady_lines(levels: Array) -> Array:
+    """Of log magnitudes as [bin, half frame]: each bin's mean over a second."""
+    return np.asarray(ndimage.uniform_filter1d(levels, 63, axis=1))
+
+
+def _noise_floor(levels: Array) -> Array:
+    """Likewise: a smooth colour over a second and a half, at a level that follows a blip."""
+    smooth = ndimage.uniform_filter1d(levels, 5, axis=0)
+    overall = ndimage.uniform_filter1d(np.median(smooth, axis=0), 9)
+    return np.asarray(ndimage.uniform_filter1d(smooth - overall, 95, axis=1) + overall)
+
+
+def _whitened_frames(sound: Sound, background: Callable[[Array], Array]) -> Iterator[Array]:
+    """Blocks of the network's input, with the `background` of the spectrum divided out."""
+    count = len(sound.samples) // _FRAME + 1
+    for wide, kept in overlapping(count, _BLOCK, _LEVEL_FRAMES):
+        samples = padded(sound.samples, wide.start * _FRAME, wide.stop * _FRAME)[:, 0]
+        spectra = signal.stft(samples, nperseg=_FRAME)[2]
+        sizes = np.abs(spectra)
+        spectra *= _SPEECH_COLOUR / np.exp(background(np.log(sizes + 1e-6 * sizes.max() + 1e-20)))
+        white = np.pad(signal.istft(spectra, nperseg=_FRAME)[1], (_CONTEXT, 0))
+        frames = sliding_window_view(white, _CONTEXT + _FRAME)[::_FRAME]
         power = ndimage.uniform_filter1d(frames.var(axis=1), _LEVEL_FRAMES).clip(0)
-        frames = frames * (_LEVEL / np.sqrt(power + 1e-6 * power.max() + 1e-20))[:, None]
-        frames = frames[kept].astype(np.float32)
-        if not parts:  # with nothing in its memory, it takes any steady note for a vowel
-            state = _run(frames[:_LEVEL_FRAMES][::-1].copy(), state)[1]
-        scores, state = _run(frames, state)
-        parts.append(scores.ravel())
-    return np.asarray(ndimage.uniform_filter1d(np.concatenate(parts), _SYLLABLE_FRAMES))
+        gains = _LEVEL / np.sqrt(power + 1e-6 * power.max() + 1e-20)
+        yield (frames * gains[:, None])[kept].astype(np.float32)
+
+
+def _scores_with_memory(blocks: Iterator[Array]) -> Iterator[Array]:
+    state = None
+    for frames in blocks:
+        # With nothing in its memory, it takes any steady note for a vowel.
+        scores, state = _run(frames, state or _run(frames[:_LEVEL_FRAMES][::-1], _NO_MEMORY)[1])
+        yield scores
+
+
+def _scores_afresh(blocks: Iterator[Array]) -> Iterator[Array]:
+    for frames in blocks:
+        led_in = np.pad(frames, ((_WARMING, 0), (0, 0)), "symmetric")
+        for at in range(0, len(frames), _RESET_EVERY):
+            yield _run(led_in[at : at + _WARMING + _RESET_EVERY], _NO_MEMORY)[0][_WARMING:]
 
 
 def find_speech(sound: Sound, residual: Sound, time_s: Array) -> Array:
     """True at the times that hold speech. Both sounds are mono at RATE_HZ, and of one length."""
-    scores = np.array([_probabilities(sound), _probabilities(residual)])
-    sure = (scores.mean(axis=0) > _SURE) | (scores.T > _SURE_ALONE).any(axis=1)
-    speech = closed(scores.max(axis=0) > _STILL_THERE, _PAUSE_S / _FRAME_S)
+    in_sound = _scores_with_memory(_whitened_frames(sound, _steady_lines))
+    in_residual = _scores_afresh(_whitened_frames(residual, _noise_floor))
+    scores = (np.concatenate(list(in_sound)) + np.concatenate(list(in_residual))) / 2
+    sure = np.any([ndimage.uniform_filter1d(scores, frames) > least for frames, least in _SURE], axis=0)
+    speech = closed(ndimage.uniform_filter1d(scores, _SYLLABLE_FRAMES) > _STILL_THERE, _PAUSE_S / _FRAME_S)
     for first, stop in runs(speech):
         speech[first:stop] = sure[first:stop].any()
     speech = ndimage.maximum_filter1d(speech, 2 * round(_MARGIN_S / _FRAME_S) + 1)

@@ -57,7 +57,9 @@ def _fade_in(rpm: Array, levels_db: Array, reach: int) -> int:
     alike_db = np.take_along_axis(levels_db[inner] - _DB_A_LOG_RPM * np.maximum(faster, 0), nearest, axis=1)
     quiet = levels_db[:reach] < np.percentile(alike_db, 10, axis=1) - _TOO_QUIET_DB
     count = int(np.argmin(np.r_[quiet, False]))
-    return count if count and levels_db[count - 1] - levels_db[0] > _FADES_DB else 0
+    # A take may end in a coast, which is quieter than the pull was, and dies away as the engine slows.
+    slowing_db = _DB_A_LOG_RPM * max(np.log(rpm[count - 1] / rpm[0]), 0)
+    return count if count and levels_db[count - 1] - levels_db[0] > _FADES_DB + slowing_db else 0
 
 
 def fades(track: Track, levels_db: Array) -> Array:

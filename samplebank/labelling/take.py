@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, Group, RpmSource, SoundSource, Take, Track
+from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Group, RpmSource, SoundSource, Take, Track
 from samplebank.idle import find_idle
 from samplebank.labelling.groups import directions_of, find_groups
 from samplebank.labelling.leaving import leave_out
@@ -95,11 +95,21 @@ def follow_reading(
 def follow_by_ear(
     mono: Sound, cylinders: int, strokes: int, sound_source: SoundSource, progress: Progress = quiet
 ) -> Tracked:
-    track, doubt = track_by_ear(mono, cylinders, strokes, progress)
+    track = track_by_ear(mono, cylinders, strokes, progress)
     if tones := find_tones(mono, track):  # a chime's tones pass for orders, and can lead the search astray
-        track, doubt = track_by_ear(without_tones(mono, tones), cylinders, strokes, progress)
-    take = Take(track, sound_source, "ear", warnings=(doubt,) if doubt else ())
-    return Tracked(take, np.ones(len(track.rpm), bool))
+        track = track_by_ear(without_tones(mono, tones), cylinders, strokes, progress)
+    return Tracked(Take(track, sound_source, "ear"), np.ones(len(track.rpm), bool))
+
+
+def sped_up(tracked: Tracked, factor: float) -> Tracked:
+    """Without the speeds that no engine has."""
+    track = tracked.take.track
+    rpm = np.where(
+        (factor * track.rpm > SLOWEST_RPM) & (factor * track.rpm < FASTEST_RPM), factor * track.rpm, np.nan
+    )
+    if np.isnan(rpm).all():
+        raise EngineBankError(f"no engine runs at {factor:g} times the speeds in it. Check --rpm-factor.")
+    return replace(tracked, take=replace(tracked.take, track=replace(track, rpm=rpm)))
 
 
 def _listed(numbers: Sequence[float]) -> str:
@@ -118,11 +128,13 @@ def restore(sound: Sound, mono: Sound, tracked: Tracked) -> tuple[Sound, Sound, 
     return sound, mono, tracked
 
 
-def label_take(mono: Sound, tracked: Tracked, load: float, progress: Progress = quiet) -> Labelled:
-    """`load` is the most that the take was under, wherever no throttle says."""
+def label_take(
+    mono: Sound, tracked: Tracked, spoken: Array, load: float, progress: Progress = quiet
+) -> Labelled:
+    """`spoken` marks the steps with speech. `load` is the take's highest, wherever no throttle says."""
     progress(_SORTING, 0)
     power = band_power(mono, tracked.take.track.time_s)
-    screened = leave_out(mono, tracked.take.track, power, tracked.has_reading)
+    screened = leave_out(mono, tracked.take.track, power, tracked.has_reading, spoken)
     if not np.isfinite((track := screened.track).rpm).any():
         raise EngineBankError(
             "other sounds cover the engine throughout. Record it again without talk or wind."

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import soxr
+from numpy.typing import ArrayLike
 
 from takeio.arrays import Array
 from takeio.spool import Rows, Spool, padded
@@ -39,10 +40,14 @@ class Sound:
             return self
         return resampled(self.blocks(), self.samples.shape[1], self.rate_hz, rate_hz)
 
+    def mixed(self, gains: ArrayLike, rate_hz: int) -> "Sound":
+        """One channel at another rate, from a gain for each of its own."""
+        mix = np.asarray(gains, np.float32)[:, None]
+        return resampled((block @ mix for block in self.blocks()), 1, self.rate_hz, rate_hz)
+
     def mono(self, rate_hz: int) -> "Sound":
         """The mean of the channels at another rate, for analysis."""
-        mix = np.full((self.samples.shape[1], 1), 1 / self.samples.shape[1], np.float32)
-        return resampled((block @ mix for block in self.blocks()), 1, self.rate_hz, rate_hz)
+        return self.mixed(np.full(self.samples.shape[1], 1 / self.samples.shape[1]), rate_hz)
 
 
 def resampled(blocks: Iterable[Array], channels: int, from_hz: int, to_hz: int) -> Sound:

@@ -121,12 +121,14 @@ def test_filling_twice_is_filling_once_and_can_be_undone(path):
     assert np.array_equal(after.samples[:], before.samples[: len(after.samples)])
 
 
-def test_a_new_take_replaces_the_filling_and_the_model_keeps_its_level(whole, path, logged_takes):
+def test_after_a_new_take_the_holes_are_filled_again_and_the_model_keeps_its_level(whole, path, logged_takes):
     save_bank(whole, path)
     done = run_here("build", *logged_takes[1], "-o", path, "--add")
     assert "has not heard the latest take" in done.stdout
     bank = enginebank.open_bank(path)
-    assert recorded(bank) is bank
+    assert bank.rpm_range[1] == pytest.approx(whole.rpm_range[1], rel=0.002)
+    assert bank.rpm_range[1] > 1.05 * recorded(bank).rpm_range[1]
+    assert len(bank.cycles) - len(recorded(bank).cycles) < len(whole.cycles) - len(recorded(whole).cycles)
     louder_db = 8.686 * (bank.model.weights["body"] - whole.model.weights["body"])
     assert louder_db == pytest.approx(bank.takes[0].gain_db - whole.takes[0].gain_db, abs=0.01)
 

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
+import soundfile
 import torch
 from scipy import signal, special
 
@@ -248,6 +249,17 @@ def test_each_channel_keeps_its_level(bank, share):
         for voice in ("model", "cycles")
     )
     assert ours == pytest.approx(theirs, rel=0.4, abs=1e-5)
+
+
+def test_a_stopped_training_goes_on_after_a_stereo_take_is_added(bank, tape, tmp_path, logged_takes):
+    (trainer := Trainer.begun(bank, tape, 2)).step()
+    save_bank(replace(bank, training=trainer.state()), path := tmp_path / "car.bank")
+    sound, rate_hz = soundfile.read(logged_takes[0][0])
+    soundfile.write(stereo := tmp_path / "stereo.wav", np.outer(sound, [1, 0.5]), rate_hz)
+    assert enginebank.build([stereo, logged_takes[0][1]], path, add=True).training.model.steps == 1
+    assert run_here("fit", path).returncode == 0
+    model = enginebank.open_bank(path).model
+    assert (model.steps, len(model.weights["body"])) == (2, 2)
 
 
 def test_a_training_that_goes_astray_is_not_saved(bank, tmp_path):

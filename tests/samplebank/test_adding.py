@@ -7,6 +7,7 @@ from samplebank.labelling.angle import ANALYSIS_RATE_HZ
 from samplebank.labelling.repeats import repeated_take
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
+from tests.synthetic import traits
 from tests.synthetic.driving import course
 from tests.synthetic.motor import FOUR, RATE_HZ, V8, as_sound, at_the_seat
 from tests.synthetic.take import Simulation
@@ -74,19 +75,26 @@ def test_the_same_drive_done_again_is_a_new_take(simulation, bank):
 
 
 @pytest.mark.parametrize("motor", [FOUR, replace(V8, pipes_m=(2.1, 1.8), bark_hz=950)], ids=["four", "V8"])
-def test_another_engine_is_added_with_a_warning(motor):
-    bank = Simulation(V8).bank()
-    both = replace(FASTER, motor=motor).bank(joining=bank)
+def test_another_engine_is_refused_unless_forced_and_never_renames_the_banks(motor):
+    bank, take = Simulation(V8).bank(), replace(FASTER, motor=motor)
+    with pytest.raises(EngineBankError, match=r"another engine.*--add --force"):
+        take.bank(joining=bank)
+    both = take.bank(joining=bank, force=True, cylinders=4)
     assert "another engine" in both.takes[1].warnings[0]
     assert both.engine == bank.engine
+
+
+def test_a_noisier_take_from_another_recorder_is_still_the_same_car(bank):
+    take = replace(FASTER, snr_db=10, traits=(traits.automatic_gain, traits.mp3))
+    assert len(take.bank(joining=bank).takes) == 2
 
 
 def test_takes_with_no_speed_in_common_are_told_apart_by_their_firings():
     low, high = course(850, (2, 850), (4, 2000), (3, 850)), course(4000, (4, 6500), (3, 4000))
     bank = Simulation(FOUR, low).bank(cylinders=4)
-    same, other = (Simulation(motor, high).bank(joining=bank) for motor in (FOUR, V8))
-    assert [len(each.takes[1].warnings) for each in (same, other)] == [0, 1]
-    assert not same.engine.cylinders_guessed
+    assert not Simulation(FOUR, high).bank(joining=bank).engine.cylinders_guessed
+    with pytest.raises(EngineBankError, match="another engine"):
+        Simulation(V8, high).bank(joining=bank)
 
 
 def test_the_same_file_is_known_though_part_of_it_was_tracked_an_octave_low(simulation, bank):

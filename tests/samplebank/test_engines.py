@@ -6,14 +6,12 @@ import numpy as np
 import pytest
 
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
-from samplebank.labelling.orders import Guess
 from samplebank.labelling.sync import sync_by_orders
 from samplebank.labelling.take import follow_by_ear, follow_reading
-from samplebank.labelling.tracking.octaves import octave_doubt
 from takeio.errors import EngineBankError
-from tests.synthetic.driving import course, through_the_gears
+from tests.synthetic.driving import through_the_gears
 from tests.synthetic.intrusions import speech
-from tests.synthetic.motor import FOUR, MOTORS, RATE_HZ, TEN, TWIN, TWO_STROKE, V8, as_sound
+from tests.synthetic.motor import MOTORS, RATE_HZ, TEN, TWIN, V8, as_sound
 from tests.synthetic.take import Simulation
 
 
@@ -76,19 +74,6 @@ def test_what_is_given_overrules_the_guess(simulation):
         2,
         False,
     )
-
-
-@pytest.mark.parametrize(
-    ("motor", "idle_rpm", "cylinders", "cause"),
-    [(FOUR, 1800, 4, None), (TWO_STROKE, 1800, 1, None), (FOUR, 5000, 2, "twice"), (V8, 700, 4, "half")],
-)
-def test_an_octave_is_doubted_only_with_cause(motor, idle_rpm, cylinders, cause):
-    take = Simulation(motor, course(idle_rpm, (1.5, idle_rpm), (2.5, 1.8 * idle_rpm), (2, idle_rpm)))
-    hiss = np.random.default_rng(0).normal(0, 0.3 * take.engine.std(), len(take.engine))
-    sound, track = mono(take.engine + hiss), take.drive.rpm_at(time_s := np.arange(0, 6, 0.02))
-    guess = Guess(sound, time_s, track * (2 if cause == "half" else 1))
-    doubt = octave_doubt(guess, np.arange(len(time_s)), cylinders * 4 // motor.strokes, motor.strokes)
-    assert (doubt is None) if cause is None else (f"at {cause}" in doubt)
 
 
 @pytest.mark.parametrize("kind", ["hiss", "hum"])

@@ -35,7 +35,7 @@ def assert_the_rest_is_kept(simulation, bank, lost_s):
 @pytest.mark.parametrize(
     ("kind", "at_s", "level_db", "reason"),
     [
-        *(("speech", at_s, level_db, "voice or horn") for at_s in (1.5, 5.5, 9) for level_db in (0, 15)),
+        *(("speech", at_s, level_db, "voice or horn") for at_s in (1.5, 5.5, 9) for level_db in (-6, 0, 15)),
         ("gust", 5.5, 6, "gust or knock"),
         ("door", 2, 6, "gust or knock"),
     ],
@@ -47,7 +47,7 @@ def test_speech_and_what_is_plainly_foreign_is_reported_and_not_stored(
     bank = simulation.bank(mixed_in(simulation.recorded(), intrusion, at_s, level_db))
     length_s = len(intrusion) / RATE_HZ
     assert_left_out(bank, at_s + 0.1 * length_s, at_s + 0.9 * length_s, reason)
-    assert_the_rest_is_kept(simulation, bank, length_s + 1.8)
+    assert_the_rest_is_kept(simulation, bank, length_s + 2.2)
 
 
 def test_a_bang_in_a_cruise_is_kept_with_a_warning():
@@ -72,6 +72,12 @@ def test_a_fade_is_not_the_engine(end):
     bank = take.bank(samples * fade)
     assert 0.9 < take.drive.duration_s - np.ptp(stored_s(bank)) < 2
     assert bank.idle_rpm == pytest.approx(850, rel=0.01)
+
+
+def test_a_take_that_ends_in_a_coast_is_not_taken_for_a_fade():
+    assert (
+        Simulation(FOUR, course(850, (2, 850), (3, 5000), (3, 1500)), lead_s=0).bank().takes[0].left_out == ()
+    )
 
 
 def test_talk_before_the_engine_starts_is_not_stored(simulation):

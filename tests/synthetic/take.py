@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
 from samplebank.labelling.banking import new_bank, with_take
+from samplebank.labelling.channels import without_a_speaker
 from samplebank.labelling.layout import Given
 from samplebank.labelling.restoration.concealment import concealed, find_dropouts
 from samplebank.labelling.sync import Sync
@@ -21,6 +22,11 @@ from tests.synthetic.driving import TICK_S, Course, one_pull
 from tests.synthetic.files import write_video
 from tests.synthetic.light import Light
 from tests.synthetic.motor import RATE_HZ, V8, Motor, as_sound, at_the_seat, engine_sound, with_noise
+
+
+def _screened(sound, tracked):
+    sound, spoken = without_a_speaker(sound, tracked.take.track)
+    return *restore(sound, sound.mono(ANALYSIS_RATE_HZ), tracked), spoken
 
 
 @dataclass(frozen=True)
@@ -97,29 +103,27 @@ class Simulation:
         sound = as_sound(self.recorded() if samples is None else samples)
         sound = concealed(sound, find_dropouts(sound))
         mono, sync = sound.mono(ANALYSIS_RATE_HZ), Sync(self.lead_s, self.drift_ppm, exact=True)
-        return restore(
-            sound, mono, follow_reading(mono, reading or self.reading(), sync, "recorder", "needle")
-        )
+        return _screened(sound, follow_reading(mono, reading or self.reading(), sync, "recorder", "needle"))
 
     @cached_property
     def _tracked_as_it_is(self):
         return self._tracked()
 
-    def bank(self, samples=None, reading=None, load=1.0, *, joining=None, **given):
+    def bank(self, samples=None, reading=None, load=1.0, *, joining=None, force=False, **given):
         """A bank made without files: from the true sync and, unless given, a faultless reading."""
         as_it_is = samples is None and reading is None
-        sound, mono, tracked = self._tracked_as_it_is if as_it_is else self._tracked(samples, reading)
-        labelled = label_take(mono, tracked, load)
+        sound, mono, tracked, spoken = self._tracked_as_it_is if as_it_is else self._tracked(samples, reading)
+        labelled = label_take(mono, tracked, spoken, load)
         if joining:
-            return with_take(joining, sound, mono, labelled, Given(**given))
+            return with_take(joining, sound, mono, labelled, Given(**given), force)
         return new_bank(sound, mono, labelled, "car", Given(**given))
 
     def bank_by_ear(self, samples=None):
         sound = as_sound(self.recorded() if samples is None else samples)
         mono = sound.mono(ANALYSIS_RATE_HZ)
         tracked = follow_by_ear(mono, self.motor.cylinders, self.motor.strokes, "recorder")
-        sound, mono, tracked = restore(sound, mono, tracked)
-        return new_bank(sound, mono, label_take(mono, tracked, 1), "car", Given())
+        sound, mono, tracked, spoken = _screened(sound, tracked)
+        return new_bank(sound, mono, label_take(mono, tracked, spoken, 1), "car", Given())
 
     def log(self, step_s=0.25, lead_s=6.0, throttle=True):
         """A slow, late OBD log that starts `lead_s` before the drive. Its throttle runs from 12% to 88%."""

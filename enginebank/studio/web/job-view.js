@@ -8,7 +8,7 @@ import { build, dismiss, takeOut } from "./takes.js";
 
 /** @import { Job, Options } from "./types.js" */
 
-const FIELDS = /** @type {const} */ (["cylinders", "strokes", "offset_s", "load"]);
+const FIELDS = /** @type {const} */ (["cylinders", "strokes", "offset_s", "load", "rpm_factor"]);
 const LACKING = {
   video: "Add the recording of the engine, or build with the video's own sound.",
   sound: "Add the video of the tachometer or a log, or give the cylinders and build by ear.",
@@ -50,7 +50,7 @@ export function optionsFor(job) {
   if (job.key !== filledFor) return job.options;
   const given = FIELDS.filter((id) => field(id).value).map((id) => [id, field(id).valueAsNumber]);
   const dial = (markingFor === job.key && givenMarks()) || job.options.dial;
-  return { dial, ...Object.fromEntries(given) };
+  return { dial, force: field("force").checked, ...Object.fromEntries(given) };
 }
 
 /** @param {Job} job */
@@ -78,10 +78,11 @@ function fileRow({ key, name, bytes, kind, job, fixed }) {
 function enter(job) {
   if (job.key !== filledFor) {
     for (const id of FIELDS) field(id).value = String(job.options[id] ?? "");
+    field("force").checked = job.options.force ?? false;
     part("more").removeAttribute("open");
   }
   const soundOnly = job.files.length > 0 && job.files.every(({ kind }) => kind === "sound");
-  const named = job.frame_s === null && /--(cylinders|strokes|offset)/.test(job.error ?? "");
+  const named = job.frame_s === null && /--(cylinders|strokes|offset|rpm-factor|force)/.test(job.error ?? "");
   if (soundOnly || named || (job.state === "done" && !hasVideo(job))) part("more").setAttribute("open", "");
   if (isBusy(job) && markingFor === job.key) markingFor = "";
   if (job.state === "failed" && hasVideo(job) && (job.frame_s !== null || job.options.dial)) startMarking(job);
@@ -109,6 +110,7 @@ export function showJob(job) {
   part("mark").hidden = busy || marking || !hasVideo(job);
   part("marking").hidden = !marking;
   part("more").hidden = busy;
+  part("forcing").hidden = !job.adding;
   /** @type {[string, number][]} */
   const copying = sending.map(({ file, share }) => [`Copying ${file.name}`, share]);
   /** @type {[string, number][]} */

@@ -1,5 +1,8 @@
 /** @typedef {{time_s: number, marks: Record<string, [number, number]>}} Marks As in a dial.json. */
-/** @typedef {{dial?: Marks | null, cylinders?: number, strokes?: number, offset_s?: number, load?: number}} Options */
+/**
+ * @typedef {{dial?: Marks | null, cylinders?: number, strokes?: number, offset_s?: number, load?: number,
+ *   rpm_factor?: number, force?: boolean}} Options
+ */
 
 /**
  * A take on its way to a bank, as jobs.py describes it.

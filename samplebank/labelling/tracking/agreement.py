@@ -19,6 +19,7 @@ from samplebank.labelling.tracking.refining import (
     smooth,
 )
 from samplebank.labelling.tracking.search import search, speed_grid
+from samplebank.labelling.tracking.subharmonics import subharmonic
 from takeio.arrays import Array, runs
 from takeio.sound import Sound
 
@@ -107,7 +108,10 @@ def of_one_drive(
         # A track that stands still while the needle moves is stepping along the tones of a hum.
         near &= ndimage.median_filter(slope, reach) > _STUCK * (pace(shown) - MOVING)
     else:
-        near &= _between_orders(sound, time_s, rpm) < _LINES_BETWEEN
+        on_overtones = near & clear & (_between_orders(sound, time_s, rpm) >= _LINES_BETWEEN)
+        # A reading that is on the same overtone throughout is of this drive, and off by a factor.
+        if on_overtones.any() and not subharmonic(Guess(sound, time_s, rpm), np.flatnonzero(near & clear)):
+            near &= ~on_overtones
     agreed, contradicted = (float(np.average(clear & each, weights=weights)) for each in (near, ~near))
     if agreed < _LEAST_AGREED or proven:
         return agreed >= _LEAST_AGREED

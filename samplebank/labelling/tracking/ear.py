@@ -8,7 +8,7 @@ import numpy as np
 from samplebank.bank import Track
 from samplebank.labelling.levels import band_power, level_db
 from samplebank.labelling.orders import HARMONICS, Guess
-from samplebank.labelling.tracking.octaves import misplaced_idles, octave_doubt, usual_speeds
+from samplebank.labelling.tracking.octaves import misplaced_idles, usual_speeds
 from samplebank.labelling.tracking.refining import CLEAR, STEP_S, TRACKING, polished, smooth, trusted
 from samplebank.labelling.tracking.search import search, speed_grid
 from takeio.arrays import Array, runs
@@ -57,8 +57,8 @@ def _searched(
     return Guess(sound, time_s, smooth(search(sound, time_s, _SPEEDS, weights, firings, prior, report)))
 
 
-def track_by_ear(sound: Sound, cylinders: int, strokes: int, progress: Progress) -> tuple[Track, str | None]:
-    """The track of mono sound, and a warning if its octave is in doubt."""
+def track_by_ear(sound: Sound, cylinders: int, strokes: int, progress: Progress) -> Track:
+    """The track of mono sound."""
     time_s, firings = np.arange(int(sound.duration_s / STEP_S) + 1) * STEP_S, cylinders * 4 // strokes
 
     def listen(known_rpm: Array, done: float, share: float) -> _Heard:
@@ -84,8 +84,7 @@ def track_by_ear(sound: Sound, cylinders: int, strokes: int, progress: Progress)
             "no running engine can be heard in it. Record with the microphone near the engine and out "
             "of the wind, or add a video of the tachometer or a log."
         )
-    doubt = octave_doubt(Guess(sound, time_s, heard.rpm), np.flatnonzero(good), firings, strokes)
-    return Track(STEP_S, np.where(good, heard.rpm, np.nan)), doubt
+    return Track(STEP_S, np.where(good, heard.rpm, np.nan))
 
 
 def carried_on(sound: Sound, track: Track, unread: Array, weights: Array, firings: int) -> Track:

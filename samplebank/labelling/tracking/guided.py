@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from samplebank.bank import FASTEST_RPM, MOST_CYLINDERS, STALLED_RPM, Track
-from samplebank.labelling.orders import ANY_ENGINE, Guess, comb_scores
+from samplebank.bank import FASTEST_RPM, STALLED_RPM, Track
+from samplebank.labelling.orders import ANY_ENGINE, Guess, comb_scores, heard_firings
 from samplebank.labelling.throttle import logged_at
 from samplebank.labelling.tracking.agreement import MOVING, of_one_drive, pace, travel
 from samplebank.labelling.tracking.ear import carried_on
@@ -15,7 +15,6 @@ from samplebank.labelling.tracking.refining import (
     CLEAR,
     HEARD,
     PASSES,
-    STATES,
     STEP_S,
     TRACKING,
     Pass,
@@ -36,7 +35,8 @@ from takeio.sound import Sound
 
 SHORTEST_TAKE_S = 2.0
 _WIDE = Pass(0.16, 0.25, 0.8)
-_USUAL_ERROR = 0.08
+_USUAL_ERROR, _MOST_ERROR = 0.08, 0.13  # of a needle, in log RPM
+_RATIOS = 105  # that are tried between those: a quarter of a per cent apart
 _UNSEEN_S = 0.2
 _SEEN_S = 0.04
 _BLIND_S = 0.15  # a longer gap cuts the corners of a blip or a gear change
@@ -97,7 +97,11 @@ def _at_samples(shown: _Shown, lag_s: float) -> Array:
 
 def _first_guess(sound: Sound, shown: _Shown, lags_s: Array) -> tuple[Array, float]:
     """The reading, moved by the one lag and gain that fit the sound best; and that lag."""
-    time_s, ratios, frames = shown.time_s, np.exp(np.linspace(-0.2, 0.2, 2 * STATES)), probes(len(shown.rpm))
+    time_s, ratios, frames = (
+        shown.time_s,
+        np.exp(np.linspace(-_MOST_ERROR, _MOST_ERROR, _RATIOS)),
+        probes(len(shown.rpm)),
+    )
 
     def early(lag_s: float) -> Array:
         return np.asarray(np.interp(time_s + lag_s, time_s, shown.rpm))
@@ -110,11 +114,6 @@ def _first_guess(sound: Sound, shown: _Shown, lags_s: Array) -> tuple[Array, flo
     return np.asarray(early(float(lags_s[lag])) * ratios[ratio]), float(lags_s[lag])
 
 
-def _firings(weights: Array) -> int:
-    """In a cycle: the harmonic whose first multiples are the strongest."""
-    return max(range(1, MOST_CYLINDERS + 1), key=lambda n: weights[n - 1 :: n][:3].sum())
-
-
 def _bridge(sound: Sound, time_s: Array, guess: Array, doubt: Array, weights: Array) -> Array:
     """Search freely, but within about `doubt` of the guess, in log RPM."""
     speeds = speed_grid(guess.min() / 1.3, guess.max() * 1.5)
@@ -123,7 +122,7 @@ def _bridge(sound: Sound, time_s: Array, guess: Array, doubt: Array, weights: Ar
         away = (np.log(speeds / guess[steps, None]) / doubt[steps, None]) ** 2
         return np.asarray(-np.log1p(away) - 0.1 * away)[:, None]
 
-    return search(sound, time_s, speeds, weights, _firings(weights), prior)
+    return search(sound, time_s, speeds, weights, heard_firings(weights), prior)
 
 
 def _bridged(sound: Sound, shown: _Shown, needle: NeedleFit, weights: Array) -> Array:
@@ -217,7 +216,7 @@ def track_reading(
     resting = logged_at(track, shown_s - needle.lag_s, shown_rpm) <= STALLED_RPM
     resting &= np.isnan(track.rpm)  # a logger also writes 0 when an answer is lost
     has_reading |= resting
-    track = carried_on(sound, track, ~has_reading, weights, _firings(weights))
+    track = carried_on(sound, track, ~has_reading, weights, heard_firings(weights))
     track.rpm[resting] = np.nan
     progress(TRACKING, 1)
     return Tracking(track, needle.lag_s, needle.gain, has_reading)

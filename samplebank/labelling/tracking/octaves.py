@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import ndimage, spatial
 
-from samplebank.labelling.orders import HARMONICS, Guess, harmonic_heights
 from samplebank.labelling.tracking.refining import STEP_S, probes
 from samplebank.labelling.tracking.salience import SLOPES
 from samplebank.labelling.tracking.search import Prior
@@ -19,8 +18,6 @@ _SAME = 0.08  # in log RPM
 _ALIKE_DB = 3.5  # an engine at twice the speed is louder by more than this
 _MULTIPLES = (0.5, 2, 3, 4)
 _SHORTEST_HOLD_S = 0.2
-_LINES_BETWEEN = 1.0  # deviations of noise. Real engines at their true speed stay under 0.5
-_MISSING = 0.2  # of the other orders' height
 _UNHEARD = 3  # the score of a speed that is clearly heard
 
 
@@ -74,22 +71,3 @@ def misplaced_idles(rpm: Array, good: Array, power: Array) -> Array:
             if (stop - first) * STEP_S > _SHORTEST_HOLD_S:
                 true_rpm[first:stop] = rpm[first:stop] / times
     return true_rpm
-
-
-def octave_doubt(guess: Guess, steps: Array, firings: int, strokes: int) -> str | None:
-    """A warning, if the orders at these steps are those of an engine at half or at twice the speed."""
-    slower = Guess(guess.sound, guess.time_s, guess.rpm / 2)
-    # At half the speed, this track's harmonics are the even ones, and those between them can be read too.
-    heights = harmonic_heights(slower, steps[probes(len(steps))], 0.5).mean(axis=0)
-    between = heights[HARMONICS % (8 // strokes) == 4 // strokes][: 2 * firings + 2].mean()
-    firing = heights[2 * firings - 1 :: 2 * firings][:6]
-    if between > max(_LINES_BETWEEN, _MISSING * firing.mean()):
-        cause = "the sound has orders between those of this speed, so the engine may have run at half of it"
-    elif len(firing) > 1 and firing[::2].mean() < 2 * _MISSING * firing[1::2].mean():
-        cause = "every other firing is missing from the sound, so the engine may have run at twice this speed"
-    else:
-        return None
-    return (
-        f"the octave is in doubt: {cause}. Check the range against the tachometer, and --cylinders and "
-        "--strokes; a video or a log settles it."
-    )

@@ -1,0 +1,93 @@
+"""A reading that is off by a factor: putting it right when the factor is stated, and saying so when not."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from enginebank.building.takefiles import TakeFiles
+from samplebank.bank import RpmSource, Take
+from samplebank.labelling.layout import Given
+from samplebank.labelling.plausibility import Misfit, find_misfit, has_likely_gain
+from samplebank.labelling.take import Tracked
+from samplebank.labelling.tracking.guided import NotFollowedError
+from takeio.errors import EngineBankError, FileError
+from takeio.reading import Reading
+from takeio.sound import Sound
+
+LEAST_FACTOR, MOST_FACTOR = 0.1, 10
+_LIKELY_RATIOS = 2, 0.5, 4  # of a logger that is set wrongly, and of slow motion
+_SUBJECTS = {"log": "the log's RPM", "needle": "the needle's RPM", "ear": "the RPM that was heard"}
+_TIMES = {0.5: "half", 2: "twice"}
+_CAUSES = {
+    "log": "Check the cylinders or pulses that the logger is set to",
+    "needle": "If the video is in slow motion, give the original. Else check the dial's scale with --proof",
+    "ear": "Check --cylinders and --strokes, or add a video of the tachometer or a log",
+}
+
+
+def scaled(reading: Reading, factor: float | None) -> Reading:
+    if factor is None:
+        return reading
+    dial = reading.dial
+    if dial:
+        dial = replace(dial, marks=tuple((factor * rpm, degrees) for rpm, degrees in dial.marks))
+    return replace(reading, rpm=factor * reading.rpm, dial=dial)
+
+
+def _times(ratio: float) -> str:
+    return _TIMES.get(ratio, f"{ratio:.3g} times")
+
+
+def _problem(misfit: Misfit, source: RpmSource, top_rpm: float) -> str:
+    ratio, counted = misfit.speed_ratio, misfit.count_ratio
+    count = f"--cylinders seems to be {_times(counted)} the true count" if counted else ""
+    if ratio is None and count:
+        return f"{count}: {misfit.evidence}. Correct it, or if it is right, give --rpm-factor 1."
+    if ratio is None:
+        return (
+            f"{_SUBJECTS[source]}, up to {top_rpm:.0f}, seems to be off by a factor: {misfit.evidence}. "
+            f"{_CAUSES[source]}. Give --rpm-factor the number to multiply it by, or 1 if it is right."
+        )
+    return (
+        f"{_SUBJECTS[source]}, up to {top_rpm:.0f}, seems to be {_times(ratio)} the engine's speed"
+        f"{count and f', or {count}'}: {misfit.evidence}. {_CAUSES[source]}. If the engine reached "
+        f"{top_rpm / ratio:.0f} rpm, give --rpm-factor {1 / ratio:.3g}. If all is right, give --rpm-factor 1."
+    )
+
+
+def _fitting_ratio(mono: Sound, reading: Reading, follow: Callable[[Reading], Tracked]) -> float | None:
+    """The whole factor by which a reading is off, if the engine is heard to follow it without that."""
+    for ratio in _LIKELY_RATIOS:
+        with suppress(EngineBankError):
+            take = follow(scaled(reading, 1 / ratio)).take
+            if has_likely_gain(take) and find_misfit(mono, take, Given()) is None:
+                return ratio
+    return None
+
+
+def follow_within_bounds(
+    path: Path, source: RpmSource, mono: Sound, reading: Reading, follow: Callable[[Reading], Tracked]
+) -> Tracked:
+    """As `follow`, but a reading that is further off than its instrument can be is an error that says so."""
+    try:
+        if has_likely_gain((tracked := follow(reading)).take):
+            return tracked
+    except NotFollowedError:
+        if (ratio := _fitting_ratio(mono, reading, follow)) is None:
+            raise
+    else:
+        # Far from the reading, the comb may fit with the wrong teeth, and the gain then means nothing.
+        is_true = find_misfit(mono, tracked.take, Given()) is None
+        ratio = _fitting_ratio(mono, reading, follow) or (tracked.take.needle_gain if is_true else None)
+    misfit = Misfit("the sound does not fit it as it is", ratio)
+    raise FileError(path, _problem(misfit, source, float(np.nanmax(reading.rpm))))
+
+
+def check_speeds(files: TakeFiles, mono: Sound, take: Take, given: Given) -> None:
+    if misfit := find_misfit(mono, take, given):
+        shown = {"log": files.log, "needle": files.video, "ear": None}[take.rpm_source]
+        problem = _problem(misfit, take.rpm_source, float(np.nanmax(take.track.rpm)))
+        raise FileError(shown.path if shown else files.heard_path, problem)
