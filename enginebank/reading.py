@@ -55,9 +55,9 @@ def read(
                 raise FileError(log, f"this is a log, and {option} is for a video. Leave it out.")
         return reading
     if proof:
-        check_output(proof, [*paths, marks], is_our_video, force)
         if proof.suffix.lower() != ".mp4":
             raise FileError(proof, "the proof is an MP4 file. Give it a name that ends in .mp4.")
+        check_output(proof, [*paths, marks], is_our_video, force)
     from rpmvision.reader import read_video  # a log needs no OpenCV
     from takeio.video import open_video
 

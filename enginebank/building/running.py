@@ -17,6 +17,7 @@ from samplebank.bank import MOST_CYLINDERS, Bank
 from samplebank.labelling.banking import new_bank, still_given, with_take
 from samplebank.labelling.layout import Given
 from samplebank.labelling.take import label_take, restore
+from samplebank.store.changing import save_changed
 from samplebank.store.reading import load_bank
 from samplebank.store.writing import save_bank
 from takeio.arguments import type_checked
@@ -136,6 +137,6 @@ def build(
             if earlier and earlier.groups[-1].synthetic and bank.model:
                 bank = filled(bank, earlier.rpm_range[1], progress)
             progress(_SAVING, 0)
-            save_bank(bank, output)
+            (save_changed if earlier else save_bank)(bank, output)
     progress(_SAVING, 1)
     return bank

@@ -101,11 +101,11 @@ def info(
 
     opened = enginebank.open_bank(bank)
     outputs = {name: path for name, path in (("track", track), ("drive", drive), ("report", report)) if path}
+    for (other_name, other), (name, output) in combinations(outputs.items(), 2):
+        check_apart(output, name, other, other_name)
     for table, decimals in ((track, _TRACK_DECIMALS), (drive, _DRIVE_DECIMALS)):
         if table:
             check_table_output(table, [bank], decimals, force)
-    for (other_name, other), (name, output) in combinations(outputs.items(), 2):
-        check_apart(output, name, other, other_name)
     if report:
         check_output(report, [bank], is_our_page, force)
         from enginebank.report.page import write_report

@@ -17,7 +17,7 @@ HOLDS_SPEECH = (
 _FAINTEST_ENGINE = 0.6  # the height of its orders, in deviations of noise. Real recordings have 2 or more
 _ALIKE = 0.02  # of a channel's power: if the other explains all but this, a voice may hide in the difference
 _INAUDIBLE = 1e-7  # likewise: 16 bits do not keep so small a difference
-_MOSTLY_TALK = 0.25  # of a take, in one channel alone: that is a speaker's microphone, not the engine's
+_MOSTLY_TALK = 0.4  # of a take, in one channel alone: that is a speaker's microphone, not the engine's
 _HEARD_TOO = 0.1  # of that talk: if the other channel has more, it may well have the rest, too faint to find
 
 

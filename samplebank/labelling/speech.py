@@ -33,6 +33,7 @@ _WARMING, _RESET_EVERY = 16, 32  # frames. After seconds of engine, its memory m
 # stayed under 0.43 and 0.24, also when played at 0.7 to 1.4 times their speed.
 _SURE = (13, 0.48), (47, 0.27)
 _SYLLABLE_FRAMES, _STILL_THERE = 5, 0.1
+_FURTHEST_S = 1.2  # that a faint end may lie from what is sure. After talk, an engine scores so low too
 _PAUSE_S = 0.7  # between words
 _MARGIN_S = 0.6  # the network is late for the first sound of a word, and early for its last
 
@@ -96,7 +97,10 @@ def find_speech(sound: Sound, residual: Sound, time_s: Array) -> Array:
     in_residual = _scores_afresh(_whitened_frames(residual, _noise_floor))
     scores = (np.concatenate(list(in_sound)) + np.concatenate(list(in_residual))) / 2
     sure = np.any([ndimage.uniform_filter1d(scores, frames) > least for frames, least in _SURE], axis=0)
-    speech = closed(ndimage.uniform_filter1d(scores, _SYLLABLE_FRAMES) > _STILL_THERE, _PAUSE_S / _FRAME_S)
+    near = ndimage.maximum_filter1d(sure, 2 * round(_FURTHEST_S / _FRAME_S) + 1)
+    speech = closed(
+        near & (ndimage.uniform_filter1d(scores, _SYLLABLE_FRAMES) > _STILL_THERE), _PAUSE_S / _FRAME_S
+    )
     for first, stop in runs(speech):
         speech[first:stop] = sure[first:stop].any()
     speech = ndimage.maximum_filter1d(speech, 2 * round(_MARGIN_S / _FRAME_S) + 1)

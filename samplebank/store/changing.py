@@ -1,18 +1,31 @@
 """Changing a bank that others may be changing too."""
 
+import os
+import shutil
 from collections.abc import Callable
+from itertools import count
 from pathlib import Path
 
 from samplebank.bank import Bank
-from samplebank.store.reading import check_header, load_bank
+from samplebank.store.reading import check_header, load_bank, was_added_to
 from samplebank.store.writing import save_bank
+from takeio.drafts import replacing
 from takeio.locking import only_writer
 from takeio.progress import Progress, quiet
+
+
+def save_changed(bank: Bank, path: Path) -> None:
+    """Save over the bank's own file, and keep a copy of that if another program has added to it."""
+    if was_added_to(path):
+        names = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
+        with replacing(next(name for name in names if not os.path.lexists(name))) as draft:
+            shutil.copyfile(path, draft)
+    save_bank(bank, path)
 
 
 def change_bank(path: Path, change: Callable[[Bank], Bank], progress: Progress = quiet) -> Bank:
     """`change` gets the bank as its last writer left it."""
     check_header(path)  # before the lock, whose errors would hide a wrong name
     with only_writer(path, lambda: progress("Waiting for another writer of this bank", 0)):
-        save_bank(changed := change(load_bank(path)), path)
+        save_changed(changed := change(load_bank(path)), path)
     return changed

@@ -48,3 +48,12 @@ def rows_of(connection: Connection, table: Table) -> Iterator[Row]:
             row[name] = value
         require(row.pop("id", number) == number, f"rows of {table.name} are missing")
         yield row
+
+
+def has_additions(connection: Connection) -> bool:
+    """Whether another program has added a table, a view, a trigger or a column."""
+    listed = text("SELECT name FROM sqlite_master WHERE type != 'index' AND name NOT LIKE 'sqlite%'")
+    return set(connection.scalars(listed)) != set(metadata.tables) or any(
+        len(connection.exec_driver_sql(f'PRAGMA table_xinfo("{name}")').all()) > len(table.columns)
+        for name, table in metadata.tables.items()
+    )

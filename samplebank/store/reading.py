@@ -36,7 +36,7 @@ from samplebank.bank import (
 )
 from samplebank.store import schema
 from samplebank.store.acoustics import cabins_from, exhaust_from
-from samplebank.store.checking import Damaged, check_tables, require, rows_of
+from samplebank.store.checking import Damaged, check_tables, has_additions, require, rows_of
 from samplebank.store.clips import clips_from
 from samplebank.store.connecting import SHORTER_PATH, journals, to_read
 from samplebank.store.models import models_from
@@ -225,3 +225,9 @@ def load_name(path: Path) -> str:
     """Quick, however large the bank."""
     with _opened(path) as connection:
         return str(_only_row(connection, schema.header)["name"])
+
+
+def was_added_to(path: Path) -> bool:
+    """Whether it holds anything of another program's, which `load_bank` passes over."""
+    with _opened(path) as connection:
+        return has_additions(connection)

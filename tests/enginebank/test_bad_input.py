@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from takeio.wavwriting import write_wav
 from tests.enginebank.command import run_warm
 from tests.synthetic.driving import through_the_gears
 from tests.synthetic.files import write_video
@@ -25,7 +26,8 @@ def folder(tmp_path_factory, video, recording, bank_file, simulation):
     (folder / "cut.mp4").write_bytes(video.read_bytes()[:50_000])
     (folder / "junk.wav").write_bytes(rng.bytes(50_000))
     (folder / "drive.csv").write_text("time_s,rpm,load\n0,900,1\n1,2000,1\n")
-    (folder / "out.wav").write_text("an earlier result")
+    write_wav(folder / "out.wav", np.ones(9, np.int16), 48_000)
+    (folder / "rpm.csv").write_text("time_s,rpm,confidence\n0.0000,900.0,1.00\n")
     simulation.write_log(folder / "obd.csv")
     shutil.make_archive(folder / "take", "zip", folder, "obd.csv")
     Simulation(drive=through_the_gears()).write_log(folder / "other.csv")
@@ -84,25 +86,25 @@ BUILD = "build -o car.bank --force"
         (f"{BUILD} engine.wav --cylinders 0", "--cylinders is 0"),
         (f"{BUILD} engine.wav --cylinders 4 --strokes 3", "--strokes is 3"),
         (f"{BUILD} engine.wav --cylinders 4 --offset 1", "engine.wav: one file needs no offset"),
-        (f"{BUILD} engine.wav --add", "Give one of them"),
+        (f"{BUILD} engine.wav obd.csv --rpm-factor 0", "Give 0.1 to 10"),
         ("build engine.wav obd.csv -o car.bank --add", "engine.wav: the bank holds this recording already"),
-        ("build engine.wav obd.csv -o out.wav --add", "out.wav: this is not a bank"),
+        ("build engine.wav obd.csv -o page.mp4 --add", "page.mp4: this is not a bank"),
         (f"{BUILD} dash.mp4 --load 80", "The load is 80"),
         ("build dash.mp4 -o car.bank", "car.bank: this file exists already"),
         ("build dash.mp4 -o dash.mp4 --force", "dash.mp4: this is one of the input files"),
-        ("build -o engine.wav dash.mp4", "engine.wav: this is a file of a take, and would be lost"),
+        ("build -o engine.wav dash.mp4", "engine.wav: this is a file of a take, which even --force"),
         ("build dash.mp4 -o engine.wav --force", "engine.wav: this is a file of a take"),
         ("build dash.mp4 -o obd.csv --force", "obd.csv: this is a file of a take"),
         ("build car.bank engine.wav -o new.bank", "car.bank: this is a bank, not a file of a take"),
         (f"{BUILD} take.zip", "take.zip: this is a zip file"),
-        ("read engine.wav -o drive.csv", "engine.wav: this is sound with no picture"),
-        ("read dash.mp4 -o drive.csv --dial nowhere.json", "nowhere.json: there is no such file"),
-        ("read dash.mp4 -o drive.csv --proof dash.mp4", "dash.mp4: this is one of the input files"),
-        ("read dash.mp4 -o drive.csv --proof out.wav", "out.wav: the proof is an MP4 file"),
+        ("read engine.wav -o rpm.csv", "engine.wav: this is sound with no picture"),
+        ("read dash.mp4 -o rpm.csv --dial nowhere.json", "nowhere.json: there is no such file"),
+        ("read dash.mp4 -o rpm.csv --proof dash.mp4", "dash.mp4: this is one of the input files"),
+        ("read dash.mp4 -o rpm.csv --proof out.wav", "out.wav: the proof is an MP4 file"),
         ("read dash.mp4 -o mute.mp4 --proof ./mute.mp4", "mute.mp4: this is the table's name too"),
-        ("read -o engine.wav dash.mp4", "engine.wav: this is another kind of file, and would be lost"),
-        ("read dash.mp4 -o car.bank", "car.bank: this is another kind of file"),
-        ("info car.bank --report dash.mp4", "dash.mp4: this is another kind of file"),
+        ("read -o engine.wav dash.mp4", "engine.wav: this file is not an earlier result"),
+        ("read dash.mp4 -o car.bank", "car.bank: this file is not an earlier result"),
+        ("info car.bank --report dash.mp4", "dash.mp4: this file is not an earlier result"),
         ("info dash.mp4", "dash.mp4: this is not a bank"),
         ("info car.bank --track car.bank", "car.bank: this is one of the input files"),
         ("play nowhere.bank", "nowhere.bank: there is no such file"),
@@ -124,7 +126,7 @@ def test_a_mistake_ends_with_one_clear_line_and_changes_nothing(folder, monkeypa
 
 @pytest.mark.parametrize(
     ("command", "picture"),
-    [(f"{BUILD} road.mp4", "car-frame.png"), ("read dark.mp4 -o drive.csv", "drive-frame.png")],
+    [(f"{BUILD} road.mp4", "car-frame.png"), ("read dark.mp4 -o rpm.csv", "rpm-frame.png")],
 )
 def test_a_video_without_a_dial_leaves_a_picture_and_nothing_else(folder, monkeypatch, command, picture):
     monkeypatch.chdir(folder)

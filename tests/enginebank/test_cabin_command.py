@@ -221,3 +221,13 @@ def test_a_videos_unreadable_sound_costs_only_the_cabin(simulation):
     reason = measure_take(as_sound(simulation.engine), heard)
     assert "cannot be read" in reason
     assert "private" not in reason
+
+
+def test_a_videos_own_sound_is_never_played_through_a_cabin_unasked(bank, video, tmp_path):
+    save_bank(with_cabins(bank), path := tmp_path / "seated.bank")
+    before, done = path.read_bytes(), run_here("build", video, "-o", path, "--add", "--force")
+    assert (done.returncode, "cabin a second time" in done.stderr, path.read_bytes()) == (2, True, before)
+    run_here("cabin", "write", path, "measured", "-o", response := tmp_path / "measured.wav")
+    save_bank(replace(bank, takes=(replace(bank.takes[0], sound_source="video"),)), path)
+    assert "in the cabin already" in run_here("cabin", "add", path, response).stderr
+    assert run_here("cabin", "add", path, response, "--name", "seat").returncode == 0

@@ -127,10 +127,16 @@ def test_three_clicks_mend_a_dial_that_was_not_found_and_then_one_that_was_misre
         studio.keyboard.type(str(number * 2))  # a mistake: the dial runs to 8
         studio.get_by_label("Zoom").fill("2.5")
     button(studio, "Build with these marks").click()
+    expect(studio.get_by_text("seems to be twice the engine's speed")).to_be_visible()
+    studio.get_by_label("RPM factor").fill("0.5")
+    button(studio, "Build with these marks").click()
     player_in(studio)
-    assert enginebank.open_bank(tmp_path / "banks" / "bare.bank").rpm_range[1] > 10_000
+    assert enginebank.open_bank(tmp_path / "banks" / "bare.bank").rpm_range[1] == pytest.approx(
+        5500, rel=0.03
+    )
 
     button(studio, "Mark the dial").click()
+    studio.get_by_label("RPM factor").fill("")
     for letter, number in (("B", "40"), ("C", "80")):
         studio.get_by_label(f"Number at mark {letter}").fill(number)
     button(studio, "Build with these marks").click()

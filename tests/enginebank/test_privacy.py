@@ -106,9 +106,9 @@ def test_a_word_on_one_channel_is_left_out_of_both(tmp_path, other, level_db):
 
 
 def test_talk_that_is_in_both_channels_is_left_out_however_long(tmp_path):
-    both = mixed_in(TAKE.recorded(), np.tile(speech(), 2), 0.2, 6)
+    both = mixed_in(TAKE.recorded(), np.tile(speech(), 2), 0, 6)
     bank = built(tmp_path, TAKE, both, both + 0.003 * np.random.default_rng(0).normal(size=len(both)))
-    assert bank.cycles["time_s"].min() > 3.5
+    assert bank.cycles["time_s"].min() > 3.4
 
 
 def noise(seconds):

@@ -14,6 +14,7 @@ from scipy import signal
 import enginebank
 from player.loudness import loudness
 from samplebank.bank import RATE_HZ
+from takeio.wavwriting import write_wav
 from tests.enginebank.command import run_here
 from tests.synthetic import rooms
 from tests.synthetic.listening import band_levels_db, ear_delay_s, heard_rpm
@@ -247,7 +248,8 @@ PULSE = np.r_[1.0, np.zeros(999)]
     ],
 )
 def test_a_mistake_is_named_and_changes_nothing(tmp_path, line, files, said):
-    for name, content in {"out.wav": "earlier", **files}.items():
+    write_wav(tmp_path / "out.wav", np.ones(9, np.int16), RATE_HZ)
+    for name, content in files.items():
         write(name, content)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     done = run_here(*line.split())

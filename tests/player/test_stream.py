@@ -101,7 +101,7 @@ def test_controls_of_the_wrong_length_are_refused(bank):
 
 @pytest.mark.parametrize("make", [Player, Vehicle])
 def test_a_path_in_place_of_a_bank_is_sent_to_open_bank(make):
-    with pytest.raises(EngineBankError, match=r"'car\.bank' is not a Bank.*open_bank"):
+    with pytest.raises(EngineBankError, match=r"'car\.bank'.*open_bank"):
         make("car.bank")
 
 

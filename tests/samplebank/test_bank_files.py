@@ -67,7 +67,7 @@ def test_a_file_that_only_has_a_journals_name_stays(small, path):
     assert load_name(path) == load_name(other)
 
 
-def test_what_other_programs_add_is_passed_over_and_not_saved_again(small, path):
+def test_what_other_programs_add_is_passed_over_and_kept_only_in_a_copy(small, path):
     edit(
         path,
         "CREATE TABLE notes AS SELECT 'my secret'; CREATE VIEW speeds AS SELECT length FROM cycles; "
@@ -79,6 +79,10 @@ def test_what_other_programs_add_is_passed_over_and_not_saved_again(small, path)
     assert (list(path.parent.iterdir()), path.read_bytes()) == ([path], before)
     change_bank(path, lambda bank: replace(bank, author=""))
     assert b"my secret" not in path.read_bytes()
+    change_bank(path, lambda bank: replace(bank, author="Me"))
+    assert [(each.name, each.read_bytes()) for each in path.parent.glob("*.bak")] == [
+        ("car.bank.1.bak", before)
+    ]
 
 
 @pytest.mark.parametrize("gain_db", [np.nan, np.inf])

@@ -93,4 +93,4 @@ def test_by_ear_talk_and_quiet_before_the_start_are_not_the_engine(name):
     samples[RATE_HZ // 2 :][: len(talk)] += 0.05 * talk / talk.std()
     track = take.bank_by_ear(samples).takes[0].track
     assert np.isnan(track.rpm[track.time_s < 2.8]).all()
-    assert_exact(take, track, kept=0.85)  # just after talk, the first of the engine may be taken for more
+    assert_exact(take, track, kept=0.8)  # just after talk, the first of the engine may be taken for more

@@ -38,7 +38,7 @@ def test_a_steady_value_is_not_taken_for_a_held_one():
     assert np.flatnonzero(fresh[50:]).tolist() == list(range(0, 50, 5))
 
 
-@pytest.mark.parametrize(("motor", "gain"), [(FOUR, 0.9), (FIVE, 1.1)])
+@pytest.mark.parametrize(("motor", "gain"), [(FOUR, 0.85), (FIVE, 1.15)])
 def test_a_reading_that_is_far_off_does_not_catch_the_wrong_orders(motor, gain):
     take = Simulation(motor)
     log = take.log()

@@ -83,7 +83,7 @@ function enter(job) {
   }
   const soundOnly = job.files.length > 0 && job.files.every(({ kind }) => kind === "sound");
   const named = job.frame_s === null && /--(cylinders|strokes|offset|rpm-factor|force)/.test(job.error ?? "");
-  if (soundOnly || named || (job.state === "done" && !hasVideo(job))) part("more").setAttribute("open", "");
+  if (soundOnly || named || job.options.rpm_factor || (job.state === "done" && !hasVideo(job))) part("more").setAttribute("open", "");
   if (isBusy(job) && markingFor === job.key) markingFor = "";
   if (job.state === "failed" && hasVideo(job) && (job.frame_s !== null || job.options.dial)) startMarking(job);
   filledFor = job.key;

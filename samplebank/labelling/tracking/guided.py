@@ -15,6 +15,7 @@ from samplebank.labelling.tracking.refining import (
     CLEAR,
     HEARD,
     PASSES,
+    STATES,
     STEP_S,
     TRACKING,
     Pass,
@@ -35,8 +36,7 @@ from takeio.sound import Sound
 
 SHORTEST_TAKE_S = 2.0
 _WIDE = Pass(0.16, 0.25, 0.8)
-_USUAL_ERROR, _MOST_ERROR = 0.08, 0.13  # of a needle, in log RPM
-_RATIOS = 105  # that are tried between those: a quarter of a per cent apart
+_USUAL_ERROR = 0.08
 _UNSEEN_S = 0.2
 _SEEN_S = 0.04
 _BLIND_S = 0.15  # a longer gap cuts the corners of a blip or a gear change
@@ -99,7 +99,7 @@ def _first_guess(sound: Sound, shown: _Shown, lags_s: Array) -> tuple[Array, flo
     """The reading, moved by the one lag and gain that fit the sound best; and that lag."""
     time_s, ratios, frames = (
         shown.time_s,
-        np.exp(np.linspace(-_MOST_ERROR, _MOST_ERROR, _RATIOS)),
+        np.exp(np.linspace(-0.2, 0.2, 2 * STATES)),
         probes(len(shown.rpm)),
     )
 
