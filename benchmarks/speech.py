@@ -21,7 +21,7 @@ from takeio.sound import read_sound
 from tests.synthetic.intrusions import mixed_in
 
 LEVELS_DB = (0, -6)
-_ROUNDS = 2  # of all the takes, each with another sentence at another moment
+_ROUNDS = 6  # of all the takes, each with another sentence at another moment
 _LONGEST_S = 3
 _AUDIBLE = 0.03  # of a sentence's peak
 _WHOLLY = 0.97
@@ -40,7 +40,7 @@ def _sentence(path: Path) -> Array:
 def share_left_out(
     engine: Array, labels: dict[str, Any], sentence: Array, place: float, level_db: float
 ) -> float:
-    """Of the sentence's time. `place` is from 0 to 1, within the time that the engine runs."""
+    """Of the sentence's time, or NaN if the take is refused. `place` is 0 to 1, while the engine runs."""
     (first_s, last_s), length_s = labels.get("running_s", (0, len(engine) / RATE_HZ)), len(sentence) / RATE_HZ
     at_s = first_s + place * (last_s - first_s - length_s)
     with tempfile.TemporaryDirectory() as scratch:
@@ -48,7 +48,11 @@ def share_left_out(
             path := Path(scratch, "a.wav"), mixed_in(engine, sentence, at_s, level_db), RATE_HZ, "FLOAT"
         )
         layout: dict[str, Any] = {key: labels.get(key) for key in ("cylinders", "strokes")}
-        track = enginebank.build(path, Path(scratch, "car.bank"), **layout).takes[0].track
+        try:
+            track = enginebank.build(path, Path(scratch, "car.bank"), **layout).takes[0].track
+        except enginebank.EngineBankError as error:
+            print(error, file=sys.stderr)
+            return np.nan
     return float(np.isnan(track.rpm[(track.time_s > at_s) & (track.time_s < at_s + length_s)]).mean())
 
 
@@ -64,12 +68,13 @@ def main(folder: Path, voices: Path) -> None:
     trials = [
         (*take, sentence, place) for take, sentence, place in zip(by_ear, sentences, places, strict=False)
     ]
-    print_head("Speech over the engine", "Sentences", "Left out whole", "Their time left out, %")
+    print_head(
+        "Speech over the engine", "Sentences", "Left out whole", "Take refused", "Their time left out, %"
+    )
     for level_db in LEVELS_DB:
         shares = np.array([share_left_out(*trial, level_db) for trial in trials])
-        print_row(
-            f"{level_db} dB", str(len(shares)), str(np.sum(shares > _WHOLLY)), f"{100 * shares.mean():.0f}"
-        )
+        counts = len(shares), np.sum(shares > _WHOLLY), np.isnan(shares).sum()
+        print_row(f"{level_db} dB", *map(str, counts), f"{100 * np.nanmean(shares):.0f}")
 
 
 if __name__ == "__main__":

@@ -35,6 +35,7 @@ _TICKS = "{} ticks like an indicator's were taken out of the sound, from {:.1f} 
 _TONES = "a chime or a hum was taken out of the sound. Its loudest tone was at {:.0f} Hz."
 _DOUBTFUL = "a sudden sound that may not be the engine's was kept, at {} s. Listen to the take there."
 _MOST_LISTED = 4
+_TOO_LITTLE_S = 1.5  # at idle, that may not hold the cycles that a bank needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,9 +136,10 @@ def label_take(
     progress(_SORTING, 0)
     power = band_power(mono, tracked.take.track.time_s)
     screened = leave_out(mono, tracked.take.track, power, tracked.has_reading, spoken)
-    if not np.isfinite((track := screened.track).rpm).any():
+    kept_s = np.isfinite((track := screened.track).rpm).sum() * track.step_s
+    if kept_s <= (_TOO_LITTLE_S if spoken.any() else 0):
         raise EngineBankError(
-            "other sounds cover the engine throughout. Record it again without talk or wind."
+            "other sounds cover the engine nearly throughout. Record it again without talk or wind."
         )
     take, directions = replace(tracked.take, track=track, left_out=screened.left_out), directions_of(track)
     loads = heard_load(track, directions, power, find_idle([(track.step_s, track.rpm)]))

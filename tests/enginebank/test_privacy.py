@@ -111,6 +111,13 @@ def test_talk_that_is_in_both_channels_is_left_out_however_long(tmp_path):
     assert bank.cycles["time_s"].min() > 3.4
 
 
+def test_a_take_that_is_nearly_all_talk_is_refused_for_that(tmp_path):
+    engine = TAKE.recorded()
+    talk = np.resize(speech(), len(engine) - round(1.5 * RATE_HZ))
+    with pytest.raises(enginebank.EngineBankError, match="without talk"):
+        built(tmp_path, TAKE, *[mixed_in(engine, talk, 0, 6)] * 2)
+
+
 def noise(seconds):
     return 0.02 * np.random.default_rng(0).normal(size=round(seconds * RATE_HZ))
 
