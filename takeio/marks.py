@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Mapping
+from itertools import islice
 from pathlib import Path
 
 from takeio.files import first_bytes
@@ -39,7 +40,8 @@ def has_header(header: str, path: Path) -> bool:
 
 def is_our_table(decimals: Mapping[str, int], path: Path) -> bool:
     """People type the header of a drive too, so each column must also have our number of decimals."""
-    row = ",".join(rf"(-?\d+\.\d{{{count}}})?" for count in decimals.values()).encode()
-    head = first_bytes(path, _HEAD_BYTES)
-    rows = head.split(b"\n")[1 : -1 if head.endswith(b"\n") or len(head) == _HEAD_BYTES else None]
-    return has_header(",".join(decimals), path) and all(re.fullmatch(row, each) for each in rows)
+    row = re.compile(",".join(rf"(-?\d+\.\d{{{count}}})?" for count in decimals.values()).encode() + b"\n")
+    if not has_header(",".join(decimals), path):
+        return False
+    with path.open("rb") as file:
+        return all(map(row.fullmatch, islice(file, 1, None)))

@@ -11,8 +11,8 @@ from takeio.marks import is_our_table, is_our_wav
 
 Inputs = Iterable[Path | None]
 _NOT_OURS = (
-    "this file is not an earlier result of this kind from enginebank, so it is left as it is. "
-    "Choose another name, or replace the file with --force."
+    "this file exists already, and is not an earlier result of this kind, so it is left as it is. "
+    "Write somewhere else, or replace the file with --force."
 )
 
 

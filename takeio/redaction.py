@@ -28,6 +28,7 @@ _FAINTEST = 0.2  # of the ring's strongest detail, for a radius to belong to it
 _WIDEST_GAP = 0.16  # between the numerals and the ticks, in log radius
 _INNERMOST = 0.56  # of the ring's outer radius. Numerals of four digits reach in as far as 0.6
 _MARGIN = 0.04  # in log radius, for the ends of the ticks. Numerals differ in width, and get twice this
+_RADIAL_MARGIN = 0.08  # more again at three and nine o'clock, where a numeral's width lies along the radius
 _FEATHER = 0.02  # in log radius: about three pixels
 _NUMERAL_DEG = 13  # half the width of the first and the last numeral
 _MOST_UNREAD_DEG = 90  # of the scale below its lowest mark
@@ -106,7 +107,8 @@ def _masks(picture: Array, first_deg: float, last_deg: float) -> tuple[Array, Ar
     log_radius = np.log(np.hypot(x, y) + 1e-6) - _stretch(slant, np.arctan2(y, x))
     off_middle_deg = np.abs((np.degrees(np.arctan2(y, x)) - (first_deg + last_deg) / 2 + 180) % 360 - 180)
     to_end = np.radians((last_deg - first_deg) / 2 + _NUMERAL_DEG - off_middle_deg)
-    inside = np.minimum.reduce([log_radius - inner, outer - log_radius, to_end])
+    inner_here = inner - _RADIAL_MARGIN * np.cos(np.arctan2(y, x)) ** 4
+    inside = np.minimum.reduce([log_radius - inner_here, outer - log_radius, to_end])
     return np.clip(inside / _FEATHER, 0, 1), log_radius <= max(outer, log_radius.min())
 
 

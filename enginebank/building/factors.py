@@ -45,7 +45,8 @@ def _problem(misfit: Misfit, source: RpmSource, top_rpm: float) -> str:
     ratio, counted = misfit.speed_ratio, misfit.count_ratio
     count = f"--cylinders seems to be {_times(counted)} the true count" if counted else ""
     if ratio is None and count:
-        return f"{count}: {misfit.evidence}. Correct it, or if it is right, give --rpm-factor 1."
+        mend = "Correct it" if source == "ear" else "Correct it or leave it out"
+        return f"{count}: {misfit.evidence}. {mend}. If it is right, give --rpm-factor 1."
     if ratio is None:
         return (
             f"{_SUBJECTS[source]}, up to {top_rpm:.0f}, seems to be off by a factor: {misfit.evidence}. "
@@ -89,5 +90,6 @@ def follow_within_bounds(
 def check_speeds(files: TakeFiles, mono: Sound, take: Take, given: Given) -> None:
     if misfit := find_misfit(mono, take, given):
         shown = {"log": files.log, "needle": files.video, "ear": None}[take.rpm_source]
+        is_count = misfit.count_ratio and not misfit.speed_ratio
         problem = _problem(misfit, take.rpm_source, float(np.nanmax(take.track.rpm)))
-        raise FileError(shown.path if shown else files.heard_path, problem)
+        raise FileError(shown.path if shown and not is_count else files.heard_path, problem)

@@ -80,7 +80,7 @@ def _source_lines(take: Take) -> Iterator[str]:
             f", started {abs(take.offset_s):.2f} s {'before' if take.offset_s >= 0 else 'after'} the {other}"
         )
     yield sound
-    speed = "tracked by ear"
+    speed = "tracked by ear, going by the cylinders that were given"
     if take.needle_gain is not None:
         off = f"{abs(take.needle_gain - 1):.1%} {'low' if take.needle_gain < 1 else 'high'}"
         speed = f"the {take.rpm_source} reads {'true' if off.startswith('0.0%') else off}"

@@ -95,7 +95,7 @@ def with_take(
     if (number := repeated_take(mono, labelled.take.track, bank, stored)) is not None:
         raise EngineBankError(
             f"the bank holds this recording already, as take {number + 1}, and is left as it was. "
-            "Add a new take, or start again with --force in place of --add."
+            "Add a new take, or build a new bank from this one."
         )
     sound = sound.at_rate(bank.rate_hz)
     known, rough = profile_of(bank, stored), cut_roughly(mono, labelled.take.track, labelled.groups)

@@ -9,10 +9,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from samplebank.bank import STALLED_RPM, Take
+from samplebank.bank import STALLED_RPM, Take, Track
 from samplebank.idle import find_idle
 from samplebank.labelling.layout import Given
 from samplebank.labelling.orders import HARMONICS, Guess, heard_firings
+from samplebank.labelling.tracking.ear import track_by_ear
 from samplebank.labelling.tracking.subharmonics import (
     chance_height,
     family_height,
@@ -20,6 +21,8 @@ from samplebank.labelling.tracking.subharmonics import (
     subharmonic,
 )
 from takeio.arrays import Array
+from takeio.errors import EngineBankError
+from takeio.progress import quiet
 from takeio.sound import Sound
 
 # How far an instrument may be off, as a share and in RPM. A log counts pulses, but may be slow.
@@ -35,6 +38,7 @@ _LOW_PCT = 10  # of the time. A start or a near stall takes less
 _LOWEST_TOP_RPM = 4200  # half of a fast road engine's limit
 _FASTEST_IDLE_RPM = 1450  # of a warm four-stroke with several cylinders
 _HIGHEST_TWIN_RPM = 10_000  # of one that fires evenly
+_ANOTHER_SPEED, _MISHEARD_SHARE = 1.06, 0.1  # two good tracks differ so much only for a moment, in a blip
 _BIKE_IDLE_RPM, _BIKE_TOP_RPM = 1000, 7500  # above these an engine may be a V4, which sounds like a slow V8
 
 
@@ -120,20 +124,38 @@ def _too_fast(heard: _Heard, given: Given, firings: int, by_ear: bool) -> Misfit
     return None
 
 
+def _counted(found: int, firings: int) -> Misfit:
+    return Misfit(f"the engine fires {found} times in two turns", count_ratio=firings / found)
+
+
 def _miscounted(heard: _Heard, given: Given, firings: int) -> Misfit | None:
     """A twin's firings may cancel each other's lines, and so may those of a motorbike's V4."""
     if not given.cylinders or firings <= 2 or (firings <= 4 and heard.may_be_a_bike):
         return None
-    if heard.has_half_orders and heard.lacks_every_other(firings):
-        return Misfit("the engine fires twice as often as --cylinders says", count_ratio=0.5)
     found = heard_firings(heard.heights)
-    if (
-        heard.lines(firings, firings) < _MISSING * heard.lines(found, found)
-        and firings % found
-        and found % firings
-    ):
-        return Misfit(f"the engine fires {found} times in two turns", count_ratio=firings / found)
-    return None
+    is_unrelated = firings % found > 0 and found % firings > 0
+    if heard.has_half_orders and heard.lacks_every_other(firings):
+        return _counted(found if is_unrelated else 2 * firings, firings)
+    is_faint = heard.lines(firings, firings) < _MISSING * heard.lines(found, found)
+    return _counted(found, firings) if is_unrelated and is_faint else None
+
+
+def _misheard(guess: Guess, track: Track, found: int, firings: int) -> Misfit | None:
+    """By ear with too few cylinders, the track is too fast in places. The true count is clearer there."""
+    if found <= firings:  # one bank of a V may be all that is heard
+        return None
+    try:
+        other = track_by_ear(guess.sound, found, 4, quiet)
+    except EngineBankError:
+        return None
+    faster = np.flatnonzero(track.rpm > _ANOTHER_SPEED * other.rpm)
+    if len(faster) <= _MISHEARD_SHARE * np.isfinite(track.rpm).sum():
+        return None
+    own, better = (
+        family_height(mean_heights(each, faster))
+        for each in (guess, Guess(guess.sound, guess.time_s, other.bridged_rpm))
+    )
+    return _counted(found, firings) if better > own else None
 
 
 def _doublings(guess: Guess, steps: Array) -> int:
@@ -172,10 +194,11 @@ def find_misfit(mono: Sound, take: Take, given: Given) -> Misfit | None:
         return misfit
     if parts := subharmonic(guess, steps):  # thirds may come of a factor of 3, or of 1.5, and so on
         return Misfit(
-            "the sound has orders between those of this speed",
+            "the engine sounds slower than that",
             _doublings(guess, steps) if parts == 2 else None,
         )
     by_ear = take.rpm_source == "ear"
-    return (
-        (_too_fast(heard, given, firings, by_ear) or _miscounted(heard, given, firings)) if is_clear else None
-    )
+    if not is_clear:
+        return None
+    misfit = _too_fast(heard, given, firings, by_ear) or _miscounted(heard, given, firings)
+    return misfit or (_misheard(guess, track, heard_firings(heights), firings) if by_ear else None)

@@ -35,7 +35,7 @@ _SURE = (13, 0.48), (47, 0.27)
 _SYLLABLE_FRAMES, _STILL_THERE = 5, 0.1
 _FURTHEST_S = 1.2  # that a faint end may lie from what is sure. After talk, an engine scores so low too
 _PAUSE_S = 0.7  # between words
-_MARGIN_S = 0.6  # the network is late for the first sound of a word, and early for its last
+_BEFORE_S, _AFTER_S = 1.0, 0.5  # under an engine, the network may miss a first word, and the end of the last
 
 
 @cache
@@ -103,5 +103,6 @@ def find_speech(sound: Sound, residual: Sound, time_s: Array) -> Array:
     )
     for first, stop in runs(speech):
         speech[first:stop] = sure[first:stop].any()
-    speech = ndimage.maximum_filter1d(speech, 2 * round(_MARGIN_S / _FRAME_S) + 1)
+    before, after = round(_BEFORE_S / _FRAME_S), round(_AFTER_S / _FRAME_S)
+    speech = ndimage.maximum_filter1d(speech, before + after + 1, origin=(after - before + 1) // 2)
     return np.asarray(speech[np.minimum(time_s / _FRAME_S, len(speech) - 1).astype(int)])

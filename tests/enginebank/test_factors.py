@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import enginebank
+from enginebank.demo import demo_take
 from samplebank.bank import Take, Track
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
 from samplebank.labelling.layout import Given
@@ -45,7 +46,8 @@ def test_true_speeds_pass_and_half_or_twice_them_do_not(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "cylinders", "ratio"), [("V8", 4, 0.5), ("six", 3, 0.5), ("four", 8, 2), ("five", 6, 1.2)]
+    ("name", "cylinders", "ratio"),
+    [("V8", 4, 0.5), ("V8", 6, 0.75), ("V8", 12, 1.5), ("six", 3, 0.5), ("four", 8, 2), ("five", 6, 1.2)],
 )
 def test_a_wrong_count_is_heard_at_true_speeds(name, cylinders, ratio):
     assert misfit(name, 1, cylinders=cylinders).count_ratio == ratio
@@ -79,6 +81,12 @@ def test_by_ear_half_the_count_is_refused_and_the_user_has_the_last_word(tmp_pat
     with pytest.raises(enginebank.EngineBankError, match=r"seems to be (twice|half).*--rpm-factor 1\."):
         enginebank.build(sound, path, cylinders=4)
     assert enginebank.build(sound, path, cylinders=4, rpm_factor=1).engine.cylinders == 4
+
+
+def test_by_ear_a_count_that_throws_only_part_of_the_track_off_is_refused(tmp_path):
+    """With six, the demo's V8 is followed truly at speed, and a third too fast near its idle."""
+    with pytest.raises(enginebank.EngineBankError, match="fires 8 times in two turns"):
+        enginebank.build(demo_take()[1], tmp_path / "car.bank", cylinders=6)
 
 
 def test_slow_motion_that_is_baked_into_a_video_is_named(tmp_path):

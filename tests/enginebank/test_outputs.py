@@ -125,6 +125,13 @@ def test_no_command_that_writes_is_left_out_above():
         assert any(line.startswith(command) and f"-{option} " in line for line in WRITERS), (command, option)
 
 
+def test_our_table_with_a_row_that_was_typed_is_the_users(inputs, tmp_path):
+    line = "info", inputs / "car.bank", "--drive", (path := tmp_path / "drive.csv")
+    run_here(*line)
+    path.write_text(edited := path.read_text() + "40,3000,1\n")
+    assert ("--force" in run_here(*line).stderr, path.read_text()) == (True, edited)
+
+
 def test_an_edited_copy_of_our_sound_is_the_users(inputs, tmp_path):
     with soundfile.SoundFile(inputs / "mls.wav") as ours:
         with soundfile.SoundFile(path := tmp_path / "edit.wav", "w", ours.samplerate, 1) as copy:

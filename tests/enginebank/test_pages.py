@@ -127,7 +127,7 @@ def test_three_clicks_mend_a_dial_that_was_not_found_and_then_one_that_was_misre
         studio.keyboard.type(str(number * 2))  # a mistake: the dial runs to 8
         studio.get_by_label("Zoom").fill("2.5")
     button(studio, "Build with these marks").click()
-    expect(studio.get_by_text("seems to be twice the engine's speed")).to_be_visible()
+    expect(studio.get_by_text("seems to be twice the engine's speed")).to_contain_text("“RPM factor” 0.5")
     studio.get_by_label("RPM factor").fill("0.5")
     button(studio, "Build with these marks").click()
     player_in(studio)

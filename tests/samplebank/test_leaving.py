@@ -47,7 +47,7 @@ def test_speech_and_what_is_plainly_foreign_is_reported_and_not_stored(
     bank = simulation.bank(mixed_in(simulation.recorded(), intrusion, at_s, level_db))
     length_s = len(intrusion) / RATE_HZ
     assert_left_out(bank, at_s + 0.1 * length_s, at_s + 0.9 * length_s, reason)
-    assert_the_rest_is_kept(simulation, bank, length_s + (3.2 if kind == "speech" else 1.8))
+    assert_the_rest_is_kept(simulation, bank, length_s + (3.5 if kind == "speech" else 1.8))
 
 
 def test_a_bang_in_a_cruise_is_kept_with_a_warning():

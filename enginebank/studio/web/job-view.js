@@ -9,6 +9,15 @@ import { build, dismiss, takeOut } from "./takes.js";
 /** @import { Job, Options } from "./types.js" */
 
 const FIELDS = /** @type {const} */ (["cylinders", "strokes", "offset_s", "load", "rpm_factor"]);
+/** @type {Record<string, [string, string]>} For each flag that an error may name: its field, and the words for that. */
+const FLAGS = {
+  "--cylinders": ["cylinders", "“Cylinders”"],
+  "--strokes": ["strokes", "“Strokes”"],
+  "--offset": ["offset_s", "“Offset”"],
+  "--rpm-factor": ["rpm_factor", "“RPM factor”"],
+  "--add --force": ["force", "the tick box under Options"],
+};
+const FLAG = new RegExp(`(?<= )(${Object.keys(FLAGS).join("|")})`, "g");
 const LACKING = {
   video: "Add the recording of the engine, or build with the video's own sound.",
   sound: "Add the video of the tachometer or a log, or give the cylinders and build by ear.",
@@ -82,8 +91,9 @@ function enter(job) {
     part("more").removeAttribute("open");
   }
   const soundOnly = job.files.length > 0 && job.files.every(({ kind }) => kind === "sound");
-  const named = job.frame_s === null && /--(cylinders|strokes|offset|rpm-factor|force)/.test(job.error ?? "");
-  if (soundOnly || named || job.options.rpm_factor || (job.state === "done" && !hasVideo(job))) part("more").setAttribute("open", "");
+  const named = (job.frame_s === null && job.error?.match(FLAG)?.map((flag) => FLAGS[flag][0])) || [];
+  for (const [id] of Object.values(FLAGS)) field(id).classList.toggle("named", named.includes(id));
+  if (soundOnly || named.length || job.options.rpm_factor || (job.state === "done" && !hasVideo(job))) part("more").setAttribute("open", "");
   if (isBusy(job) && markingFor === job.key) markingFor = "";
   if (job.state === "failed" && hasVideo(job) && (job.frame_s !== null || job.options.dial)) startMarking(job);
   filledFor = job.key;
@@ -100,7 +110,7 @@ export function showJob(job) {
   const marking = markingFor === job.key && !busy && hasVideo(job);
   write("job-name", titleOf(job));
   write("job-state", adviceOn(job));
-  write("job-error", !busy && job.error);
+  write("job-error", !busy && job.error && job.error.replace(FLAG, (flag) => FLAGS[flag][1]));
   write("dismiss", job.state === "done" ? "Back" : job.state === "failed" && !busy ? "Dismiss" : "Cancel");
   part("undo-job").hidden = busy || !job.can_undo;
   const building = marking ? "Build without marks" : job.state === "waiting" ? "Build" : "Build again";
