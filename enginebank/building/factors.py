@@ -18,7 +18,7 @@ from takeio.reading import Reading
 from takeio.sound import Sound
 
 LEAST_FACTOR, MOST_FACTOR = 0.1, 10
-_LIKELY_RATIOS = 2, 0.5, 4  # of a logger that is set wrongly, and of slow motion
+_LIKELY_RATIOS = {"log": (2, 0.5), "needle": (2, 0.5, 4)}  # of a logger that is set wrongly; of slow motion
 _SUBJECTS = {"log": "the log's RPM", "needle": "the needle's RPM", "ear": "the RPM that was heard"}
 _TIMES = {0.5: "half", 2: "twice"}
 _CAUSES = {
@@ -59,9 +59,11 @@ def _problem(misfit: Misfit, source: RpmSource, top_rpm: float) -> str:
     )
 
 
-def _fitting_ratio(mono: Sound, reading: Reading, follow: Callable[[Reading], Tracked]) -> float | None:
+def _fitting_ratio(
+    source: RpmSource, mono: Sound, reading: Reading, follow: Callable[[Reading], Tracked]
+) -> float | None:
     """The whole factor by which a reading is off, if the engine is heard to follow it without that."""
-    for ratio in _LIKELY_RATIOS:
+    for ratio in _LIKELY_RATIOS[source]:
         with suppress(EngineBankError):
             take = follow(scaled(reading, 1 / ratio)).take
             if has_likely_gain(take) and find_misfit(mono, take, Given()) is None:
@@ -77,12 +79,14 @@ def follow_within_bounds(
         if has_likely_gain((tracked := follow(reading)).take):
             return tracked
     except NotFollowedError:
-        if (ratio := _fitting_ratio(mono, reading, follow)) is None:
+        if (ratio := _fitting_ratio(source, mono, reading, follow)) is None:
             raise
     else:
         # Far from the reading, the comb may fit with the wrong teeth, and the gain then means nothing.
         is_true = find_misfit(mono, tracked.take, Given()) is None
-        ratio = _fitting_ratio(mono, reading, follow) or (tracked.take.needle_gain if is_true else None)
+        ratio = _fitting_ratio(source, mono, reading, follow) or (
+            tracked.take.needle_gain if is_true else None
+        )
     misfit = Misfit("the sound does not fit it as it is", ratio)
     raise FileError(path, _problem(misfit, source, float(np.nanmax(reading.rpm))))
 

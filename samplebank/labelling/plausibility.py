@@ -193,10 +193,10 @@ def find_misfit(mono: Sound, take: Take, given: Given) -> Misfit | None:
     if is_clear and (misfit := _too_slow(heard, given, firings)):
         return misfit
     if parts := subharmonic(guess, steps):  # thirds may come of a factor of 3, or of 1.5, and so on
-        return Misfit(
-            "the engine sounds slower than that",
-            _doublings(guess, steps) if parts == 2 else None,
-        )
+        ratio = _doublings(guess, steps) if parts == 2 else None
+        # Quarters may come of a factor of 4/3 too, and only a video is slowed four times.
+        is_likely = ratio == 2 or take.rpm_source == "needle"
+        return Misfit("the engine sounds slower than that", ratio if is_likely else None)
     by_ear = take.rpm_source == "ear"
     if not is_clear:
         return None
