@@ -69,11 +69,11 @@ def main(folder: Path, voices: Path) -> None:
         (*take, sentence, place) for take, sentence, place in zip(by_ear, sentences, places, strict=False)
     ]
     print_head(
-        "Speech over the engine", "Sentences", "Left out whole", "Take refused", "Their time left out, %"
+        "Speech over the engine", "Sentences", "Take refused", "Left out whole", "Their time left out, %"
     )
     for level_db in LEVELS_DB:
         shares = np.array([share_left_out(*trial, level_db) for trial in trials])
-        counts = len(shares), np.sum(shares > _WHOLLY), np.isnan(shares).sum()
+        counts = len(shares), np.isnan(shares).sum(), np.sum(shares > _WHOLLY)
         print_row(f"{level_db} dB", *map(str, counts), f"{100 * np.nanmean(shares):.0f}")
 
 
