@@ -210,9 +210,8 @@ def follow_and_screen(
     progress(_SCREENING, 0)
     sound = with_an_engine(heard.sound, tracked.take.track)
     if sound is not heard.sound and _power(sound) < _MOST_OF_THE_POWER * 2 * _power(heard.sound):
-        tracked = _follow_take(
-            files, sound.mono(ANALYSIS_RATE_HZ), seat, hints, progress
-        )  # the other was in the way
+        # The dropped channel was loud enough to disturb the first track.
+        tracked = _follow_take(files, sound.mono(ANALYSIS_RATE_HZ), seat, hints, progress)
     sound, spoken = without_a_speaker(sound, tracked.take.track)
     progress(_SCREENING, 1)
     if sound is not heard.sound:

@@ -36,7 +36,8 @@ from takeio.sound import Sound
 
 SHORTEST_TAKE_S = 2.0
 _WIDE = Pass(0.16, 0.25, 0.8)
-_USUAL_ERROR = 0.08
+_USUAL_ERROR = 0.08  # of a needle, in log RPM
+_SEARCHED_ERROR = 0.2  # likewise. Wider than any instrument's, so that a message can say how far off one is
 _UNSEEN_S = 0.2
 _SEEN_S = 0.04
 _BLIND_S = 0.15  # a longer gap cuts the corners of a blip or a gear change
@@ -99,7 +100,7 @@ def _first_guess(sound: Sound, shown: _Shown, lags_s: Array) -> tuple[Array, flo
     """The reading, moved by the one lag and gain that fit the sound best; and that lag."""
     time_s, ratios, frames = (
         shown.time_s,
-        np.exp(np.linspace(-0.2, 0.2, 2 * STATES)),
+        np.exp(np.linspace(-_SEARCHED_ERROR, _SEARCHED_ERROR, 2 * STATES)),
         probes(len(shown.rpm)),
     )
 
