@@ -8,7 +8,7 @@ import numpy as np
 
 import enginebank
 from benchmarks.printing import print_head, print_row
-from takeio.arrays import Array
+from dsp.arrays import Array
 from tests.synthetic.kinds import KINDS
 
 SEEDS = (1, 2, 3)  # of the camera's shake and grain; the tests use 0

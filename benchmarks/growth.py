@@ -10,7 +10,7 @@ import soundfile
 import enginebank
 from benchmarks.printing import print_head, print_row
 from benchmarks.process import run_command
-from takeio.arrays import Array
+from dsp.arrays import Array
 from tests.synthetic.driving import wandering
 from tests.synthetic.motor import FOUR, RATE_HZ, engine_sound, with_noise
 

@@ -10,10 +10,10 @@ import av
 import cv2
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.geometry import bearing, ray, turn
 from rpmvision.needle.sighting import iterative_threshold
 from rpmvision.stabilise.features import Detector, match
-from takeio.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

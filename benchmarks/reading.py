@@ -10,9 +10,9 @@ import numpy as np
 from benchmarks.paper import Told, read_as_the_paper
 from benchmarks.printing import print_head, print_row
 from benchmarks.process import run_command
+from dsp.arrays import Array
 from rpmvision.geometry import bearing
 from rpmvision.stabilise.features import detector
-from takeio.arrays import Array
 from tests.synthetic.camera import Phone
 from tests.synthetic.dashboard import SPEEDOMETER
 from tests.synthetic.driving import course

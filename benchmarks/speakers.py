@@ -4,14 +4,14 @@ import numpy as np
 from scipy import signal
 
 from benchmarks.printing import print_head, print_row
+from dsp.arrays import Array
+from dsp.loudspeaker_layouts import MEASURED_CHANNELS
 from player.scene.outputs import Output
 from samplebank.acoustics.loudspeaker import SIGNALS
 from samplebank.acoustics.speakers.design import cancel, equalise
 from samplebank.acoustics.speakers.inverses import METHODS
-from samplebank.acoustics.speakers.layouts import MEASURED_CHANNELS
 from samplebank.acoustics.speakers.measuring import find_responses, in_turn
 from samplebank.bank import RATE_HZ
-from takeio.arrays import Array
 from tests.synthetic import rooms
 
 ROOMS = 8

@@ -15,8 +15,8 @@ import soundfile
 
 import enginebank
 from benchmarks.printing import print_head, print_row
+from dsp.arrays import Array
 from samplebank.bank import RATE_HZ
-from takeio.arrays import Array
 from takeio.sound import read_sound
 from tests.synthetic.intrusions import mixed_in
 

@@ -5,10 +5,10 @@ import numpy as np
 from benchmarks.accuracy import RECORDED, TAKES
 from benchmarks.printing import print_head, print_row
 from benchmarks.training import built, fitted, side_by_side
+from dsp.arrays import Array
 from player.stream import VOICES, Player
 from samplebank.acoustics.resonators import LEAST_AMOUNT
 from samplebank.bank import Bank
-from takeio.arrays import Array
 from tests.synthetic.driving import Course, course
 from tests.synthetic.listening import level_error_db, pitch_error_cents, repetition, ripple_db
 from tests.synthetic.motor import RATE_HZ, engine_sound

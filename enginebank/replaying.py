@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.arrays import Array
+from dsp.blocks import padded
 from player.drive import Drive, play_drive
 from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import FULL_SCALE, Bank
 from samplebank.labelling.groups import load_at
-from takeio.arrays import Array
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
-from takeio.spool import padded
 
 LONGEST_S = 30
 _MOST_TRIES = 500  # places for the excerpt

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from dsp.arrays import Array
 from player.stream import Player
 from samplebank.bank import FASTEST_RPM
 from samplebank.clips import FASTEST_KMH
-from takeio.arrays import Array
 from takeio.cells import shown
 from takeio.errors import FileError
 from takeio.tables import Table, read_table

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dsp.arrays import Array
+from dsp.fades import crossfaded
 from player.packing.orders import mid_side
-from player.ramps import crossfaded
 from samplebank.bank import RPM_PER_CYCLE_HZ
-from takeio.arrays import Array
 
 SHORTEST_LOOP_S = 2.0  # a shorter one is heard to repeat
 _CHOICE_S = 0.3  # it may be this much longer, to end nearer to a whole frame

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from dsp.arrays import Array
+from dsp.blocks import Rows
+from dsp.spectra import spectra_at
 from samplebank.bank import FULL_SCALE, Bank
-from samplebank.spectra import spectra_at
-from takeio.arrays import Array
-from takeio.spool import Rows
 
 SPECTRUM_FRAMES = 4096
 _PLACES = 128

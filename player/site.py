@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from dsp.arrays import Array
 from player.chain.cabins import cabin_named, cabin_names, usual_cabin
 from player.chain.exhausts import OWN, PRESETS
 from player.chain.placing import loudness_spectrum
@@ -19,7 +20,6 @@ from player.siteclips import describe_clips, web_clips
 from player.vehicle import speed_limits
 from samplebank.acoustics.cabin import Cabin
 from samplebank.bank import Bank, Take
-from takeio.arrays import Array
 
 APP_FOLDER = Path(__file__).parent / "web"
 # Not the system's table: on Windows it may call a script plain text, which a browser will not run.

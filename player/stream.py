@@ -8,8 +8,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dsp.arrays import Array
+from dsp.convolution import Changing
 from player.chain.cabins import cabin_named, usual_cabin
-from player.chain.convolving import Changing
 from player.chain.exhausts import OWN, exhaust_named
 from player.chain.limiter import Limiter
 from player.chain.placing import chain_response
@@ -20,7 +21,6 @@ from player.voices.loops import LoopsVoice
 from samplebank.acoustics.resonators import Exhaust
 from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Bank
 from takeio.arguments import type_checked
-from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
 GLIDE_S = 0.015

@@ -5,7 +5,7 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 Colour = tuple[int, int, int]
 WHITE, GREY, GREEN, AMBER = (240, 240, 240), (150, 146, 142), (110, 235, 90), (60, 170, 255)

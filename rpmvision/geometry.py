@@ -8,7 +8,7 @@ import math
 import cv2
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 SIDE = 384  # of the view, in pixels
 CENTRE = np.full(2, (SIDE - 1) / 2)  # the pivot

@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Iterator
 from itertools import takewhile
 
+from dsp.arrays import Array
 from rpmvision.geometry import VIEW, magnification
 from rpmvision.warping import ALIASING, at_most
-from takeio.arrays import Array
 from takeio.video import Frame, Video, frames
 
 _KEPT_SIDE = 1280

@@ -9,6 +9,7 @@ from threading import Thread
 import cv2
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.finding.dial import Dial
 from rpmvision.finding.dialfile import DialFile, read_dial_file
 from rpmvision.finding.marked import marked_dial
@@ -21,7 +22,6 @@ from rpmvision.opening import Opening
 from rpmvision.proof.writing import write_proof
 from rpmvision.scale.ocr import networks
 from rpmvision.stabilise.features import Detector, detector
-from takeio.arrays import Array
 from takeio.errors import FileError
 from takeio.progress import Progress, quiet
 from takeio.reading import Reading

@@ -8,8 +8,8 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.geometry import VIEW, corners, magnification, project, zoom
-from takeio.arrays import Array
 from takeio.video import Picture
 
 ALIASING = 1.8  # a picture's pixels to one of the view's, above which fine ticks would flicker

@@ -7,14 +7,15 @@ from typing import ClassVar, Literal, get_args
 
 import numpy as np
 
+from dsp.arrays import Array
+from dsp.blocks import Rows
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.resonators import Exhaust
 from samplebank.clips import Clip
 from samplebank.idle import find_idle
 from samplebank.model import Model, Training
-from takeio.arrays import Array
 from takeio.reading import DialPicture
-from takeio.spool import FirstRows, Rows
+from takeio.spool import FirstRows
 
 Kind = Literal["constant", "accelerate", "decelerate"]
 KINDS: tuple[Kind, ...] = get_args(Kind)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 STARTER = "starter"
 SLOWEST_KMH, FASTEST_KMH = 5, 600

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 _HOLD_S = 0.8  # a driver who revs an engine may let it settle for no longer
 _POINTS = 8  # of the track in a hold, which are enough to judge it

@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
+from dsp.arrays import Array
 from samplebank.acoustics.resonators import Exhaust, Resonator
-from takeio.arrays import Array
 
 Arrays = Mapping[str, Array]
 

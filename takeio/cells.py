@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 from takeio.text import western
 
 # The rarer a sign is within a cell, the sooner it is tried. Two spaces stand for two or more.

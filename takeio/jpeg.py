@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import av
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 _MOST_PIXELS = 2048**2  # the picture may come from a stranger
 _START, _COMMENT = b"\xff\xd8", b"\xff\xfe"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 
 @dataclass(frozen=True)

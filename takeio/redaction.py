@@ -11,7 +11,7 @@ from itertools import pairwise, product
 import numpy as np
 from scipy import ndimage
 
-from takeio.arrays import Array, closed, runs
+from dsp.arrays import Array, closed, runs
 from takeio.jpeg import decode_jpeg, encode_jpeg, has_comment
 from takeio.reading import DialPicture
 

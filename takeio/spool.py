@@ -6,26 +6,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Lock
-from typing import IO, Protocol
+from typing import IO
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from takeio.arrays import Array
+from dsp.arrays import Array
+from dsp.blocks import Rows
 from takeio.errors import FileError
 
 _IN_MEMORY_BYTES = 2**24
-
-
-class Rows(Protocol):
-    """[row, column], read by stretches of rows: an array or a spool."""
-
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-
-    def __len__(self) -> int: ...
-
-    def __getitem__(self, rows: slice, /) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +79,3 @@ class Spool:
                 "Make room, or set TMPDIR to a folder on a larger disk.",
             ) from error
         self._count += len(rows)
-
-
-def padded(rows: Rows, start: int, stop: int) -> Array:
-    """A stretch of rows, with zeros for those before the first and after the last."""
-    first = min(max(start, 0), stop)
-    inside = rows[max(first, 0) : max(stop, 0)]
-    if len(inside) == stop - start:
-        return inside.copy()
-    return np.pad(inside, ((first - start, stop - first - len(inside)), (0, 0)))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 from takeio.cells import (
     DELIMITERS,
     Line,

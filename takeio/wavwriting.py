@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 from takeio.drafts import replacing
 from takeio.errors import FileError
 from takeio.marks import WAV_CHUNK

@@ -4,6 +4,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from dsp.arrays import Array
 from enginebank.building.factors import follow_within_bounds, scaled
 from enginebank.building.takefiles import TakeFiles
 from samplebank.bank import RATE_HZ, RpmSource, SoundSource
@@ -14,7 +15,6 @@ from samplebank.labelling.restoration.concealment import concealed, find_dropout
 from samplebank.labelling.sync import Sync, sync_by_orders, sync_by_sound
 from samplebank.labelling.take import Tracked, follow_by_ear, follow_reading, sped_up, warned
 from samplebank.labelling.tracking.guided import SHORTEST_TAKE_S, NotFollowedError
-from takeio.arrays import Array
 from takeio.errors import FileError
 from takeio.media import identify
 from takeio.progress import Progress

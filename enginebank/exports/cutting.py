@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.arrays import Array
 from enginebank.credits import credit_lines
 from enginebank.describing.summary import filled_lines
 from player.chain.cabins import cabin_named
@@ -13,7 +14,6 @@ from player.loops import Loop, cut_loops, in_phase
 from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import RATE_HZ, Bank
-from takeio.arrays import Array
 from takeio.progress import Progress
 
 Files = dict[str, bytes]

@@ -7,12 +7,12 @@ import torch
 from scipy import signal
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
+from dsp.arrays import Array
 from enginebank.fitting.tape import CHUNK_FRAMES, HOP, LEAD_FRAMES, Tape, rarity
 from player.model.network import FRAME_HZ, LAG
 from player.model.noises import NoiseBands
 from samplebank.acoustics.resonators import RATE_HZ
 from samplebank.model import NOISE_BANDS, Arrays
-from takeio.arrays import Array
 
 _FRAMES = LEAD_FRAMES + CHUNK_FRAMES
 _NOISE_S = 16

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dsp.arrays import Array
 from enginebank.describing.coverage import Hole, holes
 from player.chain.limiter import Limiter
 from player.model.voice import ModelVoice
@@ -17,7 +18,6 @@ from player.packing.layers import Layer
 from player.packing.pack import SPEED_STEP, Pack, pack_bank
 from player.packing.steady import nearest_rows, noise_of, steady_parts
 from samplebank.bank import CYCLE, FULL_SCALE, RPM_PER_CYCLE_HZ, Bank, Group, Kind, cycle_extent, recorded
-from takeio.arrays import Array
 from takeio.progress import Progress, quiet
 from takeio.sound import Sound
 from takeio.spool import Spool

@@ -10,12 +10,12 @@ import torch
 from scipy.ndimage import gaussian_filter1d
 from torch import Tensor
 
+from dsp.arrays import Array
 from enginebank.fitting.chunks import Batch
 from enginebank.fitting.losses import distances
 from enginebank.fitting.synthesis import network, pipe_gains, side_spectra, through_pipes
 from player.model.network import Weights
 from samplebank.acoustics.resonators import GAS_M_S, LEAST_AMOUNT, LONGEST_M, RATE_HZ, SHORTEST_FOUND_M
-from takeio.arrays import Array
 
 _SETTINGS = ("pipe_m", "pipe_amount", "pipe_dulling")
 _SIZES = (512, 2048)

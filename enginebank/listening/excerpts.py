@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dsp.arrays import Array, runs
+from dsp.blocks import padded
 from enginebank.listening.levels import RATE_HZ, as_stereo, faded, is_silent
 from enginebank.replaying import Stored, original_and_replay, stored_take
 from samplebank.bank import Bank
-from takeio.arrays import Array, runs
 from takeio.errors import EngineBankError
-from takeio.spool import padded
 
 _LEAD_S = 0.25  # is cut off, for the player starts from silence and the recording does not
 _TAIL_S = 0.05

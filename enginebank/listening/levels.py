@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.signal import sosfilt
 
-from player.ramps import end_ramps
-from takeio.arrays import Array
+from dsp.arrays import Array
+from dsp.fades import end_ramps
 from takeio.sound import Sound
 from takeio.wavwriting import wav_bytes
 

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from dsp.arrays import Array
+from dsp.blocks import padded
 from enginebank.credits import one_line
 from enginebank.listening.excerpts import (
     Stretch,
@@ -20,11 +22,9 @@ from enginebank.listening.listener import SOURCES, Design, Excerpt
 from enginebank.listening.screening import version_sounds
 from samplebank.bank import recorded
 from samplebank.store.reading import is_database, load_bank
-from takeio.arrays import Array
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.progress import Progress, quiet
 from takeio.sound import Sound, check_limits, sound_blocks
-from takeio.spool import padded
 
 _MOST_SAMPLES = 12
 _SHORTEST_S = 2.0

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.signal import butter, sosfilt, sosfiltfilt
 
+from dsp.arrays import Array
 from enginebank.listening.levels import RATE_HZ, faded, matched
 from enginebank.listening.questions import QUESTIONS
 from enginebank.listening.tune import tune
-from takeio.arrays import Array
 
 FAULTS = ("noise", "distortion", "treble", "bass")  # each has the name of the question that it answers
 COPIES = ("untouched", "repeat")

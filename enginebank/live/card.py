@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 from takeio.errors import EngineBankError
 
 _LATENCY_S = 0.03

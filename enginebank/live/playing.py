@@ -9,6 +9,7 @@ from threading import Event
 
 import numpy as np
 
+from dsp.arrays import Array
 from enginebank.live.card import playing_on
 from enginebank.live.receiving import Arrival, Receiver
 from enginebank.live.recording import Recording
@@ -17,7 +18,6 @@ from player.scene.car import Car
 from player.scene.following import Follower
 from player.scene.outputs import Output
 from samplebank.clips import STARTER
-from takeio.arrays import Array
 from takeio.wavwriting import longest_wav_s
 
 BLOCK_FRAMES = 512

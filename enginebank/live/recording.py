@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 from takeio.errors import FileError
 from takeio.wavwriting import write_block
 

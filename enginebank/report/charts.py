@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dsp.arrays import Array
 from enginebank.report.markup import Child, data_address, tag
-from takeio.arrays import Array
 
 RANGE_DB = 60  # from a picture's brightest to its darkest
 CURVE_STYLES = ("first", "second", "third", "fourth")

@@ -5,6 +5,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from dsp.arrays import Array
 from enginebank.report.charts import CURVE_STYLES, Axis, chart, grid, line
 from enginebank.report.markup import tag
 from player.model.body import body_places
@@ -12,7 +13,6 @@ from player.model.network import settled_settings
 from player.model.pulses import PULSE_POINTS, cylinder_gains, cylinder_timings_deg, parts_of, pulse_shape
 from samplebank.acoustics.resonators import LEAST_AMOUNT, Resonator
 from samplebank.model import BODY_KNOTS, Model
-from takeio.arrays import Array
 
 _SHOWN_DEG = 360
 _PITCHES = 700

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from dsp.arrays import Array
+from dsp.blocks import padded
+from dsp.spectra import tapered_spectra
 from player.packing.layers import frame_at
 from samplebank.bank import Bank
-from samplebank.spectra import tapered_spectra
-from takeio.arrays import Array
-from takeio.spool import padded
 
 HIGHEST_ORDER = 12.25
 _CYCLES, _SLICES = 6, 256  # in one window of an order spectrum, and in a cycle

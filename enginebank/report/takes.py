@@ -6,6 +6,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from dsp.arrays import Array
+from dsp.blocks import padded
 from enginebank.describing.summary import take_lines
 from enginebank.replaying import LONGEST_S, Stored, original_and_replay, stored_take
 from enginebank.report.charts import Axis, chart, grid, line, picture, spans
@@ -14,9 +16,7 @@ from enginebank.report.markup import data_address, sentence, tag
 from enginebank.report.mp3 import as_mp3
 from enginebank.report.spectra import decibels, in_bands, power_spectra
 from samplebank.bank import KINDS, RPM_PER_CYCLE_HZ, Bank, Group, LeftOut, Take
-from takeio.arrays import Array
 from takeio.sound import Sound
-from takeio.spool import padded
 
 _COLUMNS, _ROWS = 1100, 420
 _HEADROOM = 1.22  # of the RPM axis

@@ -4,12 +4,13 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from dsp.bands import BANDS_HZ
 from enginebank.describing.coverage import coverage, missing
 from enginebank.describing.summary import cabin_line, overview
 from enginebank.report.charts import CURVE_STYLES, RANGE_DB, Axis, chart, grid, line, picture
 from enginebank.report.markup import sentence, tag
 from enginebank.report.spectra import HIGHEST_ORDER, decibels, in_bands, order_map
-from samplebank.acoustics.cabin import BANDS_HZ, Cabin
+from samplebank.acoustics.cabin import Cabin
 from samplebank.bank import Bank
 
 _PLENTY_S = 3  # in one cell of the coverage

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from dsp.convolution import Convolver
+from dsp.fades import end_ramps
 from enginebank.playing import with_cabin
 from enginebank.simulator.scenes import Hearing, output_for
 from player.chain.cabins import cabin_named, usual_cabin
-from player.chain.convolving import Convolver
 from player.chain.placing import at_rate, routed
 from player.loudness import engine_loudness, loudness
-from player.ramps import end_ramps
 from player.scene.car import Car, check_level
 from player.stream import Player
 from samplebank.acoustics.cabin import Cabin

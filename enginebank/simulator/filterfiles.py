@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from dsp.arrays import Array
+from dsp.bands import greatest_gain
+from dsp.loudspeaker_layouts import RIG, SPEAKERS
 from enginebank.cabins.files import lasting_s, true_stereo, write_response
 from player.chain.placing import at_rate
-from samplebank.acoustics.bands import greatest_gain
-from samplebank.acoustics.speakers.layouts import RIG, SPEAKERS
-from takeio.arrays import Array
 from takeio.errors import FileError
 from takeio.sound.responses import read_short
 from takeio.wavwriting import write_wav

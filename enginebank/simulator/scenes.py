@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from dsp.arrays import Array
+from dsp.loudspeaker_layouts import HEADPHONES, RIG, SPEAKERS, STEREO
 from player.drive import BLOCK_FRAMES, Drive, read_drive
 from player.scene.car import Car, drive_car
 from player.scene.ears import Ears
@@ -13,10 +15,8 @@ from player.scene.outputs import Output, ears_of
 from player.scene.passing import pass_by
 from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN
-from samplebank.acoustics.speakers.layouts import HEADPHONES, RIG, SPEAKERS, STEREO
 from samplebank.bank import Bank
 from samplebank.clips import shots_of
-from takeio.arrays import Array
 from takeio.errors import EngineBankError, FileError
 
 _MOST_TRAFFIC = 16

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from dsp.arrays import Array
 from player.chain.placing import at_rate
 from player.scene.ears import Ears, head_of, uncoloured
-from takeio.arrays import Array
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.files import first_bytes
 

@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from dsp.arrays import Array, runs
+from dsp.bands import BANDS_HZ
+from dsp.fades import end_ramps
 from enginebank.describing.summary import clip_line
 from player.loudness import engine_loudness, loudness, loudness_course
-from player.ramps import end_ramps
 from player.scene.noise import looped, shaped_noise
 from player.scene.road import ROAD_RISE
-from samplebank.acoustics.cabin import BANDS_HZ
 from samplebank.bank import Bank
 from samplebank.clips import (
     FAINTEST_DB,
@@ -29,7 +30,6 @@ from samplebank.clips import (
 from samplebank.labelling.channels import HOLDS_SPEECH, speech_in
 from samplebank.store.changing import change_bank
 from samplebank.store.reading import load_bank
-from takeio.arrays import Array, runs
 from takeio.errors import EngineBankError, FileError
 from takeio.outputs import check_writable
 from takeio.progress import Progress

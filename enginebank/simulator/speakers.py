@@ -5,11 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from dsp.arrays import Array
+from dsp.bands import BANDS_HZ
+from dsp.loudspeaker_layouts import MEASURED_CHANNELS, SPEAKERS, layout_of
 from enginebank.cabins.files import lasting_s
 from enginebank.cabins.loudspeaker import LONGEST_RECORDING_S, read_recording
 from enginebank.simulator.filterfiles import write_filters
 from player.chain.placing import at_rate
-from samplebank.acoustics.cabin import BANDS_HZ, LONGEST_RESPONSE_S
+from samplebank.acoustics.cabin import LONGEST_RESPONSE_S
 from samplebank.acoustics.loudspeaker import SIGNALS, period_of
 from samplebank.acoustics.speakers.design import (
     MOST_BOOST_DB,
@@ -21,10 +24,8 @@ from samplebank.acoustics.speakers.design import (
     usual_levels_db,
 )
 from samplebank.acoustics.speakers.inverses import METHODS
-from samplebank.acoustics.speakers.layouts import MEASURED_CHANNELS, SPEAKERS, layout_of
 from samplebank.acoustics.speakers.measuring import find_responses, in_turn
 from samplebank.bank import RATE_HZ
-from takeio.arrays import Array
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.files import make_folder
 from takeio.outputs import check_wav_output

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from player.voices.choosing import Dice
+from dsp.arrays import Array
+from dsp.xorshift import Xorshift32
 from samplebank.acoustics.cabin import MEASURED, NO_CABIN, SOUND_M_S, Cabin
 from samplebank.bank import RATE_HZ, Bank
-from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
 _FRAMES = 2048
@@ -39,7 +39,7 @@ SYNTHETIC = {
 
 
 def _response(model: _Model, way: _Way) -> Array:
-    size, dice = 4 * _FRAMES, Dice(0)
+    size, dice = 4 * _FRAMES, Xorshift32(0)
     hz, time_s = np.fft.rfftfreq(size, 1 / RATE_HZ), np.arange(_FRAMES) / RATE_HZ
     echoes = (np.array([dice.roll() for _ in time_s]) / 2**31 - 1) * np.exp(-time_s / _ECHO_DECAY_S)
     high_pass = (1j * hz / (_ECHOES_FROM_HZ + 1j * hz)) ** 2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 _KNEE, _CEILING = 0.85, 0.99  # a bank's own peak is 0.8, so most sound passes untouched
 _RELEASE_S = 0.05

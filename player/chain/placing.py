@@ -8,12 +8,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dsp.arrays import Array
 from player.chain.exhausts import STAND_IN
 from player.loudness import SPECTRUM_FRAMES, sampled_spectra, weights_at
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.resonators import Exhaust
 from samplebank.bank import Bank
-from takeio.arrays import Array
 
 _SINC_FRAMES = 16  # on each side, for another sample rate
 _LONGEST_RING_S = 1.5

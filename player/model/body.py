@@ -5,11 +5,11 @@ The body is all that stays at one frequency and is no pipe: silencer, panels, ro
 
 import numpy as np
 
+from dsp.arrays import Array
+from dsp.minimum_phase import minimum_phase
 from player.model.noises import erb_number
 from player.model.pulses import LOG_GAINS
-from samplebank.acoustics.bands import minimum_phase
 from samplebank.model import BODY_KNOTS, Model
-from takeio.arrays import Array
 
 _RESPONSE_S = 0.512
 _RUNG_OUT = 1e-6  # of its energy

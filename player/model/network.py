@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 Tensor = Any  # of NumPy or of torch
 Weights = Mapping[str, Tensor]

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from dsp.arrays import Array
 from player.model.network import Tensor, Weights, table
 from samplebank.bank import RPM_PER_CYCLE_HZ
 from samplebank.model import ORDERS, SERIES_KNOTS, settings_layout
-from takeio.arrays import Array
 
 HARMONICS = 128  # of the cycle
 PULSE_POINTS, WAVE_POINTS = 512, 1024

@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from player.chain.convolving import Convolver
+from dsp.arrays import Array
+from dsp.convolution import Convolver
 from player.model.body import response_of
 from player.model.mixing import excitation, mix_bands, read_waves
 from player.model.network import (
@@ -24,7 +25,6 @@ from player.model.noises import NoiseBands, noise_gains
 from player.model.pulses import cycle_waves, parts_of
 from samplebank.bank import RPM_PER_CYCLE_HZ, Bank
 from samplebank.model import NOISE_BANDS, NOISES
-from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
 NO_MODEL = "the bank has no model to play. Train one first, with: enginebank fit BANK"

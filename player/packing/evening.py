@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from dsp.arrays import Array
+from dsp.fades import sine_window
 from player.packing.layers import Layer, bell_weights
-from player.ramps import sine_window
-from takeio.arrays import Array
 
 _HOP = 256
 _WINDOW = sine_window(_HOP)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from dsp.arrays import Array
 from samplebank.bank import OVERHANG, Bank
-from takeio.arrays import Array
 
 MOST_SOUND_S = 100  # with the overhangs. More adds nothing that can be heard, and a phone must fetch it
 _LOAD_STEP = 0.1

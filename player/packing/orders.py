@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 _END_CYCLES = 10  # an end counts as so many more: its noise keeps some of an order that is turned down
 

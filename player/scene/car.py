@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dsp.arrays import Array
 from player.drive import Drive, values_in_blocks
 from player.scene.road import road_of
 from player.stream import Control, Player
 from samplebank.bank import Bank
 from samplebank.clips import FASTEST_KMH, shots_of
-from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
 _MOST_SHOTS = 32  # at once

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from samplebank.acoustics.bands import band_gains, minimum_phase, through_bands
+from dsp.arrays import Array
+from dsp.bands import band_gains, through_bands
+from dsp.minimum_phase import minimum_phase
 from samplebank.acoustics.cabin import SOUND_M_S
-from takeio.arrays import Array
 
 _HEAD_RADIUS_M = 0.0875
 TAPS = 512

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from player.ramps import crossfaded
-from samplebank.acoustics.bands import EDGES_HZ, band_powers, through_bands
-from samplebank.acoustics.cabin import BANDS_HZ
-from takeio.arrays import Array
+from dsp.arrays import Array
+from dsp.bands import BANDS_HZ, EDGES_HZ, band_powers, through_bands
+from dsp.fades import crossfaded
 
 _BLEND_S = 0.02
 _PASSES = 12

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from player.chain.convolving import Convolver
-from player.chain.limiter import Limiter
-from player.scene.ears import Ears, four_corners, spherical_head, stereo_pair
-from samplebank.acoustics.speakers.layouts import (
+from dsp.arrays import Array
+from dsp.convolution import Convolver
+from dsp.loudspeaker_layouts import (
     CORNERS,
     CROSSOVER_HZ,
     HEADPHONES,
@@ -14,7 +13,8 @@ from samplebank.acoustics.speakers.layouts import (
     SPEAKERS,
     SUBWOOFER,
 )
-from takeio.arrays import Array
+from player.chain.limiter import Limiter
+from player.scene.ears import Ears, four_corners, spherical_head, stereo_pair
 
 _SHAKER_HZ = 20, 120
 _RING_S = 0.15

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.arrays import Array
 from samplebank.acoustics.cabin import SOUND_M_S
-from takeio.arrays import Array
 
 _FASTEST_M_S = 0.6 * SOUND_M_S
 _STEP_S = 0.01

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.arrays import Array
+from dsp.bands import BANDS_HZ
 from player.loudness import engine_loudness, loudness, weights_at
 from player.scene.noise import shaped_noise
-from samplebank.acoustics.cabin import BANDS_HZ
 from samplebank.bank import Bank
 from samplebank.clips import FASTEST_KMH, roads_of
-from takeio.arrays import Array
 
 SPEEDS_KMH = np.arange(FASTEST_KMH + 1.0)
 USUAL_KMH, USUAL_DB = 100, -12  # road and wind against the engine's mean loudness

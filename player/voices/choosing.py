@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dsp.xorshift import Xorshift32
 from player.packing.layers import Layer
 
 _NEIGHBOURS = 20  # cycles on each side of the wanted speed that may be chosen
@@ -10,29 +11,18 @@ _NEAR = 0.03  # in log RPM: being this far off costs as much as having just been
 _FADE = 0.97
 _LUCK = 3.0  # enough that the order of the cycles never comes round again
 _LUCK_SIZE = 4096
-_WORD = 0xFFFFFFFF
-
-
-class Dice:
-    """Marsaglia's 32-bit xorshift generator, which is small enough to write alike in any language."""
-
-    def __init__(self, seed: int) -> None:
-        self._state = (seed * 0x9E3779B1 + 0x7F4A7C15) & _WORD or 1
-
-    def roll(self) -> int:
-        state = self._state
-        state ^= (state << 13) & _WORD
-        state ^= state >> 17
-        state ^= (state << 5) & _WORD
-        self._state = state
-        return state
 
 
 class Chooser:
     """Picks from one layer the cycle that is near in speed, least used, and lucky."""
 
     def __init__(self, layer: Layer, seed: int) -> None:
-        self._speed, self._flaw, self._dice, self._last = layer.speed / _NEAR, layer.flaw, Dice(seed), -1
+        self._speed, self._flaw, self._dice, self._last = (
+            layer.speed / _NEAR,
+            layer.flaw,
+            Xorshift32(seed),
+            -1,
+        )
         # One roll then picks a stretch of these, which is cheaper than a roll for each candidate.
         rolls = [self._dice.roll() for _ in range(_LUCK_SIZE + 2 * _NEIGHBOURS)]
         self._luck, self._uses = np.array(rolls) * (_LUCK / 2**32), np.zeros(len(layer.speed))

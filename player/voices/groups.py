@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from player.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
-from player.voices.choosing import Dice
+from dsp.arrays import Array
+from dsp.blocks import padded
+from dsp.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
+from dsp.xorshift import Xorshift32
 from samplebank.bank import FULL_SCALE, KINDS, Bank, Group, Kind
 from samplebank.index import GroupIndex
-from takeio.arrays import Array
-from takeio.spool import padded
 
 _STEP_S = 0.02  # a frame of the track
 _RAMP_S = 0.01
@@ -53,7 +53,7 @@ def _goes_on(group: Group, rpm: float) -> bool:
 
 class GroupsVoice:
     def __init__(self, bank: Bank, rate_hz: int, seed: int) -> None:
-        self._samples, self._runs, self._dice = bank.samples, _runs(bank), Dice(seed)
+        self._samples, self._runs, self._dice = bank.samples, _runs(bank), Xorshift32(seed)
         self._index, self._range = GroupIndex(self._runs), bank.rpm_range
         self._uses: Counter[Group] = Counter()
         self._pace = bank.rate_hz / rate_hz

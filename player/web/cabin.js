@@ -1,5 +1,5 @@
 // The stage for the exhaust and the cabin: one response, and a change to another with no click.
-// player/chain/convolving.py changes in the same way, and explains it.
+// dsp/convolution.py changes in the same way, and explains it.
 
 import { BLOCK, Convolver } from "./convolver.js";
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 from takeio.cells import shown
 from takeio.errors import EngineBankError, blaming
 from takeio.text import read_text

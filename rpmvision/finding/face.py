@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.finding.pivots import SECTOR_DEG, Sweep
 from rpmvision.finding.survey import Sample
 from rpmvision.geometry import CENTRE, REACH, SIDE, VIEW, ray, zoom
@@ -22,7 +23,6 @@ from rpmvision.needle.ring import (
 from rpmvision.needle.sighting import Sighting, clearness, confidence, sight
 from rpmvision.stabilise.flow import Template, lock_on, make_template
 from rpmvision.warping import cut, warp, warp_luma
-from takeio.arrays import Array
 
 _FEWEST_VIEWS = 3
 _MOST_VIEWS = 15

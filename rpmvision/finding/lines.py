@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.geometry import rank_in_cell
 from rpmvision.needle.ring import CHANNEL_WEIGHTS, edges
-from takeio.arrays import Array
 
 NO_LINES = np.empty((0, 2, 2))
 _COARSE = 8  # glare is estimated at this fraction of the size

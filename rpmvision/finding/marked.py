@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.finding.dial import WIDE_SWEEP, Dial, anchor_round
 from rpmvision.finding.dialfile import DialFile
 from rpmvision.finding.face import Face, make_face
@@ -16,7 +17,6 @@ from rpmvision.scale.scale import Scale
 from rpmvision.stabilise.features import FEWEST_MATCHES, Detector
 from rpmvision.stabilise.following import Anchor
 from rpmvision.warping import reduced
-from takeio.arrays import Array
 from takeio.errors import FileError
 from takeio.video import Frame, Picture, Video, frame_at
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.drawing import GREEN, draw_line, draw_text
 from rpmvision.finding.survey import Sample
 from rpmvision.warping import to_bgr, warp
-from takeio.arrays import Array
 from takeio.errors import FileError
 from takeio.video import Picture, Video, frame_at
 

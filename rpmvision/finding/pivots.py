@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.geometry import bearing
-from takeio.arrays import Array
 
 SECTOR_DEG = 8
 _TRIES = 4000

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.finding.lines import NO_LINES, moving_lines, unseen
 from rpmvision.finding.pivots import Sweep, find_sweeps, sectors_of
 from rpmvision.stabilise.features import Detector
 from rpmvision.stabilise.flow import make_template
 from rpmvision.stabilise.following import Anchor, Follower
 from rpmvision.warping import at_most, fitted, shown, warp
-from takeio.arrays import Array
 from takeio.video import Frame, Picture
 
 SMALLEST_SIDE = 32

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 _CLEAR = 0.35  # confidence at which a frame stands on its own
 _FAINT = 0.1  # and at which it may go on from one that does

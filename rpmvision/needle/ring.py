@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.geometry import REACH, polar_points
 from rpmvision.warping import HALF
-from takeio.arrays import Array
 from takeio.video import Picture
 
 RADII = np.linspace(REACH / 4, REACH, 36)  # inside lies the hub

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.needle.ring import ANGLES, RADII, STEP_DEG, Backdrop, difference
-from takeio.arrays import Array
 
 WHOLE_RING = slice(0, len(RADII))
 _FAINTEST = 8  # levels; less is the camera's grain

@@ -9,9 +9,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.finding.dial import Dial
 from rpmvision.proof.panels import PAGE_S, CurvePage, dial_panel, take_panel
-from takeio.arrays import Array
 from takeio.drafts import replacing
 from takeio.errors import FileError
 from takeio.marks import VIDEO_COMMENT

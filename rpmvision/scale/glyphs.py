@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.geometry import CENTRE, REACH, corners
-from takeio.arrays import Array
 
 _HEIGHT_PX = (8, 48)
 _RING = (0.4 * REACH, 1.35 * REACH)

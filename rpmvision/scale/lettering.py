@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.geometry import CENTRE, REACH, SIDE, bearing, corners, project, zoom
 from rpmvision.scale.ocr import LINE_HEIGHT, find_text, read_word
-from takeio.arrays import Array
 
 _MOST_WORDS = 6
 _MOST_BOXES = 70

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.geometry import turn
 from rpmvision.scale.lettering import Numeral
-from takeio.arrays import Array
 
 FEWEST_NUMERALS = 3
 _MOST_GUESSES = 80

@@ -14,7 +14,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 from takeio.networks import load_network
 
 LINE_HEIGHT = 48  # what the recogniser takes

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.geometry import CENTRE, bearing, turn
 from rpmvision.scale.glyphs import glyph_boxes
 from rpmvision.scale.lettering import Lettering, evened, in_colour, read_boxes, text_boxes
@@ -12,7 +13,6 @@ from rpmvision.scale.numerals import Chain, best_chain
 from rpmvision.scale.scale import Scale
 from rpmvision.scale.ticks import snap_to_ticks
 from rpmvision.scale.units import Verdict, judge, names_a_speedometer
-from takeio.arrays import Array
 
 _SURE = 4.5  # a chain's score, from which on it is clear which way up the numerals stand
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.geometry import bearing, ray, turn
-from takeio.arrays import Array
 
 _FEWEST_FOR_SLANT = 6
 _EVEN_WITHIN_DEG = 0.5

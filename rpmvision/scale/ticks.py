@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.geometry import SIDE, polar_points
 from rpmvision.scale.scale import Scale
-from takeio.arrays import Array
 
 _ANGLES = 720
 _STEP_DEG = 360 / _ANGLES

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.geometry import is_plausible
-from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
 _MOST_FEATURES = 2000

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.geometry import is_plausible, rank_in_cell, zoom
 from rpmvision.warping import warp_luma
-from takeio.arrays import Array
 from takeio.video import Picture
 
 _MOST_POINTS = 48

@@ -6,11 +6,11 @@ from functools import cached_property
 import cv2
 import numpy as np
 
+from dsp.arrays import Array
 from rpmvision.geometry import magnification, project
 from rpmvision.stabilise.features import Detector, Features, match
 from rpmvision.stabilise.flow import Template, lock_on
 from rpmvision.warping import cut, fitted, warp_luma
-from takeio.arrays import Array
 from takeio.video import Picture
 
 _SEARCH_SIDE_PX = (640, 1280)

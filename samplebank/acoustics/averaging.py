@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 FRAME, HOP = 2**15, 2**14
 BINS = FRAME // 2  # without the last, so that they make whole cells

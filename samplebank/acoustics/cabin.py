@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 NO_CABIN, MEASURED = "none", "measured"
 SOUND_M_S = 343
 LONGEST_RESPONSE_S = 2.0
 MOST_CABINS = 32
 LONGEST_NAME = 40
-BANDS_HZ = 1000 * 2 ** (np.arange(-17, 14) / 3)  # thirds of an octave, from 20 Hz to 20 kHz
 
 _BEFORE_ONSET, _AFTER_END = 1e-5, 1e-7  # shares of the energy
 _LEAD_S = 0.0005

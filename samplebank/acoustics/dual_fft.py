@@ -6,6 +6,7 @@ The estimate is Shelley, Murphy and Goodwin's. `averaging`, `tails` and `filling
 import numpy as np
 from scipy import fft, signal
 
+from dsp.arrays import Array
 from samplebank.acoustics.averaging import (
     BINS,
     FRAME,
@@ -19,7 +20,6 @@ from samplebank.acoustics.averaging import (
 from samplebank.acoustics.cabin import Cabin, fade_in, trimmed
 from samplebank.acoustics.filling import band_means, colour_of, fill, lost_gain, over_bins
 from samplebank.acoustics.tails import gate_for
-from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
 LEAST_CORRELATION = 0.4  # the paper's real car gave 0.59, with a deviation of 0.09

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.arrays import Array
+from dsp.bands import BANDS_HZ, EDGES_HZ, through_bands
+from dsp.minimum_phase import minimum_phase
 from samplebank.acoustics.averaging import Averages
-from samplebank.acoustics.bands import EDGES_HZ, minimum_phase, through_bands
-from samplebank.acoustics.cabin import BANDS_HZ
-from takeio.arrays import Array
 
 _CLEAR, _BY_CHANCE = 1.5, 6.0  # over what noise gives; the second falls with the root of a band's bins
 _BAND_WIDTH = 0.23  # of a third of an octave, over its middle

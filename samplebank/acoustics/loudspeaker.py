@@ -10,10 +10,10 @@ import numpy as np
 import soxr
 from scipy import fft, signal
 
+from dsp.arrays import Array
+from dsp.peaks import peak_near
 from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, fade_in, trimmed
 from samplebank.acoustics.tails import gate_for
-from samplebank.labelling.sync.clocks import peak_near
-from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
 MOST_REPEATS = 30

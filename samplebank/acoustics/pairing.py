@@ -3,10 +3,10 @@
 import numpy as np
 import soxr
 
+from dsp.arrays import Array
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
 from samplebank.labelling.sync import Sync
 from samplebank.labelling.sync.by_sound import sync_exactly
-from takeio.arrays import Array
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
 

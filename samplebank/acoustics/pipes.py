@@ -6,6 +6,8 @@ import numpy as np
 from scipy import fft, optimize, signal
 from scipy.ndimage import gaussian_filter1d
 
+from dsp.arrays import Array
+from dsp.spectra import spectra_at
 from samplebank.acoustics.resonators import (
     GAS_M_S,
     LEAST_AMOUNT,
@@ -18,8 +20,6 @@ from samplebank.acoustics.resonators import (
     Resonator,
 )
 from samplebank.bank import Bank
-from samplebank.spectra import spectra_at
-from takeio.arrays import Array
 
 _FRAME_S = 0.17
 _MOST_FRAMES = 600

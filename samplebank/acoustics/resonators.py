@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 RATE_HZ = 16_000
 GAS_M_S = 480  # the speed of sound in hot exhaust

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 _OCTAVES_HZ = 80 * 2.0 ** np.arange(9)
 _CELL_GROWTH = 1.25

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.arrays import Array, runs
+from dsp.blocks import overlapping, padded
 from samplebank.bank import RPM_PER_CYCLE_HZ, Track
-from samplebank.labelling.blocks import overlapping
-from takeio.arrays import Array, runs
 from takeio.sound import Sound
 from takeio.sound.samples import resampled
-from takeio.spool import padded
 
 ANALYSIS_RATE_HZ = 24_000
 POINTS = 256  # a cycle

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dsp.arrays import Array
 from samplebank.bank import FULL_SCALE, Bank, Engine, Take, cycle_extent, recorded, stretches_of
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ
 from samplebank.labelling.comparing import compare
@@ -14,7 +15,6 @@ from samplebank.labelling.layout import Given, guess_engine
 from samplebank.labelling.profile import joined, profile_of
 from samplebank.labelling.repeats import repeated_take
 from samplebank.labelling.take import Labelled, warned
-from takeio.arrays import Array
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
 from takeio.sound.samples import BLOCK_FRAMES

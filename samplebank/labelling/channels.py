@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from dsp.arrays import Array
 from samplebank.bank import Track
 from samplebank.labelling import speech
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ, residual_of
 from samplebank.labelling.orders import Guess
 from samplebank.labelling.tracking.subharmonics import chance_height, family_height, mean_heights
-from takeio.arrays import Array
 from takeio.sound import Sound
 
 HOLDS_SPEECH = (

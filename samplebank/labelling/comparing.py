@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.arrays import Array
 from samplebank.labelling.layout import pattern_likeness
 from samplebank.labelling.profile import HARMONICS, LOAD_STEP, SPEED_STEP, Profile, shapes_of
 from samplebank.labelling.turning import likeness
-from takeio.arrays import Array
 
 _DB_A_LOG_RPM, _DB_A_LOAD = 8.0, 9.0  # as engines go, to compare cells that are not quite alike
 _FEWEST_SHARED = 2

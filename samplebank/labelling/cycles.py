@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from dsp.arrays import Array
+from dsp.blocks import overlapping
 from samplebank.bank import CYCLE, MOST_BEND, OVERHANG, Group, Track
 from samplebank.labelling.angle import Crank, trusted_cranks
-from samplebank.labelling.blocks import overlapping
 from samplebank.labelling.groups import group_at, load_at
 from samplebank.labelling.profile import (
     HARMONICS,
@@ -23,7 +24,6 @@ from samplebank.labelling.profile import (
     spread_out,
 )
 from samplebank.labelling.turning import first_turns, steady_turns, templates, turned
-from takeio.arrays import Array
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
 from takeio.spool import Spool

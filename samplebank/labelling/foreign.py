@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from dsp.arrays import Array, closed, runs
 from samplebank.bank import RPM_PER_CYCLE_HZ, Track
 from samplebank.labelling.levels import band_power
-from takeio.arrays import Array, closed, runs
 from takeio.sound import Sound
 
 _EDGES_HZ = (20, 200, 700, 2000, 6000)

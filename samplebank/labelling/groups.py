@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from dsp.arrays import Array, closed, runs
 from samplebank.bank import Group, Kind, Track
-from takeio.arrays import Array, closed, runs
 
 _CONFIRMING_FRAMES = 3
 _SMOOTHING_S = 0.08

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 from takeio.reading import Reading
 
 _LONGEST_HOLD_S = 2.0

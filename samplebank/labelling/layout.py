@@ -6,9 +6,9 @@ from itertools import product
 
 import numpy as np
 
+from dsp.arrays import Array
 from samplebank.bank import Engine
 from samplebank.labelling.profile import HARMONICS, Profile
-from takeio.arrays import Array
 
 _HEARD = HARMONICS[:36]
 _WEIGHTS = 1 / np.sqrt(1 + _HEARD / 8) * np.minimum(_HEARD / 3, 1)  # the lowest are mostly rumble

@@ -7,13 +7,13 @@ from typing import get_args
 import numpy as np
 from scipy import ndimage
 
+from dsp.arrays import Array, closed, runs
 from samplebank.bank import RPM_PER_CYCLE_HZ, LeftOut, Reason, Track
 from samplebank.idle import find_idle
 from samplebank.labelling.angle import residual_of
 from samplebank.labelling.foreign import find_noises
 from samplebank.labelling.levels import level_db
 from samplebank.labelling.start_stop import cranking, fades, starts_and_stops
-from takeio.arrays import Array, closed, runs
 from takeio.sound import Sound
 
 _REASONS: tuple[Reason, ...] = get_args(Reason)

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from samplebank.labelling.blocks import overlapping
-from samplebank.spectra import tapered_spectra
-from takeio.arrays import Array
+from dsp.arrays import Array
+from dsp.blocks import overlapping, padded
+from dsp.spectra import tapered_spectra
 from takeio.sound import Sound
-from takeio.spool import padded
 
 _EDGES_HZ = (80, 250, 700, 2000, 6000)  # lower is mostly rumble, and a codec may drop what is higher
 _WINDOW_S = 0.1  # as long as a quick blip

@@ -7,10 +7,10 @@ between the two is its load. The slope of the track is a prior, which decides wh
 import numpy as np
 from scipy import ndimage
 
+from dsp.arrays import Array, runs
 from samplebank.bank import HOLDING_LOAD, RPM_PER_CYCLE_HZ, Track
 from samplebank.labelling.levels import level_db
 from samplebank.labelling.tracking.refining import best_path
-from takeio.arrays import Array, runs
 
 LOADS = np.array([0, HOLDING_LOAD, 0.5, 0.75, 1])  # few, so that each has many cycles for the player
 _PLACES = LOADS**0.7  # between the envelopes, in decibels: the first of the throttle does the most

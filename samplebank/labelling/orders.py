@@ -13,9 +13,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, sparse
 
+from dsp.arrays import Array
 from samplebank.bank import MOST_CYLINDERS, RPM_PER_CYCLE_HZ
 from samplebank.labelling.angle import POINTS, by_angle, integrate
-from takeio.arrays import Array
 from takeio.sound import Sound
 
 HARMONICS = np.arange(1, 65)

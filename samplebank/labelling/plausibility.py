@@ -9,6 +9,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from dsp.arrays import Array
 from samplebank.bank import STALLED_RPM, Take, Track
 from samplebank.idle import find_idle
 from samplebank.labelling.layout import Given
@@ -20,7 +21,6 @@ from samplebank.labelling.tracking.subharmonics import (
     mean_heights,
     subharmonic,
 )
-from takeio.arrays import Array
 from takeio.errors import EngineBankError
 from takeio.progress import quiet
 from takeio.sound import Sound

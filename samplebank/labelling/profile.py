@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
+from dsp.arrays import Array
 from samplebank.bank import Bank
 from samplebank.labelling.angle import POINTS, Crank, by_angle
-from takeio.arrays import Array
 from takeio.sound import Sound
 
 HARMONICS = np.arange(1, 49)  # of the cycle

@@ -6,9 +6,9 @@ A like track is not enough, since a drive can be done again. The firings' own no
 import numpy as np
 from scipy import fft, signal
 
+from dsp.arrays import Array
 from samplebank.bank import Bank, Track
 from samplebank.labelling.angle import ANALYSIS_RATE_HZ, apart, integrate
-from takeio.arrays import Array
 from takeio.sound import Sound
 
 _LEAST_OVERLAP = 0.5  # of the shorter

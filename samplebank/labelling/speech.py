@@ -14,11 +14,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
-from samplebank.labelling.blocks import overlapping
-from takeio.arrays import Array, closed, runs
+from dsp.arrays import Array, closed, runs
+from dsp.blocks import overlapping, padded
 from takeio.networks import load_network
 from takeio.sound import Sound
-from takeio.spool import padded
 
 RATE_HZ = 16_000
 _FRAME, _CONTEXT = 512, 64  # samples that the network takes at a time, and those before them

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
+from dsp.arrays import Array, runs
 from samplebank.bank import Track
-from takeio.arrays import Array, runs
 
 _SLOWEST_RUNNING_RPM = 500  # where the idle is not known
 _UNDER_IDLE, _STALLING = 0.93, 0.82  # of the idle

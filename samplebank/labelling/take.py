@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from dsp.arrays import Array
 from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Group, RpmSource, SoundSource, Take, Track
 from samplebank.idle import find_idle
 from samplebank.labelling.groups import directions_of, find_groups
@@ -19,7 +20,6 @@ from samplebank.labelling.sync import Sync
 from samplebank.labelling.throttle import load_from, logged_at
 from samplebank.labelling.tracking.ear import track_by_ear
 from samplebank.labelling.tracking.guided import track_reading
-from takeio.arrays import Array
 from takeio.errors import EngineBankError
 from takeio.progress import Progress, quiet
 from takeio.reading import Reading

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
+from dsp.arrays import Array
 from samplebank.bank import Track
 from samplebank.labelling.tracking.needle import LONGEST_GAP_S
-from takeio.arrays import Array
 
 _HIGHEST_SHUT, _LOWEST_OPEN = 0.25, 0.7  # a sensor's own ends lie within these
 _LEAST_TRAVEL = 0.05

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft
 from sortedcontainers import SortedKeyList
 
+from dsp.arrays import Array
 from samplebank.labelling.profile import HARMONICS, LOAD_STEP, Profile, shapes_of
-from takeio.arrays import Array
 
 _MEMORY = 0.8  # of the running template, from one cycle to the next
 _LIKE_SPEED = 0.05  # in log RPM

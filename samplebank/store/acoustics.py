@@ -6,7 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from samplebank.acoustics.cabin import BANDS_HZ, LONGEST_RESPONSE_S, MOST_CABINS, Cabin, is_cabin_name
+from dsp.arrays import Array
+from dsp.bands import BANDS_HZ
+from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, MOST_CABINS, Cabin, is_cabin_name
 from samplebank.acoustics.resonators import (
     LEAST_DULLING,
     LONGEST_M,
@@ -17,7 +19,6 @@ from samplebank.acoustics.resonators import (
 )
 from samplebank.store.checking import require
 from samplebank.store.schema import Row
-from takeio.arrays import Array
 
 _LOUDEST_TAP, _FAINTEST_PEAK = 1e6, 1e-9
 

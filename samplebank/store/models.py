@@ -7,12 +7,12 @@ from itertools import islice
 
 import numpy as np
 
+from dsp.arrays import Array
 from samplebank.bank import FASTEST_RPM, MOST_CYLINDERS, SLOWEST_RPM
 from samplebank.model import LARGEST_WEIGHT, MOST_STEPS, Arrays, Model, Training, weight_shapes
 from samplebank.store.acoustics import are_resonators
 from samplebank.store.checking import require
 from samplebank.store.schema import Row
-from takeio.arrays import Array
 
 _WRONG = "its model is wrong"
 _PARTS = ("weights", "means", "squares")

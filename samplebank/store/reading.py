@@ -14,6 +14,8 @@ import numpy as np
 from sqlalchemy import Connection, Table
 from sqlalchemy.exc import SQLAlchemyError
 
+from dsp.arrays import Array
+from dsp.blocks import Rows
 from samplebank.bank import (
     CYCLE,
     FASTEST_RPM,
@@ -40,11 +42,10 @@ from samplebank.store.checking import Damaged, check_tables, has_additions, requ
 from samplebank.store.clips import clips_from
 from samplebank.store.connecting import SHORTER_PATH, journals, to_read
 from samplebank.store.models import models_from
-from takeio.arrays import Array
 from takeio.errors import FileError
 from takeio.files import first_bytes
 from takeio.reading import DialPicture
-from takeio.spool import Rows, Spool
+from takeio.spool import Spool
 
 _SQLITE = b"SQLite format 3\0"
 _RATES_HZ = range(8_000, 192_001)

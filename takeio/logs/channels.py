@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 from takeio.cells import shown
 from takeio.errors import EngineBankError
 from takeio.logs.columns import FASTEST_RPM, Column

@@ -9,7 +9,7 @@ from itertools import compress
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 from takeio.cells import LARGEST, clean, decimal_marks, number, numbers, split_unit, thousands_marks
 from takeio.errors import EngineBankError
 from takeio.logs.names import Channel, spelled

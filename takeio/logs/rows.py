@@ -9,7 +9,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 from takeio.cells import Line, clean, number, split
 from takeio.errors import EngineBankError
 from takeio.logs.columns import DIGIT, Column, Store

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 from takeio.logs import channels, clock, units
 from takeio.logs.columns import Column
 from takeio.logs.rows import Table

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 from takeio.cells import number
 
 _FULL = re.compile(r"(?<![\d:])(\d{1,3}):([0-5]?\d):([0-5]?\d|60)(?:([.,:])(\d{1,9}))?(?!\d)")

@@ -9,7 +9,7 @@ import av
 import numpy as np
 from av.container import InputContainer
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 from takeio.errors import FileError
 from takeio.media import clock_start_s, open_media, picture_stream, sound_stream
 from takeio.sound.samples import BLOCK_FRAMES, Sound

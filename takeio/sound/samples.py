@@ -7,8 +7,9 @@ import numpy as np
 import soxr
 from numpy.typing import ArrayLike
 
-from takeio.arrays import Array
-from takeio.spool import Rows, Spool, padded
+from dsp.arrays import Array
+from dsp.blocks import Rows, padded
+from takeio.spool import Spool
 
 BLOCK_FRAMES = 2**18
 

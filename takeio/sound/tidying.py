@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from takeio.arrays import Array, runs
+from dsp.arrays import Array, runs
 from takeio.errors import FileError
 from takeio.sound.decoding import check_limits, may_pass_full_scale, sound_blocks
 from takeio.sound.samples import BLOCK_FRAMES, Sound, resampled

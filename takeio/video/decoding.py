@@ -13,7 +13,7 @@ from av.container import InputContainer
 from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 from takeio.media import clock_start_s, open_media, picture_stream
 from takeio.video.opening import Chapter, Video, check_size
 

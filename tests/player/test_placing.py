@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
+from dsp.convolution import CHANGE_FRAMES, Changing, Convolver
 from player import Player
 from player.chain.cabins import SYNTHETIC, synthetic_cabin
-from player.chain.convolving import CHANGE_FRAMES, Changing, Convolver
 from player.chain.exhausts import PRESETS
 from player.chain.placing import at_rate, chain_response
 from samplebank.acoustics.cabin import Cabin

@@ -12,6 +12,7 @@ from typer.core import TyperArgument
 from typer.main import get_command
 
 import enginebank
+from dsp.loudspeaker_layouts import SPEAKERS
 from enginebank.cli import app
 from enginebank.describing.facts import facts
 from enginebank.exports.formats import FORMATS
@@ -24,7 +25,6 @@ from player.stream import VOICES
 from rpmvision.stabilise.features import DETECTORS
 from samplebank.acoustics.loudspeaker import SIGNALS
 from samplebank.acoustics.speakers.inverses import METHODS
-from samplebank.acoustics.speakers.layouts import SPEAKERS
 
 HERE = Path(__file__).parent
 SNAPSHOT = HERE / "surface.json"

@@ -7,8 +7,8 @@ import pytest
 import soxr
 from scipy import signal
 
+from dsp.bands import BANDS_HZ
 from samplebank.acoustics import pairing
-from samplebank.acoustics.cabin import BANDS_HZ
 from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.labelling.sync import Sync
 from takeio.errors import EngineBankError

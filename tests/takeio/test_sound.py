@@ -8,12 +8,13 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dsp.blocks import padded
 from takeio import media
 from takeio.errors import FileError
 from takeio.media import identify
 from takeio.sound import read_sound, sound_blocks
 from takeio.sound.samples import BLOCK_FRAMES
-from takeio.spool import Spool, padded
+from takeio.spool import Spool
 
 RATE_HZ = 48_000
 

@@ -9,18 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal
 
-from samplebank.acoustics.bands import greatest_gain, through_bands
-from samplebank.acoustics.cabin import BANDS_HZ
-from samplebank.acoustics.speakers.inverses import HZ, METHODS, band_levels_db, held_under, spectrum_of
-from samplebank.acoustics.speakers.layouts import (
+from dsp.arrays import Array
+from dsp.bands import BANDS_HZ, greatest_gain, through_bands
+from dsp.loudspeaker_layouts import (
     CROSSOVER_HZ,
     MEASURED_CHANNELS,
     SPEAKERS,
     SUBWOOFER,
     layout_of,
 )
+from samplebank.acoustics.speakers.inverses import HZ, METHODS, band_levels_db, held_under, spectrum_of
 from samplebank.bank import RATE_HZ
-from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
 MOST_BOOST_DB = 24

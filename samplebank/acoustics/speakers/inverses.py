@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, signal
 
-from samplebank.acoustics.bands import band_gains, minimum_phase, through_bands
-from samplebank.acoustics.cabin import BANDS_HZ
+from dsp.arrays import Array
+from dsp.bands import BANDS_HZ, band_gains, through_bands
+from dsp.minimum_phase import minimum_phase
 from samplebank.bank import RATE_HZ
-from takeio.arrays import Array
 
 SIZE = 2**17  # of every spectrum here: room for two responses end to end, and their filter
 HZ = np.fft.rfftfreq(SIZE, 1 / RATE_HZ)

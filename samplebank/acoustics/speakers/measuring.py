@@ -5,6 +5,7 @@ They take turns at one sweep, round after round.
 
 import numpy as np
 
+from dsp.arrays import Array
 from samplebank.acoustics.loudspeaker import (
     BEFORE_S,
     CLEAR_PEAK,
@@ -15,7 +16,6 @@ from samplebank.acoustics.loudspeaker import (
     mean_response,
     slowed,
 )
-from takeio.arrays import Array
 from takeio.errors import EngineBankError
 
 _LEAD_S = 0.01

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
-from samplebank.labelling.blocks import overlapping
-from takeio.arrays import Array, closed, runs
+from dsp.arrays import Array, closed, runs
+from dsp.blocks import overlapping, padded
 from takeio.sound import Sound
 from takeio.sound.samples import BLOCK_FRAMES, resampled
-from takeio.spool import padded
 
 Span = tuple[float, float]
 """Its start and its end, in seconds."""

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from samplebank.labelling.blocks import overlapping
+from dsp.arrays import Array
+from dsp.blocks import overlapping
 from samplebank.labelling.restoration.concealment import Span
-from takeio.arrays import Array
 from takeio.sound import Sound
 
 _STEP_S = 0.004

@@ -12,13 +12,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, spatial
 
+from dsp.arrays import Array
+from dsp.blocks import overlapping, padded
 from samplebank.bank import RPM_PER_CYCLE_HZ, Track
-from samplebank.labelling.blocks import overlapping
 from samplebank.labelling.orders import HARMONICS
-from takeio.arrays import Array
 from takeio.sound import Sound
 from takeio.sound.samples import resampled
-from takeio.spool import padded
 
 _WINDOW_S = 2048 / 24_000  # short enough for a beep, and long enough to part a tone from the orders
 _HOPS_A_WINDOW = 4

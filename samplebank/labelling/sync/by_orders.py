@@ -6,17 +6,19 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
+from dsp.arrays import Array
+from dsp.blocks import Rows, padded
+from dsp.peaks import peak_near
+from dsp.spectra import tapered_spectra
 from samplebank.bank import FASTEST_RPM, RPM_PER_CYCLE_HZ, STALLED_RPM
 from samplebank.labelling.levels import band_power, level_db
 from samplebank.labelling.orders import ANY_ENGINE, HARMONICS, comb, peakiness
-from samplebank.labelling.sync.clocks import Sync, agreeing, line_through, peak_near
+from samplebank.labelling.sync.clocks import Sync, agreeing, line_through
 from samplebank.labelling.tracking.guided import travel_heard
 from samplebank.labelling.tracking.needle import LONGEST_GAP_S, USUAL_LAG_S
-from samplebank.spectra import tapered_spectra
-from takeio.arrays import Array
 from takeio.reading import Reading
 from takeio.sound import Sound
-from takeio.spool import Rows, Spool, padded
+from takeio.spool import Spool
 
 _RATE_HZ = 6000
 _HOP = 300

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, signal
 
-from samplebank.labelling.sync.clocks import Sync, agreeing, line_through, peak_near
-from samplebank.spectra import spectra_at
-from takeio.arrays import Array
+from dsp.arrays import Array
+from dsp.blocks import padded
+from dsp.peaks import peak_near
+from dsp.spectra import spectra_at
+from samplebank.labelling.sync.clocks import Sync, agreeing, line_through
 from takeio.sound import Sound
-from takeio.spool import padded
 
 _ROUGH_HZ = 6000
 _WINDOW_S = 5.0

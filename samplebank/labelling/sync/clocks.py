@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 MOST_DRIFT = 500e-6
 
@@ -32,11 +32,3 @@ def agreeing(time_s: Array, offsets_s: Array, slack_s: float, votes: Array) -> A
 def line_through(time_s: Array, offsets_s: Array) -> Sync:
     drift = np.clip(stats.theilslopes(offsets_s, time_s)[0], -MOST_DRIFT, MOST_DRIFT)
     return Sync(float(np.median(offsets_s - drift * time_s)), float(drift * 1e6))
-
-
-def peak_near(values: Array, peak: int) -> float:
-    """The top of the parabola through a peak and its two neighbours."""
-    if not 0 < peak < len(values) - 1:
-        return float(peak)
-    before, at, after = values[peak - 1 : peak + 2].tolist()
-    return float(peak + (after - before) / max(4 * at - 2 * before - 2 * after, 1e-30))

@@ -7,6 +7,7 @@ reading. So it is not enough that much of the reading is heard: hardly any of it
 import numpy as np
 from scipy import ndimage
 
+from dsp.arrays import Array, runs
 from samplebank.labelling.orders import ANY_ENGINE, HARMONICS, Guess, comb_scores
 from samplebank.labelling.tracking.refining import (
     CLEAR,
@@ -20,7 +21,6 @@ from samplebank.labelling.tracking.refining import (
 )
 from samplebank.labelling.tracking.search import search, speed_grid
 from samplebank.labelling.tracking.subharmonics import subharmonic
-from takeio.arrays import Array, runs
 from takeio.sound import Sound
 
 MOVING = 0.03  # a pace that a steady engine does not have

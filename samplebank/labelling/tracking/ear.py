@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.arrays import Array, runs
 from samplebank.bank import Track
 from samplebank.labelling.levels import band_power, level_db
 from samplebank.labelling.orders import HARMONICS, Guess
 from samplebank.labelling.tracking.octaves import misplaced_idles, usual_speeds
 from samplebank.labelling.tracking.refining import CLEAR, STEP_S, TRACKING, polished, smooth, trusted
 from samplebank.labelling.tracking.search import search, speed_grid
-from takeio.arrays import Array, runs
 from takeio.errors import EngineBankError
 from takeio.progress import Progress
 from takeio.sound import Sound

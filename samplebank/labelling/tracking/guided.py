@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from dsp.arrays import Array, runs
 from samplebank.bank import FASTEST_RPM, STALLED_RPM, Track
 from samplebank.labelling.orders import ANY_ENGINE, Guess, comb_scores, heard_firings
 from samplebank.labelling.throttle import logged_at
@@ -29,7 +30,6 @@ from samplebank.labelling.tracking.refining import (
     trusted,
 )
 from samplebank.labelling.tracking.search import search, speed_grid
-from takeio.arrays import Array, runs
 from takeio.errors import EngineBankError
 from takeio.progress import Progress
 from takeio.sound import Sound

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 LAGS_S = (-0.2, 0.55)  # below 0 where the sync was a little off
 USUAL_LAG_S = 0.15

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import ndimage, spatial
 
+from dsp.arrays import Array, runs
 from samplebank.labelling.tracking.refining import STEP_S, probes
 from samplebank.labelling.tracking.salience import SLOPES
 from samplebank.labelling.tracking.search import Prior
-from takeio.arrays import Array, runs
 
 _USUAL_RPM = (700, 8000)  # beyond these, a speed needs more evidence
 _FAST_IDLE_RPM = 1200

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, signal
 
+from dsp.arrays import Array, closed, runs
+from dsp.blocks import overlapping
 from samplebank.bank import FASTEST_RPM, STALLED_RPM
-from samplebank.labelling.blocks import overlapping
 from samplebank.labelling.orders import ANY_ENGINE, Guess, comb_scores, harmonic_heights
-from takeio.arrays import Array, closed, runs
 
 STEP_S = 0.02
 STATES = 81

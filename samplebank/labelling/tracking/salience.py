@@ -10,9 +10,9 @@ import numpy as np
 import soxr
 from scipy import fft, sparse
 
+from dsp.arrays import Array
 from samplebank.bank import RPM_PER_CYCLE_HZ
 from samplebank.labelling.orders import HARMONICS, comb, peakiness
-from takeio.arrays import Array
 from takeio.sound import Sound
 
 _RATE_HZ = 6000

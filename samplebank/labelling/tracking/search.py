@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import ndimage
 
+from dsp.arrays import Array
+from dsp.blocks import overlapping
 from samplebank.bank import RPM_PER_CYCLE_HZ
-from samplebank.labelling.blocks import overlapping
 from samplebank.labelling.levels import band_power, level_db
 from samplebank.labelling.tracking.refining import STEP_S
 from samplebank.labelling.tracking.salience import SLOPES, combs_for, salience
 from samplebank.labelling.tracking.viterbi import HOP_S, SPEED_STEP, best_course
-from takeio.arrays import Array
 from takeio.sound import Sound
 
 _BATCH = 32  # hops, whose spectra then stay in the processor's cache

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dsp.arrays import Array
 from samplebank.labelling.orders import HARMONICS, Guess, harmonic_heights
 from samplebank.labelling.tracking.refining import STEP_S, probes
-from takeio.arrays import Array
 
 _WINDOW_S = 0.5
 # For each way to divide the speed: how high lines between the orders must stand, in deviations of noise and

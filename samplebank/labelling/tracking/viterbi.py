@@ -5,8 +5,8 @@ from itertools import islice
 
 import numpy as np
 
+from dsp.arrays import Array
 from samplebank.labelling.tracking.salience import SLOPES
-from takeio.arrays import Array
 
 HOP_S = 0.04
 SPEED_STEP = 0.005  # in log RPM

@@ -6,8 +6,8 @@ from typing import Final
 
 import numpy as np
 
-from takeio.arrays import Array
-from takeio.spool import Rows, padded
+from dsp.arrays import Array
+from dsp.blocks import Rows, padded
 
 # NumPy does a transform that has no scaling in double precision, which takes several times as long.
 QUICK: Final = "ortho"

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from samplebank.acoustics.cabin import BANDS_HZ
-from takeio.arrays import Array
+from dsp.arrays import Array
 
+BANDS_HZ = 1000 * 2 ** (np.arange(-17, 14) / 3)  # thirds of an octave, from 20 Hz to 20 kHz
 EDGES_HZ = np.r_[BANDS_HZ * 2 ** (-1 / 6), BANDS_HZ[-1] * 2 ** (1 / 6)]
 
 
@@ -27,11 +27,3 @@ def through_bands(values: Array, hz: Array) -> Array:
 def greatest_gain(spectra: Array) -> Array:
     """[bin] of [output, input, bin]: the most that any output gives, with all inputs at full scale."""
     return np.asarray(np.abs(spectra).sum(axis=1).max(axis=0))
-
-
-def minimum_phase(log_gain: Array) -> Array:
-    """[..., frame] from the natural logarithm of its gain, [..., bin]."""
-    size = 2 * (log_gain.shape[-1] - 1)
-    cepstrum = np.fft.irfft(log_gain)[..., : size // 2]
-    cepstrum[..., 1:] *= 2
-    return np.fft.irfft(np.exp(np.fft.rfft(cepstrum, size)))

@@ -5,8 +5,8 @@ scipy.signal keeps no state between blocks, and is slow to import. web/cabin.js 
 
 import numpy as np
 
-from samplebank.spectra import QUICK
-from takeio.arrays import Array
+from dsp.arrays import Array
+from dsp.spectra import QUICK
 
 FADE_FRAMES, CHANGE_FRAMES = 1024, 5120
 _PART = 4096

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 _TAPS = (12, 16, 20, 24, 32, 48, 64, 96, 128)  # a longer kernel cuts lower
 _RUN = 8  # frames that one row of a matrix product filters

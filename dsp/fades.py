@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from takeio.arrays import Array
+from dsp.arrays import Array
 
 
 def crossfaded(fading: Array, rising: Array) -> Array:

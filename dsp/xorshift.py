@@ -1,0 +1,18 @@
+"""A random generator that gives the same numbers in Python and in JavaScript."""
+
+_WORD = 0xFFFFFFFF
+
+
+class Xorshift32:
+    """Marsaglia's 32-bit xorshift generator, which is small enough to write alike in any language."""
+
+    def __init__(self, seed: int) -> None:
+        self._state = (seed * 0x9E3779B1 + 0x7F4A7C15) & _WORD or 1
+
+    def roll(self) -> int:
+        state = self._state
+        state ^= (state << 13) & _WORD
+        state ^= state >> 17
+        state ^= (state << 5) & _WORD
+        self._state = state
+        return state

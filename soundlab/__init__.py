@@ -1,0 +1,1 @@
+"""What a listening room needs: loudspeaker measurement, inverse filters and listening tests."""
