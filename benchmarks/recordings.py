@@ -13,8 +13,8 @@ import numpy as np
 
 import enginebank
 from benchmarks.printing import print_head, print_row
-from enginebank.replaying import latest_drive
 from player.drive import Drive, play_drive
+from player.replay import latest_drive
 from samplebank.bank import Bank
 from samplebank.labelling.levels import band_power
 from takeio.sound import Sound, read_sound

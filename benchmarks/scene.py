@@ -17,10 +17,10 @@ from benchmarks.speed import seconds
 from dsp.arrays import Array
 from enginebank.demo import demo_take
 from enginebank.simulator.filterfiles import write_filters
-from samplebank.acoustics.speakers.design import cancel, equalise
 from samplebank.bank import RATE_HZ
 from samplebank.clips import clip_of
 from samplebank.store.writing import save_bank
+from soundlab.loudspeakers.filter_design import cancel, equalise
 from tests.synthetic import rooms
 from tests.synthetic.games import FORMATS, packet, sending
 from tests.synthetic.listening import heard_rpm

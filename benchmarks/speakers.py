@@ -7,11 +7,11 @@ from benchmarks.printing import print_head, print_row
 from dsp.arrays import Array
 from dsp.loudspeaker_layouts import MEASURED_CHANNELS
 from player.scene.outputs import Output
-from samplebank.acoustics.loudspeaker import SIGNALS
-from samplebank.acoustics.speakers.design import cancel, equalise
-from samplebank.acoustics.speakers.inverses import METHODS
-from samplebank.acoustics.speakers.measuring import find_responses, in_turn
 from samplebank.bank import RATE_HZ
+from soundlab.loudspeakers.deconvolution import SIGNALS
+from soundlab.loudspeakers.filter_design import cancel, equalise
+from soundlab.loudspeakers.inverse_filters import METHODS
+from soundlab.loudspeakers.multichannel_measurement import find_responses, in_turn
 from tests.synthetic import rooms
 
 ROOMS = 8

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from enginebank.cabins.files import write_response
-from samplebank.acoustics.loudspeaker import SIGNALS, Response, excitation, find_response, period_of
+from soundlab.loudspeakers.deconvolution import SIGNALS, Response, excitation, find_response, period_of
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.sound.responses import read_short
 from takeio.wavwriting import write_wav

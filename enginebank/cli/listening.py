@@ -11,9 +11,9 @@ from enginebank.cli.options import Force, NoOpen, Port
 
 
 def _summarise(folder: Path, force: bool) -> None:
-    from enginebank.listening.folder import read_answers
-    from enginebank.listening.results import write_results
     from enginebank.listening.summary import summary
+    from soundlab.listening_tests.answer_store import read_answers
+    from soundlab.listening_tests.results import write_results
 
     design, listeners = read_answers(folder)
     try:  # the terminal may be closed, or the folder read-only: one must not cost the other
@@ -26,12 +26,12 @@ def _summarise(folder: Path, force: bool) -> None:
 def _serve(files: list[Path], folder: Path | None, port: int | None, no_open: bool, force: bool) -> Path:
     """Until it is stopped. Gives the folder of answers."""
     from enginebank import server
-    from enginebank.listening.folder import open_panel
     from enginebank.listening.material import prepare
-    from enginebank.listening.results import check_results
     from enginebank.listening.routes import USUAL_PORT, make_test
     from enginebank.stopping import until_stopped
     from enginebank.terminal import progress_bars
+    from soundlab.listening_tests.answer_store import open_panel
+    from soundlab.listening_tests.results import check_results
 
     with progress_bars() as progress:
         material = prepare(files, progress)

@@ -115,7 +115,7 @@ def info(
         latest = opened.takes[-1].track
         write_table(track, _TRACK_DECIMALS, latest.time_s, latest.rpm)
     if drive:
-        from enginebank.replaying import latest_drive
+        from player.replay import latest_drive
 
         with blaming(bank):
             driven = latest_drive(opened)

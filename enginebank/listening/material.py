@@ -10,18 +10,18 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.blocks import padded
 from enginebank.credits import one_line
-from enginebank.listening.excerpts import (
+from samplebank.bank import recorded
+from samplebank.store.reading import is_database, load_bank
+from soundlab.listening_tests.design import SOURCES, Design, Excerpt
+from soundlab.listening_tests.excerpts import (
     Stretch,
     liveliest,
     recording_and_player,
     spread,
     unbroken_stretches,
 )
-from enginebank.listening.levels import RATE_HZ, as_stereo, faded, is_silent, matched
-from enginebank.listening.listener import SOURCES, Design, Excerpt
-from enginebank.listening.screening import version_sounds
-from samplebank.bank import recorded
-from samplebank.store.reading import is_database, load_bank
+from soundlab.listening_tests.loudness_matching import RATE_HZ, as_stereo, faded, is_silent, matched
+from soundlab.listening_tests.screening import version_sounds
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.progress import Progress, quiet
 from takeio.sound import Sound, check_limits, sound_blocks

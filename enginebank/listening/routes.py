@@ -8,13 +8,22 @@ from typing import Annotated, Any
 from fastapi import Body, FastAPI, HTTPException, Request, Response
 from fastapi.responses import PlainTextResponse
 
-from enginebank.listening.folder import Panel
-from enginebank.listening.intervals import guessing_p
-from enginebank.listening.levels import disguised_wav
-from enginebank.listening.listener import ASKED, Choice, Listener, Trial, chosen, handed_in, open_task, rated
 from enginebank.listening.material import Material
-from enginebank.listening.results import write_results
 from enginebank.server import HEADERS, add_page, local_app
+from soundlab.listening_tests.answer_store import Panel
+from soundlab.listening_tests.confidence_intervals import guessing_p
+from soundlab.listening_tests.design import (
+    ASKED,
+    Choice,
+    Listener,
+    Trial,
+    chosen,
+    handed_in,
+    open_task,
+    rated,
+)
+from soundlab.listening_tests.loudness_matching import disguised_wav
+from soundlab.listening_tests.results import write_results
 from takeio.errors import EngineBankError, FileError
 
 USUAL_PORT = 8722  # neither the app's nor the studio's

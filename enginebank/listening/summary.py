@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from enginebank.describing.summary import printable
-from enginebank.listening.intervals import Estimate
-from enginebank.listening.listener import Design, Listener
-from enginebank.listening.results import ratings, tallies, verdict
+from soundlab.listening_tests.confidence_intervals import Estimate
+from soundlab.listening_tests.design import Design, Listener
+from soundlab.listening_tests.results import ratings, tallies, verdict
 
 
 def _with_interval(estimate: Estimate, style: str) -> str:

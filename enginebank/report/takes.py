@@ -9,12 +9,12 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.blocks import padded
 from enginebank.describing.summary import take_lines
-from enginebank.replaying import LONGEST_S, Stored, original_and_replay, stored_take
 from enginebank.report.charts import Axis, chart, grid, line, picture, spans
 from enginebank.report.dial import dial_drawing
 from enginebank.report.markup import data_address, sentence, tag
 from enginebank.report.mp3 import as_mp3
 from enginebank.report.spectra import decibels, in_bands, power_spectra
+from player.replay import LONGEST_S, Stored, original_and_replay, stored_take
 from samplebank.bank import KINDS, RPM_PER_CYCLE_HZ, Bank, Group, LeftOut, Take
 from takeio.sound import Sound
 

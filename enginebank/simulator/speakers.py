@@ -13,8 +13,9 @@ from enginebank.cabins.loudspeaker import LONGEST_RECORDING_S, read_recording
 from enginebank.simulator.filterfiles import write_filters
 from player.chain.placing import at_rate
 from samplebank.acoustics.cabin import LONGEST_RESPONSE_S
-from samplebank.acoustics.loudspeaker import SIGNALS, period_of
-from samplebank.acoustics.speakers.design import (
+from samplebank.bank import RATE_HZ
+from soundlab.loudspeakers.deconvolution import SIGNALS, period_of
+from soundlab.loudspeakers.filter_design import (
     MOST_BOOST_DB,
     Achieved,
     Design,
@@ -23,9 +24,8 @@ from samplebank.acoustics.speakers.design import (
     equalise,
     usual_levels_db,
 )
-from samplebank.acoustics.speakers.inverses import METHODS
-from samplebank.acoustics.speakers.measuring import find_responses, in_turn
-from samplebank.bank import RATE_HZ
+from soundlab.loudspeakers.inverse_filters import METHODS
+from soundlab.loudspeakers.multichannel_measurement import find_responses, in_turn
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.files import make_folder
 from takeio.outputs import check_wav_output

@@ -11,15 +11,15 @@ import pytest
 import soundfile
 from scipy.signal import correlate, welch
 
-from enginebank.listening.excerpts import recording_and_player, spread, unbroken_stretches
-from enginebank.listening.folder import open_panel, read_answers
-from enginebank.listening.levels import RATE_HZ, loudness_lufs, matched
-from enginebank.listening.listener import SOURCES
 from enginebank.listening.material import prepare
 from enginebank.listening.routes import make_test
-from enginebank.listening.screening import VERSIONS
 from samplebank.bank import stretches_of
 from samplebank.store.writing import save_bank
+from soundlab.listening_tests.answer_store import open_panel, read_answers
+from soundlab.listening_tests.design import SOURCES
+from soundlab.listening_tests.excerpts import recording_and_player, spread, unbroken_stretches
+from soundlab.listening_tests.loudness_matching import RATE_HZ, loudness_lufs, matched
+from soundlab.listening_tests.screening import VERSIONS
 from tests.enginebank.command import run_here
 
 

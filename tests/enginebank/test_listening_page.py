@@ -6,9 +6,9 @@ import numpy as np
 import uvicorn
 from playwright.sync_api import expect
 
-from enginebank.listening.folder import read_answers
-from enginebank.listening.screening import FAULTS, VERSIONS
 from enginebank.server import address_of
+from soundlab.listening_tests.answer_store import read_answers
+from soundlab.listening_tests.screening import FAULTS, VERSIONS
 from tests.enginebank.browsing import listen, visited
 from tests.enginebank.command import run_here
 

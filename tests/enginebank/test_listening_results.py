@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from enginebank.listening.folder import open_panel
-from enginebank.listening.intervals import guessing_p, mean_of, share_of
-from enginebank.listening.listener import ASKED, Design, Excerpt, chosen, new_listener
-from enginebank.listening.screening import FAULTS, PASS_MARK, VERSIONS, screening_score
+from soundlab.listening_tests.answer_store import open_panel
+from soundlab.listening_tests.confidence_intervals import guessing_p, mean_of, share_of
+from soundlab.listening_tests.design import ASKED, Design, Excerpt, chosen, new_listener
+from soundlab.listening_tests.screening import FAULTS, PASS_MARK, VERSIONS, screening_score
 from tests.enginebank.command import run_here
 
 FORMULA = "=cmd|' /c calc'!A1, \"é\".wav"

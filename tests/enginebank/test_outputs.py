@@ -15,8 +15,8 @@ from typer.models import OptionInfo
 
 import enginebank
 from enginebank.cli import app
-from enginebank.listening.folder import open_panel
 from samplebank.store.writing import save_bank
+from soundlab.listening_tests.answer_store import open_panel
 from tests.enginebank.command import run_here
 from tests.enginebank.test_exports import narrowed
 from tests.enginebank.test_listening_results import DESIGN

@@ -10,9 +10,9 @@ import pytest
 import soundfile
 from scipy import signal
 
-from enginebank.replaying import stored_take
 from enginebank.report.page import report_html
 from enginebank.report.spectra import HIGHEST_ORDER, order_map
+from player.replay import stored_take
 from samplebank.acoustics.cabin import Cabin
 from samplebank.bank import Track
 from samplebank.store.writing import save_bank

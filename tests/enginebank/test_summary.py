@@ -7,7 +7,7 @@ from enginebank.describing.coverage import missing
 from enginebank.describing.facts import facts
 from enginebank.describing.summary import summary, take_lines
 from enginebank.describing.verdict import verdict
-from enginebank.replaying import latest_drive
+from player.replay import latest_drive
 from takeio.reading import DialPicture
 from tests.synthetic.driving import course
 from tests.synthetic.motor import FOUR, RATE_HZ

@@ -23,8 +23,8 @@ from player.chain.cabins import cabin_names
 from player.chain.exhausts import OWN, PRESETS
 from player.stream import VOICES
 from rpmvision.stabilise.features import DETECTORS
-from samplebank.acoustics.loudspeaker import SIGNALS
-from samplebank.acoustics.speakers.inverses import METHODS
+from soundlab.loudspeakers.deconvolution import SIGNALS
+from soundlab.loudspeakers.inverse_filters import METHODS
 
 HERE = Path(__file__).parent
 SNAPSHOT = HERE / "surface.json"

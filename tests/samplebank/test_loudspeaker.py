@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import soxr
 
-from samplebank.acoustics.loudspeaker import SIGNALS, excitation, find_response, period_of
+from soundlab.loudspeakers.deconvolution import SIGNALS, excitation, find_response, period_of
 from takeio.errors import EngineBankError
 from tests.synthetic.seats import likeness, through, true_cabin, with_road
 

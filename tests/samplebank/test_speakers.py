@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from samplebank.acoustics.speakers.design import cancel, equalise
-from samplebank.acoustics.speakers.inverses import METHODS
+from soundlab.loudspeakers.filter_design import cancel, equalise
+from soundlab.loudspeakers.inverse_filters import METHODS
 from takeio.errors import EngineBankError
 from tests.synthetic.rooms import BANDS_HZ, RATE_HZ, at_ears, bands_db, loudspeaker, separation_db, subwoofer
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.signal import butter, sosfilt, sosfiltfilt
 
 from dsp.arrays import Array
-from enginebank.listening.levels import RATE_HZ, faded, matched
-from enginebank.listening.questions import QUESTIONS
-from enginebank.listening.tune import tune
+from soundlab.listening_tests.loudness_matching import RATE_HZ, faded, matched
+from soundlab.listening_tests.questionnaire import QUESTIONS
+from soundlab.listening_tests.screening_tune import tune
 
 FAULTS = ("noise", "distortion", "treble", "bass")  # each has the name of the question that it answers
 COPIES = ("untouched", "repeat")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from enginebank.listening.questions import QUESTIONS, STEPS, Question
-from enginebank.listening.screening import PASS_MARK, SCREENING_QUESTIONS, VERSIONS, screening_score
+from soundlab.listening_tests.questionnaire import QUESTIONS, STEPS, Question
+from soundlab.listening_tests.screening import PASS_MARK, SCREENING_QUESTIONS, VERSIONS, screening_score
 from takeio.errors import EngineBankError
 
 Source = Literal["recording", "player"]

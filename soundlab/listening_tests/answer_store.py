@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 
 from pydantic import TypeAdapter, ValidationError
 
-from enginebank.listening.listener import Design, Listener, fits, new_listener
+from soundlab.listening_tests.design import Design, Listener, fits, new_listener
 from takeio.drafts import replacing
 from takeio.errors import EngineBankError, FileError
 from takeio.files import first_bytes, make_folder

@@ -6,7 +6,7 @@ They take turns at one sweep, round after round.
 import numpy as np
 
 from dsp.arrays import Array
-from samplebank.acoustics.loudspeaker import (
+from soundlab.loudspeakers.deconvolution import (
     BEFORE_S,
     CLEAR_PEAK,
     TOO_LITTLE,

@@ -18,8 +18,8 @@ from dsp.loudspeaker_layouts import (
     SUBWOOFER,
     layout_of,
 )
-from samplebank.acoustics.speakers.inverses import HZ, METHODS, band_levels_db, held_under, spectrum_of
 from samplebank.bank import RATE_HZ
+from soundlab.loudspeakers.inverse_filters import HZ, METHODS, band_levels_db, held_under, spectrum_of
 from takeio.errors import EngineBankError
 
 MOST_BOOST_DB = 24

@@ -6,9 +6,9 @@ from dataclasses import astuple, dataclass
 from functools import partial
 from pathlib import Path
 
-from enginebank.listening.intervals import Estimate, guessing_p, mean_of, share_of
-from enginebank.listening.listener import Design, Listener
-from enginebank.listening.questions import QUESTIONS, Question
+from soundlab.listening_tests.confidence_intervals import Estimate, guessing_p, mean_of, share_of
+from soundlab.listening_tests.design import Design, Listener
+from soundlab.listening_tests.questionnaire import QUESTIONS, Question
 from takeio.drafts import replacing
 from takeio.marks import has_header
 from takeio.outputs import check_output

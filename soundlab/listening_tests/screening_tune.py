@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.arrays import Array
-from enginebank.listening.levels import RATE_HZ
+from soundlab.listening_tests.loudness_matching import RATE_HZ
 
 _QUAVER_FRAMES = RATE_HZ // 4
 _CHORDS = ((45, 60, 64, 69), (41, 60, 65, 69), (48, 60, 64, 67), (43, 59, 62, 67))  # MIDI notes, a bar each

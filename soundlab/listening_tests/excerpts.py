@@ -6,9 +6,9 @@ import numpy as np
 
 from dsp.arrays import Array, runs
 from dsp.blocks import padded
-from enginebank.listening.levels import RATE_HZ, as_stereo, faded, is_silent
-from enginebank.replaying import Stored, original_and_replay, stored_take
+from player.replay import Stored, original_and_replay, stored_take
 from samplebank.bank import Bank
+from soundlab.listening_tests.loudness_matching import RATE_HZ, as_stereo, faded, is_silent
 from takeio.errors import EngineBankError
 
 _LEAD_S = 0.25  # is cut off, for the player starts from silence and the recording does not

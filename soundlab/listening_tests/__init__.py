@@ -1,0 +1,1 @@
+"""The design, the stimuli and the statistics of blind listening tests."""
