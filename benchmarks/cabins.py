@@ -9,9 +9,9 @@ from benchmarks.printing import print_head, print_row
 from dsp.arrays import Array
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.dual_fft import measure_cabin
-from samplebank.acoustics.pairing import on_one_clock
-from samplebank.labelling.angle import ANALYSIS_RATE_HZ
-from samplebank.labelling.sync import sync_by_sound
+from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
+from samplebank.time_alignment.cross_correlation import sync_by_sound
+from samplebank.time_alignment.recording_pair import on_one_clock
 from tests.synthetic import seats
 from tests.synthetic.driving import through_the_gears, wandering
 from tests.synthetic.motor import FOUR, RATE_HZ, SIX, TWIN, V8, as_sound, engine_sound

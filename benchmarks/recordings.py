@@ -15,8 +15,8 @@ import enginebank
 from benchmarks.printing import print_head, print_row
 from player.drive import Drive, play_drive
 from player.replay import latest_drive
+from samplebank.band_levels import band_power
 from samplebank.bank import Bank
-from samplebank.labelling.levels import band_power
 from takeio.sound import Sound, read_sound
 
 COLUMNS = (

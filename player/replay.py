@@ -9,8 +9,7 @@ from dsp.blocks import padded
 from player.drive import Drive, play_drive
 from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN
-from samplebank.bank import FULL_SCALE, Bank
-from samplebank.labelling.groups import load_at
+from samplebank.bank import FULL_SCALE, Bank, load_at
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
 

@@ -1,6 +1,6 @@
 """A bank in memory: an engine's sound, with every cycle labelled."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Literal, get_args
@@ -135,6 +135,14 @@ class Engine:
     firing_deg: tuple[float, ...]  # of the crank, for each firing of a cycle
 
 
+@dataclass(frozen=True)
+class Given:
+    """What the user says of the engine."""
+
+    cylinders: int | None = None
+    strokes: int | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Bank:
     """What `open_bank` and `build` return. Only the attributes in docs/programs.md are public."""
@@ -183,3 +191,11 @@ def recorded(bank: Bank) -> Bank:
     cycles = bank.cycles[bank.cycles["group"] < len(groups)]
     samples = FirstRows(bank.samples, int(cycle_extent(cycles)[1].max()))
     return replace(bank, samples=samples, cycles=cycles, groups=groups)
+
+
+def group_at(groups: Sequence[Group], time_s: Array) -> Array:
+    return np.maximum(np.searchsorted([group.start_s for group in groups], time_s, "right") - 1, 0)
+
+
+def load_at(groups: Sequence[Group], time_s: Array) -> Array:
+    return np.asarray(np.array([group.load for group in groups])[group_at(groups, time_s)])

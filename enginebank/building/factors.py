@@ -8,11 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from enginebank.building.takefiles import TakeFiles
-from samplebank.bank import RpmSource, Take
-from samplebank.labelling.layout import Given
-from samplebank.labelling.plausibility import Misfit, find_misfit, has_likely_gain
-from samplebank.labelling.take import Tracked
-from samplebank.labelling.tracking.guided import NotFollowedError
+from samplebank.bank import Given, RpmSource, Take
+from samplebank.order_tracking.guided import NotFollowedError
+from samplebank.order_tracking.plausibility import Misfit, find_misfit, has_likely_gain
+from samplebank.take_analysis import Tracked
 from takeio.errors import EngineBankError, FileError
 from takeio.reading import Reading
 from takeio.sound import Sound

@@ -7,14 +7,15 @@ from pathlib import Path
 from dsp.arrays import Array
 from enginebank.building.factors import follow_within_bounds, scaled
 from enginebank.building.takefiles import TakeFiles
-from samplebank.bank import RATE_HZ, RpmSource, SoundSource
-from samplebank.labelling.angle import ANALYSIS_RATE_HZ
-from samplebank.labelling.channels import with_an_engine, without_a_speaker
-from samplebank.labelling.layout import Given
-from samplebank.labelling.restoration.concealment import concealed, find_dropouts
-from samplebank.labelling.sync import Sync, sync_by_orders, sync_by_sound
-from samplebank.labelling.take import Tracked, follow_by_ear, follow_reading, sped_up, warned
-from samplebank.labelling.tracking.guided import SHORTEST_TAKE_S, NotFollowedError
+from samplebank.bank import RATE_HZ, Given, RpmSource, SoundSource
+from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
+from samplebank.order_tracking.guided import SHORTEST_TAKE_S, NotFollowedError
+from samplebank.restoration.concealment import concealed, find_dropouts
+from samplebank.segmentation.channel_selection import with_an_engine, without_a_speaker
+from samplebank.take_analysis import Tracked, follow_by_ear, follow_reading, sped_up, warned
+from samplebank.time_alignment.clock_drift import Sync
+from samplebank.time_alignment.cross_correlation import sync_by_sound
+from samplebank.time_alignment.order_matching import sync_by_orders
 from takeio.errors import FileError
 from takeio.media import identify
 from takeio.progress import Progress

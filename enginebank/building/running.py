@@ -13,13 +13,12 @@ from enginebank.building.takefiles import TakeFiles, fingerprint, is_of_a_take, 
 from enginebank.credits import checked_credits, credited, one_line
 from enginebank.fitting.filling import filled
 from enginebank.reading import Name, as_paths, showing_the_frame
-from samplebank.bank import MOST_CYLINDERS, Bank
-from samplebank.labelling.banking import new_bank, still_given, with_take
-from samplebank.labelling.layout import Given
-from samplebank.labelling.take import label_take, restore
+from samplebank.assembly import new_bank, still_given, with_take
+from samplebank.bank import MOST_CYLINDERS, Bank, Given
 from samplebank.store.changing import save_changed
 from samplebank.store.reading import load_bank
 from samplebank.store.writing import save_bank
+from samplebank.take_analysis import label_take, restore
 from takeio.arguments import type_checked
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.locking import only_writer

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, get_args
 
-from samplebank.labelling.held import without_held_values
 from samplebank.store.reading import is_database
 from takeio.errors import EngineBankError, FileError
 from takeio.files import first_bytes
 from takeio.logs import read_log
+from takeio.logs.sample_and_hold import without_held_values
 from takeio.media import identify
 from takeio.progress import Progress, quiet
 from takeio.reading import Reading

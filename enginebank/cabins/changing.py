@@ -11,13 +11,13 @@ from player.chain.cabins import SYNTHETIC, cabin_named
 from player.chain.placing import chain_response
 from samplebank.acoustics.cabin import LONGEST_NAME, MEASURED, MOST_CABINS, NO_CABIN, Cabin, is_cabin_name
 from samplebank.acoustics.dual_fft import measure_cabin
-from samplebank.acoustics.pairing import SHORTEST_PAIR_S, on_one_clock
 from samplebank.bank import RATE_HZ, Bank
-from samplebank.labelling.angle import ANALYSIS_RATE_HZ
-from samplebank.labelling.channels import HOLDS_SPEECH, speech_in
-from samplebank.labelling.sync import sync_by_sound
+from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
+from samplebank.segmentation.channel_selection import HOLDS_SPEECH, speech_in
 from samplebank.store.changing import change_bank
 from samplebank.store.reading import load_bank
+from samplebank.time_alignment.cross_correlation import sync_by_sound
+from samplebank.time_alignment.recording_pair import SHORTEST_PAIR_S, on_one_clock
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.outputs import check_writable
 from takeio.progress import Progress

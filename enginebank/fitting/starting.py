@@ -6,7 +6,7 @@ from dsp.arrays import Array
 from enginebank.fitting.tape import Tape
 from samplebank.acoustics.resonators import Resonator
 from samplebank.bank import Bank
-from samplebank.labelling.layout import exhaust_sides
+from samplebank.cycles.firing_pattern import exhaust_sides
 from samplebank.model import HIDDEN, NOISE_BANDS, settings_layout, weight_shapes
 
 _SPARE_PIPES = (Resonator(1.3, -0.05, 12), Resonator(1.8, -0.05, 12), Resonator(2.5, -0.05, 12))

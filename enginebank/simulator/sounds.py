@@ -27,7 +27,7 @@ from samplebank.clips import (
     roads_of,
     shots_of,
 )
-from samplebank.labelling.channels import HOLDS_SPEECH, speech_in
+from samplebank.segmentation.channel_selection import HOLDS_SPEECH, speech_in
 from samplebank.store.changing import change_bank
 from samplebank.store.reading import load_bank
 from takeio.errors import EngineBankError, FileError

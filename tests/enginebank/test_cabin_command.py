@@ -13,8 +13,8 @@ import enginebank
 from enginebank.building.following import Seat
 from enginebank.building.seating import measure_take, with_acoustics
 from samplebank.acoustics.cabin import MOST_CABINS, Cabin
-from samplebank.labelling.sync import Sync
 from samplebank.store.writing import save_bank
+from samplebank.time_alignment.clock_drift import Sync
 from takeio.errors import FileError
 from tests.enginebank.command import run_here
 from tests.player.banks import with_cabins

@@ -8,10 +8,9 @@ import pytest
 
 import enginebank
 from enginebank.demo import demo_take
-from samplebank.bank import Take, Track
-from samplebank.labelling.angle import ANALYSIS_RATE_HZ
-from samplebank.labelling.layout import Given
-from samplebank.labelling.plausibility import find_misfit
+from samplebank.bank import Given, Take, Track
+from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
+from samplebank.order_tracking.plausibility import find_misfit
 from tests.enginebank.command import run_here
 from tests.synthetic.driving import course
 from tests.synthetic.kinds import SHORT

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from samplebank.labelling.angle import ANALYSIS_RATE_HZ
-from samplebank.labelling.repeats import repeated_take
+from samplebank.cycles.duplicate_takes import repeated_take
+from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
 from tests.synthetic import traits

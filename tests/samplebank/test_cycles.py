@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from samplebank.bank import Track
-from samplebank.labelling.cycles import cut_roughly, find_turns, mark_cycles
-from samplebank.labelling.groups import directions_of, find_groups
+from samplebank.cycles.marks import cut_roughly, find_turns, mark_cycles
+from samplebank.segmentation.groups import directions_of, find_groups
 from tests.synthetic.motor import FOUR, RATE_HZ, TWELVE, TWIN, V8, as_sound
 from tests.synthetic.take import Simulation
 

@@ -8,9 +8,9 @@ import soxr
 from scipy import signal
 
 from dsp.bands import BANDS_HZ
-from samplebank.acoustics import pairing
 from samplebank.acoustics.dual_fft import measure_cabin
-from samplebank.labelling.sync import Sync
+from samplebank.time_alignment import recording_pair
+from samplebank.time_alignment.clock_drift import Sync
 from takeio.errors import EngineBankError
 from tests.synthetic import seats
 from tests.synthetic.driving import course, through_the_gears, wandering
@@ -136,11 +136,11 @@ def test_another_engine_at_the_same_speeds_is_no_cabin(engine):
 
 
 def test_of_a_long_pair_the_revs_are_used_and_the_clocks_are_matched_there(monkeypatch, engine, unseen):
-    monkeypatch.setattr(pairing, "_LONGEST_S", 14)
+    monkeypatch.setattr(recording_pair, "_LONGEST_S", 14)
     whole = np.r_[0.3 * engine_sound(FOUR, course(850, (15, 850))), engine]
     recorded = soxr.resample(whole, RATE_HZ, RATE_HZ * (1 + 80e-6))
     seat = np.repeat(with_road(through(whole, TRUE))[:, None], 2, axis=1)
-    near, far = pairing.on_one_clock(as_sound(recorded), as_sound(seat), Sync(0, 60))  # 20 ppm off
+    near, far = recording_pair.on_one_clock(as_sound(recorded), as_sound(seat), Sync(0, 60))  # 20 ppm off
     assert far.shape == (pytest.approx(14 * RATE_HZ, rel=0.001), 1)
     assert near.std() > 0.8 * engine.std()
     assert colour_error_db(through(unseen, measured(near, far).taps[0, 0]), through(unseen, TRUE)) < 0.4

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from samplebank.labelling.angle import ANALYSIS_RATE_HZ
-from samplebank.labelling.sync import sync_by_orders
-from samplebank.labelling.take import follow_by_ear, follow_reading
+from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
+from samplebank.take_analysis import follow_by_ear, follow_reading
+from samplebank.time_alignment.order_matching import sync_by_orders
 from takeio.errors import EngineBankError
 from tests.synthetic.driving import through_the_gears
 from tests.synthetic.intrusions import speech

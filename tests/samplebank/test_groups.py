@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from samplebank.bank import KINDS, Group, Track
 from samplebank.index import GroupIndex
-from samplebank.labelling.groups import confirm, directions_of, find_groups
+from samplebank.segmentation.groups import confirm, directions_of, find_groups
 from tests.synthetic.driving import course
 
 

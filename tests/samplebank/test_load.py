@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from samplebank.band_levels import band_power
 from samplebank.bank import Track
 from samplebank.idle import find_idle
-from samplebank.labelling.groups import directions_of
-from samplebank.labelling.levels import band_power
-from samplebank.labelling.load import heard_load
+from samplebank.segmentation.groups import directions_of
+from samplebank.segmentation.load import heard_load
 from tests.synthetic.driving import course
 from tests.synthetic.motor import FOUR, SIX, V8, as_sound
 from tests.synthetic.take import Simulation

@@ -9,10 +9,10 @@ from scipy import ndimage, signal
 
 from player import Player
 from samplebank.bank import Track
-from samplebank.labelling.angle import ANALYSIS_RATE_HZ
-from samplebank.labelling.restoration.concealment import concealed, find_dropouts
-from samplebank.labelling.restoration.ticks import find_ticks
-from samplebank.labelling.restoration.tones import find_tones, without_tones
+from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
+from samplebank.restoration.concealment import concealed, find_dropouts
+from samplebank.restoration.ticks import find_ticks
+from samplebank.restoration.tones import find_tones, without_tones
 from tests.synthetic.driving import course, through_the_gears
 from tests.synthetic.intrusions import CHIME_HZ, beeper, chime, horn, indicator, mixed_in
 from tests.synthetic.motor import FOUR, MOTORS, RATE_HZ, as_sound

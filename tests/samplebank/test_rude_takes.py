@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from player import Vehicle
-from samplebank.labelling.groups import load_at
-from samplebank.labelling.levels import band_power
-from samplebank.labelling.tracking.octaves import misplaced_idles
+from samplebank.band_levels import band_power
+from samplebank.bank import load_at
+from samplebank.order_tracking.octave_errors import misplaced_idles
 from tests.synthetic.driving import course, from_start_to_stop
 from tests.synthetic.motor import FOUR, SIX, V8, as_sound
 from tests.synthetic.take import Simulation

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from samplebank.labelling.angle import ANALYSIS_RATE_HZ
-from samplebank.labelling.held import without_held_values
-from samplebank.labelling.sync import sync_by_orders
-from samplebank.labelling.take import follow_reading
+from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
+from samplebank.take_analysis import follow_reading
+from samplebank.time_alignment.order_matching import sync_by_orders
+from takeio.logs.sample_and_hold import without_held_values
 from takeio.reading import Reading
 from tests.synthetic.driving import through_the_gears
 from tests.synthetic.motor import FIVE, FOUR, V8, as_sound

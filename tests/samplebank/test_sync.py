@@ -3,11 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from samplebank.labelling.angle import ANALYSIS_RATE_HZ
-from samplebank.labelling.sync import Sync, sync_by_orders, sync_by_sound
-from samplebank.labelling.take import follow_reading
-from samplebank.labelling.tracking.guided import NotFollowedError
-from samplebank.labelling.tracking.needle import USUAL_LAG_S
+from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
+from samplebank.order_tracking.guided import NotFollowedError
+from samplebank.order_tracking.needle_model import USUAL_LAG_S
+from samplebank.take_analysis import follow_reading
+from samplebank.time_alignment.clock_drift import Sync
+from samplebank.time_alignment.cross_correlation import sync_by_sound
+from samplebank.time_alignment.order_matching import sync_by_orders
 from tests.synthetic.driving import course, wandering
 from tests.synthetic.motor import FOUR, RATE_HZ, as_sound, at_the_seat, engine_sound
 from tests.synthetic.take import Simulation

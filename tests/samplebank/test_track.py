@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from samplebank.labelling.tracking.guided import NotFollowedError
-from samplebank.labelling.tracking.refining import best_path
+from samplebank.order_tracking.guided import NotFollowedError
+from samplebank.order_tracking.refinement import best_path
 from tests.synthetic.driving import course
 from tests.synthetic.motor import FOUR, RATE_HZ, SIX, TWIN, V8, engine_sound
 from tests.synthetic.take import Simulation

@@ -8,13 +8,13 @@ import soundfile
 import soxr
 from scipy.ndimage import gaussian_filter1d
 
-from samplebank.labelling.angle import ANALYSIS_RATE_HZ
-from samplebank.labelling.banking import new_bank, with_take
-from samplebank.labelling.channels import without_a_speaker
-from samplebank.labelling.layout import Given
-from samplebank.labelling.restoration.concealment import concealed, find_dropouts
-from samplebank.labelling.sync import Sync
-from samplebank.labelling.take import follow_by_ear, follow_reading, label_take, restore
+from samplebank.assembly import new_bank, with_take
+from samplebank.bank import Given
+from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
+from samplebank.restoration.concealment import concealed, find_dropouts
+from samplebank.segmentation.channel_selection import without_a_speaker
+from samplebank.take_analysis import follow_by_ear, follow_reading, label_take, restore
+from samplebank.time_alignment.clock_drift import Sync
 from takeio.reading import Reading
 from tests.synthetic.camera import Phone
 from tests.synthetic.dashboard import SPEEDOMETER, TACHOMETER, Gauge, draw_panel, with_needles

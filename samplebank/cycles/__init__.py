@@ -1,0 +1,1 @@
+"""Cutting a take into engine cycles that all start at one crank angle."""

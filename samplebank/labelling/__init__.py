@@ -1,1 +1,0 @@
-"""From sound and a reading to labelled cycles: sync, track, groups, cycles, in that order."""

@@ -1,0 +1,75 @@
+"""Leaving out of a track whatever is not the running engine, and saying why."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import get_args
+
+import numpy as np
+from scipy import ndimage
+
+from dsp.arrays import Array, closed, runs
+from samplebank.band_levels import level_db
+from samplebank.bank import RPM_PER_CYCLE_HZ, LeftOut, Reason, Track
+from samplebank.idle import find_idle
+from samplebank.order_tracking.angular_resampling import residual_of
+from samplebank.segmentation.noise_bursts import find_noises
+from samplebank.segmentation.start_stop import cranking, fades, starts_and_stops
+from takeio.sound import Sound
+
+_REASONS: tuple[Reason, ...] = get_args(Reason)
+_KEPT = -1
+_NOISES_RATE_HZ = 16_000  # enough for a knock or a gust
+_QUIET, _DEAD = 10**-3, 1e-6  # of the power of the engine at its quietest
+_SHORTEST_KEPT_S = 0.5
+_SHORTEST_TOLD_S = 0.1  # a track never reaches the very ends of its sound
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    track: Track
+    left_out: tuple[LeftOut, ...]
+    doubtful_s: list[float]  # the times of sounds that were kept, and may not be the engine's
+
+
+def _silent(sound: Sound, track: Track) -> Array:
+    """A dead stretch however short, or a quiet one that is too long to lie between two firings."""
+    known, power = np.isfinite(track.rpm), sound.power(track.step_s, len(track.rpm) - 1)
+    longest_cycle = round(RPM_PER_CYCLE_HZ / np.nanmin(track.rpm) / track.step_s)
+    power = np.r_[power, power[-1]]  # the last step may lie past the sound
+    power /= np.percentile(ndimage.maximum_filter1d(power, longest_cycle + 1)[known], 25) + 1e-30
+    silent = power < _DEAD
+    for first, stop in runs(power < _QUIET):
+        silent[first:stop] |= stop - first > longest_cycle
+    return np.asarray(ndimage.binary_dilation(silent, iterations=2))
+
+
+def _without(track: Track, steps: Array) -> Track:
+    return Track(track.step_s, np.where(steps, np.nan, track.rpm))
+
+
+def leave_out(sound: Sound, track: Track, power: Array, has_reading: Array, spoken: Array) -> Screened:
+    """For mono sound. `power` is by band. Each array has a value for each step of the track."""
+    step_s, known, silent = track.step_s, np.isfinite(track.rpm), _silent(sound, track)
+    slow = sound.at_rate(_NOISES_RATE_HZ)
+    idle_rpm = find_idle([(step_s, np.where(spoken | silent, np.nan, track.rpm))])
+    running = _without(track, silent | spoken)
+    running = _without(running, cranking(running, power, idle_rpm))
+    running = _without(running, starts_and_stops(running, idle_rpm))
+    why = np.where(has_reading | known, _REASONS.index("no engine"), _REASONS.index("no reading"))
+    doubtful = np.zeros(len(why), bool)
+    if np.isfinite(running.rpm).any():
+        why[np.isfinite(running.rpm) & ~fades(running, level_db(power))] = _KEPT
+        noises = find_noises(slow, residual_of(slow, track), running, idle_rpm)
+        why[noises.foreign & (why == _KEPT)], doubtful = _REASONS.index("gust or knock"), noises.doubtful
+    why[spoken] = _REASONS.index("voice or horn")
+    why[silent] = _REASONS.index("silence")
+    for first, stop in runs(why == _KEPT):
+        if (stop - first) * step_s < _SHORTEST_KEPT_S:
+            why[first:stop] = why[first - 1 if first else min(stop, len(why) - 1)]
+    left_out = tuple(
+        LeftOut(first * step_s, stop * step_s, _REASONS[why[first]])
+        for first, stop in pairwise([0, *(np.flatnonzero(np.diff(why)) + 1).tolist(), len(why)])
+        if why[first] != _KEPT and (stop - first) * step_s >= _SHORTEST_TOLD_S
+    )
+    doubtful_s = [first * step_s for first, _ in runs(closed(doubtful & (why == _KEPT), 1 / step_s))]
+    return Screened(_without(track, why != _KEPT), left_out, doubtful_s)
