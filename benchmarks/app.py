@@ -12,7 +12,7 @@ import enginebank
 from benchmarks.printing import print_head, print_row
 from enginebank.demo import demo_take
 from player.site import site_files
-from samplebank.store.writing import save_bank
+from samplebank.store.writer import save_bank
 from tests import chromium
 from tests.enginebank.command import serving
 from tests.player.banks import repeated

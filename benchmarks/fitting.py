@@ -9,7 +9,7 @@ from benchmarks.printing import print_head, print_row
 from benchmarks.process import run_command
 from benchmarks.training import built
 from samplebank.bank import Bank
-from samplebank.store.writing import save_bank
+from samplebank.store.writer import save_bank
 from tests.synthetic.driving import wandering
 from tests.synthetic.motor import V8
 from tests.synthetic.take import Simulation

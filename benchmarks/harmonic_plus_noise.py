@@ -18,7 +18,7 @@ from player.model.mixing import mix_bands, read_waves
 from player.model.network import Weights
 from player.model.pulses import HARMONICS, gain_of, heard_share, waves_of
 from samplebank.bank import Bank
-from samplebank.model import NOISE_BANDS, Model, Training
+from samplebank.model_weights import NOISE_BANDS, Model, Training
 
 _LEVEL, _ORDERS, _NOISE = slice(0, 1), slice(1, 1 + HARMONICS), slice(1 + HARMONICS, None)
 _SETTINGS = 1 + HARMONICS + NOISE_BANDS

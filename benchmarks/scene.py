@@ -19,7 +19,7 @@ from enginebank.demo import demo_take
 from enginebank.simulator.filterfiles import write_filters
 from samplebank.bank import RATE_HZ
 from samplebank.clips import clip_of
-from samplebank.store.writing import save_bank
+from samplebank.store.writer import save_bank
 from soundlab.loudspeakers.filter_design import cancel, equalise
 from tests.synthetic import rooms
 from tests.synthetic.games import FORMATS, packet, sending

@@ -13,7 +13,7 @@ from enginebank.fitting.running import USUAL_STEPS
 from enginebank.fitting.tape import make_tape
 from enginebank.fitting.training import Trainer
 from enginebank.fitting.treble import with_treble
-from samplebank.acoustics.pipes import fit_exhaust
+from samplebank.acoustics.exhaust_fit import fit_exhaust
 from samplebank.bank import Bank
 from tests.synthetic.take import Simulation
 

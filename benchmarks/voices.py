@@ -7,7 +7,7 @@ from benchmarks.printing import print_head, print_row
 from benchmarks.training import built, fitted, side_by_side
 from dsp.arrays import Array
 from player.stream import VOICES, Player
-from samplebank.acoustics.resonators import LEAST_AMOUNT
+from samplebank.acoustics.karplus_strong import LEAST_AMOUNT
 from samplebank.bank import Bank
 from tests.synthetic.driving import Course, course
 from tests.synthetic.listening import level_error_db, pitch_error_cents, repetition, ripple_db

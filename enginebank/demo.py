@@ -4,7 +4,7 @@ from pathlib import Path
 
 from enginebank.building.takefiles import fingerprint
 from samplebank.bank import Bank
-from samplebank.store.reading import load_bank
+from samplebank.store.reader import load_bank
 from takeio.files import make_folder
 from takeio.outputs import check_output, is_vacant
 

@@ -17,7 +17,7 @@ from player.stream import Player
 from samplebank.acoustics.cabin import MEASURED, NO_CABIN
 from samplebank.bank import Bank
 from samplebank.clips import shots_of
-from samplebank.store.reading import load_bank
+from samplebank.store.reader import load_bank
 from takeio.arguments import type_checked
 from takeio.errors import FileError
 from takeio.outputs import check_wav_output

@@ -8,8 +8,8 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.fades import crossfaded
-from player.packing.orders import mid_side
 from samplebank.bank import RPM_PER_CYCLE_HZ
+from samplebank.pack.order_blend import mid_side
 
 SHORTEST_LOOP_S = 2.0  # a shorter one is heard to repeat
 _CHOICE_S = 0.3  # it may be this much longer, to end nearer to a whole frame

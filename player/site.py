@@ -14,12 +14,12 @@ from dsp.arrays import Array
 from player.chain.cabins import cabin_named, cabin_names, usual_cabin
 from player.chain.exhausts import OWN, PRESETS
 from player.chain.placing import loudness_spectrum
-from player.packing.layers import Layer
-from player.packing.pack import pack_bank
 from player.siteclips import describe_clips, web_clips
 from player.vehicle import speed_limits
 from samplebank.acoustics.cabin import Cabin
 from samplebank.bank import Bank, Take
+from samplebank.pack.layers import Layer
+from samplebank.pack.pack import pack_bank
 
 APP_FOLDER = Path(__file__).parent / "web"
 # Not the system's table: on Windows it may call a script plain text, which a browser will not run.

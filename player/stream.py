@@ -18,7 +18,7 @@ from player.model.voice import ModelVoice
 from player.voices.cycles import CyclesVoice
 from player.voices.groups import GroupsVoice
 from player.voices.loops import LoopsVoice
-from samplebank.acoustics.resonators import Exhaust
+from samplebank.acoustics.karplus_strong import Exhaust
 from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Bank
 from takeio.arguments import type_checked
 from takeio.errors import EngineBankError

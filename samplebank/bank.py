@@ -10,10 +10,10 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.blocks import Rows
 from samplebank.acoustics.cabin import Cabin
-from samplebank.acoustics.resonators import Exhaust
+from samplebank.acoustics.karplus_strong import Exhaust
 from samplebank.clips import Clip
 from samplebank.idle import find_idle
-from samplebank.model import Model, Training
+from samplebank.model_weights import Model, Training
 from takeio.reading import DialPicture
 from takeio.spool import FirstRows
 

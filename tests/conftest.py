@@ -3,7 +3,7 @@
 import pytest
 from hypothesis import settings
 
-from samplebank.store.writing import save_bank
+from samplebank.store.writer import save_bank
 from tests.synthetic.motor import FOUR
 from tests.synthetic.take import Simulation
 

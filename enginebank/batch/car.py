@@ -11,7 +11,7 @@ from enginebank.batch.takes import Found, find_takes
 from enginebank.building.apart import build_apart
 from enginebank.building.takefiles import fingerprint
 from enginebank.credits import Credits
-from samplebank.store.reading import load_bank
+from samplebank.store.reader import load_bank
 from takeio.errors import EngineBankError, FileError
 
 

@@ -15,9 +15,9 @@ from enginebank.fitting.filling import filled
 from enginebank.reading import Name, as_paths, showing_the_frame
 from samplebank.assembly import new_bank, still_given, with_take
 from samplebank.bank import MOST_CYLINDERS, Bank, Given
-from samplebank.store.changing import save_changed
-from samplebank.store.reading import load_bank
-from samplebank.store.writing import save_bank
+from samplebank.store.reader import load_bank
+from samplebank.store.update import save_changed
+from samplebank.store.writer import save_bank
 from samplebank.take_analysis import label_take, restore
 from takeio.arguments import type_checked
 from takeio.errors import EngineBankError, FileError, blaming

@@ -8,7 +8,7 @@ from enginebank.building.takefiles import TakeFiles
 from enginebank.cabins.files import for_rate
 from samplebank.acoustics.cabin import MEASURED, MOST_CABINS, Cabin
 from samplebank.acoustics.dual_fft import measure_cabin
-from samplebank.acoustics.pipes import fit_exhaust
+from samplebank.acoustics.exhaust_fit import fit_exhaust
 from samplebank.assembly import ANOTHER_ENGINE
 from samplebank.bank import Bank
 from samplebank.time_alignment.recording_pair import on_one_clock

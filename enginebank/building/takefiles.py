@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, get_args
 
-from samplebank.store.reading import is_database
+from samplebank.store.reader import is_database
 from takeio.errors import EngineBankError, FileError
 from takeio.files import first_bytes
 from takeio.logs import read_log

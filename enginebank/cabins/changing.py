@@ -14,8 +14,8 @@ from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.bank import RATE_HZ, Bank
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.segmentation.channel_selection import HOLDS_SPEECH, speech_in
-from samplebank.store.changing import change_bank
-from samplebank.store.reading import load_bank
+from samplebank.store.reader import load_bank
+from samplebank.store.update import change_bank
 from samplebank.time_alignment.cross_correlation import sync_by_sound
 from samplebank.time_alignment.recording_pair import SHORTEST_PAIR_S, on_one_clock
 from takeio.errors import EngineBankError, FileError, blaming

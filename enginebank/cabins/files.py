@@ -8,7 +8,7 @@ import numpy as np
 from dsp.arrays import Array
 from player.chain.placing import at_rate
 from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, MEASURED, Cabin, trimmed
-from samplebank.store.reading import is_database, load_bank
+from samplebank.store.reader import is_database, load_bank
 from takeio.errors import FileError
 from takeio.sound.responses import read_short
 from takeio.wavwriting import write_wav

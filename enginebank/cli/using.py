@@ -241,7 +241,7 @@ def edit(bank: BankPath, name: BankName = None, author: Author = None, licence: 
     """Change a bank's name, author or licence."""
     from enginebank.credits import checked_credits, credit_lines, credited
     from enginebank.terminal import progress_bars
-    from samplebank.store.changing import change_bank
+    from samplebank.store.update import change_bank
 
     if name is author is licence is None:
         raise enginebank.EngineBankError("There is nothing to change. Give --name, --author or --licence.")

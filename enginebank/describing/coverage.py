@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from samplebank.bank import FASTEST_RPM, Bank
-from samplebank.index import GroupIndex
+from samplebank.sorted_index import GroupIndex
 
 # The player bridges a narrower gap without being heard to.
 _GAP_RATIO, _GAP_RPM = 1.12, 300

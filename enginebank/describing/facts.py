@@ -7,10 +7,10 @@ import numpy as np
 
 from enginebank.describing.coverage import coverage, missing
 from samplebank.acoustics.cabin import Cabin
-from samplebank.acoustics.resonators import Exhaust
+from samplebank.acoustics.karplus_strong import Exhaust
 from samplebank.bank import KINDS, Bank, Kind, Take, recorded
 from samplebank.clips import Clip
-from samplebank.model import Model
+from samplebank.model_weights import Model
 
 
 def _tidy(fields: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from enginebank.describing.coverage import Hole, coverage, missing
 from enginebank.describing.facts import filled_holes, seconds_by_kind
 from enginebank.describing.verdict import verdict
 from samplebank.acoustics.cabin import Cabin
-from samplebank.acoustics.resonators import Exhaust
+from samplebank.acoustics.karplus_strong import Exhaust
 from samplebank.bank import Bank, Engine, Reason, Take, recorded
 from samplebank.clips import Clip, roads_of, shots_of
 

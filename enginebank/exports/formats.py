@@ -12,7 +12,7 @@ from enginebank.exports.wav import wav_files
 from enginebank.exports.web import web_files
 from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import Bank
-from samplebank.store.reading import load_bank
+from samplebank.store.reader import load_bank
 from takeio.arguments import type_checked
 from takeio.errors import EngineBankError
 from takeio.progress import Progress, quiet

@@ -11,8 +11,8 @@ from dsp.arrays import Array
 from enginebank.fitting.tape import CHUNK_FRAMES, HOP, LEAD_FRAMES, Tape, rarity
 from player.model.network import FRAME_HZ, LAG
 from player.model.noises import NoiseBands
-from samplebank.acoustics.resonators import RATE_HZ
-from samplebank.model import NOISE_BANDS, Arrays
+from samplebank.acoustics.karplus_strong import RATE_HZ
+from samplebank.model_weights import NOISE_BANDS, Arrays
 
 _FRAMES = LEAD_FRAMES + CHUNK_FRAMES
 _NOISE_S = 16

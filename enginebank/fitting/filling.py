@@ -14,10 +14,10 @@ from dsp.arrays import Array
 from enginebank.describing.coverage import Hole, holes
 from player.chain.limiter import Limiter
 from player.model.voice import ModelVoice
-from player.packing.layers import Layer
-from player.packing.pack import SPEED_STEP, Pack, pack_bank
-from player.packing.steady import nearest_rows, noise_of, steady_parts
 from samplebank.bank import CYCLE, FULL_SCALE, RPM_PER_CYCLE_HZ, Bank, Group, Kind, cycle_extent, recorded
+from samplebank.pack.layers import Layer
+from samplebank.pack.pack import SPEED_STEP, Pack, pack_bank
+from samplebank.pack.synchronous_average import nearest_rows, noise_of, steady_parts
 from takeio.progress import Progress, quiet
 from takeio.sound import Sound
 from takeio.spool import Spool

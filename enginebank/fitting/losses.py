@@ -17,7 +17,7 @@ from torch import Tensor
 from enginebank.fitting.chunks import Batch
 from player.model.noises import erb_number
 from player.model.pulses import between_knots
-from samplebank.acoustics.resonators import RATE_HZ
+from samplebank.acoustics.karplus_strong import RATE_HZ
 
 SIZES = tuple(2**power for power in range(5, 14))
 HIGHEST_HZ = 7000  # above this, resampling has dulled the recording

@@ -15,7 +15,7 @@ from enginebank.fitting.chunks import Batch
 from enginebank.fitting.losses import distances
 from enginebank.fitting.synthesis import network, pipe_gains, side_spectra, through_pipes
 from player.model.network import Weights
-from samplebank.acoustics.resonators import GAS_M_S, LEAST_AMOUNT, LONGEST_M, RATE_HZ, SHORTEST_FOUND_M
+from samplebank.acoustics.karplus_strong import GAS_M_S, LEAST_AMOUNT, LONGEST_M, RATE_HZ, SHORTEST_FOUND_M
 
 _SETTINGS = ("pipe_m", "pipe_amount", "pipe_dulling")
 _SIZES = (512, 2048)

@@ -11,10 +11,10 @@ from enginebank.fitting.filling import filled
 from enginebank.fitting.tape import Tape, make_tape
 from enginebank.stopping import asked_to_stop
 from samplebank.bank import FASTEST_RPM, Bank, recorded
-from samplebank.model import MOST_STEPS
-from samplebank.store.changing import change_bank
-from samplebank.store.reading import load_bank
+from samplebank.model_weights import MOST_STEPS
+from samplebank.store.reader import load_bank
 from samplebank.store.schema import labels_crc32
+from samplebank.store.update import change_bank
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.progress import Progress, quiet
 

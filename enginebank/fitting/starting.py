@@ -4,10 +4,10 @@ import numpy as np
 
 from dsp.arrays import Array
 from enginebank.fitting.tape import Tape
-from samplebank.acoustics.resonators import Resonator
+from samplebank.acoustics.karplus_strong import Resonator
 from samplebank.bank import Bank
 from samplebank.cycles.firing_pattern import exhaust_sides
-from samplebank.model import HIDDEN, NOISE_BANDS, settings_layout, weight_shapes
+from samplebank.model_weights import HIDDEN, NOISE_BANDS, settings_layout, weight_shapes
 
 _SPARE_PIPES = (Resonator(1.3, -0.05, 12), Resonator(1.8, -0.05, 12), Resonator(2.5, -0.05, 12))
 _LEAST_DEVIATION = (0.3, 0.3, 1e-3, 1e-2, 1e-4, 1e-3)

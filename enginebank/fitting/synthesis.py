@@ -14,8 +14,8 @@ from player.model.mixing import excitation, mix_bands, read_waves
 from player.model.network import Weights, detail, encode, table, trend
 from player.model.noises import noise_gains
 from player.model.pulses import cycle_waves, parts_of
-from samplebank.acoustics.resonators import GAS_M_S, MOST_FEEDBACK, RATE_HZ
-from samplebank.model import BODY_KNOTS, HIDDEN
+from samplebank.acoustics.karplus_strong import GAS_M_S, MOST_FEEDBACK, RATE_HZ
+from samplebank.model_weights import BODY_KNOTS, HIDDEN
 
 _TRIM_COST = 0.5
 

@@ -8,9 +8,9 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from dsp.arrays import Array
 from player.model.network import EARLIER, FRAME_HZ, features_of
-from player.packing.layers import frame_at
-from samplebank.acoustics.resonators import RATE_HZ
+from samplebank.acoustics.karplus_strong import RATE_HZ
 from samplebank.bank import FULL_SCALE, Bank
+from samplebank.pack.layers import frame_at
 from takeio.errors import EngineBankError
 
 HOP = RATE_HZ // FRAME_HZ

@@ -19,9 +19,9 @@ from enginebank.fitting.synthesis import network, pulse_train
 from enginebank.fitting.tape import Tape
 from player.model.body import body_places
 from player.model.network import Weights
-from samplebank.acoustics.resonators import LEAST_DULLING, LONGEST_M, MOST_DULLING, RATE_HZ, SHORTEST_M
+from samplebank.acoustics.karplus_strong import LEAST_DULLING, LONGEST_M, MOST_DULLING, RATE_HZ, SHORTEST_M
 from samplebank.bank import Bank
-from samplebank.model import BODY_KNOTS, LARGEST_WEIGHT, Arrays, Model, Training
+from samplebank.model_weights import BODY_KNOTS, LARGEST_WEIGHT, Arrays, Model, Training
 from takeio.errors import EngineBankError
 
 Synthesiser = Callable[[Weights, Tensor, Batch], tuple[Tensor, Tensor]]

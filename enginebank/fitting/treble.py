@@ -9,7 +9,7 @@ from player.model.body import body_places
 from player.model.noises import TOP_BAND_HZ
 from player.model.pulses import between_knots
 from samplebank.bank import Bank
-from samplebank.model import BODY_KNOTS, Model
+from samplebank.model_weights import BODY_KNOTS, Model
 
 _TAUGHT_HZ = (TOP_BAND_HZ - 200, 6800)
 _FRAMES, _MOST_WINDOWS = 2048, 400

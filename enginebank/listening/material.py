@@ -11,7 +11,7 @@ from dsp.arrays import Array
 from dsp.blocks import padded
 from enginebank.credits import one_line
 from samplebank.bank import recorded
-from samplebank.store.reading import is_database, load_bank
+from samplebank.store.reader import is_database, load_bank
 from soundlab.listening_tests.design import SOURCES, Design, Excerpt
 from soundlab.listening_tests.excerpts import (
     Stretch,

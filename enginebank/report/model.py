@@ -11,8 +11,8 @@ from enginebank.report.markup import tag
 from player.model.body import body_places
 from player.model.network import settled_settings
 from player.model.pulses import PULSE_POINTS, cylinder_gains, cylinder_timings_deg, parts_of, pulse_shape
-from samplebank.acoustics.resonators import LEAST_AMOUNT, Resonator
-from samplebank.model import BODY_KNOTS, Model
+from samplebank.acoustics.karplus_strong import LEAST_AMOUNT, Resonator
+from samplebank.model_weights import BODY_KNOTS, Model
 
 _SHOWN_DEG = 360
 _PITCHES = 700

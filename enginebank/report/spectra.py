@@ -8,8 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dsp.arrays import Array
 from dsp.blocks import padded
 from dsp.spectra import tapered_spectra
-from player.packing.layers import frame_at
 from samplebank.bank import Bank
+from samplebank.pack.layers import frame_at
 
 HIGHEST_ORDER = 12.25
 _CYCLES, _SLICES = 6, 256  # in one window of an order spectrum, and in a cycle

@@ -28,8 +28,8 @@ from samplebank.clips import (
     shots_of,
 )
 from samplebank.segmentation.channel_selection import HOLDS_SPEECH, speech_in
-from samplebank.store.changing import change_bank
-from samplebank.store.reading import load_bank
+from samplebank.store.reader import load_bank
+from samplebank.store.update import change_bank
 from takeio.errors import EngineBankError, FileError
 from takeio.outputs import check_writable
 from takeio.progress import Progress

@@ -12,7 +12,7 @@ from typing import TypeVar
 from enginebank.credits import one_line, slug
 from player.site import site_files
 from samplebank.bank import Bank
-from samplebank.store.reading import load_bank, load_name
+from samplebank.store.reader import load_bank, load_name
 from takeio.errors import EngineBankError
 
 _Value = TypeVar("_Value")

@@ -15,8 +15,8 @@ from enginebank.credits import Credits, credited, credits_of
 from enginebank.studio.jobs import Job
 from enginebank.studio.shelf import Gone, content_of, free_path, name_at
 from samplebank.bank import Bank
-from samplebank.store.changing import change_bank
-from samplebank.store.reading import load_bank
+from samplebank.store.reader import load_bank
+from samplebank.store.update import change_bank
 from takeio.errors import EngineBankError, FileError
 from takeio.files import make_folder
 from takeio.locking import only_writer

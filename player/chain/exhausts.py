@@ -1,6 +1,6 @@
 """The exhausts to choose from. The presets are invented, and copy no maker's."""
 
-from samplebank.acoustics.resonators import LONGEST_M, SHORTEST_M, Exhaust, Resonator
+from samplebank.acoustics.karplus_strong import LONGEST_M, SHORTEST_M, Exhaust, Resonator
 from samplebank.bank import Bank
 from takeio.errors import EngineBankError
 

@@ -12,7 +12,7 @@ from dsp.arrays import Array
 from player.chain.exhausts import STAND_IN
 from player.loudness import SPECTRUM_FRAMES, sampled_spectra, weights_at
 from samplebank.acoustics.cabin import Cabin
-from samplebank.acoustics.resonators import Exhaust
+from samplebank.acoustics.karplus_strong import Exhaust
 from samplebank.bank import Bank
 
 _SINC_FRAMES = 16  # on each side, for another sample rate

@@ -9,7 +9,7 @@ from dsp.arrays import Array
 from dsp.minimum_phase import minimum_phase
 from player.model.noises import erb_number
 from player.model.pulses import LOG_GAINS
-from samplebank.model import BODY_KNOTS, Model
+from samplebank.model_weights import BODY_KNOTS, Model
 
 _RESPONSE_S = 0.512
 _RUNG_OUT = 1e-6  # of its energy

@@ -10,7 +10,7 @@ from dsp.spectra import QUICK
 from player.model.network import Tensor, Weights
 from player.model.pulses import between_knots, gain_of, share_of
 from samplebank.bank import HOLDING_LOAD
-from samplebank.model import NOISE_BANDS, NOISES
+from samplebank.model_weights import NOISE_BANDS, NOISES
 
 TOP_BAND_HZ = 6000  # the last band is level from here up
 _WIDTH_HZ = 8000  # noise that is this wide has a power of 1, at any sample rate

@@ -12,7 +12,7 @@ import numpy as np
 from dsp.arrays import Array
 from player.model.network import Tensor, Weights, table
 from samplebank.bank import RPM_PER_CYCLE_HZ
-from samplebank.model import ORDERS, SERIES_KNOTS, settings_layout
+from samplebank.model_weights import ORDERS, SERIES_KNOTS, settings_layout
 
 HARMONICS = 128  # of the cycle
 PULSE_POINTS, WAVE_POINTS = 512, 1024

@@ -24,7 +24,7 @@ from player.model.network import (
 from player.model.noises import NoiseBands, noise_gains
 from player.model.pulses import cycle_waves, parts_of
 from samplebank.bank import RPM_PER_CYCLE_HZ, Bank
-from samplebank.model import NOISE_BANDS, NOISES
+from samplebank.model_weights import NOISE_BANDS, NOISES
 from takeio.errors import EngineBankError
 
 NO_MODEL = "the bank has no model to play. Train one first, with: enginebank fit BANK"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.xorshift import Xorshift32
-from player.packing.layers import Layer
+from samplebank.pack.layers import Layer
 
 _NEIGHBOURS = 20  # cycles on each side of the wanted speed that may be chosen
 _NEAR = 0.03  # in log RPM: being this far off costs as much as having just been played

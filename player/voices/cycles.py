@@ -12,11 +12,11 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.resampling import along_cubics, read_between, taps_for
-from player.packing.layers import frame_at
-from player.packing.pack import SPEED_STEP, pack_bank
-from player.packing.steady import WAVE_POINTS
 from player.voices.choosing import Chooser
 from samplebank.bank import FULL_SCALE, RPM_PER_CYCLE_HZ, Bank
+from samplebank.pack.layers import frame_at
+from samplebank.pack.pack import SPEED_STEP, pack_bank
+from samplebank.pack.synchronous_average import WAVE_POINTS
 
 RAMP = 0.2  # share of a cycle over which it takes over from the last
 # [point, power]: from four points of a cubic B-spline to the cubic between the middle two

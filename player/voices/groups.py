@@ -15,7 +15,7 @@ from dsp.blocks import padded
 from dsp.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
 from dsp.xorshift import Xorshift32
 from samplebank.bank import FULL_SCALE, KINDS, Bank, Group, Kind
-from samplebank.index import GroupIndex
+from samplebank.sorted_index import GroupIndex
 
 _STEP_S = 0.02  # a frame of the track
 _RAMP_S = 0.01

@@ -7,7 +7,10 @@ import numpy as np
 from scipy import fft, signal
 
 from dsp.arrays import Array
-from samplebank.acoustics.averaging import (
+from samplebank.acoustics.band_extrapolation import band_means, colour_of, fill, lost_gain, over_bins
+from samplebank.acoustics.cabin import Cabin, fade_in, trimmed
+from samplebank.acoustics.tail_truncation import gate_for
+from samplebank.acoustics.welch import (
     BINS,
     FRAME,
     HOP,
@@ -17,9 +20,6 @@ from samplebank.acoustics.averaging import (
     frame_spectra,
     weigh,
 )
-from samplebank.acoustics.cabin import Cabin, fade_in, trimmed
-from samplebank.acoustics.filling import band_means, colour_of, fill, lost_gain, over_bins
-from samplebank.acoustics.tails import gate_for
 from takeio.errors import EngineBankError
 
 LEAST_CORRELATION = 0.4  # the paper's real car gave 0.59, with a deviation of 0.09

@@ -9,7 +9,7 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.bands import BANDS_HZ
 from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, MOST_CABINS, Cabin, is_cabin_name
-from samplebank.acoustics.resonators import (
+from samplebank.acoustics.karplus_strong import (
     LEAST_DULLING,
     LONGEST_M,
     MOST_DULLING,
@@ -17,8 +17,8 @@ from samplebank.acoustics.resonators import (
     Exhaust,
     Resonator,
 )
-from samplebank.store.checking import require
 from samplebank.store.schema import Row
+from samplebank.store.validation import require
 
 _LOUDEST_TAP, _FAINTEST_PEAK = 1e6, 1e-9
 

@@ -19,8 +19,8 @@ from samplebank.clips import (
     is_event_name,
     shots_of,
 )
-from samplebank.store.checking import require
 from samplebank.store.schema import Row
+from samplebank.store.validation import require
 
 _WRONG = "a road sound or a one-shot is wrong"
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from dsp.arrays import Array
 from samplebank.bank import FASTEST_RPM, MOST_CYLINDERS, SLOWEST_RPM
-from samplebank.model import LARGEST_WEIGHT, MOST_STEPS, Arrays, Model, Training, weight_shapes
+from samplebank.model_weights import LARGEST_WEIGHT, MOST_STEPS, Arrays, Model, Training, weight_shapes
 from samplebank.store.acoustics import are_resonators
-from samplebank.store.checking import require
 from samplebank.store.schema import Row
+from samplebank.store.validation import require
 
 _WRONG = "its model is wrong"
 _PARTS = ("weights", "means", "squares")

@@ -13,7 +13,7 @@ from scipy import fft, signal
 from dsp.arrays import Array
 from dsp.peaks import peak_near
 from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, fade_in, trimmed
-from samplebank.acoustics.tails import gate_for
+from samplebank.acoustics.tail_truncation import gate_for
 from takeio.errors import EngineBankError
 
 MOST_REPEATS = 30

@@ -12,7 +12,7 @@ from scipy import signal
 
 from samplebank.acoustics.cabin import Cabin
 from samplebank.bank import RATE_HZ
-from samplebank.store.writing import save_bank
+from samplebank.store.writer import save_bank
 from takeio.reading import DialPicture
 from tests import chromium
 from tests.enginebank.browsing import Fingers, listen, opened, rpm_after, start

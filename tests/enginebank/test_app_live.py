@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from samplebank.bank import RATE_HZ
 from samplebank.clips import clip_of
-from samplebank.store.writing import save_bank
+from samplebank.store.writer import save_bank
 from tests.enginebank.browsing import listen, opened, rpm_after, start
 from tests.enginebank.command import eventually, server_process
 from tests.player.test_web_scene import ADAPTER

@@ -13,7 +13,7 @@ import enginebank
 from enginebank.building.following import Seat
 from enginebank.building.seating import measure_take, with_acoustics
 from samplebank.acoustics.cabin import MOST_CABINS, Cabin
-from samplebank.store.writing import save_bank
+from samplebank.store.writer import save_bank
 from samplebank.time_alignment.clock_drift import Sync
 from takeio.errors import FileError
 from tests.enginebank.command import run_here

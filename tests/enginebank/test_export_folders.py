@@ -6,7 +6,7 @@ import pytest
 
 import enginebank
 from enginebank.exports.folder import Owner, write_export
-from samplebank.store.writing import save_bank
+from samplebank.store.writer import save_bank
 from tests.enginebank.test_exports import narrowed
 
 

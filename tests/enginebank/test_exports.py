@@ -16,7 +16,7 @@ import enginebank
 from enginebank.credits import slug
 from enginebank.exports.cutting import loops_at, whole_speeds
 from player.loops import in_phase
-from samplebank.store.writing import save_bank
+from samplebank.store.writer import save_bank
 from tests.enginebank.command import run_here
 from tests.player.banks import with_cabins
 from tests.synthetic.driving import course

@@ -15,10 +15,10 @@ from enginebank.exports.formats import export_files
 from enginebank.fitting.filling import filled
 from enginebank.listening.material import prepare
 from player import Player
-from player.packing.pack import SPEED_STEP, pack_bank
 from player.site import describe_for_web
 from samplebank.bank import recorded
-from samplebank.store.writing import save_bank
+from samplebank.pack.pack import SPEED_STEP, pack_bank
+from samplebank.store.writer import save_bank
 from takeio.progress import quiet
 from takeio.reading import DialPicture
 from tests.enginebank.command import run_here

@@ -24,11 +24,11 @@ from player import Player
 from player.model.network import EARLIER, LAG, features_of
 from player.model.noises import NoiseBands
 from player.model.voice import ModelVoice
-from samplebank.acoustics.pipes import fit_exhaust
-from samplebank.acoustics.resonators import RATE_HZ, Resonator
-from samplebank.model import Training
-from samplebank.store.changing import change_bank
-from samplebank.store.writing import save_bank
+from samplebank.acoustics.exhaust_fit import fit_exhaust
+from samplebank.acoustics.karplus_strong import RATE_HZ, Resonator
+from samplebank.model_weights import Training
+from samplebank.store.update import change_bank
+from samplebank.store.writer import save_bank
 from takeio.errors import FileError
 from tests.enginebank.command import run_here
 from tests.enginebank.manual import run_examples

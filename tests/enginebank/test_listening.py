@@ -14,7 +14,7 @@ from scipy.signal import correlate, welch
 from enginebank.listening.material import prepare
 from enginebank.listening.routes import make_test
 from samplebank.bank import stretches_of
-from samplebank.store.writing import save_bank
+from samplebank.store.writer import save_bank
 from soundlab.listening_tests.answer_store import open_panel, read_answers
 from soundlab.listening_tests.design import SOURCES
 from soundlab.listening_tests.excerpts import recording_and_player, spread, unbroken_stretches

@@ -15,7 +15,7 @@ from typer.models import OptionInfo
 
 import enginebank
 from enginebank.cli import app
-from samplebank.store.writing import save_bank
+from samplebank.store.writer import save_bank
 from soundlab.listening_tests.answer_store import open_panel
 from tests.enginebank.command import run_here
 from tests.enginebank.test_exports import narrowed

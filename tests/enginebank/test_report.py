@@ -15,7 +15,7 @@ from enginebank.report.spectra import HIGHEST_ORDER, order_map
 from player.replay import stored_take
 from samplebank.acoustics.cabin import Cabin
 from samplebank.bank import Track
-from samplebank.store.writing import save_bank
+from samplebank.store.writer import save_bank
 from takeio.reading import DialPicture
 from tests.enginebank.command import run_here
 from tests.player.banks import with_cabins

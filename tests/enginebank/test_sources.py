@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 import enginebank
-from samplebank.store.writing import save_bank
+from samplebank.store.writer import save_bank
 from tests.enginebank.command import run_here
 from tests.synthetic.driving import course
 from tests.synthetic.files import write_video

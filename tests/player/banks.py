@@ -8,8 +8,8 @@ from enginebank.fitting.starting import first_weights
 from enginebank.fitting.tape import make_tape
 from enginebank.fitting.treble import with_treble
 from samplebank.acoustics.cabin import Cabin
-from samplebank.acoustics.resonators import Exhaust, Resonator
-from samplebank.model import Model
+from samplebank.acoustics.karplus_strong import Exhaust, Resonator
+from samplebank.model_weights import Model
 from tests.synthetic.seats import true_cabin
 
 TWIN_PIPES = Exhaust(Resonator(1.21, -0.5), Resonator(1.66, 0.4), Resonator(2.43, -0.45, 17.5))

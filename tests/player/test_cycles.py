@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from player import Player
-from player.packing.blending import blend
-from player.packing.layers import make_layers
 from player.voices.choosing import Chooser
+from samplebank.pack.layer_weights import blend
+from samplebank.pack.layers import make_layers
 from tests.player.banks import repeated, with_tone
 from tests.synthetic.driving import course
 from tests.synthetic.listening import (

@@ -10,7 +10,7 @@ from player.model.network import settled_settings
 from player.model.noises import NoiseBands
 from player.model.pulses import PULSE_POINTS, cycle_waves, parts_of, pulse_shape
 from samplebank.bank import Engine
-from samplebank.model import LARGEST_WEIGHT, SERIES_KNOTS, settings_layout
+from samplebank.model_weights import LARGEST_WEIGHT, SERIES_KNOTS, settings_layout
 from takeio.errors import EngineBankError
 from tests.player.banks import with_model
 from tests.synthetic.listening import band_levels_db, cents_off, repetition

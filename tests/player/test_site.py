@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from player import Player
-from player.packing.layers import make_layers
 from player.site import describe_for_web, site_files
+from samplebank.pack.layers import make_layers
 from takeio.reading import DialPicture
 from tests.player.banks import repeated
 from tests.synthetic.listening import heard_rpm

@@ -13,9 +13,9 @@ import pytest
 from samplebank.acoustics.cabin import Cabin
 from samplebank.bank import cycle_extent
 from samplebank.store import schema
-from samplebank.store.changing import change_bank
-from samplebank.store.reading import load_bank, load_name
-from samplebank.store.writing import save_bank
+from samplebank.store.reader import load_bank, load_name
+from samplebank.store.update import change_bank
+from samplebank.store.writer import save_bank
 from takeio.errors import FileError
 
 PAGE = 4096

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from player import Player
-from samplebank.acoustics.pipes import fit_exhaust
-from samplebank.acoustics.resonators import (
+from samplebank.acoustics.exhaust_fit import fit_exhaust
+from samplebank.acoustics.karplus_strong import (
     LEAST_DULLING,
     LONGEST_M,
     MOST_DULLING,

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from samplebank.bank import KINDS, Group, Track
-from samplebank.index import GroupIndex
 from samplebank.segmentation.groups import confirm, directions_of, find_groups
+from samplebank.sorted_index import GroupIndex
 from tests.synthetic.driving import course
 
 

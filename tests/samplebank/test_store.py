@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 from enginebank.fitting.filling import filled
 from player import Player
 from samplebank.clips import clip_of
-from samplebank.model import Training, settings_layout, weight_shapes
+from samplebank.model_weights import Training, settings_layout, weight_shapes
 from samplebank.store import schema
-from samplebank.store.reading import load_bank
-from samplebank.store.writing import save_bank
+from samplebank.store.reader import load_bank
+from samplebank.store.writer import save_bank
 from takeio.errors import FileError
 from takeio.reading import DialPicture
 from tests.player.banks import with_cabins, with_model

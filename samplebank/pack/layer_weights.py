@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.arrays import Array
-from player.packing.layers import Layer, bell_weights
+from samplebank.pack.layers import Layer, bell_weights
 
 # In log RPM: a layer begins to give way when it is _NEAR farther off than the best, and does so over _FAR.
 _NEAR, _FAR = 0.02, 0.08

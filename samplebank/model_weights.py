@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from dsp.arrays import Array
-from samplebank.acoustics.resonators import Exhaust, Resonator
+from samplebank.acoustics.karplus_strong import Exhaust, Resonator
 
 Arrays = Mapping[str, Array]
 

@@ -7,8 +7,8 @@ from itertools import count
 from pathlib import Path
 
 from samplebank.bank import Bank
-from samplebank.store.reading import check_header, load_bank, was_added_to
-from samplebank.store.writing import save_bank
+from samplebank.store.reader import check_header, load_bank, was_added_to
+from samplebank.store.writer import save_bank
 from takeio.drafts import replacing
 from takeio.locking import only_writer
 from takeio.progress import Progress, quiet

@@ -9,12 +9,12 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.resampling import MARGIN_FRAMES, cubics_of
-from player.packing.blending import layer_weights, noise_weights
-from player.packing.evening import evened
-from player.packing.layers import Layer, make_layers
-from player.packing.orders import blended_orders
-from player.packing.steady import noise_of, spline_waves, steady_parts
 from samplebank.bank import Bank, stretches_of
+from samplebank.pack.layer_weights import layer_weights, noise_weights
+from samplebank.pack.layers import Layer, make_layers
+from samplebank.pack.order_blend import blended_orders
+from samplebank.pack.residual_levels import evened
+from samplebank.pack.synchronous_average import noise_of, spline_waves, steady_parts
 
 SPEED_STEP = 0.01  # in log RPM, between the rows of `waves` and `weights`
 _NEAR = np.array([-0.03, 0.03])  # in log RPM: the cycles that speak for a speed

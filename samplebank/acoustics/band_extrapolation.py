@@ -7,7 +7,7 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.bands import BANDS_HZ, EDGES_HZ, through_bands
 from dsp.minimum_phase import minimum_phase
-from samplebank.acoustics.averaging import Averages
+from samplebank.acoustics.welch import Averages
 
 _CLEAR, _BY_CHANCE = 1.5, 6.0  # over what noise gives; the second falls with the root of a band's bins
 _BAND_WIDTH = 0.23  # of a third of an octave, over its middle

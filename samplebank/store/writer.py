@@ -14,12 +14,12 @@ from sqlalchemy.exc import IntegrityError, OperationalError
 from samplebank.bank import CYCLE, Bank, Take
 from samplebank.store import schema
 from samplebank.store.acoustics import cabin_row
-from samplebank.store.checking import Damaged
 from samplebank.store.clips import clip_row
-from samplebank.store.connecting import SHORTER_PATH, journals, to_write
+from samplebank.store.connection import SHORTER_PATH, journals, to_write
 from samplebank.store.models import array_rows, model_rows
-from samplebank.store.reading import check_draft
+from samplebank.store.reader import check_draft
 from samplebank.store.schema import Row
+from samplebank.store.validation import Damaged
 from takeio.drafts import replacing
 from takeio.errors import FileError
 

@@ -38,10 +38,10 @@ from samplebank.bank import (
 )
 from samplebank.store import schema
 from samplebank.store.acoustics import cabins_from, exhaust_from
-from samplebank.store.checking import Damaged, check_tables, has_additions, require, rows_of
 from samplebank.store.clips import clips_from
-from samplebank.store.connecting import SHORTER_PATH, journals, to_read
+from samplebank.store.connection import SHORTER_PATH, journals, to_read
 from samplebank.store.models import models_from
+from samplebank.store.validation import Damaged, check_tables, has_additions, require, rows_of
 from takeio.errors import FileError
 from takeio.files import first_bytes
 from takeio.reading import DialPicture

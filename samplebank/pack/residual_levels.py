@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import Array
 from dsp.fades import sine_window
-from player.packing.layers import Layer, bell_weights
+from samplebank.pack.layers import Layer, bell_weights
 
 _HOP = 256
 _WINDOW = sine_window(_HOP)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Array
-from player.packing.layers import Layer, bell_weights, frame_at
 from samplebank.bank import OVERHANG, RPM_PER_CYCLE_HZ
+from samplebank.pack.layers import Layer, bell_weights, frame_at
 
 WAVE_POINTS = 256
 _HARMONICS = np.arange(1, 49)  # of the cycle

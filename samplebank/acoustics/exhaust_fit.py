@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from dsp.arrays import Array
 from dsp.spectra import spectra_at
-from samplebank.acoustics.resonators import (
+from samplebank.acoustics.karplus_strong import (
     GAS_M_S,
     LEAST_AMOUNT,
     LEAST_DULLING,
