@@ -11,7 +11,7 @@ from playwright.sync_api import Page, sync_playwright
 import enginebank
 from benchmarks.printing import print_head, print_row
 from enginebank.demo import demo_take
-from player.site import site_files
+from player.static_site import site_files
 from samplebank.store.writer import save_bank
 from tests import chromium
 from tests.enginebank.command import serving
@@ -27,8 +27,8 @@ CHAINS = {
 # wanders, so that two layers are heard most of the time.
 _RENDER = """async ([number, tuning]) => {
   const { fetchBank, listBanks } = await import("./banks.js");
-  const { Running } = await import("./running.js");
-  const { noiseFor, responseFor, spectra } = await import("./tuner.js");
+  const { Running } = await import("./processor.js");
+  const { noiseFor, responseFor, spectra } = await import("./effect-requests.js");
   const [bank, rateHz, blocks] = [await fetchBank((await listBanks())[number], () => {}), 48000, 3750];
   const [response, channels] = [await responseFor(bank.data, tuning, rateHz), 2];
   const controls = { mode: "auto", pedal: 0, inertia: 0.5, road: 1, recording: false };

@@ -9,8 +9,8 @@ from benchmarks.printing import print_head, print_row
 from benchmarks.training import built, finished, side_by_side
 from dsp.arrays import Array
 from enginebank.fitting.running import USUAL_STEPS
-from enginebank.fitting.tape import make_tape
-from enginebank.fitting.training import Trainer
+from player.model.training.dataset import make_tape
+from player.model.training.trainer import Trainer
 from tests.synthetic.driving import wandering
 from tests.synthetic.motor import MOTORS
 from tests.synthetic.take import Simulation

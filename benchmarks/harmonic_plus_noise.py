@@ -9,14 +9,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from enginebank.fitting.chunks import Batch
-from enginebank.fitting.starting import first_weights, network_weights
-from enginebank.fitting.synthesis import by_frame, through_body
-from enginebank.fitting.tape import Tape
-from enginebank.fitting.training import Trainer
-from player.model.mixing import mix_bands, read_waves
+from player.model.excitation import mix_bands, read_waves
 from player.model.network import Weights
-from player.model.pulses import HARMONICS, gain_of, heard_share, waves_of
+from player.model.pulse_train import HARMONICS, gain_of, heard_share, waves_of
+from player.model.training.batches import Batch
+from player.model.training.dataset import Tape
+from player.model.training.differentiable_synthesis import by_frame, through_body
+from player.model.training.initialisation import first_weights, network_weights
+from player.model.training.trainer import Trainer
 from samplebank.bank import Bank
 from samplebank.model_weights import NOISE_BANDS, Model, Training
 

@@ -10,9 +10,9 @@ from typing import TypeVar
 import torch
 
 from enginebank.fitting.running import USUAL_STEPS
-from enginebank.fitting.tape import make_tape
-from enginebank.fitting.training import Trainer
-from enginebank.fitting.treble import with_treble
+from player.model.training.bandwidth_extension import with_treble
+from player.model.training.dataset import make_tape
+from player.model.training.trainer import Trainer
 from samplebank.acoustics.exhaust_fit import fit_exhaust
 from samplebank.bank import Bank
 from tests.synthetic.take import Simulation

@@ -8,9 +8,9 @@ from os import PathLike
 from pathlib import Path
 
 from enginebank.simulator.scenes import Hearing, output_for, scene_blocks, traffic_of
-from player.chain.cabins import cabin_names
-from player.chain.exhausts import OWN
 from player.drive import play_drive, read_drive
+from player.effects.cabins import cabin_names
+from player.effects.exhausts import OWN
 from player.model.voice import NO_MODEL
 from player.scene.car import Car, check_level
 from player.stream import Player

@@ -17,7 +17,7 @@ from fastapi.responses import PlainTextResponse, RedirectResponse, StreamingResp
 
 from enginebank.live.receiving import Receiver
 from enginebank.live.relay import events
-from player.site import APP_FOLDER, MEDIA_TYPES, site_files
+from player.static_site import APP_FOLDER, MEDIA_TYPES, site_files
 from samplebank.bank import Bank
 from takeio.errors import EngineBankError
 

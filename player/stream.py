@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from dsp.arrays import Array
 from dsp.convolution import Changing
-from player.chain.cabins import cabin_named, usual_cabin
-from player.chain.exhausts import OWN, exhaust_named
-from player.chain.limiter import Limiter
-from player.chain.placing import chain_response
+from player.effects.cabins import cabin_named, usual_cabin
+from player.effects.exhausts import OWN, exhaust_named
+from player.effects.impulse_response import chain_response
+from player.effects.limiter import Limiter
 from player.model.voice import ModelVoice
-from player.voices.cycles import CyclesVoice
+from player.voices.granular import CyclesVoice
 from player.voices.groups import GroupsVoice
 from player.voices.loops import LoopsVoice
 from samplebank.acoustics.karplus_strong import Exhaust

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from enginebank.cabins.files import for_rate, read_cabin, write_response
-from player.chain.cabins import SYNTHETIC, cabin_named
-from player.chain.placing import chain_response
+from player.effects.cabins import SYNTHETIC, cabin_named
+from player.effects.impulse_response import chain_response
 from samplebank.acoustics.cabin import LONGEST_NAME, MEASURED, MOST_CABINS, NO_CABIN, Cabin, is_cabin_name
 from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.bank import RATE_HZ, Bank

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from dsp.arrays import Array
-from player.chain.placing import at_rate
+from player.effects.impulse_response import at_rate
 from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, MEASURED, Cabin, trimmed
 from samplebank.store.reader import is_database, load_bank
 from takeio.errors import FileError

@@ -77,7 +77,7 @@ def add(
 def list_cabins(bank: BankPath) -> None:
     """List the cabins that a bank can be played in."""
     from enginebank.describing.summary import cabin_line
-    from player.chain.cabins import cabin_named, cabin_names, usual_cabin
+    from player.effects.cabins import cabin_named, cabin_names, usual_cabin
 
     opened = enginebank.open_bank(bank)
     for name in cabin_names(opened):

@@ -225,7 +225,7 @@ def export(
     from enginebank.describing.summary import printable
     from enginebank.exports.formats import export_bank
     from enginebank.terminal import progress_bars
-    from player.chain.cabins import usual_cabin
+    from player.effects.cabins import usual_cabin
     from samplebank.acoustics.cabin import MEASURED
 
     opened = enginebank.open_bank(bank)

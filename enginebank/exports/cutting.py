@@ -9,8 +9,8 @@ import numpy as np
 from dsp.arrays import Array
 from enginebank.credits import credit_lines
 from enginebank.describing.summary import filled_lines
-from player.chain.cabins import cabin_named
-from player.loops import Loop, cut_loops, in_phase
+from player.effects.cabins import cabin_named
+from player.seamless_loops import Loop, cut_loops, in_phase
 from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import RATE_HZ, Bank

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from enginebank.credits import one_line
-from player.loops import Loop
+from player.seamless_loops import Loop
 from samplebank.bank import FULL_SCALE, Bank
 
 _PCM, _BYTES = 1, 2  # Godot takes no WAVE_FORMAT_EXTENSIBLE, which more than 16 bits would call for

@@ -8,7 +8,7 @@ import numpy as np
 from enginebank.credits import credit_lines, slug
 from enginebank.exports.cutting import WIDEST_STEP, Files, Order, loop_name, loops_by_load
 from enginebank.exports.riff import loop_file
-from player.loops import Loop
+from player.seamless_loops import Loop
 
 _RPM_CC, _LOAD_CC = 1, 2  # the modulation wheel and the breath controller
 _TOP = 127

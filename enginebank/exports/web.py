@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from enginebank.exports.cutting import Files, Order, notes
-from player.site import site_files
+from player.static_site import site_files
 from takeio.errors import EngineBankError
 
 _EXAMPLE = Path(__file__).parent / "example"

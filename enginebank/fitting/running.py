@@ -8,8 +8,8 @@ from typing import Any
 
 from enginebank.describing.coverage import likely_redline
 from enginebank.fitting.filling import filled
-from enginebank.fitting.tape import Tape, make_tape
 from enginebank.stopping import asked_to_stop
+from player.model.training.dataset import Tape, make_tape
 from samplebank.bank import FASTEST_RPM, Bank, recorded
 from samplebank.model_weights import MOST_STEPS
 from samplebank.store.reader import load_bank
@@ -83,8 +83,8 @@ def _store(path: Path, trained_on: Bank, progress: Progress, **changes: Any) -> 
 
 
 def _train(path: Path, bank: Bank, tape: Tape, wishes: Wishes, stopping: Event, progress: Progress) -> Bank:
-    from enginebank.fitting.training import Trainer
-    from enginebank.fitting.treble import with_treble
+    from player.model.training.bandwidth_extension import with_treble
+    from player.model.training.trainer import Trainer
 
     if bank.training and not wishes.force:
         trainer = Trainer(tape, bank.training)

@@ -15,8 +15,8 @@ from enginebank.live.receiving import Arrival, Receiver
 from enginebank.live.recording import Recording
 from enginebank.stopping import asked_to_stop
 from player.scene.car import Car
-from player.scene.following import Follower
 from player.scene.outputs import Output
+from player.scene.telemetry_filter import Follower
 from samplebank.clips import STARTER
 from takeio.wavwriting import longest_wav_s
 

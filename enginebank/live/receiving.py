@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from enginebank.live.packets import Packet, read_packet
-from player.scene.following import State
+from player.scene.telemetry_filter import State
 from samplebank.bank import HOLDING_LOAD
 from takeio.errors import EngineBankError
 

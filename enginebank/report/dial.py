@@ -4,7 +4,7 @@ import math
 from xml.etree.ElementTree import Element
 
 from enginebank.report.markup import tag
-from player.site import describe_dial
+from player.static_site import describe_dial
 from samplebank.bank import Take
 
 _PICTURE = 84  # from its centre to its edge, in a drawing that reaches to 108

@@ -8,9 +8,9 @@ import numpy as np
 from dsp.arrays import Array
 from enginebank.report.charts import CURVE_STYLES, Axis, chart, grid, line
 from enginebank.report.markup import tag
-from player.model.body import body_places
+from player.model.body_filter import body_places
 from player.model.network import settled_settings
-from player.model.pulses import PULSE_POINTS, cylinder_gains, cylinder_timings_deg, parts_of, pulse_shape
+from player.model.pulse_train import PULSE_POINTS, cylinder_gains, cylinder_timings_deg, parts_of, pulse_shape
 from samplebank.acoustics.karplus_strong import LEAST_AMOUNT, Resonator
 from samplebank.model_weights import BODY_KNOTS, Model
 

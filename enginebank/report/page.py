@@ -10,7 +10,7 @@ from enginebank.report.markup import data_address, tag
 from enginebank.report.model import model_section
 from enginebank.report.takes import take_section
 from enginebank.report.whole import cabins_section, coverage_section, facts_list, orders_section
-from player.site import APP_FOLDER
+from player.static_site import APP_FOLDER
 from samplebank.bank import Bank, recorded
 from takeio.drafts import replacing
 from takeio.marks import MARK

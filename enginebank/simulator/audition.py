@@ -10,8 +10,8 @@ from dsp.convolution import Convolver
 from dsp.fades import end_ramps
 from enginebank.playing import with_cabin
 from enginebank.simulator.scenes import Hearing, output_for
-from player.chain.cabins import cabin_named, usual_cabin
-from player.chain.placing import at_rate, routed
+from player.effects.cabins import cabin_named, usual_cabin
+from player.effects.impulse_response import at_rate, routed
 from player.loudness import engine_loudness, loudness
 from player.scene.car import Car, check_level
 from player.stream import Player

@@ -8,7 +8,7 @@ from dsp.arrays import Array
 from dsp.bands import greatest_gain
 from dsp.loudspeaker_layouts import RIG, SPEAKERS
 from enginebank.cabins.files import lasting_s, true_stereo, write_response
-from player.chain.placing import at_rate
+from player.effects.impulse_response import at_rate
 from takeio.errors import FileError
 from takeio.sound.responses import read_short
 from takeio.wavwriting import write_wav

@@ -10,9 +10,9 @@ from dsp.arrays import Array
 from dsp.loudspeaker_layouts import HEADPHONES, RIG, SPEAKERS, STEREO
 from player.drive import BLOCK_FRAMES, Drive, read_drive
 from player.scene.car import Car, drive_car
-from player.scene.ears import Ears
+from player.scene.doppler import pass_by
 from player.scene.outputs import Output, ears_of
-from player.scene.passing import pass_by
+from player.scene.spatialisation import Ears
 from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import Bank

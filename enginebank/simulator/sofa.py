@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Array
-from player.chain.placing import at_rate
-from player.scene.ears import Ears, head_of, uncoloured
+from player.effects.impulse_response import at_rate
+from player.scene.spatialisation import Ears, head_of, uncoloured
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.files import first_bytes
 

@@ -10,7 +10,7 @@ from dsp.bands import BANDS_HZ
 from dsp.fades import end_ramps
 from enginebank.describing.summary import clip_line
 from player.loudness import engine_loudness, loudness, loudness_course
-from player.scene.noise import looped, shaped_noise
+from player.scene.noise_loops import looped, shaped_noise
 from player.scene.road import ROAD_RISE
 from samplebank.bank import Bank
 from samplebank.clips import (

@@ -11,7 +11,7 @@ from dsp.loudspeaker_layouts import MEASURED_CHANNELS, SPEAKERS, layout_of
 from enginebank.cabins.files import lasting_s
 from enginebank.cabins.loudspeaker import LONGEST_RECORDING_S, read_recording
 from enginebank.simulator.filterfiles import write_filters
-from player.chain.placing import at_rate
+from player.effects.impulse_response import at_rate
 from samplebank.acoustics.cabin import LONGEST_RESPONSE_S
 from samplebank.bank import RATE_HZ
 from soundlab.loudspeakers.deconvolution import SIGNALS, period_of

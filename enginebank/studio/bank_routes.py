@@ -16,7 +16,7 @@ from enginebank.exports.formats import export_files
 from enginebank.server import HEADERS, site_response
 from enginebank.studio.shelf import app_at, bank_at, find_bank, key_of, name_at
 from enginebank.studio.workshop import Workshop
-from player.chain.cabins import usual_cabin
+from player.effects.cabins import usual_cabin
 from samplebank.bank import recorded
 from takeio.progress import quiet
 

@@ -10,7 +10,7 @@ from threading import Lock
 from typing import TypeVar
 
 from enginebank.credits import one_line, slug
-from player.site import site_files
+from player.static_site import site_files
 from samplebank.bank import Bank
 from samplebank.store.reader import load_bank, load_name
 from takeio.errors import EngineBankError

@@ -7,8 +7,8 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.convolution import Convolver
-from player.model.body import response_of
-from player.model.mixing import excitation, mix_bands, read_waves
+from player.model.body_filter import response_of
+from player.model.excitation import excitation, mix_bands, read_waves
 from player.model.network import (
     EARLIER,
     FRAME_HZ,
@@ -21,8 +21,8 @@ from player.model.network import (
     settled_state,
     trend,
 )
-from player.model.noises import NoiseBands, noise_gains
-from player.model.pulses import cycle_waves, parts_of
+from player.model.noise_bands import NoiseBands, noise_gains
+from player.model.pulse_train import cycle_waves, parts_of
 from samplebank.bank import RPM_PER_CYCLE_HZ, Bank
 from samplebank.model_weights import NOISE_BANDS, NOISES
 from takeio.errors import EngineBankError

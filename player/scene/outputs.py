@@ -13,8 +13,8 @@ from dsp.loudspeaker_layouts import (
     SPEAKERS,
     SUBWOOFER,
 )
-from player.chain.limiter import Limiter
-from player.scene.ears import Ears, four_corners, spherical_head, stereo_pair
+from player.effects.limiter import Limiter
+from player.scene.spatialisation import Ears, four_corners, spherical_head, stereo_pair
 
 _SHAKER_HZ = 20, 120
 _RING_S = 0.15

@@ -8,7 +8,7 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.bands import BANDS_HZ
 from player.loudness import engine_loudness, loudness, weights_at
-from player.scene.noise import shaped_noise
+from player.scene.noise_loops import shaped_noise
 from samplebank.bank import Bank
 from samplebank.clips import FASTEST_KMH, roads_of
 

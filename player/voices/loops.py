@@ -10,8 +10,8 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
-from player.loops import Loop, cut_loops, in_phase
-from player.voices.cycles import RAMP, CyclesVoice
+from player.seamless_loops import Loop, cut_loops, in_phase
+from player.voices.granular import RAMP, CyclesVoice
 from samplebank.bank import RPM_PER_CYCLE_HZ, Bank
 from samplebank.pack.pack import pack_bank
 

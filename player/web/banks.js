@@ -1,6 +1,6 @@
 // Fetching banks. All that the engine needs is here before it starts.
 
-import { get } from "./fetching.js";
+import { get } from "./assets.js";
 import { keep, kept } from "./offline.js";
 
 /** @import { Bank } from "./types.js" */

@@ -1,8 +1,8 @@
 // A bank's engine: in an AudioWorklet or, over plain HTTP, in a ScriptProcessorNode.
 
-import { PROCESSOR, Running } from "./running.js";
+import { PROCESSOR, Running } from "./processor.js";
 
-/** @import { Setup } from "./running.js" */
+/** @import { Setup } from "./processor.js" */
 /** @import { Order, Report } from "./types.js" */
 /** @typedef {(order: Order) => void} Engine */
 

@@ -1,4 +1,4 @@
-// Exhausts. samplebank/acoustics/karplus_strong.py and player/chain/exhausts.py do the same arithmetic, and explain it.
+// Exhausts. samplebank/acoustics/karplus_strong.py and player/effects/exhausts.py do the same arithmetic, and explain it.
 
 /** @import { BankData, Exhaust, Resonator, Tuning } from "./types.js" */
 

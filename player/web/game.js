@@ -4,8 +4,8 @@
 // The other modules of this folder are private, and may change or go.
 
 import { startEngine } from "./engine.js";
-import { get } from "./fetching.js";
-import { chainResponse } from "./placing.js";
+import { get } from "./assets.js";
+import { chainResponse } from "./impulse-response.js";
 
 /** @import { Bank, BankData, Controls } from "./types.js" */
 /**

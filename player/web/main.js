@@ -8,10 +8,10 @@ import { connectLive, leaveCar } from "./live.js";
 import { keepApp } from "./offline.js";
 import { openOutput } from "./output.js";
 import * as panel from "./panel.js";
-import { LONGEST_RECORDING_S, Recording } from "./recording.js";
+import { LONGEST_RECORDING_S, Recording } from "./recorder.js";
 import { connectPedal, onPress } from "./touch.js";
-import { noiseFor, responseFor, spectra } from "./tuner.js";
-import { connectTuning, currentTuning, showNoTuning, showTuning } from "./tuning.js";
+import { noiseFor, responseFor, spectra } from "./effect-requests.js";
+import { connectTuning, currentTuning, showNoTuning, showTuning } from "./effect-controls.js";
 
 /** @import { Listed } from "./banks.js" */
 /** @import { Engine } from "./engine.js" */

@@ -41,7 +41,7 @@
  */
 
 /**
- * A bank without its sound, as player/site.py describes it.
+ * A bank without its sound, as player/static_site.py describes it.
  * @typedef {object} BankData
  * @property {string} name
  * @property {string} author It may be empty, as may the licence.

@@ -1,8 +1,8 @@
 // The audio thread, where the browser offers one.
 
-import { PROCESSOR, Running } from "./running.js";
+import { PROCESSOR, Running } from "./processor.js";
 
-/** @import { Setup } from "./running.js" */
+/** @import { Setup } from "./processor.js" */
 
 class EngineProcessor extends AudioWorkletProcessor {
   /** @param {{processorOptions: Setup}} options */

@@ -15,7 +15,7 @@ from enginebank.exports.formats import export_files
 from enginebank.fitting.filling import filled
 from enginebank.listening.material import prepare
 from player import Player
-from player.site import describe_for_web
+from player.static_site import describe_for_web
 from samplebank.bank import recorded
 from samplebank.pack.pack import SPEED_STEP, pack_bank
 from samplebank.store.writer import save_bank

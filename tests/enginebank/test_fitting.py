@@ -11,18 +11,18 @@ import torch
 from scipy import signal, special
 
 import enginebank
-from enginebank.fitting.chunks import Chunks, firing_shifts
 from enginebank.fitting.filling import filled
-from enginebank.fitting.losses import distances
-from enginebank.fitting.piping import place_pipes, seek_pipe
 from enginebank.fitting.running import Wishes, fit_bank
-from enginebank.fitting.synthesis import network, pulse_train, resonator_gains
-from enginebank.fitting.tape import CHUNK_FRAMES, HOP, LEAD_FRAMES, make_tape
-from enginebank.fitting.training import Trainer
 from enginebank.report.page import report_html
 from player import Player
 from player.model.network import EARLIER, LAG, features_of
-from player.model.noises import NoiseBands
+from player.model.noise_bands import NoiseBands
+from player.model.training.batches import Chunks, firing_shifts
+from player.model.training.dataset import CHUNK_FRAMES, HOP, LEAD_FRAMES, make_tape
+from player.model.training.differentiable_synthesis import network, pulse_train, resonator_gains
+from player.model.training.losses import distances
+from player.model.training.pipe_search import place_pipes, seek_pipe
+from player.model.training.trainer import Trainer
 from player.model.voice import ModelVoice
 from samplebank.acoustics.exhaust_fit import fit_exhaust
 from samplebank.acoustics.karplus_strong import RATE_HZ, Resonator

@@ -23,8 +23,8 @@ from enginebank.live.receiving import Arrival, LoadGuess, receiving
 from enginebank.live.recording import Recording
 from player import Player
 from player.scene.car import Car
-from player.scene.following import Follower, State
 from player.scene.outputs import Output
+from player.scene.telemetry_filter import Follower, State
 from samplebank.bank import RATE_HZ
 from samplebank.clips import clip_of
 from tests.enginebank.command import eventually, run_here

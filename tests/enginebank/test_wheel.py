@@ -16,7 +16,7 @@ import pytest
 import soundfile
 
 import enginebank
-from player.site import site_files
+from player.static_site import site_files
 from tests.enginebank.command import eventually, serving
 
 CHECKOUT = Path(__file__).parents[2]

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from enginebank.fitting.starting import first_weights
-from enginebank.fitting.tape import make_tape
-from enginebank.fitting.treble import with_treble
+from player.model.training.bandwidth_extension import with_treble
+from player.model.training.dataset import make_tape
+from player.model.training.initialisation import first_weights
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust, Resonator
 from samplebank.model_weights import Model

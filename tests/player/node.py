@@ -4,7 +4,7 @@ import json
 import shutil
 import subprocess
 
-from player.site import APP_FOLDER, describe_for_web, sound_for_web
+from player.static_site import APP_FOLDER, describe_for_web, sound_for_web
 
 # Else a race between its compilers now and then leaves a function half compiled, which allocates.
 _REPEATABLE = ["--no-concurrent-recompilation", "--no-use-osr"]

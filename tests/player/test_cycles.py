@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from player import Player
-from player.voices.choosing import Chooser
+from player.voices.grain_selection import Chooser
 from samplebank.pack.layer_weights import blend
 from samplebank.pack.layers import make_layers
 from tests.player.banks import repeated, with_tone

@@ -7,8 +7,8 @@ import pytest
 
 from player import Player
 from player.model.network import settled_settings
-from player.model.noises import NoiseBands
-from player.model.pulses import PULSE_POINTS, cycle_waves, parts_of, pulse_shape
+from player.model.noise_bands import NoiseBands
+from player.model.pulse_train import PULSE_POINTS, cycle_waves, parts_of, pulse_shape
 from samplebank.bank import Engine
 from samplebank.model_weights import LARGEST_WEIGHT, SERIES_KNOTS, settings_layout
 from takeio.errors import EngineBankError

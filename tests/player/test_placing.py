@@ -10,9 +10,9 @@ from scipy import signal
 
 from dsp.convolution import CHANGE_FRAMES, Changing, Convolver
 from player import Player
-from player.chain.cabins import SYNTHETIC, synthetic_cabin
-from player.chain.exhausts import PRESETS
-from player.chain.placing import at_rate, chain_response
+from player.effects.cabins import SYNTHETIC, synthetic_cabin
+from player.effects.exhausts import PRESETS
+from player.effects.impulse_response import at_rate, chain_response
 from samplebank.acoustics.cabin import Cabin
 from tests.player.banks import TWIN_PIPES, with_cabins, with_tone
 from tests.synthetic.seats import likeness

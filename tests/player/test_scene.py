@@ -12,11 +12,11 @@ from player import Player
 from player.drive import Drive
 from player.loudness import loudness
 from player.scene.car import Car, drive_car
-from player.scene.ears import four_corners, spherical_head, stereo_pair
-from player.scene.noise import looped, shaped_noise
+from player.scene.doppler import pass_by
+from player.scene.noise_loops import looped, shaped_noise
 from player.scene.outputs import Output
-from player.scene.passing import pass_by
 from player.scene.road import DEFAULT_DB, road_of
+from player.scene.spatialisation import four_corners, spherical_head, stereo_pair
 from samplebank.bank import RATE_HZ
 from samplebank.clips import clip_of
 from tests.synthetic.listening import (

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from player import Player
-from player.site import describe_for_web, site_files
+from player.static_site import describe_for_web, site_files
 from samplebank.pack.layers import make_layers
 from takeio.reading import DialPicture
 from tests.player.banks import repeated

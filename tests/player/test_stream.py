@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from player import Player, Vehicle
-from player.chain.limiter import Limiter
+from player.effects.limiter import Limiter
 from player.stream import VOICES
 from takeio.errors import EngineBankError
 from tests.player.banks import with_model

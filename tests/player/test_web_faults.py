@@ -2,7 +2,7 @@
 
 import json
 
-from player.site import APP_FOLDER
+from player.static_site import APP_FOLDER
 from tests.player.node import run_in_node
 
 MODULES = [path.name for path in APP_FOLDER.glob("*.js")]
@@ -34,7 +34,7 @@ while (asked < 60) {
 console.log(JSON.stringify(state));
 """
 BLOCKS = """
-import { Running } from "./running.js";
+import { Running } from "./processor.js";
 const controls = { mode: "hold", holdRpm: 3000, holdLoad: 1, inertia: 1, road: 0 };
 function played(frames) {
   const running = new Running({ bank, channels: 1, response: null, controls, seed: 1 }, 48000, () => {});

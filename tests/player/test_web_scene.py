@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from player.scene.following import Follower, State
 from player.scene.road import road_of
+from player.scene.telemetry_filter import Follower, State
 from samplebank.bank import RATE_HZ
 from samplebank.clips import clip_of
 from tests.player.node import run_in_node
@@ -57,7 +57,7 @@ def test_the_app_smooths_states_as_python_does(tmp_path, bank):
         follower.step(0.003)
         wanted.append([*follower.state, follower.gain])
     script = """
-    import { Follower } from "./following.js";
+    import { Follower } from "./telemetry-filter.js";
     const follower = new Follower();
     function step(state) {
       if (state) follower.aim(state);
@@ -67,7 +67,7 @@ def test_the_app_smooths_states_as_python_does(tmp_path, bank):
     console.log(JSON.stringify(job.states.map(step)));
     """
     got = run_in_node(
-        tmp_path, ["following.js"], script, bank, states=[each and each._asdict() for each in states]
+        tmp_path, ["telemetry-filter.js"], script, bank, states=[each and each._asdict() for each in states]
     )
     assert np.array(got) == pytest.approx(np.array(wanted))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from player import Player, Vehicle
-from player.site import APP_FOLDER
+from player.static_site import APP_FOLDER
 from tests.player.banks import TWIN_PIPES, with_cabins
 from tests.player.node import run_in_node
 
@@ -16,7 +16,7 @@ import { Synth } from "./synth.js";
 const synth = new Synth(bank, job.rate, job.seed);
 let tune;
 if (job.tunings) {
-  const [{ Cabin }, { chainResponse }] = [await import("./cabin.js"), await import("./placing.js")];
+  const [{ Cabin }, { chainResponse }] = [await import("./cabin.js"), await import("./impulse-response.js")];
   const spectra = new WebAssembly.Module(readFileSync("spectra.wasm"));
   synth.cabin = new Cabin(spectra, bank.data.channels, chainResponse(bank.data, job.tunings[0], job.rate));
   tune = (tuning) => synth.cabin.change(chainResponse(bank.data, tuning, job.rate));
@@ -45,7 +45,7 @@ console.log(JSON.stringify(job.steps.map(([seconds, pedal, shift]) => {
 ALLOCATE = """
 import { GCProfiler } from "node:v8";
 import { Cabin } from "./cabin.js";
-import { chainResponse } from "./placing.js";
+import { chainResponse } from "./impulse-response.js";
 import { Synth } from "./synth.js";
 const synth = new Synth(bank, 48000), outputs = [new Float32Array(128)];
 const response = chainResponse(bank.data, { cabin: "saloon", exhaust: "sport" }, 48000);
@@ -73,7 +73,7 @@ WHOLE_CHAIN = [
     "cabin.js",
     "convolver.js",
     "spectra.wasm",
-    "placing.js",
+    "impulse-response.js",
     "exhaust.js",
     "fourier.js",
 ]

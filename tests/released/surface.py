@@ -19,8 +19,8 @@ from enginebank.exports.formats import FORMATS
 from enginebank.listening.routes import make_test
 from enginebank.server import make_app
 from enginebank.studio.routes import make_studio
-from player.chain.cabins import cabin_names
-from player.chain.exhausts import OWN, PRESETS
+from player.effects.cabins import cabin_names
+from player.effects.exhausts import OWN, PRESETS
 from player.stream import VOICES
 from rpmvision.stabilise.features import DETECTORS
 from soundlab.loudspeakers.deconvolution import SIGNALS

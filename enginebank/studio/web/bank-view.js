@@ -1,6 +1,6 @@
 // A bank: the player, what it holds, and the ways to take it elsewhere.
 
-import { acceptDrops } from "./dropping.js";
+import { acceptDrops } from "./file-drop.js";
 import { hasVideo, startMarking } from "./job-view.js";
 import { complain, field, fill, make, messageOf, part, sentence, write } from "./page.js";
 import { ask } from "./server.js";

@@ -1,6 +1,6 @@
 // A take: its files, its progress, and what to do if it failed.
 
-import { givenMarks, openMarking } from "./marking.js";
+import { givenMarks, openMarking } from "./scale-marks.js";
 import { complain, field, fill, make, part, sentence, sizeOf, write } from "./page.js";
 import { ask } from "./server.js";
 import { isBusy, redraw, refresh, sendingFor, session, show, shownJob } from "./session.js";

@@ -1,7 +1,7 @@
 // The studio: it lists the takes and the banks, and shows one of them.
 
 import { leaveBank, showBank } from "./bank-view.js";
-import { acceptDrops, chooseFiles } from "./dropping.js";
+import { acceptDrops, chooseFiles } from "./file-drop.js";
 import { showJob, stateOf, titleOf } from "./job-view.js";
 import { fill, make, part, sizeOf, write } from "./page.js";
 import { changes, isBusy, refresh, session, show, shownBank, shownJob } from "./session.js";

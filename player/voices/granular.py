@@ -12,7 +12,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.resampling import along_cubics, read_between, taps_for
-from player.voices.choosing import Chooser
+from player.voices.grain_selection import Chooser
 from samplebank.bank import FULL_SCALE, RPM_PER_CYCLE_HZ, Bank
 from samplebank.pack.layers import frame_at
 from samplebank.pack.pack import SPEED_STEP, pack_bank

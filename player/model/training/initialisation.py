@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.arrays import Array
-from enginebank.fitting.tape import Tape
+from player.model.training.dataset import Tape
 from samplebank.acoustics.karplus_strong import Resonator
 from samplebank.bank import Bank
 from samplebank.cycles.firing_pattern import exhaust_sides

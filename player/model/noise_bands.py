@@ -8,7 +8,7 @@ from dsp.arrays import Array
 from dsp.fades import sine_window
 from dsp.spectra import QUICK
 from player.model.network import Tensor, Weights
-from player.model.pulses import between_knots, gain_of, share_of
+from player.model.pulse_train import between_knots, gain_of, share_of
 from samplebank.bank import HOLDING_LOAD
 from samplebank.model_weights import NOISE_BANDS, NOISES
 

@@ -11,14 +11,14 @@ from scipy import signal
 from scipy.ndimage import gaussian_filter1d
 from torch import Tensor
 
-from enginebank.fitting.chunks import Batch, Chunks
-from enginebank.fitting.losses import HIGHEST_HZ, SIZES, distances
-from enginebank.fitting.piping import place_pipes, seek_pipe
-from enginebank.fitting.starting import first_weights
-from enginebank.fitting.synthesis import network, pulse_train
-from enginebank.fitting.tape import Tape
-from player.model.body import body_places
+from player.model.body_filter import body_places
 from player.model.network import Weights
+from player.model.training.batches import Batch, Chunks
+from player.model.training.dataset import Tape
+from player.model.training.differentiable_synthesis import network, pulse_train
+from player.model.training.initialisation import first_weights
+from player.model.training.losses import HIGHEST_HZ, SIZES, distances
+from player.model.training.pipe_search import place_pipes, seek_pipe
 from samplebank.acoustics.karplus_strong import LEAST_DULLING, LONGEST_M, MOST_DULLING, RATE_HZ, SHORTEST_M
 from samplebank.bank import Bank
 from samplebank.model_weights import BODY_KNOTS, LARGEST_WEIGHT, Arrays, Model, Training

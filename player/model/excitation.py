@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from player.model.network import Tensor, table
-from player.model.pulses import WAVE_POINTS, pick, whole
+from player.model.pulse_train import WAVE_POINTS, pick, whole
 
 
 def read_waves(xp: Any, waves: Tensor, angle: Tensor, rising: Tensor) -> Tensor:

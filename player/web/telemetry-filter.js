@@ -1,5 +1,5 @@
 // A game's or a car's state, which comes now and then, as controls without steps.
-// player/scene/following.py does the same arithmetic, and explains it.
+// player/scene/telemetry_filter.py does the same arithmetic, and explains it.
 
 /** @import { State } from "./types.js" */
 

@@ -16,8 +16,8 @@ from dsp.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
 from dsp.spectra import QUICK
 from player.drive import BLOCK_FRAMES, Drive
 from player.scene.car import Car, drive_car
-from player.scene.ears import LEAD, TAPS, Ears, shares_of
-from player.scene.path import smooth_path
+from player.scene.spatialisation import LEAD, TAPS, Ears, shares_of
+from player.scene.trajectory import smooth_path
 
 _NEAREST_M = 3.0  # here a car is as loud as its bank, and it gets no louder
 _AIR_DB_M = 0.03, 4000, 1.7  # roughly what air takes at this frequency, and the power that this rises by

@@ -11,10 +11,10 @@ from scipy.ndimage import gaussian_filter1d
 from torch import Tensor
 
 from dsp.arrays import Array
-from enginebank.fitting.chunks import Batch
-from enginebank.fitting.losses import distances
-from enginebank.fitting.synthesis import network, pipe_gains, side_spectra, through_pipes
 from player.model.network import Weights
+from player.model.training.batches import Batch
+from player.model.training.differentiable_synthesis import network, pipe_gains, side_spectra, through_pipes
+from player.model.training.losses import distances
 from samplebank.acoustics.karplus_strong import GAS_M_S, LEAST_AMOUNT, LONGEST_M, RATE_HZ, SHORTEST_FOUND_M
 
 _SETTINGS = ("pipe_m", "pipe_amount", "pipe_dulling")

@@ -1,7 +1,7 @@
 """A game's or a car's state, which comes now and then, as controls without steps.
 
 Each state is reached by a straight line that lasts as long as the longer waits for the next one.
-web/following.js does the same arithmetic.
+web/telemetry-filter.js does the same arithmetic.
 """
 
 import math

@@ -8,9 +8,9 @@ from scipy import signal
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from dsp.arrays import Array
-from enginebank.fitting.tape import CHUNK_FRAMES, HOP, LEAD_FRAMES, Tape, rarity
 from player.model.network import FRAME_HZ, LAG
-from player.model.noises import NoiseBands
+from player.model.noise_bands import NoiseBands
+from player.model.training.dataset import CHUNK_FRAMES, HOP, LEAD_FRAMES, Tape, rarity
 from samplebank.acoustics.karplus_strong import RATE_HZ
 from samplebank.model_weights import NOISE_BANDS, Arrays
 

@@ -1,9 +1,9 @@
 // Works out responses and noise off the page's thread, which may be making the sound.
 
 import { shapedNoise } from "./clips.js";
-import { chainResponse } from "./placing.js";
+import { chainResponse } from "./impulse-response.js";
 
-/** @param {MessageEvent<import("./tuner.js").Job>} event */
+/** @param {MessageEvent<import("./effect-requests.js").Job>} event */
 self.onmessage = ({ data: job }) =>
   self.postMessage(
     "tuning" in job

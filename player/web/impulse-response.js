@@ -1,4 +1,4 @@
-// The exhaust and the cabin as one impulse response. player/chain/placing.py does the same arithmetic, and explains it.
+// The exhaust and the cabin as one impulse response. player/effects/impulse_response.py does the same arithmetic, and explains it.
 
 import { exhaustFor, exhaustGain, ringS, standIn } from "./exhaust.js";
 import { signalOf, spectrumOf } from "./fourier.js";

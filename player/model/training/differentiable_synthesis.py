@@ -7,13 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from enginebank.fitting.chunks import Batch
-from enginebank.fitting.tape import HOP, LEAD_FRAMES
-from player.model.body import body_places, without_offset
-from player.model.mixing import excitation, mix_bands, read_waves
+from player.model.body_filter import body_places, without_offset
+from player.model.excitation import excitation, mix_bands, read_waves
 from player.model.network import Weights, detail, encode, table, trend
-from player.model.noises import noise_gains
-from player.model.pulses import cycle_waves, parts_of
+from player.model.noise_bands import noise_gains
+from player.model.pulse_train import cycle_waves, parts_of
+from player.model.training.batches import Batch
+from player.model.training.dataset import HOP, LEAD_FRAMES
 from samplebank.acoustics.karplus_strong import GAS_M_S, MOST_FEEDBACK, RATE_HZ
 from samplebank.model_weights import BODY_KNOTS, HIDDEN
 

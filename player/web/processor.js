@@ -2,7 +2,7 @@
 
 import { Cabin } from "./cabin.js";
 import { BLOCK } from "./convolver.js";
-import { Follower } from "./following.js";
+import { Follower } from "./telemetry-filter.js";
 import { Road } from "./road.js";
 import { Synth } from "./synth.js";
 import { Vehicle } from "./vehicle.js";

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from player.scene.noise import looped
+from player.scene.noise_loops import looped
 from player.scene.road import DEFAULT_DB, road_gains
 from samplebank.bank import Bank
 from samplebank.clips import STARTER, Clip, clip_of, roads_of, shots_of

@@ -3,7 +3,7 @@
 /** @import { BankData, Paths, Sound, Tuning } from "./types.js" */
 /** @typedef {({data: BankData, tuning: Tuning} | {spectraDb: number[][]}) & {rateHz: number}} Job */
 
-const worker = new Worker("tuning-worker.js", { type: "module" });
+const worker = new Worker("effect-worker.js", { type: "module" });
 /** @type {Promise<unknown>} */
 let earlier = Promise.resolve();
 /** @type {Promise<never>} */

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Array
-from player.chain.cabins import cabin_named, cabin_names, usual_cabin
-from player.chain.exhausts import OWN, PRESETS
-from player.chain.placing import loudness_spectrum
-from player.siteclips import describe_clips, web_clips
+from player.effects.cabins import cabin_named, cabin_names, usual_cabin
+from player.effects.exhausts import OWN, PRESETS
+from player.effects.impulse_response import loudness_spectrum
+from player.static_clips import describe_clips, web_clips
 from player.vehicle import speed_limits
 from samplebank.acoustics.cabin import Cabin
 from samplebank.bank import Bank, Take

@@ -1,4 +1,4 @@
-"""The exhaust and the cabin as one impulse response. web/placing.js does the same arithmetic.
+"""The exhaust and the cabin as one impulse response. web/impulse-response.js does the same arithmetic.
 
 Both are linear, so one convolution serves, and a change of either is one fade.
 """
@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dsp.arrays import Array
-from player.chain.exhausts import STAND_IN
+from player.effects.exhausts import STAND_IN
 from player.loudness import SPECTRUM_FRAMES, sampled_spectra, weights_at
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust

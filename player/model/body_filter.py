@@ -7,8 +7,8 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.minimum_phase import minimum_phase
-from player.model.noises import erb_number
-from player.model.pulses import LOG_GAINS
+from player.model.noise_bands import erb_number
+from player.model.pulse_train import LOG_GAINS
 from samplebank.model_weights import BODY_KNOTS, Model
 
 _RESPONSE_S = 0.512

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from dsp.spectra import spectra_at
-from player.model.body import body_places
-from player.model.noises import TOP_BAND_HZ
-from player.model.pulses import between_knots
+from player.model.body_filter import body_places
+from player.model.noise_bands import TOP_BAND_HZ
+from player.model.pulse_train import between_knots
 from samplebank.bank import Bank
 from samplebank.model_weights import BODY_KNOTS, Model
 

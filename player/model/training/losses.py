@@ -14,9 +14,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from enginebank.fitting.chunks import Batch
-from player.model.noises import erb_number
-from player.model.pulses import between_knots
+from player.model.noise_bands import erb_number
+from player.model.pulse_train import between_knots
+from player.model.training.batches import Batch
 from samplebank.acoustics.karplus_strong import RATE_HZ
 
 SIZES = tuple(2**power for power in range(5, 14))

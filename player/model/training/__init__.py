@@ -1,0 +1,1 @@
+"""Training the pulse-train model with PyTorch. Nothing that plays sound imports this folder."""
