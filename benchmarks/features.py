@@ -11,10 +11,10 @@ import numpy as np
 
 from benchmarks.printing import print_head, print_row
 from dsp.arrays import Array
-from rpmvision.finding.dial import Dial
-from rpmvision.finding.unaided import find_dial
+from rpmvision.detection.dial import Dial
+from rpmvision.detection.dial_search import find_dial
 from rpmvision.geometry import project
-from rpmvision.stabilise.features import DETECTORS, Detector, Features, detector, nearest_two
+from rpmvision.stabilisation.homography import DETECTORS, Detector, Features, detector, nearest_two
 from takeio.video import frames, open_video
 from tests.synthetic.camera import Phone
 from tests.synthetic.files import write_video

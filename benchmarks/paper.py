@@ -12,8 +12,8 @@ import numpy as np
 
 from dsp.arrays import Array
 from rpmvision.geometry import bearing, ray, turn
-from rpmvision.needle.sighting import iterative_threshold
-from rpmvision.stabilise.features import Detector, match
+from rpmvision.needle.hough import iterative_threshold
+from rpmvision.stabilisation.homography import Detector, match
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from benchmarks.printing import print_head, print_row
 from benchmarks.process import run_command
 from dsp.arrays import Array
 from rpmvision.geometry import bearing
-from rpmvision.stabilise.features import detector
+from rpmvision.stabilisation.homography import detector
 from tests.synthetic.camera import Phone
 from tests.synthetic.dashboard import SPEEDOMETER
 from tests.synthetic.driving import course

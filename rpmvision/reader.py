@@ -10,18 +10,18 @@ import cv2
 import numpy as np
 
 from dsp.arrays import Array
-from rpmvision.finding.dial import Dial
-from rpmvision.finding.dialfile import DialFile, read_dial_file
-from rpmvision.finding.marked import marked_dial
-from rpmvision.finding.missing import NOT_A_NEEDLE, NoNeedleError, ScaleNotFoundError
-from rpmvision.finding.unaided import NoDial, find_dial
-from rpmvision.needle.judging import believable
-from rpmvision.needle.ring import ring_of_picture
-from rpmvision.needle.sighting import confidence, sight
-from rpmvision.opening import Opening
-from rpmvision.proof.writing import write_proof
+from rpmvision.detection.dial import Dial
+from rpmvision.detection.dial_file import DialFile, read_dial_file
+from rpmvision.detection.dial_search import NoDial, find_dial
+from rpmvision.detection.errors import NOT_A_NEEDLE, NoNeedleError, ScaleNotFoundError
+from rpmvision.detection.marked_dial import marked_dial
+from rpmvision.frame_buffer import Opening
+from rpmvision.needle.hough import confidence, sight
+from rpmvision.needle.outliers import believable
+from rpmvision.needle.polar_unwrap import ring_of_picture
+from rpmvision.proof.video import write_proof
 from rpmvision.scale.ocr import networks
-from rpmvision.stabilise.features import Detector, detector
+from rpmvision.stabilisation.homography import Detector, detector
 from takeio.errors import FileError
 from takeio.progress import Progress, quiet
 from takeio.reading import Reading

@@ -65,7 +65,7 @@ def job_routes(workshop: Workshop) -> APIRouter:
 
     @routes.get("/{key}/frame")
     def frame(key: str, time_s: Annotated[float, Query(ge=0, le=LONGEST_S)]) -> Response:
-        from rpmvision.finding.missing import frame_jpeg  # slow to import, and seldom needed
+        from rpmvision.detection.errors import frame_jpeg  # slow to import, and seldom needed
 
         job = workshop.job(key)
         if not (paths := [each.path for each in job.uploads if each.kind == "video"]):

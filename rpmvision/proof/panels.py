@@ -4,10 +4,10 @@ import cv2
 import numpy as np
 
 from dsp.arrays import Array, runs
-from rpmvision.drawing import AMBER, GREEN, GREY, WHITE, draw_line, draw_text
 from rpmvision.geometry import CENTRE, REACH, SIDE, project, ray, zoom
+from rpmvision.overlay import AMBER, GREEN, GREY, WHITE, draw_line, draw_text
 from rpmvision.scale.scale import Scale
-from rpmvision.warping import to_bgr, warp
+from rpmvision.warp import to_bgr, warp
 from takeio.reading import Reading
 from takeio.video import Picture
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rpmvision.scale.numerals import FEWEST_NUMERALS, Chain
+from rpmvision.scale.numeral_sequence import FEWEST_NUMERALS, Chain
 
 _LEAST_SCORE = 2.4
 _SURE_ODDS = 0.6

@@ -18,7 +18,7 @@ from player import Player
 from player.drive import read_drive
 from player.scene.road import DEFAULT_DB
 from player.static_site import site_files
-from rpmvision.finding.dialfile import read_dial_file
+from rpmvision.detection.dial_file import read_dial_file
 from takeio.progress import quiet
 from tests.enginebank.manual import PAGES, examples, run_examples, text_of
 from tests.synthetic.kinds import SHORT

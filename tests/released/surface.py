@@ -22,7 +22,7 @@ from enginebank.studio.routes import make_studio
 from player.effects.cabins import cabin_names
 from player.effects.exhausts import OWN, PRESETS
 from player.stream import VOICES
-from rpmvision.stabilise.features import DETECTORS
+from rpmvision.stabilisation.homography import DETECTORS
 from soundlab.loudspeakers.deconvolution import SIGNALS
 from soundlab.loudspeakers.inverse_filters import METHODS
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rpmvision.finding.dialfile import read_dial_file
+from rpmvision.detection.dial_file import read_dial_file
 from takeio.errors import FileError
 
 CLEAN = '{"time_s": 1.5, "marks": {"7000": [90, 60], "0": [10, 60], "3000": [45, 10]}}'

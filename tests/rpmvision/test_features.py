@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from rpmvision.geometry import project
-from rpmvision.stabilise import features
-from rpmvision.stabilise.features import DETECTORS, match
+from rpmvision.stabilisation import homography
+from rpmvision.stabilisation.homography import DETECTORS, match
 from tests.rpmvision.truth import assert_true_to_the_needle, read, write_marks
 from tests.synthetic.camera import Phone
 from tests.synthetic.dashboard import SPEEDOMETER, TACHOMETER, draw_panel
@@ -36,14 +36,14 @@ def test_the_three_kinds_have_their_own_descriptors():
 
 @pytest.mark.parametrize("name", DETECTORS)
 def test_each_kind_reads_a_shaking_take_and_finds_the_dial_again(lost, monkeypatch, name):
-    monkeypatch.setattr(features, "DETECTORS", {name: DETECTORS[name]})  # so that no other can stand in
+    monkeypatch.setattr(homography, "DETECTORS", {name: DETECTORS[name]})  # so that no other can stand in
     reading = read(lost, features=name)
     assert np.isnan(reading.rpm[(reading.time_s > 2.61) & (reading.time_s < 3.19)]).all()
     assert_true_to_the_needle(reading, LOST, median=0.001, worst=0.004)
 
 
 def test_without_features_that_dial_would_stay_lost(lost, monkeypatch):
-    monkeypatch.setitem(DETECTORS, "orb", lambda grey: features.orb(0 * grey))
+    monkeypatch.setitem(DETECTORS, "orb", lambda grey: homography.orb(0 * grey))
     reading = read(lost, features="orb")
     assert np.isnan(reading.rpm[reading.time_s > 2.61]).all()
 

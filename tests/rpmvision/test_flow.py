@@ -2,9 +2,9 @@ import cv2
 import numpy as np
 import pytest
 
-from rpmvision.finding.face import dial_template
+from rpmvision.detection.face import dial_template
 from rpmvision.geometry import CENTRE, SIDE, project, ray, zoom
-from rpmvision.stabilise.flow import lock_on
+from rpmvision.stabilisation.optical_flow import lock_on
 from takeio.video import Picture
 
 

@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rpmvision.finding.face import median_view
+from rpmvision.detection.face import median_view
 from rpmvision.geometry import CENTRE, REACH, SIDE, ray, turn
-from rpmvision.needle.judging import believable
-from rpmvision.needle.ring import make_backdrop, ring_of_view
-from rpmvision.needle.sighting import confidence, iterative_threshold, sight
+from rpmvision.needle.hough import confidence, iterative_threshold, sight
+from rpmvision.needle.outliers import believable
+from rpmvision.needle.polar_unwrap import make_backdrop, ring_of_view
 
 FACE = np.full((SIDE, SIDE, 3), (40, 128, 128), np.uint8)
 cv2.circle(FACE, (SIDE // 2, SIDE // 2), REACH - 8, (200, 128, 128), 4)

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from rpmvision import opening
+from rpmvision import frame_buffer
 from tests.rpmvision.truth import assert_true_to_the_needle, read
 from tests.synthetic.camera import Phone
 from tests.synthetic.driving import course
@@ -27,9 +27,9 @@ def test_a_shaking_tachometer_is_read_unaided_beside_a_moving_speedometer(video,
 
 @pytest.mark.parametrize(("room", "passes"), [(1e9, 1), (3e6, 2)], ids=["kept", "let go"])
 def test_the_frames_that_finding_took_are_read_too(video, simulation, monkeypatch, room, passes):
-    opened, frames = [], opening.frames
-    monkeypatch.setattr(opening, "frames", lambda video: opened.append(video) or frames(video))
-    monkeypatch.setattr(opening, "_MOST_BYTES", room)
+    opened, frames = [], frame_buffer.frames
+    monkeypatch.setattr(frame_buffer, "frames", lambda video: opened.append(video) or frames(video))
+    monkeypatch.setattr(frame_buffer, "_MOST_BYTES", room)
     reading = read(video)
     assert len(opened) == passes
     assert reading.time_s == pytest.approx(simulation.frame_times, abs=1e-3)

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rpmvision.scale.lettering import Numeral
-from rpmvision.scale.numerals import best_chain
+from rpmvision.scale.numeral_sequence import best_chain
 from rpmvision.scale.scale import Scale
+from rpmvision.scale.text_recognition import Numeral
 from rpmvision.scale.units import judge
 
 

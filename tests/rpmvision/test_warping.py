@@ -3,7 +3,7 @@ import cv2
 import numpy as np
 import pytest
 
-from rpmvision.finding.missing import frame_jpeg
+from rpmvision.detection.errors import frame_jpeg
 from takeio.video import open_video
 
 

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from rpmvision.finding.dial import WIDE_SWEEP, Dial, anchor_round
-from rpmvision.finding.face import Face, make_face
-from rpmvision.finding.pivots import Sweep
-from rpmvision.finding.survey import Sample, Survey, Window, surveys, whole_picture
-from rpmvision.scale.printed import read_scale
-from rpmvision.stabilise.features import Detector
+from rpmvision.detection.dial import WIDE_SWEEP, Dial, anchor_round
+from rpmvision.detection.face import Face, make_face
+from rpmvision.detection.keyframes import Sample, Survey, Window, surveys, whole_picture
+from rpmvision.detection.pivots import Sweep
+from rpmvision.scale.printed_scale import read_scale
+from rpmvision.stabilisation.homography import Detector
 from takeio.video import Frame
 
 _CERTAIN = 9.5  # the merit of a full scale with a tachometer's legend

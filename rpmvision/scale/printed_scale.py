@@ -8,9 +8,9 @@ import numpy as np
 from dsp.arrays import Array
 from rpmvision.geometry import CENTRE, bearing, turn
 from rpmvision.scale.glyphs import glyph_boxes
-from rpmvision.scale.lettering import Lettering, evened, in_colour, read_boxes, text_boxes
-from rpmvision.scale.numerals import Chain, best_chain
+from rpmvision.scale.numeral_sequence import Chain, best_chain
 from rpmvision.scale.scale import Scale
+from rpmvision.scale.text_recognition import Lettering, evened, in_colour, read_boxes, text_boxes
 from rpmvision.scale.ticks import snap_to_ticks
 from rpmvision.scale.units import Verdict, judge, names_a_speedometer
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dsp.arrays import Array
-from rpmvision.finding.lines import NO_LINES, moving_lines, unseen
-from rpmvision.finding.pivots import Sweep, find_sweeps, sectors_of
-from rpmvision.stabilise.features import Detector
-from rpmvision.stabilise.flow import make_template
-from rpmvision.stabilise.following import Anchor, Follower
-from rpmvision.warping import at_most, fitted, shown, warp
+from rpmvision.detection.moving_edges import NO_LINES, moving_lines, unseen
+from rpmvision.detection.pivots import Sweep, find_sweeps, sectors_of
+from rpmvision.stabilisation.homography import Detector
+from rpmvision.stabilisation.optical_flow import make_template
+from rpmvision.stabilisation.view_tracker import Anchor, Follower
+from rpmvision.warp import at_most, fitted, shown, warp
 from takeio.video import Frame, Picture
 
 SMALLEST_SIDE = 32

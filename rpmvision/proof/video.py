@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from dsp.arrays import Array
-from rpmvision.finding.dial import Dial
+from rpmvision.detection.dial import Dial
 from rpmvision.proof.panels import PAGE_S, CurvePage, dial_panel, take_panel
 from takeio.drafts import replacing
 from takeio.errors import FileError

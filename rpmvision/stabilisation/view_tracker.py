@@ -8,9 +8,9 @@ import numpy as np
 
 from dsp.arrays import Array
 from rpmvision.geometry import magnification, project
-from rpmvision.stabilise.features import Detector, Features, match
-from rpmvision.stabilise.flow import Template, lock_on
-from rpmvision.warping import cut, fitted, warp_luma
+from rpmvision.stabilisation.homography import Detector, Features, match
+from rpmvision.stabilisation.optical_flow import Template, lock_on
+from rpmvision.warp import cut, fitted, warp_luma
 from takeio.video import Picture
 
 _SEARCH_SIDE_PX = (640, 1280)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from rpmvision.geometry import REACH, polar_points
-from rpmvision.warping import HALF
+from rpmvision.warp import HALF
 from takeio.video import Picture
 
 RADII = np.linspace(REACH / 4, REACH, 36)  # inside lies the hub

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from rpmvision.geometry import is_plausible, rank_in_cell, zoom
-from rpmvision.warping import warp_luma
+from rpmvision.warp import warp_luma
 from takeio.video import Picture
 
 _MOST_POINTS = 48

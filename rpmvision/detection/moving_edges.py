@@ -5,7 +5,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from rpmvision.geometry import rank_in_cell
-from rpmvision.needle.ring import CHANNEL_WEIGHTS, edges
+from rpmvision.needle.polar_unwrap import CHANNEL_WEIGHTS, edges
 
 NO_LINES = np.empty((0, 2, 2))
 _COARSE = 8  # glare is estimated at this fraction of the size

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from dsp.arrays import Array
-from rpmvision.needle.ring import ANGLES, RADII, STEP_DEG, Backdrop, difference
+from rpmvision.needle.polar_unwrap import ANGLES, RADII, STEP_DEG, Backdrop, difference
 
 WHOLE_RING = slice(0, len(RADII))
 _FAINTEST = 8  # levels; less is the camera's grain

@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from dsp.arrays import Array
-from rpmvision.drawing import GREEN, draw_line, draw_text
-from rpmvision.finding.survey import Sample
-from rpmvision.warping import to_bgr, warp
+from rpmvision.detection.keyframes import Sample
+from rpmvision.overlay import GREEN, draw_line, draw_text
+from rpmvision.warp import to_bgr, warp
 from takeio.errors import FileError
 from takeio.video import Picture, Video, frame_at
 

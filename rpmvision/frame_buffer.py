@@ -6,7 +6,7 @@ from itertools import takewhile
 
 from dsp.arrays import Array
 from rpmvision.geometry import VIEW, magnification
-from rpmvision.warping import ALIASING, at_most
+from rpmvision.warp import ALIASING, at_most
 from takeio.video import Frame, Video, frames
 
 _KEPT_SIDE = 1280

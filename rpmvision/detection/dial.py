@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from rpmvision.finding.face import Face, dial_template
+from rpmvision.detection.face import Face, dial_template
 from rpmvision.geometry import SIDE, corners, project
 from rpmvision.scale.scale import Scale
-from rpmvision.stabilise.features import Detector
-from rpmvision.stabilise.following import Anchor, Follower
-from rpmvision.warping import to_bgr
+from rpmvision.stabilisation.homography import Detector
+from rpmvision.stabilisation.view_tracker import Anchor, Follower
+from rpmvision.warp import to_bgr
 from takeio.reading import DialPicture
 
 WIDE_SWEEP = 11  # sectors, which fix a pivot well

@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from dsp.arrays import Array
-from rpmvision.finding.dial import WIDE_SWEEP, Dial, anchor_round
-from rpmvision.finding.dialfile import DialFile
-from rpmvision.finding.face import Face, make_face
-from rpmvision.finding.missing import NOT_A_NEEDLE
-from rpmvision.finding.pivots import Sweep
-from rpmvision.finding.survey import SMALLEST_SIDE, Survey, Window, surveys
+from rpmvision.detection.dial import WIDE_SWEEP, Dial, anchor_round
+from rpmvision.detection.dial_file import DialFile
+from rpmvision.detection.errors import NOT_A_NEEDLE
+from rpmvision.detection.face import Face, make_face
+from rpmvision.detection.keyframes import SMALLEST_SIDE, Survey, Window, surveys
+from rpmvision.detection.pivots import Sweep
 from rpmvision.geometry import CENTRE, REACH, VIEW, bearing, project, zoom
 from rpmvision.scale.scale import Scale
-from rpmvision.stabilise.features import FEWEST_MATCHES, Detector
-from rpmvision.stabilise.following import Anchor
-from rpmvision.warping import reduced
+from rpmvision.stabilisation.homography import FEWEST_MATCHES, Detector
+from rpmvision.stabilisation.view_tracker import Anchor
+from rpmvision.warp import reduced
 from takeio.errors import FileError
 from takeio.video import Frame, Picture, Video, frame_at
 

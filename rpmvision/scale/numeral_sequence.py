@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from rpmvision.geometry import turn
-from rpmvision.scale.lettering import Numeral
+from rpmvision.scale.text_recognition import Numeral
 
 FEWEST_NUMERALS = 3
 _MOST_GUESSES = 80

@@ -7,10 +7,11 @@ import cv2
 import numpy as np
 
 from dsp.arrays import Array
-from rpmvision.finding.pivots import SECTOR_DEG, Sweep
-from rpmvision.finding.survey import Sample
+from rpmvision.detection.keyframes import Sample
+from rpmvision.detection.pivots import SECTOR_DEG, Sweep
 from rpmvision.geometry import CENTRE, REACH, SIDE, VIEW, ray, zoom
-from rpmvision.needle.ring import (
+from rpmvision.needle.hough import Sighting, clearness, confidence, sight
+from rpmvision.needle.polar_unwrap import (
     ANGLES,
     RADII,
     STEP_DEG,
@@ -20,9 +21,8 @@ from rpmvision.needle.ring import (
     ridges,
     ring_of_view,
 )
-from rpmvision.needle.sighting import Sighting, clearness, confidence, sight
-from rpmvision.stabilise.flow import Template, lock_on, make_template
-from rpmvision.warping import cut, warp, warp_luma
+from rpmvision.stabilisation.optical_flow import Template, lock_on, make_template
+from rpmvision.warp import cut, warp, warp_luma
 
 _FEWEST_VIEWS = 3
 _MOST_VIEWS = 15
