@@ -18,11 +18,11 @@ from samplebank.acoustics.cabin import MEASURED, NO_CABIN
 from samplebank.bank import Bank
 from samplebank.clips import shots_of
 from samplebank.store.reader import load_bank
-from takeio.arguments import type_checked
 from takeio.errors import FileError
 from takeio.outputs import check_wav_output
 from takeio.progress import Progress, quiet
-from takeio.wavwriting import check_wav_length, write_blocks
+from takeio.type_checks import type_checked
+from takeio.wav_writer import check_wav_length, write_blocks
 
 _Path = str | PathLike[str]
 

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from takeio.arguments import type_checked
-from takeio.drafts import replacing
+from takeio.atomic_write import replacing
 from takeio.errors import EngineBankError, FileError
 from takeio.logs import read_log
-from takeio.marks import is_our_video
 from takeio.outputs import check_output
 from takeio.progress import Progress, quiet
 from takeio.reading import Reading
+from takeio.signatures import is_our_video
 from takeio.text import holds_text
+from takeio.type_checks import type_checked
 
 Name = str | PathLike[str]
 

@@ -20,8 +20,8 @@ from player.voices.groups import GroupsVoice
 from player.voices.loops import LoopsVoice
 from samplebank.acoustics.karplus_strong import Exhaust
 from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Bank
-from takeio.arguments import type_checked
 from takeio.errors import EngineBankError
+from takeio.type_checks import type_checked
 
 GLIDE_S = 0.015
 _ARRIVED = 1e-6  # a glide ends this near its target

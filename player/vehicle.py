@@ -3,8 +3,8 @@
 import math
 
 from samplebank.bank import HOLDING_LOAD, Bank
-from takeio.arguments import type_checked
 from takeio.errors import EngineBankError
+from takeio.type_checks import type_checked
 
 _TICK_S = 0.002
 _LONGEST_STEP_S = 1  # a game that was paused does not catch up

@@ -12,7 +12,7 @@ from av.container import InputContainer
 
 from takeio.errors import FileError
 from takeio.text import holds_text
-from takeio.wav import is_unfinished_wav, is_wav
+from takeio.unfinished_wav import is_unfinished_wav, is_wav
 
 # PyAV 18 fails on a tag that is not UTF-8 unless it is told not to. PyAV 19 does not, and has no such option.
 _ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if av.__version__.startswith("18.") else {}

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from dsp.arrays import Array
+from takeio.atomic_write import replacing
 from takeio.cells import (
     DELIMITERS,
     Line,
@@ -25,7 +26,6 @@ from takeio.cells import (
     split,
     split_unit,
 )
-from takeio.drafts import replacing
 from takeio.errors import EngineBankError, blaming
 from takeio.text import check_text, read_lines
 

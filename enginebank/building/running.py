@@ -19,11 +19,11 @@ from samplebank.store.reader import load_bank
 from samplebank.store.update import save_changed
 from samplebank.store.writer import save_bank
 from samplebank.take_analysis import label_take, restore
-from takeio.arguments import type_checked
 from takeio.errors import EngineBankError, FileError, blaming
-from takeio.locking import only_writer
+from takeio.locks import only_writer
 from takeio.outputs import check_writable, is_vacant
 from takeio.progress import Progress, quiet
+from takeio.type_checks import type_checked
 
 _WAITING, _MARKING, _SAVING = "Waiting for another build of this bank", "Marking cycles", "Saving the bank"
 

@@ -10,8 +10,8 @@ from player.effects.impulse_response import at_rate
 from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, MEASURED, Cabin, trimmed
 from samplebank.store.reader import is_database, load_bank
 from takeio.errors import FileError
-from takeio.sound.responses import read_short
-from takeio.wavwriting import write_wav
+from takeio.sound.short_sounds import read_short
+from takeio.wav_writer import write_wav
 
 _LONGEST_FILE_S = 30
 

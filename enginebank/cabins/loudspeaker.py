@@ -8,8 +8,8 @@ from dsp.arrays import Array
 from enginebank.cabins.files import write_response
 from soundlab.loudspeakers.deconvolution import SIGNALS, Response, excitation, find_response, period_of
 from takeio.errors import EngineBankError, FileError, blaming
-from takeio.sound.responses import read_short
-from takeio.wavwriting import write_wav
+from takeio.sound.short_sounds import read_short
+from takeio.wav_writer import write_wav
 
 LONGEST_RECORDING_S = 300
 

@@ -95,8 +95,8 @@ def info(
     from enginebank.describing.summary import summary
     from enginebank.terminal import command_line
     from takeio.errors import blaming
-    from takeio.marks import is_our_page
     from takeio.outputs import check_apart, check_output, check_table_output
+    from takeio.signatures import is_our_page
     from takeio.tables import write_table
 
     opened = enginebank.open_bank(bank)

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from enginebank.exports.cutting import Files
-from takeio.drafts import replacing
+from takeio.atomic_write import replacing
 from takeio.errors import FileError
 from takeio.files import make_folder
-from takeio.locking import only_writer
+from takeio.locks import only_writer
 from takeio.outputs import check_output
 
 _Entry = tuple[str, str]  # a file's SHA-256, and its place

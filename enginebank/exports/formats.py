@@ -13,9 +13,9 @@ from enginebank.exports.web import web_files
 from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import Bank
 from samplebank.store.reader import load_bank
-from takeio.arguments import type_checked
 from takeio.errors import EngineBankError
 from takeio.progress import Progress, quiet
+from takeio.type_checks import type_checked
 
 FORMATS: dict[str, Callable[[Order], Files]] = {
     "wav": wav_files,

@@ -18,7 +18,7 @@ from player.scene.car import Car
 from player.scene.outputs import Output
 from player.scene.telemetry_filter import Follower
 from samplebank.clips import STARTER
-from takeio.wavwriting import longest_wav_s
+from takeio.wav_writer import longest_wav_s
 
 BLOCK_FRAMES = 512
 _STOPPED_RPM, _TURNING_RPM = 10, 50

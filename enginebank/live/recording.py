@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 from dsp.arrays import Array
 from takeio.errors import FileError
-from takeio.wavwriting import write_block
+from takeio.wav_writer import write_block
 
 
 class Recording:

@@ -12,8 +12,8 @@ from enginebank.report.takes import take_section
 from enginebank.report.whole import cabins_section, coverage_section, facts_list, orders_section
 from player.static_site import APP_FOLDER
 from samplebank.bank import Bank, recorded
-from takeio.drafts import replacing
-from takeio.marks import MARK
+from takeio.atomic_write import replacing
+from takeio.signatures import MARK
 
 _MOST_TAKES = 8  # each adds a megabyte or more
 _STYLE, _SCRIPT = ((Path(__file__).parent / name).read_text("utf-8") for name in ("report.css", "report.js"))

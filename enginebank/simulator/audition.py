@@ -22,7 +22,7 @@ from takeio.errors import EngineBankError, FileError
 from takeio.sound import Sound, check_limits, sound_blocks
 from takeio.sound.samples import resampled
 from takeio.spool import Spool
-from takeio.wavwriting import check_wav_length, write_blocks
+from takeio.wav_writer import check_wav_length, write_blocks
 
 _PEAK = 0.8
 _WILD = 10  # beyond this a sample is damage

@@ -10,8 +10,8 @@ from dsp.loudspeaker_layouts import RIG, SPEAKERS
 from enginebank.cabins.files import lasting_s, true_stereo, write_response
 from player.effects.impulse_response import at_rate
 from takeio.errors import FileError
-from takeio.sound.responses import read_short
-from takeio.wavwriting import write_wav
+from takeio.sound.short_sounds import read_short
+from takeio.wav_writer import write_wav
 
 _LONGEST_S = 4
 _LONGEST_SPREAD_S = 0.5

@@ -29,8 +29,8 @@ from soundlab.loudspeakers.multichannel_measurement import find_responses, in_tu
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.files import make_folder
 from takeio.outputs import check_wav_output
-from takeio.sound.responses import read_short
-from takeio.wavwriting import write_wav
+from takeio.sound.short_sounds import read_short
+from takeio.wav_writer import write_wav
 
 _ROUNDS = 3
 _LONGEST_FILE_S, _LONGEST_SPREAD_S = 30, 0.5

@@ -13,7 +13,7 @@ from enginebank.studio.uploads import receive
 from enginebank.studio.workshop import Workshop
 from takeio.errors import EngineBankError
 from takeio.video import open_video
-from takeio.video.opening import LONGEST_S
+from takeio.video.probe import LONGEST_S
 
 
 class Marks(BaseModel, extra="forbid"):

@@ -19,7 +19,7 @@ from samplebank.store.reader import load_bank
 from samplebank.store.update import change_bank
 from takeio.errors import EngineBankError, FileError
 from takeio.files import make_folder
-from takeio.locking import only_writer
+from takeio.locks import only_writer
 
 _UPLOADS = ".enginebank-uploads"
 _BEFORE, _RESULT, _DIAL = "before.bank", "take.bank", "dial.json"

@@ -12,12 +12,12 @@ import numpy as np
 from dsp.arrays import Array
 from rpmvision.detection.dial import Dial
 from rpmvision.proof.panels import PAGE_S, CurvePage, dial_panel, take_panel
-from takeio.drafts import replacing
+from takeio.atomic_write import replacing
 from takeio.errors import FileError
-from takeio.marks import VIDEO_COMMENT
 from takeio.media import identify
 from takeio.progress import Progress
 from takeio.reading import Reading
+from takeio.signatures import VIDEO_COMMENT
 from takeio.sound import sound_blocks
 from takeio.video import Frame, Video, frames
 

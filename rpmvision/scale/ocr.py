@@ -15,7 +15,7 @@ import cv2
 import numpy as np
 
 from dsp.arrays import Array
-from takeio.networks import load_network
+from takeio.onnx_session import load_network
 
 LINE_HEIGHT = 48  # what the recogniser takes
 _MODELS = "rapidocr/models/PP-OCRv6_{}_small.onnx"

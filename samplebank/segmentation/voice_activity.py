@@ -16,7 +16,7 @@ from scipy import ndimage, signal
 
 from dsp.arrays import Array, closed, runs
 from dsp.blocks import overlapping, padded
-from takeio.networks import load_network
+from takeio.onnx_session import load_network
 from takeio.sound import Sound
 
 RATE_HZ = 16_000

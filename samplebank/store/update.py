@@ -9,8 +9,8 @@ from pathlib import Path
 from samplebank.bank import Bank
 from samplebank.store.reader import check_header, load_bank, was_added_to
 from samplebank.store.writer import save_bank
-from takeio.drafts import replacing
-from takeio.locking import only_writer
+from takeio.atomic_write import replacing
+from takeio.locks import only_writer
 from takeio.progress import Progress, quiet
 
 

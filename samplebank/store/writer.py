@@ -20,7 +20,7 @@ from samplebank.store.models import array_rows, model_rows
 from samplebank.store.reader import check_draft
 from samplebank.store.schema import Row
 from samplebank.store.validation import Damaged
-from takeio.drafts import replacing
+from takeio.atomic_write import replacing
 from takeio.errors import FileError
 
 _CHUNK_FRAMES = 2**18

@@ -12,10 +12,10 @@ from typing import Any, TypeVar, cast
 from pydantic import TypeAdapter, ValidationError
 
 from soundlab.listening_tests.design import Design, Listener, fits, new_listener
-from takeio.drafts import replacing
+from takeio.atomic_write import replacing
 from takeio.errors import EngineBankError, FileError
 from takeio.files import first_bytes, make_folder
-from takeio.locking import only_writer
+from takeio.locks import only_writer
 
 _DESIGN = "test.json"
 _LISTENER = re.compile(r"listener-\d+\.json")

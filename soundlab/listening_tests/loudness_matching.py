@@ -10,7 +10,7 @@ from scipy.signal import sosfilt
 from dsp.arrays import Array
 from dsp.fades import end_ramps
 from takeio.sound import Sound
-from takeio.wavwriting import wav_bytes
+from takeio.wav_writer import wav_bytes
 
 RATE_HZ = 48_000
 _TARGET_LUFS = -23.0

@@ -9,9 +9,9 @@ from pathlib import Path
 from soundlab.listening_tests.confidence_intervals import Estimate, guessing_p, mean_of, share_of
 from soundlab.listening_tests.design import Design, Listener
 from soundlab.listening_tests.questionnaire import QUESTIONS, Question
-from takeio.drafts import replacing
-from takeio.marks import has_header
+from takeio.atomic_write import replacing
 from takeio.outputs import check_output
+from takeio.signatures import has_header
 
 _Row = Sequence[str | float | None]
 _HEADERS = {

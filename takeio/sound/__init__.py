@@ -1,7 +1,7 @@
 """Sound from a recorder's file or from a video."""
 
-from takeio.sound.decoding import check_limits, sound_blocks
+from takeio.sound.decoder import check_limits, sound_blocks
+from takeio.sound.preprocessing import Recording, read_sound
 from takeio.sound.samples import Sound
-from takeio.sound.tidying import Recording, read_sound
 
 __all__ = ["Recording", "Sound", "check_limits", "read_sound", "sound_blocks"]

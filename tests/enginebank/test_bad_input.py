@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from takeio.wavwriting import write_wav
+from takeio.wav_writer import write_wav
 from tests.enginebank.command import run_warm
 from tests.synthetic.driving import through_the_gears
 from tests.synthetic.files import write_video

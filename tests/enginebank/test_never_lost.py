@@ -11,7 +11,7 @@ import pytest
 from sqlalchemy import Engine, event
 
 import enginebank
-from takeio.locking import only_writer
+from takeio.locks import only_writer
 from tests.enginebank.command import run_here, warm_context
 
 

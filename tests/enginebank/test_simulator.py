@@ -14,7 +14,7 @@ from scipy import signal
 import enginebank
 from player.loudness import loudness
 from samplebank.bank import RATE_HZ
-from takeio.wavwriting import write_wav
+from takeio.wav_writer import write_wav
 from tests.enginebank.command import run_here
 from tests.synthetic import rooms
 from tests.synthetic.listening import band_levels_db, ear_delay_s, heard_rpm

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from takeio.drafts import replacing
+from takeio.atomic_write import replacing
 from takeio.errors import FileError
 from takeio.outputs import check_writable
 
@@ -26,7 +26,7 @@ WRITER = """
 import sys
 from pathlib import Path
 from enginebank.stopping import tidying_up
-from takeio.drafts import replacing
+from takeio.atomic_write import replacing
 with tidying_up(), replacing(Path(sys.argv[1])) as draft:
     draft.write_text("half")
     print(flush=True)

@@ -117,7 +117,7 @@ def test_clipping_is_noticed_at_any_ceiling(tmp_path, simulation, kind, subtype,
 
 
 def test_a_sound_past_a_limit_is_refused_from_its_header(tmp_path, monkeypatch):
-    monkeypatch.setattr("takeio.sound.tidying.sound_blocks", None)  # so that decoding would fail
+    monkeypatch.setattr("takeio.sound.preprocessing.sound_blocks", None)  # so that decoding would fail
     soundfile.write(wide := tmp_path / "wide.wav", np.zeros((800, 33)), 8000)
     with pytest.raises(FileError, match=r"wide\.wav: it has 33 channels, and the limit is 32"):
         samples_of(wide)

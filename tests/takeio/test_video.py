@@ -10,7 +10,7 @@ from takeio.errors import FileError
 from takeio.sound import read_sound
 from takeio.video import frame_at, frames, open_video
 from takeio.video.chapters import in_order
-from takeio.video.decoding import _picture
+from takeio.video.decoder import _picture
 from tests.synthetic.files import damage, with_spatial_track, write_video
 
 RATE_HZ = 48_000

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from takeio.errors import FileError
 from takeio.files import beside
-from takeio.locking import holding
+from takeio.locks import holding
 
 _DRAFT_FILES = f".enginebank-{'[0-9a-f]' * 12}.{'[0-9a-f]' * 8}.*"  # each draft, and its lock
 

@@ -13,7 +13,7 @@ from dsp.arrays import Array
 from takeio.errors import FileError
 from takeio.media import clock_start_s, open_media, picture_stream, sound_stream
 from takeio.sound.samples import BLOCK_FRAMES, Sound
-from takeio.video.opening import LONGEST_S, Chapter, Video
+from takeio.video.probe import LONGEST_S, Chapter, Video
 
 _MOST_CHANNELS = 32
 _LOWEST_RATE_HZ, _HIGHEST_RATE_HZ = 8000, 768_000

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from takeio.errors import FileError
-from takeio.sound.decoding import check_limits, sound_blocks
+from takeio.sound.decoder import check_limits, sound_blocks
 from takeio.sound.samples import Sound
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from dsp.arrays import Array, runs
 from takeio.errors import FileError
-from takeio.sound.decoding import check_limits, may_pass_full_scale, sound_blocks
+from takeio.sound.decoder import check_limits, may_pass_full_scale, sound_blocks
 from takeio.sound.samples import BLOCK_FRAMES, Sound, resampled
-from takeio.video.opening import Video
+from takeio.video.probe import Video
 
 _SILENT = 1e-5  # RMS, below the noise of 16 bits
 _DEAD_CHANNEL = 0.01  # of the loudest channel's RMS

@@ -15,7 +15,7 @@ from av.video.reformatter import ColorRange
 
 from dsp.arrays import Array
 from takeio.media import clock_start_s, open_media, picture_stream
-from takeio.video.opening import Chapter, Video, check_size
+from takeio.video.probe import Chapter, Video, check_size
 
 _PLAIN_FORMATS = {"yuv420p": "u1", "yuvj420p": "u1", "yuv420p10le": "<u2"}
 _REORDERED = 3  # frames that are shown before the one that they were predicted from

@@ -9,9 +9,9 @@ from typing import BinaryIO
 import numpy as np
 
 from dsp.arrays import Array
-from takeio.drafts import replacing
+from takeio.atomic_write import replacing
 from takeio.errors import FileError
-from takeio.marks import WAV_CHUNK
+from takeio.signatures import WAV_CHUNK
 
 _HEADER = struct.Struct(f"<4sI8sIHHIIHH{len(WAV_CHUNK)}s4sI")
 _MOST_BYTES = 2**32 - 100
