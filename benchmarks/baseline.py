@@ -8,7 +8,7 @@ from benchmarks.harmonic_plus_noise import baseline_trainer
 from benchmarks.printing import print_head, print_row
 from benchmarks.training import built, finished, side_by_side
 from dsp.arrays import Array
-from enginebank.fitting.running import USUAL_STEPS
+from enginebank.model_fit.job import USUAL_STEPS
 from player.model.training.dataset import make_tape
 from player.model.training.trainer import Trainer
 from tests.synthetic.driving import wandering

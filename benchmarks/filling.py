@@ -10,7 +10,7 @@ from benchmarks.printing import print_head, print_row
 from benchmarks.training import built, fitted, side_by_side
 from benchmarks.voices import played
 from dsp.arrays import Array
-from enginebank.fitting.filling import filled
+from enginebank.model_fit.synthetic_cycles import filled
 from tests.synthetic.driving import course
 from tests.synthetic.listening import bands_off_db, orders_off_db
 from tests.synthetic.motor import RATE_HZ, engine_sound

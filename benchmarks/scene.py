@@ -16,7 +16,7 @@ from benchmarks.printing import print_head, print_row
 from benchmarks.speed import seconds
 from dsp.arrays import Array
 from enginebank.demo import demo_take
-from enginebank.simulator.filterfiles import write_filters
+from enginebank.simulator.filter_files import write_filters
 from samplebank.bank import RATE_HZ
 from samplebank.clips import clip_of
 from samplebank.store.writer import save_bank

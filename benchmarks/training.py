@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import torch
 
-from enginebank.fitting.running import USUAL_STEPS
+from enginebank.model_fit.job import USUAL_STEPS
 from player.model.training.bandwidth_extension import with_treble
 from player.model.training.dataset import make_tape
 from player.model.training.trainer import Trainer

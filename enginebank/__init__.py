@@ -7,10 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from enginebank.building.running import build
     from enginebank.exports.formats import export
-    from enginebank.playing import open_bank, render
-    from enginebank.reading import read
+    from enginebank.pipeline.build import build
+    from enginebank.playback import open_bank, render
+    from enginebank.reader import read
     from player import Player, Vehicle
     from samplebank import Bank
     from takeio import EngineBankError, Reading
@@ -30,11 +30,11 @@ __all__ = [
 
 # Imported on first use, so that a game that only plays a bank never loads OpenCV.
 _HOMES = {
-    "build": "enginebank.building.running",
+    "build": "enginebank.pipeline.build",
     "export": "enginebank.exports.formats",
-    "read": "enginebank.reading",
-    "open_bank": "enginebank.playing",
-    "render": "enginebank.playing",
+    "read": "enginebank.reader",
+    "open_bank": "enginebank.playback",
+    "render": "enginebank.playback",
     "Player": "player",
     "Vehicle": "player",
     "Bank": "samplebank",

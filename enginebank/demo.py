@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from enginebank.building.takefiles import fingerprint
+from enginebank.pipeline.take_files import fingerprint
 from samplebank.bank import Bank
 from samplebank.store.reader import load_bank
 from takeio.files import make_folder

@@ -15,7 +15,7 @@ from fastapi import Depends, FastAPI, HTTPException, Request, Response
 from fastapi.middleware.trustedhost import TrustedHostMiddleware
 from fastapi.responses import PlainTextResponse, RedirectResponse, StreamingResponse
 
-from enginebank.live.receiving import Receiver
+from enginebank.live.receiver import Receiver
 from enginebank.live.relay import events
 from player.static_site import APP_FOLDER, MEDIA_TYPES, site_files
 from samplebank.bank import Bank

@@ -8,9 +8,9 @@ from threading import Event
 from typing import Literal
 
 from enginebank.batch.takes import Found, find_takes
-from enginebank.building.apart import build_apart
-from enginebank.building.takefiles import fingerprint
 from enginebank.credits import Credits
+from enginebank.pipeline.build_process import build_apart
+from enginebank.pipeline.take_files import fingerprint
 from samplebank.store.reader import load_bank
 from takeio.errors import EngineBankError, FileError
 

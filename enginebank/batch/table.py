@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rich.cells import cell_len
 
 from enginebank.batch.car import Outcome
-from enginebank.describing.summary import printable
+from enginebank.info.summary import printable
 
 _OPTIONS = (
     "The options named above are those of `enginebank build`. In a batch, a take's dial.json lies beside it."

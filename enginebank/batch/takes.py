@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from enginebank.building.takefiles import kind_of
+from enginebank.pipeline.take_files import kind_of
 from takeio.errors import EngineBankError, FileError
 from takeio.logs import read_log
 from takeio.progress import quiet

@@ -10,13 +10,13 @@ from typing import Annotated, NoReturn
 import typer
 
 import enginebank
-from enginebank.cli import cabin, listening, simulator, speakers
-from enginebank.cli.fitting import fit
-from enginebank.cli.helping import Commands
+from enginebank.cli import cabin, listen, simulator, speakers
+from enginebank.cli.fit import fit
+from enginebank.cli.help_format import Commands
 from enginebank.cli.making import batch, build, demo, read, studio
 from enginebank.cli.options import SIMULATOR
 from enginebank.cli.using import edit, export, info, play, render
-from enginebank.stopping import tidying_up
+from enginebank.shutdown import tidying_up
 
 _NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 _EXAMPLES = """\b
@@ -30,7 +30,7 @@ _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
     "Make a bank, and rev it": (studio, build, play, demo),
     "Use a bank": (info, export, render, edit),
     "Go further": (fit, batch, read),
-    SIMULATOR: (simulator.live, simulator.audition, listening.listen),
+    SIMULATOR: (simulator.live, simulator.audition, listen.listen),
 }
 for section, commands in _SECTIONS.items():
     for command in commands:

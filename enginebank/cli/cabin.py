@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 import enginebank
-from enginebank.cli.helping import Commands
+from enginebank.cli.help_format import Commands
 from enginebank.cli.options import BankPath, Force, KeepSpeech, WavPath
 
 app = Commands("Measure and manage cabins: how the engine is heard from a seat.")
@@ -55,8 +55,8 @@ def add(
     keep_speech: KeepSpeech = False,
 ) -> None:
     """Add cabins to a bank: from pairs of recordings, impulse responses or other banks."""
-    from enginebank.cabins.changing import Pairing, add_cabins
-    from enginebank.describing.summary import cabin_line
+    from enginebank.cabins.edits import Pairing, add_cabins
+    from enginebank.info.summary import cabin_line
     from enginebank.terminal import progress_bars
 
     if engine and wanted:
@@ -76,7 +76,7 @@ def add(
 @app.command("list")
 def list_cabins(bank: BankPath) -> None:
     """List the cabins that a bank can be played in."""
-    from enginebank.describing.summary import cabin_line
+    from enginebank.info.summary import cabin_line
     from player.effects.cabins import cabin_named, cabin_names, usual_cabin
 
     opened = enginebank.open_bank(bank)
@@ -91,7 +91,7 @@ def list_cabins(bank: BankPath) -> None:
 @app.command()
 def remove(bank: BankPath, name: CabinName) -> None:
     """Take a cabin out of a bank."""
-    from enginebank.cabins.changing import remove_cabin
+    from enginebank.cabins.edits import remove_cabin
     from enginebank.terminal import progress_bars
 
     with progress_bars() as progress:
@@ -102,7 +102,7 @@ def remove(bank: BankPath, name: CabinName) -> None:
 @app.command()
 def write(bank: BankPath, name: CabinName, output: WavPath, force: Force = False) -> None:
     """Write a cabin as an impulse response, for a game or a convolution reverb."""
-    from enginebank.cabins.changing import write_cabin
+    from enginebank.cabins.edits import write_cabin
     from takeio.outputs import check_wav_output
 
     check_wav_output(output, [bank], force)
@@ -119,7 +119,7 @@ def signal(
     force: Force = False,
 ) -> None:
     """Write a test signal, to play through a loudspeaker and record at the seat."""
-    from enginebank.cabins.loudspeaker import write_signal
+    from enginebank.cabins.measurement import write_signal
     from takeio.outputs import check_wav_output
 
     check_wav_output(output, [], force)
@@ -138,7 +138,7 @@ def response(
     force: Force = False,
 ) -> None:
     """Turn the recording of a test signal into an impulse response."""
-    from enginebank.cabins.loudspeaker import write_measured
+    from enginebank.cabins.measurement import write_measured
     from takeio.outputs import check_wav_output
 
     check_wav_output(output, [played, recording], force)

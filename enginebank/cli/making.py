@@ -61,7 +61,7 @@ def build(
     enginebank build hill.flac obd.csv -o car.bank --add
     enginebank build engine.wav --cylinders 6 -o six.bank
     """
-    from enginebank.describing.summary import summary
+    from enginebank.info.summary import summary
     from enginebank.terminal import command_line, progress_bars
 
     with progress_bars() as progress:
@@ -101,7 +101,7 @@ def demo(
 ) -> None:
     """Build the demo take, a simulated V8, and play it."""
     from enginebank.demo import demo_take, earlier_demo
-    from enginebank.describing.summary import summary
+    from enginebank.info.summary import summary
     from enginebank.terminal import command_line, progress_bars
 
     if bank := earlier_demo(path := output / "demo.bank", force):
@@ -131,9 +131,9 @@ def studio(
 ) -> None:
     """Drop your files on a page, and rev the engine there."""
     from enginebank import server
-    from enginebank.stopping import until_stopped
+    from enginebank.shutdown import until_stopped
+    from enginebank.studio.job_queue import open_workshop
     from enginebank.studio.routes import USUAL_PORT, make_studio
-    from enginebank.studio.workshop import open_workshop
 
     folder = folder or Path.home() / "enginebank-banks"
     with (
@@ -167,7 +167,7 @@ def batch(
 
     A second run does only what is missing.
     """
-    from enginebank.batch.running import build_cars
+    from enginebank.batch.scheduler import build_cars
     from enginebank.batch.table import outcome_table
     from enginebank.credits import checked_credits
     from enginebank.terminal import progress_bars
@@ -206,7 +206,7 @@ def read(
     force: Force = False,
 ) -> None:
     """Read the needle in a video, or the RPM in a log, into a table."""
-    from enginebank.reading import reading_summary, showing_the_frame
+    from enginebank.reader import reading_summary, showing_the_frame
     from enginebank.terminal import progress_bars
     from takeio.outputs import check_apart, check_table_output
     from takeio.tables import write_table

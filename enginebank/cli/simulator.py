@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 import enginebank
-from enginebank.cli.helping import Commands
+from enginebank.cli.help_format import Commands
 from enginebank.cli.options import (
     LOOPBACK,
     Amount,
@@ -38,7 +38,7 @@ def _files(*cabins: str | None) -> list[Path]:
 
 
 def _card(device: str | None, recording: Path | None) -> int | None:
-    from enginebank.live.card import NoCard, find_card
+    from enginebank.live.sound_card import NoCard, find_card
 
     try:
         return find_card(device)
@@ -71,10 +71,10 @@ def live(
     force: Force = False,
 ) -> None:
     """Play a bank as BeamNG, Live for Speed, Forza or DiRT drives it."""
-    from enginebank.live.playing import Following, play_live
-    from enginebank.live.receiving import receiving
-    from enginebank.live.recording import Recording
-    from enginebank.playing import opened_for, with_cabin
+    from enginebank.live.receiver import receiving
+    from enginebank.live.recorder import Recording
+    from enginebank.live.session import Following, play_live
+    from enginebank.playback import opened_for, with_cabin
     from enginebank.simulator.scenes import Hearing, output_for
     from player.scene.car import Car
     from takeio.outputs import check_wav_output
@@ -175,7 +175,7 @@ def add(
 @sounds.command("list")
 def list_sounds(bank: BankPath) -> None:
     """List a bank's road sounds and one-shots."""
-    from enginebank.describing.summary import clip_lines
+    from enginebank.info.summary import clip_lines
 
     lines = clip_lines(enginebank.open_bank(bank))
     typer.echo("\n".join(lines) or "It has none. Its road and wind are the synthetic ones.")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from enginebank.cli.helping import Commands
+from enginebank.cli.help_format import Commands
 from enginebank.cli.options import Force, WavPath
 
 app = Commands("Measure loudspeakers, and design filters that correct them.")

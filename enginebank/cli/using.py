@@ -57,9 +57,9 @@ def play(
 ) -> None:
     """Rev a bank in the browser, or on a phone."""
     from enginebank import server
-    from enginebank.live.receiving import receiving
+    from enginebank.live.receiver import receiving
     from enginebank.network import invite_phones
-    from enginebank.stopping import until_stopped
+    from enginebank.shutdown import until_stopped
 
     token, opened = server.new_token() if lan else None, [enginebank.open_bank(path) for path in banks]
     game = nullcontext() if udp is None else receiving(udp_host, udp)
@@ -91,8 +91,8 @@ def info(
     force: Force = False,
 ) -> None:
     """Say what a bank holds, and what it lacks."""
-    from enginebank.describing.facts import facts
-    from enginebank.describing.summary import summary
+    from enginebank.info.facts import facts
+    from enginebank.info.summary import summary
     from enginebank.terminal import command_line
     from takeio.errors import blaming
     from takeio.outputs import check_apart, check_output, check_table_output
@@ -221,9 +221,9 @@ def export(
     force: Force = False,
 ) -> None:
     """Write a bank as the files that a game takes."""
-    from enginebank.describing.coverage import missing
-    from enginebank.describing.summary import printable
     from enginebank.exports.formats import export_bank
+    from enginebank.info.coverage import missing
+    from enginebank.info.summary import printable
     from enginebank.terminal import progress_bars
     from player.effects.cabins import usual_cabin
     from samplebank.acoustics.cabin import MEASURED

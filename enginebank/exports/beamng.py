@@ -3,7 +3,7 @@
 import json
 
 from enginebank.credits import slug
-from enginebank.exports.cutting import Files, Order, loop_name, loops_by_load, notes, whole_speeds
+from enginebank.exports.loop_sets import Files, Order, loop_name, loops_by_load, notes, whole_speeds
 from enginebank.exports.riff import loop_file
 from samplebank.bank import Engine
 

@@ -5,8 +5,8 @@ from os import PathLike
 from pathlib import Path
 
 from enginebank.exports.beamng import beamng_files
-from enginebank.exports.cutting import Files, Order
 from enginebank.exports.folder import Owner, write_export
+from enginebank.exports.loop_sets import Files, Order
 from enginebank.exports.sfz import sfz_files
 from enginebank.exports.wav import wav_files
 from enginebank.exports.web import web_files

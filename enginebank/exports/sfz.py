@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from enginebank.credits import credit_lines, slug
-from enginebank.exports.cutting import WIDEST_STEP, Files, Order, loop_name, loops_by_load
+from enginebank.exports.loop_sets import WIDEST_STEP, Files, Order, loop_name, loops_by_load
 from enginebank.exports.riff import loop_file
 from player.seamless_loops import Loop
 

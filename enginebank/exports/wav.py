@@ -1,7 +1,7 @@
 """Loops and a table of them, for any game engine or middleware."""
 
 from enginebank.credits import slug
-from enginebank.exports.cutting import Files, Order, loop_name, loops_by_load, notes, whole_speeds
+from enginebank.exports.loop_sets import Files, Order, loop_name, loops_by_load, notes, whole_speeds
 from enginebank.exports.riff import loop_file
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from enginebank.exports.cutting import Files, Order, notes
+from enginebank.exports.loop_sets import Files, Order, notes
 from player.static_site import site_files
 from takeio.errors import EngineBankError
 

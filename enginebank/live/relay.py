@@ -5,7 +5,7 @@ import json
 import time
 from collections.abc import AsyncIterator, Callable
 
-from enginebank.live.receiving import Receiver
+from enginebank.live.receiver import Receiver
 
 _LOOK_S = 0.004
 

@@ -8,8 +8,8 @@ from xml.etree.ElementTree import tostring
 from enginebank.credits import one_line
 from enginebank.report.markup import data_address, tag
 from enginebank.report.model import model_section
+from enginebank.report.overview import cabins_section, coverage_section, facts_list, orders_section
 from enginebank.report.takes import take_section
-from enginebank.report.whole import cabins_section, coverage_section, facts_list, orders_section
 from player.static_site import APP_FOLDER
 from samplebank.bank import Bank, recorded
 from takeio.atomic_write import replacing

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.blocks import padded
-from enginebank.describing.summary import take_lines
+from enginebank.info.summary import take_lines
 from enginebank.report.charts import Axis, chart, grid, line, picture, spans
 from enginebank.report.dial import dial_drawing
 from enginebank.report.markup import data_address, sentence, tag

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.convolution import Convolver
 from dsp.fades import end_ramps
-from enginebank.playing import with_cabin
+from enginebank.playback import with_cabin
 from enginebank.simulator.scenes import Hearing, output_for
 from player.effects.cabins import cabin_named, usual_cabin
 from player.effects.impulse_response import at_rate, routed

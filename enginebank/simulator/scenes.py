@@ -38,7 +38,7 @@ def output_for(hearing: Hearing, rate_hz: int) -> Output:
             f"There is no layout named {hearing.layout!r}. Use one of: {', '.join(SPEAKERS)}."
         )
     if hearing.speakers:
-        from enginebank.simulator.filterfiles import read_filters  # decoding is slow to import
+        from enginebank.simulator.filter_files import read_filters  # decoding is slow to import
 
         filters = read_filters(hearing.speakers, rate_hz)
     for_rig = filters is not None and len(filters) == len(SPEAKERS[RIG])

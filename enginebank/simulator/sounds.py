@@ -8,7 +8,7 @@ import numpy as np
 from dsp.arrays import Array, runs
 from dsp.bands import BANDS_HZ
 from dsp.fades import end_ramps
-from enginebank.describing.summary import clip_line
+from enginebank.info.summary import clip_line
 from player.loudness import engine_loudness, loudness, loudness_course
 from player.scene.noise_loops import looped, shaped_noise
 from player.scene.road import ROAD_RISE

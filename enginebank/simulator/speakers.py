@@ -9,8 +9,8 @@ from dsp.arrays import Array
 from dsp.bands import BANDS_HZ
 from dsp.loudspeaker_layouts import MEASURED_CHANNELS, SPEAKERS, layout_of
 from enginebank.cabins.files import lasting_s
-from enginebank.cabins.loudspeaker import LONGEST_RECORDING_S, read_recording
-from enginebank.simulator.filterfiles import write_filters
+from enginebank.cabins.measurement import LONGEST_RECORDING_S, read_recording
+from enginebank.simulator.filter_files import write_filters
 from player.effects.impulse_response import at_rate
 from samplebank.acoustics.cabin import LONGEST_RESPONSE_S
 from samplebank.bank import RATE_HZ

@@ -10,12 +10,12 @@ from fastapi import APIRouter, Body, Depends, Response
 from fastapi.responses import FileResponse
 
 from enginebank.credits import checked_credits, one_line, slug
-from enginebank.describing.coverage import missing
-from enginebank.describing.summary import overview, take_lines
 from enginebank.exports.formats import export_files
+from enginebank.info.coverage import missing
+from enginebank.info.summary import overview, take_lines
 from enginebank.server import HEADERS, site_response
-from enginebank.studio.shelf import app_at, bank_at, find_bank, key_of, name_at
-from enginebank.studio.workshop import Workshop
+from enginebank.studio.bank_folder import app_at, bank_at, find_bank, key_of, name_at
+from enginebank.studio.job_queue import Workshop
 from player.effects.cabins import usual_cabin
 from samplebank.bank import recorded
 from takeio.progress import quiet

@@ -7,10 +7,10 @@ from pydantic import BaseModel, FiniteFloat
 from starlette.requests import ClientDisconnect
 
 from enginebank.server import HEADERS
+from enginebank.studio.bank_folder import Gone, find_bank
+from enginebank.studio.job_queue import Workshop
 from enginebank.studio.jobs import describe_job, in_users_words
-from enginebank.studio.shelf import Gone, find_bank
 from enginebank.studio.uploads import receive
-from enginebank.studio.workshop import Workshop
 from takeio.errors import EngineBankError
 from takeio.video import open_video
 from takeio.video.probe import LONGEST_S

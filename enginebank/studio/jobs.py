@@ -8,8 +8,8 @@ from pathlib import Path
 from threading import Event
 from typing import Any, Literal
 
-from enginebank.building.takefiles import FileKind
-from enginebank.studio.shelf import key_of
+from enginebank.pipeline.take_files import FileKind
+from enginebank.studio.bank_folder import key_of
 
 State = Literal["waiting", "queued", "building", "failed", "done"]
 

@@ -9,12 +9,12 @@ from fastapi.responses import PlainTextResponse
 
 from enginebank.credits import one_line
 from enginebank.server import HEADERS, add_page, local_app
+from enginebank.studio.bank_folder import Gone, bank_paths, key_of, name_at, version_of
 from enginebank.studio.bank_routes import bank_routes
+from enginebank.studio.job_queue import Workshop
 from enginebank.studio.job_routes import job_routes
 from enginebank.studio.jobs import describe_job
-from enginebank.studio.shelf import Gone, bank_paths, key_of, name_at, version_of
 from enginebank.studio.uploads import LIMIT_BYTES, TooLarge
-from enginebank.studio.workshop import Workshop
 from takeio.errors import EngineBankError
 
 USUAL_PORT = 8721  # not the app's, whose service worker would answer for the studio when that is stopped

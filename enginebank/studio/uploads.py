@@ -9,10 +9,10 @@ from pathlib import Path
 
 from fastapi.concurrency import run_in_threadpool
 
-from enginebank.building.takefiles import FileKind, kind_of
 from enginebank.credits import one_line
+from enginebank.pipeline.take_files import FileKind, kind_of
+from enginebank.studio.bank_folder import Gone
 from enginebank.studio.jobs import Job, Upload
-from enginebank.studio.shelf import Gone
 from takeio.errors import EngineBankError
 from takeio.video.chapters import chapter_name
 

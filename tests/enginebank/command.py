@@ -36,7 +36,7 @@ def _run_forked(arguments, errors):
 def warm_context():
     """Its processes have the product imported already."""
     context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
-    context.set_forkserver_preload([__name__, "enginebank.building.running", "rpmvision.reader"])
+    context.set_forkserver_preload([__name__, "enginebank.pipeline.build", "rpmvision.reader"])
     if context.get_start_method() == "forkserver":
         with chdir(Path(__file__).parents[2]):  # elsewhere it would find the `tests` that sofar installs
             forkserver.ensure_running()

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import enginebank
-from enginebank.batch import running
+from enginebank.batch import scheduler
 from enginebank.batch.takes import find_takes
 from tests.enginebank.command import eventually, run, run_here
 
@@ -129,7 +129,7 @@ def test_marks_beside_a_take_are_used(tmp_path, video):
 )
 def test_a_mistake_is_named(tmp_path, monkeypatch, arguments, said):
     monkeypatch.chdir(lay_out(tmp_path, {"cars/car/notes.md": ""}))
-    monkeypatch.setattr(running, "_PATIENCE_S", 0.3)
+    monkeypatch.setattr(scheduler, "_PATIENCE_S", 0.3)
     with socket.socket() as deaf, socket.create_server(("127.0.0.1", 0)) as mute:
         deaf.bind(("127.0.0.1", 0))
         words = arguments.format(port=deaf.getsockname()[1], mute_port=mute.getsockname()[1]).split()
@@ -145,7 +145,7 @@ def test_without_dask_it_says_what_to_install(tmp_path, monkeypatch):
 
 def is_building(worker):
     with suppress(psutil.Error):  # a child may end while it is looked at
-        return any("enginebank.building.apart" in child.cmdline() for child in worker.children())
+        return any("enginebank.pipeline.build_process" in child.cmdline() for child in worker.children())
 
 
 def test_on_a_cluster_the_job_of_a_worker_that_is_killed_goes_to_another(tmp_path, logged_takes):

@@ -10,8 +10,8 @@ import soundfile
 import soxr
 
 import enginebank
-from enginebank.building.following import Seat
-from enginebank.building.seating import measure_take, with_acoustics
+from enginebank.pipeline.acoustics_stage import measure_take, with_acoustics
+from enginebank.pipeline.tracking_stage import Seat
 from samplebank.acoustics.cabin import MOST_CABINS, Cabin
 from samplebank.store.writer import save_bank
 from samplebank.time_alignment.clock_drift import Sync

@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 import enginebank
-from enginebank.describing.facts import facts
+from enginebank.info.facts import facts
 from takeio.media import identify
 from tests.enginebank.command import run_here, succeed
 from tests.synthetic.files import write_video

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import enginebank
 from enginebank.credits import slug
-from enginebank.exports.cutting import loops_at, whole_speeds
+from enginebank.exports.loop_sets import loops_at, whole_speeds
 from player.seamless_loops import in_phase
 from samplebank.store.writer import save_bank
 from tests.enginebank.command import run_here

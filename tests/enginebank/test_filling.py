@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import enginebank
-from enginebank.describing.coverage import holes, likely_redline, missing
 from enginebank.exports.formats import export_files
-from enginebank.fitting.filling import filled
-from enginebank.listening.material import prepare
+from enginebank.info.coverage import holes, likely_redline, missing
+from enginebank.listening_test.material import prepare
+from enginebank.model_fit.synthetic_cycles import filled
 from player import Player
 from player.static_site import describe_for_web
 from samplebank.bank import recorded

@@ -11,8 +11,8 @@ import torch
 from scipy import signal, special
 
 import enginebank
-from enginebank.fitting.filling import filled
-from enginebank.fitting.running import Wishes, fit_bank
+from enginebank.model_fit.job import Wishes, fit_bank
+from enginebank.model_fit.synthetic_cycles import filled
 from enginebank.report.page import report_html
 from player import Player
 from player.model.network import EARLIER, LAG, features_of
@@ -305,7 +305,7 @@ def test_a_bank_that_is_too_short_is_refused(bank, tmp_path):
 
 def test_the_manuals_example(tmp_path, monkeypatch, bank_file):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("enginebank.fitting.running.USUAL_STEPS", 1)
+    monkeypatch.setattr("enginebank.model_fit.job.USUAL_STEPS", 1)
     shutil.copy(bank_file, "car.bank")
     (tmp_path / "drive.csv").write_text("time_s,rpm,load\n0,6000,1\n1,6500,1\n")
     said = run_examples("model.md", {})

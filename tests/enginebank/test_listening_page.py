@@ -97,8 +97,8 @@ def test_a_listener_goes_from_the_start_to_the_end(browser, bank_file, tmp_path,
             thread.join()
 
     monkeypatch.setattr("enginebank.server.serve", serve_one_listener)
-    monkeypatch.setattr("enginebank.listening.material._TRIALS_ALONE", 4)
-    monkeypatch.setattr("enginebank.listening.material._LONGEST_BANK_S", 3)
+    monkeypatch.setattr("enginebank.listening_test.material._TRIALS_ALONE", 4)
+    monkeypatch.setattr("enginebank.listening_test.material._LONGEST_BANK_S", 3)
     done = run_here("listen", bank_file, "-o", tmp_path, "--port", 0, "--no-open")
     assert done.returncode == 0
     assert "1 passed, 0 failed" in done.stdout

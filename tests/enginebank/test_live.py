@@ -18,9 +18,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from enginebank.live.packets import read_packet
-from enginebank.live.playing import BLOCK_FRAMES, Following
-from enginebank.live.receiving import Arrival, LoadGuess, receiving
-from enginebank.live.recording import Recording
+from enginebank.live.receiver import Arrival, LoadGuess, receiving
+from enginebank.live.recorder import Recording
+from enginebank.live.session import BLOCK_FRAMES, Following
 from player import Player
 from player.scene.car import Car
 from player.scene.outputs import Output
@@ -198,7 +198,7 @@ class Card:
 def a_game(monkeypatch):
     arrivals = deque([Arrival(0, "BeamNG", State(3000, 1, 80))])
     receiver = SimpleNamespace(port=1, arrivals=arrivals, ignored=0)
-    monkeypatch.setattr("enginebank.live.receiving.receiving", lambda *_: nullcontext(receiver))
+    monkeypatch.setattr("enginebank.live.receiver.receiving", lambda *_: nullcontext(receiver))
 
 
 @pytest.mark.usefixtures("a_game")

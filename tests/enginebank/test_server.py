@@ -12,7 +12,7 @@ import pytest
 
 from enginebank import server
 from enginebank.network import invite_phones
-from enginebank.stopping import until_stopped
+from enginebank.shutdown import until_stopped
 from tests.enginebank.command import serving
 
 ADAPTERS = {

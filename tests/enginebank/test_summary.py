@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from enginebank.describing.coverage import missing
-from enginebank.describing.facts import facts
-from enginebank.describing.summary import summary, take_lines
-from enginebank.describing.verdict import verdict
+from enginebank.info.coverage import missing
+from enginebank.info.facts import facts
+from enginebank.info.summary import summary, take_lines
+from enginebank.info.verdict import verdict
 from player.replay import latest_drive
 from takeio.reading import DialPicture
 from tests.synthetic.driving import course

@@ -14,9 +14,9 @@ from typer.main import get_command
 import enginebank
 from dsp.loudspeaker_layouts import SPEAKERS
 from enginebank.cli import app
-from enginebank.describing.facts import facts
 from enginebank.exports.formats import FORMATS
-from enginebank.listening.routes import make_test
+from enginebank.info.facts import facts
+from enginebank.listening_test.routes import make_test
 from enginebank.server import make_app
 from enginebank.studio.routes import make_studio
 from player.effects.cabins import cabin_names

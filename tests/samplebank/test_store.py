@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from enginebank.fitting.filling import filled
+from enginebank.model_fit.synthetic_cycles import filled
 from player import Player
 from samplebank.clips import clip_of
 from samplebank.model_weights import Training, settings_layout, weight_shapes

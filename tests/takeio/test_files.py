@@ -25,7 +25,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
 WRITER = """
 import sys
 from pathlib import Path
-from enginebank.stopping import tidying_up
+from enginebank.shutdown import tidying_up
 from takeio.atomic_write import replacing
 with tidying_up(), replacing(Path(sys.argv[1])) as draft:
     draft.write_text("half")

@@ -5,8 +5,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from dsp.bands import BANDS_HZ
-from enginebank.describing.coverage import coverage, missing
-from enginebank.describing.summary import cabin_line, overview
+from enginebank.info.coverage import coverage, missing
+from enginebank.info.summary import cabin_line, overview
 from enginebank.report.charts import CURVE_STYLES, RANGE_DB, Axis, chart, grid, line, picture
 from enginebank.report.markup import sentence, tag
 from enginebank.report.spectra import HIGHEST_ORDER, decibels, in_bands, order_map

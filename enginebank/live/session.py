@@ -10,10 +10,10 @@ from threading import Event
 import numpy as np
 
 from dsp.arrays import Array
-from enginebank.live.card import playing_on
-from enginebank.live.receiving import Arrival, Receiver
-from enginebank.live.recording import Recording
-from enginebank.stopping import asked_to_stop
+from enginebank.live.receiver import Arrival, Receiver
+from enginebank.live.recorder import Recording
+from enginebank.live.sound_card import playing_on
+from enginebank.shutdown import asked_to_stop
 from player.scene.car import Car
 from player.scene.outputs import Output
 from player.scene.telemetry_filter import Follower

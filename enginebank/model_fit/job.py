@@ -6,9 +6,9 @@ from pathlib import Path
 from threading import Event
 from typing import Any
 
-from enginebank.describing.coverage import likely_redline
-from enginebank.fitting.filling import filled
-from enginebank.stopping import asked_to_stop
+from enginebank.info.coverage import likely_redline
+from enginebank.model_fit.synthetic_cycles import filled
+from enginebank.shutdown import asked_to_stop
 from player.model.training.dataset import Tape, make_tape
 from samplebank.bank import FASTEST_RPM, Bank, recorded
 from samplebank.model_weights import MOST_STEPS

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from enginebank.building.takefiles import TakeFiles
+from enginebank.pipeline.take_files import TakeFiles
 from samplebank.bank import Given, RpmSource, Take
 from samplebank.order_tracking.guided import NotFollowedError
 from samplebank.order_tracking.plausibility import Misfit, find_misfit, has_likely_gain

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from enginebank.describing.summary import printable
+from enginebank.info.summary import printable
 from soundlab.listening_tests.confidence_intervals import Estimate
 from soundlab.listening_tests.design import Design, Listener
 from soundlab.listening_tests.results import ratings, tallies, verdict

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import get_args
 
 from enginebank.credits import one_line
-from enginebank.describing.coverage import Hole, coverage, missing
-from enginebank.describing.facts import filled_holes, seconds_by_kind
-from enginebank.describing.verdict import verdict
+from enginebank.info.coverage import Hole, coverage, missing
+from enginebank.info.facts import filled_holes, seconds_by_kind
+from enginebank.info.verdict import verdict
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust
 from samplebank.bank import Bank, Engine, Reason, Take, recorded

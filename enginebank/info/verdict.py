@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from enginebank.describing.coverage import coverage, lacks
+from enginebank.info.coverage import coverage, lacks
 from samplebank.bank import Bank
 
 _SHORTEST_S = 0.3  # at one load, to be called a pull or a coast

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from enginebank.credits import credit_lines
-from enginebank.describing.summary import filled_lines
+from enginebank.info.summary import filled_lines
 from player.effects.cabins import cabin_named
 from player.seamless_loops import Loop, cut_loops, in_phase
 from player.stream import Player

@@ -10,10 +10,10 @@ from pathlib import Path
 from threading import RLock
 from typing import Any
 
-from enginebank.building.apart import UnmarkedError, build_apart
 from enginebank.credits import Credits, credited, credits_of
+from enginebank.pipeline.build_process import UnmarkedError, build_apart
+from enginebank.studio.bank_folder import Gone, content_of, free_path, name_at
 from enginebank.studio.jobs import Job
-from enginebank.studio.shelf import Gone, content_of, free_path, name_at
 from samplebank.bank import Bank
 from samplebank.store.reader import load_bank
 from samplebank.store.update import change_bank

@@ -31,8 +31,8 @@ def fit(
     ] = False,
 ) -> None:
     """Train a model that plays what a bank's takes left out."""
-    from enginebank.describing.summary import filled_lines, model_lines
-    from enginebank.fitting.running import Wishes, fit_bank, unfill_bank
+    from enginebank.info.summary import filled_lines, model_lines
+    from enginebank.model_fit.job import Wishes, fit_bank, unfill_bank
     from enginebank.terminal import command_line, progress_bars
 
     wishes = Wishes(steps, force, fill, up_to)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from fastapi import Body, FastAPI, HTTPException, Request, Response
 from fastapi.responses import PlainTextResponse
 
-from enginebank.listening.material import Material
+from enginebank.listening_test.material import Material
 from enginebank.server import HEADERS, add_page, local_app
 from soundlab.listening_tests.answer_store import Panel
 from soundlab.listening_tests.confidence_intervals import guessing_p

@@ -11,7 +11,7 @@ from enginebank.cli.options import Force, NoOpen, Port
 
 
 def _summarise(folder: Path, force: bool) -> None:
-    from enginebank.listening.summary import summary
+    from enginebank.listening_test.summary import summary
     from soundlab.listening_tests.answer_store import read_answers
     from soundlab.listening_tests.results import write_results
 
@@ -26,9 +26,9 @@ def _summarise(folder: Path, force: bool) -> None:
 def _serve(files: list[Path], folder: Path | None, port: int | None, no_open: bool, force: bool) -> Path:
     """Until it is stopped. Gives the folder of answers."""
     from enginebank import server
-    from enginebank.listening.material import prepare
-    from enginebank.listening.routes import USUAL_PORT, make_test
-    from enginebank.stopping import until_stopped
+    from enginebank.listening_test.material import prepare
+    from enginebank.listening_test.routes import USUAL_PORT, make_test
+    from enginebank.shutdown import until_stopped
     from enginebank.terminal import progress_bars
     from soundlab.listening_tests.answer_store import open_panel
     from soundlab.listening_tests.results import check_results

@@ -6,13 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
-from enginebank.building.factors import LEAST_FACTOR, MOST_FACTOR, check_speeds
-from enginebank.building.following import Hints, check_hints, follow_and_screen, hear, hear_seat
-from enginebank.building.seating import check_not_in_cabin, measure_take, with_acoustics
-from enginebank.building.takefiles import TakeFiles, fingerprint, is_of_a_take, sort_files
 from enginebank.credits import checked_credits, credited, one_line
-from enginebank.fitting.filling import filled
-from enginebank.reading import Name, as_paths, showing_the_frame
+from enginebank.model_fit.synthetic_cycles import filled
+from enginebank.pipeline.acoustics_stage import check_not_in_cabin, measure_take, with_acoustics
+from enginebank.pipeline.rpm_factor import LEAST_FACTOR, MOST_FACTOR, check_speeds
+from enginebank.pipeline.take_files import TakeFiles, fingerprint, is_of_a_take, sort_files
+from enginebank.pipeline.tracking_stage import Hints, check_hints, follow_and_screen, hear, hear_seat
+from enginebank.reader import Name, as_paths, showing_the_frame
 from samplebank.assembly import new_bank, still_given, with_take
 from samplebank.bank import MOST_CYLINDERS, Bank, Given
 from samplebank.store.reader import load_bank

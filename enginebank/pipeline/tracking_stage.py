@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dsp.arrays import Array
-from enginebank.building.factors import follow_within_bounds, scaled
-from enginebank.building.takefiles import TakeFiles
+from enginebank.pipeline.rpm_factor import follow_within_bounds, scaled
+from enginebank.pipeline.take_files import TakeFiles
 from samplebank.bank import RATE_HZ, Given, RpmSource, SoundSource
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.order_tracking.guided import SHORTEST_TAKE_S, NotFollowedError

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from enginebank.describing.coverage import coverage, missing
+from enginebank.info.coverage import coverage, missing
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust
 from samplebank.bank import KINDS, Bank, Kind, Take, recorded

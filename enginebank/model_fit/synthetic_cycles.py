@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from dsp.arrays import Array
-from enginebank.describing.coverage import Hole, holes
+from enginebank.info.coverage import Hole, holes
 from player.effects.limiter import Limiter
 from player.model.voice import ModelVoice
 from samplebank.bank import CYCLE, FULL_SCALE, RPM_PER_CYCLE_HZ, Bank, Group, Kind, cycle_extent, recorded

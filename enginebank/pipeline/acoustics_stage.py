@@ -3,9 +3,9 @@
 from concurrent.futures import Future
 from dataclasses import replace
 
-from enginebank.building.following import Seat
-from enginebank.building.takefiles import TakeFiles
 from enginebank.cabins.files import for_rate
+from enginebank.pipeline.take_files import TakeFiles
+from enginebank.pipeline.tracking_stage import Seat
 from samplebank.acoustics.cabin import MEASURED, MOST_CABINS, Cabin
 from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.acoustics.exhaust_fit import fit_exhaust
