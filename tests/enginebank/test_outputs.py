@@ -19,7 +19,7 @@ from samplebank.store.writer import save_bank
 from soundlab.listening_tests.answer_store import open_panel
 from tests.enginebank.command import run_here
 from tests.enginebank.test_exports import narrowed
-from tests.enginebank.test_listening_results import DESIGN
+from tests.soundlab.test_listening_results import DESIGN
 from tests.synthetic.driving import course
 from tests.synthetic.kinds import SHORT
 from tests.synthetic.motor import RATE_HZ
