@@ -8,6 +8,7 @@ from scipy import fft
 from sortedcontainers import SortedKeyList
 
 from dsp.arrays import Array
+from dsp.viterbi import CostMatrix, viterbi
 from samplebank.cycles.harmonic_profile import HARMONICS, LOAD_STEP, Profile, shapes_of
 
 _MEMORY = 0.8  # of the running template, from one cycle to the next
@@ -75,16 +76,8 @@ def templates(profile: Profile, speeds: Array, loads: Array) -> Array:
 def steady_turns(shapes: Array, expected: Array) -> Array:
     """For cycles in a row. Like cylinders make several turns fit, but a crank does not leap among them."""
     fine = likeness(shapes, expected.astype(np.complex64)).reshape(len(shapes), _COARSE, _FINE)
-    scores, states, moves = fine.max(axis=2), np.arange(_COARSE), np.arange(-_REACH, _REACH + 1)
-    sources, costs = (states[:, None] + moves) % _COARSE, _MOVE_COST * moves**2
-    came_from, total = np.zeros(scores.shape, np.uint8), scores[0]
-    for cycle in range(1, len(scores)):
-        options, leap = total[sources] - costs, total.max() - _JUMP_COST
-        move = options.argmax(axis=1)
-        best = options[states, move]
-        came_from[cycle] = np.where(best < leap, total.argmax(), sources[states, move])
-        total = np.maximum(best, leap) + scores[cycle]
-    path = np.full(len(scores), total.argmax())
-    for cycle in range(len(scores) - 1, 0, -1):
-        path[cycle - 1] = came_from[cycle, path[cycle]]
+    moves = np.abs(
+        (np.subtract.outer(range(_COARSE), range(_COARSE)) + _COARSE // 2) % _COARSE - _COARSE // 2
+    )
+    path = viterbi(fine.max(axis=2), CostMatrix(np.where(moves <= _REACH, _MOVE_COST * moves**2, _JUMP_COST)))
     return np.asarray((path + fine[np.arange(len(path)), path].argmax(axis=1) / _FINE) / _COARSE)

@@ -1,11 +1,12 @@
-"""Viterbi's algorithm over speed and slope: the likeliest course of a crank, which has inertia."""
+"""How a crank can change its speed: the transition costs of the search over speed and slope."""
 
 from collections.abc import Iterable
-from itertools import islice
+from dataclasses import dataclass
 
 import numpy as np
 
 from dsp.arrays import Array
+from dsp.viterbi import viterbi
 from samplebank.order_tracking.fan_chirp import SLOPES
 
 HOP_S = 0.04
@@ -25,6 +26,9 @@ _STEPS = SLOPES * HOP_S / SPEED_STEP
 _BEFORE = np.rint(_STEPS / 2).astype(int)  # half of a hop's move is on the old slope, and half on the new
 _AFTER = np.rint(_STEPS).astype(int) - _BEFORE
 _NEVER = -1e4
+_ALL_SLIPS = np.arange(-_SLIPS.sum(), _SLIPS.sum() + 1)
+_ALL_SLIP_COSTS = (np.abs(_ALL_SLIPS)[:, None] & _SLIPS > 0) @ _SLIP_COSTS
+_TURN_COSTS = np.minimum(np.abs(_TURN_PLACES - _TURN_PLACES.T), _SHARPEST_TURN)
 
 
 def _moved(totals: Array, steps: Array) -> Array:
@@ -35,57 +39,37 @@ def _moved(totals: Array, steps: Array) -> Array:
     return moved
 
 
-def _advanced(totals: Array, stiffness: Array) -> Array:
-    """The best total with which each state of the next hop can be reached."""
-    best = _moved(totals, _BEFORE) / stiffness
-    rising, falling, snapped = best + _TURN_PLACES, best - _TURN_PLACES, best.max(axis=0) - _SHARPEST_TURN
-    for row in range(1, len(best)):
-        np.maximum(rising[row], rising[row - 1], out=rising[row])
-        np.maximum(falling[-row - 1], falling[-row], out=falling[-row - 1])
-    best = np.maximum(np.maximum(rising - _TURN_PLACES, falling + _TURN_PLACES), snapped) * stiffness
-    for slip, cost in zip(_SLIPS.tolist(), _SLIP_COSTS.tolist(), strict=True):
-        slipped = best - cost * _SLIP_SCALES
-        np.maximum(best[:, slip:], slipped[:, :-slip], out=best[:, slip:])
-        np.maximum(best[:, :-slip], slipped[:, slip:], out=best[:, :-slip])
-    return np.asarray(np.maximum(_moved(best, _AFTER), -_JUMP))
+@dataclass(frozen=True, eq=False)
+class _CrankTransitions:
+    """Moves between states of [slope, speed], which are too many for a matrix of costs."""
 
+    stiffness: Array  # scales the cost of a change of slope, at each speed
 
-def _traced(totals: list[Array], stiffness: Array) -> list[int]:
-    """The speeds on the way to the last hop's best state. Each move is worked out again, to save memory."""
-    slips = np.arange(-_SLIPS.sum(), _SLIPS.sum() + 1)
-    slip_costs = (np.abs(slips)[:, None] & _SLIPS > 0) @ _SLIP_COSTS
-    turn_costs = np.minimum(np.abs(_TURN_PLACES - _TURN_PLACES.T), _SHARPEST_TURN)
-    rows, count = np.arange(len(SLOPES))[:, None], totals[0].shape[1]
-    slope, speed = divmod(int(totals[-1].argmax()), count)
-    path = [speed]
-    for total in totals[-2::-1]:
-        sources = (speed - _AFTER[slope] - slips - _BEFORE[:, None]).clip(0, count - 1)
-        options = (
-            total[rows, sources]
-            - slip_costs * _SLIP_SCALES[slope]
-            - turn_costs[slope, :, None] * stiffness[speed]
-        )
+    def advance(self, totals: Array, step: int) -> Array:
+        best = _moved(totals, _BEFORE) / self.stiffness
+        rising, falling, snapped = best + _TURN_PLACES, best - _TURN_PLACES, best.max(axis=0) - _SHARPEST_TURN
+        for row in range(1, len(best)):
+            np.maximum(rising[row], rising[row - 1], out=rising[row])
+            np.maximum(falling[-row - 1], falling[-row], out=falling[-row - 1])
+        best = np.maximum(np.maximum(rising - _TURN_PLACES, falling + _TURN_PLACES), snapped) * self.stiffness
+        for slip, cost in zip(_SLIPS.tolist(), _SLIP_COSTS.tolist(), strict=True):
+            slipped = best - cost * _SLIP_SCALES
+            np.maximum(best[:, slip:], slipped[:, :-slip], out=best[:, slip:])
+            np.maximum(best[:, :-slip], slipped[:, slip:], out=best[:, :-slip])
+        return np.asarray(np.maximum(_moved(best, _AFTER), -_JUMP))
+
+    def predecessor(self, totals: Array, state: int, step: int) -> int:
+        count = totals.shape[1]
+        slope, speed = divmod(state, count)
+        sources = (speed - _AFTER[slope] - _ALL_SLIPS - _BEFORE[:, None]).clip(0, count - 1)
+        options = np.take_along_axis(totals, sources, axis=1) - _ALL_SLIP_COSTS * _SLIP_SCALES[slope]
+        options -= _TURN_COSTS[slope, :, None] * self.stiffness[speed]
         if options.max() < -_JUMP:
-            slope, speed = divmod(int(total.argmax()), count)
-        else:
-            slope, speed = int(options.argmax()) // len(slips), int(sources.flat[options.argmax()])
-        path.append(speed)
-    return path[::-1]
+            return int(totals.argmax())
+        return int(options.argmax() // len(_ALL_SLIPS) * count + sources.flat[options.argmax()])
 
 
 def best_course(scores: Iterable[Array], stiffness: Array) -> Array:
-    """Each hop's place among the speeds, from its [slope, speed] scores. Memory does not grow with them.
-
-    `stiffness` scales the cost of a turn at each speed.
-    """
-    path: list[int] = []
-    undecided: list[Array] = []
-    totals = None
-    for hop in scores:
-        totals = hop if totals is None else _advanced(totals, stiffness) + hop
-        totals = totals - totals.max()
-        undecided.append(totals.astype(np.float16))
-        if len(undecided) == 2 * _UNDECIDED_HOPS:
-            path += islice(_traced(undecided, stiffness), _UNDECIDED_HOPS)
-            del undecided[:_UNDECIDED_HOPS]
-    return np.array(path + _traced(undecided, stiffness))
+    """Return the index of the likeliest speed at each hop, from that hop's scores as [slope, speed]."""
+    states = viterbi(scores, _CrankTransitions(stiffness), delay=_UNDECIDED_HOPS, dtype=np.float16)
+    return np.asarray(states % len(stiffness))

@@ -7,6 +7,7 @@ from scipy import ndimage, signal
 
 from dsp.arrays import Array, closed, runs
 from dsp.blocks import overlapping
+from dsp.viterbi import CostMatrix, viterbi
 from samplebank.bank import FASTEST_RPM, STALLED_RPM
 from samplebank.order_tracking.order_spectrum import ANY_ENGINE, Guess, comb_scores, harmonic_heights
 
@@ -22,6 +23,7 @@ _FAINT_END_S = 1.0  # at either end of a stretch, what is heard only faintly may
 _DIP = 0.3
 _PROBES = 400  # frames that are enough to fit a few numbers
 _BLOCK, _OVERLAP = 6000, 150
+_MOVE_COSTS = np.subtract.outer(range(STATES), range(STATES)).astype(np.float32) ** 2
 
 
 @dataclass(frozen=True)
@@ -32,25 +34,6 @@ class Pass:
 
 
 PASSES = (Pass(0.1, 0.25, 0.5), Pass(0.04, 0.3, 0.15), Pass(0.015, 0.3, 0.05), Pass(0.006, 0.3, 0.015))
-
-
-def best_path(scores: Array, stiffness: Array, moves: Array | None = None) -> Array:
-    """The states through [step, state] with the most score, less stiffness times the cost of each move.
-
-    `moves` has those costs as [state, state]. Unless it is given, a move costs its length squared.
-    """
-    states = np.arange(scores.shape[1])
-    moves = ((states[:, None] - states) ** 2).astype(np.float32) if moves is None else moves
-    came_from, total = np.zeros(scores.shape, np.uint8), scores[0].copy()
-    for step in range(1, len(scores)):
-        options = total - np.float32(stiffness[step]) * moves
-        came_from[step] = options.argmax(axis=1)
-        total = options[states, came_from[step]] + scores[step]
-        total -= total.max()
-    path = np.full(len(scores), total.argmax())
-    for step in range(len(scores) - 1, 0, -1):
-        path[step - 1] = came_from[step, path[step]]
-    return path
 
 
 def smooth(rpm: Array) -> Array:
@@ -77,7 +60,7 @@ def refine(guess: Guess, unseen: Array, weights: Array, how: Pass) -> Guess:
         frames = np.arange(wide.start, wide.stop)
         scores = comb_scores(guess, frames, np.exp(shifts), weights, how.window_s)
         scores -= (shifts / how.reach) ** 2  # with nothing to hear, stay with the guess
-        moved[wide][kept] = shifts[best_path(scores, stiffness[wide])[kept]]
+        moved[wide][kept] = shifts[viterbi(scores, CostMatrix(_MOVE_COSTS, stiffness[wide]))[kept]]
     return replace(guess, rpm=smooth(rpm * np.exp(ndimage.gaussian_filter1d(moved, 1.5))))
 
 

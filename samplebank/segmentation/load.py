@@ -8,9 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from dsp.arrays import Array, runs
+from dsp.viterbi import CostMatrix, viterbi
 from samplebank.band_levels import level_db
 from samplebank.bank import HOLDING_LOAD, RPM_PER_CYCLE_HZ, Track
-from samplebank.order_tracking.refinement import best_path
 
 LOADS = np.array([0, HOLDING_LOAD, 0.5, 0.75, 1])  # few, so that each has many cycles for the player
 _PLACES = LOADS**0.7  # between the envelopes, in decibels: the first of the throttle does the most
@@ -108,6 +108,5 @@ def heard_load(track: Track, directions: Array, power: Array, idle_rpm: float | 
         costs[idling] = np.abs(over_db[:, None] - _OVER_IDLE_DB) / _NOISE_DB[0]
     changes, loads = _CHANGE_COST * (1 - np.eye(len(LOADS))), np.full(len(known), np.nan)
     for first, stop in runs(known):
-        path = best_path(-costs[first:stop], np.ones(stop - first), changes)
-        loads[first:stop] = LOADS[path]
+        loads[first:stop] = LOADS[viterbi(-costs[first:stop], CostMatrix(changes))]
     return loads

@@ -1,13 +1,9 @@
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from samplebank.order_tracking.guided import NotFollowedError
-from samplebank.order_tracking.refinement import best_path
 from tests.synthetic.driving import course
 from tests.synthetic.motor import FOUR, RATE_HZ, SIX, TWIN, V8, engine_sound
 from tests.synthetic.take import Simulation
@@ -75,14 +71,3 @@ def test_a_sound_that_does_not_follow_the_needle_is_refused(simulation, kind):
         samples += engine_sound(V8, course(850, (4, 850), (3, 4000), (3, 4000), (5, 850)))
     with pytest.raises(NotFollowedError):
         simulation.bank(samples)
-
-
-@given(st.integers(0, 10**6), st.floats(0, 2))
-def test_the_best_path_is_the_best_of_all(seed, stiffness):
-    scores = np.random.default_rng(seed).normal(size=(4, 4)).astype(np.float32)
-
-    def worth(path):
-        return scores[np.arange(4), path].sum() - stiffness * (np.diff(path) ** 2).sum()
-
-    best = max(worth(np.array(path)) for path in product(range(4), repeat=4))
-    assert worth(best_path(scores, np.full(4, stiffness))) == pytest.approx(best, abs=1e-4)
