@@ -23,3 +23,8 @@ def tapered_spectra(stretches: Array, size: int | None = None) -> Array:
 def spectra_at(samples: Rows, starts: Iterable[int], frames: int) -> Array:
     """[start, channel, bin] of a sound that is [frame, channel], and silent beyond its ends."""
     return tapered_spectra(np.array([padded(samples, start, start + frames).T for start in starts]))
+
+
+def greatest_gain(spectra: Array) -> Array:
+    """[bin] of [output, input, bin]: the most that any output gives, with all inputs at full scale."""
+    return np.asarray(np.abs(spectra).sum(axis=1).max(axis=0))

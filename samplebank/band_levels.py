@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import Array
+from dsp.bands import band_sums
 from dsp.blocks import overlapping, padded
 from dsp.spectra import tapered_spectra
 from takeio.sound import Sound
@@ -27,7 +28,7 @@ def band_power(sound: Sound, time_s: Array, edges_hz: Sequence[float] = _EDGES_H
         starts = np.rint(time_s[block] * sound.rate_hz).astype(int) - size // 2
         samples = padded(sound.samples, starts[0], starts[-1] + size)[:, 0]
         power = np.abs(tapered_spectra(sliding_window_view(samples, size)[starts - starts[0]])) ** 2
-        parts.append(np.add.reduceat(power, edges, axis=1, dtype=float)[:, :-1])
+        parts.append(band_sums(power, edges))
     power = np.concatenate(parts)
     return np.asarray(power + _DEEPEST * power.sum(axis=1, keepdims=True) + 1e-20)
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import Array
+from dsp.bands import band_means, bin_edges
 from dsp.blocks import padded
 from dsp.spectra import tapered_spectra
 from samplebank.bank import Bank
@@ -30,11 +31,7 @@ def power_spectra(sound_at: Callable[[int, int], Array], middles: Array, frames:
 
 def in_bands(power: Array, rate_hz: int, edges_hz: Array) -> Array:
     """The mean of [..., bin] between each two edges, which may lie closer than the bins."""
-    places = edges_hz / (rate_hz / 2) * (power.shape[-1] - 1) + 0.5
-    sums = np.cumsum(np.insert(power, 0, 0, axis=-1), axis=-1, dtype=float)
-    below = np.minimum(places.astype(int), power.shape[-1] - 1)
-    reached = sums[..., below] + power[..., below] * np.minimum(places - below, 1)
-    return np.asarray(np.diff(reached).clip(0) / np.diff(places))
+    return band_means(power, bin_edges(edges_hz, rate_hz / 2 / (power.shape[-1] - 1)))
 
 
 def _order_spectrum(bank: Bank, cycles: Array) -> Array:

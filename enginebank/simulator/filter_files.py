@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from dsp.arrays import Array
-from dsp.bands import greatest_gain
 from dsp.loudspeaker_layouts import RIG, SPEAKERS
+from dsp.spectra import greatest_gain
 from enginebank.cabins.files import lasting_s, true_stereo, write_response
 from player.effects.impulse_response import at_rate
 from takeio.errors import FileError

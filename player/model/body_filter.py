@@ -6,8 +6,8 @@ The body is all that stays at one frequency and is no pipe: silencer, panels, ro
 import numpy as np
 
 from dsp.arrays import Array
+from dsp.bands import erb_number
 from dsp.minimum_phase import minimum_phase
-from player.model.noise_bands import erb_number
 from player.model.pulse_train import LOG_GAINS
 from samplebank.model_weights import BODY_KNOTS, Model
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Array
+from dsp.bands import erb_number
 from dsp.fades import sine_window
 from dsp.spectra import QUICK
 from player.model.network import Tensor, Weights
@@ -16,11 +17,6 @@ TOP_BAND_HZ = 6000  # the last band is level from here up
 _WIDTH_HZ = 8000  # noise that is this wide has a power of 1, at any sample rate
 _BLOCK_S = 0.1
 _THROTTLE_POWER = 0.7
-
-
-def erb_number(hz: Array | float) -> Array:
-    """Glasberg and Moore's count of auditory filters below a frequency."""
-    return np.asarray(21.4 * np.log10(1 + 0.00437 * hz))
 
 
 class NoiseBands:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Array
+from dsp.bands import triangular_weights
 from player.model.network import Tensor, Weights, table
 from samplebank.bank import RPM_PER_CYCLE_HZ
 from samplebank.model_weights import ORDERS, SERIES_KNOTS, settings_layout
@@ -26,8 +27,7 @@ _HARMONIC = np.arange(HARMONICS, dtype=np.float32)
 
 def between_knots(places: Array, knots: int) -> Array:
     """[knot, place]: each knot's share, for straight lines between them. Places run from 0 to 1."""
-    away = np.clip(places, 0, 1) * (knots - 1) - np.arange(knots)[:, None]
-    return np.asarray(np.maximum(1 - np.abs(away), 0), np.float32)
+    return triangular_weights(places, np.linspace(0, 1, knots)).astype(np.float32)
 
 
 _SERIES = between_knots(np.log1p(_HARMONIC / 2) / np.log1p(HARMONICS / 2), SERIES_KNOTS)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.arrays import Array
-from dsp.bands import BANDS_HZ, EDGES_HZ, band_powers, through_bands
+from dsp.bands import BANDS_HZ, EDGES_HZ, band_sums, bin_edges, interpolate_bands
 from dsp.fades import crossfaded
 
 _BLEND_S = 0.02
@@ -28,8 +28,8 @@ def shaped_noise(levels_db: Array, frames: int, rate_hz: int, luck: np.random.Ge
     hz, wanted = np.fft.rfftfreq(frames, 1 / rate_hz), 10 ** (levels_db / 10)
     inside, density = (hz >= EDGES_HZ[0]) & (hz < EDGES_HZ[-1]), np.log(wanted / BANDS_HZ)
     for _ in range(_PASSES):
-        power = np.exp(through_bands(density, hz)) * inside
-        made = band_powers(power, hz)
+        power = np.exp(interpolate_bands(density, hz)) * inside
+        made = band_sums(power, bin_edges(EDGES_HZ, hz[1]))
         lack = wanted / np.where(made > 0, made, wanted)
         density += np.log(lack)
     # A smooth filter cannot make a band far fainter than its neighbours.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Array
-from dsp.bands import BANDS_HZ
+from dsp.bands import BANDS_HZ, triangular_weights
 from player.loudness import engine_loudness, loudness, weights_at
 from player.scene.noise_loops import shaped_noise
 from samplebank.bank import Bank
@@ -33,7 +33,7 @@ def road_gains(bank: Bank) -> Array:
         speeds_kmh = np.array(list(roads))
         powers = np.array([loudness(clip.samples, bank.rate_hz) ** 2 for clip in roads.values()])
         # Between two recordings it is their powers that add up to one, as in Blommer and Greenberg.
-        gains = np.sqrt([np.interp(SPEEDS_KMH, speeds_kmh, own) for own in np.eye(len(roads))])
+        gains = np.sqrt(triangular_weights(SPEEDS_KMH, np.asarray(speeds_kmh)))
         gains *= (SPEEDS_KMH / SPEEDS_KMH.clip(speeds_kmh[0], speeds_kmh[-1])) ** ROAD_RISE
     else:
         powers = 10 ** (DEFAULT_DB / 10) @ weights_at(BANDS_HZ)

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from dsp.arrays import Array
+from dsp.robust_fit import robust_fit
 from rpmvision.detection.keyframes import Sample
 from rpmvision.detection.pivots import SECTOR_DEG, Sweep
 from rpmvision.geometry import CENTRE, REACH, SIDE, VIEW, ray, zoom
@@ -114,12 +115,12 @@ def _pivot_error(sightings: Sequence[Sighting]) -> Array:
     """From the view's centre to the point that the needle's lines pass nearest."""
     normals = ray(np.array([each.angle_deg for each in sightings]) + 90).reshape(-1, 2)
     misses = np.array([each.miss_px for each in sightings])
-    error = np.zeros(2)
-    for _ in range(8):
-        weighted = normals.T / np.maximum(np.abs(misses - normals @ error), 0.5)
-        # The ridge keeps the pivot still in a direction that a short sweep says nothing about.
-        error = np.linalg.solve(weighted @ normals + 0.02 * np.eye(2), weighted @ misses)
-    return error
+
+    def reweight(residuals_px: Array) -> Array:
+        return np.asarray(1 / np.maximum(np.abs(residuals_px), 0.5))
+
+    # The ridge keeps the pivot still in a direction that a short sweep says nothing about.
+    return robust_fit(normals.T, misses, reweight(misses), reweight, lambda _: 0.02 * np.eye(2))
 
 
 def _clear_ones(sightings: Sequence[Sighting]) -> list[int]:

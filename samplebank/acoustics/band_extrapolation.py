@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Array
-from dsp.bands import BANDS_HZ, EDGES_HZ, through_bands
+from dsp.bands import BANDS_HZ, EDGES_HZ, band_means, interpolate_bands
 from dsp.minimum_phase import minimum_phase
 from samplebank.acoustics.welch import Averages
 
@@ -25,15 +25,14 @@ class Colour:
     measured: Array  # 1 where it was, 0 where `power` is a guess
 
 
-def band_means(values: Array, hz: Array) -> Array:
+def third_octave_means(values: Array, hz: Array) -> Array:
     """[band, ...] of values [bin, ...]."""
-    starts = hz.searchsorted(EDGES_HZ[:-1])
-    return np.asarray((np.add.reduceat(values, starts).T / np.diff(starts, append=len(hz))).T)
+    return band_means(values.T, np.r_[hz.searchsorted(EDGES_HZ[:-1]), len(hz)]).T
 
 
 def over_bins(values: Array, hz: Array) -> Array:
     """[bin, source] of values [band, source]."""
-    return np.column_stack([through_bands(column, hz) for column in values.T])
+    return np.column_stack([interpolate_bands(column, hz) for column in values.T])
 
 
 def _bridged(log_power: Array, measured: Array) -> Array:
@@ -46,8 +45,8 @@ def _bridged(log_power: Array, measured: Array) -> Array:
 
 def colour_of(averages: Averages, hz: Array) -> Colour:
     """A band is measured if the seat's sound is more coherent with a source than noise would be."""
-    known = band_means(averages.own, hz)
-    over_noise = band_means(np.abs(averages.cross) ** 2 / averages.own, hz)
+    known = third_octave_means(averages.own, hz)
+    over_noise = third_octave_means(np.abs(averages.cross) ** 2 / averages.own, hz)
     needed = (_CLEAR + _BY_CHANCE / np.sqrt(_BAND_WIDTH * BANDS_HZ / hz[1]))[:, None]
     measured = over_noise > needed
     log_power = np.log(np.maximum(over_noise - 1, 1e-9) / known)
@@ -58,7 +57,7 @@ def colour_of(averages: Averages, hz: Array) -> Colour:
         log_power[band] = np.where(measured[band], log_power[band], log_power[band - 1] - 1)
     # Each source alone takes the credit for all that the two have in common.
     alike = np.abs(averages.auto) / np.sqrt(averages.own[:, None] * averages.own[..., None])
-    log_power -= 2 * np.log(np.maximum(band_means(alike.sum(axis=2), hz), 1))
+    log_power -= 2 * np.log(np.maximum(third_octave_means(alike.sum(axis=2), hz), 1))
     return Colour(np.exp(over_bins(np.maximum(log_power, -100), hz)), over_bins(measured, hz))
 
 
@@ -66,7 +65,9 @@ def lost_gain(paths: Array, averages: Averages, colour: Colour, hz: Array) -> Ar
     """[bin]: what gives paths [bin, source] back the power that went with their noisy tails."""
     explained = np.einsum("fi,fi->f", averages.cross.conj(), averages.plain).real - averages.rank
     kept = np.einsum("fi,fij,fj->f", paths.conj(), averages.auto, paths).real
-    ratio = np.clip(band_means(explained, hz) / (band_means(kept, hz) + 1e-9), 1 / _MOST_LOST, _MOST_LOST)
+    ratio = np.clip(
+        third_octave_means(explained, hz) / (third_octave_means(kept, hz) + 1e-9), 1 / _MOST_LOST, _MOST_LOST
+    )
     return np.asarray(over_bins(ratio[:, None], hz)[:, 0] ** (colour.measured.max(axis=1) / 2))
 
 

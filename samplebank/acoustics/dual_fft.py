@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, signal
 
 from dsp.arrays import Array
-from samplebank.acoustics.band_extrapolation import band_means, colour_of, fill, lost_gain, over_bins
+from samplebank.acoustics.band_extrapolation import colour_of, fill, lost_gain, over_bins, third_octave_means
 from samplebank.acoustics.cabin import Cabin, fade_in, trimmed
 from samplebank.acoustics.tail_truncation import gate_for
 from samplebank.acoustics.welch import (
@@ -41,7 +41,7 @@ def _settled(averages: Averages, rate_hz: int) -> tuple[Array, Array]:
     """
     hz = np.arange(BINS) * rate_hz / FRAME
     colour = colour_of(averages, hz)
-    usual = np.exp(over_bins(band_means(np.log(averages.apart), hz), hz))
+    usual = np.exp(over_bins(third_octave_means(np.log(averages.apart), hz), hz))
     pull = np.maximum(usual, 1 / colour.power)
     inverse, cross = averages.inverse(pull), averages.cross * colour.measured.max(axis=1, keepdims=True)
     first = np.einsum("fij,fj->fi", inverse, averages.cross) * np.sqrt(pull)
@@ -130,6 +130,8 @@ def measure_cabin(name: str, engine: Array, seat: Array, rate_hz: int) -> Cabin:
         )
     final = [average(sources, *each, usable) for each in zip(ears, weights, strict=True)]
     hz = np.arange(BINS) * rate_hz / FRAME
-    shares = [band_means(each.coherent, hz) / (band_means(each.heard, hz) + 1e-30) for each in final]
+    shares = [
+        third_octave_means(each.coherent, hz) / (third_octave_means(each.heard, hz) + 1e-30) for each in final
+    ]
     taps, coherence = _response(final, rate_hz)[0], np.asarray(np.mean(shares, axis=0), np.float32)
     return Cabin(name, taps / np.abs(taps).max(), rate_hz, correlation, coherence)

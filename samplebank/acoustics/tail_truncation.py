@@ -7,6 +7,7 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from dsp.arrays import Array
+from dsp.bands import triangular_weights
 
 _OCTAVES_HZ = 80 * 2.0 ** np.arange(9)
 _CELL_GROWTH = 1.25
@@ -51,8 +52,7 @@ def gate_for(spectrum: Array, noise_shape: Array, rate_hz: int, before: int, aft
     """
     size = len(noise_shape)
     place = np.log(np.maximum(np.arange(len(spectrum)) * rate_hz / size, 1))
-    shares = [np.interp(place, np.log(_OCTAVES_HZ), one) for one in np.eye(len(_OCTAVES_HZ))]
-    octaves = np.sin(np.pi / 2 * np.array(shares, np.float32))
+    octaves = np.sin(np.pi / 2 * triangular_weights(place, np.log(_OCTAVES_HZ)).astype(np.float32))
     energies = np.roll(fft.irfft(spectrum * octaves, size) ** 2 / noise_shape, before, axis=1) + 1e-60
     windows = np.zeros(energies.shape, np.float32)
     for window, energy, middle_hz in zip(windows, energies, _OCTAVES_HZ, strict=True):

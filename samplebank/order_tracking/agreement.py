@@ -8,6 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from dsp.arrays import Array, runs
+from dsp.bands import triangular_weights
+from dsp.robust_fit import robust_fit
 from samplebank.order_tracking.order_spectrum import ANY_ENGINE, HARMONICS, Guess, comb_scores
 from samplebank.order_tracking.refinement import (
     CLEAR,
@@ -48,17 +50,16 @@ def pace(rpm: Array) -> Array:
 
 def _dial_error(shown: Array, off: Array, weights: Array) -> Array:
     """The part of a difference in log RPM that goes with the place on the dial: a scale that is not true."""
-    knots, some = (
-        np.linspace(shown.min(), shown.max() + 1, _KNOTS),
-        slice(0, None, len(shown) // _MOST_STEPS + 1),
-    )
-    terms = np.array([np.interp(shown[some], knots, one) for one in np.eye(_KNOTS)])
-    errors = np.zeros(_KNOTS)
-    for _ in range(8):
-        weighted = terms * weights[some] / (1 + ((off[some] - errors @ terms) / _NEAR) ** 2)
-        errors = np.linalg.solve(
-            weighted @ terms.T + (1e-3 * weighted.sum() + 1e-12) * np.eye(_KNOTS), weighted @ off[some]
-        )
+    knots = np.linspace(shown.min(), shown.max() + 1, _KNOTS)
+    some = slice(0, None, len(shown) // _MOST_STEPS + 1)
+
+    def cauchy(residuals: Array) -> Array:
+        return np.asarray(weights[some] / (1 + (residuals / _NEAR) ** 2))
+
+    def ridge(used: Array) -> Array:
+        return np.asarray((1e-3 * used.sum() + 1e-12) * np.eye(_KNOTS))
+
+    errors = robust_fit(triangular_weights(shown[some], knots), off[some], cauchy(off[some]), cauchy, ridge)
     return np.asarray(np.interp(shown, knots, errors.clip(-0.05, 0.05)))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from dsp.arrays import Array
+from dsp.robust_fit import robust_fit
 from samplebank.bank import Track
 
 LAGS_S = (-0.2, 0.55)  # below 0 where the sync was a little off
@@ -35,19 +36,28 @@ def _robust_fits(terms: Array, weights: Array) -> tuple[Array, Array]:
 
     Frames that will not are ignored.
     """
-    honest, ridge = np.array([1.0, 0, 0]), 1e-4 * np.diag([0.01, 1, 1])
-    plain, reweighted = terms[:, 0], np.tile(weights, (len(terms), 1))
-    for _ in range(8):
-        weighted = terms * reweighted[:, None]
-        # The ridge leaves alone whatever this take cannot tell, such as the constant at one speed.
-        normal = weighted @ terms.mT + reweighted.sum(axis=1)[:, None, None] * ridge
-        factors = honest + np.linalg.solve(normal, weighted @ (1 - plain)[..., None])[..., 0]
-        # Scaled to nothing, with a constant in its place, any reading fits an engine at idle.
-        wild = ~((_SCALES[0] < factors[:, 0]) & (factors[:, 0] < _SCALES[1]))
-        scales = weighted[wild, 0].sum(axis=1) / np.vecdot(weighted[wild, 0], plain[wild])
-        factors[wild] = np.outer(scales.clip(*_SCALES), honest)
-        misses = np.abs((factors[:, None] @ terms)[:, 0] - 1)
-        reweighted = weights / (misses + _USUAL_MISS)
+    honest, plain = np.array([1.0, 0, 0]), terms[:, 0]
+
+    def ridge(used: Array) -> Array:
+        """Leave alone whatever this take cannot tell, such as the constant at one speed."""
+        return np.asarray(used.sum(axis=1)[:, None, None] * (1e-4 * np.diag([0.01, 1, 1])))
+
+    def constrain(errors: Array, used: Array) -> Array:
+        """Bound the scale. Scaled to nothing, with a constant in its place, any reading fits an idle."""
+        wild = ~((_SCALES[0] < 1 + errors[:, 0]) & (1 + errors[:, 0] < _SCALES[1]))
+        scales = np.vecdot(used[wild], plain[wild]) / np.vecdot(used[wild], plain[wild] ** 2)
+        errors[wild] = np.outer(scales.clip(*_SCALES) - 1, honest)
+        return errors
+
+    factors = honest + robust_fit(
+        terms,
+        1 - plain,
+        np.tile(weights, (len(terms), 1)),
+        lambda residuals: weights / (np.abs(residuals) + _USUAL_MISS),
+        ridge,
+        constrain=constrain,
+    )
+    misses = np.abs((factors[:, None] @ terms)[:, 0] - 1)
     return np.log1p(misses / _USUAL_MISS) @ weights, factors
 
 

@@ -10,13 +10,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import Array
+from dsp.bands import triangular_weights
 from dsp.fades import sine_window
 from samplebank.pack.layers import Layer, bell_weights
 
 _HOP = 256
 _WINDOW = sine_window(_HOP)
 _OCTAVES = 2 ** np.arange(2, 9)  # in bins: from 375 Hz, at 48 kHz. The lowest, with the orders, is left alone
-_BANDS = np.array([np.interp(np.arange(_HOP + 1), _OCTAVES, own) for own in np.eye(7)[1:]], np.float32)
+_BANDS = triangular_weights(np.arange(_HOP + 1), _OCTAVES)[1:].astype(np.float32)
 _NARROWEST = 0.04  # in log RPM, of the bell over which levels are averaged
 _FEWEST = 8  # cycles within it
 _LASTING = 5  # cycles

@@ -8,6 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from dsp.arrays import Array, runs
+from dsp.bands import triangular_weights
+from dsp.robust_fit import robust_fit
 from dsp.viterbi import CostMatrix, viterbi
 from samplebank.band_levels import level_db
 from samplebank.bank import HOLDING_LOAD, RPM_PER_CYCLE_HZ, Track
@@ -34,16 +36,11 @@ _NEAR_IDLE = 1.15
 _OVER_IDLE_DB = np.array([-8, 0, 10, 30, 30])  # for each load, while the speed stays at the idle
 
 
-def _hats(speed: Array, knots: Array) -> Array:
-    """[step, knot]: the terms of a line through even knots."""
-    return np.asarray(np.maximum(1 - np.abs(speed[:, None] - knots) / (knots[1] - knots[0]), 0))
-
-
 def _envelopes(values: Array, speed: Array, pace: Array, directions: Array, usual_gap: float) -> Array:
     """[2, step]: the value off load, and how much more it is on load. By quantile regression."""
     knots = [np.linspace(speed.min(), speed.max() + 1e-6, int(np.ptp(speed) / apart) + 2) for apart in _KNOTS]
     some = slice(0, None, len(speed) // _MOST_STEPS + 1)
-    fine, coarse = (_hats(speed[some], each) for each in knots)
+    fine, coarse = (triangular_weights(speed[some], each).T for each in knots)
     places = _PLACES[[1, -1, 0]][directions[some], None]
     terms, count = np.hstack([fine, places * coarse]), fine.shape[1]
     # Each pass through a speed has a like say, however long it lingers.
@@ -54,12 +51,14 @@ def _envelopes(values: Array, speed: Array, pace: Array, directions: Array, usua
     steps = np.diff(np.eye(coarse.shape[1]), axis=0)
     ridge[count:, count:] = 0.02 * np.eye(coarse.shape[1]) + 0.1 * steps.T @ steps
     usual = np.r_[np.full(count, np.median(values)), np.full(coarse.shape[1], usual_gap)]
-    weights, quantiles = say, _QUANTILES[directions[some]]
-    for _ in range(15):
-        weighted = terms.T * weights
-        fit = usual + np.linalg.solve(weighted @ terms + ridge, weighted @ (values[some] - terms @ usual))
-        misses = values[some] - terms @ fit
-        weights = say * np.where(misses > 0, quantiles, 1 - quantiles) / (np.abs(misses) + 0.5)
+    quantiles = _QUANTILES[directions[some]]
+
+    def pinball(residuals: Array) -> Array:
+        return np.asarray(say * np.where(residuals > 0, quantiles, 1 - quantiles) / (np.abs(residuals) + 0.5))
+
+    fit = usual + robust_fit(
+        terms.T, values[some] - terms @ usual, say, pinball, lambda _: ridge, iterations=15
+    )
     return np.array([np.interp(speed, *line) for line in zip(knots, np.split(fit, [count]), strict=True)])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal
 
 from dsp.arrays import Array
-from dsp.bands import BANDS_HZ, greatest_gain, through_bands
+from dsp.bands import BANDS_HZ, interpolate_bands
 from dsp.loudspeaker_layouts import (
     CROSSOVER_HZ,
     MEASURED_CHANNELS,
@@ -18,6 +18,7 @@ from dsp.loudspeaker_layouts import (
     SUBWOOFER,
     layout_of,
 )
+from dsp.spectra import greatest_gain
 from samplebank.bank import RATE_HZ
 from soundlab.loudspeakers.inverse_filters import HZ, METHODS, band_levels_db, held_under, spectrum_of
 from takeio.errors import EngineBankError
@@ -78,7 +79,7 @@ def _usual_gain(spectrum: Array, bands: Array) -> float:
 
 def _ceiling(bands: Array, boost_db: float) -> Array:
     """What a loudspeaker cannot play is not forced on it."""
-    return np.asarray(10 ** (through_bands(boost_db * bands, HZ) / 20))
+    return np.asarray(10 ** (interpolate_bands(boost_db * bands, HZ) / 20))
 
 
 def usual_levels_db(responses: Sequence[Array]) -> Array:
@@ -203,7 +204,7 @@ def cancel(measured: Sequence[Array], method: str, boost_db: float, like: Sequen
             "the two ears hear both loudspeakers alike, so nothing can be cancelled. Give each loudspeaker's "
             "own response, recorded with a microphone at each ear."
         )
-    weakest = usual_strength * 10 ** (through_bands(np.where(bands, -20, 0), HZ) / 20)
+    weakest = usual_strength * 10 ** (interpolate_bands(np.where(bands, -20, 0), HZ) / 20)
     ceiling = _ceiling(bands, boost_db) / np.maximum(strength, weakest)
     inverse = held_under(METHODS[method].invert(spectrum / usual, ceiling), ceiling)
     filters = signal.fftconvolve(swapped, inverse[None, None], axes=2)

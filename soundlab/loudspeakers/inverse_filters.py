@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, signal
 
 from dsp.arrays import Array
-from dsp.bands import BANDS_HZ, band_gains, through_bands
+from dsp.bands import BANDS_HZ, EDGES_HZ, band_means, bin_edges, interpolate_bands
 from dsp.minimum_phase import minimum_phase
 from samplebank.bank import RATE_HZ
 
@@ -28,7 +28,9 @@ def spectrum_of(taps: Array) -> Array:
 
 
 def band_levels_db(spectrum: Array) -> Array:
-    return np.asarray(10 * np.log10(np.maximum(band_gains(np.abs(spectrum) ** 2, HZ), 1e-20)))
+    return np.asarray(
+        10 * np.log10(np.maximum(band_means(np.abs(spectrum) ** 2, bin_edges(EDGES_HZ, HZ[1])), 1e-20))
+    )
 
 
 def _quickest(log_gain: Array) -> Array:
@@ -42,10 +44,10 @@ def _by_thirds(spectrum: Array, ceiling: Array) -> Array:
     highest, gains = np.interp(BANDS_HZ, HZ, np.log(ceiling)), np.zeros(len(BANDS_HZ))
     alone = -band_levels_db(spectrum) * np.log(10) / 20
     for _ in range(_PASSES):
-        excess = band_levels_db(spectrum * np.exp(through_bands(gains, HZ))) * np.log(10) / 20
+        excess = band_levels_db(spectrum * np.exp(interpolate_bands(gains, HZ))) * np.log(10) / 20
         # Else a loud neighbour that spills into a band would drive its gain down without end.
         gains = np.minimum(np.maximum(gains - excess, alone - 1), highest)
-    return _quickest(through_bands(gains, HZ))
+    return _quickest(interpolate_bands(gains, HZ))
 
 
 def _smoothed(power: Array) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from player.model.noise_bands import erb_number
+from dsp.bands import erb_number
 from player.model.pulse_train import between_knots
 from player.model.training.batches import Batch
 from samplebank.acoustics.karplus_strong import RATE_HZ
