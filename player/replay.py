@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Array
+from dsp.binning import grid_cells
 from dsp.blocks import padded
 from player.drive import Drive, play_drive
 from player.stream import Player
@@ -15,6 +16,7 @@ from takeio.sound import Sound
 
 LONGEST_S = 30
 _MOST_TRIES = 500  # places for the excerpt
+_SPEED_CELL, _LOAD_CELL = 0.05, 0.5  # in log RPM and in load: cycles that are closer sound alike
 _FADE_S = 0.01
 _WIDEST_SEAM_S = 0.2
 
@@ -68,7 +70,7 @@ def latest_drive(bank: Bank) -> Drive:
 
 def _excerpt(take: Stored) -> slice:
     """The cycles of the stretch that passes through the most speeds and loads."""
-    cells = np.rint(20 * np.log(take.rpm)) + 1000 * np.rint(2 * take.load)
+    cells = grid_cells(np.log(take.rpm), _SPEED_CELL, take.load, _LOAD_CELL)
     starts = np.arange(0, len(cells), 1 + len(cells) // _MOST_TRIES)
     stops = take.first.searchsorted(take.first[starts] + LONGEST_S * take.bank.rate_hz)
     return max(map(slice, starts, stops), key=lambda part: len(np.unique(cells[part])))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from dsp.arrays import Array
+from dsp.binning import grid_cells
 from samplebank.bank import Bank
 from samplebank.order_tracking.angular_resampling import POINTS, Crank, by_angle
 from takeio.sound import Sound
@@ -44,15 +45,11 @@ def shapes_of(harmonics: Array) -> Array:
     return np.asarray(shapes / (np.linalg.norm(shapes, axis=-1, keepdims=True) + 1e-12))
 
 
-def _cells(speeds: Array, loads: Array) -> Array:
-    return np.unique(speeds // SPEED_STEP + 1000 * np.rint(loads / LOAD_STEP), return_inverse=True)[1]
-
-
 def spread_out(speeds: Array, loads: Array) -> Array:
     """A few thousand cycles at most, in order, from all cells alike."""
     if len(speeds) <= _ENOUGH_CYCLES:
         return np.arange(len(speeds))
-    cells = _cells(speeds, loads)
+    cells = grid_cells(speeds, SPEED_STEP, loads, LOAD_STEP)
     most = _ENOUGH_CYCLES // (cells.max() + 1) + 1
     members = np.split(np.argsort(cells, kind="stable"), np.cumsum(np.bincount(cells))[:-1])
     return np.sort(np.concatenate([each[:: -(-len(each) // most)] for each in members]))
@@ -60,7 +57,7 @@ def spread_out(speeds: Array, loads: Array) -> Array:
 
 def gather(harmonics: Array, speeds: Array, loads: Array) -> Profile:
     """From cycles that start at one crank angle."""
-    cells = _cells(speeds, loads)
+    cells = grid_cells(speeds, SPEED_STEP, loads, LOAD_STEP)
     count = np.bincount(cells)
 
     def mean(values: Array) -> Array:

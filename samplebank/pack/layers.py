@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Array
+from dsp.binning import grid_cells
 from samplebank.bank import OVERHANG, Bank
 
 MOST_SOUND_S = 100  # with the overhangs. More adds nothing that can be heard, and a phone must fetch it
 _LOAD_STEP = 0.1
 _CELL = 0.02  # in log RPM
-_CELLS_A_LAYER = 1000  # more than any speed needs
 _SETTLING_S = 0.2
 _UNSETTLED_COST = 1.5
 _BEND_COST = 10
@@ -64,7 +64,7 @@ def make_layers(bank: Bank) -> list[Layer]:
     cycles, speed, load, flaw = bank.cycles, np.log(bank.cycle_rpm), bank.cycle_load, _flaws(bank)
     steps, layers = np.rint(load / _LOAD_STEP), []
     seconds = (1 + OVERHANG) * cycles["length"] / bank.rate_hz
-    kept = _worth_having(speed // _CELL + _CELLS_A_LAYER * steps, flaw, seconds)
+    kept = _worth_having(grid_cells(speed, _CELL, load, _LOAD_STEP), flaw, seconds)
     kept = kept[np.argsort(speed[kept], kind="stable")]
     for step in np.unique(steps[kept]):
         own = kept[steps[kept] == step]

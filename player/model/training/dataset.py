@@ -7,6 +7,7 @@ import soxr
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from dsp.arrays import Array
+from dsp.binning import grid_cells
 from player.model.network import EARLIER, FRAME_HZ, features_of
 from samplebank.acoustics.karplus_strong import RATE_HZ
 from samplebank.bank import FULL_SCALE, Bank
@@ -20,6 +21,7 @@ _PIECE_S = 20
 _SEAM = 0.3  # of a cycle: two that are no farther apart follow each other
 _FEWEST_FRAMES = 12
 _CELL = 0.08  # in log RPM
+_LOAD_CELL = 0.5  # off load, part load and on load
 _HELD_BACK = 10  # one chunk in so many
 _SPEED_SMOOTHING, _LOAD_SMOOTHING = 2, 5  # in frames
 
@@ -50,7 +52,7 @@ class Tape:
 
 def rarity(speed: Array, load: Array, seconds: Array) -> Array:
     """For each, one over all the time that is spent near its speed and load."""
-    cells = np.unique(speed // _CELL + 1000 * np.rint(2 * load), return_inverse=True)[1]
+    cells = grid_cells(speed, _CELL, load, _LOAD_CELL)
     return np.asarray(1 / np.bincount(cells, seconds)[cells])
 
 
