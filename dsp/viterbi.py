@@ -54,7 +54,7 @@ def viterbi(
     """Return the best state at each step, as an index into that step's flattened scores.
 
     The search keeps each step's totals, and works the moves out again as it traces back. Two options bound
-    its memory: a step is decided once `delay` more steps have followed it, and the totals are kept as `dtype`.
+    its memory: a step is decided once `delay` more steps have followed it, and totals are kept as `dtype`.
     """
     path: list[int] = []
     history: list[Array] = []

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.arrays import Array
-from dsp.bands import band_gains, interpolate_bands
+from dsp.bands import EDGES_HZ, band_means, bin_edges, interpolate_bands
 from dsp.minimum_phase import minimum_phase
 from samplebank.acoustics.cabin import SOUND_M_S
 
@@ -59,7 +59,7 @@ def uncoloured(ears: Ears, rate_hz: int) -> Ears:
     """
     size = 16 * TAPS
     power, hz = np.abs(np.fft.rfft(ears.taps, size)) ** 2, np.fft.rfftfreq(size, 1 / rate_hz)
-    shared = np.log(np.maximum(band_gains(power.mean(axis=(0, 1)), hz), _FAINTEST))
+    shared = np.log(np.maximum(band_means(power.mean(axis=(0, 1)), bin_edges(EDGES_HZ, hz[1])), _FAINTEST))
     own = np.log(power + _FAINTEST**2) - interpolate_bands(shared, hz.clip(0, min(_TREBLE_HZ, rate_hz / 3)))
     taps = np.roll(minimum_phase(own / 2 * np.interp(hz, _BASS_HZ, (0, 1))), LEAD, axis=-1)
     return replace(ears, taps=taps[..., :TAPS] * _FADE)

@@ -4,9 +4,9 @@ import numpy as np
 
 from dsp.arrays import Array
 from player.model.training.dataset import Tape
+from samplebank.acoustics.firing_patterns import exhaust_sides
 from samplebank.acoustics.karplus_strong import Resonator
 from samplebank.bank import Bank
-from samplebank.cycles.firing_pattern import exhaust_sides
 from samplebank.model_weights import HIDDEN, NOISE_BANDS, settings_layout, weight_shapes
 
 _SPARE_PIPES = (Resonator(1.3, -0.05, 12), Resonator(1.8, -0.05, 12), Resonator(2.5, -0.05, 12))
