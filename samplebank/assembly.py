@@ -9,7 +9,7 @@ import numpy as np
 from dsp.arrays import Array
 from samplebank.bank import FULL_SCALE, Bank, Engine, Given, Take, cycle_extent, recorded, stretches_of
 from samplebank.cycles.duplicate_takes import repeated_take
-from samplebank.cycles.firing_pattern import guess_engine
+from samplebank.cycles.engine_identification import guess_engine
 from samplebank.cycles.harmonic_profile import joined, profile_of
 from samplebank.cycles.marks import cut_roughly, find_turns, mark_cycles
 from samplebank.cycles.take_comparison import compare

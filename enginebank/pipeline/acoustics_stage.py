@@ -1,11 +1,10 @@
 """What `build` adds unasked: the cabin that a take holds, and the exhaust that its bank does."""
 
-from concurrent.futures import Future
 from dataclasses import replace
 
 from enginebank.cabins.files import for_rate
+from enginebank.pipeline.audio_stage import CameraAudio
 from enginebank.pipeline.take_files import TakeFiles
-from enginebank.pipeline.tracking_stage import Seat
 from samplebank.acoustics.cabin import MEASURED, MOST_CABINS, Cabin
 from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.acoustics.exhaust_fit import fit_exhaust
@@ -16,12 +15,12 @@ from takeio.errors import EngineBankError, FileError
 from takeio.sound import Sound
 
 
-def measure_take(engine: Sound, heard: Future[Seat | None]) -> Cabin | str | None:
-    """The cabin, or why there is none; or None if the take has no second sound."""
-    if isinstance(heard.exception(), EngineBankError):  # its words have a path, which a bank must not hold
-        return "the video's own sound cannot be read. Copy the original from the phone again."
-    if (seat := heard.result()) is None:
+def estimate_cabin(engine: Sound, seat: CameraAudio | EngineBankError | None) -> Cabin | str | None:
+    """Return the cabin, or the reason why it cannot be measured, or None if the take has only one sound."""
+    if seat is None:
         return None
+    if isinstance(seat, EngineBankError):  # its message holds a path, which must not go into a bank
+        return "the video's own sound cannot be read. Copy the original from the phone again."
     if seat.sync is None:
         return (
             "the recorder's sound cannot be heard in the video's. Film with the phone's microphone uncovered."

@@ -4,15 +4,17 @@ import math
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from enginebank.credits import checked_credits, credited, one_line
 from enginebank.model_fit.synthetic_cycles import filled
-from enginebank.pipeline.acoustics_stage import check_not_in_cabin, measure_take, with_acoustics
+from enginebank.pipeline.acoustics_stage import check_not_in_cabin, estimate_cabin, with_acoustics
+from enginebank.pipeline.audio_stage import load_audio, load_camera_audio, screen_channels
 from enginebank.pipeline.rpm_factor import LEAST_FACTOR, MOST_FACTOR, check_speeds
 from enginebank.pipeline.take_files import TakeFiles, fingerprint, is_of_a_take, sort_files
-from enginebank.pipeline.tracking_stage import Hints, check_hints, follow_and_screen, hear, hear_seat
-from enginebank.reader import Name, as_paths, showing_the_frame
+from enginebank.pipeline.tracking_stage import Hints, check_hints, read_needle, track_engine
+from enginebank.reader import Name, as_paths
 from samplebank.assembly import new_bank, still_given, with_take
 from samplebank.bank import MOST_CYLINDERS, Bank, Given
 from samplebank.store.reader import load_bank
@@ -107,31 +109,36 @@ def build(
     check_writable(output, [*paths, marks])
     _check_options(load, offset_s, rpm_factor, given := Given(cylinders, strokes))
     credits = checked_credits(name, author, licence)
-    bank = _bank_to_join(take := sort_files(paths, progress), output, add, force)
-    hints = Hints(_to_listen_for(given, bank), offset_s, marks, features, rpm_factor)
+    take = sort_files(paths, progress)
+    earlier = _bank_to_join(take, output, add, force)
+    hints = Hints(_to_listen_for(given, earlier), offset_s, marks, features, rpm_factor)
     check_hints(take, hints)
 
-    # The sound comes first: it is quick, and a wrong file should not cost a pass over the video.
-    heard = hear(take, progress)
-    with blaming(take.heard_path), ThreadPoolExecutor(1) as beside:
-        seat = beside.submit(hear_seat, take, heard.mono)
-        with showing_the_frame(output):
-            heard, tracked, spoken = follow_and_screen(take, heard, seat, hints, progress)
-        cabin = beside.submit(measure_take, heard.sound, seat)
-        sound, mono, tracked = restore(heard.sound, heard.mono, tracked)
-        labelled = label_take(mono, tracked, spoken, load, progress)
+    # The sound comes first, because it loads quickly, and a wrong file should not cost a pass over the video.
+    audio = load_audio(take, progress)
+    with blaming(take.heard_path), ThreadPoolExecutor(1) as second_core:
+        camera = second_core.submit(load_camera_audio, take, audio.mono)
+        needle = read_needle(take, hints, output, progress)
+        track = partial(track_engine, take, needle, camera.result(), hints, progress)
+        tracked = track(audio.mono)
+        audio, tracked, speech = screen_channels(audio, tracked, track, progress)
+        cabin = second_core.submit(estimate_cabin, audio.sound, camera.result())
+        sound, mono, tracked = restore(audio.sound, audio.mono, tracked)
+        labelled = label_take(mono, tracked, speech, load, progress)
         if rpm_factor is None:
             check_speeds(
                 take, mono, labelled.take, hints.engine if labelled.take.rpm_source == "ear" else given
             )
         labelled = replace(labelled, take=replace(labelled.take, fingerprint=fingerprint(paths)))
+
         with only_writer(output, lambda: progress(_WAITING, 0)):
             progress(_MARKING, 0)
-            if earlier := _bank_to_join(take, output, add, force):  # again: another build may have come first
+            if earlier := _bank_to_join(take, output, add, force):  # another build may have saved meanwhile
                 bank = with_take(earlier, sound, mono, labelled, given, force)
             else:
                 bank = new_bank(sound, mono, labelled, one_line(output.stem), given)
-            bank = credited(with_acoustics(bank, cabin.result()), credits)
+            bank = with_acoustics(bank, cabin.result())
+            bank = credited(bank, credits)
             progress(_MARKING, 1)
             if earlier and earlier.groups[-1].synthetic and bank.model:
                 bank = filled(bank, earlier.rpm_range[1], progress)

@@ -1,32 +1,24 @@
-"""From a take's files to its track, by the best that they offer: the needle, else a log, else the ear."""
+"""Time alignment and order tracking of a take, with the best reference that its files offer."""
 
-from concurrent.futures import Future
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
-from dsp.arrays import Array
+from enginebank.pipeline.audio_stage import CameraAudio
 from enginebank.pipeline.rpm_factor import follow_within_bounds, scaled
 from enginebank.pipeline.take_files import TakeFiles
-from samplebank.bank import RATE_HZ, Given, RpmSource, SoundSource
-from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
-from samplebank.order_tracking.guided import SHORTEST_TAKE_S, NotFollowedError
-from samplebank.restoration.concealment import concealed, find_dropouts
-from samplebank.segmentation.channel_selection import with_an_engine, without_a_speaker
+from enginebank.reader import showing_the_frame
+from samplebank.bank import Given, RpmSource, SoundSource
+from samplebank.order_tracking.guided import NotFollowedError
 from samplebank.take_analysis import Tracked, follow_by_ear, follow_reading, sped_up, warned
 from samplebank.time_alignment.clock_drift import Sync
-from samplebank.time_alignment.cross_correlation import sync_by_sound
 from samplebank.time_alignment.order_matching import sync_by_orders
-from takeio.errors import FileError
-from takeio.media import identify
+from takeio.errors import EngineBankError, FileError
 from takeio.progress import Progress
 from takeio.reading import Reading
-from takeio.sound import Sound, read_sound
-from takeio.video import Video
+from takeio.sound import Sound
 
-_OPENING, _SYNCING = "Opening the sound", "Lining the files up"
-_SCREENING = "Listening for speech"
-_MOST_OF_THE_POWER = 0.9  # in the engine's channel: the other then did not disturb the tracking
-_DROPPED = "one of its two channels holds talk or no engine, so only the other was kept."
+_SYNCING = "Lining the files up"
 _UNMATCHED = (
     "the recording does not match the video's own sound, so they were lined up by the engine's orders. "
     "Check that both are of one drive."
@@ -44,21 +36,6 @@ class Hints:
     rpm_factor: float | None  # for the log, or else the needle, or else what is found by ear
 
 
-@dataclass(frozen=True, eq=False)
-class Heard:
-    sound: Sound
-    mono: Sound  # for analysis
-    warnings: tuple[str, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Seat:
-    """The video's own sound, where a recorder's is the one in use."""
-
-    sound: Sound
-    sync: Sync | None  # if the two are of one moment
-
-
 def check_hints(files: TakeFiles, hints: Hints) -> None:
     path = files.heard_path
     if not files.video and not files.log and not hints.engine.cylinders:
@@ -72,39 +49,11 @@ def check_hints(files: TakeFiles, hints: Hints) -> None:
         raise FileError(path, "--dial and --features are for a video. Add the video, or drop them.")
 
 
-def hear(files: TakeFiles, progress: Progress) -> Heard:
-    progress(_OPENING, 0)
-    recording = read_sound(files.heard, RATE_HZ)
-    sound, path = recording.sound, files.heard_path
-    if sound.duration_s < SHORTEST_TAKE_S:
-        raise FileError(path, f"it is only {sound.duration_s:.1f} s long. Record ten seconds or more.")
-    if recording.silent:
-        raise FileError(
-            path, "its sound is silent. Check the microphone, and give a recording of the engine."
-        )
-    clipping = (
-        f"the sound is clipped in {max(100 * recording.clipped_share, 0.01):.2f}% of its samples, and the "
-        "bank will have that distortion. Record again with the loudest revs near -12 dB."
-    )
-    sound = concealed(sound, find_dropouts(sound))
-    mono = sound.mono(ANALYSIS_RATE_HZ)
-    progress(_OPENING, 1)
-    return Heard(sound, mono, (clipping,) if recording.clipped_share else ())
-
-
-def hear_seat(files: TakeFiles, mono: Sound) -> Seat | None:
-    if not (files.video and files.has_recorder and identify(files.video.path).has_sound):
-        return None
-    if (recording := read_sound(files.video, RATE_HZ)).silent:
-        return None
-    return Seat(recording.sound, sync_by_sound(mono, recording.sound.mono(ANALYSIS_RATE_HZ)))
-
-
 def _sound_source(files: TakeFiles) -> SoundSource:
     return "recorder" if files.has_recorder else "video"
 
 
-def _follow(
+def _track_reading(
     files: TakeFiles,
     mono: Sound,
     shown: Path,
@@ -113,7 +62,7 @@ def _follow(
     hints: Hints,
     progress: Progress,
 ) -> Tracked:
-    """Follow the reading of the file `shown`, lined up by the orders unless `sync` is known."""
+    """Track the engine by the reading of the file `shown`. Without `sync`, align the two by the orders."""
     source: RpmSource = "log" if files.log and shown == files.log.path else "needle"
 
     def follow_as(read: Reading) -> Tracked:
@@ -152,37 +101,56 @@ def _follow(
         raise FileError(files.heard_path, problem) from None
 
 
-def _follow_needle(
-    files: TakeFiles, video: Video, mono: Sound, seat: Future[Seat | None], hints: Hints, progress: Progress
-) -> Tracked | None:
-    """None if there is no needle to read, and something else can stand in."""
+def read_needle(files: TakeFiles, hints: Hints, output: Path, progress: Progress) -> Reading | None:
+    """Return None if there is no video, or if it shows no needle and a log or the ear can stand in."""
+    if not files.video:
+        return None
     from rpmvision import NoNeedleError  # sound with a log needs no OpenCV
     from rpmvision.reader import read_video
 
-    try:
-        reading = read_video(video, dial=hints.dial, features=hints.features, progress=progress)
-    except NoNeedleError:
-        if hints.dial or not (files.log or hints.engine.cylinders):
-            raise
-        return None
+    with showing_the_frame(output):
+        try:
+            return read_video(files.video, dial=hints.dial, features=hints.features, progress=progress)
+        except NoNeedleError:
+            if hints.dial or not (files.log or hints.engine.cylinders):
+                raise
+            return None
+
+
+def _track_needle(
+    files: TakeFiles,
+    mono: Sound,
+    needle: Reading,
+    camera: CameraAudio | EngineBankError | None,
+    hints: Hints,
+    progress: Progress,
+) -> Tracked:
+    assert files.video
+    track = partial(_track_reading, files, mono, files.video.path, needle, hints=hints, progress=progress)
     if not files.has_recorder:
-        return _follow(files, mono, video.path, reading, Sync(0.0, exact=True), hints, progress)
+        return track(Sync(0.0, exact=True))
     if hints.offset_s is not None:
-        return _follow(files, mono, video.path, reading, Sync(hints.offset_s), hints, progress)
-    progress(_SYNCING, 0)
-    camera = seat.result()
-    tracked = _follow(files, mono, video.path, reading, camera.sync if camera else None, hints, progress)
+        return track(Sync(hints.offset_s))
+    if isinstance(camera, EngineBankError):
+        raise camera
+    tracked = track(camera.sync if camera else None)
     return warned(tracked, _UNMATCHED) if camera and not camera.sync else tracked
 
 
-def _follow_take(
-    files: TakeFiles, mono: Sound, seat: Future[Seat | None], hints: Hints, progress: Progress
+def track_engine(
+    files: TakeFiles,
+    needle: Reading | None,
+    camera: CameraAudio | EngineBankError | None,
+    hints: Hints,
+    progress: Progress,
+    mono: Sound,
 ) -> Tracked:
-    by_needle = files.video and _follow_needle(files, files.video, mono, seat, hints, progress)
+    """Track the engine by the needle, or else by the log, or else by ear. A log also gives its throttle."""
+    by_needle = needle and _track_needle(files, mono, needle, camera, hints, progress)
     if files.log:
         for_log = hints.offset_s is not None and not (files.video and files.has_recorder)
         sync = Sync(hints.offset_s or 0.0) if for_log else None
-        tracked = _follow(files, mono, files.log.path, files.log.reading, sync, hints, progress)
+        tracked = _track_reading(files, mono, files.log.path, files.log.reading, sync, hints, progress)
         if by_needle:
             return replace(by_needle, throttle=tracked.throttle)
     elif by_needle:
@@ -197,24 +165,3 @@ def _follow_take(
     return warned(
         tracked, f"no needle could be read in the video, so {instead}. If it shows one, try --dial."
     )
-
-
-def _power(sound: Sound) -> float:
-    return float(sound.power(1, int(sound.duration_s)).mean())
-
-
-def follow_and_screen(
-    files: TakeFiles, heard: Heard, seat: Future[Seat | None], hints: Hints, progress: Progress
-) -> tuple[Heard, Tracked, Array]:
-    """Also the channels that are the engine's, and the steps of the track at which they hold speech."""
-    tracked = _follow_take(files, heard.mono, seat, hints, progress)
-    progress(_SCREENING, 0)
-    sound = with_an_engine(heard.sound, tracked.take.track)
-    if sound is not heard.sound and _power(sound) < _MOST_OF_THE_POWER * 2 * _power(heard.sound):
-        # The dropped channel was loud enough to disturb the first track.
-        tracked = _follow_take(files, sound.mono(ANALYSIS_RATE_HZ), seat, hints, progress)
-    sound, spoken = without_a_speaker(sound, tracked.take.track)
-    progress(_SCREENING, 1)
-    if sound is not heard.sound:
-        heard = Heard(sound, sound.mono(ANALYSIS_RATE_HZ), (*heard.warnings, _DROPPED))
-    return heard, warned(tracked, *heard.warnings), spoken

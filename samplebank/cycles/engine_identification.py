@@ -1,12 +1,12 @@
 """Guessing cylinders, strokes and firing pattern from which harmonics of the cycle are strong."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
 from dsp.arrays import Array
+from samplebank.acoustics.firing_patterns import KNOWN_PATTERNS, FiringPattern, even_firing
 from samplebank.bank import Engine, Given
 from samplebank.cycles.harmonic_profile import HARMONICS, Profile
 
@@ -17,44 +17,6 @@ _IMBALANCES = (0.0, 0.02, 0.08, 0.25, 0.6)  # between the two sides of the exhau
 _FLOORS = (0.003, 0.015, 0.06, 0.2)
 _FADES = (8, 16, 60)  # the harmonic at which the pattern has sunk half way into noise
 _BY_CHANCE = 0.05  # the steady share of harmonics that are only noise stays below this
-
-
-@dataclass(frozen=True)
-class _Pattern:
-    name: str
-    firing_deg: tuple[float, ...]
-    sides: tuple[int, ...]  # of the exhaust, 1 or -1 for each firing
-    rarity: float  # its misfit is made this many times worse
-
-
-def _even(count: int, sides: tuple[int, ...] = (1,), name: str = "even", rarity: float = 1) -> _Pattern:
-    return _Pattern(name, tuple(720 * n / count for n in range(count)), (sides * count)[:count], rarity)
-
-
-def _uneven(name: str, gaps_deg: tuple[int, int], count: int, rarity: float) -> _Pattern:
-    firing_deg = tuple(float(sum((gaps_deg * count)[:n])) for n in range(count))
-    return _Pattern(name, firing_deg, (1, -1) * (count // 2), rarity)
-
-
-_KNOWN = (
-    *(_even(count) for count in (1, 2, 3, 4, 5)),
-    *(_even(count, (1, -1)) for count in (6, 10, 12)),
-    _even(4, (1, 1, -1, -1), "even with unequal headers", 1.7),
-    _even(8, (1, -1, 1, -1, -1, 1, -1, 1), "even cross-plane"),
-    _even(8, (1, -1), "even flat-plane", 1.2),
-    *(_uneven(f"uneven {gap}/{720 - gap}", (gap, 720 - gap), 2, 1.3) for gap in (180, 270, 300, 315)),
-    _Pattern("uneven cross-plane", (0, 270, 450, 540), (1, 1, 1, 1), 1.8),
-    _uneven("uneven 90/150", (90, 150), 6, 1.8),
-    _uneven("uneven 54/90", (54, 90), 10, 1.8),
-)
-
-
-def exhaust_sides(engine: Engine) -> tuple[int, ...]:
-    """1 or -1 for each firing. All are 1 where the cylinders share one manifold."""
-    for pattern in _KNOWN:
-        if engine.strokes == 4 and (pattern.name, pattern.firing_deg) == (engine.firing, engine.firing_deg):
-            return pattern.sides
-    return (1,) * len(engine.firing_deg)
 
 
 def _signature(profile: Profile) -> Array:
@@ -75,7 +37,7 @@ def pattern_likeness(first: Profile, second: Profile) -> float:
     return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-12))
 
 
-def _variants(pattern: _Pattern) -> Iterator[Array]:
+def _variants(pattern: FiringPattern) -> Iterator[Array]:
     pulses = np.exp(2j * np.pi * np.outer(_HEARD, pattern.firing_deg) / 720) / len(pattern.firing_deg)
     both, between = np.abs(pulses.sum(axis=1)) ** 2, np.abs(pulses @ pattern.sides) ** 2
     fades = [
@@ -85,7 +47,7 @@ def _variants(pattern: _Pattern) -> Iterator[Array]:
         yield np.log(both + imbalance * between + floor) / (1 + (_HEARD / fade) ** 2)
 
 
-def _misfit(pattern: _Pattern, heard: Array) -> float:
+def _misfit(pattern: FiringPattern, heard: Array) -> float:
     least = np.mean((heard - _without_colour(np.array(list(_variants(pattern))))) ** 2, axis=1).min()
     return float((least + 0.01) * pattern.rarity)
 
@@ -106,7 +68,7 @@ def _repeats_each_turn(profile: Profile) -> bool:
 
 def guess_engine(profile: Profile, given: Given) -> Engine:
     heard = _without_colour(_signature(profile))
-    pattern = min(_KNOWN, key=lambda each: _misfit(each, heard))
+    pattern = min(KNOWN_PATTERNS, key=lambda each: _misfit(each, heard))
     firings = len(pattern.firing_deg)
     small = firings in (2, 4, 6) and given.cylinders in (None, firings // 2)
     two_stroke = small and (given.cylinders is not None or firings == 2) and _repeats_each_turn(profile)
@@ -115,9 +77,11 @@ def guess_engine(profile: Profile, given: Given) -> Engine:
         firings = given.cylinders * 4 // strokes
     if strokes == 2:
         counts = [firings] if given.cylinders else [2, 4, 6, 8, 12]
-        options = [_even(count) for count in counts]
+        options = [even_firing(count) for count in counts]
     else:
-        options = [each for each in _KNOWN if len(each.firing_deg) == firings] or [_even(firings)]
+        options = [each for each in KNOWN_PATTERNS if len(each.firing_deg) == firings] or [
+            even_firing(firings)
+        ]
     pattern = min(options, key=lambda each: _misfit(each, heard))
     return Engine(
         cylinders=len(pattern.firing_deg) * strokes // 4,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Array
-from samplebank.cycles.firing_pattern import pattern_likeness
+from samplebank.cycles.engine_identification import pattern_likeness
 from samplebank.cycles.harmonic_profile import HARMONICS, LOAD_STEP, SPEED_STEP, Profile, shapes_of
 from samplebank.cycles.phase_alignment import likeness
 

@@ -1,6 +1,5 @@
 import re
 import shutil
-from concurrent.futures import Future
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,8 +9,8 @@ import soundfile
 import soxr
 
 import enginebank
-from enginebank.pipeline.acoustics_stage import measure_take, with_acoustics
-from enginebank.pipeline.tracking_stage import Seat
+from enginebank.pipeline.acoustics_stage import estimate_cabin, with_acoustics
+from enginebank.pipeline.audio_stage import CameraAudio
 from samplebank.acoustics.cabin import MOST_CABINS, Cabin
 from samplebank.store.writer import save_bank
 from samplebank.time_alignment.clock_drift import Sync
@@ -199,8 +198,8 @@ def test_a_cabin_is_not_replaced_unasked_and_a_bank_has_a_limit(bank):
 def test_build_says_why_it_stores_no_cabin_and_keeps_the_better_of_two(simulation, bank):
     def built(bank, radio_db):
         seat = with_radio(through(simulation.engine, LEFT), radio_db)
-        (heard := Future()).set_result(Seat(as_sound(seat), Sync(0)))
-        return with_acoustics(bank, measure_take(as_sound(simulation.engine), heard))
+        heard = CameraAudio(as_sound(seat), Sync(0))
+        return with_acoustics(bank, estimate_cabin(as_sound(simulation.engine), heard))
 
     poor = built(bank, 14)
     assert not poor.cabins
@@ -217,8 +216,8 @@ def test_build_says_why_it_stores_no_cabin_and_keeps_the_better_of_two(simulatio
 
 
 def test_a_videos_unreadable_sound_costs_only_the_cabin(simulation):
-    (heard := Future()).set_exception(FileError(Path("private.mp4"), "none of its sound can be decoded."))
-    reason = measure_take(as_sound(simulation.engine), heard)
+    heard = FileError(Path("private.mp4"), "none of its sound can be decoded.")
+    reason = estimate_cabin(as_sound(simulation.engine), heard)
     assert "cannot be read" in reason
     assert "private" not in reason
 

@@ -1,0 +1,97 @@
+"""Loading a take's sounds: the engine's, the camera's own, and the channels that are worth keeping."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dsp.arrays import Array
+from enginebank.pipeline.take_files import TakeFiles
+from samplebank.bank import RATE_HZ
+from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
+from samplebank.order_tracking.guided import SHORTEST_TAKE_S
+from samplebank.restoration.concealment import concealed, find_dropouts
+from samplebank.segmentation.channel_selection import with_an_engine, without_a_speaker
+from samplebank.take_analysis import Tracked, warned
+from samplebank.time_alignment.clock_drift import Sync
+from samplebank.time_alignment.cross_correlation import sync_by_sound
+from takeio.errors import EngineBankError, FileError
+from takeio.media import identify
+from takeio.progress import Progress
+from takeio.sound import Sound, read_sound
+
+_OPENING, _SCREENING = "Opening the sound", "Listening for speech"
+_DOMINANT_SHARE = 0.9  # of the power. If the engine's channel has more, the other did not disturb the track
+_DROPPED = "one of its two channels holds talk or no engine, so only the other was kept."
+
+
+@dataclass(frozen=True, eq=False)
+class Audio:
+    """The sound that goes into the bank, and a mono copy of it for analysis."""
+
+    sound: Sound
+    mono: Sound
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class CameraAudio:
+    """The video's own sound, in a take whose engine is heard through a separate recorder."""
+
+    sound: Sound
+    sync: Sync | None  # None if the two sounds do not match
+
+
+def load_audio(files: TakeFiles, progress: Progress) -> Audio:
+    progress(_OPENING, 0)
+    recording = read_sound(files.heard, RATE_HZ)
+    sound, path = recording.sound, files.heard_path
+    if sound.duration_s < SHORTEST_TAKE_S:
+        raise FileError(path, f"it is only {sound.duration_s:.1f} s long. Record ten seconds or more.")
+    if recording.silent:
+        raise FileError(
+            path, "its sound is silent. Check the microphone, and give a recording of the engine."
+        )
+    clipping = (
+        f"the sound is clipped in {max(100 * recording.clipped_share, 0.01):.2f}% of its samples, and the "
+        "bank will have that distortion. Record again with the loudest revs near -12 dB."
+    )
+    sound = concealed(sound, find_dropouts(sound))
+    mono = sound.mono(ANALYSIS_RATE_HZ)
+    progress(_OPENING, 1)
+    return Audio(sound, mono, (clipping,) if recording.clipped_share else ())
+
+
+def load_camera_audio(files: TakeFiles, mono: Sound) -> CameraAudio | EngineBankError | None:
+    """Read the video's own sound, and align it with the recorder's. Return None if the take has only one.
+
+    A damaged sound track is returned as its error, because a build can often do without that sound.
+    """
+    try:
+        if not (files.video and files.has_recorder and identify(files.video.path).has_sound):
+            return None
+        if (recording := read_sound(files.video, RATE_HZ)).silent:
+            return None
+        return CameraAudio(recording.sound, sync_by_sound(mono, recording.sound.mono(ANALYSIS_RATE_HZ)))
+    except EngineBankError as error:
+        return error
+
+
+def _power(sound: Sound) -> float:
+    return float(sound.power(1, int(sound.duration_s)).mean())
+
+
+def screen_channels(
+    audio: Audio, tracked: Tracked, track: Callable[[Sound], Tracked], progress: Progress
+) -> tuple[Audio, Tracked, Array]:
+    """Drop a channel that holds talk or no engine, and mark the track's steps at which speech remains.
+
+    If the dropped channel was loud enough to disturb the track, `track` is called again without it.
+    """
+    progress(_SCREENING, 0)
+    sound = with_an_engine(audio.sound, tracked.take.track)
+    if sound is not audio.sound and _power(sound) < _DOMINANT_SHARE * 2 * _power(audio.sound):
+        tracked = track(sound.mono(ANALYSIS_RATE_HZ))
+    sound, speech = without_a_speaker(sound, tracked.take.track)
+    progress(_SCREENING, 1)
+    if sound is not audio.sound:
+        audio = Audio(sound, sound.mono(ANALYSIS_RATE_HZ), (*audio.warnings, _DROPPED))
+    return audio, warned(tracked, *audio.warnings), speech
