@@ -105,5 +105,5 @@ def make_test(material: Material, panel: Panel) -> FastAPI:
     def choose(key: str, at: int, choice: Annotated[Choice, Body(embed=True)]) -> dict[str, Any]:
         return moved_on(panel.change(key, lambda listener: chosen(listener, at, choice)))
 
-    add_page(app, _PACKAGE / "listening" / "web", _BORROWED)
+    add_page(app, Path(__file__).parent / "web", _BORROWED)
     return app
