@@ -1,4 +1,4 @@
-"""A drawn instrument panel."""
+"""A simulated instrument panel: gauges with their ticks, numerals and needles."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -16,7 +16,7 @@ class Gauge:
     radius: float = 235
     top: int = 8000
     step: int = 1000  # between numerals
-    unit: int = 1000  # that a numeral counts in; 0 prints none
+    unit: int = 1000  # what a numeral is multiplied by; 0 prints no numerals
     legend: str = "RPM x 1000"
     zero_deg: float = 145  # clockwise from three o'clock
     sweep_deg: float = 245  # below 0 it turns anticlockwise
@@ -30,13 +30,13 @@ class Gauge:
 
     def angle_deg(self, value):
         low, high = self.squeezed
-        room = value - (np.clip(value, low, high) - low) / 2
+        room = value - (np.minimum(np.maximum(value, low), high) - low) / 2
         return self.zero_deg + self.sweep_deg * room / (self.top - (high - low) / 2)
 
     def point(self, value, share, aside_px=0.0):
-        """On the panel, `share` of the radius from the pivot towards a value."""
+        """Return the point of the panel that lies `share` of the radius from the pivot towards a value."""
         place = complex(share * self.radius, aside_px) * np.exp(1j * np.radians(self.angle_deg(value)))
-        return np.array(self.centre) + np.array([place.real, place.imag])
+        return np.array(self.centre) + np.array([place.real, place.imag]).T
 
 
 TACHOMETER = Gauge()
@@ -62,7 +62,9 @@ def _print_gauge(image, gauge):
         font, stamp = ImageFont.load_default(2 * share * gauge.radius), Image.new("L", (600, 600))
         corner = np.floor(fine(point)) - 300
         ImageDraw.Draw(stamp).text(tuple(fine(point) - corner), words, 255, font, "mm", stroke_width=1)
-        image.paste(ink, tuple(corner.astype(int)), stamp.rotate(-lean_deg, Image.Resampling.BICUBIC))
+        stamp = stamp.rotate(-lean_deg, Image.Resampling.BICUBIC)
+        if inked := stamp.getbbox():
+            image.paste(ink, tuple(corner.astype(int) + inked[:2]), stamp.crop(inked))
 
     centre = np.array(gauge.centre, float)
     for share, colour in ((1.1, (12, 12, 13)), (1.07, (150, 152, 158)), (1.04, gauge.face)):
@@ -83,7 +85,7 @@ def _print_gauge(image, gauge):
 
 
 def draw_panel(gauges):
-    """RGB, without needles, and read-only."""
+    """Return the panel without its needles, as a read-only RGB image."""
     return _panel(tuple(gauges))
 
 
@@ -118,7 +120,7 @@ def _show_digits(picture, gauge, value):
 
 def _show_screen(picture, gauge, value):
     passed = np.linspace(0, value, 60)
-    trail = [*(gauge.point(at, 0.47) for at in passed), *(gauge.point(at, 0.56) for at in passed[::-1])]
+    trail = np.vstack([gauge.point(passed, 0.47), gauge.point(passed[::-1], 0.56)])
     _fill(picture, trail, (30, 90, 160))
     pointer = [gauge.point(value, *at) for at in ((0.45, -4), (0.97, -2), (0.97, 2), (0.45, 4))]
     _fill(picture, pointer, gauge.needle)
@@ -151,7 +153,7 @@ _SHOW = {
 
 
 def with_needles(panel, shown):
-    """`shown` pairs each gauge with its value."""
+    """Draw the needles on a copy of the panel. `shown` pairs each gauge with its value."""
     picture = panel.copy()
     for gauge, value in shown:
         _SHOW[gauge.shows](picture, gauge, value)

@@ -1,4 +1,4 @@
-"""Short takes of dashboards as they are: one for each thing that makes a dial hard to read."""
+"""Short simulated takes, one for each thing that makes a real dial hard to read."""
 
 from dataclasses import replace
 
