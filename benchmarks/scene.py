@@ -20,7 +20,7 @@ from enginebank.simulator.filter_files import write_filters
 from samplebank.bank import RATE_HZ
 from samplebank.clips import clip_of
 from samplebank.store.writer import save_bank
-from soundlab.loudspeakers.filter_design import cancel, equalise
+from soundlab.loudspeakers.filter_design import cancel_crosstalk, equalise
 from tests.synthetic import rooms
 from tests.synthetic.games import FORMATS, packet, sending
 from tests.synthetic.listening import heard_rpm
@@ -46,7 +46,7 @@ def write_scene(folder: Path) -> None:
     passing = (f"{row},-4,{150 * up - 75:.0f}" for row, up in zip(rows, swing, strict=True))
     (folder / "other.csv").write_text("\n".join([f"{head},x_m,y_m", *passing]))
     speakers = [rooms.loudspeaker(at, at % 2) for at in range(4)]
-    write_filters(folder / "pair.wav", cancel(speakers[:2], "kirkeby", 15).filters, RATE_HZ)
+    write_filters(folder / "pair.wav", cancel_crosstalk(speakers[:2], "kirkeby", 15).filters, RATE_HZ)
     rig = equalise([*speakers, rooms.subwoofer(0)], "third-octave", 15)
     write_filters(folder / "rig.wav", rig.filters, RATE_HZ)
 

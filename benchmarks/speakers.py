@@ -6,12 +6,12 @@ from scipy import signal
 from benchmarks.printing import print_head, print_row
 from dsp.arrays import Array
 from dsp.loudspeaker_layouts import MEASURED_CHANNELS
-from player.scene.outputs import Output
+from player.scene.outputs import OutputStage
 from samplebank.bank import RATE_HZ
 from soundlab.loudspeakers.deconvolution import SIGNALS
-from soundlab.loudspeakers.filter_design import cancel, equalise
+from soundlab.loudspeakers.filter_design import cancel_crosstalk, equalise
 from soundlab.loudspeakers.inverse_filters import METHODS
-from soundlab.loudspeakers.multichannel_measurement import find_responses, in_turn
+from soundlab.loudspeakers.multichannel_measurement import measure_responses, sequential_sweeps
 from tests.synthetic import rooms
 
 ROOMS = 8
@@ -20,8 +20,8 @@ BOOST_DB = 15
 
 def measured(true: list[Array]) -> list[Array]:
     sweep, count = SIGNALS["sweep"](RATE_HZ), len(true)
-    recording = rooms.recorded(in_turn(sweep, list(range(count)), count, 3), true, snr_db=30)
-    return find_responses(sweep, recording, RATE_HZ, count, 3)
+    recording = rooms.recorded(sequential_sweeps(sweep, list(range(count)), count, 3), true, snr_db=30)
+    return measure_responses(sweep, recording, RATE_HZ, count, 3)
 
 
 def spread_db(responses: list[Array]) -> float:
@@ -29,7 +29,7 @@ def spread_db(responses: list[Array]) -> float:
 
 
 def pair_figures(true: list[Array], found: list[Array], method: str) -> list[float]:
-    level, crossed = equalise(found, method, BOOST_DB), cancel(found, method, BOOST_DB)
+    level, crossed = equalise(found, method, BOOST_DB), cancel_crosstalk(found, method, BOOST_DB)
     heard = rooms.at_ears(true, level.filters)
     return [
         spread_db([heard[0, 0], heard[1, 1]]),
@@ -49,7 +49,9 @@ def rig_figures(seed: int) -> tuple[float, float]:
         for corner in range(4):
             outside = np.zeros((4, RATE_HZ), np.float32)
             outside[corner, 0] = 0.1
-            feeds = Output("rig", filters, RATE_HZ).process(0 * outside[:2], outside).T[MEASURED_CHANNELS[5]]
+            feeds = (
+                OutputStage("rig", filters, RATE_HZ).process(0 * outside[:2], outside).T[MEASURED_CHANNELS[5]]
+            )
             heard.append(signal.fftconvolve(feeds, np.array(true)[:, corner % 2], axes=1).sum(axis=0))
         spreads.append(max(spread_db([each]) for each in heard))
     return spreads[0], spreads[1]

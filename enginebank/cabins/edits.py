@@ -35,7 +35,7 @@ class Pairing:
     seat_channels: tuple[int, ...] = ()
 
 
-def _recording(path: Path, channels: Sequence[int]) -> Sound:
+def _read_pair_member(path: Path, channels: Sequence[int]) -> Sound:
     recording = read_sound(path, RATE_HZ, channels)
     if recording.silent:
         raise FileError(path, "its sound is silent. Check the microphone, and record again.")
@@ -48,14 +48,14 @@ def _recording(path: Path, channels: Sequence[int]) -> Sound:
     return recording.sound
 
 
-def _measured(bank: Bank, seats: dict[str, Path], pairing: Pairing, progress: Progress) -> list[Cabin]:
-    engine = _recording(pairing.engine, pairing.engine_channels)
+def _measure_seats(bank: Bank, seats: dict[str, Path], pairing: Pairing, progress: Progress) -> list[Cabin]:
+    engine = _read_pair_member(pairing.engine, pairing.engine_channels)
     cabins: list[Cabin] = []
     if bank.samples.shape[1] == 1:  # it has only one source to send
         engine = engine.mono(RATE_HZ)
     for name, path in seats.items():
         progress(_MEASURING, len(cabins) / len(seats))
-        seat = _recording(path, pairing.seat_channels)
+        seat = _read_pair_member(path, pairing.seat_channels)
         ours, theirs = set(pairing.engine_channels), set(pairing.seat_channels)
         if path.samefile(pairing.engine) and (not ours or not theirs or ours & theirs):
             raise FileError(
@@ -76,7 +76,7 @@ def _measured(bank: Bank, seats: dict[str, Path], pairing: Pairing, progress: Pr
     return cabins
 
 
-def _named(files: Sequence[Path], names: Sequence[str]) -> dict[str, Path]:
+def _name_files(files: Sequence[Path], names: Sequence[str]) -> dict[str, Path]:
     if names and len(names) != len(files):
         raise EngineBankError(
             f"There are {len(files)} files and {len(names)} names. Give one --name for each."
@@ -115,7 +115,7 @@ def add_cabins(
     progress: Progress,
 ) -> list[Cabin]:
     """All of them, or none. With a `pairing` the files are seats; else responses, or banks with `wanted`."""
-    named = _named(files, names)
+    named = _name_files(files, names)
 
     def staying(bank: Bank) -> tuple[Cabin, ...]:
         kept = tuple(cabin for cabin in bank.cabins if cabin.name not in named)
@@ -136,7 +136,7 @@ def add_cabins(
             "in the cabin already. Give the cabin another --name.",
         )
     if pairing:
-        cabins = _measured(bank, named, pairing, progress)
+        cabins = _measure_seats(bank, named, pairing, progress)
     else:
         cabins = [read_cabin(file, name, bank.rate_hz, wanted) for name, file in named.items()]
     for cabin in cabins:

@@ -24,13 +24,13 @@ def for_rate(cabin: Cabin, rate_hz: int) -> Cabin:
     )
 
 
-def lasting_s(paths: Array, rate_hz: int) -> float:
+def energy_spread_s(paths: Array, rate_hz: int) -> float:
     """How long most of the energy of [path, frame] takes to come. It is short in an impulse response."""
     energy = np.cumsum((paths**2).sum(axis=0))
     return float(np.ptp(energy.searchsorted(energy[-1] * np.array([0.05, 0.75]))) / rate_hz)
 
 
-def true_stereo(paths: Array) -> Array:
+def true_stereo_matrix(paths: Array) -> Array:
     """[output, input, frame] from a file's four channels."""
     return paths.reshape(2, 2, -1).swapaxes(0, 1)
 
@@ -59,13 +59,13 @@ def read_cabin(path: Path, name: str, rate_hz: int, wanted: str | None = None) -
         raise FileError(
             path, f"it has {len(paths)} channels. Save it as mono, stereo, or true stereo (LL, LR, RL, RR)."
         )
-    if lasting_s(paths, sound.rate_hz) > LONGEST_RESPONSE_S:
+    if energy_spread_s(paths, sound.rate_hz) > LONGEST_RESPONSE_S:
         raise FileError(
             path,
             "it does not die away, as an impulse response does. If it was recorded at a seat, give it to "
             "`cabin add` with --engine; if it is of a test signal, to `cabin response`.",
         )
-    taps = true_stereo(paths) if len(paths) == 4 else paths[:, None]
+    taps = true_stereo_matrix(paths) if len(paths) == 4 else paths[:, None]
     twice = np.array_equal(taps[0], taps[-1])  # one ear, saved as two
     taps = trimmed((taps[:1] if twice else taps) / np.abs(taps).max(), sound.rate_hz)[0]
     return for_rate(Cabin(name, taps, sound.rate_hz), rate_hz)

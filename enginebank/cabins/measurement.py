@@ -6,7 +6,13 @@ import numpy as np
 
 from dsp.arrays import Array
 from enginebank.cabins.files import write_response
-from soundlab.loudspeakers.deconvolution import SIGNALS, Response, excitation, find_response, period_of
+from soundlab.loudspeakers.deconvolution import (
+    SIGNALS,
+    MeasuredResponse,
+    excitation,
+    find_period,
+    measure_response,
+)
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.sound.short_sounds import read_short
 from takeio.wav_writer import write_wav
@@ -32,12 +38,12 @@ def read_recording(path: Path, rate_hz: int) -> Array:
     return np.asarray(samples - samples.mean(axis=0))
 
 
-def write_measured(played: Path, recording: Path, output: Path) -> Response:
+def write_measured(played: Path, recording: Path, output: Path) -> MeasuredResponse:
     signal = read_short(played, LONGEST_RECORDING_S, "a test signal")
     with blaming(played):
-        period = period_of(signal.samples[:][:, 0], signal.rate_hz)
+        period = find_period(signal.samples[:][:, 0], signal.rate_hz)
     samples = read_recording(recording, signal.rate_hz)
     with blaming(recording):
-        response = find_response(period, samples, signal.rate_hz)
+        response = measure_response(period, samples, signal.rate_hz)
     write_response(output, response.taps, signal.rate_hz)
     return response

@@ -14,14 +14,20 @@ from samplebank.bank import recorded
 from samplebank.store.reader import is_database, load_bank
 from soundlab.listening_tests.design import SOURCES, Design, Excerpt
 from soundlab.listening_tests.excerpts import (
-    Stretch,
-    liveliest,
-    recording_and_player,
-    spread,
-    unbroken_stretches,
+    Segment,
+    even_windows,
+    gapless_segments,
+    render_pair,
+    widest_rpm_window,
 )
-from soundlab.listening_tests.loudness_matching import RATE_HZ, as_stereo, faded, is_silent, matched
-from soundlab.listening_tests.screening import version_sounds
+from soundlab.listening_tests.loudness_matching import (
+    RATE_HZ,
+    as_stereo,
+    fade_ends,
+    is_silent,
+    match_loudness,
+)
+from soundlab.listening_tests.screening import screening_stimuli
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.progress import Progress, quiet
 from takeio.sound import Sound, check_limits, sound_blocks
@@ -33,7 +39,7 @@ _TRIALS_ALONE, _TRIALS_AMONG_OTHERS = 16, 8  # for each bank
 
 
 @dataclass(frozen=True, eq=False)
-class Material:
+class Stimuli:
     design: Design
     versions: tuple[Array, ...]  # of the screening
     samples: tuple[Array, ...]  # in the design's order
@@ -41,17 +47,17 @@ class Material:
 
 
 @dataclass(frozen=True, eq=False)
-class _Given:
+class _InputFile:
     """A sound file's opening, or a bank's stretches."""
 
     path: Path
     name: str
     digest: str
-    content: Array | list[Stretch]
+    content: Array | list[Segment]
     length_s: float  # that it can fill
 
 
-def _opening(path: Path) -> Array:
+def _read_start(path: Path) -> Array:
     check_limits(path)
     blocks, frames = [], 0
     for block in sound_blocks(path):
@@ -66,22 +72,22 @@ def _opening(path: Path) -> Array:
     return as_stereo(Sound(samples, block.rate_hz))
 
 
-def _read(path: Path, name: str) -> _Given:
-    content: Array | list[Stretch]
+def _read_input(path: Path, name: str) -> _InputFile:
+    content: Array | list[Segment]
     if is_database(path):
-        content = unbroken_stretches(recorded(load_bank(path)))
+        content = gapless_segments(recorded(load_bank(path)))
         length_s = min(max((stretch.usable_s for stretch in content), default=0), _LONGEST_BANK_S)
         lack = "nowhere does its recording run unbroken for over {} s. Add a longer take, with: build --add"
     else:
-        content = _opening(path)
+        content = _read_start(path)
         length_s, lack = len(content) / RATE_HZ, "it is too short to be rated. Give a sound of {} s or more."
     if length_s < _SHORTEST_S:
         raise FileError(path, lack.format(f"{_SHORTEST_S:g}"))
     with path.open("rb") as file:
-        return _Given(path, name, hashlib.file_digest(file, "sha256").hexdigest(), content, length_s)
+        return _InputFile(path, name, hashlib.file_digest(file, "sha256").hexdigest(), content, length_s)
 
 
-def _names(paths: Sequence[Path]) -> list[str]:
+def _unique_names(paths: Sequence[Path]) -> list[str]:
     """Files of one name are told apart by their folders, or else by their places among the arguments."""
     short = [one_line(path.name) for path in paths]
     names = [
@@ -91,11 +97,11 @@ def _names(paths: Sequence[Path]) -> list[str]:
     return [name if names.count(name) == 1 else f"{name} #{at}" for at, name in enumerate(names, 1)]
 
 
-def _samples(given: _Given, length_s: float) -> dict[str, Array]:
+def _questionnaire_stimuli(given: _InputFile, length_s: float) -> dict[str, Array]:
     if isinstance(given.content, list):
-        pair = recording_and_player(liveliest(given.content, length_s), length_s)
+        pair = render_pair(widest_rpm_window(given.content, length_s), length_s)
         return {f"{given.name}: {source}": sound for source, sound in zip(SOURCES, pair, strict=True)}
-    sound = faded(padded(given.content, 0, round(length_s * RATE_HZ)))
+    sound = fade_ends(padded(given.content, 0, round(length_s * RATE_HZ)))
     if is_silent(sound):
         raise EngineBankError(
             f"its first {length_s:.0f} s, which the test plays, are silent. Trim its start."
@@ -103,7 +109,7 @@ def _samples(given: _Given, length_s: float) -> dict[str, Array]:
     return {given.name: sound}
 
 
-def prepare(paths: Sequence[Path], progress: Progress = quiet) -> Material:
+def prepare(paths: Sequence[Path], progress: Progress = quiet) -> Stimuli:
     """The same files give the same test, whatever their order or their names."""
     banks = sum(map(is_database, paths))
     if (count := len(paths) + banks) > _MOST_SAMPLES:
@@ -111,7 +117,9 @@ def prepare(paths: Sequence[Path], progress: Progress = quiet) -> Material:
             f"These files make {count} samples, two for a bank, and the limit is {_MOST_SAMPLES}. "
             "Share them among several tests."
         )
-    files = sorted(map(_read, paths, _names(paths)), key=lambda given: (given.digest, given.name))
+    files = sorted(
+        map(_read_input, paths, _unique_names(paths)), key=lambda given: (given.digest, given.name)
+    )
     length_s = min(given.length_s for given in files)
     trials = _TRIALS_ALONE if banks == 1 else _TRIALS_AMONG_OTHERS
     samples: list[tuple[str, Array]] = []
@@ -119,13 +127,13 @@ def prepare(paths: Sequence[Path], progress: Progress = quiet) -> Material:
     for done, given in enumerate(files):
         progress("Preparing the sounds", done / len(files))
         with blaming(given.path):
-            samples += _samples(given, length_s).items()
+            samples += _questionnaire_stimuli(given, length_s).items()
             if isinstance(given.content, list):
                 trial_s = min(given.length_s, _TRIAL_S)
-                for place in spread(given.content, trial_s, trials):
+                for place in even_windows(given.content, trial_s, trials):
                     excerpts.append(Excerpt(given.name, place.take + 1, round(place.start_s, 2)))
-                    pairs.append(matched(recording_and_player(place, trial_s)))
+                    pairs.append(match_loudness(render_pair(place, trial_s)))
     names, sounds = zip(*samples, strict=True)
     played = [given.digest for given in files], [(each.take, each.start_s) for each in excerpts]
     design = Design(hashlib.sha256(repr(played).encode()).hexdigest(), names, length_s, tuple(excerpts))
-    return Material(design, version_sounds(), matched(sounds), tuple(pairs))
+    return Stimuli(design, screening_stimuli(), match_loudness(sounds), tuple(pairs))

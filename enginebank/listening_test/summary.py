@@ -7,7 +7,7 @@ from itertools import groupby
 from enginebank.info.summary import printable
 from soundlab.listening_tests.confidence_intervals import Estimate
 from soundlab.listening_tests.design import Design, Listener
-from soundlab.listening_tests.results import ratings, tallies, verdict
+from soundlab.listening_tests.results import abx_scores, mean_ratings, screening_verdict
 
 
 def _with_interval(estimate: Estimate, style: str) -> str:
@@ -18,7 +18,7 @@ def _with_interval(estimate: Estimate, style: str) -> str:
 
 
 def _questionnaire(design: Design, listeners: Sequence[Listener]) -> Iterator[str]:
-    rows = ratings(design, listeners)
+    rows = mean_ratings(design, listeners)
     if not any(row.count for row in rows):
         yield "Questionnaire: nobody who passed has handed it in."
         return
@@ -30,7 +30,7 @@ def _questionnaire(design: Design, listeners: Sequence[Listener]) -> Iterator[st
 
 
 def _abx(design: Design, listeners: Sequence[Listener]) -> Iterator[str]:
-    for bank, own in groupby(tallies(design, listeners), lambda row: row.bank):
+    for bank, own in groupby(abx_scores(design, listeners), lambda row: row.bank):
         yield ""
         yield f"ABX of {bank}: share right (95% interval), and p, the chance of guessing as well."
         for row in own:
@@ -42,7 +42,7 @@ def _abx(design: Design, listeners: Sequence[Listener]) -> Iterator[str]:
 def summary(design: Design, listeners: Sequence[Listener]) -> str:
     if not listeners:
         return "No listeners have taken this test."
-    counts = Counter(map(verdict, listeners))
+    counts = Counter(map(screening_verdict, listeners))
     lines = [
         f"Listeners: {len(listeners)}. Screening: {counts['passed']} passed, {counts['failed']} failed, "
         f"{counts['unfinished']} unfinished. Only those who passed are counted.",

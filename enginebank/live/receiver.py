@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from enginebank.live.packets import Packet, read_packet
+from enginebank.live.packets import Packet, parse_packet
 from player.scene.telemetry_filter import State
 from samplebank.bank import HOLDING_LOAD
 from takeio.errors import EngineBankError
@@ -30,7 +30,7 @@ class Arrival:
     state: State
 
 
-class LoadGuess:
+class LoadEstimator:
     """With no pedal to go by, an engine that gains speed is under load, and one that loses it is not."""
 
     def __init__(self) -> None:
@@ -54,10 +54,10 @@ class Receiver:
         self.arrivals: deque[Arrival] = deque(maxlen=_KEPT)
 
     def run(self, listener: socket.socket, stopped: threading.Event) -> None:
-        guess = LoadGuess()
+        guess = LoadEstimator()
         while not stopped.is_set():
             with suppress(TimeoutError, ConnectionError):
-                packet, time_s = read_packet(listener.recv(_LARGEST_BYTES)), time.monotonic()
+                packet, time_s = parse_packet(listener.recv(_LARGEST_BYTES)), time.monotonic()
                 if packet is None:
                     self.ignored += 1
                 else:

@@ -12,24 +12,24 @@ import numpy as np
 from dsp.arrays import Array
 from enginebank.live.receiver import Arrival, Receiver
 from enginebank.live.recorder import Recording
-from enginebank.live.sound_card import playing_on
+from enginebank.live.sound_card import open_playback
 from enginebank.shutdown import asked_to_stop
 from player.scene.car import Car
-from player.scene.outputs import Output
+from player.scene.outputs import OutputStage
 from player.scene.telemetry_filter import Follower
 from samplebank.clips import STARTER
 from takeio.wav_writer import longest_wav_s
 
 BLOCK_FRAMES = 512
 _STOPPED_RPM, _TURNING_RPM = 10, 50
-_ENDING_S = 0.05
-_PUZZLED_AFTER = 100  # packets
+_FADE_OUT_S = 0.05
+_WARN_AFTER_PACKETS = 100  # packets
 
 
 class Following:
     """Arrivals in, sound out. It has no clock of its own."""
 
-    def __init__(self, car: Car, output: Output) -> None:
+    def __init__(self, car: Car, output: OutputStage) -> None:
         self._car, self._output, self._follower = car, output, Follower()
         self.rate_hz, self.channels = car.rate_hz, output.channels
         self._stopped, self._game = False, ""
@@ -59,7 +59,7 @@ class Following:
         return self._output.process(sound * gain.astype(np.float32))
 
 
-def _times(rate_hz: int, paced: bool) -> Iterator[float]:
+def _block_times(rate_hz: int, paced: bool) -> Iterator[float]:
     """When each block is due. A card sets the pace by itself; a file waits for the clock, and catches up."""
     due_s = time.monotonic()
     while True:
@@ -69,20 +69,20 @@ def _times(rate_hz: int, paced: bool) -> Iterator[float]:
             time.sleep(max(due_s - time.monotonic(), 0))
 
 
-def _news(following: Following, receiver: Receiver, last: str) -> str:
+def _status(following: Following, receiver: Receiver, last: str) -> str:
     if following.game:
         return f"Following {following.game}"
-    if receiver.ignored >= _PUZZLED_AFTER and not last:
+    if receiver.ignored >= _WARN_AFTER_PACKETS and not last:
         return "Packets arrive, but none from a running game. Leave its menu, or check its format."
     return "The packets have stopped" if last.startswith("Following") else last
 
 
-def _blocks(
+def _render_blocks(
     following: Following, receiver: Receiver, paced: bool, seconds: float, asked: Event
 ) -> Iterator[Array]:
     """Until the time is up or the user stops it, and then with a short fade."""
-    frames, played, ending = following.rate_hz * seconds, 0, round(_ENDING_S * following.rate_hz)
-    for now_s in _times(following.rate_hz, paced):
+    frames, played, ending = following.rate_hz * seconds, 0, round(_FADE_OUT_S * following.rate_hz)
+    for now_s in _block_times(following.rate_hz, paced):
         frames = min(frames, played + ending) if asked.is_set() else frames
         if (left := frames - played) < 1:
             return
@@ -108,11 +108,11 @@ def play_live(
             [stack.enter_context(closing(recording)).add] if recording else []
         )
         if card is not None:
-            writers.append(stack.enter_context(playing_on(card, channels, rate_hz)))
+            writers.append(stack.enter_context(open_playback(card, channels, rate_hz)))
         say(f"Listening on UDP port {receiver.port} (Ctrl+C stops it)")
-        for block in _blocks(following, receiver, card is not None, seconds, asked):
+        for block in _render_blocks(following, receiver, card is not None, seconds, asked):
             for write in writers:
                 write(block)
-            if news != (news := _news(following, receiver, news)):
+            if news != (news := _status(following, receiver, news)):
                 with suppress(OSError):  # nobody may be reading any more
                     say(news)

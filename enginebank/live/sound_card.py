@@ -18,7 +18,7 @@ class NoCard(EngineBankError):
     pass
 
 
-def _library() -> Any:
+def _import_sounddevice() -> Any:
     try:
         import sounddevice
     except ImportError:
@@ -34,7 +34,7 @@ def _library() -> Any:
     return sounddevice
 
 
-def _choices(library: Any) -> str:
+def _list_outputs(library: Any) -> str:
     devices = (each for each in library.query_devices() if each["max_output_channels"])
     return "; ".join(
         f"{each['index']}: {each['name']} ({each['max_output_channels']} channels)" for each in devices
@@ -43,13 +43,13 @@ def _choices(library: Any) -> str:
 
 def find_card(device: str | None) -> int:
     """`device` is a number, or words of a name."""
-    library = _library()
+    library = _import_sounddevice()
     try:
         return int(
             library.query_devices(int(device) if device and device.isdecimal() else device, "output")["index"]
         )
     except (ValueError, OverflowError, library.PortAudioError) as error:
-        if not (choices := _choices(library)):
+        if not (choices := _list_outputs(library)):
             raise NoCard(
                 "This computer has no sound card that sounddevice can find. Connect one, or install its "
                 f"driver. {_OR_RECORD}"
@@ -59,9 +59,9 @@ def find_card(device: str | None) -> int:
 
 
 @contextmanager
-def playing_on(card: int, channels: int, rate_hz: int) -> Iterator[Callable[[Array], None]]:
+def open_playback(card: int, channels: int, rate_hz: int) -> Iterator[Callable[[Array], None]]:
     """Yield a function that plays [frame, channel], and returns when the card has room for more."""
-    library = _library()
+    library = _import_sounddevice()
     device = library.query_devices(card)
     reordered = channels == len(_ALSA_ORDER) and library.query_hostapis(device["hostapi"])["name"] == "ALSA"
     try:
@@ -74,5 +74,5 @@ def playing_on(card: int, channels: int, rate_hz: int) -> Iterator[Callable[[Arr
     except library.PortAudioError as error:
         raise NoCard(
             f"{device['name']} does not play {channels} channels at {rate_hz} Hz ({error.args[0]}). Check "
-            f"that it is connected and free, or give another --device. {_choices(library)}"
+            f"that it is connected and free, or give another --device. {_list_outputs(library)}"
         ) from error

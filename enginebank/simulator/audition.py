@@ -25,7 +25,7 @@ from takeio.spool import Spool
 from takeio.wav_writer import check_wav_length, write_blocks
 
 _PEAK = 0.8
-_WILD = 10  # beyond this a sample is damage
+_SAMPLE_LIMIT = 10  # beyond this a sample is damage
 _FADE_S = 0.05
 
 
@@ -36,20 +36,23 @@ class Cruise:
     load: float
 
 
-def _as_it_is(path: Path, rate_hz: int) -> Sound:
+def _read_programme(path: Path, rate_hz: int) -> Sound:
     """With no tidying: music may well be silent on one side. A surround mix is folded into stereo."""
     check_limits(path)
     blocks = sound_blocks(path)
     first = next(blocks)
     channels = first.samples.shape[1]
     fold = np.vstack([np.eye(2), np.full((32, 2), 0.5)])[:channels, : min(channels, 2)].astype(np.float32)
-    sane = (np.nan_to_num(block.samples[:]).clip(-_WILD, _WILD) @ fold for block in chain([first], blocks))
+    sane = (
+        np.nan_to_num(block.samples[:]).clip(-_SAMPLE_LIMIT, _SAMPLE_LIMIT) @ fold
+        for block in chain([first], blocks)
+    )
     if not _peak(sound := resampled(sane, fold.shape[1], first.rate_hz, rate_hz)):
         raise FileError(path, "it is all silence. Give a file with sound in it.")
     return sound
 
 
-def _through(sound: Sound, cabin: Cabin | None) -> Sound:
+def _convolve(sound: Sound, cabin: Cabin | None) -> Sound:
     """At two ears, with the cabin's ringing after its end."""
     channels, heard = sound.samples.shape[1], Spool(2, np.float32)
     taps = at_rate(cabin.taps, cabin.rate_hz, sound.rate_hz) if cabin else np.ones((1, 1, 1))
@@ -59,7 +62,7 @@ def _through(sound: Sound, cabin: Cabin | None) -> Sound:
     return Sound(heard, sound.rate_hz)
 
 
-def _mixed(heard: Sound, gain: float, car: Car, cruise: Cruise) -> Sound:
+def _mix_with_car(heard: Sound, gain: float, car: Car, cruise: Cruise) -> Sound:
     mix, fade = Spool(2, np.float32), _FADE_S * car.rate_hz
     for block in heard.blocks():
         noise = car.render(len(block), rpm=cruise.rpm, load=cruise.load, speed_kmh=cruise.speed_kmh)
@@ -94,12 +97,12 @@ def write_audition(
     holder, wanted = (seated, name) if through is None else with_cabin(bank, through)
     response = cabin_named(holder, usual_cabin(holder) if wanted is None else wanted)
     car = Car(seated, Player(seated, cabin=name, channels=2), seed=0, road_db=road_db)
-    sound = _as_it_is(path, bank.rate_hz)
+    sound = _read_programme(path, bank.rate_hz)
     check_wav_length(output, sound.duration_s + 2, way_out.channels, bank.rate_hz)
-    heard = _through(sound, response)
+    heard = _convolve(sound, response)
     wanted_level = engine_loudness(bank) * 10 ** (level_db / 20)
     level = max(loudness(heard.samples, bank.rate_hz), 1e-3 * _peak(heard))
-    mix = _mixed(heard, wanted_level / level, car, cruise)
+    mix = _mix_with_car(heard, wanted_level / level, car, cruise)
     room = np.float32(min(_PEAK / _peak(mix), 1))  # so that the limiter leaves the music alone
     write_blocks(output, (way_out.process(room * block.T) for block in mix.blocks()), bank.rate_hz)
 

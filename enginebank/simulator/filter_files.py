@@ -7,7 +7,7 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.loudspeaker_layouts import RIG, SPEAKERS
 from dsp.spectra import greatest_gain
-from enginebank.cabins.files import lasting_s, true_stereo, write_response
+from enginebank.cabins.files import energy_spread_s, true_stereo_matrix, write_response
 from player.effects.impulse_response import at_rate
 from takeio.errors import FileError
 from takeio.sound.short_sounds import read_short
@@ -29,11 +29,14 @@ def read_filters(path: Path, rate_hz: int) -> Array:
     """[loudspeaker, channel, frame]. Whatever the file holds, they make no frequency louder."""
     sound = read_short(path, _LONGEST_S, "loudspeakers' filters")
     paths = sound.samples[:].T.astype(float)
-    if len(paths) not in (2, 4, len(SPEAKERS[RIG])) or lasting_s(paths, sound.rate_hz) > _LONGEST_SPREAD_S:
+    if (
+        len(paths) not in (2, 4, len(SPEAKERS[RIG]))
+        or energy_spread_s(paths, sound.rate_hz) > _LONGEST_SPREAD_S
+    ):
         raise FileError(
             path, "these are no filters of 2, 4 or 6 channels. Make them with: enginebank speakers design"
         )
     paths = at_rate(paths, sound.rate_hz, rate_hz)
-    filters = true_stereo(paths) if len(paths) == 4 else np.eye(len(paths))[..., None] * paths
+    filters = true_stereo_matrix(paths) if len(paths) == 4 else np.eye(len(paths))[..., None] * paths
     greatest = greatest_gain(np.fft.rfft(filters, 2 ** (4 * filters.shape[-1]).bit_length())).max()
     return np.asarray(filters / max(greatest, 1), np.float32)

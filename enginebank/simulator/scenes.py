@@ -9,10 +9,10 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.loudspeaker_layouts import HEADPHONES, RIG, SPEAKERS, STEREO
 from player.drive import BLOCK_FRAMES, Drive, read_drive
-from player.scene.car import Car, drive_car
-from player.scene.doppler import pass_by
-from player.scene.outputs import Output, ears_of
-from player.scene.spatialisation import Ears
+from player.scene.car import Car, render_drive
+from player.scene.doppler import render_pass_by
+from player.scene.outputs import OutputStage, default_spatialiser
+from player.scene.spatialisation import Spatialiser
 from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import Bank
@@ -31,7 +31,7 @@ class Hearing:
     sofa: Path | None = None
 
 
-def output_for(hearing: Hearing, rate_hz: int) -> Output:
+def output_for(hearing: Hearing, rate_hz: int) -> OutputStage:
     filters = None
     if hearing.layout not in (None, *SPEAKERS):
         raise EngineBankError(
@@ -50,18 +50,18 @@ def output_for(hearing: Hearing, rate_hz: int) -> Output:
         )
     if hearing.sofa and layout != HEADPHONES:
         raise FileError(hearing.sofa, f"a head is for headphones, not for {layout}. Drop one of the two.")
-    return Output(layout, filters, rate_hz)
+    return OutputStage(layout, filters, rate_hz)
 
 
-def _ears(hearing: Hearing, layout: str, rate_hz: int) -> Ears:
+def _ears(hearing: Hearing, layout: str, rate_hz: int) -> Spatialiser:
     if hearing.sofa:
-        from enginebank.simulator.sofa import read_head
+        from enginebank.simulator.sofa import read_hrtf
 
-        return read_head(hearing.sofa, rate_hz)
-    return ears_of(layout, rate_hz)
+        return read_hrtf(hearing.sofa, rate_hz)
+    return default_spatialiser(layout, rate_hz)
 
 
-def _other_drive(bank: Bank, path: Path, own: Drive) -> Drive:
+def _read_traffic_drive(bank: Bank, path: Path, own: Drive) -> Drive:
     drive = read_drive(path, shots_of(bank.clips))
     if drive.place_m is None:
         raise FileError(path, "another car needs a path. Add the columns x_m and y_m.")
@@ -83,12 +83,12 @@ def traffic_of(
         if bank.rate_hz != rate_hz:
             raise FileError(path, "its car's bank has another sample rate than the first. Build both again.")
         player = Player(bank, seed=luck, cabin=NO_CABIN, channels=1)
-        cars.append((Car(bank, player, seed=luck, road_db=road_db), _other_drive(bank, path, own)))
+        cars.append((Car(bank, player, seed=luck, road_db=road_db), _read_traffic_drive(bank, path, own)))
     return cars
 
 
 def scene_blocks(
-    cars: Sequence[tuple[Car, Drive]], output: Output, hearing: Hearing, rate_hz: int
+    cars: Sequence[tuple[Car, Drive]], output: OutputStage, hearing: Hearing, rate_hz: int
 ) -> Iterator[Array]:
     """[frame, loudspeaker] while the first car drives. The listener is in it, unless it has a path."""
     own_car, own = cars[0]
@@ -98,10 +98,10 @@ def scene_blocks(
             hearing.sofa, "no car is heard from outside. Add --traffic, or the columns x_m and y_m."
         )
     ears = _ears(hearing, output.layout, rate_hz) if moving else None
-    outside = [pass_by(*each, ears, float(own.time_s[0]), frames) for each in moving if ears]
+    outside = [render_pass_by(*each, ears, float(own.time_s[0]), frames) for each in moving if ears]
     sizes = (min(BLOCK_FRAMES, frames - first) for first in range(0, frames, BLOCK_FRAMES))
     seat = (
-        drive_car(own_car, own)
+        render_drive(own_car, own)
         if own.place_m is None
         else (np.zeros((2, size), np.float32) for size in sizes)
     )

@@ -7,18 +7,18 @@ import numpy as np
 
 from dsp.arrays import Array
 from player.effects.impulse_response import at_rate
-from player.scene.spatialisation import Ears, head_of, uncoloured
+from player.scene.spatialisation import Spatialiser, equalise_diffuse_field, make_hrtf
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.files import first_bytes
 
 _HDF5 = b"\x89HDF"
-_MOST_PLACES, _MOST_FRAMES, _MOST_DIRECTIONS = 200_000, 16_384, 360
-_LEVEL_DEG = 15  # the most that the ring may lie above or below the ears
+_MOST_POSITIONS, _MOST_FRAMES, _MOST_DIRECTIONS = 200_000, 16_384, 360
+_MOST_ELEVATION_DEG = 15  # the most that the ring may lie above or below the ears
 _WIDEST_GAP_DEG = 90
-_WANTED = "Give a head's impulse responses, in the convention SimpleFreeFieldHRIR."
+_ADVICE = "Give a head's impulse responses, in the convention SimpleFreeFieldHRIR."
 
 
-def _numbers(values: Any) -> Array:
+def _finite_values(values: Any) -> Array:
     numbers: Array = np.ma.filled(np.ma.asarray(values, float), np.nan)
     if not (np.abs(numbers) < 1e12).all():
         raise EngineBankError("some of its values are not numbers. Save or download it again.")
@@ -27,7 +27,7 @@ def _numbers(values: Any) -> Array:
 
 def _cartesian(variable: Any) -> Array:
     """[place, ahead and left and up]"""
-    places = _numbers(variable[:]).reshape(-1, 3)
+    places = _finite_values(variable[:]).reshape(-1, 3)
     if "spherical" not in str(getattr(variable, "Type", "")).lower():
         return places
     (round_by, up_by), distance = np.radians(places.T[:2]), places[:, 2:]
@@ -35,42 +35,42 @@ def _cartesian(variable: Any) -> Array:
     return np.asarray(np.c_[across * np.cos(round_by), across * np.sin(round_by), np.sin(up_by)] * distance)
 
 
-def _ring(places: Array) -> tuple[Array, Array]:
-    """The azimuths of the level ring, as `Ears` has them, and their rows. Of two distances, the farther."""
+def _horizontal_plane(places: Array) -> tuple[Array, Array]:
+    """The azimuths of the level ring, as `Spatialiser` has them, and their rows. Of two distances, the farther."""
     ahead, left, up = places.T
     tilt_deg = np.abs(np.degrees(np.arctan2(up, np.hypot(ahead, left))))
-    level = np.flatnonzero(tilt_deg <= min(tilt_deg.min() + 2.5, _LEVEL_DEG))
+    level = np.flatnonzero(tilt_deg <= min(tilt_deg.min() + 2.5, _MOST_ELEVATION_DEG))
     level = level[np.lexsort((tilt_deg[level], -np.linalg.norm(places[level], axis=1).round(1)))]
     azimuth_deg = np.degrees(np.arctan2(-left, ahead))[level].round(3) % 360
     kept = np.unique(np.floor(azimuth_deg * _MOST_DIRECTIONS / 360), return_index=True)[1]
     if not len(kept) or np.diff(azimuth_deg[kept], append=azimuth_deg[kept[0]] + 360).max() > _WIDEST_GAP_DEG:
-        raise EngineBankError(f"its directions do not go all round the head. {_WANTED}")
+        raise EngineBankError(f"its directions do not go all round the head. {_ADVICE}")
     return azimuth_deg[kept], level[kept]
 
 
-def _head(file: Any, rate_hz: int) -> Ears:
+def _parse_hrtf(file: Any, rate_hz: int) -> Spatialiser:
     shape, small = file.Data_IR.shape, (file.SourcePosition, file.Data_Delay, file.Data_SamplingRate)
     if len(shape) != 3 or shape[1] != 2 or file.SourcePosition.shape != (shape[0], 3):
-        raise EngineBankError(f"it does not hold two ears' responses for each direction. {_WANTED}")
-    if not 0 < shape[2] <= _MOST_FRAMES or not all(0 < each.size <= 3 * _MOST_PLACES for each in small):
+        raise EngineBankError(f"it does not hold two ears' responses for each direction. {_ADVICE}")
+    if not 0 < shape[2] <= _MOST_FRAMES or not all(0 < each.size <= 3 * _MOST_POSITIONS for each in small):
         raise EngineBankError(
-            f"it is over the limit of {_MOST_PLACES} responses of {_MOST_FRAMES} frames. {_WANTED}"
+            f"it is over the limit of {_MOST_POSITIONS} responses of {_MOST_FRAMES} frames. {_ADVICE}"
         )
-    azimuth_deg, rows = _ring(_cartesian(file.SourcePosition))
-    responses = np.array([_numbers(file.Data_IR[row]) for row in rows.tolist()])
-    own_hz = round(_numbers(file.Data_SamplingRate[:]).flat[0])
+    azimuth_deg, rows = _horizontal_plane(_cartesian(file.SourcePosition))
+    responses = np.array([_finite_values(file.Data_IR[row]) for row in rows.tolist()])
+    own_hz = round(_finite_values(file.Data_SamplingRate[:]).flat[0])
     if not 8_000 <= own_hz <= 384_000 or not responses.any(axis=2).all():
-        raise EngineBankError(f"its responses are silent, or their sample rate is impossible. {_WANTED}")
-    delay_s = np.broadcast_to(_numbers(file.Data_Delay[:]), shape[:2])[rows] / own_hz
-    head = head_of(azimuth_deg, at_rate(responses, own_hz, rate_hz), rate_hz, delay_s)
+        raise EngineBankError(f"its responses are silent, or their sample rate is impossible. {_ADVICE}")
+    delay_s = np.broadcast_to(_finite_values(file.Data_Delay[:]), shape[:2])[rows] / own_hz
+    head = make_hrtf(azimuth_deg, at_rate(responses, own_hz, rate_hz), rate_hz, delay_s)
     if np.abs(head.delay_s).max() > 0.005:
-        raise EngineBankError(f"its responses begin at times too far apart for one head. {_WANTED}")
-    return uncoloured(head, rate_hz)
+        raise EngineBankError(f"its responses begin at times too far apart for one head. {_ADVICE}")
+    return equalise_diffuse_field(head, rate_hz)
 
 
-def read_head(path: Path, rate_hz: int) -> Ears:
+def read_hrtf(path: Path, rate_hz: int) -> Spatialiser:
     if first_bytes(path, len(_HDF5)) != _HDF5:
-        raise FileError(path, f"this is not a SOFA file. {_WANTED}")
+        raise FileError(path, f"this is not a SOFA file. {_ADVICE}")
     try:
         import sofar
     except ImportError:
@@ -80,6 +80,6 @@ def read_head(path: Path, rate_hz: int) -> Ears:
     try:
         # An absolute path, which netCDF cannot take for an address.
         with blaming(path), sofar.SofaStream(str(path.absolute())) as file:
-            return _head(file, rate_hz)
+            return _parse_hrtf(file, rate_hz)
     except (OSError, RuntimeError, AttributeError, ValueError, TypeError, KeyError, IndexError) as error:
-        raise FileError(path, f"it is damaged, or another kind of SOFA file. {_WANTED}") from error
+        raise FileError(path, f"it is damaged, or another kind of SOFA file. {_ADVICE}") from error

@@ -8,24 +8,24 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.bands import BANDS_HZ
 from dsp.loudspeaker_layouts import MEASURED_CHANNELS, SPEAKERS, layout_of
-from enginebank.cabins.files import lasting_s
+from enginebank.cabins.files import energy_spread_s
 from enginebank.cabins.measurement import LONGEST_RECORDING_S, read_recording
 from enginebank.simulator.filter_files import write_filters
 from player.effects.impulse_response import at_rate
 from samplebank.acoustics.cabin import LONGEST_RESPONSE_S
 from samplebank.bank import RATE_HZ
-from soundlab.loudspeakers.deconvolution import SIGNALS, period_of
+from soundlab.loudspeakers.deconvolution import SIGNALS, find_period
 from soundlab.loudspeakers.filter_design import (
     MOST_BOOST_DB,
-    Achieved,
-    Design,
-    arrival,
-    cancel,
+    FilterDesign,
+    SpeakerResult,
+    cancel_crosstalk,
     equalise,
-    usual_levels_db,
+    median_levels_db,
+    onset_frame,
 )
 from soundlab.loudspeakers.inverse_filters import METHODS
-from soundlab.loudspeakers.multichannel_measurement import find_responses, in_turn
+from soundlab.loudspeakers.multichannel_measurement import measure_responses, sequential_sweeps
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.files import make_folder
 from takeio.outputs import check_wav_output
@@ -43,7 +43,7 @@ _NAMED = 1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8
 _ORDER = "left and right; or front left, front right, rear left, rear right, and a subwoofer if there is one"
 
 
-def names_of(count: int) -> list[str]:
+def _speaker_names(count: int) -> list[str]:
     if count not in MEASURED_CHANNELS:
         raise EngineBankError(f"Give 2, 4 or 5 loudspeakers, not {count}: {_ORDER}.")
     return [SPEAKERS[layout_of(count)][channel] for channel in MEASURED_CHANNELS[count]]
@@ -51,9 +51,9 @@ def names_of(count: int) -> list[str]:
 
 def write_signal(output: Path, count: int) -> float:
     """Returns its length in seconds."""
-    names_of(count)
+    _speaker_names(count)
     sweep = np.rint(32767 * SIGNALS["sweep"](RATE_HZ)).astype(np.int16)
-    samples = in_turn(sweep, MEASURED_CHANNELS[count], len(SPEAKERS[layout_of(count)]), _ROUNDS)
+    samples = sequential_sweeps(sweep, MEASURED_CHANNELS[count], len(SPEAKERS[layout_of(count)]), _ROUNDS)
     write_wav(output, samples, RATE_HZ)
     return len(samples) / RATE_HZ
 
@@ -62,19 +62,19 @@ def write_responses(played: Path, recording: Path, folder: Path, force: bool) ->
     signal = read_short(played, LONGEST_RECORDING_S, "a test signal")
     samples = signal.samples[:]
     with blaming(played):
-        period = period_of(samples.sum(axis=1), signal.rate_hz)
+        period = find_period(samples.sum(axis=1), signal.rate_hz)
     count = int(samples.any(axis=0).sum())
     if count not in MEASURED_CHANNELS or len(samples) != _ROUNDS * count * len(period):
         raise FileError(
             played, "this is not what `speakers signal` wrote. Give that file, then its recording."
         )
-    paths = [folder / f"{number}-{name}.wav" for number, name in enumerate(names_of(count), 1)]
+    paths = [folder / f"{number}-{name}.wav" for number, name in enumerate(_speaker_names(count), 1)]
     for path in paths if folder.is_dir() else ():
         check_wav_output(path, [played, recording], force)
     heard = read_recording(recording, signal.rate_hz)
     with blaming(recording):
-        responses = find_responses(period, heard, signal.rate_hz, count, _ROUNDS)
-    for name, response in zip(names_of(count), responses, strict=True):
+        responses = measure_responses(period, heard, signal.rate_hz, count, _ROUNDS)
+    for name, response in zip(_speaker_names(count), responses, strict=True):
         if np.abs(response).max() <= _UNHEARD * max(np.abs(each).max() for each in responses):
             raise FileError(
                 recording, f"{name} cannot be heard in it. Check that loudspeaker, and record again."
@@ -85,7 +85,7 @@ def write_responses(played: Path, recording: Path, folder: Path, force: bool) ->
     return paths
 
 
-def _response(path: Path) -> Array:
+def _read_response(path: Path) -> Array:
     """[ear, frame], at its own level and with its delay."""
     sound = read_short(path, _LONGEST_FILE_S, "an impulse response")
     ears = sound.samples[:].T.astype(float)
@@ -93,18 +93,18 @@ def _response(path: Path) -> Array:
         raise FileError(
             path, "it is not the response at one ear or two. Save one channel, or left and right."
         )
-    if lasting_s(ears, sound.rate_hz) > _LONGEST_SPREAD_S:
+    if energy_spread_s(ears, sound.rate_hz) > _LONGEST_SPREAD_S:
         raise FileError(
             path,
             "it does not die away, as an impulse response does. Make one with: enginebank speakers response",
         )
-    kept = ears[:, : max(map(arrival, ears)) + round(LONGEST_RESPONSE_S * sound.rate_hz)]
+    kept = ears[:, : max(map(onset_frame, ears)) + round(LONGEST_RESPONSE_S * sound.rate_hz)]
     return at_rate(kept, sound.rate_hz, RATE_HZ)
 
 
-def _responses(paths: Sequence[Path], both_ears: bool) -> list[Array]:
-    responses = [_response(path) for path in paths]
-    levels_db, arrivals = usual_levels_db(responses), [min(map(arrival, each)) for each in responses]
+def _read_responses(paths: Sequence[Path], both_ears: bool) -> list[Array]:
+    responses = [_read_response(path) for path in paths]
+    levels_db, arrivals = median_levels_db(responses), [min(map(onset_frame, each)) for each in responses]
     for path, response, level_db, arrived in zip(paths, responses, levels_db, arrivals, strict=True):
         if len(response) < (2 if both_ears else max(map(len, responses))):
             raise FileError(path, "it has one ear, and two are needed. Record with a microphone at each ear.")
@@ -130,8 +130,8 @@ def design_filters(
     boost_db: float,
     crossed: bool,
     like: Sequence[Path],
-) -> Design:
-    names_of(len(paths))
+) -> FilterDesign:
+    _speaker_names(len(paths))
     crossed = crossed or bool(like)
     if (method := method or ("kirkeby" if crossed else "third-octave")) not in METHODS:
         raise EngineBankError(f"There is no method named {method!r}. Use one of: {', '.join(METHODS)}.")
@@ -141,10 +141,10 @@ def design_filters(
         raise EngineBankError(
             "--cancel and --like are for two loudspeakers. Give the left one's file, then the right's."
         )
-    responses = _responses(paths, crossed)
+    responses = _read_responses(paths, crossed)
     with blaming(paths[-1]):
         design = (
-            cancel(responses, method, boost_db, _responses(like, True) if like else ())
+            cancel_crosstalk(responses, method, boost_db, _read_responses(like, True) if like else ())
             if crossed
             else equalise(responses, method, boost_db)
         )
@@ -152,26 +152,26 @@ def design_filters(
     return design
 
 
-def _nominal(hz: float) -> str:
+def _nominal_frequency(hz: float) -> str:
     """As bands are named: 63 Hz, not 62.5."""
     decades, step = divmod(round(10 * np.log10(hz)), 10)
     return f"{_NAMED[step] * 10**decades:g}"
 
 
-def _strays(each: Achieved) -> str:
+def _outlying_bands(each: SpeakerResult) -> str:
     """The bands outside the window that holds the most."""
     inside = np.abs(each.after_db[:, None] - each.after_db + _LEVEL_DB) <= _LEVEL_DB + 1e-9
-    return ", ".join(map(_nominal, each.bands_hz[~inside[inside.sum(axis=1).argmax()]]))
+    return ", ".join(map(_nominal_frequency, each.bands_hz[~inside[inside.sum(axis=1).argmax()]]))
 
 
-def report(design: Design) -> Iterator[str]:
+def report(design: FilterDesign) -> Iterator[str]:
     """What the filters would do to the responses that they were made from."""
     yield f"{'':13}{'Bands, dB':>16}{'Arrival, ms':>18}"
     for each in design.achieved:
         bands = f"±{np.ptp(each.before_db) / 2:.1f} to ±{np.ptp(each.after_db) / 2:.1f}"
         yield f"{each.name:13}{bands:>16}{'{:.2f} to {:.2f}'.format(*1000 * np.array(each.arrival_s)):>18}"
     for each in design.achieved:
-        if strays := _strays(each):
+        if strays := _outlying_bands(each):
             yield f"{each.name} stays outside ±{_LEVEL_DB} dB at {strays} Hz. Move it, or raise --boost."
         if each.crosstalk_db and each.crosstalk_db[0][_SHADOWED].mean() > _WRONG_SIDE_DB:
             yield f"{each.name} is louder at the other ear. Check the order of files and microphones."
@@ -179,7 +179,7 @@ def report(design: Design) -> Iterator[str]:
         yield f"{name} worked against the others, so its filter turns it over."
     octaves = slice(5, 28, 3)
     if heard := [(each, each.crosstalk_db[1]) for each in design.achieved if each.crosstalk_db]:
-        yield "Crosstalk, dB" + "".join(f"{_nominal(hz):>7}" for hz in BANDS_HZ[octaves]) + " Hz"
+        yield "Crosstalk, dB" + "".join(f"{_nominal_frequency(hz):>7}" for hz in BANDS_HZ[octaves]) + " Hz"
         for each, levels_db in heard:
             cells = (
                 f"<-{_BELIEVED_DB}" if level < -_BELIEVED_DB else str(round(level))

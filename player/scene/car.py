@@ -24,7 +24,7 @@ def check_level(name: str, level_db: float) -> None:
 
 
 @dataclass
-class _Shot:
+class _OneShot:
     samples: Array  # [channel, frame]
     played: int  # less than 0 while it is still to come
 
@@ -39,7 +39,7 @@ class Car:
         self._road = road_of(bank, self.channels, seed, road_db)
         self._speed = Control("speed_kmh", FASTEST_KMH, self.rate_hz)
         self.events = {event: clip.samples.T for event, clip in shots_of(bank.clips).items()}
-        self._shots: list[_Shot] = []
+        self._shots: list[_OneShot] = []
 
     def fire(self, event: str, after: int = 0) -> None:
         """So many frames into the next block."""
@@ -47,7 +47,7 @@ class Car:
             return  # it would not be heard among them, and to cut one short would click
         samples = self.events[event]
         mixed = samples.mean(axis=0, keepdims=True) if len(samples) > self.channels else samples
-        self._shots.append(_Shot(mixed, -after))
+        self._shots.append(_OneShot(mixed, -after))
 
     def render(self, frames: int, *, rpm: ArrayLike, load: ArrayLike, speed_kmh: ArrayLike) -> Array:
         """float32 [channel, frame], which may pass full scale. The controls are like those of `Player`."""
@@ -62,7 +62,7 @@ class Car:
         return sound
 
 
-def drive_car(car: Car, drive: Drive) -> Iterator[Array]:
+def render_drive(car: Car, drive: Drive) -> Iterator[Array]:
     """[channel, frame], from the drive's first row to its last."""
     speed_kmh = np.zeros(len(drive.rpm)) if drive.speed_kmh is None else drive.speed_kmh
     waiting = [(round((at_s - drive.time_s[0]) * car.rate_hz), event) for at_s, event in drive.events[::-1]]

@@ -15,9 +15,9 @@ from dsp.fades import sine_window
 from dsp.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
 from dsp.spectra import QUICK
 from player.drive import BLOCK_FRAMES, Drive
-from player.scene.car import Car, drive_car
-from player.scene.spatialisation import LEAD, TAPS, Ears, shares_of
-from player.scene.trajectory import smooth_path
+from player.scene.car import Car, render_drive
+from player.scene.spatialisation import LEAD, TAPS, Spatialiser, direction_weights
+from player.scene.trajectory import smooth_trajectory
 
 _NEAREST_M = 3.0  # here a car is as loud as its bank, and it gets no louder
 _AIR_DB_M = 0.03, 4000, 1.7  # roughly what air takes at this frequency, and the power that this rises by
@@ -68,10 +68,10 @@ class _Tape:
         return np.asarray(read_between(cubics_of(sound, slack, frames, taps), position - first)[0])
 
 
-def _directions(ears: Ears, place_m: Array) -> Array:
+def _directions(ears: Spatialiser, place_m: Array) -> Array:
     """[time, direction]. A car that passes through the listener comes from all, or it would jump sides."""
     aside = np.sin(np.pi / 2 * np.minimum(np.hypot(*place_m) / _CLOSE_M, 1))[:, None] ** 2
-    shares = shares_of(ears, np.degrees(np.arctan2(*place_m)))
+    shares = direction_weights(ears, np.degrees(np.arctan2(*place_m)))
     return np.asarray(shares * aside + (1 - aside) / shares.shape[1], np.float32)
 
 
@@ -94,18 +94,18 @@ def _filtered(arrived: Array, losses: Array, spectra: Array) -> Array:
     return np.reshape(whole, (len(spectra), -1))
 
 
-def pass_by(car: Car, drive: Drive, ears: Ears, start_s: float, frames: int) -> Iterator[Array]:
+def render_pass_by(car: Car, drive: Drive, ears: Spatialiser, start_s: float, frames: int) -> Iterator[Array]:
     """[output, frame] in the blocks of a drive, from `start_s` on this drive's clock. The car is mono.
 
     If its drive begins later or ends sooner, the car fades in or out.
     """
     assert drive.place_m is not None
-    rate_hz, path = car.rate_hz, smooth_path(drive.time_s - start_s, drive.place_m)
+    rate_hz, path = car.rate_hz, smooth_trajectory(drive.time_s - start_s, drive.place_m)
     drive = _from(drive, start_s)
     enters_s = drive.time_s[0] if drive.time_s[0] > 0 else -np.inf
     leaves_s = drive.time_s[-1] if drive.time_s[-1] < (frames - 1) / rate_hz else np.inf
     drive = _held_since(drive, path.time_s[0])
-    tape = _Tape(drive_car(car, drive))
+    tape = _Tape(render_drive(car, drive))
     spectra = np.fft.rfft(ears.taps.swapaxes(0, 1), _SIZE).astype(np.complex64, order="C").view(np.float32)
 
     for first in range(0, frames, BLOCK_FRAMES):

@@ -14,16 +14,16 @@ from dsp.loudspeaker_layouts import (
     SUBWOOFER,
 )
 from player.effects.limiter import Limiter
-from player.scene.spatialisation import Ears, four_corners, spherical_head, stereo_pair
+from player.scene.spatialisation import Spatialiser, quad_panner, spherical_head, stereo_panner
 
 _SHAKER_HZ = 20, 120
 _RING_S = 0.15
 
 
-def ears_of(layout: str, rate_hz: int) -> Ears:
+def default_spatialiser(layout: str, rate_hz: int) -> Spatialiser:
     if layout == HEADPHONES:
         return spherical_head(rate_hz)
-    return four_corners() if layout == RIG else stereo_pair()
+    return quad_panner() if layout == RIG else stereo_panner()
 
 
 def _rig_response(filters: Array | None, rate_hz: int) -> Array:
@@ -56,7 +56,7 @@ def _rig_feeds(seat: Array, outside: Array | float) -> Array:
     return feeds
 
 
-class Output:
+class OutputStage:
     def __init__(self, layout: str, filters: Array | None, rate_hz: int) -> None:
         """`filters` is [loudspeaker, channel, frame]."""
         self.layout, self.channels = layout, len(SPEAKERS[layout])
@@ -67,7 +67,7 @@ class Output:
     def process(self, seat: Array, outside: Array | float = 0.0) -> Array:
         """float32 [frame, loudspeaker] within -1..1.
 
-        `seat` is the listener's own car, as [ear, frame]. `outside` is all else, as `ears_of` hears it.
+        `seat` is the listener's own car, as [ear, frame]. `outside` is all else, as `default_spatialiser` hears it.
         """
         sound = _rig_feeds(seat, outside) if self.layout == RIG else seat + outside
         if self._filters:

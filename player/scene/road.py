@@ -12,13 +12,13 @@ from player.scene.noise_loops import shaped_noise
 from samplebank.bank import Bank
 from samplebank.clips import FASTEST_KMH, roads_of
 
-SPEEDS_KMH = np.arange(FASTEST_KMH + 1.0)
-USUAL_KMH, USUAL_DB = 100, -12  # road and wind against the engine's mean loudness
+_SPEEDS_KMH = np.arange(FASTEST_KMH + 1.0)
+_REFERENCE_KMH, _REFERENCE_DB = 100, -12  # road and wind against the engine's mean loudness
 _NOISE_FRAMES = 2**19
-ROAD_RISE, _WIND_RISE = 1.5, 2.5  # pressure goes with these powers of the speed
+ROAD_EXPONENT, _WIND_EXPONENT = 1.5, 2.5  # pressure goes with these powers of the speed
 _MOST_GAIN = 10 ** (15 / 20)  # over the engine, at any speed
 _OCTAVES_HZ = 1000 * 2.0 ** np.arange(-6, 5)
-# An invented saloon at USUAL_KMH: the levels of the thirds at those octaves, as sound pressure.
+# An invented saloon at _REFERENCE_KMH: the levels of the thirds at those octaves, as sound pressure.
 _ROAD_DB = (63, 72, 72, 68, 63, 57, 53, 43, 32, 20, 6)
 _WIND_DB = (50, 56, 56, 55, 54, 53, 51, 48, 43, 35, 24)
 DEFAULT_DB = np.array(
@@ -33,17 +33,17 @@ def road_gains(bank: Bank) -> Array:
         speeds_kmh = np.array(list(roads))
         powers = np.array([loudness(clip.samples, bank.rate_hz) ** 2 for clip in roads.values()])
         # Between two recordings it is their powers that add up to one, as in Blommer and Greenberg.
-        gains = np.sqrt(triangular_weights(SPEEDS_KMH, np.asarray(speeds_kmh)))
-        gains *= (SPEEDS_KMH / SPEEDS_KMH.clip(speeds_kmh[0], speeds_kmh[-1])) ** ROAD_RISE
+        gains = np.sqrt(triangular_weights(_SPEEDS_KMH, np.asarray(speeds_kmh)))
+        gains *= (_SPEEDS_KMH / _SPEEDS_KMH.clip(speeds_kmh[0], speeds_kmh[-1])) ** ROAD_EXPONENT
     else:
         powers = 10 ** (DEFAULT_DB / 10) @ weights_at(BANDS_HZ)
-        gains = (SPEEDS_KMH / USUAL_KMH) ** np.array([[ROAD_RISE], [_WIND_RISE]])
+        gains = (_SPEEDS_KMH / _REFERENCE_KMH) ** np.array([[ROAD_EXPONENT], [_WIND_EXPONENT]])
     heard = np.sqrt(powers @ gains**2) + 1e-30
-    over_engine = np.minimum(heard / heard[USUAL_KMH] * 10 ** (USUAL_DB / 20), _MOST_GAIN)
+    over_engine = np.minimum(heard / heard[_REFERENCE_KMH] * 10 ** (_REFERENCE_DB / 20), _MOST_GAIN)
     return np.asarray(gains * over_engine / heard * engine_loudness(bank))
 
 
-def _both_ears(samples: Array) -> Array:
+def _as_two_ears(samples: Array) -> Array:
     """[ear, frame]. One channel is read at two places, since such noise comes from all sides."""
     if samples.shape[1] == 2:
         return np.ascontiguousarray(samples.T)
@@ -51,7 +51,7 @@ def _both_ears(samples: Array) -> Array:
 
 
 @dataclass(eq=False)
-class Road:
+class RoadNoise:
     _loops: list[Array]
     _gains: Array
     _played: int = 0
@@ -63,15 +63,17 @@ class Road:
         passed = slice(math.floor(speed_kmh.min()), math.ceil(speed_kmh.max()) + 1)
         for loop, gains in zip(self._loops, self._gains, strict=True):
             if gains[passed].any():
-                gain = np.interp(speed_kmh, SPEEDS_KMH[passed], gains[passed]).astype(np.float32)
+                gain = np.interp(speed_kmh, _SPEEDS_KMH[passed], gains[passed]).astype(np.float32)
                 first = (self._played - len(gain)) % loop.shape[1]
                 out += loop.take(np.arange(first, first + len(gain)), axis=1, mode="wrap") * gain
         return out
 
 
-def road_of(bank: Bank, channels: int, seed: int, gain_db: float) -> Road:
+def road_of(bank: Bank, channels: int, seed: int, gain_db: float) -> RoadNoise:
     luck = np.random.default_rng(seed % 2**64)
     loops = [clip.samples for clip in roads_of(bank.clips).values()] or [
         shaped_noise(levels_db, _NOISE_FRAMES, bank.rate_hz, luck)[:, None] for levels_db in DEFAULT_DB
     ]
-    return Road([_both_ears(loop)[:channels] for loop in loops], road_gains(bank) * 10 ** (gain_db / 20))
+    return RoadNoise(
+        [_as_two_ears(loop)[:channels] for loop in loops], road_gains(bank) * 10 ** (gain_db / 20)
+    )

@@ -21,7 +21,7 @@ _FAINTEST = 1e-3  # in power
 
 
 @dataclass(frozen=True, eq=False)
-class Ears:
+class Spatialiser:
     """Delays are kept apart from responses, so that mixing two directions makes no comb."""
 
     azimuth_deg: Array  # rising, clockwise from straight ahead, within one turn
@@ -29,7 +29,7 @@ class Ears:
     taps: Array  # [direction, output, frame], with their onsets at LEAD
 
 
-def shares_of(ears: Ears, azimuth_deg: Array) -> Array:
+def direction_weights(ears: Spatialiser, azimuth_deg: Array) -> Array:
     """[azimuth, direction]: each is shared by the two directions that it lies between."""
     known, rows = np.r_[ears.azimuth_deg, ears.azimuth_deg[0] + 360], np.arange(len(azimuth_deg))
     place = np.interp((azimuth_deg - known[0]) % 360 + known[0], known, np.arange(len(known)))
@@ -39,7 +39,9 @@ def shares_of(ears: Ears, azimuth_deg: Array) -> Array:
     return shares
 
 
-def head_of(azimuth_deg: Array, responses: Array, rate_hz: int, delay_s: Array | float = 0.0) -> Ears:
+def make_hrtf(
+    azimuth_deg: Array, responses: Array, rate_hz: int, delay_s: Array | float = 0.0
+) -> Spatialiser:
     """From [direction, ear, frame], and any delay that was taken out of those. Ahead, its gain is 1."""
     size = 2 * max(responses.shape[-1], TAPS)
     spectra, hz = np.fft.rfft(responses, size), np.fft.rfftfreq(size, 1 / rate_hz)
@@ -49,10 +51,10 @@ def head_of(azimuth_deg: Array, responses: Array, rate_hz: int, delay_s: Array |
     ahead = np.abs(spectra[np.cos(np.radians(azimuth_deg)).argmax()])
     level = np.sqrt(np.mean(ahead[:, (hz >= _LEVEL_HZ[0]) & (hz <= _LEVEL_HZ[1])] ** 2))
     delays_s = onsets / rate_hz + delay_s
-    return Ears(azimuth_deg, delays_s - delays_s.mean(), taps * _FADE / level)
+    return Spatialiser(azimuth_deg, delays_s - delays_s.mean(), taps * _FADE / level)
 
 
-def uncoloured(ears: Ears, rate_hz: int) -> Ears:
+def equalise_diffuse_field(ears: Spatialiser, rate_hz: int) -> Spatialiser:
     """Without what all directions share: the ear canal, and the loudspeaker that it was measured with.
 
     That has little bass, where an engine has most. A head hardly changes bass, so it passes untouched.
@@ -65,7 +67,7 @@ def uncoloured(ears: Ears, rate_hz: int) -> Ears:
     return replace(ears, taps=taps[..., :TAPS] * _FADE)
 
 
-def spherical_head(rate_hz: int) -> Ears:
+def spherical_head(rate_hz: int) -> Spatialiser:
     """A plane wave on a rigid sphere, by Rayleigh's series."""
     from scipy import special  # slow to import
 
@@ -79,22 +81,22 @@ def spherical_head(rate_hz: int) -> Ears:
     spectra = special.eval_legendre(order[:, 0], towards) @ terms
     top = np.clip((0.5 - hz / rate_hz) / 0.1, 0, 1)  # else a delay within a frame would ring
     later = np.exp(-2j * np.pi * hz * (0.001 + LEAD / rate_hz))
-    return head_of(azimuth_deg, np.fft.irfft(spectra * later * np.sin(np.pi / 2 * top) ** 2), rate_hz)
+    return make_hrtf(azimuth_deg, np.fft.irfft(spectra * later * np.sin(np.pi / 2 * top) ** 2), rate_hz)
 
 
-def _panned(azimuth_deg: Array, shares: Array) -> Ears:
+def _panned(azimuth_deg: Array, shares: Array) -> Spatialiser:
     taps = np.zeros((*shares.shape, TAPS))
     taps[..., LEAD] = np.sqrt(2 * shares)  # as loud as one sound on two loudspeakers
-    return Ears(azimuth_deg, np.zeros(shares.shape), taps)
+    return Spatialiser(azimuth_deg, np.zeros(shares.shape), taps)
 
 
-def stereo_pair() -> Ears:
+def stereo_panner() -> Spatialiser:
     azimuth_deg = np.arange(0.0, 360, 5)
     right = np.sin(np.pi / 4 * (1 + np.sin(np.radians(azimuth_deg)))) ** 2
     return _panned(azimuth_deg, np.c_[1 - right, right])
 
 
-def four_corners() -> Ears:
+def quad_panner() -> Spatialiser:
     """Front left, front right, rear left, rear right. A sound comes from the two that it lies between."""
     azimuth_deg = np.arange(0.0, 360, 5)
     away_deg = np.abs((azimuth_deg[:, None] - np.array([-45, 45, -135, 135]) + 180) % 360 - 180)

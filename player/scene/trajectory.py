@@ -15,7 +15,7 @@ _MARGIN_S = 0.6
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
+class Trajectory:
     time_s: Array
     place_m: Array  # [x and y, time]
 
@@ -32,7 +32,7 @@ class Path:
         return sent_s
 
 
-def _beyond(rows: Path, end: int, by_s: float) -> Array:
+def _beyond(rows: Trajectory, end: int, by_s: float) -> Array:
     """The place so long before the first row, or after the last, at the speed that the car has there."""
     end_s, length_s = rows.time_s[end], min(_END_S, rows.time_s[-1] - rows.time_s[0])
     way_m = rows.place_m[:, end] - rows.at(np.array([end_s - np.sign(by_s) * length_s]))[:, 0]
@@ -41,18 +41,18 @@ def _beyond(rows: Path, end: int, by_s: float) -> Array:
     )
 
 
-def smooth_path(time_s: Array, place_m: Array) -> Path:
+def smooth_trajectory(time_s: Array, place_m: Array) -> Trajectory:
     """Pitch follows speed, so a corner would be a step in it, and rounded rows a warble.
 
     It begins early enough for a sound to be on its way at the first row.
     """
-    rows = Path(time_s, place_m)
+    rows = Trajectory(time_s, place_m)
     early_s = _MARGIN_S + float(np.hypot(*place_m[:, 0])) / (SOUND_M_S - _FASTEST_M_S)
-    longer = Path(
+    longer = Trajectory(
         np.r_[time_s[0] - early_s, time_s, time_s[-1] + _MARGIN_S],
         np.c_[_beyond(rows, 0, -early_s), place_m, _beyond(rows, -1, _MARGIN_S)],
     )
     even_s, reach = np.arange(longer.time_s[0], longer.time_s[-1], _STEP_S), round(4 * _SMOOTHING_S / _STEP_S)
     bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) * _STEP_S / _SMOOTHING_S) ** 2)
     smooth_m = [np.convolve(each, bell / bell.sum(), "valid") for each in longer.at(even_s)]
-    return Path(even_s[reach:-reach], np.array(smooth_m))
+    return Trajectory(even_s[reach:-reach], np.array(smooth_m))

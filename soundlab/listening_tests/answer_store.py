@@ -11,14 +11,14 @@ from typing import Any, TypeVar, cast
 
 from pydantic import TypeAdapter, ValidationError
 
-from soundlab.listening_tests.design import Design, Listener, fits, new_listener
+from soundlab.listening_tests.design import Design, Listener, matches_design, new_listener
 from takeio.atomic_write import replacing
 from takeio.errors import EngineBankError, FileError
 from takeio.files import first_bytes, make_folder
 from takeio.locks import only_writer
 
-_DESIGN = "test.json"
-_LISTENER = re.compile(r"listener-\d+\.json")
+_DESIGN_FILE = "test.json"
+_LISTENER_FILE = re.compile(r"listener-\d+\.json")
 _LARGEST_BYTES = 1_000_000
 _DAMAGED = "it is damaged, or from another test. Restore it from a copy, or move it out of the folder."
 
@@ -42,7 +42,7 @@ def _file_name(listener: Listener) -> str:
     return f"listener-{listener.number:03}.json"
 
 
-def _names_in(folder: Path) -> list[str]:
+def _list_folder(folder: Path) -> list[str]:
     try:
         return [name for name in os.listdir(folder) if not name.startswith(".")]  # noqa: PTH208
     except OSError as error:
@@ -52,12 +52,12 @@ def _names_in(folder: Path) -> list[str]:
 
 
 def read_answers(folder: Path) -> tuple[Design, list[Listener]]:
-    if _DESIGN not in (names := _names_in(folder)):
+    if _DESIGN_FILE not in (names := _list_folder(folder)):
         raise FileError(folder, "it holds no listening test. Give the folder that `listen` named.")
-    design, listeners = _load(folder / _DESIGN, Design), []
-    for name in filter(_LISTENER.fullmatch, names):
+    design, listeners = _load(folder / _DESIGN_FILE, Design), []
+    for name in filter(_LISTENER_FILE.fullmatch, names):
         listeners.append(listener := _load(folder / name, Listener))
-        if name != _file_name(listener) or not fits(listener, design):
+        if name != _file_name(listener) or not matches_design(listener, design):
             raise FileError(folder / name, _DAMAGED)
     return design, sorted(listeners, key=lambda listener: listener.number)
 
@@ -102,10 +102,10 @@ def open_panel(folder: Path, design: Design) -> Iterator[Panel]:
         raise FileError(folder, "a test is running in this folder. Use its page, or stop it first.")
 
     make_folder(folder)
-    with only_writer(folder / _DESIGN, refuse):
-        if not (names := _names_in(folder)):
-            _save(folder / _DESIGN, design)
-        elif _DESIGN not in names:
+    with only_writer(folder / _DESIGN_FILE, refuse):
+        if not (names := _list_folder(folder)):
+            _save(folder / _DESIGN_FILE, design)
+        elif _DESIGN_FILE not in names:
             raise FileError(folder, "it has other files in it. Give a new or empty folder with -o.")
         panel = Panel(folder)
         if panel.design.fingerprint != design.fingerprint:

@@ -17,7 +17,7 @@ class Estimate:
     high: float | None = None
 
 
-def mean_of(steps: Sequence[int]) -> Estimate:
+def estimate_mean(steps: Sequence[int]) -> Estimate:
     """With Student's interval, which may reach past the ends of the scale."""
     if len(steps) < 2:
         return Estimate(float(steps[0]) if steps else None)
@@ -26,7 +26,7 @@ def mean_of(steps: Sequence[int]) -> Estimate:
     return Estimate(mean, mean - reach, mean + reach)
 
 
-def share_of(right: int, trials: int) -> Estimate:
+def estimate_proportion(right: int, trials: int) -> Estimate:
     """With the exact interval of Clopper and Pearson."""
     if not trials:
         return Estimate()
@@ -36,6 +36,6 @@ def share_of(right: int, trials: int) -> Estimate:
     return Estimate(right / trials, low, high)
 
 
-def guessing_p(right: int, trials: int) -> float | None:
+def binomial_p(right: int, trials: int) -> float | None:
     """The chance that guessing gets this many right, or more."""
     return float(bdtrc(right - 1, trials, 0.5)) if trials else None

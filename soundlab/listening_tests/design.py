@@ -13,9 +13,12 @@ Source = Literal["recording", "player"]
 Choice = Literal["A", "B"]
 Part = Literal["screening", "questionnaire"]
 SOURCES: tuple[Source, Source] = ("recording", "player")
-ASKED: dict[Part, tuple[Question, ...]] = {"screening": SCREENING_QUESTIONS, "questionnaire": QUESTIONS}
+PART_QUESTIONS: dict[Part, tuple[Question, ...]] = {
+    "screening": SCREENING_QUESTIONS,
+    "questionnaire": QUESTIONS,
+}
 
-_luck = secrets.SystemRandom()
+_random = secrets.SystemRandom()
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Design:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class RatingSheet:
     """Sounds to rate. A slot is a sound's place on the page."""
 
     part: Part
@@ -49,14 +52,14 @@ class Sheet:
         """The steps given so far, by the names of sound and question."""
         return {
             names[sound]: {
-                asked.name: step for asked, step in zip(ASKED[self.part], row, strict=True) if step
+                asked.name: step for asked, step in zip(PART_QUESTIONS[self.part], row, strict=True) if step
             }
             for sound, row in zip(self.order, self.steps, strict=True)
         }
 
 
 @dataclass(frozen=True)
-class Trial:
+class AbxTrial:
     excerpt: int
     a: Source  # B is the other
     x: Source
@@ -80,12 +83,12 @@ class Trial:
 class Listener:
     number: int
     key: str  # in the page's address, so that a page left open from another test cannot answer in this one
-    screening: Sheet
-    questionnaire: Sheet
-    trials: tuple[Trial, ...]
+    screening: RatingSheet
+    questionnaire: RatingSheet
+    trials: tuple[AbxTrial, ...]
 
     @property
-    def tasks(self) -> tuple[Sheet | Trial, ...]:
+    def tasks(self) -> tuple[RatingSheet | AbxTrial, ...]:
         return self.screening, self.questionnaire, *self.trials
 
     @property
@@ -106,23 +109,24 @@ class Listener:
         return (self.score or 0) >= PASS_MARK
 
 
-def _shuffled(count: int) -> tuple[int, ...]:
-    return tuple(_luck.sample(range(count), count))
+def _permutation(count: int) -> tuple[int, ...]:
+    return tuple(_random.sample(range(count), count))
 
 
 def new_listener(design: Design, number: int) -> Listener:
     """Each X is a fresh toss. Were they balanced, the early ones would hint at the late."""
     screening, questionnaire = (
-        Sheet(part, _shuffled(count := len(design.names(part))), ((None,) * len(asked),) * count)
-        for part, asked in ASKED.items()
+        RatingSheet(part, _permutation(count := len(design.names(part))), ((None,) * len(asked),) * count)
+        for part, asked in PART_QUESTIONS.items()
     )
     trials = (
-        Trial(at, _luck.choice(SOURCES), _luck.choice(SOURCES)) for at in _shuffled(len(design.excerpts))
+        AbxTrial(at, _random.choice(SOURCES), _random.choice(SOURCES))
+        for at in _permutation(len(design.excerpts))
     )
     return Listener(number, secrets.token_hex(8), screening, questionnaire, tuple(trials))
 
 
-def fits(listener: Listener, design: Design) -> bool:
+def matches_design(listener: Listener, design: Design) -> bool:
     """Whether a listener that was read from a file could have come from this test."""
     sheets = listener.screening, listener.questionnaire
     return sorted(trial.excerpt for trial in listener.trials) == list(range(len(design.excerpts))) and all(
@@ -130,31 +134,31 @@ def fits(listener: Listener, design: Design) -> bool:
         and sorted(sheet.order) == list(range(len(design.names(part))))
         and [len(row) for row in sheet.steps] == [len(asked)] * len(sheet.order)
         and all(not sheet.done if step is None else 1 <= step <= STEPS for row in sheet.steps for step in row)
-        for sheet, (part, asked) in zip(sheets, ASKED.items(), strict=True)
+        for sheet, (part, asked) in zip(sheets, PART_QUESTIONS.items(), strict=True)
     )
 
 
-def open_task(listener: Listener, at: int) -> Sheet | Trial:
+def current_task(listener: Listener, at: int) -> RatingSheet | AbxTrial:
     """Only the present task may be heard or answered, so an answer that was handed in stands."""
     if at != listener.at or listener.finished:
         raise EngineBankError("That part of the test is not open. An answer that was handed in stands.")
     return listener.tasks[at]
 
 
-def _open_sheet(listener: Listener, at: int) -> Sheet:
-    if not isinstance(sheet := open_task(listener, at), Sheet):
+def _current_sheet(listener: Listener, at: int) -> RatingSheet:
+    if not isinstance(sheet := current_task(listener, at), RatingSheet):
         raise EngineBankError("This is a trial, with nothing to rate. Choose A or B.")
     return sheet
 
 
-def _with_sheet(listener: Listener, sheet: Sheet) -> Listener:
+def _with_sheet(listener: Listener, sheet: RatingSheet) -> Listener:
     if sheet.part == "screening":
         return replace(listener, screening=sheet)
     return replace(listener, questionnaire=sheet)
 
 
-def rated(listener: Listener, at: int, slot: int, question: int, step: int) -> Listener:
-    sheet = _open_sheet(listener, at)
+def record_rating(listener: Listener, at: int, slot: int, question: int, step: int) -> Listener:
+    sheet = _current_sheet(listener, at)
     steps = [list(row) for row in sheet.steps]
     if not (0 <= slot < len(steps) and 0 <= question < len(steps[slot]) and 1 <= step <= STEPS):
         raise EngineBankError("There is no such sample, question or step. Reload the page.")
@@ -162,15 +166,15 @@ def rated(listener: Listener, at: int, slot: int, question: int, step: int) -> L
     return _with_sheet(listener, replace(sheet, steps=tuple(map(tuple, steps))))
 
 
-def handed_in(listener: Listener, at: int) -> Listener:
-    sheet = _open_sheet(listener, at)
+def submit_sheet(listener: Listener, at: int) -> Listener:
+    sheet = _current_sheet(listener, at)
     if any(None in row for row in sheet.steps):
         raise EngineBankError("Some answers are missing. Rate every sample on every scale.")
     return _with_sheet(listener, replace(sheet, done=True))
 
 
-def chosen(listener: Listener, at: int, choice: Choice) -> Listener:
-    if not isinstance(trial := open_task(listener, at), Trial):
+def record_choice(listener: Listener, at: int, choice: Choice) -> Listener:
+    if not isinstance(trial := current_task(listener, at), AbxTrial):
         raise EngineBankError("This part has no X. Rate its samples.")
     trials = (replace(each, choice=choice) if each is trial else each for each in listener.trials)
     return replace(listener, trials=tuple(trials))

@@ -15,7 +15,7 @@ from takeio.wav_writer import wav_bytes
 RATE_HZ = 48_000
 _TARGET_LUFS = -23.0
 _CEILING = 10 ** (-1 / 20)
-_SLACK_FRAMES = RATE_HZ // 50
+_JITTER_FRAMES = RATE_HZ // 50
 _FADE_FRAMES = RATE_HZ // 50
 _NOISE_RMS = 10 ** (-100 / 20)
 _GATE_LUFS = -70.0
@@ -44,7 +44,7 @@ def as_stereo(sound: Sound) -> Array:
     return np.broadcast_to(samples, (len(samples), 2)).astype(np.float32)
 
 
-def faded(samples: Array) -> Array:
+def fade_ends(samples: Array) -> Array:
     """In and out, so that it loops without a click."""
     gain = end_ramps(np.arange(len(samples)), len(samples), _FADE_FRAMES, _FADE_FRAMES)
     return np.asarray(samples * gain, np.float32)
@@ -60,16 +60,16 @@ def _gain_to_target(samples: Array) -> float:
     return math.pow(10, (rough_db + _TARGET_LUFS - loudness_lufs(samples * 10 ** (rough_db / 20))) / 20)
 
 
-def matched(sounds: Sequence[Array]) -> tuple[Array, ...]:
+def match_loudness(sounds: Sequence[Array]) -> tuple[Array, ...]:
     """All at one loudness: the target, or less if one would clip there. None may be silent."""
     gains = [(each, _gain_to_target(each)) for each in sounds]
     room = min(_CEILING / max(gain * float(np.abs(each).max()) for each, gain in gains), 1)
     return tuple(each * (gain * room) for each, gain in gains)
 
 
-def disguised_wav(samples: Array) -> bytes:
+def blinded_wav(samples: Array) -> bytes:
     """With a delay and an inaudible noise of its own, so that no two that are sent share their samples."""
     noise = np.random.default_rng(secrets.randbits(128))
-    sent = _NOISE_RMS * noise.standard_normal((len(samples) + _SLACK_FRAMES, 2), np.float32)
-    sent[secrets.randbelow(_SLACK_FRAMES) :][: len(samples)] += samples
+    sent = _NOISE_RMS * noise.standard_normal((len(samples) + _JITTER_FRAMES, 2), np.float32)
+    sent[secrets.randbelow(_JITTER_FRAMES) :][: len(samples)] += samples
     return wav_bytes(sent, RATE_HZ)

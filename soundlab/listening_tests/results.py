@@ -6,7 +6,12 @@ from dataclasses import astuple, dataclass
 from functools import partial
 from pathlib import Path
 
-from soundlab.listening_tests.confidence_intervals import Estimate, guessing_p, mean_of, share_of
+from soundlab.listening_tests.confidence_intervals import (
+    Estimate,
+    binomial_p,
+    estimate_mean,
+    estimate_proportion,
+)
 from soundlab.listening_tests.design import Design, Listener
 from soundlab.listening_tests.questionnaire import QUESTIONS, Question
 from takeio.atomic_write import replacing
@@ -24,7 +29,7 @@ _HEADERS = {
 
 
 @dataclass(frozen=True)
-class Rating:
+class MeanRating:
     sample: str
     question: Question
     count: int
@@ -32,7 +37,7 @@ class Rating:
 
 
 @dataclass(frozen=True)
-class Tally:
+class AbxScore:
     bank: str
     listener: Listener | None  # None pools those who passed
     right: int
@@ -40,53 +45,59 @@ class Tally:
 
     @property
     def share(self) -> Estimate:
-        return share_of(self.right, self.trials)
+        return estimate_proportion(self.right, self.trials)
 
     @property
     def p(self) -> float | None:
-        return guessing_p(self.right, self.trials)
+        return binomial_p(self.right, self.trials)
 
     @property
     def who(self) -> tuple[str, str]:
         """The listener, and how the screening went."""
-        return (str(self.listener.number), verdict(self.listener)) if self.listener else ("pooled", "passed")
+        return (
+            (str(self.listener.number), screening_verdict(self.listener))
+            if self.listener
+            else ("pooled", "passed")
+        )
 
 
-def verdict(listener: Listener) -> str:
+def screening_verdict(listener: Listener) -> str:
     return "passed" if listener.passed else "failed" if listener.screening.done else "unfinished"
 
 
-def ratings(design: Design, listeners: Sequence[Listener]) -> list[Rating]:
+def mean_ratings(design: Design, listeners: Sequence[Listener]) -> list[MeanRating]:
     """Of those who passed and handed the questionnaire in: until then, their answers may change."""
     counted = [each.questionnaire for each in listeners if each.passed and each.questionnaire.done]
     sheets = [sheet.ratings(design.samples) for sheet in counted]
     return [
-        Rating(sample, question, len(sheets), mean_of([sheet[sample][question.name] for sheet in sheets]))
+        MeanRating(
+            sample, question, len(sheets), estimate_mean([sheet[sample][question.name] for sheet in sheets])
+        )
         for sample in sorted(design.samples)
         for question in QUESTIONS
     ]
 
 
-def tallies(design: Design, listeners: Sequence[Listener]) -> list[Tally]:
+def abx_scores(design: Design, listeners: Sequence[Listener]) -> list[AbxScore]:
     rows = []
     for bank in sorted({excerpt.bank for excerpt in design.excerpts}):
         pooled: list[bool] = []
         for listener in listeners:
             own = [t.right for t in listener.trials if t.done and design.excerpts[t.excerpt].bank == bank]
-            rows += [Tally(bank, listener, sum(own), len(own))] if own else []
+            rows += [AbxScore(bank, listener, sum(own), len(own))] if own else []
             pooled += own if listener.passed else []
-        rows.append(Tally(bank, None, sum(pooled), len(pooled)))
+        rows.append(AbxScore(bank, None, sum(pooled), len(pooled)))
     return rows
 
 
-def _every_step(design: Design, listeners: Sequence[Listener]) -> Iterator[_Row]:
+def _rating_rows(design: Design, listeners: Sequence[Listener]) -> Iterator[_Row]:
     for listener in listeners:
         for sheet in (listener.screening, listener.questionnaire):
             for sample, steps in sheet.ratings(design.names(sheet.part)).items():
                 yield from ((listener.number, sheet.part, sample, *answer) for answer in steps.items())
 
 
-def _every_trial(design: Design, listeners: Sequence[Listener]) -> Iterator[_Row]:
+def _trial_rows(design: Design, listeners: Sequence[Listener]) -> Iterator[_Row]:
     """Not those still to come, whose X must stay hidden."""
     for listener in listeners:
         for number, trial in enumerate(listener.trials, 1):
@@ -95,7 +106,7 @@ def _every_trial(design: Design, listeners: Sequence[Listener]) -> Iterator[_Row
                 yield listener.number, number, *place, trial.a, trial.x, trial.choice, int(trial.right)
 
 
-def _cell(value: str | float | None) -> str | float | None:
+def _escape_formula(value: str | float | None) -> str | float | None:
     """A spreadsheet would run a name that starts like a formula."""
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
 
@@ -112,26 +123,28 @@ def write_results(
     tables: dict[str, Sequence[_Row]] = {
         "questionnaire.csv": [
             (row.sample, *astuple(row.question)[:3], row.count, *astuple(row.mean))
-            for row in ratings(design, listeners)
+            for row in mean_ratings(design, listeners)
         ],
         "abx.csv": [
             (row.bank, *row.who, row.right, row.trials, *astuple(row.share), row.p)
-            for row in tallies(design, listeners)
+            for row in abx_scores(design, listeners)
         ],
         "listeners.csv": [
             (
                 one.number,
-                verdict(one),
+                screening_verdict(one),
                 one.score,
                 int(one.questionnaire.done),
                 sum(t.done for t in one.trials),
             )
             for one in listeners
         ],
-        "ratings.csv": list(_every_step(design, listeners)),
-        "trials.csv": list(_every_trial(design, listeners)),
+        "ratings.csv": list(_rating_rows(design, listeners)),
+        "trials.csv": list(_trial_rows(design, listeners)),
     }
     for name, rows in tables.items():
         with replacing(folder / name) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-            csv.writer(file).writerows([_HEADERS[name].split(","), *(map(_cell, row) for row in rows)])
+            csv.writer(file).writerows(
+                [_HEADERS[name].split(","), *(map(_escape_formula, row) for row in rows)]
+            )
     return [folder / name for name in tables]

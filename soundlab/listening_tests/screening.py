@@ -6,9 +6,9 @@ import numpy as np
 from scipy.signal import butter, sosfilt, sosfiltfilt
 
 from dsp.arrays import Array
-from soundlab.listening_tests.loudness_matching import RATE_HZ, faded, matched
+from soundlab.listening_tests.loudness_matching import RATE_HZ, fade_ends, match_loudness
 from soundlab.listening_tests.questionnaire import QUESTIONS
-from soundlab.listening_tests.screening_tune import tune
+from soundlab.listening_tests.screening_tune import synthesise_tune
 
 FAULTS = ("noise", "distortion", "treble", "bass")  # each has the name of the question that it answers
 COPIES = ("untouched", "repeat")
@@ -19,23 +19,23 @@ _BOOST = 10 ** (15 / 20)
 _NOISE_SHARE = 10 ** (-10 / 20)  # of the tune's RMS
 
 
-def _boosted(music: Array, kind: str, edge_hz: float) -> Array:
+def _boost_band(music: Array, kind: str, edge_hz: float) -> Array:
     band = sosfiltfilt(butter(2, edge_hz, kind, fs=RATE_HZ, output="sos"), music, axis=0)
     return np.asarray(music + (_BOOST - 1) * band)
 
 
-def version_sounds() -> tuple[Array, ...]:
+def screening_stimuli() -> tuple[Array, ...]:
     """In the order of `VERSIONS`."""
-    music = tune()
+    music = synthesise_tune()
     middle = butter(1, (200, 2000), "bandpass", fs=RATE_HZ, output="sos")  # else it passes for more treble
     noise = sosfilt(middle, np.random.default_rng(0).standard_normal(music.shape), axis=0)
     altered = {
         "noise": music + noise * (_NOISE_SHARE * music.std() / noise.std()),
         "distortion": np.clip(music, -music.std() / 3, music.std() / 3),
-        "treble": _boosted(music, "highpass", 2500),
-        "bass": _boosted(music, "lowpass", 200),
+        "treble": _boost_band(music, "highpass", 2500),
+        "bass": _boost_band(music, "lowpass", 200),
     }
-    return matched([faded(altered.get(version, music)) for version in VERSIONS])
+    return match_loudness([fade_ends(altered.get(version, music)) for version in VERSIONS])
 
 
 def screening_score(steps: Mapping[str, Mapping[str, int]]) -> int:

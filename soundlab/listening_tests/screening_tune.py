@@ -10,7 +10,7 @@ _CHORDS = ((45, 60, 64, 69), (41, 60, 65, 69), (48, 60, 64, 67), (43, 59, 62, 67
 _PICKING = (1, 2, 3, 2, 1, 3, 2, 3)  # which note of the chord each quaver plays
 
 
-def _plucked(note: int, partials: int, decay_s: float) -> Array:
+def _pluck(note: int, partials: int, decay_s: float) -> Array:
     """Its higher partials die sooner, as a string's do."""
     time_s = np.arange(round(5 * decay_s * RATE_HZ), dtype=np.float32) / RATE_HZ
     order = np.arange(1, partials + 1, dtype=np.float32)[:, None]
@@ -24,7 +24,7 @@ def _cymbal() -> Array:
     return np.asarray(hiss * np.exp(-np.arange(len(hiss)) / (0.015 * RATE_HZ)))
 
 
-def tune() -> Array:
+def synthesise_tune() -> Array:
     """Eight seconds. It fills the screening, so that passing does not hang on the files under test."""
     frames = len(_CHORDS) * len(_PICKING) * _QUAVER_FRAMES
     music, cymbal = np.zeros((frames + 2 * RATE_HZ, 2)), _cymbal()
@@ -33,7 +33,7 @@ def tune() -> Array:
         music[quaver * _QUAVER_FRAMES :][: len(wave)] += np.outer(wave, (left, right))
 
     for bar, chord in enumerate(_CHORDS):
-        bass, *strings = _plucked(chord[0], 4, 0.35), *(_plucked(note, 12, 0.3) for note in chord[1:])
+        bass, *strings = _pluck(chord[0], 4, 0.35), *(_pluck(note, 12, 0.3) for note in chord[1:])
         for quaver, string in enumerate(_PICKING, bar * len(_PICKING)):
             play(quaver, strings[string - 1], 1.25 - string / 4, 0.25 + string / 4)
             play(quaver, cymbal, 0.04, 0.06)

@@ -32,7 +32,7 @@ UNHEARD = (
 
 
 @dataclass(frozen=True, eq=False)
-class Response:
+class MeasuredResponse:
     taps: Array  # float32 [ear, 1, frame], from just before the arrival, at the recording's level
     delay_s: float  # from the recording's start to the first period's arrival
     drift_ppm: float  # how much faster the recorder's clock ran than the player's
@@ -58,7 +58,7 @@ def excitation(kind: str, rate_hz: int, repeats: int) -> Array:
     return np.tile(SIGNALS[kind](rate_hz), repeats + 1)
 
 
-def period_of(played: Array, rate_hz: int) -> Array:
+def find_period(played: Array, rate_hz: int) -> Array:
     for count in range(min(MOST_REPEATS + 1, int(len(played) / (_QUIET_S * rate_hz))), 1, -1):
         periods = played[: len(played) - len(played) % count].reshape(count, -1)
         if np.std(periods - periods[0]) < 0.01 * periods.std():
@@ -76,7 +76,7 @@ def _inverse(period: Array) -> Array:
     return np.asarray(spectrum.conj() / np.maximum(np.abs(spectrum) ** 2, floor))
 
 
-def matched(period: Array, recorded: Array) -> Array:
+def matched_filter(period: Array, recorded: Array) -> Array:
     """A peak wherever a period begins. Both are whitened, so that rumble cannot hide the clear bands."""
     loudest = recorded[:, recorded.var(axis=0).argmax()]
     turns, power = signal.welch(loudest, nperseg=1024)
@@ -85,14 +85,14 @@ def matched(period: Array, recorded: Array) -> Array:
     return np.asarray(signal.oaconvolve(loudest, backwards))
 
 
-def slowed(recorded: Array, drift: float, rate_hz: int) -> Array:
+def compensate_drift(recorded: Array, drift: float, rate_hz: int) -> Array:
     return np.asarray(soxr.resample(recorded, rate_hz * (1 + drift), rate_hz))
 
 
 def _rough_drift(period: Array, recorded: Array, rate_hz: int) -> float:
     """The first that lets the signal be heard. Drift smears a sequence far more than a sweep."""
     for drift in _DRIFTS:
-        heard = matched(period, slowed(recorded, drift, rate_hz))
+        heard = matched_filter(period, compensate_drift(recorded, drift, rate_hz))
         if np.abs(heard).max() > CLEAR_PEAK * heard.std():
             return drift
     raise EngineBankError(UNHEARD)
@@ -100,7 +100,7 @@ def _rough_drift(period: Array, recorded: Array, rate_hz: int) -> float:
 
 def _arrivals(period: Array, recorded: Array, reach: int) -> tuple[Array, Array]:
     """The frame at which each whole period was heard, and the responses [period, frame] round those."""
-    size, heard = len(period), np.pad(matched(period, recorded), (1, 0))  # so frame 0 is at `size`
+    size, heard = len(period), np.pad(matched_filter(period, recorded), (1, 0))  # so frame 0 is at `size`
     # What comes twice, a period apart: a slammed door may be louder, but comes once.
     twice = np.sort(np.abs(np.pad(heard, (0, -len(heard) % size))).reshape(-1, size), axis=0)[-2]
     peak = int(twice.argmax())
@@ -112,7 +112,7 @@ def _arrivals(period: Array, recorded: Array, reach: int) -> tuple[Array, Array]
     return starts[whole], around[whole]
 
 
-def drift_of(starts: Array, around: Array) -> float:
+def estimate_drift(starts: Array, around: Array) -> float:
     spectra, size = fft.rfft(around * np.hanning(around.shape[1])), _FINER * around.shape[1]
     likenesses = fft.fftshift(fft.irfft(spectra[1:] * spectra[:-1].conj(), size), axes=1)
     late = np.array([peak_near(each, int(each.argmax())) - size / 2 for each in likenesses]) / _FINER
@@ -126,7 +126,7 @@ def _averaged(periods: Array) -> Array:
     return np.asarray(np.average(periods, 0, 1 / (np.maximum(misfits, np.median(misfits)) + 1e-30)))
 
 
-def mean_response(period: Array, periods: Array, rate_hz: int) -> Array:
+def deconvolve(period: Array, periods: Array, rate_hz: int) -> Array:
     """[ear, frame] without its noise, from [period, ear, frame] that begin BEFORE_S early."""
     before, after, size = round(BEFORE_S * rate_hz), round(LONGEST_RESPONSE_S * rate_hz), len(period)
     spectra = fft.rfft(np.roll(_averaged(periods), -before, axis=1)) * _inverse(period)
@@ -134,22 +134,22 @@ def mean_response(period: Array, periods: Array, rate_hz: int) -> Array:
     return np.asarray(np.roll(fft.irfft(cut, size), before, axis=1)[:, : before + after])
 
 
-def find_response(period: Array, recorded: Array, rate_hz: int) -> Response:
+def measure_response(period: Array, recorded: Array, rate_hz: int) -> MeasuredResponse:
     """`recorded` is [frame, ear], at the signal's rate. The two need not share a clock or a start."""
     before, size = round(BEFORE_S * rate_hz), len(period)
     if len(recorded) < 2 * size - before:
         raise EngineBankError(TOO_LITTLE)
     drift = _rough_drift(period, recorded, rate_hz)
     for _ in range(2):
-        drift += drift_of(*_arrivals(period, slowed(recorded, drift, rate_hz), before))
-    steady = slowed(recorded, drift, rate_hz)
+        drift += estimate_drift(*_arrivals(period, compensate_drift(recorded, drift, rate_hz), before))
+    steady = compensate_drift(recorded, drift, rate_hz)
     starts = _arrivals(period, steady, before)[0]
     periods = np.array(
         [np.pad(steady, ((0, size), (0, 0)))[at - before :][:size].T for at in starts[1:]], float
     )
-    taps = mean_response(period, periods, rate_hz)[:, None]
+    taps = deconvolve(period, periods, rate_hz)[:, None]
     energy = np.cumsum((taps**2).sum(axis=(0, 1)))
     arrival = int(energy.searchsorted(_ARRIVED * energy[-1]))
     taps = taps * fade_in(len(energy), arrival, _LEAD_S * rate_hz)
     delay_s = (starts[0] - before + arrival) * (1 + drift) / rate_hz
-    return Response(trimmed(taps, rate_hz)[0], float(delay_s), 1e6 * drift, len(periods))
+    return MeasuredResponse(trimmed(taps, rate_hz)[0], float(delay_s), 1e6 * drift, len(periods))

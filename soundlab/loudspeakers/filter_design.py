@@ -32,7 +32,7 @@ _ALIKE = 0.02  # the share of a pair's sound that must be left once its cross pa
 
 
 @dataclass(frozen=True, eq=False)
-class Achieved:
+class SpeakerResult:
     """At the ear on one loudspeaker's side. The levels are those of the bands that it has to play."""
 
     name: str
@@ -44,16 +44,16 @@ class Achieved:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class FilterDesign:
     filters: Array  # float32 [loudspeaker, channel, frame], whose gain is nowhere above 1
-    achieved: list[Achieved]
+    achieved: list[SpeakerResult]
     boost_db: float  # the most at any frequency, over a filter's usual gain
     quieter_db: float
     delay_s: float  # the most
     turned_over: tuple[str, ...] = ()  # those that worked against the first
 
 
-def arrival(taps: Array) -> int:
+def onset_frame(taps: Array) -> int:
     """The frame at which a response first reaches 5% of its peak, which is Blommer and Greenberg's rule."""
     return int((np.abs(taps) >= _ARRIVED * np.abs(taps).max()).argmax())
 
@@ -82,7 +82,7 @@ def _ceiling(bands: Array, boost_db: float) -> Array:
     return np.asarray(10 ** (interpolate_bands(boost_db * bands, HZ) / 20))
 
 
-def usual_levels_db(responses: Sequence[Array]) -> Array:
+def median_levels_db(responses: Sequence[Array]) -> Array:
     spectra = (spectrum_of(_near_ear(each, at)) for at, each in enumerate(responses))
     return 20 * np.log10(
         [_usual_gain(each, _bands_of(at, len(responses))) for at, each in enumerate(spectra)]
@@ -91,21 +91,21 @@ def usual_levels_db(responses: Sequence[Array]) -> Array:
 
 def _from_first_arrival(responses: Sequence[Array]) -> Array:
     """[loudspeaker, ear, frame]"""
-    first = max(min(arrival(ear) for each in responses for ear in each) - RATE_HZ // 200, 0)
+    first = max(min(onset_frame(ear) for each in responses for ear in each) - RATE_HZ // 200, 0)
     frames = min(max(each.shape[1] for each in responses) - first, round(_LONGEST_S * RATE_HZ))
     return np.array(
         [np.pad(each, ((0, 0), (0, first + frames)))[:, first : first + frames] for each in responses]
     )
 
 
-def _achieved(responses: Array, filters: Array, like: Array | None = None) -> list[Achieved]:
+def _achieved(responses: Array, filters: Array, like: Array | None = None) -> list[SpeakerResult]:
     """`filters` is [loudspeaker, channel, frame], of the measured ones only."""
     count, before = len(responses), spectrum_of(responses)
     after = np.einsum("sef,scf->cef", before, spectrum_of(filters))
     wanted = np.ones((count, 1, len(HZ))) if like is None else spectrum_of(like)
     arrivals = np.array(
         [
-            [arrival(_near_ear(each, at)) for at, each in enumerate(taps)]
+            [onset_frame(_near_ear(each, at)) for at, each in enumerate(taps)]
             for taps in (responses, np.fft.irfft(after))
         ]
     )
@@ -116,7 +116,7 @@ def _achieved(responses: Array, filters: Array, like: Array | None = None) -> li
         far_db = [band_levels_db(_near_ear(each[at], at + 1)) for each in (before, after)]
         crosstalk_db = far_db[0] - near_db[0], far_db[1] - near_db[1]
         achieved.append(
-            Achieved(
+            SpeakerResult(
                 SPEAKERS[layout_of(count)][channel],
                 BANDS_HZ[bands],
                 (near_db[0] - goal_db)[bands],
@@ -132,10 +132,10 @@ def _usual_db(filters: Array) -> float:
     return 20 * float(np.log10(_usual_gain(greatest_gain(spectrum_of(filters[:1])), _within(_WHOLE_HZ))))
 
 
-def _finished(filters: Array, achieved: list[Achieved], boost_db: float) -> Design:
+def _finished(filters: Array, achieved: list[SpeakerResult], boost_db: float) -> FilterDesign:
     filters = filters / greatest_gain(spectrum_of(filters)).max()
     delay_s = int(np.abs(filters).sum(axis=1).argmax(axis=1).max()) / RATE_HZ
-    return Design(filters.astype(np.float32), achieved, boost_db, -_usual_db(filters), delay_s)
+    return FilterDesign(filters.astype(np.float32), achieved, boost_db, -_usual_db(filters), delay_s)
 
 
 def _against_corners(subwoofer: Array, corners: Array) -> tuple[int, float]:
@@ -150,7 +150,7 @@ def _against_corners(subwoofer: Array, corners: Array) -> tuple[int, float]:
     return late, float(np.sign(likeness[late]))
 
 
-def equalise(measured: Sequence[Array], method: str, boost_db: float) -> Design:
+def equalise(measured: Sequence[Array], method: str, boost_db: float) -> FilterDesign:
     """Each loudspeaker by itself: level at the ear on its side, and as loud and as soon as the others."""
     responses, count, inverse = _from_first_arrival(measured), len(measured), METHODS[method]
     own, arrivals, boosts = [], [], []
@@ -161,7 +161,7 @@ def equalise(measured: Sequence[Array], method: str, boost_db: float) -> Design:
         taps = held_under(inverse.invert(spectrum / usual, ceiling), ceiling)
         boosts.append(np.abs(spectrum_of(taps)).max())
         own.append(taps / usual)
-        arrivals.append(0 if inverse.undoes_delay else arrival(signal.fftconvolve(near, taps)))
+        arrivals.append(0 if inverse.undoes_delay else onset_frame(signal.fftconvolve(near, taps)))
     heard = np.array(
         [spectrum_of(_near_ear(responses[at], at)) * spectrum_of(own[at]) for at in range(count)]
     )
@@ -185,7 +185,9 @@ def equalise(measured: Sequence[Array], method: str, boost_db: float) -> Design:
     return replace(_finished(filters, achieved, 20 * float(np.log10(max(boosts)))), turned_over=turned)
 
 
-def cancel(measured: Sequence[Array], method: str, boost_db: float, like: Sequence[Array] = ()) -> Design:
+def cancel_crosstalk(
+    measured: Sequence[Array], method: str, boost_db: float, like: Sequence[Array] = ()
+) -> FilterDesign:
     """Farina's four filters: each ear gets only its own channel, or else what it would in the space `like`.
 
     The cross paths cancel exactly. All four share one inverse, so its limits colour the sound and no more.
@@ -194,7 +196,7 @@ def cancel(measured: Sequence[Array], method: str, boost_db: float, like: Sequen
     (left_left, left_right), (right_left, right_right) = responses
     swapped = np.array([[right_right, -right_left], [-left_right, left_left]])
     shared = signal.fftconvolve(left_left, right_right) - signal.fftconvolve(left_right, right_left)
-    start = max(arrival(shared) - RATE_HZ // 200, 0)
+    start = max(onset_frame(shared) - RATE_HZ // 200, 0)
     spectrum, bands = spectrum_of(shared) * np.exp(2j * np.pi * HZ * start / RATE_HZ), _within(_WHOLE_HZ)
     strength = greatest_gain(spectrum_of(swapped))
     usual_strength = _usual_gain(strength, bands)
@@ -211,7 +213,7 @@ def cancel(measured: Sequence[Array], method: str, boost_db: float, like: Sequen
     boost = 20 * float(np.log10(greatest_gain(spectrum_of(filters)).max()))
     if not like:
         return _finished(filters, _achieved(responses, filters), boost)
-    first = max(min(arrival(ear) for each in like for ear in each) - RATE_HZ // 1000, 0)
+    first = max(min(onset_frame(ear) for each in like for ear in each) - RATE_HZ // 1000, 0)
     frames = max(each.shape[1] for each in like)
     space = np.array([np.pad(each, ((0, 0), (0, frames - each.shape[1])))[:, first:] for each in like])
     filters = signal.fftconvolve(filters[:, None], space[None], axes=3).sum(axis=2)

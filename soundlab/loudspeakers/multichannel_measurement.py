@@ -11,17 +11,17 @@ from soundlab.loudspeakers.deconvolution import (
     CLEAR_PEAK,
     TOO_LITTLE,
     UNHEARD,
-    drift_of,
-    matched,
-    mean_response,
-    slowed,
+    compensate_drift,
+    deconvolve,
+    estimate_drift,
+    matched_filter,
 )
 from takeio.errors import EngineBankError
 
 _LEAD_S = 0.01
 
 
-def in_turn(period: Array, channels: list[int], size: int, rounds: int) -> Array:
+def sequential_sweeps(period: Array, channels: list[int], size: int, rounds: int) -> Array:
     """[frame, channel] of `size` channels."""
     turns = np.zeros((len(channels), len(period), size), period.dtype)
     turns[range(len(channels)), :, channels] = period
@@ -30,7 +30,7 @@ def in_turn(period: Array, channels: list[int], size: int, rounds: int) -> Array
 
 def _heard(period: Array, recorded: Array) -> Array:
     """A peak at the frame where each turn begins."""
-    return matched(period, recorded)[len(period) - 1 :]
+    return matched_filter(period, recorded)[len(period) - 1 :]
 
 
 def _start(heard: Array, size: int, turns: int, before: int) -> int:
@@ -49,11 +49,11 @@ def _start(heard: Array, size: int, turns: int, before: int) -> int:
     return int(best * step)
 
 
-def find_responses(period: Array, recorded: Array, rate_hz: int, count: int, rounds: int) -> list[Array]:
+def measure_responses(period: Array, recorded: Array, rate_hz: int, count: int, rounds: int) -> list[Array]:
     """[ear, frame] for each of `count` loudspeakers. `recorded` is [frame, ear], at the signal's rate."""
     size, before, drift = len(period), round(BEFORE_S * rate_hz), 0.0
     for _ in range(3):
-        steady = slowed(recorded, drift, rate_hz)
+        steady = compensate_drift(recorded, drift, rate_hz)
         heard = _heard(period, steady)
         starts = _start(heard, size, count * rounds, before) + size * np.arange(count * rounds)
         padded = np.pad(heard, before)
@@ -62,10 +62,10 @@ def find_responses(period: Array, recorded: Array, rate_hz: int, count: int, rou
         clearest = int(peaks.min(axis=0).argmax())
         if (peaks.min(axis=0) < 0.3 * np.median(peaks, axis=0)).any():
             raise EngineBankError(TOO_LITTLE)
-        drift += drift_of(starts[clearest::count], around[:, clearest])
+        drift += estimate_drift(starts[clearest::count], around[:, clearest])
     early = np.pad(steady, ((before, size), (0, 0)))
     periods = np.array([early[at : at + size].T for at in starts], float).reshape(rounds, count, -1, size)
-    responses = np.array([mean_response(period, periods[:, at], rate_hz) for at in range(count)])
+    responses = np.array([deconvolve(period, periods[:, at], rate_hz) for at in range(count)])
     energy = np.cumsum((responses**2).sum(axis=1), axis=1)
     first, last = ((energy > share * energy[:, -1:]).argmax(axis=1) for share in (0.02, 1 - 1e-7))
     return list(responses[..., max(first.min() - round(_LEAD_S * rate_hz), 0) : last.max() + 1])

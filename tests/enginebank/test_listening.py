@@ -17,8 +17,8 @@ from samplebank.bank import stretches_of
 from samplebank.store.writer import save_bank
 from soundlab.listening_tests.answer_store import open_panel, read_answers
 from soundlab.listening_tests.design import SOURCES
-from soundlab.listening_tests.excerpts import recording_and_player, spread, unbroken_stretches
-from soundlab.listening_tests.loudness_matching import RATE_HZ, loudness_lufs, matched
+from soundlab.listening_tests.excerpts import even_windows, gapless_segments, render_pair
+from soundlab.listening_tests.loudness_matching import RATE_HZ, loudness_lufs, match_loudness
 from soundlab.listening_tests.screening import VERSIONS
 from tests.enginebank.command import run_here
 
@@ -72,7 +72,7 @@ def test_loudness_meets_the_standards_own_cases():
 def test_a_sound_that_would_clip_takes_the_others_down_with_it():
     spiky = tone(2, -50)
     spiky[RATE_HZ] = 0.2
-    sounds = matched([spiky, tone(2, -3, 100)])
+    sounds = match_loudness([spiky, tone(2, -3, 100)])
     assert np.abs(sounds).max() == pytest.approx(10 ** (-1 / 20))
     assert loudness_lufs(sounds[0]) == pytest.approx(loudness_lufs(sounds[1]), abs=0.01)
 
@@ -99,10 +99,10 @@ def without(bank, left_out):
 def test_excerpts_avoid_holes_and_have_no_click_where_cycles_lie_a_frame_apart(bank):
     holed = without(bank, np.abs(bank.cycles["time_s"] - 7) < 0.2)
     holed.cycles["length"][::7] -= 3
-    places = spread(unbroken_stretches(holed), 2, 40)
+    places = even_windows(gapless_segments(holed), 2, 40)
     assert {place.start_s < 7 for place in places} == {True, False}
     assert not any(4.8 < place.start_s < 7.2 for place in places)
-    recording = recording_and_player(places[-1], 2)[0][2000:-2000, 0]
+    recording = render_pair(places[-1], 2)[0][2000:-2000, 0]
     assert likeness(bank.samples[:][:, 0].astype(float), recording)[0] > 0.999999
 
 

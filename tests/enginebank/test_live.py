@@ -17,13 +17,13 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
-from enginebank.live.packets import read_packet
-from enginebank.live.receiver import Arrival, LoadGuess, receiving
+from enginebank.live.packets import parse_packet
+from enginebank.live.receiver import Arrival, LoadEstimator, receiving
 from enginebank.live.recorder import Recording
 from enginebank.live.session import BLOCK_FRAMES, Following
 from player import Player
 from player.scene.car import Car
-from player.scene.outputs import Output
+from player.scene.outputs import OutputStage
 from player.scene.telemetry_filter import Follower, State
 from samplebank.bank import RATE_HZ
 from samplebank.clips import clip_of
@@ -37,7 +37,7 @@ BLOCK_S = BLOCK_FRAMES / RATE_HZ
 
 @every_format
 def test_each_format_is_told_by_its_packet(size):
-    read = read_packet(packet(size, 7500, 0.6, 144))
+    read = parse_packet(packet(size, 7500, 0.6, 144))
     assert read.game == FORMATS[size]
     assert (read.rpm, read.speed_kmh) == pytest.approx((7500, 144))
     assert read.throttle == (None if size == 232 else pytest.approx(0.6))
@@ -45,7 +45,7 @@ def test_each_format_is_told_by_its_packet(size):
 
 def test_a_lorry_is_heard_in_its_second_reverse_gear():
     good = packet(96, 1500)
-    assert read_packet(good[:10] + struct.pack("b", -1) + good[11:]).rpm == 1500
+    assert parse_packet(good[:10] + struct.pack("b", -1) + good[11:]).rpm == 1500
 
 
 @every_format
@@ -55,13 +55,13 @@ def test_a_bad_packet_is_ignored(size):
     bad += [packet(size, 3000, 0.3, np.nan), good[:-1], good + b"\0", b"", bytes(size), b"BNG1" + good[4:]]
     bad += [luck.bytes(size) for _ in range(200)]
     bad += [struct.pack("<i", 0) + good[4:]] if FORMATS[size] == "Forza" else [packet(size, 3000, 50)]
-    assert [each for each in bad if read_packet(each)] == []
+    assert [each for each in bad if parse_packet(each)] == []
 
 
 @given(st.sampled_from(list(FORMATS)), st.integers(0, 330), st.binary(min_size=1, max_size=8))
 def test_a_damaged_packet_is_ignored_or_harmless(size, at, damage):
     good = packet(size, 3000)
-    if read := read_packet((good[: at % size] + damage + good[at % size + len(damage) :])[:size]):
+    if read := parse_packet((good[: at % size] + damage + good[at % size + len(damage) :])[:size]):
         assert 0 <= read.rpm <= 30_000
         assert 0 <= read.speed_kmh <= 600
         assert 0 <= (read.throttle or 0) <= 1
@@ -69,10 +69,10 @@ def test_a_damaged_packet_is_ignored_or_harmless(size, at, damage):
 
 def test_with_no_pedal_the_load_follows_the_change_of_speed():
     guess, rpm = (
-        LoadGuess(),
+        LoadEstimator(),
         np.r_[np.full(30, 3000), np.linspace(3000, 3400, 30), np.linspace(3400, 3000, 30)],
     )
-    loads = [guess.load(at / 60, read_packet(packet(232, each))) for at, each in enumerate(rpm)]
+    loads = [guess.load(at / 60, parse_packet(packet(232, each))) for at, each in enumerate(rpm)]
     assert loads[29::30] == pytest.approx([0.3, 1, 0])
 
 
@@ -100,7 +100,7 @@ def test_it_cranks_when_the_engine_starts_fades_when_packets_stop_and_comes_back
     whine = 0.3 * np.sin(2 * np.pi * 9000 * np.arange(9600) / RATE_HZ)[:, None]
     bank = replace(bank, clips=(clip_of(whine, event="starter"),))
     following = Following(
-        Car(bank, Player(bank, channels=2), seed=0, road_db=0), Output("stereo", None, RATE_HZ)
+        Car(bank, Player(bank, channels=2), seed=0, road_db=0), OutputStage("stereo", None, RATE_HZ)
     )
     spans = (0, 0.2, 0), (0.2, 1, 2000), (2.5, 3, 5000)
     arrivals = deque(
@@ -126,7 +126,7 @@ def test_real_packets_give_a_sound_whose_pitch_follows_within_100_ms(bank, size)
         eventually(lambda: len(receiver.arrivals) == receiver.ignored == 24)
     first_s, changed_s = receiver.arrivals[0].time_s, receiver.arrivals[10].time_s
     following = Following(
-        Car(bank, Player(bank, channels=2), seed=0, road_db=0), Output("stereo", None, RATE_HZ)
+        Car(bank, Player(bank, channels=2), seed=0, road_db=0), OutputStage("stereo", None, RATE_HZ)
     )
     blocks = [
         following.block(receiver.arrivals, now_s) for now_s in np.arange(first_s, changed_s + 0.25, BLOCK_S)

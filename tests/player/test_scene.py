@@ -11,12 +11,12 @@ from scipy import signal
 from player import Player
 from player.drive import Drive
 from player.loudness import loudness
-from player.scene.car import Car, drive_car
-from player.scene.doppler import pass_by
+from player.scene.car import Car, render_drive
+from player.scene.doppler import render_pass_by
 from player.scene.noise_loops import looped, shaped_noise
-from player.scene.outputs import Output
+from player.scene.outputs import OutputStage
 from player.scene.road import DEFAULT_DB, road_of
-from player.scene.spatialisation import four_corners, spherical_head, stereo_pair
+from player.scene.spatialisation import quad_panner, spherical_head, stereo_panner
 from samplebank.bank import RATE_HZ
 from samplebank.clips import clip_of
 from tests.synthetic.listening import (
@@ -104,7 +104,7 @@ def test_one_shots_sound_at_their_frames_and_over_each_other(bank):
     horned = replace(bank, clips=(clip_of(horn, event="horn"),))
     times_s, zeros = (10.25, 10.68, 11.7), np.zeros(2)
     drive = Drive(np.array([10, 12]), zeros, zeros, events=tuple((time_s, "horn") for time_s in times_s))
-    played = np.hstack(list(drive_car(Car(horned, Player(horned, channels=2), seed=0, road_db=0), drive)))
+    played = np.hstack(list(render_drive(Car(horned, Player(horned, channels=2), seed=0, road_db=0), drive)))
     wanted = sum(
         np.pad(horn, ((round((at - 10) * RATE_HZ), 2 * RATE_HZ), (0, 0)))[: 2 * RATE_HZ] for at in times_s
     )
@@ -130,7 +130,7 @@ def path(start_m, end_m, seconds, rpm=3000, start_s=0):
 
 
 def heard(car, drive, ears, seconds):
-    return np.hstack(list(pass_by(car, drive, ears, 0, round(seconds * RATE_HZ))))
+    return np.hstack(list(render_pass_by(car, drive, ears, 0, round(seconds * RATE_HZ))))
 
 
 def doppler(time_s, speed_m_s, beside_m, passes_s):
@@ -143,7 +143,7 @@ def doppler(time_s, speed_m_s, beside_m, passes_s):
 @pytest.mark.parametrize("speed_m_s", [20, 80])
 def test_a_tone_that_passes_has_the_pitch_of_the_doppler_formula_and_falls_with_distance(speed_m_s):
     drive = path((-2 * speed_m_s, 7.5), (2 * speed_m_s, 7.5), 4)
-    sound = heard(Source(tone(400, 6)), drive, stereo_pair(), 4)
+    sound = heard(Source(tone(400, 6)), drive, stereo_panner(), 4)
     whole, time_s = signal.hilbert(sound), np.arange(sound.shape[1]) / RATE_HZ
     distance_m, ratio = doppler(time_s, speed_m_s, 7.5, 2)
     hz = (
@@ -198,7 +198,9 @@ def test_rounded_rows_do_not_warble_and_a_car_through_the_listener_does_not_clic
     time_s = np.arange(121) / 60
     place_m = np.array([(22 * time_s - 60).round(1), np.zeros(121)])
     drive = Drive(1.7e9 + time_s.round(2), np.ones(121), np.ones(121), place_m=place_m)
-    sound = np.hstack(list(pass_by(Source(tone(400, 4)), drive, stereo_pair(), 1.7e9, 2 * RATE_HZ)))[0]
+    sound = np.hstack(list(render_pass_by(Source(tone(400, 4)), drive, stereo_panner(), 1.7e9, 2 * RATE_HZ)))[
+        0
+    ]
     hz = np.diff(np.unwrap(np.angle(signal.hilbert(sound)))[4800:-4800:480]) * 100 / (2 * np.pi)
     assert np.abs(1200 * np.log2(hz / 400 * (1 - 22 / SOUND_M_S))).max() < 2
     through = heard(Source(tone(200, 3)), path((-20, 0), (20, 0), 2), spherical_head(RATE_HZ), 2)
@@ -208,13 +210,13 @@ def test_rounded_rows_do_not_warble_and_a_car_through_the_listener_does_not_clic
 
 def test_air_takes_the_treble_of_a_far_car():
     noise = np.random.default_rng(0).standard_normal(4 * RATE_HZ)
-    near, far = (heard(Source(noise), path((0, m), (0, m), 1), stereo_pair(), 1)[0] for m in (3, 303))
+    near, far = (heard(Source(noise), path((0, m), (0, m), 1), stereo_panner(), 1)[0] for m in (3, 303))
     lost_db = band_levels_db(near, RATE_HZ) - band_levels_db(far, RATE_HZ) - 20 * np.log10(101)
     assert (lost_db[14], lost_db[23]) == pytest.approx((0.3, 9), abs=1.5)  # at 500 Hz and 4 kHz
 
 
 def test_a_car_with_a_shorter_drive_comes_and_goes_with_no_click():
-    sound = heard(Source(tone(200, 3)), path((0, 3), (0, 3), 1.5, start_s=1), stereo_pair(), 3.5)[0]
+    sound = heard(Source(tone(200, 3)), path((0, 3), (0, 3), 1.5, start_s=1), stereo_panner(), 3.5)[0]
     assert not sound[: round(0.95 * RATE_HZ)].any()
     assert not sound[round(2.55 * RATE_HZ) :].any()
     assert np.abs(sound).max() == pytest.approx(1, abs=0.01)
@@ -224,8 +226,10 @@ def test_a_car_with_a_shorter_drive_comes_and_goes_with_no_click():
 def test_a_rig_sends_each_sound_where_it_belongs():
     def levels_db(hz, place_m=None):
         own = np.float32(np.hstack([tone(hz), 0 * tone(hz)]).T) * (0 if place_m else 0.3)
-        outside = place_m and heard(Source(0.3 * tone(hz, 2)), path(place_m, place_m, 1), four_corners(), 1)
-        return db(Output("rig", None, RATE_HZ).process(own, 0 if outside is None else outside)[24_000:-999].T)
+        outside = place_m and heard(Source(0.3 * tone(hz, 2)), path(place_m, place_m, 1), quad_panner(), 1)
+        return db(
+            OutputStage("rig", None, RATE_HZ).process(own, 0 if outside is None else outside)[24_000:-999].T
+        )
 
     def sounding(*sound):
         levels = levels_db(*sound)
@@ -240,5 +244,5 @@ def test_a_rig_sends_each_sound_where_it_belongs():
 
 def test_a_rigs_subwoofer_and_corners_add_up_to_a_level_response():
     pulse = np.tile(np.float32(0.5 * signal.unit_impulse(RATE_HZ)), (2, 1))
-    at_left_ear = Output("rig", None, RATE_HZ).process(pulse)[:, [0, 3, 4]].sum(axis=1)
+    at_left_ear = OutputStage("rig", None, RATE_HZ).process(pulse)[:, [0, 3, 4]].sum(axis=1)
     assert np.abs(np.fft.rfft(at_left_ear))[20:] == pytest.approx(0.5, rel=0.01)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import soxr
 
-from soundlab.loudspeakers.deconvolution import SIGNALS, excitation, find_response, period_of
+from soundlab.loudspeakers.deconvolution import SIGNALS, excitation, find_period, measure_response
 from takeio.errors import EngineBankError
 from tests.synthetic.seats import likeness, through, true_cabin, with_road
 
@@ -17,7 +17,7 @@ def recorded(played, snr_db=15, drift_ppm=0, lead_s=0.5):
 
 
 def found(played, recording):
-    return find_response(period_of(played, RATE_HZ), recording, RATE_HZ)
+    return measure_response(find_period(played, RATE_HZ), recording, RATE_HZ)
 
 
 @every_signal
@@ -68,4 +68,4 @@ def test_a_recording_without_the_signal_is_refused(kind):
     with pytest.raises(EngineBankError, match="too little"):
         found(played, recorded(played)[: len(played) // 2])
     with pytest.raises(EngineBankError, match="not a test signal"):
-        period_of(recorded(played)[:, 0], RATE_HZ)
+        find_period(recorded(played)[:, 0], RATE_HZ)

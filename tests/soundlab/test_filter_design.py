@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from soundlab.loudspeakers.filter_design import cancel, equalise
+from soundlab.loudspeakers.filter_design import cancel_crosstalk, equalise
 from soundlab.loudspeakers.inverse_filters import METHODS
 from takeio.errors import EngineBankError
 from tests.synthetic.rooms import BANDS_HZ, RATE_HZ, at_ears, bands_db, loudspeaker, separation_db, subwoofer
@@ -87,7 +87,7 @@ def test_a_null_is_not_boosted_past_the_limit(method, boost_db):
 
 @every_method
 def test_four_filters_keep_each_channel_from_the_other_ear_within_the_boost(pair, method):
-    design = cancel(pair, method, 15)
+    design = cancel_crosstalk(pair, method, 15)
     heard = at_ears(pair, design.filters)
     assert separation_db(np.array(pair)) < 3
     assert separation_db(heard) > 20
@@ -98,7 +98,7 @@ def test_four_filters_keep_each_channel_from_the_other_ear_within_the_boost(pair
 
 def test_four_filters_make_one_space_sound_like_another(pair):
     hall = [loudspeaker(8, 0, 0.012, varying_db=8), loudspeaker(9, 1, 0.012, varying_db=12)]
-    heard = at_ears(pair, cancel(pair, "kirkeby", 15, hall).filters)
+    heard = at_ears(pair, cancel_crosstalk(pair, "kirkeby", 15, hall).filters)
     errors_db = [bands_db(heard[at]) - bands_db(hall[at[0]][at[1]]) for at in np.ndindex(2, 2)]
     assert np.ptp(np.array(errors_db)[:, BANDS_HZ > 190]) < 4
     for at in np.ndindex(2, 2):
@@ -108,4 +108,4 @@ def test_four_filters_make_one_space_sound_like_another(pair):
 
 def test_a_pair_that_the_ears_hear_alike_cannot_be_cancelled(pair):
     with pytest.raises(EngineBankError, match="hear both loudspeakers alike"):
-        cancel([pair[0], pair[0]], "kirkeby", 15)
+        cancel_crosstalk([pair[0], pair[0]], "kirkeby", 15)

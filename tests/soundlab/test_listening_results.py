@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from soundlab.listening_tests.answer_store import open_panel
-from soundlab.listening_tests.confidence_intervals import guessing_p, mean_of, share_of
-from soundlab.listening_tests.design import ASKED, Design, Excerpt, chosen, new_listener
+from soundlab.listening_tests.confidence_intervals import binomial_p, estimate_mean, estimate_proportion
+from soundlab.listening_tests.design import PART_QUESTIONS, Design, Excerpt, new_listener, record_choice
 from soundlab.listening_tests.screening import FAULTS, PASS_MARK, VERSIONS, screening_score
 from tests.enginebank.command import run_here
 
@@ -55,25 +55,25 @@ def test_hearing_every_fault_does_not_make_up_for_rating_the_copies_apart():
 def test_shares_are_those_of_scipys_binomial_test(trials):
     for right in {0, 1, trials // 2, 3 * trials // 4, trials - 1, trials}:
         both_ways = stats.binomtest(right, trials)
-        assert astuple(share_of(right, trials)) == pytest.approx(
+        assert astuple(estimate_proportion(right, trials)) == pytest.approx(
             (both_ways.statistic, *both_ways.proportion_ci(0.95, "exact")), abs=1e-9
         )
         p = stats.binomtest(right, trials, alternative="greater").pvalue
-        assert guessing_p(right, trials) == pytest.approx(p, rel=1e-9, abs=0)
+        assert binomial_p(right, trials) == pytest.approx(p, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("count", [2, 3, 13, 40])
 def test_means_are_those_of_scipys_t_test(count):
     steps = [1, 4, *np.random.default_rng(count).integers(1, 6, count - 2).tolist()]
     interval = stats.ttest_1samp(steps, 0).confidence_interval(0.95)
-    assert astuple(mean_of(steps)) == pytest.approx((np.mean(steps), *interval))
+    assert astuple(estimate_mean(steps)) == pytest.approx((np.mean(steps), *interval))
 
 
 def test_too_few_answers_give_no_interval():
-    assert astuple(mean_of([])) == astuple(share_of(0, 0)) == (None, None, None)
-    assert astuple(mean_of([4])) == (4, None, None)
-    assert astuple(mean_of([4, 4])) == (4, 4, 4)
-    assert guessing_p(0, 0) is None
+    assert astuple(estimate_mean([])) == astuple(estimate_proportion(0, 0)) == (None, None, None)
+    assert astuple(estimate_mean([4])) == (4, None, None)
+    assert astuple(estimate_mean([4, 4])) == (4, 4, 4)
+    assert binomial_p(0, 0) is None
 
 
 def filled(sheet, steps):
@@ -89,7 +89,7 @@ def simulated(listener, screening, ratings, trials):
         questionnaire=filled(listener.questionnaire, ratings),
     )
     for trial in listener.trials[:trials]:
-        listener = chosen(listener, listener.at, "AB"[(trial.x != trial.a) ^ trial.excerpt % 2])
+        listener = record_choice(listener, listener.at, "AB"[(trial.x != trial.a) ^ trial.excerpt % 2])
     return listener
 
 
@@ -114,7 +114,7 @@ def test_the_summary_counts_those_who_passed_and_keeps_everyones_answers(tmp_pat
 
     rows = {(row["sample"], row["question"]): row for row in table(tmp_path / "questionnaire.csv")}
     for sound, name in enumerate(("car.wav", f"'{FORMULA}")):
-        for at, question in enumerate(ASKED["questionnaire"]):
+        for at, question in enumerate(PART_QUESTIONS["questionnaire"]):
             steps, row = given[:4, sound, at], rows[name, question.name]
             low, high = stats.t.interval(0.95, 3, steps.mean(), stats.sem(steps))
             written = [float(row[key]) for key in ("listeners", "mean", "low_95", "high_95")]
