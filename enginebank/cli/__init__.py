@@ -10,12 +10,12 @@ from typing import Annotated, NoReturn
 import typer
 
 import enginebank
-from enginebank.cli import cabin, listen, simulator, speakers
+from enginebank.cli import cabin, listen, live, speakers
+from enginebank.cli.build import batch, build, demo, read, studio
 from enginebank.cli.fit import fit
 from enginebank.cli.help_format import Commands
-from enginebank.cli.making import batch, build, demo, read, studio
 from enginebank.cli.options import SIMULATOR
-from enginebank.cli.using import edit, export, info, play, render
+from enginebank.cli.render import edit, export, info, play, render
 from enginebank.shutdown import tidying_up
 
 _NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
@@ -30,13 +30,13 @@ _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
     "Make a bank, and rev it": (studio, build, play, demo),
     "Use a bank": (info, export, render, edit),
     "Go further": (fit, batch, read),
-    SIMULATOR: (simulator.live, simulator.audition, listen.listen),
+    SIMULATOR: (live.live, live.audition, listen.listen),
 }
 for section, commands in _SECTIONS.items():
     for command in commands:
         app.command(rich_help_panel=section)(command)
 app.add_typer(cabin.app, name="cabin", rich_help_panel="Go further")
-app.add_typer(simulator.sounds, name="sounds", rich_help_panel=SIMULATOR)
+app.add_typer(live.sounds, name="sounds", rich_help_panel=SIMULATOR)
 app.add_typer(speakers.app, name="speakers", rich_help_panel=SIMULATOR)
 
 

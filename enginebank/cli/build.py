@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import enginebank
 from enginebank.cli.options import Author, BankName, DialPath, Features, Force, Lan, Licence, NoOpen, Port
-from enginebank.cli.using import play
+from enginebank.cli.render import play
 
 _READING_DECIMALS = {"time_s": 4, "rpm": 1, "confidence": 2}
 
