@@ -20,7 +20,7 @@ def _is_the_demo(path: Path) -> bool:
     return load_bank(path).takes[0].fingerprint == fingerprint(demo_take())
 
 
-def earlier_demo(path: Path, force: bool) -> Bank | None:
+def load_existing_demo(path: Path, force: bool) -> Bank | None:
     """The demo's bank, with all that was done to it since. None if it is to be built at `path` now."""
     make_folder(path.parent)
     check_output(path, (), _is_the_demo, force)

@@ -48,7 +48,7 @@ def _opened(bank: Bank | _Path) -> Bank:
     return bank if isinstance(bank, Bank) else open_bank(bank)
 
 
-def opened_for(voice: str, bank: Bank | _Path) -> Bank:
+def open_for_voice(voice: str, bank: Bank | _Path) -> Bank:
     """If it lacks the voice, the error names its file."""
     opened = _opened(bank)
     if voice == "model" and opened.model is None and not isinstance(bank, Bank):
@@ -90,7 +90,7 @@ def render(
     inputs = _paths(bank, drive, cabin, speakers, sofa, *(each for car in traffic for each in car))
     check_wav_output(output, inputs, force)
     check_level("The road's level", road_db)
-    seated, name = with_cabin(opened_for(voice, bank), cabin)
+    seated, name = with_cabin(open_for_voice(voice, bank), cabin)
     player_of = partial(Player, seated, seed=seed, voice=voice, exhaust=exhaust, pipe_m=pipe_m, amount=amount)
     course, rate_hz = read_drive(Path(drive), shots_of(seated.clips)), seated.rate_hz
     if course.is_engine_alone and hearing == Hearing() and not traffic:

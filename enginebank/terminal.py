@@ -1,4 +1,4 @@
-"""Progress bars, and commands written so that a user can paste them."""
+"""Progress bars, and commands quoted so that a user can paste them."""
 
 import os
 import shlex
@@ -7,17 +7,19 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from takeio.progress import Progress, quiet
+if TYPE_CHECKING:  # `--help` imports this module, and must not load NumPy through takeio
+    from takeio.progress import Progress
 
 
 @contextmanager
-def progress_bars() -> Iterator[Progress]:
-    """A bar for each step on stderr, if that is a terminal."""
+def progress_bars() -> Iterator["Progress"]:
+    """Yield a callback that draws a bar for each step on stderr, if that is a terminal."""
     if not sys.stderr.isatty():
-        yield quiet
+        yield lambda step, share: None
         return
-    from rich.console import Console  # slow to import, and a script needs none
+    from rich.console import Console  # slow to import, so only a terminal loads it
     from rich.progress import BarColumn, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
     from rich.progress import Progress as Bars
 
@@ -34,6 +36,7 @@ def progress_bars() -> Iterator[Progress]:
 
 
 def command_line(command: str, path: Path) -> str:
+    """Quote `enginebank COMMAND PATH` for this system's shell. A path never looks like an option."""
     name = os.path.join(os.curdir, path) if str(path).startswith("-") else str(path)  # noqa: PTH118
     join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
     return join(["enginebank", command, name])

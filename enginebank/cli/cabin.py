@@ -4,24 +4,23 @@ import re
 from pathlib import Path
 from typing import Annotated
 
-import typer
-from typer import Argument, Option
+from typer import Argument, Option, Typer, echo
 
 import enginebank
-from enginebank.cli.help_format import Commands
-from enginebank.cli.options import BankPath, Force, KeepSpeech, WavPath
+from enginebank.cli.options import BankPath, Force, KeepSpeech, WavPath, flag, input_argument, input_option
+from enginebank.terminal import progress_bars
 
-app = Commands("Measure and manage cabins: how the engine is heard from a seat.")
+app = Typer(help="Measure and manage cabins: how the engine is heard from a seat.", no_args_is_help=True)
 
-CabinName = Annotated[str, Argument(metavar="NAME", help="As `cabin list` shows it.")]
+CabinName = Annotated[str, Argument(metavar="NAME", help="A name that `cabin list` shows.")]
 
 
-def _channels(given: str | None) -> tuple[int, ...]:
+def _parse_channels(given: str | None) -> tuple[int, ...]:
     if given is None:
         return ()
     if not re.fullmatch(r"[1-9][0-9]?(, ?[1-9][0-9]?)?", given):
         raise enginebank.EngineBankError(
-            f"The channels are {given!r}. Give one or two, from 1, as in 3 or 3,4."
+            f"The channels are {given!r}. Give one or two, counted from 1, as in 3 or 3,4."
         )
     return tuple(int(number) - 1 for number in given.split(","))
 
@@ -31,46 +30,43 @@ def add(
     bank: BankPath,
     files: Annotated[
         list[Path],
-        Argument(
-            metavar="FILE...",
-            help="Impulse responses or other banks; or, with --engine, recordings at seats. A cabin each.",
-            readable=False,
-        ),
+        input_argument("FILE", "One per cabin: an impulse response, a bank or, with --engine, a recording."),
     ],
     name: Annotated[
-        list[str] | None, Option("--name", metavar="NAME", help="One for each file. Else the files' own.")
+        list[str] | None, Option("--name", metavar="NAME", help="One per file. Default: the file's name.")
     ] = None,
     engine: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="The recording near the engine, made at the same time.", readable=False),
+        Path | None, input_option("FILE", "The recording near the engine, made with those at the seats.")
     ] = None,
     engine_channels: Annotated[
-        str | None, Option(metavar="N[,N]", help="Those of the engine's file to use.")
+        str | None, Option(metavar="N[,N]", help="The channels to use of the engine's file.")
     ] = None,
-    seat_channels: Annotated[str | None, Option(metavar="N[,N]", help="Those of each seat's file.")] = None,
-    wanted: Annotated[
-        str | None, Option("--from", metavar="NAME", help="Which of another bank's cabins.")
+    seat_channels: Annotated[
+        str | None, Option(metavar="N[,N]", help="The channels to use of each seat's file.")
     ] = None,
-    force: Annotated[bool, Option("--force", help="Replace a cabin of the same name.")] = False,
+    source_cabin: Annotated[
+        str | None, Option("--from", metavar="NAME", help="The cabin to copy from another bank.")
+    ] = None,
+    force: Annotated[bool, flag("--force", "Replace a cabin of the same name.")] = False,
     keep_speech: KeepSpeech = False,
 ) -> None:
     """Add cabins to a bank: from pairs of recordings, impulse responses or other banks."""
     from enginebank.cabins.edits import Pairing, add_cabins
     from enginebank.info.summary import cabin_line
-    from enginebank.terminal import progress_bars
 
-    if engine and wanted:
+    if engine and source_cabin:
         raise enginebank.EngineBankError(
             "--engine is for recordings and --from for a bank. Give one of them."
         )
     if not engine and (engine_channels or seat_channels):
         raise enginebank.EngineBankError(
-            "Channels are chosen in a pair of recordings. Add --engine, or drop them."
+            "Channels can be chosen only in a pair of recordings. Add --engine, or leave them out."
         )
-    pairing = Pairing(engine, _channels(engine_channels), _channels(seat_channels)) if engine else None
+    channels = map(_parse_channels, (engine_channels, seat_channels))
+    pair = Pairing(engine, *channels) if engine else None
     with progress_bars() as progress:
-        cabins = add_cabins(bank, files, name or (), pairing, wanted, force, keep_speech, progress)
-    typer.echo("\n".join(f"Added {cabin_line(cabin)}" for cabin in cabins))
+        cabins = add_cabins(bank, files, name or (), pair, source_cabin, force, keep_speech, progress)
+    echo("\n".join(f"Added {cabin_line(cabin)}" for cabin in cabins))
 
 
 @app.command("list")
@@ -85,18 +81,17 @@ def list_cabins(bank: BankPath) -> None:
             line = cabin_line(cabin)
         else:
             line = f"{name}: {'synthetic' if cabin else 'as the microphone heard it'}"
-        typer.echo(line + " (the default)" * (name == usual_cabin(opened)))
+        echo(line + " (the default)" * (name == usual_cabin(opened)))
 
 
 @app.command()
 def remove(bank: BankPath, name: CabinName) -> None:
-    """Take a cabin out of a bank."""
+    """Remove a cabin from a bank."""
     from enginebank.cabins.edits import remove_cabin
-    from enginebank.terminal import progress_bars
 
     with progress_bars() as progress:
         remove_cabin(bank, name, progress)
-    typer.echo(f"Removed {name}")
+    echo(f"Removed {name}")
 
 
 @app.command()
@@ -107,14 +102,14 @@ def write(bank: BankPath, name: CabinName, output: WavPath, force: Force = False
 
     check_wav_output(output, [bank], force)
     write_cabin(bank, name, output)
-    typer.echo(f"Wrote {output}")
+    echo(f"Wrote {output}")
 
 
 @app.command()
 def signal(
     kind: Annotated[str, Argument(metavar="sweep|mls", help="A sweep copes better with distortion.")],
     output: WavPath,
-    repeats: Annotated[int, Option(min=1, max=30, metavar="N", help="How many to average.")] = 4,
+    repeats: Annotated[int, Option(min=1, max=30, metavar="N", help="How many repeats to average.")] = 4,
     rate: Annotated[int, Option(min=8000, max=192_000, metavar="HZ", help="The sample rate.")] = 48_000,
     force: Force = False,
 ) -> None:
@@ -124,16 +119,14 @@ def signal(
 
     check_wav_output(output, [], force)
     length_s = write_signal(kind, output, rate, repeats)
-    typer.echo(
-        f"Wrote {output}: {length_s:.0f} s. Start the recorder, and play it; start with the volume low."
-    )
-    typer.echo("Next: enginebank cabin response SIGNAL RECORDING -o response.wav")
+    echo(f"Wrote {output}: {length_s:.0f} s. Start the recorder, and play it; start with the volume low.")
+    echo("Next: enginebank cabin response SIGNAL RECORDING -o response.wav")
 
 
 @app.command()
 def response(
-    played: Annotated[Path, Argument(metavar="SIGNAL", help="What `cabin signal` wrote.", readable=False)],
-    recording: Annotated[Path, Argument(metavar="RECORDING", help="Of it, at the seat.", readable=False)],
+    played: Annotated[Path, input_argument("SIGNAL", "The file that `cabin signal` wrote.")],
+    recording: Annotated[Path, input_argument("RECORDING", "That signal, recorded at the seat.")],
     output: WavPath,
     force: Force = False,
 ) -> None:
@@ -143,8 +136,8 @@ def response(
 
     check_wav_output(output, [played, recording], force)
     found = write_measured(played, recording, output)
-    typer.echo(
+    echo(
         f"Wrote {output}: the mean of {found.repeats}. The sound arrived {1000 * found.delay_s:.2f} ms into "
         f"the recording, and the clocks differ by {abs(found.drift_ppm):.1f} ppm."
     )
-    typer.echo("Next: enginebank cabin add BANK RESPONSE")
+    echo("Next: enginebank cabin add BANK RESPONSE")

@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-from typer import Argument, Option
+from typer import Option, echo
 
 import enginebank
-from enginebank.cli.options import Force, NoOpen, Port
+from enginebank.cli.options import Force, NoOpen, Port, input_argument, output_option
+from enginebank.shutdown import until_stopped
+from enginebank.terminal import progress_bars
 
 
 def _summarise(folder: Path, force: bool) -> None:
@@ -16,20 +17,18 @@ def _summarise(folder: Path, force: bool) -> None:
     from soundlab.listening_tests.results import write_results
 
     design, listeners = read_answers(folder)
-    try:  # the terminal may be closed, or the folder read-only: one must not cost the other
+    try:  # the terminal may be closed, or the folder read-only: if one output fails, still give the other
         written = write_results(folder, design, listeners, force)
     finally:
-        typer.echo(f"\n{summary(design, listeners)}")
-    typer.echo(f"\nWrote {', '.join(path.name for path in written)} in {folder}")
+        echo(f"\n{summary(design, listeners)}")
+    echo(f"\nWrote {', '.join(path.name for path in written)} in {folder}")
 
 
 def _serve(files: list[Path], folder: Path | None, port: int | None, no_open: bool, force: bool) -> Path:
-    """Until it is stopped. Gives the folder of answers."""
+    """Serve the test until it is stopped, and return the folder of answers."""
     from enginebank import server
     from enginebank.listening_test.material import prepare
     from enginebank.listening_test.routes import USUAL_PORT, make_test
-    from enginebank.shutdown import until_stopped
-    from enginebank.terminal import progress_bars
     from soundlab.listening_tests.answer_store import open_panel
     from soundlab.listening_tests.results import check_results
 
@@ -44,7 +43,7 @@ def _serve(files: list[Path], folder: Path | None, port: int | None, no_open: bo
     ):
         check_results(folder, force)
         site, address = make_test(material, panel), server.address_of(listener, None)
-        typer.echo(
+        echo(
             f"Samples to rate: {len(design.samples)}, of {design.sample_s:.1f} s. "
             f"ABX trials: {len(design.excerpts) or 'none without a bank'}.\n"
             f"Answers are kept in {folder}. Listeners so far: {len(panel.listeners)}.\n"
@@ -59,27 +58,19 @@ def _serve(files: list[Path], folder: Path | None, port: int | None, no_open: bo
 def listen(
     files: Annotated[
         list[Path] | None,
-        Argument(
-            metavar="FILE...",
-            help="Sound files to rate, and banks: each one's recording against its player.",
-            readable=False,
-        ),
+        input_argument("FILE", "Sound files to rate, and banks whose recording and player are compared."),
     ] = None,
     output: Annotated[
-        Path | None,
-        Option(
-            "-o", "--output", metavar="DIR", help="Where answers are kept. Else in a folder of their own."
-        ),
+        Path | None, output_option("DIR", "The folder for the answers. Default: one named after the test.")
     ] = None,
     summary: Annotated[
-        Path | None,
-        Option(metavar="DIR", help="Only print the results in this folder, and write them as CSV."),
+        Path | None, Option(metavar="DIR", help="Only print this folder's results, and write them as CSV.")
     ] = None,
     port: Port = None,
     no_open: NoOpen = False,
     force: Force = False,
 ) -> None:
-    """Hold a blind listening test in the browser."""
+    """Run a blind listening test in the browser."""
     if summary and (files or output):
         raise enginebank.EngineBankError("--summary takes only the folder of answers. Leave the rest out.")
     if not (summary or files):

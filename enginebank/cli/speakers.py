@@ -3,20 +3,26 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-from typer import Argument, Option
+from typer import Option, Typer, echo
 
-from enginebank.cli.help_format import Commands
-from enginebank.cli.options import Force, WavPath
+from enginebank.cli.options import (
+    FolderPath,
+    Force,
+    WavPath,
+    flag,
+    input_argument,
+    input_option,
+    output_option,
+)
 
-app = Commands("Measure loudspeakers, and design filters that correct them.")
+app = Typer(help="Measure loudspeakers, and design filters that correct them.", no_args_is_help=True)
 
 
 @app.command()
 def signal(
     output: WavPath,
     count: Annotated[
-        int, Option(metavar="2|4|5", help="A pair; four corners; or those and a subwoofer.")
+        int, Option(metavar="2|4|5", help="A pair, four corners, or four corners and a subwoofer.")
     ] = 2,
     force: Force = False,
 ) -> None:
@@ -25,58 +31,50 @@ def signal(
     from takeio.outputs import check_wav_output
 
     check_wav_output(output, [], force)
-    typer.echo(
+    echo(
         f"Wrote {output}: {write_signal(output, count):.0f} s. Start the recorder at the listener's head, "
         "and play it; start with the volume low."
     )
-    typer.echo("Next: enginebank speakers response SIGNAL RECORDING -o responses")
+    echo("Next: enginebank speakers response SIGNAL RECORDING -o responses")
 
 
 @app.command()
 def response(
-    played: Annotated[Path, Argument(metavar="SIGNAL", help="What `speakers signal` wrote.", readable=False)],
-    recording: Annotated[
-        Path, Argument(metavar="RECORDING", help="Of it, at one ear or both.", readable=False)
-    ],
-    output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder to write into.")],
+    played: Annotated[Path, input_argument("SIGNAL", "The file that `speakers signal` wrote.")],
+    recording: Annotated[Path, input_argument("RECORDING", "That signal, recorded at one ear or both.")],
+    output: FolderPath,
     force: Force = False,
 ) -> None:
     """Turn the recording of that signal into a response for each loudspeaker."""
     from enginebank.simulator.speakers import write_responses
 
     paths = write_responses(played, recording, output, force)
-    typer.echo("\n".join(f"Wrote {path}" for path in paths))
-    typer.echo("Next, with those in that order: enginebank speakers design RESPONSE... -o filters.wav")
+    echo("\n".join(f"Wrote {path}" for path in paths))
+    echo("Next, with these files in this order: enginebank speakers design RESPONSE... -o filters.wav")
 
 
 @app.command()
 def design(
     responses: Annotated[
         list[Path],
-        Argument(
-            metavar="RESPONSE...",
-            help="Left and right; or front left, front right, rear left, rear right, and any subwoofer.",
-            readable=False,
+        input_argument(
+            "RESPONSE", "Left and right; or front left, front right, rear left, rear right and any subwoofer."
         ),
     ],
-    output: Annotated[Path, Option("-o", "--output", metavar="filters.wav", help="The filters to write.")],
+    output: Annotated[Path, output_option("filters.wav", "The filters to write.")],
     method: Annotated[
         str | None,
         Option(
             metavar="NAME",
-            help="third-octave, minimum-phase, least-squares or kirkeby. The first unless given; with "
-            "--cancel or --like, the last.",
+            help="third-octave, minimum-phase, least-squares or kirkeby. Default: third-octave, or kirkeby "
+            "with --cancel or --like.",
         ),
     ] = None,
-    boost: Annotated[float, Option(metavar="DB", help="The most that a dip is raised.")] = 15,
-    cancel: Annotated[
-        bool, Option("--cancel", help="Cancel a pair's crosstalk, for a head that keeps still.")
-    ] = False,
+    boost: Annotated[float, Option(metavar="DB", help="The most that a dip is raised by.")] = 15,
+    cancel: Annotated[bool, flag("--cancel", "Cancel a pair's crosstalk, for a head that is still.")] = False,
     like: Annotated[
         tuple[Path, Path] | None,
-        Option(
-            metavar="LEFT RIGHT", help="Make a pair sound like the one with these responses.", readable=False
-        ),
+        input_option("LEFT RIGHT", "Make a pair sound like the pair that has these responses."),
     ] = None,
     force: Force = False,
 ) -> None:
@@ -85,5 +83,5 @@ def design(
     from takeio.outputs import check_wav_output
 
     check_wav_output(output, [*responses, *(like or ())], force)
-    made = design_filters(responses, output, method, boost, cancel, like or ())
-    typer.echo("\n".join([*report(made), f"Wrote {output}"]))
+    filters = design_filters(responses, output, method, boost, cancel, like or ())
+    echo("\n".join([*report(filters), f"Wrote {output}"]))

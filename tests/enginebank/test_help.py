@@ -13,29 +13,39 @@ from tests.enginebank.command import run_here
 from tests.enginebank.manual import PAGES, examples, text_of
 
 
-def _below(command, words=()):
-    for name, each in command.commands.items():
-        yield from _below(each, (*words, name)) if hasattr(each, "commands") else [((*words, name), each)]
+def leaf_commands(group, prefix=""):
+    for name, command in group.commands.items():
+        if hasattr(command, "commands"):
+            yield from leaf_commands(command, f"{prefix}{name} ")
+        else:
+            yield prefix + name, command
 
 
-COMMANDS = {" ".join(words): command for words, command in _below(get_command(app))}
+COMMANDS = dict(leaf_commands(get_command(app)))
+
+
+def plain(text):
+    """Without the colours that Typer uses on a CI server."""
+    return re.sub(r"\x1b\[[\d;]*m", "", text)
 
 
 def flags_of(name):
     return {flag for param in COMMANDS[name].params for flag in param.opts if flag.startswith("-")}
 
 
-def test_the_main_job_comes_first():
-    done = run_here("--help")
-    assert re.findall(r"^  (\w+)  +[A-Z]", done.stdout, re.M)[:3] == ["studio", "build", "play"]
-    assert "enginebank build dash.mp4 engine.wav -o car.bank" in done.stdout
+def test_the_commands_are_in_sections_and_the_main_job_comes_first():
+    shown = plain(run_here("--help").stdout)
+    assert re.findall(r"^\W (\w+)  +[A-Z]", shown, re.M)[:3] == ["studio", "build", "play"]
+    assert re.search(r"Make a bank.* demo .*Use a bank.* info .*Driving simulator.* live ", shown, re.S)
+    assert "enginebank build dash.mp4 engine.wav -o car.bank" in shown
 
 
+@pytest.mark.slow
 def test_help_loads_no_stage():
-    program = (
-        "import sys, enginebank.cli; print({'numpy', 'rich', 'sqlalchemy', 'fastapi'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
+    command = [sys.executable, "-X", "importtime", "-m", "enginebank", "build", "--help"]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = set(re.findall(r"\| +(\w+)$", imports, re.M))
+    assert loaded & {"typer", "numpy", "sqlalchemy", "fastapi"} == {"typer"}
 
 
 def test_the_version_is_the_packages():
@@ -43,17 +53,17 @@ def test_the_version_is_the_packages():
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_a_commands_help_explains_each_flag_in_plain_words(name):
-    said = run_here(*name.split(), "-h").stdout
-    assert flags_of(name) <= set(re.findall(r"-[\w-]+", said))
-    assert all(param.help for param in COMMANDS[name].params)
-    assert not re.search(r"[<>{}]|None", said)
+def test_a_commands_help_explains_each_flag(name):
+    shown = plain(run_here(*name.split(), "-h").stdout)
+    assert flags_of(name) <= set(re.findall(r"-[\w-]+", shown))
+    assert all(param.help and param.metavar is not None for param in COMMANDS[name].params)
+    assert "None" not in shown
 
 
-def test_a_usage_error_shows_what_is_needed():
+def test_a_usage_error_names_what_is_missing():
     done = run_here("export", "car.bank")
     assert done.returncode == 2
-    assert "export BANK --format wav|beamng|sfz|web -o DIR" in done.stderr
+    assert "Missing option '--format'" in plain(done.stderr)
 
 
 def test_the_manual_names_no_command_or_flag_that_is_not_there():

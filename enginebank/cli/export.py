@@ -1,0 +1,41 @@
+"""The command `enginebank export`."""
+
+from typing import Annotated
+
+from typer import Option, echo
+
+import enginebank
+from enginebank.cli.options import BankPath, FolderPath, Force
+from enginebank.terminal import progress_bars
+
+
+def export(
+    bank: BankPath,
+    format: Annotated[
+        str,
+        Option(
+            metavar="wav|beamng|sfz|web",
+            help="Loops for any game engine, a BeamNG.drive blend, a sampler instrument, or a web site.",
+        ),
+    ],
+    output: FolderPath,
+    cabin: Annotated[
+        str | None, Option(metavar="NAME", help="Play the loops through this cabin. Default: no cabin.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Export a bank for a game, a sampler or a web site."""
+    from enginebank.exports.formats import export_bank
+    from enginebank.info.coverage import missing
+    from enginebank.info.summary import printable
+    from player.effects.cabins import usual_cabin
+    from samplebank.acoustics.cabin import MEASURED
+
+    opened = enginebank.open_bank(bank)
+    with progress_bars() as progress:
+        files = export_bank(opened, bank, output, format, cabin, force, progress)
+    lines = [f"Wrote {len(files)} files to {output}", f"How to use them: {files[-1]}"]
+    if format != "web" and cabin is None and usual_cabin(opened) == MEASURED:
+        lines.append("For the driver's seat, export to another folder with --cabin measured.")
+    lines += [f"The bank has {shortfall}" for shortfall in missing(opened)]
+    echo("\n".join(map(printable, lines)))

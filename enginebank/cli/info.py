@@ -1,0 +1,66 @@
+"""The command `enginebank info`."""
+
+import json
+from itertools import combinations
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, echo
+
+import enginebank
+from enginebank.cli.options import BankPath, Force, flag
+from enginebank.terminal import command_line
+
+# The decimals of each column. They also identify a table as ours, so that it may be replaced.
+_TRACK_DECIMALS = {"time_s": 3, "rpm": 2}
+_DRIVE_DECIMALS = _TRACK_DECIMALS | {"load": 3}  # a drive is a track with its load
+
+
+def info(
+    bank: BankPath,
+    as_json: Annotated[bool, flag("--json", "Print everything as JSON, including every group.")] = False,
+    track: Annotated[
+        Path | None, Option(metavar="track.csv", help="Write RPM over time to this file.")
+    ] = None,
+    drive: Annotated[
+        Path | None, Option(metavar="drive.csv", help="Write RPM and load over time, for `render` to replay.")
+    ] = None,
+    report: Annotated[
+        Path | None, Option(metavar="report.html", help="Write a page that shows and plays what was found.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Show what a bank holds, and what is missing from it."""
+    from enginebank.info.facts import facts
+    from enginebank.info.summary import summary
+    from takeio.errors import blaming
+    from takeio.outputs import check_apart, check_output, check_table_output
+    from takeio.signatures import is_our_page
+    from takeio.tables import write_table
+
+    opened = enginebank.open_bank(bank)
+    outputs = {name: path for name, path in (("track", track), ("drive", drive), ("report", report)) if path}
+    for (other_name, other), (name, output) in combinations(outputs.items(), 2):
+        check_apart(output, name, other, other_name)
+    for table, decimals in ((track, _TRACK_DECIMALS), (drive, _DRIVE_DECIMALS)):
+        if table:
+            check_table_output(table, [bank], decimals, force)
+    if report:
+        check_output(report, [bank], is_our_page, force)
+        from enginebank.report.page import write_report
+
+        write_report(opened, report)
+    if track:
+        latest = opened.takes[-1].track
+        write_table(track, _TRACK_DECIMALS, latest.time_s, latest.rpm)
+    if drive:
+        from player.replay import latest_drive
+
+        with blaming(bank):
+            replay = latest_drive(opened)
+        write_table(drive, _DRIVE_DECIMALS, replay.time_s, replay.rpm, replay.load)
+    if as_json:
+        echo(json.dumps(facts(opened), indent=2))
+    else:
+        written = [f"Wrote {output}" for output in outputs.values()]
+        echo("\n".join([summary(opened), *written, f"Next: {command_line('play', bank)}"]))
