@@ -1,56 +1,49 @@
-"""Ctrl+C, a closed terminal and a polite kill, each as a chance to tidy up."""
+"""What Ctrl+C (SIGINT), `kill` (SIGTERM) and a closed terminal (SIGHUP) do to a command."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from signal import SIGINT, SIGTERM
 from types import FrameType
 
-_ENDINGS = "SIGINT", "SIGTERM", "SIGHUP"
+_HANGUP = () if sys.platform == "win32" else (signal.SIGHUP,)
 
 
 @contextmanager
-def _handled(handler: Callable[[int, FrameType | None], object], *names: str) -> Iterator[None]:
-    endings = [getattr(signal, name) for name in names or _ENDINGS if hasattr(signal, name)]
-    usual = (signal.SIG_DFL, signal.default_int_handler, _leave)  # under nohup it is none of these
-    earlier = {each: signal.signal(each, handler) for each in endings if signal.getsignal(each) in usual}
-    try:
+def _handle(handler: Callable[[int, FrameType | None], object], *signals: int) -> Iterator[None]:
+    """Install the handler for the block. A signal that is ignored, as under nohup, stays ignored."""
+    with ExitStack() as stack:
+        for number in signals:
+            if signal.getsignal(number) != signal.SIG_IGN:
+                stack.callback(signal.signal, number, signal.signal(number, handler))
         yield
-    finally:
-        for ending, own in earlier.items():
-            signal.signal(ending, own)
 
 
-def _interrupt(ending: int, _: FrameType | None) -> None:
-    """A running server takes SIGTERM over, and stops cleanly. Raised within a request, this would be lost."""
-    polite = signal.getsignal(signal.SIGTERM)
-    if ending != signal.SIGTERM and callable(polite) and polite is not _interrupt:
-        polite(signal.SIGTERM, None)
-    else:
-        raise KeyboardInterrupt
+def tidying_up() -> AbstractContextManager[None]:
+    """Unwind the stack on SIGTERM and SIGHUP, as Ctrl+C does, so that no draft file is left."""
+    return _handle(lambda number, _: sys.exit(128 + number), SIGTERM, *_HANGUP)
 
 
 @contextmanager
 def until_stopped() -> Iterator[None]:
-    """Each of them leaves the block."""
-    with _handled(_interrupt), suppress(KeyboardInterrupt):
-        yield
+    """Leave the block quietly on any of the three signals.
 
-
-def _leave(ending: int, _: FrameType | None) -> None:
-    raise SystemExit(128 + ending)
-
-
-@contextmanager
-def tidying_up() -> Iterator[None]:
-    """A closed terminal and a polite kill unwind the program as Ctrl+C does, so that no draft is left."""
-    with _handled(_leave, "SIGTERM", "SIGHUP"):
+    SIGHUP is passed on as SIGTERM, on which uvicorn stops cleanly. An exception that was raised in the
+    middle of a request would be lost.
+    """
+    with (
+        _handle(signal.default_int_handler, SIGINT, SIGTERM),
+        _handle(lambda *_: signal.raise_signal(SIGTERM), *_HANGUP),
+        suppress(KeyboardInterrupt),
+    ):
         yield
 
 
 @contextmanager
 def asked_to_stop() -> Iterator[threading.Event]:
-    """Each of them sets the event, for work that must not be cut off midway."""
-    asked = threading.Event()
-    with _handled(lambda *_: asked.set()):
-        yield asked
+    """Yield an event that any of the three signals sets, for work that must be saved before it ends."""
+    stop = threading.Event()
+    with _handle(lambda *_: stop.set(), SIGINT, SIGTERM, *_HANGUP):
+        yield stop
