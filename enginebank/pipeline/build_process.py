@@ -1,48 +1,54 @@
-"""A build in a process of its own, which can be stopped at once, and whose crash harms nothing else.
+"""Run a build in a child process, which can be killed at once and whose crash harms nothing else.
 
-Not by multiprocessing: a Dask worker may not start children that way.
+The child comes from `subprocess`, and exchanges pickles with its parent. `multiprocessing` cannot start it:
+a Dask worker is a daemon, which may have no children, and a spawned child imports from the current folder.
 """
 
-import json
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
-import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from threading import Event, Thread
+from typing import IO
+
+import psutil
 
 import enginebank
 from takeio.errors import EngineBankError, FileError
 from takeio.progress import Progress, quiet
 
-_TICK_S = 0.1
+_POLL_S = 0.1  # too short for a person to notice as a delay
+# -P keeps the current folder, which may hold a stranger's modules, off the import path.
+_COMMAND = sys.executable, "-P", "-c", f"import {__name__} as child; child._run_child()"
 
 
 class UnmarkedError(EngineBankError):
-    """No scale was found. `brief` says so without how to write a dial.json; `frame_s` is a frame to mark."""
+    """The dial's scale was not found, so the user must mark it."""
 
-    def __init__(self, message: str, brief: str, frame_s: float) -> None:
-        super().__init__(message)
-        self.brief, self.frame_s = brief, frame_s
+    brief: str  # the message without its instructions for a dial.json
+    frame_s: float  # the time of a good frame to mark
 
 
-def _crash(path: Path, code: int, printed: bytes) -> FileError:
-    last_words = printed.decode(errors="replace").strip().splitlines()[-1:] if code > 0 else []
+def _crash_error(path: Path, exit_code: int, stderr: IO[bytes]) -> FileError:
+    """Quote the last line of the child's traceback, or its exit code if a signal killed it."""
+    stderr.seek(max(stderr.seek(0, os.SEEK_END) - 4096, 0))
+    last_line = stderr.read().decode(errors="replace").strip().rpartition("\n")[2] if exit_code > 0 else ""
     return FileError(
         path,
-        f"the build ended unexpectedly ({''.join(last_words)[:200] or f'code {code}'}). Check that there is "
-        "memory to spare, and try again. If it ends so again, this is a fault in enginebank.",
+        f"the build ended unexpectedly ({last_line[:200] or f'code {exit_code}'}). Check that there is "
+        "memory to spare, and try again. If it happens again, this is a fault in enginebank.",
     )
 
 
-def _stop_when(stopping: threading.Event, process: subprocess.Popen[bytes]) -> None:
-    while process.poll() is None:
-        if stopping.wait(_TICK_S):
-            process.kill()
+def _kill_on(stop: Event, child: subprocess.Popen[bytes]) -> None:
+    while child.poll() is None:
+        if stop.wait(_POLL_S):
+            child.kill()
             return
 
 
@@ -51,90 +57,63 @@ def build_apart(
     output: Path,
     options: Mapping[str, object],
     progress: Progress = quiet,
-    stopping: threading.Event | None = None,
+    stopping: Event | None = None,
 ) -> list[str]:
-    """As `enginebank.build`, but it returns the take's warnings. `stopping` ends it, with an error."""
-    request = json.dumps({"files": files, "output": output, **options}, default=os.fspath)
-    ending: dict[str, Any] = {}
+    """Run `enginebank.build`, and return the take's warnings. Setting `stopping` ends it with an error."""
+    environment, pipe = {"OPENBLAS_NUM_THREADS": "1", **os.environ}, subprocess.PIPE
     with (
-        tempfile.TemporaryFile() as printed,
-        subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],  # -P: the present folder may hold a stranger's modules
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=printed,
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
-        ) as process,
+        tempfile.TemporaryFile() as stderr,
+        subprocess.Popen(_COMMAND, stdin=pipe, stdout=pipe, stderr=stderr, env=environment) as child,
     ):
-        assert process.stdin is not None
-        assert process.stdout is not None
+        assert child.stdin is not None
+        assert child.stdout is not None
         if stopping:
-            threading.Thread(target=_stop_when, args=(stopping, process), daemon=True).start()
-        with suppress(OSError), process.stdin:  # it may be gone already
-            process.stdin.write(request.encode())
-        for said in (json.loads(line) for line in process.stdout if line.endswith(b"\n")):
-            if "step" in said:
-                progress(said["step"], said["share"])
-            else:
-                ending |= said
-        process.wait()
-        if not ending:
-            printed.seek(max(printed.seek(0, 2) - 4096, 0))
-            raise _crash(files[0], process.returncode, printed.read())
-    if "frame_s" in ending:
-        raise UnmarkedError(**ending)
-    if "message" in ending:
-        raise EngineBankError(ending["message"])
-    return list(ending["warnings"])
-
-
-def _channel_to_parent() -> Callable[..., None]:
-    """This process ends soon after its parent, however that ended: it keeps writing, until a write fails."""
-    channel, writing = os.fdopen(os.dup(1), "w"), threading.Lock()
-    os.dup2(2, 1)  # what a library prints must not pass for a message
-
-    def say(**message: object) -> None:
+            Thread(target=_kill_on, args=(stopping, child), daemon=True).start()
+        with suppress(OSError), child.stdin:  # the child may be dead already
+            pickle.dump((os.getpid(), {"files": files, "output": output, **options}), child.stdin)
         try:
-            with writing:
-                channel.write(f"{json.dumps(message)}\n")
-                channel.flush()
-        except OSError:
-            os._exit(1)
-
-    def keep_writing() -> None:
-        while True:
-            say()
-            time.sleep(_TICK_S)
-
-    threading.Thread(target=keep_writing, daemon=True).start()
-    return say
+            while isinstance(message := pickle.load(child.stdout), tuple):
+                progress(*message)
+        except (EOFError, pickle.UnpicklingError):
+            raise _crash_error(files[0], child.wait(), stderr) from None
+        finally:
+            child.kill()
+    if isinstance(message, EngineBankError):
+        raise message
+    return list(message)
 
 
-def _throttled(say: Callable[..., None]) -> Progress:
-    last_step, last_s = "", 0.0
-
-    def progress(step: str, share: float) -> None:
-        nonlocal last_step, last_s
-        if step != last_step or share == 1 or time.monotonic() > last_s + _TICK_S:
-            last_step, last_s = step, time.monotonic()
-            say(step=step, share=float(share))
-
-    return progress
+def _exit_with_parent(pid: int) -> None:
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(pid)
+        while parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_POLL_S)
+    os._exit(1)
 
 
-def _serve_parent() -> None:
-    request, say = json.load(sys.stdin), _channel_to_parent()
+def _picklable(error: EngineBankError) -> EngineBankError:
+    from rpmvision import ScaleNotFoundError  # imported late, since sound with a log needs no OpenCV
+
+    if not isinstance(error, ScaleNotFoundError):
+        return EngineBankError(str(error))
+    unmarked = UnmarkedError(str(error))
+    unmarked.brief, unmarked.frame_s = error.brief, error.sample.time_s
+    return unmarked
+
+
+def _run_child() -> None:
+    """Send the parent a tuple for each report of progress, and then a list of warnings or an error."""
+    parent_pid, request = pickle.load(sys.stdin.buffer)
+    Thread(target=_exit_with_parent, args=(parent_pid,), daemon=True).start()
+    to_parent = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a library prints must not be read as a message
+
+    def send(message: object) -> None:
+        to_parent.write(pickle.dumps(message))  # in one write, since several threads report progress
+        to_parent.flush()
+
     try:
-        say(warnings=enginebank.build(**request, progress=_throttled(say)).takes[-1].warnings)
+        bank = enginebank.build(**request, progress=lambda step, share: send((step, float(share))))
+        send(list(bank.takes[-1].warnings))
     except EngineBankError as error:
-        from rpmvision import ScaleNotFoundError  # sound with a log needs no OpenCV
-
-        if isinstance(error, ScaleNotFoundError):
-            say(message=str(error), brief=error.brief, frame_s=error.sample.time_s)
-        else:
-            say(message=str(error))
-    os._exit(0)  # the writing thread could be caught holding the channel
-
-
-if __name__ == "__main__":
-    _serve_parent()
+        send(_picklable(error))

@@ -145,7 +145,7 @@ def test_without_dask_it_says_what_to_install(tmp_path, monkeypatch):
 
 def is_building(worker):
     with suppress(psutil.Error):  # a child may end while it is looked at
-        return any("enginebank.pipeline.build_process" in child.cmdline() for child in worker.children())
+        return any("build_process" in " ".join(child.cmdline()) for child in worker.children())
 
 
 def test_on_a_cluster_the_job_of_a_worker_that_is_killed_goes_to_another(tmp_path, logged_takes):
