@@ -1,6 +1,6 @@
 """A whole take: its files, and the truth behind them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -147,3 +147,8 @@ class Simulation:
         video_s = self.video_time(time_s)
         inside = (video_s > 0) & (video_s < self.drive.duration_s)
         return np.abs(rpm / np.maximum(self.drive.rpm_at(video_s), 1) - 1)[inside]
+
+
+def narrowed(bank, low_rpm=2800, high_rpm=3300):
+    """Keep only a narrow range of speed, so that an export has few loops to cut."""
+    return replace(bank, cycles=bank.cycles[(bank.cycle_rpm > low_rpm) & (bank.cycle_rpm < high_rpm)])

@@ -1,4 +1,4 @@
-"""What programs and games were promised of the exports. Add to these lists; nothing may leave them."""
+"""The files that each export holds, and the members and errors of the web export's public modules."""
 
 import json
 import re
@@ -11,7 +11,7 @@ import pytest
 from enginebank.exports.folder import Owner, write_export
 from enginebank.exports.formats import export_files
 from takeio.progress import quiet
-from tests.enginebank.test_exports import narrowed
+from tests.synthetic.take import narrowed
 
 FILES = {
     "wav": {"loops.csv", "my_car_loops.txt", "my_car_off_RPM.wav", "my_car_on_RPM.wav"},
@@ -110,20 +110,24 @@ def used(exports, tmp_path_factory):
 
 
 @pytest.mark.parametrize("format", FILES)
+@pytest.mark.slow
 def test_a_format_keeps_its_files(exports, format):
     assert FILES[format] <= {re.sub(r"\d{5}(?=\.wav)", "RPM", name) for name in exports[format]}
 
 
 @pytest.mark.parametrize(("format", "name"), KEYS)
+@pytest.mark.slow
 def test_a_manifest_keeps_its_keys(exports, format, name):
     found = re.findall(KEY_PATTERNS[format], exports[format][name].decode())
     assert set(KEYS[format, name].split()) <= set(found)
 
 
+@pytest.mark.slow
 def test_the_public_modules_keep_their_members(used):
     assert used[0] == MEMBERS
 
 
 @pytest.mark.parametrize(("call", "words"), CALLS.items())
+@pytest.mark.slow
 def test_options_keep_working_and_a_wrong_one_is_named(used, call, words):
     assert words in str(used[1][call]) if words else used[1][call] is None
