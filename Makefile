@@ -7,21 +7,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 endif
 STAMP = "$(BIN)/python" -c "open('$@', 'w').close()"
+PYTEST = "$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # The build of PyTorch to test with. Where pip cannot find it, it takes the usual one, which on Linux is huge.
 TORCH ?= torch==2.13.0+cpu
 
 # The tests already run on several cores.
-pytest: export OPENBLAS_NUM_THREADS = 1
-pytest: export OMP_NUM_THREADS = 1
-pytest: export OPENCV_FOR_THREADS_NUM = 1
-pytest: export ORT_INTRA_OP_NUM_THREADS = 1
+pytest quick-pytest: export OPENBLAS_NUM_THREADS = 1
+pytest quick-pytest: export OMP_NUM_THREADS = 1
+pytest quick-pytest: export OPENCV_FOR_THREADS_NUM = 1
+pytest quick-pytest: export ORT_INTRA_OP_NUM_THREADS = 1
 # They start the command often, and make many large arrays, whose memory glibc would hand back each time.
-pytest: export PYTHONDONTWRITEBYTECODE =
-pytest: export MALLOC_TRIM_THRESHOLD_ = 268435456
-pytest: export MALLOC_MMAP_THRESHOLD_ = 33554432
+pytest quick-pytest: export PYTHONDONTWRITEBYTECODE =
+pytest quick-pytest: export MALLOC_TRIM_THRESHOLD_ = 268435456
+pytest quick-pytest: export MALLOC_MMAP_THRESHOLD_ = 33554432
 
-.PHONY: demo test lint pytest
+.PHONY: demo test quick lint pytest quick-pytest
 
 demo: .venv/installed
 	"$(BIN)/enginebank" demo
@@ -29,6 +30,9 @@ demo: .venv/installed
 test: .venv/installed-checks node_modules/installed
 	"$(BIN)/python" -m tests.chromium
 	"$(MAKE)" --no-print-directory -j2 lint pytest
+
+quick: .venv/installed-checks node_modules/installed
+	"$(MAKE)" --no-print-directory -j2 lint quick-pytest
 
 lint: .venv/installed-checks node_modules/installed
 	"$(BIN)/ruff" check .
@@ -38,7 +42,10 @@ lint: .venv/installed-checks node_modules/installed
 	npx --no-install tsc
 
 pytest: .venv/installed-checks node_modules/installed
-	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
+
+quick-pytest: .venv/installed-checks node_modules/installed
+	$(PYTEST) -m "not slow"
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

@@ -7,37 +7,41 @@ import numpy as np
 import pytest
 import soundfile
 
+from samplebank.store.writer import save_bank
 from takeio.wav_writer import write_wav
-from tests.enginebank.command import run_warm
-from tests.synthetic.driving import through_the_gears
+from tests.enginebank.command import run_here
+from tests.synthetic.driving import course
 from tests.synthetic.files import write_video
 from tests.synthetic.motor import RATE_HZ
 from tests.synthetic.take import Simulation
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory, video, recording, bank_file, simulation):
+def folder(tmp_path_factory, short, short_video, short_recording):
     folder, rng = tmp_path_factory.mktemp("bad"), np.random.default_rng(99)
-    for path in (video, recording, bank_file):
+    for path in (short_video, short_recording):
         shutil.copy(path, folder)
-    wind = rng.normal(0, 0.1, 14 * RATE_HZ)
+    save_bank(short.bank(), folder / "car.bank")
+    wind = rng.normal(0, 0.1, 3 * RATE_HZ)
     (folder / "empty.mp4").touch()
     (folder / "page.mp4").write_text("<html>Please sign in</html>")
-    (folder / "cut.mp4").write_bytes(video.read_bytes()[:50_000])
+    (folder / "cut.mp4").write_bytes(short_video.read_bytes()[:20_000])
     (folder / "junk.wav").write_bytes(rng.bytes(50_000))
     (folder / "drive.csv").write_text("time_s,rpm,load\n0,900,1\n1,2000,1\n")
     write_wav(folder / "out.wav", np.ones(9, np.int16), 48_000)
     (folder / "rpm.csv").write_text("time_s,rpm,confidence\n0.0000,900.0,1.00\n")
-    simulation.write_log(folder / "obd.csv")
+    short.write_log(folder / "obd.csv", step_s=0.05)
     shutil.make_archive(folder / "take", "zip", folder, "obd.csv")
-    Simulation(drive=through_the_gears()).write_log(folder / "other.csv")
+    Simulation(drive=course(3000, *[(0.7, 2000), (0.7, 3000)] * 3)).write_log(folder / "other.csv", lead_s=0)
     soundfile.write(folder / "wind.wav", wind, RATE_HZ)
     soundfile.write(folder / "silence.wav", 0 * wind, RATE_HZ)
     soundfile.write(folder / "blip.wav", wind[:100], RATE_HZ)
-    sparse = simulation.frame_times[::4]
-    simulation.write_video(folder / "mute.mp4", mute=True, times_s=sparse)
-    simulation.write_video(folder / "slow.mp4", times_s=sparse[:9], tags={"com.android.capture.fps": "240.0"})
-    write_video(folder / "windy.mp4", simulation.frames(sparse), wind)
+    sparse = short.frame_times[:90:3]
+    short.write_video(folder / "mute.mp4", mute=True, times_s=sparse)
+    short.write_video(folder / "slow.mp4", times_s=sparse[:9], tags={"com.android.capture.fps": "240.0"})
+    write_video(folder / "windy.mp4", short.frames(sparse), wind)
     scenery = cv2.resize(
         rng.integers(0, 255, (40, 90, 3), np.uint8), (900, 360), interpolation=cv2.INTER_CUBIC
     )
@@ -66,14 +70,15 @@ BUILD = "build -o car.bank --force"
         (f"{BUILD} dash.mp4 --features brisk", "no features named 'brisk'"),
         (f"{BUILD} slow.mp4 engine.wav", "slow.mp4: this is slow motion"),
         (f"{BUILD} mute.mp4", "mute.mp4: it has no sound"),
-        (f"{BUILD} windy.mp4", "windy.mp4: no engine"),
+        # A stated factor spares these the search for another one.
+        (f"{BUILD} windy.mp4 --rpm-factor 1", "windy.mp4: no engine"),
         (f"{BUILD} engine.wav", "engine.wav: this is sound only"),
         (f"{BUILD} dash.mp4 engine.wav wind.wav", "wind.wav: this is a second sound file"),
         # The video's own sound is good in these, and must not be used instead.
         (f"{BUILD} dash.mp4 silence.wav", "silence.wav: its sound is silent"),
-        (f"{BUILD} dash.mp4 wind.wav", "wind.wav: no engine in it follows the needle in dash.mp4"),
+        (f"{BUILD} dash.mp4 wind.wav --offset 0", "wind.wav: no engine in it follows the needle in dash.mp4"),
         (f"{BUILD} dash.mp4 blip.wav", "blip.wav: it is only"),
-        (f"{BUILD} mute.mp4 wind.wav", "wind.wav: no engine"),
+        (f"{BUILD} mute.mp4 wind.wav --rpm-factor 1", "wind.wav: no engine"),
         (f"{BUILD} mute.mp4 engine.wav --offset 500", "engine.wav: less than 2 s"),
         (f"{BUILD} obd.csv", "obd.csv: this is a log, with no sound"),
         (f"{BUILD} mute.mp4 obd.csv", "mute.mp4: it has no sound"),
@@ -115,12 +120,13 @@ BUILD = "build -o car.bank --force"
         ("demo -o out.wav", "out.wav: this is a file. Give the name of a folder"),
     ],
 )
-def test_a_mistake_ends_with_one_clear_line_and_changes_nothing(folder, monkeypatch, command, message):
+def test_a_mistake_ends_with_one_clear_line_and_changes_nothing(folder, monkeypatch, capfd, command, message):
     monkeypatch.chdir(folder)
-    before, done = contents(folder), run_warm(*command.split())
+    before, done = contents(folder), run_here(*command.split())
     assert done.returncode == 2
     assert message in done.stderr
     assert done.stderr.count("\n") == 1
+    assert capfd.readouterr().err == ""  # a decoder writes past Python's own stream
     assert contents(folder) == before
 
 
@@ -130,7 +136,7 @@ def test_a_mistake_ends_with_one_clear_line_and_changes_nothing(folder, monkeypa
 )
 def test_a_video_without_a_dial_leaves_a_picture_and_nothing_else(folder, monkeypatch, command, picture):
     monkeypatch.chdir(folder)
-    before, done = contents(folder), run_warm(*command.split())
+    before, done = contents(folder), run_here(*command.split())
     assert done.returncode == 2
     assert re.fullmatch(rf".*mp4: no scale was found.*--dial.*{picture}.*--cylinders\.\n", done.stderr)
     assert cv2.imread(picture).shape[0] == 360
@@ -141,7 +147,7 @@ def test_a_video_without_a_dial_leaves_a_picture_and_nothing_else(folder, monkey
 def test_a_port_in_use_is_named(bank_file):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        done = run_warm("play", bank_file, "--port", port, "--no-open")
+        done = run_here("play", bank_file, "--port", port, "--no-open")
     assert done.returncode == 2
     assert f"Port {port} " in done.stderr
 
@@ -150,6 +156,6 @@ def test_a_log_past_the_limit_is_refused_unread(tmp_path, recording):
     with (log := tmp_path / "long.csv").open("w") as file:
         file.write("time,rpm\n" + 200 * "0,800\n")
         file.truncate(10**9 + 1)
-    done = run_warm("build", recording, log, "-o", tmp_path / "car.bank")
+    done = run_here("build", recording, log, "-o", tmp_path / "car.bank")
     assert (done.returncode, list(tmp_path.iterdir())) == (2, [log])
     assert "long.csv: it is over the limit of 1 GB" in done.stderr

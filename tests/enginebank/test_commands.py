@@ -12,10 +12,11 @@ from enginebank.info.facts import facts
 from takeio.media import identify
 from tests.enginebank.command import run_here, succeed
 from tests.synthetic.files import write_video
-from tests.synthetic.kinds import SHORT
 from tests.synthetic.listening import bands_off_db, heard_rpm
 from tests.synthetic.motor import RATE_HZ, at_the_seat
 from tests.synthetic.seats import likeness, through
+
+pytestmark = pytest.mark.slow
 
 
 def table(path):
@@ -28,7 +29,9 @@ def built(video, recording, tmp_path_factory):
     folder = tmp_path_factory.mktemp("built")
     files = shutil.copy(recording, folder / "private-a.mov"), shutil.copy(video, folder / "private-b.wav")
     (path := folder / "my car.bank").write_text("old")
-    return path, succeed("build", *files, "-o", path, "--force")
+    done = run_here("build", *files, "-o", path, "--force")
+    assert (done.returncode, done.stderr) == (0, "")
+    return path, done.stdout
 
 
 def test_build_and_info_say_what_was_found_and_what_to_do_next(built):
@@ -90,7 +93,7 @@ def test_the_track_and_the_groups_are_on_the_recorders_clock(tmp_path, built, si
 def test_render_plays_the_drive_and_the_seed_decides_the_samples(tmp_path, built):
     (drive := tmp_path / "drive.csv").write_text("time_s,rpm,load\n0,3210,1\n2,3210,1\n")
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
-        succeed("render", built[0], drive, "-o", tmp_path / f"{name}.wav", "--seed", seed, "--cabin", "none")
+        run_here("render", built[0], drive, "-o", tmp_path / f"{name}.wav", "--seed", seed, "--cabin", "none")
     (a, rate_hz), (b, _), (c, _) = (soundfile.read(tmp_path / f"{name}.wav") for name in "abc")
     assert len(a) == 2 * rate_hz
     assert heard_rpm(a, rate_hz) == pytest.approx(3210, rel=0.003)
@@ -110,62 +113,64 @@ def test_render_takes_the_exhausts_settings_and_the_cars_own_change_nothing(tmp_
     assert len({rendered(*options) for options in others}) == len(others)
 
 
-def test_read_writes_a_row_for_each_frame_and_no_telemetry(tmp_path, monkeypatch, video, simulation):
+def test_read_writes_a_row_for_each_frame_and_no_telemetry(tmp_path, monkeypatch, short, short_video):
     (home := tmp_path / "home").mkdir()
     for name in ("ORT_DISABLE_TELEMETRY", "XDG_CACHE_HOME", "CI"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("HOME", str(home))
-    succeed("read", video, "-o", tmp_path / "rpm.csv")
+    succeed("read", short_video, "-o", tmp_path / "rpm.csv")
     assert not list(home.rglob("*onnxruntime*"))  # where it queues what it would send
     rows = table(tmp_path / "rpm.csv")
     assert rows.dtype.names == ("time_s", "rpm", "confidence")
-    assert rows["rpm"] == pytest.approx(simulation.shown(simulation.frame_times), abs=60)
+    assert rows["rpm"] == pytest.approx(short.shown(short.frame_times[::2]), abs=60)
 
 
-def test_read_takes_the_features_and_writes_a_proof(tmp_path):
-    video = SHORT.write_video(tmp_path / "a.mp4")
-    said = succeed(
-        "read", video, "-o", tmp_path / "rpm.csv", "--features", "ORB", "--proof", tmp_path / "p.mp4"
-    )
-    assert "p.mp4" in said
-    assert identify(tmp_path / "p.mp4").has_sound
-    assert table(tmp_path / "rpm.csv")["rpm"] == pytest.approx(SHORT.shown(SHORT.frame_times), abs=60)
+def test_read_takes_the_features_and_writes_a_proof(tmp_path, short):
+    video = short.write_video(tmp_path / "a.mp4", times_s=(times_s := short.frame_times[:90:3]))
+    rpm, proof = tmp_path / "rpm.csv", tmp_path / "p.mp4"
+    assert "p.mp4" in run_here("read", video, "-o", rpm, "--features", "ORB", "--proof", proof).stdout
+    assert identify(proof).has_sound
+    assert table(rpm)["rpm"] == pytest.approx(short.shown(times_s), abs=60)
 
 
-def test_a_gopros_chapters_and_a_recording_are_one_take(tmp_path, recording, simulation):
-    frames, seat = list(simulation.frames(np.arange(360) / 30)), at_the_seat(simulation.engine)
+def test_a_gopros_chapters_and_a_recording_are_one_take(tmp_path, short, short_recording):
+    frames, seat = list(short.frames(np.arange(60) / 15)), at_the_seat(short.engine)
     chapters = [
         write_video(
             tmp_path / f"GX0{part + 1}0042.MP4",
-            [(n / 30, frames[180 * part + n][1]) for n in range(180)],
-            seat[6 * part * RATE_HZ : 6 * (part + 1) * RATE_HZ],
+            [(n / 15, frames[30 * part + n][1]) for n in range(30)],
+            seat[2 * part * RATE_HZ : 2 * (part + 1) * RATE_HZ],
         )
         for part in (1, 0)
     ]
-    take = enginebank.build([chapters[0], recording, chapters[1]], tmp_path / "car.bank").takes[0]
-    assert take.offset_s == pytest.approx(simulation.lead_s, abs=0.002)
-    error = simulation.track_error(take.track.time_s, take.track.rpm)
-    assert np.median(error[len(error) // 2 : -len(error) // 6]) < 0.001  # within the second chapter
+    take = enginebank.build([chapters[0], short_recording, chapters[1]], tmp_path / "car.bank").takes[0]
+    assert take.offset_s == pytest.approx(short.lead_s, abs=0.002)
+    second_chapter = np.abs(short.video_time(take.track.time_s) - 3) < 0.9
+    assert np.isfinite(take.shown_rpm[second_chapter]).all()
+    assert (
+        np.median(short.track_error(take.track.time_s[second_chapter], take.track.rpm[second_chapter]))
+        < 0.001
+    )
 
 
-def test_a_video_alone_is_a_take(tmp_path, video, simulation):
-    bank = enginebank.build(str(video), tmp_path / "car.bank")
+def test_a_video_alone_is_a_take(tmp_path, short, short_video):
+    bank = enginebank.build(str(short_video), tmp_path / "car.bank")
     take = bank.takes[0]
     assert (take.sound_source, take.warnings, bank.cabins) == ("video", (), ())
-    assert np.nanmedian(np.abs(take.track.rpm / simulation.drive.rpm_at(take.track.time_s) - 1)) < 0.001
+    assert np.nanmedian(np.abs(take.track.rpm / short.drive.rpm_at(take.track.time_s) - 1)) < 0.001
 
 
 @pytest.fixture(scope="module")
-def mute_video(simulation, tmp_path_factory):
+def mute_video(short, tmp_path_factory):
     path = tmp_path_factory.mktemp("mute") / "mute.mp4"
-    return simulation.write_video(path, mute=True, times_s=simulation.frame_times[::2])
+    return short.write_video(path, mute=True, times_s=short.frame_times[::2])
 
 
 @pytest.mark.parametrize("offset_s", [None, 1.3])
-def test_a_mute_video_with_a_recording_is_a_take(tmp_path, mute_video, recording, simulation, offset_s):
-    take = enginebank.build([mute_video, recording], tmp_path / "car.bank", offset_s=offset_s).takes[0]
-    assert take.offset_s == (offset_s or pytest.approx(simulation.lead_s, abs=0.2))
-    assert np.nanmedian(simulation.track_error(take.track.time_s, take.track.rpm)) < 0.001
+def test_a_mute_video_with_a_recording_is_a_take(tmp_path, mute_video, short, short_recording, offset_s):
+    take = enginebank.build([mute_video, short_recording], tmp_path / "car.bank", offset_s=offset_s).takes[0]
+    assert take.offset_s == (offset_s or pytest.approx(short.lead_s, abs=0.2))
+    assert np.nanmedian(short.track_error(take.track.time_s, take.track.rpm)) < 0.001
 
 
 def test_a_game_plays_a_bank_without_loading_opencv(bank_file):

@@ -4,7 +4,6 @@ import shutil
 import subprocess
 import sys
 from contextlib import chdir
-from dataclasses import replace
 from pathlib import Path
 from typing import get_args, get_type_hints
 
@@ -18,12 +17,10 @@ from enginebank.cli import app
 from samplebank.store.writer import save_bank
 from soundlab.listening_tests.answer_store import open_panel
 from tests.enginebank.command import run_here
-from tests.enginebank.test_exports import narrowed
 from tests.soundlab.test_listening_results import DESIGN
-from tests.synthetic.driving import course
-from tests.synthetic.kinds import SHORT
 from tests.synthetic.motor import RATE_HZ
 from tests.synthetic.rooms import loudspeaker, recorded
+from tests.synthetic.take import narrowed
 
 # Each way to write a file: the command, the file, and an input that it could be given instead.
 WRITERS = {
@@ -46,21 +43,25 @@ WRITERS = {
     "live car.bank --udp 0 --seconds 0.05 --cabin left.wav --record {}": ("out.wav", "left.wav"),
     "listen --summary answers": ("answers/ratings.csv", None),
 }
+# An empty file may be replaced. Each of the places that decide so is tried with one command.
+EMPTY_FILE_TRIED = [
+    line for line in WRITERS if line.startswith(("build", "demo", "read log", "export", "render"))
+]
 # A batch only adds to its own banks, and a new listening test takes only an empty folder.
 NEVER_REPLACE = {("batch", "o"), ("listen", "o")}
 OWN_FILES = {".csv": "drive.csv", ".wav": "sound.wav", ".mp4": "dash.mp4", ".bank": "answers/test.json"}
 
 
 @pytest.fixture(scope="module")
-def inputs(tmp_path_factory, bank, logged_takes):
+def inputs(tmp_path_factory, bank, logged_takes, short):
     with chdir(folder := tmp_path_factory.mktemp("inputs")):
         for path, name in zip(logged_takes[0], ("sound.wav", "log.csv"), strict=True):
             shutil.copy(path, name)
         save_bank(narrowed(bank, 3000, 3100), Path("car.bank"))
-        replace(SHORT, drive=course(900, (1.5, 6200))).write_video(Path("dash.mp4"))
+        short.write_video(Path("dash.mp4"), times_s=short.frame_times[15:90:6])
         Path("drive.csv").write_text("time_s,rpm,load\n0,3000,1\n0.2,3000,1\n")
         pair = [loudspeaker(side, side) for side in (0, 1)]
-        run_here("cabin", "signal", "mls", "-o", "mls.wav")
+        run_here("cabin", "signal", "mls", "-o", "mls.wav", "--repeats", 2)
         run_here("speakers", "signal", "-o", "sweeps.wav")
         sounds = {
             "seat.wav": recorded(soundfile.read("mls.wav")[0][:, None], [loudspeaker(0)]),
@@ -79,6 +80,7 @@ def everything():
     return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", WRITERS)
 def test_a_command_replaces_only_its_own_files(inputs, logged_takes, tmp_path, monkeypatch, command):
     monkeypatch.chdir(shutil.copytree(inputs, tmp_path / "here"))
@@ -99,9 +101,10 @@ def test_a_command_replaces_only_its_own_files(inputs, logged_takes, tmp_path, m
     assert path.read_bytes() not in (own, b"")
     if line[0] != "build":  # a bank holds work, so it is never replaced unasked
         assert run_here(*line).returncode == 0
-    path.write_bytes(b"")
-    assert run_here(*line).returncode == 0
-    assert path.stat().st_size or line[0] == "live"
+    if command in EMPTY_FILE_TRIED:
+        path.write_bytes(b"")
+        assert run_here(*line).returncode == 0
+        assert path.stat().st_size
 
 
 def options_that_write(commands, words=()):
@@ -125,6 +128,7 @@ def test_no_command_that_writes_is_left_out_above():
         assert any(line.startswith(command) and f"-{option} " in line for line in WRITERS), (command, option)
 
 
+@pytest.mark.slow
 def test_our_table_with_a_row_that_was_typed_is_the_users(inputs, tmp_path):
     line = "info", inputs / "car.bank", "--drive", (path := tmp_path / "drive.csv")
     run_here(*line)
@@ -132,6 +136,7 @@ def test_our_table_with_a_row_that_was_typed_is_the_users(inputs, tmp_path):
     assert ("--force" in run_here(*line).stderr, path.read_text()) == (True, edited)
 
 
+@pytest.mark.slow
 def test_an_edited_copy_of_our_sound_is_the_users(inputs, tmp_path):
     with soundfile.SoundFile(inputs / "mls.wav") as ours:
         with soundfile.SoundFile(path := tmp_path / "edit.wav", "w", ours.samplerate, 1) as copy:
@@ -141,6 +146,7 @@ def test_an_edited_copy_of_our_sound_is_the_users(inputs, tmp_path):
     assert "--force" in run_here("cabin", "signal", "mls", "-o", path).stderr
 
 
+@pytest.mark.slow
 def test_the_demo_keeps_what_was_done_to_its_bank(logged_takes, tmp_path, monkeypatch, bank_file):
     monkeypatch.setattr("enginebank.demo.demo_take", lambda: logged_takes[0])
     demo, path = ("demo", "--no-play", "-o", tmp_path), tmp_path / "demo.bank"
@@ -152,6 +158,7 @@ def test_the_demo_keeps_what_was_done_to_its_bank(logged_takes, tmp_path, monkey
     assert (run_here(*demo).returncode, path.read_bytes()) == (2, bank_file.read_bytes())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a device that is always full")
 @pytest.mark.parametrize("words", ["--help", "info car.bank --json"])
 def test_a_full_disk_behind_stdout_is_one_line(inputs, words):

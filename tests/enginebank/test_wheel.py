@@ -20,7 +20,9 @@ from player.static_site import site_files
 from tests.enginebank.command import eventually, serving
 
 CHECKOUT = Path(__file__).parents[2]
-PACKAGES = ("enginebank", "player", "rpmvision", "samplebank", "takeio")
+PACKAGES = ("dsp", "enginebank", "player", "rpmvision", "samplebank", "soundlab", "takeio")
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +97,11 @@ def test_all_that_the_product_imports_is_a_stated_dependency():
     modules += [name.name for node in nodes if isinstance(node, ast.Import) for name in node.names]
     foreign = {name.partition(".")[0] for name in modules} - {*PACKAGES, *sys.stdlib_module_names}
     sources = packages_distributions()
-    assert {name for name in foreign if stated.isdisjoint(map(str.lower, sources[name]))} == set()
+    assert {
+        name
+        for name in foreign
+        if stated.isdisjoint(each.lower().replace("_", "-") for each in sources[name])
+    } == set()
 
 
 def test_the_demo_is_small_and_makes_a_whole_v8(demo, tmp_path):
