@@ -1,4 +1,4 @@
-"""The array type of every stage, and runs within an array."""
+"""The array type that every stage uses, and operations on runs of true values."""
 
 from typing import Any
 
@@ -9,13 +9,13 @@ Array = NDArray[Any]
 
 
 def runs(mask: Array) -> list[tuple[int, int]]:
-    """(start, stop) of each unbroken run of true values."""
+    """Return the start and the stop of each unbroken run of true values."""
     edges = np.flatnonzero(np.diff(mask.astype(np.int8), prepend=0, append=0))
     return [(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
 
 
 def closed(mask: Array, longest: float) -> Array:
-    """With its inner gaps of up to this length filled."""
+    """Fill the inner gaps of a mask that are no longer than `longest`: a morphological closing."""
     filled = mask.copy()
     for first, stop in runs(~mask):
         filled[first:stop] = first > 0 and stop < len(mask) and stop - first <= longest

@@ -5,7 +5,7 @@ import numpy as np
 from dsp.arrays import Array
 
 BANDS_HZ = 1000 * 2 ** (np.arange(-17, 14) / 3)  # the centres of the thirds of an octave, 20 Hz to 20 kHz
-EDGES_HZ = np.r_[BANDS_HZ * 2 ** (-1 / 6), BANDS_HZ[-1] * 2 ** (1 / 6)]
+EDGES_HZ = np.r_[BANDS_HZ * 2 ** (-1 / 6), BANDS_HZ[-1] * 2 ** (1 / 6)]  # half a band to each side
 
 
 def band_sums(values: Array, edges: Array) -> Array:

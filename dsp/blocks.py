@@ -1,4 +1,4 @@
-"""Working through a long take a block at a time, so that memory does not grow with it."""
+"""Block processing, so that memory does not grow with the length of a signal."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -10,7 +10,7 @@ from dsp.arrays import Array
 
 
 class Rows(Protocol):
-    """[row, column], read by stretches of rows: an array or a spool."""
+    """A table of [row, column] that is read in slices of rows. It may be an array, or lie on disk."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...
@@ -21,14 +21,14 @@ class Rows(Protocol):
 
 
 def overlapping(count: int, size: int, overlap: int) -> Iterator[tuple[slice, slice]]:
-    """Even blocks of up to `size` items: each with `overlap` more on both sides, and its own part of that."""
+    """Yield blocks of up to `size` items, each widened by `overlap`, and the block's place in that slice."""
     for start, stop in pairwise(np.linspace(0, count, -(-count // size) + 1).astype(int).tolist()):
         first = max(start - overlap, 0)
         yield slice(first, min(stop + overlap, count)), slice(start - first, stop - first)
 
 
 def padded(rows: Rows, start: int, stop: int) -> Array:
-    """A stretch of rows, with zeros for those before the first and after the last."""
+    """Return the rows from `start` to `stop`, with zeros for any that lie beyond the ends."""
     first = min(max(start, 0), stop)
     inside = rows[max(first, 0) : max(stop, 0)]
     if len(inside) == stop - start:

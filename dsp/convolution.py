@@ -1,6 +1,6 @@
-"""Sound through an impulse response, a block at a time and with no delay; and changing that response.
+"""Partitioned convolution with no latency, and switching from one impulse response to another.
 
-scipy.signal keeps no state between blocks, and is slow to import. web/cabin.js changes in the same way.
+scipy.signal keeps no state between blocks, and is slow to import. web/cabin.js switches in the same way.
 """
 
 import numpy as np
@@ -8,12 +8,13 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.spectra import QUICK
 
+# At 48 kHz the input fades over 21 ms, which does not click, and a switch ends after about 0.1 s.
 FADE_FRAMES, CHANGE_FRAMES = 1024, 5120
-_PART = 4096
+_PART = 4096  # frames in a partition. Longer ones are quicker for files, and slower for short blocks
 
 
 class Convolver:
-    """Overlap and save, in even partitions. A block that is not yet full is worked out with what has come."""
+    """Uniformly partitioned overlap-save. An unfinished block is computed from the samples so far."""
 
     def __init__(self, response: Array, size: int = _PART) -> None:
         """`response` is [output, channel, frame]. A smaller `size` of partition suits small blocks."""
@@ -28,7 +29,7 @@ class Convolver:
         self._open = np.zeros((channels, size), np.float32)  # the last full block, and all since
 
     def process(self, sound: Array) -> Array:
-        """From float32 [channel, frame] to [output, frame]."""
+        """Filter float32 [channel, frame] to [output, frame]."""
         size, kept = self._size, self._history.shape[1]
         begun, end = self._open.shape[1] - size, self._open.shape[1] - size + sound.shape[1]
         joined = np.hstack([self._open, sound, np.zeros((len(sound), -end % size), np.float32)])
@@ -43,9 +44,10 @@ class Convolver:
 
 
 class Changing:
-    """One response, or none, and a change to another with no click.
+    """A convolver whose response, which may be None, can be switched without a click.
 
-    The input fades from the old to the new, and the old rings out. A change waits for the one before it.
+    The input fades from the old response to the new one, and the old one rings out. A switch waits until the
+    previous one has ended.
     """
 
     def __init__(self, response: Array | None, outputs: int) -> None:
@@ -64,7 +66,7 @@ class Changing:
         return heard if len(heard) == self._outputs else heard.repeat(self._outputs, axis=0)
 
     def process(self, sound: Array) -> Array:
-        """From float32 [channel, frame] to [output, frame]."""
+        """Filter float32 [channel, frame] to [output, frame]."""
         if self._changed == CHANGE_FRAMES:
             if self._wanted is self._new:
                 return self._through(self._new, sound)

@@ -6,7 +6,7 @@ from dsp.arrays import Array
 
 
 def minimum_phase(log_gain: Array) -> Array:
-    """[..., frame] from the natural logarithm of its gain, [..., bin]."""
+    """Return the taps [..., frame] of the filter whose gain has the natural logarithm [..., bin]."""
     size = 2 * (log_gain.shape[-1] - 1)
     cepstrum = np.fft.irfft(log_gain)[..., : size // 2]
     cepstrum[..., 1:] *= 2

@@ -4,7 +4,7 @@ from dsp.arrays import Array
 
 
 def peak_near(values: Array, peak: int) -> float:
-    """The top of the parabola through a peak and its two neighbours."""
+    """Return the position of the vertex of the parabola through a peak and its two neighbours."""
     if not 0 < peak < len(values) - 1:
         return float(peak)
     before, at, after = values[peak - 1 : peak + 2].tolist()

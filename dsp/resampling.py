@@ -1,6 +1,6 @@
-"""Reading sound between its frames, without aliasing. web/synth.js does the same arithmetic.
+"""Band-limited interpolation, for a playback rate that changes. web/synth.js does the same arithmetic.
 
-The filter is a windowed sinc in Farrow's form: it turns each frame into a cubic that reaches to the next.
+The filter is a windowed sinc in a Farrow structure: it turns each frame into a cubic that reaches the next.
 """
 
 import math
@@ -11,27 +11,27 @@ import numpy as np
 
 from dsp.arrays import Array
 
-_TAPS = (12, 16, 20, 24, 32, 48, 64, 96, 128)  # a longer kernel cuts lower
-_RUN = 8  # frames that one row of a matrix product filters
-_ROWS = 32  # in one product. A larger one would wake the threads of BLAS, which then spin
-MARGIN_FRAMES = _TAPS[-1] // 2 + _ROWS * _RUN  # that a sound needs before and after all that is read
-# The shortest kernel halves at _CUTOFF and is 60 dB down from _STOP, in periods a frame.
+_TAPS = (12, 16, 20, 24, 32, 48, 64, 96, 128)  # kernel lengths. A longer kernel has a lower cutoff
+_RUN = 8  # frames that each row of a matrix product filters: a wider product makes better use of BLAS
+_ROWS = 32  # rows in one product. A larger one would wake the threads of BLAS, which then spin
+MARGIN_FRAMES = _TAPS[-1] // 2 + _ROWS * _RUN  # padding that a sound needs at each end
+# The shortest kernel is 6 dB down at _CUTOFF and 60 dB down from _STOP, in cycles per frame.
 _CUTOFF, _STOP = 0.385, 0.54
-_TAPER = 5.8
-_HEARD_HZ = 20_000  # what folds back to above this does no harm
-_EXACT_AT = 0.5 - 0.5 * np.cos(np.pi * (np.arange(4) + 0.5) / 4)  # Chebyshev's nodes
-_PLACE_BITS = 10  # a frame has 1024 places, so that the browser can look its weights up
+_TAPER = 5.8  # the shape of the window, like a Kaiser window's beta, for that 60 dB
+_HEARD_HZ = 20_000  # aliases above this cannot be heard, so they are allowed
+_EXACT_AT = 0.5 - 0.5 * np.cos(np.pi * (np.arange(4) + 0.5) / 4)  # Chebyshev nodes minimise the error
+_PLACE_BITS = 10  # positions are rounded to 1/1024 of a frame, so that the browser can use a table
 
 
 def taps_for(step: float, rate_hz: int) -> int:
-    """The kernel for reading `step` frames on with each frame of an output at `rate_hz`."""
+    """Return the kernel length that avoids audible aliases when each output frame advances by `step`."""
     needed = _TAPS[0] * _STOP * step / max(0.5, 1 - _HEARD_HZ / rate_hz)
     return _TAPS[bisect_left(_TAPS, needed, hi=len(_TAPS) - 1)]
 
 
 @cache
 def _kernel(taps: int) -> Array:
-    """[frame in, frame out and power], for a run of frames. The cubics are in places, not frames."""
+    """Return the matrix from input frames to the cubics of a run. Their variable is in 1/1024 frames."""
     away = np.arange(taps) - (taps // 2 - 1) - _EXACT_AT[:, None]
     window = np.exp(_TAPER * np.sqrt(1 - (2 * away / taps) ** 2))
     exact = np.sinc(2 * _CUTOFF * _TAPS[0] / taps * away) * window
@@ -41,7 +41,7 @@ def _kernel(taps: int) -> Array:
 
 
 def cubics_of(sound: Array, first: int, frames: int, taps: int) -> Array:
-    """float32 [channel, frame, power] for at least `frames` frames of a contiguous [channel, frame]."""
+    """Return the cubics as [channel, frame, power] for at least `frames` of a contiguous [channel, frame]."""
     size, shape = sound.itemsize, (len(sound), math.ceil(frames / (_ROWS * _RUN)), _ROWS, taps + _RUN - 1)
     strides = sound.strides[0], _ROWS * _RUN * size, _RUN * size, size
     runs: Array = np.ndarray(shape, sound.dtype, sound, (first + 1 - taps // 2) * size, strides)
@@ -49,7 +49,7 @@ def cubics_of(sound: Array, first: int, frames: int, taps: int) -> Array:
 
 
 def along_cubics(cubics: Array, piece: Array, part: Array) -> Array:
-    """[channel, frame]: the value of each `piece` of [channel, piece, power], at `part`."""
+    """Evaluate the chosen pieces of [channel, piece, power] at `part`, by Horner's rule."""
     chosen = cubics.take(piece, axis=1)
     value: Array = chosen[..., 3] * part
     for power in (2, 1):
@@ -60,6 +60,6 @@ def along_cubics(cubics: Array, piece: Array, part: Array) -> Array:
 
 
 def read_between(cubics: Array, position: Array) -> Array:
-    """[channel, position]. Positions are in frames, from the first of the cubics."""
+    """Interpolate each channel at the positions, which count frames from the first of the cubics."""
     place = (position * 2**_PLACE_BITS).astype(np.intp)
     return along_cubics(cubics, place >> _PLACE_BITS, (place & (2**_PLACE_BITS - 1)).astype(np.float32))

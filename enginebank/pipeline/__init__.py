@@ -1,1 +1,1 @@
-"""From a take's files to a bank: sorting them, following the engine, measuring the cabin, and saving."""
+"""The pipeline from a take's files to a bank. `build.py` lists its stages in order."""

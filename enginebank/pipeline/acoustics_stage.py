@@ -1,4 +1,4 @@
-"""What `build` adds unasked: the cabin that a take holds, and the exhaust that its bank does."""
+"""The acoustics stage of a build: estimating the take's cabin, and fitting the bank's exhaust."""
 
 from dataclasses import replace
 
@@ -41,8 +41,8 @@ def check_not_in_cabin(take: TakeFiles, bank: Bank) -> None:
         )
 
 
-def _objection(bank: Bank) -> str | None:
-    """Why a cabin that is good in itself does not suit the bank."""
+def _reason_to_reject(bank: Bank) -> str | None:
+    """Return the reason why a well-measured cabin cannot go into this bank, if there is one."""
     if any(take.sound_source == "video" for take in bank.takes):
         return (
             "the bank has a video's own sound, which is in the cabin already. Build a bank without that take."
@@ -55,14 +55,14 @@ def _objection(bank: Bank) -> str | None:
 
 
 def with_acoustics(bank: Bank, cabin: Cabin | str | None) -> Bank:
-    """`cabin` is from the latest take. It takes the place of a measured one only if it is better."""
+    """Fit the exhaust, and store the latest take's cabin unless the bank has a better measured one."""
     bank = replace(bank, exhaust=fit_exhaust(bank))
     known = next((each for each in bank.cabins if each.name == MEASURED), None)
     if isinstance(cabin, Cabin):
         if known and (known.correlation or 1) >= (cabin.correlation or 0):
             return bank
         others = replace(bank, cabins=tuple(each for each in bank.cabins if each is not known))
-        if (objection := _objection(others)) is None:
+        if (objection := _reason_to_reject(others)) is None:
             return replace(bank, cabins=(for_rate(cabin, bank.rate_hz), *others.cabins))
         cabin = objection
     if cabin is None or known:

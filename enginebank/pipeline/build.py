@@ -1,4 +1,4 @@
-"""From a take's files to a bank."""
+"""The public function `build`, which runs each stage from a take's files to a saved bank."""
 
 import math
 from collections.abc import Iterable
@@ -67,8 +67,8 @@ def _bank_to_join(take: TakeFiles, output: Path, add: bool, force: bool) -> Bank
     return bank
 
 
-def _to_listen_for(given: Given, bank: Bank | None) -> Given:
-    """By ear the strokes set the octave, which must be the bank's even if it only guessed them."""
+def _engine_for_tracking(given: Given, bank: Bank | None) -> Given:
+    """Add what the bank knows of the engine. By ear, the strokes set the octave, so even a guess counts."""
     if bank is None:
         return given
     given = still_given(given, bank.engine)
@@ -95,15 +95,15 @@ def build(
     licence: str | None = None,
     progress: Progress = quiet,
 ) -> Bank:
-    """Build one take into a bank at `output`. Its files are a video, a sound and a log, or some of these.
+    """Build one take into a bank at `output`. The files are a video, a sound and a log, or some of these.
 
-    An existing file needs `add` or `force`; with both, even a take that sounds like another engine is added.
-    `dial` and `features` are as for `read`. `load` is that of
-    the take's hardest pull, 0 to 1, unless a log has the throttle. `offset_s` is the sound's time at the
-    start of the video, or else of the log; it is found unless given. `cylinders` and `strokes` are guessed
-    unless given, but sound alone needs `cylinders`. `rpm_factor` multiplies a reading that is off by a
-    factor, and 1 says that it is right. A new bank has its file's `name` unless given, and no
-    `author` or `licence`. The last of the bank's `takes` holds any `warnings`.
+    An existing file needs `add` or `force`. With both, a take is added even if it sounds like another engine.
+    `dial` and `features` are as for `read`. `load` is the load of the take's hardest pull, from 0 to 1, and
+    is used unless a log has the throttle. `offset_s` is the sound's time at the start of the video, or else
+    of the log, and is found unless given. `cylinders` and `strokes` are guessed unless given, but sound
+    alone needs `cylinders`. `rpm_factor` multiplies a reading that is off by a factor, and 1 confirms that
+    the reading is right. A new bank is named after its file unless `name` is given. Any warnings are in
+    `takes[-1].warnings` of the bank that is returned.
     """
     paths, output, marks = as_paths(files), Path(output), Path(dial) if dial else None
     check_writable(output, [*paths, marks])
@@ -111,7 +111,7 @@ def build(
     credits = checked_credits(name, author, licence)
     take = sort_files(paths, progress)
     earlier = _bank_to_join(take, output, add, force)
-    hints = Hints(_to_listen_for(given, earlier), offset_s, marks, features, rpm_factor)
+    hints = Hints(_engine_for_tracking(given, earlier), offset_s, marks, features, rpm_factor)
     check_hints(take, hints)
 
     # The sound comes first, because it loads quickly, and a wrong file should not cost a pass over the video.

@@ -1,4 +1,4 @@
-"""A reading that is off by a factor: putting it right when the factor is stated, and saying so when not."""
+"""Readings that are off by a factor: applying a stated factor, and reporting one that was not stated."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,10 +16,10 @@ from takeio.errors import EngineBankError, FileError
 from takeio.reading import Reading
 from takeio.sound import Sound
 
-LEAST_FACTOR, MOST_FACTOR = 0.1, 10
-_LIKELY_RATIOS = {"log": (2, 0.5), "needle": (2, 0.5, 4)}  # of a logger that is set wrongly; of slow motion
+LEAST_FACTOR, MOST_FACTOR = 0.1, 10  # wide enough for a dial that is misread by a power of ten
+# A logger that is set for the wrong cylinders doubles or halves the speed, and slow motion can quarter it.
+_LIKELY_RATIOS = {"log": (2, 0.5), "needle": (2, 0.5, 4)}
 _SUBJECTS = {"log": "the log's RPM", "needle": "the needle's RPM", "ear": "the RPM that was heard"}
-_TIMES = {0.5: "half", 2: "twice"}
 _CAUSES = {
     "log": "Check the cylinders or pulses that the logger is set to",
     "needle": "If the video is in slow motion, give the original. Else check the dial's scale with --proof",
@@ -36,13 +36,13 @@ def scaled(reading: Reading, factor: float | None) -> Reading:
     return replace(reading, rpm=factor * reading.rpm, dial=dial)
 
 
-def _times(ratio: float) -> str:
-    return _TIMES.get(ratio, f"{ratio:.3g} times")
+def _ratio_in_words(ratio: float) -> str:
+    return {0.5: "half", 2: "twice"}.get(ratio, f"{ratio:.3g} times")
 
 
-def _problem(misfit: Misfit, source: RpmSource, top_rpm: float) -> str:
+def _describe_mismatch(misfit: Misfit, source: RpmSource, top_rpm: float) -> str:
     ratio, counted = misfit.speed_ratio, misfit.count_ratio
-    count = f"--cylinders seems to be {_times(counted)} the true count" if counted else ""
+    count = f"--cylinders seems to be {_ratio_in_words(counted)} the true count" if counted else ""
     if ratio is None and count:
         mend = "Correct it" if source == "ear" else "Correct it or leave it out"
         return f"{count}: {misfit.evidence}. {mend}. If it is right, give --rpm-factor 1."
@@ -52,16 +52,16 @@ def _problem(misfit: Misfit, source: RpmSource, top_rpm: float) -> str:
             f"{_CAUSES[source]}. Give --rpm-factor the number to multiply it by, or 1 if it is right."
         )
     return (
-        f"{_SUBJECTS[source]}, up to {top_rpm:.0f}, seems to be {_times(ratio)} the engine's speed"
+        f"{_SUBJECTS[source]}, up to {top_rpm:.0f}, seems to be {_ratio_in_words(ratio)} the engine's speed"
         f"{count and f', or {count}'}: {misfit.evidence}. {_CAUSES[source]}. If the engine reached "
         f"{top_rpm / ratio:.0f} rpm, give --rpm-factor {1 / ratio:.3g}. If all is right, give --rpm-factor 1."
     )
 
 
-def _fitting_ratio(
+def _find_ratio(
     source: RpmSource, mono: Sound, reading: Reading, follow: Callable[[Reading], Tracked]
 ) -> float | None:
-    """The whole factor by which a reading is off, if the engine is heard to follow it without that."""
+    """Return the likely factor whose removal lets the reading be tracked, if there is one."""
     for ratio in _LIKELY_RATIOS[source]:
         with suppress(EngineBankError):
             take = follow(scaled(reading, 1 / ratio)).take
@@ -70,29 +70,27 @@ def _fitting_ratio(
     return None
 
 
-def follow_within_bounds(
+def track_and_check_gain(
     path: Path, source: RpmSource, mono: Sound, reading: Reading, follow: Callable[[Reading], Tracked]
 ) -> Tracked:
-    """As `follow`, but a reading that is further off than its instrument can be is an error that says so."""
+    """Call `follow`, and raise an error if the reading is further off than its instrument can be."""
     try:
         if has_likely_gain((tracked := follow(reading)).take):
             return tracked
     except NotFollowedError:
-        if (ratio := _fitting_ratio(source, mono, reading, follow)) is None:
+        if (ratio := _find_ratio(source, mono, reading, follow)) is None:
             raise
     else:
         # Far from the reading, the comb may fit with the wrong teeth, and the gain then means nothing.
         is_true = find_misfit(mono, tracked.take, Given()) is None
-        ratio = _fitting_ratio(source, mono, reading, follow) or (
-            tracked.take.needle_gain if is_true else None
-        )
+        ratio = _find_ratio(source, mono, reading, follow) or (tracked.take.needle_gain if is_true else None)
     misfit = Misfit("the sound does not fit it as it is", ratio)
-    raise FileError(path, _problem(misfit, source, float(np.nanmax(reading.rpm))))
+    raise FileError(path, _describe_mismatch(misfit, source, float(np.nanmax(reading.rpm))))
 
 
 def check_speeds(files: TakeFiles, mono: Sound, take: Take, given: Given) -> None:
     if misfit := find_misfit(mono, take, given):
         shown = {"log": files.log, "needle": files.video, "ear": None}[take.rpm_source]
         is_count = misfit.count_ratio and not misfit.speed_ratio
-        problem = _problem(misfit, take.rpm_source, float(np.nanmax(take.track.rpm)))
+        problem = _describe_mismatch(misfit, take.rpm_source, float(np.nanmax(take.track.rpm)))
         raise FileError(shown.path if shown and not is_count else files.heard_path, problem)

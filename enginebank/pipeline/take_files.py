@@ -1,4 +1,4 @@
-"""The files of one take, each known by its content."""
+"""Sorting a take's files into video, sound and log by their content, and fingerprinting them."""
 
 import hashlib
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ from takeio.text import holds_text
 from takeio.video import Video, open_video
 
 FileKind = Literal["video", "sound", "log"]
-_SAMPLED_BYTES = 2**20
+_SAMPLED_BYTES = 2**20  # hashed at each end of a file: past any header, and still quick
 _ZIP = b"PK\x03\x04"
 
 
@@ -66,7 +66,7 @@ def is_of_a_take(path: Path) -> bool:
 
 
 def _digest(path: Path) -> bytes:
-    """Of its size, start and end: a video is too large to read twice."""
+    """Hash only the file's size, start and end, because a video is too large to read twice."""
     head = first_bytes(path, _SAMPLED_BYTES)
     with path.open("rb") as file:
         size = file.seek(0, 2)
@@ -75,12 +75,12 @@ def _digest(path: Path) -> bytes:
 
 
 def fingerprint(paths: Iterable[Path]) -> str:
-    """The same for the same files, whatever their names and order."""
+    """Return a hash of the files' content that does not depend on their names or their order."""
     return hashlib.sha256(b"".join(sorted(map(_digest, paths)))).hexdigest()[:32]
 
 
 def sort_files(paths: list[Path], progress: Progress) -> TakeFiles:
-    """What is past a limit is refused here, before any long work."""
+    """Sort the files by kind. A file that is past a limit is refused here, before any long work."""
     kinds = [(path, kind_of(path)) for path in paths]
     videos, sounds, texts = (
         [path for path, kind in kinds if kind == wanted] for wanted in get_args(FileKind)

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from enginebank.pipeline.audio_stage import CameraAudio
-from enginebank.pipeline.rpm_factor import follow_within_bounds, scaled
+from enginebank.pipeline.rpm_factor import scaled, track_and_check_gain
 from enginebank.pipeline.take_files import TakeFiles
 from enginebank.reader import showing_the_frame
 from samplebank.bank import Given, RpmSource, SoundSource
@@ -27,13 +27,13 @@ _UNMATCHED = (
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says of a take."""
+    """What the user has stated about a take."""
 
     engine: Given
     offset_s: float | None
     dial: Path | None
     features: str | None
-    rpm_factor: float | None  # for the log, or else the needle, or else what is found by ear
+    rpm_factor: float | None  # applies to the log, or else to the needle, or else to the track by ear
 
 
 def check_hints(files: TakeFiles, hints: Hints) -> None:
@@ -79,7 +79,7 @@ def _track_reading(
 
     try:
         if hints.rpm_factor is None:
-            return follow_within_bounds(shown, source, mono, reading, follow_as)
+            return track_and_check_gain(shown, source, mono, reading, follow_as)
         return follow_as(scaled(reading, None if files.log and source == "needle" else hints.rpm_factor))
     except NotFollowedError:
         if sync and sync.exact:

@@ -28,7 +28,7 @@ def examples(page, language):
 
 
 def run_examples(page, makers):
-    """Run them in the present folder. `makers` write each file when it is first named. Servers end at once."""
+    """Run them in the present folder. `makers` write a file when it is first named. Servers end at once."""
     said = []
     for line in "".join(examples(page, "sh")).splitlines():
         program, *words = shlex.split(line, comments=True)
