@@ -1,68 +1,48 @@
-"""One writer at a time for a file that is read, changed and replaced."""
+"""Locks between processes, by filelock. The system releases a lock when its process ends, even by a kill."""
 
-import os
+import errno
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from takeio.errors import FileError
 from takeio.files import beside
 
-_RETRY_S = 0.1
-
-# The system lets go of these locks when their process ends, however it ends.
-if sys.platform == "win32":
-    import msvcrt
-
-    def _try_lock(file: int) -> None:
-        msvcrt.locking(file, msvcrt.LK_NBLCK, 1)
-
-else:
-    import fcntl
-
-    def _try_lock(file: int) -> None:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-
-def _acquire(lock: Path, waiting: Callable[[], None]) -> int:
-    while True:
-        file = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
-        try:
-            _try_lock(file)
-            if os.path.samestat(os.fstat(file), lock.stat()):  # else its last holder has just removed it
-                return file
-        except (BlockingIOError, PermissionError, FileNotFoundError):
-            pass
-        except OSError:  # this disk has no locks
-            os.close(file)
-            lock.unlink(missing_ok=True)
-            raise
-        os.close(file)
-        waiting()
-        time.sleep(_RETRY_S)
+_RETRY_S = 0.1  # short enough that a wait can be cancelled with no noticeable delay
+_DISK_HAS_NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP
 
 
 @contextmanager
-def holding(lock: Path, waiting: Callable[[], None]) -> Iterator[None]:
-    """Hold a lock file, and remove it afterwards. `waiting` is called while another process has it."""
-    file = _acquire(lock, waiting)
+def holding(path: Path, on_wait: Callable[[], None]) -> Iterator[None]:
+    """Hold a lock file, and remove it afterwards. `on_wait` is called while another process holds it."""
+    path.parent.stat()  # raise if the folder is missing, which filelock would create
+    lock = FileLock(path, thread_local=False, fallback_to_soft=False)  # a soft lock would outlive a kill
+    while not lock.is_locked:
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            on_wait()
+            time.sleep(_RETRY_S)
+        except OSError as error:
+            if error.errno in _DISK_HAS_NO_LOCKS:
+                path.unlink(missing_ok=True)
+            raise
     try:
         yield
     finally:
-        if sys.platform != "win32":
+        if sys.platform != "win32":  # there filelock removes the file itself
             with suppress(OSError):
-                lock.unlink()
-        os.close(file)
-        if sys.platform == "win32":  # there it can go only when nobody has it open
-            with suppress(OSError):
-                lock.unlink()
+                path.unlink()
+        lock.release()
 
 
 @contextmanager
 def only_writer(path: Path, waiting: Callable[[], None]) -> Iterator[None]:
-    """Wait for other writers of `path`."""
+    """Keep other writers from `path` while it is read, changed and replaced. Wait for any that came first."""
     with ExitStack() as stack:
         try:
             stack.enter_context(holding(beside(path, "lock"), waiting))

@@ -1,11 +1,14 @@
 import errno
 import subprocess
 import sys
+from contextlib import ExitStack
+from unittest.mock import Mock
 
 import pytest
 
 from takeio.atomic_write import replacing
 from takeio.errors import FileError
+from takeio.locks import only_writer
 from takeio.outputs import check_writable
 
 
@@ -20,6 +23,32 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     with pytest.raises(FileError, match=r"car\.bank.*No space left"):
         fill_the_disk()
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("car.bank", "old")]
+
+
+def test_a_write_creates_no_missing_folder(tmp_path):
+    with pytest.raises(FileError, match="cannot be written"), replacing(tmp_path / "no" / "a.csv"):
+        pass
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_second_writer_waits_for_the_first_and_no_lock_file_is_left(tmp_path):
+    with ExitStack() as first:
+        first.enter_context(only_writer(tmp_path / "car.bank", pytest.fail))
+        waits = []
+        with only_writer(tmp_path / "car.bank", lambda: waits.append(first.close())):
+            assert len(waits) == 1
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no flock")
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_disk_without_locks_takes_a_result_but_no_bank(tmp_path, monkeypatch, code):
+    monkeypatch.setattr("fcntl.flock", Mock(side_effect=OSError(code, "No locks")))
+    with replacing(tmp_path / "a.csv"):
+        pass
+    with pytest.raises(FileError, match="cannot be locked"), only_writer(tmp_path / "car.bank", pytest.fail):
+        pass
+    assert [each.name for each in tmp_path.iterdir()] == ["a.csv"]
 
 
 WRITER = """
