@@ -13,13 +13,14 @@ VIDEO_COMMENT = f"Made by {MARK}"
 PAGE_TAG = f'<meta name="generator" content="{MARK}">'
 # A WAV file names its software. Editors copy that name to other files, but not as these bytes in this place.
 WAV_CHUNK = struct.pack("<4sI8sI12s", b"LIST", 24, b"INFOISFT", 12, MARK.encode())
-_WAV_PLACES = 36, 38  # after the format of whole numbers, and of floats
+WAV_CHUNK_OFFSET = 36  # just after the format chunk
+_WAV_CHUNK_OFFSETS = WAV_CHUNK_OFFSET, 38  # earlier versions gave float files a longer format chunk
 _HEAD_BYTES = 4096
 
 
 def is_our_wav(path: Path) -> bool:
     head = first_bytes(path, _HEAD_BYTES)
-    return any(head.startswith(WAV_CHUNK, place) for place in _WAV_PLACES)
+    return any(head.startswith(WAV_CHUNK, offset) for offset in _WAV_CHUNK_OFFSETS)
 
 
 def is_our_page(path: Path) -> bool:

@@ -1,4 +1,4 @@
-"""WAV files: 24-bit ones of any length, a block at a time, and short ones whole."""
+"""Write WAV files with enginebank's signature: short ones whole, and long 24-bit ones a block at a time."""
 
 import io
 import struct
@@ -11,43 +11,42 @@ import numpy as np
 from dsp.arrays import Array
 from takeio.atomic_write import replacing
 from takeio.errors import FileError
-from takeio.signatures import WAV_CHUNK
+from takeio.signatures import WAV_CHUNK, WAV_CHUNK_OFFSET
 
 _HEADER = struct.Struct(f"<4sI8sIHHIIHH{len(WAV_CHUNK)}s4sI")
-_MOST_BYTES = 2**32 - 100
+_MAX_DATA_BYTES = 2**32 - 100  # a WAV file's size is a 32-bit number, which includes the header
 
 
 def longest_wav_s(channels: int, rate_hz: int) -> float:
-    return _MOST_BYTES / (3 * channels * rate_hz)
+    return _MAX_DATA_BYTES / (3 * channels * rate_hz)
 
 
 def check_wav_length(path: Path, seconds: float, channels: int, rate_hz: int) -> None:
-    if seconds > (longest_s := longest_wav_s(channels, rate_hz)):
+    if seconds > (max_s := longest_wav_s(channels, rate_hz)):
         raise FileError(
-            path,
-            f"a WAV file of {channels} channels holds only {longest_s // 60:.0f} minutes. Make it shorter.",
+            path, f"a WAV file of {channels} channels holds only {max_s // 60:.0f} minutes. Make it shorter."
         )
 
 
-def _as_24_bits(block: Array) -> bytes:
-    whole = np.rint(block.ravel() * (2**23 - 1)).astype(np.int32)
-    packed = np.empty(len(whole), [("low", "<u2"), ("high", "i1")])
-    packed["low"], packed["high"] = whole, whole >> 16
+def _pack_24_bits(block: Array) -> bytes:
+    integers = np.rint(block.ravel() * (2**23 - 1)).astype(np.int32)
+    packed = np.empty(len(integers), [("low", "<u2"), ("high", "i1")])
+    packed["low"], packed["high"] = integers, integers >> 16
     return packed.tobytes()
 
 
 def write_block(file: BinaryIO, first: int, block: Array, rate_hz: int) -> None:
-    """[frame, channel] within -1..1, as the end of the sound. Before frame `first`, a gap is silence.
+    """End the sound with `block`, [frame, channel] within -1..1, from frame `first`. A gap is silence.
 
-    The file is whole after each block.
+    The file is valid after each block. soundfile would complete the header only when the file is closed.
     """
     channels, width = block.shape[1], 3 * block.shape[1]
-    size, form = (first + len(block)) * width, (1, channels, rate_hz, rate_hz * width, width, 24)
+    size, fmt = (first + len(block)) * width, (1, channels, rate_hz, rate_hz * width, width, 24)
     file.seek(_HEADER.size + first * width)
-    file.write(_as_24_bits(block))
+    file.write(_pack_24_bits(block))
     file.seek(0)
     file.write(
-        _HEADER.pack(b"RIFF", _HEADER.size - 8 + size, b"WAVEfmt ", 16, *form, WAV_CHUNK, b"data", size)
+        _HEADER.pack(b"RIFF", _HEADER.size - 8 + size, b"WAVEfmt ", 16, *fmt, WAV_CHUNK, b"data", size)
     )
     file.flush()
 
@@ -63,16 +62,16 @@ def write_blocks(
 
 
 def wav_bytes(samples: Array, rate_hz: int) -> bytes:
-    """A short [frame, channel] as it is: float32 or int16."""
-    from scipy.io import wavfile  # slow to import, and rendering does without
+    """Encode a short [frame, channel] in its own sample format, which is float32 or int16."""
+    import soundfile  # playing and rendering do without it
 
-    wavfile.write(content := io.BytesIO(), rate_hz, samples)
+    subtype = "PCM_16" if samples.dtype == np.int16 else "FLOAT"
+    soundfile.write(content := io.BytesIO(), samples, rate_hz, subtype, format="WAV")
     return content.getvalue()
 
 
 def write_wav(path: Path, samples: Array, rate_hz: int) -> None:
-    chunks = wav_bytes(samples, rate_hz)[12:]  # the format comes first, and the mark goes after it
-    end = 8 + int.from_bytes(chunks[4:8], "little")
-    marked = b"WAVE" + chunks[:end] + WAV_CHUNK + chunks[end:]
+    plain = wav_bytes(samples, rate_hz)
+    signed = plain[8:WAV_CHUNK_OFFSET] + WAV_CHUNK + plain[WAV_CHUNK_OFFSET:]
     with replacing(path) as draft:
-        draft.write_bytes(b"RIFF" + struct.pack("<I", len(marked)) + marked)
+        draft.write_bytes(b"RIFF" + struct.pack("<I", len(signed)) + signed)
