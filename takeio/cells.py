@@ -11,7 +11,6 @@ from itertools import islice
 import numpy as np
 
 from dsp.arrays import Array
-from takeio.text import western
 
 # The rarer a sign is within a cell, the sooner it is tried. Two spaces stand for two or more.
 DELIMITERS = ("\t", ";", "|", ",", "  ", " ")
@@ -75,7 +74,7 @@ def is_lined_up(names: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
 
 def clean(cell: str) -> str:
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", western(cell)).replace("\u2212", "-").replace("\u200b", "")
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u200b", "")
     return cell.strip()
 
 

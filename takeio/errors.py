@@ -20,11 +20,11 @@ class FileError(EngineBankError):
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def blaming(path: Path, hint: str = "") -> Iterator[None]:
     """Name `path` in the errors of code that sees only its content."""
     try:
         yield
     except FileError:
         raise
     except EngineBankError as error:
-        raise FileError(path, str(error)) from error
+        raise FileError(path, f"{error}{hint}") from error

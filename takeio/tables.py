@@ -175,9 +175,9 @@ def read_table(
 
     An `optional` column may be missing, or wholly empty. So may one of `texts`, whose cells hold anything.
     """
-    check_text(path, limit_mb=_LIMIT_MB)
+    lines = numbered(read_lines(path, check_text(path, limit_mb=_LIMIT_MB)))
     with blaming(path):
-        return _read(numbered(read_lines(path)), names, optional, texts)
+        return _read(lines, names, optional, texts)
 
 
 def _written(values: Array, decimals: int) -> Iterator[str]:

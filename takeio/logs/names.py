@@ -10,7 +10,6 @@ from typing import Literal
 
 from takeio.logs import words
 from takeio.logs.words import fold, says_nothing, without
-from takeio.text import spellings
 
 SURE = 2.0  # the least rank of a name with no unknown word in it
 _LONGEST_NAME = 200
@@ -53,10 +52,7 @@ class Channel:
 
 
 def spelled(cell: str) -> str:
-    """A name in the code page that makes the most sense of it."""
-    found = spellings(cell[:_LONGEST_NAME])
-    best = max(found, key=words.familiar_letters) if len(found) > 1 else found[0]
-    return unicodedata.normalize("NFKC", best).strip()
+    return unicodedata.normalize("NFKC", cell[:_LONGEST_NAME]).strip()
 
 
 def _rpm_scale(lower: str) -> float:
@@ -137,9 +133,6 @@ def channel_named(name: str) -> Channel | None:
 
 def mentions_rpm(line: str) -> bool:
     """A quick test that every line passes which names the engine speed, and few others."""
-    for text in spellings(line):
-        plain = unicodedata.normalize("NFKC", text)
-        folded = fold(words.parted(plain))
-        if words.REVOLUTIONS.search(folded) or words.ENGINE.search(folded) or _PER_MINUTE.search(plain):
-            return True
-    return False
+    plain = unicodedata.normalize("NFKC", line)
+    folded = fold(words.parted(plain))
+    return bool(words.REVOLUTIONS.search(folded) or words.ENGINE.search(folded) or _PER_MINUTE.search(plain))

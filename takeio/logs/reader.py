@@ -8,6 +8,7 @@ import numpy as np
 
 from takeio.cells import Line, numbered
 from takeio.errors import EngineBankError, blaming
+from takeio.logs.code_pages import check_legible
 from takeio.logs.columns import check_row_count
 from takeio.logs.header import find_header, is_log_header, likely_names, listing
 from takeio.logs.rows import Table, read_rows
@@ -73,7 +74,7 @@ def _tables(lines: Iterator[Line]) -> Iterator[Table]:
         head = [*unread, *ahead]
 
 
-def _sessions(tables: Iterator[Table]) -> list[Samples]:
+def _sessions(tables: Iterator[Table], is_unicode: bool) -> list[Samples]:
     """The samples of each table that is part of the drive. If none is, the first fault is the file's."""
     sessions: list[Samples] = []
     faults = []
@@ -81,6 +82,8 @@ def _sessions(tables: Iterator[Table]) -> list[Samples]:
         try:
             if not has_rpm(table):
                 raise _no_engine_speed(table.names)
+            if not is_unicode:
+                check_legible(table)
             sessions.append(samples_of(table))
         except EngineBankError as fault:
             if running_rows(table) > _LONGEST_SUMMARY:
@@ -116,7 +119,10 @@ def _joined(sessions: list[Samples]) -> Reading:
 
 def read_log(path: Path, progress: Progress = quiet) -> Reading:
     """The engine speed in a log, and its throttle if it has one. Time starts at 0."""
-    check_text(path, limit_mb=_LIMIT_MB, advice="Export only the drive that was recorded, or fewer channels.")
-    lines = numbered(read_lines(path, lambda share: progress("Reading the log", share)))
-    with blaming(path):
-        return _joined(_sessions(_tables(lines)))
+    advice = "Export only the drive that was recorded, or fewer channels."
+    encoding = check_text(path, limit_mb=_LIMIT_MB, advice=advice)
+    lines = numbered(read_lines(path, encoding, lambda share: progress("Reading the log", share)))
+    is_unicode = encoding.startswith("utf")
+    hint = f" Its encoding was guessed to be {encoding}, which may be wrong: save it as UTF-8 to be sure."
+    with blaming(path, "" if is_unicode else hint):
+        return _joined(_sessions(_tables(lines), is_unicode))

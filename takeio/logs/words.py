@@ -125,15 +125,6 @@ VALUE_HEADING = _any_of("""
 UNIT_HEADING = _any_of("""
     unit units uom einheit unité unidad unità eenheid jednot jednost enhet birim единиц 単位 单位 단위
 """)
-_KNOWN = (REVOLUTIONS, ENGINE, SPEED, NOT_MEASURED, OTHER_SHAFT, PEDAL, PLATE, NOT_THROTTLE, TIME)
-_HEADINGS = (CHANNEL_HEADING, VALUE_HEADING, UNIT_HEADING)
-
-
-def familiar_letters(text: str) -> int:
-    """How many letters lie in known words. The right code page gives the most."""
-    folded = fold(text)
-    found = [word for words in (*_KNOWN, *_HEADINGS) for word in words.findall(folded)]
-    return sum(map(len, found)) + 5 * bool(re.search(r"об\.?/(мин|хв)", text.casefold()))
 
 
 @lru_cache(maxsize=4096)

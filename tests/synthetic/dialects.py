@@ -43,7 +43,7 @@ class Dialect:
 
 DIALECTS = st.builds(
     Dialect,
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac-roman"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
     delimiter=st.sampled_from(",;\t|"),
     decimal_mark=st.sampled_from(".,"),
     line_end=st.sampled_from(["\n", "\r\n", "\r", "\r\r\n"]),

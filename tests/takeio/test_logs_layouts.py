@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from takeio.errors import FileError
 from tests.synthetic.dialects import DIALECTS
 from tests.synthetic.logs import RPM, THROTTLE, TIME_S, assert_drive, log, read
 
@@ -109,6 +110,8 @@ def test_another_speed_is_passed_over(tmp_path, rival):
     [
         ("Время;Обороты двигателя;Положение дросселя", "cp1251"),
         ("Čas;Otáčky motoru;Škrticí klapka", "cp1250"),
+        ("Temps;Régime moteur;Pédale d'accélérateur", "cp1252"),
+        ("時間;引擎轉速;節氣門位置", "cp950"),
         ("Süre;Motor devri;Gaz pedalı", "cp1254"),
         ("時間;エンジン回転数;スロットル開度", "cp932"),
         ("时间;发动机转速;节气门位置", "gbk"),
@@ -118,6 +121,25 @@ def test_another_speed_is_passed_over(tmp_path, rival):
 def test_other_languages_are_read_in_unicode_and_in_their_code_page(tmp_path, header, code_page):
     for encoding in ("utf-8", "utf-16", code_page):
         assert_drive(read(tmp_path, log(header, "{s};{rpm};{pct}").encode(encoding)))
+
+
+@pytest.mark.parametrize(
+    ("header", "code_page"),
+    [
+        ("Время;Обороты двигателя;Положение дросселя", "cp866"),
+        ("Time;RPM;Дроссель", "koi8-u"),
+        ("Tid;Varvtal;Gasspjäll", "cp850"),
+        ("Temps;RPM;Pédale", "mac-roman"),
+    ],
+)
+def test_a_wrongly_guessed_code_page_is_refused_rather_than_a_channel_lost(tmp_path, header, code_page):
+    with pytest.raises(FileError, match="save it as UTF-8"):
+        read(tmp_path, log(header, "{s};{rpm};{pct}").encode(code_page))
+
+
+def test_the_code_page_of_other_channels_does_not_matter(tmp_path):
+    assert_drive(read(tmp_path, log("Time;Масло;RPM;TPS", "{s};80;{rpm};{pct}").encode("cp866")))
+    assert_drive(read(tmp_path, log("Zeit;Kühler (°C);RPM", "{s};80;{rpm}").encode("cp1252")), None)
 
 
 @pytest.mark.parametrize(

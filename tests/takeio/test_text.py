@@ -2,7 +2,7 @@ import pytest
 
 from takeio.cells import number, split_unit
 from takeio.errors import FileError
-from takeio.text import is_text, read_lines, read_text, spellings
+from takeio.text import holds_text, read_lines, read_text
 
 TEXT = "Température °C\n12,5\n"
 
@@ -23,8 +23,8 @@ def test_any_encoding_and_line_end_gives_the_same_text(tmp_path, encoding, line_
 
 @pytest.mark.parametrize("sign", "\x0c\x85\u2028\u2029")
 def test_a_rare_line_end_counts_only_where_there_is_no_usual_one(tmp_path, sign):
-    assert list(read_lines(saved(tmp_path, f"a{sign}b\n".encode()))) == ["a", "b", ""]
-    assert list(read_lines(saved(tmp_path, f"a{sign}b\nc".encode()))) == [f"a{sign}b", "c"]
+    assert list(read_lines(saved(tmp_path, f"a{sign}b\n".encode()), "utf_8")) == ["a", "b", ""]
+    assert list(read_lines(saved(tmp_path, f"a{sign}b\nc".encode()), "utf_8")) == [f"a{sign}b", "c"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
@@ -33,26 +33,27 @@ def test_utf_16_needs_no_mark_even_with_little_ascii(tmp_path, encoding):
     assert read_text(saved(tmp_path, text.encode(encoding)), limit_mb=1) == text
 
 
-def test_a_stray_byte_leaves_the_utf_8_around_it_whole(tmp_path):
-    assert read_text(saved(tmp_path, b"Temp\xe9rature \xc2\xb0C\n12,5\n"), limit_mb=1) == TEXT
+@pytest.mark.parametrize("shift", range(3))
+def test_a_character_across_the_end_of_the_sample_does_not_hide_utf_8(tmp_path, shift):
+    text = "a" * shift + "回転数\n" * 110_000
+    assert read_text(saved(tmp_path, text.encode()), limit_mb=2) == text
 
 
-@pytest.mark.parametrize(("word", "code_page"), [("Обороты", "cp1251"), ("回転数", "cp932"), ("转速", "gbk")])
-def test_a_legacy_word_is_among_its_spellings(tmp_path, word, code_page):
-    (line,) = read_lines(saved(tmp_path, word.encode(code_page)))
-    assert word in spellings(line)
+def test_a_late_byte_in_another_encoding_is_refused(tmp_path):
+    with pytest.raises(FileError, match=r"file\.txt: .*Save it as UTF-8"):
+        read_text(saved(tmp_path, b"0;800\n" * 200_000 + b"1;1\xa0200\n"), limit_mb=2)
 
 
 def test_a_line_end_across_two_pieces_is_one_and_an_endless_line_is_cut(tmp_path):
     content = b"a" * (2**20 - 1) + b"\r\n" + b"b" * 5 * 2**20 + b"\r\nc"
-    first, endless, last = read_lines(saved(tmp_path, content))
+    first, endless, last = read_lines(saved(tmp_path, content), "utf_8")
     assert (len(first), last) == (2**20 - 1, "c")
     assert len(endless) <= 2 * 2**20
 
 
 @pytest.mark.parametrize("head", [b"PK\x03\x04\x14\x00", b"RIFF$\x08\0\0WAVEfmt \x10\0\0\0", bytes(512)])
-def test_other_files_are_not_text(head):
-    assert not is_text(head)
+def test_other_files_are_not_text(tmp_path, head):
+    assert not holds_text(saved(tmp_path, head))
 
 
 def test_a_file_over_its_limit_is_refused(tmp_path):
