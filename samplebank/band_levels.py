@@ -1,4 +1,4 @@
-"""How loud a take is in a few wide bands, moment by moment."""
+"""The short-time power of a take in a few wide frequency bands."""
 
 from collections.abc import Sequence
 
@@ -13,26 +13,23 @@ from takeio.sound import Sound
 
 _EDGES_HZ = (80, 250, 700, 2000, 6000)  # lower is mostly rumble, and a codec may drop what is higher
 _WINDOW_S = 0.1  # as long as a quick blip
-_BLOCK = 500
-_DEEPEST = 1e-7  # of a moment's power: a band that a low sample rate has emptied counts as this loud
+_BLOCK_WINDOWS = 500  # bounds the memory
+_FLOOR_SHARE = 1e-7  # of a moment's power: a band that a low sample rate has emptied counts as this loud
 
 
 def band_power(sound: Sound, time_s: Array, edges_hz: Sequence[float] = _EDGES_HZ) -> Array:
-    """[time, band] of mono sound, at rising times that are close together."""
-    size, edges, parts = (
-        round(_WINDOW_S * sound.rate_hz),
-        np.rint(np.multiply(edges_hz, _WINDOW_S)).astype(int),
-        [],
-    )
-    for block, _ in overlapping(len(time_s), _BLOCK, 0):
+    """Return [time, band] for mono sound. The times must rise, and be close together."""
+    size, edges = round(_WINDOW_S * sound.rate_hz), np.rint(np.multiply(edges_hz, _WINDOW_S)).astype(int)
+    parts = []
+    for block, _ in overlapping(len(time_s), _BLOCK_WINDOWS, 0):
         starts = np.rint(time_s[block] * sound.rate_hz).astype(int) - size // 2
         samples = padded(sound.samples, starts[0], starts[-1] + size)[:, 0]
         power = np.abs(tapered_spectra(sliding_window_view(samples, size)[starts - starts[0]])) ** 2
         parts.append(band_sums(power, edges))
     power = np.concatenate(parts)
-    return np.asarray(power + _DEEPEST * power.sum(axis=1, keepdims=True) + 1e-20)
+    return np.asarray(power + _FLOOR_SHARE * power.sum(axis=1, keepdims=True) + 1e-20)
 
 
 def level_db(power: Array) -> Array:
-    """The bands' mean in decibels, so that one loud order in the bass does not decide it."""
+    """Average the bands in decibels, so that one loud order in the bass does not dominate."""
     return np.asarray(10 * np.log10(power).mean(axis=1))

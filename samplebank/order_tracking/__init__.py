@@ -1,1 +1,1 @@
-"""The engine's speed from its sound: near a reading, or by ear."""
+"""Order tracking: the engine's speed from its sound, either guided by a reading or tacholess (by ear)."""

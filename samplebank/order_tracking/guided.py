@@ -1,4 +1,4 @@
-"""Refining a reading against the sound: the needle or the log says which RPM, and the orders say exactly."""
+"""Order tracking with a reference: a needle or a log gives the rough RPM, and the orders make it exact."""
 
 from dataclasses import dataclass
 
@@ -7,51 +7,30 @@ from scipy import ndimage
 
 from dsp.arrays import Array, runs
 from samplebank.bank import FASTEST_RPM, STALLED_RPM, Track
-from samplebank.order_tracking.agreement import MOVING, of_one_drive, pace, travel
-from samplebank.order_tracking.needle_model import (
-    LAGS_S,
-    LONGEST_GAP_S,
-    USUAL_LAG_S,
-    NeedleFit,
-    fit_needle,
-    logged_at,
-)
-from samplebank.order_tracking.order_spectrum import ANY_ENGINE, Guess, comb_scores, heard_firings
-from samplebank.order_tracking.refinement import (
-    CLEAR,
-    HEARD,
-    PASSES,
-    STATES,
-    STEP_S,
-    TRACKING,
-    Pass,
-    clarity_of,
-    missed_turns,
-    own_weights,
-    polished,
-    probes,
-    refine,
-    smooth,
-    trusted,
-)
-from samplebank.order_tracking.speed_search import search, speed_grid
-from samplebank.order_tracking.tacholess import carried_on
+from samplebank.order_tracking import needle_model, refinement
+from samplebank.order_tracking.agreement import MOVING_RATE, change_rate, is_same_drive, travel_weights
+from samplebank.order_tracking.needle_model import LAG_RANGE_S, MAX_GAP_S, TYPICAL_LAG_S, NeedleFit
+from samplebank.order_tracking.order_spectrum import GENERIC_WEIGHTS, Guess, comb_scores, estimate_firings
+from samplebank.order_tracking.refinement import CLEAR, FAINT, PASSES, STATES, STEP_S, TRACKING_STAGE
+from samplebank.order_tracking.speed_search import search_speeds, speed_grid
+from samplebank.order_tracking.tacholess import extend_track
 from takeio.errors import EngineBankError
 from takeio.progress import Progress
 from takeio.sound import Sound
 
-SHORTEST_TAKE_S = 2.0
-_WIDE = Pass(0.16, 0.25, 0.8)
-_USUAL_ERROR = 0.08  # of a needle, in log RPM
-_SEARCHED_ERROR = 0.2  # likewise. Wider than any instrument's, so that a message can say how far off one is
-_UNSEEN_S = 0.2
-_SEEN_S = 0.04
-_BLIND_S = 0.15  # a longer gap cuts the corners of a blip or a gear change
-_AROUND_TURN_S = 0.5
-_REVVING = 0.3  # log RPM a second
-_TURN_DOUBT = 0.3  # in log RPM: how far a slow needle falls short in a blip
-_LEAST_HEARD = 0.4  # of the shorter of the sound and the reading
-_ENOUGH_TRAVEL = 3.0  # twenty seconds of revving
+SHORTEST_TAKE_S = 2.0  # only a few analysis windows fit into less
+_WIDE_PASS = refinement.Pass(0.16, 0.25, 0.8)  # reaches twice a needle's typical error
+_TYPICAL_ERROR = 0.08  # of a needle, in log RPM
+_MAX_ERROR = 0.2  # likewise. It is wider than any instrument's, so that a message can say how far off one is
+_AT_SAMPLE_S = 0.04  # about a video frame: a step this near a value of the reading counts as read
+_SPARSE_GAP_S = 0.15  # a longer gap in a reading cuts the corners of a blip or a gear change
+_HIDDEN_GAP_S = 0.2  # in a longer gap, the track may leave the reading more freely
+_REVVING_RATE = 0.3  # in log RPM a second. Where orders are lost at this rate, the reading was too slow
+_BLIP_MARGIN_S = 0.5  # of good track on each side, which anchors the search for a blip
+_BLIP_ERROR = 0.3  # in log RPM: how far a slow needle falls short in a blip
+# The end of one drive fits the start of another, so a match needs this share of the shorter of the sound and
+# the reading, or else this much travel in log RPM, which is twenty seconds of revving.
+_MIN_TRACKED_SHARE, _ENOUGH_TRAVEL = 0.4, 3.0
 
 
 class NotFollowedError(EngineBankError):
@@ -59,7 +38,7 @@ class NotFollowedError(EngineBankError):
 
 
 @dataclass(frozen=True, eq=False)
-class Tracking:
+class GuidedTrack:
     track: Track
     lag_s: float
     gain: float
@@ -67,19 +46,32 @@ class Tracking:
 
 
 @dataclass(frozen=True, eq=False)
-class _Shown:
-    """A reading at the track's steps."""
+class _Reference:
+    """A reading, interpolated to the track's steps."""
 
     time_s: Array
     rpm: Array
     gap_s: Array  # between the reading's own values on either side
-    nearest_s: Array  # to the nearer of them
+    nearest_s: Array  # to the nearer of those values
+
+    @property
+    def hidden(self) -> Array:
+        return self.gap_s > _HIDDEN_GAP_S
 
     def fit(self, rpm: Array, weights: Array) -> NeedleFit:
-        return fit_needle(self.time_s, self.rpm, rpm, weights, dense=np.median(self.gap_s).item() < _BLIND_S)
+        dense = np.median(self.gap_s).item() < _SPARSE_GAP_S
+        return needle_model.fit_needle(self.time_s, self.rpm, rpm, weights, dense=dense)
+
+    def advance(self, values: Array, lag_s: float) -> Array:
+        """Take a lag out of one of these arrays."""
+        return np.asarray(np.interp(self.time_s + lag_s, self.time_s, values))
+
+    def sampled(self, lag_s: float) -> Array:
+        """Mark the steps for which the reading has a value of its own, and not an interpolated one."""
+        return self.advance(self.nearest_s, lag_s) < _AT_SAMPLE_S
 
 
-def _at_steps(sound: Sound, shown_s: Array, shown_rpm: Array) -> _Shown:
+def _resample_reading(sound: Sound, shown_s: Array, shown_rpm: Array) -> _Reference:
     running = (shown_rpm > STALLED_RPM) & (shown_rpm < FASTEST_RPM)
     if running.sum() < 2:
         raise EngineBankError("the needle or the log never shows a running engine. Record it as it revs.")
@@ -93,137 +85,126 @@ def _at_steps(sound: Sound, shown_s: Array, shown_rpm: Array) -> _Shown:
         )
     after = np.searchsorted(shown_s, time_s).clip(1, len(shown_s) - 1)
     since_s, until_s = time_s - shown_s[after - 1], shown_s[after] - time_s
-    rpm = smooth(np.interp(time_s, shown_s, shown_rpm))
-    return _Shown(time_s, rpm, since_s + until_s, np.minimum(since_s, until_s))
+    rpm = refinement.smooth_rpm(np.interp(time_s, shown_s, shown_rpm))
+    return _Reference(time_s, rpm, since_s + until_s, np.minimum(since_s, until_s))
 
 
-def _at_samples(shown: _Shown, lag_s: float) -> Array:
-    """The steps that the reading has a value of its own for. Between those it is only a straight line."""
-    return np.asarray(np.interp(shown.time_s + lag_s, shown.time_s, shown.nearest_s) < _SEEN_S)
-
-
-def _first_guess(sound: Sound, shown: _Shown, lags_s: Array) -> tuple[Array, float]:
-    """The reading, moved by the one lag and gain that fit the sound best; and that lag."""
-    time_s, ratios, frames = (
-        shown.time_s,
-        np.exp(np.linspace(-_SEARCHED_ERROR, _SEARCHED_ERROR, 2 * STATES)),
-        probes(len(shown.rpm)),
-    )
-
-    def early(lag_s: float) -> Array:
-        return np.asarray(np.interp(time_s + lag_s, time_s, shown.rpm))
-
-    guesses = (Guess(sound, time_s, early(lag_s)) for lag_s in lags_s)
-    fits = np.array([comb_scores(each, frames, ratios, ANY_ENGINE, 0.25).mean(axis=0) for each in guesses])
-    # Far from the reading, the comb may fit with the wrong teeth: five cylinders pass for four.
-    fits *= 1 - 4 * np.maximum(np.abs(np.log(ratios)) - _USUAL_ERROR, 0)
+def _search_lag_and_gain(sound: Sound, shown: _Reference, lags_s: Array) -> tuple[Array, float]:
+    """Find the one lag and gain that fit the sound best. Return the reading without them, and the lag."""
+    ratios = np.exp(np.linspace(-_MAX_ERROR, _MAX_ERROR, 2 * STATES))
+    frames = refinement.sample_frames(len(shown.rpm))
+    guesses = (Guess(sound, shown.time_s, shown.advance(shown.rpm, lag_s)) for lag_s in lags_s)
+    fits = np.array([comb_scores(one, frames, ratios, GENERIC_WEIGHTS, 0.25).mean(axis=0) for one in guesses])
+    # Unusual gains are penalised, because the comb may fit with the wrong teeth: a five passes for a four.
+    fits *= 1 - 4 * np.maximum(np.abs(np.log(ratios)) - _TYPICAL_ERROR, 0)
     lag, ratio = np.unravel_index(ndimage.gaussian_filter1d(fits, 3, axis=1).argmax(), fits.shape)
-    return np.asarray(early(float(lags_s[lag])) * ratios[ratio]), float(lags_s[lag])
+    return shown.advance(shown.rpm, float(lags_s[lag])) * ratios[ratio], float(lags_s[lag])
 
 
-def _bridge(sound: Sound, time_s: Array, guess: Array, doubt: Array, weights: Array) -> Array:
-    """Search freely, but within about `doubt` of the guess, in log RPM."""
-    speeds = speed_grid(guess.min() / 1.3, guess.max() * 1.5)
+def _search_near(sound: Sound, time_s: Array, rpm: Array, spread: Array, weights: Array) -> Array:
+    """Search all speeds and slopes, with a prior that keeps within about `spread` of `rpm`, in log RPM."""
+    speeds = speed_grid(rpm.min() / 1.3, rpm.max() * 1.5)  # a reading misses more of a peak than of a dip
 
     def prior(steps: Array) -> Array:
-        away = (np.log(speeds / guess[steps, None]) / doubt[steps, None]) ** 2
-        return np.asarray(-np.log1p(away) - 0.1 * away)[:, None]
+        distance = (np.log(speeds / rpm[steps, None]) / spread[steps, None]) ** 2
+        return np.asarray(-np.log1p(distance) - 0.1 * distance)[:, None]  # Cauchy, with Gaussian tails
 
-    return search(sound, time_s, speeds, weights, heard_firings(weights), prior)
-
-
-def _bridged(sound: Sound, shown: _Shown, needle: NeedleFit, weights: Array) -> Array:
-    """The mended reading, with its gaps filled by ear: a straight line is not what the engine did there."""
-    rpm, later_s = smooth(needle.rpm), shown.time_s + needle.lag_s
-    gap_s, nearest_s = (np.interp(later_s, shown.time_s, each) for each in (shown.gap_s, shown.nearest_s))
-    blind = ndimage.maximum_filter1d((gap_s > _BLIND_S) & (gap_s < LONGEST_GAP_S), round(1 / STEP_S))
-    doubt = 0.03 + 0.6 * nearest_s + 0.1 * np.abs(np.gradient(np.log(rpm), STEP_S))
-    for part in (slice(*run) for run in runs(blind)):
-        rpm[part] = _bridge(sound, shown.time_s[part], rpm[part], doubt[part], weights)
-    return smooth(rpm) if blind.any() else rpm
+    return search_speeds(sound, time_s, speeds, weights, estimate_firings(weights), prior)
 
 
-def _with_turns(guess: Guess, weights: Array, shown_rpm: Array) -> tuple[Array, Array]:
-    """RPM and its clarity, once the turns that a needle or a log was too slow to show are found by ear."""
-    sound, rpm, clarity = guess.sound, guess.rpm.copy(), clarity_of(guess, weights)
-    lost = missed_turns(clarity) | ((clarity < CLEAR) & (pace(shown_rpm) > _REVVING))
-    around = ndimage.maximum_filter1d(lost, round(2 * _AROUND_TURN_S / STEP_S))
-    for part in (slice(*run) for run in runs(around)):
-        time_s = guess.time_s[part]
-        inside = np.clip(np.minimum(time_s - time_s[0], time_s[-1] - time_s) / _AROUND_TURN_S, 0, 1)
-        expected = np.where(inside < 1, rpm[part], np.sqrt(rpm[part] * shown_rpm[part]))
-        found = smooth(_bridge(sound, time_s, expected, 0.02 + _TURN_DOUBT * inside**2, weights))
-        found = polished(Guess(sound, time_s, found), weights)[0]
-        found = rpm[part] * (found / rpm[part]) ** np.minimum(3 * inside, 1)
-        heard = np.where(inside < 0.5, clarity[part], clarity_of(Guess(sound, time_s, found), weights))
-        if np.arcsinh(heard).sum() > np.arcsinh(clarity[part]).sum():
-            rpm[part], clarity[part] = found, heard
+def _fill_gaps(sound: Sound, shown: _Reference, needle: NeedleFit, weights: Array) -> Array:
+    """Fill the corrected reading's gaps from the sound, as the engine did not follow a straight line."""
+    rpm = refinement.smooth_rpm(needle.rpm)
+    gap_s, nearest_s = (shown.advance(each, needle.lag_s) for each in (shown.gap_s, shown.nearest_s))
+    sparse = ndimage.maximum_filter1d((gap_s > _SPARSE_GAP_S) & (gap_s < MAX_GAP_S), round(1 / STEP_S))
+    # The uncertainty grows with the time to the nearest value, and with the slope, for 0.1 s of timing error.
+    spread = 0.03 + 0.6 * nearest_s + 0.1 * np.abs(np.gradient(np.log(rpm), STEP_S))
+    for part in (slice(*run) for run in runs(sparse)):
+        rpm[part] = _search_near(sound, shown.time_s[part], rpm[part], spread[part], weights)
+    return refinement.smooth_rpm(rpm) if sparse.any() else rpm
+
+
+def _recover_blips(guess: Guess, weights: Array, shown_rpm: Array) -> tuple[Array, Array]:
+    """Search for the blips and shifts that the reading was too slow to show. Return RPM and clarity."""
+    sound, rpm, clarity = guess.sound, guess.rpm.copy(), refinement.measure_clarity(guess, weights)
+    revving = change_rate(shown_rpm) > _REVVING_RATE
+    lost = refinement.find_clarity_dips(clarity) | ((clarity < CLEAR) & revving)
+    for run in runs(ndimage.maximum_filter1d(lost, round(2 * _BLIP_MARGIN_S / STEP_S))):
+        time_s = guess.time_s[part := slice(*run)]
+        # This rises from 0 to 1 across each margin, so that the new stretch joins the track smoothly.
+        depth = np.clip(np.minimum(time_s - time_s[0], time_s[-1] - time_s) / _BLIP_MARGIN_S, 0, 1)
+        expected = np.where(depth < 1, rpm[part], np.sqrt(rpm[part] * shown_rpm[part]))
+        found = _search_near(sound, time_s, expected, 0.02 + _BLIP_ERROR * depth**2, weights)
+        found = refinement.refine(Guess(sound, time_s, refinement.smooth_rpm(found)), weights)[0]
+        found = rpm[part] * (found / rpm[part]) ** np.minimum(3 * depth, 1)
+        new_clarity = refinement.measure_clarity(Guess(sound, time_s, found), weights)
+        new_clarity = np.where(depth < 0.5, clarity[part], new_clarity)
+        if np.arcsinh(new_clarity).sum() > np.arcsinh(clarity[part]).sum():  # one loud moment must not decide
+            rpm[part], clarity[part] = found, new_clarity
     return rpm, clarity
 
 
-def _follow(sound: Sound, shown: _Shown, progress: Progress) -> tuple[Array, Array, Array]:
-    """RPM and its clarity at every step, whether or not an engine is to be heard there; and its weights."""
-    time_s, unseen = shown.time_s, shown.gap_s > _UNSEEN_S
-    (rpm, lag_s), weights = _first_guess(sound, shown, np.arange(*LAGS_S, 0.075)), ANY_ENGINE
-    progress(TRACKING, 0.2)
-    # The wide passes only find out how this needle errs and how this engine sounds.
+def _track_all_steps(sound: Sound, shown: _Reference, progress: Progress) -> tuple[Array, Array, Array]:
+    """Return RPM and clarity at every step, whether or not an engine is heard there, and the comb weights."""
+    time_s, hidden, weights = shown.time_s, shown.hidden, GENERIC_WEIGHTS
+    rpm, lag_s = _search_lag_and_gain(sound, shown, np.arange(*LAG_RANGE_S, 0.075))
+    progress(TRACKING_STAGE, 0.2)
+    # The wide passes only learn this needle's errors and this engine's comb weights.
     for _ in range(2):
-        guess = refine(Guess(sound, time_s, rpm), unseen, weights, _WIDE)
-        weights = own_weights(guess)
-        belief = np.clip(clarity_of(guess, weights) - HEARD, 0.01, 10) ** 2
-        needle = shown.fit(guess.rpm, belief * _at_samples(shown, lag_s) + 1e-6)
-        lag_s = needle.lag_s
-        rpm = smooth(needle.rpm)
-    guess = Guess(sound, time_s, _bridged(sound, shown, needle, weights))
-    for done, how in enumerate(PASSES):
-        progress(TRACKING, 0.5 + 0.5 * done / len(PASSES))
-        guess = refine(guess, unseen, weights, how)
-        weights = own_weights(guess)
-    return *_with_turns(guess, weights, needle.rpm), weights
+        guess = refinement.refine_once(Guess(sound, time_s, rpm), hidden, weights, _WIDE_PASS)
+        weights = refinement.fit_comb_weights(guess)
+        confidence = np.clip(refinement.measure_clarity(guess, weights) - FAINT, 0.01, 10) ** 2
+        needle = shown.fit(guess.rpm, confidence * shown.sampled(lag_s) + 1e-6)
+        rpm, lag_s = refinement.smooth_rpm(needle.rpm), needle.lag_s
+    guess = Guess(sound, time_s, _fill_gaps(sound, shown, needle, weights))
+    for done, settings in enumerate(PASSES):
+        progress(TRACKING_STAGE, 0.5 + 0.5 * done / len(PASSES))
+        guess = refinement.refine_once(guess, hidden, weights, settings)
+        weights = refinement.fit_comb_weights(guess)
+    return *_recover_blips(guess, weights, needle.rpm), weights
 
 
-def travel_heard(sound: Sound, shown_s: Array, shown_rpm: Array) -> float | None:
-    """A quick measure of how much of a reading is heard in the sound, to choose among offsets.
+def alignment_score(sound: Sound, shown_s: Array, shown_rpm: Array) -> float | None:
+    """Measure quickly how much of a reading's travel is heard in the sound, to choose among offsets.
 
-    None if the reading does not move while the sound lasts: an idle fits any other idle.
+    Return None if the reading does not move while the sound lasts, because an idle fits any other idle.
     """
     try:
-        shown = _at_steps(sound, shown_s, shown_rpm)
+        shown = _resample_reading(sound, shown_s, shown_rpm)
     except EngineBankError:
         return None
-    if not (moving := (pace(shown.rpm) > MOVING) & (shown.gap_s < LONGEST_GAP_S)).any():
+    if not (moving := (change_rate(shown.rpm) > MOVING_RATE) & (shown.gap_s < MAX_GAP_S)).any():
         return None
-    rpm = _first_guess(sound, shown, np.array([USUAL_LAG_S]))[0]
-    guess = refine(Guess(sound, shown.time_s, rpm), shown.gap_s > _UNSEEN_S, ANY_ENGINE, PASSES[1])
-    clarity = clarity_of(guess, own_weights(guess))
-    return float(travel(rpm) @ (moving * (clarity - HEARD).clip(-1, 4)))
+    rpm, _ = _search_lag_and_gain(sound, shown, np.array([TYPICAL_LAG_S]))
+    guess = refinement.refine_once(Guess(sound, shown.time_s, rpm), shown.hidden, GENERIC_WEIGHTS, PASSES[1])
+    clarity = refinement.measure_clarity(guess, refinement.fit_comb_weights(guess))
+    return float(travel_weights(rpm) @ (moving * (clarity - FAINT).clip(-1, 4)))
 
 
-def track_reading(
+def track_guided(
     sound: Sound, shown_s: Array, shown_rpm: Array, progress: Progress, *, proven: bool
-) -> Tracking:
-    """Track mono sound, given a reading on its clock, and whether that is proven to be of this drive."""
-    shown, count = _at_steps(sound, shown_s, shown_rpm), int(sound.duration_s / STEP_S) + 1
-    progress(TRACKING, 0)
-    rpm, clarity, weights = _follow(sound, shown, progress)
-    bridged = shown.gap_s < LONGEST_GAP_S
-    good = trusted(clarity * bridged)
-    needle = shown.fit(rpm, good * ((shown.nearest_s < _UNSEEN_S) + 1e-6) + 1e-12)
-    seen = _at_samples(shown, needle.lag_s)
-    # The end of one drive fits the start of another.
+) -> GuidedTrack:
+    """Track mono sound by a reading on its clock. `proven` says that both are known to be of one drive."""
+    shown, count = _resample_reading(sound, shown_s, shown_rpm), int(sound.duration_s / STEP_S) + 1
+    progress(TRACKING_STAGE, 0)
+    rpm, clarity, weights = _track_all_steps(sound, shown, progress)
+    bridged = shown.gap_s < MAX_GAP_S
+    trusted = refinement.trusted_steps(clarity * bridged)
+    needle = shown.fit(rpm, trusted * ((shown.nearest_s < _HIDDEN_GAP_S) + 1e-6) + 1e-12)
     shorter_s = min(sound.duration_s, np.ptp(shown_s[shown_rpm > STALLED_RPM]))
-    overlaps = np.ptp(shown.time_s) > shorter_s / 2 and good.sum() * STEP_S > _LEAST_HEARD * shorter_s
-    enough = good.any() and (proven or overlaps or travel(rpm) @ good > _ENOUGH_TRAVEL)
-    if not (enough and of_one_drive(sound, shown.time_s, rpm, clarity, needle.rpm, seen, proven=proven)):
+    overlap = np.ptp(shown.time_s) > shorter_s / 2 and trusted.sum() * STEP_S > _MIN_TRACKED_SHARE * shorter_s
+    enough = trusted.any() and (proven or overlap or travel_weights(rpm) @ trusted > _ENOUGH_TRAVEL)
+    guess, sampled = Guess(sound, shown.time_s, rpm), shown.sampled(needle.lag_s)
+    if not (enough and is_same_drive(guess, clarity, needle.rpm, sampled, proven=proven)):
         raise NotFollowedError
     track, has_reading = Track(STEP_S, np.full(count, np.nan)), np.zeros(count, bool)
     steps = np.rint(shown.time_s / STEP_S).astype(int)
-    track.rpm[steps], has_reading[steps] = np.where(good, rpm, np.nan), bridged
+    track.rpm[steps], has_reading[steps] = np.where(trusted, rpm, np.nan), bridged
     # A needle at rest is a reading too: a starter turns the engine too slowly to lift it.
-    resting = logged_at(track, shown_s - needle.lag_s, shown_rpm) <= STALLED_RPM
+    resting = needle_model.resample_log(track, shown_s - needle.lag_s, shown_rpm) <= STALLED_RPM
     resting &= np.isnan(track.rpm)  # a logger also writes 0 when an answer is lost
     has_reading |= resting
-    track = carried_on(sound, track, ~has_reading, weights, heard_firings(weights))
+    track = extend_track(sound, track, ~has_reading, weights)
     track.rpm[resting] = np.nan
-    progress(TRACKING, 1)
-    return Tracking(track, needle.lag_s, needle.gain, has_reading)
+    progress(TRACKING_STAGE, 1)
+    return GuidedTrack(track, needle.lag_s, needle.gain, has_reading)

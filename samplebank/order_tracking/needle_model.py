@@ -1,4 +1,4 @@
-"""How a needle errs: late, sluggish, and off by a share and a constant."""
+"""The errors of a needle or a log: lag, gain, offset and damping, fitted by robust regression."""
 
 from dataclasses import dataclass
 
@@ -9,77 +9,73 @@ from dsp.arrays import Array
 from dsp.robust_fit import robust_fit
 from samplebank.bank import Track
 
-LAGS_S = (-0.2, 0.55)  # below 0 where the sync was a little off
-USUAL_LAG_S = 0.15
-LONGEST_GAP_S = 2.5  # in a reading, that the sound alone is trusted to bridge
-_MOST_FRAMES = 2000
-_USUAL_MISS = 0.005
-_SCALES = (0.7, 1.4)  # the most that a needle is believed to be off
+LAG_RANGE_S = (-0.2, 0.55)  # a needle is 0.1 to 0.3 s late, and an error of time alignment adds to that
+TYPICAL_LAG_S = 0.15  # assumed wherever the lag cannot be measured
+MAX_GAP_S = 2.5  # the longest gap in a reading that the sound alone is trusted to bridge
+_MAX_FIT_FRAMES = 2000  # enough to fit three coefficients
+_TYPICAL_RESIDUAL = 0.005  # as a share of the RPM. A frame that is further off loses weight
+_GAIN_RANGE = (0.7, 1.4)  # half an octave each way. A reading that is further off has a wrong factor
 
 
 @dataclass(frozen=True, eq=False)
 class NeedleFit:
     lag_s: float
-    gain: float  # what it shows over the true RPM, at the take's usual speed
-    rpm: Array  # the reading without these errors
+    gain: float  # the reading over the true RPM, at the take's usual speed
+    rpm: Array  # the reading without its errors
 
 
-def _terms(time_s: Array, shown: Array, lag_s: float, dense: bool) -> Array:
-    early = np.interp(time_s + lag_s, time_s, shown)
-    step_s = time_s[1] - time_s[0]
-    bend = ndimage.gaussian_filter1d(early, 0.04 / step_s, order=2, mode="nearest", truncate=6) / step_s**2
-    return np.column_stack([early, np.full(len(early), 1000), -0.01 * bend * dense])
+def _regressors(time_s: Array, shown: Array, lag_s: float, dense: bool) -> Array:
+    """Return [frame, term]: the reading without its lag, a constant, and the curvature that damping hides.
 
-
-def _robust_fits(terms: Array, weights: Array) -> tuple[Array, Array]:
-    """For each lag of [lag, term, frame]: the misfit, and factors that make each frame's terms sum to 1.
-
-    Frames that will not are ignored.
+    The last two are scaled to be about as large as an RPM, so that one ridge penalty suits them.
     """
-    honest, plain = np.array([1.0, 0, 0]), terms[:, 0]
+    advanced, step_s = np.interp(time_s + lag_s, time_s, shown), time_s[1] - time_s[0]
+    curvature = ndimage.gaussian_filter1d(advanced, 0.04 / step_s, order=2, mode="nearest", truncate=6)
+    return np.column_stack([advanced, np.full(len(shown), 1000), -0.01 * (curvature / step_s**2) * dense])
+
+
+def _fit_each_lag(terms: Array, weights: Array) -> tuple[Array, Array]:
+    """For [lag, term, frame], return each lag's loss, and the coefficients that make the terms sum to 1."""
+    identity, reading = np.array([1.0, 0, 0]), terms[:, 0]
 
     def ridge(used: Array) -> Array:
-        """Leave alone whatever this take cannot tell, such as the constant at one speed."""
+        """Leave alone whatever this take cannot determine, such as the offset at a single speed."""
         return np.asarray(used.sum(axis=1)[:, None, None] * (1e-4 * np.diag([0.01, 1, 1])))
 
     def constrain(errors: Array, used: Array) -> Array:
-        """Bound the scale. Scaled to nothing, with a constant in its place, any reading fits an idle."""
-        wild = ~((_SCALES[0] < 1 + errors[:, 0]) & (1 + errors[:, 0] < _SCALES[1]))
-        scales = np.vecdot(used[wild], plain[wild]) / np.vecdot(used[wild], plain[wild] ** 2)
-        errors[wild] = np.outer(scales.clip(*_SCALES) - 1, honest)
+        """Bound the gain. With no gain and a constant in its place, any reading would fit an idle."""
+        wild = ~((_GAIN_RANGE[0] < 1 + errors[:, 0]) & (1 + errors[:, 0] < _GAIN_RANGE[1]))
+        gains = np.vecdot(used[wild], reading[wild]) / np.vecdot(used[wild], reading[wild] ** 2)
+        errors[wild] = np.outer(gains.clip(*_GAIN_RANGE) - 1, identity)
         return errors
 
-    factors = honest + robust_fit(
-        terms,
-        1 - plain,
-        np.tile(weights, (len(terms), 1)),
-        lambda residuals: weights / (np.abs(residuals) + _USUAL_MISS),
-        ridge,
-        constrain=constrain,
-    )
-    misses = np.abs((factors[:, None] @ terms)[:, 0] - 1)
-    return np.log1p(misses / _USUAL_MISS) @ weights, factors
+    def reweight(residuals: Array) -> Array:
+        return np.asarray(weights / (np.abs(residuals) + _TYPICAL_RESIDUAL))
+
+    start = np.tile(weights, (len(terms), 1))
+    coefficients = identity + robust_fit(terms, 1 - reading, start, reweight, ridge, constrain=constrain)
+    residuals = np.abs((coefficients[:, None] @ terms)[:, 0] - 1)
+    return np.log1p(residuals / _TYPICAL_RESIDUAL) @ weights, coefficients
 
 
 def fit_needle(time_s: Array, shown: Array, rpm: Array, weights: Array, *, dense: bool) -> NeedleFit:
-    """Fit the reading to a track, believing each frame by its weight. Only a `dense` one shows its bends."""
-    frames = slice(0, None, len(time_s) // _MOST_FRAMES + 1)
-    lags_s = np.arange(*LAGS_S, 0.01)
-    shares = np.array([_terms(time_s, shown, lag_s, dense)[frames].T / rpm[frames] for lag_s in lags_s])
-    misfits, factors = _robust_fits(shares, weights[frames])
-    # On one even ramp, lag and a constant look alike. The usual lag then settles it.
-    best = int(np.argmin(misfits * (1 + 3 * (lags_s - USUAL_LAG_S) ** 2)))
-    terms = _terms(time_s, shown, lags_s[best], dense)
+    """Fit a reading to a track, with a weight for each frame. Damping is fitted only if it is `dense`."""
+    frames, lags_s = slice(0, None, len(time_s) // _MAX_FIT_FRAMES + 1), np.arange(*LAG_RANGE_S, 0.01)
+    relative = np.array([_regressors(time_s, shown, lag, dense)[frames].T / rpm[frames] for lag in lags_s])
+    losses, coefficients = _fit_each_lag(relative, weights[frames])
+    # On one even ramp, a lag and an offset look alike. A weak prior for the typical lag then decides.
+    best = int(np.argmin(losses * (1 + 3 * (lags_s - TYPICAL_LAG_S) ** 2)))
+    terms = _regressors(time_s, shown, lags_s[best], dense)
     gain = np.median(terms[weights > 0, 0] / rpm[weights > 0])
-    mended = np.clip(terms @ factors[best], *np.outer(_SCALES, terms[:, 0]))
-    return NeedleFit(float(lags_s[best]), float(gain), mended)
+    corrected = np.clip(terms @ coefficients[best], *np.outer(_GAIN_RANGE, terms[:, 0]))
+    return NeedleFit(float(lags_s[best]), float(gain), corrected)
 
 
-def logged_at(track: Track, time_s: Array, values: Array) -> Array:
-    """A log's channel at each step of the track; NaN where it has none near. Times are the track's."""
+def resample_log(track: Track, time_s: Array, values: Array) -> Array:
+    """Interpolate a log's channel, timed on the track's clock, to the track's steps. Long gaps are NaN."""
     time_s, values = time_s[np.isfinite(values)], values[np.isfinite(values)]
     if len(time_s) < 2:
         return np.full(len(track.rpm), np.nan)
     after = np.searchsorted(time_s, track.time_s).clip(1, len(time_s) - 1)
     at_steps = np.interp(track.time_s, time_s, values, np.nan, np.nan)
-    return np.where(time_s[after] - time_s[after - 1] < LONGEST_GAP_S, at_steps, np.nan)
+    return np.where(time_s[after] - time_s[after - 1] < MAX_GAP_S, at_steps, np.nan)

@@ -1,6 +1,7 @@
-"""How well a comb of engine orders fits the sound, at speeds near a guess.
+"""Whitened order spectra, and the score of a harmonic comb on them at speeds near an estimate.
 
-A harmonic here is one of the cycle: half an order.
+A harmonic here is one of the cycle, so it is half an engine order. A line's prominence is how far it stands
+out of a whitened spectrum, in standard deviations of noise.
 """
 
 import os
@@ -18,64 +19,67 @@ from samplebank.bank import MOST_CYLINDERS, RPM_PER_CYCLE_HZ
 from samplebank.order_tracking.angular_resampling import POINTS, by_angle, integrate
 from takeio.sound import Sound
 
-HARMONICS = np.arange(1, 65)
-ANY_ENGINE = 1 / (1 + HARMONICS / 12)  # the comb's weights before this engine's own are known
-_WINDOW_CYCLES = np.array([4, 6, 8, 12, 16, 24])
-_PADDING = 3
-_TOP_HARMONIC = 84  # the comb's last tooth at its fastest
-_BLOCK_FRAMES = 500
-_AT_ONCE = 32  # frames, whose spectra then stay in the processor's cache
-_MOST_THREADS = 4  # each holds a block
+HARMONICS = np.arange(1, 65)  # four multiples of the firing frequency, even with 16 cylinders
+GENERIC_WEIGHTS = 1 / (1 + HARMONICS / 12)  # until an engine's own are known. An error blurs low teeth least
+_WINDOW_CYCLES = np.array([4, 6, 8, 12, 16, 24])  # a Hann window needs four cycles to resolve the harmonics
+_ZERO_PADDING = 3  # so that a line can be read between bins
+_TOP_HARMONIC = 84  # of the spectra: beyond the comb's last tooth at its fastest
+_NOISE_DEVIATION = 0.37  # of the compressed spectrum of noise
+_BLOCK_FRAMES, _MAX_THREADS = 500, 4  # each thread holds one block in memory
+_BATCH_FRAMES = 32  # whose spectra then stay in the processor's cache
 _MARGIN_FRAMES = 50  # over half of the longest window
-_KEPT_FRAMES = 1000  # whose spectra take up to 24 MB
+_MAX_CACHED_FRAMES = 1000  # whose spectra take up to 24 MB
 
-_Spectra = tuple[Array, Array, int]
+_Spectra = tuple[Array, Array, int]  # indices into the frames, [frame, bin], and the bins in one harmonic
 
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """A course that the engine in a mono sound may have taken."""
+    """An estimate of the speed over time of the engine in a mono sound."""
 
     sound: Sound
     time_s: Array
     rpm: Array
-    # By frames and window. A guess is weighed and then scored, and if it is short, on the same spectra.
-    kept: dict[tuple[bytes, float], list[_Spectra]] = field(default_factory=dict, init=False)
+    # A short estimate's spectra, by frames and window. They serve to fit the weights and then to score.
+    spectra: dict[tuple[bytes, float], list[_Spectra]] = field(default_factory=dict, init=False)
 
 
-def peakiness(power: Array, floor_bins: int) -> Array:
-    """How far each bin of [frame, bin] stands over its neighbours. For noise: mean 0, deviation near 1."""
-    # In place, since this is where tracking spends most of its time.
-    height = power + (1e-9 * power.mean(axis=1, keepdims=True) + 1e-30)
-    around = np.log(height)
-    ndimage.uniform_filter1d(around, floor_bins, axis=1, output=around)
-    around += 1
-    height /= np.exp(around, out=around)
-    height += 1
-    np.log(height, out=height)
-    height -= ndimage.uniform_filter1d(height, floor_bins, axis=1, output=around)
-    height /= 0.37
-    return np.asarray(height)
+def whiten_spectrum(power: Array, floor_bins: int) -> Array:
+    """Return the prominence of each bin of [frame, bin]. Noise has a mean of 0 and a deviation near 1.
+
+    Each bin is divided by the geometric mean of its neighbours, and compressed so that no one line dominates.
+    """
+    # This works in place, because tracking spends most of its time here.
+    whitened = power + (1e-9 * power.mean(axis=1, keepdims=True) + 1e-30)
+    floor = np.log(whitened)
+    ndimage.uniform_filter1d(floor, floor_bins, axis=1, output=floor)
+    floor += 1
+    whitened /= np.exp(floor, out=floor)
+    whitened += 1
+    np.log(whitened, out=whitened)
+    whitened -= ndimage.uniform_filter1d(whitened, floor_bins, axis=1, output=floor)
+    whitened /= _NOISE_DEVIATION
+    return np.asarray(whitened)
 
 
-def heard_firings(heights: Array) -> int:
-    """In a cycle: the harmonic whose first multiples are the strongest."""
-    return max(range(1, MOST_CYLINDERS + 1), key=lambda n: heights[n - 1 :: n][:3].sum())
+def estimate_firings(prominences: Array) -> int:
+    """Return the number of firings in a cycle: the harmonic whose first three multiples are the strongest."""
+    return max(range(1, MOST_CYLINDERS + 1), key=lambda n: prominences[n - 1 :: n][:3].sum())
 
 
-def comb(teeth_bins: Array, weights: Array, bins: int) -> sparse.csr_array:
-    """The [speed, bin] matrix that sums a spectrum at `teeth_bins` [speed, tooth], read between bins."""
+def comb_matrix(teeth_bins: Array, weights: Array, bins: int) -> sparse.csr_array:
+    """Return the [speed, bin] matrix that sums a spectrum at the fractional `teeth_bins` [speed, tooth]."""
     below = np.maximum(teeth_bins, 0).astype(np.int32)
     weights = weights / (np.linalg.norm(weights, axis=-1, keepdims=True) + 1e-9)
-    places = np.stack([below, below + 1], axis=-1)
-    shares = np.stack([(1 - teeth_bins + below) * weights, (teeth_bins - below) * weights], axis=-1)
-    counted = (places < bins) & (shares != 0)
-    starts = np.r_[0, np.cumsum(counted.sum(axis=(1, 2)))].astype(np.int32)
-    return sparse.csr_array((shares[counted].astype(np.float32), places[counted], starts), (len(below), bins))
+    columns = np.stack([below, below + 1], axis=-1)
+    values = np.stack([(1 - teeth_bins + below) * weights, (teeth_bins - below) * weights], axis=-1)
+    used = (columns < bins) & (values != 0)
+    starts = np.r_[0, np.cumsum(used.sum(axis=(1, 2)))].astype(np.int32)
+    return sparse.csr_array((values[used].astype(np.float32), columns[used], starts), (len(below), bins))
 
 
-def _spectra(guess: Guess, frames: Array, window_s: float) -> Iterator[_Spectra]:
-    """Whitened order spectra of one block, by length: which `frames`, [frame, bin], bins to a harmonic."""
+def _order_spectra(guess: Guess, frames: Array, window_s: float) -> Iterator[_Spectra]:
+    """Yield the whitened order spectra of one block, in batches whose windows span equally many cycles."""
     time_s, rpm, longest = guess.time_s, guess.rpm, int(_WINDOW_CYCLES[-1])
     near = slice(max(frames[0] - _MARGIN_FRAMES, 0), frames[-1] + _MARGIN_FRAMES)
     crank = integrate(time_s[near], rpm[near])
@@ -85,51 +89,51 @@ def _spectra(guess: Guess, frames: Array, window_s: float) -> Iterator[_Spectra]
     wanted = window_s * rpm[frames] / RPM_PER_CYCLE_HZ
     spans = _WINDOW_CYCLES[np.abs(np.log(wanted[:, None] / _WINDOW_CYCLES)).argmin(axis=1)]
     for span in np.unique(spans).tolist():
-        own, resolution = np.flatnonzero(spans == span), span * _PADDING
+        indices, resolution = np.flatnonzero(spans == span), span * _ZERO_PADDING
         taper = np.hanning(span * POINTS).astype(np.float32)
         stretches = sliding_window_view(signal, len(taper))
-        windows = np.zeros((_AT_ONCE, resolution * POINTS), np.float32)
-        for chosen in np.array_split(own, len(own) // _AT_ONCE + 1):
-            starts = np.rint((centres[chosen] - first - span / 2) * POINTS).astype(int)
-            np.multiply(stretches[starts], taper, out=windows[: len(chosen), : len(taper)])
-            spectrum = fft.rfft(windows[: len(chosen)])[:, : _TOP_HARMONIC * resolution]
-            yield chosen, peakiness(np.abs(spectrum) ** 2, 3 * resolution + 1), resolution
+        windows = np.zeros((_BATCH_FRAMES, resolution * POINTS), np.float32)
+        for batch in np.array_split(indices, len(indices) // _BATCH_FRAMES + 1):
+            starts = np.rint((centres[batch] - first - span / 2) * POINTS).astype(int)
+            np.multiply(stretches[starts], taper, out=windows[: len(batch), : len(taper)])
+            spectrum = fft.rfft(windows[: len(batch)])[:, : _TOP_HARMONIC * resolution]
+            yield batch, whiten_spectrum(np.abs(spectrum) ** 2, 3 * resolution + 1), resolution
 
 
-def _by_blocks(frames: Array, work: Callable[[Array], None]) -> None:
-    """Give `work` each block's places in `frames`, on several cores."""
+def _for_each_block(frames: Array, work: Callable[[Array], None]) -> None:
+    """Call `work` with each block's indices into `frames`, on several cores."""
     blocks = np.split(np.arange(len(frames)), np.flatnonzero(np.diff(frames // _BLOCK_FRAMES)) + 1)
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as pool:
         list(pool.map(work, blocks))
 
 
 def comb_scores(guess: Guess, frames: Array, ratios: Array, weights: Array, window_s: float) -> Array:
-    """[frame, ratio]: the evidence that the engine ran at `ratio` times the guess."""
+    """Return [frame, ratio]: the evidence that the engine ran at each ratio times the estimate."""
     scores = np.zeros((len(frames), len(ratios)), np.float32)
 
     @cache
-    def teeth(resolution: int) -> sparse.csr_array:
-        return comb(np.outer(ratios, HARMONICS) * resolution, weights, _TOP_HARMONIC * resolution)
+    def comb(resolution: int) -> sparse.csr_array:
+        return comb_matrix(np.outer(ratios, HARMONICS) * resolution, weights, _TOP_HARMONIC * resolution)
 
     def score(block: Array) -> None:
-        kept = guess.kept.get((frames[block].tobytes(), window_s))
-        for chosen, spectra, resolution in kept or _spectra(guess, frames[block], window_s):
-            scores[block[chosen]] = (teeth(resolution) @ spectra.T).T
+        cached = guess.spectra.get((frames[block].tobytes(), window_s))
+        for batch, spectra, resolution in cached or _order_spectra(guess, frames[block], window_s):
+            scores[block[batch]] = (comb(resolution) @ spectra.T).T
 
-    _by_blocks(frames, score)
+    _for_each_block(frames, score)
     return scores
 
 
-def harmonic_heights(guess: Guess, frames: Array, window_s: float) -> Array:
-    """[frame, harmonic]: how far each stands out if the engine ran at exactly the guess."""
-    heights = np.zeros((len(frames), len(HARMONICS)), np.float32)
+def harmonic_prominences(guess: Guess, frames: Array, window_s: float) -> Array:
+    """Return [frame, harmonic]: each one's prominence if the engine ran at exactly the estimate."""
+    prominences = np.zeros((len(frames), len(HARMONICS)), np.float32)
 
     def measure(block: Array) -> None:
-        found: Iterable[_Spectra] = _spectra(guess, frames[block], window_s)
-        if len(frames) == len(guess.rpm) <= _KEPT_FRAMES:
-            found = guess.kept[frames[block].tobytes(), window_s] = list(found)
-        for chosen, spectra, resolution in found:
-            heights[block[chosen]] = spectra[:, HARMONICS * resolution]
+        found: Iterable[_Spectra] = _order_spectra(guess, frames[block], window_s)
+        if len(frames) == len(guess.rpm) <= _MAX_CACHED_FRAMES:
+            found = guess.spectra[frames[block].tobytes(), window_s] = list(found)
+        for batch, spectra, resolution in found:
+            prominences[block[batch]] = spectra[:, HARMONICS * resolution]
 
-    _by_blocks(frames, measure)
-    return heights
+    _for_each_block(frames, measure)
+    return prominences

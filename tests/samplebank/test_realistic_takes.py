@@ -8,7 +8,7 @@ import pytest
 from player import Vehicle
 from samplebank.band_levels import band_power
 from samplebank.bank import load_at
-from samplebank.order_tracking.octave_errors import misplaced_idles
+from samplebank.order_tracking.octave_errors import find_idle_octave_errors
 from tests.synthetic.driving import course, from_start_to_stop
 from tests.synthetic.motor import FOUR, SIX, V8, as_sound
 from tests.synthetic.take import Simulation
@@ -93,6 +93,8 @@ def test_an_idle_that_was_tracked_at_a_multiple_is_put_back(times):
     drive = course(850, (1.5, 850), (1, 4000), (1.5, 1700), (1.5, 1700), (1, 850), (3, 850))
     time_s = np.arange(0, drive.duration_s, 0.02)
     power = band_power(as_sound(Simulation(FOUR, drive, traits=(wide_dynamics,)).engine), time_s)
-    idles = misplaced_idles(drive.rpm_at(time_s) * np.where(time_s < 1.5, times, 1), time_s >= 0, power)
+    idles = find_idle_octave_errors(
+        drive.rpm_at(time_s) * np.where(time_s < 1.5, times, 1), time_s >= 0, power
+    )
     assert np.isnan(idles[time_s > 1.5]).all()  # the hold at 1700 is louder, so it is no idle
     assert idles[10:50] == pytest.approx(np.full(40, np.nan if times == 1 else 850), rel=0.01, nan_ok=True)

@@ -5,7 +5,7 @@ import pytest
 
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.order_tracking.guided import NotFollowedError
-from samplebank.order_tracking.needle_model import USUAL_LAG_S
+from samplebank.order_tracking.needle_model import TYPICAL_LAG_S
 from samplebank.take_analysis import follow_reading
 from samplebank.time_alignment.clock_drift import Sync
 from samplebank.time_alignment.cross_correlation import sync_by_sound
@@ -63,7 +63,7 @@ def test_a_short_recording_is_found_in_an_hour_of_log_with_a_pause():
         stretches=[("", 0, 20)],
     )
     sync = sync_by_orders(mono(engine_sound(FOUR, heard)), log)
-    assert sync.offset_s == pytest.approx(-2500 - 86_400 + USUAL_LAG_S - 0.1, abs=0.1)
+    assert sync.offset_s == pytest.approx(-2500 - 86_400 + TYPICAL_LAG_S - 0.1, abs=0.1)
 
 
 def test_noise_lines_up_with_nothing(simulation):
@@ -108,7 +108,7 @@ def test_a_long_idle_is_lined_up_by_its_one_blip(blip_at_s):
     drive = course(800, (blip_at_s, 800), (0.25, 3200), (1.3, 800), (60 - blip_at_s, 800), hunt_rpm=12)
     take = Simulation(FOUR, drive, lead_s=0, snr_db=20)
     sync = sync_by_orders(mono(take.recorded()), take.log(lead_s=7))
-    assert sync.offset_s == pytest.approx(-7 + USUAL_LAG_S - 0.1, abs=0.15)
+    assert sync.offset_s == pytest.approx(-7 + TYPICAL_LAG_S - 0.1, abs=0.15)
 
 
 def test_an_idle_alone_cannot_be_lined_up():
