@@ -1,1 +1,1 @@
-"""Many cars: a folder of takes for each, to a folder of banks."""
+"""Batch builds: from a folder of takes for each car to a folder of banks."""

@@ -1,13 +1,12 @@
-"""One car's job, which is the same here and on a cluster. It may be stopped anywhere, and run again."""
+"""Build one car's bank, on this computer or a cluster. The job can be stopped anywhere and run again."""
 
 import os
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Event
 from typing import Literal
 
-from enginebank.batch.takes import Found, find_takes
+from enginebank.batch.takes import FoundTake, find_takes
 from enginebank.credits import Credits
 from enginebank.pipeline.build_process import build_apart
 from enginebank.pipeline.take_files import fingerprint
@@ -17,34 +16,36 @@ from takeio.errors import EngineBankError, FileError
 
 @dataclass(frozen=True)
 class Outcome:
+    """What happened to one take: a row of the batch's table."""
+
     car: str
     take: str
     state: Literal["built", "added", "kept", "failed"]
     notes: tuple[str, ...] = ()
 
 
-def _fingerprint(take: Found) -> str | None:
-    with suppress(EngineBankError):  # its build will say what is wrong
+def _fingerprint(take: FoundTake) -> str | None:
+    try:
         return fingerprint(take.files)
-    return None
+    except EngineBankError:  # the take's build will report the cause
+        return None
 
 
-def _held(bank: Path, takes: list[Found]) -> set[str | None]:
-    """The fingerprints of its takes. The bank says what is done, so nothing else has to."""
+def _stored_fingerprints(bank: Path, takes: list[FoundTake]) -> set[str | None]:
+    """Return the takes that are already built. The bank is the only record of a batch's progress."""
     if not os.path.lexists(bank):
         return set()
-    held: set[str | None] = {take.fingerprint for take in load_bank(bank).takes}
-    if held.isdisjoint(map(_fingerprint, takes)):
+    stored: set[str | None] = {take.fingerprint for take in load_bank(bank).takes}
+    if stored.isdisjoint(map(_fingerprint, takes)):
         raise FileError(
-            bank,
-            "it was built from other files than this car's, and is left alone. Remove it to build it anew.",
+            bank, "it was built from other files, and is left alone. Remove it to build this car."
         )
-    return held
+    return stored
 
 
-def _build_take(car: Path, take: Found, bank: Path, credits: Credits, stopping: Event | None) -> Outcome:
+def _build_take(car: Path, take: FoundTake, bank: Path, credits: Credits, stopping: Event | None) -> Outcome:
     adding = bank.exists()
-    unused = (f"Not used: {', '.join(path.name for path in take.strays)}",) if take.strays else ()
+    unused = (f"Not used: {', '.join(path.name for path in take.unused)}",) if take.unused else ()
     options = {"add": adding, "dial": take.dial, "author": credits.author, "licence": credits.licence}
     try:
         if take.problem:
@@ -63,17 +64,17 @@ def build_car(car: Path, banks: Path, credits: Credits, stopping: Event | None =
             if not folder.is_dir():
                 raise FileError(folder, "the worker cannot see this folder. Share it, under the same path.")
         takes = find_takes(car)
-        held = _held(bank, takes)
+        stored = _stored_fingerprints(bank, takes)
     except EngineBankError as error:
         return [Outcome(car.name, "", "failed", (str(error),))]
     outcomes = []
     for take in takes:
         if stopping and stopping.is_set():
             break
-        if (known_by := _fingerprint(take)) in held:
+        if (key := _fingerprint(take)) in stored:
             outcomes.append(Outcome(car.name, take.name, "kept"))
         else:
             outcomes.append(_build_take(car, take, bank, credits, stopping))
-            if outcomes[-1].state != "failed":  # a copy of it may follow
-                held.add(known_by)
+            if outcomes[-1].state != "failed":  # a later take may be a copy of this one
+                stored.add(key)
     return outcomes

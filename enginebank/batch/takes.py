@@ -1,4 +1,4 @@
-"""Which files of a car's folder make a take."""
+"""Sort the files in a car's folder into takes."""
 
 import os
 import re
@@ -13,10 +13,12 @@ from takeio.logs import read_log
 from takeio.progress import quiet
 from takeio.video.chapters import chapter_name
 
-# Files beside a take that could pass for a video or a log. Any other file is known by its content.
-_STRAY = re.compile(r"\.(aae|gif|gpx|heic|html?|ini|json|lrf|lrv|md|pdf|rtf|srt|thm|url|webp|xml|xmp)")
-# For one that cannot be opened. Not the system's table of types, which differs between a cluster's machines.
-_NAMED_LIKE = {
+# Side files that could be mistaken for a video or a log. Any other file is identified by its content.
+_SIDE_FILE_SUFFIXES = re.compile(
+    r"\.(aae|gif|gpx|heic|html?|ini|json|lrf|lrv|md|pdf|rtf|srt|thm|url|webp|xml|xmp)"
+)
+# For a file that cannot be opened. The system's `mimetypes` table differs between a cluster's machines.
+_SUFFIXES_BY_KIND = {
     "video": re.compile(r"\.(3gp|avi|m2ts|m4v|mkv|mov|mp4|mts|webm)"),
     "sound": re.compile(r"\.(aac|aiff?|caf|flac|m4a|mp3|ogg|opus|wav)"),
     "log": re.compile(r"\.(csv|tsv)"),
@@ -25,18 +27,18 @@ _SYSTEM_FOLDERS = ("__MACOSX", "@eaDir", "$RECYCLE.BIN", "System Volume Informat
 
 
 @dataclass(frozen=True)
-class Found:
-    """A take, or the files that could not be sorted into takes."""
+class FoundTake:
+    """A take's files, or the problem that kept a folder from being sorted into takes."""
 
     name: str
     files: tuple[Path, ...] = ()
     dial: Path | None = None
-    strays: tuple[Path, ...] = ()
+    unused: tuple[Path, ...] = ()
     problem: str | None = None
 
 
-def entries(folder: Path) -> list[Path]:
-    """Those that a person put there, by name."""
+def list_folder(folder: Path) -> list[Path]:
+    """List a folder in order of name, without hidden files and the folders that systems add."""
     try:
         found = sorted(folder.iterdir())
     except OSError as error:
@@ -54,79 +56,79 @@ def _is_log(path: Path) -> bool:
     return True
 
 
-def _kind(path: Path) -> str | None:
-    """None for a file that is no part of a take."""
-    if _STRAY.fullmatch(ending := path.suffix.lower()) or not path.is_file():
+def _classify_file(path: Path) -> str | None:
+    """Return "video", "sound" or "log", or None for a file that is not part of a take."""
+    if _SIDE_FILE_SUFFIXES.fullmatch(suffix := path.suffix.lower()) or not path.is_file():
         return None
     try:
         kind = kind_of(path)
-    except EngineBankError:  # if it is named like part of a take, its build will say what is wrong
-        return next((kind for kind, endings in _NAMED_LIKE.items() if endings.fullmatch(ending)), None)
-    is_notes = kind == "log" and ending in (".txt", "") and not _is_log(path)
+    except EngineBankError:  # keep a file that is named like part of a take, so that its build reports it
+        return next((kind for kind, pattern in _SUFFIXES_BY_KIND.items() if pattern.fullmatch(suffix)), None)
+    is_notes = kind == "log" and suffix in (".txt", "") and not _is_log(path)
     return None if is_notes else kind
 
 
-def _stem(path: Path) -> str:
-    """A GoPro's chapters have that of their recording."""
+def _shared_name(path: Path) -> str:
+    """Return the name that a take's files share. A GoPro's chapters share their recording's number."""
     return chapter_name(path.name)[-4:] or path.stem.casefold()
 
 
-def _groups(kinds: dict[Path, str]) -> list[list[Path]] | None:
-    """By their names, if that makes whole takes; else all as one, if they can be. None if it is in doubt."""
+def _group_files(kinds: dict[Path, str]) -> list[list[Path]] | None:
+    """Group files by name, or all as one take if names leave a sound or a log alone. None if ambiguous."""
     groups: dict[str, list[Path]] = defaultdict(list)
     for path in kinds:
-        groups[_stem(path)].append(path)
+        groups[_shared_name(path)].append(path)
     contents = [{kinds[path] for path in group} for group in groups.values()]
-    if any(each in ({"sound"}, {"log"}) for each in contents):
-        if sum(map(len, contents)) == len(set(kinds.values())):
+    if {"sound"} in contents or {"log"} in contents:
+        if sum(map(len, contents)) == len(set(kinds.values())):  # no kind is in two groups
             return [list(kinds)]
-        if {"video"} in contents:
+        if {"video"} in contents:  # the lone sound or log may belong to this video
             return None
     return list(groups.values())
 
 
-def _takes_in(folder: Path, name: str) -> list[Found]:
-    files = [path for path in entries(folder) if not path.is_dir()]
+def _takes_in(folder: Path, name: str) -> list[FoundTake]:
+    files = [path for path in list_folder(folder) if not path.is_dir()]
     dials = {path.name.casefold(): path for path in files if path.name.casefold().endswith("dial.json")}
-    if not (kinds := {path: kind for path in files if (kind := _kind(path))}):
+    if not (kinds := {path: kind for path in files if (kind := _classify_file(path))}):
         return []
-    if (groups := _groups(kinds)) is None:
+    if (groups := _group_files(kinds)) is None:
         problem = (
             "it holds several takes, and the names do not show which files belong together. Give the files "
             "of a take one name, as in hill.mp4 and hill.wav, or put each take in a folder of its own."
         )
-        return [Found(name, problem=str(FileError(folder, problem)))]
-    strays = tuple(path for path in files if path not in (*kinds, *dials.values()))
+        return [FoundTake(name, problem=str(FileError(folder, problem)))]
+    unused = tuple(path for path in files if path not in (*kinds, *dials.values()))
     return [
-        Found(
+        FoundTake(
             name if len(groups) == 1 else "/".join(filter(None, (name, group[0].stem))),
             tuple(group),
             dials.get(f"{group[0].stem.casefold()}.dial.json", dials.get("dial.json")),
-            strays if group is groups[0] else (),
+            unused if group is groups[0] else (),
         )
         for group in groups
     ]
 
 
-def _takes_below(folder: Path, name: str, seen: set[str]) -> Iterator[Found]:
-    if (real := os.path.realpath(folder)) in seen:  # a link may lead back
+def _walk_takes(folder: Path, name: str, seen: set[str]) -> Iterator[FoundTake]:
+    if (real := os.path.realpath(folder)) in seen:  # a symbolic link may form a loop
         return
     seen.add(real)
     try:
         yield from _takes_in(folder, name)
-        for inner in filter(Path.is_dir, entries(folder)):
-            yield from _takes_below(inner, "/".join(filter(None, (name, inner.name))), seen)
+        for inner in filter(Path.is_dir, list_folder(folder)):
+            yield from _walk_takes(inner, "/".join(filter(None, (name, inner.name))), seen)
     except EngineBankError as error:
-        yield Found(name, problem=str(error))
+        yield FoundTake(name, problem=str(error))
 
 
-def find_takes(car: Path) -> list[Found]:
-    """Those that lie in the car's folder, then those of each folder below it."""
-    if not (found := list(_takes_below(car, "", set()))):
-        raise FileError(car, "it holds no take. Put a video and a recording in it, or in a folder in it.")
+def find_takes(car: Path) -> list[FoundTake]:
+    """Return the takes in the car's folder, and then those in each folder below it."""
+    if not (found := list(_walk_takes(car, "", set()))):
+        raise FileError(car, "it holds no take. Put a video and a recording in it, or in a subfolder.")
     return found
 
 
 def loose_media(folder: Path) -> list[Path]:
-    """Video and sound that lie beside the cars' folders."""
-    return [path for path in entries(folder) if _kind(path) in ("video", "sound")]
+    """Return the videos and sound files that are beside the cars' folders, and so belong to no car."""
+    return [path for path in list_folder(folder) if _classify_file(path) in ("video", "sound")]

@@ -129,7 +129,7 @@ def test_marks_beside_a_take_are_used(tmp_path, video):
 )
 def test_a_mistake_is_named(tmp_path, monkeypatch, arguments, said):
     monkeypatch.chdir(lay_out(tmp_path, {"cars/car/notes.md": ""}))
-    monkeypatch.setattr(scheduler, "_PATIENCE_S", 0.3)
+    monkeypatch.setattr(scheduler, "_TIMEOUT_S", 0.3)
     with socket.socket() as deaf, socket.create_server(("127.0.0.1", 0)) as mute:
         deaf.bind(("127.0.0.1", 0))
         words = arguments.format(port=deaf.getsockname()[1], mute_port=mute.getsockname()[1]).split()
