@@ -1,1 +1,1 @@
-"""A bank as the files that a game, a sampler or a web host takes."""
+"""Export a bank as files for a game, a sampler or a web host."""

@@ -1,4 +1,4 @@
-"""The formats by name."""
+"""The public function `export`, and the table of its formats."""
 
 from collections.abc import Callable
 from os import PathLike
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from enginebank.exports.beamng import beamng_files
 from enginebank.exports.folder import Owner, write_export
-from enginebank.exports.loop_sets import Files, Order
+from enginebank.exports.loop_sets import ExportRequest, Files
 from enginebank.exports.sfz import sfz_files
 from enginebank.exports.wav import wav_files
 from enginebank.exports.web import web_files
@@ -17,7 +17,7 @@ from takeio.errors import EngineBankError
 from takeio.progress import Progress, quiet
 from takeio.type_checks import type_checked
 
-FORMATS: dict[str, Callable[[Order], Files]] = {
+FORMATS: dict[str, Callable[[ExportRequest], Files]] = {
     "wav": wav_files,
     "beamng": beamng_files,
     "sfz": sfz_files,
@@ -31,7 +31,7 @@ def export_files(bank: Bank, format: str, cabin: str | None, progress: Progress)
             f"There is no format named {format!r}. Use one of: {', '.join(FORMATS)}. "
             "wav is for FMOD, Wwise, Unity, Godot and Unreal."
         )
-    return FORMATS[format](Order(bank, cabin, progress))
+    return FORMATS[format](ExportRequest(bank, cabin, progress))
 
 
 def export_bank(
@@ -43,11 +43,11 @@ def export_bank(
     force: bool,
     progress: Progress,
 ) -> list[Path]:
-    """`source` is the file that the bank was read from, if that is known."""
+    """Export a bank that is already open. `source` is the file that it was read from, if that is known."""
     files = export_files(bank, format, cabin, progress)
     owner = Owner(format, bank.takes[0].fingerprint or bank.name, cabin or NO_CABIN, bank.name, source)
     write_export(folder, files, owner, force)
-    return [folder / place for place in files]
+    return [folder / name for name in files]
 
 
 @type_checked
@@ -62,9 +62,9 @@ def export(
 ) -> list[Path]:
     """Write a bank into the folder `output` as "wav", "beamng", "sfz" or "web", and return the files.
 
-    The last file is text that says how to use the others. Loops are as the microphone heard the engine,
-    unless `cabin` names one. An earlier export of this bank, format and cabin is replaced. If any other file
-    is in the way, nothing is written, unless by `force`.
+    The last file is a text that explains how to use the others. Loops sound as the microphone heard the
+    engine, unless `cabin` names a cabin. An earlier export of this bank, format and cabin is replaced. If any
+    other file is in the way, nothing is written without `force`.
     """
     opened, source = (bank, None) if isinstance(bank, Bank) else (load_bank(Path(bank)), Path(bank))
     return export_bank(opened, source, Path(output), format, cabin, force, progress)

@@ -1,4 +1,4 @@
-"""A loop as a WAV file that says that it loops, and whose it is."""
+"""Write a loop as a WAV file, with its loop points in a `smpl` chunk and its credits in an `INFO` chunk."""
 
 import struct
 
@@ -8,8 +8,8 @@ from enginebank.credits import one_line
 from player.seamless_loops import Loop
 from samplebank.bank import FULL_SCALE, Bank
 
-_PCM, _BYTES = 1, 2  # Godot takes no WAVE_FORMAT_EXTENSIBLE, which more than 16 bits would call for
-_UNITY_NOTE = 60
+_PCM, _SAMPLE_BYTES = 1, 2  # 16 bits: more would need WAVE_FORMAT_EXTENSIBLE, which Godot cannot read
+_UNITY_NOTE = 60  # middle C, the MIDI note at which a sampler leaves the pitch unchanged
 
 
 def _chunk(name: bytes, content: bytes) -> bytes:
@@ -17,7 +17,7 @@ def _chunk(name: bytes, content: bytes) -> bytes:
 
 
 def _sampler_chunk(loop: Loop) -> bytes:
-    """One endless forward loop of the whole file. Its end is its last frame, not the one after."""
+    """Describe one endless forward loop over the whole file. The loop's end is inclusive."""
     header = (0, 0, round(1e9 / loop.rate_hz), _UNITY_NOTE, 0, 0, 0, 1, 0)
     return _chunk(b"smpl", struct.pack("<15I", *header, 0, 0, 0, len(loop.samples) - 1, 0, 0))
 
@@ -33,10 +33,11 @@ def _info_chunk(loop: Loop, bank: Bank) -> bytes:
     return _chunk(b"LIST", b"INFO" + b"".join(fields))
 
 
-def loop_file(loop: Loop, bank: Bank) -> bytes:
+def encode_loop(loop: Loop, bank: Bank) -> bytes:
     channels, rate_hz = loop.samples.shape[1], loop.rate_hz
+    frame_bytes = channels * _SAMPLE_BYTES
     layout = struct.pack(
-        "<HHIIHH", _PCM, channels, rate_hz, rate_hz * channels * _BYTES, channels * _BYTES, 8 * _BYTES
+        "<HHIIHH", _PCM, channels, rate_hz, rate_hz * frame_bytes, frame_bytes, 8 * _SAMPLE_BYTES
     )
     pcm = np.rint(loop.samples.clip(-1, 1) * (FULL_SCALE - 1)).astype("<i2").tobytes()
     chunks = _chunk(b"fmt ", layout), _chunk(b"data", pcm), _sampler_chunk(loop), _info_chunk(loop, bank)

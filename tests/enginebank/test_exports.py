@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import enginebank
 from enginebank.credits import slug
-from enginebank.exports.loop_sets import loops_at, whole_speeds
+from enginebank.exports.loop_sets import loop_speeds, render_loops
 from player.seamless_loops import in_phase
 from samplebank.store.writer import save_bank
 from tests.enginebank.command import run_here
@@ -92,7 +92,7 @@ def test_wav_loops_are_in_tune_seamless_and_like_the_engine(tmp_path, credited, 
 
 @pytest.mark.parametrize("cabin", ["none", "binaural"])
 def test_a_loop_has_no_click_or_dip_anywhere_and_is_in_phase_with_the_next(credited, cabin):
-    loops = in_phase([list(loops_at(credited, [2913, 3077], 1, cabin, None))])[0]
+    loops = in_phase([list(render_loops(credited, [2913, 3077], 1, cabin, None))])[0]
     player, turns = enginebank.Player(credited, cabin=cabin), []
     for loop in loops:
         twice = np.tile(loop.samples[:, -1], 2)
@@ -137,7 +137,7 @@ def test_a_cabin_is_used_only_if_asked_for(tmp_path, credited):
 def test_any_range_is_covered_in_steps_of_seven_per_cent(bank, low_rpm, ratio):
     cycles = bank.cycles[:2].copy()
     cycles["length"] = 120 * RATE_HZ / np.array([low_rpm, min(low_rpm * ratio, 30_000)])
-    speeds = whole_speeds(ranged := replace(bank, cycles=cycles))
+    speeds = loop_speeds(ranged := replace(bank, cycles=cycles))
     assert speeds[0] <= ranged.rpm_range[0] <= ranged.rpm_range[1] <= speeds[-1]
     assert all(1 < faster / slower <= 1.07 for slower, faster in pairwise(speeds))
 
