@@ -1,6 +1,6 @@
 """Film the tachometer, record the engine, and get a bank that plays it at any RPM and load.
 
-The names in `__all__` are public, as docs/programs.md describes them. Every module below is private.
+The names in `__all__` are public, as docs/programs.md describes them. Every submodule is private.
 """
 
 from importlib import import_module
@@ -29,7 +29,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that a game that only plays a bank never loads OpenCV.
-_HOMES = {
+_MODULE_OF = {
     "build": "enginebank.pipeline.build",
     "export": "enginebank.exports.formats",
     "read": "enginebank.reader",
@@ -44,9 +44,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(import_module(_MODULE_OF[name]), name)
 
 
 def __dir__() -> list[str]:

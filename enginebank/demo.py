@@ -11,7 +11,7 @@ from takeio.outputs import check_output, is_vacant
 
 def demo_take() -> list[Path]:
     package = Path(__file__).parent
-    # A wheel has the data inside the package; a checkout has it beside.
+    # A wheel has the data inside the package; a checkout has it next to the package.
     folder = package / "data" if (package / "data").is_dir() else package.parent / "data"
     return [folder / "dash.mp4", folder / "engine.ogg"]
 
@@ -21,7 +21,7 @@ def _is_the_demo(path: Path) -> bool:
 
 
 def load_existing_demo(path: Path, force: bool) -> Bank | None:
-    """The demo's bank, with all that was done to it since. None if it is to be built at `path` now."""
+    """Return the demo's bank with any changes that the user made, or None if it must be built at `path`."""
     make_folder(path.parent)
     check_output(path, (), _is_the_demo, force)
     return None if force or is_vacant(path) else load_bank(path)

@@ -1,4 +1,4 @@
-"""Opening a bank, and rendering a drive with it."""
+"""The public functions that open a bank and render a drive with it."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -34,29 +34,29 @@ def open_bank(path: str | PathLike[str]) -> Bank:
 
 
 def with_cabin(bank: Bank, cabin: _Path | None) -> tuple[Bank, str | None]:
-    """The bank with the cabin in it, if that is a file, and the cabin's name."""
+    """Resolve a cabin's name or file. Return the bank, with a file's cabin added, and the name to play."""
     if cabin is None or (isinstance(cabin, str) and cabin in cabin_names(bank)):
         return bank, cabin
     if not (path := Path(cabin)).suffix and not os.path.isfile(path):  # noqa: PTH113  it never raises
-        return bank, str(cabin)  # a name that is mistyped, for the player to say so
-    from enginebank.cabins.files import read_cabin  # decoding is slow to import
+        return bank, str(cabin)  # a mistyped name, which the player will report
+    from enginebank.cabins.files import read_cabin  # the decoders are slow to import
 
     return replace(bank, cabins=(read_cabin(path, MEASURED, bank.rate_hz),)), MEASURED
 
 
-def _opened(bank: Bank | _Path) -> Bank:
+def _as_bank(bank: Bank | _Path) -> Bank:
     return bank if isinstance(bank, Bank) else open_bank(bank)
 
 
 def open_for_voice(voice: str, bank: Bank | _Path) -> Bank:
-    """If it lacks the voice, the error names its file."""
-    opened = _opened(bank)
+    """Open a bank, and name its file in the error if it has no model for the voice."""
+    opened = _as_bank(bank)
     if voice == "model" and opened.model is None and not isinstance(bank, Bank):
         raise FileError(Path(bank), NO_MODEL)
     return opened
 
 
-def _paths(*given: Bank | _Path | None) -> Iterator[Path | None]:
+def _file_paths(*given: Bank | _Path | None) -> Iterator[Path | None]:
     return (None if each is None or isinstance(each, Bank) else Path(each) for each in given)
 
 
@@ -80,33 +80,35 @@ def render(
     force: bool = False,
     progress: Progress = quiet,
 ) -> None:
-    """Play a `drive.csv` into a 24-bit WAV file. The same seed gives the same samples.
+    """Render a `drive.csv` to a 24-bit WAV file. The same seed gives the same samples.
 
-    The settings up to `voice` are those of `Player`, but `cabin` may also be a file: an impulse response or
-    another bank. The rest are a simulator's: `traffic` has a bank and a drive for each other car.
-    Without `force`, the only file that is replaced is a WAV file from enginebank.
+    The settings from `seed` to `voice` are those of `Player`, but `cabin` may also be a file: an impulse
+    response or another bank. The rest are for a driving simulator, where `traffic` has a bank and a drive
+    for each other car. Without `force`, an existing file is replaced only if enginebank wrote it.
     """
-    output, hearing = Path(output), Hearing(layout, *_paths(speakers, sofa))
-    inputs = _paths(bank, drive, cabin, speakers, sofa, *(each for car in traffic for each in car))
+    output, setup = Path(output), Hearing(layout, *_file_paths(speakers, sofa))
+    inputs = _file_paths(bank, drive, cabin, speakers, sofa, *(each for car in traffic for each in car))
     check_wav_output(output, inputs, force)
     check_level("The road's level", road_db)
-    seated, name = with_cabin(open_for_voice(voice, bank), cabin)
-    player_of = partial(Player, seated, seed=seed, voice=voice, exhaust=exhaust, pipe_m=pipe_m, amount=amount)
-    course, rate_hz = read_drive(Path(drive), shots_of(seated.clips)), seated.rate_hz
-    if course.is_engine_alone and hearing == Hearing() and not traffic:
-        player = player_of(cabin=name)
-        channels, blocks = player.channels, play_drive(player, course)
+    opened, name = with_cabin(open_for_voice(voice, bank), cabin)
+    make_player = partial(
+        Player, opened, seed=seed, voice=voice, exhaust=exhaust, pipe_m=pipe_m, amount=amount
+    )
+    controls, rate_hz = read_drive(Path(drive), shots_of(opened.clips)), opened.rate_hz
+    if controls.is_engine_alone and setup == Hearing() and not traffic:
+        player = make_player(cabin=name)
+        channels, blocks = player.channels, play_drive(player, controls)
     else:
-        way_out, outside = output_for(hearing, rate_hz), course.place_m is not None
-        player = (
-            player_of(cabin=name or NO_CABIN, channels=1) if outside else player_of(cabin=name, channels=2)
-        )
-        banks = {each: _opened(each) for each in {other for other, _ in traffic}}
-        others = traffic_of(
-            [(banks[other], Path(path)) for other, path in traffic], course, rate_hz, seed, road_db
-        )
-        cars = [(Car(seated, player, seed=seed, road_db=road_db), course), *others]
-        channels, blocks = way_out.channels, scene_blocks(cars, way_out, hearing, rate_hz)
-    frames = course.frames(rate_hz)
+        mixer = output_for(setup, rate_hz)
+        if controls.place_m is None:  # the listener is in the car
+            player = make_player(cabin=name, channels=2)
+        else:
+            player = make_player(cabin=name or NO_CABIN, channels=1)
+        banks = {each: _as_bank(each) for each in {other for other, _ in traffic}}
+        drives = [(banks[other], Path(path)) for other, path in traffic]
+        others = traffic_of(drives, controls, rate_hz, seed, road_db)
+        cars = [(Car(opened, player, seed=seed, road_db=road_db), controls), *others]
+        channels, blocks = mixer.channels, scene_blocks(cars, mixer, setup, rate_hz)
+    frames = controls.frames(rate_hz)
     check_wav_length(output, frames / rate_hz, channels, rate_hz)
     write_blocks(output, blocks, rate_hz, lambda done: progress("Rendering", done / frames))

@@ -1,4 +1,4 @@
-"""From a video or a log to a reading. It leaves the rest of the product unloaded, to start quickly."""
+"""The public function that reads RPM from a video or a log. It imports little, so that it starts quickly."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -40,14 +40,14 @@ def read(
 ) -> Reading:
     """Read the tachometer in each frame of a video, which may be a GoPro's chapters in any order.
 
-    Given a log instead, which is known by its content, read its engine speed and throttle.
+    Given a log instead, read its engine speed and throttle. A log is recognised by its content.
 
-    `dial` is a `dial.json` with marks of its scale. `features` is "sift", "surf" or "orb". `proof` is an
-    MP4 file to write, which shows the reading on the take. It replaces no other video, unless by `force`.
+    `dial` is a `dial.json` with marks of the scale. `features` is "sift", "surf" or "orb". `proof` is an MP4
+    file to write, with the reading drawn on the video. Without `force`, it replaces only an earlier proof.
     """
     paths, marks, proof = as_paths(files), Path(dial) if dial else None, Path(proof) if proof else None
     if log := next((path for path in paths if holds_text(path)), None):
-        reading = read_log(log, progress)  # first, since text that is no log has a different cure
+        reading = read_log(log, progress)  # first, since text that is not a log needs other advice
         if len(paths) > 1:
             raise FileError(log, "this is a log, which is read by itself. Leave out the other files.")
         for option, given in (("--dial", marks), ("--features", features), ("--proof", proof)):
@@ -65,7 +65,7 @@ def read(
 
 
 def _save_beside(output: Path, png: bytes) -> Path | None:
-    """Under a name that no other file has. None if it cannot be written."""
+    """Save a picture next to `output` without replacing a file. Return its path, or None if that fails."""
     names = (f"{output.stem}-frame{'' if number == 1 else f'-{number}'}.png" for number in count(1))
     try:
         for path in map(output.with_name, names):
@@ -81,7 +81,7 @@ def _save_beside(output: Path, png: bytes) -> Path | None:
 
 @contextmanager
 def showing_the_frame(output: Path) -> Iterator[None]:
-    """If the scale is not found, write a picture to give marks in next to `output`, and name it."""
+    """If the scale is not found, save a frame to mark next to `output`, and name that file in the error."""
     try:
         yield
     except EngineBankError as error:

@@ -1,1 +1,1 @@
-"""What a bank holds and what it lacks, for programs and for people."""
+"""What a bank holds and what is missing from it, as text for people and as JSON for programs."""

@@ -8,42 +8,45 @@ import numpy as np
 from enginebank.info.coverage import coverage, missing
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust
-from samplebank.bank import KINDS, Bank, Kind, Take, recorded
+from samplebank.bank import KINDS, Bank, Kind, Take, Track, recorded
 from samplebank.clips import Clip
 from samplebank.model_weights import Model
 
 
-def _tidy(fields: dict[str, Any]) -> dict[str, Any]:
+def _round_floats(fields: dict[str, Any]) -> dict[str, Any]:
     return {key: round(value, 3) if isinstance(value, float) else value for key, value in fields.items()}
+
+
+def sound_seconds(track: Track) -> float:
+    return len(track.rpm) * track.step_s
+
+
+def labelled_seconds(track: Track) -> float:
+    return float(np.isfinite(track.rpm).sum() * track.step_s)
 
 
 def _take_facts(take: Take) -> dict[str, Any]:
     return {
-        "sound_source": take.sound_source,
-        "rpm_source": take.rpm_source,
-        "load_source": take.load_source,
-        "sound_s": round(len(take.track.rpm) * take.track.step_s, 2),
-        "labelled_s": round(np.isfinite(take.track.rpm).sum() * take.track.step_s, 2),
+        **{key: getattr(take, key) for key in ("sound_source", "rpm_source", "load_source")},
+        "sound_s": round(sound_seconds(take.track), 2),
+        "labelled_s": round(labelled_seconds(take.track), 2),
         "offset_s": take.offset_s and round(take.offset_s, 6),
         "drift_ppm": take.drift_ppm and round(take.drift_ppm, 1),
-        **_tidy({key: getattr(take, key) for key in ("needle_lag_s", "needle_gain", "gain_db")}),
-        "left_out": [_tidy(asdict(each)) for each in take.left_out],
+        **_round_floats({key: getattr(take, key) for key in ("needle_lag_s", "needle_gain", "gain_db")}),
+        "left_out": [_round_floats(asdict(each)) for each in take.left_out],
         "warnings": list(take.warnings),
     }
 
 
 def _exhaust_facts(exhaust: Exhaust) -> dict[str, Any]:
-    return {
-        "pipe_m": exhaust.pipe.length_m,
-        "amount": abs(exhaust.pipe.amount),
-        "resonators": asdict(exhaust),
-    }
+    pipe = exhaust.pipe
+    return {"pipe_m": pipe.length_m, "amount": abs(pipe.amount), "resonators": asdict(exhaust)}
 
 
 def _cabin_facts(cabin: Cabin) -> dict[str, Any]:
     ears, sources, frames = cabin.taps.shape
     sizes = {"ears": ears, "sources": sources, "length_s": frames / cabin.rate_hz}
-    return _tidy({"name": cabin.name, **sizes, "correlation": cabin.correlation})
+    return _round_floats({"name": cabin.name, **sizes, "correlation": cabin.correlation})
 
 
 def seconds_by_kind(bank: Bank) -> dict[Kind, float]:
@@ -55,32 +58,29 @@ def seconds_by_kind(bank: Bank) -> dict[Kind, float]:
 
 def _model_facts(model: Model) -> dict[str, Any]:
     labels = {name: getattr(model, name) for name in ("steps", "takes", "first_loss", "loss")}
-    return _tidy(labels) | {"resonators": {name: _tidy(each) for name, each in asdict(model.exhaust).items()}}
+    return _round_floats(labels) | {
+        "resonators": {name: _round_floats(each) for name, each in asdict(model.exhaust).items()}
+    }
 
 
 def filled_holes(bank: Bank) -> list[dict[str, Any]]:
+    """Describe each synthetic group, which fills one hole."""
     counts = np.bincount(bank.cycles["group"], minlength=len(bank.groups)).tolist()
     return [
-        {
-            "load": group.load,
-            "low_rpm": round(group.low_rpm),
-            "high_rpm": round(group.high_rpm),
-            "cycles": count,
-        }
-        for group, count in zip(bank.groups, counts, strict=True)
-        if group.synthetic
+        {"load": each.load, "low_rpm": round(each.low_rpm), "high_rpm": round(each.high_rpm), "cycles": count}
+        for each, count in zip(bank.groups, counts, strict=True)
+        if each.synthetic
     ]
 
 
 def _clip_facts(clip: Clip, rate_hz: int) -> dict[str, Any]:
     frames, channels = clip.pcm.shape
-    return _tidy(
-        {"speed_kmh": clip.speed_kmh, "event": clip.event, "channels": channels, "length_s": frames / rate_hz}
-    )
+    sizes = {"channels": channels, "length_s": frames / rate_hz}
+    return _round_floats({"speed_kmh": clip.speed_kmh, "event": clip.event, **sizes})
 
 
 def facts(whole: Bank) -> dict[str, Any]:
-    """All but `model` and `synthetic` is about the recordings."""
+    """Every key but `model` and `synthetic` describes the recordings alone, without synthetic cycles."""
     bank = recorded(whole)
     return {
         "name": bank.name,
@@ -102,5 +102,5 @@ def facts(whole: Bank) -> dict[str, Any]:
         "coverage": [asdict(band) for band in coverage(bank)],
         "missing": missing(bank),
         "takes": [_take_facts(take) for take in bank.takes],
-        "groups": [_tidy(asdict(group)) for group in bank.groups],
+        "groups": [_round_floats(asdict(group)) for group in bank.groups],
     }

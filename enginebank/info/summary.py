@@ -1,10 +1,10 @@
-"""What a bank holds and what it lacks, in lines for people."""
+"""The text that `info` and `build` print about a bank. The report and the studio show parts of it."""
 
 from collections.abc import Iterator
 from typing import get_args
 
 from enginebank.credits import one_line
-from enginebank.info.coverage import Hole, coverage, missing
+from enginebank.info.coverage import Hole, coverage, coverage_rows, missing
 from enginebank.info.facts import filled_holes, seconds_by_kind
 from enginebank.info.verdict import verdict
 from samplebank.acoustics.cabin import Cabin
@@ -12,8 +12,8 @@ from samplebank.acoustics.karplus_strong import Exhaust
 from samplebank.bank import Bank, Engine, Reason, Take, recorded
 from samplebank.clips import Clip, roads_of, shots_of
 
-_WORTH_MENTION_S = 0.3
-_MOST_TIMES = 4
+_MIN_LEFT_OUT_S = 0.3  # left out for one reason. Several real takes lose 0.16 to 0.28 s, which is not news
+_MAX_LISTED = 4  # of left-out stretches, so that they fit on one line
 _REASONS: dict[Reason, str] = {
     "silence": "of silence",
     "no engine": "with no running engine heard clearly",
@@ -24,12 +24,14 @@ _REASONS: dict[Reason, str] = {
 
 
 def _engine_line(engine: Engine) -> str:
-    parts = (
-        (f"{engine.cylinders} cylinder{'s' * (engine.cylinders > 1)}", engine.cylinders_guessed),
-        (f"{'two' if engine.strokes == 2 else 'four'}-stroke", engine.strokes_guessed),
-        *[(f"firing {engine.firing}", True)] * (engine.cylinders > 1),
-    )
-    given, guessed = (", ".join(text for text, guess in parts if guess == wanted) for wanted in (False, True))
+    is_guess = {
+        f"{engine.cylinders} cylinder{'s' * (engine.cylinders > 1)}": engine.cylinders_guessed,
+        f"{'two' if engine.strokes == 2 else 'four'}-stroke": engine.strokes_guessed,
+    }
+    if engine.cylinders > 1:
+        is_guess[f"firing {engine.firing}"] = True
+    given = ", ".join(text for text in is_guess if not is_guess[text])
+    guessed = ", ".join(text for text in is_guess if is_guess[text])
     return "; ".join(filter(None, (given, guessed and f"{guessed} (a guess from the sound)")))
 
 
@@ -40,17 +42,20 @@ def _exhaust_line(exhaust: Exhaust | None) -> str:
     return f"rings like a pipe of {pipe.length_m:.2f} m, with an amount of {abs(pipe.amount):.2f}"
 
 
+def _mono_or_stereo(channels: int) -> str:
+    return "mono" if channels == 1 else "stereo"
+
+
 def cabin_line(cabin: Cabin) -> str:
     ears, sources, frames = cabin.taps.shape
-    parts = ["mono" if ears == 1 else "stereo", *["from two sources"] * (sources - 1)]
-    parts.append(f"{frames / cabin.rate_hz:.2f} s")
+    parts = [_mono_or_stereo(ears), *["from two sources"] * (sources - 1), f"{frames / cabin.rate_hz:.2f} s"]
     if cabin.correlation is not None:
         parts.append(f"correlation {cabin.correlation:.2f} with the seat's own sound")
     return f"{cabin.name}: {', '.join(parts)}"
 
 
 def clip_line(clip: Clip, rate_hz: int) -> str:
-    return f"{clip.label}: {'mono' if clip.pcm.shape[1] == 1 else 'stereo'}, {len(clip.pcm) / rate_hz:.1f} s"
+    return f"{clip.label}: {_mono_or_stereo(clip.pcm.shape[1])}, {len(clip.pcm) / rate_hz:.1f} s"
 
 
 def clip_lines(bank: Bank) -> list[str]:
@@ -67,23 +72,21 @@ def _no_cabin_line(bank: Bank) -> str:
 def _coverage_lines(bank: Bank) -> Iterator[str]:
     bands = coverage(bank)
     yield "seconds from rpm" + "".join(f"{band.low_rpm:7}" for band in bands)
-    for label, key in (("full load", "full_s"), ("part load", "part_s"), ("throttle shut", "shut_s")):
-        seconds = (getattr(band, key) for band in bands)
-        yield f"{label:16}" + "".join(f"{each:7.1f}" if each >= 0.05 else f"{'-':>7}" for each in seconds)
+    for label, seconds in coverage_rows(bands).items():
+        yield f"{label:16}" + "".join(f"{each:7.1f}" if each else f"{'-':>7}" for each in seconds)
 
 
 def _source_lines(take: Take) -> Iterator[str]:
     sound = "a recorder's sound" if take.sound_source == "recorder" else "the video's own sound"
     if take.offset_s is not None and (take.sound_source, take.rpm_source) != ("video", "needle"):
         other = "video" if take.rpm_source == "needle" else "log"
-        sound += (
-            f", started {abs(take.offset_s):.2f} s {'before' if take.offset_s >= 0 else 'after'} the {other}"
-        )
+        when = "before" if take.offset_s >= 0 else "after"
+        sound += f", started {abs(take.offset_s):.2f} s {when} the {other}"
     yield sound
     speed = "tracked by ear, going by the cylinders that were given"
     if take.needle_gain is not None:
-        off = f"{abs(take.needle_gain - 1):.1%} {'low' if take.needle_gain < 1 else 'high'}"
-        speed = f"the {take.rpm_source} reads {'true' if off.startswith('0.0%') else off}"
+        error = f"{abs(take.needle_gain - 1):.1%} {'low' if take.needle_gain < 1 else 'high'}"
+        speed = f"the {take.rpm_source} reads {'true' if error.startswith('0.0%') else error}"
     if take.needle_lag_s is not None:
         speed += f" and {abs(take.needle_lag_s):.2f} s {'early' if take.needle_lag_s < 0 else 'late'}"
     yield f"{speed}; load from the {take.load_source}"
@@ -91,10 +94,10 @@ def _source_lines(take: Take) -> Iterator[str]:
 
 def _left_out_lines(take: Take) -> Iterator[str]:
     for reason in get_args(Reason):
-        own = [each for each in take.left_out if each.reason == reason]
-        if (seconds := sum(each.end_s - each.start_s for each in own)) >= _WORTH_MENTION_S:
-            times = ", ".join(f"{each.start_s:.1f}-{each.end_s:.1f}" for each in own[:_MOST_TIMES])
-            more = f" and {len(own) - _MOST_TIMES} more" * (len(own) > _MOST_TIMES)
+        spans = [each for each in take.left_out if each.reason == reason]
+        if (seconds := sum(each.end_s - each.start_s for each in spans)) >= _MIN_LEFT_OUT_S:
+            times = ", ".join(f"{each.start_s:.1f}-{each.end_s:.1f}" for each in spans[:_MAX_LISTED])
+            more = f" and {len(spans) - _MAX_LISTED} more" * (len(spans) > _MAX_LISTED)
             yield f"left out {seconds:.1f} s {_REASONS[reason]}, at {times} s{more}"
 
 
@@ -121,7 +124,7 @@ def filled_lines(bank: Bank) -> Iterator[str]:
 
 
 def overview(whole: Bank) -> dict[str, list[str]]:
-    """Lines about the bank as a whole, by their label."""
+    """Return the lines that describe the bank as a whole, by their labels."""
     bank, fitted = recorded(whole), {"Model": list(model_lines(whole)), "Filled": list(filled_lines(whole))}
     (low_rpm, high_rpm), idle_rpm, seconds = bank.rpm_range, bank.idle_rpm, seconds_by_kind(bank)
     credits = {"Author": bank.author, "Licence": bank.licence}
@@ -140,24 +143,20 @@ def overview(whole: Bank) -> dict[str, list[str]]:
 
 
 def printable(text: str) -> str:
-    """A stranger's text must not steer the terminal."""
+    """Replace control characters, so that a stranger's text cannot send escape codes to the terminal."""
     return "".join(character if character.isprintable() else "?" for character in text)
 
 
 def summary(whole: Bank, *, warnings: bool = True) -> str:
-    """The verdict, and then a few lines that say what the bank holds."""
+    """Return the verdict, followed by labelled lines that say what the bank holds."""
     bank = recorded(whole)
     sections = overview(whole) | {"Coverage": list(_coverage_lines(bank))}
     for number, take in enumerate(bank.takes, 1):
         notes = [f"warning: {text}" for text in take.warnings if warnings]
         sections[f"Take {number}"] = [*take_lines(take), *notes]
     sections["Missing"] = missing(bank) or ["nothing within this range"]
-    sections["Recorded"].append(
-        f"{len(bank.cycles)} engine cycles, {'mono' if bank.samples.shape[1] == 1 else 'stereo'}"
-    )
-    rows = (
-        f"  {'' if n else label:10}{line}"
-        for label, lines in sections.items()
-        for n, line in enumerate(lines)
-    )
-    return "\n".join(printable(line[:400]) for line in [*verdict(bank), "", *rows])
+    sections["Recorded"].append(f"{len(bank.cycles)} engine cycles, {_mono_or_stereo(bank.samples.shape[1])}")
+    rows = [*verdict(bank), ""]
+    for label, lines in sections.items():
+        rows += [f"  {'' if number else label:10}{line}" for number, line in enumerate(lines)]
+    return "\n".join(printable(row[:400]) for row in rows)  # a stranger's text may be of any length

@@ -1,7 +1,7 @@
-"""Charts that fit any screen: the plot stretches, and its labels are text that does not."""
+"""SVG charts that fit any screen. The plot stretches, while its labels are HTML text and do not."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Array
-from enginebank.report.markup import Child, data_address, tag
+from enginebank.report.markup import Child, data_url, tag
 
-RANGE_DB = 60  # from a picture's brightest to its darkest
-CURVE_STYLES = ("first", "second", "third", "fourth")
-_SIDE = 1000  # of the plot, in its own units
-_MOST_POINTS = 3000
-_MOST_TICKS = 7
+RANGE_DB = 60  # of a heat map. A wider range shows fainter orders, but more noise too
+_CURVE_STYLES = ("first", "second", "third", "fourth")
+_SIDE = 1000  # of the plot, in SVG units. report.js assumes it too
+_MAX_POINTS = 3000  # of a curve: nearly three for each pixel of the widest plot
+_MAX_TICKS = 7  # so that the labels do not touch on a phone
 
 
 @dataclass(frozen=True)
@@ -26,84 +26,90 @@ class Axis:
     high: float
     logarithmic: bool = False
 
-    def share(self, values: ArrayLike) -> Array:
-        """Of the way from its low end to its high."""
+    def position(self, values: ArrayLike) -> Array:
+        """Map values to 0 at the low end and 1 at the high end."""
         scale = np.log if self.logarithmic else np.asarray
         return np.asarray((scale(values) - scale(self.low)) / max(scale(self.high) - scale(self.low), 1e-9))
 
     def ticks(self) -> list[float]:
         if self.logarithmic:
             return [each for each in (30, 100, 300, 1000, 3000, 10_000) if self.low <= each <= self.high]
-        least = max(self.high - self.low, 1e-3) / _MOST_TICKS
+        least = max(self.high - self.low, 1e-3) / _MAX_TICKS
         step = next(s for n in (1, 2, 5, 10) if (s := n * 10 ** math.floor(math.log10(least))) >= least)
         return [n * step for n in range(math.ceil(self.low / step), math.floor(self.high / step + 1e-9) + 1)]
 
 
-def line(style: str, across: Array, up: Array) -> Element:
-    """Through shares of the plot, with a gap at each NaN."""
-    every = math.ceil(len(across) / _MOST_POINTS) or 1
-    points = np.column_stack([across, 1 - up])[::every].clip(-1, 2) * _SIDE
+def bin_centres(count: int) -> Array:
+    """Return the centres of equal bins from 0 to 1."""
+    return (np.arange(count) + 0.5) / count
+
+
+def polyline(style: str, x: Array, y: Array) -> Element:
+    """Draw a line through positions from 0 to 1, with a gap at each NaN."""
+    stride = math.ceil(len(x) / _MAX_POINTS) or 1
+    points = np.column_stack([x, 1 - y])[::stride].clip(-1, 2) * _SIDE
     known = np.isfinite(points).all(axis=1)
-    joined = np.r_[False, known[:-1]][known]
-    steps = (f"{'L' if on else 'M'}{x:.1f} {y:.1f}" for on, (x, y) in zip(joined, points[known], strict=True))
+    commands = np.where(np.r_[False, known[:-1]][known], "L", "M")
+    steps = ("{}{:.1f} {:.1f}".format(c, *point) for c, point in zip(commands, points[known], strict=True))
     return tag(f"path.{style}", d="".join(steps))
 
 
-def spans(style: str, starts: Array, ends: Array) -> Element:
-    """Bars along the top of the plot. Those that the eye could not tell apart are drawn once."""
+def span_bars(style: str, starts: Array, ends: Array) -> Element:
+    """Draw bars along the top of the plot. Bars that would look the same are drawn once."""
     edges = np.unique(np.rint(np.column_stack([starts, ends]).clip(0, 1) * _SIDE), axis=0)
     return tag(f"path.span.{style}", d="".join(f"M{start:g} 0H{end:g}v45H{start:g}z" for start, end in edges))
 
 
-def picture(level_db: Array, top_db: float) -> Element:
-    """From [across, up]. NaN, where nothing was recorded, is black."""
+def heat_map(level_db: Array, top_db: float) -> Element:
+    """Draw levels that are indexed [x, y]. NaN, where nothing was recorded, is black."""
     brightness = np.nan_to_num(1 + (level_db.T[::-1] - top_db) / RANGE_DB).clip(0, 1)
     colours = cv2.applyColorMap(np.rint(255 * brightness).astype(np.uint8), cv2.COLORMAP_INFERNO)
-    jpeg = cv2.imencode(".jpg", colours, [cv2.IMWRITE_JPEG_QUALITY, 88])[1].tobytes()
-    address = data_address("image/jpeg", jpeg)
-    return tag("image", href=address, width=_SIDE, height=_SIDE, preserveAspectRatio="none")
+    url = data_url("image/jpeg", cv2.imencode(".jpg", colours, [cv2.IMWRITE_JPEG_QUALITY, 88])[1].tobytes())
+    return tag("image", href=url, width=_SIDE, height=_SIDE, preserveAspectRatio="none")
 
 
-def _labels(axis: Axis, style: str, side: str) -> Element:
-    texts = (
-        f"{each / 1000:g}k" if axis.logarithmic and each >= 1000 else f"{each:g}" for each in axis.ticks()
-    )
-    places = (f"{side}:{100 * share:.2f}%" for share in axis.share(axis.ticks()))
-    return tag(
-        f"div.{style}", *(tag("span", text, style=place) for text, place in zip(texts, places, strict=True))
-    )
-
-
-def grid(across: Axis, up: Axis) -> Element:
-    uprights = (f"M{_SIDE * share:.1f} 0v{_SIDE}" for share in across.share(across.ticks()))
-    levels = (f"M0 {_SIDE * (1 - share):.1f}h{_SIDE}" for share in up.share(up.ticks()))
-    return tag("path.grid", d="".join([*uprights, *levels]))
+def _tick_labels(axis: Axis, style: str, side: str) -> Element:
+    labels = tag(f"div.{style}")
+    for tick in axis.ticks():
+        text = f"{tick / 1000:g}k" if axis.logarithmic and tick >= 1000 else f"{tick:g}"
+        labels.append(tag("span", text, style=f"{side}:{100 * axis.position(tick):.2f}%"))
+    return labels
 
 
 def chart(
     title: str,
-    across: Axis,
-    up: Axis,
+    x: Axis,
+    y: Axis,
     *shapes: Element,
-    keys: Sequence[tuple[str, str]] = (),
+    legend: Sequence[tuple[str, str]] = (),
     below: Child = None,
 ) -> Element:
-    """`keys` are a style and its meaning for the legend."""
-    plot = tag(
-        "svg.plot",
-        *shapes,
-        viewBox=f"0 0 {_SIDE} {_SIDE}",
-        preserveAspectRatio="none",
-        role="img",
-        aria_label=title,
-    )
+    """Put shapes in a frame with axes. Each entry of `legend` is a style and its label."""
+    box = f"0 0 {_SIDE} {_SIDE}"
     frame = tag(
         "div.frame",
-        tag("div.unit", up.title),
-        _labels(up, "up", "bottom"),
-        plot,
-        _labels(across, "across", "left"),
-        tag("div.along", across.title),
+        tag("div.y-title", y.title),
+        _tick_labels(y, "y-ticks", "bottom"),
+        tag("svg.plot", *shapes, viewBox=box, preserveAspectRatio="none", role="img", aria_label=title),
+        _tick_labels(x, "x-ticks", "left"),
+        tag("div.x-title", x.title),
     )
-    legend = tag("p.legend", *(tag(f"span.{style}", meaning) for style, meaning in keys)) if keys else None
-    return tag("figure", tag("figcaption", title), frame, legend, below)
+    keys = tag("p.legend", *(tag(f"span.{style}", label) for style, label in legend)) if legend else None
+    return tag("figure", tag("figcaption", title), frame, keys, below)
+
+
+def line_chart(
+    title: str,
+    x: Axis,
+    y: Axis,
+    x_positions: Array,
+    curves: Iterable[tuple[str, Array]],
+    styles: Sequence[str] = _CURVE_STYLES,
+) -> Element:
+    """Draw curves over a grid. Each is a label, which may be empty, and its values on the y axis."""
+    grid = [f"M{_SIDE * position:.1f} 0v{_SIDE}" for position in x.position(x.ticks())]
+    grid += [f"M0 {_SIDE * (1 - position):.1f}h{_SIDE}" for position in y.position(y.ticks())]
+    styled = list(zip(styles, curves, strict=False))
+    lines = (polyline(style, x_positions, y.position(values)) for style, (_, values) in styled)
+    legend = [(style, label) for style, (label, _) in styled if label]
+    return chart(title, x, y, tag("path.grid", d="".join(grid)), *lines, legend=legend)

@@ -1,4 +1,4 @@
-"""A take's dial, with the scale as it was found."""
+"""Draw a take's dial, with the scale as it was found."""
 
 import math
 from xml.etree.ElementTree import Element
@@ -7,8 +7,8 @@ from enginebank.report.markup import tag
 from player.static_site import describe_dial
 from samplebank.bank import Take
 
-_PICTURE = 84  # from its centre to its edge, in a drawing that reaches to 108
-_MOST_LABELS = 14
+_RADIUS = 84  # in SVG units. The drawing reaches to 108, which leaves a ring for the labels
+_MAX_LABELS = 14  # so that they do not overlap
 
 
 def _point(degrees: float, radius: float) -> tuple[str, str]:
@@ -17,14 +17,13 @@ def _point(degrees: float, radius: float) -> tuple[str, str]:
 
 
 def dial_drawing(take: Take) -> Element | None:
-    """SVG that needs no style sheet."""
+    """Draw the dial as SVG that needs no style sheet, or return None if the take has no dial."""
     if (dial := describe_dial(take)) is None:
         return None
-    box = {"x": -_PICTURE, "y": -_PICTURE, "width": 2 * _PICTURE, "height": 2 * _PICTURE}
-    address = f"data:image/jpeg;base64,{dial['jpeg']}"
-    shapes = [tag("image", href=address, clip_path="circle(50%)", **box)]
-    for rpm, degrees in dial["marks"][:: math.ceil(len(dial["marks"]) / _MOST_LABELS)]:
-        (x1, y1), (x2, y2), (x, y) = (_point(degrees, radius * _PICTURE) for radius in (0.76, 1.03, 1.18))
+    box = {"x": -_RADIUS, "y": -_RADIUS, "width": 2 * _RADIUS, "height": 2 * _RADIUS}
+    shapes = [tag("image", href=f"data:image/jpeg;base64,{dial['jpeg']}", clip_path="circle(50%)", **box)]
+    for rpm, degrees in dial["marks"][:: math.ceil(len(dial["marks"]) / _MAX_LABELS)]:
+        (x1, y1), (x2, y2), (x, y) = (_point(degrees, radius * _RADIUS) for radius in (0.76, 1.03, 1.18))
         shapes.append(tag("line", x1=x1, y1=y1, x2=x2, y2=y2, stroke="#5cf2d6", stroke_width=1.2))
         shapes.append(tag("text", f"{rpm:.0f}", x=x, y=y, dy=3, fill="#5cf2d6"))
     return tag(

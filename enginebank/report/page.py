@@ -1,4 +1,4 @@
-"""The whole page. It asks for nothing outside itself."""
+"""Assemble the report as one HTML page that loads nothing from outside itself."""
 
 import base64
 import hashlib
@@ -6,16 +6,16 @@ from pathlib import Path
 from xml.etree.ElementTree import tostring
 
 from enginebank.credits import one_line
-from enginebank.report.markup import data_address, tag
+from enginebank.report.markup import data_url, tag
 from enginebank.report.model import model_section
-from enginebank.report.overview import cabins_section, coverage_section, facts_list, orders_section
+from enginebank.report.overview import cabins_section, coverage_section, orders_section, overview_list
 from enginebank.report.takes import take_section
 from player.static_site import APP_FOLDER
 from samplebank.bank import Bank, recorded
 from takeio.atomic_write import replacing
 from takeio.signatures import MARK
 
-_MOST_TAKES = 8  # each adds a megabyte or more
+_MAX_TAKES = 8  # each adds a megabyte or more
 _STYLE, _SCRIPT = ((Path(__file__).parent / name).read_text("utf-8") for name in ("report.css", "report.js"))
 _SCRIPT_HASH = base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode()
 POLICY = (
@@ -34,16 +34,16 @@ def report_html(whole: Bank) -> bytes:
         tag("meta", http_equiv="Content-Security-Policy", content=POLICY),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("title", f"{name} · enginebank report"),
-        tag("link", rel="icon", href=data_address("image/svg+xml", (APP_FOLDER / "icon.svg").read_bytes())),
+        tag("link", rel="icon", href=data_url("image/svg+xml", (APP_FOLDER / "icon.svg").read_bytes())),
         tag("style", (APP_FOLDER / "colours.css").read_text("utf-8"), _STYLE),
     )
-    earlier = f"This bank has {len(numbers)} takes. The latest {_MOST_TAKES} follow."
+    omitted = f"This bank has {len(numbers)} takes. The latest {_MAX_TAKES} follow."
     body = tag(
         "body",
-        tag("header", tag("p.note", "enginebank report"), tag("h1", name, dir="auto"), facts_list(whole)),
+        tag("header", tag("p.note", "enginebank report"), tag("h1", name, dir="auto"), overview_list(whole)),
         coverage_section(bank),
-        tag("p.note", earlier) if len(numbers) > _MOST_TAKES else None,
-        *(take_section(bank, number) for number in numbers[-_MOST_TAKES:]),
+        tag("p.note", omitted) if len(numbers) > _MAX_TAKES else None,
+        *(take_section(bank, number) for number in numbers[-_MAX_TAKES:]),
         orders_section(bank),
         cabins_section(bank),
         model_section(bank.model) if bank.model else None,
