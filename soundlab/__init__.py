@@ -1,1 +1,1 @@
-"""What a listening room needs: loudspeaker measurement, inverse filters and listening tests."""
+"""Tools for a listening room: loudspeaker measurement, inverse filters and listening tests."""

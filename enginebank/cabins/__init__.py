@@ -1,1 +1,1 @@
-"""The files and the changes to a bank that lie behind `enginebank cabin`."""
+"""The command `enginebank cabin`: reading, measuring and writing cabins, and changing those of a bank."""

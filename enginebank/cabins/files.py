@@ -1,5 +1,6 @@
-"""A cabin from a file, an impulse response or another bank; and a cabin as an impulse-response file."""
+"""Reading a cabin from an impulse response or another bank, and writing one as an impulse response."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,28 +11,38 @@ from player.effects.impulse_response import at_rate
 from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, MEASURED, Cabin, trimmed
 from samplebank.store.reader import is_database, load_bank
 from takeio.errors import FileError
+from takeio.sound import Sound, read_sound
 from takeio.sound.short_sounds import read_short
 from takeio.wav_writer import write_wav
 
-_LONGEST_FILE_S = 30
+_LONGEST_FILE_S = 30  # enough for a response with silence round it; a longer file is a recording
+
+
+def read_audible(path: Path, rate_hz: int, channels: Sequence[int] = ()) -> Sound:
+    if (recording := read_sound(path, rate_hz, channels)).silent:
+        raise FileError(path, "its sound is silent. Check the microphone, and record again.")
+    return recording.sound
+
+
+def read_response(path: Path) -> Sound:
+    return read_short(path, _LONGEST_FILE_S, "an impulse response")
 
 
 def for_rate(cabin: Cabin, rate_hz: int) -> Cabin:
     if cabin.rate_hz == rate_hz:
         return cabin
-    return replace(
-        cabin, taps=trimmed(at_rate(cabin.taps, cabin.rate_hz, rate_hz), rate_hz)[0], rate_hz=rate_hz
-    )
+    taps = trimmed(at_rate(cabin.taps, cabin.rate_hz, rate_hz), rate_hz)[0]
+    return replace(cabin, taps=taps, rate_hz=rate_hz)
 
 
 def energy_spread_s(paths: Array, rate_hz: int) -> float:
-    """How long most of the energy of [path, frame] takes to come. It is short in an impulse response."""
+    """Return the time from 5% to 75% of the energy of [path, frame], which is short for a response."""
     energy = np.cumsum((paths**2).sum(axis=0))
     return float(np.ptp(energy.searchsorted(energy[-1] * np.array([0.05, 0.75]))) / rate_hz)
 
 
 def true_stereo_matrix(paths: Array) -> Array:
-    """[output, input, frame] from a file's four channels."""
+    """Arrange a file's four channels (LL, LR, RL, RR) as [output, input, frame]."""
     return paths.reshape(2, 2, -1).swapaxes(0, 1)
 
 
@@ -41,9 +52,8 @@ def _from_bank(path: Path, wanted: str | None) -> Cabin:
         raise FileError(path, "this bank has no cabin of its own. Give one that has, or an impulse response.")
     name = wanted or (next(iter(cabins)) if len(cabins) == 1 else MEASURED)
     if name not in cabins:
-        raise FileError(
-            path, f"it has no cabin {name!r}. With `cabin add --from`, choose one of: {', '.join(cabins)}."
-        )
+        choices = ", ".join(cabins)
+        raise FileError(path, f"it has no cabin {name!r}. With `cabin add --from`, choose one of: {choices}.")
     return cabins[name]
 
 
@@ -52,13 +62,12 @@ def read_cabin(path: Path, name: str, rate_hz: int, wanted: str | None = None) -
     if is_database(path):
         return for_rate(replace(_from_bank(path, wanted), name=name), rate_hz)
     if wanted:
-        raise FileError(path, "--from chooses among a bank's cabins, and this is no bank. Drop --from.")
-    sound = read_short(path, _LONGEST_FILE_S, "an impulse response")
+        raise FileError(path, "--from chooses among a bank's cabins, but this is not a bank. Drop --from.")
+    sound = read_response(path)
     paths = sound.samples[:].T.astype(float)
     if len(paths) not in (1, 2, 4):
-        raise FileError(
-            path, f"it has {len(paths)} channels. Save it as mono, stereo, or true stereo (LL, LR, RL, RR)."
-        )
+        advice = "Save it as mono, stereo, or true stereo (LL, LR, RL, RR)."
+        raise FileError(path, f"it has {len(paths)} channels. {advice}")
     if energy_spread_s(paths, sound.rate_hz) > LONGEST_RESPONSE_S:
         raise FileError(
             path,
@@ -66,8 +75,8 @@ def read_cabin(path: Path, name: str, rate_hz: int, wanted: str | None = None) -
             "`cabin add` with --engine; if it is of a test signal, to `cabin response`.",
         )
     taps = true_stereo_matrix(paths) if len(paths) == 4 else paths[:, None]
-    twice = np.array_equal(taps[0], taps[-1])  # one ear, saved as two
-    taps = trimmed((taps[:1] if twice else taps) / np.abs(taps).max(), sound.rate_hz)[0]
+    dual_mono = np.array_equal(taps[0], taps[-1])
+    taps = trimmed((taps[:1] if dual_mono else taps) / np.abs(taps).max(), sound.rate_hz)[0]
     return for_rate(Cabin(name, taps, sound.rate_hz), rate_hz)
 
 

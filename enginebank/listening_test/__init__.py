@@ -1,1 +1,1 @@
-"""A blind listening test: its sounds, its page, its answers and their summary."""
+"""The command `enginebank listen`: the stimuli, the server, the page and the summary of a blind test."""

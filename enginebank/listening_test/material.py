@@ -1,4 +1,4 @@
-"""From the files that are given to all the sounds of a test."""
+"""Preparing all the stimuli of a listening test from the user's sound files and banks."""
 
 import hashlib
 from collections.abc import Sequence
@@ -12,14 +12,8 @@ from dsp.blocks import padded
 from enginebank.credits import one_line
 from samplebank.bank import recorded
 from samplebank.store.reader import is_database, load_bank
+from soundlab.listening_tests import excerpts
 from soundlab.listening_tests.design import SOURCES, Design, Excerpt
-from soundlab.listening_tests.excerpts import (
-    Segment,
-    even_windows,
-    gapless_segments,
-    render_pair,
-    widest_rpm_window,
-)
 from soundlab.listening_tests.loudness_matching import (
     RATE_HZ,
     as_stereo,
@@ -32,29 +26,28 @@ from takeio.errors import EngineBankError, FileError, blaming
 from takeio.progress import Progress, quiet
 from takeio.sound import Sound, check_limits, sound_blocks
 
-_MOST_SAMPLES = 12
-_SHORTEST_S = 2.0
-_LONGEST_FILE_S, _LONGEST_BANK_S, _TRIAL_S = 60.0, 20.0, 4.0
-_TRIALS_ALONE, _TRIALS_AMONG_OTHERS = 16, 8  # for each bank
+_MOST_SAMPLES = 12  # on nine scales that is 108 ratings; more would tire a listener
+_SHORTEST_S = 2.0  # a shorter loop is hard to judge; 19 real recordings each gave 3.2 s or more without a gap
+_LONGEST_FILE_S, _LONGEST_BANK_S = 60.0, 20.0  # these bound the page's download and the time to render
+_TRIAL_S = 4.0  # short, so that the listener remembers A and B while hearing X
+_TRIALS_ALONE, _TRIALS_AMONG_OTHERS = 16, 8  # for each bank; 12 of 16 or 7 of 8 correct gives p < 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Stimuli:
     design: Design
-    versions: tuple[Array, ...]  # of the screening
-    samples: tuple[Array, ...]  # in the design's order
+    screening: tuple[Array, ...]  # in the order of `VERSIONS`
+    samples: tuple[Array, ...]  # for the questionnaire, in the design's order
     pairs: tuple[tuple[Array, ...], ...]  # for each of the design's excerpts, in the order of `SOURCES`
 
 
 @dataclass(frozen=True, eq=False)
 class _InputFile:
-    """A sound file's opening, or a bank's stretches."""
-
     path: Path
     name: str
     digest: str
-    content: Array | list[Segment]
-    length_s: float  # that it can fill
+    content: Array | list[excerpts.Segment]  # the start of a sound file, or a bank's gapless segments
+    length_s: float  # of the longest stimulus that it can give
 
 
 def _read_start(path: Path) -> Array:
@@ -73,22 +66,23 @@ def _read_start(path: Path) -> Array:
 
 
 def _read_input(path: Path, name: str) -> _InputFile:
-    content: Array | list[Segment]
+    content: Array | list[excerpts.Segment]
     if is_database(path):
-        content = gapless_segments(recorded(load_bank(path)))
-        length_s = min(max((stretch.usable_s for stretch in content), default=0), _LONGEST_BANK_S)
-        lack = "nowhere does its recording run unbroken for over {} s. Add a longer take, with: build --add"
+        content = excerpts.gapless_segments(recorded(load_bank(path)))
+        length_s = min(max((segment.usable_s for segment in content), default=0), _LONGEST_BANK_S)
+        problem = f"it holds no {_SHORTEST_S:g} s of unbroken recording. Add a longer take, with: build --add"
     else:
         content = _read_start(path)
-        length_s, lack = len(content) / RATE_HZ, "it is too short to be rated. Give a sound of {} s or more."
+        length_s = len(content) / RATE_HZ
+        problem = f"it is too short to be rated. Give a sound of {_SHORTEST_S:g} s or more."
     if length_s < _SHORTEST_S:
-        raise FileError(path, lack.format(f"{_SHORTEST_S:g}"))
-    with path.open("rb") as file:
-        return _InputFile(path, name, hashlib.file_digest(file, "sha256").hexdigest(), content, length_s)
+        raise FileError(path, problem)
+    with path.open("rb") as stream:
+        return _InputFile(path, name, hashlib.file_digest(stream, "sha256").hexdigest(), content, length_s)
 
 
 def _unique_names(paths: Sequence[Path]) -> list[str]:
-    """Files of one name are told apart by their folders, or else by their places among the arguments."""
+    """Tell files of one name apart by their folders, or else by their positions among the arguments."""
     short = [one_line(path.name) for path in paths]
     names = [
         name if short.count(name) == 1 else one_line(f"{path.parent.name}/{name}".lstrip("/"))
@@ -97,43 +91,39 @@ def _unique_names(paths: Sequence[Path]) -> list[str]:
     return [name if names.count(name) == 1 else f"{name} #{at}" for at, name in enumerate(names, 1)]
 
 
-def _questionnaire_stimuli(given: _InputFile, length_s: float) -> dict[str, Array]:
-    if isinstance(given.content, list):
-        pair = render_pair(widest_rpm_window(given.content, length_s), length_s)
-        return {f"{given.name}: {source}": sound for source, sound in zip(SOURCES, pair, strict=True)}
-    sound = fade_ends(padded(given.content, 0, round(length_s * RATE_HZ)))
+def _questionnaire_stimuli(file: _InputFile, length_s: float) -> dict[str, Array]:
+    if isinstance(file.content, list):
+        pair = excerpts.render_pair(excerpts.widest_rpm_window(file.content, length_s), length_s)
+        return {f"{file.name}: {source}": sound for source, sound in zip(SOURCES, pair, strict=True)}
+    sound = fade_ends(padded(file.content, 0, round(length_s * RATE_HZ)))
     if is_silent(sound):
-        raise EngineBankError(
-            f"its first {length_s:.0f} s, which the test plays, are silent. Trim its start."
-        )
-    return {given.name: sound}
+        raise EngineBankError(f"its first {length_s:.0f} s, which are played, are silent. Trim its start.")
+    return {file.name: sound}
 
 
 def prepare(paths: Sequence[Path], progress: Progress = quiet) -> Stimuli:
-    """The same files give the same test, whatever their order or their names."""
+    """Load and loudness-match the stimuli. The same files give the same test in any order, by any name."""
     banks = sum(map(is_database, paths))
     if (count := len(paths) + banks) > _MOST_SAMPLES:
         raise EngineBankError(
             f"These files make {count} samples, two for a bank, and the limit is {_MOST_SAMPLES}. "
-            "Share them among several tests."
+            "Divide them among several tests."
         )
-    files = sorted(
-        map(_read_input, paths, _unique_names(paths)), key=lambda given: (given.digest, given.name)
-    )
-    length_s = min(given.length_s for given in files)
+    files = sorted(map(_read_input, paths, _unique_names(paths)), key=lambda file: (file.digest, file.name))
+    length_s = min(file.length_s for file in files)
     trials = _TRIALS_ALONE if banks == 1 else _TRIALS_AMONG_OTHERS
     samples: list[tuple[str, Array]] = []
-    excerpts, pairs = [], []
-    for done, given in enumerate(files):
+    chosen, pairs = [], []
+    for done, file in enumerate(files):
         progress("Preparing the sounds", done / len(files))
-        with blaming(given.path):
-            samples += _questionnaire_stimuli(given, length_s).items()
-            if isinstance(given.content, list):
-                trial_s = min(given.length_s, _TRIAL_S)
-                for place in even_windows(given.content, trial_s, trials):
-                    excerpts.append(Excerpt(given.name, place.take + 1, round(place.start_s, 2)))
-                    pairs.append(match_loudness(render_pair(place, trial_s)))
+        with blaming(file.path):
+            samples += _questionnaire_stimuli(file, length_s).items()
+            if isinstance(file.content, list):
+                trial_s = min(file.length_s, _TRIAL_S)
+                for window in excerpts.even_windows(file.content, trial_s, trials):
+                    chosen.append(Excerpt(file.name, window.take + 1, round(window.start_s, 2)))
+                    pairs.append(match_loudness(excerpts.render_pair(window, trial_s)))
     names, sounds = zip(*samples, strict=True)
-    played = [given.digest for given in files], [(each.take, each.start_s) for each in excerpts]
-    design = Design(hashlib.sha256(repr(played).encode()).hexdigest(), names, length_s, tuple(excerpts))
+    played = [file.digest for file in files], [(each.take, each.start_s) for each in chosen]
+    design = Design(hashlib.sha256(repr(played).encode()).hexdigest(), names, length_s, tuple(chosen))
     return Stimuli(design, screening_stimuli(), match_loudness(sounds), tuple(pairs))

@@ -1,4 +1,4 @@
-"""The results as text for a terminal."""
+"""The results of a listening test, as text for a terminal."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,7 @@ from itertools import groupby
 from enginebank.info.summary import printable
 from soundlab.listening_tests.confidence_intervals import Estimate
 from soundlab.listening_tests.design import Design, Listener
-from soundlab.listening_tests.results import abx_scores, mean_ratings, screening_verdict
+from soundlab.listening_tests.results import POOLED, abx_scores, mean_ratings, screening_verdict
 
 
 def _with_interval(estimate: Estimate, style: str) -> str:
@@ -20,7 +20,7 @@ def _with_interval(estimate: Estimate, style: str) -> str:
 def _questionnaire(design: Design, listeners: Sequence[Listener]) -> Iterator[str]:
     rows = mean_ratings(design, listeners)
     if not any(row.count for row in rows):
-        yield "Questionnaire: nobody who passed has handed it in."
+        yield "Questionnaire: nobody who passed the screening has submitted it."
         return
     yield f"Questionnaire, n = {rows[0].count}: mean (95% interval). 1 is the left term, and 5 the right."
     for sample, own in groupby(rows, lambda row: row.sample):
@@ -32,10 +32,10 @@ def _questionnaire(design: Design, listeners: Sequence[Listener]) -> Iterator[st
 def _abx(design: Design, listeners: Sequence[Listener]) -> Iterator[str]:
     for bank, own in groupby(abx_scores(design, listeners), lambda row: row.bank):
         yield ""
-        yield f"ABX of {bank}: share right (95% interval), and p, the chance of guessing as well."
+        yield f"ABX of {bank}: proportion correct (95% interval), and the binomial p against guessing."
         for row in own:
-            who = "Listener {}, {}".format(*row.who) if row.listener else "All who passed"
-            count, share = f"{row.right} of {row.trials}", _with_interval(row.share, ".0%")
+            who = "All who passed" if row.listener == POOLED else f"Listener {row.listener}, {row.screening}"
+            count, share = f"{row.correct} of {row.trials}", _with_interval(row.proportion, ".0%")
             yield f"    {who:22}{count:>10}   " + ("" if row.p is None else f"{share:22}p = {row.p:.2g}")
 
 

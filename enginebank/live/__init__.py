@@ -1,1 +1,1 @@
-"""Following a racing game by the telemetry that it sends over UDP."""
+"""Playing a bank live, from the telemetry that a racing game sends over UDP."""

@@ -1,4 +1,4 @@
-"""Packets from a socket, each with the time of its arrival."""
+"""Receiving telemetry from a UDP socket, and stamping each packet with the time of its arrival."""
 
 import errno
 import math
@@ -15,12 +15,14 @@ from player.scene.telemetry_filter import State
 from samplebank.bank import HOLDING_LOAD
 from takeio.errors import EngineBankError
 
-_WAKE_S = 0.1
-_KEPT = 4096
-_LARGEST_BYTES = 65536
-_SLOPE_S = 0.1
-_FULL_SLOPE = 0.12  # of RPM a second: an engine that gains this much is taken to be wide open
-_FORGOTTEN_S = 1.0
+_POLL_S = 0.1  # the longest that the thread takes to notice a stop
+_QUEUE_PACKETS = 4096  # a minute at 60 Hz; this bounds the memory when nothing takes them out
+_LARGEST_BYTES = 65536  # holds any datagram, so that none is cut to the length of a known format
+_SLOPE_S = 0.1  # the time constant of the RPM's slope: longer is smoother, but lags the pedal more
+# The relative rise of RPM a second that counts as full load. The median rise of two real cars in gear was
+# 0.08 and 0.16, and that of a free-revving one 0.7.
+_FULL_SLOPE = 0.12
+_RESET_S = 1.0  # after a gap this long, the old RPM says nothing about the slope
 
 
 @dataclass(frozen=True)
@@ -31,37 +33,37 @@ class Arrival:
 
 
 class LoadEstimator:
-    """With no pedal to go by, an engine that gains speed is under load, and one that loses it is not."""
+    """Takes the throttle as the load. If a format has none, it infers the load from the RPM's slope."""
 
     def __init__(self) -> None:
-        self._time_s, self._behind_rpm = -math.inf, 0.0
+        self._time_s, self._smooth_rpm = -math.inf, 0.0
 
     def load(self, time_s: float, packet: Packet) -> float:
-        passed_s, self._time_s = time_s - self._time_s, time_s
-        kept = math.exp(-passed_s / _SLOPE_S) if passed_s < _FORGOTTEN_S else 0
-        self._behind_rpm += (1 - kept) * (packet.rpm - self._behind_rpm)
+        elapsed_s, self._time_s = time_s - self._time_s, time_s
+        decay = math.exp(-elapsed_s / _SLOPE_S) if elapsed_s < _RESET_S else 0
+        self._smooth_rpm += (1 - decay) * (packet.rpm - self._smooth_rpm)
         if packet.throttle is not None:
             return packet.throttle
-        slope = (packet.rpm - self._behind_rpm) / _SLOPE_S / max(packet.rpm, 1)
+        slope = (packet.rpm - self._smooth_rpm) / _SLOPE_S / max(packet.rpm, 1)
         return min(max(HOLDING_LOAD + (1 - HOLDING_LOAD) * slope / _FULL_SLOPE, 0), 1)
 
 
 class Receiver:
-    """It has a thread of its own, so that a busy player cannot change the times."""
+    """Runs in its own thread, so that a busy player cannot delay the timestamps."""
 
     def __init__(self, port: int) -> None:
         self.port, self.ignored = port, 0
-        self.arrivals: deque[Arrival] = deque(maxlen=_KEPT)
+        self.arrivals: deque[Arrival] = deque(maxlen=_QUEUE_PACKETS)
 
     def run(self, listener: socket.socket, stopped: threading.Event) -> None:
-        guess = LoadEstimator()
+        estimator = LoadEstimator()
         while not stopped.is_set():
             with suppress(TimeoutError, ConnectionError):
                 packet, time_s = parse_packet(listener.recv(_LARGEST_BYTES)), time.monotonic()
                 if packet is None:
                     self.ignored += 1
                 else:
-                    state = State(packet.rpm, guess.load(time_s, packet), packet.speed_kmh)
+                    state = State(packet.rpm, estimator.load(time_s, packet), packet.speed_kmh)
                     self.arrivals.append(Arrival(time_s, packet.game, state))
 
 
@@ -69,19 +71,16 @@ def _bind(listener: socket.socket, host: str, port: int) -> None:
     try:
         socket.inet_pton(socket.AF_INET, host)
     except (OSError, ValueError):
-        raise EngineBankError(
-            f"--udp-host is {host!r}. Give one of this computer's IPv4 addresses, or 0.0.0.0 for all."
-        ) from None
+        advice = "Give one of this computer's IPv4 addresses, or 0.0.0.0 for all."
+        raise EngineBankError(f"--udp-host is {host!r}. {advice}") from None
     try:
         listener.bind((host, port))
     except OSError as error:
         if error.errno == errno.EADDRNOTAVAIL:
-            raise EngineBankError(
-                f"{host} is not this computer's address. Give its own, not the game's, or 0.0.0.0."
-            ) from error
-        cause = (
-            "is in use, perhaps by a dashboard app" if error.errno == errno.EADDRINUSE else "may not be used"
-        )
+            advice = "Give its own, not the game's, or 0.0.0.0."
+            raise EngineBankError(f"{host} is not this computer's address. {advice}") from error
+        in_use = error.errno == errno.EADDRINUSE
+        cause = "is in use, perhaps by a dashboard app" if in_use else "may not be used"
         raise EngineBankError(f"UDP port {port} {cause}. Set another here and in the game.") from error
 
 
@@ -89,7 +88,7 @@ def _bind(listener: socket.socket, host: str, port: int) -> None:
 def receiving(host: str, port: int) -> Iterator[Receiver]:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as listener:
         _bind(listener, host, port)
-        listener.settimeout(_WAKE_S)
+        listener.settimeout(_POLL_S)
         receiver, stopped = Receiver(listener.getsockname()[1]), threading.Event()
         thread = threading.Thread(target=receiver.run, args=(listener, stopped), daemon=True)
         thread.start()

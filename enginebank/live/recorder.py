@@ -1,4 +1,4 @@
-"""A recording that cannot be made again, so it is written in its place and is whole at every moment."""
+"""Recording a live session. It cannot be repeated, so the WAV file is written in place, always valid."""
 
 import os
 from contextlib import suppress
@@ -11,7 +11,7 @@ from takeio.wav_writer import write_block
 
 
 class Recording:
-    """An earlier file of its name is replaced only once there is something to hear."""
+    """Replaces an earlier file of the same name only once there is something to hear."""
 
     def __init__(self, path: Path, rate_hz: int) -> None:
         self.path, self._rate_hz, self._frames = path, rate_hz, 0
@@ -20,7 +20,7 @@ class Recording:
 
     @property
     def seconds(self) -> float | None:
-        """None if nothing was written."""
+        """The recording's length, or None if nothing was written."""
         return self._frames / self._rate_hz if self._file else None
 
     def add(self, block: Array) -> None:
@@ -30,9 +30,8 @@ class Recording:
                 write_block(self._file, self._frames, block, self._rate_hz)
         except OSError as error:
             kept = f"It holds the first {self.seconds:.0f} s. " if self.seconds else ""
-            raise FileError(
-                self.path, f"it cannot be written ({error.strerror}). {kept}Check that the disk has room."
-            ) from error
+            problem = f"it cannot be written ({error.strerror}). {kept}Check that the disk has room."
+            raise FileError(self.path, problem) from error
         self._frames += len(block)
 
     def close(self) -> None:

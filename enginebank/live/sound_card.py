@@ -1,4 +1,4 @@
-"""The sound card."""
+"""Playback through a sound card, with the optional package sounddevice."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,13 +9,13 @@ import numpy as np
 from dsp.arrays import Array
 from takeio.errors import EngineBankError
 
-_LATENCY_S = 0.03
-_ALSA_ORDER = [0, 1, 4, 5, 2, 3]  # it has the rear pair before the centre and the subwoofer
-_OR_RECORD = "Or write a file in its place, with --record out.wav."
+_LATENCY_S = 0.03  # about three blocks: less would answer sooner, but drop out when Python pauses
+_ALSA_ORDER = [0, 1, 4, 5, 2, 3]  # ALSA's 5.1 has the rear pair before the centre and the subwoofer
+_OR_RECORD = "Or write a file instead, with --record out.wav."
 
 
 class NoCard(EngineBankError):
-    pass
+    """The sound card, or the library that drives it, is missing or has failed."""
 
 
 def _import_sounddevice() -> Any:
@@ -34,22 +34,19 @@ def _import_sounddevice() -> Any:
     return sounddevice
 
 
-def _list_outputs(library: Any) -> str:
-    devices = (each for each in library.query_devices() if each["max_output_channels"])
-    return "; ".join(
-        f"{each['index']}: {each['name']} ({each['max_output_channels']} channels)" for each in devices
-    )
+def _list_outputs(sounddevice: Any) -> str:
+    devices = (each for each in sounddevice.query_devices() if each["max_output_channels"])
+    return "; ".join("{index}: {name} ({max_output_channels} channels)".format_map(each) for each in devices)
 
 
 def find_card(device: str | None) -> int:
-    """`device` is a number, or words of a name."""
-    library = _import_sounddevice()
+    """Return the index of an output, given its number, some words of its name, or None for the default."""
+    sounddevice = _import_sounddevice()
     try:
-        return int(
-            library.query_devices(int(device) if device and device.isdecimal() else device, "output")["index"]
-        )
-    except (ValueError, OverflowError, library.PortAudioError) as error:
-        if not (choices := _list_outputs(library)):
+        wanted = int(device) if device and device.isdecimal() else device
+        return int(sounddevice.query_devices(wanted, "output")["index"])
+    except (ValueError, OverflowError, sounddevice.PortAudioError) as error:
+        if not (choices := _list_outputs(sounddevice)):
             raise NoCard(
                 "This computer has no sound card that sounddevice can find. Connect one, or install its "
                 f"driver. {_OR_RECORD}"
@@ -61,18 +58,16 @@ def find_card(device: str | None) -> int:
 @contextmanager
 def open_playback(card: int, channels: int, rate_hz: int) -> Iterator[Callable[[Array], None]]:
     """Yield a function that plays [frame, channel], and returns when the card has room for more."""
-    library = _import_sounddevice()
-    device = library.query_devices(card)
-    reordered = channels == len(_ALSA_ORDER) and library.query_hostapis(device["hostapi"])["name"] == "ALSA"
+    sounddevice = _import_sounddevice()
+    device = sounddevice.query_devices(card)
+    is_alsa = sounddevice.query_hostapis(device["hostapi"])["name"] == "ALSA"
+    order = _ALSA_ORDER if is_alsa and channels == len(_ALSA_ORDER) else slice(None)
+    options = {"device": card, "channels": channels, "dtype": "float32", "latency": _LATENCY_S}
     try:
-        with library.OutputStream(
-            rate_hz, device=card, channels=channels, dtype="float32", latency=_LATENCY_S
-        ) as stream:
-            yield lambda block: stream.write(
-                np.ascontiguousarray(block[:, _ALSA_ORDER]) if reordered else block
-            )
-    except library.PortAudioError as error:
+        with sounddevice.OutputStream(rate_hz, **options) as stream:
+            yield lambda block: stream.write(np.ascontiguousarray(block[:, order]))
+    except sounddevice.PortAudioError as error:
         raise NoCard(
             f"{device['name']} does not play {channels} channels at {rate_hz} Hz ({error.args[0]}). Check "
-            f"that it is connected and free, or give another --device. {_list_outputs(library)}"
+            f"that it is connected and free, or give another --device. {_list_outputs(sounddevice)}"
         ) from error

@@ -1,1 +1,1 @@
-"""A driving simulator's sound: the files and commands that go with `player.scene`."""
+"""The files and settings of a driving simulator's sound. `player.scene` renders it."""

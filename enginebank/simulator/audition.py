@@ -1,4 +1,4 @@
-"""Any sound as it is heard in the car: through a cabin, over the engine and the road. After Farina."""
+"""Auralisation, after Farina: any sound, convolved with a cabin and mixed with the engine and the road."""
 
 from dataclasses import dataclass
 from itertools import chain
@@ -15,7 +15,7 @@ from player.effects.impulse_response import at_rate, routed
 from player.loudness import engine_loudness, loudness
 from player.scene.car import Car, check_level
 from player.stream import Player
-from samplebank.acoustics.cabin import Cabin
+from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, Cabin
 from samplebank.bank import FASTEST_RPM, Bank
 from samplebank.clips import FASTEST_KMH
 from takeio.errors import EngineBankError, FileError
@@ -24,9 +24,9 @@ from takeio.sound.samples import resampled
 from takeio.spool import Spool
 from takeio.wav_writer import check_wav_length, write_blocks
 
-_PEAK = 0.8
-_SAMPLE_LIMIT = 10  # beyond this a sample is damage
-_FADE_S = 0.05
+_PEAK = 0.8  # the mix is scaled to stay under this, so that the limiter leaves the music alone
+_SAMPLE_LIMIT = 10  # a sample over 20 dB above full scale is damage
+_FADE_S = 0.05  # so that the car does not start or stop with a click
 
 
 @dataclass(frozen=True)
@@ -37,74 +37,68 @@ class Cruise:
 
 
 def _read_programme(path: Path, rate_hz: int) -> Sound:
-    """With no tidying: music may well be silent on one side. A surround mix is folded into stereo."""
+    """Read a sound with no channel selection, as music may be silent on one side. Surround is downmixed."""
     check_limits(path)
     blocks = sound_blocks(path)
     first = next(blocks)
     channels = first.samples.shape[1]
-    fold = np.vstack([np.eye(2), np.full((32, 2), 0.5)])[:channels, : min(channels, 2)].astype(np.float32)
-    sane = (
-        np.nan_to_num(block.samples[:]).clip(-_SAMPLE_LIMIT, _SAMPLE_LIMIT) @ fold
-        for block in chain([first], blocks)
-    )
-    if not _peak(sound := resampled(sane, fold.shape[1], first.rate_hz, rate_hz)):
+    downmix = np.vstack([np.eye(2), np.full((32, 2), 0.5)])[:channels, : min(channels, 2)].astype(np.float32)
+    finite = (np.nan_to_num(block.samples[:]) for block in chain([first], blocks))
+    clipped = (samples.clip(-_SAMPLE_LIMIT, _SAMPLE_LIMIT) @ downmix for samples in finite)
+    if not _peak(sound := resampled(clipped, downmix.shape[1], first.rate_hz, rate_hz)):
         raise FileError(path, "it is all silence. Give a file with sound in it.")
     return sound
 
 
 def _convolve(sound: Sound, cabin: Cabin | None) -> Sound:
-    """At two ears, with the cabin's ringing after its end."""
-    channels, heard = sound.samples.shape[1], Spool(2, np.float32)
+    """Return the sound at two ears, followed by the cabin's reverberant tail."""
+    channels, at_ears = sound.samples.shape[1], Spool(2, np.float32)
     taps = at_rate(cabin.taps, cabin.rate_hz, sound.rate_hz) if cabin else np.ones((1, 1, 1))
     convolver = Convolver(np.asarray(routed(taps / np.abs(taps).max(), channels, 2), np.float32))
     for block in chain(sound.blocks(), [np.zeros((taps.shape[-1], channels), np.float32)]):
-        heard.append(convolver.process(block.T).T)
-    return Sound(heard, sound.rate_hz)
+        at_ears.append(convolver.process(block.T).T)
+    return Sound(at_ears, sound.rate_hz)
 
 
-def _mix_with_car(heard: Sound, gain: float, car: Car, cruise: Cruise) -> Sound:
+def _mix_with_car(at_ears: Sound, gain: float, car: Car, point: Cruise) -> Sound:
     mix, fade = Spool(2, np.float32), _FADE_S * car.rate_hz
-    for block in heard.blocks():
-        noise = car.render(len(block), rpm=cruise.rpm, load=cruise.load, speed_kmh=cruise.speed_kmh)
-        fades = end_ramps(len(mix) + np.arange(len(block)), len(heard.samples), fade, fade)
+    for block in at_ears.blocks():
+        noise = car.render(len(block), rpm=point.rpm, load=point.load, speed_kmh=point.speed_kmh)
+        fades = end_ramps(len(mix) + np.arange(len(block)), len(at_ears.samples), fade, fade)
         mix.append(gain * block + noise.T * fades)
-    return Sound(mix, heard.rate_hz)
-
-
-def _check(cruise: Cruise) -> None:
-    controls = ("--speed", cruise.speed_kmh, FASTEST_KMH), ("--rpm", cruise.rpm, FASTEST_RPM)
-    for name, value, highest in (*controls, ("--load", cruise.load, 1)):
-        if not 0 <= value <= highest:
-            raise EngineBankError(f"{name} is {value:g}. Give 0 to {highest}.")
+    return Sound(mix, at_ears.rate_hz)
 
 
 def write_audition(
     bank: Bank,
     path: Path,
     output: Path,
-    cruise: Cruise,
-    hearing: Hearing,
+    point: Cruise,
+    settings: Hearing,
     *,
     cabin: str | None,
     through: str | None,
     level_db: float,
     road_db: float,
 ) -> None:
-    """`level_db` is the sound's loudness at the ears, against the mean of the bank's engine."""
-    _check(cruise)
+    """`level_db` is the sound's loudness at the ears, against the mean loudness of the bank's engine."""
+    controls = ("--speed", point.speed_kmh, FASTEST_KMH), ("--rpm", point.rpm, FASTEST_RPM)
+    for flag, value, highest in (*controls, ("--load", point.load, 1)):
+        if not 0 <= value <= highest:
+            raise EngineBankError(f"{flag} is {value:g}. Give 0 to {highest}.")
     check_level("--level", level_db)
-    way_out, (seated, name) = output_for(hearing, bank.rate_hz), with_cabin(bank, cabin)
-    holder, wanted = (seated, name) if through is None else with_cabin(bank, through)
-    response = cabin_named(holder, usual_cabin(holder) if wanted is None else wanted)
+    stage, (seated, name) = output_for(settings, bank.rate_hz), with_cabin(bank, cabin)
+    source, wanted = (seated, name) if through is None else with_cabin(bank, through)
+    response = cabin_named(source, usual_cabin(source) if wanted is None else wanted)
     car = Car(seated, Player(seated, cabin=name, channels=2), seed=0, road_db=road_db)
     sound = _read_programme(path, bank.rate_hz)
-    check_wav_length(output, sound.duration_s + 2, way_out.channels, bank.rate_hz)
-    heard = _convolve(sound, response)
+    check_wav_length(output, sound.duration_s + LONGEST_RESPONSE_S, stage.channels, bank.rate_hz)
+    at_ears = _convolve(sound, response)
     wanted_level = engine_loudness(bank) * 10 ** (level_db / 20)
-    level = max(loudness(heard.samples, bank.rate_hz), 1e-3 * _peak(heard))
-    mix = _mix_with_car(heard, wanted_level / level, car, cruise)
-    room = np.float32(min(_PEAK / _peak(mix), 1))  # so that the limiter leaves the music alone
-    write_blocks(output, (way_out.process(room * block.T) for block in mix.blocks()), bank.rate_hz)
+    level = max(loudness(at_ears.samples, bank.rate_hz), 1e-3 * _peak(at_ears))  # the meter may miss a click
+    mix = _mix_with_car(at_ears, wanted_level / level, car, point)
+    gain = np.float32(min(_PEAK / _peak(mix), 1))
+    write_blocks(output, (stage.process(gain * block.T) for block in mix.blocks()), bank.rate_hz)
 
 
 def _peak(sound: Sound) -> float:

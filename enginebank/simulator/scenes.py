@@ -1,4 +1,4 @@
-"""From a command's settings and files to a whole scene."""
+"""Assembling a scene from a command's settings: the listener's car, the traffic and the output stage."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,45 +19,41 @@ from samplebank.bank import Bank
 from samplebank.clips import shots_of
 from takeio.errors import EngineBankError, FileError
 
-_MOST_TRAFFIC = 16
+_MOST_TRAFFIC = 16  # each car has its own player, so this bounds the time and the memory
 
 
 @dataclass(frozen=True)
 class Hearing:
-    """How the listener hears the scene. With nothing given, in stereo."""
+    """How the listener hears the scene. The default is plain stereo."""
 
     layout: str | None = None
     speakers: Path | None = None
     sofa: Path | None = None
 
 
-def output_for(hearing: Hearing, rate_hz: int) -> OutputStage:
+def output_for(settings: Hearing, rate_hz: int) -> OutputStage:
     filters = None
-    if hearing.layout not in (None, *SPEAKERS):
-        raise EngineBankError(
-            f"There is no layout named {hearing.layout!r}. Use one of: {', '.join(SPEAKERS)}."
-        )
-    if hearing.speakers:
+    if (layout := settings.layout) not in (None, *SPEAKERS):
+        raise EngineBankError(f"There is no layout named {layout!r}. Use one of: {', '.join(SPEAKERS)}.")
+    if settings.speakers:
         from enginebank.simulator.filter_files import read_filters  # decoding is slow to import
 
-        filters = read_filters(hearing.speakers, rate_hz)
+        filters = read_filters(settings.speakers, rate_hz)
     for_rig = filters is not None and len(filters) == len(SPEAKERS[RIG])
-    layout = hearing.layout or (RIG if for_rig else HEADPHONES if hearing.sofa else STEREO)
-    if hearing.speakers and for_rig != (layout == RIG):
-        made_for = "a rig" if for_rig else "two loudspeakers"
-        raise FileError(
-            hearing.speakers, f"these filters are for {made_for}. Drop --layout, or design others."
-        )
-    if hearing.sofa and layout != HEADPHONES:
-        raise FileError(hearing.sofa, f"a head is for headphones, not for {layout}. Drop one of the two.")
+    layout = layout or (RIG if for_rig else HEADPHONES if settings.sofa else STEREO)
+    if settings.speakers and for_rig != (layout == RIG):
+        kind = "a rig" if for_rig else "two loudspeakers"
+        raise FileError(settings.speakers, f"these filters are for {kind}. Drop --layout, or design others.")
+    if settings.sofa and layout != HEADPHONES:
+        raise FileError(settings.sofa, f"an HRTF is for headphones, not for {layout}. Drop one of the two.")
     return OutputStage(layout, filters, rate_hz)
 
 
-def _ears(hearing: Hearing, layout: str, rate_hz: int) -> Spatialiser:
-    if hearing.sofa:
+def _spatialiser(settings: Hearing, layout: str, rate_hz: int) -> Spatialiser:
+    if settings.sofa:
         from enginebank.simulator.sofa import read_hrtf
 
-        return read_hrtf(hearing.sofa, rate_hz)
+        return read_hrtf(settings.sofa, rate_hz)
     return default_spatialiser(layout, rate_hz)
 
 
@@ -66,43 +62,36 @@ def _read_traffic_drive(bank: Bank, path: Path, own: Drive) -> Drive:
     if drive.place_m is None:
         raise FileError(path, "another car needs a path. Add the columns x_m and y_m.")
     if drive.time_s[0] >= own.time_s[-1] or drive.time_s[-1] <= own.time_s[0]:
-        raise FileError(
-            path, "it is over before the drive begins, or begins after its end. Give both one clock."
-        )
+        raise FileError(path, "its times do not overlap those of the listener's drive. Give both one clock.")
     return drive
 
 
 def traffic_of(
     others: Sequence[tuple[Bank, Path]], own: Drive, rate_hz: int, seed: int, road_db: float
 ) -> list[tuple[Car, Drive]]:
-    """Each has luck of its own, so that two cars of one bank do not sound as one."""
+    """Give each car its own seed, so that two cars of one bank do not play the same samples."""
     if len(others) > _MOST_TRAFFIC:
         raise EngineBankError(f"There are {len(others)} other cars. Give up to {_MOST_TRAFFIC}.")
     cars = []
-    for luck, (bank, path) in enumerate(others, seed + 1):
+    for own_seed, (bank, path) in enumerate(others, seed + 1):
         if bank.rate_hz != rate_hz:
             raise FileError(path, "its car's bank has another sample rate than the first. Build both again.")
-        player = Player(bank, seed=luck, cabin=NO_CABIN, channels=1)
-        cars.append((Car(bank, player, seed=luck, road_db=road_db), _read_traffic_drive(bank, path, own)))
+        player = Player(bank, seed=own_seed, cabin=NO_CABIN, channels=1)
+        cars.append((Car(bank, player, seed=own_seed, road_db=road_db), _read_traffic_drive(bank, path, own)))
     return cars
 
 
 def scene_blocks(
-    cars: Sequence[tuple[Car, Drive]], output: OutputStage, hearing: Hearing, rate_hz: int
+    cars: Sequence[tuple[Car, Drive]], output: OutputStage, settings: Hearing, rate_hz: int
 ) -> Iterator[Array]:
-    """[frame, loudspeaker] while the first car drives. The listener is in it, unless it has a path."""
+    """Yield [frame, loudspeaker] while the first car drives. The listener sits in it unless it has a path."""
     own_car, own = cars[0]
     frames, moving = own.frames(rate_hz), [each for each in cars if each[1].place_m is not None]
-    if hearing.sofa and not moving:
-        raise FileError(
-            hearing.sofa, "no car is heard from outside. Add --traffic, or the columns x_m and y_m."
-        )
-    ears = _ears(hearing, output.layout, rate_hz) if moving else None
+    if settings.sofa and not moving:
+        raise FileError(settings.sofa, "no car is heard from outside. Add --traffic, or columns x_m and y_m.")
+    ears = _spatialiser(settings, output.layout, rate_hz) if moving else None
     outside = [render_pass_by(*each, ears, float(own.time_s[0]), frames) for each in moving if ears]
     sizes = (min(BLOCK_FRAMES, frames - first) for first in range(0, frames, BLOCK_FRAMES))
-    seat = (
-        render_drive(own_car, own)
-        if own.place_m is None
-        else (np.zeros((2, size), np.float32) for size in sizes)
-    )
+    silence = (np.zeros((2, size), np.float32) for size in sizes)
+    seat = render_drive(own_car, own) if own.place_m is None else silence
     return (output.process(first, sum(others)) for first, *others in zip(seat, *outside, strict=True))

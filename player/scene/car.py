@@ -1,4 +1,4 @@
-"""All that one car sounds: its engine, its road and wind, and its one-shots."""
+"""The mix of one car: its engine, its road and wind noise, and its one-shots."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,8 +14,8 @@ from samplebank.bank import Bank
 from samplebank.clips import FASTEST_KMH, shots_of
 from takeio.errors import EngineBankError
 
-_MOST_SHOTS = 32  # at once
-_QUIETEST_DB, _LOUDEST_DB = -100, 30
+_MOST_SHOTS = 32  # at once, which bounds the work in a block
+_QUIETEST_DB, _LOUDEST_DB = -100, 30  # from inaudible to hard limiting; anything beyond is a typing error
 
 
 def check_level(name: str, level_db: float) -> None:
@@ -26,14 +26,14 @@ def check_level(name: str, level_db: float) -> None:
 @dataclass
 class _OneShot:
     samples: Array  # [channel, frame]
-    played: int  # less than 0 while it is still to come
+    played: int  # frames; negative before it starts
 
 
 class Car:
     """Road sounds and one-shots were recorded at the seat, so they join the engine after its cabin."""
 
     def __init__(self, bank: Bank, player: Player, *, seed: int, road_db: float) -> None:
-        """The player has the bank's rate."""
+        """`player` must run at the bank's sample rate."""
         check_level("The road's level", road_db)
         self.rate_hz, self.channels, self._player = player.rate_hz, player.channels, player
         self._road = road_of(bank, self.channels, seed, road_db)
@@ -42,15 +42,15 @@ class Car:
         self._shots: list[_OneShot] = []
 
     def fire(self, event: str, after: int = 0) -> None:
-        """So many frames into the next block."""
+        """Start a one-shot `after` frames into the next block."""
         if sum(shot.played + after < shot.samples.shape[1] for shot in self._shots) >= _MOST_SHOTS:
-            return  # it would not be heard among them, and to cut one short would click
+            return  # the others would mask it, and cutting one of them short would click
         samples = self.events[event]
         mixed = samples.mean(axis=0, keepdims=True) if len(samples) > self.channels else samples
         self._shots.append(_OneShot(mixed, -after))
 
     def render(self, frames: int, *, rpm: ArrayLike, load: ArrayLike, speed_kmh: ArrayLike) -> Array:
-        """float32 [channel, frame], which may pass full scale. The controls are like those of `Player`."""
+        """Return float32 [channel, frame], which may pass full scale. The controls work as `Player`'s do."""
         sound = self._road.render(self._speed.values(speed_kmh, frames))
         sound += self._player.render(frames, rpm=rpm, load=load).T
         for shot in self._shots:
@@ -63,13 +63,13 @@ class Car:
 
 
 def render_drive(car: Car, drive: Drive) -> Iterator[Array]:
-    """[channel, frame], from the drive's first row to its last."""
+    """Yield blocks [channel, frame], from the drive's first row to its last."""
     speed_kmh = np.zeros(len(drive.rpm)) if drive.speed_kmh is None else drive.speed_kmh
-    waiting = [(round((at_s - drive.time_s[0]) * car.rate_hz), event) for at_s, event in drive.events[::-1]]
+    pending = [(round((at_s - drive.time_s[0]) * car.rate_hz), event) for at_s, event in drive.events[::-1]]
     first = 0
     for rpm, load, speed in values_in_blocks(drive, car.rate_hz, (drive.rpm, drive.load, speed_kmh)):
-        while waiting and waiting[-1][0] < first + len(rpm):
-            frame, event = waiting.pop()
+        while pending and pending[-1][0] < first + len(rpm):
+            frame, event = pending.pop()
             car.fire(event, frame - first)
         yield car.render(len(rpm), rpm=rpm, load=load, speed_kmh=speed)
         first += len(rpm)

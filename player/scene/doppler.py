@@ -1,11 +1,11 @@
-"""A car that moves round the listener: its Doppler shift, its distance and its direction.
+"""A moving source: its Doppler shift, spherical spreading, air absorption and direction.
 
-Each output reads the car's sound at the time when what now arrives was sent. That alone shifts the pitch.
+Each output reads the car's sound at the emission time of what now arrives. That variable delay alone makes
+the Doppler shift. Distance and direction are a time-varying filter, applied by overlap-add.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,110 +19,100 @@ from player.scene.car import Car, render_drive
 from player.scene.spatialisation import LEAD, TAPS, Spatialiser, direction_weights
 from player.scene.trajectory import smooth_trajectory
 
-_NEAREST_M = 3.0  # here a car is as loud as its bank, and it gets no louder
-_AIR_DB_M = 0.03, 4000, 1.7  # roughly what air takes at this frequency, and the power that this rises by
-_STEP = 64  # frames between the times at which the path is worked out
-_HOP = 256  # and between filters
-_SIZE = 2 * _HOP + TAPS
-_CLOSE_M = 1.5
-_ENTRY_S = 0.5
-_SLACK_S = 0.05
+_REFERENCE_M = 3.0  # a car is as loud as its bank here, and no louder nearer, where it is no point source
+_AIR_DB_M, _AIR_HZ, _AIR_EXPONENT = 0.03, 4000, 1.7  # air's rough loss at one frequency, and its power law
+_STEP = 64  # frames between exact emission times; the smoothed path is nearly straight over so few
+_HOP = 256  # frames between filters: 5 ms, in which even a fast car turns by only a few degrees
+_FFT_SIZE = 2 * _HOP + TAPS  # holds a window and its filter's tail
+_DIFFUSE_M = 1.5  # within about a car's width, its sound comes more and more from all sides
+_FADE_S = 0.5  # for a car whose drive starts late or ends early, slow enough not to sound like a cut
+_HISTORY_S = 0.05  # kept behind the read position, which an ear's changing delay may move back a little
 
 
-def _from(drive: Drive, start_s: float) -> Drive:
-    """On a clock that begins at `start_s`, so that a large time costs no precision."""
-    events = tuple((time_s - start_s, event) for time_s, event in drive.events)
-    return replace(drive, time_s=drive.time_s - start_s, events=events)
+def _extend_back(drive: Drive, origin_s: float, first_s: float) -> Drive:
+    """Count time from `origin_s`, which keeps large times precise, and hold the first row from `first_s`."""
+    speed_kmh = 0 * drive.rpm if drive.speed_kmh is None else drive.speed_kmh
+    rpm, load, speed_kmh = (np.r_[values[0], values] for values in (drive.rpm, drive.load, speed_kmh))
+    events = tuple((time_s - origin_s, event) for time_s, event in drive.events)
+    return Drive(np.r_[first_s, drive.time_s - origin_s], rpm, load, speed_kmh, events=events)
 
 
-def _held_since(drive: Drive, time_s: float) -> Drive:
-    """The car's own sound, as it is at the first row, from an earlier time."""
-    rpm, load, speed_kmh = (
-        np.r_[values[0], values]
-        for values in (drive.rpm, drive.load, 0 * drive.rpm if drive.speed_kmh is None else drive.speed_kmh)
-    )
-    return Drive(np.r_[time_s, drive.time_s], rpm, load, speed_kmh, events=drive.events)
-
-
-class _Tape:
-    """A car's sound on its own clock, made as far as it is needed, and silent outside its drive."""
+class _DelayLine:
+    """A car's sound on its own clock. It is rendered as far as it is read, and is silent beyond its drive."""
 
     def __init__(self, blocks: Iterator[Array]) -> None:
-        self._blocks, self._first, self._kept = blocks, 0, np.zeros(0, np.float32)
+        self._blocks, self._first, self._buffer = blocks, 0, np.zeros(0, np.float32)
 
-    def stretch(self, first: int, stop: int) -> Array:
-        while self._first + len(self._kept) < stop and (block := next(self._blocks, None)) is not None:
-            passed = min(max(first - self._first, 0), len(self._kept))
-            self._first, self._kept = self._first + passed, np.concatenate([self._kept[passed:], block[0]])
+    def _fetch(self, first: int, stop: int) -> Array:
+        while self._first + len(self._buffer) < stop and (block := next(self._blocks, None)) is not None:
+            used = min(max(first - self._first, 0), len(self._buffer))
+            self._first, self._buffer = self._first + used, np.concatenate([self._buffer[used:], block[0]])
         out, start = np.zeros(stop - first, np.float32), max(first, self._first)
-        part = self._kept[start - self._first : max(stop - self._first, 0)]
+        part = self._buffer[start - self._first : max(stop - self._first, 0)]
         out[start - first : start - first + len(part)] = part
         return out
 
     def read(self, position: Array, rate_hz: int) -> Array:
-        """[output, frame] at frames that need not be whole, each row no earlier than in the last call."""
-        first, slack = math.floor(position.min()), round(_SLACK_S * rate_hz) + MARGIN_FRAMES
+        """Interpolate at the fractional frames [output, frame]. No row may start earlier than last time."""
+        first, history = math.floor(position.min()), round(_HISTORY_S * rate_hz) + MARGIN_FRAMES
         frames = math.ceil(position.max()) - first + 1
-        sound = self.stretch(first - slack, first + frames + MARGIN_FRAMES)[None]
+        sound = self._fetch(first - history, first + frames + MARGIN_FRAMES)[None]
         taps = taps_for(float(np.diff(position[:, ::_STEP]).max()) / _STEP, rate_hz)
-        return np.asarray(read_between(cubics_of(sound, slack, frames, taps), position - first)[0])
+        return np.asarray(read_between(cubics_of(sound, history, frames, taps), position - first)[0])
 
 
-def _directions(ears: Spatialiser, place_m: Array) -> Array:
-    """[time, direction]. A car that passes through the listener comes from all, or it would jump sides."""
-    aside = np.sin(np.pi / 2 * np.minimum(np.hypot(*place_m) / _CLOSE_M, 1))[:, None] ** 2
-    shares = direction_weights(ears, np.degrees(np.arctan2(*place_m)))
-    return np.asarray(shares * aside + (1 - aside) / shares.shape[1], np.float32)
+def _source_weights(spatialiser: Spatialiser, place_m: Array) -> Array:
+    """Return [time, direction]. A car that passes through the listener turns diffuse, or it would click."""
+    direct = np.sin(np.pi / 2 * np.minimum(np.hypot(*place_m) / _DIFFUSE_M, 1))[:, None] ** 2
+    weights = direction_weights(spatialiser, np.degrees(np.arctan2(*place_m)))
+    return np.asarray(weights * direct + (1 - direct) / weights.shape[1], np.float32)
 
 
-def _losses(distance_m: Array, rate_hz: int) -> Array:
-    """[time, bin]: the gain of the way through the air."""
-    loss_db, at_hz, rise = _AIR_DB_M
-    air = np.log(10) / 20 * loss_db * (np.fft.rfftfreq(_SIZE, 1 / rate_hz) / at_hz) ** rise
-    far_m = distance_m[:, None].astype(np.float32)
-    return np.asarray(np.exp(-air.astype(np.float32) * far_m) * (_NEAREST_M / np.maximum(far_m, _NEAREST_M)))
+def _distance_gains(distance_m: Array, rate_hz: int) -> Array:
+    """Return the gain [time, bin] of air absorption and spherical spreading."""
+    hz, metres = np.fft.rfftfreq(_FFT_SIZE, 1 / rate_hz), distance_m[:, None].astype(np.float32)
+    nepers_m = (np.log(10) / 20 * _AIR_DB_M * (hz / _AIR_HZ) ** _AIR_EXPONENT).astype(np.float32)
+    return np.asarray(np.exp(-nepers_m * metres) * (_REFERENCE_M / np.maximum(metres, _REFERENCE_M)))
 
 
-def _filtered(arrived: Array, losses: Array, spectra: Array) -> Array:
-    """Overlapping windows of [output or 1, frame], each through its own filter [output, window, bin]."""
-    windows = sliding_window_view(arrived, 2 * _HOP, axis=1)[:, ::_HOP] * sine_window(_HOP) ** 2
-    spectra *= np.fft.rfft(windows, _SIZE, norm=QUICK) * losses
-    rung = np.fft.irfft(spectra, norm=QUICK)
-    parts = rung.reshape(*spectra.shape[:2], -1, _HOP)
-    ages, count = parts.shape[2], parts.shape[1]
-    whole = sum(parts[:, ages - 1 - age : count - age, age] for age in range(ages))
-    return np.reshape(whole, (len(spectra), -1))
+def _overlap_add(sound: Array, gains: Array, spectra: Array) -> Array:
+    """Filter each window of [output or 1, frame] by its own spectrum [output, window, bin]."""
+    windows = sliding_window_view(sound, 2 * _HOP, axis=1)[:, ::_HOP] * sine_window(_HOP) ** 2
+    spectra *= np.fft.rfft(windows, _FFT_SIZE, norm=QUICK) * gains
+    hops = np.fft.irfft(spectra, norm=QUICK).reshape(*spectra.shape[:2], -1, _HOP)
+    count, overlap = hops.shape[1:3]
+    total = sum(hops[:, overlap - 1 - age : count - age, age] for age in range(overlap))
+    return np.reshape(total, (len(spectra), -1))
 
 
 def render_pass_by(car: Car, drive: Drive, ears: Spatialiser, start_s: float, frames: int) -> Iterator[Array]:
-    """[output, frame] in the blocks of a drive, from `start_s` on this drive's clock. The car is mono.
+    """Yield blocks [output, frame] of a mono car, from `start_s` on its drive's clock.
 
-    If its drive begins later or ends sooner, the car fades in or out.
+    If its drive begins later or ends sooner than those frames, the car fades in or out.
     """
     assert drive.place_m is not None
-    rate_hz, path = car.rate_hz, smooth_trajectory(drive.time_s - start_s, drive.place_m)
-    drive = _from(drive, start_s)
-    enters_s = drive.time_s[0] if drive.time_s[0] > 0 else -np.inf
-    leaves_s = drive.time_s[-1] if drive.time_s[-1] < (frames - 1) / rate_hz else np.inf
-    drive = _held_since(drive, path.time_s[0])
-    tape = _Tape(render_drive(car, drive))
-    spectra = np.fft.rfft(ears.taps.swapaxes(0, 1), _SIZE).astype(np.complex64, order="C").view(np.float32)
+    rate_hz, time_s = car.rate_hz, drive.time_s - start_s
+    trajectory = smooth_trajectory(time_s, drive.place_m)
+    enters_s = time_s[0] if time_s[0] > 0 else -np.inf
+    leaves_s = time_s[-1] if time_s[-1] < (frames - 1) / rate_hz else np.inf
+    source = _DelayLine(render_drive(car, _extend_back(drive, start_s, trajectory.time_s[0])))
+    spectra = np.fft.rfft(ears.taps.swapaxes(0, 1), _FFT_SIZE).astype(np.complex64, order="C")
+    spectra = spectra.view(np.float32)  # the weights are real, and a real matrix product is quicker
 
     for first in range(0, frames, BLOCK_FRAMES):
-        # With the windows before the block that ring into it, and the one that overlaps its end.
-        steps = np.arange(first - _SIZE + _HOP, first + BLOCK_FRAMES + _HOP + 1, _STEP)
-        sent_s = path.sent_s((steps + LEAD) / rate_hz)
-        shares = _directions(ears, place_m := path.at(sent_s))
-        delay_s = (shares @ ears.delay_s).T
-        # An ear's delay is on the listener's clock, against which the car's runs fast or slow.
-        late = (delay_s if ears.delay_s.any() else delay_s[:1]) * np.gradient(sent_s, _STEP / rate_hz)
-        position = (sent_s - drive.time_s[0] - late) * rate_hz
-        every = position[:, :-1, None] + np.diff(position)[..., None] * (np.arange(_STEP) / _STEP)
-        arrived = tape.read(every.reshape(len(position), -1), rate_hz)
+        # Include the earlier windows that ring into this block, and the one that overlaps its end.
+        steps = np.arange(first - _FFT_SIZE + _HOP, first + BLOCK_FRAMES + _HOP + 1, _STEP)
+        emitted_s = trajectory.emission_time_s((steps + LEAD) / rate_hz)
+        weights = _source_weights(ears, place_m := trajectory.at(emitted_s))
+        delay_s = (weights @ ears.delay_s).T[: None if ears.delay_s.any() else 1]
+        # An ear's delay is on the listener's clock, so the Doppler ratio converts it to the car's.
+        delay_s = delay_s * np.gradient(emitted_s, _STEP / rate_hz)
+        knots = (emitted_s - trajectory.time_s[0] - delay_s) * rate_hz
+        position = knots[:, :-1, None] + np.diff(knots)[..., None] * (np.arange(_STEP) / _STEP)
+        sound = source.read(position.reshape(len(knots), -1), rate_hz)
 
-        middles = slice(_HOP // _STEP, -1, _HOP // _STEP)
-        there = np.clip(np.minimum(sent_s - enters_s, leaves_s - sent_s) / _ENTRY_S, 0, 1)
-        used = shares.any(axis=0)
-        weights = shares[middles][:, used] * there[middles, None].astype(np.float32)
-        heard = (weights @ spectra[:, used]).view(np.complex64)
-        yield _filtered(arrived, _losses(np.hypot(*place_m)[middles], rate_hz), heard)[:, : frames - first]
+        centres, used = slice(_HOP // _STEP, -1, _HOP // _STEP), weights.any(axis=0)
+        fade = np.clip(np.minimum(emitted_s - enters_s, leaves_s - emitted_s) / _FADE_S, 0, 1)
+        filters = (weights[centres][:, used] * fade[centres, None].astype(np.float32)) @ spectra[:, used]
+        gains = _distance_gains(np.hypot(*place_m)[centres], rate_hz)
+        yield _overlap_add(sound, gains, filters.view(np.complex64))[:, : frames - first]

@@ -1,17 +1,19 @@
-"""A game's or a car's state, which comes now and then, as controls without steps.
+"""Smoothing a game's or a car's telemetry, which arrives at uneven intervals, into controls without steps.
 
-Each state is reached by a straight line that lasts as long as the longer waits for the next one.
-web/telemetry-filter.js does the same arithmetic.
+Each new state is reached by a linear ramp. The ramp's length follows the longer intervals between packets,
+with a quick attack and a slow release. web/telemetry-filter.js does the same arithmetic.
 """
 
 import math
 from typing import NamedTuple
 
-_USUAL_WAIT_S, _LONGEST_LINE_S, _LONGEST_WAIT_S = 1 / 60, 0.5, 2.0
-_FORGETTING_S = 0.7
-_LONGEST_REPEAT_S = 0.15  # a speed that stays for longer is held, and not just sent again
-_PATIENCE_S, _PATIENCE_WAITS = 0.4, 2.5
-_FADE_IN_S, _FADE_OUT_S = 0.03, 0.3
+_INITIAL_INTERVAL_S = 1 / 60  # most games send a packet with each frame
+_LONGEST_RAMP_S = 0.5  # bounds the lag behind a slow source, at the price of a pause between its ramps
+_LONGEST_INTERVAL_S = 2.0  # a longer gap is a pause, and says nothing about the rate
+_RELEASE_S = 0.7  # the interval's estimate falls this slowly, so that it outlasts a burst of packets
+_LONGEST_REPEAT_S = 0.15  # an RPM that stays for longer is really steady, and not a stale value sent again
+_TIMEOUT_S, _TIMEOUT_INTERVALS = 0.4, 2.5  # added up, they ride out a stutter and two lost packets
+_FADE_IN_S, _FADE_OUT_S = 0.03, 0.3  # the sound starts promptly without a click, and stops gently
 
 
 class State(NamedTuple):
@@ -21,38 +23,38 @@ class State(NamedTuple):
 
 
 class Follower:
-    """`gain` rises with the first state, and falls when they stop coming."""
+    """`state` is the smoothed state. `gain` rises with the first packet, and falls when the packets stop."""
 
     def __init__(self) -> None:
         self.gain, self.state = 0.0, State(0, 0, 0)
-        self._target, self._left_s = self.state, 0.0
-        self._wait_s, self._last_wait_s = _USUAL_WAIT_S, 0.0
-        self._waited_s = self._repeated_s = math.inf
+        self._target, self._ramp_s = self.state, 0.0
+        self._interval_s, self._last_gap_s = _INITIAL_INTERVAL_S, 0.0
+        self._since_packet_s = self._since_change_s = math.inf
 
-    def _learn(self, wait_s: float) -> None:
-        """The short waits within a burst count for little, and so does one long one."""
-        if wait_s > self._wait_s:
-            self._wait_s = min(wait_s, max(3 * self._wait_s, 1.2 * self._last_wait_s))
+    def _update_interval(self, gap_s: float) -> None:
+        """One long gap can only triple the estimate. A second one like it, within a fifth, is believed."""
+        if gap_s > self._interval_s:
+            self._interval_s = min(gap_s, max(3 * self._interval_s, 1.2 * self._last_gap_s))
         else:
-            self._wait_s += (wait_s - self._wait_s) * min(wait_s / _FORGETTING_S, 1)
-        self._last_wait_s = wait_s
+            self._interval_s += (gap_s - self._interval_s) * min(gap_s / _RELEASE_S, 1)
+        self._last_gap_s = gap_s
 
     def aim(self, state: State) -> None:
-        changed = state.rpm != self._target.rpm
-        wait_s = self._repeated_s if changed and self._repeated_s < _LONGEST_REPEAT_S else self._waited_s
-        if wait_s < _LONGEST_WAIT_S:
-            self._learn(wait_s)
+        """Take a packet's state as the new target."""
+        changed, since_change_s = state.rpm != self._target.rpm, self._since_change_s
+        gap_s = since_change_s if changed and since_change_s < _LONGEST_REPEAT_S else self._since_packet_s
+        if gap_s < _LONGEST_INTERVAL_S:
+            self._update_interval(gap_s)
         if state != self._target:
-            self._left_s = min(self._wait_s, _LONGEST_LINE_S) if self.gain else 0
-        self._target, self._waited_s, self._repeated_s = state, 0.0, 0.0 if changed else self._repeated_s
+            self._ramp_s = min(self._interval_s, _LONGEST_RAMP_S) if self.gain else 0
+        self._target, self._since_packet_s = state, 0.0
+        self._since_change_s = 0.0 if changed else since_change_s
 
     def step(self, seconds: float) -> None:
-        share = seconds / max(self._left_s, seconds)
-        self.state = State(
-            *(now + share * (aim - now) for now, aim in zip(self.state, self._target, strict=True))
-        )
-        self._left_s -= seconds
-        lost = self._waited_s > _PATIENCE_S + _PATIENCE_WAITS * self._wait_s
-        self._waited_s += seconds
-        self._repeated_s += seconds
-        self.gain = min(max(self.gain + seconds / (-_FADE_OUT_S if lost else _FADE_IN_S), 0), 1)
+        share, pairs = seconds / max(self._ramp_s, seconds), zip(self.state, self._target, strict=True)
+        self.state = State(*(now + share * (target - now) for now, target in pairs))
+        self._ramp_s -= seconds
+        timed_out = self._since_packet_s > _TIMEOUT_S + _TIMEOUT_INTERVALS * self._interval_s
+        self._since_packet_s += seconds
+        self._since_change_s += seconds
+        self.gain = min(max(self.gain + seconds / (-_FADE_OUT_S if timed_out else _FADE_IN_S), 0), 1)

@@ -1,4 +1,4 @@
-"""A folder of answers: `test.json`, and a file for each listener that is replaced whole at every answer."""
+"""A test's folder: `test.json`, and a file for each listener that is replaced atomically at every answer."""
 
 import os
 import re
@@ -19,8 +19,9 @@ from takeio.locks import only_writer
 
 _DESIGN_FILE = "test.json"
 _LISTENER_FILE = re.compile(r"listener-\d+\.json")
-_LARGEST_BYTES = 1_000_000
+_LARGEST_BYTES = 1_000_000  # a real file has a few thousand, so a larger one is not ours
 _DAMAGED = "it is damaged, or from another test. Restore it from a copy, or move it out of the folder."
+_WHICH_FOLDER = "Give the folder of answers that `listen` printed."
 
 _Record = TypeVar("_Record", Design, Listener)
 _adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
@@ -46,14 +47,12 @@ def _list_folder(folder: Path) -> list[str]:
     try:
         return [name for name in os.listdir(folder) if not name.startswith(".")]  # noqa: PTH208
     except OSError as error:
-        raise FileError(
-            folder, f"this folder cannot be read ({error.strerror}). Give the folder that `listen` named."
-        ) from error
+        raise FileError(folder, f"this folder cannot be read ({error.strerror}). {_WHICH_FOLDER}") from error
 
 
 def read_answers(folder: Path) -> tuple[Design, list[Listener]]:
     if _DESIGN_FILE not in (names := _list_folder(folder)):
-        raise FileError(folder, "it holds no listening test. Give the folder that `listen` named.")
+        raise FileError(folder, f"it holds no listening test. {_WHICH_FOLDER}")
     design, listeners = _load(folder / _DESIGN_FILE, Design), []
     for name in filter(_LISTENER_FILE.fullmatch, names):
         listeners.append(listener := _load(folder / name, Listener))
@@ -63,10 +62,10 @@ def read_answers(folder: Path) -> tuple[Design, list[Listener]]:
 
 
 class Panel:
-    """A test's listeners. A change counts only once it is on the disk."""
+    """The listening panel. A change to a listener takes effect only once it has been saved."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self._changing = folder, Lock()
+        self.folder, self._lock = folder, Lock()
         self.design, listeners = read_answers(folder)
         self._by_key = {listener.key: listener for listener in listeners}
 
@@ -79,24 +78,24 @@ class Panel:
             raise EngineBankError("This page is from another test. Start again as a new listener.")
         return self._by_key[key]
 
-    def _keep(self, listener: Listener) -> Listener:
+    def _store(self, listener: Listener) -> Listener:
         _save(self.folder / _file_name(listener), listener)
         self._by_key[listener.key] = listener
         return listener
 
-    def admit(self) -> Listener:
-        with self._changing:
+    def add_listener(self) -> Listener:
+        with self._lock:
             last = max((listener.number for listener in self.listeners), default=0)
-            return self._keep(new_listener(self.design, last + 1))
+            return self._store(new_listener(self.design, last + 1))
 
-    def change(self, key: str, how: Callable[[Listener], Listener]) -> Listener:
-        with self._changing:
-            return self._keep(how(self.listener(key)))
+    def change(self, key: str, update: Callable[[Listener], Listener]) -> Listener:
+        with self._lock:
+            return self._store(update(self.listener(key)))
 
 
 @contextmanager
 def open_panel(folder: Path, design: Design) -> Iterator[Panel]:
-    """Begin a test in a new or empty folder, or go on with the same test."""
+    """Begin a test in a new or empty folder, or resume the same test."""
 
     def refuse() -> None:
         raise FileError(folder, "a test is running in this folder. Use its page, or stop it first.")
@@ -107,9 +106,6 @@ def open_panel(folder: Path, design: Design) -> Iterator[Panel]:
             _save(folder / _DESIGN_FILE, design)
         elif _DESIGN_FILE not in names:
             raise FileError(folder, "it has other files in it. Give a new or empty folder with -o.")
-        panel = Panel(folder)
-        if panel.design.fingerprint != design.fingerprint:
-            raise FileError(
-                folder, "it holds the answers to a test of other files. Give another folder with -o."
-            )
+        if (panel := Panel(folder)).design.fingerprint != design.fingerprint:
+            raise FileError(folder, "it holds the answers to a test of other files. Give another with -o.")
         yield panel

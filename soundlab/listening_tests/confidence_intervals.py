@@ -1,4 +1,4 @@
-"""Estimates with their 95% confidence intervals. What too few answers cannot give is None."""
+"""Means and proportions with 95% confidence intervals. A figure that needs more answers is None."""
 
 import math
 import statistics
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from scipy.special import bdtrc, betaincinv, stdtrit
 
-_TAIL = 0.025
+_TAIL = 0.025  # the probability on each side of a 95% interval
 
 
 @dataclass(frozen=True)
@@ -17,25 +17,25 @@ class Estimate:
     high: float | None = None
 
 
-def estimate_mean(steps: Sequence[int]) -> Estimate:
-    """With Student's interval, which may reach past the ends of the scale."""
+def student_mean(steps: Sequence[int]) -> Estimate:
+    """Use Student's t interval, which may reach past the ends of the scale."""
     if len(steps) < 2:
         return Estimate(float(steps[0]) if steps else None)
     mean, error = statistics.fmean(steps), statistics.stdev(steps) / math.sqrt(len(steps))
-    reach = float(stdtrit(len(steps) - 1, 1 - _TAIL)) * error
-    return Estimate(mean, mean - reach, mean + reach)
+    margin = float(stdtrit(len(steps) - 1, 1 - _TAIL)) * error
+    return Estimate(mean, mean - margin, mean + margin)
 
 
-def estimate_proportion(right: int, trials: int) -> Estimate:
-    """With the exact interval of Clopper and Pearson."""
+def binomial_share(correct: int, trials: int) -> Estimate:
+    """Use the exact binomial interval of Clopper and Pearson."""
     if not trials:
         return Estimate()
-    wrong = trials - right
-    low = float(betaincinv(right, wrong + 1, _TAIL)) if right else 0.0
-    high = float(betaincinv(right + 1, wrong, 1 - _TAIL)) if wrong else 1.0
-    return Estimate(right / trials, low, high)
+    wrong = trials - correct
+    low = float(betaincinv(correct, wrong + 1, _TAIL)) if correct else 0.0
+    high = float(betaincinv(correct + 1, wrong, 1 - _TAIL)) if wrong else 1.0
+    return Estimate(correct / trials, low, high)
 
 
-def binomial_p(right: int, trials: int) -> float | None:
-    """The chance that guessing gets this many right, or more."""
-    return float(bdtrc(right - 1, trials, 0.5)) if trials else None
+def binomial_p(correct: int, trials: int) -> float | None:
+    """Return the one-sided p-value: the probability that guessing gets at least this many correct."""
+    return float(bdtrc(correct - 1, trials, 0.5)) if trials else None

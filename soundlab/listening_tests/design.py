@@ -1,4 +1,8 @@
-"""What a test is made of, and one listener's way through it. The page is told none of the draws."""
+"""The design of a blind test, and each listener's randomised course through it.
+
+A listener takes the screening, the questionnaire and then the ABX trials. The fields of these dataclasses are
+the keys of the saved JSON files.
+"""
 
 import secrets
 from collections.abc import Sequence
@@ -24,16 +28,16 @@ _random = secrets.SystemRandom()
 @dataclass(frozen=True)
 class Excerpt:
     bank: str
-    take: int  # from 1
+    take: int  # counted from 1
     start_s: float
 
 
 @dataclass(frozen=True)
 class Design:
-    fingerprint: str  # of the files' content, to know the test again
+    fingerprint: str  # a hash of the files' content, which identifies the test when it is resumed
     samples: tuple[str, ...]
     sample_s: float
-    excerpts: tuple[Excerpt, ...]  # a trial each
+    excerpts: tuple[Excerpt, ...]  # one for each ABX trial
 
     def names(self, part: Part) -> tuple[str, ...]:
         return VERSIONS if part == "screening" else self.samples
@@ -41,20 +45,19 @@ class Design:
 
 @dataclass(frozen=True)
 class RatingSheet:
-    """Sounds to rate. A slot is a sound's place on the page."""
+    """A set of stimuli to rate. A slot is a stimulus's position on the page."""
 
     part: Part
-    order: tuple[int, ...]  # the sound in each slot
+    order: tuple[int, ...]  # the stimulus in each slot
     steps: tuple[tuple[int | None, ...], ...]  # [slot, question]
     done: bool = False
 
     def ratings(self, names: Sequence[str]) -> dict[str, dict[str, int]]:
-        """The steps given so far, by the names of sound and question."""
+        """Return the ratings given so far, by the names of the stimulus and the question."""
+        questions = PART_QUESTIONS[self.part]
         return {
-            names[sound]: {
-                asked.name: step for asked, step in zip(PART_QUESTIONS[self.part], row, strict=True) if step
-            }
-            for sound, row in zip(self.order, self.steps, strict=True)
+            names[stimulus]: {each.name: step for each, step in zip(questions, row, strict=True) if step}
+            for stimulus, row in zip(self.order, self.steps, strict=True)
         }
 
 
@@ -70,12 +73,12 @@ class AbxTrial:
         return self.choice is not None
 
     @property
-    def right(self) -> bool:
+    def correct(self) -> bool:
         return self.choice == ("A" if self.x == self.a else "B")
 
     @property
     def order(self) -> tuple[int, ...]:
-        """The source in the slots A, B and X."""
+        """The indices into `SOURCES` of A, B and X."""
         return SOURCES.index(self.a), 1 - SOURCES.index(self.a), SOURCES.index(self.x)
 
 
@@ -92,13 +95,13 @@ class Listener:
         return self.screening, self.questionnaire, *self.trials
 
     @property
-    def at(self) -> int:
-        """The first task that is not done; past the last, at the end."""
+    def task_index(self) -> int:
+        """The first task that is not done, or the number of tasks once all are."""
         return next((at for at, task in enumerate(self.tasks) if not task.done), len(self.tasks))
 
     @property
     def finished(self) -> bool:
-        return self.at == len(self.tasks)
+        return self.task_index == len(self.tasks)
 
     @property
     def score(self) -> int | None:
@@ -114,40 +117,38 @@ def _permutation(count: int) -> tuple[int, ...]:
 
 
 def new_listener(design: Design, number: int) -> Listener:
-    """Each X is a fresh toss. Were they balanced, the early ones would hint at the late."""
+    """Draw each X independently. In a balanced sequence, the early trials would give the late ones away."""
     screening, questionnaire = (
-        RatingSheet(part, _permutation(count := len(design.names(part))), ((None,) * len(asked),) * count)
-        for part, asked in PART_QUESTIONS.items()
+        RatingSheet(part, _permutation(count := len(design.names(part))), ((None,) * len(questions),) * count)
+        for part, questions in PART_QUESTIONS.items()
     )
-    trials = (
-        AbxTrial(at, _random.choice(SOURCES), _random.choice(SOURCES))
-        for at in _permutation(len(design.excerpts))
-    )
-    return Listener(number, secrets.token_hex(8), screening, questionnaire, tuple(trials))
+    order = _permutation(len(design.excerpts))
+    trials = tuple(AbxTrial(excerpt, _random.choice(SOURCES), _random.choice(SOURCES)) for excerpt in order)
+    return Listener(number, secrets.token_hex(8), screening, questionnaire, trials)
 
 
 def matches_design(listener: Listener, design: Design) -> bool:
-    """Whether a listener that was read from a file could have come from this test."""
+    """Check that a listener who was read from a file could have come from this test."""
     sheets = listener.screening, listener.questionnaire
     return sorted(trial.excerpt for trial in listener.trials) == list(range(len(design.excerpts))) and all(
         sheet.part == part
         and sorted(sheet.order) == list(range(len(design.names(part))))
-        and [len(row) for row in sheet.steps] == [len(asked)] * len(sheet.order)
+        and [len(row) for row in sheet.steps] == [len(questions)] * len(sheet.order)
         and all(not sheet.done if step is None else 1 <= step <= STEPS for row in sheet.steps for step in row)
-        for sheet, (part, asked) in zip(sheets, PART_QUESTIONS.items(), strict=True)
+        for sheet, (part, questions) in zip(sheets, PART_QUESTIONS.items(), strict=True)
     )
 
 
 def current_task(listener: Listener, at: int) -> RatingSheet | AbxTrial:
-    """Only the present task may be heard or answered, so an answer that was handed in stands."""
-    if at != listener.at or listener.finished:
-        raise EngineBankError("That part of the test is not open. An answer that was handed in stands.")
+    """Return task `at`, which must be the current one, so that a submitted answer cannot be changed."""
+    if at != listener.task_index or listener.finished:
+        raise EngineBankError("That part of the test is not open. Submitted answers cannot be changed.")
     return listener.tasks[at]
 
 
 def _current_sheet(listener: Listener, at: int) -> RatingSheet:
     if not isinstance(sheet := current_task(listener, at), RatingSheet):
-        raise EngineBankError("This is a trial, with nothing to rate. Choose A or B.")
+        raise EngineBankError("This is an ABX trial, with nothing to rate. Choose A or B.")
     return sheet
 
 
@@ -175,6 +176,6 @@ def submit_sheet(listener: Listener, at: int) -> Listener:
 
 def record_choice(listener: Listener, at: int, choice: Choice) -> Listener:
     if not isinstance(trial := current_task(listener, at), AbxTrial):
-        raise EngineBankError("This part has no X. Rate its samples.")
+        raise EngineBankError("This part is not an ABX trial. Rate its samples.")
     trials = (replace(each, choice=choice) if each is trial else each for each in listener.trials)
     return replace(listener, trials=tuple(trials))

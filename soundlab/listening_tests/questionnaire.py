@@ -1,8 +1,8 @@
-"""The nine scales of Farina and Ugolotti, in their order. Step 1 is the left term, and 5 the right."""
+"""Farina and Ugolotti's nine bipolar scales, in their order. Step 1 is the left term, and 5 the right."""
 
 from dataclasses import dataclass
 
-STEPS = 5
+STEPS = 5  # on each scale, as in the paper
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,19 @@
-"""The answers, counted: tables with a row for each result, and their CSV files."""
+"""The results of a listening test: mean ratings, ABX scores, and their CSV files."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple, dataclass
 from functools import partial
 from pathlib import Path
 
-from soundlab.listening_tests.confidence_intervals import (
-    Estimate,
-    binomial_p,
-    estimate_mean,
-    estimate_proportion,
-)
+from soundlab.listening_tests.confidence_intervals import Estimate, binomial_p, binomial_share, student_mean
 from soundlab.listening_tests.design import Design, Listener
 from soundlab.listening_tests.questionnaire import QUESTIONS, Question
 from takeio.atomic_write import replacing
 from takeio.outputs import check_output
 from takeio.signatures import has_header
 
+POOLED = "pooled"
 _Row = Sequence[str | float | None]
 _HEADERS = {
     "questionnaire.csv": "sample,question,term_1,term_5,listeners,mean,low_95,high_95",
@@ -39,26 +35,12 @@ class MeanRating:
 @dataclass(frozen=True)
 class AbxScore:
     bank: str
-    listener: Listener | None  # None pools those who passed
-    right: int
+    listener: str  # a number, or `POOLED` for all who passed the screening
+    screening: str
+    correct: int
     trials: int
-
-    @property
-    def share(self) -> Estimate:
-        return estimate_proportion(self.right, self.trials)
-
-    @property
-    def p(self) -> float | None:
-        return binomial_p(self.right, self.trials)
-
-    @property
-    def who(self) -> tuple[str, str]:
-        """The listener, and how the screening went."""
-        return (
-            (str(self.listener.number), screening_verdict(self.listener))
-            if self.listener
-            else ("pooled", "passed")
-        )
+    proportion: Estimate
+    p: float | None
 
 
 def screening_verdict(listener: Listener) -> str:
@@ -66,28 +48,35 @@ def screening_verdict(listener: Listener) -> str:
 
 
 def mean_ratings(design: Design, listeners: Sequence[Listener]) -> list[MeanRating]:
-    """Of those who passed and handed the questionnaire in: until then, their answers may change."""
+    """Average over those who passed and submitted the questionnaire. Until then, answers may change."""
     counted = [each.questionnaire for each in listeners if each.passed and each.questionnaire.done]
     sheets = [sheet.ratings(design.samples) for sheet in counted]
     return [
-        MeanRating(
-            sample, question, len(sheets), estimate_mean([sheet[sample][question.name] for sheet in sheets])
-        )
+        MeanRating(sample, question, len(sheets), student_mean([s[sample][question.name] for s in sheets]))
         for sample in sorted(design.samples)
         for question in QUESTIONS
     ]
 
 
-def abx_scores(design: Design, listeners: Sequence[Listener]) -> list[AbxScore]:
-    rows = []
+def _score(bank: str, listener: str, screening: str, answers: list[bool]) -> AbxScore:
+    counts = sum(answers), len(answers)
+    return AbxScore(bank, listener, screening, *counts, binomial_share(*counts), binomial_p(*counts))
+
+
+def abx_scores(design: Design, listeners: Sequence[Listener]) -> Iterator[AbxScore]:
     for bank in sorted({excerpt.bank for excerpt in design.excerpts}):
         pooled: list[bool] = []
         for listener in listeners:
-            own = [t.right for t in listener.trials if t.done and design.excerpts[t.excerpt].bank == bank]
-            rows += [AbxScore(bank, listener, sum(own), len(own))] if own else []
+            own = [t.correct for t in listener.trials if t.done and design.excerpts[t.excerpt].bank == bank]
+            if own:
+                yield _score(bank, str(listener.number), screening_verdict(listener), own)
             pooled += own if listener.passed else []
-        rows.append(AbxScore(bank, None, sum(pooled), len(pooled)))
-    return rows
+        yield _score(bank, POOLED, "passed", pooled)
+
+
+def _listener_row(listener: Listener) -> _Row:
+    progress = int(listener.questionnaire.done), sum(trial.done for trial in listener.trials)
+    return listener.number, screening_verdict(listener), listener.score, *progress
 
 
 def _rating_rows(design: Design, listeners: Sequence[Listener]) -> Iterator[_Row]:
@@ -98,16 +87,16 @@ def _rating_rows(design: Design, listeners: Sequence[Listener]) -> Iterator[_Row
 
 
 def _trial_rows(design: Design, listeners: Sequence[Listener]) -> Iterator[_Row]:
-    """Not those still to come, whose X must stay hidden."""
+    """Leave out the trials still to come, whose X must stay hidden."""
     for listener in listeners:
         for number, trial in enumerate(listener.trials, 1):
             if trial.done:
-                place = astuple(design.excerpts[trial.excerpt])
-                yield listener.number, number, *place, trial.a, trial.x, trial.choice, int(trial.right)
+                excerpt = astuple(design.excerpts[trial.excerpt])
+                yield listener.number, number, *excerpt, trial.a, trial.x, trial.choice, int(trial.correct)
 
 
 def _escape_formula(value: str | float | None) -> str | float | None:
-    """A spreadsheet would run a name that starts like a formula."""
+    """Quote a name that starts like a formula, which a spreadsheet would run."""
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
 
 
@@ -116,35 +105,18 @@ def check_results(folder: Path, force: bool) -> None:
         check_output(folder / name, (), partial(has_header, header), force)
 
 
-def write_results(
-    folder: Path, design: Design, listeners: Sequence[Listener], force: bool = False
-) -> list[Path]:
+def write_results(folder: Path, design: Design, panel: Sequence[Listener], force: bool = False) -> list[Path]:
     check_results(folder, force)
-    tables: dict[str, Sequence[_Row]] = {
-        "questionnaire.csv": [
-            (row.sample, *astuple(row.question)[:3], row.count, *astuple(row.mean))
-            for row in mean_ratings(design, listeners)
-        ],
-        "abx.csv": [
-            (row.bank, *row.who, row.right, row.trials, *astuple(row.share), row.p)
-            for row in abx_scores(design, listeners)
-        ],
-        "listeners.csv": [
-            (
-                one.number,
-                screening_verdict(one),
-                one.score,
-                int(one.questionnaire.done),
-                sum(t.done for t in one.trials),
-            )
-            for one in listeners
-        ],
-        "ratings.csv": list(_rating_rows(design, listeners)),
-        "trials.csv": list(_trial_rows(design, listeners)),
+    means, scores = mean_ratings(design, panel), abx_scores(design, panel)
+    tables: dict[str, Iterable[_Row]] = {
+        "questionnaire.csv": [(r.sample, *astuple(r.question)[:3], r.count, *astuple(r.mean)) for r in means],
+        "abx.csv": [(*astuple(score)[:5], *astuple(score.proportion), score.p) for score in scores],
+        "listeners.csv": map(_listener_row, panel),
+        "ratings.csv": _rating_rows(design, panel),
+        "trials.csv": _trial_rows(design, panel),
     }
     for name, rows in tables.items():
         with replacing(folder / name) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-            csv.writer(file).writerows(
-                [_HEADERS[name].split(","), *(map(_escape_formula, row) for row in rows)]
-            )
+            csv.writer(file).writerow(_HEADERS[name].split(","))
+            csv.writer(file).writerows(map(_escape_formula, row) for row in rows)
     return [folder / name for name in tables]

@@ -1,4 +1,4 @@
-"""The screening of listeners: one tune in known versions, and the rule that scores their ratings."""
+"""Listener screening: one tune with known faults and a hidden repeat, and the rule that scores it."""
 
 from collections.abc import Mapping
 
@@ -10,13 +10,13 @@ from soundlab.listening_tests.loudness_matching import RATE_HZ, fade_ends, match
 from soundlab.listening_tests.questionnaire import QUESTIONS
 from soundlab.listening_tests.screening_tune import synthesise_tune
 
-FAULTS = ("noise", "distortion", "treble", "bass")  # each has the name of the question that it answers
+FAULTS = ("noise", "distortion", "treble", "bass")  # each is named after the question that should reveal it
 COPIES = ("untouched", "repeat")
 VERSIONS = (*COPIES, *FAULTS)
 SCREENING_QUESTIONS = tuple(question for question in QUESTIONS if question.name in FAULTS)
-PASS_MARK = 2 * len(FAULTS) - 1  # one slip is forgiven
-_BOOST = 10 ** (15 / 20)
-_NOISE_SHARE = 10 ** (-10 / 20)  # of the tune's RMS
+PASS_MARK = 2 * len(FAULTS) - 1  # of two points for each fault, so one slip is forgiven
+# The faults are gross on purpose: the screening tests for attention and consistency, not for keen hearing.
+_BOOST, _NOISE_SHARE = 10 ** (15 / 20), 10 ** (-10 / 20)  # a band's gain; the noise's RMS over the tune's
 
 
 def _boost_band(music: Array, kind: str, edge_hz: float) -> Array:
@@ -25,9 +25,9 @@ def _boost_band(music: Array, kind: str, edge_hz: float) -> Array:
 
 
 def screening_stimuli() -> tuple[Array, ...]:
-    """In the order of `VERSIONS`."""
+    """Return the stimuli in the order of `VERSIONS`."""
     music = synthesise_tune()
-    middle = butter(1, (200, 2000), "bandpass", fs=RATE_HZ, output="sos")  # else it passes for more treble
+    middle = butter(1, (200, 2000), "bandpass", fs=RATE_HZ, output="sos")  # hiss would pass for treble
     noise = sosfilt(middle, np.random.default_rng(0).standard_normal(music.shape), axis=0)
     altered = {
         "noise": music + noise * (_NOISE_SHARE * music.std() / noise.std()),
@@ -39,9 +39,9 @@ def screening_stimuli() -> tuple[Array, ...]:
 
 
 def screening_score(steps: Mapping[str, Mapping[str, int]]) -> int:
-    """Two points for each fault: for hearing it, and for rating the copies alike on its question.
+    """Give two points for each fault: one for hearing it, and one for rating the copies alike on its scale.
 
-    `steps` is by version and question. Every fault is its question's left term, so lower means more.
+    `steps` is keyed by version and question. Every fault is its question's left term, so lower means more.
     """
     score = 0
     for fault in FAULTS:

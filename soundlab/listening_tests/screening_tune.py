@@ -5,13 +5,13 @@ import numpy as np
 from dsp.arrays import Array
 from soundlab.listening_tests.loudness_matching import RATE_HZ
 
-_QUAVER_FRAMES = RATE_HZ // 4
+_QUAVER_FRAMES = RATE_HZ // 4  # 120 beats a minute
 _CHORDS = ((45, 60, 64, 69), (41, 60, 65, 69), (48, 60, 64, 67), (43, 59, 62, 67))  # MIDI notes, a bar each
 _PICKING = (1, 2, 3, 2, 1, 3, 2, 3)  # which note of the chord each quaver plays
 
 
 def _pluck(note: int, partials: int, decay_s: float) -> Array:
-    """Its higher partials die sooner, as a string's do."""
+    """Synthesise a plucked string additively. Its higher partials decay sooner."""
     time_s = np.arange(round(5 * decay_s * RATE_HZ), dtype=np.float32) / RATE_HZ
     order = np.arange(1, partials + 1, dtype=np.float32)[:, None]
     hz = 440 * 2 ** ((note - 69) / 12)
@@ -25,7 +25,7 @@ def _cymbal() -> Array:
 
 
 def synthesise_tune() -> Array:
-    """Eight seconds. It fills the screening, so that passing does not hang on the files under test."""
+    """Return eight seconds of stereo. With its own tune, the screening is the same whatever is under test."""
     frames = len(_CHORDS) * len(_PICKING) * _QUAVER_FRAMES
     music, cymbal = np.zeros((frames + 2 * RATE_HZ, 2)), _cymbal()
 

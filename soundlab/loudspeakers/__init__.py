@@ -1,1 +1,1 @@
-"""Filters that make loudspeakers tell the truth, and measuring the responses that they are made from."""
+"""Measuring the impulse responses of loudspeakers, and designing filters that equalise them."""

@@ -1,6 +1,7 @@
-"""Measuring a response with a loudspeaker: by a maximum-length sequence, or by an exponential sweep.
+"""Impulse response measurement with a maximum-length sequence (MLS) or an exponential sine sweep.
 
-Both follow Farina. Each signal is one period, repeated, so one division of spectra serves for both.
+Both methods follow Farina. Either signal is one period that is repeated, so one circular deconvolution serves
+both. A matched filter finds the periods in the recording, and their spacing gives the clock drift.
 """
 
 import math
@@ -16,16 +17,19 @@ from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, fade_in, trimmed
 from samplebank.acoustics.tail_truncation import gate_for
 from takeio.errors import EngineBankError
 
-MOST_REPEATS = 30
-_SWEEP_S, _SWEEP_HZ = 3.0, (15, 22_000)
-_QUIET_S = 1.3 * LONGEST_RESPONSE_S  # a period outlasts any response, and leaves a stretch of mere noise
-BEFORE_S, _LEAD_S = 0.05, 0.002
-_ARRIVED = 0.02  # share of a response's energy
-CLEAR_PEAK = 12.0  # deviations
-_DRIFTS = (0, 1e-4, -1e-4, 2e-4, -2e-4, 3e-4, -3e-4)
-_FINER = 8
+_MOST_REPEATS = 30  # the most that `cabin signal` writes
+_SWEEP_S, _SWEEP_HZ = 3.0, (15, 22_000)  # a longer sweep has less noise; its fades lie outside the audio band
+_SHORTEST_PERIOD_S = 1.3 * LONGEST_RESPONSE_S  # outlasts any response, and leaves time to measure the noise
+PRE_ROLL_S = 0.05  # kept before the matched filter's peak, which may be a reflection and not the direct sound
+_FADE_IN_S = 0.002  # silences the noise before the onset, without blunting the direct sound
+ONSET_ENERGY = 0.02  # a response begins when this share of its energy has arrived, so noise cannot start it
+# The matched filter's peak, in standard deviations, that shows a test signal. Under 20 real engine recordings
+# a signal 20 dB down reaches 35 or more. The engines alone reach 9.4 against an MLS, but 23 against a sweep.
+DETECTION_THRESHOLD = 12.0
+_TRIAL_DRIFTS = (0, 1e-4, -1e-4, 2e-4, -2e-4, 3e-4, -3e-4)  # most crystals are within 100 ppm
+_OVERSAMPLING = 8  # of a cross-correlation, so that a parabola fits its peak closely
 TOO_LITTLE = "it holds too little of the test signal. Record all of it, from before it starts."
-UNHEARD = (
+NOT_DETECTED = (
     "the test signal cannot be heard in it. Check that this is the signal that was played, and play it "
     "louder."
 )
@@ -33,43 +37,45 @@ UNHEARD = (
 
 @dataclass(frozen=True, eq=False)
 class MeasuredResponse:
-    taps: Array  # float32 [ear, 1, frame], from just before the arrival, at the recording's level
-    delay_s: float  # from the recording's start to the first period's arrival
+    taps: Array  # float32 [ear, 1, frame], from just before the onset, at the recording's level
+    delay_s: float  # from the start of the recording to the onset of the first period
     drift_ppm: float  # how much faster the recorder's clock ran than the player's
-    repeats: int  # that were averaged
+    repeats: int  # the number of periods that were averaged
 
 
 def _mls(rate_hz: int) -> Array:
-    return np.asarray(0.5 * signal.max_len_seq(math.ceil(math.log2(_QUIET_S * rate_hz)))[0] - 0.25)
+    order = math.ceil(math.log2(_SHORTEST_PERIOD_S * rate_hz))
+    return np.asarray(0.5 * signal.max_len_seq(order)[0] - 0.25)  # headroom for peaks between the samples
 
 
 def _sweep(rate_hz: int) -> Array:
     time_s = np.arange(round(_SWEEP_S * rate_hz)) / rate_hz
     sweep = signal.chirp(time_s, _SWEEP_HZ[0], _SWEEP_S, min(_SWEEP_HZ[1], 0.49 * rate_hz), "log", phi=-90)
-    fades = np.clip(np.minimum(time_s / 0.1, (_SWEEP_S - time_s) / 0.01), 0, 1)
-    return np.pad(0.5 * sweep * fades, (0, round(_QUIET_S * rate_hz)))
+    fades = np.clip(np.minimum(time_s / 0.1, (_SWEEP_S - time_s) / 0.01), 0, 1)  # the bass needs a slower one
+    return np.pad(0.5 * sweep * fades, (0, round(_SHORTEST_PERIOD_S * rate_hz)))
 
 
 SIGNALS = {"sweep": _sweep, "mls": _mls}
 
 
 def excitation(kind: str, rate_hz: int, repeats: int) -> Array:
-    """One more period than `repeats`: the first only fills the cabin."""
+    """Return one more period than `repeats`. The first only brings the room to its steady state."""
     return np.tile(SIGNALS[kind](rate_hz), repeats + 1)
 
 
 def find_period(played: Array, rate_hz: int) -> Array:
-    for count in range(min(MOST_REPEATS + 1, int(len(played) / (_QUIET_S * rate_hz))), 1, -1):
+    """Return one period of a test signal. Its repeats must agree within 1%, which allows for dither."""
+    for count in range(min(_MOST_REPEATS + 1, int(len(played) / (_SHORTEST_PERIOD_S * rate_hz))), 1, -1):
         periods = played[: len(played) - len(played) % count].reshape(count, -1)
         if np.std(periods - periods[0]) < 0.01 * periods.std():
             return np.asarray(periods[0], float)
     raise EngineBankError(
-        "this is not a test signal as it was written. Give the file that was played, then its recording."
+        "this is not a test signal as enginebank wrote it. Give the file that was played, then its recording."
     )
 
 
-def _inverse(period: Array) -> Array:
-    """As a spectrum. It does not raise what the signal hardly reaches."""
+def _inverse_spectrum(period: Array) -> Array:
+    """Invert the signal's spectrum, with a floor under the weak bins that hold the last 3% of its energy."""
     spectrum = fft.rfft(period)
     ranked = np.sort(np.abs(spectrum) ** 2)
     floor = ranked[np.cumsum(ranked).searchsorted(0.03 * ranked.sum())] / 2
@@ -77,79 +83,78 @@ def _inverse(period: Array) -> Array:
 
 
 def matched_filter(period: Array, recorded: Array) -> Array:
-    """A peak wherever a period begins. Both are whitened, so that rumble cannot hide the clear bands."""
+    """Correlate the louder ear with the signal. Both are whitened, so that rumble cannot mask the peaks."""
     loudest = recorded[:, recorded.var(axis=0).argmax()]
-    turns, power = signal.welch(loudest, nperseg=1024)
-    level = np.sqrt(np.interp(fft.rfftfreq(len(period)), turns, power + 1e-6 * power.max() + 1e-30))
-    backwards = np.roll(fft.irfft(_inverse(period) * np.abs(fft.rfft(period)) / level, len(period)), -1)
-    return np.asarray(signal.oaconvolve(loudest, backwards))
+    frequencies, power = signal.welch(loudest, nperseg=1024)
+    level = np.sqrt(np.interp(fft.rfftfreq(len(period)), frequencies, power + 1e-6 * power.max() + 1e-30))
+    taps = np.roll(fft.irfft(_inverse_spectrum(period) * np.abs(fft.rfft(period)) / level, len(period)), -1)
+    return np.asarray(signal.oaconvolve(loudest, taps))
 
 
 def compensate_drift(recorded: Array, drift: float, rate_hz: int) -> Array:
     return np.asarray(soxr.resample(recorded, rate_hz * (1 + drift), rate_hz))
 
 
-def _rough_drift(period: Array, recorded: Array, rate_hz: int) -> float:
-    """The first that lets the signal be heard. Drift smears a sequence far more than a sweep."""
-    for drift in _DRIFTS:
-        heard = matched_filter(period, compensate_drift(recorded, drift, rate_hz))
-        if np.abs(heard).max() > CLEAR_PEAK * heard.std():
+def _coarse_drift(period: Array, recorded: Array, rate_hz: int) -> float:
+    """Return the first trial drift that reveals the signal. Drift smears an MLS far more than a sweep."""
+    for drift in _TRIAL_DRIFTS:
+        correlation = matched_filter(period, compensate_drift(recorded, drift, rate_hz))
+        if np.abs(correlation).max() > DETECTION_THRESHOLD * correlation.std():
             return drift
-    raise EngineBankError(UNHEARD)
+    raise EngineBankError(NOT_DETECTED)
 
 
-def _arrivals(period: Array, recorded: Array, reach: int) -> tuple[Array, Array]:
-    """The frame at which each whole period was heard, and the responses [period, frame] round those."""
-    size, heard = len(period), np.pad(matched_filter(period, recorded), (1, 0))  # so frame 0 is at `size`
-    # What comes twice, a period apart: a slammed door may be louder, but comes once.
-    twice = np.sort(np.abs(np.pad(heard, (0, -len(heard) % size))).reshape(-1, size), axis=0)[-2]
-    peak = int(twice.argmax())
+def _locate_periods(period: Array, recorded: Array, reach: int) -> tuple[Array, Array]:
+    """Return the frame at which each complete period starts, and the correlation [period, lag] round it."""
+    size, matched = len(period), np.pad(matched_filter(period, recorded), (1, 0))  # frame 0 is now at `size`
+    # Take the second highest peak at each phase of the period: a slammed door may be louder, but comes once.
+    repeated = np.sort(np.abs(np.pad(matched, (0, -len(matched) % size))).reshape(-1, size), axis=0)[-2]
+    peak = int(repeated.argmax())
     starts = np.arange((peak + reach) % size - reach, len(recorded) - size + reach, size)
-    around = np.array([heard[size + at - reach : size + at + reach] for at in starts]).reshape(-1, 2 * reach)
-    whole = np.abs(around).max(axis=1) > 0.5 * twice[peak]
-    if whole.sum() < 2:
+    pulses = np.reshape([matched[size + at - reach : size + at + reach] for at in starts], (-1, 2 * reach))
+    complete = np.abs(pulses).max(axis=1) > 0.5 * repeated[peak]
+    if complete.sum() < 2:
         raise EngineBankError(TOO_LITTLE)
-    return starts[whole], around[whole]
+    return starts[complete], pulses[complete]
 
 
-def estimate_drift(starts: Array, around: Array) -> float:
-    spectra, size = fft.rfft(around * np.hanning(around.shape[1])), _FINER * around.shape[1]
-    likenesses = fft.fftshift(fft.irfft(spectra[1:] * spectra[:-1].conj(), size), axes=1)
-    late = np.array([peak_near(each, int(each.argmax())) - size / 2 for each in likenesses]) / _FINER
-    usual = np.abs(late - np.quantile(late, 0.5, method="nearest")) < 1
-    return float(late[usual].sum() / np.diff(starts)[usual].sum())
+def estimate_drift(starts: Array, pulses: Array) -> float:
+    """Estimate drift from the lags between successive pulses, without any a frame or more off the median."""
+    spectra, size = fft.rfft(pulses * np.hanning(pulses.shape[1])), _OVERSAMPLING * pulses.shape[1]
+    correlations = fft.fftshift(fft.irfft(spectra[1:] * spectra[:-1].conj(), size), axes=1)
+    lags = np.array([peak_near(each, int(each.argmax())) - size / 2 for each in correlations]) / _OVERSAMPLING
+    inliers = np.abs(lags - np.quantile(lags, 0.5, method="nearest")) < 1
+    return float(lags[inliers].sum() / np.diff(starts)[inliers].sum())
 
 
-def _averaged(periods: Array) -> Array:
-    """A period with a knock or a word in it counts for less."""
-    misfits = np.mean((periods - np.median(periods, axis=0)) ** 2, axis=(1, 2))
-    return np.asarray(np.average(periods, 0, 1 / (np.maximum(misfits, np.median(misfits)) + 1e-30)))
+def _robust_average(periods: Array) -> Array:
+    """Average with inverse-variance weights, so that a period with a knock or a word in it counts less."""
+    variances = np.mean((periods - np.median(periods, axis=0)) ** 2, axis=(1, 2))
+    return np.asarray(np.average(periods, 0, 1 / (np.maximum(variances, np.median(variances)) + 1e-30)))
 
 
 def deconvolve(period: Array, periods: Array, rate_hz: int) -> Array:
-    """[ear, frame] without its noise, from [period, ear, frame] that begin BEFORE_S early."""
-    before, after, size = round(BEFORE_S * rate_hz), round(LONGEST_RESPONSE_S * rate_hz), len(period)
-    spectra = fft.rfft(np.roll(_averaged(periods), -before, axis=1)) * _inverse(period)
-    cut = [gate_for(ear, np.ones(size), rate_hz, before, after).apply(ear) for ear in spectra]
-    return np.asarray(np.roll(fft.irfft(cut, size), before, axis=1)[:, : before + after])
+    """Return the noise-gated response [ear, frame] of [period, ear, frame]. Both include the pre-roll."""
+    before, after, size = round(PRE_ROLL_S * rate_hz), round(LONGEST_RESPONSE_S * rate_hz), len(period)
+    spectra = fft.rfft(np.roll(_robust_average(periods), -before, axis=1)) * _inverse_spectrum(period)
+    gated = [gate_for(ear, np.ones(size), rate_hz, before, after).apply(ear) for ear in spectra]
+    return np.asarray(np.roll(fft.irfft(gated, size), before, axis=1)[:, : before + after])
 
 
 def measure_response(period: Array, recorded: Array, rate_hz: int) -> MeasuredResponse:
     """`recorded` is [frame, ear], at the signal's rate. The two need not share a clock or a start."""
-    before, size = round(BEFORE_S * rate_hz), len(period)
+    before, size = round(PRE_ROLL_S * rate_hz), len(period)
     if len(recorded) < 2 * size - before:
         raise EngineBankError(TOO_LITTLE)
-    drift = _rough_drift(period, recorded, rate_hz)
-    for _ in range(2):
-        drift += estimate_drift(*_arrivals(period, compensate_drift(recorded, drift, rate_hz), before))
-    steady = compensate_drift(recorded, drift, rate_hz)
-    starts = _arrivals(period, steady, before)[0]
-    periods = np.array(
-        [np.pad(steady, ((0, size), (0, 0)))[at - before :][:size].T for at in starts[1:]], float
-    )
+    drift = _coarse_drift(period, recorded, rate_hz)
+    for _ in range(2):  # the first correction sharpens the pulses for the second
+        drift += estimate_drift(*_locate_periods(period, compensate_drift(recorded, drift, rate_hz), before))
+    aligned = compensate_drift(recorded, drift, rate_hz)
+    starts, aligned = _locate_periods(period, aligned, before)[0], np.pad(aligned, ((0, size), (0, 0)))
+    periods = np.array([aligned[at - before :][:size].T for at in starts[1:]], float)
     taps = deconvolve(period, periods, rate_hz)[:, None]
     energy = np.cumsum((taps**2).sum(axis=(0, 1)))
-    arrival = int(energy.searchsorted(_ARRIVED * energy[-1]))
-    taps = taps * fade_in(len(energy), arrival, _LEAD_S * rate_hz)
-    delay_s = (starts[0] - before + arrival) * (1 + drift) / rate_hz
+    onset = int(energy.searchsorted(ONSET_ENERGY * energy[-1]))
+    taps = taps * fade_in(len(energy), onset, _FADE_IN_S * rate_hz)
+    delay_s = (starts[0] - before + onset) * (1 + drift) / rate_hz
     return MeasuredResponse(trimmed(taps, rate_hz)[0], float(delay_s), 1e6 * drift, len(periods))

@@ -1,6 +1,7 @@
-"""Filters for a set of loudspeakers, from their responses at the listener's ears, and what they achieve.
+"""Equalisation and crosstalk cancellation for a set of loudspeakers, from their responses at the ears.
 
-All is at RATE_HZ. A response is [ear, frame], and all of a set count time from the same moment.
+The equaliser follows Blommer and Greenberg, and the canceller Farina and Ugolotti. Everything is at RATE_HZ.
+A response is [ear, frame], and all the responses of a set share one time origin.
 """
 
 from collections.abc import Sequence
@@ -11,210 +12,184 @@ from scipy import signal
 
 from dsp.arrays import Array
 from dsp.bands import BANDS_HZ, interpolate_bands
-from dsp.loudspeaker_layouts import (
-    CROSSOVER_HZ,
-    MEASURED_CHANNELS,
-    SPEAKERS,
-    SUBWOOFER,
-    layout_of,
-)
+from dsp.loudspeaker_layouts import CROSSOVER_HZ, MEASURED_CHANNELS, SPEAKERS, SUBWOOFER, layout_of
 from dsp.spectra import greatest_gain
 from samplebank.bank import RATE_HZ
-from soundlab.loudspeakers.inverse_filters import HZ, METHODS, band_levels_db, held_under, spectrum_of
+from soundlab.loudspeakers.inverse_filters import (
+    BINS_HZ,
+    METHODS,
+    band_levels_db,
+    limited_inverse,
+    spectrum_of,
+)
 from takeio.errors import EngineBankError
 
-MOST_BOOST_DB = 24
-_LONGEST_S = 0.5  # of a loudspeaker's response that counts
-_ARRIVED = 0.05  # of a response's peak
-_WHOLE_HZ, _CORNER_HZ, _SUBWOOFER_HZ = (39, 10_100), (62, 10_100), (39, 101)
-_POLARITY_HZ = 100, 1500
-_ALIKE = 0.02  # the share of a pair's sound that must be left once its cross paths are taken off
+_LONGEST_FRAMES = RATE_HZ // 2  # of a response; the filters are too short to correct a later tail
+_LEAD_FRAMES = RATE_HZ // 200  # 5 ms are kept before an onset, so that the rise to it is not cut
+_ONSET = 0.05  # of a response's peak: Blommer and Greenberg's rule
+# The bands that a loudspeaker must play. A rig's corners and subwoofer overlap round the crossover.
+_FULL_RANGE = (BANDS_HZ >= 39) & (BANDS_HZ <= 10_100)
+_CORNER_RANGE, _SUBWOOFER_RANGE = _FULL_RANGE & (BANDS_HZ >= 62), _FULL_RANGE & (BANDS_HZ <= 101)
+_POLARITY_BINS = (BINS_HZ > 100) & (BINS_HZ < 1500)  # higher, a small error of delay would reverse the phase
+_SINGULAR = 0.02  # a determinant this small against the responses (34 dB down) leaves nothing to invert
 
 
 @dataclass(frozen=True, eq=False)
 class SpeakerResult:
-    """At the ear on one loudspeaker's side. The levels are those of the bands that it has to play."""
+    """One loudspeaker at its ipsilateral ear, without the filters and with them, in the bands it plays."""
 
     name: str
     bands_hz: Array
     before_db: Array
     after_db: Array
-    arrival_s: tuple[float, float]  # before and after, from the first of all
-    crosstalk_db: tuple[Array, Array] | None  # before and after, for each of BANDS_HZ: the other ear's level
+    arrival_s: tuple[float, float]  # before and after, counted from the earliest loudspeaker
+    crosstalk_db: tuple[Array, Array] | None  # before and after: the other ear's level in each of BANDS_HZ
 
 
 @dataclass(frozen=True, eq=False)
 class FilterDesign:
-    filters: Array  # float32 [loudspeaker, channel, frame], whose gain is nowhere above 1
-    achieved: list[SpeakerResult]
-    boost_db: float  # the most at any frequency, over a filter's usual gain
-    quieter_db: float
-    delay_s: float  # the most
-    turned_over: tuple[str, ...] = ()  # those that worked against the first
+    filters: Array  # float32 [loudspeaker, channel, frame], with no gain above 1
+    results: list[SpeakerResult]
+    boost_db: float  # the greatest gain at any frequency, over that filter's median gain
+    attenuation_db: float  # the headroom that the boost costs
+    delay_s: float  # of the slowest filter
+    inverted: tuple[str, ...] = ()  # the loudspeakers whose polarity was opposite to the first one's
 
 
 def onset_frame(taps: Array) -> int:
-    """The frame at which a response first reaches 5% of its peak, which is Blommer and Greenberg's rule."""
-    return int((np.abs(taps) >= _ARRIVED * np.abs(taps).max()).argmax())
+    return int((np.abs(taps) >= _ONSET * np.abs(taps).max()).argmax())
 
 
-def _within(span_hz: tuple[float, float]) -> Array:
-    return (span_hz[0] <= BANDS_HZ) & (span_hz[1] >= BANDS_HZ)
+def _passband(speaker: int, count: int) -> Array:
+    if MEASURED_CHANNELS[count][speaker] == SUBWOOFER:
+        return _SUBWOOFER_RANGE
+    return _CORNER_RANGE if count == 5 else _FULL_RANGE
 
 
-def _bands_of(number: int, count: int) -> Array:
-    if MEASURED_CHANNELS[count][number] == SUBWOOFER:
-        return _within(_SUBWOOFER_HZ)
-    return _within(_CORNER_HZ if count == 5 else _WHOLE_HZ)
+def _near_ear(response: Array, speaker: int) -> Array:
+    """Loudspeakers alternate between left and right. The fifth is the subwoofer, which both ears hear."""
+    return np.asarray(response.mean(axis=0) if speaker == 4 else response[speaker % len(response)])
 
 
-def _near_ear(response: Array, number: int) -> Array:
-    """Left and right take turns, and a subwoofer is heard by both."""
-    return np.asarray(response.mean(axis=0) if number == 4 else response[number % len(response)])
-
-
-def _usual_gain(spectrum: Array, bands: Array) -> float:
+def _median_gain(spectrum: Array, bands: Array) -> float:
     return float(10 ** (np.median(band_levels_db(spectrum)[bands]) / 20))
 
 
-def _ceiling(bands: Array, boost_db: float) -> Array:
-    """What a loudspeaker cannot play is not forced on it."""
-    return np.asarray(10 ** (interpolate_bands(boost_db * bands, HZ) / 20))
+def _gain_curve(levels_db: Array) -> Array:
+    return np.asarray(10 ** (interpolate_bands(levels_db, BINS_HZ) / 20))
 
 
 def median_levels_db(responses: Sequence[Array]) -> Array:
-    spectra = (spectrum_of(_near_ear(each, at)) for at, each in enumerate(responses))
-    return 20 * np.log10(
-        [_usual_gain(each, _bands_of(at, len(responses))) for at, each in enumerate(spectra)]
-    )
+    spectra = enumerate(spectrum_of(_near_ear(each, at)) for at, each in enumerate(responses))
+    return 20 * np.log10([_median_gain(each, _passband(at, len(responses))) for at, each in spectra])
 
 
-def _from_first_arrival(responses: Sequence[Array]) -> Array:
-    """[loudspeaker, ear, frame]"""
-    first = max(min(onset_frame(ear) for each in responses for ear in each) - RATE_HZ // 200, 0)
-    frames = min(max(each.shape[1] for each in responses) - first, round(_LONGEST_S * RATE_HZ))
-    return np.array(
-        [np.pad(each, ((0, 0), (0, first + frames)))[:, first : first + frames] for each in responses]
-    )
+def _remove_common_delay(responses: Sequence[Array], lead: int) -> Array:
+    """Stack responses as [loudspeaker, ear, frame], from `lead` frames before the earliest onset."""
+    first = max(min(onset_frame(ear) for each in responses for ear in each) - lead, 0)
+    frames = max(each.shape[1] for each in responses)
+    return np.array([np.pad(each, ((0, 0), (0, frames - each.shape[1])))[:, first:] for each in responses])
 
 
-def _achieved(responses: Array, filters: Array, like: Array | None = None) -> list[SpeakerResult]:
-    """`filters` is [loudspeaker, channel, frame], of the measured ones only."""
-    count, before = len(responses), spectrum_of(responses)
+def _evaluate(responses: Array, filters: Array, target: Array | None = None) -> list[SpeakerResult]:
+    """`filters` is [loudspeaker, channel, frame], for the measured loudspeakers only."""
+    count, before, results = len(responses), spectrum_of(responses), []
     after = np.einsum("sef,scf->cef", before, spectrum_of(filters))
-    wanted = np.ones((count, 1, len(HZ))) if like is None else spectrum_of(like)
-    arrivals = np.array(
-        [
-            [onset_frame(_near_ear(each, at)) for at, each in enumerate(taps)]
-            for taps in (responses, np.fft.irfft(after))
-        ]
-    )
-    arrivals_s, achieved = (arrivals - arrivals.min(axis=1, keepdims=True)) / RATE_HZ, []
+    wanted = np.ones((count, 1, len(BINS_HZ))) if target is None else spectrum_of(target)
+    both = responses, np.fft.irfft(after)
+    onsets = np.array([[onset_frame(_near_ear(each, at)) for at, each in enumerate(taps)] for taps in both])
+    onsets_s = (onsets - onsets.min(axis=1, keepdims=True)) / RATE_HZ
     for at, channel in enumerate(MEASURED_CHANNELS[count]):
-        bands, goal_db = _bands_of(at, count), band_levels_db(_near_ear(wanted[at], at))
-        near_db = [band_levels_db(_near_ear(each[at], at)) for each in (before, after)]
-        far_db = [band_levels_db(_near_ear(each[at], at + 1)) for each in (before, after)]
-        crosstalk_db = far_db[0] - near_db[0], far_db[1] - near_db[1]
-        achieved.append(
-            SpeakerResult(
-                SPEAKERS[layout_of(count)][channel],
-                BANDS_HZ[bands],
-                (near_db[0] - goal_db)[bands],
-                (near_db[1] - goal_db)[bands],
-                (arrivals_s[0, at], arrivals_s[1, at]),
-                crosstalk_db if responses.shape[1] == 2 and channel != SUBWOOFER else None,
-            )
-        )
-    return achieved
+        name, bands = SPEAKERS[layout_of(count)][channel], _passband(at, count)
+        near_db = np.array([band_levels_db(_near_ear(each[at], at)) for each in (before, after)])
+        far_db = np.array([band_levels_db(_near_ear(each[at], at + 1)) for each in (before, after)])
+        before_db, after_db = (near_db - band_levels_db(_near_ear(wanted[at], at)))[:, bands]
+        crosstalk_db = tuple(far_db - near_db) if responses.shape[1] == 2 and channel != SUBWOOFER else None
+        arrival_s = onsets_s[0, at], onsets_s[1, at]
+        results.append(SpeakerResult(name, BANDS_HZ[bands], before_db, after_db, arrival_s, crosstalk_db))
+    return results
 
 
-def _usual_db(filters: Array) -> float:
-    return 20 * float(np.log10(_usual_gain(greatest_gain(spectrum_of(filters[:1])), _within(_WHOLE_HZ))))
+def _front_gain_db(filters: Array) -> float:
+    return 20 * float(np.log10(_median_gain(greatest_gain(spectrum_of(filters[:1])), _FULL_RANGE)))
 
 
-def _finished(filters: Array, achieved: list[SpeakerResult], boost_db: float) -> FilterDesign:
+def _normalise(filters: Array, results: list[SpeakerResult], boost_db: float) -> FilterDesign:
     filters = filters / greatest_gain(spectrum_of(filters)).max()
     delay_s = int(np.abs(filters).sum(axis=1).argmax(axis=1).max()) / RATE_HZ
-    return FilterDesign(filters.astype(np.float32), achieved, boost_db, -_usual_db(filters), delay_s)
+    return FilterDesign(filters.astype(np.float32), results, boost_db, -_front_gain_db(filters), delay_s)
 
 
-def _against_corners(subwoofer: Array, corners: Array) -> tuple[int, float]:
-    """The frames by which a subwoofer is still late where it hands over; and its polarity.
+def _align_subwoofer(subwoofer: Array, corners: Array) -> tuple[int, float]:
+    """Return a subwoofer's lag in frames and its polarity, by cross-correlation round the crossover.
 
-    Its pulse is so slow that its onset says little of that.
+    A subwoofer's impulse rises so slowly that its onset says little about its phase there.
     """
-    near = np.exp(-((2 * np.log2(np.maximum(HZ, 1) / CROSSOVER_HZ)) ** 2))
-    likeness = np.fft.irfft(near * subwoofer * corners.conj())
+    window = np.exp(-((2 * np.log2(np.maximum(BINS_HZ, 1) / CROSSOVER_HZ)) ** 2))  # about an octave wide
+    correlation = np.fft.irfft(window * subwoofer * corners.conj())
     lags = np.arange(-RATE_HZ // CROSSOVER_HZ, RATE_HZ // CROSSOVER_HZ)
-    late = int(lags[np.abs(likeness[lags]).argmax()])
-    return late, float(np.sign(likeness[late]))
+    lag = int(lags[np.abs(correlation[lags]).argmax()])
+    return lag, float(np.sign(correlation[lag]))
 
 
 def equalise(measured: Sequence[Array], method: str, boost_db: float) -> FilterDesign:
-    """Each loudspeaker by itself: level at the ear on its side, and as loud and as soon as the others."""
-    responses, count, inverse = _from_first_arrival(measured), len(measured), METHODS[method]
-    own, arrivals, boosts = [], [], []
+    """Flatten each loudspeaker at its ipsilateral ear, and match them all in level, delay and polarity."""
+    responses, count = _remove_common_delay(measured, _LEAD_FRAMES)[..., :_LONGEST_FRAMES], len(measured)
+    inverses, onsets, boosts, spectra = [], [], [], []
     for at, response in enumerate(responses):
-        near, bands = _near_ear(response, at), _bands_of(at, count)
-        spectrum, ceiling = spectrum_of(near), _ceiling(bands, boost_db)
-        usual = _usual_gain(spectrum, bands)
-        taps = held_under(inverse.invert(spectrum / usual, ceiling), ceiling)
+        near, bands = _near_ear(response, at), _passband(at, count)
+        gain = _median_gain(spectrum := spectrum_of(near), bands)
+        taps = limited_inverse(method, spectrum / gain, _gain_curve(boost_db * bands))  # no boost out of band
         boosts.append(np.abs(spectrum_of(taps)).max())
-        own.append(taps / usual)
-        arrivals.append(0 if inverse.undoes_delay else onset_frame(signal.fftconvolve(near, taps)))
-    heard = np.array(
-        [spectrum_of(_near_ear(responses[at], at)) * spectrum_of(own[at]) for at in range(count)]
-    )
-    heard *= np.exp(2j * np.pi * np.outer(arrivals, HZ) / RATE_HZ)
-    signs = np.sign(
-        (heard * heard[0].conj())[:, (_POLARITY_HZ[0] < HZ) & (_POLARITY_HZ[1] > HZ)].real.sum(axis=1)
-    )
+        inverses.append(taps / gain)
+        spectra.append(spectrum * spectrum_of(taps / gain))
+        onsets.append(0 if METHODS[method].undoes_delay else onset_frame(signal.fftconvolve(near, taps)))
+    aligned = np.array(spectra) * np.exp(2j * np.pi * np.outer(onsets, BINS_HZ) / RATE_HZ)
+    signs = np.sign((aligned * aligned[0].conj())[:, _POLARITY_BINS].real.sum(axis=1))
     if count == 5:
-        late, signs[-1] = _against_corners(heard[-1], signs[:-1] @ heard[:-1])
-        arrivals[-1] += late
-    own = [-taps if sign < 0 else taps for taps, sign in zip(own, signs, strict=True)]
-    delays = max(arrivals) - np.array(arrivals)
+        lag, signs[-1] = _align_subwoofer(aligned[-1], signs[:-1] @ aligned[:-1])
+        onsets[-1] += lag
+    delays = max(onsets) - np.array(onsets)
     channels, size = MEASURED_CHANNELS[count], len(SPEAKERS[layout_of(count)])
-    filters = np.zeros((size, size, max(map(len, own)) + delays.max()))
-    for channel, taps, delay in zip(channels, own, delays, strict=True):
-        filters[channel, channel, delay : delay + len(taps)] = taps
-    for channel in {*range(size)} - {*channels}:  # what was not measured keeps in step with the front
-        filters[channel, channel, np.abs(filters[0, 0]).argmax()] = 10 ** (_usual_db(filters) / 20)
-    achieved = _achieved(responses, filters[np.ix_(channels, channels)])
-    turned = tuple(each.name for each, sign in zip(achieved, signs, strict=True) if sign < 0)
-    return replace(_finished(filters, achieved, 20 * float(np.log10(max(boosts)))), turned_over=turned)
+    filters = np.zeros((size, size, max(map(len, inverses)) + delays.max()))
+    for channel, taps, delay, sign in zip(channels, inverses, delays, signs, strict=True):
+        filters[channel, channel, delay : delay + len(taps)] = -taps if sign < 0 else taps
+    for channel in {*range(size)} - {*channels}:  # an unmeasured channel gets the front's delay and gain
+        filters[channel, channel, np.abs(filters[0, 0]).argmax()] = 10 ** (_front_gain_db(filters) / 20)
+    results = _evaluate(responses, filters[np.ix_(channels, channels)])
+    inverted = tuple(each.name for each, sign in zip(results, signs, strict=True) if sign < 0)
+    return replace(_normalise(filters, results, 20 * float(np.log10(max(boosts)))), inverted=inverted)
 
 
 def cancel_crosstalk(
     measured: Sequence[Array], method: str, boost_db: float, like: Sequence[Array] = ()
 ) -> FilterDesign:
-    """Farina's four filters: each ear gets only its own channel, or else what it would in the space `like`.
+    """Design four filters that give each ear only its own channel, or what it would hear in the room `like`.
 
-    The cross paths cancel exactly. All four share one inverse, so its limits colour the sound and no more.
+    The filters are the adjugate of the matrix of responses, times one inverse of its determinant. The cross
+    paths therefore cancel exactly, and the ceiling on that inverse only colours the sound.
     """
-    responses = _from_first_arrival(measured)
+    responses = _remove_common_delay(measured, _LEAD_FRAMES)[..., :_LONGEST_FRAMES]
     (left_left, left_right), (right_left, right_right) = responses
-    swapped = np.array([[right_right, -right_left], [-left_right, left_left]])
-    shared = signal.fftconvolve(left_left, right_right) - signal.fftconvolve(left_right, right_left)
-    start = max(onset_frame(shared) - RATE_HZ // 200, 0)
-    spectrum, bands = spectrum_of(shared) * np.exp(2j * np.pi * HZ * start / RATE_HZ), _within(_WHOLE_HZ)
-    strength = greatest_gain(spectrum_of(swapped))
-    usual_strength = _usual_gain(strength, bands)
-    usual = _usual_gain(spectrum, bands) / usual_strength
-    if usual < _ALIKE * usual_strength:
+    adjugate = np.array([[right_right, -right_left], [-left_right, left_left]])
+    determinant = signal.fftconvolve(left_left, right_right) - signal.fftconvolve(left_right, right_left)
+    start = max(onset_frame(determinant) - _LEAD_FRAMES, 0)
+    spectrum = spectrum_of(determinant) * np.exp(2j * np.pi * BINS_HZ * start / RATE_HZ)
+    norm = greatest_gain(spectrum_of(adjugate))
+    median_norm = _median_gain(norm, _FULL_RANGE)
+    gain = _median_gain(spectrum, _FULL_RANGE) / median_norm
+    if gain < _SINGULAR * median_norm:
         raise EngineBankError(
-            "the two ears hear both loudspeakers alike, so nothing can be cancelled. Give each loudspeaker's "
-            "own response, recorded with a microphone at each ear."
+            "the two ears hear both loudspeakers alike, so no crosstalk can be cancelled. Give each "
+            "loudspeaker's own response, recorded with a microphone at each ear."
         )
-    weakest = usual_strength * 10 ** (interpolate_bands(np.where(bands, -20, 0), HZ) / 20)
-    ceiling = _ceiling(bands, boost_db) / np.maximum(strength, weakest)
-    inverse = held_under(METHODS[method].invert(spectrum / usual, ceiling), ceiling)
-    filters = signal.fftconvolve(swapped, inverse[None, None], axes=2)
+    # The floor keeps the inverse from filling a null of the adjugate by over 20 dB, or at all out of band.
+    floor = median_norm * _gain_curve(np.where(_FULL_RANGE, -20, 0))
+    ceiling = _gain_curve(boost_db * _FULL_RANGE) / np.maximum(norm, floor)
+    inverse = limited_inverse(method, spectrum / gain, ceiling)
+    filters = signal.fftconvolve(adjugate, inverse[None, None], axes=2)
     boost = 20 * float(np.log10(greatest_gain(spectrum_of(filters)).max()))
-    if not like:
-        return _finished(filters, _achieved(responses, filters), boost)
-    first = max(min(onset_frame(ear) for each in like for ear in each) - RATE_HZ // 1000, 0)
-    frames = max(each.shape[1] for each in like)
-    space = np.array([np.pad(each, ((0, 0), (0, frames - each.shape[1])))[:, first:] for each in like])
-    filters = signal.fftconvolve(filters[:, None], space[None], axes=3).sum(axis=2)
-    return _finished(filters, _achieved(responses, filters, space), boost)
+    target = _remove_common_delay(like, RATE_HZ // 1000) if like else None  # a short lead, as it adds latency
+    if target is not None:
+        filters = signal.fftconvolve(filters[:, None], target[None], axes=3).sum(axis=2)
+    return _normalise(filters, _evaluate(responses, filters, target), boost)

@@ -1,6 +1,7 @@
-"""Filters that undo a response, each within a ceiling on its gain.
+"""Inverse filters for a loudspeaker's response, each with a ceiling on its gain at every frequency.
 
-`third-octave` is Blommer and Greenberg's equaliser. The other three are those that Farina compares.
+`third-octave` is Blommer and Greenberg's equaliser. The other three are those that Farina compares: Neely and
+Allen's minimum-phase inverse, Mourjopoulos's least-squares inverse, and Kirkeby's regularised inverse.
 """
 
 from collections.abc import Callable
@@ -14,93 +15,93 @@ from dsp.bands import BANDS_HZ, EDGES_HZ, band_means, bin_edges, interpolate_ban
 from dsp.minimum_phase import minimum_phase
 from samplebank.bank import RATE_HZ
 
-SIZE = 2**17  # of every spectrum here: room for two responses end to end, and their filter
-HZ = np.fft.rfftfreq(SIZE, 1 / RATE_HZ)
-_QUICK_TAPS = 16384
-_MIXED_TAPS = 4096  # half of them is delay
-_SMOOTHING = 0.05  # octaves, as Farina's
-_NARROWEST_HZ = 6.0
-_PASSES = 30
+_FFT_SIZE = 2**17  # room for the convolution of two responses and their filter
+BINS_HZ = np.fft.rfftfreq(_FFT_SIZE, 1 / RATE_HZ)
+_MINIMUM_PHASE_TAPS = 16384  # resolves 3 Hz, a third of the 40 Hz band; length adds no delay to such a filter
+_MIXED_PHASE_TAPS = 4096  # half is modelling delay (43 ms), which is traded against resolution in the bass
+_SMOOTHING_OCTAVES = 0.05  # Farina's value
+_NARROWEST_HZ = 6.0  # the least width of the smoothing: twice what the minimum-phase filter resolves
+_BAND_ITERATIONS = 30  # neighbouring bands interact, so their gains converge slowly
 
 
 def spectrum_of(taps: Array) -> Array:
-    return np.fft.rfft(taps, SIZE)
+    return np.fft.rfft(taps, _FFT_SIZE)
 
 
 def band_levels_db(spectrum: Array) -> Array:
-    return np.asarray(
-        10 * np.log10(np.maximum(band_means(np.abs(spectrum) ** 2, bin_edges(EDGES_HZ, HZ[1])), 1e-20))
-    )
+    power = band_means(np.abs(spectrum) ** 2, bin_edges(EDGES_HZ, BINS_HZ[1]))
+    return np.asarray(10 * np.log10(np.maximum(power, 1e-20)))
 
 
-def _quickest(log_gain: Array) -> Array:
-    return np.asarray(
-        minimum_phase(log_gain)[:_QUICK_TAPS] * signal.windows.hann(2 * _QUICK_TAPS)[_QUICK_TAPS:] ** 0.25
-    )
+def _minimum_phase_taps(log_gain: Array) -> Array:
+    taper = signal.windows.hann(2 * _MINIMUM_PHASE_TAPS)[_MINIMUM_PHASE_TAPS:] ** 0.25  # flat for longer
+    return np.asarray(minimum_phase(log_gain)[:_MINIMUM_PHASE_TAPS] * taper)
 
 
-def _by_thirds(spectrum: Array, ceiling: Array) -> Array:
-    """A gain at the middle of each band, corrected until the bands come out level."""
-    highest, gains = np.interp(BANDS_HZ, HZ, np.log(ceiling)), np.zeros(len(BANDS_HZ))
-    alone = -band_levels_db(spectrum) * np.log(10) / 20
-    for _ in range(_PASSES):
-        excess = band_levels_db(spectrum * np.exp(interpolate_bands(gains, HZ))) * np.log(10) / 20
-        # Else a loud neighbour that spills into a band would drive its gain down without end.
-        gains = np.minimum(np.maximum(gains - excess, alone - 1), highest)
-    return _quickest(interpolate_bands(gains, HZ))
+def _third_octave(spectrum: Array, ceiling: Array) -> Array:
+    """Iterate a gain at the centre of each band until the equalised bands are level."""
+    highest, log_gains = np.interp(BANDS_HZ, BINS_HZ, np.log(ceiling)), np.zeros(len(BANDS_HZ))
+    # Without a floor, a loud neighbour that spills into a band would drive its gain down without end.
+    lowest = -band_levels_db(spectrum) * np.log(10) / 20 - 1
+    for _ in range(_BAND_ITERATIONS):
+        excess = band_levels_db(spectrum * np.exp(interpolate_bands(log_gains, BINS_HZ))) * np.log(10) / 20
+        log_gains = np.minimum(np.maximum(log_gains - excess, lowest), highest)
+    return _minimum_phase_taps(interpolate_bands(log_gains, BINS_HZ))
 
 
-def _smoothed(power: Array) -> Array:
-    reach_hz = np.maximum(HZ * (2 ** (_SMOOTHING / 2) - 1), _NARROWEST_HZ / 2)
-    low_hz, high_hz, sums = np.maximum(HZ - reach_hz, 0), np.minimum(HZ + reach_hz, HZ[-1]), np.cumsum(power)
-    return np.asarray(
-        (np.interp(high_hz, HZ, sums) - np.interp(low_hz, HZ, sums)) * HZ[1] / (high_hz - low_hz)
-    )
+def _octave_smooth(power: Array) -> Array:
+    reach_hz = np.maximum(BINS_HZ * (2 ** (_SMOOTHING_OCTAVES / 2) - 1), _NARROWEST_HZ / 2)
+    low_hz, high_hz = np.maximum(BINS_HZ - reach_hz, 0), np.minimum(BINS_HZ + reach_hz, BINS_HZ[-1])
+    below, above = np.interp([low_hz, high_hz], BINS_HZ, np.cumsum(power))
+    return np.asarray((above - below) * BINS_HZ[1] / (high_hz - low_hz))
 
 
-def _by_size(spectrum: Array, ceiling: Array) -> Array:
-    """Neely and Allen's: it levels the smoothed spectrum, and leaves the echoes."""
-    return _quickest(-np.log(np.maximum(_smoothed(np.abs(spectrum) ** 2), ceiling**-2)) / 2)
+def _neely_allen(spectrum: Array, ceiling: Array) -> Array:
+    """Invert the smoothed magnitude only. The excess phase, and so the echoes, remain."""
+    return _minimum_phase_taps(-np.log(np.maximum(_octave_smooth(np.abs(spectrum) ** 2), ceiling**-2)) / 2)
 
 
-def _regulariser(ceiling: Array) -> Array:
-    """With this added to a response's power, its inverse is at most the ceiling, whatever the response."""
-    return np.asarray(1 / (2 * ceiling) ** 2)
+def _regularised_power(spectrum: Array, ceiling: Array) -> Array:
+    """Return |H|² + ε. The gain |H| / (|H|² + ε) peaks at 1 / (2√ε), so the ceiling sets ε."""
+    return np.asarray(np.abs(spectrum) ** 2 + 1 / (2 * ceiling) ** 2)
+
+
+def _modelling_delay(spectrum: Array) -> Array:
+    return np.roll(np.fft.irfft(spectrum), _MIXED_PHASE_TAPS // 2)[:_MIXED_PHASE_TAPS]
 
 
 def _least_squares(spectrum: Array, ceiling: Array) -> Array:
-    """Mourjopoulos's: of all filters of its length, the one whose result is nearest to a delayed pulse."""
-    likeness = np.fft.irfft(np.abs(spectrum) ** 2 + _regulariser(ceiling))[:_MIXED_TAPS]
-    backwards = np.roll(np.fft.irfft(spectrum.conj()), _MIXED_TAPS // 2)[:_MIXED_TAPS]
-    return np.asarray(linalg.solve_toeplitz(likeness, backwards))
+    """Solve the normal equations for the filter that brings the response nearest to a delayed impulse."""
+    autocorrelation = np.fft.irfft(_regularised_power(spectrum, ceiling))[:_MIXED_PHASE_TAPS]
+    return np.asarray(linalg.solve_toeplitz(autocorrelation, _modelling_delay(spectrum.conj())))
 
 
 def _kirkeby(spectrum: Array, ceiling: Array) -> Array:
-    whole = np.fft.irfft(spectrum.conj() / (np.abs(spectrum) ** 2 + _regulariser(ceiling)))
-    return np.asarray(np.roll(whole, _MIXED_TAPS // 2)[:_MIXED_TAPS] * signal.windows.tukey(_MIXED_TAPS, 0.5))
+    taps = _modelling_delay(spectrum.conj() / _regularised_power(spectrum, ceiling))
+    return np.asarray(taps * signal.windows.tukey(_MIXED_PHASE_TAPS, 0.5))
 
 
 @dataclass(frozen=True)
 class Method:
-    invert: Callable[[Array, Array], Array]
-    """From a spectrum, and the most gain allowed in each of its bins, to taps."""
+    invert: Callable[[Array, Array], Array]  # takes a spectrum and each bin's ceiling, and returns taps
     undoes_delay: bool
 
 
 METHODS = {
-    "third-octave": Method(_by_thirds, False),
-    "minimum-phase": Method(_by_size, False),
+    "third-octave": Method(_third_octave, False),
+    "minimum-phase": Method(_neely_allen, False),
     "least-squares": Method(_least_squares, True),
     "kirkeby": Method(_kirkeby, True),
 }
 
 
-def held_under(taps: Array, ceiling: Array) -> Array:
-    """A filter that is cut short ripples, and may pass its ceiling. This turns it down just there."""
-    for _ in range(8):
+def limited_inverse(method: str, spectrum: Array, ceiling: Array) -> Array:
+    """Design an inverse filter, and attenuate it wherever the ripple of its truncation passes the ceiling."""
+    taps = METHODS[method].invert(spectrum, ceiling)
+    for _ in range(8):  # the correction is smoothed, so it may take several passes
         excess = np.maximum(np.abs(spectrum_of(taps)) / ceiling, 1)
-        if excess.max() < 1.02:
+        if excess.max() < 1.02:  # within 0.2 dB
             break
-        down = minimum_phase(-np.sqrt(2 * np.maximum(_smoothed(np.log(excess) ** 2), 0)))
-        taps = signal.fftconvolve(taps, down[:_QUICK_TAPS])[: max(len(taps), _QUICK_TAPS)]
+        cut = minimum_phase(-np.sqrt(2 * np.maximum(_octave_smooth(np.log(excess) ** 2), 0)))
+        taps = signal.fftconvolve(taps, cut[:_MINIMUM_PHASE_TAPS])[: max(len(taps), _MINIMUM_PHASE_TAPS)]
     return taps

@@ -44,10 +44,10 @@ def brief(material):
     """The same test with three trials, and a quarter of a second of each sound."""
     versions, samples, *pairs = (
         tuple(sound[: RATE_HZ // 4] for sound in sounds)
-        for sounds in (material.versions, material.samples, *material.pairs[:3])
+        for sounds in (material.screening, material.samples, *material.pairs[:3])
     )
     design = replace(material.design, excerpts=material.design.excerpts[:3])
-    return replace(material, design=design, versions=versions, samples=samples, pairs=pairs)
+    return replace(material, design=design, screening=versions, samples=samples, pairs=pairs)
 
 
 def client_of(material, panel):
@@ -80,7 +80,7 @@ def test_a_sound_that_would_clip_takes_the_others_down_with_it():
 def test_a_bank_gives_its_recording_and_a_replay_at_one_loudness(material, simulation):
     assert material.design.samples == ("car.bank: recording", "car.bank: player")
     assert len({excerpt.start_s for excerpt in material.design.excerpts}) == 16
-    for sounds in (material.versions, material.samples, *material.pairs[::5]):
+    for sounds in (material.screening, material.samples, *material.pairs[::5]):
         assert len({sound.shape for sound in sounds}) == 1
         assert list(map(loudness_lufs, sounds)) == pytest.approx([-23] * len(sounds), abs=0.01)
     recording, player = (sound[2000:-2000, 0] for sound in material.pairs[8])
@@ -107,7 +107,7 @@ def test_excerpts_avoid_holes_and_have_no_click_where_cycles_lie_a_frame_apart(b
 
 
 def test_each_version_of_the_screening_has_its_fault(material):
-    sounds = dict(zip(VERSIONS, (sound[:, 0] for sound in material.versions), strict=True))
+    sounds = dict(zip(VERSIONS, (sound[:, 0] for sound in material.screening), strict=True))
     hz, plain = welch(sounds["untouched"], RATE_HZ, nperseg=4096)
 
     def lift_db(version, low_hz, high_hz):
@@ -125,7 +125,7 @@ def test_each_version_of_the_screening_has_its_fault(material):
 
 
 def test_files_are_known_by_content_and_made_alike(tmp_path, monkeypatch, bank, material):
-    monkeypatch.setattr("enginebank.listening_test.material.version_sounds", lambda: material.versions)
+    monkeypatch.setattr("enginebank.listening_test.material.version_sounds", lambda: material.screening)
     monkeypatch.setattr("enginebank.listening_test.material._TRIALS_AMONG_OTHERS", 2)
     (tmp_path / "other").mkdir()
     soundfile.write(tmp_path / "a.bank", tone(3, -40, 440, 22050, 1), 22050, format="FLAC")
@@ -173,7 +173,7 @@ def opposite(listener):
 
 def test_the_page_is_told_the_same_whatever_was_drawn(tmp_path, brief):
     with open_panel(tmp_path / "one", brief.design) as panel:
-        key = panel.admit().key
+        key = panel.add_listener().key
     shutil.copytree(tmp_path / "one", tmp_path / "other")
     told, scores = [], []
     for name, draw in (("one", lambda listener: listener), ("other", opposite)):
@@ -185,7 +185,7 @@ def test_the_page_is_told_the_same_whatever_was_drawn(tmp_path, brief):
         assert not any(word in str(told[-1]) for word in ("car", "recording", "player", "untouched"))
 
         sounds = [sound[:, 0] for _, sound in replies if sound is not None]
-        due = [brief.versions, brief.samples, *(brief.pairs[trial.excerpt] for trial in listener.trials)]
+        due = [brief.screening, brief.samples, *(brief.pairs[trial.excerpt] for trial in listener.trials)]
         due = [
             pool[sound][:, 0] for pool, task in zip(due, listener.tasks, strict=True) for sound in task.order
         ]
@@ -236,7 +236,7 @@ def test_answers_are_on_the_disk_at_once_and_those_handed_in_stand(tmp_path, bri
 
 def test_mistakes_are_named_and_old_answers_left_alone(tmp_path, monkeypatch, bank, brief):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("enginebank.listening_test.material.version_sounds", lambda: brief.versions)
+    monkeypatch.setattr("enginebank.listening_test.material.version_sounds", lambda: brief.screening)
     monkeypatch.setattr("enginebank.server.serve", lambda *_: None)  # as if it were stopped at once
     sounds = {"good": tone(2, -9), "other": tone(2, -8), "short": tone(1, -9), "silent": tone(2, -90)}
     for name, sound in (sounds | {"wide": tone(2, -9, channels=6), "nan": tone(2, np.nan)}).items():
@@ -249,7 +249,7 @@ def test_mistakes_are_named_and_old_answers_left_alone(tmp_path, monkeypatch, ba
     assert len(list(tmp_path.glob("answers-*"))) == 2
 
     with open_panel(tmp_path / "old", brief.design) as panel:
-        panel.admit()
+        panel.add_listener()
     before = {path: path.read_bytes() for path in (tmp_path / "old").iterdir()}
     with open_panel(tmp_path / "busy", brief.design):
         for arguments, complaint in {
@@ -263,7 +263,7 @@ def test_mistakes_are_named_and_old_answers_left_alone(tmp_path, monkeypatch, ba
             "good.wav silent.wav": "silent.wav: its first 2 s",
             "wide.wav": "wide.wav: it has 6 channels",
             "nan.wav": "nan.wav: some of its samples are damaged",
-            "holed.bank": "holed.bank: nowhere does its recording run unbroken",
+            "holed.bank": "holed.bank: it holds no 2 s of unbroken recording",
             "holed.bank " * 6 + "good.wav": "13 samples",
             "good.wav -o old": "old: it holds the answers to a test of other files",
             "good.wav -o busy": "busy: a test is running",

@@ -63,9 +63,9 @@ def take_the_test(page, folder):
     page.keyboard.press("a")
     page.get_by_role("button", name="Pause").tap()
     assert not listen(page, 0.4)[0][-2048:].any()
-    expect(page.get_by_role("button", name="Hand in")).to_be_disabled()
+    expect(page.get_by_role("button", name="Submit")).to_be_disabled()
     rate(page, [[1 if VERSIONS[at] == fault else 4 for fault in FAULTS] for at in drawn.screening.order])
-    page.get_by_role("button", name="Hand in").tap()
+    page.get_by_role("button", name="Submit").tap()
 
     begin(page, "Part 2 of 3")
     rate(page, [[2 + sample] * 9 for sample in drawn.questionnaire.order])
@@ -74,7 +74,7 @@ def take_the_test(page, folder):
     expect(page.get_by_role("radio", checked=True)).to_have_count(9)
     page.get_by_role("radiogroup", name="Unpleasant").get_by_role("radio", name="5").tap()
     assert page.evaluate("document.documentElement.scrollWidth") == 390
-    page.get_by_role("button", name="Hand in").tap()
+    page.get_by_role("button", name="Submit").tap()
 
     for number, trial in enumerate(drawn.trials, 1):
         begin(page, f"Part 3 of 3 · trial {number} of 4")

@@ -106,7 +106,9 @@ def test_it_cranks_when_the_engine_starts_fades_when_packets_stop_and_comes_back
     arrivals = deque(
         Arrival(at, "", State(rpm, 1, 0)) for *span, rpm in spans for at in np.arange(*span, 1 / 60)
     )
-    sound = np.concatenate([following.block(arrivals, now_s) for now_s in np.arange(0, 3.1, BLOCK_S)])[:, 0]
+    sound = np.concatenate([following.render_block(arrivals, now_s) for now_s in np.arange(0, 3.1, BLOCK_S)])[
+        :, 0
+    ]
     tenths = sound[: 3 * RATE_HZ].reshape(30, -1)
     assert np.flatnonzero(np.abs(np.fft.rfft(tenths)[:, 900]) > 200).tolist() == [2, 3]
     levels = tenths.std(axis=1) / tenths[8].std()
@@ -129,7 +131,8 @@ def test_real_packets_give_a_sound_whose_pitch_follows_within_100_ms(bank, size)
         Car(bank, Player(bank, channels=2), seed=0, road_db=0), OutputStage("stereo", None, RATE_HZ)
     )
     blocks = [
-        following.block(receiver.arrivals, now_s) for now_s in np.arange(first_s, changed_s + 0.25, BLOCK_S)
+        following.render_block(receiver.arrivals, now_s)
+        for now_s in np.arange(first_s, changed_s + 0.25, BLOCK_S)
     ]
     before, _, after = np.split(
         np.concatenate(blocks)[:, 0], round((changed_s - first_s) * RATE_HZ) + np.array([0, 4800])

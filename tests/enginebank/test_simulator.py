@@ -159,7 +159,7 @@ def test_a_loudspeaker_that_is_on_the_wrong_side_or_wired_backwards_is_named():
         do(f"speakers design {files} -o out.wav")
         for files in ("0.wav 1.wav", "1.wav 0.wav", "0.wav backwards.wav")
     )
-    assert [("other ear" in said, "turns it over" in said) for said in (right, swapped, backwards)] == [
+    assert [("other ear" in said, "inverts it" in said) for said in (right, swapped, backwards)] == [
         (False, False),
         (True, False),
         (False, True),
@@ -213,7 +213,7 @@ PULSE = np.r_[1.0, np.zeros(999)]
         ),
         (f"{RENDER} --traffic-bank car.bank", {"d.csv": MOVING}, "one --traffic-bank"),
         (f"{RENDER} --sofa h.sofa", {"d.csv": MOVING, "h.sofa": "<html>"}, "h.sofa: this is not a SOFA"),
-        (f"{RENDER} --sofa h.sofa --layout rig", {"d.csv": MOVING}, "a head is for headphones"),
+        (f"{RENDER} --sofa h.sofa --layout rig", {"d.csv": MOVING}, "an HRTF is for headphones"),
         (
             f"{RENDER} --speakers f.wav",
             {"d.csv": MOVING, "f.wav": np.c_[NOISE, NOISE][:99_000]},

@@ -33,7 +33,7 @@ def test_bands_that_vary_by_20_db_come_within_3_and_to_one_level(pair, method):
     levels_db = np.array([bands_db(heard[side, side]) for side in (0, 1)])
     assert np.abs(levels_db - np.median(levels_db)).max() < 3
     assert gains_db(design.filters).max() < 0.01
-    for side, said in enumerate(design.achieved):
+    for side, said in enumerate(design.results):
         assert np.ptp(said.after_db - levels_db[side]) < 0.3
         assert said.crosstalk_db[1][3:28] == pytest.approx(
             bands_db(heard[side, 1 - side]) - levels_db[side], abs=0.3
@@ -46,7 +46,7 @@ def test_four_corners_arrive_together_by_the_rule_of_5_per_cent():
     design = equalise(corners, "third-octave", 15)
     heard = at_ears(corners, design.filters[np.ix_(*[[0, 1, 4, 5]] * 2)])
     assert np.ptp([arrival(heard[at, at % 2]) for at in range(4)]) == 0
-    assert [each.arrival_s[0] + delays_s[0] for each in design.achieved] == pytest.approx(delays_s, abs=3e-5)
+    assert [each.arrival_s[0] + delays_s[0] for each in design.results] == pytest.approx(delays_s, abs=3e-5)
     assert design.filters[[2, 3], [2, 3]].any(axis=1).all()  # the shaker and the subwoofer still play
 
 

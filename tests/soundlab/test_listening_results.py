@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from soundlab.listening_tests.answer_store import open_panel
-from soundlab.listening_tests.confidence_intervals import binomial_p, estimate_mean, estimate_proportion
+from soundlab.listening_tests.confidence_intervals import binomial_p, binomial_share, student_mean
 from soundlab.listening_tests.design import PART_QUESTIONS, Design, Excerpt, new_listener, record_choice
 from soundlab.listening_tests.screening import FAULTS, PASS_MARK, VERSIONS, screening_score
 from tests.enginebank.command import run_here
@@ -55,7 +55,7 @@ def test_hearing_every_fault_does_not_make_up_for_rating_the_copies_apart():
 def test_shares_are_those_of_scipys_binomial_test(trials):
     for right in {0, 1, trials // 2, 3 * trials // 4, trials - 1, trials}:
         both_ways = stats.binomtest(right, trials)
-        assert astuple(estimate_proportion(right, trials)) == pytest.approx(
+        assert astuple(binomial_share(right, trials)) == pytest.approx(
             (both_ways.statistic, *both_ways.proportion_ci(0.95, "exact")), abs=1e-9
         )
         p = stats.binomtest(right, trials, alternative="greater").pvalue
@@ -66,13 +66,13 @@ def test_shares_are_those_of_scipys_binomial_test(trials):
 def test_means_are_those_of_scipys_t_test(count):
     steps = [1, 4, *np.random.default_rng(count).integers(1, 6, count - 2).tolist()]
     interval = stats.ttest_1samp(steps, 0).confidence_interval(0.95)
-    assert astuple(estimate_mean(steps)) == pytest.approx((np.mean(steps), *interval))
+    assert astuple(student_mean(steps)) == pytest.approx((np.mean(steps), *interval))
 
 
 def test_too_few_answers_give_no_interval():
-    assert astuple(estimate_mean([])) == astuple(estimate_proportion(0, 0)) == (None, None, None)
-    assert astuple(estimate_mean([4])) == (4, None, None)
-    assert astuple(estimate_mean([4, 4])) == (4, 4, 4)
+    assert astuple(student_mean([])) == astuple(binomial_share(0, 0)) == (None, None, None)
+    assert astuple(student_mean([4])) == (4, None, None)
+    assert astuple(student_mean([4, 4])) == (4, 4, 4)
     assert binomial_p(0, 0) is None
 
 
@@ -89,7 +89,9 @@ def simulated(listener, screening, ratings, trials):
         questionnaire=filled(listener.questionnaire, ratings),
     )
     for trial in listener.trials[:trials]:
-        listener = record_choice(listener, listener.at, "AB"[(trial.x != trial.a) ^ trial.excerpt % 2])
+        listener = record_choice(
+            listener, listener.task_index, "AB"[(trial.x != trial.a) ^ trial.excerpt % 2]
+        )
     return listener
 
 
@@ -104,10 +106,12 @@ def test_the_summary_counts_those_who_passed_and_keeps_everyones_answers(tmp_pat
         assert "No listeners have taken this test" in run_here("listen", "--summary", tmp_path).stdout
         for number, ratings in enumerate(given):
             answers = (HEARD if number < 4 else np.full((6, 4), 3)), ratings, 0 if number == 3 else 16
-            panel.change(panel.admit().key, lambda listener, answers=answers: simulated(listener, *answers))
+            panel.change(
+                panel.add_listener().key, lambda listener, answers=answers: simulated(listener, *answers)
+            )
             if number == 0:
                 assert "(no interval)" in run_here("listen", "--summary", tmp_path).stdout
-        panel.admit()
+        panel.add_listener()
     said = run_here("listen", "--summary", tmp_path).stdout
     assert "Listeners: 6. Screening: 4 passed, 1 failed, 1 unfinished." in said
     assert "24 of 24   100% (86% to 100%)    p = 6e-08" in said
@@ -147,7 +151,7 @@ def test_every_draw_is_fair_and_free_of_the_others():
 )
 def test_a_damaged_file_of_answers_is_named(tmp_path, old, new):
     with open_panel(tmp_path, DESIGN) as panel:
-        panel.admit()
+        panel.add_listener()
     path = tmp_path / "listener-001.json"
     path.write_text(path.read_text().replace(old, new, 1))
     done = run_here("listen", "--summary", tmp_path)

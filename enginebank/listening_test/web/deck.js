@@ -1,8 +1,8 @@
-// Looping one of several sounds of one length, and switching between them without losing the place.
+// Loops one of several stimuli of equal length, and switches between them without losing the position.
 
-const RATE_HZ = 48000;
-const AHEAD_S = 0.02; // for a change to reach the audio thread before it is due
-const FADE_S = 0.015;
+const RATE_HZ = 48000; // the stimuli's own rate, so that decoding does not resample them
+const AHEAD_S = 0.02; // time for a change to reach the audio thread before it is due
+const FADE_S = 0.015; // long enough not to click, and short enough for a direct comparison
 
 export class Deck {
   #context = new AudioContext({ sampleRate: RATE_HZ });
@@ -18,7 +18,7 @@ export class Deck {
     return this.#voice !== null;
   }
 
-  /** 0 until the sounds have come. */
+  /** In seconds, or 0 until the stimuli have loaded. */
   get length() {
     return this.#sounds[0]?.duration ?? 0;
   }
@@ -37,7 +37,7 @@ export class Deck {
     this.#sounds = await Promise.all(files.map(async (file) => this.#context.decodeAudioData(await file)));
   }
 
-  /** Gives the time from which all is silent. */
+  /** Fades the playing stimulus out, and returns the time at which it is silent. */
   #fadeOut() {
     const from = this.#context.currentTime + AHEAD_S;
     if (!this.#voice) return from;
@@ -51,9 +51,9 @@ export class Deck {
   }
 
   /**
-   * Every switch dips through silence. A crossfade would be smoother between two copies of one sound, and so tell X.
+   * Every switch dips through silence. A crossfade would be smoother between two copies of one sound, and reveal X.
    * @param {number} slot
-   * @param {number | null} position In seconds, to jump there.
+   * @param {number | null} position The time to jump to, in seconds, or null to carry on.
    */
   play(slot = this.slot, position = this.playing ? null : this.#pausedAt) {
     if (!this.length) return;
@@ -64,7 +64,7 @@ export class Deck {
     const gain = new GainNode(this.#context, { gain: 0 });
     gain.gain.setValueAtTime(0, start).linearRampToValueAtTime(1, start + FADE_S);
     source.connect(gain).connect(this.#context.destination);
-    // On whole frames, or the browser would interpolate, and dull the treble by a varying amount.
+    // Start on a whole frame, or the browser would interpolate, and dull the treble by a varying amount.
     const [when, offset] = [start, (start - this.#origin) % this.length].map((s) => Math.round(s * RATE_HZ) / RATE_HZ);
     source.start(when, offset);
     [this.#voice, this.slot] = [{ source, gain, fullAt: start + FADE_S }, slot];

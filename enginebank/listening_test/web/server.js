@@ -1,9 +1,9 @@
-// Asking the server, one request at a time, so that answers are saved in the order in which they were given.
+// Sends requests to the server one at a time, so that answers are saved in the order in which they were given.
 
-const STOPPED = "The test does not answer. Start enginebank listen again with the same files: no saved answer is lost.";
+const STOPPED = "The server does not answer. Run enginebank listen again with the same files: no saved answer is lost.";
 
 /** @type {Promise<unknown>} */
-let latest = Promise.resolve();
+let queue = Promise.resolve();
 
 /** @type {(address: string, content?: object) => Promise<Response>} With content, it is a POST. */
 async function send(address, content) {
@@ -14,13 +14,13 @@ async function send(address, content) {
 }
 
 /** @type {(address: string, content?: object) => Promise<any>} */
-export function ask(address, content) {
-  const reply = latest.then(async () => (await send(address, content)).json());
-  latest = reply.catch(() => {});
+export function request(address, content) {
+  const reply = queue.then(async () => (await send(address, content)).json());
+  queue = reply.catch(() => {});
   return reply;
 }
 
-export const taskOf = (/** @type {import("./types.js").Place} */ { key, at }) => `listeners/${key}/tasks/${at}`;
+export const taskPath = (/** @type {import("./types.js").Place} */ { key, at }) => `listeners/${key}/tasks/${at}`;
 
 /** @type {(place: import("./types.js").Place, slot: number) => Promise<ArrayBuffer>} */
-export const fetchSound = async (place, slot) => (await send(`${taskOf(place)}/sounds/${slot}`)).arrayBuffer();
+export const fetchSound = async (place, slot) => (await send(`${taskPath(place)}/sounds/${slot}`)).arrayBuffer();

@@ -1,15 +1,15 @@
-// Rating sounds on five-step scales: the screening and the questionnaire.
+// The rating sheet of the screening and the questionnaire, with a five-step scale for each question.
 
 import { field, make, part, write } from "../../studio/web/page.js";
-import { ask, taskOf } from "./server.js";
+import { request, taskPath } from "./server.js";
 import { load, play } from "./transport.js";
 
-const STEPS = [1, 2, 3, 4, 5];
+const STEPS = [1, 2, 3, 4, 5]; // as in questionnaire.py
 const letterOf = (/** @type {number} */ slot) => String.fromCharCode("A".charCodeAt(0) + slot);
-const answered = (/** @type {(number | null)[]} */ row) => row.filter(Boolean).length;
+const countAnswers = (/** @type {(number | null)[]} */ row) => row.filter(Boolean).length;
 
-/** Where Tab would enter a scale. */
-const entrance = (/** @type {Element} */ row) =>
+/** The radio button at which Tab would enter a scale. */
+const tabStop = (/** @type {Element} */ row) =>
   /** @type {HTMLElement} */ (row.querySelector(":checked") ?? row.querySelector("input"));
 
 /**
@@ -24,7 +24,7 @@ function scale({ name, left, right, hint }, rate) {
     const radio = radios[STEPS.indexOf(Number(event.key))];
     if (!radio || event.ctrlKey || event.metaKey || event.altKey || event.repeat) return;
     radio.click();
-    (row.nextElementSibling ? entrance(row.nextElementSibling) : part("onward")).focus();
+    (row.nextElementSibling ? tabStop(row.nextElementSibling) : part("next-sample")).focus();
   }
   const row = make(
     "div",
@@ -39,34 +39,34 @@ function scale({ name, left, right, hint }, rate) {
 
 /**
  * @param {import("./types.js").Sheet} sheet
- * @param {(error: unknown) => void} failed
+ * @param {(error: unknown) => void} showError
  */
-export async function showSheet(sheet, failed) {
+export async function showSheet(sheet, showError) {
   const { questions, steps } = sheet;
   let [slot, saved] = [0, steps.map((row) => [...row])];
   const counts = steps.map(() => make("small", {}));
   const scales = questions.map((question, at) => scale(question, (step) => rate(at, step)));
 
   /** The next sample that lacks an answer, or else simply the next. */
-  function following() {
+  function nextSlot() {
     const others = steps.map((_, ahead) => (slot + 1 + ahead) % steps.length);
     return others.find((other) => other !== slot && steps[other].includes(null)) ?? others[0];
   }
 
-  /** The counts are of what the server has saved. */
+  /** Counts only the answers that the server has saved. */
   function draw() {
     write("rating", `How does ${letterOf(slot)} sound?`);
     for (const [at, { radios }] of scales.entries()) {
       for (const [place, radio] of radios.entries()) radio.checked = steps[slot][at] === STEPS[place];
     }
     for (const [at, row] of saved.entries()) {
-      counts[at].textContent = row.includes(null) ? `${answered(row)}/${row.length}` : "✓";
+      counts[at].textContent = row.includes(null) ? `${countAnswers(row)}/${row.length}` : "✓";
       counts[at].className = row.includes(null) ? "" : "whole";
     }
-    const [given, all] = [answered(saved.flat()), saved.flat().length];
+    const [given, all] = [countAnswers(saved.flat()), saved.flat().length];
     write("left", `${given} of ${all} answers saved`);
     Object.assign(part("progress"), { max: all, value: given });
-    field("hand-in").disabled = given < all;
+    field("submit").disabled = given < all;
   }
 
   /** @type {(question: number, step: number) => Promise<void>} */
@@ -74,19 +74,19 @@ export async function showSheet(sheet, failed) {
     const rated = slot;
     steps[rated][question] = step;
     try {
-      saved = (await ask(`${taskOf(sheet)}/rating`, { slot: rated, question, step })).steps;
+      saved = (await request(`${taskPath(sheet)}/rating`, { slot: rated, question, step })).steps;
     } catch (error) {
       steps[rated][question] = saved[rated][question];
-      failed(error);
+      showError(error);
     }
     draw();
   }
 
   part("questions").replaceChildren(...scales.map(({ row }) => row));
-  part("onward").hidden = steps.length < 2;
-  part("onward").onclick = () => {
-    play(following());
-    entrance(scales[0].row).focus({ preventScroll: true });
+  part("next-sample").hidden = steps.length < 2;
+  part("next-sample").onclick = () => {
+    play(nextSlot());
+    tabStop(scales[0].row).focus({ preventScroll: true });
     part("sheet").scrollIntoView({ block: "start" });
   };
   const letters = steps.map((_, at) => letterOf(at));

@@ -1,4 +1,4 @@
-// The buttons and keys that play a task's sounds.
+// The buttons and keys that play a task's stimuli.
 
 import { field, make, part, write } from "../../studio/web/page.js";
 import { Deck } from "./deck.js";

@@ -1,4 +1,4 @@
-// What routes.py sends.
+// The types of the JSON that routes.py sends.
 
 /**
  * @typedef {{ samples: number, trials: number, unfinished: { key: string, number: number }[] }} Test
