@@ -125,7 +125,7 @@ def test_each_version_of_the_screening_has_its_fault(material):
 
 
 def test_files_are_known_by_content_and_made_alike(tmp_path, monkeypatch, bank, material):
-    monkeypatch.setattr("enginebank.listening_test.material.version_sounds", lambda: material.screening)
+    monkeypatch.setattr("enginebank.listening_test.material.screening_stimuli", lambda: material.screening)
     monkeypatch.setattr("enginebank.listening_test.material._TRIALS_AMONG_OTHERS", 2)
     (tmp_path / "other").mkdir()
     soundfile.write(tmp_path / "a.bank", tone(3, -40, 440, 22050, 1), 22050, format="FLAC")
@@ -236,7 +236,7 @@ def test_answers_are_on_the_disk_at_once_and_those_handed_in_stand(tmp_path, bri
 
 def test_mistakes_are_named_and_old_answers_left_alone(tmp_path, monkeypatch, bank, brief):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("enginebank.listening_test.material.version_sounds", lambda: brief.screening)
+    monkeypatch.setattr("enginebank.listening_test.material.screening_stimuli", lambda: brief.screening)
     monkeypatch.setattr("enginebank.server.serve", lambda *_: None)  # as if it were stopped at once
     sounds = {"good": tone(2, -9), "other": tone(2, -8), "short": tone(1, -9), "silent": tone(2, -90)}
     for name, sound in (sounds | {"wide": tone(2, -9, channels=6), "nan": tone(2, np.nan)}).items():
