@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.accuracy import TAKES
 from benchmarks.printing import print_head, print_row
-from benchmarks.training import built, fitted, side_by_side
-from benchmarks.voices import played
+from benchmarks.training import built, side_by_side, with_trained_model
+from benchmarks.voices import render_course
 from dsp.arrays import Array
 from enginebank.model_fit.synthetic_cycles import filled
 from tests.synthetic.driving import course
@@ -21,7 +21,7 @@ TOP_RPM = IDLE_RPM + (REDLINE_RPM - IDLE_RPM) * 2 / 3
 UNSEEN = course(850, (1, 850), (6, REDLINE_RPM), (3, 5600), (3, 5600), (6, 850), waver=0)
 
 _InHole = Callable[[Array], Array]
-"""Of times in the unseen drive."""
+"""Says which times of the unseen drive lie in the hole."""
 
 HOLES = {
     "No top third": (
@@ -33,7 +33,7 @@ HOLES = {
 
 
 def errors_db(sound: Array, real: Array, in_hole: _InHole) -> str:
-    """In the hole. The gain is the one that suits the rest, so a wrong loudness counts."""
+    """Return the errors in the hole. The gain is matched outside it, so that a wrong loudness counts."""
     time_s, cells = np.arange(len(real)) / RATE_HZ, []
     cycles = UNSEEN.cycles_at(time_s)
     orders, bands = orders_off_db(sound, real, cycles), bands_off_db(sound, real, RATE_HZ)
@@ -45,11 +45,14 @@ def errors_db(sound: Array, real: Array, in_hole: _InHole) -> str:
 
 def measure(hole: str, engine: str) -> list[str]:
     (motor, _, snr_db), (drive, in_hole) = TAKES[engine], HOLES[hole]
-    bank, real = fitted(built(Simulation(motor, drive, snr_db=snr_db))), engine_sound(motor, UNSEEN, seed=1)
+    bank, real = (
+        with_trained_model(built(Simulation(motor, drive, snr_db=snr_db))),
+        engine_sound(motor, UNSEEN, seed=1),
+    )
     sounds = (
-        played(bank, "cycles", UNSEEN),
-        played(filled(bank, REDLINE_RPM), "cycles", UNSEEN),
-        played(bank, "model", UNSEEN),
+        render_course(bank, "cycles", UNSEEN),
+        render_course(filled(bank, REDLINE_RPM), "cycles", UNSEEN),
+        render_course(bank, "model", UNSEEN),
         engine_sound(motor, UNSEEN, seed=2),
     )
     return [engine, *(errors_db(sound, real, in_hole) for sound in sounds)]

@@ -17,8 +17,9 @@ from tests.synthetic.motor import RATE_HZ, Motor, engine_sound
 from tests.synthetic.take import Simulation
 
 
-def figures(path: Path, motor: Motor, rpm: float, load: float) -> tuple[float, float, float]:
-    loop, hold = soundfile.read(path)[0], course(rpm, (3.5, rpm), waver=0)
+def figures(folder: str, row: dict[str, str], motor: Motor) -> tuple[float, float, float]:
+    rpm, load = float(row["rpm"]), float(row["load"])
+    loop, hold = soundfile.read(Path(folder, row["file"]))[0], course(rpm, (3.5, rpm), waver=0)
     real = engine_sound(motor, replace(hold, load=np.full_like(hold.load, load)), seed=1)[-len(loop) :]
     cycles = np.arange(len(loop)) * rpm / 120 / RATE_HZ
     seam = abs(loop[0] - loop[-1]) / np.abs(np.diff(loop)).max()
@@ -31,16 +32,6 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as folder:
             enginebank.export(Simulation(motor, RECORDED, snr_db=snr_db).bank(), folder, format="wav")
             rows = list(csv.DictReader(Path(folder, "loops.csv").read_text().splitlines()))
-            cents, seams, orders_db = np.transpose(
-                [
-                    figures(Path(folder, row["file"]), motor, float(row["rpm"]), float(row["load"]))
-                    for row in rows
-                ]
-            )
-        print_row(
-            name,
-            str(len(rows)),
-            f"{cents.max():.1f}",
-            f"{100 * seams.max():.0f}",
-            f"{np.median(orders_db):.1f}",
-        )
+            cents, seams, orders_db = np.transpose([figures(folder, row, motor) for row in rows])
+        worst = f"{cents.max():.1f}", f"{100 * seams.max():.0f}"
+        print_row(name, str(len(rows)), *worst, f"{np.median(orders_db):.1f}")

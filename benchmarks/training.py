@@ -1,4 +1,4 @@
-"""What the benchmarks of the model share. Each fit takes minutes, so they run side by side."""
+"""Helpers for the model's benchmarks. Each fit takes minutes, so the cases run in parallel."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -10,7 +10,7 @@ from typing import TypeVar
 import torch
 
 from enginebank.model_fit.job import USUAL_STEPS
-from player.model.training.bandwidth_extension import with_treble
+from player.model.training.bandwidth_extension import extend_bandwidth
 from player.model.training.dataset import make_tape
 from player.model.training.trainer import Trainer
 from samplebank.acoustics.exhaust_fit import fit_exhaust
@@ -39,6 +39,6 @@ def finished(trainer: Trainer) -> Trainer:
     return trainer
 
 
-def fitted(bank: Bank) -> Bank:
-    trainer = finished(Trainer.begun(bank, make_tape(bank), USUAL_STEPS))
-    return replace(bank, model=with_treble(trainer.state().model, bank))
+def with_trained_model(bank: Bank) -> Bank:
+    trainer = finished(Trainer.from_scratch(make_tape(bank), USUAL_STEPS))
+    return replace(bank, model=extend_bandwidth(trainer.checkpoint().model, bank))

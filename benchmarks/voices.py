@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.accuracy import RECORDED, TAKES
 from benchmarks.printing import print_head, print_row
-from benchmarks.training import built, fitted, side_by_side
+from benchmarks.training import built, side_by_side, with_trained_model
 from dsp.arrays import Array
 from player.stream import VOICES, Player
 from samplebank.acoustics.karplus_strong import LEAST_AMOUNT
@@ -24,11 +24,10 @@ def _times(drive: Course) -> Array:
     return np.asarray(np.arange(round(drive.duration_s * RATE_HZ)) / RATE_HZ)
 
 
-def played(bank: Bank, voice: str, drive: Course) -> Array:
+def render_course(bank: Bank, voice: str, drive: Course) -> Array:
     time_s = _times(drive)
-    return Player(bank, voice=voice).render(
-        len(time_s), rpm=drive.rpm_at(time_s), load=drive.load_at(time_s)
-    )[:, 0]
+    rpm, load = drive.rpm_at(time_s), drive.load_at(time_s)
+    return Player(bank, voice=voice).render(len(time_s), rpm=rpm, load=load)[:, 0]
 
 
 def figures(unseen: Array, hold: Array, real: Array) -> list[str]:
@@ -42,20 +41,18 @@ def figures(unseen: Array, hold: Array, real: Array) -> list[str]:
 
 
 def measure(name: str) -> tuple[list[str], list[str]]:
-    """The voices' figures, and the pipes."""
+    """Return the voices' figures, and the pipes' lengths."""
     motor, _, snr_db = TAKES[name]
-    bank, real = (
-        fitted(built(Simulation(motor, RECORDED, snr_db=snr_db))),
-        engine_sound(motor, UNSEEN, seed=1),
-    )
-    rivals = [(played(bank, voice, UNSEEN), played(bank, voice, HOLD)) for voice in VOICES]
-    rivals.insert(0, (engine_sound(motor, UNSEEN, seed=2), engine_sound(motor, HOLD, seed=2)))
+    bank = with_trained_model(built(Simulation(motor, RECORDED, snr_db=snr_db)))
+    real = engine_sound(motor, UNSEEN, seed=1)
+    renders = [(render_course(bank, voice, UNSEEN), render_course(bank, voice, HOLD)) for voice in VOICES]
+    renders.insert(0, (engine_sound(motor, UNSEEN, seed=2), engine_sound(motor, HOLD, seed=2)))
     ringing = (
         [pipe.length_m for pipe in exhaust.resonators if abs(pipe.amount) >= LEAST_AMOUNT] if exhaust else []
         for exhaust in (bank.exhaust, bank.model and bank.model.exhaust)
     )
     pipes = [", ".join(f"{each:.2f}" for each in lengths) for lengths in (motor.pipes_m, *ringing)]
-    return list(map(" / ".join, zip(*(figures(*sounds, real) for sounds in rivals), strict=True))), pipes
+    return list(map(" / ".join, zip(*(figures(*sounds, real) for sounds in renders), strict=True))), pipes
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""A bank and controls to sound. Only `__all__` is public."""
+"""Playing a bank: RPM and load in, sound out. Only `__all__` is public."""
 
 from player.stream import Player
 from player.vehicle import Vehicle

@@ -1,4 +1,4 @@
-"""A drive, RPM and load over time, and the blocks of sound that it makes."""
+"""A drive, which is RPM and load over time: reading one from a file, and playing it in blocks."""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -15,23 +15,23 @@ from takeio.cells import shown
 from takeio.errors import FileError
 from takeio.tables import Table, read_table
 
-_LONGEST_S = 3 * 3600  # a stereo WAV file of 24 bits ends a little after this
-BLOCK_FRAMES = 2**15
-_HELD_S = 0.25
-_ROUNDING_S = 0.02
-_FARTHEST_M = 5000
+BLOCK_FRAMES = 2**15  # rendered at once: NumPy's overhead is small by then, and so is the memory
+_MAX_HOURS = 3  # a 24-bit stereo WAV file reaches its limit of 4 GB at about four
+_HELD_S = 0.25  # an event that is repeated on the next row within this time is a button held down
+_SPEED_WINDOW_S, _ROUNDING_S = 0.25, 0.02  # a car's speed is taken over several rows, as times may be rounded
+_MAX_DISTANCE_M = 5000  # no car is heard from farther away, so the unit must be wrong
 
 
 @dataclass(frozen=True, eq=False)
 class Drive:
-    """Points joined by straight lines. Two at one time make a jump."""
+    """Points that are interpolated linearly. Two points at the same time make a jump."""
 
     time_s: Array
     rpm: Array
     load: Array
     speed_kmh: Array | None = None
     place_m: Array | None = None  # [to the listener's right and ahead, point], of a car heard from outside
-    events: tuple[tuple[float, str], ...] = ()  # with their times
+    events: tuple[tuple[float, str], ...] = ()  # the time and the name of each
 
     @property
     def is_engine_alone(self) -> bool:
@@ -41,25 +41,22 @@ class Drive:
         return round(float(self.time_s[-1] - self.time_s[0]) * rate_hz)
 
 
-def _events(path: Path, table: Table, known: Collection[str]) -> Iterator[tuple[float, str]]:
-    """A logger writes a button that is held on every row, and that is one event."""
+def _read_events(path: Path, table: Table, known: Collection[str]) -> Iterator[tuple[float, str]]:
+    """Yield each event once, though a logger repeats it on every row while its button is held."""
     time_s, last_rows = table.columns["time_s"], dict[str, int]()
-    for row, cell in enumerate(table.texts.get("event", ())):
+    for row, (line, cell) in enumerate(zip(table.lines, table.texts.get("event", ()), strict=False)):
         for event in re.findall(r"[^\s+,;]+", cell.lower()) if cell.strip("-") else ():
             if event not in known:
-                held = f"Use one of: {', '.join(known)}" if known else "Empty the column"
+                remedy = f"Use one of: {', '.join(known)}" if known else "Empty the column"
                 raise FileError(
                     path,
-                    f"line {table.lines[row]} has the event {shown(event)}, and the bank has no such sound. "
-                    f"{held}, or add it with: enginebank sounds add BANK FILE --event NAME",
+                    f"line {line} has the event {shown(event)}, and the bank has no such sound. "
+                    f"{remedy}, or add it with: enginebank sounds add BANK FILE --event NAME",
                 )
             is_held = last_rows.get(event) == row - 1 and time_s[row] - time_s[row - 1] < _HELD_S
             last_rows[event] = row
             if not is_held and time_s[row] == time_s[-1] > time_s[0]:
-                raise FileError(
-                    path,
-                    f"line {table.lines[row]} has an event at the very end. Add a later row, to hear it.",
-                )
+                raise FileError(path, f"line {line} has an event at the very end. Add a row after it.")
             if not is_held:
                 yield float(time_s[row]), event
 
@@ -68,21 +65,17 @@ def _scene_faults(drive: Drive) -> Iterator[tuple[Array, str]]:
     if drive.speed_kmh is not None:
         yield drive.speed_kmh > FASTEST_KMH, f"has an impossible speed_kmh. Use up to {FASTEST_KMH}."
     if drive.place_m is not None:
-        yield (
-            np.hypot(*drive.place_m) > _FARTHEST_M,
-            f"is over {_FARTHEST_M} m away. Give x_m and y_m in metres.",
-        )
-        # Over some rows, since their times may be rounded.
-        way_m, rows = np.r_[0, np.hypot(*np.diff(drive.place_m)).cumsum()], np.arange(len(drive.time_s))
-        since = np.minimum(drive.time_s.searchsorted(drive.time_s - _HELD_S), rows - 1).clip(0)
-        yield (
-            way_m - way_m[since] > FASTEST_KMH / 3.6 * (drive.time_s - drive.time_s[since] + _ROUNDING_S),
-            f"moves the car at over {FASTEST_KMH} km/h. Give x_m and y_m in metres, with no jumps.",
-        )
+        too_far = np.hypot(*drive.place_m) > _MAX_DISTANCE_M
+        yield too_far, f"puts the car over {_MAX_DISTANCE_M} m away. Give x_m and y_m in metres."
+        path_m, rows = np.r_[0, np.hypot(*np.diff(drive.place_m)).cumsum()], np.arange(len(drive.time_s))
+        since = np.minimum(drive.time_s.searchsorted(drive.time_s - _SPEED_WINDOW_S), rows - 1).clip(0)
+        elapsed_s = drive.time_s - drive.time_s[since] + _ROUNDING_S
+        jumps = path_m - path_m[since] > FASTEST_KMH / 3.6 * elapsed_s
+        yield jumps, f"moves the car at over {FASTEST_KMH} km/h. Give x_m and y_m in metres, with no jumps."
 
 
 def read_drive(path: Path, events: Collection[str] = ()) -> Drive:
-    """`events` are those that the bank has a sound for."""
+    """Read and check a drive file. `events` are the names that the bank has a sound for."""
     table = read_table(path, ("time_s", "rpm", "load"), ("speed_kmh", "x_m", "y_m"), ("event",))
     columns = table.columns
     if ("x_m" in columns) != ("y_m" in columns):
@@ -93,14 +86,14 @@ def read_drive(path: Path, events: Collection[str] = ()) -> Drive:
         columns["load"],
         speed_kmh=np.abs(columns["speed_kmh"]) if "speed_kmh" in columns else None,  # reversing is as loud
         place_m=np.array([columns["x_m"], columns["y_m"]]) if "x_m" in columns else None,
-        events=tuple(_events(path, table, events)),
+        events=tuple(_read_events(path, table, events)),
     )
-    # Where 3.000 was read as 3, nothing reaches 1000. An engine that stops has small values too.
-    grouped = (drive.rpm >= 1) & (drive.rpm <= FASTEST_RPM / 1000) & (drive.rpm.max(initial=0) < 1000)
+    # If "3.000" was read as 3, no value reaches 1000. That tells it from an engine that stops.
+    misread = (drive.rpm >= 1) & (drive.rpm <= FASTEST_RPM / 1000) & (drive.rpm.max(initial=0) < 1000)
     for wrong, problem in (
         (drive.time_s < np.r_[-np.inf, drive.time_s[:-1]], "goes back in time. Sort the rows by time_s."),
         ((drive.rpm < 0) | (drive.rpm > FASTEST_RPM), f"has an impossible rpm. Use 0 to {FASTEST_RPM}."),
-        (grouped, "has an rpm of almost nothing. Write RPM in full, with no thousands separator."),
+        (misread, "has an rpm that is far too low. Write RPM in full, with no thousands separator."),
         ((drive.load < 0) | (drive.load > 1), "has an impossible load. Use 0 (shut) to 1 (wide open)."),
         *_scene_faults(drive),
     ):
@@ -109,15 +102,13 @@ def read_drive(path: Path, events: Collection[str] = ()) -> Drive:
     length_s = float(drive.time_s[-1]) - float(drive.time_s[0]) if len(drive.time_s) else 0
     if length_s < 0.001:
         raise FileError(path, "it spans no time. Give two or more rows, with a later time_s in the last.")
-    if length_s > _LONGEST_S:
-        raise FileError(
-            path, f"it is over the limit of {_LONGEST_S // 3600} hours. Check that time_s is in seconds."
-        )
+    if length_s > 3600 * _MAX_HOURS:
+        raise FileError(path, f"it is over the limit of {_MAX_HOURS} hours. Check that time_s is in seconds.")
     return drive
 
 
 def values_in_blocks(drive: Drive, rate_hz: int, columns: Sequence[Array]) -> Iterator[list[Array]]:
-    """Each column's value in each frame, from the drive's first row to its last."""
+    """Interpolate each column to every frame of the drive, and yield a block at a time."""
     total, frame = drive.frames(rate_hz), (drive.time_s - drive.time_s[0]) * rate_hz
     span = np.diff(frame)
     slopes = [np.diff(values) / np.where(span > 1e-6, span, np.inf) for values in columns]
@@ -135,6 +126,6 @@ def values_in_blocks(drive: Drive, rate_hz: int, columns: Sequence[Array]) -> It
 
 
 def play_drive(player: Player, drive: Drive) -> Iterator[Array]:
-    """The engine alone."""
+    """Render the engine alone, with no road noise, events or movement."""
     for rpm, load in values_in_blocks(drive, player.rate_hz, (drive.rpm, drive.load)):
         yield player.render(len(rpm), rpm=rpm, load=load)

@@ -1,4 +1,4 @@
-"""A take's own sound, put back on its clock, and the player's replay of it."""
+"""A take's recorded sound, back on its own clock, and the player's resynthesis of it for comparison."""
 
 from dataclasses import dataclass
 
@@ -14,26 +14,26 @@ from samplebank.bank import FULL_SCALE, Bank, load_at
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
 
-LONGEST_S = 30
-_MOST_TRIES = 500  # places for the excerpt
+LONGEST_S = 30  # of an excerpt: room for a pull and a coast, in a report that stays small
+_MAX_CANDIDATES = 500  # starts that are tried for the excerpt, which bounds the time for a long take
 _SPEED_CELL, _LOAD_CELL = 0.05, 0.5  # in log RPM and in load: cycles that are closer sound alike
-_FADE_S = 0.01
-_WIDEST_SEAM_S = 0.2
+_FADE_S = 0.01  # on each side of a gap, against clicks
+_MAX_SEAM_S = 0.2  # between two cycles whose sound is unbroken. Real banks have up to 0.016 s
 
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """What a bank keeps of one take. The arrays have a value for each of its cycles, by time."""
+    """What a bank keeps of one take. Each array has a value for each cycle, in order of time."""
 
     bank: Bank
     first: Array  # frame on the take's clock
     stop: Array
-    shift: Array  # from there to the bank's frames
+    shift: Array  # add it to a frame on the take's clock to get the bank's frame
     rpm: Array
     load: Array
 
     def sound_at(self, first: int, end: int) -> Array:
-        """[frame, channel], silent where the bank left the take out."""
+        """Return [frame, channel], silent where the bank left the take out."""
         sound = np.zeros((end - first, self.bank.samples.shape[1]), np.float32)
         near = slice(max(self.first.searchsorted(first) - 1, 0), self.first.searchsorted(end))
         for start, stop, shift in zip(self.first[near], self.stop[near], self.shift[near], strict=True):
@@ -51,13 +51,13 @@ def stored_take(bank: Bank, number: int) -> Stored:
     stop = np.minimum(stop, np.r_[first[1:], stop[-1:]])
     shift = np.rint(cycles["start"] - begins).astype(int)
     # Two cycles may lie a little apart with the sound between them kept: then they have the same shift.
-    joined = (np.diff(shift) == 0) & (first[1:] - stop[:-1] < _WIDEST_SEAM_S * bank.rate_hz)
+    joined = (np.diff(shift) == 0) & (first[1:] - stop[:-1] < _MAX_SEAM_S * bank.rate_hz)
     stop[:-1][joined] = first[1:][joined]
     return Stored(bank, first, stop, shift, bank.cycle_rpm[own], bank.cycle_load[own])
 
 
 def latest_drive(bank: Bank) -> Drive:
-    """The latest take as it was labelled, on its track's clock, with a straight line across each gap."""
+    """Return the latest take's RPM and load, on its track's clock. Gaps are interpolated linearly."""
     track = bank.takes[-1].track
     groups = [group for group in bank.groups if group.take == len(bank.takes) - 1]
     known = np.flatnonzero(np.isfinite(track.rpm))
@@ -68,24 +68,24 @@ def latest_drive(bank: Bank) -> Drive:
     return Drive(track.time_s[steps], track.bridged_rpm[steps], load)
 
 
-def _excerpt(take: Stored) -> slice:
-    """The cycles of the stretch that passes through the most speeds and loads."""
+def _select_excerpt(take: Stored) -> slice:
+    """Select the cycles of the stretch that passes through the most speeds and loads."""
     cells = grid_cells(np.log(take.rpm), _SPEED_CELL, take.load, _LOAD_CELL)
-    starts = np.arange(0, len(cells), 1 + len(cells) // _MOST_TRIES)
+    starts = np.arange(0, len(cells), 1 + len(cells) // _MAX_CANDIDATES)
     stops = take.first.searchsorted(take.first[starts] + LONGEST_S * take.bank.rate_hz)
     return max(map(slice, starts, stops), key=lambda part: len(np.unique(cells[part])))
 
 
 def original_and_replay(take: Stored) -> tuple[float, Sound, Sound]:
-    """The time at which the excerpt starts, and both sounds. Both are silent where the take was left out."""
-    part, rate_hz = _excerpt(take), take.bank.rate_hz
+    """Return the excerpt's start time, its recording and its replay. Both are silent in the take's gaps."""
+    part, rate_hz = _select_excerpt(take), take.bank.rate_hz
     first, stop = take.first[part], take.stop[part]
     frames = int(stop[-1] - first[0])
     edges = np.zeros(frames + 1)
     np.add.at(edges, first - first[0], 1)
     np.add.at(edges, stop - first[0], -1)
-    held = np.cumsum(np.r_[np.zeros(fade := round(_FADE_S * rate_hz)), np.cumsum(edges[:-1]), np.zeros(fade)])
-    gate = ((held[2 * fade :] - held[: -2 * fade]) / fade - 1).clip(0, 1).astype(np.float32)[:, None]
+    sums = np.cumsum(np.pad(np.cumsum(edges[:-1]), fade := round(_FADE_S * rate_hz)))
+    gate = ((sums[2 * fade :] - sums[: -2 * fade]) / fade - 1).clip(0, 1).astype(np.float32)[:, None]
 
     time_s = np.r_[first[0], (first + stop) / 2, stop[-1]] / rate_hz
     drive = Drive(time_s, np.pad(take.rpm[part], 1, "edge"), np.pad(take.load[part], 1, "edge"))

@@ -11,19 +11,19 @@ from dsp.fades import crossfaded
 from samplebank.bank import RPM_PER_CYCLE_HZ
 from samplebank.pack.order_blend import mid_side
 
-SHORTEST_LOOP_S = 2.0  # a shorter one is heard to repeat
-_CHOICE_S = 0.3  # it may be this much longer, to end nearer to a whole frame
-_SETTLING_S = 0.25
+_MIN_LOOP_S = 2.0  # a shorter loop is heard to repeat
+_SLACK_S = 0.3  # a loop may be this much longer, to end nearer to a whole frame
+_SETTLING_S = 0.25  # played and discarded before each loop, while the voice leaves the previous speed
 _HARMONICS = 64  # of the cycle. Those above are noise, or too faint to be missed
-_MOST_TURN = np.radians(25)  # of an order from one speed to the next, so that it dips by 0.2 dB at most
+_MAX_SHIFT = np.radians(25)  # of an order's phase between speeds, so that it dips by 0.2 dB at most in a fade
 
 Play = Callable[[Array, Array], Array]
-"""From RPM and load in each frame to [channel, frame], going on from the last call."""
+"""Renders [channel, frame] from the RPM and load in each frame, continuing from the last call."""
 
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """All loops start at one crank angle."""
+    """Every loop starts at the same crank angle."""
 
     rpm: float
     load: float
@@ -32,33 +32,33 @@ class Loop:
     cycles: int
 
 
-def _length(rpm: float, rate_hz: int) -> tuple[int, int]:
-    """In cycles and in frames."""
+def _loop_length(rpm: float, rate_hz: int) -> tuple[int, int]:
+    """Return a loop's length in cycles and in frames."""
     cycle_s = RPM_PER_CYCLE_HZ / rpm
-    counts = math.ceil(SHORTEST_LOOP_S / cycle_s) + np.arange(1 + int(_CHOICE_S / cycle_s))
+    counts = math.ceil(_MIN_LOOP_S / cycle_s) + np.arange(1 + int(_SLACK_S / cycle_s))
     frames = counts * cycle_s * rate_hz
     best = np.abs(frames - frames.round()).round(3).argmin()
     return int(counts[best]), round(frames[best])
 
 
-def _joined(loop: Array, tail: Array, cycles: int) -> Array:
-    """What follows the loop's end fades into its start. The orders are in phase there, but not the noise."""
+def _crossfade_seam(loop: Array, tail: Array, cycles: int) -> Array:
+    """Fade what follows the loop into its start. Only the residual fades, as the orders are in phase."""
     spectrum = np.fft.rfft(loop, axis=0)
     spectrum[np.arange(len(spectrum)) % cycles > 0] = 0
-    steady = np.fft.irfft(spectrum, len(loop), axis=0)[: len(tail)]
-    start = steady + crossfaded(tail - steady, loop[: len(tail)] - steady)
+    average = np.fft.irfft(spectrum, len(loop), axis=0)[: len(tail)]
+    start = average + crossfaded(tail - average, loop[: len(tail)] - average)
     return np.concatenate([start, loop[len(tail) :]], dtype=np.float32)
 
 
-def _from_calmest(loop: Array, cycles: int) -> Array:
-    """Begin with the cycle that starts most smoothly: some games drop a loop's last frame, or repeat it."""
+def _start_smoothly(loop: Array, cycles: int) -> Array:
+    """Rotate the loop to the cycle that starts most smoothly. Some games drop or repeat the last frame."""
     starts = np.rint(np.arange(cycles) * len(loop) / cycles).astype(int)
     steps = np.abs(loop[starts] - loop[[starts - 1, starts - 2]]).max(axis=(0, 2))
     return np.roll(loop, -starts[steps.argmin()], axis=0)
 
 
-def _whole_cycles(play: Play, rate_hz: int, cycles: int, frames: int, load: float) -> Array:
-    """In whole frames, so that the crank comes back to where it began."""
+def _play_cycles(play: Play, rate_hz: int, cycles: int, frames: int, load: float) -> Array:
+    """Fit the cycles exactly into `frames`, so that the crank returns to the angle at which it began."""
     rpm = RPM_PER_CYCLE_HZ * rate_hz * cycles / frames
     return play(np.full(frames, rpm), np.full(frames, load)).T
 
@@ -66,20 +66,18 @@ def _whole_cycles(play: Play, rate_hz: int, cycles: int, frames: int, load: floa
 def cut_loops(
     play: Play, rate_hz: int, speeds_rpm: Iterable[float], load: float, ring_s: float = 0
 ) -> Iterator[Loop]:
-    """`ring_s` is how long the sound of one speed lingers in the next."""
+    """Render a loop at each speed. `ring_s` is how long the exhaust and cabin take to ring out."""
     for rpm in speeds_rpm:
-        cycles, frames = _length(rpm, rate_hz)
+        cycles, frames = _loop_length(rpm, rate_hz)
         counts = math.ceil((_SETTLING_S + ring_s) * rpm / RPM_PER_CYCLE_HZ), cycles, 1
-        _, loop, tail = (
-            _whole_cycles(play, rate_hz, each, round(each * frames / cycles), load) for each in counts
-        )
-        yield Loop(rpm, load, _joined(loop, tail, cycles), rate_hz, cycles)
+        _, loop, tail = (_play_cycles(play, rate_hz, n, round(n * frames / cycles), load) for n in counts)
+        yield Loop(rpm, load, _crossfade_seam(loop, tail, cycles), rate_hz, cycles)
 
 
 def in_phase(by_load: Sequence[Sequence[Loop]]) -> list[list[Loop]]:
-    """Loops as [load][rising speed], with each order turned so that it adds to its neighbours' in a fade.
+    """Align the phase of each order among loops [load][rising speed], so that none cancels in a crossfade.
 
-    Pipes and a cabin turn an order's phase as the speed rises. The loops follow that only slowly.
+    Pipes and a cabin shift an order's phase as the speed rises. The loops follow that shift only slowly.
     """
     aligned: list[list[Loop]] = [[] for _ in by_load]
     phases = None
@@ -88,14 +86,13 @@ def in_phase(by_load: Sequence[Sequence[Loop]]) -> list[list[Loop]]:
         bins = np.minimum(cycles * np.arange(1, _HARMONICS + 1), spectra.shape[-1] - 1)
         orders = mid_side(spectra[..., bins])
         own = np.angle(orders.sum(axis=0))
-        phases = own if phases is None else phases + _wrapped(own - phases).clip(-_MOST_TURN, _MOST_TURN)
+        phases = own if phases is None else phases + _wrap_phase(own - phases).clip(-_MAX_SHIFT, _MAX_SHIFT)
         spectra[..., bins] = mid_side(np.abs(orders) * np.exp(1j * phases))
-        for row, loop, samples in zip(
-            aligned, loops, np.fft.irfft(spectra, len(loops[0].samples)), strict=True
-        ):
-            row.append(replace(loop, samples=_from_calmest(samples.T.astype(np.float32), cycles)))
+        sounds = np.fft.irfft(spectra, len(loops[0].samples))
+        for row, loop, samples in zip(aligned, loops, sounds, strict=True):
+            row.append(replace(loop, samples=_start_smoothly(samples.T.astype(np.float32), cycles)))
     return aligned
 
 
-def _wrapped(angle: Array) -> Array:
+def _wrap_phase(angle: Array) -> Array:
     return np.asarray((angle + np.pi) % (2 * np.pi) - np.pi)

@@ -1,4 +1,4 @@
-"""Target RPM and load in, sound out, a block at a time."""
+"""The streaming player: it smooths the controls, and runs a voice, the convolution and the limiter."""
 
 import math
 from collections.abc import Callable
@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from dsp.arrays import Array
 from dsp.convolution import Changing
 from player.effects.cabins import cabin_named, usual_cabin
-from player.effects.exhausts import OWN, exhaust_named
+from player.effects.exhausts import OWN, find_exhaust
 from player.effects.impulse_response import chain_response
 from player.effects.limiter import Limiter
 from player.model.voice import ModelVoice
-from player.voices.granular import CyclesVoice
+from player.voices.granular import GranularVoice
 from player.voices.groups import GroupsVoice
 from player.voices.loops import LoopsVoice
 from samplebank.acoustics.karplus_strong import Exhaust
@@ -23,19 +23,19 @@ from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Bank
 from takeio.errors import EngineBankError
 from takeio.type_checks import type_checked
 
-GLIDE_S = 0.015
-_ARRIVED = 1e-6  # a glide ends this near its target
-_FULL_SWING_S = 0.014  # of the load. A glide is never faster, so it passes unchanged
-_GRID = 2**32  # in whole steps of load the sums are exact, and the blocks' sizes change nothing
+_GLIDE_S = 0.015  # the time constant: about one frame of a game, so that its steps are not heard
+_GLIDE_TOLERANCE = 1e-6  # a glide snaps to its target from this near, so that a hold is exactly constant
+_SLEW_S = 0.014  # for the load to go from 0 to 1. A glide is never faster, so it passes unchanged
+_LOAD_STEPS = 2**32  # the slew limiter works in fixed point, so that the block size cannot change its sums
 
 
 class Voice(Protocol):
     def render(self, rpm: Array, load: Array) -> Array:
-        """float32 [channel, frame] for sane controls, one for each frame, going on from the last call."""
+        """Return the next float32 [channel, frame]. The controls are in range, with a value per frame."""
 
 
 VOICES: dict[str, Callable[[Bank, int, int], Voice]] = {
-    "cycles": CyclesVoice,
+    "cycles": GranularVoice,
     "loops": LoopsVoice,
     "groups": GroupsVoice,
     "model": ModelVoice,
@@ -43,25 +43,20 @@ VOICES: dict[str, Callable[[Bank, int, int], Voice]] = {
 
 
 class Control:
-    """A control's value for each frame, within its limits."""
+    """Validates and clamps a control, and gives its value per frame. A single value is reached by a glide."""
 
     def __init__(self, name: str, highest: float, rate_hz: int) -> None:
-        self._name, self._highest, self._glide_frames = name, highest, GLIDE_S * rate_hz
+        self._name, self._highest, self._glide_frames = name, highest, _GLIDE_S * rate_hz
         self._last: float | None = None
-        self._target, self._gap, self._glided = math.nan, 0.0, 0
+        self._target, self._gap, self._elapsed = math.nan, 0.0, 0
 
     def _glide(self, target: float, frames: int) -> Array:
         if target != self._target:
-            self._target, self._gap, self._glided = (
-                target,
-                0 if self._last is None else self._last - target,
-                0,
-            )
-        self._glided += frames
-        left = self._gap * np.exp(
-            np.arange(self._glided - frames + 1, self._glided + 1) / -self._glide_frames
-        )
-        return np.asarray(target + np.where(np.abs(left) < _ARRIVED, 0, left))
+            self._target, self._elapsed = target, 0
+            self._gap = 0 if self._last is None else self._last - target
+        left = self._gap * np.exp((self._elapsed + np.arange(1, frames + 1)) / -self._glide_frames)
+        self._elapsed += frames
+        return np.asarray(target + np.where(np.abs(left) < _GLIDE_TOLERANCE, 0, left))
 
     def values(self, given: ArrayLike, frames: int) -> Array:
         try:
@@ -84,25 +79,25 @@ class SlewLimiter:
     """Turns a jump of the load, which would click, into a short ramp."""
 
     def __init__(self, rate_hz: int) -> None:
-        self._most = round(_GRID / (_FULL_SWING_S * rate_hz))  # in one frame
-        self._last: list[int] = []  # after rises were limited, and after falls
+        self._max_step = round(_LOAD_STEPS / (_SLEW_S * rate_hz))  # in one frame
+        self._last: list[int] = []  # the last output of the pass that limits rises, and of that for falls
 
     def process(self, values: Array) -> Array:
-        limited = given = np.rint(values * _GRID)
+        limited = given = np.rint(values * _LOAD_STEPS)
         last, self._last = self._last or [int(given[0])] * 2, [int(given[-1])] * 2
-        if last[0] == last[1] and np.abs(np.diff(given, prepend=last[0])).max() <= self._most:
+        if last[0] == last[1] and np.abs(np.diff(given, prepend=last[0])).max() <= self._max_step:
             return values
-        reach = self._most * np.arange(len(values) + 1)
+        reach = self._max_step * np.arange(len(values) + 1)
         for at, sign in enumerate((1, -1)):
             limited = sign * (np.minimum.accumulate(sign * np.r_[last[at], limited] - reach) + reach)[1:]
             self._last[at] = int(limited[-1])
-        return np.where(limited == given, values, limited / _GRID)
+        return np.where(limited == given, values, limited / _LOAD_STEPS)
 
 
-def _settings(
+def _resolve_settings(
     bank: Bank, cabin: str | None, exhaust: str, pipe_m: float | None, amount: float | None
 ) -> tuple[str, Exhaust | None]:
-    return usual_cabin(bank) if cabin is None else cabin, exhaust_named(bank, exhaust, pipe_m, amount)
+    return usual_cabin(bank) if cabin is None else cabin, find_exhaust(bank, exhaust, pipe_m, amount)
 
 
 class Player:
@@ -122,9 +117,9 @@ class Player:
         rate_hz: int | None = None,
         channels: int | None = None,
     ) -> None:
-        """`cabin`, `exhaust`, `pipe_m` and `amount` are those of `tune`.
+        """`cabin`, `exhaust`, `pipe_m` and `amount` mean the same as in `tune`.
 
-        Unless given, the output has the bank's sample rate, and two channels if the bank or the cabin has.
+        By default the output has the bank's sample rate, and is stereo if the bank or the cabin is.
         """
         if voice not in VOICES:
             raise EngineBankError(f"There is no voice named {voice!r}. Use one of: {', '.join(VOICES)}.")
@@ -133,7 +128,7 @@ class Player:
             raise EngineBankError(f"rate_hz is {rate_hz}. Give a sample rate from 8000 to 384000.")
         if channels not in (None, 1, 2):
             raise EngineBankError(f"channels is {channels}. Give 1 or 2.")
-        self._bank, self._settings = bank, _settings(bank, cabin, exhaust, pipe_m, amount)
+        self._bank, self._settings = bank, _resolve_settings(bank, cabin, exhaust, pipe_m, amount)
         seat = cabin_named(bank, self._settings[0])
         self.channels: int = channels or max(bank.samples.shape[1], len(seat.taps) if seat else 1)
         self._voice = VOICES[voice](bank, self.rate_hz, seed)
@@ -142,9 +137,8 @@ class Player:
         self._rpm, self._load = Control("rpm", FASTEST_RPM, self.rate_hz), Control("load", 1, self.rate_hz)
 
     def _response(self, cabin: str, exhaust: Exhaust | None) -> Array | None:
-        return chain_response(
-            self._bank, cabin_named(self._bank, cabin), exhaust, self.rate_hz, self.channels
-        )
+        bank = self._bank
+        return chain_response(bank, cabin_named(bank, cabin), exhaust, self.rate_hz, self.channels)
 
     @type_checked
     def tune(
@@ -155,19 +149,19 @@ class Player:
         pipe_m: float | None = None,
         amount: float | None = None,
     ) -> None:
-        """Fade to another cabin and exhaust, at the same loudness. What is not given is reset.
+        """Crossfade to another cabin and exhaust, at the same loudness. Omitted settings are reset.
 
         `cabin` is one of the bank's, a synthetic one, or `none`; by default `measured`, if the bank has it.
-        `exhaust` is `own` or a preset. `pipe_m`, 0.3 to 6, and `amount`, 0 to 1, overrule its own.
+        `exhaust` is `own` or a preset. `pipe_m` (0.3 to 6) and `amount` (0 to 1) override its values.
         """
-        if (settings := _settings(self._bank, cabin, exhaust, pipe_m, amount)) != self._settings:
+        if (settings := _resolve_settings(self._bank, cabin, exhaust, pipe_m, amount)) != self._settings:
             self._cabin.change(self._response(*settings))
             self._settings = settings
 
     def render(self, frames: int, *, rpm: ArrayLike, load: ArrayLike = HOLDING_LOAD) -> Array:
-        """The next block, as float32 [frame, channel] within -1..1.
+        """Return the next block, as float32 [frame, channel] within -1..1.
 
-        A single `rpm` or `load` is a target, reached by a glide of some 15 ms. An array has a value
+        A single `rpm` or `load` is a target, reached by a glide of about 15 ms. An array has a value
         for each frame, and is followed exactly, except that a jump of the load takes up to 14 ms.
         Load is 0 with the throttle shut and 1 wide open. Below 200 rpm the engine fades, and at 0, or
         NaN, it is silent.

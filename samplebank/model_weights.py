@@ -12,19 +12,20 @@ from samplebank.acoustics.karplus_strong import Exhaust, Resonator
 Arrays = Mapping[str, Array]
 
 FEATURES = 6  # log RPM and load, and the first and second differences of both
-HIDDEN = 48
-SERIES_KNOTS = 12
-ORDERS = 48  # harmonics of the cycle that have a trim
+# Banks store weights of these sizes, so none may change. They are small because a take lasts about a minute.
+HIDDEN = 48  # units in each layer of the network
+SERIES_KNOTS = 12  # of the spectral envelope of a pulse's sine series
+ORDERS = 48  # harmonics of the cycle that have a gain trim of their own
 NOISES = ("turbulence", "intake", "flow")
-NOISE_BANDS = 24
-BODY_KNOTS = 160
-LARGEST_WEIGHT = 1e3
-MOST_STEPS = 100_000
+NOISE_BANDS = 24  # up to 6 kHz, a little over one ERB apart
+BODY_KNOTS = 160  # of the body filter's log gain, up to 24 kHz: about four to an ERB
+LARGEST_WEIGHT = 1e3  # that a bank may hold. Up to this size no weights make the synthesiser overflow
+MOST_STEPS = 100_000  # of training: hours on a CPU, and over twice the paper's 45,000
 
 
 @cache
 def settings_layout(cylinders: int) -> dict[str, slice]:
-    """Where each setting of the synthesiser lies among the network's outputs."""
+    """Return where each synthesis parameter lies among the network's outputs."""
     sizes = {
         "level": 1,
         "decay": 1,
@@ -42,7 +43,7 @@ def settings_layout(cylinders: int) -> dict[str, slice]:
 
 
 def weight_shapes(cylinders: int, firings: int, channels: int) -> dict[str, tuple[int, ...]]:
-    settings = settings_layout(cylinders)["noises"].stop
+    outputs = settings_layout(cylinders)["noises"].stop
     return {
         "firing_deg": (firings,),
         "cylinders": (cylinders, firings),
@@ -56,9 +57,9 @@ def weight_shapes(cylinders: int, firings: int, channels: int) -> dict[str, tupl
         "gru_input": (HIDDEN + 1, 3 * HIDDEN),
         "gru_state": (HIDDEN + 1, 3 * HIDDEN),
         "decoder_1": (2 * HIDDEN + 1, HIDDEN),
-        "decoder_2": (HIDDEN, settings),
-        "resting": (settings,),
-        "trend": (2, settings),
+        "decoder_2": (HIDDEN, outputs),
+        "resting": (outputs,),
+        "trend": (2, outputs),
         "gate_floors": (len(NOISES),),
         "pipe_m": (3,),
         "pipe_amount": (3,),
@@ -70,10 +71,10 @@ def weight_shapes(cylinders: int, firings: int, channels: int) -> dict[str, tupl
 @dataclass(frozen=True, eq=False)
 class Model:
     weights: Arrays  # float32, as in `weight_shapes`
-    steps: int  # that it was trained for
-    takes: int  # that the bank had then
-    first_loss: float  # on the stretches that were held back, before training
-    loss: float  # and after
+    steps: int  # of training so far
+    takes: int  # in the bank when it was trained
+    first_loss: float  # the validation loss before training
+    loss: float  # the validation loss after it
 
     @property
     def exhaust(self) -> Exhaust:
@@ -81,26 +82,25 @@ class Model:
         return Exhaust(*(Resonator(*each) for each in zip(*columns, strict=True)))
 
     def louder(self, gain: float) -> "Model":
-        return replace(
-            self, weights={**self.weights, "body": self.weights["body"] + np.float32(np.log(gain))}
-        )
+        body = self.weights["body"] + np.float32(np.log(gain))
+        return replace(self, weights={**self.weights, "body": body})
 
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """All that is needed to go on from where a fit was stopped."""
+    """A checkpoint: all that is needed to resume a fit that was stopped."""
 
-    model: Model  # so far
-    steps: int  # that are planned
-    means: Arrays  # the optimiser's running means of each learnt weight's gradient
-    squares: Arrays  # and of its square
+    model: Model
+    steps: int  # planned in all
+    means: Arrays  # Adam's first moment, for each trainable weight
+    squares: Arrays  # Adam's second moment
 
     def carried_over(self, gain: float, channels: int) -> "Training":
-        """To a bank that was turned down by `gain` for a new take, and may have become stereo."""
+        """Adapt the checkpoint to a bank that a new take has scaled by `gain`, and perhaps made stereo."""
 
-        def widened(arrays: Arrays) -> Arrays:
+        def resize_body(arrays: Arrays) -> Arrays:
             shape = channels, BODY_KNOTS
             return {name: np.resize(each, shape) if name == "body" else each for name, each in arrays.items()}
 
-        model = replace(self.model, weights=widened(self.model.louder(gain).weights))
-        return replace(self, model=model, means=widened(self.means), squares=widened(self.squares))
+        model = replace(self.model, weights=resize_body(self.model.louder(gain).weights))
+        return replace(self, model=model, means=resize_body(self.means), squares=resize_body(self.squares))

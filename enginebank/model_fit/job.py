@@ -1,4 +1,4 @@
-"""`fit`, from a bank's file back to the same file. Only training needs torch."""
+"""The `fit` job: train a bank's model, fill its holes, and save it. Only training needs torch."""
 
 import time
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from typing import Any
 from enginebank.info.coverage import likely_redline
 from enginebank.model_fit.synthetic_cycles import filled
 from enginebank.shutdown import asked_to_stop
-from player.model.training.dataset import Tape, make_tape
+from player.model.training.dataset import Dataset, make_tape
 from samplebank.bank import FASTEST_RPM, Bank, recorded
 from samplebank.model_weights import MOST_STEPS
 from samplebank.store.reader import load_bank
@@ -18,10 +18,12 @@ from samplebank.store.update import change_bank
 from takeio.errors import EngineBankError, FileError, blaming
 from takeio.progress import Progress, quiet
 
-USUAL_STEPS = 800
-_LEAST_TOP, _MOST_TOP = 0.9, 2  # of --up-to, over the highest recorded speed: a limiter overshoots
-_SAVE_EVERY_S = 60
-_MOST_THREADS = 4
+USUAL_STEPS = 800  # a few minutes on a CPU
+# The range of --up-to, relative to the highest recorded speed. A rev limiter overshoots the redline, and the
+# model's trend extrapolates to twice the speed.
+_MIN_TOP, _MAX_TOP = 0.9, 2
+_CHECKPOINT_S = 60  # the most work that a killed process loses. Each checkpoint rewrites the bank
+_MAX_THREADS = 4  # more gain little, and wait for each other as soon as another program wants a core
 _PREPARING, _TRAINING = "Preparing the recordings", "Training the model"
 
 
@@ -33,34 +35,34 @@ class Wishes:
     up_to_rpm: float | None = None
 
 
-def _check(wishes: Wishes, bank: Bank) -> None:
-    if wishes.steps is not None and not 1 <= wishes.steps <= MOST_STEPS:
-        raise EngineBankError(f"--steps is {wishes.steps}. Give a number from 1 to {MOST_STEPS}.")
-    if (earlier := bank.training) and not wishes.force and wishes.steps not in (None, earlier.steps):
+def _check_options(options: Wishes, bank: Bank) -> None:
+    if options.steps is not None and not 1 <= options.steps <= MOST_STEPS:
+        raise EngineBankError(f"--steps is {options.steps}. Give a number from 1 to {MOST_STEPS}.")
+    if (earlier := bank.training) and not options.force and options.steps not in (None, earlier.steps):
         raise EngineBankError(
             f"a fit was stopped at step {earlier.model.steps} of {earlier.steps}. "
-            "Leave --steps out to go on with it, or add --force to start again."
+            "Leave --steps out to resume it, or add --force to start again."
         )
-    if wishes.up_to_rpm is None:
+    if options.up_to_rpm is None:
         return
-    if not wishes.fill:
-        raise EngineBankError("--up-to says how far --fill goes. Give both, or neither.")
+    if not options.fill:
+        raise EngineBankError("--up-to sets the highest speed for --fill. Give both, or neither.")
     top_rpm = bank.rpm_range[1]
-    least_rpm, most_rpm = round(_LEAST_TOP * top_rpm), int(min(_MOST_TOP * top_rpm, 0.99 * FASTEST_RPM))
-    if not least_rpm <= wishes.up_to_rpm <= most_rpm:
+    min_rpm, max_rpm = round(_MIN_TOP * top_rpm), int(min(_MAX_TOP * top_rpm, 0.99 * FASTEST_RPM))
+    if not min_rpm <= options.up_to_rpm <= max_rpm:
         raise EngineBankError(
-            f"--up-to is {wishes.up_to_rpm:g}, and the recordings reach {top_rpm:.0f} rpm. "
-            f"Give the engine's redline, from {least_rpm} to {most_rpm}. For more, add a faster take."
+            f"--up-to is {options.up_to_rpm:g}, and the recordings reach {top_rpm:.0f} rpm. "
+            f"Give the engine's redline, from {min_rpm} to {max_rpm}. For more, add a faster take."
         )
 
 
-def _needs_training(bank: Bank, wishes: Wishes) -> bool:
-    if wishes.force or bank.training or bank.model is None:
+def _needs_training(bank: Bank, options: Wishes) -> bool:
+    if options.force or bank.training or bank.model is None:
         return True
-    return bank.model.takes < len(bank.takes) or wishes.steps not in (None, bank.model.steps)
+    return bank.model.takes < len(bank.takes) or options.steps not in (None, bank.model.steps)
 
 
-def _start_torch() -> None:
+def _import_torch() -> None:
     try:
         import torch
     except (ImportError, OSError) as error:
@@ -69,63 +71,65 @@ def _start_torch() -> None:
             f'Training needs PyTorch, which {state}. In the project\'s folder, run: pip install ".[model]" '
             "(on Linux that is several GB: without a GPU, first get the small build from pytorch.org)."
         ) from None
-    # More threads gain little, and wait for each other as soon as another program wants a core.
-    torch.set_num_threads(min(max(torch.get_num_threads() // 2, 1), _MOST_THREADS))
+    torch.set_num_threads(min(max(torch.get_num_threads() // 2, 1), _MAX_THREADS))
 
 
-def _store(path: Path, trained_on: Bank, progress: Progress, **changes: Any) -> Bank:
-    def changed(bank: Bank) -> Bank:
+def _save(path: Path, trained_on: Bank, progress: Progress, **changes: Any) -> Bank:
+    def apply(bank: Bank) -> Bank:
         if labels_crc32(recorded(bank)) != labels_crc32(trained_on):
             raise FileError(path, "its takes were changed while the model was trained. Run `fit` again.")
         return replace(bank, **changes)
 
-    return change_bank(path, changed, progress)
+    return change_bank(path, apply, progress)
 
 
-def _train(path: Path, bank: Bank, tape: Tape, wishes: Wishes, stopping: Event, progress: Progress) -> Bank:
-    from player.model.training.bandwidth_extension import with_treble
+def _train(
+    path: Path, bank: Bank, dataset: Dataset, options: Wishes, stopping: Event, progress: Progress
+) -> Bank:
+    from player.model.training.bandwidth_extension import extend_bandwidth
     from player.model.training.trainer import Trainer
 
-    if bank.training and not wishes.force:
-        trainer = Trainer(tape, bank.training)
+    if bank.training and not options.force:
+        trainer = Trainer(dataset, bank.training)
     else:
-        trainer = Trainer.begun(bank, tape, wishes.steps or USUAL_STEPS)
+        trainer = Trainer.from_scratch(dataset, options.steps or USUAL_STEPS)
     progress(_PREPARING, 1)
-    due_s = 0.0  # at once, too: a bank that cannot be written should not cost minutes
+    due_s = 0.0  # save at once, so that a bank that cannot be written fails before minutes of work
     while trainer.done < trainer.steps:
         progress(_TRAINING, trainer.done / trainer.steps)
         if (stop := stopping.is_set()) or time.monotonic() >= due_s:
-            saved = _store(path, bank, progress, training=trainer.state())
+            saved = _save(path, bank, progress, training=trainer.checkpoint())
             if stop:
                 return saved
-            due_s = time.monotonic() + _SAVE_EVERY_S
+            due_s = time.monotonic() + _CHECKPOINT_S
         trainer.step()
     progress(_TRAINING, 1)
-    return _store(path, bank, progress, model=with_treble(trainer.state().model, bank), training=None)
+    model = extend_bandwidth(trainer.checkpoint().model, bank)
+    return _save(path, bank, progress, model=model, training=None)
 
 
-def fit_bank(path: Path, wishes: Wishes, progress: Progress = quiet) -> tuple[Bank, bool]:
-    """The bank as it is saved, and whether it was trained. If that was stopped, it has a `training`."""
+def fit_bank(path: Path, options: Wishes, progress: Progress = quiet) -> tuple[Bank, bool]:
+    """Return the saved bank, and whether it was trained. If training was stopped, it has a `training`."""
     bank = load_bank(path)
     with blaming(path):
-        _check(wishes, recorded(bank))
-    if trained := _needs_training(bank, wishes):
+        _check_options(options, recorded(bank))
+    if trained := _needs_training(bank, options):
         progress(_PREPARING, 0)
         with blaming(path):
-            tape = make_tape(recorded(bank))
-        _start_torch()
+            dataset = make_tape(recorded(bank))
+        _import_torch()
         with blaming(path), asked_to_stop() as stopping:
-            bank = _train(path, recorded(bank), tape, wishes, stopping, progress)
-    # What an earlier model filled is filled again.
-    if not bank.training and (wishes.fill or (trained and bank.groups[-1].synthetic)):
-        top_rpm = wishes.up_to_rpm or (likely_redline(recorded(bank)) if wishes.fill else bank.rpm_range[1])
+            bank = _train(path, recorded(bank), dataset, options, stopping, progress)
+    # A new model refills the holes that the earlier one had filled.
+    if not bank.training and (options.fill or (trained and bank.groups[-1].synthetic)):
+        top_rpm = options.up_to_rpm or (likely_redline(recorded(bank)) if options.fill else bank.rpm_range[1])
         with blaming(path):
             bank = change_bank(path, lambda latest: filled(latest, top_rpm, progress), progress)
     return bank, trained
 
 
 def unfill_bank(path: Path, progress: Progress = quiet) -> int:
-    """How many cycles it took out."""
+    """Remove the synthetic cycles, and return how many there were."""
     bank = load_bank(path)
     if count := len(bank.cycles) - len(recorded(bank).cycles):
         change_bank(path, recorded, progress)

@@ -1,1 +1,1 @@
-"""What a voice's sound goes through: the exhaust, the cabin and the limiter."""
+"""The effects that follow a voice: the exhaust, the cabin and the limiter."""

@@ -1,30 +1,27 @@
-"""The exhausts to choose from. The presets are invented, and copy no maker's."""
+"""Looking up exhausts, and the presets. Those are invented, and copy no maker's product."""
 
 from samplebank.acoustics.karplus_strong import LONGEST_M, SHORTEST_M, Exhaust, Resonator
 from samplebank.bank import Bank
 from takeio.errors import EngineBankError
 
 OWN = "own"
+# The two headers and the shared pipe. A freer exhaust has more feedback, and loses less treble.
 PRESETS = {
     "stock": Exhaust(Resonator(0.8, -0.2, 24), Resonator(0.95, -0.2, 24), Resonator(2.8, -0.4, 24)),
     "sport": Exhaust(Resonator(0.7, -0.45, 12), Resonator(0.8, -0.45, 12), Resonator(2.0, -0.65, 12)),
     "straight-pipe": Exhaust(Resonator(0.9, -0.5, 6), Resonator(1.1, -0.5, 6), Resonator(3.4, -0.9, 6)),
     "side-pipes": Exhaust(Resonator(1.1, -0.85, 6), Resonator(1.3, -0.85, 6), Resonator(0.4, -0.2, 6)),
 }
-STAND_IN = PRESETS["stock"]  # for a bank in which no pipe was heard
+FALLBACK = PRESETS["stock"]  # for a bank in which no pipe resonance was found
 
 
-def exhaust_named(bank: Bank, name: str, pipe_m: float | None, amount: float | None) -> Exhaust | None:
-    """None is the own exhaust of a bank that has none."""
+def find_exhaust(bank: Bank, name: str, pipe_m: float | None, amount: float | None) -> Exhaust | None:
+    """Return a preset or the bank's own exhaust, with any overrides. None means that the bank has none."""
     if name != OWN and name not in PRESETS:
-        raise EngineBankError(
-            f"There is no exhaust named {name!r}. Use one of: {', '.join([OWN, *PRESETS])}."
-        )
+        raise EngineBankError(f"There is no exhaust named {name!r}. Use one of: {OWN}, {', '.join(PRESETS)}.")
     if pipe_m is not None and not SHORTEST_M <= pipe_m <= LONGEST_M:
         raise EngineBankError(f"The pipe is {pipe_m} m long. Give {SHORTEST_M} to {LONGEST_M:.0f} metres.")
     if amount is not None and not 0 <= amount <= 1:
-        raise EngineBankError(
-            f"The exhaust's amount is {amount}. Give a number from 0 (dead) to 1 (ringing)."
-        )
+        raise EngineBankError(f"The exhaust's amount is {amount}. Give one from 0 (damped) to 1 (ringing).")
     exhaust = PRESETS.get(name, bank.exhaust)
-    return exhaust if pipe_m is None and amount is None else (exhaust or STAND_IN).tuned(pipe_m, amount)
+    return exhaust if pipe_m is None and amount is None else (exhaust or FALLBACK).tuned(pipe_m, amount)

@@ -1,1 +1,4 @@
-"""The voice `model`. Functions with an `xp` take NumPy to play, and torch to train."""
+"""The voice `model`: the pulse-train-resonator model of Doerfler and Wyse.
+
+Playing and training share their arithmetic. An argument `xp` is the array library: NumPy or torch.
+"""

@@ -1,1 +1,1 @@
-"""The ways to play recorded cycles. The fourth voice is `player.model`."""
+"""The three voices that play recorded cycles. The fourth voice is in `player.model`."""

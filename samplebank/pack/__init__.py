@@ -1,1 +1,1 @@
-"""A bank made ready to play: its layers of load, each as a steady part and a noise."""
+"""Preparing a bank for playback: a layer for each load, split into a synchronous average and a residual."""

@@ -1,5 +1,6 @@
-"""The cycles that are worth playing: a layer for each load, and within it by speed."""
+"""Selecting the cycles to play, and sorting them into a layer for each load, by speed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,65 +10,72 @@ from dsp.arrays import Array
 from dsp.binning import grid_cells
 from samplebank.bank import OVERHANG, Bank
 
-MOST_SOUND_S = 100  # with the overhangs. More adds nothing that can be heard, and a phone must fetch it
-_LOAD_STEP = 0.1
-_CELL = 0.02  # in log RPM
-_SETTLING_S = 0.2
-_UNSETTLED_COST = 1.5
-_BEND_COST = 10
+_MAX_SOUND_S = 100  # with the overhangs. More adds nothing that can be heard, and a phone must download it
+_LOAD_STEP = 0.1  # between layers: a finer step would leave each too few cycles
+_SPEED_CELL = 0.02  # in log RPM: cycles this close can stand in for each other
+_SETTLING_S = 0.2  # this near a group's ends the throttle is moving, so the load is not what the label says
+# Penalties in grain selection, where 1 is the cost of being 3% off in RPM.
+_UNSETTLED_COST = 1.5  # at the very end of a group
+_BEND_COST = 10  # per unit of bend. Real cycles have 0.005 as a rule, and one in a hundred has 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """Arrays with a value for each cycle. `start`, `length` and `bend` are those of CYCLE."""
+    """The cycles of one load, with a value for each in every array. The web app reads these names."""
 
     load: float
     speed: Array  # log RPM, rising
-    start: Array
+    start: Array  # this and the next two are as in CYCLE
     length: Array
     bend: Array
-    flaw: Array  # added to the cost of choosing it
+    flaw: Array  # a penalty in grain selection, which also lowers the cycle's weight in averages
 
 
 def frame_at(start: Any, length: Any, bend: Any, angle: Any) -> Any:
-    """Where a cycle's sound is at a share of its crank angle. Each is a number or an array."""
+    """Return the frame at which a cycle reaches `angle`, in cycles. Each argument is a number or an array."""
     return start + angle * (length * (1 + bend) - length * bend * angle)
 
 
-def bell_weights(layer: Layer, speeds: Array, narrowest: float, fewest: int, within: float = 1) -> Array:
-    """[speed, cycle], for a mean at each speed. The bell widens to have `fewest` cycles `within` widths."""
-    away, last = np.abs(speeds[:, None] - layer.speed), min(fewest, len(layer.speed)) - 1
-    width = np.maximum(np.partition(away, last, axis=1)[:, last : last + 1] / within, narrowest)
-    weights = np.exp(-0.5 * (away / width) ** 2 - layer.flaw)
+def cycle_positions(layers: Sequence[Layer]) -> dict[str, Array]:
+    """Return the `start`, `length` and `bend` of all cycles, layer after layer."""
+    return {
+        key: np.concatenate([getattr(each, key) for each in layers]) for key in ("start", "length", "bend")
+    }
+
+
+def gaussian_weights(layer: Layer, speeds: Array, min_width: float, cycles: int, widths: float = 1) -> Array:
+    """Return [speed, cycle] for a local mean. The kernel widens until `cycles` lie within `widths` of it."""
+    distance, last = np.abs(speeds[:, None] - layer.speed), min(cycles, len(layer.speed)) - 1
+    width = np.maximum(np.partition(distance, last, axis=1)[:, last : last + 1] / widths, min_width)
+    weights = np.exp(-0.5 * (distance / width) ** 2 - layer.flaw)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def _flaws(bank: Bank) -> Array:
+def _penalties(bank: Bank) -> Array:
     cycles = bank.cycles
     start_s, end_s = np.array([(group.start_s, group.end_s) for group in bank.groups])[cycles["group"]].T
     middle_s = cycles["time_s"] + cycles["length"] / bank.rate_hz / 2
-    # Near a group's ends the throttle is moving, so the load is not what the label says.
     unsettled = np.clip(1 - np.minimum(middle_s - start_s, end_s - middle_s) / _SETTLING_S, 0, 1)
     return np.asarray(_UNSETTLED_COST * unsettled + _BEND_COST * np.abs(cycles["bend"]))
 
 
-def _worth_having(cell: Array, flaw: Array, seconds: Array) -> Array:
-    """The numbers of the best cycle of each cell, then of the second best, until there is sound enough."""
-    by_cell = np.lexsort((flaw, cell))
+def _select_cycles(cell: Array, penalty: Array, seconds: Array) -> Array:
+    """Return the indices of each cell's best cycle, then of its second best, until the budget is spent."""
+    by_cell = np.lexsort((penalty, cell))
     rank = np.arange(len(cell)) - cell[by_cell].searchsorted(cell[by_cell])
-    by_worth = by_cell[np.lexsort((seconds[by_cell], rank))]
-    return np.asarray(by_worth[np.cumsum(seconds[by_worth]) <= MOST_SOUND_S])
+    by_rank = by_cell[np.lexsort((seconds[by_cell], rank))]
+    return np.asarray(by_rank[np.cumsum(seconds[by_rank]) <= _MAX_SOUND_S])
 
 
 def make_layers(bank: Bank) -> list[Layer]:
-    """The layers, by rising load."""
-    cycles, speed, load, flaw = bank.cycles, np.log(bank.cycle_rpm), bank.cycle_load, _flaws(bank)
+    """Return the layers in order of rising load."""
+    cycles, speed, load, penalty = bank.cycles, np.log(bank.cycle_rpm), bank.cycle_load, _penalties(bank)
     steps, layers = np.rint(load / _LOAD_STEP), []
     seconds = (1 + OVERHANG) * cycles["length"] / bank.rate_hz
-    kept = _worth_having(grid_cells(speed, _CELL, load, _LOAD_STEP), flaw, seconds)
+    kept = _select_cycles(grid_cells(speed, _SPEED_CELL, load, _LOAD_STEP), penalty, seconds)
     kept = kept[np.argsort(speed[kept], kind="stable")]
     for step in np.unique(steps[kept]):
         own = kept[steps[kept] == step]
         start, length, bend = (cycles[name][own] for name in ("start", "length", "bend"))
-        layers.append(Layer(float(np.median(load[own])), speed[own], start, length, bend, flaw[own]))
+        layers.append(Layer(float(np.median(load[own])), speed[own], start, length, bend, penalty[own]))
     return layers

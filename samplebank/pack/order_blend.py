@@ -1,14 +1,17 @@
-"""Blending the layers' orders, so that each order's level moves from one load's to the next with no dip."""
+"""Blending the layers' engine orders, so that each order's level moves from load to load without a dip."""
 
 import numpy as np
 
 from dsp.arrays import Array
 
-_END_CYCLES = 10  # an end counts as so many more: its noise keeps some of an order that is turned down
+# The lowest and the highest load count as having this many more cycles, so that their levels move little:
+# their residual keeps some of an order that is turned down.
+_END_CYCLES = 10
+_PRIOR_CYCLES = 0.1  # keeps the weights above zero at a speed where no layer has a cycle
 
 
 def mid_side(harmonics: Array) -> Array:
-    """From [..., channel, harmonic] to the channels' sum and difference, or back. Mono stays as it is.
+    """Convert [..., channel, harmonic] from left and right to mid and side, or back. Mono is unchanged.
 
     An order whose phase is changed in this form keeps its level, both in stereo and in a mono mix.
     """
@@ -18,31 +21,28 @@ def mid_side(harmonics: Array) -> Array:
     return np.asarray(np.stack([left + right, left - right], axis=-2) / np.sqrt(2))
 
 
-def _without_dips(sizes: Array, support: Array) -> Array:
-    """[speed, load, ...], with no load under both the lowest and the highest.
+def _fill_dips(magnitudes: Array, support: Array) -> Array:
+    """Adjust [speed, load, ...] so that no part load is quieter than both the lowest and the highest load.
 
-    Such a dip comes from passes that happen to differ. The dip and the quieter end meet, nearer to whichever
-    has more cycles.
+    Such a dip comes from passes that happen to differ. The dip and the quieter end are both set to their
+    mean, weighted by their numbers of cycles.
     """
-    quieter, inner = (
-        np.minimum(sizes[:, 0], sizes[:, -1])[:, None],
-        np.arange(sizes.shape[1]) % (sizes.shape[1] - 1) > 0,
-    )
-    inner = inner[:, None, None]
-    is_end = ~inner & (sizes == quieter)
-    say = (support[..., None, None] + _END_CYCLES * is_end) * (is_end | (sizes < quieter))
-    floor = (say * sizes).sum(axis=1, keepdims=True) / say.sum(axis=1, keepdims=True)
-    return np.asarray(np.where(is_end, floor, np.maximum(sizes, floor)))
+    quieter = np.minimum(magnitudes[:, 0], magnitudes[:, -1])[:, None]
+    is_end = (np.arange(magnitudes.shape[1]) % (magnitudes.shape[1] - 1) == 0)[:, None, None]
+    is_floor = is_end & (magnitudes == quieter)
+    weights = (support[..., None, None] + _END_CYCLES * is_floor) * (is_floor | (magnitudes < quieter))
+    floor = (weights * magnitudes).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
+    return np.asarray(np.where(is_floor, floor, np.maximum(magnitudes, floor)))
 
 
-def blended_orders(harmonics: Array, weights: Array, counts: Array) -> Array:
-    """[speed, load, channel, harmonic], from the same for each layer. All loads have one phase.
+def blend_orders(harmonics: Array, weights: Array, counts: Array) -> Array:
+    """Turn [speed, layer, channel, harmonic] into [speed, load, channel, harmonic], in phase at all loads.
 
-    `weights` is [speed, layer, load], and `counts` the cycles near each speed as [speed, layer].
+    `weights` is [speed, layer, load], and `counts` is the number of cycles near each speed, [speed, layer].
     """
-    parts, support = mid_side(harmonics), counts + 0.1
+    parts, support = mid_side(harmonics), counts + _PRIOR_CYCLES
     phases = np.angle(np.einsum("sl,slch->sch", weights.max(axis=2) * np.sqrt(support), parts))
-    sizes = np.einsum("sla,slch->sach", weights, np.abs(parts))
-    return mid_side(
-        (_without_dips(sizes, support) if sizes.shape[1] > 2 else sizes) * np.exp(1j * phases[:, None])
-    )
+    magnitudes = np.einsum("sla,slch->sach", weights, np.abs(parts))
+    if magnitudes.shape[1] > 2:
+        magnitudes = _fill_dips(magnitudes, support)
+    return mid_side(magnitudes * np.exp(1j * phases[:, None]))

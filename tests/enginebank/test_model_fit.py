@@ -15,13 +15,13 @@ from enginebank.model_fit.job import Wishes, fit_bank
 from enginebank.model_fit.synthetic_cycles import filled
 from enginebank.report.page import report_html
 from player import Player
-from player.model.network import EARLIER, LAG, features_of
+from player.model.network import HISTORY, LAG, control_features
 from player.model.noise_bands import NoiseBands
-from player.model.training.batches import Chunks, firing_shifts
+from player.model.training.batches import BatchSampler, firing_shifts
 from player.model.training.dataset import CHUNK_FRAMES, HOP, LEAD_FRAMES, make_tape
-from player.model.training.differentiable_synthesis import network, pulse_train, resonator_gains
+from player.model.training.differentiable_synthesis import resonator_gains, run_network, synthesise
 from player.model.training.losses import distances
-from player.model.training.pipe_search import place_pipes, seek_pipe
+from player.model.training.pipe_search import assign_pipes, find_missing_pipe
 from player.model.training.trainer import Trainer
 from player.model.voice import ModelVoice
 from samplebank.acoustics.exhaust_fit import fit_exhaust
@@ -81,16 +81,16 @@ def test_its_gradients_are_those_of_the_recursion():
 
 
 @pytest.fixture(scope="module")
-def tape(bank):
+def dataset(bank):
     return make_tape(bank)
 
 
 @pytest.fixture(scope="module")
-def chunks(bank, tape):
-    return Chunks(tape, with_model(bank).model.weights, CPU)
+def sampler(bank, dataset):
+    return BatchSampler(dataset, with_model(bank).model.weights, CPU)
 
 
-def test_numpy_plays_what_torch_was_taught(bank, chunks):
+def test_numpy_plays_what_torch_was_taught(bank, sampler):
     stereo = replace(
         bank,
         samples=bank.samples[:] * np.int16([1, 1]),
@@ -106,30 +106,30 @@ def test_numpy_plays_what_torch_was_taught(bank, chunks):
         [voice.render(rpm[at : at + 777], load[at : at + 777]) for at in range(0, len(rpm), 777)]
     )
 
-    controls = np.pad(np.c_[np.log(rpm), load][::HOP], ((EARLIER + LAG + 1, 0), (0, 0)), "edge")[:-LAG]
-    features = torch.tensor(features_of(controls)).expand(2, -1, -1)
+    controls = np.pad(np.c_[np.log(rpm), load][::HOP], ((HISTORY + LAG + 1, 0), (0, 0)), "edge")[:-LAG]
+    features = torch.tensor(control_features(controls)).expand(2, -1, -1)
     phase = torch.tensor(np.r_[0, np.cumsum(rpm[:-1])] / 120 / RATE_HZ % 1).float().expand(2, -1)
     bands = torch.tensor(NoiseBands(RATE_HZ, 3).take(len(rpm))).unflatten(1, (-1, HOP)).transpose(0, 1)
     batch = replace(
-        chunks.held_back(),
+        sampler.validation_batch(),
         features=features,
-        told=features,
+        inputs=features,
         phase=phase,
         bands=bands,
         channel=torch.arange(2),
     )
     weights = {name: torch.tensor(values) for name, values in stereo.model.weights.items()}
-    theirs = pulse_train(weights, network(weights, batch)[0], batch)[0].numpy()
+    theirs = synthesise(weights, run_network(weights, batch)[0], batch)[0].numpy()
     ours, theirs = ours[:, 90 * HOP :], theirs[:, (90 - LEAD_FRAMES) * HOP :]
     assert (np.abs(ours - theirs).max(axis=1) < 0.005 * np.abs(theirs).max(axis=1)).all()
 
 
-def test_the_tape_has_the_crank_and_the_firings_where_they_were(simulation, bank, tape):
-    frames = np.flatnonzero(tape.usable)[::20]
-    turns = np.diff(tape.phase)[frames * HOP] * 120 * RATE_HZ
-    assert np.median(np.abs(turns / np.exp(tape.features[frames, 0]) - 1)) < 0.003
-    firing_deg, moved = np.array(bank.engine.firing_deg), replace(tape, phase=tape.phase + 0.1)
-    shift = np.subtract(*(firing_shifts(each, firing_deg, np.ones((2, 4))) for each in (moved, tape)))
+def test_the_tape_has_the_crank_and_the_firings_where_they_were(simulation, bank, dataset):
+    frames = np.flatnonzero(dataset.usable)[::20]
+    turns = np.diff(dataset.phase)[frames * HOP] * 120 * RATE_HZ
+    assert np.median(np.abs(turns / np.exp(dataset.features[frames, 0]) - 1)) < 0.003
+    firing_deg, moved = np.array(bank.engine.firing_deg), replace(dataset, phase=dataset.phase + 0.1)
+    shift = np.subtract(*(firing_shifts(each, firing_deg, np.ones((2, 4))) for each in (moved, dataset)))
     assert np.median(shift[frames] % 0.25) == pytest.approx(0.1, abs=0.005)
 
 
@@ -139,18 +139,18 @@ def test_a_long_bank_is_cut_down_and_keeps_its_speeds(bank):
     assert np.exp(long.features[:, 0].max()) == pytest.approx(bank.rpm_range[1], rel=0.01)
 
 
-def test_what_is_held_back_is_never_taught(tape, chunks):
-    spoilt = replace(tape, sound=tape.sound.copy())
-    for first in tape.held_back:
+def test_what_is_held_back_is_never_taught(dataset, sampler):
+    spoilt = replace(dataset, sound=dataset.sound.copy())
+    for first in dataset.validation_starts:
         spoilt.sound[:, first * HOP : (first + CHUNK_FRAMES) * HOP] = 1000
-    chunks = Chunks(spoilt, {"firing_deg": np.zeros(1), "sides": np.ones((2, 1))}, CPU)
-    taught, held = chunks.to_teach(60, np.random.default_rng(0)), chunks.held_back()
-    assert (taught.sound * taught.gate).max() < 1 < taught.sound.max()
-    assert (held.sound * held.gate).mean() > 900
+    sampler = BatchSampler(spoilt, {"firing_deg": np.zeros(1), "sides": np.ones((2, 1))}, CPU)
+    taught, held = sampler.training_batch(60, np.random.default_rng(0)), sampler.validation_batch()
+    assert (taught.sound * taught.mask).max() < 1 < taught.sound.max()
+    assert (held.sound * held.mask).mean() > 900
 
 
-def test_the_losses_are_nothing_for_the_recording_and_grow_with_the_fault(chunks):
-    batch = chunks.held_back()
+def test_the_losses_are_nothing_for_the_recording_and_grow_with_the_fault(sampler):
+    batch = sampler.validation_batch()
     same, near, far = (distances(gain * batch.sound.expand(2, -1, -1), batch)[0] for gain in (1, 1.2, 2))
     assert same.tolist() == [0, 0]
     assert (far > 3 * near).all()
@@ -192,10 +192,10 @@ def test_a_brief_fit_comes_near_the_engine_and_beyond_the_take(bank, tmp_path):
     assert f"{fitted.model.exhaust.pipe.length_m:.2f} m</td>" in page
 
 
-def test_a_fit_that_is_stopped_goes_on_to_the_same_model(bank, tape, tmp_path, monkeypatch):
+def test_a_fit_that_is_stopped_goes_on_to_the_same_model(bank, dataset, tmp_path, monkeypatch):
     save_bank(earlier := filled(with_model(bank, seed=1), 6600), path := tmp_path / "car.bank")
-    straight, step = Trainer.begun(bank, tape, 4), Trainer.step
-    first = straight.state().model.weights
+    straight, step = Trainer.from_scratch(dataset, 4), Trainer.step
+    first = straight.checkpoint().model.weights
     for _ in range(4):
         straight.step()
 
@@ -215,7 +215,7 @@ def test_a_fit_that_is_stopped_goes_on_to_the_same_model(bank, tape, tmp_path, m
     assert "stopped at step 2 of 4" in run_here("info", path).stdout
     assert "add --force to start again" in run_here("fit", path, "--steps", 9).stderr
     assert run_here("fit", path).returncode == 0
-    resumed, wanted = enginebank.open_bank(path), straight.state().model
+    resumed, wanted = enginebank.open_bank(path), straight.checkpoint().model
     assert (resumed.training, resumed.model.steps, resumed.model.loss) == (
         None,
         4,
@@ -243,7 +243,7 @@ def test_a_bank_that_gains_a_take_meanwhile_is_left_as_it_is(bank, tmp_path):
 @pytest.mark.parametrize("share", [0.03, 0])
 def test_each_channel_keeps_its_level(bank, share):
     uneven = replace(bank, samples=np.rint(bank.samples[:] * [share, 1]).astype(np.int16))
-    model = Trainer.begun(uneven, make_tape(uneven), 1).state().model
+    model = Trainer.from_scratch(make_tape(uneven), 1).checkpoint().model
     ours, theirs = (
         Player(replace(uneven, model=model), voice=voice).render(24_000, rpm=3000, load=1).std(axis=0)
         for voice in ("model", "cycles")
@@ -251,9 +251,9 @@ def test_each_channel_keeps_its_level(bank, share):
     assert ours == pytest.approx(theirs, rel=0.4, abs=1e-5)
 
 
-def test_a_stopped_training_goes_on_after_a_stereo_take_is_added(bank, tape, tmp_path, logged_takes):
-    (trainer := Trainer.begun(bank, tape, 2)).step()
-    save_bank(replace(bank, training=trainer.state()), path := tmp_path / "car.bank")
+def test_a_stopped_training_goes_on_after_a_stereo_take_is_added(bank, dataset, tmp_path, logged_takes):
+    (trainer := Trainer.from_scratch(dataset, 2)).step()
+    save_bank(replace(bank, training=trainer.checkpoint()), path := tmp_path / "car.bank")
     sound, rate_hz = soundfile.read(logged_takes[0][0])
     soundfile.write(stereo := tmp_path / "stereo.wav", np.outer(sound, [1, 0.5]), rate_hz)
     assert enginebank.build([stereo, logged_takes[0][1]], path, add=True).training.model.steps == 1
@@ -268,34 +268,34 @@ def test_a_training_that_goes_astray_is_not_saved(bank, tmp_path):
         path := tmp_path / "a.bank",
     )
     before, done = path.read_bytes(), run_here("fit", path)
-    assert (done.returncode, "a.bank: the training has gone astray" in done.stderr) == (2, True)
+    assert (done.returncode, "a.bank: the training has diverged" in done.stderr) == (2, True)
     assert path.read_bytes() == before
 
 
-def test_pipes_that_are_misplaced_or_missed_are_found(bank, chunks):
+def test_pipes_that_are_misplaced_or_missed_are_found(bank, sampler):
     twin = with_model(replace(bank, engine=replace(bank.engine, firing="even with unequal headers")))
     weights = {name: torch.tensor(values) for name, values in twin.model.weights.items()}
     weights["pipe_m"], weights["pipe_amount"] = torch.tensor([3.3, 2.7, 1.3]), torch.tensor([-0.6, -0.6, 0])
-    batch = chunks.to_teach(10, np.random.default_rng(0))
+    batch = sampler.training_batch(10, np.random.default_rng(0))
     other_noise = replace(batch, bands=batch.bands.roll(1, 1))
-    batch = replace(batch, sound=pulse_train(weights, network(weights, batch)[0], other_noise)[0][0])
+    batch = replace(batch, sound=synthesise(weights, run_network(weights, batch)[0], other_noise)[0][0])
 
     weights["pipe_m"], weights["pipe_amount"] = torch.tensor([1.3, 1.8, 3.3]), torch.tensor([0, 0, -0.6])
-    place_pipes(weights, batch)
+    assign_pipes(weights, batch)
     assert weights["pipe_m"][0].item() == pytest.approx(3.3)
-    seek_pipe(weights, batch)
+    find_missing_pipe(weights, batch)
     assert weights["pipe_m"][1].item() == pytest.approx(2.7, abs=0.03)
     assert weights["pipe_amount"][1] < 0
 
 
-def test_the_louder_side_is_taken_for_the_left(tape):
-    """The V8's pattern is laid over the tape's own crank, three firings on."""
+def test_the_louder_side_is_taken_for_the_left(dataset):
+    """The V8's pattern is laid over the dataset's own crank, three firings on."""
     degrees, sides = np.transpose(V8.firings)
-    since = (tape.phase[:, None] - (degrees + 270) / 720) % 1
+    since = (dataset.phase[:, None] - (degrees + 270) / 720) % 1
     bursts = np.exp(-60 * since) @ np.where(sides == 0, 1, 0.5)
-    heard = replace(tape, sound=(bursts * np.random.default_rng(0).standard_normal(len(bursts)))[None])
+    heard = replace(dataset, sound=(bursts * np.random.default_rng(0).standard_normal(len(bursts)))[None])
     shifts = firing_shifts(heard, degrees, np.array([sides == 0, sides == 1], float))
-    assert 720 * np.median(shifts[tape.usable]) == pytest.approx(270, abs=15)
+    assert 720 * np.median(shifts[dataset.usable]) == pytest.approx(270, abs=15)
 
 
 def test_a_bank_that_is_too_short_is_refused(bank, tmp_path):

@@ -1,12 +1,12 @@
-"""Banks with a simulated take's labels, and other sound."""
+"""Variants of the simulated bank: the same labels, with other sound, cabins or a model."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from player.model.training.bandwidth_extension import with_treble
+from player.model.training.bandwidth_extension import extend_bandwidth
 from player.model.training.dataset import make_tape
-from player.model.training.initialisation import first_weights
+from player.model.training.initialisation import initial_weights
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust, Resonator
 from samplebank.model_weights import Model
@@ -17,20 +17,20 @@ _PATHS = {"measured": (1, 1), "binaural": (2, 1), "two to one": (1, 2), "two to 
 
 
 def with_cabins(bank, exhaust=TWIN_PIPES):
-    """One for each number of ears and sources."""
+    """Add a cabin for each number of ears and sources."""
     paths = np.array([true_cabin(seed, 0) for seed in range(4)], np.float32).reshape(2, 2, -1)
     cabins = [Cabin(name, paths[:ears, :sources], bank.rate_hz) for name, (ears, sources) in _PATHS.items()]
     return replace(bank, cabins=tuple(cabins), exhaust=exhaust)
 
 
 def with_model(bank, seed=0):
-    """Untrained, but with a network that has a say, about as loud as the bank, and with its treble."""
+    """Add an untrained model with a random network, about as loud as the bank, and with the bank's treble."""
     rng = np.random.default_rng(seed)
-    weights = first_weights(replace(bank, exhaust=TWIN_PIPES), make_tape(bank), rng)
+    weights = initial_weights(replace(make_tape(bank), exhaust=TWIN_PIPES), rng)
     weights["decoder_2"] = rng.normal(0, 0.03, weights["decoder_2"].shape)
     weights["body"] -= 1 + np.linspace(0, 2, weights["body"].shape[1])
     weights = {name: values.astype(np.float32) for name, values in weights.items()}
-    return replace(bank, model=with_treble(Model(weights, 5, len(bank.takes), 2.5, 1.25), bank))
+    return replace(bank, model=extend_bandwidth(Model(weights, 5, len(bank.takes), 2.5, 1.25), bank))
 
 
 def with_tone(bank, hz):
@@ -39,7 +39,7 @@ def with_tone(bank, hz):
 
 
 def repeated(bank, times):
-    """As if the same drive had been made so many times. Each has groups of its own."""
+    """Repeat the take so many times, each time with groups of its own."""
     cycles, turn = np.tile(bank.cycles, times), np.arange(times).repeat(len(bank.cycles))
     cycles["start"] += turn * len(bank.samples)
     cycles["group"] += turn * len(bank.groups)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from player import Player
-from player.voices.grain_selection import Chooser
-from samplebank.pack.layer_weights import blend
+from player.voices.grain_selection import GrainSelector
+from samplebank.pack.layer_weights import crossfade_weights
 from samplebank.pack.layers import make_layers
 from tests.player.banks import repeated, with_tone
 from tests.synthetic.driving import course
@@ -148,19 +148,19 @@ def test_the_pitch_holds_beyond_the_recording_and_at_any_rate(bank, rpm, rate_hz
 
 def test_the_least_used_of_like_cycles_comes_next(bank):
     layer = replace(make_layers(bank)[0], speed=np.zeros(10), flaw=np.zeros(10))
-    chooser = Chooser(layer, seed=0)
-    picks = [chooser.pick(0) for _ in range(1000)]
+    selector = GrainSelector(layer, seed=0)
+    picks = [selector.select(0) for _ in range(1000)]
     assert np.mean(np.diff(picks) == 0) < 0.02  # chance alone would repeat one in ten
     assert np.bincount(picks).min() > 70
 
 
 @given(st.lists(st.floats(0, 2), min_size=1, max_size=5))
 def test_layers_weights_always_sum_to_one(distances):
-    weights = blend(np.linspace(0, 1, len(distances)), np.array(distances))
+    weights = crossfade_weights(np.linspace(0, 1, len(distances)), np.array(distances))
     assert weights.min() >= 0
     assert weights.sum(axis=0) == pytest.approx(1)
 
 
 def test_a_layer_with_nothing_near_gives_way_to_its_neighbours():
-    assert blend([0, 0.3, 1], np.zeros(3)) == pytest.approx(np.eye(3))
-    assert blend([0, 0.3, 1], np.array([0, 1, 0]))[:, 1] == pytest.approx([0.7, 0, 0.3])
+    assert crossfade_weights([0, 0.3, 1], np.zeros(3)) == pytest.approx(np.eye(3))
+    assert crossfade_weights([0, 0.3, 1], np.array([0, 1, 0]))[:, 1] == pytest.approx([0.7, 0, 0.3])

@@ -8,7 +8,7 @@ import pytest
 from player import Player
 from player.model.network import settled_settings
 from player.model.noise_bands import NoiseBands
-from player.model.pulse_train import PULSE_POINTS, cycle_waves, parts_of, pulse_shape
+from player.model.pulse_train import PULSE_POINTS, cycle_wavetables, parts_of, pulse_shape
 from samplebank.bank import Engine
 from samplebank.model_weights import LARGEST_WEIGHT, SERIES_KNOTS, settings_layout
 from takeio.errors import EngineBankError
@@ -56,7 +56,7 @@ def test_each_side_gets_the_firings_of_the_banks_pattern(bank, engine, left_deg,
     weights = with_model(replace(bank, engine=engine)).model.weights
     settings, at = weights["resting"].copy(), settings_layout(engine.cylinders)
     settings[at["gains"]] = settings[at["timings"]] = 0
-    waves = cycle_waves(np, weights, parts_of(weights, settings), np.log(np.float32(1000)))[:2]
+    waves = cycle_wavetables(np, weights, parts_of(weights, settings), np.log(np.float32(1000)))[:2]
     peaks = (waves > np.roll(waves, 1, 1)) & (waves >= np.roll(waves, -1, 1)) & (waves > 0.6 * waves.max())
     left, right = (np.flatnonzero(each) * 720 / len(each) for each in peaks)
     assert [*left, *right] - left[0] == pytest.approx([*left_deg, *right_deg], abs=2)

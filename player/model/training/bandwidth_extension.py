@@ -1,4 +1,4 @@
-"""The treble that 16 kHz cannot hold. It follows the highest band of noise, in the recording's own colour."""
+"""Bandwidth extension: above the band that training sees, the body filter copies the recording's spectrum."""
 
 from dataclasses import replace
 
@@ -7,24 +7,25 @@ import numpy as np
 from dsp.spectra import spectra_at
 from player.model.body_filter import body_places
 from player.model.noise_bands import TOP_BAND_HZ
-from player.model.pulse_train import between_knots
+from player.model.pulse_train import knot_weights
 from samplebank.bank import Bank
 from samplebank.model_weights import BODY_KNOTS, Model
 
-_TAUGHT_HZ = (TOP_BAND_HZ - 200, 6800)
-_FRAMES, _MOST_WINDOWS = 2048, 400
+_ANCHOR_HZ = (TOP_BAND_HZ - 200, 6800)  # where the levels are matched: flat in the noise, and within the loss
+_FRAMES = 2048  # in a window: several bins for each knot in the treble
+_MAX_WINDOWS = 400  # enough for a steady median, and a long bank costs no more
 
 
-def with_treble(model: Model, bank: Bank) -> Model:
+def extend_bandwidth(model: Model, bank: Bank) -> Model:
     body = model.weights["body"]
-    places, knots = body_places(np.fft.rfftfreq(_FRAMES, 1 / bank.rate_hz)), np.arange(BODY_KNOTS)
-    lowest, highest = body_places(np.array(_TAUGHT_HZ))
-    starts = bank.cycles["start"][:: 1 + len(bank.cycles) // _MOST_WINDOWS].astype(int)
+    positions, knots = body_places(np.fft.rfftfreq(_FRAMES, 1 / bank.rate_hz)), np.arange(BODY_KNOTS)
+    lowest, highest = body_places(np.array(_ANCHOR_HZ))
+    starts = bank.cycles["start"][:: 1 + len(bank.cycles) // _MAX_WINDOWS].astype(int)
     power = np.abs(spectra_at(bank.samples, starts, _FRAMES)) ** 2
-    shares = between_knots(places / (BODY_KNOTS - 1), BODY_KNOTS).T
-    # The median, so that one pop or squeal is not heard ever after.
+    shares = knot_weights(positions / (BODY_KNOTS - 1), BODY_KNOTS).T
     level = np.log(power @ shares / (shares.sum(axis=0) + 1e-9) + 1e-9) / 2
-    shared = (knots >= lowest) & (knots <= highest)
-    colour = np.median(level - level[..., shared].mean(axis=-1, keepdims=True), axis=0)
-    body = np.where(knots > highest, colour + body[:, shared].mean(axis=1, keepdims=True), body)
+    anchor = (knots >= lowest) & (knots <= highest)
+    # Take the median, so that one pop or squeal does not colour the model.
+    colour = np.median(level - level[..., anchor].mean(axis=-1, keepdims=True), axis=0)
+    body = np.where(knots > highest, colour + body[:, anchor].mean(axis=1, keepdims=True), body)
     return replace(model, weights={**model.weights, "body": body.astype(np.float32)})

@@ -1,4 +1,4 @@
-"""The steps of training. Each depends only on the seed and its number, so a run can stop and go on."""
+"""The training loop, with AdamW. A batch depends only on the seed and the step, so a run can be resumed."""
 
 import math
 from collections.abc import Callable
@@ -13,25 +13,25 @@ from torch import Tensor
 
 from player.model.body_filter import body_places
 from player.model.network import Weights
-from player.model.training.batches import Batch, Chunks
-from player.model.training.dataset import Tape
-from player.model.training.differentiable_synthesis import network, pulse_train
-from player.model.training.initialisation import first_weights
-from player.model.training.losses import HIGHEST_HZ, SIZES, distances
-from player.model.training.pipe_search import place_pipes, seek_pipe
+from player.model.training.batches import Batch, BatchSampler
+from player.model.training.dataset import Dataset
+from player.model.training.differentiable_synthesis import run_network, synthesise
+from player.model.training.initialisation import initial_weights
+from player.model.training.losses import FFT_SIZES, HIGHEST_HZ, distances
+from player.model.training.pipe_search import assign_pipes, find_missing_pipe
 from samplebank.acoustics.karplus_strong import LEAST_DULLING, LONGEST_M, MOST_DULLING, RATE_HZ, SHORTEST_M
-from samplebank.bank import Bank
 from samplebank.model_weights import BODY_KNOTS, LARGEST_WEIGHT, Arrays, Model, Training
 from takeio.errors import EngineBankError
 
 Synthesiser = Callable[[Weights, Tensor, Batch], tuple[Tensor, Tensor]]
-"""From the weights and each frame's settings to sound as [draw, chunk, sample], and a cost of its own."""
+"""Turns the weights and the network's outputs into sound [draw, chunk, sample], and a penalty of its own."""
 
-_BATCH, _WIDE_BATCH = 6, 24  # chunks
-_SEEKING_STEPS = (30, 60, 90)  # once the pulses are roughly right, and before the body has learnt the echoes
-_SIZE_SETS = 3  # a step has one of so many sets of spectrograms
+_BATCH, _WIDE_BATCH = 6, 24  # chunks: few for a step, to be quick on a CPU, and more for a single decision
+_PIPE_SEARCH_STEPS = (30, 60, 90)  # once the pulses are roughly right, and before the body learns the echoes
+_SIZE_SETS = 3  # each step uses every third FFT size, which cuts the cost of the STFT loss to a third
 _NETWORK = ("encoder_1", "encoder_2", "gru_input", "gru_state", "decoder_1", "decoder_2")
-_RATES = dict.fromkeys(_NETWORK, 6e-3) | {
+# Peak learning rates. Adam moves a weight by about its rate in a step, so each suits that weight's unit.
+_PEAK_RATES = dict.fromkeys(_NETWORK, 6e-3) | {
     "resting": 2e-2,
     "trend": 1e-2,
     "gate_floors": 2e-2,
@@ -40,17 +40,20 @@ _RATES = dict.fromkeys(_NETWORK, 6e-3) | {
     "pipe_amount": 1e-2,
     "pipe_dulling": 0.1,
 }
-_LIMITS = {
+_LIMITS = {  # the ranges that a bank may hold
     "pipe_m": (SHORTEST_M, LONGEST_M),
     "pipe_amount": (-1, 1),
     "pipe_dulling": (LEAST_DULLING, MOST_DULLING),
 }
-_USUAL_LIMITS = (-LARGEST_WEIGHT / 2, LARGEST_WEIGHT / 2)
-_WEIGHT_DECAY, _STEEPEST = 1e-2, 2.0
-_LOST = 1e6  # a loss
-_WARMING = 0.05  # of the steps
-_SPREAD_WORTH = 0.3  # the energy distance has a half, with which too much of what is missed turns into noise
-_DETAIL_COST, _RIPPLE_COST = 0.1, 0.3
+_DEFAULT_LIMITS = (-LARGEST_WEIGHT / 2, LARGEST_WEIGHT / 2)  # with room for a later change of gain
+_WEIGHT_DECAY = 1e-2  # AdamW's default, and only for the network: the other weights are physical quantities
+_MAX_GRADIENT_NORM = 2.0  # so that one odd batch cannot undo the training
+_DIVERGED_LOSS = 1e6  # on real takes, the loss starts at about 2
+_WARM_UP = 0.05  # the share of the steps over which the rate rises, while Adam's moments settle
+_REPULSION = 0.3  # the energy distance uses 0.5, which turns too much of what the model misses into noise
+# Penalties on the network's output and on ripple in the body. They trade some fit for extrapolation, because
+# what the linear trend and the pipes explain also holds beyond the takes.
+_NETWORK_PENALTY, _RIPPLE_PENALTY = 0.1, 0.3
 
 
 @dataclass(frozen=True)
@@ -63,37 +66,33 @@ class Loss:
         return (self.spectral + self.harmonic) / 2
 
 
-def _best_device() -> torch.device:
-    return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+def _one_cycle_schedule(done: float) -> float:
+    """Return the share of the peak learning rate: a linear warm-up, and then a cosine decay."""
+    return min(done / _WARM_UP + 0.05, 0.5 + 0.5 * math.cos(math.pi * done))
 
 
-def _pace(done: float) -> float:
-    """The one-cycle schedule: a share of the highest rate."""
-    return min(done / _WARMING + 0.05, 0.5 + 0.5 * math.cos(math.pi * done))
-
-
-def _plain(tensors: dict[str, Tensor]) -> Arrays:
+def _to_numpy(tensors: dict[str, Tensor]) -> Arrays:
     return {name: each.detach().cpu().numpy().copy() for name, each in tensors.items()}
 
 
 class Trainer:
     def __init__(
-        self, tape: Tape, training: Training, synthesiser: Synthesiser = pulse_train, seed: int = 0
+        self, dataset: Dataset, training: Training, synthesiser: Synthesiser = synthesise, seed: int = 0
     ) -> None:
-        model, device = training.model, _best_device()
+        model, device = training.model, torch.device("cuda" if torch.cuda.is_available() else "cpu")
         self.done, self.steps, self._model, self._seed = model.steps, training.steps, model, seed
-        self._chunks, self._synthesiser = Chunks(tape, model.weights, device), synthesiser
+        self._sampler, self._synthesiser = BatchSampler(dataset, model.weights, device), synthesiser
         self._weights = {
-            name: torch.tensor(values, dtype=torch.float32, device=device, requires_grad=name in _RATES)
+            name: torch.tensor(values, dtype=torch.float32, device=device, requires_grad=name in _PEAK_RATES)
             for name, values in model.weights.items()
         }
-        self._learnt = {name: self._weights[name] for name in _RATES if name in self._weights}
+        self._trainable = {name: self._weights[name] for name in _PEAK_RATES if name in self._weights}
         groups = [
             {"params": [each], "name": name, "weight_decay": _WEIGHT_DECAY * (name in _NETWORK)}
-            for name, each in self._learnt.items()
+            for name, each in self._trainable.items()
         ]
         self._optimiser = torch.optim.AdamW(groups, betas=(0.9, 0.98))
-        for name, each in self._learnt.items():
+        for name, each in self._trainable.items():
             mean, square = (own.get(name, np.zeros(each.shape)) for own in (training.means, training.squares))
             self._optimiser.state[each] = {
                 "step": torch.tensor(float(self.done)),
@@ -102,68 +101,65 @@ class Trainer:
             }
 
     @classmethod
-    def begun(cls, bank: Bank, tape: Tape, steps: int, seed: int = 0) -> Self:
-        weights = first_weights(bank, tape, np.random.default_rng(seed))
-        trainer = cls(
-            tape, Training(Model(weights, 0, len(bank.takes), 0, 0), steps, {}, {}), seed=seed
-        ).coloured()
-        if bank.exhaust and not weights["sides"].all():
-            place_pipes(trainer._weights, trainer._batch(_WIDE_BATCH))
+    def from_scratch(cls, dataset: Dataset, steps: int, seed: int = 0) -> Self:
+        weights = initial_weights(dataset, np.random.default_rng(seed))
+        trainer = cls(dataset, Training(Model(weights, 0, dataset.takes, 0, 0), steps, {}, {}), seed=seed)
+        trainer.match_spectrum()
+        if dataset.exhaust and not weights["sides"].all():
+            assign_pipes(trainer._weights, trainer._batch(_WIDE_BATCH))
         return trainer
 
     def _batch(self, chunks: int) -> Batch:
-        return self._chunks.to_teach(chunks, np.random.default_rng([self._seed, self.done]))
+        return self._sampler.training_batch(chunks, np.random.default_rng([self._seed, self.done]))
 
-    def _play(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        """The sound, and the cost of detail. What the trend and the pipes explain holds beyond the takes."""
-        settings, added = network(self._weights, batch)
-        sound, cost = self._synthesiser(self._weights, settings, batch)
+    def _forward(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        """Return the sound, and the sum of the penalties."""
+        outputs, added = run_network(self._weights, batch)
+        sound, penalty = self._synthesiser(self._weights, outputs, batch)
         ripple = self._weights["body"].diff().square().mean()
-        return sound, cost + _DETAIL_COST * added.square().mean() + _RIPPLE_COST * ripple
+        return sound, penalty + _NETWORK_PENALTY * added.square().mean() + _RIPPLE_PENALTY * ripple
 
     @torch.no_grad()
-    def coloured(self) -> Self:
-        """With a body that makes up the broad difference between the recording's spectrum and the model's."""
+    def match_spectrum(self) -> None:
+        """Set the body so that the model has the recording's long-term spectrum, and note the first loss."""
         batch = self._batch(_WIDE_BATCH)
-        sounds = (torch.stack([batch.sound, self._play(batch)[0][0]]) * batch.gate).cpu().numpy()
+        sounds = (torch.stack([batch.sound, self._forward(batch)[0][0]]) * batch.mask).cpu().numpy()
         hz, power = signal.welch(sounds.astype(float), RATE_HZ, nperseg=2048)
-        whole = power[0].sum(axis=-1, keepdims=True)
-        real, made = (power / (whole + 1e-3 * whole.max() + 1e-20)).sum(axis=1)[:, hz < HIGHEST_HZ] + 1e-12
-        ratio = np.interp(np.arange(BODY_KNOTS), body_places(hz[hz < HIGHEST_HZ]), np.log(real / made) / 2)
+        total = power[0].sum(axis=-1, keepdims=True)
+        band = hz < HIGHEST_HZ
+        real, rendered = (power / (total + 1e-3 * total.max() + 1e-20)).sum(axis=1)[:, band] + 1e-12
+        ratio = np.interp(np.arange(BODY_KNOTS), body_places(hz[band]), np.log(real / rendered) / 2)
         self._weights["body"] += self._weights["body"].new_tensor(gaussian_filter1d(ratio, 3))
         self._model = replace(self._model, first_loss=self.validate().total)
-        return self
 
     def step(self) -> None:
-        if self.done in _SEEKING_STEPS and "pipe_m" in self._weights:
-            seek_pipe(self._weights, self._batch(_WIDE_BATCH))
-        made, cost = self._play(batch := self._batch(_BATCH))
-        off, spread = distances(made, batch, SIZES[self.done % _SIZE_SETS :: _SIZE_SETS])
+        if self.done in _PIPE_SEARCH_STEPS and "pipe_m" in self._weights:
+            find_missing_pipe(self._weights, self._batch(_WIDE_BATCH))
+        rendered, penalty = self._forward(batch := self._batch(_BATCH))
+        distance, spread = distances(rendered, batch, FFT_SIZES[self.done % _SIZE_SETS :: _SIZE_SETS])
         self._optimiser.zero_grad()
-        torch.autograd.backward((off - _SPREAD_WORTH * spread).sum() + cost)
+        torch.autograd.backward((distance - _REPULSION * spread).sum() + penalty)
         for group in self._optimiser.param_groups:
-            group["lr"] = _RATES[group["name"]] * _pace(self.done / self.steps)
-        if torch.nn.utils.clip_grad_norm_(self._learnt.values(), _STEEPEST).isfinite():
+            group["lr"] = _PEAK_RATES[group["name"]] * _one_cycle_schedule(self.done / self.steps)
+        if torch.nn.utils.clip_grad_norm_(self._trainable.values(), _MAX_GRADIENT_NORM).isfinite():
             self._optimiser.step()
         with torch.no_grad():
-            for name, each in self._learnt.items():
-                each.clamp_(*_LIMITS.get(name, _USUAL_LIMITS))
+            for name, each in self._trainable.items():
+                each.clamp_(*_LIMITS.get(name, _DEFAULT_LIMITS))
         self.done += 1
 
     @torch.no_grad()
     def validate(self) -> Loss:
-        """The paper's losses, on the chunks that are held back."""
-        batch = self._chunks.held_back()
-        return Loss(*distances(self._play(batch)[0], batch)[0].tolist())
+        """Return the paper's losses on the held-out chunks."""
+        batch = self._sampler.validation_batch()
+        return Loss(*distances(self._forward(batch)[0], batch)[0].tolist())
 
-    def state(self) -> Training:
+    def checkpoint(self) -> Training:
         means, squares = (
-            _plain({name: self._optimiser.state[each][moment] for name, each in self._learnt.items()})
+            _to_numpy({name: self._optimiser.state[each][moment] for name, each in self._trainable.items()})
             for moment in ("exp_avg", "exp_avg_sq")
         )
-        if not (loss := self.validate().total) < _LOST:
-            raise EngineBankError(
-                "the training has gone astray, and is not saved. Start it again with --force."
-            )
-        model = replace(self._model, weights=_plain(self._weights), steps=self.done, loss=loss)
+        if not (loss := self.validate().total) < _DIVERGED_LOSS:
+            raise EngineBankError("the training has diverged, and was not saved. Start again with --force.")
+        model = replace(self._model, weights=_to_numpy(self._weights), steps=self.done, loss=loss)
         return Training(model, self.steps, means, squares)
