@@ -8,13 +8,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from takeio.errors import FileError
-from takeio.files import beside
-from takeio.locks import holding
+from takeio.files import sidecar_path
+from takeio.locks import hold_lock
 
-_DRAFT_FILES = f".enginebank-{'[0-9a-f]' * 12}.{'[0-9a-f]' * 8}.*"  # each draft, and its lock
+_DRAFT_GLOB = f".enginebank-{'[0-9a-f]' * 12}.{'[0-9a-f]' * 8}.*"  # each draft, and its lock
 
 
-def _flush(path: Path, flags: int) -> None:
+def _fsync(path: Path, flags: int) -> None:
     file = os.open(path, flags)
     try:
         os.fsync(file)
@@ -22,34 +22,34 @@ def _flush(path: Path, flags: int) -> None:
         os.close(file)
 
 
-def _give_up() -> None:
+def _refuse_to_wait() -> None:
     raise BlockingIOError
 
 
-def _clear_drafts(folder: Path) -> None:
+def _remove_stale_drafts(folder: Path) -> None:
     """Remove the drafts of processes that were killed. A process that lives holds its draft's lock."""
-    for left in folder.glob(_DRAFT_FILES):
-        with suppress(OSError), holding(left.with_suffix(".lock"), _give_up):
+    for left in folder.glob(_DRAFT_GLOB):
+        with suppress(OSError), hold_lock(left.with_suffix(".lock"), _refuse_to_wait):
             left.with_suffix(".part").unlink()
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a new file to write, which takes the place of `path` only when it is whole."""
-    draft, real = beside(path, f"{secrets.token_hex(4)}.part"), Path(os.path.realpath(path))
+    draft, real = sidecar_path(path, f"{secrets.token_hex(4)}.part"), Path(os.path.realpath(path))
     lock = ExitStack()
     with suppress(OSError):  # on a disk without locks, nobody can clear this draft away either
-        _clear_drafts(real.parent)
-        lock.enter_context(holding(draft.with_suffix(".lock"), lambda: None))
+        _remove_stale_drafts(real.parent)
+        lock.enter_context(hold_lock(draft.with_suffix(".lock"), lambda: None))
     try:
         draft.touch(exist_ok=False)
         yield draft
-        _flush(draft, os.O_RDWR)
+        _fsync(draft, os.O_RDWR)
         with suppress(OSError):  # there may be no earlier file, or no permissions on this disk
             shutil.copymode(real, draft)
         draft.replace(real)
         with suppress(OSError):  # not every system can flush a folder
-            _flush(real.parent, os.O_RDONLY)
+            _fsync(real.parent, os.O_RDONLY)
     except OSError as error:
         raise FileError(
             path,

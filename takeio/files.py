@@ -34,7 +34,7 @@ def make_folder(path: Path) -> None:
         raise FileError(path, f"this folder cannot be made ({error.strerror}). Choose another.") from error
 
 
-def beside(path: Path, ending: str) -> Path:
+def sidecar_path(path: Path, ending: str) -> Path:
     """A hidden file that belongs to `path`, or to what it links to. Its name is always short."""
     real = Path(os.path.realpath(path))
     digest = hashlib.sha256(os.fsencode(os.path.normcase(real.name))).hexdigest()[:12]

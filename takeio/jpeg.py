@@ -7,14 +7,14 @@ import av
 
 from dsp.arrays import Array
 
-_MOST_PIXELS = 2048**2  # the picture may come from a stranger
+_MAX_PIXELS = 2048**2  # the picture may come from a stranger
 _START, _COMMENT = b"\xff\xd8", b"\xff\xfe"
 
 
 def decode_jpeg(content: bytes) -> Array | None:
     """uint8 [y, x, RGB], or None if it is no JPEG picture or too large."""
     codec = av.CodecContext.create("mjpeg", "r")
-    codec.options = {"max_pixels": str(_MOST_PIXELS)}
+    codec.options = {"max_pixels": str(_MAX_PIXELS)}
     try:
         frames = codec.decode(av.Packet(content)) if content.startswith(_START) else []
         return frames[0].to_ndarray(format="rgb24") if frames else None
@@ -22,7 +22,7 @@ def decode_jpeg(content: bytes) -> Array | None:
         return None
 
 
-def _head(comment: bytes) -> bytes:
+def _comment_header(comment: bytes) -> bytes:
     return _START + _COMMENT + struct.pack(">H", len(comment) + 2) + comment
 
 
@@ -32,8 +32,8 @@ def encode_jpeg(picture: Array, comment: bytes) -> bytes:
     codec.width, codec.height, codec.pix_fmt = frame.width, frame.height, frame.format.name
     codec.time_base, codec.options = Fraction(1), {"qmin": "2", "qmax": "2"}
     content = b"".join(map(bytes, [*codec.encode(frame), *codec.encode()]))
-    return _head(comment) + content[len(_START) :]
+    return _comment_header(comment) + content[len(_START) :]
 
 
 def has_comment(content: bytes, comment: bytes) -> bool:
-    return content.startswith(_head(comment))
+    return content.startswith(_comment_header(comment))

@@ -15,7 +15,7 @@ from takeio.text import holds_text
 from takeio.unfinished_wav import is_unfinished_wav, is_wav
 
 # PyAV 18 fails on a tag that is not UTF-8 unless it is told not to. PyAV 19 does not, and has no such option.
-_ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if av.__version__.startswith("18.") else {}
+_LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if av.__version__.startswith("18.") else {}
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def open_media(path: Path) -> Iterator[InputContainer]:
             if is_wav(file):  # else seconds of plain samples are searched for a codec in disguise
                 options["max_probe_packets"] = "4"
             file.seek(0)
-            container = av.open(file, "r", options=options, **_ANY_TAGS)
+            container = av.open(file, "r", options=options, **_LENIENT_TAGS)
         except (av.FFmpegError, OSError) as error:
             raise FileError(
                 path,
@@ -67,7 +67,7 @@ def open_media(path: Path) -> Iterator[InputContainer]:
             ) from error
 
 
-def picture_stream(container: InputContainer) -> av.VideoStream | None:
+def video_stream(container: InputContainer) -> av.VideoStream | None:
     """The first moving picture that can be decoded. An album cover is not one."""
     for stream in container.streams.video:
         if stream.codec_context and not stream.disposition & av.stream.Disposition.attached_pic:
@@ -75,14 +75,14 @@ def picture_stream(container: InputContainer) -> av.VideoStream | None:
     return None
 
 
-def sound_stream(container: InputContainer) -> av.AudioStream | None:
+def audio_stream(container: InputContainer) -> av.AudioStream | None:
     """The first sound track that can be decoded. A phone's spatial-audio track has no decoder."""
     return next((stream for stream in container.streams.audio if stream.codec_context), None)
 
 
 def clock_start_s(container: InputContainer) -> float:
     """The timestamp that is 0 on the video's clock: that of its first frame."""
-    stream = picture_stream(container)
+    stream = video_stream(container)
     if stream is None or stream.start_time is None or not stream.time_base:
         return 0.0
     return float(stream.start_time * stream.time_base)
@@ -92,7 +92,7 @@ def identify(path: Path) -> Media:
     with open_media(path) as container:
         if container.format.name == "image2" or container.format.name.endswith("_pipe"):
             raise FileError(path, "this is a still picture. Film the tachometer while the engine revs.")
-        media = Media(path, picture_stream(container) is not None, sound_stream(container) is not None)
+        media = Media(path, video_stream(container) is not None, audio_stream(container) is not None)
     if not media.has_picture and not media.has_sound:
         raise FileError(path, "it holds no video or sound that can be decoded. Convert it to MP4 or WAV.")
     return media

@@ -15,52 +15,52 @@ from dsp.arrays import Array, closed, runs
 from takeio.jpeg import decode_jpeg, encode_jpeg, has_comment
 from takeio.reading import DialPicture
 
-_REDACTED = b"scale only"
-_LARGEST_BYTES, _MOST_MARKS = 1_000_000, 200
+_REDACTED_COMMENT = b"scale only"
+_MAX_BYTES, _MAX_MARKS = 1_000_000, 200
 _RADII = np.geomspace(0.25, 1.1, 150)  # shares of half the picture's side, 1% apart
 _ANGLES = 360  # that are looked at, along the scale
 _SECTORS = 6  # of the scale. Each is wide enough to hold a numeral
 _SLANT_STEPS = 0.12, 0.06, 0.03, 0.015, 0.008  # in log radius. Together they reach a view from 45°
 _SLANT_COST = 2.4  # so that a dial with little to go by stays round
-_FEWEST_SECTORS_PCT = 30  # a radius has the detail that all but this share of the sectors have
+_SECTOR_PERCENTILE = 30  # a radius has the detail that all but this share of the sectors have
 _NEAR_TIP = (_RADII > 0.47) & (_RADII < 0.86)  # the needle reaches to 0.71, and points at the ring
-_FAINTEST = 0.2  # of the ring's strongest detail, for a radius to belong to it
-_WIDEST_GAP = 0.16  # between the numerals and the ticks, in log radius
-_INNERMOST = 0.56  # of the ring's outer radius. Numerals of four digits reach in as far as 0.6
+_MIN_DETAIL = 0.2  # of the ring's strongest detail, for a radius to belong to it
+_MAX_GAP = 0.16  # between the numerals and the ticks, in log radius
+_MIN_INNER_RADIUS = 0.56  # of the ring's outer radius. Numerals of four digits reach in as far as 0.6
 _MARGIN = 0.04  # in log radius, for the ends of the ticks. Numerals differ in width, and get twice this
 _RADIAL_MARGIN = 0.08  # more again at three and nine o'clock, where a numeral's width lies along the radius
 _FEATHER = 0.02  # in log radius: about three pixels
 _NUMERAL_DEG = 13  # half the width of the first and the last numeral
-_MOST_UNREAD_DEG = 90  # of the scale below its lowest mark
+_MAX_UNREAD_DEG = 90  # of the scale below its lowest mark
 
 
-def _are_usable(marks: tuple[tuple[float, float], ...]) -> bool:
+def _are_valid_marks(marks: tuple[tuple[float, float], ...]) -> bool:
     """A bank may come from a stranger."""
     return (
-        2 <= len(marks) <= _MOST_MARKS
+        2 <= len(marks) <= _MAX_MARKS
         and all(math.isfinite(value) for mark in marks for value in mark)
         and all(low[0] < high[0] for low, high in pairwise(marks))
         and 0 < abs(marks[-1][1] - marks[0][1]) <= 360
     )
 
 
-def _scale_deg(marks: tuple[tuple[float, float], ...]) -> tuple[float, float]:
+def _scale_range_deg(marks: tuple[tuple[float, float], ...]) -> tuple[float, float]:
     """The least and the greatest angle of the scale, from 0 rpm to its highest mark."""
     (low_rpm, low_deg), (high_rpm, high_deg) = marks[0], marks[-1]
     unread_deg = (high_deg - low_deg) * min(max(low_rpm, 0) / (high_rpm - low_rpm), 1)
-    zero_deg = low_deg - float(np.clip(unread_deg, -_MOST_UNREAD_DEG, _MOST_UNREAD_DEG))
+    zero_deg = low_deg - float(np.clip(unread_deg, -_MAX_UNREAD_DEG, _MAX_UNREAD_DEG))
     return min(zero_deg, high_deg), max(zero_deg, high_deg)
 
 
-def _stretch(slant: Array, angles: Array) -> Array:
+def _log_radius_offset(slant: Array, angles: Array) -> Array:
     """At each angle, the log radius of a circle that is seen at a slant and off its centre."""
     return np.asarray(np.stack([wave(n * angles) for n in (1, 2) for wave in (np.cos, np.sin)], -1) @ slant)
 
 
-def _unrolled(picture: Array, radii: Array, angles: Array, slant: Array) -> Array:
+def _polar_unwrap(picture: Array, radii: Array, angles: Array, slant: Array) -> Array:
     """[radius, angle] of a picture with one colour."""
     half = len(picture) / 2
-    points = half * np.outer(radii, np.exp(_stretch(slant, angles) + 1j * angles))
+    points = half * np.outer(radii, np.exp(_log_radius_offset(slant, angles) + 1j * angles))
     places = np.array([points.imag, points.real]) + half - 0.5
     return np.asarray(ndimage.map_coordinates(picture, places, order=1, mode="nearest"))
 
@@ -69,7 +69,9 @@ def _find_slant(edges: Array, angles: Array) -> Array:
     """The slant at which edges line up best in circles, by a pattern search."""
 
     def sharpness(slant: Array) -> float:
-        sectors = _unrolled(edges, _RADII[::2], angles[::6], slant).reshape(len(_RADII[::2]), _SECTORS, -1)
+        sectors = _polar_unwrap(edges, _RADII[::2], angles[::6], slant).reshape(
+            len(_RADII[::2]), _SECTORS, -1
+        )
         profile = np.sqrt(sectors.mean(axis=2)).mean(axis=1) ** 2
         return float(profile.std() * (1 - _SLANT_COST * slant @ slant))
 
@@ -81,20 +83,20 @@ def _find_slant(edges: Array, angles: Array) -> Array:
 
 def _find_ring(colours: Array, angles: Array, slant: Array) -> tuple[float, float]:
     """The log of its inner and its outer radius. A rim or a coloured band has no detail along itself."""
-    along = np.max([np.abs(np.diff(_unrolled(each, _RADII, angles, slant))) for each in colours], axis=0)
+    along = np.max([np.abs(np.diff(_polar_unwrap(each, _RADII, angles, slant))) for each in colours], axis=0)
     sectors = np.array_split(along / _RADII[:, None], _SECTORS, axis=1)
     # Other gauges may lie on several sides, and the sun may hide a sector or two.
-    detail = np.percentile([np.percentile(each, 92, axis=1) for each in sectors], _FEWEST_SECTORS_PCT, axis=0)
+    detail = np.percentile([np.percentile(each, 92, axis=1) for each in sectors], _SECTOR_PERCENTILE, axis=0)
     detail = ndimage.uniform_filter1d(detail, 3) - np.percentile(detail, 20)
     log_radii = np.log(_RADII)
     peak = int((detail * _NEAR_TIP).argmax())
-    inked = closed(detail >= _FAINTEST * detail[peak], _WIDEST_GAP / (log_radii[1] - log_radii[0]))
+    inked = closed(detail >= _MIN_DETAIL * detail[peak], _MAX_GAP / (log_radii[1] - log_radii[0]))
     first, stop = next((run for run in runs(inked) if run[0] <= peak < run[1]), (peak, peak + 1))
     outer = log_radii[stop - 1] + _MARGIN
-    return max(log_radii[first] - 2 * _MARGIN, outer - _MARGIN + math.log(_INNERMOST)), outer
+    return max(log_radii[first] - 2 * _MARGIN, outer - _MARGIN + math.log(_MIN_INNER_RADIUS)), outer
 
 
-def _masks(picture: Array, first_deg: float, last_deg: float) -> tuple[Array, Array]:
+def _ring_and_face_masks(picture: Array, first_deg: float, last_deg: float) -> tuple[Array, Array]:
     """Two masks as [y, x]: the ring, which falls from 1 to 0 at its edges, and the face within it."""
     side, angles = len(picture), np.radians(np.linspace(first_deg, last_deg, _ANGLES))
     colours = ndimage.gaussian_filter(picture.astype(np.float32), (side / 400, side / 400, 0)).transpose(
@@ -104,7 +106,7 @@ def _masks(picture: Array, first_deg: float, last_deg: float) -> tuple[Array, Ar
     slant = _find_slant(edges, angles)
     inner, outer = _find_ring(colours, angles, slant)
     y, x = (np.indices((side, side)) - (side - 1) / 2) / (side / 2)
-    log_radius = np.log(np.hypot(x, y) + 1e-6) - _stretch(slant, np.arctan2(y, x))
+    log_radius = np.log(np.hypot(x, y) + 1e-6) - _log_radius_offset(slant, np.arctan2(y, x))
     off_middle_deg = np.abs((np.degrees(np.arctan2(y, x)) - (first_deg + last_deg) / 2 + 180) % 360 - 180)
     to_end = np.radians((last_deg - first_deg) / 2 + _NUMERAL_DEG - off_middle_deg)
     inner_here = inner - _RADIAL_MARGIN * np.cos(np.arctan2(y, x)) ** 4
@@ -114,14 +116,14 @@ def _masks(picture: Array, first_deg: float, last_deg: float) -> tuple[Array, Ar
 
 def redacted(dial: DialPicture) -> DialPicture | None:
     """With all but its scale painted in the colour of its face. None if it is not the picture of a dial."""
-    if len(dial.jpeg) > _LARGEST_BYTES or not _are_usable(dial.marks):
+    if len(dial.jpeg) > _MAX_BYTES or not _are_valid_marks(dial.marks):
         return None
     picture = decode_jpeg(dial.jpeg)
     if picture is None or picture.shape[0] != picture.shape[1]:
         return None
-    if has_comment(dial.jpeg, _REDACTED):
+    if has_comment(dial.jpeg, _REDACTED_COMMENT):
         return dial
-    ring, face = _masks(picture, *_scale_deg(dial.marks))
+    ring, face = _ring_and_face_masks(picture, *_scale_range_deg(dial.marks))
     colour = np.median(picture[face], axis=0)
     painted = np.rint(colour + ring[..., None] * (picture - colour)).astype(np.uint8)
-    return replace(dial, jpeg=encode_jpeg(painted, _REDACTED))
+    return replace(dial, jpeg=encode_jpeg(painted, _REDACTED_COMMENT))

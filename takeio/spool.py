@@ -36,7 +36,7 @@ class FirstRows:
         return self.rows[slice(*rows.indices(self.count))]
 
 
-def _discard(file: IO[bytes]) -> None:
+def _close_quietly(file: IO[bytes]) -> None:
     with suppress(OSError):  # on a full disk, closing tries again to write
         file.close()
 
@@ -48,7 +48,7 @@ class Spool:
         self._columns, self._dtype, self._count = columns, np.dtype(dtype), 0
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         self._reading = Lock()  # threads may share a bank
-        weakref.finalize(self, _discard, self._file)
+        weakref.finalize(self, _close_quietly, self._file)
 
     @property
     def shape(self) -> tuple[int, int]:

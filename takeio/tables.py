@@ -15,15 +15,15 @@ from takeio.atomic_write import replacing
 from takeio.cells import (
     DELIMITERS,
     Line,
-    clean,
+    clean_cell,
     decimal_marks,
-    is_doubtful,
-    is_lined_up,
-    number,
-    numbered,
-    numbers,
+    is_ambiguous,
+    is_tab_aligned,
+    number_lines,
+    parse_number,
+    parse_numbers,
     shown,
-    split,
+    split_row,
     split_unit,
 )
 from takeio.errors import EngineBankError, blaming
@@ -41,8 +41,8 @@ class Table:
     texts: dict[str, list[str]] = field(default_factory=dict)
 
 
-def _as_names(cells: Sequence[str]) -> list[str]:
-    names = (re.sub(r"[\W_]+", "_", clean(cell).lower()).strip("_") for cell in cells)
+def _normalise_names(cells: Sequence[str]) -> list[str]:
+    names = (re.sub(r"[\W_]+", "_", clean_cell(cell).lower()).strip("_") for cell in cells)
     return [re.sub(r"_(km_h|kph)$", "_kmh", name) for name in names]
 
 
@@ -53,7 +53,7 @@ def _find_header(lines: Sequence[Line], names: Sequence[str]) -> tuple[int, str,
         if found and not text.startswith("#") and re.search(r"\d", text):
             break  # up to the first values, a row of names may have been a title that lists them
         for delimiter in sorted(DELIMITERS, key="  ".__eq__):  # these names have no spaces, so one will do
-            header = _as_names(split(text.lstrip("#"), delimiter))
+            header = _normalise_names(split_row(text.lstrip("#"), delimiter))
             lacking = [name for name in names if name not in header]
             missing = min(missing, lacking, key=len)
             if not lacking:
@@ -70,17 +70,19 @@ def _find_header(lines: Sequence[Line], names: Sequence[str]) -> tuple[int, str,
     return found
 
 
-def _rows(lines: Sequence[Line], delimiter: str) -> Iterator[_Row]:
+def _split_rows(lines: Sequence[Line], delimiter: str) -> Iterator[_Row]:
     for line, text in lines:
-        cells = list(map(clean, split(text, delimiter)))
+        cells = list(map(clean_cell, split_row(text, delimiter)))
         # A spreadsheet's #VALUE! begins as a comment does, but has numbers beside it.
-        is_remark = text.lstrip().startswith(("#", "```")) and all(math.isnan(number(cell)) for cell in cells)
+        is_remark = text.lstrip().startswith(("#", "```")) and all(
+            math.isnan(parse_number(cell)) for cell in cells
+        )
         if any(cells) and not is_remark:
             yield line, cells
 
 
-def _repeats(cells: Sequence[str], header: list[str]) -> bool:
-    return not cells[0][:1].isdigit() and _as_names(cells) == header
+def _is_repeated_header(cells: Sequence[str], header: list[str]) -> bool:
+    return not cells[0][:1].isdigit() and _normalise_names(cells) == header
 
 
 def _check_widths(rows: Sequence[_Row], header: Sequence[str], delimiter: str) -> None:
@@ -96,13 +98,13 @@ def _check_widths(rows: Sequence[_Row], header: Sequence[str], delimiter: str) -
             )
 
 
-def _without_unit(cell: str, name: str) -> str:
+def _strip_unit(cell: str, name: str) -> str:
     """'1.5 s' as '1.5', and '[s]' as nothing, in a column named time_s."""
     bare, unit = split_unit(cell) if any(map(str.isdigit, cell)) else ("", cell.strip("()[]-"))
     return bare if unit.lower().replace("/", "") in ("", name.rpartition("_")[2]) else cell
 
 
-def _thousands(rows: Sequence[_Row], delimiter: str) -> str:
+def _thousands_separator(rows: Sequence[_Row], delimiter: str) -> str:
     """The mark that groups digits, as the file's other numbers prove it. 1,500 must not become 1.5."""
     proved = decimal_marks({cell for _, cells in rows for cell in cells})
     if len(proved) == 1:
@@ -110,7 +112,7 @@ def _thousands(rows: Sequence[_Row], delimiter: str) -> str:
     usual = "" if proved else "," if delimiter == ";" else "."
     for line, cells in rows:
         for cell in cells:
-            if is_doubtful(cell) and cell[-4] != usual:
+            if is_ambiguous(cell) and cell[-4] != usual:
                 raise EngineBankError(
                     f"{shown(cell)} on line {line} may have decimals or a thousands separator. "
                     "Use one mark for all decimals, and no thousands separators."
@@ -132,7 +134,7 @@ def _read_plain(lines: Sequence[Line], header: list[str], names: Sequence[str]) 
     return Table({name: values[:, header.index(name)] for name in names}, np.array([at for at, _ in lines]))
 
 
-def _read(
+def _parse_table(
     lines: Iterator[Line], needed: Sequence[str], optional: Sequence[str], words: Sequence[str]
 ) -> Table:
     head = list(islice((line for line in lines if line[1].strip(",;| \t")), _TITLE_LINES))
@@ -144,20 +146,22 @@ def _read(
     if delimiter == "," and not words and (table := _read_plain(below, header, names)):
         return table
     # Files that were joined repeat their header.
-    written = [row for row in _rows(below, delimiter) if not _repeats(row[1], header)]
-    if delimiter == "\t" and is_lined_up(header, [cells for _, cells in written]):
+    written = [row for row in _split_rows(below, delimiter) if not _is_repeated_header(row[1], header)]
+    if delimiter == "\t" and is_tab_aligned(header, [cells for _, cells in written]):
         header = list(filter(None, header))
         written = [(line, list(filter(None, cells))) for line, cells in written]
     names = [name for name in names if name in needed or any(_column(written, header.index(name)))]
     places = {name: header.index(name) for name in names}
     rows = [
-        (line, [_without_unit(cells[at], name) if at < len(cells) else "" for name, at in places.items()])
+        (line, [_strip_unit(cells[at], name) if at < len(cells) else "" for name, at in places.items()])
         for line, cells in written
     ]
     if rows and not any(rows[0][1]):  # a row of units
         del rows[0], written[0]
     _check_widths([row for row in written if len(row[1]) > max(places.values())], header, delimiter)
-    values = numbers([cell for _, cells in rows for cell in cells], _thousands(rows, delimiter))
+    values = parse_numbers(
+        [cell for _, cells in rows for cell in cells], _thousands_separator(rows, delimiter)
+    )
     values = values.reshape(-1, len(names))
     for row, column in np.argwhere(np.isnan(values))[:1]:
         line, cells = rows[row]
@@ -175,12 +179,12 @@ def read_table(
 
     An `optional` column may be missing, or wholly empty. So may one of `texts`, whose cells hold anything.
     """
-    lines = numbered(read_lines(path, check_text(path, limit_mb=_LIMIT_MB)))
+    lines = number_lines(read_lines(path, check_text(path, limit_mb=_LIMIT_MB)))
     with blaming(path):
-        return _read(lines, names, optional, texts)
+        return _parse_table(lines, names, optional, texts)
 
 
-def _written(values: Array, decimals: int) -> Iterator[str]:
+def _format_column(values: Array, decimals: int) -> Iterator[str]:
     """One at a time, since a long column takes many times more memory as text."""
     return (f"{value:.{decimals}f}" if math.isfinite(value) else "" for value in map(float, values))
 
@@ -190,4 +194,4 @@ def write_table(path: Path, decimals: Mapping[str, int], *columns: Array) -> Non
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(decimals)
-        writer.writerows(zip(*map(_written, columns, decimals.values()), strict=True))
+        writer.writerows(zip(*map(_format_column, columns, decimals.values()), strict=True))

@@ -6,13 +6,13 @@ from dsp.arrays import Array
 from takeio.cells import shown
 from takeio.errors import EngineBankError
 from takeio.logs.columns import Column
-from takeio.logs.names import SURE
-from takeio.logs.units import usual_step
+from takeio.logs.names import CERTAIN_RANK
+from takeio.logs.units import median_step
 
 _COARSE_S = 0.5  # stamps this far apart may have been rounded, with several rows to each
 
 
-def _steps(times: Array) -> Array:
+def _forward_steps(times: Array) -> Array:
     """The steps between the known stamps, in the direction that most of them take."""
     steps = np.diff(times[np.isfinite(times)])
     return -steps if runs_backwards(times) else steps
@@ -22,7 +22,7 @@ def runs_backwards(times: Array) -> bool:
     return bool(np.sign(np.diff(times[np.isfinite(times)])).sum() < 0)
 
 
-def _setbacks(steps: Array) -> Array:
+def _is_restart(steps: Array) -> Array:
     """Steps back that are too long to be rows written a little out of turn."""
     forward = steps[steps > 0]
     setbacks: Array = steps < -2.5 * (np.median(forward) if len(forward) else 0)
@@ -34,13 +34,13 @@ def choose_time(candidates: dict[Column, Array], lines: Array) -> Column:
 
     def fault(column: Column) -> str:
         times, name = candidates[column], shown(column.channel.name)
-        steps, missing = _steps(times), np.isnan(times)
+        steps, missing = _forward_steps(times), np.isnan(times)
         if missing.sum() > 1 + 0.5 * len(times) or missing.all():
             return f"line {lines[missing.argmax()]:.0f} has no time that can be read in {name}"
         if len(times) > 1 and not steps.any():
             return f"its time, {name}, stays the same from line {lines[0]:.0f} on"
-        if (steps < 0).sum() > 2 + len(steps) * (0.3 if column.channel.rank >= SURE else 0.05) or (
-            _setbacks(steps).sum() > 2 + 0.1 * len(steps)
+        if (steps < 0).sum() > 2 + len(steps) * (0.3 if column.channel.rank >= CERTAIN_RANK else 0.05) or (
+            _is_restart(steps).sum() > 2 + 0.1 * len(steps)
         ):
             return f"its time, {name}, keeps going back, as on line {lines[~missing][1:][steps < 0][0]:.0f}"
         if column.may_lack_seconds and len(times) > 25 * (1 + np.count_nonzero(steps)):
@@ -50,9 +50,9 @@ def choose_time(candidates: dict[Column, Array], lines: Array) -> Column:
         return ""
 
     def merit(column: Column) -> tuple[float, int, bool]:
-        steps = _steps(candidates[column])
+        steps = _forward_steps(candidates[column])
         has_unit = column.is_clock or column.channel.scale is not None
-        return round((steps > 0).sum() / len(lines) * 5), -int(_setbacks(steps).sum()), has_unit
+        return round((steps > 0).sum() / len(lines) * 5), -int(_is_restart(steps).sum()), has_unit
 
     if sound := [column for column in candidates if not fault(column)]:
         return max(sound, key=merit)
@@ -61,10 +61,10 @@ def choose_time(candidates: dict[Column, Array], lines: Array) -> Column:
     )
 
 
-def without_glitches(time_s: Array) -> Array:
+def remove_glitches(time_s: Array) -> Array:
     """NaN for each lone stamp that lies far from its neighbours, while they agree."""
     known = np.flatnonzero(np.isfinite(time_s))
-    times, step = time_s[known], usual_step(time_s)
+    times, step = time_s[known], median_step(time_s)
     if len(times) < 5:
         return time_s
     before, here, after = times[:-2], times[1:-1], times[2:]
@@ -77,22 +77,22 @@ def without_glitches(time_s: Array) -> Array:
     return cleaned
 
 
-def restart_shifts(time_s: Array) -> Array:
+def restart_offsets(time_s: Array) -> Array:
     """What to add to each known stamp, so that each session follows the one before it by a step."""
     steps = np.diff(time_s, prepend=time_s[:1])
-    return np.cumsum(np.where(_setbacks(steps), usual_step(time_s) - steps, 0))
+    return np.cumsum(np.where(_is_restart(steps), median_step(time_s) - steps, 0))
 
 
 def is_coarse(time_s: Array) -> bool:
-    return usual_step(time_s) >= _COARSE_S
+    return median_step(time_s) >= _COARSE_S
 
 
-def spread(time_s: Array) -> Array:
+def spread_duplicates(time_s: Array) -> Array:
     """Sorted stamps, with the rows that share one spaced evenly up to the next."""
     stamps, firsts, counts = np.unique(time_s, return_index=True, return_counts=True)
     if len(stamps) == len(time_s):
         return time_s
-    tick_s = usual_step(stamps) or 1e-3
+    tick_s = median_step(stamps) or 1e-3
     room_s = np.minimum(np.diff(stamps, append=np.inf), tick_s)
     # The log began, and ended, partway through a tick.
     slots = counts.astype(float)

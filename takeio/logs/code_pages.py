@@ -5,7 +5,7 @@ import re
 
 from takeio.errors import EngineBankError
 from takeio.logs import words
-from takeio.logs.rows import Table
+from takeio.logs.rows import LogTable
 
 _SMALL_LATIN = "a-z" + "".join(filter(str.islower, map(chr, range(0xDF, 0x180))))
 # Signs of a wrong code page: a symbol or capital within a word, another script, or four accents in a row.
@@ -15,7 +15,7 @@ _SUSPECT = re.compile(
 _KNOWN = (words.REVOLUTIONS, words.ENGINE, words.SPEED, words.PEDAL, words.PLATE, words.TIME)
 
 
-def check_legible(table: Table) -> None:
+def check_legible(table: LogTable) -> None:
     """Suspect names are harmless if both channels have ASCII names, or a known word proves the code page."""
     if {"rpm", "throttle"} <= {each.channel.kind for each in table.values if each.channel.name.isascii()}:
         return

@@ -10,23 +10,31 @@ from itertools import compress
 import numpy as np
 
 from dsp.arrays import Array
-from takeio.cells import LARGEST, clean, decimal_marks, number, numbers, split_unit, thousands_marks
+from takeio.cells import (
+    MAX_MAGNITUDE,
+    clean_cell,
+    decimal_marks,
+    parse_number,
+    parse_numbers,
+    split_unit,
+    thousands_separators,
+)
 from takeio.errors import EngineBankError
-from takeio.logs.names import Channel, spelled
-from takeio.logs.stamps import is_stamp, may_lack_seconds, stamp_seconds
+from takeio.logs.names import Channel, normalise_name
+from takeio.logs.stamps import is_stamp, may_lack_seconds, parse_stamps
 
-FASTEST_RPM = 30_000
+MAX_RPM = 30_000
 # Over four hours at 100 rows a second. A row takes about 200 bytes while its time is put in order.
-MOST_ROWS = 2_000_000
+MAX_ROWS = 2_000_000
 DIGIT = re.compile(r"\d")
-_LOOKED_AT = 200  # cells of a block, to tell how its numbers are written
+_SAMPLE_CELLS = 200  # cells of a block, to tell how its numbers are written
 
 
-def _cleaned(cells: Sequence[str]) -> list[str]:
-    return [cell.strip() if cell.isascii() else clean(spelled(cell)) for cell in cells]
+def _clean_cells(cells: Sequence[str]) -> list[str]:
+    return [cell.strip() if cell.isascii() else clean_cell(normalise_name(cell)) for cell in cells]
 
 
-def _without_unit(cells: Sequence[str], name: str) -> list[str]:
+def _strip_units(cells: Sequence[str], name: str) -> list[str]:
     """Each number without the column's unit. One with another, as in a footer's '120 rows', is no value."""
     parts = [(cell, "") if cell[-1:].isdigit() and cell[-2:] != "-1" else split_unit(cell) for cell in cells]
     units = Counter(unit.casefold() for bare, unit in parts if bare[-1:].isdigit())
@@ -48,20 +56,20 @@ class Column:
     def parse(self, cells: Sequence[str]) -> Array:
         """The values of the column's next cells, with NaN where there is none."""
         if self.channel.kind == "time":
-            some = _cleaned(cells[:: 1 + len(cells) // _LOOKED_AT])
+            some = _clean_cells(cells[:: 1 + len(cells) // _SAMPLE_CELLS])
             if stamps := list(filter(is_stamp, some)):
                 self.is_clock |= 10 * len(stamps) > len(some)
                 self.may_lack_seconds = all(map(may_lack_seconds, stamps))
             if self.is_clock:
-                return stamp_seconds(_cleaned(cells))
+                return parse_stamps(_clean_cells(cells))
         joined = "".join(cells)
         doubtful = ",_" if self.own_marks == {"."} else ".,_"
         if joined.isascii() and not any(sign in joined for sign in doubtful):
             with suppress(ValueError):  # most blocks hold nothing but plain numbers
                 values = np.array(cells, float)
-                return np.where(np.abs(values) < LARGEST, values, np.nan)
-        bare = _without_unit(_cleaned(cells), self.channel.name)
-        values = numbers(bare, self._thousands(list(dict.fromkeys(bare))))
+                return np.where(np.abs(values) < MAX_MAGNITUDE, values, np.nan)
+        bare = _strip_units(_clean_cells(cells), self.channel.name)
+        values = parse_numbers(bare, self._thousands(list(dict.fromkeys(bare))))
         if garbled := list(filter(DIGIT.search, compress(cells, np.isnan(values)))):
             self.garbled += len(garbled)
             self.first_garbled = self.first_garbled or garbled[0]
@@ -76,21 +84,21 @@ class Column:
             return ""
         if kind == "time" and scale and scale < 1:
             # Milliseconds come whole, or at least several apart.
-            steps = np.abs(np.diff([value for value in map(number, cells) if value < 1000]))
+            steps = np.abs(np.diff([value for value in map(parse_number, cells) if value < 1000]))
             if not self.file_marks or (len(steps) and np.median(steps) < 5):
                 return ".,"
-        return thousands_marks(cells, self.file_marks, FASTEST_RPM if kind == "rpm" else 0)
+        return thousands_separators(cells, self.file_marks, MAX_RPM if kind == "rpm" else 0)
 
 
 def check_row_count(rows: int) -> None:
-    if rows > MOST_ROWS:
+    if rows > MAX_ROWS:
         raise EngineBankError(
-            f"it is over the limit of {MOST_ROWS:,} rows. Export only the drive that was recorded, or at a "
+            f"it is over the limit of {MAX_ROWS:,} rows. Export only the drive that was recorded, or at a "
             "lower rate: 50 rows a second are plenty."
         )
 
 
-class Store:
+class ColumnStore:
     """Columns of equal length that grow by blocks."""
 
     def __init__(self) -> None:

@@ -9,26 +9,26 @@ from itertools import islice, zip_longest
 
 from takeio.cells import (
     DELIMITERS,
-    TABS,
+    TAB_RUN,
     Line,
-    clean,
+    clean_cell,
     decimal_marks,
-    is_lined_up,
-    number,
+    is_tab_aligned,
+    parse_number,
     shown,
-    split,
+    split_row,
     split_unit,
 )
 from takeio.errors import EngineBankError
 from takeio.logs import words
-from takeio.logs.names import SURE, Channel, channel_named, mentions_rpm, spelled
+from takeio.logs.names import CERTAIN_RANK, Channel, classify_channel, mentions_rpm, normalise_name
 from takeio.logs.stamps import is_stamp
 
-LONGEST_CELL = 200
+MAX_CELL_LENGTH = 200
 _ROWS_ABOVE, _ROWS_BELOW, _SAMPLE_ROWS = 2, 12, 50
-_MOST_TRIES, _MOST_COLUMNS = 60, 5000
-_MOST_CELLS = 1_000_000  # looked at below rows that prove to be no header
-_LISTED = re.compile(r"\s*(Channel|Type) : (.*)", re.IGNORECASE)
+_MAX_TRIES, _MAX_COLUMNS = 60, 5000
+_MAX_CELLS = 1_000_000  # looked at below rows that prove to be no header
+_CHANNEL_LINE = re.compile(r"\s*(Channel|Type) : (.*)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -54,30 +54,32 @@ class Header:
 
 @lru_cache(maxsize=4096)  # the same cells are judged below each row that may be a header
 def _is_short_value(cell: str) -> bool:
-    return not math.isnan(number(split_unit(cell)[0])) or is_stamp(cell)
+    return not math.isnan(parse_number(split_unit(cell)[0])) or is_stamp(cell)
 
 
 def is_value(cell: str) -> bool:
-    return len(cell) <= LONGEST_CELL and _is_short_value(cell)
+    return len(cell) <= MAX_CELL_LENGTH and _is_short_value(cell)
 
 
-def _is_wordy(cells: Sequence[str]) -> bool:
-    filled = [cell for cell in map(clean, cells) if cell]
+def _is_mostly_text(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in map(clean_cell, cells) if cell]
     return len(filled) >= 2 and 3 * sum(map(is_value, filled)) < len(filled)
 
 
-def names_time(cells: Sequence[str]) -> bool:
+def has_time_name(cells: Sequence[str]) -> bool:
     """Whether a row is a header's, with the name of a time column in it."""
-    found = (channel_named(spelled(cell)) for cell in cells[:_MOST_COLUMNS])
-    return _is_wordy(cells) and any(each and each.kind == "time" and each.rank >= SURE for each in found)
+    found = (classify_channel(normalise_name(cell)) for cell in cells[:_MAX_COLUMNS])
+    return _is_mostly_text(cells) and any(
+        each and each.kind == "time" and each.rank >= CERTAIN_RANK for each in found
+    )
 
 
-def _names_rpm(name: str) -> bool:
-    channel = channel_named(name)
+def _is_rpm_name(name: str) -> bool:
+    channel = classify_channel(name)
     return channel is not None and channel.kind == "rpm"
 
 
-def _long_columns(names: Sequence[str], sample: Sequence[list[str]]) -> LongColumns | None:
+def _find_long_columns(names: Sequence[str], sample: Sequence[list[str]]) -> LongColumns | None:
     folded = [words.fold(name) for name in names]
 
     def headed(heading: re.Pattern[str], *taken: int | None) -> list[int]:
@@ -94,7 +96,9 @@ def _long_columns(names: Sequence[str], sample: Sequence[list[str]]) -> LongColu
         if place not in (unit, value)
     }
     headings = [place for place in headed(words.CHANNEL_HEADING, unit, value) if texts[place] or not sample]
-    with_rpm = [place for place, cells in texts.items() if any(_names_rpm(spelled(c)) for c in cells)]
+    with_rpm = [
+        place for place, cells in texts.items() if any(_is_rpm_name(normalise_name(c)) for c in cells)
+    ]
     name = max(
         with_rpm + headings,
         key=lambda at: (at in headings and at in with_rpm, "name" in folded[at]),
@@ -103,79 +107,81 @@ def _long_columns(names: Sequence[str], sample: Sequence[list[str]]) -> LongColu
     return None if name is None else LongColumns(name, value, unit)
 
 
-def _joined(cells: list[str], goes_on: Callable[[str, str], bool]) -> list[str]:
+def _join_cells(cells: list[str], goes_on: Callable[[str, str], bool]) -> list[str]:
     joined = cells[:1]
     for cell in cells[1:]:
-        if len(joined[-1]) < 10 * LONGEST_CELL and goes_on(joined[-1], cell):
+        if len(joined[-1]) < 10 * MAX_CELL_LENGTH and goes_on(joined[-1], cell):
             joined[-1] += f",{cell}"
         else:
             joined.append(cell)
     return joined
 
 
-def _mended(cells: list[str], sample: Sequence[list[str]]) -> list[str]:
+def _rejoin_names(cells: list[str], sample: Sequence[list[str]]) -> list[str]:
     """Join the pieces of a name that has an unquoted comma in it, within brackets or before a space."""
-    bracketed = _joined(cells, lambda name, _: name.count("(") > name.count(")"))
+    bracketed = _join_cells(cells, lambda name, _: name.count("(") > name.count(")"))
     if len(cells) > len(bracketed) >= len(sample[0]):
         return bracketed
-    spaced = _joined(cells, lambda _, piece: piece.startswith(" "))
+    spaced = _join_cells(cells, lambda _, piece: piece.startswith(" "))
     return spaced if all(len(row) == len(spaced) for row in sample) else cells
 
 
-def _header(rows: Sequence[list[str]], texts: Sequence[str], data: Sequence[Line], delimiter: str) -> Header:
+def _build_header(
+    rows: Sequence[list[str]], texts: Sequence[str], data: Sequence[Line], delimiter: str
+) -> Header:
     filled = (text for _, text in data if text.strip())
-    sample = [list(map(clean, split(text, delimiter))) for text in islice(filled, _SAMPLE_ROWS)]
-    stacks = zip_longest(*(_mended(row, sample) for row in rows), fillvalue="")
-    names = ["  ".join(dict.fromkeys(filter(None, map(spelled, stack)))) for stack in stacks]
-    if delimiter == "\t" and is_lined_up(names, sample):
-        return _header([list(filter(None, names))], texts, data, TABS)
+    sample = [list(map(clean_cell, split_row(text, delimiter))) for text in islice(filled, _SAMPLE_ROWS)]
+    stacks = zip_longest(*(_rejoin_names(row, sample) for row in rows), fillvalue="")
+    names = ["  ".join(dict.fromkeys(filter(None, map(normalise_name, stack)))) for stack in stacks]
+    if delimiter == "\t" and is_tab_aligned(names, sample):
+        return _build_header([list(filter(None, names))], texts, data, TAB_RUN)
     channels = {}
     for place, name in enumerate(names):
         cells = [row[place] for row in sample if place < len(row) and row[place]]
         unit = next((split_unit(cell)[1] for cell in cells if is_value(cell)), "")
-        channel = channel_named(f"{name}  {unit}" if unit and unit not in name.split() else name)
+        channel = classify_channel(f"{name}  {unit}" if unit and unit not in name.split() else name)
         if (not channel or channel.kind == "time") and 2 * sum(map(is_stamp, cells)) > len(cells):
             channel = Channel(name, "time", channel.rank if channel else 1, None)
         if channel:
             channels[place] = replace(channel, name=name)
-    long = None if any(map(_names_rpm, names)) else _long_columns(names, sample)
+    long = None if any(map(_is_rpm_name, names)) else _find_long_columns(names, sample)
     if long and any(each.kind == "rpm" and at != long.value for at, each in channels.items()):
         long = None  # the unit in a column's cells made it the engine speed
     marks = decimal_marks(split_unit(cell)[0] for row in sample for cell in row)
     return Header(delimiter, frozenset(texts), data[0][0], names, channels, long, sample, marks)
 
 
-def _listed_header(lines: Sequence[Line]) -> Header | None:
+def _channel_list_header(lines: Sequence[Line]) -> Header | None:
     """A header that gives each channel lines of its own, over rows that begin with the time."""
     names = ["Time"]
     for index, (_, text) in enumerate(lines):
-        if found := _LISTED.match(text):
+        if found := _CHANNEL_LINE.match(text):
             if found[1].lower() == "channel":
                 names.append(found[2])
             elif found[2].strip().lower() == "percentage":
                 names[-1] += " (‰)"  # such logs hold whole numbers, in tenths
         elif len(names) > 1 and text.count(",") == len(names) - 1 and is_stamp(text.partition(",")[0]):
-            return _header([names], [], lines[index:], ",") if text[:1].isdigit() else None
+            return _build_header([names], [], lines[index:], ",") if text[:1].isdigit() else None
     return None
 
 
-def _candidates(lines: Sequence[Line], index: int, delimiter: str) -> Iterator[Header]:
+def _candidate_headers(lines: Sequence[Line], index: int, delimiter: str) -> Iterator[Header]:
     """Each way that the line at `index` may be a row of a header."""
 
     def cells(at: int) -> list[str]:
-        return split(lines[at][1].lstrip("#"), delimiter)[:_MOST_COLUMNS]
+        return split_row(lines[at][1].lstrip("#"), delimiter)[:_MAX_COLUMNS]
 
     width, top = len(cells(index)), index
-    if not _is_wordy(cells(index)):
+    if not _is_mostly_text(cells(index)):
         return
     while top > max(0, index - _ROWS_ABOVE) and delimiter.strip(" "):
-        if abs(len(cells(top - 1)) - width) > width // 3 or not _is_wordy(cells(top - 1)):
+        if abs(len(cells(top - 1)) - width) > width // 3 or not _is_mostly_text(cells(top - 1)):
             break
         top -= 1
     below = (at for at in range(index + 1, len(lines)) if lines[at][1].strip(f'{delimiter} "'))
     block = [index]
     for at in islice(below, _ROWS_BELOW):
-        row = list(map(clean, cells(at)))
+        row = list(map(clean_cell, cells(at)))
         if len(row) < 2 or (lines[at][1].startswith("#") and len(row) != width):
             continue
         if not any(map(is_value, row)):
@@ -184,8 +190,10 @@ def _candidates(lines: Sequence[Line], index: int, delimiter: str) -> Iterator[H
             for first in range(top, index + 1):
                 used = [*range(first, index), *block]
                 texts = [lines[each][1] for each in used]
-                yield _header(list(map(cells, used)), texts, lines[at : at + 4 * _SAMPLE_ROWS], delimiter)
-                if names_time(cells(first)):
+                yield _build_header(
+                    list(map(cells, used)), texts, lines[at : at + 4 * _SAMPLE_ROWS], delimiter
+                )
+                if has_time_name(cells(first)):
                     break  # a row of names is no title, so the units below it cannot stand alone
 
 
@@ -204,50 +212,52 @@ def _starts_with_time(header: Header) -> bool:
 
 def find_header(lines: Sequence[Line]) -> Header | None:
     """The first header with an engine speed and a time, or that of a long table."""
-    if (listed := _listed_header(lines)) and _has_rpm(listed):
+    if (listed := _channel_list_header(lines)) and _has_rpm(listed):
         return listed
     timeless, cells = None, 0
     likely = (
         index
         for index, (_, text) in enumerate(lines)
-        if mentions_rpm(text) or words.VALUE_HEADING.search(words.fold(spelled(text)))
+        if mentions_rpm(text) or words.VALUE_HEADING.search(words.fold(normalise_name(text)))
     )
     candidates = (
         header
-        for index in islice(likely, _MOST_TRIES)
+        for index in islice(likely, _MAX_TRIES)
         for delimiter in DELIMITERS
-        for header in _candidates(lines, index, delimiter)
+        for header in _candidate_headers(lines, index, delimiter)
     )
     for header in candidates:
         if (header.long or _has_rpm(header)) and _starts_with_time(header):
             return header
-        if _has_rpm(header, SURE) and header.delimiter.strip(" "):
+        if _has_rpm(header, CERTAIN_RANK) and header.delimiter.strip(" "):
             timeless = timeless or header
-        if (cells := cells + sum(map(len, header.sample))) > _MOST_CELLS:
+        if (cells := cells + sum(map(len, header.sample))) > _MAX_CELLS:
             break
     if timeless:
         raise EngineBankError(
-            f"it has an engine speed but no readable time: its columns are {listing(timeless.names)}, "
+            f"it has an engine speed but no readable time: its columns are {list_names(timeless.names)}, "
             f"and line {timeless.first_line} begins with {shown(timeless.sample[0][0])}. "
             "Export it with a column named Time, in seconds or as a clock time with seconds."
         )
     return None
 
 
-def listing(names: Sequence[str], most: int = 8) -> str:
+def list_names(names: Sequence[str], most: int = 8) -> str:
     filled = [name for name in names if name.strip()]
     more = f" and {len(filled) - most} more" if len(filled) > most else ""
     return ", ".join(shown(" ".join(name.split())) for name in filled[:most]) + more
 
 
-def likely_names(lines: Sequence[Line]) -> list[str]:
+def guess_names(lines: Sequence[Line]) -> list[str]:
     """The early row of words that is most like a header, to show in a message."""
     texts = [text for _, text in lines[:100] if not text.lstrip().startswith(("{", "<"))]
-    rows = (split(text, each)[:_MOST_COLUMNS] for text in texts for each in DELIMITERS if each.strip(" "))
-    wordy = filter(_is_wordy, rows)
-    best = max(wordy, key=lambda row: (names_time(row), sum(map(bool, row))), default=[])
-    return list(map(spelled, best))
+    rows = (split_row(text, each)[:_MAX_COLUMNS] for text in texts for each in DELIMITERS if each.strip(" "))
+    wordy = filter(_is_mostly_text, rows)
+    best = max(wordy, key=lambda row: (has_time_name(row), sum(map(bool, row))), default=[])
+    return list(map(normalise_name, best))
 
 
 def is_log_header(names: Sequence[str]) -> bool:
-    return names_time(names) and (any(map(_names_rpm, names)) or _long_columns(names, []) is not None)
+    return has_time_name(names) and (
+        any(map(_is_rpm_name, names)) or _find_long_columns(names, []) is not None
+    )

@@ -9,37 +9,39 @@ from functools import lru_cache
 from typing import Literal
 
 from takeio.logs import words
-from takeio.logs.words import fold, says_nothing, without
+from takeio.logs.words import fold, is_neutral, remove_words
 
-SURE = 2.0  # the least rank of a name with no unknown word in it
-_LONGEST_NAME = 200
+CERTAIN_RANK = 2.0  # the least rank of a name with no unknown word in it
+_MAX_NAME_LENGTH = 200
 
 
-def _unit(pattern: str) -> re.Pattern[str]:
+def _unit_pattern(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])", re.IGNORECASE)
 
 
 _TURN = r"1|u|tr|trs|t|revs?|r|giri|obr|ot|omw|v|varv|o|omdr|dev|d|rot|f|об|转|轉|回転?"
-_PER_MINUTE = _unit(
+_PER_MINUTE = _unit_pattern(
     rf"(?:(?:{_TURN})\.? ?)?/ ?(?:min|mn|dk|dak|мин|хв|分钟?)|(?:min|мин)\^?[-\u2212]1|r\.p\.m"
 )
-_RADIANS = _unit(r"rad ?[/_] ?s(?:ec)?|radps|рад/с")
-_PER_SECOND = _unit(r"rps|(?:revs?|1|u|tr) ?/ ?s(?:ec)?")
+_RADIANS = _unit_pattern(r"rad ?[/_] ?s(?:ec)?|radps|рад/с")
+_PER_SECOND = _unit_pattern(r"rps|(?:revs?|1|u|tr) ?/ ?s(?:ec)?")
 _MULTIPLIER = re.compile(r"[x×х*/] ?(10{1,3})(?!\d)|(?<![\d.])(10{2,3}) ?[x×]? ?(?:rpm|r?/min)|\b(k) ?rpm")
-_NOT_TURNS = re.compile(r"[%°]|km/?h|kph|mph|m/s|rpm ?/ ?s|[(\[](?:m?v|ms|nm|kw|hp|g|bar|kpa|psi)[)\]]")
-_NOT_A_SHARE = re.compile(r"(?:[(\[_]|\s\s)(?:m?v|в|ms|kpa|psi|bar|hpa|nm)(?:[)\]]|\s*$)|[%°] ?/ ?s|°[cf]")
+_NON_RPM_UNIT = re.compile(r"[%°]|km/?h|kph|mph|m/s|rpm ?/ ?s|[(\[](?:m?v|ms|nm|kw|hp|g|bar|kpa|psi)[)\]]")
+_NON_THROTTLE_UNIT = re.compile(
+    r"(?:[(\[_]|\s\s)(?:m?v|в|ms|kpa|psi|bar|hpa|nm)(?:[)\]]|\s*$)|[%°] ?/ ?s|°[cf]"
+)
 _DEGREES = re.compile(r"°|\bdeg|grad|град")
 _RANGE = re.compile(r"\([^()]*\d ?(?:-|\.\.+) ?\d[^()]*\)")  # as in "(Idle: 740-920)"
 _WITH_FRACTION = re.compile(r"(?<![a-z])(s|ss|secs?)[.,]m(s|sec)\b", re.IGNORECASE)  # "sec.ms" is seconds
 _BEFORE_UNIT = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])|(?i:(?<=time)(?=[mun]s\b))")
 _TICK = re.compile(r"(?<![\w.])(?:1/(10{1,3})|(0[.,]0{0,2}1|10{1,2})) ?(?=m?s(?:ec)?\b)", re.IGNORECASE)
 _TIME_UNITS = (
-    (_unit(r"ms|msecs?|millis\w*|milli ?sec\w*|мс|мсек|毫秒|ミリ秒"), 1e-3),
-    (_unit(r"[uμ]s|usecs?|micros\w*|мкс"), 1e-6),
-    (_unit(r"ns|nanos\w*"), 1e-9),
-    (_unit(r"s|secs?|seconds?|sek\w*|seg|segundos|second[ei]s?|с|сек\w*|秒|초"), 1.0),
-    (_unit(r"mins?|minutes?|мин"), 60.0),
-    (_unit(r"h|hrs?|hours?"), 3600.0),
+    (_unit_pattern(r"ms|msecs?|millis\w*|milli ?sec\w*|мс|мсек|毫秒|ミリ秒"), 1e-3),
+    (_unit_pattern(r"[uμ]s|usecs?|micros\w*|мкс"), 1e-6),
+    (_unit_pattern(r"ns|nanos\w*"), 1e-9),
+    (_unit_pattern(r"s|secs?|seconds?|sek\w*|seg|segundos|second[ei]s?|с|сек\w*|秒|초"), 1.0),
+    (_unit_pattern(r"mins?|minutes?|мин"), 60.0),
+    (_unit_pattern(r"h|hrs?|hours?"), 3600.0),
 )
 
 
@@ -51,8 +53,8 @@ class Channel:
     scale: float | None  # to RPM, to a share of 1 or to seconds; None if the name gives no unit
 
 
-def spelled(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell[:_LONGEST_NAME]).strip()
+def normalise_name(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell[:_MAX_NAME_LENGTH]).strip()
 
 
 def _rpm_scale(lower: str) -> float:
@@ -64,43 +66,45 @@ def _rpm_scale(lower: str) -> float:
     return float(found[1] or found[2] or 1000) if found else 1
 
 
-def _engine_speed(name: str) -> Channel | None:
+def _match_rpm(name: str) -> Channel | None:
     lower = name.lower()
     plain = _PER_MINUTE.sub(" rpm ", _RANGE.sub(" ", name))
     folded = fold(_PER_SECOND.sub(" ", _RADIANS.sub(" ", plain)))
-    of_engine = words.ENGINE.search(without(folded, words.SPEED))
+    of_engine = words.ENGINE.search(remove_words(folded, words.SPEED))
     if not (words.REVOLUTIONS.search(folded) or (of_engine and words.SPEED.search(folded))):
         return None
-    rest = without(folded, words.REVOLUTIONS, words.SPEED, words.ENGINE)
+    rest = remove_words(folded, words.REVOLUTIONS, words.SPEED, words.ENGINE)
     others = (words.NOT_MEASURED, words.OTHER_SHAFT, words.PEDAL, words.PLATE)
-    if _NOT_TURNS.search(lower) or any(each.search(rest) for each in others):
+    if _NON_RPM_UNIT.search(lower) or any(each.search(rest) for each in others):
         return None
     if words.TIME.search(re.sub(r"\b(t|cas|real ?time)\b", "", rest)):  # CAS is a crank angle sensor
         return None
     # A hybrid's "motor" is the electric one, so that word counts for less than none.
     owner = 0.75 if not of_engine else 0.5 if of_engine[0] == "motor" else 1
     scale = _rpm_scale(lower)
-    rank = SURE + owner if says_nothing(rest) else owner + bool(of_engine) / 2
+    rank = CERTAIN_RANK + owner if is_neutral(rest) else owner + bool(of_engine) / 2
     return Channel(name, "rpm", rank - 0.1 * (scale != 1), scale)
 
 
-def _throttle(name: str) -> Channel | None:
+def _match_throttle(name: str) -> Channel | None:
     lower, folded = name.lower(), fold(name)
     is_pedal = bool(words.PEDAL.search(folded))
-    rest = without(folded, words.PEDAL, words.PLATE)
-    if rest == folded or _NOT_A_SHARE.search(lower) or words.REVOLUTIONS.search(rest):
+    rest = remove_words(folded, words.PEDAL, words.PLATE)
+    if rest == folded or _NON_THROTTLE_UNIT.search(lower) or words.REVOLUTIONS.search(rest):
         return None
     if words.NOT_MEASURED.search(rest) or words.NOT_THROTTLE.search(rest):
         return None
-    is_plain = says_nothing(without(rest, words.RELATIVE, words.POSITION))
-    if not (is_plain or "%" in name or re.search(r"\w{5}|tps|[^\0-\u04ff]", "".join(_own_words(folded)))):
+    is_plain = is_neutral(remove_words(rest, words.RELATIVE, words.POSITION))
+    if not (
+        is_plain or "%" in name or re.search(r"\w{5}|tps|[^\0-\u04ff]", "".join(_throttle_words(folded)))
+    ):
         return None  # "gas" or "app" beside unknown words may be anything
     rank = 4 * is_pedal + 2 * bool(words.RELATIVE.search(rest)) + is_plain
     scale = 0.01 if "%" in name else 0.001 if "‰" in name else 1 / 90 if _DEGREES.search(lower) else None
     return Channel(name, "throttle", rank, scale)
 
 
-def _own_words(folded: str) -> list[str]:
+def _throttle_words(folded: str) -> list[str]:
     return [f"{word} " for each in (words.PEDAL, words.PLATE) for word in each.findall(folded)]
 
 
@@ -112,27 +116,27 @@ def _time_scale(name: str) -> float | None:
     return scale
 
 
-def _time(name: str) -> Channel | None:
+def _match_time(name: str) -> Channel | None:
     folded, scale = fold(name), _time_scale(name)
     if re.search(r"[ms]:s|/ ?(s|h|min)", name.lower()) and not words.TIME.match(folded):
         return None  # a speed or a flow
     if not words.TIME.search(folded) and scale is None:
         return None
-    is_plain = says_nothing(re.sub(r"\bgps\b", "", without(folded, words.TIME)))
+    is_plain = is_neutral(re.sub(r"\bgps\b", "", remove_words(folded, words.TIME)))
     is_plain &= bool(words.TIME.search(folded)) or folded in ("s", "ms")
-    return Channel(name, "time", SURE if is_plain else bool(words.TIME.search(folded)), scale)
+    return Channel(name, "time", CERTAIN_RANK if is_plain else bool(words.TIME.search(folded)), scale)
 
 
 @lru_cache(maxsize=4096)
-def channel_named(name: str) -> Channel | None:
+def classify_channel(name: str) -> Channel | None:
     """None for a channel that is of no use here. The rows of a header are joined by two spaces."""
-    parted = words.parted(name)
-    found = _engine_speed(parted) or _throttle(parted) or _time(parted)
+    parted = words.split_compounds(name)
+    found = _match_rpm(parted) or _match_throttle(parted) or _match_time(parted)
     return replace(found, name=name) if found else None
 
 
 def mentions_rpm(line: str) -> bool:
     """A quick test that every line passes which names the engine speed, and few others."""
     plain = unicodedata.normalize("NFKC", line)
-    folded = fold(words.parted(plain))
+    folded = fold(words.split_compounds(plain))
     return bool(words.REVOLUTIONS.search(folded) or words.ENGINE.search(folded) or _PER_MINUTE.search(plain))

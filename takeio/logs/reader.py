@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from takeio.cells import Line, numbered
+from takeio.cells import Line, number_lines
 from takeio.errors import EngineBankError, blaming
 from takeio.logs.code_pages import check_legible
 from takeio.logs.columns import check_row_count
-from takeio.logs.header import find_header, is_log_header, likely_names, listing
-from takeio.logs.rows import Table, read_rows
-from takeio.logs.samples import Samples, has_rpm, running_rows, samples_of
-from takeio.logs.units import usual_step
+from takeio.logs.header import find_header, guess_names, is_log_header, list_names
+from takeio.logs.rows import LogTable, read_rows
+from takeio.logs.samples import Samples, count_running_rows, extract_samples, has_rpm
+from takeio.logs.units import median_step
 from takeio.progress import Progress, quiet
 from takeio.reading import Reading
 from takeio.text import check_text, read_lines
@@ -21,23 +21,23 @@ from takeio.text import check_text, read_lines
 _LIMIT_MB = 1000
 _HEAD_LINES = (500, 20_000)  # few headers need the second, longer look
 _HEAD_CHARACTERS = 2**20
-_MOST_TABLES = 100
-_LONGEST_SUMMARY = 100  # rows, as in a table of laps above the log
-_FEWEST_SAMPLES = 5
+_MAX_TABLES = 100
+_MAX_SUMMARY_ROWS = 100  # rows, as in a table of laps above the log
+_MIN_SAMPLES = 5
 _DECIMALS = 4  # samples closer than this would share a time in rpm.csv
 
 
-def _no_table(names: Sequence[str]) -> EngineBankError:
+def _no_table_error(names: Sequence[str]) -> EngineBankError:
     if not is_log_header(names):
-        return _no_engine_speed(names)
+        return _no_rpm_error(names)
     return EngineBankError(
-        f"it has no rows of engine speed below its columns, {listing(names)}. "
+        f"it has no rows of engine speed below its columns, {list_names(names)}. "
         "Export the log again as CSV, with the channels' names, after the logger has stopped."
     )
 
 
-def _no_engine_speed(names: Sequence[str]) -> EngineBankError:
-    among = f" among {listing(names)}" if any(names) else ""
+def _no_rpm_error(names: Sequence[str]) -> EngineBankError:
+    among = f" among {list_names(names)}" if any(names) else ""
     return EngineBankError(
         f"this is text, but no engine speed was found in it: no name like 'RPM', 'Engine speed' or '1/min'"
         f"{among}. If it is a log, export it as CSV with the engine speed, or rename that to 'Engine RPM'. "
@@ -52,7 +52,7 @@ def _look_ahead(lines: Iterator[Line], head: list[Line], count: int) -> None:
         room -= len(line[1])
 
 
-def _tables(lines: Iterator[Line]) -> Iterator[Table]:
+def _read_tables(lines: Iterator[Line]) -> Iterator[LogTable]:
     """One for each header that differs from the one before it."""
     head: list[Line] = []
     found_any = False
@@ -63,7 +63,7 @@ def _tables(lines: Iterator[Line]) -> Iterator[Table]:
                 break
         else:
             if not found_any:
-                raise _no_table(likely_names(head))
+                raise _no_table_error(guess_names(head))
             return
         ahead = iter([line for line in head if line[0] >= header.first_line])
         table, unread = read_rows(header, chain(ahead, lines))
@@ -74,34 +74,34 @@ def _tables(lines: Iterator[Line]) -> Iterator[Table]:
         head = [*unread, *ahead]
 
 
-def _sessions(tables: Iterator[Table], is_unicode: bool) -> list[Samples]:
+def _read_sessions(tables: Iterator[LogTable], is_unicode: bool) -> list[Samples]:
     """The samples of each table that is part of the drive. If none is, the first fault is the file's."""
     sessions: list[Samples] = []
     faults = []
-    for table in islice(tables, _MOST_TABLES):
+    for table in islice(tables, _MAX_TABLES):
         try:
             if not has_rpm(table):
-                raise _no_engine_speed(table.names)
+                raise _no_rpm_error(table.names)
             if not is_unicode:
                 check_legible(table)
-            sessions.append(samples_of(table))
+            sessions.append(extract_samples(table))
         except EngineBankError as fault:
-            if running_rows(table) > _LONGEST_SUMMARY:
+            if count_running_rows(table) > _MAX_SUMMARY_ROWS:
                 raise
             faults.append(fault)
         check_row_count(sum(len(each.rpm) for each in sessions))
     if next(tables, None):
-        raise EngineBankError(f"its columns change over {_MOST_TABLES} times. Export one drive by itself.")
+        raise EngineBankError(f"its columns change over {_MAX_TABLES} times. Export one drive by itself.")
     if not sessions:
         raise faults[0]
-    return [each for each in sessions if len(each.rpm) >= _FEWEST_SAMPLES] or sessions
+    return [each for each in sessions if len(each.rpm) >= _MIN_SAMPLES] or sessions
 
 
-def _joined(sessions: list[Samples]) -> Reading:
+def _join_sessions(sessions: list[Samples]) -> Reading:
     times = [sessions[0].time_s - sessions[0].time_s[0]]
     for earlier, later in pairwise(sessions):
         pause_s = later.time_s[0] - earlier.time_s[-1]
-        start_s = times[-1][-1] + (pause_s if pause_s > 0 else usual_step(later.time_s) or 1)
+        start_s = times[-1][-1] + (pause_s if pause_s > 0 else median_step(later.time_s) or 1)
         times.append(later.time_s - later.time_s[0] + start_s)
     time_s = np.concatenate(times).round(6)
     keep = np.diff(time_s.round(_DECIMALS), prepend=-1) > 0
@@ -121,8 +121,8 @@ def read_log(path: Path, progress: Progress = quiet) -> Reading:
     """The engine speed in a log, and its throttle if it has one. Time starts at 0."""
     advice = "Export only the drive that was recorded, or fewer channels."
     encoding = check_text(path, limit_mb=_LIMIT_MB, advice=advice)
-    lines = numbered(read_lines(path, encoding, lambda share: progress("Reading the log", share)))
+    lines = number_lines(read_lines(path, encoding, lambda share: progress("Reading the log", share)))
     is_unicode = encoding.startswith("utf")
     hint = f" Its encoding was guessed to be {encoding}, which may be wrong: save it as UTF-8 to be sure."
     with blaming(path, "" if is_unicode else hint):
-        return _joined(_sessions(_tables(lines), is_unicode))
+        return _join_sessions(_read_sessions(_read_tables(lines), is_unicode))

@@ -10,21 +10,21 @@ from operator import itemgetter
 import numpy as np
 
 from dsp.arrays import Array
-from takeio.cells import Line, clean, number, split
+from takeio.cells import Line, clean_cell, parse_number, split_row
 from takeio.errors import EngineBankError
-from takeio.logs.columns import DIGIT, Column, Store
-from takeio.logs.header import LONGEST_CELL, Header, LongColumns, is_value, names_time
-from takeio.logs.names import SURE, Channel, channel_named, spelled
+from takeio.logs.columns import DIGIT, Column, ColumnStore
+from takeio.logs.header import MAX_CELL_LENGTH, Header, LongColumns, has_time_name, is_value
+from takeio.logs.names import CERTAIN_RANK, Channel, classify_channel, normalise_name
 from takeio.logs.words import fold
 
 NO_VALUE = -1e9  # a long table's row that names a channel and gives nothing for it
 _BLOCK_ROWS = 2**14
-_MOST_OF_A_KIND = 6
-_MOST_NAMES = 200
+_MAX_CANDIDATES = 6
+_MAX_NAMES = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class LogTable:
     lines: Array
     values: dict[Column, Array]
     own_time: dict[Column, Column]  # for the channels that have a time column to themselves
@@ -32,23 +32,25 @@ class Table:
     names: list[str]  # of all that was seen, for messages
 
 
-def _best(header: Header, kind: str) -> list[int]:
+def _best_columns(header: Header, kind: str) -> list[int]:
     places = [place for place, channel in header.channels.items() if channel.kind == kind]
     if kind == "time":
         rows = header.sample
         filled = [at for at in places if any(at < len(row) and is_value(row[at]) for row in rows)]
-        places = [at for at in filled if header.channels[at].rank >= SURE] or filled
-    return sorted(places, key=lambda place: -header.channels[place].rank)[:_MOST_OF_A_KIND]
+        places = [at for at in filled if header.channels[at].rank >= CERTAIN_RANK] or filled
+    return sorted(places, key=lambda place: -header.channels[place].rank)[:_MAX_CANDIDATES]
 
 
-def _own_time(header: Header, place: int) -> int | None:
+def _own_time_column(header: Header, place: int) -> int | None:
     """The time column that belongs to one channel or to its group, if the log has such."""
     times = {at: fold(each.name) for at, each in header.channels.items() if each.kind == "time"}
     channel = fold(re.split(r"  |[(\[]", header.names[place])[0])
     for beside in (place - 1, place + 1):
         if channel and channel in times.get(beside, ""):
             return beside
-    plain = {at: tuple(name.split()[-1:]) for at, name in times.items() if header.channels[at].rank >= SURE}
+    plain = {
+        at: tuple(name.split()[-1:]) for at, name in times.items() if header.channels[at].rank >= CERTAIN_RANK
+    }
     counts = Counter(plain.values())
     alike = [at for at, name in plain.items() if counts[name] > 1 and at + 1 not in plain]
     if len(alike) < 2:
@@ -59,28 +61,33 @@ def _own_time(header: Header, place: int) -> int | None:
     return max((at for at in alike if at < place), default=None)
 
 
-def _widest(header: Header) -> int:
+def _max_row_width(header: Header) -> int:
     """The most cells that a row may have. More mean that a delimiter is inside a value."""
     widths = {len(row) for row in header.sample if 2 * len(row) > len(header.names)}
     is_safe = len(widths) == 1 and (header.delimiter != "," or "." in header.decimal_marks)
     # Rows may be numbered in a first column that has no name, which shifts all the others.
-    is_numbered = (np.diff([number(row[0]) for row in header.sample]) == 1).all()
+    is_numbered = (np.diff([parse_number(row[0]) for row in header.sample]) == 1).all()
     return max(len(header.names), *widths) if is_safe and not is_numbered else len(header.names)
 
 
-def _is_cut(cells: list[str], before: list[str]) -> bool:
+def _is_truncated(cells: list[str], before: list[str]) -> bool:
     """Whether the file stops before the end of its last row."""
     if len(cells) != len(before):
         return len(cells) < len(before)
-    last, previous = clean(cells[-1]), clean(before[-1])
-    return len(last) < len(previous) and 0 < 5 * number(last, ".,") < number(previous, ".,")
+    last, previous = clean_cell(cells[-1]), clean_cell(before[-1])
+    return len(last) < len(previous) and 0 < 5 * parse_number(last, ".,") < parse_number(previous, ".,")
 
 
-def _blocks(
+def _read_blocks(
     header: Header, lines: Iterator[Line], places: Sequence[int], times: Sequence[int], unread: list[Line]
 ) -> Iterator[tuple[list[int], list[tuple[str, ...]]]]:
     """Line numbers and the cells at `places`. The lines of a different header are left in `unread`."""
-    delimiter, pick, needed, widest = header.delimiter, itemgetter(*places), max(places) + 1, _widest(header)
+    delimiter, pick, needed, widest = (
+        header.delimiter,
+        itemgetter(*places),
+        max(places) + 1,
+        _max_row_width(header),
+    )
     fewest = max(2, Counter(map(len, header.sample)).most_common(1)[0][0] // 2 * (header.long is not None))
     passed: deque[Line] = deque(maxlen=8)
     numbers: list[int] = []
@@ -89,7 +96,7 @@ def _blocks(
     latest: list[str] = []
     before = latest
     for line, text in lines:
-        cells = split(text, delimiter)
+        cells = split_row(text, delimiter)
         if len(cells) < fewest:
             continue
         whole = cells if len(cells) >= needed else cells + [""] * (needed - len(cells))
@@ -98,11 +105,11 @@ def _blocks(
                 break
         else:
             passed.append((line, text))
-            if text not in header.lines and names_time(cells):
+            if text not in header.lines and has_time_name(cells):
                 unread += passed
                 break
             continue
-        if len(cells) > widest and any(is_value(clean(cell)) for cell in cells[widest:]):
+        if len(cells) > widest and any(is_value(clean_cell(cell)) for cell in cells[widest:]):
             overfull, first_overfull = overfull + 1, first_overfull or line
             continue
         if passed:
@@ -111,11 +118,13 @@ def _blocks(
             yield numbers, rows
             numbers, rows = [], []
         picked = pick(whole)
-        rows.append(picked if len(text) < 50 * LONGEST_CELL else tuple(c[:LONGEST_CELL] for c in picked))
+        rows.append(
+            picked if len(text) < 50 * MAX_CELL_LENGTH else tuple(c[:MAX_CELL_LENGTH] for c in picked)
+        )
         numbers.append(line)
         before, latest, count = latest, cells, count + 1
     else:
-        if text and numbers and numbers[-1] == line and before and _is_cut(latest, before):
+        if text and numbers and numbers[-1] == line and before and _is_truncated(latest, before):
             del numbers[-1], rows[-1]
     if overfull > 0.05 * count + (count > 1):
         raise EngineBankError(
@@ -126,42 +135,44 @@ def _blocks(
         yield numbers, rows
 
 
-def _read_wide(header: Header, lines: Iterator[Line], unread: list[Line]) -> Table:
-    places = _best(header, "rpm") + _best(header, "throttle")
-    own = {place: time for place in places if (time := _own_time(header, place)) is not None}
-    times = list(dict.fromkeys([*own.values(), *(_best(header, "time") if len(own) < len(places) else [])]))
+def _read_wide(header: Header, lines: Iterator[Line], unread: list[Line]) -> LogTable:
+    places = _best_columns(header, "rpm") + _best_columns(header, "throttle")
+    own = {place: time for place in places if (time := _own_time_column(header, place)) is not None}
+    times = list(
+        dict.fromkeys([*own.values(), *(_best_columns(header, "time") if len(own) < len(places) else [])])
+    )
     columns = {place: Column(header.channels[place], header.decimal_marks) for place in places + times}
-    store = Store()
-    for numbers, rows in _blocks(header, lines, list(columns), times, unread):
+    store = ColumnStore()
+    for numbers, rows in _read_blocks(header, lines, list(columns), times, unread):
         cells = zip(columns.values(), zip(*rows, strict=True), strict=True)
         store.add(np.array(numbers, float), {column: column.parse(each) for column, each in cells})
     own_time = {columns[place]: columns[time] for place, time in own.items()}
-    return Table(*store.finish(), own_time, False, header.names)
+    return LogTable(*store.finish(), own_time, False, header.names)
 
 
 @lru_cache(maxsize=4096)
 def _long_channel(name: str, unit: str) -> Channel | None:
-    channel = channel_named(f"{spelled(name)}  {spelled(unit)}".strip())
+    channel = classify_channel(f"{normalise_name(name)}  {normalise_name(unit)}".strip())
     return channel if channel and channel.kind != "time" else None
 
 
-def _read_long(header: Header, long: LongColumns, lines: Iterator[Line], unread: list[Line]) -> Table:
-    times = _best(header, "time")
+def _read_long(header: Header, long: LongColumns, lines: Iterator[Line], unread: list[Line]) -> LogTable:
+    times = _best_columns(header, "time")
     clocks = [Column(header.channels[place], header.decimal_marks) for place in times]
     places = [long.name, long.name if long.unit is None else long.unit, long.value, *times]
     columns: dict[str, Column] = {}
     seen: dict[str, None] = {}
-    store = Store()
-    for numbers, rows in _blocks(header, lines, places, times, unread):
+    store = ColumnStore()
+    for numbers, rows in _read_blocks(header, lines, places, times, unread):
         kept, owners = [], []
         for index, row in enumerate(rows):
             if channel := _long_channel(row[0], "" if long.unit is None else row[1]):
                 key = fold(channel.name.partition("  ")[0]) + "".join(DIGIT.findall(channel.name))
-                if key not in columns and len(columns) < 4 * _MOST_OF_A_KIND:
+                if key not in columns and len(columns) < 4 * _MAX_CANDIDATES:
                     columns[key] = Column(channel, header.decimal_marks)
                 kept.append(index)
                 owners.append(key)
-        if len(seen) < _MOST_NAMES:
+        if len(seen) < _MAX_NAMES:
             seen |= dict.fromkeys(row[0] for row in rows)
         if not kept:
             continue
@@ -171,10 +182,10 @@ def _read_long(header: Header, long: LongColumns, lines: Iterator[Line], unread:
             values = block[columns[key]] = np.full(len(kept), np.nan)
             values[own] = np.nan_to_num(columns[key].parse([rows[kept[at]][2] for at in own]), nan=NO_VALUE)
         store.add(np.array(numbers, float)[kept], block)
-    return Table(*store.finish(), {}, True, [spelled(name) for name in seen])
+    return LogTable(*store.finish(), {}, True, [normalise_name(name) for name in seen])
 
 
-def read_rows(header: Header, lines: Iterator[Line]) -> tuple[Table, list[Line]]:
+def read_rows(header: Header, lines: Iterator[Line]) -> tuple[LogTable, list[Line]]:
     """The table, and the first lines of the header that ended it, if one did."""
     unread: list[Line] = []
     if header.long:

@@ -7,7 +7,7 @@ import numpy as np
 from dsp.arrays import Array
 from takeio.reading import Reading
 
-_LONGEST_HOLD_S = 2.0
+_MAX_HOLD_S = 2.0
 
 
 def _since_change_s(time_s: Array, values: Array) -> Array:
@@ -15,7 +15,7 @@ def _since_change_s(time_s: Array, values: Array) -> Array:
     return np.asarray(time_s - np.maximum.accumulate(np.where(changed, time_s, -np.inf)))
 
 
-def _without_repeats(time_s: Array, values: Array, hold_s: float) -> Array:
+def _drop_repeats(time_s: Array, values: Array, hold_s: float) -> Array:
     """A value that stays for longer than a hold was measured again, until a hold before it changes."""
     known, fresh = np.flatnonzero(np.isfinite(values)), values.copy()
     since_s = _since_change_s(time_s[known], values[known])
@@ -29,7 +29,7 @@ def without_held_values(log: Reading) -> Reading:
     time_s, rpm = log.time_s[np.isfinite(log.rpm)], log.rpm[np.isfinite(log.rpm)]
     changes_s = time_s[_since_change_s(time_s, rpm) == 0]
     hold_s = float(np.median(np.diff(changes_s))) if len(changes_s) > 2 else np.inf
-    if hold_s > _LONGEST_HOLD_S or hold_s < 1.5 * np.median(np.diff(time_s)):
+    if hold_s > _MAX_HOLD_S or hold_s < 1.5 * np.median(np.diff(time_s)):
         return log
-    throttle = None if log.throttle is None else _without_repeats(log.time_s, log.throttle, hold_s)
-    return replace(log, rpm=_without_repeats(log.time_s, log.rpm, hold_s), throttle=throttle)
+    throttle = None if log.throttle is None else _drop_repeats(log.time_s, log.throttle, hold_s)
+    return replace(log, rpm=_drop_repeats(log.time_s, log.rpm, hold_s), throttle=throttle)

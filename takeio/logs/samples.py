@@ -7,7 +7,7 @@ import numpy as np
 from dsp.arrays import Array
 from takeio.logs import channels, clock, units
 from takeio.logs.columns import Column
-from takeio.logs.rows import Table
+from takeio.logs.rows import LogTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,26 +17,26 @@ class Samples:
     throttle: Array | None
 
 
-def _of_kind(table: Table, kind: str) -> dict[Column, Array]:
+def _columns_of_kind(table: LogTable, kind: str) -> dict[Column, Array]:
     return {column: values for column, values in table.values.items() if column.channel.kind == kind}
 
 
-def has_rpm(table: Table) -> bool:
-    return bool(_of_kind(table, "rpm"))
+def has_rpm(table: LogTable) -> bool:
+    return bool(_columns_of_kind(table, "rpm"))
 
 
-def running_rows(table: Table) -> int:
-    return max((int(np.count_nonzero(rpm > 0)) for rpm in _of_kind(table, "rpm").values()), default=0)
+def count_running_rows(table: LogTable) -> int:
+    return max((int(np.count_nonzero(rpm > 0)) for rpm in _columns_of_kind(table, "rpm").values()), default=0)
 
 
-def _nearest(rows: Array, times: Array, other_rows: Array, other_times: Array) -> Array:
+def _nearest_rows(rows: Array, times: Array, other_rows: Array, other_times: Array) -> Array:
     """For each other row, whichever of its two neighbours among `rows` has the closer stamp."""
     after = np.searchsorted(rows, other_rows).clip(max=len(rows) - 1)
     before = (after - 1).clip(min=0)
     return np.where(np.abs(times[before] - other_times) < np.abs(times[after] - other_times), before, after)
 
 
-def _in_order(time_s: Array, values: Array) -> tuple[Array, Array]:
+def _sort_by_time(time_s: Array, values: Array) -> tuple[Array, Array]:
     order = np.argsort(time_s, kind="stable")
     time_s, values = time_s[order], values[order]
     if not clock.is_coarse(time_s):
@@ -44,12 +44,15 @@ def _in_order(time_s: Array, values: Array) -> tuple[Array, Array]:
         is_known = np.isfinite(values)
         keep = is_known | ~np.isin(time_s, time_s[is_known])
         time_s, values = time_s[keep], values[keep]
-    return clock.spread(time_s), values
+    return clock.spread_duplicates(time_s), values
 
 
-def samples_of(table: Table) -> Samples:
-    rpm_column, rpm = channels.choose_rpm(_of_kind(table, "rpm"))
-    times = {column: units.unpacked(column, values) for column, values in _of_kind(table, "time").items()}
+def extract_samples(table: LogTable) -> Samples:
+    rpm_column, rpm = channels.choose_rpm(_columns_of_kind(table, "rpm"))
+    times = {
+        column: units.unwrap_clock(column, values)
+        for column, values in _columns_of_kind(table, "time").items()
+    }
     is_valued = np.isfinite(rpm)
     own = table.own_time.get(rpm_column)
     candidates = {column: values[is_valued] for column, values in times.items() if own in (None, column)}
@@ -59,18 +62,18 @@ def samples_of(table: Table) -> Samples:
     scale = units.seconds_per_unit(time_column, stamps, rpm)
     forwards = slice(None, None, -1 if clock.runs_backwards(stamps) else 1)
 
-    stamps_s = clock.without_glitches(stamps[forwards] * scale)
+    stamps_s = clock.remove_glitches(stamps[forwards] * scale)
     rows = np.flatnonzero(np.isfinite(stamps_s))
-    shifts_s = clock.restart_shifts(stamps_s[rows])
-    time_s, rpm = _in_order(stamps_s[rows] + shifts_s, rpm[forwards][rows])
+    shifts_s = clock.restart_offsets(stamps_s[rows])
+    time_s, rpm = _sort_by_time(stamps_s[rows] + shifts_s, rpm[forwards][rows])
 
     throttle = None
-    if chosen := channels.choose_throttle(_of_kind(table, "throttle")):
+    if chosen := channels.choose_throttle(_columns_of_kind(table, "throttle")):
         share = chosen[1][forwards]
         own_s = times[table.own_time.get(chosen[0], time_column)][forwards] * scale
         own_rows = np.flatnonzero(np.isfinite(own_s) & (np.isfinite(share) | (not table.is_long)))
-        own_s = own_s[own_rows] + shifts_s[_nearest(rows, stamps_s[rows], own_rows, own_s[own_rows])]
-        own_s, share = _in_order(own_s, share[own_rows])
+        own_s = own_s[own_rows] + shifts_s[_nearest_rows(rows, stamps_s[rows], own_rows, own_s[own_rows])]
+        own_s, share = _sort_by_time(own_s, share[own_rows])
         if (is_known := np.isfinite(share)).any():
-            throttle = channels.resampled(time_s, own_s[is_known], share[is_known])
-    return Samples(time_s, channels.without_spikes(time_s, rpm), throttle)
+            throttle = channels.interpolate_channel(time_s, own_s[is_known], share[is_known])
+    return Samples(time_s, channels.remove_spikes(time_s, rpm), throttle)

@@ -8,10 +8,10 @@ from functools import lru_cache
 import numpy as np
 
 from dsp.arrays import Array
-from takeio.cells import number
+from takeio.cells import parse_number
 
-_FULL = re.compile(r"(?<![\d:])(\d{1,3}):([0-5]?\d):([0-5]?\d|60)(?:([.,:])(\d{1,9}))?(?!\d)")
-_OTHER_FULL = (
+_HMS = re.compile(r"(?<![\d:])(\d{1,3}):([0-5]?\d):([0-5]?\d|60)(?:([.,:])(\d{1,9}))?(?!\d)")
+_HMS_WITHOUT_COLONS = (
     re.compile(
         r"(?:^|[ T_]|\d{4}-\d\d-\d\d-)(\d\d?)[.-]([0-5]\d)[.-]([0-5]\d)(?:([-_.,])(\d{1,9}))?"
         r"(?: ?[AaPp]\.?[Mm]\.?|Z)?$"
@@ -20,21 +20,21 @@ _OTHER_FULL = (
     re.compile(r"(\d\d?) ?[h時时시] ?(\d\d?) ?(?:min|[m分분]) ?(\d\d?)(?:([.,])(\d{1,9}))?(?!\d)"),
     re.compile(r"\d{8}[T_ ](\d\d)(\d\d)(\d\d)(?:([.,])(\d{1,9}))?(?!\d)"),
 )
-_MINUTES = re.compile(r"-?()(\d{1,4}):([0-5]?\d)(?:([.,]|:(?=\d{3}))(\d{1,9}))?")
-_HALF_DAY = re.compile(
+_MINUTES_SECONDS = re.compile(r"-?()(\d{1,4}):([0-5]?\d)(?:([.,]|:(?=\d{3}))(\d{1,9}))?")
+_AM_PM = re.compile(
     r"(?<![a-z])(?:(p\.? ?m|ös)|a\.? ?m|öö)(?![a-z])|(午後|下午|晚上|오후)|午前|上午|凌晨|오전", re.IGNORECASE
 )
 
 
-def _parts(cell: str) -> re.Match[str] | None:
+def _match_stamp(cell: str) -> re.Match[str] | None:
     if ":" in cell:
-        return _FULL.search(cell) or _MINUTES.fullmatch(cell)
-    return next(filter(None, (pattern.search(cell) for pattern in _OTHER_FULL)), None)
+        return _HMS.search(cell) or _MINUTES_SECONDS.fullmatch(cell)
+    return next(filter(None, (pattern.search(cell) for pattern in _HMS_WITHOUT_COLONS)), None)
 
 
 @lru_cache(maxsize=4096)
 def is_stamp(cell: str) -> bool:
-    return _parts(cell) is not None
+    return _match_stamp(cell) is not None
 
 
 def may_lack_seconds(cell: str) -> bool:
@@ -42,18 +42,18 @@ def may_lack_seconds(cell: str) -> bool:
     return bool(re.fullmatch(r"\d\d?:\d\d", cell))
 
 
-def stamp_seconds(cells: Sequence[str]) -> Array:
+def parse_stamps(cells: Sequence[str]) -> Array:
     """Seconds since midnight or since the start; NaN for a cell that is no time."""
-    found = [_parts(cell) for cell in cells]
+    found = [_match_stamp(cell) for cell in cells]
     # After a colon comes a count of hundredths or thousandths, which may lack its leading zeros.
     digits = max((len(parts[5]) for parts in found if parts and parts[4] == ":"), default=0)
 
     def seconds(cell: str, parts: re.Match[str] | None) -> float:
         if parts is None:
-            return number(cell)  # a timer may show its first minute as plain seconds
+            return parse_number(cell)  # a timer may show its first minute as plain seconds
         hours, minutes, whole, mark, fraction = parts.groups("0")
         hour = int(hours or 0)
-        if half := _HALF_DAY.search(cell):
+        if half := _AM_PM.search(cell):
             hour = hour % 12 + 12 * bool(half[1] or half[2])
         total: float = 3600 * hour + 60 * int(minutes) + int(whole)
         total += int(fraction) / math.pow(10, digits if mark == ":" else len(fraction))

@@ -7,21 +7,21 @@ from takeio.cells import shown
 from takeio.errors import EngineBankError
 from takeio.logs.columns import Column
 
-FASTEST_RPM_PER_S = 30_000
+MAX_RPM_PER_S = 30_000
 _DAY_S = 86_400
 _UNIX_S = (9e8, 4.2e9)  # 1998 to 2103
 _SPREADSHEET_DAYS = (30_000, 75_000)
-_SLOWEST_STEP_S = 20
-_BLINK_S = 0.02  # long enough that an engine's change is not lost in a sensor's noise
+_MAX_STEP_S = 20
+_SLOPE_WINDOW_S = 0.02  # long enough that an engine's change is not lost in a sensor's noise
 
 
-def usual_step(times: Array) -> float:
+def median_step(times: Array) -> float:
     """The median distance between neighbours that differ, or 0."""
     steps = np.abs(np.diff(times[np.isfinite(times)]))
     return float(np.median(steps[steps > 0])) if steps.any() else 0.0
 
 
-def _past_midnight(seconds: Array) -> Array:
+def _unwrap_midnight(seconds: Array) -> Array:
     known = np.flatnonzero(np.isfinite(seconds))
     steps = np.diff(seconds[known], prepend=seconds[known[:1]])
     # Only a step of nearly a day is midnight. A shorter one is a pause, or another session.
@@ -31,7 +31,7 @@ def _past_midnight(seconds: Array) -> Array:
     return unwrapped
 
 
-def _is_packed_clock(known: Array, step: float) -> bool:
+def _is_hhmmss(known: Array, step: float) -> bool:
     """Whether 123459.9 is followed by 123500.0."""
     if step > 5 or known.min() < 0 or (known % 100 >= 60).any() or (known % 10_000 >= 6000).any():
         return False
@@ -39,19 +39,19 @@ def _is_packed_clock(known: Array, step: float) -> bool:
     return bool(turns.any() and np.median(known[1:][turns] % 100) <= 2 * step and known.max() < 240_000)
 
 
-def _is_too_quick(times: Array, rpm: Array, scale: float) -> bool:
+def _exceeds_slew_rate(times: Array, rpm: Array, scale: float) -> bool:
     """Whether the engine would keep changing faster than any can, if `scale` were the unit."""
-    step_s = usual_step(times) * scale
+    step_s = median_step(times) * scale
     if not step_s:
         return False
-    lag = int(np.clip(_BLINK_S / step_s, 1, len(rpm) - 1))
+    lag = int(np.clip(_SLOPE_WINDOW_S / step_s, 1, len(rpm) - 1))
     change = np.percentile(np.abs(rpm[lag:] - rpm[:-lag]), 75)
-    return bool(change > FASTEST_RPM_PER_S * max(_BLINK_S, step_s))
+    return bool(change > MAX_RPM_PER_S * max(_SLOPE_WINDOW_S, step_s))
 
 
-def _unnamed_scale(times: Array, rpm: Array, step: float) -> float | None:
+def _infer_scale(times: Array, rpm: Array, step: float) -> float | None:
     """By the rates that loggers work at, and how fast an engine can change. None if it is in doubt."""
-    if step >= _SLOWEST_STEP_S:
+    if step >= _MAX_STEP_S:
         return 1e-3 if step < 5000 else 1e-6 if step < 2e6 else 1e-9
     if step < 1 or len(times) < 2 or (step < 5 and (times % 1).any()):
         return 1
@@ -65,7 +65,7 @@ def _unnamed_scale(times: Array, rpm: Array, step: float) -> float | None:
 def _calendar_scale(middle: float, step: float) -> float | None:
     """The unit of Unix time, or of a spreadsheet's dates, which their size gives away."""
     for scale in (1, 1e-3, 1e-6, 1e-9):
-        if _UNIX_S[0] < middle * scale < _UNIX_S[1] and 1e-4 < step * scale < _SLOWEST_STEP_S:
+        if _UNIX_S[0] < middle * scale < _UNIX_S[1] and 1e-4 < step * scale < _MAX_STEP_S:
             return scale
     return _DAY_S if step < 5e-5 and _SPREADSHEET_DAYS[0] < middle < _SPREADSHEET_DAYS[1] else None
 
@@ -74,15 +74,15 @@ def seconds_per_unit(column: Column, times: Array, rpm: Array) -> float:
     if column.is_clock:
         return 1
     both = np.isfinite(times) & np.isfinite(rpm)
-    step, times, rpm = usual_step(times), times[both], rpm[both]
+    step, times, rpm = median_step(times), times[both], rpm[both]
     middle, named = float(np.median(times)), column.channel.scale
     if named is None or (named == 1 and middle > 1e11):
-        scale = _calendar_scale(middle, step) or _unnamed_scale(times, rpm, step)
+        scale = _calendar_scale(middle, step) or _infer_scale(times, rpm, step)
         doubt = "may be seconds or milliseconds"
     else:
-        is_too_slow = named == 1 and step >= _SLOWEST_STEP_S and middle < _UNIX_S[0] and not (times % 1).any()
+        is_too_slow = named == 1 and step >= _MAX_STEP_S and middle < _UNIX_S[0] and not (times % 1).any()
         scale, doubt = None if is_too_slow else named, "do not fit its unit"
-    if scale is None or _is_too_quick(times, rpm, scale):
+    if scale is None or _exceeds_slew_rate(times, rpm, scale):
         raise EngineBankError(
             f"its time, {shown(column.channel.name)}, goes in steps of {step:g}, which {doubt}. "
             "Put the right unit in the header, as in 'Time (s)' or 'Time (ms)'."
@@ -90,7 +90,7 @@ def seconds_per_unit(column: Column, times: Array, rpm: Array) -> float:
     return scale
 
 
-def unpacked(column: Column, times: Array) -> Array:
+def unwrap_clock(column: Column, times: Array) -> Array:
     """The column with what is no steady count taken out: midnight, hhmmss, and zeros before a GPS fix."""
     known = times[np.isfinite(times)]
     if not len(known):
@@ -100,7 +100,7 @@ def unpacked(column: Column, times: Array) -> Array:
     if (column.channel.scale or 1) != 1:
         return times
     for parts in () if column.is_clock else (1, 1000):  # of a second, in its last digit
-        if _is_packed_clock(known / parts, usual_step(known) / parts):
+        if _is_hhmmss(known / parts, median_step(known) / parts):
             packed = times / parts
-            return _past_midnight(packed // 10_000 * 3600 + packed // 100 % 100 * 60 + packed % 100)
-    return _past_midnight(times) if known.max() <= _DAY_S else times
+            return _unwrap_midnight(packed // 10_000 * 3600 + packed // 100 % 100 * 60 + packed % 100)
+    return _unwrap_midnight(times) if known.max() <= _DAY_S else times

@@ -8,17 +8,17 @@ import numpy as np
 
 from dsp.arrays import Array, runs
 from takeio.errors import FileError
-from takeio.sound.decoder import check_limits, may_pass_full_scale, sound_blocks
+from takeio.sound.decoder import check_limits, is_float_pcm, sound_blocks
 from takeio.sound.samples import BLOCK_FRAMES, Sound, resampled
 from takeio.video.probe import Video
 
-_SILENT = 1e-5  # RMS, below the noise of 16 bits
+_SILENT_RMS = 1e-5  # RMS, below the noise of 16 bits
 _DEAD_CHANNEL = 0.01  # of the loudest channel's RMS
 _ANTIPHASE = -0.5  # correlation between the two channels
-_WILD = 1e6  # far beyond any float recorder's headroom: such a sample is damage
-_AT_CEILING = 0.998
-_FLAT_FRAMES = 3  # a rounded peak touches the ceiling too, but not again and again
-_FEWEST_CLIPS = 10
+_MAX_SAMPLE = 1e6  # far beyond any float recorder's headroom: such a sample is damage
+_CLIP_LEVEL = 0.998
+_MIN_CLIP_FRAMES = 3  # a rounded peak touches the ceiling too, but not again and again
+_MIN_CLIPS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Recording:
 
 
 @dataclass(frozen=True, eq=False)
-class _Survey:
+class _ChannelStats:
     """For each channel of the file."""
 
     rate_hz: int
@@ -45,7 +45,7 @@ def _large_blocks(source: Path | Video) -> Iterator[Sound]:
 
     def joined() -> Sound:
         samples = np.concatenate(waiting)
-        samples[~(np.abs(samples) < _WILD)] = 0
+        samples[~(np.abs(samples) < _MAX_SAMPLE)] = 0
         return Sound(samples, rate_hz)
 
     for block in sound_blocks(source):
@@ -58,23 +58,23 @@ def _large_blocks(source: Path | Video) -> Iterator[Sound]:
         yield joined()
 
 
-def _survey(source: Path | Video) -> _Survey:
+def _measure_channels(source: Path | Video) -> _ChannelStats:
     count, total, products, lowest, highest = 0, np.zeros(1), np.zeros(1), np.zeros(1), np.zeros(1)
     for block in _large_blocks(source):
         rows = np.ascontiguousarray(block.samples[:].T, float)
         count, total, products = count + rows.shape[1], total + rows.sum(axis=1), products + rows @ rows.T
         lowest, highest = np.minimum(lowest, rows.min(axis=1)), np.maximum(highest, rows.max(axis=1))
     mean = total / count
-    return _Survey(block.rate_hz, mean, products / count - np.outer(mean, mean), lowest, highest)
+    return _ChannelStats(block.rate_hz, mean, products / count - np.outer(mean, mean), lowest, highest)
 
 
-def _clips(samples: Array, lowest: float, highest: float) -> list[int]:
+def _clip_lengths(samples: Array, lowest: float, highest: float) -> list[int]:
     """The length of each flat top in one channel."""
-    flat = (samples <= _AT_CEILING * lowest) | (samples >= _AT_CEILING * highest)
-    return [stop - start for start, stop in runs(flat) if stop - start >= _FLAT_FRAMES]
+    flat = (samples <= _CLIP_LEVEL * lowest) | (samples >= _CLIP_LEVEL * highest)
+    return [stop - start for start, stop in runs(flat) if stop - start >= _MIN_CLIP_FRAMES]
 
 
-def _kept(survey: _Survey, level: Array) -> tuple[list[int], Array]:
+def _select_channels(survey: _ChannelStats, level: Array) -> tuple[list[int], Array]:
     """The two loudest channels that are alive, and the gains that put them in phase."""
     kept = sorted(c for c in np.argsort(-level)[:2].tolist() if level[c] >= _DEAD_CHANNEL * level.max())
     gains = np.ones(len(kept))
@@ -87,15 +87,15 @@ def read_sound(source: Path | Video, rate_hz: int, channels: Sequence[int] = ())
     """A sound file or a video's sound track: its two best channels, of all or of `channels` (from 0)."""
     path = source.path if isinstance(source, Video) else source
     check_limits(path)
-    survey = _survey(source)
+    survey = _measure_channels(source)
     level = np.sqrt(np.maximum(np.diag(survey.covariance), 0))
     if channels and max(channels) >= len(level):
         raise FileError(path, f"it has no channel {max(channels) + 1}. Choose from 1 to {len(level)}.")
     if channels:
         level = np.where(np.isin(np.arange(len(level)), channels), level + 1e-30, 0)
-    kept, gains = _kept(survey, level)
+    kept, gains = _select_channels(survey, level)
     # A lossy codec ripples round a top that was cut at full scale.
-    scale = np.inf if may_pass_full_scale(path) else 1
+    scale = np.inf if is_float_pcm(path) else 1
     ceilings = [(max(survey.lowest[c], -scale), min(survey.highest[c], scale)) for c in kept]
     clips = clipped = total = 0
 
@@ -103,7 +103,9 @@ def read_sound(source: Path | Video, rate_hz: int, channels: Sequence[int] = ())
         nonlocal clips, clipped, total
         for block in _large_blocks(source):
             samples = block.samples[:][:, kept]
-            lengths = [n for c, ceiling in enumerate(ceilings) for n in _clips(samples[:, c], *ceiling)]
+            lengths = [
+                n for c, ceiling in enumerate(ceilings) for n in _clip_lengths(samples[:, c], *ceiling)
+            ]
             clips, clipped, total = clips + len(lengths), clipped + sum(lengths), total + samples.size
             yield np.ascontiguousarray((samples - survey.mean[kept]) * gains, np.float32)
 
@@ -112,4 +114,4 @@ def read_sound(source: Path | Video, rate_hz: int, channels: Sequence[int] = ())
         raise FileError(
             path, "its sound ends as soon as it begins. Copy the original from the recorder again."
         )
-    return Recording(sound, bool(level.max() <= _SILENT), clipped / total if clips >= _FEWEST_CLIPS else 0.0)
+    return Recording(sound, bool(level.max() <= _SILENT_RMS), clipped / total if clips >= _MIN_CLIPS else 0.0)

@@ -16,17 +16,17 @@ def chapter_name(name: str) -> str:
     return found[0] if (found := _NAME.match(name)) else ""
 
 
-def _number(path: Path) -> tuple[int, int] | None:
+def _parse_name(path: Path) -> tuple[int, int] | None:
     """The recording and the chapter."""
     found = _NAME.match(path.name)
     return (int(found[2]), int(found[1] or 0)) if found else None
 
 
-def in_order(paths: Sequence[Path]) -> list[Path]:
+def sort_chapters(paths: Sequence[Path]) -> list[Path]:
     """One file, or the chapters of one recording with none left out between them."""
     if len(paths) == 1:
         return list(paths)
-    numbered = sorted((number, path) for path in paths if (number := _number(path)))
+    numbered = sorted((number, path) for path in paths if (number := _parse_name(path)))
     if len(numbered) < len(paths):
         raise FileError(
             paths[1],

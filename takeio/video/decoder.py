@@ -14,12 +14,12 @@ from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange
 
 from dsp.arrays import Array
-from takeio.media import clock_start_s, open_media, picture_stream
+from takeio.media import clock_start_s, open_media, video_stream
 from takeio.video.probe import Chapter, Video, check_size
 
-_PLAIN_FORMATS = {"yuv420p": "u1", "yuvj420p": "u1", "yuv420p10le": "<u2"}
-_REORDERED = 3  # frames that are shown before the one that they were predicted from
-_MOST_THREADS = 8
+_NATIVE_FORMATS = {"yuv420p": "u1", "yuvj420p": "u1", "yuv420p10le": "<u2"}
+_REORDER_DEPTH = 3  # frames that are shown before the one that they were predicted from
+_MAX_THREADS = 8
 _SEEK_BACK_S = 5.0
 
 
@@ -51,16 +51,16 @@ def _orientation(frame: av.VideoFrame) -> Array:
     return np.asarray(kept * np.where(entries < 0, -1, 1))
 
 
-def _rows(plane: VideoPlane, dtype: str) -> Array:
+def _plane_array(plane: VideoPlane, dtype: str) -> Array:
     """With no copy. Rows are padded, and a negative stride means that the lowest comes first."""
     rows = np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width]  # type: ignore[call-overload]
     return np.asarray(rows[::-1] if plane.line_size < 0 else rows)
 
 
-def _picture(frame: av.VideoFrame, orientation: Array) -> Picture:
-    if frame.format.name not in _PLAIN_FORMATS:
+def _to_picture(frame: av.VideoFrame, orientation: Array) -> Picture:
+    if frame.format.name not in _NATIVE_FORMATS:
         frame = frame.reformat(format="yuv420p")
-    luma, blue, red = (_rows(plane, _PLAIN_FORMATS[frame.format.name]) for plane in frame.planes)
+    luma, blue, red = (_plane_array(plane, _NATIVE_FORMATS[frame.format.name]) for plane in frame.planes)
     stored = np.array([frame.width, frame.height])
     upright, to_luma = np.abs(orientation) @ stored, np.eye(3)
     to_luma[:2] = np.column_stack([orientation, (stored - 1 - orientation @ (upright - 1)) / 2])
@@ -68,7 +68,9 @@ def _picture(frame: av.VideoFrame, orientation: Array) -> Picture:
     return Picture(luma, red, blue, size, to_luma, frame.color_range == ColorRange.JPEG)
 
 
-def _stamped(container: InputContainer, stream: av.VideoStream) -> Iterator[tuple[int, av.VideoFrame | None]]:
+def _decode_stream(
+    container: InputContainer, stream: av.VideoStream
+) -> Iterator[tuple[int, av.VideoFrame | None]]:
     """Each timestamp with its frame, or with None from a fault until the next keyframe.
 
     A decoder goes on after a fault, and paints old needles into the frames that follow.
@@ -105,11 +107,11 @@ def _stamped(container: InputContainer, stream: av.VideoStream) -> Iterator[tupl
 
 def _chapter_frames(chapter: Chapter, seek_s: float | None) -> Iterator[Frame]:
     with open_media(chapter.path) as container:
-        stream = picture_stream(container)
+        stream = video_stream(container)
         assert stream is not None
         # The decoder's threads work on the next frames while the caller looks at this one.
         codec = stream.codec_context
-        codec.thread_type, codec.thread_count = "AUTO", min((os.cpu_count() or 1) + 2, _MOST_THREADS)
+        codec.thread_type, codec.thread_count = "AUTO", min((os.cpu_count() or 1) + 2, _MAX_THREADS)
         shift_s, tick_s = chapter.start_s - clock_start_s(container), float(stream.time_base or 0)
         if seek_s is not None:
             try:
@@ -117,15 +119,15 @@ def _chapter_frames(chapter: Chapter, seek_s: float | None) -> Iterator[Frame]:
             except av.FFmpegError:
                 return
         orientation = None
-        for stamp, frame in _stamped(container, stream):
+        for stamp, frame in _decode_stream(container, stream):
             if frame is not None:
                 check_size(chapter.path, frame.width, frame.height)  # the header's may be untrue
                 orientation = _orientation(frame) if orientation is None else orientation
-            picture = None if frame is None or orientation is None else _picture(frame, orientation)
+            picture = None if frame is None or orientation is None else _to_picture(frame, orientation)
             yield Frame(stamp * tick_s + shift_s, picture)
 
 
-def _frames_reaching(chapter: Chapter, from_s: float) -> Iterator[Frame]:
+def _seek_frames(chapter: Chapter, from_s: float) -> Iterator[Frame]:
     """From a time or before it. In a file with no index, a seek may fail, or go on to the next keyframe."""
     back_s = _SEEK_BACK_S
     while from_s - back_s > chapter.start_s + _SEEK_BACK_S:
@@ -143,14 +145,14 @@ def frames(video: Video, from_s: float = 0.0) -> Generator[Frame, None, None]:
     for chapter in video.chapters:
         if chapter.end_s < from_s:
             continue
-        for frame in _frames_reaching(chapter, from_s):
+        for frame in _seek_frames(chapter, from_s):
             if frame.time_s <= last_s:
                 continue
             last_s = frame.time_s
             if frame.picture is None:
                 waiting = deque(Frame(earlier.time_s, None) for earlier in waiting)
             waiting.append(frame)
-            if len(waiting) > _REORDERED:
+            if len(waiting) > _REORDER_DEPTH:
                 yield waiting.popleft()
     yield from waiting
 

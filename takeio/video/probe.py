@@ -8,14 +8,14 @@ import av
 from av.container import InputContainer
 
 from takeio.errors import FileError
-from takeio.media import identify, open_media, picture_stream
-from takeio.video.chapters import in_order
+from takeio.media import identify, open_media, video_stream
+from takeio.video.chapters import sort_chapters
 
 LONGEST_S = 4 * 3600
-LARGEST_PX = (8192, 4320)  # 8K, either way up
+_MAX_SIZE_PX = (8192, 4320)  # 8K, either way up
 _CAPTURE_RATE = "com.android.capture.fps"
-_SLOWEST_SLOW_MOTION_FPS = 90  # in dim light a phone that is set to 60 stores 30 or fewer, in real time
-_OTHER_SPEED = 1.8
+_MIN_SLOW_MOTION_FPS = 90  # in dim light a phone that is set to 60 stores 30 or fewer, in real time
+_MIN_SPEED_RATIO = 1.8
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Video:
 
 
 def check_size(path: Path, width: int, height: int) -> None:
-    if max(width, height) > LARGEST_PX[0] or min(width, height) > LARGEST_PX[1]:
+    if max(width, height) > _MAX_SIZE_PX[0] or min(width, height) > _MAX_SIZE_PX[1]:
         raise FileError(path, f"its picture is {width}×{height}, and the limit is 8K. Save it at 4K or less.")
 
 
@@ -50,9 +50,9 @@ def _check_speed(path: Path, container: InputContainer, stream: av.VideoStream) 
         filmed_fps, stored_fps = float(container.metadata[_CAPTURE_RATE]), float(stream.average_rate or 0)
     except (KeyError, ValueError):
         return
-    if filmed_fps >= _SLOWEST_SLOW_MOTION_FPS and 0 < _OTHER_SPEED * stored_fps <= filmed_fps:
+    if filmed_fps >= _MIN_SLOW_MOTION_FPS and 0 < _MIN_SPEED_RATIO * stored_fps <= filmed_fps:
         kind = "slow motion"
-    elif 0 < _OTHER_SPEED * filmed_fps <= stored_fps:
+    elif 0 < _MIN_SPEED_RATIO * filmed_fps <= stored_fps:
         kind = "a time-lapse"
     else:
         return
@@ -91,9 +91,9 @@ def open_video(paths: Sequence[Path]) -> Video:
         if not identify(path).has_picture:
             raise FileError(path, "this is sound with no picture. Give the video of the tachometer.")
     chapters, now_s = [], 0.0
-    for path in in_order(paths):
+    for path in sort_chapters(paths):
         with open_media(path) as container:
-            stream = picture_stream(container)
+            stream = video_stream(container)
             assert stream is not None
             check_size(path, stream.codec_context.width, stream.codec_context.height)
             _check_speed(path, container, stream)

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from takeio.cells import number
+from takeio.cells import parse_number
 from takeio.errors import FileError
 from takeio.logs import columns, header, read_log, rows
 from tests.synthetic.logs import RPM, TIME_S, assert_drive, log, read
@@ -66,7 +66,7 @@ def test_a_cell_of_endless_digits_is_a_gap(tmp_path):
     lines = PLAIN.split("\n")
     lines[21] = f"{lines[21].rpartition(',')[0]},{'1' * 300_000}x"
     assert np.flatnonzero(np.isnan(read(tmp_path, "\n".join(lines)).rpm)).tolist() == [20]
-    assert np.isnan(number("1" * 300_000 + "x"))
+    assert np.isnan(parse_number("1" * 300_000 + "x"))
 
 
 def test_a_bracket_that_never_closes_does_not_join_every_name_after_it(tmp_path):
@@ -75,9 +75,9 @@ def test_a_bracket_that_never_closes_does_not_join_every_name_after_it(tmp_path)
 
 
 def test_the_search_for_a_header_gives_up_on_rows_that_all_look_like_one(tmp_path, monkeypatch):
-    tried, build = [], header._header
-    monkeypatch.setattr(header, "_MOST_CELLS", 1000)
-    monkeypatch.setattr(header, "_header", lambda *given: tried.append(given) or build(*given))
+    tried, build = [], header._build_header
+    monkeypatch.setattr(header, "_MAX_CELLS", 1000)
+    monkeypatch.setattr(header, "_build_header", lambda *given: tried.append(given) or build(*given))
     with pytest.raises(FileError, match="no engine speed"):
         read(tmp_path, "Engine oil,Remark\n1,2\n" * 100)
     assert 0 < len(tried) < 30
@@ -96,14 +96,14 @@ def test_a_log_over_1_gb_is_refused_unread(tmp_path):
     ("names", "row"), [("Time,RPM,TPS", "{0},{1},{2}"), ("Time,PID,Value", "{0},RPM,{1}\n{0},TPS,{2}")]
 )
 def test_a_long_log_keeps_every_sample_or_is_refused_at_the_limit(tmp_path, monkeypatch, names, row):
-    monkeypatch.setattr(columns, "MOST_ROWS", 6000 * len(row.splitlines()))
+    monkeypatch.setattr(columns, "MAX_ROWS", 6000 * len(row.splitlines()))
     monkeypatch.setattr(rows, "_BLOCK_ROWS", 256)
     lines = [names, *(row.format(10 * step, 1000 + step, step / 60) for step in range(6001))]
     reading = read(tmp_path, "\n".join([*lines[:-1], ""]))
     assert reading.time_s == pytest.approx(np.arange(6000) / 100)
     assert reading.rpm == pytest.approx(1000 + 100 * reading.time_s)
     assert reading.throttle == pytest.approx(reading.time_s / 60, abs=1e-3)
-    with pytest.raises(FileError, match=f"over the limit of {columns.MOST_ROWS:,} rows"):
+    with pytest.raises(FileError, match=f"over the limit of {columns.MAX_ROWS:,} rows"):
         read(tmp_path, "\n".join([*lines, ""]))
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from takeio.cells import number, split_unit
+from takeio.cells import parse_number, split_unit
 from takeio.errors import FileError
 from takeio.text import holds_text, read_lines, read_text
 
@@ -63,7 +63,7 @@ def test_a_file_over_its_limit_is_refused(tmp_path):
 
 @pytest.mark.parametrize("cell", ["1234.5", "1234,5", "1,234.5", "1.234,5", "1 234,5", "1'234.5", "1.2345e3"])
 def test_a_number_with_one_meaning_needs_no_hint(cell):
-    assert number(cell) == 1234.5
+    assert parse_number(cell) == 1234.5
 
 
 @pytest.mark.parametrize(

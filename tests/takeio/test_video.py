@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from takeio.errors import FileError
 from takeio.sound import read_sound
 from takeio.video import frame_at, frames, open_video
-from takeio.video.chapters import in_order
-from takeio.video.decoder import _picture
+from takeio.video.chapters import sort_chapters
+from takeio.video.decoder import _to_picture
 from tests.synthetic.files import damage, with_spatial_track, write_video
 
 RATE_HZ = 48_000
@@ -84,7 +84,7 @@ def test_planes_that_are_stored_from_the_bottom_up_are_upright():
     graph.push(frame)
     flipped = graph.pull()
     assert flipped.planes[0].line_size < 0
-    assert np.array_equal(_picture(flipped, np.eye(2)).luma, _picture(frame, np.eye(2)).luma[::-1])
+    assert np.array_equal(_to_picture(flipped, np.eye(2)).luma, _to_picture(frame, np.eye(2)).luma[::-1])
 
 
 def test_a_frame_is_found_near_and_far(tmp_path):
@@ -139,7 +139,7 @@ def test_chapters_join_into_one_clock(tmp_path):
 
 @given(st.permutations(["GOPR0007.MP4", "GP010007.MP4", "gp020007.mp4", "GP030007 (1).MP4"]))
 def test_an_older_gopros_chapters_are_sorted_too(names):
-    assert [path.name[:4].upper() for path in in_order(list(map(Path, names)))] == [
+    assert [path.name[:4].upper() for path in sort_chapters(list(map(Path, names)))] == [
         "GOPR",
         "GP01",
         "GP02",
@@ -158,7 +158,7 @@ def test_an_older_gopros_chapters_are_sorted_too(names):
 )
 def test_files_that_are_not_one_recording_are_refused(names, cause):
     with pytest.raises(FileError, match=cause):
-        in_order(list(map(Path, names.split())))
+        sort_chapters(list(map(Path, names.split())))
 
 
 def tagged(path, filmed_fps, stored_fps):
