@@ -1,4 +1,4 @@
-"""The time and memory of reading long logs: python -m benchmarks.logs"""
+"""Measure the time and memory of reading long logs: python -m benchmarks.logs"""
 
 import tempfile
 from pathlib import Path
@@ -8,19 +8,19 @@ import numpy as np
 from benchmarks.printing import print_head, print_row
 from benchmarks.process import run_command
 
-_RATE_HZ, _OTHER_COLUMNS = 50, 12
-_AT_ONCE = 10_000
+_RATE_HZ, _OTHER_COLUMNS = 50, 12  # like a lap timer's log
+_BLOCK_ROWS = 10_000  # so that writing the log takes little memory
 
 
 def write_log(path: Path, rows: int) -> None:
     rng, others = np.random.default_rng(0), (f"Sensor {number}" for number in range(_OTHER_COLUMNS))
     with path.open("w") as file:
         file.write(",".join(["Time (s)", "Engine RPM", "Throttle (%)", *others]) + "\n")
-        for first in range(0, rows, _AT_ONCE):
-            time_s = np.arange(first, first + _AT_ONCE) / _RATE_HZ
-            driven = time_s, 3500 + 2500 * np.sin(time_s / 3), 50 + 50 * np.cos(time_s / 3)
-            sensors = rng.uniform(0, 1000, (_AT_ONCE, _OTHER_COLUMNS))
-            np.savetxt(file, np.column_stack([*driven, sensors]), "%.2f", ",")
+        for first in range(0, rows, _BLOCK_ROWS):
+            time_s = np.arange(first, first + _BLOCK_ROWS) / _RATE_HZ
+            drive = time_s, 3500 + 2500 * np.sin(time_s / 3), 50 + 50 * np.cos(time_s / 3)
+            sensors = rng.uniform(0, 1000, (_BLOCK_ROWS, _OTHER_COLUMNS))
+            np.savetxt(file, np.column_stack([*drive, sensors]), "%.2f", ",")
 
 
 def main(folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""A take's files as people save them, and the types that every stage speaks. Only `__all__` is public."""
+"""Read and write a take's files, and define the types that all stages share. Only `__all__` is public."""
 
 from takeio.errors import EngineBankError
 from takeio.progress import Progress

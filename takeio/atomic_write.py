@@ -1,4 +1,4 @@
-"""Writing a file without ever leaving it half done, or leaving its draft behind."""
+"""Atomic file replacement: write a hidden draft, flush it to the disk, and rename it over the target."""
 
 import os
 import secrets
@@ -27,7 +27,7 @@ def _refuse_to_wait() -> None:
 
 
 def _remove_stale_drafts(folder: Path) -> None:
-    """Remove the drafts of processes that were killed. A process that lives holds its draft's lock."""
+    """Remove the drafts of killed processes. A running process holds its draft's lock, so its draft stays."""
     for left in folder.glob(_DRAFT_GLOB):
         with suppress(OSError), hold_lock(left.with_suffix(".lock"), _refuse_to_wait):
             left.with_suffix(".part").unlink()
@@ -35,10 +35,10 @@ def _remove_stale_drafts(folder: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a new file to write, which takes the place of `path` only when it is whole."""
+    """Yield a new file to write, which replaces `path` only when it is complete."""
     draft, real = sidecar_path(path, f"{secrets.token_hex(4)}.part"), Path(os.path.realpath(path))
     lock = ExitStack()
-    with suppress(OSError):  # on a disk without locks, nobody can clear this draft away either
+    with suppress(OSError):  # on a disk without locks, no other process can remove this draft either
         _remove_stale_drafts(real.parent)
         lock.enter_context(hold_lock(draft.with_suffix(".lock"), lambda: None))
     try:

@@ -1,4 +1,4 @@
-"""Rows, cells and numbers as people and spreadsheets write them."""
+"""Split rows into cells, and parse numbers with decimal commas, thousands separators and units."""
 
 import csv
 import math
@@ -12,14 +12,14 @@ import numpy as np
 
 from dsp.arrays import Array
 
-# The rarer a sign is within a cell, the sooner it is tried. Two spaces stand for two or more.
+# Delimiters that are rare within a cell are tried first. Two spaces stand for two or more.
 DELIMITERS = ("\t", ";", "|", ",", "  ", " ")
-TAB_RUN = "\t\t"  # one tab or more, where they line the columns up
+TAB_RUN = "\t\t"  # one tab or more, as used to align columns
 MAX_MAGNITUDE = 1e20  # above any clock in nanoseconds, and far from overflow
-Line = tuple[int, str]  # its number in the file, and its text
+Line = tuple[int, str]  # line number and text
 
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"[^"]*$')
-_MAX_CELL_LINES = 10
+_MAX_CELL_LINES = 10  # limits what a stray quote can swallow; csv.reader would read on to the file's end
 _PLAIN = re.compile(r"[+-]?([0-9]++[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([ '\u2019.,])[0-9]{3}(?:\2[0-9]{3})*)(?!\2)([.,][0-9]*)?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -29,7 +29,7 @@ _WITH_UNIT = re.compile(
 
 
 def number_lines(lines: Iterable[str]) -> Iterator[Line]:
-    """The lines with their numbers. Those that a quoted cell runs over become one."""
+    """Number the lines, and join those that a quoted cell spans."""
     source = enumerate(lines, 1)
     ahead: deque[Line] = deque()
     while line := ahead.popleft() if ahead else next(source, None):
@@ -47,21 +47,21 @@ def split_row(text: str, delimiter: str) -> list[str]:
         return re.split(" {2,}", text.strip())
     if delimiter == TAB_RUN:
         return [cell for cell in split_row(text, "\t") if cell.strip()]
-    if '"' in text:
-        try:
-            row = text.strip() if delimiter == " " else text
-            cells = next(csv.reader([row], delimiter=delimiter, skipinitialspace=True))
-            if len(cells) == 1 and delimiter != " " and delimiter in cells[0]:
-                # A spreadsheet that expected another delimiter took the row for one cell, and quoted it.
-                return next(csv.reader(cells, delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:  # a cell too long to be a name or a number
-            return [text]
-        return cells
-    return text.split(None if delimiter == " " else delimiter)
+    if '"' not in text:  # four times as fast as csv.reader
+        return text.split(None if delimiter == " " else delimiter)
+    try:
+        row = text.strip() if delimiter == " " else text
+        cells = next(csv.reader([row], delimiter=delimiter, skipinitialspace=True))
+        if len(cells) == 1 and delimiter != " " and delimiter in cells[0]:
+            # A spreadsheet that expected another delimiter took the row for one cell, and quoted it.
+            return next(csv.reader(cells, delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:  # a cell too long to be a name or a number
+        return [text]
+    return cells
 
 
 def is_tab_aligned(names: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
-    """Whether the empty cells between tabs are only spacing, so that values are not in their names' places.
+    """Whether repeated tabs only align the columns, and so do not stand for empty cells.
 
     A spreadsheet gives each row the header's width, and a logger puts no value under an empty name.
     """
@@ -79,24 +79,24 @@ def clean_cell(cell: str) -> str:
 
 
 def shown(cell: str, longest: int = 30) -> str:
-    """A cell as a message may quote it."""
+    """Shorten and quote a cell for a message."""
     text = "".join(character for character in clean_cell(cell[: 4 * longest]) if character.isprintable())
     return f"'{text[:longest]}'" if text else "nothing"
 
 
 def split_unit(cell: str) -> tuple[str, str]:
-    """'806 rpm' as '806' and 'rpm'."""
+    """Split '806 rpm' into '806' and 'rpm'."""
     found = _WITH_UNIT.fullmatch(cell)
     return (found[1], found[2].lstrip()) if found else (cell, "")
 
 
 def is_ambiguous(cell: str) -> bool:
-    """Whether a number may be a thousand times more or less, as 1.500 may."""
+    """Whether a number's mark may be a decimal mark or a thousands separator, as in 1.500."""
     return bool(_AMBIGUOUS.fullmatch(cell))
 
 
 def parse_number(cell: str, thousands: str = "") -> float:
-    """The value of a clean cell, or NaN. `thousands` holds the marks that group digits in a doubtful one."""
+    """Parse a clean cell, or return NaN. In an ambiguous number, the marks in `thousands` are separators."""
     if _PLAIN.fullmatch(cell) and not (thousands and is_ambiguous(cell) and cell[-4] in thousands):
         value = float(cell.replace(",", "."))
     elif found := _GROUPED.fullmatch(cell):
@@ -107,7 +107,7 @@ def parse_number(cell: str, thousands: str = "") -> float:
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The marks that some clean cell proves to be decimal ones."""
+    """Return the marks that at least one clean cell proves to be decimal marks."""
     marks = set()
     for cell in cells:
         last = max(cell.rfind("."), cell.rfind(","))
@@ -118,24 +118,23 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def thousands_separators(cells: Sequence[str], elsewhere: set[str], largest: float = 0) -> str:
-    """The marks that group digits in the doubtful numbers of a column of clean cells.
+    """Return the marks that separate thousands in the ambiguous numbers of a column of clean cells.
 
-    The column's own decimals decide. Failing those, a column of large values that go up to `largest` is
-    grouped if it then fits, and any other is judged by the decimal marks `elsewhere` in the file.
+    The column's own decimals decide. If it has none and `largest` is given, the marks are separators if the
+    values then stay under `largest`. Otherwise the decimal marks `elsewhere` in the file decide.
     """
-    doubtful = [parse_number(cell) for cell in cells if is_ambiguous(cell)]
+    ambiguous = [parse_number(cell) for cell in cells if is_ambiguous(cell)]
     proved = decimal_marks(cells)
-    if doubtful and not proved and largest:
-        return ".," if np.median(doubtful) * 1000 <= largest else ""
-    if doubtful and not proved:
+    if ambiguous and not proved and largest:
+        return ".," if np.median(ambiguous) * 1000 <= largest else ""
+    if ambiguous and not proved:
         whole = max((int(cell) for cell in cells if len(cell) == 3 and cell.isdecimal()), default=0)
-        if whole and min(doubtful) < 2:
+        if whole and min(ambiguous) < 2:
             return ".,"  # 900 is followed by 1.000
     proved = proved or elsewhere
     return "".join(mark for mark in ".," if mark not in proved) if proved else ""
 
 
 def parse_numbers(cells: Sequence[str], thousands: str) -> Array:
-    """The values of clean cells, with NaN for each that is no number."""
     known = {cell: parse_number(cell, thousands) for cell in set(cells)}
     return np.array([known[cell] for cell in cells], float)

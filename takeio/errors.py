@@ -1,4 +1,4 @@
-"""The errors that a user can mend."""
+"""The errors that a user can correct."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +21,7 @@ class FileError(EngineBankError):
 
 @contextmanager
 def blaming(path: Path, hint: str = "") -> Iterator[None]:
-    """Name `path` in the errors of code that sees only its content."""
+    """Add the file's name, and a hint, to the errors of code that sees only the file's content."""
     try:
         yield
     except FileError:

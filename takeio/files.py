@@ -1,4 +1,4 @@
-"""Opening a user's file or folder, with errors that say what to try."""
+"""Open a user's file or folder, with errors that say what to try."""
 
 import hashlib
 import os
@@ -8,7 +8,7 @@ from takeio.errors import FileError
 
 
 def first_bytes(path: Path, count: int) -> bytes:
-    """Up to `count` bytes from the start of a file that exists, can be read and is not empty."""
+    """Read up to `count` bytes. Refuse a file that is missing, unreadable or empty."""
     try:
         if path.is_dir():
             raise FileError(path, "this is a folder. Name a file inside it.")
@@ -35,7 +35,7 @@ def make_folder(path: Path) -> None:
 
 
 def sidecar_path(path: Path, ending: str) -> Path:
-    """A hidden file that belongs to `path`, or to what it links to. Its name is always short."""
+    """Name a hidden file beside `path`, or beside its link's target. A hash keeps the name short."""
     real = Path(os.path.realpath(path))
     digest = hashlib.sha256(os.fsencode(os.path.normcase(real.name))).hexdigest()[:12]
     return real.with_name(f".enginebank-{digest}.{ending}")

@@ -1,4 +1,4 @@
-"""Telling video from sound by content, and opening either through PyAV."""
+"""Open video and sound files with PyAV, and tell them apart by their content."""
 
 import io
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ class Media:
 
 class _MediaFile(io.BufferedReader):
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
-        """FFmpeg tries any place that a damaged header names. PyAV would print an exception, or defer it."""
+        """Return -1 for a damaged header's impossible offset. PyAV would print an exception, or defer it."""
         try:
             return super().seek(offset, whence)
         except (OSError, ValueError):
@@ -46,7 +46,7 @@ def open_media(path: Path) -> Iterator[InputContainer]:
             options = {"protocol_whitelist": "none"}
             if is_unfinished_wav(file):
                 options["ignore_length"] = "1"
-            if is_wav(file):  # else seconds of plain samples are searched for a codec in disguise
+            if is_wav(file):  # or FFmpeg searches seconds of PCM for a compressed stream
                 options["max_probe_packets"] = "4"
             file.seek(0)
             container = av.open(file, "r", options=options, **_LENIENT_TAGS)
@@ -68,7 +68,7 @@ def open_media(path: Path) -> Iterator[InputContainer]:
 
 
 def video_stream(container: InputContainer) -> av.VideoStream | None:
-    """The first moving picture that can be decoded. An album cover is not one."""
+    """Return the first video stream that can be decoded, ignoring album covers."""
     for stream in container.streams.video:
         if stream.codec_context and not stream.disposition & av.stream.Disposition.attached_pic:
             return stream
@@ -76,12 +76,12 @@ def video_stream(container: InputContainer) -> av.VideoStream | None:
 
 
 def audio_stream(container: InputContainer) -> av.AudioStream | None:
-    """The first sound track that can be decoded. A phone's spatial-audio track has no decoder."""
+    """Return the first audio stream that can be decoded. A phone's spatial-audio track has no decoder."""
     return next((stream for stream in container.streams.audio if stream.codec_context), None)
 
 
 def clock_start_s(container: InputContainer) -> float:
-    """The timestamp that is 0 on the video's clock: that of its first frame."""
+    """Return the first frame's timestamp, which is 0 on the video's clock."""
     stream = video_stream(container)
     if stream is None or stream.start_time is None or not stream.time_base:
         return 0.0

@@ -1,4 +1,4 @@
-"""Loading a trained network into ONNX Runtime, which then sends nothing to its maker."""
+"""Load a trained network into ONNX Runtime, with its telemetry switched off."""
 
 import os
 from pathlib import Path
@@ -6,8 +6,8 @@ from typing import Any
 
 
 def load_network(path: Path, threads: int = 0) -> Any:
-    """A session on so many threads; 0 leaves that to the library."""
-    # ONNX Runtime reports its use, unless it finds this as it loads. Windows needs the call too.
+    """Return an inference session. With `threads` at 0, the library chooses their number."""
+    # ONNX Runtime reads this variable when it is imported. Windows needs the call below too.
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 

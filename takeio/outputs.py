@@ -1,4 +1,4 @@
-"""Whether a result may take a name. Every command asks here, before it does any work."""
+"""Check that a result may be written under a name. Every command does this before any work."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -29,7 +29,7 @@ def check_writable(path: Path, inputs: Inputs = ()) -> None:
     if not os.access(path.parent, os.W_OK):
         raise FileError(path, "you may not write to its folder. Choose another.")
     for given in filter(None, inputs):
-        with suppress(OSError):  # an input that is not there is named when it is opened
+        with suppress(OSError):  # an input that is missing is reported when it is opened
             if path.samefile(given):
                 raise FileError(
                     path,
@@ -39,16 +39,15 @@ def check_writable(path: Path, inputs: Inputs = ()) -> None:
 
 
 def is_vacant(path: Path) -> bool:
-    """Whether there is no file of this name, or an empty one."""
     return not path.exists() or path.stat().st_size == 0
 
 
 def check_output(
     path: Path, inputs: Inputs, is_ours: Callable[[Path], bool], force: bool, refusal: str = _NOT_OURS
 ) -> None:
-    """As `check_writable`. Without `force`, a file is replaced only if it is empty or bears our mark."""
+    """Call `check_writable`. Without `force`, also refuse a file that has content but not our signature."""
     check_writable(path, inputs)
-    with suppress(FileError):  # a file that cannot be read shows no mark
+    with suppress(FileError):  # a file that cannot be read shows no signature
         if force or is_vacant(path) or is_ours(path):
             return
     raise FileError(path, refusal)

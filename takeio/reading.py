@@ -15,7 +15,7 @@ class DialPicture:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A value for each frame, on the video's clock, or for each sample of a log. 0 is the first."""
+    """A value for each frame of a video or each sample of a log. The first is at time 0."""
 
     time_s: Array
     rpm: Array  # NaN where the dial could not be read, or the log has no value

@@ -1,7 +1,7 @@
-"""Redacting a dial's picture. An odometer, a clock or a street name may lie inside the dial or beside it.
+"""Redact a dial's picture, since an odometer, a clock or a street name may lie inside the dial or beside it.
 
-Only the ring of numerals and ticks is kept. It is found from the picture and its marks alone, since that is
-all that a bank holds: the ring has detail at most angles of the scale, and anything else at only a few.
+Only the ring of numerals and ticks is kept. It is found in a log-polar unwrap, as the radii that have detail
+at most angles of the scale. Only the picture and its marks are used, since a bank holds nothing else.
 """
 
 import math
@@ -16,26 +16,26 @@ from takeio.jpeg import decode_jpeg, encode_jpeg, has_comment
 from takeio.reading import DialPicture
 
 _REDACTED_COMMENT = b"scale only"
-_MAX_BYTES, _MAX_MARKS = 1_000_000, 200
-_RADII = np.geomspace(0.25, 1.1, 150)  # shares of half the picture's side, 1% apart
-_ANGLES = 360  # that are looked at, along the scale
-_SECTORS = 6  # of the scale. Each is wide enough to hold a numeral
+_MAX_BYTES, _MAX_MARKS = 1_000_000, 200  # far above any dial's; they bound the work on a stranger's bank
+_RADII = np.geomspace(0.25, 1.1, 150)  # fractions of half the picture's side, 1% apart
+_ANGLES = 360  # samples along the scale, about a degree apart at most
+_SECTORS = 6  # few enough that each sector of the scale holds a numeral
 _SLANT_STEPS = 0.12, 0.06, 0.03, 0.015, 0.008  # in log radius. Together they reach a view from 45°
-_SLANT_COST = 2.4  # so that a dial with little to go by stays round
-_SECTOR_PERCENTILE = 30  # a radius has the detail that all but this share of the sectors have
+_SLANT_COST = 2.4  # penalises the squared slant, so that a dial with few edges is taken to be round
+_SECTOR_PERCENTILE = 30  # a radius counts as detailed only if most sectors have detail there
 _NEAR_TIP = (_RADII > 0.47) & (_RADII < 0.86)  # the needle reaches to 0.71, and points at the ring
-_MIN_DETAIL = 0.2  # of the ring's strongest detail, for a radius to belong to it
-_MAX_GAP = 0.16  # between the numerals and the ticks, in log radius
+_MIN_DETAIL = 0.2  # of the ring's peak. Lower keeps faint ticks, but also more text near them
+_MAX_GAP = 0.16  # in log radius: bridges the gap between the numerals and the ticks
 _MIN_INNER_RADIUS = 0.56  # of the ring's outer radius. Numerals of four digits reach in as far as 0.6
 _MARGIN = 0.04  # in log radius, for the ends of the ticks. Numerals differ in width, and get twice this
-_RADIAL_MARGIN = 0.08  # more again at three and nine o'clock, where a numeral's width lies along the radius
+_RADIAL_MARGIN = 0.08  # added at three and nine o'clock, where a numeral's width lies along the radius
 _FEATHER = 0.02  # in log radius: about three pixels
 _NUMERAL_DEG = 13  # half the width of the first and the last numeral
-_MAX_UNREAD_DEG = 90  # of the scale below its lowest mark
+_MAX_UNREAD_DEG = 90  # limits how far the scale is extrapolated from its lowest mark to 0 RPM
 
 
 def _are_valid_marks(marks: tuple[tuple[float, float], ...]) -> bool:
-    """A bank may come from a stranger."""
+    """Check the marks, since a bank may come from a stranger."""
     return (
         2 <= len(marks) <= _MAX_MARKS
         and all(math.isfinite(value) for mark in marks for value in mark)
@@ -45,7 +45,7 @@ def _are_valid_marks(marks: tuple[tuple[float, float], ...]) -> bool:
 
 
 def _scale_range_deg(marks: tuple[tuple[float, float], ...]) -> tuple[float, float]:
-    """The least and the greatest angle of the scale, from 0 rpm to its highest mark."""
+    """Return the least and the greatest angle of the scale, from 0 RPM to its highest mark."""
     (low_rpm, low_deg), (high_rpm, high_deg) = marks[0], marks[-1]
     unread_deg = (high_deg - low_deg) * min(max(low_rpm, 0) / (high_rpm - low_rpm), 1)
     zero_deg = low_deg - float(np.clip(unread_deg, -_MAX_UNREAD_DEG, _MAX_UNREAD_DEG))
@@ -53,12 +53,12 @@ def _scale_range_deg(marks: tuple[tuple[float, float], ...]) -> tuple[float, flo
 
 
 def _log_radius_offset(slant: Array, angles: Array) -> Array:
-    """At each angle, the log radius of a circle that is seen at a slant and off its centre."""
+    """Model a slanted, off-centre circle: its log radius is the first two harmonics of the angle."""
     return np.asarray(np.stack([wave(n * angles) for n in (1, 2) for wave in (np.cos, np.sin)], -1) @ slant)
 
 
 def _polar_unwrap(picture: Array, radii: Array, angles: Array, slant: Array) -> Array:
-    """[radius, angle] of a picture with one colour."""
+    """Sample a one-channel picture as [radius, angle]."""
     half = len(picture) / 2
     points = half * np.outer(radii, np.exp(_log_radius_offset(slant, angles) + 1j * angles))
     places = np.array([points.imag, points.real]) + half - 0.5
@@ -66,12 +66,11 @@ def _polar_unwrap(picture: Array, radii: Array, angles: Array, slant: Array) -> 
 
 
 def _find_slant(edges: Array, angles: Array) -> Array:
-    """The slant at which edges line up best in circles, by a pattern search."""
+    """Find the slant at which the edges line up best in circles, by a pattern search."""
 
     def sharpness(slant: Array) -> float:
-        sectors = _polar_unwrap(edges, _RADII[::2], angles[::6], slant).reshape(
-            len(_RADII[::2]), _SECTORS, -1
-        )
+        coarse = _polar_unwrap(edges, _RADII[::2], angles[::6], slant)  # for speed
+        sectors = coarse.reshape(len(coarse), _SECTORS, -1)
         profile = np.sqrt(sectors.mean(axis=2)).mean(axis=1) ** 2
         return float(profile.std() * (1 - _SLANT_COST * slant @ slant))
 
@@ -82,10 +81,11 @@ def _find_slant(edges: Array, angles: Array) -> Array:
 
 
 def _find_ring(colours: Array, angles: Array, slant: Array) -> tuple[float, float]:
-    """The log of its inner and its outer radius. A rim or a coloured band has no detail along itself."""
+    """Return the ring's inner and outer log radius. A rim or a coloured band has no detail along it."""
     along = np.max([np.abs(np.diff(_polar_unwrap(each, _RADII, angles, slant))) for each in colours], axis=0)
     sectors = np.array_split(along / _RADII[:, None], _SECTORS, axis=1)
-    # Other gauges may lie on several sides, and the sun may hide a sector or two.
+    # Other gauges may lie on several sides, and the sun may hide a sector or two. Within a sector, a high
+    # percentile finds the few edges of a numeral. The plain face's level is then subtracted.
     detail = np.percentile([np.percentile(each, 92, axis=1) for each in sectors], _SECTOR_PERCENTILE, axis=0)
     detail = ndimage.uniform_filter1d(detail, 3) - np.percentile(detail, 20)
     log_radii = np.log(_RADII)
@@ -97,11 +97,10 @@ def _find_ring(colours: Array, angles: Array, slant: Array) -> tuple[float, floa
 
 
 def _ring_and_face_masks(picture: Array, first_deg: float, last_deg: float) -> tuple[Array, Array]:
-    """Two masks as [y, x]: the ring, which falls from 1 to 0 at its edges, and the face within it."""
+    """Return two [y, x] masks: the ring, with feathered edges, and the whole face within its outer edge."""
     side, angles = len(picture), np.radians(np.linspace(first_deg, last_deg, _ANGLES))
-    colours = ndimage.gaussian_filter(picture.astype(np.float32), (side / 400, side / 400, 0)).transpose(
-        2, 0, 1
-    )
+    blur = (side / 400, side / 400, 0)  # about a pixel, against noise
+    colours = ndimage.gaussian_filter(picture.astype(np.float32), blur).transpose(2, 0, 1)
     edges = np.sqrt(ndimage.gaussian_gradient_magnitude(colours.max(axis=0), side / 300))
     slant = _find_slant(edges, angles)
     inner, outer = _find_ring(colours, angles, slant)
@@ -115,7 +114,7 @@ def _ring_and_face_masks(picture: Array, first_deg: float, last_deg: float) -> t
 
 
 def redacted(dial: DialPicture) -> DialPicture | None:
-    """With all but its scale painted in the colour of its face. None if it is not the picture of a dial."""
+    """Paint all but the scale in the colour of the face. Return None if this is not a dial's picture."""
     if len(dial.jpeg) > _MAX_BYTES or not _are_valid_marks(dial.marks):
         return None
     picture = decode_jpeg(dial.jpeg)

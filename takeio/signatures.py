@@ -1,4 +1,4 @@
-"""The marks by which enginebank knows the files that it wrote, and may therefore replace."""
+"""The signatures by which enginebank recognises the files that it wrote, and may therefore replace."""
 
 import re
 import struct
@@ -15,7 +15,7 @@ PAGE_TAG = f'<meta name="generator" content="{MARK}">'
 WAV_CHUNK = struct.pack("<4sI8sI12s", b"LIST", 24, b"INFOISFT", 12, MARK.encode())
 WAV_CHUNK_OFFSET = 36  # just after the format chunk
 _WAV_CHUNK_OFFSETS = WAV_CHUNK_OFFSET, 38  # earlier versions gave float files a longer format chunk
-_HEAD_BYTES = 4096
+_HEAD_BYTES = 4096  # every signature lies within this
 
 
 def is_our_wav(path: Path) -> bool:
@@ -40,7 +40,7 @@ def has_header(header: str, path: Path) -> bool:
 
 
 def is_our_table(decimals: Mapping[str, int], path: Path) -> bool:
-    """People type the header of a drive too, so each column must also have our number of decimals."""
+    """Check the header and each column's number of decimals, since people type a drive's header too."""
     row = re.compile(",".join(rf"(-?\d+\.\d{{{count}}})?" for count in decimals.values()).encode() + b"\n")
     if not has_header(",".join(decimals), path):
         return False

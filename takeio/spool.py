@@ -1,4 +1,4 @@
-"""Rows of numbers that are too many for memory."""
+"""Arrays that grow by rows and may be too large for memory."""
 
 import tempfile
 import weakref
@@ -15,12 +15,12 @@ from dsp.arrays import Array
 from dsp.blocks import Rows
 from takeio.errors import FileError
 
-_IN_MEMORY_BYTES = 2**24
+_IN_MEMORY_BYTES = 2**24  # about 40 s of stereo, so that short sounds never touch the disk
 
 
 @dataclass(frozen=True, eq=False)
 class FirstRows:
-    """The first `count` of `rows`, with no copy."""
+    """A view of the first `count` of `rows`."""
 
     rows: Rows
     count: int
@@ -42,12 +42,12 @@ def _close_quietly(file: IO[bytes]) -> None:
 
 
 class Spool:
-    """Rows in a temporary file without a name, which goes with the spool or with a killed process."""
+    """Rows in an unnamed temporary file, which vanishes with the spool or when the process is killed."""
 
     def __init__(self, columns: int, dtype: DTypeLike) -> None:
         self._columns, self._dtype, self._count = columns, np.dtype(dtype), 0
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
-        self._reading = Lock()  # threads may share a bank
+        self._read_lock = Lock()  # threads may share a bank
         weakref.finalize(self, _close_quietly, self._file)
 
     @property
@@ -59,14 +59,14 @@ class Spool:
 
     def __getitem__(self, rows: slice, /) -> Array:
         start, stop, _ = rows.indices(self._count)
-        stretch = np.empty((max(stop - start, 0), self._columns), self._dtype)
-        with self._reading:
+        block = np.empty((max(stop - start, 0), self._columns), self._dtype)
+        with self._read_lock:
             self._file.seek(start * self._columns * self._dtype.itemsize)
-            self._file.readinto(stretch.reshape(-1).view(np.uint8).data)
-        return stretch
+            self._file.readinto(block.reshape(-1).view(np.uint8).data)
+        return block
 
     def append(self, rows: Array) -> None:
-        """One column is spread over all."""
+        """Add rows at the end. A single column is copied to all columns."""
         content = np.broadcast_to(rows, (len(rows), self._columns)).astype(self._dtype).tobytes()
         try:
             self._file.seek(0, 2)

@@ -1,4 +1,4 @@
-"""Tables of numbers: reading them as spreadsheets save them, and writing them plainly."""
+"""Read tables of numbers as spreadsheets save them, and write them as plain CSV."""
 
 import csv
 import math
@@ -29,9 +29,9 @@ from takeio.cells import (
 from takeio.errors import EngineBankError, blaming
 from takeio.text import check_text, read_lines
 
-_LIMIT_MB = 200
-_TITLE_LINES = 50
-_Row = tuple[int, list[str]]  # its line in the file, and its cells
+_LIMIT_MB = 200  # a table is held in memory whole
+_TITLE_LINES = 50  # the header must be among these, which leaves room for a title and notes
+_Row = tuple[int, list[str]]  # line number and cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +47,11 @@ def _normalise_names(cells: Sequence[str]) -> list[str]:
 
 
 def _find_header(lines: Sequence[Line], names: Sequence[str]) -> tuple[int, str, list[str]]:
-    """The header's line, its delimiter, and its names as `names` spells them."""
+    """Return the header's line number, its delimiter and its normalised names."""
     missing, found = list(names), None
     for line, text in lines:
         if found and not text.startswith("#") and re.search(r"\d", text):
-            break  # up to the first values, a row of names may have been a title that lists them
+            break  # search until the values begin, since a title may list the names too
         for delimiter in sorted(DELIMITERS, key="  ".__eq__):  # these names have no spaces, so one will do
             header = _normalise_names(split_row(text.lstrip("#"), delimiter))
             lacking = [name for name in names if name not in header]
@@ -61,11 +61,8 @@ def _find_header(lines: Sequence[Line], names: Sequence[str]) -> tuple[int, str,
                     found = line, delimiter, header
                 break
     if not found:
-        lack = (
-            "header row that names the columns"
-            if len(missing) == len(names)
-            else f"column named {missing[0]}"
-        )
+        has_header = len(missing) < len(names)
+        lack = f"column named {missing[0]}" if has_header else "header row that names the columns"
         raise EngineBankError(f"it has no {lack}. Begin it with: {','.join(names)}")
     return found
 
@@ -74,10 +71,8 @@ def _split_rows(lines: Sequence[Line], delimiter: str) -> Iterator[_Row]:
     for line, text in lines:
         cells = list(map(clean_cell, split_row(text, delimiter)))
         # A spreadsheet's #VALUE! begins as a comment does, but has numbers beside it.
-        is_remark = text.lstrip().startswith(("#", "```")) and all(
-            math.isnan(parse_number(cell)) for cell in cells
-        )
-        if any(cells) and not is_remark:
+        is_comment = text.lstrip().startswith(("#", "```")) and all(map(math.isnan, map(parse_number, cells)))
+        if any(cells) and not is_comment:
             yield line, cells
 
 
@@ -86,7 +81,7 @@ def _is_repeated_header(cells: Sequence[str], header: list[str]) -> bool:
 
 
 def _check_widths(rows: Sequence[_Row], header: Sequence[str], delimiter: str) -> None:
-    """A decimal comma between commas makes two values of one, even if a spare column has room for them."""
+    """Refuse decimal commas between commas, which split a value in two, even if a spare column has room."""
     widest = len(header)
     if delimiter == "," and not any("." in cell for _, cells in rows for cell in cells):
         widest = min((len(cells) for _, cells in rows), default=0)
@@ -99,13 +94,13 @@ def _check_widths(rows: Sequence[_Row], header: Sequence[str], delimiter: str) -
 
 
 def _strip_unit(cell: str, name: str) -> str:
-    """'1.5 s' as '1.5', and '[s]' as nothing, in a column named time_s."""
+    """In a column named time_s, turn '1.5 s' into '1.5', and '[s]' into an empty cell."""
     bare, unit = split_unit(cell) if any(map(str.isdigit, cell)) else ("", cell.strip("()[]-"))
     return bare if unit.lower().replace("/", "") in ("", name.rpartition("_")[2]) else cell
 
 
 def _thousands_separator(rows: Sequence[_Row], delimiter: str) -> str:
-    """The mark that groups digits, as the file's other numbers prove it. 1,500 must not become 1.5."""
+    """Infer the thousands separator from the file's other numbers, so that 1,500 does not become 1.5."""
     proved = decimal_marks({cell for _, cells in rows for cell in cells})
     if len(proved) == 1:
         return ".,".replace(proved.pop(), "")
@@ -125,7 +120,7 @@ def _column(rows: Sequence[_Row], at: int) -> list[str]:
 
 
 def _read_plain(lines: Sequence[Line], header: list[str], names: Sequence[str]) -> Table | None:
-    """A short cut for the long tables that programs write: full rows of bare numbers."""
+    """Read full rows of bare numbers quickly, as programs write long tables. Return None for any other."""
     cell = r"-?[0-9]{1,15}(?:\.[0-9]+)?"
     plain = re.compile(f"{cell}(?:,{cell}){{{len(header) - 1}}}+")
     if not lines or not all(plain.fullmatch(text) for _, text in lines):
@@ -135,40 +130,38 @@ def _read_plain(lines: Sequence[Line], header: list[str], names: Sequence[str]) 
 
 
 def _parse_table(
-    lines: Iterator[Line], needed: Sequence[str], optional: Sequence[str], words: Sequence[str]
+    lines: Iterator[Line], needed: Sequence[str], optional: Sequence[str], text_names: Sequence[str]
 ) -> Table:
     head = list(islice((line for line in lines if line[1].strip(",;| \t")), _TITLE_LINES))
     header_line, delimiter, header = _find_header(head, needed)
-    if twice := [name for name in (*needed, *optional, *words) if header.count(name) > 1]:
+    if twice := [name for name in (*needed, *optional, *text_names) if header.count(name) > 1]:
         raise EngineBankError(f"it has two columns named {twice[0]}. Remove or rename one.")
-    names, words = [*needed, *(name for name in optional if name in header)], [*{*words} & {*header}]
+    names = [*needed, *(name for name in optional if name in header)]
     below = [line for line in chain(head, lines) if line[0] > header_line and line[1]]
-    if delimiter == "," and not words and (table := _read_plain(below, header, names)):
+    if delimiter == "," and not {*text_names} & {*header} and (table := _read_plain(below, header, names)):
         return table
     # Files that were joined repeat their header.
-    written = [row for row in _split_rows(below, delimiter) if not _is_repeated_header(row[1], header)]
-    if delimiter == "\t" and is_tab_aligned(header, [cells for _, cells in written]):
+    full_rows = [row for row in _split_rows(below, delimiter) if not _is_repeated_header(row[1], header)]
+    if delimiter == "\t" and is_tab_aligned(header, [cells for _, cells in full_rows]):
         header = list(filter(None, header))
-        written = [(line, list(filter(None, cells))) for line, cells in written]
-    names = [name for name in names if name in needed or any(_column(written, header.index(name)))]
+        full_rows = [(line, list(filter(None, cells))) for line, cells in full_rows]
+    names = [name for name in names if name in needed or any(_column(full_rows, header.index(name)))]
     places = {name: header.index(name) for name in names}
     rows = [
         (line, [_strip_unit(cells[at], name) if at < len(cells) else "" for name, at in places.items()])
-        for line, cells in written
+        for line, cells in full_rows
     ]
     if rows and not any(rows[0][1]):  # a row of units
-        del rows[0], written[0]
-    _check_widths([row for row in written if len(row[1]) > max(places.values())], header, delimiter)
-    values = parse_numbers(
-        [cell for _, cells in rows for cell in cells], _thousands_separator(rows, delimiter)
-    )
-    values = values.reshape(-1, len(names))
+        del rows[0], full_rows[0]
+    _check_widths([row for row in full_rows if len(row[1]) > max(places.values())], header, delimiter)
+    thousands = _thousands_separator(rows, delimiter)
+    values = parse_numbers([cell for _, cells in rows for cell in cells], thousands).reshape(-1, len(names))
     for row, column in np.argwhere(np.isnan(values))[:1]:
         line, cells = rows[row]
         raise EngineBankError(
             f"line {line} has {shown(cells[column])} for {names[column]}. Put a plain number there."
         )
-    texts = {name: _column(written, header.index(name)) for name in words}
+    texts = {name: _column(full_rows, header.index(name)) for name in text_names if name in header}
     return Table(dict(zip(names, values.T, strict=True)), np.array([line for line, _ in rows]), texts)
 
 
@@ -185,12 +178,12 @@ def read_table(
 
 
 def _format_column(values: Array, decimals: int) -> Iterator[str]:
-    """One at a time, since a long column takes many times more memory as text."""
+    """Format one value at a time, since a long column takes many times more memory as text."""
     return (f"{value:.{decimals}f}" if math.isfinite(value) else "" for value in map(float, values))
 
 
 def write_table(path: Path, decimals: Mapping[str, int], *columns: Array) -> None:
-    """Write columns as CSV. `decimals` has their names too. NaN becomes an empty cell."""
+    """Write columns as CSV. `decimals` maps each name to its decimal places. NaN becomes an empty cell."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(decimals)

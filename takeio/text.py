@@ -1,5 +1,6 @@
 """Read text files line by line, in the encoding that charset-normalizer detects."""
 
+import io
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -65,7 +66,7 @@ def read_lines(path: Path, encoding: str, report: Callable[[float], None] = lamb
     """
     rest, has_usual_ends = "", False
     try:
-        with path.open(encoding=encoding) as file:
+        with path.open("rb") as content, io.TextIOWrapper(content, encoding) as file:
             size = path.stat().st_size
             while block := file.read(_BLOCK_SIZE):
                 for padding in _PADDING:
@@ -76,7 +77,7 @@ def read_lines(path: Path, encoding: str, report: Callable[[float], None] = lamb
                     block = _RARE_LINE_END.sub("\n", block)
                 *lines, rest = (rest[:_BLOCK_SIZE] + block).split("\n")
                 yield from lines
-                report(min(1.0, file.buffer.tell() / size))
+                report(min(1.0, content.tell() / size))
     except UnicodeError as error:
         raise FileError(path, _UNDECODABLE) from error
     except OSError as error:

@@ -1,11 +1,11 @@
-"""Holding the arguments of a public function to its annotations.
+"""Check a public function's arguments against its annotations at run time.
 
-Not by pydantic: it refuses NumPy's numbers, and a game would wait for its import.
+pydantic does not fit: its strict mode refuses NumPy's integers, and its lax mode takes "1" for a number.
 """
 
 import inspect
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import wraps
 from numbers import Real
 from types import NoneType, UnionType
@@ -15,7 +15,7 @@ import numpy as np
 
 from takeio.errors import EngineBankError
 
-_Params = ParamSpec("_Given")
+_Params = ParamSpec("_Params")
 _Result = TypeVar("_Result")
 _TYPE_NAMES = {
     NoneType: "None",
@@ -40,7 +40,7 @@ def _as_real(value: Any) -> Any:
 
 
 def _coerce(value: Any, hint: Any) -> Any:
-    """The value as that type: 4.0 becomes 4, and an iterator a list. Raises _Misfit if it is of another."""
+    """Convert a value without loss, such as 4.0 to 4 or an iterator to a list, or raise _TypeMismatch."""
     kind, parts = get_origin(hint) or hint, get_args(hint)
     if kind is UnionType:
         for part in parts:
@@ -61,7 +61,7 @@ def _coerce(value: Any, hint: Any) -> Any:
         if isinstance(value, Iterable) and not isinstance(value, str | bytes):
             return [_coerce(each, parts[0]) for each in value]
     elif kind not in (int, bool) and isinstance(value, kind):
-        if isinstance(value, str | os.PathLike) and "\0" in str(value):  # no file or name has that
+        if isinstance(value, str | os.PathLike) and "\0" in str(value):  # no path or name has a NUL
             raise _TypeMismatch
         return value
     raise _TypeMismatch
@@ -70,9 +70,8 @@ def _coerce(value: Any, hint: Any) -> Any:
 def _describe_type(hint: Any) -> str:
     kind, parts = get_origin(hint) or hint, get_args(hint)
     if kind is UnionType:
-        return " or ".join(
-            _describe_type(each) for each in parts if each is not str or os.PathLike[str] not in parts
-        )
+        distinct = (each for each in parts if each is not str or os.PathLike[str] not in parts)
+        return " or ".join(map(_describe_type, distinct))
     if kind is tuple:
         return ", ".join(map(_describe_type, parts))
     if kind in _TYPE_NAMES:
@@ -81,22 +80,18 @@ def _describe_type(hint: Any) -> str:
 
 
 def type_checked(function: Callable[_Params, _Result]) -> Callable[_Params, _Result]:
-    """Make an argument of the wrong type an EngineBankError that names it."""
+    """Decorate a function so that an argument of the wrong type raises an EngineBankError that names it."""
     signature, hints = inspect.signature(function), get_type_hints(function)
-
-    def checked(given: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-        for name, value in given.items():
-            try:
-                yield name, _coerce(value, hints[name]) if name in hints else value
-            except (_TypeMismatch, OverflowError):
-                raise EngineBankError(
-                    f"{name} is {value!r:.80}. Give {_describe_type(hints[name])}."
-                ) from None
 
     @wraps(function)
     def call(*args: _Params.args, **kwargs: _Params.kwargs) -> _Result:
         bound = signature.bind(*args, **kwargs)
-        bound.arguments = dict(checked(bound.arguments))
+        for name, value in bound.arguments.items():
+            try:
+                bound.arguments[name] = _coerce(value, hints[name]) if name in hints else value
+            except (_TypeMismatch, OverflowError):
+                wanted = _describe_type(hints[name])
+                raise EngineBankError(f"{name} is {value!r:.80}. Give {wanted}.") from None
         return function(*bound.args, **bound.kwargs)
 
     return call

@@ -1,4 +1,4 @@
-"""Choosing the engine speed and the throttle by their values, and taking out what a logger made up."""
+"""Choose the engine speed and the throttle by their values, and remove a logger's false samples."""
 
 import numpy as np
 
@@ -9,15 +9,15 @@ from takeio.logs.columns import MAX_RPM, Column
 from takeio.logs.names import CERTAIN_RANK
 from takeio.logs.units import MAX_RPM_PER_S, median_step
 
-_MIN_RUNNING_RPM = 100
+_MIN_RUNNING_RPM = 100  # below cranking speed, so a column that never reaches it is in another unit
 _SENTINEL_RPM = (8191.875, 16383.75, 25_500)  # how J1939, OBD and one-byte channels say "no value"
-_MIN_TRAVEL = 0.02
-_MAX_GAP_S = 2.0
+_MIN_TRAVEL = 0.02  # of full scale: above a still sensor's noise. Real throttles move by 0.22 or more
+_MAX_GAP_S = 2.0  # a longer gap is a pause. Real OBD apps take up to 1.6 s between samples
+_MIN_SPIKE_RPM = 2500  # real logs jump out and back by up to 680 RPM
 
 
 def _finite(values: Array) -> Array:
-    known: Array = values[np.isfinite(values)]
-    return known
+    return np.asarray(values[np.isfinite(values)])
 
 
 def _count_changes(values: Array) -> int:
@@ -27,12 +27,12 @@ def _count_changes(values: Array) -> int:
 def _to_rpm(column: Column, values: Array) -> Array:
     rpm = np.where((values >= 0) & (values < 1e9), values, np.nan)
     scale, running = column.channel.scale or 1, rpm[rpm > 0]
-    if len(running) and np.median(running) * scale <= MAX_RPM:  # else "x1000" was the gauge's legend
+    if len(running) and np.median(running) * scale <= MAX_RPM:  # or "x1000" was only the gauge's legend
         rpm *= scale
     rpm[rpm > MAX_RPM] = np.nan
     if len(running) and np.median(running) > MAX_RPM:
-        rpm[:] = np.nan  # what is left of a column in some other unit is no RPM either
-    for sentinel in _SENTINEL_RPM:
+        rpm[:] = np.nan  # the column is in another unit, so its small values are not RPM either
+    for sentinel in _SENTINEL_RPM:  # such a value is real only if the engine also ran near it
         suspect = np.abs(rpm - sentinel) < 1
         if not (np.abs(rpm[~suspect] - sentinel) < 0.1 * sentinel).any():
             rpm[suspect] = np.nan
@@ -40,7 +40,7 @@ def _to_rpm(column: Column, values: Array) -> Array:
 
 
 def _check_number_format(column: Column, values: Array) -> None:
-    """A few damaged cells are gaps. Many are a way of writing numbers, of which only some would be read."""
+    """Refuse a column with many unreadable cells, which means an unknown number format. A few are gaps."""
     if column.garbled > 2 + 0.2 * len(_finite(values)):
         raise EngineBankError(
             f"its engine speed, {shown(column.channel.name)}, has values like {shown(column.first_garbled)}. "
@@ -49,7 +49,7 @@ def _check_number_format(column: Column, values: Array) -> None:
 
 
 def choose_rpm(columns: dict[Column, Array]) -> tuple[Column, Array]:
-    """The best-named engine speed among those that move, in RPM."""
+    """Choose the best-named engine speed among those that vary, and convert it to RPM."""
     found = {column: _to_rpm(column, values) for column, values in columns.items()}
     usable = [column for column, rpm in found.items() if (rpm >= _MIN_RUNNING_RPM).any()]
     if not usable:
@@ -71,7 +71,7 @@ def choose_rpm(columns: dict[Column, Array]) -> tuple[Column, Array]:
     for rival in usable:
         if rival.channel.rank == best.channel.rank < CERTAIN_RANK:
             ratio = np.nanmean(found[rival]) / np.nanmean(found[best])
-            if not 0.9 < ratio < 1.1:
+            if not 0.9 < ratio < 1.1:  # within a tenth, both measure the same shaft
                 raise EngineBankError(
                     f"both {shown(best.channel.name)} and {shown(rival.channel.name)} may be the engine "
                     "speed. Rename the right one to 'Engine RPM'."
@@ -81,14 +81,14 @@ def choose_rpm(columns: dict[Column, Array]) -> tuple[Column, Array]:
 
 
 def remove_spikes(time_s: Array, rpm: Array) -> Array:
-    """NaN for each lone value that no engine could have reached and left in the time."""
+    """Replace with NaN each lone value that no engine could have reached and left in the time."""
     known = np.flatnonzero(np.isfinite(rpm))
     times, values = time_s[known], rpm[known]
     jump = np.minimum(np.abs(values[1:-1] - values[:-2]), np.abs(values[1:-1] - values[2:]))
     span_s = times[2:] - times[:-2]
-    is_lone = np.abs(values[2:] - values[:-2]) < 0.2 * jump
-    is_spike = is_lone & (jump > np.maximum(2500, MAX_RPM_PER_S * span_s / 2))
-    # A lost answer is logged as 0, and a row that was cut short lacks a digit.
+    is_lone = np.abs(values[2:] - values[:-2]) < 0.2 * jump  # its neighbours agree with each other
+    is_spike = is_lone & (jump > np.maximum(_MIN_SPIKE_RPM, MAX_RPM_PER_S * span_s / 2))
+    # A lost reply from the ECU is logged as 0, and a truncated row lacks a digit: both fall over fivefold.
     is_dropout = (span_s < _MAX_GAP_S) & (5 * values[1:-1] < np.minimum(values[:-2], values[2:]))
     cleaned = rpm.copy()
     cleaned[known[1:-1][is_spike | is_dropout]] = np.nan
@@ -96,36 +96,34 @@ def remove_spikes(time_s: Array, rpm: Array) -> Array:
 
 
 def _to_fraction(column: Column, values: Array) -> Array:
+    """Scale a throttle to 0..1, with NaN for values well outside that range."""
     known = values[values > -100]
     if not len(known):
         return np.full(len(values), np.nan)
-    top = np.percentile(known, 99, method="lower")
+    top = np.percentile(known, 99, method="lower")  # a few wild values must not set the full scale
     scale = column.channel.scale or next((1 / full for full in (1, 100, 255) if top <= 1.05 * full), 1e-3)
-    share = values * scale
-    return np.where((share > -0.1) & (share < 1.15), np.clip(share, 0, 1), np.nan)
+    fraction = values * scale
+    return np.where((fraction > -0.1) & (fraction < 1.15), np.clip(fraction, 0, 1), np.nan)
 
 
 def choose_throttle(columns: dict[Column, Array]) -> tuple[Column, Array] | None:
-    """The best-named pedal or throttle among those that move, as a share."""
+    """Choose the best-named pedal or throttle among those that vary and are not ten times sparser."""
     found = {column: _to_fraction(column, values) for column, values in columns.items()}
-    counts = {column: len(_finite(share)) for column, share in found.items()}
+    counts = {column: len(_finite(fraction)) for column, fraction in found.items()}
     moving = [each for each in found if counts[each] and np.ptp(_finite(found[each])) >= _MIN_TRAVEL]
     if not moving:
         return None
-    most = max(counts[column] for column in moving)
-    best = max(
-        moving, key=lambda each: (10 * counts[each] >= most, each.channel.rank, _count_changes(found[each]))
-    )
+    dense = [each for each in moving if 10 * counts[each] >= max(counts[other] for other in moving)]
+    best = max(dense, key=lambda each: (each.channel.rank, _count_changes(found[each])))
     return best, found[best]
 
 
 def interpolate_channel(time_s: Array, own_time_s: Array, values: Array) -> Array:
-    """A channel at other times; NaN where it has no sample near."""
+    """Interpolate a channel at `time_s`, with NaN where it has no sample nearby."""
     step_s = median_step(own_time_s)
     after = np.searchsorted(own_time_s, time_s)
     bounds = np.r_[-np.inf, own_time_s, np.inf]
     since_s, until_s = time_s - bounds[after], bounds[after + 1] - time_s
-    is_known = (since_s + until_s <= max(_MAX_GAP_S, 5 * step_s)) | (
-        np.minimum(since_s, until_s) < 0.99 * min(step_s, _MAX_GAP_S) + 1e-9
-    )
-    return np.where(is_known, np.interp(time_s, own_time_s, values), np.nan)
+    in_short_gap = since_s + until_s <= max(_MAX_GAP_S, 5 * step_s)
+    within_a_step = np.minimum(since_s, until_s) < 0.99 * min(step_s, _MAX_GAP_S) + 1e-9
+    return np.where(in_short_gap | within_a_step, np.interp(time_s, own_time_s, values), np.nan)

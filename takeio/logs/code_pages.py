@@ -7,7 +7,7 @@ from takeio.errors import EngineBankError
 from takeio.logs import words
 from takeio.logs.rows import LogTable
 
-_SMALL_LATIN = "a-z" + "".join(filter(str.islower, map(chr, range(0xDF, 0x180))))
+_SMALL_LATIN = "a-z" + "".join(filter(str.islower, map(chr, range(0xDF, 0x180))))  # with accents too
 # Signs of a wrong code page: a symbol or capital within a word, another script, or four accents in a row.
 _SUSPECT = re.compile(
     rf"[A-Za-z][^\0-\x7f{_SMALL_LATIN}°’–·][{_SMALL_LATIN}]|[^\0-\u024f]{{2}}|[^\0-\x7f]{{4}}"

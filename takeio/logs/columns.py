@@ -1,4 +1,4 @@
-"""Keeping the few columns that matter as numbers, in bounded memory."""
+"""Parse the few columns that matter into numbers, a block at a time."""
 
 import re
 from collections import Counter
@@ -23,11 +23,10 @@ from takeio.errors import EngineBankError
 from takeio.logs.names import Channel, normalise_name
 from takeio.logs.stamps import is_stamp, may_lack_seconds, parse_stamps
 
-MAX_RPM = 30_000
-# Over four hours at 100 rows a second. A row takes about 200 bytes while its time is put in order.
-MAX_ROWS = 2_000_000
+MAX_RPM = 30_000  # above any racing engine. Real logs reach 10,800
+MAX_ROWS = 2_000_000  # over five hours at 100 rows a second. Sorting takes about 200 bytes a row
 DIGIT = re.compile(r"\d")
-_SAMPLE_CELLS = 200  # cells of a block, to tell how its numbers are written
+_SAMPLE_CELLS = 200  # of each block: enough to tell clock times from plain numbers
 
 
 def _clean_cells(cells: Sequence[str]) -> list[str]:
@@ -35,7 +34,7 @@ def _clean_cells(cells: Sequence[str]) -> list[str]:
 
 
 def _strip_units(cells: Sequence[str], name: str) -> list[str]:
-    """Each number without the column's unit. One with another, as in a footer's '120 rows', is no value."""
+    """Strip the column's unit from each cell. Blank those with another unit, like a footer's '120 rows'."""
     parts = [(cell, "") if cell[-1:].isdigit() and cell[-2:] != "-1" else split_unit(cell) for cell in cells]
     units = Counter(unit.casefold() for bare, unit in parts if bare[-1:].isdigit())
     usual = max(units, key=units.__getitem__, default="")
@@ -50,11 +49,11 @@ class Column:
     own_marks: set[str] = field(default_factory=set)
     is_clock: bool = False
     may_lack_seconds: bool = False
-    garbled: int = 0  # cells that have digits, yet are no number
+    garbled: int = 0  # cells that have digits, but are not numbers
     first_garbled: str = ""
 
     def parse(self, cells: Sequence[str]) -> Array:
-        """The values of the column's next cells, with NaN where there is none."""
+        """Parse the column's next cells, with NaN where there is no value."""
         if self.channel.kind == "time":
             some = _clean_cells(cells[:: 1 + len(cells) // _SAMPLE_CELLS])
             if stamps := list(filter(is_stamp, some)):
@@ -63,8 +62,8 @@ class Column:
             if self.is_clock:
                 return parse_stamps(_clean_cells(cells))
         joined = "".join(cells)
-        doubtful = ",_" if self.own_marks == {"."} else ".,_"
-        if joined.isascii() and not any(sign in joined for sign in doubtful):
+        ambiguous = ",_" if self.own_marks == {"."} else ".,_"
+        if joined.isascii() and not any(sign in joined for sign in ambiguous):
             with suppress(ValueError):  # most blocks hold nothing but plain numbers
                 values = np.array(cells, float)
                 return np.where(np.abs(values) < MAX_MAGNITUDE, values, np.nan)
@@ -83,7 +82,7 @@ class Column:
         if kind == "throttle" or (kind == "rpm" and scale != 1):
             return ""
         if kind == "time" and scale and scale < 1:
-            # Milliseconds come whole, or at least several apart.
+            # Milliseconds are whole numbers, or at least several apart.
             steps = np.abs(np.diff([value for value in map(parse_number, cells) if value < 1000]))
             if not self.file_marks or (len(steps) and np.median(steps) < 5):
                 return ".,"
@@ -103,7 +102,7 @@ class ColumnStore:
 
     def __init__(self) -> None:
         self._rows = 0
-        self._blocks: dict[Column | None, list[Array]] = {}  # None has the line numbers
+        self._blocks: dict[Column | None, list[Array]] = {}  # the key None holds the line numbers
 
     def add(self, lines: Array, block: dict[Column, Array]) -> None:
         check_row_count(self._rows + len(lines))

@@ -1,8 +1,8 @@
-"""Finding a log's header among its title rows, and what its columns hold."""
+"""Find a log's header among its title rows, and classify its columns."""
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice, zip_longest
@@ -24,16 +24,16 @@ from takeio.logs import words
 from takeio.logs.names import CERTAIN_RANK, Channel, classify_channel, mentions_rpm, normalise_name
 from takeio.logs.stamps import is_stamp
 
-MAX_CELL_LENGTH = 200
-_ROWS_ABOVE, _ROWS_BELOW, _SAMPLE_ROWS = 2, 12, 50
-_MAX_TRIES, _MAX_COLUMNS = 60, 5000
-_MAX_CELLS = 1_000_000  # looked at below rows that prove to be no header
+MAX_CELL_LENGTH = 200  # characters: longer than any number or timestamp
+_ROWS_ABOVE, _ROWS_BELOW = 2, 12  # around the row that names the RPM: for groups, units and notes
+_SAMPLE_ROWS = 50  # rows of data that show each column's format
+_MAX_TRIES, _MAX_COLUMNS, _MAX_CELLS = 60, 5000, 1_000_000  # bound the search in a file that is not a log
 _CHANNEL_LINE = re.compile(r"\s*(Channel|Type) : (.*)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class LongColumns:
-    """Where a table with a row for each value has the channel's name, the value and its unit."""
+    """The columns of a long table, which has a row for each value."""
 
     name: int
     value: int
@@ -43,7 +43,7 @@ class LongColumns:
 @dataclass(frozen=True, eq=False)
 class Header:
     delimiter: str
-    lines: frozenset[str]  # as written, to know it when it comes again
+    lines: frozenset[str]  # as written, to recognise a repeat of the header
     first_line: int  # the number of the first line of data
     names: list[str]
     channels: dict[int, Channel]  # by column
@@ -66,39 +66,38 @@ def _is_mostly_text(cells: Sequence[str]) -> bool:
     return len(filled) >= 2 and 3 * sum(map(is_value, filled)) < len(filled)
 
 
+def _has_channel(channels: Iterable[Channel | None], kind: str, min_rank: float = 0) -> bool:
+    return any(each and each.kind == kind and each.rank >= min_rank for each in channels)
+
+
 def has_time_name(cells: Sequence[str]) -> bool:
-    """Whether a row is a header's, with the name of a time column in it."""
+    """Whether a row is mostly text and plainly names a time column."""
     found = (classify_channel(normalise_name(cell)) for cell in cells[:_MAX_COLUMNS])
-    return _is_mostly_text(cells) and any(
-        each and each.kind == "time" and each.rank >= CERTAIN_RANK for each in found
-    )
+    return _is_mostly_text(cells) and _has_channel(found, "time", CERTAIN_RANK)
 
 
-def _is_rpm_name(name: str) -> bool:
-    channel = classify_channel(name)
-    return channel is not None and channel.kind == "rpm"
+def _has_rpm_name(names: Iterable[str]) -> bool:
+    return _has_channel(map(classify_channel, names), "rpm")
 
 
 def _find_long_columns(names: Sequence[str], sample: Sequence[list[str]]) -> LongColumns | None:
     folded = [words.fold(name) for name in names]
 
-    def headed(heading: re.Pattern[str], *taken: int | None) -> list[int]:
+    def titled(heading: re.Pattern[str], *taken: int | None) -> list[int]:
         return [place for place, name in enumerate(folded) if heading.search(name) and place not in taken]
 
-    unit = next(iter(headed(words.UNIT_HEADING)), None)
-    value = min(headed(words.VALUE_HEADING, unit), key=lambda place: len(folded[place]), default=None)
+    unit = next(iter(titled(words.UNIT_HEADING)), None)
+    value = min(titled(words.VALUE_HEADING, unit), key=lambda place: len(folded[place]), default=None)
     if value is None:
         return None
-    # Beside a channel's name there may be its number, so what a column holds counts before its heading.
+    # One column may number the channels and another name them, so the content counts as well as the heading.
     texts = {
         place: {row[place] for row in sample if place < len(row) and not is_value(row[place])}
         for place in range(len(names))
         if place not in (unit, value)
     }
-    headings = [place for place in headed(words.CHANNEL_HEADING, unit, value) if texts[place] or not sample]
-    with_rpm = [
-        place for place, cells in texts.items() if any(_is_rpm_name(normalise_name(c)) for c in cells)
-    ]
+    headings = [place for place in titled(words.CHANNEL_HEADING, unit, value) if texts[place] or not sample]
+    with_rpm = [place for place, cells in texts.items() if _has_rpm_name(map(normalise_name, cells))]
     name = max(
         with_rpm + headings,
         key=lambda at: (at in headings and at in with_rpm, "name" in folded[at]),
@@ -107,10 +106,10 @@ def _find_long_columns(names: Sequence[str], sample: Sequence[list[str]]) -> Lon
     return None if name is None else LongColumns(name, value, unit)
 
 
-def _join_cells(cells: list[str], goes_on: Callable[[str, str], bool]) -> list[str]:
+def _join_cells(cells: list[str], continues: Callable[[str, str], bool]) -> list[str]:
     joined = cells[:1]
     for cell in cells[1:]:
-        if len(joined[-1]) < 10 * MAX_CELL_LENGTH and goes_on(joined[-1], cell):
+        if len(joined[-1]) < 10 * MAX_CELL_LENGTH and continues(joined[-1], cell):
             joined[-1] += f",{cell}"
         else:
             joined.append(cell)
@@ -144,7 +143,7 @@ def _build_header(
             channel = Channel(name, "time", channel.rank if channel else 1, None)
         if channel:
             channels[place] = replace(channel, name=name)
-    long = None if any(map(_is_rpm_name, names)) else _find_long_columns(names, sample)
+    long = None if _has_rpm_name(names) else _find_long_columns(names, sample)
     if long and any(each.kind == "rpm" and at != long.value for at, each in channels.items()):
         long = None  # the unit in a column's cells made it the engine speed
     marks = decimal_marks(split_unit(cell)[0] for row in sample for cell in row)
@@ -152,7 +151,7 @@ def _build_header(
 
 
 def _channel_list_header(lines: Sequence[Line]) -> Header | None:
-    """A header that gives each channel lines of its own, over rows that begin with the time."""
+    """Parse a header that lists each channel on lines of its own, above rows that begin with the time."""
     names = ["Time"]
     for index, (_, text) in enumerate(lines):
         if found := _CHANNEL_LINE.match(text):
@@ -166,7 +165,7 @@ def _channel_list_header(lines: Sequence[Line]) -> Header | None:
 
 
 def _candidate_headers(lines: Sequence[Line], index: int, delimiter: str) -> Iterator[Header]:
-    """Each way that the line at `index` may be a row of a header."""
+    """Yield each header that the line at `index` could be a row of."""
 
     def cells(at: int) -> list[str]:
         return split_row(lines[at][1].lstrip("#"), delimiter)[:_MAX_COLUMNS]
@@ -189,16 +188,14 @@ def _candidate_headers(lines: Sequence[Line], index: int, delimiter: str) -> Ite
         elif delimiter.strip(" ") or len(row) == width:
             for first in range(top, index + 1):
                 used = [*range(first, index), *block]
-                texts = [lines[each][1] for each in used]
-                yield _build_header(
-                    list(map(cells, used)), texts, lines[at : at + 4 * _SAMPLE_ROWS], delimiter
-                )
+                texts, data = [lines[each][1] for each in used], lines[at : at + 4 * _SAMPLE_ROWS]
+                yield _build_header(list(map(cells, used)), texts, data, delimiter)
                 if has_time_name(cells(first)):
-                    break  # a row of names is no title, so the units below it cannot stand alone
+                    break  # this row is not a title, so the units below it are not a header alone
 
 
-def _has_rpm(header: Header, least_rank: float = 0) -> bool:
-    return any(each.kind == "rpm" and each.rank >= least_rank for each in header.channels.values())
+def _has_rpm(header: Header, min_rank: float = 0) -> bool:
+    return _has_channel(header.channels.values(), "rpm", min_rank)
 
 
 def _starts_with_time(header: Header) -> bool:
@@ -211,10 +208,10 @@ def _starts_with_time(header: Header) -> bool:
 
 
 def find_header(lines: Sequence[Line]) -> Header | None:
-    """The first header with an engine speed and a time, or that of a long table."""
+    """Find the first header that has a time, and either an engine speed or the columns of a long table."""
     if (listed := _channel_list_header(lines)) and _has_rpm(listed):
         return listed
-    timeless, cells = None, 0
+    without_time, cells = None, 0
     likely = (
         index
         for index, (_, text) in enumerate(lines)
@@ -230,13 +227,13 @@ def find_header(lines: Sequence[Line]) -> Header | None:
         if (header.long or _has_rpm(header)) and _starts_with_time(header):
             return header
         if _has_rpm(header, CERTAIN_RANK) and header.delimiter.strip(" "):
-            timeless = timeless or header
+            without_time = without_time or header
         if (cells := cells + sum(map(len, header.sample))) > _MAX_CELLS:
             break
-    if timeless:
+    if without_time:
         raise EngineBankError(
-            f"it has an engine speed but no readable time: its columns are {list_names(timeless.names)}, "
-            f"and line {timeless.first_line} begins with {shown(timeless.sample[0][0])}. "
+            f"it has an engine speed but no readable time: its columns are {list_names(without_time.names)}, "
+            f"and line {without_time.first_line} begins with {shown(without_time.sample[0][0])}. "
             "Export it with a column named Time, in seconds or as a clock time with seconds."
         )
     return None
@@ -249,15 +246,13 @@ def list_names(names: Sequence[str], most: int = 8) -> str:
 
 
 def guess_names(lines: Sequence[Line]) -> list[str]:
-    """The early row of words that is most like a header, to show in a message."""
+    """Return the early row that is most like a header, to show in a message."""
     texts = [text for _, text in lines[:100] if not text.lstrip().startswith(("{", "<"))]
     rows = (split_row(text, each)[:_MAX_COLUMNS] for text in texts for each in DELIMITERS if each.strip(" "))
-    wordy = filter(_is_mostly_text, rows)
-    best = max(wordy, key=lambda row: (has_time_name(row), sum(map(bool, row))), default=[])
+    text_rows = filter(_is_mostly_text, rows)
+    best = max(text_rows, key=lambda row: (has_time_name(row), sum(map(bool, row))), default=[])
     return list(map(normalise_name, best))
 
 
 def is_log_header(names: Sequence[str]) -> bool:
-    return has_time_name(names) and (
-        any(map(_is_rpm_name, names)) or _find_long_columns(names, []) is not None
-    )
+    return has_time_name(names) and (_has_rpm_name(names) or _find_long_columns(names, []) is not None)

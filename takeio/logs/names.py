@@ -1,5 +1,5 @@
 # ruff: noqa: RUF001
-"""What a channel's name, with its unit, says that it holds."""
+"""Classify a channel as engine speed, throttle or time by its name and unit."""
 
 import math
 import re
@@ -11,8 +11,8 @@ from typing import Literal
 from takeio.logs import words
 from takeio.logs.words import fold, is_neutral, remove_words
 
-CERTAIN_RANK = 2.0  # the least rank of a name with no unknown word in it
-_MAX_NAME_LENGTH = 200
+CERTAIN_RANK = 2.0  # the lowest rank of a name with no unknown word in it
+_MAX_NAME_LENGTH = 200  # characters; bounds the time spent matching one cell
 
 
 def _unit_pattern(pattern: str) -> re.Pattern[str]:
@@ -27,15 +27,13 @@ _RADIANS = _unit_pattern(r"rad ?[/_] ?s(?:ec)?|radps|рад/с")
 _PER_SECOND = _unit_pattern(r"rps|(?:revs?|1|u|tr) ?/ ?s(?:ec)?")
 _MULTIPLIER = re.compile(r"[x×х*/] ?(10{1,3})(?!\d)|(?<![\d.])(10{2,3}) ?[x×]? ?(?:rpm|r?/min)|\b(k) ?rpm")
 _NON_RPM_UNIT = re.compile(r"[%°]|km/?h|kph|mph|m/s|rpm ?/ ?s|[(\[](?:m?v|ms|nm|kw|hp|g|bar|kpa|psi)[)\]]")
-_NON_THROTTLE_UNIT = re.compile(
-    r"(?:[(\[_]|\s\s)(?:m?v|в|ms|kpa|psi|bar|hpa|nm)(?:[)\]]|\s*$)|[%°] ?/ ?s|°[cf]"
-)
+_NON_PEDAL_UNIT = re.compile(r"(?:[(\[_]|\s\s)(?:m?v|в|ms|kpa|psi|bar|hpa|nm)(?:[)\]]|\s*$)|[%°] ?/ ?s|°[cf]")
 _DEGREES = re.compile(r"°|\bdeg|grad|град")
 _RANGE = re.compile(r"\([^()]*\d ?(?:-|\.\.+) ?\d[^()]*\)")  # as in "(Idle: 740-920)"
 _WITH_FRACTION = re.compile(r"(?<![a-z])(s|ss|secs?)[.,]m(s|sec)\b", re.IGNORECASE)  # "sec.ms" is seconds
 _BEFORE_UNIT = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])|(?i:(?<=time)(?=[mun]s\b))")
 _TICK = re.compile(r"(?<![\w.])(?:1/(10{1,3})|(0[.,]0{0,2}1|10{1,2})) ?(?=m?s(?:ec)?\b)", re.IGNORECASE)
-_TIME_UNITS = (
+_TIME_UNITS = (  # with their length in seconds
     (_unit_pattern(r"ms|msecs?|millis\w*|milli ?sec\w*|мс|мсек|毫秒|ミリ秒"), 1e-3),
     (_unit_pattern(r"[uμ]s|usecs?|micros\w*|мкс"), 1e-6),
     (_unit_pattern(r"ns|nanos\w*"), 1e-9),
@@ -49,8 +47,8 @@ _TIME_UNITS = (
 class Channel:
     name: str
     kind: Literal["rpm", "throttle", "time"]
-    rank: float  # of two of a kind, the higher is the likelier
-    scale: float | None  # to RPM, to a share of 1 or to seconds; None if the name gives no unit
+    rank: float  # among channels of one kind, the highest is the likeliest
+    scale: float | None  # to RPM, to 0..1 or to seconds; None if the name gives no unit
 
 
 def normalise_name(cell: str) -> str:
@@ -79,10 +77,10 @@ def _match_rpm(name: str) -> Channel | None:
         return None
     if words.TIME.search(re.sub(r"\b(t|cas|real ?time)\b", "", rest)):  # CAS is a crank angle sensor
         return None
-    # A hybrid's "motor" is the electric one, so that word counts for less than none.
-    owner = 0.75 if not of_engine else 0.5 if of_engine[0] == "motor" else 1
+    # "Engine RPM" outranks "RPM", which outranks "Motor RPM": a hybrid's motor is the electric one.
+    bonus = 0.75 if not of_engine else 0.5 if of_engine[0] == "motor" else 1
     scale = _rpm_scale(lower)
-    rank = CERTAIN_RANK + owner if is_neutral(rest) else owner + bool(of_engine) / 2
+    rank = CERTAIN_RANK + bonus if is_neutral(rest) else bonus + bool(of_engine) / 2
     return Channel(name, "rpm", rank - 0.1 * (scale != 1), scale)
 
 
@@ -90,22 +88,17 @@ def _match_throttle(name: str) -> Channel | None:
     lower, folded = name.lower(), fold(name)
     is_pedal = bool(words.PEDAL.search(folded))
     rest = remove_words(folded, words.PEDAL, words.PLATE)
-    if rest == folded or _NON_THROTTLE_UNIT.search(lower) or words.REVOLUTIONS.search(rest):
+    if rest == folded or _NON_PEDAL_UNIT.search(lower) or words.REVOLUTIONS.search(rest):
         return None
     if words.NOT_MEASURED.search(rest) or words.NOT_THROTTLE.search(rest):
         return None
     is_plain = is_neutral(remove_words(rest, words.RELATIVE, words.POSITION))
-    if not (
-        is_plain or "%" in name or re.search(r"\w{5}|tps|[^\0-\u04ff]", "".join(_throttle_words(folded)))
-    ):
+    matched = " ".join(words.PEDAL.findall(folded) + words.PLATE.findall(folded))
+    if not (is_plain or "%" in name or re.search(r"\w{5}|tps|[^\0-\u04ff]", matched)):
         return None  # "gas" or "app" beside unknown words may be anything
-    rank = 4 * is_pedal + 2 * bool(words.RELATIVE.search(rest)) + is_plain
+    rank = 4 * is_pedal + 2 * bool(words.RELATIVE.search(rest)) + is_plain  # in order of precedence
     scale = 0.01 if "%" in name else 0.001 if "‰" in name else 1 / 90 if _DEGREES.search(lower) else None
     return Channel(name, "throttle", rank, scale)
-
-
-def _throttle_words(folded: str) -> list[str]:
-    return [f"{word} " for each in (words.PEDAL, words.PLATE) for word in each.findall(folded)]
 
 
 def _time_scale(name: str) -> float | None:
@@ -129,14 +122,14 @@ def _match_time(name: str) -> Channel | None:
 
 @lru_cache(maxsize=4096)
 def classify_channel(name: str) -> Channel | None:
-    """None for a channel that is of no use here. The rows of a header are joined by two spaces."""
-    parted = words.split_compounds(name)
-    found = _match_rpm(parted) or _match_throttle(parted) or _match_time(parted)
+    """Return None for a channel of any other kind. In `name`, two spaces join the rows of a header."""
+    spaced = words.split_compounds(name)
+    found = _match_rpm(spaced) or _match_throttle(spaced) or _match_time(spaced)
     return replace(found, name=name) if found else None
 
 
 def mentions_rpm(line: str) -> bool:
-    """A quick test that every line passes which names the engine speed, and few others."""
+    """A quick filter that passes every line that names the engine speed, and few others."""
     plain = unicodedata.normalize("NFKC", line)
     folded = fold(words.split_compounds(plain))
     return bool(words.REVOLUTIONS.search(folded) or words.ENGINE.search(folded) or _PER_MINUTE.search(plain))

@@ -1,4 +1,4 @@
-"""From a log file to a reading."""
+"""Turn a log file into a reading: find its tables, extract their samples, and join them."""
 
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice, pairwise
@@ -18,12 +18,12 @@ from takeio.progress import Progress, quiet
 from takeio.reading import Reading
 from takeio.text import check_text, read_lines
 
-_LIMIT_MB = 1000
-_HEAD_LINES = (500, 20_000)  # few headers need the second, longer look
-_HEAD_CHARACTERS = 2**20
-_MAX_TABLES = 100
-_MAX_SUMMARY_ROWS = 100  # rows, as in a table of laps above the log
-_MIN_SAMPLES = 5
+_LIMIT_MB = 1000  # about a minute of reading
+_HEAD_LINES = (500, 20_000)  # searched for a header; few logs need the second, longer search
+_HEAD_CHARACTERS = 2**20  # bounds the memory of that search
+_MAX_TABLES = 100  # each costs a search for its header
+_MAX_SUMMARY_ROWS = 100  # a faulty table this short is skipped, as a summary of laps above the log
+_MIN_SAMPLES = 5  # a shorter table beside longer ones is a summary too
 _DECIMALS = 4  # samples closer than this would share a time in rpm.csv
 
 
@@ -53,7 +53,7 @@ def _look_ahead(lines: Iterator[Line], head: list[Line], count: int) -> None:
 
 
 def _read_tables(lines: Iterator[Line]) -> Iterator[LogTable]:
-    """One for each header that differs from the one before it."""
+    """Yield a table for each header that differs from the one before it."""
     head: list[Line] = []
     found_any = False
     while True:
@@ -75,7 +75,7 @@ def _read_tables(lines: Iterator[Line]) -> Iterator[LogTable]:
 
 
 def _read_sessions(tables: Iterator[LogTable], is_unicode: bool) -> list[Samples]:
-    """The samples of each table that is part of the drive. If none is, the first fault is the file's."""
+    """Extract the samples of each table that is part of the drive. If none is, raise the first error."""
     sessions: list[Samples] = []
     faults = []
     for table in islice(tables, _MAX_TABLES):
@@ -108,17 +108,13 @@ def _join_sessions(sessions: list[Samples]) -> Reading:
     rpm = np.concatenate([each.rpm for each in sessions])[keep]
     if np.isfinite(rpm).sum() < 2:
         raise EngineBankError("it has fewer than two samples of the engine speed. Log a longer drive.")
-    throttle = np.concatenate(
-        [np.full(len(each.rpm), np.nan) if each.throttle is None else each.throttle for each in sessions]
-    )[keep]
-    has_throttle = np.isfinite(throttle).any()
-    return Reading(
-        time_s[keep], rpm, np.isfinite(rpm).astype(float), None, throttle if has_throttle else None
-    )
+    throttle = np.concatenate([each.throttle for each in sessions])[keep]
+    confidence = np.isfinite(rpm).astype(float)
+    return Reading(time_s[keep], rpm, confidence, None, throttle if np.isfinite(throttle).any() else None)
 
 
 def read_log(path: Path, progress: Progress = quiet) -> Reading:
-    """The engine speed in a log, and its throttle if it has one. Time starts at 0."""
+    """Read a log's engine speed, and its throttle if it has one. Time starts at 0."""
     advice = "Export only the drive that was recorded, or fewer channels."
     encoding = check_text(path, limit_mb=_LIMIT_MB, advice=advice)
     lines = number_lines(read_lines(path, encoding, lambda share: progress("Reading the log", share)))

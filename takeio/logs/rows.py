@@ -1,4 +1,4 @@
-"""Going through the rows below a header, wide or long, up to the end or the next header."""
+"""Read the rows of a wide or long table, up to the end of the file or the next header."""
 
 import re
 from collections import Counter, deque
@@ -17,10 +17,10 @@ from takeio.logs.header import MAX_CELL_LENGTH, Header, LongColumns, has_time_na
 from takeio.logs.names import CERTAIN_RANK, Channel, classify_channel, normalise_name
 from takeio.logs.words import fold
 
-NO_VALUE = -1e9  # a long table's row that names a channel and gives nothing for it
-_BLOCK_ROWS = 2**14
-_MAX_CANDIDATES = 6
-_MAX_NAMES = 200
+_NO_VALUE = -1e9  # marks a long table's row that names a channel but has no value
+_BLOCK_ROWS = 2**14  # parsed together: enough for NumPy's speed, and little memory as text
+_MAX_CANDIDATES = 6  # columns kept of each kind, which bounds the memory of a row
+_MAX_NAMES = 200  # of a long table's channels, which may be endless in a damaged file
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class LogTable:
     values: dict[Column, Array]
     own_time: dict[Column, Column]  # for the channels that have a time column to themselves
     is_long: bool
-    names: list[str]  # of all that was seen, for messages
+    names: list[str]  # of every channel, for messages
 
 
 def _best_columns(header: Header, kind: str) -> list[int]:
@@ -42,15 +42,13 @@ def _best_columns(header: Header, kind: str) -> list[int]:
 
 
 def _own_time_column(header: Header, place: int) -> int | None:
-    """The time column that belongs to one channel or to its group, if the log has such."""
+    """Find the time column that belongs to one channel or to its group, if the log has one."""
     times = {at: fold(each.name) for at, each in header.channels.items() if each.kind == "time"}
     channel = fold(re.split(r"  |[(\[]", header.names[place])[0])
     for beside in (place - 1, place + 1):
         if channel and channel in times.get(beside, ""):
             return beside
-    plain = {
-        at: tuple(name.split()[-1:]) for at, name in times.items() if header.channels[at].rank >= CERTAIN_RANK
-    }
+    plain = {at: times[at].rpartition(" ")[2] for at in times if header.channels[at].rank >= CERTAIN_RANK}
     counts = Counter(plain.values())
     alike = [at for at, name in plain.items() if counts[name] > 1 and at + 1 not in plain]
     if len(alike) < 2:
@@ -62,7 +60,7 @@ def _own_time_column(header: Header, place: int) -> int | None:
 
 
 def _max_row_width(header: Header) -> int:
-    """The most cells that a row may have. More mean that a delimiter is inside a value."""
+    """Return the most cells that a row may have. More cells mean that a value contains the delimiter."""
     widths = {len(row) for row in header.sample if 2 * len(row) > len(header.names)}
     is_safe = len(widths) == 1 and (header.delimiter != "," or "." in header.decimal_marks)
     # Rows may be numbered in a first column that has no name, which shifts all the others.
@@ -71,7 +69,7 @@ def _max_row_width(header: Header) -> int:
 
 
 def _is_truncated(cells: list[str], before: list[str]) -> bool:
-    """Whether the file stops before the end of its last row."""
+    """Whether the file stops within its last row, which then lacks a cell or a digit."""
     if len(cells) != len(before):
         return len(cells) < len(before)
     last, previous = clean_cell(cells[-1]), clean_cell(before[-1])
@@ -81,15 +79,11 @@ def _is_truncated(cells: list[str], before: list[str]) -> bool:
 def _read_blocks(
     header: Header, lines: Iterator[Line], places: Sequence[int], times: Sequence[int], unread: list[Line]
 ) -> Iterator[tuple[list[int], list[tuple[str, ...]]]]:
-    """Line numbers and the cells at `places`. The lines of a different header are left in `unread`."""
-    delimiter, pick, needed, widest = (
-        header.delimiter,
-        itemgetter(*places),
-        max(places) + 1,
-        _max_row_width(header),
-    )
-    fewest = max(2, Counter(map(len, header.sample)).most_common(1)[0][0] // 2 * (header.long is not None))
-    passed: deque[Line] = deque(maxlen=8)
+    """Yield line numbers and the cells at `places`. Stop at a different header, and put it in `unread`."""
+    delimiter, pick = header.delimiter, itemgetter(*places)
+    needed, max_width = max(places) + 1, _max_row_width(header)
+    min_width = max(2, Counter(map(len, header.sample)).most_common(1)[0][0] // 2 * (header.long is not None))
+    skipped: deque[Line] = deque(maxlen=8)  # recent rows with no time, which may begin the next header
     numbers: list[int] = []
     rows: list[tuple[str, ...]] = []
     overfull, first_overfull, count, text = 0, 0, 0, ""
@@ -97,36 +91,35 @@ def _read_blocks(
     before = latest
     for line, text in lines:
         cells = split_row(text, delimiter)
-        if len(cells) < fewest:
+        if len(cells) < min_width:
             continue
         whole = cells if len(cells) >= needed else cells + [""] * (needed - len(cells))
         for place in times:
             if DIGIT.search(whole[place]) and text[0] != "#":
                 break
         else:
-            passed.append((line, text))
+            skipped.append((line, text))
             if text not in header.lines and has_time_name(cells):
-                unread += passed
+                unread += skipped
                 break
             continue
-        if len(cells) > widest and any(is_value(clean_cell(cell)) for cell in cells[widest:]):
+        if len(cells) > max_width and any(is_value(clean_cell(cell)) for cell in cells[max_width:]):
             overfull, first_overfull = overfull + 1, first_overfull or line
             continue
-        if passed:
-            passed.clear()
+        if skipped:
+            skipped.clear()
         if len(rows) == _BLOCK_ROWS:
             yield numbers, rows
             numbers, rows = [], []
         picked = pick(whole)
-        rows.append(
-            picked if len(text) < 50 * MAX_CELL_LENGTH else tuple(c[:MAX_CELL_LENGTH] for c in picked)
-        )
+        is_short = len(text) < 50 * MAX_CELL_LENGTH  # only a huge line is worth the time to trim its cells
+        rows.append(picked if is_short else tuple(cell[:MAX_CELL_LENGTH] for cell in picked))
         numbers.append(line)
         before, latest, count = latest, cells, count + 1
     else:
         if text and numbers and numbers[-1] == line and before and _is_truncated(latest, before):
             del numbers[-1], rows[-1]
-    if overfull > 0.05 * count + (count > 1):
+    if overfull > 0.05 * count + (count > 1):  # a few such rows are damage, and many are the format
         raise EngineBankError(
             f"line {first_overfull} has more values than the header has names. "
             "Name every column, and use a point for decimals or semicolons between the values."
@@ -138,9 +131,8 @@ def _read_blocks(
 def _read_wide(header: Header, lines: Iterator[Line], unread: list[Line]) -> LogTable:
     places = _best_columns(header, "rpm") + _best_columns(header, "throttle")
     own = {place: time for place in places if (time := _own_time_column(header, place)) is not None}
-    times = list(
-        dict.fromkeys([*own.values(), *(_best_columns(header, "time") if len(own) < len(places) else [])])
-    )
+    shared = _best_columns(header, "time") if len(own) < len(places) else []
+    times = list(dict.fromkeys([*own.values(), *shared]))
     columns = {place: Column(header.channels[place], header.decimal_marks) for place in places + times}
     store = ColumnStore()
     for numbers, rows in _read_blocks(header, lines, list(columns), times, unread):
@@ -180,13 +172,13 @@ def _read_long(header: Header, long: LongColumns, lines: Iterator[Line], unread:
         for key in dict.fromkeys(key for key in owners if key in columns):
             own = [at for at, owner in enumerate(owners) if owner == key]
             values = block[columns[key]] = np.full(len(kept), np.nan)
-            values[own] = np.nan_to_num(columns[key].parse([rows[kept[at]][2] for at in own]), nan=NO_VALUE)
+            values[own] = np.nan_to_num(columns[key].parse([rows[kept[at]][2] for at in own]), nan=_NO_VALUE)
         store.add(np.array(numbers, float)[kept], block)
     return LogTable(*store.finish(), {}, True, [normalise_name(name) for name in seen])
 
 
 def read_rows(header: Header, lines: Iterator[Line]) -> tuple[LogTable, list[Line]]:
-    """The table, and the first lines of the header that ended it, if one did."""
+    """Return the table, and the first lines of the header that ended it, if one did."""
     unread: list[Line] = []
     if header.long:
         return _read_long(header, header.long, lines, unread), unread

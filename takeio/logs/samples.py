@@ -1,4 +1,4 @@
-"""From a table's columns to samples of RPM and throttle on one rising clock."""
+"""Turn a table's columns into samples of RPM and throttle on one rising clock."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from takeio.logs.rows import LogTable
 class Samples:
     time_s: Array  # rising, on the log's own clock
     rpm: Array
-    throttle: Array | None
+    throttle: Array  # NaN where it is not known
 
 
 def _columns_of_kind(table: LogTable, kind: str) -> dict[Column, Array]:
@@ -30,7 +30,7 @@ def count_running_rows(table: LogTable) -> int:
 
 
 def _nearest_rows(rows: Array, times: Array, other_rows: Array, other_times: Array) -> Array:
-    """For each other row, whichever of its two neighbours among `rows` has the closer stamp."""
+    """For each of `other_rows`, pick whichever of its two neighbours in `rows` has the closer stamp."""
     after = np.searchsorted(rows, other_rows).clip(max=len(rows) - 1)
     before = (after - 1).clip(min=0)
     return np.where(np.abs(times[before] - other_times) < np.abs(times[after] - other_times), before, after)
@@ -40,7 +40,7 @@ def _sort_by_time(time_s: Array, values: Array) -> tuple[Array, Array]:
     order = np.argsort(time_s, kind="stable")
     time_s, values = time_s[order], values[order]
     if not clock.is_coarse(time_s):
-        # Some logs write a row for each channel, all under one stamp. The empty ones say nothing.
+        # Some logs write a row for each channel, all under one stamp. Drop the other channels' rows.
         is_known = np.isfinite(values)
         keep = is_known | ~np.isin(time_s, time_s[is_known])
         time_s, values = time_s[keep], values[keep]
@@ -49,14 +49,12 @@ def _sort_by_time(time_s: Array, values: Array) -> tuple[Array, Array]:
 
 def extract_samples(table: LogTable) -> Samples:
     rpm_column, rpm = channels.choose_rpm(_columns_of_kind(table, "rpm"))
-    times = {
-        column: units.unwrap_clock(column, values)
-        for column, values in _columns_of_kind(table, "time").items()
-    }
-    is_valued = np.isfinite(rpm)
+    clocks = _columns_of_kind(table, "time")
+    times = {column: units.unwrap_clock(column, values) for column, values in clocks.items()}
+    has_value = np.isfinite(rpm)
     own = table.own_time.get(rpm_column)
-    candidates = {column: values[is_valued] for column, values in times.items() if own in (None, column)}
-    time_column = clock.choose_time(candidates, table.lines[is_valued])
+    candidates = {column: values[has_value] for column, values in times.items() if own in (None, column)}
+    time_column = clock.choose_time(candidates, table.lines[has_value])
     is_sample = np.isfinite(table.values[rpm_column]) | (not table.is_long)
     stamps = np.where(is_sample, times[time_column], np.nan)
     scale = units.seconds_per_unit(time_column, stamps, rpm)
@@ -67,13 +65,13 @@ def extract_samples(table: LogTable) -> Samples:
     shifts_s = clock.restart_offsets(stamps_s[rows])
     time_s, rpm = _sort_by_time(stamps_s[rows] + shifts_s, rpm[forwards][rows])
 
-    throttle = None
+    throttle = np.full(len(time_s), np.nan)
     if chosen := channels.choose_throttle(_columns_of_kind(table, "throttle")):
-        share = chosen[1][forwards]
+        pedal = chosen[1][forwards]
         own_s = times[table.own_time.get(chosen[0], time_column)][forwards] * scale
-        own_rows = np.flatnonzero(np.isfinite(own_s) & (np.isfinite(share) | (not table.is_long)))
+        own_rows = np.flatnonzero(np.isfinite(own_s) & (np.isfinite(pedal) | (not table.is_long)))
         own_s = own_s[own_rows] + shifts_s[_nearest_rows(rows, stamps_s[rows], own_rows, own_s[own_rows])]
-        own_s, share = _sort_by_time(own_s, share[own_rows])
-        if (is_known := np.isfinite(share)).any():
-            throttle = channels.interpolate_channel(time_s, own_s[is_known], share[is_known])
+        own_s, pedal = _sort_by_time(own_s, pedal[own_rows])
+        if (is_known := np.isfinite(pedal)).any():
+            throttle = channels.interpolate_channel(time_s, own_s[is_known], pedal[is_known])
     return Samples(time_s, channels.remove_spikes(time_s, rpm), throttle)

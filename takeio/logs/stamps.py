@@ -1,4 +1,7 @@
-"""Clock times in a log's cells. The date is passed over, so its language and order do not matter."""
+"""Parse clock times and elapsed times. The date is ignored, so its language and order do not matter.
+
+dateutil does not fit: it takes the lap time 1:02.3 for an hour, and refuses month names that are not English.
+"""
 
 import math
 import re
@@ -43,7 +46,7 @@ def may_lack_seconds(cell: str) -> bool:
 
 
 def parse_stamps(cells: Sequence[str]) -> Array:
-    """Seconds since midnight or since the start; NaN for a cell that is no time."""
+    """Return seconds since midnight or since the start, with NaN for a cell that is not a time."""
     found = [_match_stamp(cell) for cell in cells]
     # After a colon comes a count of hundredths or thousandths, which may lack its leading zeros.
     digits = max((len(parts[5]) for parts in found if parts and parts[4] == ":"), default=0)

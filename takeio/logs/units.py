@@ -1,4 +1,4 @@
-"""A time column in seconds, whatever it was written in."""
+"""Convert a time column to seconds, inferring its unit where the header gives none."""
 
 import numpy as np
 
@@ -7,16 +7,16 @@ from takeio.cells import shown
 from takeio.errors import EngineBankError
 from takeio.logs.columns import Column
 
-MAX_RPM_PER_S = 30_000
-_DAY_S = 86_400
+MAX_RPM_PER_S = 30_000  # real logs reach 5000, or 36,000 in a single step after a held value
+_DAY_S = 86_400  # clock times wrap round at this
 _UNIX_S = (9e8, 4.2e9)  # 1998 to 2103
-_SPREADSHEET_DAYS = (30_000, 75_000)
-_MAX_STEP_S = 20
+_SPREADSHEET_DAYS = (30_000, 75_000)  # 1982 to 2105
+_MAX_STEP_S = 20  # larger steps are in a smaller unit. Real logs have a sample every 0.01 to 1.2 s
 _SLOPE_WINDOW_S = 0.02  # long enough that an engine's change is not lost in a sensor's noise
 
 
 def median_step(times: Array) -> float:
-    """The median distance between neighbours that differ, or 0."""
+    """Return the median distance between neighbours that differ, or 0 if none do."""
     steps = np.abs(np.diff(times[np.isfinite(times)]))
     return float(np.median(steps[steps > 0])) if steps.any() else 0.0
 
@@ -32,7 +32,7 @@ def _unwrap_midnight(seconds: Array) -> Array:
 
 
 def _is_hhmmss(known: Array, step: float) -> bool:
-    """Whether 123459.9 is followed by 123500.0."""
+    """Whether the numbers are clock times without colons, so that 123459.9 is followed by 123500.0."""
     if step > 5 or known.min() < 0 or (known % 100 >= 60).any() or (known % 10_000 >= 6000).any():
         return False
     turns = np.diff(known // 100) != 0
@@ -50,20 +50,21 @@ def _exceeds_slew_rate(times: Array, rpm: Array, scale: float) -> bool:
 
 
 def _infer_scale(times: Array, rpm: Array, step: float) -> float | None:
-    """By the rates that loggers work at, and how fast an engine can change. None if it is in doubt."""
+    """Infer the unit from loggers' usual rates and from how fast the RPM changes. None means in doubt."""
     if step >= _MAX_STEP_S:
         return 1e-3 if step < 5000 else 1e-6 if step < 2e6 else 1e-9
     if step < 1 or len(times) < 2 or (step < 5 and (times % 1).any()):
         return 1
     if step >= 5:
-        return 1e-3 if np.ptp(times) >= 500 else None
+        return 1e-3 if np.ptp(times) >= 500 else None  # as milliseconds, it must last half a second
+    # Steps of 1 to 5 are seconds if the log is short, or if the RPM changes more than it could in 20 ms.
     lag = min(len(rpm) - 1, round(20 / step))
     change = np.percentile(np.abs(rpm[lag:] - rpm[:-lag]), 95)
     return 1 if np.ptp(times) < 5000 or change > 0.1 * np.ptp(rpm) else None
 
 
 def _calendar_scale(middle: float, step: float) -> float | None:
-    """The unit of Unix time, or of a spreadsheet's dates, which their size gives away."""
+    """Recognise Unix time or a spreadsheet's dates by their size, and return their unit."""
     for scale in (1, 1e-3, 1e-6, 1e-9):
         if _UNIX_S[0] < middle * scale < _UNIX_S[1] and 1e-4 < step * scale < _MAX_STEP_S:
             return scale
@@ -91,7 +92,7 @@ def seconds_per_unit(column: Column, times: Array, rpm: Array) -> float:
 
 
 def unwrap_clock(column: Column, times: Array) -> Array:
-    """The column with what is no steady count taken out: midnight, hhmmss, and zeros before a GPS fix."""
+    """Make a steady count: unwrap midnight, decode hhmmss, and drop the zeros before a GPS fix."""
     known = times[np.isfinite(times)]
     if not len(known):
         return times
@@ -99,7 +100,7 @@ def unwrap_clock(column: Column, times: Array) -> Array:
         times = np.where(times > 0, times, np.nan)
     if (column.channel.scale or 1) != 1:
         return times
-    for parts in () if column.is_clock else (1, 1000):  # of a second, in its last digit
+    for parts in () if column.is_clock else (1, 1000):  # hhmmss, or hhmmss with three digits of milliseconds
         if _is_hhmmss(known / parts, median_step(known) / parts):
             packed = times / parts
             return _unwrap_midnight(packed // 10_000 * 3600 + packed // 100 % 100 * 60 + packed % 100)

@@ -14,7 +14,7 @@ _CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 
 
 def fold(text: str) -> str:
-    """Lower-case words without accents, digits or signs."""
+    """Reduce text to lower-case words without accents, digits or signs."""
     letters = unicodedata.normalize("NFKD", _CAMEL_CASE.sub(" ", text)).casefold().replace("ı", "i")
     bare = re.sub("[\u0300-\u036f\u3099\u309a\u200b]", "", letters)
     return re.sub(r"[\W\d_]+", " ", bare).strip()
@@ -52,7 +52,7 @@ SPEED = _vocabulary("""
     speed spd vitesse velocidad velocità snelheid prędkość hastighet hızı hız скорость швидкість 速度
     スピード 속도
 """)
-# What is wished for, or worked out from a channel, and so is not the channel itself.
+# Targets, limits and derived values, which are not the measured channel itself.
 NOT_MEASURED = _vocabulary("""
     target tgt trgt desired des dsd command cmd request req demand specified spec setpoint set nominal
     expected reference ref max maximum min minimum peak average avg mean limit lim limiter threshold error
@@ -131,7 +131,7 @@ UNIT_HEADING = _vocabulary("""
 
 @lru_cache(maxsize=4096)
 def _segment(run: str) -> tuple[str, ...]:
-    """The known words that make up all of a run of letters, if any do."""
+    """Split a run of letters into known words. The result is empty unless they cover all of it."""
     if run.lower() in _KNOWN_WORDS:
         return (run,)
     for end in range(len(run) - 3, 2, -1):
@@ -141,7 +141,7 @@ def _segment(run: str) -> tuple[str, ...]:
 
 
 def split_compounds(text: str) -> str:
-    """ENGSPD as ENG SPD. In EngSpd the capitals show the seam; in one case only the words can."""
+    """Split ENGSPD into ENG SPD by its known words, since it has no change of case to split at."""
     return re.sub("[A-Za-z]{6,30}", lambda run: " ".join(_segment(run[0])) or run[0], text)
 
 
@@ -153,6 +153,5 @@ def remove_words(folded: str, *vocabularies: re.Pattern[str]) -> str:
 
 def is_neutral(folded: str) -> bool:
     """Whether only neutral words, word endings and single letters are left."""
-    return not re.sub(
-        f"(?<![{_LETTER}])[{_LETTER}]{{1,2}}(?![{_LETTER}])| ", "", remove_words(folded, NEUTRAL)
-    )
+    rest = remove_words(folded, NEUTRAL)
+    return not re.sub(f"(?<![{_LETTER}])[{_LETTER}]{{1,2}}(?![{_LETTER}])| ", "", rest)

@@ -1,4 +1,4 @@
-"""Sound from a recorder's file or from a video."""
+"""Read sound from a recorder's file or from a video."""
 
 from takeio.sound.decoder import check_limits, sound_blocks
 from takeio.sound.preprocessing import Recording, read_sound

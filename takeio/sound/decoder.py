@@ -1,4 +1,4 @@
-"""Decoding a sound piece by piece, within the limits."""
+"""Decode sound block by block with PyAV, and enforce the limits on its format and length."""
 
 import math
 from collections.abc import Iterator
@@ -13,14 +13,13 @@ from dsp.arrays import Array
 from takeio.errors import FileError
 from takeio.media import audio_stream, clock_start_s, open_media, video_stream
 from takeio.sound.samples import BLOCK_FRAMES, Sound
-from takeio.video.probe import LONGEST_S, Chapter, Video
+from takeio.video.probe import LONGEST_S, TOO_LONG, Chapter, Video
 
-_MAX_CHANNELS = 32
-_MIN_RATE_HZ, _MAX_RATE_HZ = 8000, 768_000
-_TOO_LONG = "its sound runs for over 4 hours, which is the limit. Trim it to the part that you need."
+_MAX_CHANNELS = 32  # bounds the memory of a block, and the size of the channels' covariance
+_MIN_RATE_HZ, _MAX_RATE_HZ = 8000, 768_000  # from a telephone's rate to the fastest converters'
 _PADDING_S = 1.0  # a codec's padding does not take a sound past the limit
 _MIN_GAP_S = 0.05  # timestamps that jump by more mean lost packets; less is rounding
-_MAX_GAP_S = 600.0
+_MAX_GAP_S = 600.0  # a longer jump is a damaged timestamp, and is not filled with silence
 
 
 def _require_audio(path: Path, container: InputContainer) -> av.AudioStream:
@@ -43,7 +42,7 @@ def _check_format(path: Path, rate_hz: int, channels: int) -> None:
 
 
 def check_limits(path: Path) -> None:
-    """From the header alone."""
+    """Check the length and the format from the header alone, without decoding."""
     with open_media(path) as container:
         stream = _require_audio(path, container)
         length_s = float((stream.duration or 0) * (stream.time_base or 0))
@@ -52,7 +51,7 @@ def check_limits(path: Path) -> None:
         if container.format.name == "wav" and codec.bit_rate:  # its header may never have been finished
             length_s = 8 * path.stat().st_size / codec.bit_rate
         if length_s > LONGEST_S + _PADDING_S:
-            raise FileError(path, _TOO_LONG)
+            raise FileError(path, f"its sound {TOO_LONG}")
         if codec.sample_rate:
             _check_format(path, codec.sample_rate, codec.channels)
 
@@ -63,7 +62,7 @@ def is_float_pcm(path: Path) -> bool:
 
 
 def _decode_frames(container: InputContainer, stream: av.AudioStream) -> Iterator[av.AudioFrame]:
-    """Without the frames of damaged packets."""
+    """Yield the frames, skipping damaged packets."""
     try:
         for packet in container.demux(stream):
             try:
@@ -75,7 +74,7 @@ def _decode_frames(container: InputContainer, stream: av.AudioStream) -> Iterato
 
 
 def _timed_frames(path: Path, at_s: float) -> Iterator[tuple[float | None, Array, int]]:
-    """Each frame's time, samples and rate, if the file begins at `at_s`, or a video's first picture does."""
+    """Yield each frame's time, samples and rate. The file, or a video's first picture, begins at `at_s`."""
     with open_media(path) as container:
         stream = _require_audio(path, container)
         start_s = clock_start_s(container) if video_stream(container) else None
@@ -100,31 +99,31 @@ def _prepend_silence(frames: int, piece: Array) -> Iterator[Array]:
 
 
 def sound_blocks(source: Path | Video) -> Iterator[Sound]:
-    """All channels at the file's own rate, piece by piece, and placed by their timestamps."""
+    """Yield all channels at the file's own rate, placed by their timestamps. Gaps are silent."""
     parts = source.chapters if isinstance(source, Video) else (Chapter(source, 0, math.inf),)
-    count, heard, shape = 0, 0, None
+    count, decoded, shape = 0, 0, None
     for part in parts:
-        placed = False
+        has_started = False
         for time_s, piece, rate_hz in _timed_frames(part.path, part.start_s):
             shape = shape or (rate_hz, piece.shape[1])
             if shape != (rate_hz, piece.shape[1]):
                 raise FileError(part.path, "its sound changes format midway. Convert it to WAV.")
-            late = 0 if time_s is None else round(time_s * rate_hz) - count
-            if not placed and late < 0:
-                piece = piece[-late:]
-            is_gap = (_MIN_GAP_S * rate_hz if placed else 0) < late < _MAX_GAP_S * rate_hz
+            gap = 0 if time_s is None else round(time_s * rate_hz) - count
+            if not has_started and gap < 0:
+                piece = piece[-gap:]
+            is_gap = (_MIN_GAP_S * rate_hz if has_started else 0) < gap < _MAX_GAP_S * rate_hz
             if count > (LONGEST_S + _PADDING_S) * rate_hz:  # its header gave no length, or a wrong one
-                raise FileError(part.path, _TOO_LONG)
-            if count - heard > heard + _MAX_GAP_S * rate_hz:
+                raise FileError(part.path, f"its sound {TOO_LONG}")
+            if count - decoded > decoded + _MAX_GAP_S * rate_hz:
                 raise FileError(
                     part.path, "most of its sound is missing. Copy the original from the recorder again."
                 )
-            heard += len(piece)
-            for block in _prepend_silence(late if is_gap else 0, piece):
+            decoded += len(piece)
+            for block in _prepend_silence(gap if is_gap else 0, piece):
                 if part is not parts[-1]:  # an encoder's padding must not push the next chapter back
                     block = block[: max(round(part.end_s * rate_hz) - count, 0)]
                 if len(block):
-                    placed, count = True, count + len(block)
+                    has_started, count = True, count + len(block)
                     yield Sound(block, rate_hz)
     if not count:
         raise FileError(

@@ -11,7 +11,7 @@ from dsp.arrays import Array
 from dsp.blocks import Rows, padded
 from takeio.spool import Spool
 
-BLOCK_FRAMES = 2**18
+BLOCK_FRAMES = 2**18  # about 5 s: long enough for NumPy's speed, and a megabyte a channel
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +24,14 @@ class Sound:
         return len(self.samples) / self.rate_hz
 
     def between(self, start_s: float, end_s: float) -> Array:
-        """With silence beyond its ends."""
+        """Return a stretch of the sound, with silence beyond its ends."""
         return padded(self.samples, round(start_s * self.rate_hz), round(end_s * self.rate_hz))
 
     def blocks(self) -> Iterator[Array]:
         return (self.samples[at : at + BLOCK_FRAMES] for at in range(0, len(self.samples), BLOCK_FRAMES))
 
     def power(self, step_s: float, count: int) -> Array:
-        """In each of `count` steps from its start."""
+        """Return the power in each of the first `count` steps."""
         size, at_once = round(step_s * self.rate_hz), 1000
         blocks = (padded(self.samples, size * at, size * (at + at_once)) for at in range(0, count, at_once))
         return np.concatenate([block.reshape(at_once, -1).var(axis=1) for block in blocks])[:count]
@@ -42,12 +42,12 @@ class Sound:
         return resampled(self.blocks(), self.samples.shape[1], self.rate_hz, rate_hz)
 
     def mixed(self, gains: ArrayLike, rate_hz: int) -> "Sound":
-        """One channel at another rate, from a gain for each of its own."""
+        """Mix down to one channel at another rate, with a gain for each channel."""
         mix = np.asarray(gains, np.float32)[:, None]
         return resampled((block @ mix for block in self.blocks()), 1, self.rate_hz, rate_hz)
 
     def mono(self, rate_hz: int) -> "Sound":
-        """The mean of the channels at another rate, for analysis."""
+        """Average the channels at another rate, for analysis."""
         return self.mixed(np.full(self.samples.shape[1], 1 / self.samples.shape[1]), rate_hz)
 
 

@@ -1,4 +1,4 @@
-"""Short sounds that are kept as they are, with no tidying: impulse responses and test signals."""
+"""Read impulse responses and test signals exactly as they are, with no preprocessing."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from takeio.sound.samples import Sound
 
 
 def read_short(path: Path, longest_s: float, what: str) -> Sound:
-    """All channels, at the file's own rate. `what` names the kind of sound, for the errors."""
+    """Read all channels at the file's own rate. `what` names the kind of sound in error messages."""
     check_limits(path)
     blocks, frames = [], 0
     for block in sound_blocks(path):

@@ -1,4 +1,4 @@
-"""A video as a phone or an action camera saves it, in one file or in chapters."""
+"""Read a video as a phone or an action camera saves it, in one file or in chapters."""
 
 from takeio.video.decoder import Frame, Picture, frame_at, frames
 from takeio.video.probe import Video, open_video

@@ -1,4 +1,4 @@
-"""The order of the files that a GoPro splits one recording into."""
+"""Sort the chapters that a GoPro splits one recording into."""
 
 import re
 from collections.abc import Sequence
@@ -12,18 +12,18 @@ _NAME = re.compile(r"(?:GOPR|G[HXP](\d\d))(\d{4})(?!\d)", re.IGNORECASE | re.ASC
 
 
 def chapter_name(name: str) -> str:
-    """The start of a file's name that makes it a chapter, such as GX010042. Else it is empty."""
+    """Return the start of a chapter's file name, such as GX010042, or an empty string for another file."""
     return found[0] if (found := _NAME.match(name)) else ""
 
 
 def _parse_name(path: Path) -> tuple[int, int] | None:
-    """The recording and the chapter."""
+    """Return the numbers of the recording and of the chapter."""
     found = _NAME.match(path.name)
     return (int(found[2]), int(found[1] or 0)) if found else None
 
 
 def sort_chapters(paths: Sequence[Path]) -> list[Path]:
-    """One file, or the chapters of one recording with none left out between them."""
+    """Sort the files, and refuse several unless they are consecutive chapters of one recording."""
     if len(paths) == 1:
         return list(paths)
     numbered = sorted((number, path) for path in paths if (number := _parse_name(path)))

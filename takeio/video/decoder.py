@@ -1,9 +1,10 @@
-"""A video's frames with their true times, and no picture where the file is damaged."""
+"""Decode a video's frames with their true times, leaving out the pictures where the file is damaged."""
 
 import heapq
 import os
 from collections import deque
 from collections.abc import Generator, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain
 
@@ -18,9 +19,9 @@ from takeio.media import clock_start_s, open_media, video_stream
 from takeio.video.probe import Chapter, Video, check_size
 
 _NATIVE_FORMATS = {"yuv420p": "u1", "yuvj420p": "u1", "yuv420p10le": "<u2"}
-_REORDER_DEPTH = 3  # frames that are shown before the one that they were predicted from
-_MAX_THREADS = 8
-_SEEK_BACK_S = 5.0
+_REORDER_DEPTH = 3  # B-frames come before the frame that they are predicted from, and share its damage
+_MAX_THREADS = 8  # each thread holds frames in memory
+_SEEK_BACK_S = 5.0  # a seek aims this early, so that a keyframe usually comes before the wanted frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Frame:
 
 
 def _orientation(frame: av.VideoFrame) -> Array:
-    """From upright offsets to stored ones: quarter turns, and the mirror of a front camera."""
+    """Return the matrix from upright to stored offsets: quarter turns, and a front camera's mirror."""
     display = frame.side_data.get("DISPLAYMATRIX")
     if display is None:
         return np.eye(2)
@@ -52,7 +53,7 @@ def _orientation(frame: av.VideoFrame) -> Array:
 
 
 def _plane_array(plane: VideoPlane, dtype: str) -> Array:
-    """With no copy. Rows are padded, and a negative stride means that the lowest comes first."""
+    """View a plane without a copy. Rows are padded, and a negative stride means bottom row first."""
     rows = np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width]  # type: ignore[call-overload]
     return np.asarray(rows[::-1] if plane.line_size < 0 else rows)
 
@@ -71,17 +72,17 @@ def _to_picture(frame: av.VideoFrame, orientation: Array) -> Picture:
 def _decode_stream(
     container: InputContainer, stream: av.VideoStream
 ) -> Iterator[tuple[int, av.VideoFrame | None]]:
-    """Each timestamp with its frame, or with None from a fault until the next keyframe.
+    """Yield each timestamp with its frame, or with None from an error until the next keyframe.
 
-    A decoder goes on after a fault, and paints old needles into the frames that follow.
+    A decoder continues after an error, and paints old needles into the frames that follow.
     """
-    awaited: list[int] = []
+    pending: list[int] = []
     faulty_until, latest = None, 0
-    stamps_in_stored_order = container.format.name == "avi"  # it has no times of showing
+    stamps_in_stored_order = container.format.name == "avi"  # AVI has no presentation timestamps
     try:
         for packet in container.demux(stream):
             if packet.pts is not None and not packet.is_discard:
-                heapq.heappush(awaited, latest := packet.pts)
+                heapq.heappush(pending, latest := packet.pts)
             try:
                 decoded = packet.decode()
             except av.FFmpegError:
@@ -89,10 +90,10 @@ def _decode_stream(
             for frame in decoded:
                 if not isinstance(frame, av.VideoFrame) or frame.pts is None:
                     continue
-                if stamps_in_stored_order and awaited:
-                    frame.pts = max(frame.pts, awaited[0]) if frame.key_frame else awaited[0]
-                while awaited and awaited[0] <= frame.pts:
-                    if (stamp := heapq.heappop(awaited)) < frame.pts and faulty_until is not None:
+                if stamps_in_stored_order and pending:
+                    frame.pts = max(frame.pts, pending[0]) if frame.key_frame else pending[0]
+                while pending and pending[0] <= frame.pts:
+                    if (stamp := heapq.heappop(pending)) < frame.pts and faulty_until is not None:
                         yield stamp, None
                 if frame.is_corrupt:
                     faulty_until = frame.pts
@@ -102,7 +103,7 @@ def _decode_stream(
     except av.FFmpegError:
         return  # the file ends early; what came before is good, and callers refuse too little
     if faulty_until is not None:
-        yield from ((stamp, None) for stamp in sorted(awaited))
+        yield from ((stamp, None) for stamp in sorted(pending))
 
 
 def _chapter_frames(chapter: Chapter, seek_s: float | None) -> Iterator[Frame]:
@@ -128,7 +129,7 @@ def _chapter_frames(chapter: Chapter, seek_s: float | None) -> Iterator[Frame]:
 
 
 def _seek_frames(chapter: Chapter, from_s: float) -> Iterator[Frame]:
-    """From a time or before it. In a file with no index, a seek may fail, or go on to the next keyframe."""
+    """Start at or before a time. In a file with no index, a seek may fail or skip to the next keyframe."""
     back_s = _SEEK_BACK_S
     while from_s - back_s > chapter.start_s + _SEEK_BACK_S:
         sought = _chapter_frames(chapter, from_s - back_s)
@@ -139,8 +140,8 @@ def _seek_frames(chapter: Chapter, from_s: float) -> Iterator[Frame]:
 
 
 def frames(video: Video, from_s: float = 0.0) -> Generator[Frame, None, None]:
-    """Every frame from a time on, in order."""
-    waiting: deque[Frame] = deque()
+    """Yield every frame from `from_s` on, in order."""
+    delayed: deque[Frame] = deque()
     last_s = from_s - 1e-4
     for chapter in video.chapters:
         if chapter.end_s < from_s:
@@ -150,17 +151,14 @@ def frames(video: Video, from_s: float = 0.0) -> Generator[Frame, None, None]:
                 continue
             last_s = frame.time_s
             if frame.picture is None:
-                waiting = deque(Frame(earlier.time_s, None) for earlier in waiting)
-            waiting.append(frame)
-            if len(waiting) > _REORDER_DEPTH:
-                yield waiting.popleft()
-    yield from waiting
+                delayed = deque(Frame(earlier.time_s, None) for earlier in delayed)
+            delayed.append(frame)
+            if len(delayed) > _REORDER_DEPTH:
+                yield delayed.popleft()
+    yield from delayed
 
 
 def frame_at(video: Video, time_s: float) -> Frame | None:
-    """The first frame at or after a time."""
-    source = frames(video, time_s)
-    try:
+    """Return the first frame at or after a time."""
+    with closing(frames(video, time_s)) as source:
         return next(source, None)
-    finally:
-        source.close()

@@ -1,6 +1,7 @@
-"""What a video's headers say, and whether it can be used at all."""
+"""Read a video's headers, and refuse a video that cannot be used."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,11 +12,12 @@ from takeio.errors import FileError
 from takeio.media import identify, open_media, video_stream
 from takeio.video.chapters import sort_chapters
 
-LONGEST_S = 4 * 3600
+LONGEST_S = 4 * 3600  # bounds a build's time and temporary files
+TOO_LONG = "runs for over 4 hours, which is the limit. Trim it to the part that you need."
 _MAX_SIZE_PX = (8192, 4320)  # 8K, either way up
 _CAPTURE_RATE = "com.android.capture.fps"
 _MIN_SLOW_MOTION_FPS = 90  # in dim light a phone that is set to 60 stores 30 or fewer, in real time
-_MIN_SPEED_RATIO = 1.8
+_MIN_SPEED_RATIO = 1.8  # just under 2, the mildest slow motion or time-lapse, since stored rates vary
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def check_size(path: Path, width: int, height: int) -> None:
 
 
 def _check_speed(path: Path, container: InputContainer, stream: av.VideoStream) -> None:
-    """Android notes the rate that it filmed at, also where it stores the frames at another."""
+    """Refuse slow motion and time-lapse. Android records the capture rate as well as the stored rate."""
     try:
         filmed_fps, stored_fps = float(container.metadata[_CAPTURE_RATE]), float(stream.average_rate or 0)
     except (KeyError, ValueError):
@@ -64,29 +66,27 @@ def _check_speed(path: Path, container: InputContainer, stream: av.VideoStream) 
 
 
 def _duration_s(path: Path, container: InputContainer, stream: av.VideoStream) -> float:
-    """Past the limit, only far enough to show that it is."""
+    """Return the duration. If the packets must be scanned for it, stop once it passes the limit."""
     if stream.time_base and stream.duration:
         return float(stream.duration * stream.time_base)
     if (container.duration or 0) > LONGEST_S * av.time_base:
         return (container.duration or 0) / av.time_base
     # Browsers and screen recorders leave the length out.
     first_s, last_s = float("inf"), float("-inf")
-    try:
+    with suppress(av.FFmpegError):  # the file ends early; what came before is good
         for packet in container.demux(stream):
             if packet.pts is not None and stream.time_base:
                 first_s = min(first_s, float(packet.pts * stream.time_base))
                 last_s = max(last_s, float((packet.pts + (packet.duration or 0)) * stream.time_base))
                 if last_s - first_s > LONGEST_S:
                     break
-    except av.FFmpegError:
-        pass  # the file ends early; what came before is good
     if last_s < first_s:
         raise FileError(path, "its frames have no times. Convert it to MP4.")
     return last_s - first_s
 
 
 def open_video(paths: Sequence[Path]) -> Video:
-    """One file, or a GoPro's chapters in any order. What is past a limit is refused before any decoding."""
+    """Open one file, or a GoPro's chapters in any order. The limits are checked before any decoding."""
     for path in paths:
         if not identify(path).has_picture:
             raise FileError(path, "this is sound with no picture. Give the video of the tachometer.")
@@ -99,8 +99,5 @@ def open_video(paths: Sequence[Path]) -> Video:
             _check_speed(path, container, stream)
             chapters.append(Chapter(path, now_s, now_s := now_s + _duration_s(path, container, stream)))
         if now_s > LONGEST_S:
-            raise FileError(
-                path,
-                "the video runs for over 4 hours, which is the limit. Trim it to the part that you need.",
-            )
+            raise FileError(path, f"the video {TOO_LONG}")
     return Video(tuple(chapters))

@@ -32,7 +32,7 @@ class Dialect:
         )
 
     def saved(self, rows):
-        """The bytes of a file with these rows of names and numbers."""
+        """Return the bytes of a file with these rows of names and numbers."""
         lines = list(self.title)
         for index, row in enumerate(rows):
             lines.append(self.delimiter.join(map(self._cell, row)))

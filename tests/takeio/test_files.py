@@ -71,6 +71,7 @@ def writing(path):
     return process
 
 
+@pytest.mark.slow
 def test_the_next_write_to_a_folder_clears_a_killed_writers_draft_and_no_other(tmp_path):
     (tmp_path / "download.part").write_text("mine")
     with writing(tmp_path / "alive.wav") as alive, writing(tmp_path / "killed.wav") as killed:
@@ -84,7 +85,8 @@ def test_the_next_write_to_a_folder_clears_a_killed_writers_draft_and_no_other(t
     assert (tmp_path / "alive.wav").read_text() == "half"
 
 
-def test_a_polite_kill_leaves_no_draft(tmp_path):
+@pytest.mark.slow
+def test_a_terminated_writer_leaves_no_draft(tmp_path):
     with writing(tmp_path / "out.wav") as process:
         process.terminate()
         assert process.wait() == 143
@@ -100,7 +102,7 @@ def test_a_polite_kill_leaves_no_draft(tmp_path):
         ("n" * 300, "cannot be written"),
     ],
 )
-def test_a_result_may_not_go_just_anywhere(tmp_path, name, cause):
+def test_an_unusable_output_name_is_refused(tmp_path, name, cause):
     (video := tmp_path / "dash.mp4").write_text("film")
     with pytest.raises(FileError, match=cause):
         check_writable(tmp_path / name, [video, None])

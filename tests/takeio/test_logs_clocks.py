@@ -38,7 +38,7 @@ def test_any_clock_gives_seconds(tmp_path, name, cell):
 
 
 @pytest.mark.parametrize("cell", ["{when:%H:%M:%S}.{milli}", "{when:%H%M%S}.{milli}"])
-def test_midnight_is_passed(tmp_path, cell):
+def test_a_log_may_run_past_midnight(tmp_path, cell):
     content = log("Time,RPM,TPS", cell + ",{rpm},{pct}", start=datetime(2024, 12, 31, 23, 59, 50))
     assert_drive(read(tmp_path, content))
 
@@ -99,6 +99,6 @@ def test_a_lone_wild_stamp_loses_only_its_row(tmp_path):
     assert reading.time_s == pytest.approx(np.delete(TIME_S, 50))
 
 
-def test_a_throttle_with_its_own_time_is_put_on_the_engine_s(tmp_path):
+def test_a_throttle_with_its_own_time_is_interpolated_at_the_rpm_samples(tmp_path):
     reading = read(tmp_path, log("Time,RPM,Time,TPS", "{s},{rpm},{later},{pct}"))
     assert reading.throttle == pytest.approx(np.interp(TIME_S, TIME_S + 0.1, THROTTLE))

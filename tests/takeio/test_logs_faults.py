@@ -107,6 +107,7 @@ def test_a_long_log_keeps_every_sample_or_is_refused_at_the_limit(tmp_path, monk
         read(tmp_path, "\n".join([*lines, ""]))
 
 
+@pytest.mark.slow
 def test_memory_does_not_hold_the_file(tmp_path):
     (path := tmp_path / "log.csv").write_text(
         "Time,RPM,Note\n" + "".join(f"{step / 10},{900 + step},{'x' * 8000}\n" for step in range(4000))
@@ -133,7 +134,7 @@ CELLS = st.sampled_from(
     st.sampled_from(["Time,RPM,TPS", "Time (ms),RPM,Time,TPS", "Time,PID,Value"]),
     st.lists(st.lists(CELLS, min_size=1, max_size=4).map(",".join), max_size=12),
 )
-def test_any_rows_give_a_sound_reading_or_a_file_error(tmp_path_factory, names, lines):
+def test_any_rows_give_a_valid_reading_or_a_file_error(tmp_path_factory, names, lines):
     try:
         reading = read(tmp_path_factory.getbasetemp(), "\n".join([names, *lines]))
     except FileError:

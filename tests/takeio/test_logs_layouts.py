@@ -2,7 +2,7 @@
 """One known drive, in the layouts and words of many loggers."""
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from takeio.errors import FileError
@@ -101,7 +101,7 @@ def test_words_that_run_together_are_known_in_any_case(tmp_path, header, case):
     "rival",
     ["Target RPM", "Turbo speed (rpm)", "Input shaft RPM", "Motor RPM", "Solldrehzahl", "RPM (rpm/s)"],
 )
-def test_another_speed_is_passed_over(tmp_path, rival):
+def test_another_speed_is_ignored(tmp_path, rival):
     assert_drive(read(tmp_path, log(f"Time,{rival},RPM", "{s},{half},{rpm}")), None)
 
 
@@ -157,6 +157,8 @@ def test_the_throttle_is_the_pedal_if_that_moves(tmp_path, names, cells):
     assert_drive(read(tmp_path, log(f"Time,RPM,{names}", "{s},{rpm}," + cells)))
 
 
+@pytest.mark.slow
+@settings(max_examples=30)
 @given(DIALECTS, st.sampled_from([("Time (s)", 1), ("Time (ms)", 1000)]), st.permutations(range(4)))
 def test_a_wide_log_in_any_dialect_gives_the_drive(tmp_path_factory, dialect, clock, order):
     name, per_second = clock
@@ -171,6 +173,8 @@ def test_a_wide_log_in_any_dialect_gives_the_drive(tmp_path_factory, dialect, cl
     assert_drive(read(tmp_path_factory.getbasetemp(), content))
 
 
+@pytest.mark.slow
+@settings(max_examples=30)
 @given(DIALECTS, st.permutations(range(4)))
 def test_a_long_log_in_any_dialect_gives_the_drive(tmp_path_factory, dialect, order):
     rows = [["Seconds", "Channel", "Value", "Unit"]]

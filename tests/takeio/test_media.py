@@ -13,7 +13,8 @@ def test_a_photograph_is_not_a_video(tmp_path):
         identify(path)
 
 
-def test_a_playlist_is_not_followed(tmp_path, recording):
+def test_a_playlist_is_not_followed(tmp_path):
+    soundfile.write(recording := tmp_path / "engine.wav", np.zeros(4800), 48_000)
     (path := tmp_path / "list.mp4").write_text(f"ffconcat version 1.0\nfile '{recording}'\n")
     with pytest.raises(FileError, match="this is text"):
         identify(path)

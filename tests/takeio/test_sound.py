@@ -95,7 +95,7 @@ def test_what_follows_the_sound_in_a_wav_is_not_sound(tmp_path):
     ],
     ids=["stereo", "dead channel", "antiphase", "four channels", "32 channels", "beyond full scale"],
 )
-def test_channels_are_tidied_and_lose_their_dc(tmp_path, gains, kept):
+def test_the_two_loudest_live_channels_are_kept_in_phase_and_without_dc(tmp_path, gains, kept):
     soundfile.write(path := tmp_path / "a.wav", np.outer(tone(), gains) + 0.1, RATE_HZ, "FLOAT")
     np.testing.assert_allclose(samples_of(path), np.outer(tone(), kept), atol=1e-4)
 
@@ -121,9 +121,10 @@ def test_a_sound_past_a_limit_is_refused_from_its_header(tmp_path, monkeypatch):
     soundfile.write(wide := tmp_path / "wide.wav", np.zeros((800, 33)), 8000)
     with pytest.raises(FileError, match=r"wide\.wav: it has 33 channels, and the limit is 32"):
         samples_of(wide)
-    with soundfile.SoundFile(long := tmp_path / "long.flac", "w", 8000, 1) as file:
-        for _ in range(241):
-            file.write(np.zeros(60 * 8000, np.int16))
+    soundfile.write(long := tmp_path / "long.flac", np.zeros(800), 8000)
+    content = bytearray(long.read_bytes())
+    struct.pack_into(">I", content, 22, 241 * 60 * 8000)  # the number of samples in STREAMINFO
+    long.write_bytes(content)
     with pytest.raises(FileError, match=r"long\.flac: its sound runs for over 4 hours"):
         samples_of(long)
 

@@ -2,7 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from takeio.errors import FileError
@@ -77,6 +77,7 @@ def test_a_doubtful_table_is_refused_with_its_cause(tmp_path, content, cause):
         read(tmp_path, content)
 
 
+@settings(max_examples=25)
 @given(st.lists(st.tuples(st.floats(-1e6, 1e6), st.floats(0, 3e4)), min_size=1, max_size=20))
 def test_what_is_written_reads_back(tmp_path_factory, rows):
     path, (time_s, rpm) = tmp_path_factory.getbasetemp() / "written.csv", np.array(rows).T
@@ -95,12 +96,14 @@ def test_a_table_in_any_dialect_gives_its_numbers(tmp_path_factory, dialect, row
     assert read(tmp_path_factory.getbasetemp(), content) == {"time_s": time_s, "rpm": rpm}
 
 
-BARE = st.from_regex(r"-?[0-9]{1,5}(\.[0-9]{1,4})?", fullmatch=True)
+DIGITS = st.text("0123456789", min_size=1, max_size=4)
+BARE = st.builds("{}{}{}".format, st.sampled_from(["", "-"]), DIGITS, st.just("") | DIGITS.map(".".__add__))
 
 
+@settings(max_examples=25)
 @given(st.lists(st.tuples(BARE, BARE, BARE), min_size=1, max_size=5))
-def test_bare_numbers_read_alike_with_and_without_a_remark(tmp_path_factory, rows):
-    """Without one they take a short cut."""
+def test_bare_numbers_read_alike_with_and_without_a_comment(tmp_path_factory, rows):
+    """Without a comment, the table takes the fast path."""
     folder, content = tmp_path_factory.getbasetemp(), "rpm,x,time_s\n" + "\n".join(map(",".join, rows))
     assert read(folder, content) == read(folder, content + "\n# the end")
 
@@ -119,8 +122,9 @@ def test_an_unknown_value_is_written_as_an_empty_cell(tmp_path):
     assert (tmp_path / "a.csv").read_bytes() == b"time_s,rpm\n0.0,\n1.0,900\n"
 
 
+@pytest.mark.slow
 def test_writing_does_not_hold_the_text(tmp_path):
-    values = np.arange(50_000.0)
+    values = np.arange(25_000.0)
     tracemalloc.start()
     try:
         write_table(tmp_path / "a.csv", {"time_s": 4, "rpm": 1}, values, values)

@@ -34,6 +34,7 @@ def times(*paths):
     return [frame.time_s for frame in frames(open_video(paths))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.mp4", "a.mov", "a.mkv", "a.ts"])
 def test_frames_keep_their_uneven_times_and_count_from_the_first(tmp_path, name):
     times_s = np.r_[0, np.cumsum(np.random.default_rng(0).uniform(0.02, 0.09, 40))]
@@ -42,6 +43,7 @@ def test_frames_keep_their_uneven_times_and_count_from_the_first(tmp_path, name)
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mirrored", [False, True])
 @pytest.mark.parametrize("turns", [0, 1, 2, -1])
 def test_a_picture_knows_where_its_upright_pixels_are(tmp_path, turns, mirrored):
@@ -64,6 +66,7 @@ def brightening(path, count, **options):
     return open_video([path])
 
 
+@pytest.mark.slow
 def test_an_avi_keeps_the_frames_that_are_stored_out_of_turn(tmp_path):
     video = brightening(tmp_path / "a.avi", 60, g="25", qp="1", **{"x264-params": "b-adapt=0"})
     shown = list(frames(video))
@@ -71,6 +74,7 @@ def test_an_avi_keeps_the_frames_that_are_stored_out_of_turn(tmp_path):
     assert np.diff([frame.time_s for frame in shown]) == pytest.approx(0.04)
 
 
+@pytest.mark.slow
 def test_a_frame_is_found_far_from_a_keyframe_in_a_file_with_no_index(tmp_path):
     video = brightening(tmp_path / "a.ts", 850, g="400", sc_threshold="0", preset="ultrafast")
     assert [frame_at(video, at_s).time_s for at_s in (11, 22, 30)] == pytest.approx([11, 22, 30])
@@ -87,6 +91,7 @@ def test_planes_that_are_stored_from_the_bottom_up_are_upright():
     assert np.array_equal(_to_picture(flipped, np.eye(2)).luma, _to_picture(frame, np.eye(2)).luma[::-1])
 
 
+@pytest.mark.slow
 def test_a_frame_is_found_near_and_far(tmp_path):
     video = open_video([write_video(tmp_path / "a.mp4", corner_lit(np.arange(1500) / 25), start_s=3)])
     assert [frame_at(video, at_s).time_s for at_s in (0.5, 2, 31.01, 59)] == pytest.approx(
@@ -95,6 +100,7 @@ def test_a_frame_is_found_near_and_far(tmp_path):
     assert frame_at(video, 99) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("late_s", [0, 0.4])
 def test_a_videos_sound_is_on_its_clock(tmp_path, late_s):
     path = write_video(
@@ -103,7 +109,8 @@ def test_a_videos_sound_is_on_its_clock(tmp_path, late_s):
     assert heard_s(path) == pytest.approx(0.5 + late_s, abs=0.002)
 
 
-def test_a_spatial_track_is_passed_over(tmp_path):
+@pytest.mark.slow
+def test_a_spatial_track_is_ignored(tmp_path):
     plain = write_video(tmp_path / "a.mp4", corner_lit(np.arange(30) / 30), click(0.5, 1))
     path = with_spatial_track(plain, tmp_path / "b.mp4")
     with av.open(str(path)) as file:
@@ -112,6 +119,7 @@ def test_a_spatial_track_is_passed_over(tmp_path):
     assert len(times(path)) == 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hdr", [False, True], ids=["H.264", "HEVC"])
 def test_a_damaged_stretch_has_its_times_but_no_pictures_until_a_keyframe(tmp_path, hdr):
     scenery = np.random.default_rng(0).integers(0, 255, (16, 60, 3), np.uint8).repeat(4, 0).repeat(4, 1)
@@ -125,6 +133,7 @@ def test_a_damaged_stretch_has_its_times_but_no_pictures_until_a_keyframe(tmp_pa
     assert all(np.array_equal(found[index].picture.luma, good[index]) for index in shown)
 
 
+@pytest.mark.slow
 def test_chapters_join_into_one_clock(tmp_path):
     paths = [
         write_video(
@@ -166,22 +175,25 @@ def tagged(path, filmed_fps, stored_fps):
     return [write_video(path, corner_lit(np.arange(60) / stored_fps), tags=tags)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("filmed_fps", "kind"), [("240.000000", "slow motion"), ("120", "slow motion"), ("2", "a time-lapse")]
 )
-def test_a_speed_that_is_baked_in_is_named(tmp_path, filmed_fps, kind):
+def test_slow_motion_and_time_lapse_are_refused(tmp_path, filmed_fps, kind):
     with pytest.raises(FileError, match=rf"a\.mp4: this is {kind} with the speed baked in"):
         open_video(tagged(tmp_path / "a.mp4", filmed_fps, 30))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("filmed_fps", "stored_fps"), [("30.0", 28.6), ("60", 24), ("240", 240), ("fast", 30)]
 )
-def test_video_in_real_time_has_the_tag_too(tmp_path, filmed_fps, stored_fps):
+def test_real_time_video_with_a_capture_rate_is_accepted(tmp_path, filmed_fps, stored_fps):
     video = open_video(tagged(tmp_path / "a.mp4", filmed_fps, stored_fps))
     assert video.duration_s == pytest.approx(60 / stored_fps, abs=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
 def test_over_four_hours_is_refused(tmp_path, name):
     assert (
@@ -191,12 +203,14 @@ def test_over_four_hours_is_refused(tmp_path, name):
         open_video([write_video(tmp_path / name, corner_lit(np.arange(0, 14_700, 100)))])
 
 
+@pytest.mark.slow
 def test_chapters_count_together_towards_the_limit(tmp_path):
     paths = [write_video(tmp_path / f"GX0{n}0001.MP4", corner_lit(np.arange(0, 8000, 100))) for n in (1, 2)]
     with pytest.raises(FileError, match=r"GX020001\.MP4: .*over 4 hours"):
         open_video(paths)
 
 
+@pytest.mark.slow
 def test_over_8k_is_refused(tmp_path):
     def wide(width):
         return [
