@@ -1,4 +1,4 @@
-"""The reading and the track against the truth, on simulated takes: python -m benchmarks.accuracy"""
+"""Measure the errors of the reading and the track on simulated takes: python -m benchmarks.accuracy"""
 
 import tempfile
 from pathlib import Path
@@ -14,7 +14,7 @@ from tests.synthetic.motor import FOUR, SIX, TWIN, V8
 from tests.synthetic.take import Simulation
 
 RECORDED = course(850, (3, 850), (8, 6200), (7, 850), (2, 850), (2, 3000), (2, 3000), (3, 850), (1, 850))
-TAKES = {
+TAKES = {  # the engine, the dial, and the signal-to-noise ratio in dB
     "V8": (V8, TACHOMETER, 35),
     "Four": (FOUR, WHITE_X100, 25),
     "Six": (SIX, TACHOMETER, 15),
@@ -26,11 +26,8 @@ def measure(name: str, seed: int, folder: Path) -> list[str]:
     motor, gauge, snr_db = TAKES[name]
     take = Simulation(motor, RECORDED, gauge, Phone((1280, 720), 30, seed=seed), snr_db=snr_db)
     video, recording = take.write_video(folder / "dash.mp4"), take.write_recording(folder / "engine.wav")
-    reading, bank = (
-        enginebank.read(video),
-        enginebank.build([video, recording], folder / "car.bank", force=True),
-    )
-    track = bank.takes[0].track
+    reading = enginebank.read(video)
+    track = enginebank.build([video, recording], folder / "car.bank", force=True).takes[0].track
     track_error = 100 * take.track_error(track.time_s, track.rpm)
     return [
         f"{100 * np.nanmedian(np.abs(reading.rpm - take.shown(reading.time_s))) / gauge.top:.2f}",

@@ -1,4 +1,4 @@
-"""The pulse-train model against harmonic-plus-noise, on held-out sound: python -m benchmarks.baseline"""
+"""Compare the pulse-train model with harmonic-plus-noise on held-out sound: python -m benchmarks.baseline"""
 
 from itertools import product
 
@@ -19,7 +19,7 @@ ENGINES, SEEDS = ("four", "V8"), (0, 1, 2)
 
 
 def held_out_losses(case: tuple[str, int]) -> Array:
-    """[model, loss]: the baseline's and ours; harmonic, spectral and in all."""
+    """Return the harmonic, spectral and total loss of the baseline and of our model, as [model, loss]."""
     engine, seed = case
     bank = built(Simulation(MOTORS[engine], wandering(60, seed=1)))
     tape = make_tape(bank)
@@ -28,12 +28,12 @@ def held_out_losses(case: tuple[str, int]) -> Array:
     return np.array([(loss.harmonic, loss.spectral, loss.total) for loss in losses])
 
 
-def cells(losses: Array) -> list[str]:
-    """From [seed, model, loss]."""
-    mean, less = losses.mean(axis=0), 100 * (1 - losses[:, 1] / losses[:, 0])
+def format_cells(losses: Array) -> list[str]:
+    """Format [seed, model, loss] as both mean losses, and our reduction with its range over the seeds."""
+    mean, reduction = losses.mean(axis=0), 100 * (1 - losses[:, 1] / losses[:, 0])
     return [
         f"{theirs:.3f} / {ours:.3f}: {own.mean():.1f}% ({own.min():.1f} to {own.max():.1f})"
-        for theirs, ours, own in zip(*mean, less.T, strict=True)
+        for theirs, ours, own in zip(*mean, reduction.T, strict=True)
     ]
 
 
@@ -42,4 +42,4 @@ if __name__ == "__main__":
     found = np.array(list(side_by_side(held_out_losses, cases))).reshape(len(ENGINES), len(SEEDS), 2, 3)
     print_head("Engine", "Harmonic", "STFT", "In all")
     for name, own in (*zip(ENGINES, found, strict=True), ("Mean", found.mean(axis=0))):
-        print_row(name.capitalize(), *cells(own))
+        print_row(name.capitalize(), *format_cells(own))

@@ -1,4 +1,4 @@
-"""The reader, unaided, on each kind of simulated dashboard: python -m benchmarks.dashboards"""
+"""Measure the automatic reader on each kind of simulated dashboard: python -m benchmarks.dashboards"""
 
 import tempfile
 from dataclasses import replace
@@ -15,7 +15,7 @@ SEEDS = (1, 2, 3)  # of the camera's shake and grain; the tests use 0
 
 
 def errors(kind: str, seed: int, folder: Path) -> tuple[Array, Array]:
-    """As in `Simulation.reading_error`. A take that is refused has no frame read."""
+    """Return what `Simulation.reading_error` does. If the take is refused, every frame counts as unread."""
     take = replace(KINDS[kind], phone=replace(KINDS[kind].phone, seed=seed))
     try:
         error, in_view = take.reading_error(enginebank.read(take.write_video(folder / "a.mp4", mute=True)))

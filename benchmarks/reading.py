@@ -1,4 +1,4 @@
-"""Our reader beside the paper's, and beside bare decoding: python -m benchmarks.reading"""
+"""Time our reader against Skoczylas's and against decoding alone: python -m benchmarks.reading"""
 
 import tempfile
 import time
@@ -7,12 +7,12 @@ from pathlib import Path
 import av
 import numpy as np
 
-from benchmarks.paper import Told, read_as_the_paper
+from benchmarks.paper import Calibration, read_by_skoczylas
 from benchmarks.printing import print_head, print_row
 from benchmarks.process import run_command
 from dsp.arrays import Array
-from rpmvision.geometry import bearing
-from rpmvision.stabilisation.homography import detector
+from rpmvision.geometry import polar_angle
+from rpmvision.stabilisation.homography import get_detector
 from tests.synthetic.camera import Phone
 from tests.synthetic.dashboard import SPEEDOMETER
 from tests.synthetic.driving import course
@@ -22,20 +22,22 @@ TAKE = Simulation(
     drive=course(850, (4, 850), (9, 6200), (8, 850), (1, 4000), (2, 850), (3, 3000), (3, 3000)),
     phone=Phone((1920, 1080), 30, grain=4),
 )
-CHAPTERS = 10
+CHAPTERS = 10  # copies of the take, to show that memory does not grow with length
 
 
-def told() -> Told:
+def calibration() -> Calibration:
     gauge, sees = TAKE.gauge, TAKE.phone.sees
     pivot = sees(gauge.centre, 0)
-    first_deg, last_deg = (float(bearing(sees(gauge.point(rpm, 1), 0) - pivot)) for rpm in (0, gauge.top))
+    first_deg, last_deg = (float(polar_angle(sees(gauge.point(rpm, 1), 0) - pivot)) for rpm in (0, gauge.top))
     corner, opposite = (sees(np.array(SPEEDOMETER.centre) + way * SPEEDOMETER.radius, 0) for way in (-1, 1))
     radius = round(float(np.linalg.norm(sees(gauge.point(0, 0.6), 0) - pivot)))
-    return Told(np.r_[corner, opposite - corner], pivot, radius, (first_deg, last_deg + 360), gauge.top)
+    return Calibration(
+        np.r_[corner, opposite - corner], pivot, radius, (first_deg, last_deg + 360), gauge.top
+    )
 
 
 def decoding_s(video: Path) -> float:
-    """Every frame, on all cores."""
+    """Return the time to decode every frame on all cores."""
     start_s = time.perf_counter()
     with av.open(str(video)) as file:
         file.streams.video[0].thread_type = "AUTO"
@@ -65,7 +67,7 @@ def main(folder: Path) -> None:
         figures = accuracy(np.genfromtxt(table, delimiter=",", names=True)["rpm"])
         print_row(name, f"{took_s:.1f}", f"{took_s / bare_s / len(videos):.1f}", *figures, f"{peak_mb:.0f}")
     start_s = time.perf_counter()
-    rpm = read_as_the_paper(video, told(), detector("sift"))
+    rpm = read_by_skoczylas(video, calibration(), get_detector("sift"))
     took_s = time.perf_counter() - start_s
     print_row("The paper's, with SIFT", f"{took_s:.0f}", f"{took_s / bare_s:.0f}", *accuracy(rpm), "")
 

@@ -1,4 +1,4 @@
-"""A video of a tachometer to an RPM reading, by `reader`. Only `__all__` is public."""
+"""Read RPM from a video of a tachometer. The work starts in `reader`. Only `__all__` is public."""
 
 from rpmvision.detection.errors import NoNeedleError, ScaleNotFoundError
 

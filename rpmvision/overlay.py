@@ -1,14 +1,14 @@
-"""Lines and words on a BGR picture, legible on any ground."""
-
-from typing import Literal
+"""Draw lines and text on a BGR picture. Text has a dark outline, so that it shows on any background."""
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dsp.arrays import Array
 
 Colour = tuple[int, int, int]
-WHITE, GREY, GREEN, AMBER = (240, 240, 240), (150, 146, 142), (110, 235, 90), (60, 170, 255)
+WHITE, GREY, GREEN, AMBER = (240, 240, 240), (150, 146, 142), (110, 235, 90), (60, 170, 255)  # BGR
+LEFT, MIDDLE, RIGHT = 0, 0.5, 1  # alignments, as the share of the text that lies left of its position
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
 
 
@@ -18,17 +18,12 @@ def draw_line(picture: Array, points: Array, colour: Colour, width: int = 1) -> 
 
 
 def draw_text(
-    picture: Array,
-    text: str,
-    at: Array | tuple[float, float],
-    size: float,
-    colour: Colour = WHITE,
-    align: Literal["left", "centre", "right"] = "centre",
+    picture: Array, text: str, at: ArrayLike, size: float, colour: Colour = WHITE, align: float = MIDDLE
 ) -> None:
-    """`at` is level with the middle of the text, which is ASCII."""
+    """Draw ASCII text, vertically centred on `at`."""
     weight = max(1, round(1.6 * size))
     (width, height), _ = cv2.getTextSize(text, _FONT, size, weight)
-    x, y = round(at[0] - width * {"left": 0, "centre": 0.5, "right": 1}[align]), round(at[1] + height / 2)
-    for aside, below in ((-1, -1), (1, -1), (-1, 1), (1, 1)):
-        cv2.putText(picture, text, (x + aside, y + below), _FONT, size, (0, 0, 0), weight, cv2.LINE_AA)
+    x, y = np.rint(np.add(at, (-width * align, height / 2))).astype(int).tolist()
+    for dx, dy in ((-1, -1), (1, -1), (-1, 1), (1, 1)):
+        cv2.putText(picture, text, (x + dx, y + dy), _FONT, size, (0, 0, 0), weight, cv2.LINE_AA)
     cv2.putText(picture, text, (x, y), _FONT, size, colour, weight, cv2.LINE_AA)

@@ -1,1 +1,1 @@
-"""Finding the tachometer: unaided, or at a user's marks."""
+"""Dial detection: find the tachometer automatically, or from the marks that a user gives."""

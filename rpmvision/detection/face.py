@@ -1,4 +1,4 @@
-"""A dial's face without its needle, centred on the pivot."""
+"""Model a dial's face without its needle, as the temporal median of aligned views centred on the pivot."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,198 +8,178 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.robust_fit import robust_fit
-from rpmvision.detection.keyframes import Sample
+from rpmvision.detection.keyframes import Keyframe
 from rpmvision.detection.pivots import SECTOR_DEG, Sweep
-from rpmvision.geometry import CENTRE, REACH, SIDE, VIEW, ray, zoom
-from rpmvision.needle.hough import Sighting, clearness, confidence, sight
-from rpmvision.needle.polar_unwrap import (
-    ANGLES,
-    RADII,
-    STEP_DEG,
-    Backdrop,
-    difference,
-    make_backdrop,
-    ridges,
-    ring_of_view,
-)
-from rpmvision.stabilisation.optical_flow import Template, lock_on, make_template
-from rpmvision.warp import cut, warp, warp_luma
+from rpmvision.geometry import CENTRE, NEEDLE_LENGTH, VIEW_SIDE, VIEW_SIZE, scaling, translation, unit_vector
+from rpmvision.needle import polar_unwrap
+from rpmvision.needle.hough import ALL_ROWS, NeedleLine, detect_needle
+from rpmvision.needle.polar_unwrap import RADII, BackgroundModel, model_background, unwrap_view
+from rpmvision.stabilisation.optical_flow import Template, align, make_template
+from rpmvision.warp import crop_to_view, warp, warp_luma
 
-_FEWEST_VIEWS = 3
-_MOST_VIEWS = 15
-_CLEAR = 0.5
-_NEEDLE_PX = 20  # the width that is left out of the face
+_MIN_VIEWS = 3  # the fewest whose median can remove a needle
+_ENOUGH_VIEWS, _MAX_VIEWS = 5, 15  # more views make the median less noisy, and slower
+_CLEAR_MARGIN = 0.5  # a needle is clear if it leads its rival by half its usual votes
+_NEEDLE_MASK_PX = 20  # the width that is masked out of the face: a wide needle and its blur
+_FLOW_POINTS = 48  # trades the time for each frame against tracking a dial that is partly hidden
+_PIVOT_PIXEL = CENTRE.astype(int).tolist()
 
 
 @dataclass(frozen=True, eq=False)
 class Face:
     image: Array  # the view, as YCrCb
-    backdrop: Backdrop
-    rows: slice  # of the ring, that the needle reaches across
-    usual_length: float  # of the needle, as in Sighting
+    background: BackgroundModel
+    rows: slice  # the rows of the polar image that the needle spans
+    typical_votes: float  # the needle's median
     angles_deg: Array  # at which the needle was seen
-    seen_in: Sample  # with the view's place, not the window's
-    to_window: Array
+    keyframe: Keyframe  # its homography is that of the dial's view, not of the search window
+    to_window: Array  # from the dial's view to the search window
 
 
 def dial_template(luma: Array) -> Template:
-    # Only the dial and its rim: a wheel or a windscreen lies at another depth, and moves otherwise.
-    dial = cv2.circle(np.zeros(VIEW, np.uint8), CENTRE.astype(int).tolist(), SIDE // 2 - 12, (255,), -1)
-    return make_template(luma, dial)
+    """Track only the dial and its rim. A wheel or a windscreen is at another depth, and moves differently."""
+    mask = cv2.circle(np.zeros(VIEW_SIZE, np.uint8), _PIVOT_PIXEL, VIEW_SIDE // 2 - 12, (255,), -1)
+    return make_template(luma, mask, _FLOW_POINTS)
 
 
-def median_view(views: Sequence[Array], shown: Array | None = None) -> Array:
-    """Each pixel's median over the views that show it, with their exposure evened out first."""
+def temporal_median(views: Sequence[Array], visible: Array | None = None) -> Array:
+    """Equalise the views' exposure, and return each pixel's median over the views in which it is visible."""
     brightness = np.array([cv2.mean(view)[0] for view in views]) + 1
     gains = np.median(brightness) / brightness
-    stack: Array = np.array(
-        [cv2.multiply(view, (gain, 1, 1, 0)) for view, gain in zip(views, gains, strict=True)]
-    )
+    stack: Array = np.array([cv2.multiply(v, (gain, 1, 1, 0)) for v, gain in zip(views, gains, strict=True)])
     half: Array = np.array(len(stack) // 2, np.uint8)
-    if shown is not None:
-        stack |= (~shown * np.uint8(255))[..., None]  # the highest value is never below the median
-        half = (shown.sum(axis=0, dtype=np.uint8) // 2)[..., None].repeat(3, axis=2)
+    if visible is not None:
+        stack |= (~visible * np.uint8(255))[..., None]  # the highest value is never below the median
+        half = (visible.sum(axis=0, dtype=np.uint8) // 2)[..., None].repeat(3, axis=2)
     median = np.zeros_like(stack[0])
-    for bit in (128, 64, 32, 16, 8, 4, 2, 1):  # a bit at a time, which is faster than sorting
+    for bit in (128, 64, 32, 16, 8, 4, 2, 1):  # a binary search, which is faster than sorting
         below = (stack < median + bit).view(np.uint8).sum(axis=0, dtype=np.uint8)
         median += (below <= half) * np.uint8(bit)
     return np.asarray(median)
 
 
-def _steadied(samples: Sequence[Sample], to_window: Array) -> list[Sample]:
-    """The dial's own place in each sample, by the most typical one. Those that show most of it come first."""
-    rough = [(cut(each.picture, place := each.place @ to_window), place) for each in samples]
-    small = np.array(
-        [warp_luma(part, place @ zoom(8), (SIDE // 8,) * 2) for part, place in rough], np.float32
-    )
+def _align_keyframes(keyframes: Sequence[Keyframe], to_window: Array) -> list[Keyframe]:
+    """Align the dial in each keyframe with the most typical one. Those with the most inliers come first."""
+    rough = [(crop_to_view(each.picture, guess := each.to_frame @ to_window), guess) for each in keyframes]
+    thumbnails = [warp_luma(crop, guess @ scaling(8), (VIEW_SIDE // 8,) * 2) for crop, guess in rough]
+    small = np.array(thumbnails, np.float32)
     typical = int(np.abs(small - np.median(small, axis=0)).sum(axis=(1, 2)).argmin())
-    template = dial_template(warp_luma(*rough[typical], VIEW))
-    locks = [
-        (lock, each) for each, at in zip(samples, rough, strict=True) if (lock := lock_on(template, *at))
-    ]
-    locks.sort(key=lambda found: -found[0].agreeing)
-    return [replace(each, place=lock.place) for lock, each in locks]
+    template = dial_template(warp_luma(*rough[typical], VIEW_SIZE))
+    fits = [(fit, each) for each, at in zip(keyframes, rough, strict=True) if (fit := align(template, *at))]
+    fits.sort(key=lambda found: -found[0].inliers)
+    return [replace(each, to_frame=fit.to_frame) for fit, each in fits]
 
 
-def _sightings(views: Sequence[Array], face: Array) -> list[Sighting]:
-    backdrop = make_backdrop(face)
-    return [sight(ring_of_view(view), backdrop) for view in views]
+def _detect_needles(views: Sequence[Array], face: Array, rows: slice = ALL_ROWS) -> list[NeedleLine]:
+    background = model_background(face)
+    return [detect_needle(unwrap_view(view), background, rows) for view in views]
 
 
-def _one_a_sector(sightings: Sequence[Sighting]) -> list[int]:
-    sectors = [each.angle_deg // SECTOR_DEG for each in sightings]
-    return sorted(np.unique(sectors, return_index=True)[1].tolist())
+def _bootstrap_needles(views: Sequence[Array]) -> list[NeedleLine]:
+    """Detect the needles before there is a clean face.
+
+    The plain median keeps a needle that mostly rests, so the median without its longest line is tried too.
+    """
+    plain = temporal_median(views)
+    featureless = cv2.resize(cv2.medianBlur(cv2.resize(plain, (VIEW_SIDE // 4,) * 2), 9), VIEW_SIZE)
+    faces = (plain, _remove_needle([plain], _detect_needles([plain], featureless)))
+    attempts = (_detect_needles(views, face) for face in faces)
+    return max(attempts, key=lambda lines: sum(line.votes - line.rival_votes for line in lines))
 
 
-def _first_sightings(views: Sequence[Array]) -> list[Sighting]:
-    """Against the plain median; or, as that keeps a needle that mostly rests, with its longest line out."""
-    plain = median_view(views)
-    blank = cv2.resize(cv2.medianBlur(cv2.resize(plain, (SIDE // 4,) * 2), 9), VIEW)
-    faces = (plain, _without_needle([plain], _sightings([plain], blank)))
-    return max(
-        (_sightings(views, face) for face in faces),
-        key=lambda sightings: sum(each.length - each.rival for each in sightings),
-    )
+def _remove_needle(views: Sequence[Array], lines: Sequence[NeedleLine]) -> Array:
+    """Take the median with each needle and its tail masked out, and inpaint what no view shows."""
+    masks = np.zeros((len(views), *VIEW_SIZE), np.uint8)
+    for mask, line in zip(masks, lines, strict=True):
+        ends = (CENTRE + np.outer((-0.45, 1.1), NEEDLE_LENGTH * unit_vector(line.angle_deg))).astype(int)
+        cv2.line(mask, ends[0].tolist(), ends[1].tolist(), (1,), _NEEDLE_MASK_PX)
+        cv2.circle(mask, _PIVOT_PIXEL, NEEDLE_LENGTH // 8, (0,), -1)  # the hub's cap stays
+    return cv2.inpaint(temporal_median(views, masks == 0), masks.min(axis=0), 3, cv2.INPAINT_TELEA)
 
 
-def _without_needle(views: Sequence[Array], sightings: Sequence[Sighting]) -> Array:
-    covered = np.zeros((len(views), *VIEW), np.uint8)
-    for mask, each in zip(covered, sightings, strict=True):
-        ends = (CENTRE + np.outer((-0.45, 1.1), REACH * ray(each.angle_deg))).astype(int).tolist()
-        cv2.line(mask, ends[0], ends[1], (1,), _NEEDLE_PX)
-        cv2.circle(mask, CENTRE.astype(int).tolist(), REACH // 8, (0,), -1)  # the hub's cap stays
-    return cv2.inpaint(median_view(views, covered == 0), covered.min(axis=0), 3, cv2.INPAINT_TELEA)
-
-
-def _pivot_error(sightings: Sequence[Sighting]) -> Array:
-    """From the view's centre to the point that the needle's lines pass nearest."""
-    normals = ray(np.array([each.angle_deg for each in sightings]) + 90).reshape(-1, 2)
-    misses = np.array([each.miss_px for each in sightings])
+def _fit_pivot(lines: Sequence[NeedleLine]) -> Array:
+    """Return the offset from the view's centre to the point nearest the lines, by least absolute distance."""
+    normals = unit_vector(np.array([line.angle_deg for line in lines]) + 90).reshape(-1, 2)
+    offsets_px = np.array([line.offset_px for line in lines])
 
     def reweight(residuals_px: Array) -> Array:
         return np.asarray(1 / np.maximum(np.abs(residuals_px), 0.5))
 
     # The ridge keeps the pivot still in a direction that a short sweep says nothing about.
-    return robust_fit(normals.T, misses, reweight(misses), reweight, lambda _: 0.02 * np.eye(2))
+    return robust_fit(normals.T, offsets_px, reweight(offsets_px), reweight, lambda _: 0.02 * np.eye(2))
 
 
-def _clear_ones(sightings: Sequence[Sighting]) -> list[int]:
-    usual_length = float(np.median([each.length for each in sightings]))
-    return [index for index, each in enumerate(sightings) if clearness(each, usual_length) > _CLEAR]
+def _typical_votes(lines: Sequence[NeedleLine]) -> float:
+    return float(np.median([line.votes for line in lines]))
 
 
-def _needle_rows(sightings: Sequence[Sighting]) -> slice:
-    seen = np.mean([np.isin(RADII, each.radii) for each in sightings], axis=0)
-    rows = np.flatnonzero(seen >= 0.3 * seen.max())
-    return slice(int(rows[0]), int(rows[-1]) + 1)
+def _clear_indices(lines: Sequence[NeedleLine]) -> list[int]:
+    typical_votes = _typical_votes(lines)
+    return [index for index, line in enumerate(lines) if line.margin(typical_votes) > _CLEAR_MARGIN]
 
 
-def _is_thin(view: Array, sighting: Sighting, backdrop: Backdrop) -> bool:
-    """Whether the line stands out in the picture itself. The end of a bar graph does so on one side only."""
-    ring = ring_of_view(view)
-    along = np.isin(RADII, sighting.radii), round(sighting.angle_deg / STEP_DEG) % ANGLES
-    itself, changed = ridges(ring.astype(np.float32))[along], difference(ring, backdrop)[0][along]
-    return bool(np.mean(itself > 0.5 * changed) > 0.5)
+def _is_thin(view: Array, line: NeedleLine, background: BackgroundModel) -> bool:
+    """Whether the line is a ridge in the view itself. The end of a bar graph is only an edge there."""
+    polar, column = unwrap_view(view), round(line.angle_deg / polar_unwrap.STEP_DEG) % polar_unwrap.ANGLES
+    in_view = polar_unwrap.ridge_filter(polar.astype(np.float32))
+    in_foreground = polar_unwrap.subtract_background(polar, background)[0]
+    return bool(np.mean((in_view > 0.5 * in_foreground)[np.isin(RADII, line.radii), column]) > 0.5)
 
 
-def _moved(view: Array, shift: Array) -> Array:
-    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    return cv2.warpAffine(view, zoom(1, 0, shift)[:2], VIEW, flags=flags, borderMode=cv2.BORDER_REPLICATE)
+def _shift_view(view: Array, shift: Array) -> Array:
+    matrix, flags = translation(shift)[:2], cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(view, matrix, VIEW_SIZE, flags=flags, borderMode=cv2.BORDER_REPLICATE)
 
 
-def _pivot_shift(views: Sequence[Array], image: Array) -> Array:
+def _refine_pivot(views: Sequence[Array], face: Array) -> Array:
+    """Return the shift that centres the pivot. It iterates, as a line far off centre is measured poorly."""
     shift = np.zeros(2)
     for _ in range(3):
-        sightings = _sightings([_moved(view, shift) for view in views], _moved(image, shift))
-        error = _pivot_error([sightings[index] for index in _clear_ones(sightings)])
-        shift += error
-        if np.linalg.norm(error) < 1:
+        lines = _detect_needles([_shift_view(view, shift) for view in views], _shift_view(face, shift))
+        step = _fit_pivot([lines[index] for index in _clear_indices(lines)])
+        shift += step
+        if np.linalg.norm(step) < 1:
             break
     return shift
 
 
-def _face_from(steady: Sequence[Sample], sightings: Sequence[Sighting], to_window: Array) -> Face | None:
-    views = [warp(each.picture, each.place) for each in steady]
-    image = _without_needle(views, sightings)
-    backdrop = make_backdrop(image)
-    rows = _needle_rows([sight(ring_of_view(view), backdrop) for view in views])
-    sightings = [sight(ring_of_view(view), backdrop, rows) for view in views]
-    usual_length = float(np.median([each.length for each in sightings]))
-    angles_deg = np.array([each.angle_deg for each in sightings])
-    needles = [
-        confidence(each, usual_length) > _CLEAR and _is_thin(view, each, backdrop)
-        for view, each in zip(views, sightings, strict=True)
+def _build_face(keyframes: Sequence[Keyframe], lines: Sequence[NeedleLine], to_window: Array) -> Face | None:
+    """Return None unless most of the keyframes show a clear, thin needle against the face."""
+    views = [warp(each.picture, each.to_frame) for each in keyframes]
+    image = _remove_needle(views, lines)
+    coverage = np.mean([np.isin(RADII, line.radii) for line in _detect_needles(views, image)], axis=0)
+    covered = np.flatnonzero(coverage >= 0.3 * coverage.max())  # low, as numerals hide the needle in some
+    rows = slice(int(covered[0]), int(covered[-1]) + 1)
+    background, lines = model_background(image), _detect_needles(views, image, rows)
+    typical_votes, angles_deg = _typical_votes(lines), np.array([line.angle_deg for line in lines])
+    is_needle = [
+        line.confidence(typical_votes) > _CLEAR_MARGIN and _is_thin(view, line, background)
+        for view, line in zip(views, lines, strict=True)
     ]
-    return (
-        Face(image, backdrop, rows, usual_length, angles_deg, steady[0], to_window)
-        if np.mean(needles) > 0.6
-        else None
-    )
+    face = Face(image, background, rows, typical_votes, angles_deg, keyframes[0], to_window)
+    return face if np.mean(is_needle) > 0.6 else None
 
 
 def make_face(
-    samples: Sequence[Sample], sweep: Sweep, *, may_rest: bool = False, pivot_known: bool = False
+    keyframes: Sequence[Keyframe], sweep: Sweep, *, may_rest: bool = False, pivot_known: bool = False
 ) -> Face | None:
-    """None if the dial cannot be held still, or has no one needle. That must move, unless it `may_rest`."""
-    to_window = zoom(sweep.reach / REACH, CENTRE, sweep.pivot)
-    steady = _steadied(samples, to_window)
-    if len(steady) < _FEWEST_VIEWS:
+    """Return None if the dial cannot be stabilised, or lacks one clear needle that moves or `may_rest`."""
+    to_window = scaling(sweep.radius / NEEDLE_LENGTH, CENTRE, sweep.pivot)
+    aligned = _align_keyframes(keyframes, to_window)
+    if len(aligned) < _MIN_VIEWS:
         return None
-    views = [warp(each.picture, each.place) for each in steady]
-    sightings = _first_sightings(views)
-    clear = _clear_ones(sightings)
-    spread = [clear[index] for index in _one_a_sector([sightings[index] for index in clear])]
-    moves = len(spread) >= _FEWEST_VIEWS
-    if len(clear) < max(_FEWEST_VIEWS, 0.3 * len(views)) or not (moves or may_rest):
+    views = [warp(each.picture, each.to_frame) for each in aligned]
+    lines = _bootstrap_needles(views)
+    clear = _clear_indices(lines)
+    # Take one view for each sector, so that a long idle does not leave its needle in the median.
+    firsts = np.unique([lines[index].angle_deg // SECTOR_DEG for index in clear], return_index=True)[1]
+    distinct = [clear[index] for index in sorted(firsts)]
+    moves = len(distinct) >= _MIN_VIEWS
+    if len(clear) < max(_MIN_VIEWS, 0.3 * len(views)) or not (moves or may_rest):
         return None
-    chosen = [
-        *spread[:_MOST_VIEWS],
-        *[index for index in clear if index not in spread][: max(5 - len(spread), 0)],
-    ]
-    views, sightings = [views[index] for index in chosen], [sightings[index] for index in chosen]
-    shift = (
-        _pivot_shift(views, _without_needle(views, sightings)) if moves and not pivot_known else np.zeros(2)
-    )
-    centring = zoom(1, 0, shift)
-    centred = [replace(steady[index], place=steady[index].place @ centring) for index in chosen]
-    return _face_from(centred, sightings, to_window @ centring)
+    repeats = [index for index in clear if index not in distinct]
+    chosen = distinct[:_MAX_VIEWS] + repeats[: max(_ENOUGH_VIEWS - len(distinct), 0)]
+    views, lines = [views[index] for index in chosen], [lines[index] for index in chosen]
+    shift = _refine_pivot(views, _remove_needle(views, lines)) if moves and not pivot_known else np.zeros(2)
+    centred = [replace(aligned[at], to_frame=aligned[at].to_frame @ translation(shift)) for at in chosen]
+    return _build_face(centred, lines, to_window @ translation(shift))

@@ -1,4 +1,4 @@
-"""Gathering frames in which something has moved to a new place, all lined up with one window."""
+"""Select keyframes: stabilised frames in which a straight edge has moved to a new position."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -6,121 +6,118 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dsp.arrays import Array
-from rpmvision.detection.moving_edges import NO_LINES, moving_lines, unseen
-from rpmvision.detection.pivots import Sweep, find_sweeps, sectors_of
+from rpmvision.detection.moving_edges import NO_LINES, find_moving_lines, new_lines
+from rpmvision.detection.pivots import Sweep, find_sweeps, needle_sectors
 from rpmvision.stabilisation.homography import Detector
 from rpmvision.stabilisation.optical_flow import make_template
-from rpmvision.stabilisation.view_tracker import Anchor, Follower
-from rpmvision.warp import at_most, fitted, shown, warp
+from rpmvision.stabilisation.view_tracker import Marker, ViewTracker
+from rpmvision.warp import limit_size, valid_mask, warp, whole_frame_view
 from takeio.video import Frame, Picture
 
-SMALLEST_SIDE = 32
-_WINDOW_SIDE = 800
-_KEPT_SIDE = 2048
-_EVERY_S = 0.2  # a blip of the throttle takes a second
-_FIRST_FEW = 5  # frames that are kept whatever they show
-_MOST_FRAMES = 30
-_NEW_FRAMES = 3  # between one survey and the next
-_WINDSCREEN = 0.55  # of the picture's height
-_LOST_S = 1.5
-_DUE_EVERY_S = 30.0
+MIN_SIDE_PX = 32  # a smaller picture has no room for the filters' windows
+_WINDOW_SIDE_PX = 800  # trades the time to search against the smallest needle that is found
+_STORED_SIDE_PX = 2048  # full HD stays whole, for a small dial's numerals; 4K is halved, for memory
+_FLOW_POINTS = 120  # more than a dial needs, because much of a whole frame moves by itself
+_INTERVAL_S = 0.2  # a blip of the throttle takes a second, and so gives five keyframes
+_MIN_KEYFRAMES = 5  # these are kept whatever they show, so that a resting needle has a face too
+_MAX_KEYFRAMES, _PRUNED_KEYFRAMES = 30, 20  # pruning from the first number to the second bounds the memory
+_SEARCH_EVERY = 3  # keyframes; trades the cost of searching for pivots against finding one late
+_WINDSCREEN = 0.55  # the share of the picture's height, from the top, that may show the road
+_LOST_S = 1.5  # a window that is lost for longer than an arm takes to cross is given up
+_DUE_EVERY_S = 30.0  # how long to wait for a wide sweep before narrow ones are tried
+_TimedPictures = Iterator[tuple[float, Picture]]
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
-    """The view that is watched for needles."""
+class SearchWindow:
+    """The stabilised view that is searched for needles."""
 
-    anchor: Anchor
+    marker: Marker
     size: tuple[int, int]
-    held_below: float = 0  # the share of its height, from the top, that does not count in holding it still
+    ignored_top: float = 0  # the share of its height that stabilisation ignores
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Keyframe:
     time_s: float
     picture: Picture
-    place: Array  # of the window
-    lines: Array = field(default_factory=NO_LINES.copy)  # of what is new in it, in the window's pixels
+    to_frame: Array  # of the search window
+    lines: Array = field(default_factory=NO_LINES.copy)  # its new edges, in the window's pixels
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
-    window: Window
-    samples: list[Sample]
+class KeyframeSet:
+    window: SearchWindow
+    keyframes: list[Keyframe]
     sweeps: list[Sweep]
-    due: bool  # it will not grow, or has been growing for long: even a short sweep is worth a look
+    due: bool  # the set is final or has been growing for long, so even a narrow sweep should be tried
 
 
-def whole_picture(picture: Picture, attempt: int, detector: Detector) -> Window:
-    """Every other attempt holds on to the lower part alone: the rest may be a windscreen."""
-    (place, size), (width, height) = fitted(picture, _WINDOW_SIDE), picture.size
-    above = _WINDSCREEN * (attempt % 2)
-    box = np.array([0, above * height, width, (1 - above) * height])
-    return Window(Anchor(at_most(picture, _KEPT_SIDE), box, place, detector), size, above)
+def whole_frame_window(picture: Picture, attempt: int, detector: Detector) -> SearchWindow:
+    """Every second attempt stabilises only the lower part, because the rest may be a windscreen."""
+    (to_frame, size), (width, height) = whole_frame_view(picture, _WINDOW_SIDE_PX), picture.size
+    top = _WINDSCREEN * (attempt % 2)
+    box = np.array([0, top * height, width, (1 - top) * height])
+    return SearchWindow(Marker(limit_size(picture, _STORED_SIDE_PX), box, to_frame, detector), size, top)
 
 
-def _sparse(frames: Iterable[Frame]) -> Iterator[tuple[float, Picture]]:
-    due_s = -np.inf
+def _subsample(frames: Iterable[Frame]) -> _TimedPictures:
+    next_s = -np.inf
     for frame in frames:
-        if frame.picture and frame.time_s >= due_s and min(frame.picture.size) >= SMALLEST_SIDE:
-            due_s = frame.time_s + _EVERY_S - 1e-3
+        if frame.picture and frame.time_s >= next_s and min(frame.picture.size) >= MIN_SIDE_PX:
+            next_s = frame.time_s + _INTERVAL_S - 1e-3
             yield frame.time_s, frame.picture
 
 
-def _lines(samples: list[Sample]) -> Array:
-    return np.concatenate([NO_LINES, *(each.lines for each in samples)])
+def _all_lines(keyframes: list[Keyframe]) -> Array:
+    return np.concatenate([NO_LINES, *(each.lines for each in keyframes)])
 
 
-def _thinned(samples: list[Sample], sweeps: list[Sweep]) -> list[Sample]:
-    """The latest few, and for each needle in turn one that shows it somewhere else."""
-    sectors = [[sectors_of(each.lines, sweep) for each in samples] for sweep in sweeps]
-    kept = set(range(len(samples) - _FIRST_FEW, len(samples)))
-    for in_each in sectors * _MOST_FRAMES:
-        known = set[int]().union(*(in_each[index] for index in kept))
-        best = int(np.argmax([len(each - known) for each in in_each]))
-        if in_each[best] - known and len(kept) < 2 * _MOST_FRAMES // 3:
+def _prune(keyframes: list[Keyframe], sweeps: list[Sweep]) -> list[Keyframe]:
+    """Keep the latest keyframes. Then, for each needle in turn, add the one with the most new sectors."""
+    by_needle = [[needle_sectors(each.lines, sweep) for each in keyframes] for sweep in sweeps]
+    kept = set(range(len(keyframes) - _MIN_KEYFRAMES, len(keyframes)))
+    for sectors in by_needle * _MAX_KEYFRAMES:
+        known = set[int]().union(*(sectors[index] for index in kept))
+        best = int(np.argmax([len(each - known) for each in sectors]))
+        if sectors[best] - known and len(kept) < _PRUNED_KEYFRAMES:
             kept.add(best)
-    return [samples[index] for index in sorted(kept)]
+    return [keyframes[index] for index in sorted(kept)]
 
 
-def _watch(window: Window, pictures: Iterator[tuple[float, Picture]], since_s: float) -> Iterator[Survey]:
-    """A survey as it grows, until the window is lost."""
-    anchor, size = window.anchor, window.size
-    earlier, shown_earlier = (
-        warp(anchor.picture, anchor.place, size),
-        shown(anchor.picture, anchor.place, size),
-    )
-    held_by = np.zeros(size[::-1], np.uint8)
-    held_by[round(window.held_below * size[1]) :] = 255
-    follower = Follower(make_template(earlier[..., 0], held_by, most_points=120), anchor)
-    samples: list[Sample] = []
-    seen_s, due_s = since_s, since_s + _DUE_EVERY_S
-    for time_s, picture in pictures:
-        held = follower.hold(picture, time_s)
-        if held is None:
+def _watch(window: SearchWindow, frames: _TimedPictures, start_s: float) -> Iterator[KeyframeSet]:
+    """Yield the keyframes of one window as they grow in number, until the window is lost."""
+    marker, size = window.marker, window.size
+    last_view, last_mask = (make(marker.picture, marker.to_frame, size) for make in (warp, valid_mask))
+    trackable = np.zeros(size[::-1], np.uint8)
+    trackable[round(window.ignored_top * size[1]) :] = 255
+    tracker = ViewTracker(make_template(last_view[..., 0], trackable, _FLOW_POINTS), marker)
+    keyframes: list[Keyframe] = []
+    seen_s, due_s = start_s, start_s + _DUE_EVERY_S
+    for time_s, picture in frames:
+        if (tracked := tracker.track(picture, time_s)) is None:
             if time_s - seen_s > _LOST_S:
                 break
             continue
-        view, shown_now, seen_s = (
-            warp(held.picture, held.place, size),
-            shown(picture, held.place, size),
-            time_s,
-        )
-        new = unseen(moving_lines(view, earlier, shown_now & shown_earlier), _lines(samples))
-        if len(new) or len(samples) < _FIRST_FEW:
-            samples.append(Sample(time_s, at_most(picture, _KEPT_SIDE), held.place, new))
-            earlier, shown_earlier = view, shown_now
-            if len(samples) % _NEW_FRAMES == 0:
-                sweeps = find_sweeps(_lines(samples))
-                yield Survey(window, list(samples), sweeps, due=time_s >= due_s)
+        seen_s, to_frame = time_s, tracked.to_frame
+        view, mask = warp(tracked.picture, to_frame, size), valid_mask(picture, to_frame, size)
+        lines = new_lines(find_moving_lines(view, last_view, mask & last_mask), _all_lines(keyframes))
+        if len(lines) or len(keyframes) < _MIN_KEYFRAMES:
+            keyframes.append(Keyframe(time_s, limit_size(picture, _STORED_SIDE_PX), to_frame, lines))
+            last_view, last_mask = view, mask
+            if len(keyframes) % _SEARCH_EVERY == 0:
+                sweeps = find_sweeps(_all_lines(keyframes))
+                yield KeyframeSet(window, list(keyframes), sweeps, due=time_s >= due_s)
                 due_s = time_s + _DUE_EVERY_S if time_s >= due_s else due_s
-                samples = _thinned(samples, sweeps) if len(samples) >= _MOST_FRAMES else samples
-    samples = samples or [Sample(since_s, anchor.picture, anchor.place)]
-    yield Survey(window, samples, find_sweeps(_lines(samples)), due=True)
+                keyframes = _prune(keyframes, sweeps) if len(keyframes) >= _MAX_KEYFRAMES else keyframes
+    keyframes = keyframes or [Keyframe(start_s, marker.picture, marker.to_frame)]
+    yield KeyframeSet(window, keyframes, find_sweeps(_all_lines(keyframes)), due=True)
 
 
-def surveys(frames: Iterable[Frame], window_on: Callable[[Picture, int], Window]) -> Iterator[Survey]:
-    """Ever fuller surveys, with a new start where the window is lost. Frames are taken as needed."""
-    pictures = _sparse(frames)
+def collect_keyframes(
+    frames: Iterable[Frame], make_window: Callable[[Picture, int], SearchWindow]
+) -> Iterator[KeyframeSet]:
+    """Yield growing sets of keyframes, and start again if the window is lost. Frames are read lazily."""
+    pictures = _subsample(frames)
     for attempt, (time_s, picture) in enumerate(pictures):
-        yield from _watch(window_on(picture, attempt), pictures, time_s)
+        yield from _watch(make_window(picture, attempt), pictures, time_s)

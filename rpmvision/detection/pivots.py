@@ -1,138 +1,121 @@
-"""Finding needles by their motion: a pivot is where the lines of many frames meet."""
+"""Find the needles' pivots by sequential RANSAC: a pivot is where the moving edges of many frames meet."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from dsp.arrays import Array
-from rpmvision.geometry import bearing
+from rpmvision.detection.moving_edges import cross, segment_lengths
+from rpmvision.geometry import polar_angle
 
-SECTOR_DEG = 8
-_TRIES = 4000
-_NEIGHBOURS = 60
-_MOST_CROSSINGS = 200
-_FEWEST_SECTORS = 3
-_MOST_NEEDLES = 4
+SECTOR_DEG = 8  # directions are binned this coarsely, so that a needle's two edges mostly count as one
+WIDE_SWEEP = 11  # sectors; lines that span a right angle locate the pivot in both directions
+_MIN_SECTORS = 3  # any two lines meet somewhere, so it takes a third to confirm a pivot
+_PAIRS, _MAX_HYPOTHESES = 4000, 200  # pairs drawn and crossings scored; they trade time against a miss
+_NEIGHBOURS = 60  # a line is paired with one of about this many nearest lines
+_MAX_NEEDLES = 4  # a tachometer, a speedometer, and room for two false pivots
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """The circle that a needle turns in, in pixels of a survey's window."""
+    """The circle in which a needle turns, in pixels of the search window."""
 
     pivot: Array
-    reach: float
-    sectors: int  # in which it was seen
+    radius: float
+    sectors: int  # the number in which the needle was seen
 
 
-def _cross(one: Array, other: Array) -> Array:
-    return np.asarray(one[..., 0] * other[..., 1] - one[..., 1] * other[..., 0])
-
-
-def _lengths(lines: Array) -> Array:
-    return np.asarray(np.linalg.norm(lines[..., 1, :] - lines[..., 0, :], axis=-1))
-
-
-def _spokes(lines: Array, point: Array) -> Array:
-    """Which lines could be part of a needle that turns about the point."""
-    middle, length = lines.mean(axis=-2) - point, _lengths(lines)
+def _inlier_mask(lines: Array, pivot: Array) -> Array:
+    """Mark the lines that point at the pivot to within 2 px and 4°, and are as near as a needle would be."""
+    middle, length = lines.mean(axis=-2) - pivot, segment_lengths(lines)
     distance = np.hypot(middle[..., 0], middle[..., 1])
-    miss = np.abs(_cross(lines[..., 1, :] - lines[..., 0, :], middle)) / length
+    miss = np.abs(cross(lines[..., 1, :] - lines[..., 0, :], middle)) / length
     return np.asarray((miss < 2 + 0.07 * distance) & (distance > 0.25 * length) & (distance < 4 * length))
 
 
-def sectors_of(lines: Array, sweep: Sweep) -> set[int]:
-    """Those in which the lines show the sweep's needle."""
-    return set(_sectors(lines[_spokes(lines, sweep.pivot)], sweep.pivot).tolist())
+def _sectors(lines: Array, pivot: Array) -> Array:
+    return np.asarray(polar_angle(lines.mean(axis=1) - pivot) // SECTOR_DEG, int)
 
 
-def _sectors(lines: Array, point: Array) -> Array:
-    return np.asarray(bearing(lines.mean(axis=1) - point) // SECTOR_DEG, int)
+def needle_sectors(lines: Array, sweep: Sweep) -> set[int]:
+    """Return the sectors in which the lines show the sweep's needle."""
+    return set(_sectors(lines[_inlier_mask(lines, sweep.pivot)], sweep.pivot).tolist())
 
 
-def _best_by_sector(lines: Array, point: Array, values: Array) -> Array:
-    """The greatest value in each direction, so that a line that never moves counts only once."""
-    best = np.zeros(360 // SECTOR_DEG + 1)
-    np.maximum.at(best, _sectors(lines, point), values)
-    return np.asarray(best[best > 0])
-
-
-def _reach(spokes: Array, point: Array) -> float:
-    ends = np.linalg.norm(spokes - point, axis=2)
+def _needle_radius(inliers: Array, pivot: Array) -> float:
+    """Return the upper quartile of the furthest tip in each sector, so that a resting line counts once."""
+    ends = np.linalg.norm(inliers - pivot, axis=2)
     # A far line may point at the pivot by chance, but it begins where the others have ended.
     own = ends.min(axis=1) < 1.5 * np.sort(ends.max(axis=1))[len(ends) // 2]
-    tips = np.sort(_best_by_sector(spokes[own], point, ends[own].max(axis=1)))
+    furthest = np.zeros(360 // SECTOR_DEG + 1)
+    np.maximum.at(furthest, _sectors(inliers[own], pivot), ends[own].max(axis=1))
+    tips = np.sort(furthest[furthest > 0])
     return float(np.interp(0.75 * (len(tips) - 1), np.arange(len(tips)), tips))
 
 
-def _promise(lines: Array, belongs: Array, points: Array) -> Array:
-    """For each point: the number of directions that its lines lie in, times their usual length."""
-    point, line = np.nonzero(belongs)
-    longest = np.zeros((len(points), 360 // SECTOR_DEG + 1))
-    np.maximum.at(longest, (point, _sectors(lines[line], points[point])), _lengths(lines)[line])
+def _score_bounds(lines: Array, inliers: Array, pivots: Array) -> Array:
+    """For each pivot, return the number of sectors that have an inlier, times their median length."""
+    pivot, line = np.nonzero(inliers)
+    longest = np.zeros((len(pivots), 360 // SECTOR_DEG + 1))
+    np.maximum.at(longest, (pivot, _sectors(lines[line], pivots[pivot])), segment_lengths(lines)[line])
     count = np.count_nonzero(longest, axis=1)
-    usual = np.sort(longest)[np.arange(len(points)), count // 2 - count]
-    return np.where(count < _FEWEST_SECTORS, 0, count * usual)
+    median = np.sort(longest)[np.arange(len(pivots)), count // 2 - count]
+    return np.where(count < _MIN_SECTORS, 0, count * median)
 
 
-def _support(lines: Array, belongs: Array, points: Array) -> Array:
-    """How like a needle's each point's lines are: long, in many directions, and with little else among them.
+def _score_pivots(lines: Array, inliers: Array, pivots: Array) -> Array:
+    """Score each pivot by its bound, times its inliers' share of the nearby lines; 0 if it cannot win.
 
-    0 for those that cannot be the best.
+    The share matters because among the many lines of a windscreen or a wheel, some meet at any point.
     """
-    promise, support = _promise(lines, belongs, points), np.zeros(len(points))
-    for index in np.argsort(-promise)[: np.count_nonzero(promise)]:
-        if promise[index] < support.max():
+    bounds, scores = _score_bounds(lines, inliers, pivots), np.zeros(len(pivots))
+    for index in np.argsort(-bounds)[: np.count_nonzero(bounds)]:
+        if bounds[index] < scores.max():
             break
-        # Among the lines of a windscreen or a wheel, some meet at any point.
-        chosen, point = belongs[index], points[index]
-        offsets = lines[:, 0] + lines[:, 1] - 2 * point
-        among = chosen | (np.hypot(offsets[:, 0], offsets[:, 1]) < 2 * _reach(lines[chosen], point))
-        support[index] = promise[index] * chosen.sum() / among.sum()
-    return support
+        own, pivot = inliers[index], pivots[index]
+        offsets = lines[:, 0] + lines[:, 1] - 2 * pivot
+        nearby = own | (np.hypot(offsets[:, 0], offsets[:, 1]) < 2 * _needle_radius(lines[own], pivot))
+        scores[index] = bounds[index] * own.sum() / nearby.sum()
+    return scores
 
 
-def _near_pairs(lines: Array, rng: np.random.Generator) -> Array:
-    """[2, try, end, xy]. Of any two lines at all, few would both be the needle's."""
+def _propose_pivots(lines: Array, rng: np.random.Generator) -> Array:
+    """Return points where two lines cross as two positions of one needle would."""
+    # Pair lines that are near each other, because two taken at random would seldom both be the needle's.
     middles = lines.mean(axis=1) @ (1, 1j)
-    firsts = rng.integers(len(lines), size=_TRIES)
-    others = rng.integers(len(lines), size=(_TRIES, len(lines) // _NEIGHBOURS + 1))
+    firsts = rng.integers(len(lines), size=_PAIRS)
+    others = rng.integers(len(lines), size=(_PAIRS, len(lines) // _NEIGHBOURS + 1))
     nearest = np.abs(middles[others] - middles[firsts, None]).argmin(axis=1)
-    return np.asarray(lines[np.stack([firsts, others[np.arange(_TRIES), nearest]])])
+    pairs = lines[np.stack([firsts, others[np.arange(_PAIRS), nearest]])]  # [2, pair, end, xy]
+    starts, directions = pairs[:, :, 0], pairs[:, :, 1] - pairs[:, :, 0]
+    determinant = cross(directions[0], directions[1])
+    crossing = np.abs(determinant) > 0.1 * segment_lengths(pairs).prod(axis=0)  # at 6° or more
+    share = cross(starts[1] - starts[0], directions[1]) / np.where(crossing, determinant, 1)
+    points = starts[0] + share[:, None] * directions[0]
+    return np.asarray(points[crossing & _inlier_mask(pairs, points).all(axis=0)][:_MAX_HYPOTHESES])
 
 
-def _crossings(lines: Array, rng: np.random.Generator) -> Array:
-    """Points where two lines meet as two places of one needle would."""
-    pairs = _near_pairs(lines, rng)
-    starts, alongs = pairs[:, :, 0], pairs[:, :, 1] - pairs[:, :, 0]
-    spread = _cross(alongs[0], alongs[1])
-    apart = np.abs(spread) > 0.1 * _lengths(pairs).prod(axis=0)
-    share = _cross(starts[1] - starts[0], alongs[1]) / np.where(apart, spread, 1)
-    points = starts[0] + share[:, None] * alongs[0]
-    return np.asarray(points[apart & _spokes(pairs, points).all(axis=0)][:_MOST_CROSSINGS])
-
-
-def _meeting_point(lines: Array) -> Array:
-    along = lines[:, 1] - lines[:, 0]
-    normals = along[:, ::-1] * (1, -1)  # as long as the lines, so long ones weigh more
+def _least_squares_intersection(lines: Array) -> Array:
+    normals = (lines[:, 1] - lines[:, 0])[:, ::-1] * (1, -1)  # as long as the lines, so long ones weigh more
     return np.asarray(np.linalg.lstsq(normals, (normals * lines[:, 0]).sum(axis=1))[0])
 
 
 def find_sweeps(lines: Array) -> list[Sweep]:
-    """The needles that the lines could be of, the liveliest first."""
+    """Return the needles that could explain the lines, with the best supported first."""
     rng = np.random.default_rng(0)
     sweeps: list[Sweep] = []
-    while len(sweeps) < _MOST_NEEDLES and len(lines) >= _FEWEST_SECTORS:
-        points = _crossings(lines, rng)
-        belongs = _spokes(lines, points[:, None])
-        support = _support(lines, belongs, points)
-        if not support.any():
+    while len(sweeps) < _MAX_NEEDLES and len(lines) >= _MIN_SECTORS:
+        pivots = _propose_pivots(lines, rng)
+        inliers = _inlier_mask(lines, pivots[:, None])
+        scores = _score_pivots(lines, inliers, pivots)
+        if not scores.any():
             break
-        chosen = belongs[np.argmax(support)]
-        spokes, pivot = lines[chosen], _meeting_point(lines[chosen])
-        reach = _reach(spokes, pivot)
-        sweeps.append(Sweep(pivot, reach, len(np.unique(_sectors(spokes, pivot)))))
-        # Only this needle's own lines go: a false pivot may have a true one within its reach.
-        within = np.linalg.norm(lines.mean(axis=1) - pivot, axis=1) < reach
-        aside = np.abs(_cross(lines[:, 1] - lines[:, 0], lines.mean(axis=1) - pivot)) / _lengths(lines)
-        lines = lines[~(chosen | (within & (aside < 0.2 * reach)))]
+        own = inliers[np.argmax(scores)]
+        pivot = _least_squares_intersection(lines[own])
+        radius = _needle_radius(lines[own], pivot)
+        sweeps.append(Sweep(pivot, radius, len(np.unique(_sectors(lines[own], pivot)))))
+        # Remove only this needle's lines, because a false pivot may have a true one within its radius.
+        offsets = lines.mean(axis=1) - pivot
+        miss = np.abs(cross(lines[:, 1] - lines[:, 0], offsets)) / segment_lengths(lines)
+        lines = lines[~(own | ((np.linalg.norm(offsets, axis=1) < radius) & (miss < 0.2 * radius)))]
     return sweeps

@@ -1,1 +1,1 @@
-"""The needle's angle in a steady view, and how far to believe it."""
+"""Needle detection: measure the angle of the needle in a stabilised view, and reject outliers."""

@@ -1,1 +1,1 @@
-"""A video that lets a user see whether to trust a reading."""
+"""The proof: a video that overlays the reading on the take, so that a user can check it."""

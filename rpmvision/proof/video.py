@@ -1,4 +1,4 @@
-"""Writing the proof, with the take's own sound."""
+"""Encode the proof video, with the take's own sound."""
 
 import tempfile
 import wave
@@ -21,49 +21,41 @@ from takeio.signatures import VIDEO_COMMENT
 from takeio.sound import sound_blocks
 from takeio.video import Frame, Video, frames
 
-_FPS = 30
+_FPS = 30  # whatever the take's rate, so that any player can show the proof
 _DRAWING = "Drawing the proof"
 
 
-class _Painter:
-    """Draws the frame that is showing at each of a series of rising times."""
+class _Renderer:
+    """Draws the proof's frame for each time that it is given. The times must rise."""
 
     def __init__(self, source: Iterator[Frame], reading: Reading, dial: Dial) -> None:
-        self._source, self._reading, self._scale, self._follower = (
-            source,
-            reading,
-            dial.scale,
-            dial.follower(),
-        )
+        self._source, self._reading, self._scale, self._tracker = source, reading, dial.scale, dial.tracker()
         self._page = CurvePage(reading, 0)
         self._drawn = self._draw(next(source))
-        self._coming = next(source, None)
+        self._next = next(source, None)
 
     def _draw(self, frame: Frame) -> Array:
-        held = frame.picture and self._follower.hold(frame.picture, frame.time_s)
-        place = held.place if held else None
+        view = frame.picture and self._tracker.track(frame.picture, frame.time_s)
+        to_frame = view.to_frame if view else None
         row = min(int(self._reading.time_s.searchsorted(frame.time_s - 1e-6)), len(self._reading.time_s) - 1)
         rpm, confidence = self._reading.rpm[row], self._reading.confidence[row]
         if (number := int(frame.time_s // PAGE_S)) != self._page.number:
             self._page = CurvePage(self._reading, number)
-        above = np.hstack(
-            [take_panel(frame.picture, place), dial_panel(frame.picture, place, self._scale, rpm)]
-        )
-        return cv2.cvtColor(
-            np.vstack([above, self._page.panel(frame.time_s, rpm, confidence)]), cv2.COLOR_BGR2RGB
-        )
+        above = [take_panel(frame.picture, to_frame), dial_panel(frame.picture, to_frame, self._scale, rpm)]
+        below = self._page.panel(frame.time_s, rpm, confidence)
+        return cv2.cvtColor(np.vstack([np.hstack(above), below]), cv2.COLOR_BGR2RGB)
 
     def at(self, time_s: float) -> Array:
         showing = None
-        while self._coming and self._coming.time_s <= time_s + 0.5 / _FPS:
-            showing, self._coming = self._coming, next(self._source, None)
+        while self._next and self._next.time_s <= time_s + 0.5 / _FPS:
+            showing, self._next = self._next, next(self._source, None)
         if showing:
             self._drawn = self._draw(showing)
         return self._drawn
 
 
 def _write_sound(video: Video, path: Path) -> None:
-    """Through our own reader, which knows the chapters and passes over a track that cannot be decoded."""
+    """Write mono WAV by way of our decoder, which joins chapters and skips a track that it cannot decode."""
     with wave.open(str(path), "wb") as file:
         file.setparams((1, 2, 48_000, 0, "NONE", ""))
         for number, block in enumerate(sound_blocks(video)):
@@ -80,14 +72,14 @@ def write_proof(video: Video, reading: Reading, dial: Dial, path: Path, progress
         sound = Path(folder) / "sound.wav" if identify(video.path).has_sound else None
         if sound:
             _write_sound(video, sound)
-        painter = _Painter(source, reading, dial)
+        renderer = _Renderer(source, reading, dial)
 
         def picture_at(time_s: float) -> Array:
             progress(_DRAWING, min(time_s / video.duration_s, 0.99))
-            return painter.at(time_s)
+            return renderer.at(time_s)
 
         VideoClip(picture_at, duration=max(video.duration_s, 1 / _FPS)).write_videofile(
-            str(draft.resolve()),  # in full, so that FFmpeg cannot take it for an option or an address
+            str(draft.resolve()),  # an absolute path, so that FFmpeg cannot take it for an option or a URL
             fps=_FPS,
             codec="libx264",
             preset="veryfast",
@@ -98,6 +90,6 @@ def write_proof(video: Video, reading: Reading, dial: Dial, path: Path, progress
         )
         try:
             identify(draft)
-        except FileError as error:  # moviepy does not look at how FFmpeg ended
+        except FileError as error:  # moviepy ignores FFmpeg's exit status
             raise OSError("the encoder did not finish") from error
     progress(_DRAWING, 1)

@@ -1,1 +1,1 @@
-"""From the picture of a face to the RPM at each angle."""
+"""Scale reading: find the RPM at each angle from the numerals and ticks on the face of a dial."""

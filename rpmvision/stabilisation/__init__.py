@@ -1,1 +1,1 @@
-"""Holding a view still while the camera moves."""
+"""Video stabilisation: keep a view still while the camera moves."""

@@ -1,4 +1,4 @@
-"""Optical flow against one fixed picture of a view: cheap, and it cannot drift."""
+"""Align a view with a template by Lucas-Kanade optical flow. The template is fixed, so nothing drifts."""
 
 from dataclasses import dataclass
 
@@ -6,85 +6,76 @@ import cv2
 import numpy as np
 
 from dsp.arrays import Array
-from rpmvision.geometry import is_plausible, rank_in_cell, zoom
-from rpmvision.warp import warp_luma
+from rpmvision.geometry import is_plausible, rank_in_cell, scaling
+from rpmvision.warp import HALF, warp_luma
 from takeio.video import Picture
 
-_MOST_POINTS = 48
-_FEWEST_AGREEING = 10
-_LEAST_SHARE = 0.3  # of the template's points
-_FIRM_SHARE = 0.6
-_TO_VIEW, _FROM_VIEW = zoom(2), zoom(0.5)  # flow works at half the view's size
-_STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.03)
+_MIN_INLIERS = 10  # well above the four that any homography fits exactly
+# Shares of the template's corners. On real dials the median is 0.83 or more; one real video dips to 0.35.
+_MIN_INLIER_SHARE, _GOOD_INLIER_SHARE = 0.3, 0.6
+_RANSAC_PX = 0.7  # flow is good to a fraction of a pixel, so a larger error means that a corner is hidden
+_CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.03)  # few steps, as the guess is close
+_DOUBLE = scaling(2)  # flow runs at half the view's size, for speed
 
 
 @dataclass(frozen=True, eq=False)
 class Template:
     size: tuple[int, int]  # of the view
     texture: Array
-    points: Array
+    points: Array  # the corners to track
 
 
 @dataclass(frozen=True, eq=False)
-class Lock:
-    place: Array
-    agreeing: int  # points that the place explains
+class Alignment:
+    to_frame: Array
+    inliers: int
 
 
-def _texture(luma: Array) -> Array:
-    """Detail at even contrast: optical flow takes brightness to be constant, and exposure is not."""
+def _normalise_contrast(luma: Array) -> Array:
+    """High-pass and divide by the local contrast. Flow assumes constant brightness, but exposure varies."""
     detail = cv2.subtract(luma, cv2.blur(luma, (11, 11)), dtype=cv2.CV_16S)
     contrast = cv2.add(cv2.blur(cv2.convertScaleAbs(detail), (21, 21)), (2,), dtype=cv2.CV_16S)
     return cv2.add(cv2.divide(detail, contrast, scale=30), (128,), dtype=cv2.CV_8U)
 
 
-def _spread(points: Array, cell_px: float) -> Array:
-    """The best of each cell first, so that a bright windscreen does not take them all."""
-    return np.asarray(points[rank_in_cell(points[:, 0], cell_px).argsort(kind="stable")])
-
-
-def make_template(luma: Array, mask: Array, most_points: int = _MOST_POINTS) -> Template:
-    """Of a view's luma, by the corners where `mask` is set."""
+def make_template(luma: Array, mask: Array, max_points: int) -> Template:
+    """Make a template from a view's luma, with Shi-Tomasi corners where `mask` is set."""
     size = (luma.shape[1] // 2, luma.shape[0] // 2)
     small = cv2.resize(luma[: 2 * size[1], : 2 * size[0]], size, interpolation=cv2.INTER_AREA)
     allowed = cv2.resize(mask, size, interpolation=cv2.INTER_NEAREST)
-    apart_px = 0.4 * np.sqrt(small.size / most_points)
-    found = cv2.goodFeaturesToTrack(small, 0, 0.002, apart_px, mask=allowed, blockSize=3)
-    points = np.empty((0, 1, 2), np.float32) if found is None else _spread(found, 4 * apart_px)[:most_points]
-    return Template((luma.shape[1], luma.shape[0]), _texture(small), points)
+    spacing_px = 0.4 * np.sqrt(small.size / max_points)
+    found = cv2.goodFeaturesToTrack(small, 0, 0.002, spacing_px, mask=allowed, blockSize=3)
+    points = np.empty((0, 1, 2), np.float32) if found is None else found
+    # Take the best corner of each cell first, so that a bright windscreen does not supply them all.
+    order = rank_in_cell(points[:, 0], 4 * spacing_px).argsort(kind="stable")
+    return Template((luma.shape[1], luma.shape[0]), _normalise_contrast(small), points[order[:max_points]])
 
 
-def _flow(template: Template, picture: Picture, guess: Array, levels: int) -> Lock | None:
-    """Each level doubles the range."""
-    fewest = max(_FEWEST_AGREEING, _LEAST_SHARE * len(template.points))
-    if len(template.points) < fewest:
+def _align_by_flow(template: Template, picture: Picture, guess: Array, levels: int) -> Alignment | None:
+    """Each pyramid level doubles the displacement that can be found."""
+    points, (height, width) = template.points, template.texture.shape
+    min_inliers = max(_MIN_INLIERS, _MIN_INLIER_SHARE * len(points))
+    if len(points) < min_inliers:
         return None
-    height, width = template.texture.shape
-    seen = _texture(warp_luma(picture, guess @ _TO_VIEW, (width, height)))
-    moved, found, _ = cv2.calcOpticalFlowPyrLK(
-        template.texture,
-        seen,
-        template.points,
-        template.points.copy(),
-        winSize=(12, 12),
-        maxLevel=levels,
-        criteria=_STOP,
+    seen = _normalise_contrast(warp_luma(picture, guess @ _DOUBLE, (width, height)))
+    moved, status, _ = cv2.calcOpticalFlowPyrLK(
+        template.texture, seen, points, points.copy(), winSize=(12, 12), maxLevel=levels, criteria=_CRITERIA
     )
-    kept = found[:, 0] == 1
-    if kept.sum() < fewest:
+    tracked = status[:, 0] == 1
+    if tracked.sum() < min_inliers:
         return None
-    step, agreeing = cv2.findHomography(template.points[kept], moved[kept], cv2.RANSAC, 0.7, maxIters=200)
-    if step is None or agreeing.sum() < fewest or not is_plausible(step, width, height):
+    step, inliers = cv2.findHomography(points[tracked], moved[tracked], cv2.RANSAC, _RANSAC_PX, maxIters=200)
+    if step is None or inliers.sum() < min_inliers or not is_plausible(step, width, height):
         return None
-    place = guess @ _TO_VIEW @ step @ _FROM_VIEW
-    return Lock(place / place[2, 2], int(agreeing.sum()))
+    to_frame = guess @ _DOUBLE @ step @ HALF
+    return Alignment(to_frame / to_frame[2, 2], int(inliers.sum()))
 
 
-def lock_on(template: Template, picture: Picture, guess: Array) -> Lock | None:
-    """Correct a guess of the view's place, or find that it is not there."""
-    # Near first: fine print vanishes from the coarse levels, where the needle and the grain lead flow astray.
-    near = _flow(template, picture, guess, levels=1)
-    if near and near.agreeing >= _FIRM_SHARE * len(template.points):
+def align(template: Template, picture: Picture, guess: Array) -> Alignment | None:
+    """Refine a guess of the view's homography. Return None if the template is not near the guess."""
+    # Try few levels first: fine print vanishes from the coarse ones, where the needle and noise mislead flow.
+    near = _align_by_flow(template, picture, guess, levels=1)
+    if near and near.inliers >= _GOOD_INLIER_SHARE * len(template.points):
         return near
-    far = _flow(template, picture, guess, levels=3)
-    return max(filter(None, (near, far)), key=lambda lock: lock.agreeing, default=None)
+    far = _align_by_flow(template, picture, guess, levels=3)
+    return max(filter(None, (near, far)), key=lambda alignment: alignment.inliers, default=None)

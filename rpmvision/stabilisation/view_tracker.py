@@ -1,4 +1,4 @@
-"""Following a view through a video: flow holds it, and features find it again when it is lost."""
+"""Track a view through a video by optical flow, and relocalise it by feature matching when it is lost."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,85 +8,82 @@ import numpy as np
 
 from dsp.arrays import Array
 from rpmvision.geometry import magnification, project
-from rpmvision.stabilisation.homography import Detector, Features, match
-from rpmvision.stabilisation.optical_flow import Template, lock_on
-from rpmvision.warp import cut, fitted, warp_luma
+from rpmvision.stabilisation.homography import Detector, Features, estimate_homography
+from rpmvision.stabilisation.optical_flow import Template, align
+from rpmvision.warp import crop_to_view, warp_luma, whole_frame_view
 from takeio.video import Picture
 
-_SEARCH_SIDE_PX = (640, 1280)
-_BOX_PX = 240  # the size at which the anchor's patch has features enough
-_SEARCH_EVERY_S = (0.06, 0.5)  # features cost thirty times as much as flow, so a long loss is searched seldom
-_SCALES = (1 / 8, 8)  # of the view, against how it began
+_MARKER_PX = 240  # a frame is scaled so that the marker is this long, which gives it enough features
+_SEARCH_SIDE_PX = (640, 1280)  # the limits of that scaling; the upper one bounds the time
+_RETRY_S = (0.06, 0.5)  # features cost 30 times as much as flow, so the longer the loss, the rarer the search
+_MAX_ZOOM = 8  # a view that has grown or shrunk by more since the start is a false match
 
 
-def _evenly_lit(grey: Array) -> Array:
-    """Else a dashboard at night has too little contrast for features, and by day the road has the best."""
+def _normalise_lighting(grey: Array) -> Array:
+    """Equalise local contrast. Otherwise a dashboard has no features at night, and the road wins by day."""
     coarse = cv2.resize(grey, None, fx=1 / 4, fy=1 / 4, interpolation=cv2.INTER_AREA).astype(np.float32)
     mean = cv2.GaussianBlur(coarse, (0, 0), 6)
-    spread = np.sqrt(cv2.GaussianBlur((coarse - mean) ** 2, (0, 0), 6)) + 4
-    mean, gain = (cv2.resize(each, grey.shape[::-1]) for each in (mean, 36 / spread))
+    deviation = np.sqrt(cv2.GaussianBlur((coarse - mean) ** 2, (0, 0), 6)) + 4  # the floor limits noise gain
+    mean, gain = (cv2.resize(each, grey.shape[::-1]) for each in (mean, 36 / deviation))
     return np.asarray(np.clip(110 + (grey - mean) * gain, 0, 255).astype(np.uint8))
 
 
 @dataclass(frozen=True, eq=False)
-class Anchor:
-    """The patch of one picture that a view is found by. It is the paper's marker."""
+class Marker:
+    """Skoczylas's marker: the patch of one picture by whose features a view is found in other pictures."""
 
     picture: Picture
     box: Array  # x, y, width and height
-    place: Array  # of the view in that picture
+    to_frame: Array  # of the view, in that picture
     detector: Detector
 
     def _detect(self, picture: Picture) -> Features:
-        side = np.clip(_BOX_PX * max(self.picture.size) / self.box[2:].max(), *_SEARCH_SIDE_PX)
-        place, size = fitted(picture, round(side))
-        found = self.detector(_evenly_lit(warp_luma(picture, place, size)))
-        return Features(project(place, found.points), found.descriptors)
+        side = np.clip(_MARKER_PX * max(self.picture.size) / self.box[2:].max(), *_SEARCH_SIDE_PX)
+        to_frame, size = whole_frame_view(picture, round(side))
+        found = self.detector(_normalise_lighting(warp_luma(picture, to_frame, size)))
+        return Features(project(to_frame, found.points), found.descriptors)
 
     @cached_property
     def features(self) -> Features:
         return self._detect(self.picture).within(self.box)
 
-    def find(self, picture: Picture) -> Array | None:
-        """Roughly, the view's place in another picture."""
-        moved = match(self.features, self._detect(picture), max(picture.size) / 250)
-        return None if moved is None else moved @ self.place
+    def locate(self, picture: Picture) -> Array | None:
+        """Return a rough homography of the view in another picture, for optical flow to refine."""
+        motion = estimate_homography(self.features, self._detect(picture), max(picture.size) / 250)
+        return None if motion is None else motion @ self.to_frame
 
 
 @dataclass(frozen=True, eq=False)
-class Held:
-    picture: Picture  # only the part that the view shows
-    place: Array
+class TrackedView:
+    picture: Picture  # cropped to the view
+    to_frame: Array
 
 
-class Follower:
-    """Give it pictures in the order of their times."""
+class ViewTracker:
+    """Tracks one view through pictures that arrive in the order of their times."""
 
-    def __init__(self, template: Template, anchor: Anchor) -> None:
-        self._template, self._anchor, self._place = template, anchor, anchor.place
-        self._first_scale = magnification(anchor.place, template.size)
+    def __init__(self, template: Template, marker: Marker) -> None:
+        self._template, self._marker, self._to_frame = template, marker, marker.to_frame
+        self._first_scale = magnification(marker.to_frame, template.size)
         self._seen_s: float | None = None
         self._searched_s = -np.inf
 
-    def _hold(self, picture: Picture, guess: Array) -> Held | None:
-        part = cut(picture, guess, self._template.size)
-        lock = lock_on(self._template, part, guess)
-        if lock is None:
+    def _refine(self, picture: Picture, guess: Array) -> TrackedView | None:
+        crop = crop_to_view(picture, guess, self._template.size)
+        if (alignment := align(self._template, crop, guess)) is None:
             return None
-        scale = magnification(lock.place, self._template.size) / self._first_scale
-        return Held(part, lock.place) if _SCALES[0] < scale < _SCALES[1] else None
+        zoom = magnification(alignment.to_frame, self._template.size) / self._first_scale
+        return TrackedView(crop, alignment.to_frame) if 1 / _MAX_ZOOM < zoom < _MAX_ZOOM else None
 
-    def hold(self, picture: Picture, time_s: float) -> Held | None:
-        """None while the view is out of sight."""
+    def track(self, picture: Picture, time_s: float) -> TrackedView | None:
+        """Return None while the view is out of sight."""
         self._seen_s = time_s if self._seen_s is None else self._seen_s
-        held = self._hold(picture, self._place)
-        if held is None and time_s - self._searched_s >= np.clip(
-            (time_s - self._seen_s) / 10, *_SEARCH_EVERY_S
-        ):
+        view = self._refine(picture, self._to_frame)
+        if view is None and time_s - self._searched_s >= np.clip((time_s - self._seen_s) / 10, *_RETRY_S):
             self._searched_s = time_s
-            guess = self._anchor.find(picture)
-            rough = None if guess is None else self._hold(picture, guess)
-            held = rough and self._hold(picture, rough.place)
-        if held:
-            self._place, self._seen_s = held.place, time_s
-        return held
+            guess = self._marker.locate(picture)
+            rough = None if guess is None else self._refine(picture, guess)
+            view = rough and self._refine(picture, rough.to_frame)
+        if view:
+            self._to_frame, self._seen_s = view.to_frame, time_s
+        return view

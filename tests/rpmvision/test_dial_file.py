@@ -52,8 +52,8 @@ def test_a_dial_file_as_people_save_it_reads_as_the_clean_one(tmp_path, content)
         ("1.5", '"1,5"', "time_s"),
         ("1.5,", "/* two\nlines */ 1,5,", "line 2"),
         ('"3000"', '"#3,]"', "'#3,]' is not a whole RPM"),
-        ("time_s", "time", "'time' means nothing"),
-        ("time_s", r"\u001b\ud800x", "'x' means nothing"),
+        ("time_s", "time", "'time' is not a known key"),
+        ("time_s", r"\u001b\ud800x", "'x' is not a known key"),
         ('"3000"', r'"\udcff\ud800\n3"', "3' is not a whole RPM"),
     ],
 )
@@ -70,7 +70,7 @@ def test_a_value_nested_to_any_depth_is_a_file_error(tmp_path):
 
 def test_a_repeated_key_is_found_among_very_many(tmp_path):
     keys = "".join(f'"{key}":0,' for key in range(90_000))
-    with pytest.raises(FileError, match="'89999' stands in it twice"):
+    with pytest.raises(FileError, match="'89999' appears twice"):
         read(tmp_path, f'{{{keys}"89999":0}}')
 
 

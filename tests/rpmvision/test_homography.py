@@ -6,7 +6,7 @@ import pytest
 
 from rpmvision.geometry import project
 from rpmvision.stabilisation import homography
-from rpmvision.stabilisation.homography import DETECTORS, match
+from rpmvision.stabilisation.homography import DETECTORS, estimate_homography
 from tests.rpmvision.truth import assert_true_to_the_needle, read, write_marks
 from tests.synthetic.camera import Phone
 from tests.synthetic.dashboard import SPEEDOMETER, TACHOMETER, draw_panel
@@ -24,9 +24,11 @@ def lost(tmp_path_factory):
 def test_each_kind_finds_a_turned_and_shrunken_picture(name):
     grey = cv2.resize(draw_panel([TACHOMETER, SPEEDOMETER])[..., 1], (640, 360), interpolation=cv2.INTER_AREA)
     moved = np.vstack([cv2.getRotationMatrix2D((300, 200), 30, 0.8), [0, 0, 1]])
-    found = match(*map(DETECTORS[name], (grey, cv2.warpPerspective(grey, moved, (640, 360)))), 2.5)
+    found = estimate_homography(
+        *map(DETECTORS[name], (grey, cv2.warpPerspective(grey, moved, (640, 360)))), 2.5
+    )
     assert project(found, [[220, 180]]) == pytest.approx(project(moved, [[220, 180]]), abs=3)
-    assert match(*map(DETECTORS[name], (grey, 0 * grey)), 2.5) is None
+    assert estimate_homography(*map(DETECTORS[name], (grey, 0 * grey)), 2.5) is None
 
 
 def test_the_three_kinds_have_their_own_descriptors():

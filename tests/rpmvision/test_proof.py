@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.signal import correlate
 
-from rpmvision.geometry import REACH, SIDE, ray
+from rpmvision.geometry import NEEDLE_LENGTH, VIEW_SIDE, unit_vector
 from rpmvision.proof.panels import PAGE_S, CurvePage
 from takeio.reading import Reading
 from takeio.sound import read_sound
@@ -42,9 +42,9 @@ def proved(tmp_path_factory):
 def test_the_dashes_are_drawn_along_the_needle(proved, time_s):
     dial = proved[3][round(30 * time_s)][DIAL]
     needle = (dial[..., 0] > 200) & (dial[..., 2] < 70) & (dial[..., 1] < 140)
-    share = np.linalg.norm(np.indices((480, 480)) - 239.5, axis=0) / (REACH * 480 / SIDE)
+    share = np.linalg.norm(np.indices((480, 480)) - 239.5, axis=0) / (NEEDLE_LENGTH * 480 / VIEW_SIDE)
     inner = (share > 0.25) & (share < 0.7)  # beyond the tail, and within the numerals
-    true = ray(TAKE.gauge.angle_deg(TAKE.shown(time_s)))
+    true = unit_vector(TAKE.gauge.angle_deg(TAKE.shown(time_s)))
     for drawn in (needle, green(dial)):
         towards = (np.argwhere(drawn & inner)[:, ::-1] - 239.5).mean(axis=0)
         assert towards / np.linalg.norm(towards) == pytest.approx(true, abs=0.06)
@@ -64,9 +64,9 @@ def test_nothing_is_drawn_where_the_dial_is_out_of_sight(proved):
 def test_it_has_the_takes_length_and_its_sound_in_step(proved):
     assert len(proved[3]) == pytest.approx(30 * TAKE.drive.duration_s, abs=1)
     own, copied = (read_sound(open_video([path]), RATE_HZ).sound.between(0, 4)[:, 0] for path in proved[:2])
-    likeness = correlate(copied, own) / np.linalg.norm(own) / np.linalg.norm(copied)
-    assert likeness.max() > 0.95
-    assert likeness.argmax() == pytest.approx(len(own) - 1, abs=0.005 * RATE_HZ)
+    correlation = correlate(copied, own) / np.linalg.norm(own) / np.linalg.norm(copied)
+    assert correlation.max() > 0.95
+    assert correlation.argmax() == pytest.approx(len(own) - 1, abs=0.005 * RATE_HZ)
 
 
 def test_mute_upright_chapters_make_one_proof(tmp_path):

@@ -29,7 +29,7 @@ def test_a_shaking_tachometer_is_read_unaided_beside_a_moving_speedometer(video,
 def test_the_frames_that_finding_took_are_read_too(video, simulation, monkeypatch, room, passes):
     opened, frames = [], frame_buffer.frames
     monkeypatch.setattr(frame_buffer, "frames", lambda video: opened.append(video) or frames(video))
-    monkeypatch.setattr(frame_buffer, "_MOST_BYTES", room)
+    monkeypatch.setattr(frame_buffer, "_MAX_BYTES", room)
     reading = read(video)
     assert len(opened) == passes
     assert reading.time_s == pytest.approx(simulation.frame_times, abs=1e-3)

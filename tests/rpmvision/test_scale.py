@@ -3,15 +3,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rpmvision.scale.numeral_sequence import best_chain
+from rpmvision.scale.numeral_sequence import best_sequence
 from rpmvision.scale.scale import Scale
 from rpmvision.scale.text_recognition import Numeral
-from rpmvision.scale.units import judge
+from rpmvision.scale.units import classify_scale
 
 
-def chain(values, angles_deg=None):
+def sequence(values, angles_deg=None):
     angles_deg = angles_deg or [150 + 25 * place for place in range(len(values))]
-    return best_chain([Numeral(v, a % 360, 100, 25, 0.95) for v, a in zip(values, angles_deg, strict=True)])
+    return best_sequence(
+        [Numeral(v, a % 360, 100, 25, 0.95) for v, a in zip(values, angles_deg, strict=True)]
+    )
 
 
 @pytest.mark.parametrize(
@@ -26,7 +28,7 @@ def chain(values, angles_deg=None):
     ],
 )
 def test_the_unit_follows_from_the_numerals_and_the_legend(values, legend, unit):
-    assert judge(chain(values), legend).unit == unit
+    assert classify_scale(sequence(values), legend).unit == unit
 
 
 @pytest.mark.parametrize(
@@ -38,21 +40,21 @@ def test_the_unit_follows_from_the_numerals_and_the_legend(values, legend, unit)
     ],
 )
 def test_misread_numerals_are_outvoted(read, kept):
-    assert chain(read).values.tolist() == kept
+    assert sequence(read).values.tolist() == kept
 
 
 def test_a_tick_that_reads_as_a_one_does_not_straighten_a_squeezed_start():
     printed = [Numeral(value, 105 + 30 * max(value - 1.5, 0), 100, 25, 0.95) for value in range(1, 9)]
-    assert best_chain([Numeral(1, 90, 122, 25, 0.98), *printed]).angles_deg[0] == 105
+    assert best_sequence([Numeral(1, 90, 122, 25, 0.98), *printed]).angles_deg[0] == 105
 
 
 def test_faint_guesses_that_happen_to_rise_are_no_scale():
     guesses = [Numeral(value, 150 + 25 * value, 100, 25, 0.25) for value in range(5)]
-    assert judge(best_chain(guesses), "x1000rpm|") is None
+    assert classify_scale(best_sequence(guesses), "x1000rpm|") is None
 
 
 def test_a_squeezed_start_is_kept():
-    assert chain(range(5), [100, 115, 145, 175, 205]).values.tolist() == [0, 1, 2, 3, 4]
+    assert sequence(range(5), [100, 115, 145, 175, 205]).values.tolist() == [0, 1, 2, 3, 4]
 
 
 @pytest.mark.parametrize(
@@ -65,16 +67,23 @@ def test_a_squeezed_start_is_kept():
     ],
 )
 def test_what_is_no_tachometer_gives_no_scale(values, legend):
-    assert judge(chain(values), legend) is None
+    assert classify_scale(sequence(values), legend) is None
 
 
 def test_an_odometer_casts_doubt_on_a_dial_that_counts_in_tens():
     legends = ("232517|", "232517|rpm|", "203040|")
-    assert [judge(chain(range(0, 110, 10)), each).doubtful for each in legends] == [True, False, False]
+    assert [classify_scale(sequence(range(0, 110, 10)), each).may_be_speedometer for each in legends] == [
+        True,
+        False,
+        False,
+    ]
 
 
 def test_a_tachometer_outranks_an_oil_gauge_that_counts_alike():
-    assert judge(chain(range(9)), "").merit > judge(chain(range(9)), "bar|").merit
+    assert (
+        classify_scale(sequence(range(9)), "").tachometer_score
+        > classify_scale(sequence(range(9)), "bar|").tachometer_score
+    )
 
 
 def test_a_squeezed_scale_stays_straight_beside_its_bend():
@@ -96,7 +105,7 @@ def test_a_scale_at_a_slant_is_followed_between_its_marks():
 def test_a_scale_goes_on_past_its_marks_and_through_three_oclock(way):
     scale = Scale(np.array([4000.0, 5000, 6000]), 350 + way * np.array([0.0, 40, 80]))
     assert scale.rpm_at((350 + way * np.array([-150, 20, 100])) % 360) == pytest.approx([250, 4500, 6500])
-    assert scale.sureness(np.array([250, 3000, 4500])) == pytest.approx([0, 0.71, 1], abs=0.01)
+    assert scale.confidence_at(np.array([250, 3000, 4500])) == pytest.approx([0, 0.71, 1], abs=0.01)
 
 
 @given(st.lists(st.floats(9, 40), min_size=2, max_size=8), st.floats(0, 360), st.sampled_from([1, -1]))
