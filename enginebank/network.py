@@ -19,7 +19,7 @@ _VIRTUAL = re.compile(
 
 
 def lan_addresses() -> list[str]:
-    """Those of the adapters that are up, the likeliest to be a home network's first. Nothing is sent."""
+    """List the IPv4 addresses of active adapters, likeliest home network first. No packet is sent."""
     up = {name for name, state in psutil.net_if_stats().items() if state.isup}
     found = [
         (name, IPv4Address(each.address))
@@ -36,7 +36,7 @@ def lan_addresses() -> list[str]:
 
 
 def qr_code(text: str) -> str:
-    """Rows of half blocks, in which the ink is the code's light part."""
+    """Draw a QR code in half-block characters. The foreground colour forms the code's light modules."""
     rows = io.StringIO()
     segno.make_qr(text).terminal(rows, border=3, compact=True)
     return rows.getvalue()
@@ -48,11 +48,11 @@ def invite_phones(address_at: Callable[[str], str]) -> None:
     addresses = [address_at(host) for host in lan_addresses()]
     if not addresses:
         sys.stderr.write(
-            "enginebank: warning: this computer is on no network. Join the phone's, and run it again.\n"
+            "enginebank: warning: this computer is on no network. Join the phone's network and try again.\n"
         )
         return
     for row in qr_code(addresses[0]).splitlines():
-        console.print(row, style="bright_white on black")  # whatever the terminal's own colours
+        console.print(row, style="bright_white on black")  # a scanner needs these in any terminal theme
     console.print(f"On a phone in the same network, scan this, or open {addresses[0]}")
     for address in addresses[1:]:
         console.print(f"If that does not answer, try {address}")

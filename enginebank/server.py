@@ -1,4 +1,4 @@
-"""Serving the app and some banks: to this computer, or to whoever has a token."""
+"""The HTTP server for the app, and the guards that all of enginebank's servers share."""
 
 import errno
 import os
@@ -22,16 +22,16 @@ from samplebank.bank import Bank
 from takeio.errors import EngineBankError
 
 LOOPBACK = "127.0.0.1"
-_EVERYWHERE = "0.0.0.0"
-_USUAL_PORT = 8720
-_TELEMETRY = "telemetry"
+_ALL_INTERFACES = "0.0.0.0"
+_DEFAULT_PORT = 8720  # fixed, because a browser keeps its offline copy of the app under the host and port
+_TELEMETRY_PATH = "telemetry"
 HEADERS = {
-    "Cache-Control": "no-cache",  # the same address serves another bank next time
+    "Cache-Control": "no-cache",  # the same URL may serve another bank next time
     "Content-Security-Policy": (
         "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; img-src 'self' data: blob:; "
         "media-src blob:; frame-ancestors 'self'"
     ),
-    "Referrer-Policy": "no-referrer",  # the address may hold the token
+    "Referrer-Policy": "no-referrer",  # the URL may contain the token
     "X-Content-Type-Options": "nosniff",
 }
 _NO_TOKEN = "This address lacks the token, which is new each time that enginebank starts. Scan its QR code."
@@ -41,29 +41,29 @@ def new_token() -> str:
     return secrets.token_hex(12)
 
 
-def _is_foreign(request: Request) -> bool:
-    """Whether a page of another origin asks. It may link to ours, and do no more."""
-    own = f"http://{request.headers['host']}"
+def _is_cross_origin(request: Request) -> bool:
+    """Whether the request comes from a page of another origin. Following a link to our page is allowed."""
+    own_origin = f"http://{request.headers['host']}"
     by_link = request.method == "GET" and request.headers.get("sec-fetch-dest") == "document"
-    from_afar = request.headers.get("sec-fetch-site") in ("cross-site", "same-site") and not by_link
-    return from_afar or request.headers.get("origin", own) != own
+    cross_site = request.headers.get("sec-fetch-site") in ("cross-site", "same-site") and not by_link
+    return cross_site or request.headers.get("origin", own_origin) != own_origin
 
 
-async def _refuse_foreign(request: Request) -> None:
-    if _is_foreign(request):
+async def _refuse_cross_origin(request: Request) -> None:
+    if _is_cross_origin(request):
         raise HTTPException(403, "Only enginebank's own page may ask for this.")
 
 
 def local_app() -> FastAPI:
-    """For this computer's own pages, and no others that its browser has open."""
-    app = FastAPI(openapi_url=None, dependencies=[Depends(_refuse_foreign)])
-    # Else a web page could count as ours, by pointing a name of its own at this computer.
+    """Create an app that answers only its own pages on this computer, and no other site in the browser."""
+    app = FastAPI(openapi_url=None, dependencies=[Depends(_refuse_cross_origin)])
+    # This blocks DNS rebinding, in which a site points one of its own host names at this computer.
     app.add_middleware(TrustedHostMiddleware, allowed_hosts=[LOOPBACK, "localhost"])
     return app
 
 
 def site_response(files: Mapping[str, bytes], address: str) -> Response:
-    """The address is only ever a key, never a path."""
+    """Serve one of `files`. The address is only used as a dictionary key, so it cannot reach the disk."""
     address = address or "index.html"
     if address not in files:
         raise HTTPException(404)
@@ -71,7 +71,7 @@ def site_response(files: Mapping[str, bytes], address: str) -> Response:
 
 
 def add_page(app: FastAPI, folder: Path, borrowed: Mapping[str, Path] | None = None) -> None:
-    """The files of a folder, with the app's colours and icon. Add it last: it answers for any address."""
+    """Serve a folder's files with the app's colours and icon. Add this route last: it matches any path."""
     own = *folder.iterdir(), APP_FOLDER / "colours.css", APP_FOLDER / "icon.svg"
     paths = {**{path.name: path for path in own}, **(borrowed or {})}
     files = {address: path.read_bytes() for address, path in paths.items() if path.suffix in MEDIA_TYPES}
@@ -82,11 +82,9 @@ def add_page(app: FastAPI, folder: Path, borrowed: Mapping[str, Path] | None = N
 
 
 def make_app(banks: Sequence[Bank], token: str | None = None, game: Receiver | None = None) -> FastAPI:
-    """With a token, all is under /TOKEN/, so that the app's relative addresses carry it."""
-    app, files = (
-        FastAPI(openapi_url=None) if token else local_app(),
-        site_files(banks, _TELEMETRY if game else None),
-    )
+    """With a token, everything is served under /TOKEN/, so that the app's relative URLs include it."""
+    app = FastAPI(openapi_url=None) if token else local_app()
+    files = site_files(banks, _TELEMETRY_PATH if game else None)
 
     @app.get("/{address:path}")
     def send(address: str) -> Response:
@@ -96,7 +94,7 @@ def make_app(banks: Sequence[Bank], token: str | None = None, game: Receiver | N
                 return PlainTextResponse(_NO_TOKEN, 403)
             if not slash:
                 return RedirectResponse(f"/{token}/")
-        if game and address == _TELEMETRY:
+        if game and address == _TELEMETRY_PATH:
             stream = events(game, lambda: bool(app.state.server.should_exit))
             return StreamingResponse(stream, 200, HEADERS, "text/event-stream")
         return site_response(files, address)
@@ -104,8 +102,9 @@ def make_app(banks: Sequence[Bank], token: str | None = None, game: Receiver | N
     return app
 
 
-def listen(port: int | None, *, lan: bool, usual: int = _USUAL_PORT) -> socket.socket:
-    host = _EVERYWHERE if lan else LOOPBACK
+def listen(port: int | None, *, lan: bool, usual: int = _DEFAULT_PORT) -> socket.socket:
+    """Open a listening socket. With no `port`, use the default one, or any free port if that is taken."""
+    host = _ALL_INTERFACES if lan else LOOPBACK
     try:
         return socket.create_server((host, usual if port is None else port))
     except OSError as error:
@@ -120,14 +119,14 @@ def address_of(listener: socket.socket, token: str | None, host: str = LOOPBACK)
 
 
 def open_in_browser(address: str) -> None:
-    """Only with a screen: without one, Python would start a text browser in the terminal."""
+    """Open the page if there is a display. Without one, Python would start a text browser in the terminal."""
     desktop = sys.platform in ("win32", "darwin")
     if desktop or any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")):
         threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
 
 def serve(app: FastAPI, listener: socket.socket) -> None:
-    """Until interrupted."""
+    """Run the server until it is interrupted."""
     config = uvicorn.Config(app, log_level="warning", lifespan="off", timeout_graceful_shutdown=2)
     app.state.server = uvicorn.Server(config)
     app.state.server.run([listener])

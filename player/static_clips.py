@@ -1,4 +1,4 @@
-"""A bank's road sounds and its starter, as the app gets them."""
+"""A bank's road sounds and its starter, prepared for the web app."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,30 +8,30 @@ from player.scene.road import DEFAULT_DB, road_gains
 from samplebank.bank import Bank
 from samplebank.clips import STARTER, Clip, clip_of, roads_of, shots_of
 
-_LONGEST_LOOP_S = 6  # a phone must fetch them all
-_STEP_KMH = 2
+_MAX_LOOP_S = 6  # longer loops are cut, because a phone must download all of them
+_STEP_KMH = 2  # between the tabulated road gains. They are smooth, so the app interpolates
 
 
 def web_clips(bank: Bank) -> Iterator[Clip]:
-    frames = _LONGEST_LOOP_S * bank.rate_hz
+    frames = _MAX_LOOP_S * bank.rate_hz
     for speed_kmh, clip in roads_of(bank.clips).items():
-        shorter = len(clip.pcm) > frames and clip.pcm[:frames].any()
-        yield clip_of(looped(clip.samples[:frames], bank.rate_hz), speed_kmh=speed_kmh) if shorter else clip
+        shorten = len(clip.pcm) > frames and clip.pcm[:frames].any()
+        yield clip_of(looped(clip.samples[:frames], bank.rate_hz), speed_kmh=speed_kmh) if shorten else clip
     if starter := shots_of(bank.clips).get(STARTER):
         yield starter
 
 
 def describe_clips(bank: Bank, start: int) -> dict[str, Any]:
-    """The `road` and the `starter` of web/types.js. Their samples follow `start` others."""
+    """Return the `road` and `starter` of web/types.js. `start` is the first clip's offset in the PCM."""
     roads, starter = [], None
     for clip in web_clips(bank):
         frames, channels = clip.pcm.shape
-        place = {"start": start, "frames": frames, "channels": channels, "gain": clip.gain}
+        entry = {"start": start, "frames": frames, "channels": channels, "gain": clip.gain}
         start += clip.pcm.size
         if clip.event:
-            starter = place
+            starter = entry
         else:
-            roads.append(place)
+            roads.append(entry)
     gains = [[float(f"{gain:.3g}") for gain in loop[::_STEP_KMH]] for loop in road_gains(bank)]
     spectra_db = [] if roads else DEFAULT_DB.round(2).tolist()
     road = {"clips": roads, "spectra_db": spectra_db, "gains": gains, "step_kmh": _STEP_KMH}

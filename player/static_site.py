@@ -22,7 +22,7 @@ from samplebank.pack.layers import Layer
 from samplebank.pack.pack import pack_bank
 
 APP_FOLDER = Path(__file__).parent / "web"
-# Not the system's table: on Windows it may call a script plain text, which a browser will not run.
+# Python's mimetypes is not used: on Windows it may call a script plain text, which a browser will not run.
 MEDIA_TYPES = {
     ".html": "text/html",
     ".css": "text/css",
@@ -37,7 +37,7 @@ MEDIA_TYPES = {
 
 
 def describe_dial(take: Take) -> dict[str, Any] | None:
-    """What web/types.js calls a FilmedDial. None if the take has none that can be shown.
+    """Return the FilmedDial of web/types.js, or None if the take has no picture that can be shown.
 
     A bank of format 1 holds the dial's surroundings too, so the picture is redacted here as well.
     """
@@ -48,21 +48,21 @@ def describe_dial(take: Take) -> dict[str, Any] | None:
     return {"jpeg": base64.b64encode(dial.jpeg).decode(), "marks": dial.marks}
 
 
-def _in_base_64(values: Array) -> str:
+def _base64_floats(values: Array) -> str:
     return base64.b64encode(values.astype("<f4").tobytes()).decode()
 
 
-def _cabin(cabin: Cabin) -> dict[str, Any]:
+def _describe_cabin(cabin: Cabin) -> dict[str, Any]:
     return {
         "name": cabin.name,
         "rate_hz": cabin.rate_hz,
-        "taps": [[_in_base_64(path) for path in ear] for ear in cabin.taps],
-        "exhaust_path": None if cabin.exhaust_path is None else _in_base_64(cabin.exhaust_path),
+        "taps": [[_base64_floats(path) for path in ear] for ear in cabin.taps],
+        "exhaust_path": None if cabin.exhaust_path is None else _base64_floats(cabin.exhaust_path),
     }
 
 
 def describe_for_web(bank: Bank) -> dict[str, Any]:
-    """What web/types.js calls a BankData, as JSON types."""
+    """Return the BankData of web/types.js, as JSON types."""
     pack, (idle_rpm, limit_rpm) = pack_bank(bank), speed_limits(bank)
     return {
         "name": bank.name,
@@ -81,8 +81,10 @@ def describe_for_web(bank: Bank) -> dict[str, Any]:
             for layer in pack.layers
         ],
         "rate_hz": bank.rate_hz,
-        "spectrum": _in_base_64(loudness_spectrum(bank).ravel().view(np.float32)),
-        "cabins": [_cabin(cabin) for name in cabin_names(bank) if (cabin := cabin_named(bank, name))],
+        "spectrum": _base64_floats(loudness_spectrum(bank).ravel().view(np.float32)),
+        "cabins": [
+            _describe_cabin(cabin) for name in cabin_names(bank) if (cabin := cabin_named(bank, name))
+        ],
         "cabin": usual_cabin(bank),
         "exhausts": {
             name: exhaust and [asdict(each) for each in exhaust.resonators]
@@ -93,29 +95,30 @@ def describe_for_web(bank: Bank) -> dict[str, Any]:
     }
 
 
-def sound_for_web(bank: Bank) -> bytes:
-    """The noise, the waves and the clips. Raw: a browser's decoder resamples, and places would be lost."""
+def pcm_for_web(bank: Bank) -> bytes:
+    """Return the residual, the synchronous averages and the clips as raw 16-bit PCM.
+
+    A sound file would not do: a browser's decoder resamples it, which would shift every grain's offset.
+    """
     pack = pack_bank(bank)
     parts = pack.noise, pack.waves, *(clip.pcm.T for clip in web_clips(bank))
     return b"".join(part.astype("<i2").tobytes() for part in parts)
 
 
-def _as_json(content: object) -> bytes:
+def _json_bytes(content: object) -> bytes:
     return json.dumps(content, separators=(",", ":")).encode()
 
 
 def site_files(banks: Sequence[Bank], telemetry: str | None = None) -> dict[str, bytes]:
-    """All that the app asks for, by relative address, but for the stream of a game at `telemetry`."""
+    """Return the site's files by relative URL. `telemetry` is the URL of a game's event stream, if any."""
     files = {path.name: path.read_bytes() for path in APP_FOLDER.iterdir() if path.suffix in MEDIA_TYPES}
-    files["files.json"], listing = (
-        _as_json(["./", "banks.json", "files.json", "server.json", *sorted(files)]),
-        [],
-    )
+    files["files.json"] = _json_bytes(["./", "banks.json", "files.json", "server.json", *sorted(files)])
+    listing = []
     for bank in banks:
-        data, sound = _as_json(describe_for_web(bank)), sound_for_web(bank)
-        stem = f"banks/{hashlib.sha256(data + sound).hexdigest()[:16]}"  # so that a kept copy is never stale
+        data, sound = _json_bytes(describe_for_web(bank)), pcm_for_web(bank)
+        stem = f"banks/{hashlib.sha256(data + sound).hexdigest()[:16]}"  # so a cached copy is never stale
         files[f"{stem}.json"], files[f"{stem}.pcm"] = data, sound
         listing.append(
             {"name": bank.name, "data": f"{stem}.json", "sound": f"{stem}.pcm", "bytes": len(sound)}
         )
-    return files | {"banks.json": _as_json(listing), "server.json": _as_json({"telemetry": telemetry})}
+    return files | {"banks.json": _json_bytes(listing), "server.json": _json_bytes({"telemetry": telemetry})}

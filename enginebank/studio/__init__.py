@@ -1,1 +1,1 @@
-"""The page that takes are dropped on."""
+"""The studio: a local web page that builds banks from dropped files."""

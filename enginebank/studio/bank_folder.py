@@ -1,4 +1,4 @@
-"""The banks in the studio's folder. A request knows one by a key, never by its path."""
+"""The banks in the studio's folder. Requests identify a bank by an opaque key, never by its path."""
 
 import hashlib
 import os
@@ -18,44 +18,44 @@ from takeio.errors import EngineBankError
 _Value = TypeVar("_Value")
 
 
-class Gone(EngineBankError):
-    """What a request names is not there, or no longer."""
+class NotFoundError(EngineBankError):
+    """The bank or job that a request names does not exist, or no longer does."""
 
 
-def key_of(path: Path) -> str:
+def bank_key(path: Path) -> str:
     return hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]
 
 
-def version_of(path: Path) -> str:
-    """It changes when the file does."""
+def file_version(path: Path) -> str:
+    """Return a string that changes whenever the file does."""
     try:
-        state = path.stat()
+        status = path.stat()
     except OSError:
         return ""
-    return f"{state.st_ino}-{state.st_size}-{state.st_mtime_ns}"
+    return f"{status.st_ino}-{status.st_size}-{status.st_mtime_ns}"
 
 
-def _kept(make: Callable[[Path], _Value], most: int) -> Callable[[Path], _Value]:
-    """Made once for each version of a file, even if a page asks many times at once."""
-    cached, making = lru_cache(most)(lambda path, _version: make(path)), Lock()
+def _cache_by_version(load: Callable[[Path], _Value], max_size: int) -> Callable[[Path], _Value]:
+    """Cache `load` for each version of a file. The lock makes concurrent requests share one call."""
+    cached, lock = lru_cache(max_size)(lambda path, _version: load(path)), Lock()
 
     def get(path: Path) -> _Value:
-        with making:
-            return cached(path, version_of(path))
+        with lock:
+            return cached(path, file_version(path))
 
     return get
 
 
-def _name(path: Path) -> str:
+def _display_name(path: Path) -> str:
     try:
         return one_line(load_name(path)) or one_line(path.stem)
-    except EngineBankError:  # it is listed, and says what is wrong when it is opened
+    except EngineBankError:  # a damaged bank is still listed, and shows its error when it is opened
         return one_line(path.stem)
 
 
-name_at = _kept(_name, 10_000)
-bank_at = _kept(load_bank, 2)
-app_at = _kept(lambda path: site_files([bank_at(path)]), 2)
+cached_name = _cache_by_version(_display_name, 10_000)  # names are small, and every poll asks for all of them
+cached_bank = _cache_by_version(load_bank, 2)  # banks are large, and the page shows one at a time
+cached_site = _cache_by_version(lambda path: site_files([cached_bank(path)]), 2)
 
 
 def bank_paths(folder: Path) -> list[Path]:
@@ -64,19 +64,19 @@ def bank_paths(folder: Path) -> list[Path]:
 
 def find_bank(folder: Path, key: str) -> Path:
     for path in bank_paths(folder):
-        if key_of(path) == key:
+        if bank_key(path) == key:
             return path
-    raise Gone("This bank is no longer in the folder.")
+    raise NotFoundError("This bank is no longer in the folder.")
 
 
-def free_path(folder: Path, name: str, own: Path | None = None) -> Path:
-    """A file's name for a bank, which no file has but its `own`."""
+def unused_path(folder: Path, name: str, own: Path | None = None) -> Path:
+    """Choose a path for a bank with this name. No existing file has that path, except perhaps `own`."""
     paths = (folder / f"{slug(name)}{f'_{number}' * (number > 1)}.bank" for number in count(1))
     return next(path for path in paths if path == own or not os.path.lexists(path))
 
 
-def content_of(bank: Bank) -> tuple[object, ...]:
-    """The same unless a take, a cabin or a model has come or gone."""
+def content_signature(bank: Bank) -> tuple[object, ...]:
+    """Return a value that changes when a take, cabin or model is added or removed, but not on a rename."""
     cabins = tuple((cabin.name, cabin.taps.tobytes()) for cabin in bank.cabins)
     models = bank.model and bank.model.loss, bank.training and bank.training.model.steps
     return tuple(take.fingerprint for take in bank.takes), bank.cycles.tobytes(), cabins, models

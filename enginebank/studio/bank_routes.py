@@ -1,4 +1,4 @@
-"""/api/banks: what can be done with a bank in the folder."""
+"""The routes under /api/banks, which describe, rename, download, export and play a bank."""
 
 import io
 import zipfile
@@ -14,43 +14,43 @@ from enginebank.exports.formats import export_files
 from enginebank.info.coverage import missing
 from enginebank.info.summary import overview, take_lines
 from enginebank.server import HEADERS, site_response
-from enginebank.studio.bank_folder import app_at, bank_at, find_bank, key_of, name_at
-from enginebank.studio.job_queue import Workshop
+from enginebank.studio.bank_folder import bank_key, cached_bank, cached_name, cached_site, find_bank
+from enginebank.studio.job_queue import JobQueue
 from player.effects.cabins import usual_cabin
 from samplebank.bank import recorded
 from takeio.progress import quiet
 
-_Text = Annotated[str | None, Body()]
+_BodyText = Annotated[str | None, Body()]
 
 
-def _saved_as(path: Path, ending: str) -> dict[str, str]:
-    return HEADERS | {"Content-Disposition": f'attachment; filename="{slug(name_at(path))}{ending}"'}
+def _attachment_headers(path: Path, suffix: str) -> dict[str, str]:
+    return HEADERS | {"Content-Disposition": f'attachment; filename="{slug(cached_name(path))}{suffix}"'}
 
 
-def _zipped(files: dict[str, bytes]) -> bytes:
+def _zip_archive(files: dict[str, bytes]) -> bytes:
     with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for place, file in files.items():
-            archive.writestr(place, file)
+        for member, file in files.items():
+            archive.writestr(member, file)
     return content.getvalue()
 
 
-def bank_routes(workshop: Workshop) -> APIRouter:
+def bank_routes(queue: JobQueue) -> APIRouter:
     routes = APIRouter(prefix="/api/banks/{key}")
 
-    def found(key: str) -> Path:
-        return find_bank(workshop.folder, key)
+    def bank_path(key: str) -> Path:
+        return find_bank(queue.folder, key)
 
-    in_folder = Depends(found)
+    from_key = Depends(bank_path)
 
     @routes.get("")
-    def describe(path: Path = in_folder) -> dict[str, Any]:
-        """What web/types.js calls Details."""
+    def describe(path: Path = from_key) -> dict[str, Any]:
+        """Return the BankDetails of web/types.js."""
         from enginebank.report.dial import dial_drawing
 
-        bank = bank_at(path)
+        bank = cached_bank(path)
         dial, latest = dial_drawing(bank.takes[-1]), bank.takes[-1]
         return {
-            "name": name_at(path),
+            "name": cached_name(path),
             "author": one_line(bank.author),
             "licence": one_line(bank.licence),
             "facts": overview(bank) | {"Takes": [str(len(bank.takes))], "Latest take": take_lines(latest)},
@@ -62,28 +62,28 @@ def bank_routes(workshop: Workshop) -> APIRouter:
 
     @routes.patch("")
     def edit(
-        name: _Text = None, author: _Text = None, licence: _Text = None, path: Path = in_folder
+        name: _BodyText = None, author: _BodyText = None, licence: _BodyText = None, path: Path = from_key
     ) -> dict[str, str]:
-        return {"key": key_of(workshop.edit(path, checked_credits(name, author, licence)))}
+        return {"key": bank_key(queue.edit_credits(path, checked_credits(name, author, licence)))}
 
     @routes.get("/file")
-    def download(path: Path = in_folder) -> Response:
-        return FileResponse(path, 200, _saved_as(path, ".bank"), "application/octet-stream")
+    def download(path: Path = from_key) -> Response:
+        return FileResponse(path, 200, _attachment_headers(path, ".bank"), "application/octet-stream")
 
     @routes.get("/report")
-    def report(path: Path = in_folder) -> Response:
+    def report(path: Path = from_key) -> Response:
         from enginebank.report.page import POLICY, report_html  # slow to import
 
         policy = {"Content-Security-Policy": f"{POLICY}; frame-ancestors 'self'"}
-        return Response(report_html(bank_at(path)), 200, HEADERS | policy, "text/html")
+        return Response(report_html(cached_bank(path)), 200, HEADERS | policy, "text/html")
 
     @routes.get("/export/{format}")
-    def export(format: str, cabin: str | None = None, path: Path = in_folder) -> Response:
-        archive = _zipped(export_files(bank_at(path), format, cabin, quiet))
-        return Response(archive, 200, _saved_as(path, f"_{format}.zip"), "application/zip")
+    def export(format: str, cabin: str | None = None, path: Path = from_key) -> Response:
+        archive = _zip_archive(export_files(cached_bank(path), format, cabin, quiet))
+        return Response(archive, 200, _attachment_headers(path, f"_{format}.zip"), "application/zip")
 
     @routes.get("/app/{address:path}")
-    def play(address: str, path: Path = in_folder) -> Response:
-        return site_response(app_at(path), address)
+    def play(address: str, path: Path = from_key) -> Response:
+        return site_response(cached_site(path), address)
 
     return routes

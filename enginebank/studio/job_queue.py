@@ -1,4 +1,4 @@
-"""The studio's jobs: built one at a time, each in its own folder, and only then put among the banks."""
+"""The queue of builds. Jobs run one at a time, each in its own folder, and then publish their bank."""
 
 import json
 import secrets
@@ -12,7 +12,7 @@ from typing import Any
 
 from enginebank.credits import Credits, credited, credits_of
 from enginebank.pipeline.build_process import UnmarkedError, build_apart
-from enginebank.studio.bank_folder import Gone, content_of, free_path, name_at
+from enginebank.studio.bank_folder import NotFoundError, cached_name, content_signature, unused_path
 from enginebank.studio.jobs import Job
 from samplebank.bank import Bank
 from samplebank.store.reader import load_bank
@@ -22,26 +22,26 @@ from takeio.files import make_folder
 from takeio.locks import only_writer
 
 _UPLOADS = ".enginebank-uploads"
-_BEFORE, _RESULT, _DIAL = "before.bank", "take.bank", "dial.json"
+_BACKUP, _RESULT, _DIAL = "before.bank", "take.bank", "dial.json"  # in a job's folder
 
 
-def _replace(path: Path, expected: tuple[object, ...] | None, new: Bank, advice: str) -> None:
-    """The bank keeps its credits, which may have been edited meanwhile."""
+def _replace_bank(path: Path, expected: tuple[object, ...] | None, new: Bank, advice: str) -> None:
+    """Replace a bank if its content is still as `expected`. Keep its credits, which may have been edited."""
 
-    def in_place_of(old: Bank) -> Bank:
-        if content_of(old) != expected:
+    def check_and_replace(old: Bank) -> Bank:
+        if content_signature(old) != expected:
             raise EngineBankError(f"The bank was changed by something else, and is left as it is. {advice}")
         return credited(new, credits_of(old))
 
-    change_bank(path, in_place_of)
+    change_bank(path, check_and_replace)
 
 
-class Workshop:
+class JobQueue:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._jobs: dict[str, Job] = {}
-        self._queue = ThreadPoolExecutor(1)
-        self._changing = RLock()  # of the jobs' states, and of which bank has which file
+        self._executor = ThreadPoolExecutor(1)
+        self._lock = RLock()  # guards the jobs' states and the banks' file names
 
     @property
     def jobs(self) -> list[Job]:
@@ -49,7 +49,7 @@ class Workshop:
 
     def job(self, key: str) -> Job:
         if (job := self._jobs.get(key)) is None:
-            raise Gone("This take is no longer here. Drop its files again.")
+            raise NotFoundError("This take is no longer here. Drop its files again.")
         return job
 
     def idle_job(self, key: str) -> Job:
@@ -59,13 +59,13 @@ class Workshop:
 
     def new_job(self, adding_to: Path | None) -> Job:
         job = Job(self.folder / _UPLOADS / secrets.token_hex(8), adding_to, adding_to is not None)
-        with self._changing:
+        with self._lock:
             make_folder(job.folder)
             self._jobs[job.folder.name] = job
         return job
 
     def remove_upload(self, key: str, upload_key: str) -> None:
-        with self._changing:
+        with self._lock:
             job = self.idle_job(key)
             for upload in [each for each in job.uploads if each.key == upload_key]:
                 job.uploads.remove(upload)
@@ -74,42 +74,42 @@ class Workshop:
                     job.options, job.frame_s = job.options | {"dial": None}, None
 
     def start(self, key: str, options: dict[str, Any]) -> None:
-        with self._changing:
+        with self._lock:
             job = self.idle_job(key)
-            if job.arriving or not job.uploads:
+            if job.pending_sizes or not job.uploads:
                 raise EngineBankError("This take's files have not all arrived. Drop them, and wait for them.")
             job.state, job.options, job.steps, job.error, job.frame_s = "queued", options, {}, None, None
-            job.running = self._queue.submit(self._run, job)
+            job.future = self._executor.submit(self._run, job)
 
     def dismiss(self, job: Job) -> None:
-        """Stop it, and remove all that it has but its bank."""
-        job.stopping.set()
-        if job.running and not job.running.cancel():
-            wait([job.running])
-        self._forget(job)
+        """Cancel a job and delete its files. A bank that it has already published stays."""
+        job.cancelled.set()
+        if job.future and not job.future.cancel():
+            wait([job.future])
+        self._remove(job)
 
-    def take_back(self, key: str) -> None:
+    def undo(self, key: str) -> None:
         """Put the bank back as it was before this take was added."""
-        with self._changing:
+        with self._lock:
             job = self.idle_job(key)
-            if not (job.adding and job.bank and job.made):
+            if not (job.adding and job.bank and job.published):
                 raise EngineBankError("This take was not added to a bank. Dismiss it instead.")
-            _replace(job.bank, job.made, load_bank(job.folder / _BEFORE), "The take has to stay.")
-            self._forget(job)
+            _replace_bank(job.bank, job.published, load_bank(job.folder / _BACKUP), "The take has to stay.")
+            self._remove(job)
 
-    def _forget(self, job: Job) -> None:
-        with self._changing:
+    def _remove(self, job: Job) -> None:
+        with self._lock:
             self._jobs.pop(job.folder.name, None)
             shutil.rmtree(job.folder, ignore_errors=True)
-            with suppress(OSError):  # other jobs are still in it
+            with suppress(OSError):  # the folder still holds other jobs
                 job.folder.parent.rmdir()
 
-    def edit(self, path: Path, credits: Credits) -> Path:
-        """A new name goes to the file too."""
-        with self._changing:
-            renamed = credits.name not in (None, name_at(path))
+    def edit_credits(self, path: Path, credits: Credits) -> Path:
+        """Set a bank's name, author and licence. A new name also renames the file."""
+        with self._lock:
+            renamed = credits.name not in (None, cached_name(path))
             bank = change_bank(path, lambda old: credited(old, credits))
-            moved = path.rename(free_path(self.folder, bank.name, path)) if renamed else path
+            moved = path.rename(unused_path(self.folder, bank.name, path)) if renamed else path
             for job in self.jobs:
                 job.bank = moved if job.bank == path else job.bank
             return moved
@@ -117,7 +117,7 @@ class Workshop:
     def close(self) -> None:
         for job in reversed(self.jobs):
             self.dismiss(job)
-        self._queue.shutdown()
+        self._executor.shutdown()
 
     def _run(self, job: Job) -> None:
         job.state = "building"
@@ -127,46 +127,48 @@ class Workshop:
             job.fail(error.brief, error.frame_s)
         except EngineBankError as error:
             job.fail(str(error))
-        except Exception as error:  # whatever it is, the page must hear of it
+        except Exception as error:  # the page must learn of every failure, or it would wait for ever
             job.fail(f"The build failed ({error!r}). Check that the disk has room, and try again.")
         else:
             job.state = "done"
 
     def _build(self, job: Job) -> None:
-        before, result, expected = job.folder / _BEFORE, job.folder / _RESULT, job.made
+        backup, result, expected = job.folder / _BACKUP, job.folder / _RESULT, job.published
         result.unlink(missing_ok=True)
         if job.adding and job.bank:
-            if job.made is None:  # else the take is built again, in the place of its first try
-                with self._changing:
-                    expected = content_of(load_bank(job.bank))
-                    shutil.copyfile(job.bank, before)
-            shutil.copyfile(before, result)
+            if job.published is None:  # a rebuild starts from the first attempt's backup instead
+                with self._lock:
+                    expected = content_signature(load_bank(job.bank))
+                    shutil.copyfile(job.bank, backup)
+            shutil.copyfile(backup, result)
         dial = job.folder / _DIAL if job.options["dial"] else None
         if dial:
             dial.write_text(json.dumps(job.options["dial"]))
         options = job.options | {"add": job.adding, "name": job.name, "dial": dial}
-        build_apart([upload.path for upload in job.uploads], result, options, job.note, job.stopping)
-        with self._changing:
-            if not job.stopping.is_set():
+        build_apart([upload.path for upload in job.uploads], result, options, job.set_progress, job.cancelled)
+        with self._lock:
+            if not job.cancelled.is_set():
                 self._publish(job, result, expected)
 
     def _publish(self, job: Job, result: Path, expected: tuple[object, ...] | None) -> None:
         built = load_bank(result)
 
         if job.bank and (job.adding or job.bank.exists()):
-            _replace(job.bank, expected, built, "Dismiss this take." if job.made else "Build again.")
+            _replace_bank(
+                job.bank, expected, built, "Dismiss this take." if job.published else "Build again."
+            )
             result.unlink()
         else:
-            job.bank = result.rename(free_path(self.folder, built.name))
-        job.made = content_of(built)
-        for earlier in self.jobs:  # such a take can no longer be built again
+            job.bank = result.rename(unused_path(self.folder, built.name))
+        job.published = content_signature(built)
+        for earlier in self.jobs:  # rebuilding an earlier take would now discard this one
             if earlier is not job and earlier.bank == job.bank and earlier.state == "done":
-                self._forget(earlier)
+                self._remove(earlier)
 
 
 @contextmanager
-def open_workshop(folder: Path) -> Iterator[Workshop]:
-    """It clears away what a studio that was killed has left."""
+def open_workshop(folder: Path) -> Iterator[JobQueue]:
+    """Lock the folder for this studio, and delete any uploads that a killed studio left in it."""
 
     def refuse() -> None:
         raise FileError(folder, "another studio has this folder open. Use its page, or give another folder.")
@@ -175,8 +177,8 @@ def open_workshop(folder: Path) -> Iterator[Workshop]:
     folder = folder.resolve()
     with only_writer(folder / "studio", refuse):
         shutil.rmtree(folder / _UPLOADS, ignore_errors=True)
-        workshop = Workshop(folder)
+        queue = JobQueue(folder)
         try:
-            yield workshop
+            yield queue
         finally:
-            workshop.close()
+            queue.close()

@@ -1,4 +1,4 @@
-"""A take that was dropped on the page. All that belongs to it lies in one folder, until it is dismissed."""
+"""A job is a take that was dropped on the page. Its files stay in one folder until it is dismissed."""
 
 import os
 import re
@@ -9,51 +9,51 @@ from threading import Event
 from typing import Any, Literal
 
 from enginebank.pipeline.take_files import FileKind
-from enginebank.studio.bank_folder import key_of
+from enginebank.studio.bank_folder import bank_key
 
-State = Literal["waiting", "queued", "building", "failed", "done"]
+JobState = Literal["waiting", "queued", "building", "failed", "done"]
 
 
 @dataclass(frozen=True)
 class Upload:
     key: str
     path: Path
-    name: str  # the user's, which is only ever shown
+    name: str  # the user's file name, which is displayed but never used as a path
     size: int
-    kind: FileKind | None  # None if it cannot be opened: the build will say why
+    kind: FileKind | None  # None if the file cannot be opened. The build then reports why
 
 
 @dataclass(eq=False)
 class Job:
     folder: Path
-    bank: Path | None  # the one that it adds to, or has made
+    bank: Path | None  # the bank that the job adds to, or has created
     adding: bool
-    state: State = "waiting"
+    state: JobState = "waiting"
     uploads: list[Upload] = field(default_factory=list)
-    arriving: list[int] = field(default_factory=list)  # the sizes of uploads that are under way
+    pending_sizes: list[int] = field(default_factory=list)  # in bytes, of uploads in progress
     options: dict[str, Any] = field(default_factory=dict)
     steps: dict[str, float] = field(default_factory=dict)
     error: str | None = None
-    frame_s: float | None = None  # a frame to mark, if no scale was found
-    made: tuple[object, ...] | None = None  # the content that it gave its bank
-    running: Future[None] | None = None
-    stopping: Event = field(default_factory=Event)
+    frame_s: float | None = None  # the time of a frame to mark by hand, if no scale was found
+    published: tuple[object, ...] | None = None  # the bank's content signature after this job wrote it
+    future: Future[None] | None = None
+    cancelled: Event = field(default_factory=Event)
 
     @property
     def name(self) -> str:
-        """For a new bank."""
+        """The name for a new bank, taken from the first file."""
         name = self.uploads[0].name if self.uploads else ""
         return name.rpartition(".")[0].strip() or name or "New take"
 
-    def note(self, step: str, share: float) -> None:
-        self.steps = self.steps | {step: share}  # a new one, since another thread may be reading the old
+    def set_progress(self, step: str, share: float) -> None:
+        self.steps = self.steps | {step: share}  # a copy, since another thread may be reading the dict
 
     def fail(self, message: str, frame_s: float | None = None) -> None:
-        self.error, self.frame_s, self.state = in_users_words(self, message), frame_s, "failed"
+        self.error, self.frame_s, self.state = restore_file_names(self, message), frame_s, "failed"
 
 
-def in_users_words(job: Job, message: str) -> str:
-    """With the names that the user knows the files by."""
+def restore_file_names(job: Job, message: str) -> str:
+    """Replace the stored paths in a message with the names that the user knows the files by."""
     names = {upload.path.name: upload.name for upload in job.uploads}
     message = message.replace(f"{job.folder}{os.sep}", "").encode(errors="replace").decode()
     return (
@@ -62,14 +62,14 @@ def in_users_words(job: Job, message: str) -> str:
 
 
 def describe_job(job: Job) -> dict[str, Any]:
-    """What web/types.js calls a Job."""
+    """Return the Job of web/types.js."""
     return {
         "key": job.folder.name,
         "name": job.name,
         "state": job.state,
-        "bank": job.bank and key_of(job.bank),
+        "bank": job.bank and bank_key(job.bank),
         "adding": job.adding,
-        "can_undo": job.adding and job.made is not None,
+        "can_undo": job.adding and job.published is not None,
         "files": [
             {"key": each.key, "name": each.name, "bytes": each.size, "kind": each.kind}
             for each in job.uploads

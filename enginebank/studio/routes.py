@@ -1,4 +1,4 @@
-"""The studio's server: its page, and what the page asks for."""
+"""The studio's web application: its page, its state and its error responses."""
 
 from pathlib import Path
 from typing import Any
@@ -9,48 +9,48 @@ from fastapi.responses import PlainTextResponse
 
 from enginebank.credits import one_line
 from enginebank.server import HEADERS, add_page, local_app
-from enginebank.studio.bank_folder import Gone, bank_paths, key_of, name_at, version_of
+from enginebank.studio.bank_folder import NotFoundError, bank_key, bank_paths, cached_name, file_version
 from enginebank.studio.bank_routes import bank_routes
-from enginebank.studio.job_queue import Workshop
+from enginebank.studio.job_queue import JobQueue
 from enginebank.studio.job_routes import job_routes
 from enginebank.studio.jobs import describe_job
-from enginebank.studio.uploads import LIMIT_BYTES, TooLarge
+from enginebank.studio.uploads import LIMIT_BYTES, TooLargeError
 from takeio.errors import EngineBankError
 
-USUAL_PORT = 8721  # not the app's, whose service worker would answer for the studio when that is stopped
+USUAL_PORT = 8721  # on the app's port, the app's service worker would answer in place of a stopped studio
 
 
-def _refusal(_: Request, error: Exception) -> Response:
+def _error_response(_: Request, error: Exception) -> Response:
     message = str(error)
     if isinstance(error, RequestValidationError):
         message = "; ".join(f"{each['loc'][-1]}: {each['msg']}" for each in error.errors())
-    status = 404 if isinstance(error, Gone) else 413 if isinstance(error, TooLarge) else 400
+    status = 404 if isinstance(error, NotFoundError) else 413 if isinstance(error, TooLargeError) else 400
     return PlainTextResponse(message.encode(errors="replace"), status, HEADERS)
 
 
-def make_studio(workshop: Workshop) -> FastAPI:
+def make_studio(queue: JobQueue) -> FastAPI:
     app = local_app()
     for kind in (EngineBankError, RequestValidationError, OSError):
-        app.add_exception_handler(kind, _refusal)
-    app.include_router(job_routes(workshop))
-    app.include_router(bank_routes(workshop))
+        app.add_exception_handler(kind, _error_response)
+    app.include_router(job_routes(queue))
+    app.include_router(bank_routes(queue))
 
     @app.get("/api/state")
     def state() -> dict[str, Any]:
-        """What web/types.js calls the State. The jobs come first: one that is done must find its bank."""
-        jobs = [describe_job(job) for job in workshop.jobs]
+        """Return the State of web/types.js. Jobs are read first, so that a finished job's bank is listed."""
+        jobs = [describe_job(job) for job in queue.jobs]
         banks = [
             {
-                "key": key_of(path),
-                "name": name_at(path),
+                "key": bank_key(path),
+                "name": cached_name(path),
                 "file": one_line(path.name),
-                "version": version_of(path),
+                "version": file_version(path),
             }
-            for path in bank_paths(workshop.folder)
+            for path in bank_paths(queue.folder)
         ]
         banks.sort(key=lambda bank: (bank["name"].casefold(), bank["file"]))
         return {
-            "folder": one_line(str(workshop.folder)),
+            "folder": one_line(str(queue.folder)),
             "limit_bytes": LIMIT_BYTES,
             "jobs": jobs,
             "banks": banks,

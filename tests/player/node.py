@@ -4,7 +4,7 @@ import json
 import shutil
 import subprocess
 
-from player.static_site import APP_FOLDER, describe_for_web, sound_for_web
+from player.static_site import APP_FOLDER, describe_for_web, pcm_for_web
 
 # Else a race between its compilers now and then leaves a function half compiled, which allocates.
 _REPEATABLE = ["--no-concurrent-recompilation", "--no-use-osr"]
@@ -22,6 +22,6 @@ def run_in_node(folder, modules, script, bank, **job):
     (folder / "package.json").write_text('{"type": "module"}')
     (folder / "script.js").write_text(_OPENING + script)
     (folder / "job.json").write_text(json.dumps({"data": describe_for_web(bank), **job}))
-    (folder / "sound.pcm").write_bytes(sound_for_web(bank))
+    (folder / "sound.pcm").write_bytes(pcm_for_web(bank))
     command = [shutil.which("node"), *_REPEATABLE, "script.js"]
     return json.loads(subprocess.check_output(command, cwd=folder) or "null")

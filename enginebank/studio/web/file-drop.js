@@ -1,60 +1,60 @@
-// Files come by a drop anywhere on the page, or from the system's dialog.
+// Receives files from a drop anywhere on the page, or from the system's file dialog.
 
 import { optionsFor } from "./job-view.js";
-import { complain, field, part, write } from "./page.js";
+import { showError, field, part, write } from "./page.js";
 import { isBusy, shownBank, shownJob } from "./session.js";
 import { addFiles } from "./takes.js";
 
-/** @import { Target } from "./takes.js" */
+/** @import { DropTarget } from "./takes.js" */
 
-const LINGER_MS = 400; // a drag that has left the window does not always say so
+const DRAG_TIMEOUT_MS = 400; // a drag that leaves the window may send no event, but one within it repeats sooner
 
-/** @type {Target} */
-let chosenFor = {};
-let leaving = 0;
+/** @type {DropTarget} */
+let pickerTarget = {};
+let dragTimer = 0;
 
-/** @param {Target} target */
+/** @param {DropTarget} target */
 export function chooseFiles(target) {
-  chosenFor = target;
+  pickerTarget = target;
   field("picker").click();
 }
 
-function openJob() {
+function editableJob() {
   const job = shownJob();
   return job && !isBusy(job) ? job : undefined;
 }
 
 /** @param {DragEvent} event */
-function hover(event) {
+function onDragOver(event) {
   if (!event.dataTransfer?.types.includes("Files")) return;
   event.preventDefault();
   const bank = shownBank();
-  write("to-shown", (openJob() && "Drop to add to this take") || (bank && `Drop to add a take to ${bank.name}`) || "");
+  write("to-shown", (editableJob() && "Drop to add to this take") || (bank && `Drop to add a take to ${bank.name}`) || "");
   for (const id of ["to-new", "to-shown"]) part(id).classList.toggle("aimed", event.target === part(id));
-  part("to-shown").classList.toggle("likely", openJob()?.state === "waiting");
+  part("to-shown").classList.toggle("likely", editableJob()?.state === "waiting");
   part("targets").hidden = false;
-  clearTimeout(leaving);
-  leaving = setTimeout(() => (part("targets").hidden = true), LINGER_MS);
+  clearTimeout(dragTimer);
+  dragTimer = setTimeout(() => (part("targets").hidden = true), DRAG_TIMEOUT_MS);
 }
 
-/** @param {DragEvent} event Unless it is aimed, it goes to a take that waits for files, and never to a bank. */
-function drop(event) {
+/** @type {(event: DragEvent) => void} Files go to the open job or a new one. Only a drop on a bank's zone adds to it. */
+function onDrop(event) {
   if (!event.dataTransfer?.types.includes("Files")) return;
   event.preventDefault();
   part("targets").hidden = true;
-  const [job, bank] = [openJob(), event.target === part("to-shown") ? shownBank()?.key : undefined];
+  const [job, bank] = [editableJob(), event.target === part("to-shown") ? shownBank()?.key : undefined];
   const target = event.target === part("to-new") ? {} : { job, bank };
-  addFiles([...event.dataTransfer.files], target, optionsFor).catch(complain);
+  addFiles([...event.dataTransfer.files], target, optionsFor).catch(showError);
 }
 
-/** @param {Window} view The page's own, or the player's within it. */
+/** @param {Window} view The page's window, or that of the player's iframe. */
 export function acceptDrops(view) {
-  view.addEventListener("dragenter", hover);
-  view.addEventListener("dragover", hover);
-  view.addEventListener("drop", drop);
+  view.addEventListener("dragenter", onDragOver);
+  view.addEventListener("dragover", onDragOver);
+  view.addEventListener("drop", onDrop);
 }
 
 field("picker").addEventListener("change", () => {
-  addFiles([...(field("picker").files ?? [])], chosenFor, optionsFor).catch(complain);
+  addFiles([...(field("picker").files ?? [])], pickerTarget, optionsFor).catch(showError);
   field("picker").value = ""; // so that the same file can be chosen again
 });

@@ -1,15 +1,15 @@
-// A take: its files, its progress, and what to do if it failed.
+// The view of a job: its files, its progress, and what to do if it failed.
 
 import { givenMarks, openMarking } from "./scale-marks.js";
-import { complain, field, fill, make, part, sentence, sizeOf, write } from "./page.js";
-import { ask } from "./server.js";
-import { isBusy, redraw, refresh, sendingFor, session, show, shownJob } from "./session.js";
-import { build, dismiss, takeOut } from "./takes.js";
+import { showError, field, renderList, make, part, capitalise, formatBytes, write } from "./page.js";
+import { callApi } from "./server.js";
+import { isBusy, redraw, refresh, uploadsFor, session, show, shownJob } from "./session.js";
+import { build, dismiss, undoTake } from "./takes.js";
 
-/** @import { Job, Options } from "./types.js" */
+/** @import { Job, BuildOptions } from "./types.js" */
 
-const FIELDS = /** @type {const} */ (["cylinders", "strokes", "offset_s", "load", "rpm_factor"]);
-/** @type {Record<string, [string, string]>} For each flag that an error may name: its field, and the words for that. */
+const NUMBER_FIELDS = /** @type {const} */ (["cylinders", "strokes", "offset_s", "load", "rpm_factor"]);
+/** @type {Record<string, [string, string]>} The field's id and label for each flag that an error may name. */
 const FLAGS = {
   "--cylinders": ["cylinders", "“Cylinders”"],
   "--strokes": ["strokes", "“Strokes”"],
@@ -17,100 +17,101 @@ const FLAGS = {
   "--rpm-factor": ["rpm_factor", "“RPM factor”"],
   "--add --force": ["force", "the tick box under Options"],
 };
-const FLAG = new RegExp(`(?<= )(${Object.keys(FLAGS).join("|")})`, "g");
-const LACKING = {
+const FLAG_PATTERN = new RegExp(`(?<= )(${Object.keys(FLAGS).join("|")})`, "g");
+const MISSING_FILE_ADVICE = {
   video: "Add the recording of the engine, or build with the video's own sound.",
   sound: "Add the video of the tachometer or a log, or give the cylinders and build by ear.",
   log: "Add the recording of the engine.",
 };
 
-let filledFor = ""; // the job whose options are in the fields
-let markingFor = "";
-let seenState = "";
+let formJobKey = ""; // the job whose options are in the fields
+let markingJobKey = ""; // the job whose dial is being marked
+let lastState = "";
 
 export const hasVideo = (/** @type {Job} */ job) => job.files.some(({ kind }) => kind === "video");
 
 /** @param {Job} job */
-export function titleOf({ name, bank, adding }) {
+export function jobTitle({ name, bank, adding }) {
   const listed = session.state.banks.find(({ key }) => key === bank);
   return listed ? `${adding ? "A take for " : ""}${listed.name}` : name;
 }
 
-/** @param {Job} job In a word or two. */
-export function stateOf(job) {
-  if (sendingFor(job.key).length) return "Copying the files";
+/** @param {Job} job */
+export function jobStatus(job) {
+  if (uploadsFor(job.key).length) return "Copying the files";
   if (job.state === "building") return job.steps.at(-1)?.[0] ?? "Starting";
   return { waiting: "Not built yet", queued: "Queued", failed: "Failed", done: "Built" }[job.state];
 }
 
 /** @param {Job} job */
-function adviceOn(job) {
-  if (sendingFor(job.key).length || job.state === "building") return stateOf(job);
+function statusLine(job) {
+  if (uploadsFor(job.key).length || job.state === "building") return jobStatus(job);
   if (job.state === "queued") return "Queued. It starts when the builds before it have ended.";
   if (job.state === "done") return "Building again replaces this take in the bank.";
   if (job.frame_s !== null) return "The dial was not found. Mark it below.";
   if (job.state === "failed") return "The build failed.";
   const [kind, other] = new Set(job.files.map((file) => file.kind));
-  return kind && other === undefined ? LACKING[kind] : job.files.length ? "Ready to build." : "Drop the take's files.";
+  return kind && other === undefined ? MISSING_FILE_ADVICE[kind] : job.files.length ? "Ready to build." : "Drop the take's files.";
 }
 
-/** @type {(job: Job) => Options} */
+/** @type {(job: Job) => BuildOptions} */
 export function optionsFor(job) {
-  if (job.key !== filledFor) return job.options;
-  const given = FIELDS.filter((id) => field(id).value).map((id) => [id, field(id).valueAsNumber]);
-  const dial = (markingFor === job.key && givenMarks()) || job.options.dial;
+  if (job.key !== formJobKey) return job.options;
+  const given = NUMBER_FIELDS.filter((id) => field(id).value).map((id) => [id, field(id).valueAsNumber]);
+  const dial = (markingJobKey === job.key && givenMarks()) || job.options.dial;
   return { dial, force: field("force").checked, ...Object.fromEntries(given) };
 }
 
 /** @param {Job} job */
 export function startMarking(job) {
-  markingFor = job.key;
+  markingJobKey = job.key;
   void openMarking(job);
 }
 
 /** @param {[string, number]} step */
 function stepRow([label, share]) {
   const done = share === 1 ? "Done" : share ? `${Math.floor(100 * share)}%` : "";
-  const bar = make("progress", { ariaLabel: label, ...(share && { value: share }) }); // else it only shows life
+  const bar = make("progress", { ariaLabel: label, ...(share && { value: share }) }); // indeterminate at 0
   return make("li", {}, make("span", {}, label), bar, make("span", { className: "note" }, done));
 }
 
-/** @param {Job["files"][0] & {job: string, fixed: boolean}} file */
-function fileRow({ key, name, bytes, kind, job, fixed }) {
+/** @param {Job["files"][0] & {job: string, locked: boolean}} file */
+function fileRow({ key, name, bytes, kind, job, locked }) {
   const remove = make("button", { type: "button", className: "quiet", ariaLabel: `Remove ${name}` }, "Remove");
-  remove.onclick = () => ask("DELETE", `jobs/${job}/files/${key}`).then(refresh, complain);
-  const about = make("span", { className: "note" }, `${sentence(kind ?? "unreadable")}, ${sizeOf(bytes)}`);
-  return make("li", {}, make("span", { dir: "auto" }, name), about, fixed ? "" : remove);
+  remove.onclick = () => callApi("DELETE", `jobs/${job}/files/${key}`).then(refresh, showError);
+  const about = make("span", { className: "note" }, `${capitalise(kind ?? "unreadable")}, ${formatBytes(bytes)}`);
+  return make("li", {}, make("span", { dir: "auto" }, name), about, locked ? "" : remove);
 }
 
-/** @param {Job} job What is done once, so as not to undo what the user types. */
-function enter(job) {
-  if (job.key !== filledFor) {
-    for (const id of FIELDS) field(id).value = String(job.options[id] ?? "");
+/** @type {(job: Job) => void} Runs only when the job's state changes, so that it does not undo the user's typing. */
+function resetForm(job) {
+  if (job.key !== formJobKey) {
+    for (const id of NUMBER_FIELDS) field(id).value = String(job.options[id] ?? "");
     field("force").checked = job.options.force ?? false;
     part("more").removeAttribute("open");
   }
   const soundOnly = job.files.length > 0 && job.files.every(({ kind }) => kind === "sound");
-  const named = (job.frame_s === null && job.error?.match(FLAG)?.map((flag) => FLAGS[flag][0])) || [];
+  const named = (job.frame_s === null && job.error?.match(FLAG_PATTERN)?.map((flag) => FLAGS[flag][0])) || [];
   for (const [id] of Object.values(FLAGS)) field(id).classList.toggle("named", named.includes(id));
-  if (soundOnly || named.length || job.options.rpm_factor || (job.state === "done" && !hasVideo(job))) part("more").setAttribute("open", "");
-  if (isBusy(job) && markingFor === job.key) markingFor = "";
+  const optionsMatter = soundOnly || named.length || job.options.rpm_factor || (job.state === "done" && !hasVideo(job));
+  if (optionsMatter) part("more").setAttribute("open", "");
+  if (isBusy(job) && markingJobKey === job.key) markingJobKey = "";
   if (job.state === "failed" && hasVideo(job) && (job.frame_s !== null || job.options.dial)) startMarking(job);
-  filledFor = job.key;
+  formJobKey = job.key;
 }
 
 /** @param {Job} job */
 export function showJob(job) {
-  const [sending, state] = [sendingFor(job.key), `${job.key} ${job.state} ${job.files.length} ${job.error}`];
-  const busy = isBusy(job) || sending.length > 0;
-  if (state !== seenState && !sending.length) {
-    seenState = state;
-    enter(job);
+  const [uploads, state] = [uploadsFor(job.key), `${job.key} ${job.state} ${job.files.length} ${job.error}`];
+  const busy = isBusy(job) || uploads.length > 0;
+  if (state !== lastState && !uploads.length) {
+    lastState = state;
+    resetForm(job);
   }
-  const marking = markingFor === job.key && !busy && hasVideo(job);
-  write("job-name", titleOf(job));
-  write("job-state", adviceOn(job));
-  write("job-error", !busy && job.error && job.error.replace(FLAG, (flag) => FLAGS[flag][1]));
+  const marking = markingJobKey === job.key && !busy && hasVideo(job);
+  write("job-name", jobTitle(job));
+  write("job-state", statusLine(job));
+  write("job-error", !busy && job.error && job.error.replace(FLAG_PATTERN, (flag) => FLAGS[flag][1]));
   write("dismiss", job.state === "done" ? "Back" : job.state === "failed" && !busy ? "Dismiss" : "Cancel");
   part("undo-job").hidden = busy || !job.can_undo;
   const building = marking ? "Build without marks" : job.state === "waiting" ? "Build" : "Build again";
@@ -122,26 +123,26 @@ export function showJob(job) {
   part("more").hidden = busy;
   part("forcing").hidden = !job.adding;
   /** @type {[string, number][]} */
-  const copying = sending.map(({ file, share }) => [`Copying ${file.name}`, share]);
+  const copying = uploads.map(({ file, share }) => [`Copying ${file.name}`, share]);
   /** @type {[string, number][]} */
   const steps = job.steps.length ? job.steps : [["Starting", 0]];
-  fill("steps", job.state === "building" ? steps : copying, stepRow);
-  fill("files", job.files.map((file) => ({ ...file, job: job.key, fixed: busy })), fileRow);
+  renderList("steps", job.state === "building" ? steps : copying, stepRow);
+  renderList("files", job.files.map((file) => ({ ...file, job: job.key, locked: busy })), fileRow);
 }
 
-/** @type {(id: string, event: string, act: (job: Job) => unknown) => void} */
-function on(id, event, act) {
-  part(id).addEventListener(event, async (happened) => {
-    happened.preventDefault();
+/** @type {(id: string, event: string, action: (job: Job) => unknown) => void} */
+function addJobListener(id, event, action) {
+  part(id).addEventListener(event, async (domEvent) => {
+    domEvent.preventDefault();
     const job = shownJob();
-    if (job) await Promise.resolve(act(job)).catch(complain);
+    if (job) await Promise.resolve(action(job)).catch(showError);
     redraw();
   });
 }
 
-on("dismiss", "click", (job) => (job.state === "done" ? show(job.bank ?? "") : dismiss(job)));
-on("undo-job", "click", takeOut);
-on("mark", "click", startMarking);
-on("options", "submit", (job) => build(job, { ...optionsFor(job), ...(markingFor === job.key && { dial: null }) }));
-on("marking", "submit", (job) => build(job, optionsFor(job)));
+addJobListener("dismiss", "click", (job) => (job.state === "done" ? show(job.bank ?? "") : dismiss(job)));
+addJobListener("undo-job", "click", undoTake);
+addJobListener("mark", "click", startMarking);
+addJobListener("options", "submit", (job) => build(job, { ...optionsFor(job), ...(markingJobKey === job.key && { dial: null }) }));
+addJobListener("marking", "submit", (job) => build(job, optionsFor(job)));
 part("options").addEventListener("invalid", () => part("more").setAttribute("open", ""), true);

@@ -1,13 +1,13 @@
 // The studio: it lists the takes and the banks, and shows one of them.
 
-import { leaveBank, showBank } from "./bank-view.js";
+import { closeBank, showBank } from "./bank-view.js";
 import { acceptDrops, chooseFiles } from "./file-drop.js";
-import { showJob, stateOf, titleOf } from "./job-view.js";
-import { fill, make, part, sizeOf, write } from "./page.js";
+import { showJob, jobStatus, jobTitle } from "./job-view.js";
+import { renderList, make, part, formatBytes, write } from "./page.js";
 import { changes, isBusy, refresh, session, show, shownBank, shownJob } from "./session.js";
 
-const POLL_MS = 250;
-const IDLE_POLLS = 8; // between two looks at the folder, when nothing is being built
+const POLL_MS = 250; // during a build: often enough for a progress bar to move smoothly
+const IDLE_POLLS = 8; // with no build, only one poll in this many is sent, to notice banks copied into the folder
 
 /** @param {{key: string, title: string, note: string, style: string, shown: boolean}} entry */
 function entryRow({ key, title, note, style, shown }) {
@@ -21,17 +21,17 @@ function draw() {
   /** @type {(key: string, title: string, note: string, style?: string) => Parameters<entryRow>[0]} */
   const entry = (key, title, note, style = "") => ({ key, title, note, style, shown: key === session.shown });
   const open = jobs.filter((each) => each.state !== "done" || each === job);
-  fill("jobs", open.map((each) => entry(each.key, titleOf(each), stateOf(each), each.state)), entryRow);
-  fill("banks", banks.map((each) => entry(each.key, each.name, each.file)), entryRow);
+  renderList("jobs", open.map((each) => entry(each.key, jobTitle(each), jobStatus(each), each.state)), entryRow);
+  renderList("banks", banks.map((each) => entry(each.key, each.name, each.file)), entryRow);
   write("folder", folder && `Banks are kept in ${folder}`);
-  write("limit", sizeOf(limit));
+  write("limit", formatBytes(limit));
   part("offline").hidden = session.online;
   part("welcome").hidden = Boolean(job || bank || !folder);
   part("job").hidden = !job;
   part("bank").hidden = !bank;
   if (job) showJob(job);
   if (bank) showBank(bank);
-  else leaveBank();
+  else closeBank();
 }
 
 changes.addEventListener("change", draw);
@@ -41,7 +41,7 @@ part("choose").onclick = () => chooseFiles({});
 part("add-file").onclick = () => chooseFiles({ job: shownJob() });
 part("add-take").onclick = () => chooseFiles({ bank: session.shown });
 part("notice-close").onclick = () => (part("notice").hidden = true);
-window.addEventListener("beforeunload", (event) => session.sending.length && event.preventDefault());
+window.addEventListener("beforeunload", (event) => session.uploads.length && event.preventDefault());
 
 for (let polls = 0; ; polls++) {
   if (polls % IDLE_POLLS === 0 || (session.online && session.state.jobs.some(isBusy))) await refresh();

@@ -1,30 +1,30 @@
-// Marks of the scale, clicked on a frame of the video.
+// Lets the user mark the dial's scale by clicking on a frame of the video.
 
 import { field, make, messageOf, part, write } from "./page.js";
-import { ask } from "./server.js";
+import { callApi } from "./server.js";
 
-/** @import { Job, Marks } from "./types.js" */
+/** @import { Job, DialMarks } from "./types.js" */
 /** @typedef {{x: number, y: number, pin: HTMLElement, row: HTMLElement, number: HTMLInputElement}} Mark */
 
-const FEWEST = 3;
-const STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+const MIN_MARKS = 3; // three points fix the dial's circle
+const ARROW_STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const frame = /** @type {HTMLImageElement} */ (part("frame"));
 
-/** @type {Mark[]} In pixels of the frame, where 0 is the middle of the first. */
+/** @type {Mark[]} Positions are in the frame's pixels, and 0 is the centre of the first pixel. */
 let marks = [];
 let jobKey = "";
 let timeS = 0;
-let requests = 0;
+let requestCount = 0;
 
-/** A dial prints 3 or 30 for 3000, and people type what they see. */
-function speeds() {
+/** Convert the typed numbers to RPM. People type what the dial prints, which may be 3 or 30 for 3000. */
+function markRpms() {
   const typed = marks.map(({ number }) => number.valueAsNumber);
   const top = Math.max(...typed.filter(Number.isFinite));
   return typed.map((value) => Math.round(value * (top < 25 ? 1000 : top < 300 ? 100 : 1)));
 }
 
 function update() {
-  const rpm = speeds();
+  const rpm = markRpms();
   for (const [at, { x, y, pin, row, number }] of marks.entries()) {
     pin.style.left = `${(100 * (x + 0.5)) / frame.naturalWidth}%`;
     pin.style.top = `${(100 * (y + 0.5)) / frame.naturalHeight}%`;
@@ -34,9 +34,9 @@ function update() {
     row.children[1].textContent = Number.isFinite(rpm[at]) ? `${rpm[at]} rpm` : "";
   }
   const known = rpm.filter(Number.isFinite);
-  const twice = new Set(known).size < known.length;
-  write("marks-problem", twice && "Two marks have the same number.");
-  field("use-marks").disabled = twice || known.length < Math.max(marks.length, FEWEST);
+  const duplicate = new Set(known).size < known.length;
+  write("marks-problem", duplicate && "Two marks have the same number.");
+  field("use-marks").disabled = duplicate || known.length < Math.max(marks.length, MIN_MARKS);
 }
 
 /** @type {(mark: Mark, x: number, y: number) => void} */
@@ -47,7 +47,7 @@ function move(mark, x, y) {
 }
 
 /** @type {(point: {clientX: number, clientY: number}) => [number, number]} */
-function inFrame({ clientX, clientY }) {
+function toFramePixels({ clientX, clientY }) {
   const box = frame.getBoundingClientRect();
   const scale = frame.naturalWidth / box.width;
   return [(clientX - box.x) * scale - 0.5, (clientY - box.y) * scale - 0.5];
@@ -66,9 +66,9 @@ function addMark(x, y, typed = "") {
     update();
   };
   pin.onpointerdown = (event) => pin.setPointerCapture(event.pointerId);
-  pin.onpointermove = (event) => pin.hasPointerCapture(event.pointerId) && move(mark, ...inFrame(event));
+  pin.onpointermove = (event) => pin.hasPointerCapture(event.pointerId) && move(mark, ...toFramePixels(event));
   pin.onkeydown = (event) => {
-    const step = STEPS[/** @type {keyof STEPS} */ (event.key)];
+    const step = ARROW_STEPS[/** @type {keyof ARROW_STEPS} */ (event.key)];
     if (!step) return;
     event.preventDefault();
     const pixels = event.shiftKey ? 10 : 1;
@@ -81,15 +81,15 @@ function addMark(x, y, typed = "") {
   return mark;
 }
 
-function middleOfView() {
+function viewCentre() {
   const box = part("viewport").getBoundingClientRect();
-  return inFrame({ clientX: box.x + box.width / 2, clientY: box.y + box.height / 2 });
+  return toFramePixels({ clientX: box.x + box.width / 2, clientY: box.y + box.height / 2 });
 }
 
-/** About the latest mark, or else the middle of what is shown. */
+/** Zoom around the latest mark, or around the centre of the view if there is none. */
 function zoom() {
   const [view, latest] = [part("viewport"), marks.at(-1)];
-  const [x, y] = latest ? [latest.x, latest.y] : middleOfView();
+  const [x, y] = latest ? [latest.x, latest.y] : viewCentre();
   part("sheet").style.setProperty("--zoom", field("zoom").value);
   const scale = frame.width / frame.naturalWidth;
   view.scrollTo(x * scale - view.clientWidth / 2, y * scale - view.clientHeight / 2);
@@ -97,15 +97,15 @@ function zoom() {
 
 /** @param {number} wantedS */
 async function showFrame(wantedS) {
-  const request = ++requests;
-  const answer = await ask("GET", `jobs/${jobKey}/frame?time_s=${wantedS}`);
-  const picture = await answer.blob();
-  if (request !== requests) return false;
+  const requestId = ++requestCount;
+  const response = await callApi("GET", `jobs/${jobKey}/frame?time_s=${wantedS}`);
+  const picture = await response.blob();
+  if (requestId !== requestCount) return false;
   URL.revokeObjectURL(frame.src);
   frame.src = URL.createObjectURL(picture);
   await frame.decode();
   part("sheet").style.setProperty("--shape", String(frame.naturalWidth / frame.naturalHeight));
-  field("moment").max = String(Math.max(Number(answer.headers.get("X-Duration-S")) - 0.5, wantedS));
+  field("moment").max = String(Math.max(Number(response.headers.get("X-Duration-S")) - 0.5, wantedS));
   field("moment").value = String((timeS = wantedS));
   update();
   return true;
@@ -113,7 +113,7 @@ async function showFrame(wantedS) {
 
 const showProblem = (/** @type {unknown} */ error) => write("marks-problem", messageOf(error));
 
-/** @param {Job} job With the marks that it was last built with. */
+/** @type {(job: Job) => Promise<void>} Show a frame, with the marks that the job was last built with. */
 export async function openMarking(job) {
   [jobKey, marks, field("zoom").value] = [job.key, [], "1"];
   frame.removeAttribute("src");
@@ -125,15 +125,15 @@ export async function openMarking(job) {
   for (const [rpm, [x, y]] of Object.entries(earlier)) addMark(x, y, rpm);
 }
 
-/** @returns {Marks | undefined} None until there are enough, each with its number. */
+/** @returns {DialMarks | undefined} Undefined until there are enough marks, each with a number. */
 export function givenMarks() {
   if (field("use-marks").disabled) return undefined;
-  return { time_s: timeS, marks: Object.fromEntries(speeds().map((rpm, at) => [rpm, [marks[at].x, marks[at].y]])) };
+  return { time_s: timeS, marks: Object.fromEntries(markRpms().map((rpm, at) => [rpm, [marks[at].x, marks[at].y]])) };
 }
 
 frame.addEventListener("click", (event) => {
-  if (frame.naturalWidth) addMark(...inFrame(event)).number.focus({ preventScroll: true });
+  if (frame.naturalWidth) addMark(...toFramePixels(event)).number.focus({ preventScroll: true });
 });
-part("add-mark").addEventListener("click", () => frame.naturalWidth && addMark(...middleOfView()).pin.focus());
+part("add-mark").addEventListener("click", () => frame.naturalWidth && addMark(...viewCentre()).pin.focus());
 part("zoom").addEventListener("input", zoom);
 part("moment").addEventListener("change", () => showFrame(field("moment").valueAsNumber).catch(showProblem));

@@ -1,21 +1,21 @@
-// Asking the studio's server. A refusal becomes an Error with the server's words.
+// Requests to the studio's server. An error response becomes an Error with the server's message.
 
 const NO_ANSWER = "The studio does not answer. Check that it is still running.";
 
 /**
  * @param {string} method
- * @param {string} address Under /api/.
+ * @param {string} address Relative to /api/.
  * @param {object} [content]
  */
-export async function ask(method, address, content) {
-  const request = { method, body: JSON.stringify(content), headers: { "Content-Type": "application/json" } };
-  const answer = await fetch(`api/${address}`, request).catch(() => Promise.reject(new Error(NO_ANSWER)));
-  if (!answer.ok) throw new Error(await answer.text());
-  return answer;
+export async function callApi(method, address, content) {
+  const init = { method, body: JSON.stringify(content), headers: { "Content-Type": "application/json" } };
+  const response = await fetch(`api/${address}`, init).catch(() => Promise.reject(new Error(NO_ANSWER)));
+  if (!response.ok) throw new Error(await response.text());
+  return response;
 }
 
 /**
- * Not by fetch, which cannot say how far an upload is.
+ * Upload a file by XMLHttpRequest, because fetch cannot report an upload's progress.
  * @param {string} job
  * @param {File} file
  * @param {(share: number) => void} onProgress
@@ -25,11 +25,11 @@ export async function ask(method, address, content) {
 export function upload(job, file, onProgress, signal) {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();
-    const unread = `${file.name}: it could not be sent. Drop files, not a folder, and check that the studio runs.`;
+    const failure = `${file.name}: it could not be sent. Drop files, not a folder, and check that the studio runs.`;
     request.open("POST", `api/jobs/${job}/files?${new URLSearchParams({ name: file.name })}`);
     request.upload.onprogress = ({ loaded }) => onProgress(loaded / (file.size || 1));
     request.onload = () => (request.status < 300 ? resolve() : reject(new Error(request.responseText)));
-    request.onerror = request.onabort = () => reject(new Error(unread));
+    request.onerror = request.onabort = () => reject(new Error(failure));
     signal.addEventListener("abort", () => request.abort());
     request.send(file);
   });

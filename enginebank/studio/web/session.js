@@ -1,18 +1,18 @@
-// What the page knows, and what it shows. Whoever changes either tells the views.
+// The page's state. Code that changes it calls redraw().
 
-import { ask } from "./server.js";
+import { callApi } from "./server.js";
 
 /** @import { Job, State } from "./types.js" */
-/** @typedef {{job: string, file: File, share: number, cancel: AbortController}} Sending */
+/** @typedef {{job: string, file: File, share: number, cancel: AbortController}} Upload */
 
 export const session = {
   /** @type {State} */
   state: { folder: "", limit_bytes: Infinity, jobs: [], banks: [] },
   online: true,
-  /** The key of the job or the bank that is shown. It is in the address, so that a reload keeps it. */
+  /** The key of the job or bank that is shown. It is also in the URL, so that it survives a reload. */
   shown: location.hash.slice(1),
-  /** @type {Sending[]} */
-  sending: [],
+  /** @type {Upload[]} */
+  uploads: [],
 };
 
 export const changes = new EventTarget();
@@ -20,7 +20,7 @@ export const redraw = () => changes.dispatchEvent(new Event("change"));
 export const shownJob = () => session.state.jobs.find(({ key }) => key === session.shown);
 export const shownBank = () => session.state.banks.find(({ key }) => key === session.shown);
 export const isBusy = (/** @type {Job} */ { state }) => state === "queued" || state === "building";
-export const sendingFor = (/** @type {string} */ key) => session.sending.filter(({ job }) => job === key);
+export const uploadsFor = (/** @type {string} */ key) => session.uploads.filter(({ job }) => job === key);
 
 /** @param {string} key */
 export function show(key) {
@@ -29,17 +29,17 @@ export function show(key) {
   redraw();
 }
 
-let asked = 0;
-let heard = 0;
+let lastRequested = 0;
+let lastAnswered = 0;
 
-/** A build that is watched to its end gives way to its bank. */
+/** Fetch the server's state. If the job that is shown has just finished, show its bank instead. */
 export async function refresh() {
-  const turn = ++asked;
+  const requestId = ++lastRequested;
   /** @type {State | undefined} */
-  const state = await ask("GET", "state").then((answer) => answer.json()).catch(() => undefined);
-  if (turn < heard) return;
+  const state = await callApi("GET", "state").then((response) => response.json()).catch(() => undefined);
+  if (requestId < lastAnswered) return; // a later request has been answered already
   const before = shownJob();
-  heard = turn;
+  lastAnswered = requestId;
   session.online = Boolean(state);
   session.state = state ?? session.state;
   const after = shownJob();

@@ -1,71 +1,71 @@
-// From dropped files to a build.
+// Actions on a take: uploading its files, building it, undoing it and dismissing it.
 
-import { complain, part, sizeOf } from "./page.js";
-import { ask, upload } from "./server.js";
-import { redraw, refresh, sendingFor, session, show } from "./session.js";
+import { showError, part, formatBytes } from "./page.js";
+import { callApi, upload } from "./server.js";
+import { redraw, refresh, uploadsFor, session, show } from "./session.js";
 
-/** @import { Job, Options } from "./types.js" */
-/** @typedef {{job?: Job, bank?: string}} Target With neither, the files are for a new bank. */
+/** @import { Job, BuildOptions } from "./types.js" */
+/** @typedef {{job?: Job, bank?: string}} DropTarget With neither, the files are for a new bank. */
 
-/** @type {(job: Job, options: Options) => Promise<void>} */
+/** @type {(job: Job, options: BuildOptions) => Promise<void>} */
 export async function build(job, options) {
-  await ask("POST", `jobs/${job.key}/build`, options);
-  job.state = "queued"; // as the page last knew it, however soon it is done
+  await callApi("POST", `jobs/${job.key}/build`, options);
+  job.state = "queued"; // so that refresh() sees the change to "done", however fast the build is
   await refresh();
 }
 
 /** @param {Job} job */
 export async function dismiss(job) {
-  for (const { cancel } of sendingFor(job.key)) cancel.abort();
-  await ask("DELETE", `jobs/${job.key}`);
+  for (const { cancel } of uploadsFor(job.key)) cancel.abort();
+  await callApi("DELETE", `jobs/${job.key}`);
   if (session.shown === job.key) show(job.bank ?? "");
   await refresh();
 }
 
 /** @param {Job} job */
-export async function takeOut(job) {
-  await ask("POST", `jobs/${job.key}/undo`);
+export async function undoTake(job) {
+  await callApi("POST", `jobs/${job.key}/undo`);
   show(job.bank ?? "");
   await refresh();
 }
 
 /** @type {(files: File[], job?: Job) => void} */
 function checkSize(files, job) {
-  const coming = [...files, ...sendingFor(job?.key ?? "").map(({ file }) => file)].map(({ size }) => size);
+  const coming = [...files, ...uploadsFor(job?.key ?? "").map(({ file }) => file)].map(({ size }) => size);
   const bytes = [...coming, ...(job?.files ?? []).map((file) => file.bytes)].reduce((sum, each) => sum + each);
   if (bytes <= session.state.limit_bytes) return;
   const { name } = files.reduce((largest, each) => (each.size > largest.size ? each : largest));
-  const limit = sizeOf(session.state.limit_bytes);
+  const limit = formatBytes(session.state.limit_bytes);
   throw new Error(`${name}: with it the take is over the limit of ${limit}. Trim the video, or use: enginebank build`);
 }
 
-/** @type {(key: string, files: File[]) => Promise<boolean>} Whether all arrived. */
-async function send(key, files) {
+/** @type {(key: string, files: File[]) => Promise<boolean>} Resolves to whether all the files arrived. */
+async function uploadAll(key, files) {
   const cancel = new AbortController();
-  const own = files.map((file) => ({ job: key, file, share: 0, cancel }));
-  session.sending.push(...own);
+  const uploads = files.map((file) => ({ job: key, file, share: 0, cancel }));
+  session.uploads.push(...uploads);
   try {
-    for (const each of own) {
+    for (const each of uploads) {
       await upload(key, each.file, (share) => ((each.share = share), redraw()), cancel.signal);
-      session.sending = session.sending.filter((other) => other !== each);
+      session.uploads = session.uploads.filter((other) => other !== each);
       await refresh();
       cancel.signal.throwIfAborted();
     }
     return true;
   } catch (error) {
-    if (!cancel.signal.aborted) complain(error);
+    if (!cancel.signal.aborted) showError(error);
     return false;
   } finally {
-    session.sending = session.sending.filter((each) => !own.includes(each));
+    session.uploads = session.uploads.filter((each) => !uploads.includes(each));
     redraw();
   }
 }
 
 /**
- * It builds at once when it has two kinds of file. With one, another may well be on its way.
+ * Upload files, and start the build once the take has two kinds of file. With one kind, another may still be coming.
  * @param {File[]} files
- * @param {Target} target
- * @param {(job: Job) => Options} optionsFor
+ * @param {DropTarget} target
+ * @param {(job: Job) => BuildOptions} optionsFor
  */
 export async function addFiles(files, { job, bank }, optionsFor) {
   if (!files.length) return;
@@ -74,10 +74,10 @@ export async function addFiles(files, { job, bank }, optionsFor) {
   if (built) throw new Error(`${built.name}: this is a bank already. To list it, put it in ${session.state.folder}`);
   checkSize(files, job);
   /** @type {Job} */
-  const { key } = job ?? (await (await ask("POST", "jobs", { bank })).json());
+  const { key } = job ?? (await (await callApi("POST", "jobs", { bank })).json());
   await refresh();
   show(key);
-  if (!(await send(key, files)) || sendingFor(key).length) return;
+  if (!(await uploadAll(key, files)) || uploadsFor(key).length) return;
   const now = session.state.jobs.find((each) => each.key === key);
   const kinds = new Set(now?.files.map(({ kind }) => kind));
   if (now && (kinds.size > 1 || kinds.has(null))) await build(now, optionsFor(now));
