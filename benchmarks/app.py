@@ -1,4 +1,4 @@
-"""What the app costs a phone, in bytes and in processor time: python -m benchmarks.app"""
+"""Measure the app's download size and its CPU load on a slowed browser: python -m benchmarks.app"""
 
 import tempfile
 from dataclasses import replace
@@ -17,30 +17,30 @@ from tests import chromium
 from tests.enginebank.command import serving
 from tests.player.banks import repeated
 
-SLOWED = 4
+CPU_SLOWDOWN = 4  # Chromium's throttling, as a stand-in for a phone
 CHAINS = {
     "Voice alone, %": ("none", "own"),
     "As it starts, %": ("measured", "own"),
     "With another exhaust, %": ("measured", "sport"),
 }
-# All that the audio thread does, on the page's thread, since only that one can be slowed. The pedal
-# wanders, so that two layers are heard most of the time.
+# This runs the audio thread's work on the page's thread, because only that thread can be throttled. The pedal
+# sweeps up and down, so that two layers are audible most of the time.
 _RENDER = """async ([number, tuning]) => {
   const { fetchBank, listBanks } = await import("./banks.js");
-  const { Running } = await import("./processor.js");
-  const { noiseFor, responseFor, spectra } = await import("./effect-requests.js");
+  const { EngineProcessor } = await import("./processor.js");
+  const { convolverWasmPromise, requestResponse, requestRoadNoise } = await import("./effect-requests.js");
   const [bank, rateHz, blocks] = [await fetchBank((await listBanks())[number], () => {}), 48000, 3750];
-  const [response, channels] = [await responseFor(bank.data, tuning, rateHz), 2];
+  const [response, channels] = [await requestResponse(bank.data, tuning, rateHz), 2];
   const controls = { mode: "auto", pedal: 0, inertia: 0.5, road: 1, recording: false };
-  const setup = { bank, channels, spectra: await spectra, response, controls, seed: 0 };
-  const running = new Running(setup, rateHz, () => {});
-  running.obey({ road: await noiseFor(bank.data) });
+  const setup = { bank, channels, convolverWasm: await convolverWasmPromise, response, controls, seed: 0 };
+  const processor = new EngineProcessor(setup, rateHz, () => {});
+  processor.handle({ road: await requestRoadNoise(bank.data) });
   const outputs = Array.from({ length: channels }, () => new Float32Array(128));
   return Array.from({ length: 40 }, () => {
     const startMs = performance.now();
     for (let block = 0; block < blocks; block++) {
       controls.pedal = Math.min(Math.max(0.5 + 0.6 * Math.sin((2 * Math.PI * block) / blocks), 0), 1);
-      running.fill(outputs);
+      processor.render(outputs);
     }
     return (performance.now() - startMs) / 1000 / ((128 * blocks) / rateHz);
   });
@@ -48,7 +48,7 @@ _RENDER = """async ([number, tuning]) => {
 
 
 def busy_percent(page: Page, bank_number: int, cabin: str, exhaust: str) -> str:
-    """The best and the median of forty stretches of 10 s, on a page that has just been loaded."""
+    """Time forty renders of 10 s on a fresh page, and format the best and the median share of real time."""
     page.reload()
     shares = page.evaluate(_RENDER, [bank_number, {"cabin": cabin, "exhaust": exhaust}])
     return f"{100 * min(shares):.1f} / {100 * median(shares):.1f}"
@@ -65,7 +65,7 @@ def main(folder: Path) -> None:
     ):
         page = chromium.launch(runner).new_page()
         page.goto(address)
-        page.context.new_cdp_session(page).send("Emulation.setCPUThrottlingRate", {"rate": SLOWED})
+        page.context.new_cdp_session(page).send("Emulation.setCPUThrottlingRate", {"rate": CPU_SLOWDOWN})
         for number, (name, bank) in enumerate({"The demo, mono": mono, "In stereo": stereo}.items()):
             long = repeated(bank, round(20 * 60 * bank.rate_hz / len(bank.samples)))
             sizes = [f"{sum(map(len, site_files([each]).values())) / 1e6:.1f}" for each in (bank, long)]

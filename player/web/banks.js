@@ -1,43 +1,43 @@
-// Fetching banks. All that the engine needs is here before it starts.
+// Downloads banks. A bank is fetched whole before the engine starts, so playback needs no network.
 
-import { get } from "./assets.js";
-import { keep, kept } from "./offline.js";
+import { fetchAsset } from "./assets.js";
+import { writeCache, readCache } from "./offline.js";
 
 /** @import { Bank } from "./types.js" */
-/** @typedef {{name: string, data: string, sound: string, bytes: number}} Listed */
+/** @typedef {{name: string, data: string, sound: string, bytes: number}} BankEntry */
 
 /**
  * @param {string} address
  * @param {(bytes: number) => void} onProgress
  */
 async function download(address, onProgress) {
-  const reader = /** @type {ReadableStream<Uint8Array<ArrayBuffer>>} */ ((await get(address)).body).getReader();
-  const parts = [];
-  for (let part, bytes = 0; (part = (await reader.read()).value); ) {
-    parts.push(part);
-    onProgress((bytes += part.length));
+  const reader = /** @type {ReadableStream<Uint8Array<ArrayBuffer>>} */ ((await fetchAsset(address)).body).getReader();
+  const chunks = [];
+  for (let chunk, bytes = 0; (chunk = (await reader.read()).value); ) {
+    chunks.push(chunk);
+    onProgress((bytes += chunk.length));
   }
-  return new Blob(parts);
+  return new Blob(chunks);
 }
 
-/** @returns {Promise<Listed[]>} */
+/** @returns {Promise<BankEntry[]>} */
 export async function listBanks() {
-  return (await get("banks.json")).json();
+  return (await fetchAsset("banks.json")).json();
 }
 
 /**
- * @param {Listed} listed
- * @param {(bytes: number) => void} onProgress Of its sound.
+ * @param {BankEntry} entry
+ * @param {(bytes: number) => void} onProgress Gets the bytes of sound received so far.
  * @returns {Promise<Bank>}
  */
-export async function fetchBank(listed, onProgress) {
-  const [keptData, keptSound] = await Promise.all([kept(listed.data), kept(listed.sound)]);
+export async function fetchBank(entry, onProgress) {
+  const [cachedData, cachedSound] = await Promise.all([readCache(entry.data), readCache(entry.sound)]);
   const [data, sound] = await Promise.all([
-    (keptData ?? (await get(listed.data))).blob(),
-    keptSound?.blob() ?? download(listed.sound, onProgress),
+    (cachedData ?? (await fetchAsset(entry.data))).blob(),
+    cachedSound?.blob() ?? download(entry.sound, onProgress),
   ]);
-  if (sound.size !== listed.bytes) throw new Error(`${listed.sound} is cut short`);
+  if (sound.size !== entry.bytes) throw new Error(`${entry.sound} is incomplete`);
   const bank = { data: JSON.parse(await data.text()), samples: new Int16Array(await sound.arrayBuffer()) };
-  if (!keptData || !keptSound) await Promise.all([keep(listed.data, data), keep(listed.sound, sound)]);
+  if (!cachedData || !cachedSound) await Promise.all([writeCache(entry.data, data), writeCache(entry.sound, sound)]);
   return bank;
 }

@@ -1,82 +1,82 @@
-// The fields for the cabin and the exhaust.
+// The page's controls for the cabin and the exhaust.
 
-import { exhaustFor, pipeOf, standIn } from "./exhaust.js";
-import { field, list, part, writeValue } from "./panel.js";
+import { tunedExhaust, dominantPipe, defaultExhaust } from "./exhaust.js";
+import { inputById, selectById, byId, showValue } from "./panel.js";
 
 /** @import { BankData, Tuning } from "./types.js" */
 
-const CANNOT = "This browser is too old for cabins";
+const UNSUPPORTED = "This browser is too old for cabins";
 
 /** @type {Tuning} */
 let tuning = { cabin: "none", exhaust: "own" };
 
-const asTyped = (/** @type {string} */ name) => new Option(name, name);
-const option = (/** @type {string} */ name) =>
+const verbatimOption = (/** @type {string} */ name) => new Option(name, name);
+const titledOption = (/** @type {string} */ name) =>
   new Option(name[0].toUpperCase() + name.slice(1).replace("-", " "), name);
 
-const sheetIsOpen = () => part("tune").getAttribute("aria-expanded") === "true";
+const sheetIsOpen = () => byId("tune").getAttribute("aria-expanded") === "true";
 
 /** @param {boolean} open */
-function showButton(open) {
-  const chosen = ["cabin", "exhaust"].map((id) => list(id).selectedOptions[0].text);
-  part("tune").setAttribute("aria-expanded", String(open));
-  part("tune").textContent = open ? "Done" : chosen.join(" · ");
+function showSheetButton(open) {
+  const chosen = ["cabin", "exhaust"].map((id) => selectById(id).selectedOptions[0].text);
+  byId("tune").setAttribute("aria-expanded", String(open));
+  byId("tune").textContent = open ? "Done" : chosen.join(" · ");
 }
 
 /** @param {BankData} data */
-function show(data) {
-  const exhaust = exhaustFor(data, tuning);
-  const pipeM = tuning.pipeM ?? pipeOf(exhaust ?? standIn(data)).length_m;
-  const amount = tuning.amount ?? (exhaust ? Math.abs(pipeOf(exhaust).amount) : 0);
+function showValues(data) {
+  const exhaust = tunedExhaust(data, tuning);
+  const pipeM = tuning.pipeM ?? dominantPipe(exhaust ?? defaultExhaust(data)).length_m;
+  const amount = tuning.amount ?? (exhaust ? Math.abs(dominantPipe(exhaust).amount) : 0);
   const tuned = tuning.pipeM !== undefined || tuning.amount !== undefined;
-  list("cabin").value = tuning.cabin;
-  list("exhaust").value = tuned ? "" : tuning.exhaust; // so that choosing it again undoes the sliders
-  field("pipe").value = String(pipeM);
-  field("amount").value = String(100 * amount);
-  writeValue("pipe", `${pipeM.toFixed(2)} m`);
-  writeValue("amount", `${Math.round(100 * amount)}%`);
-  showButton(sheetIsOpen());
+  selectById("cabin").value = tuning.cabin;
+  selectById("exhaust").value = tuned ? "" : tuning.exhaust; // so choosing the preset again resets the sliders
+  inputById("pipe").value = String(pipeM);
+  inputById("amount").value = String(100 * amount);
+  showValue("pipe", `${pipeM.toFixed(2)} m`);
+  showValue("amount", `${Math.round(100 * amount)}%`);
+  showSheetButton(sheetIsOpen());
 }
 
-/** @param {BankData} data Each bank starts with its own exhaust, in its measured cabin. */
+/** @type {(data: BankData) => void} List a bank's cabins and exhausts, and select its defaults. */
 export function showTuning(data) {
   const [own, synthetic] = [false, true].map((wanted) =>
     data.cabins.filter((cabin) => Boolean(cabin.exhaust_path) === wanted).map(({ name }) => name));
-  part("own-cabins").replaceChildren(...own.map((name) => (name === "measured" ? option : asTyped)(name)));
-  part("own-cabins").hidden = !own.length;
-  part("synthetic").replaceChildren(...synthetic.map(option));
-  part("presets").replaceChildren(...Object.keys(data.exhausts).filter((name) => name !== "own").map(option));
+  byId("own-cabins").replaceChildren(...own.map((name) => (name === "measured" ? titledOption : verbatimOption)(name)));
+  byId("own-cabins").hidden = !own.length;
+  byId("synthetic").replaceChildren(...synthetic.map(titledOption));
+  byId("presets").replaceChildren(...Object.keys(data.exhausts).filter((name) => name !== "own").map(titledOption));
   tuning = { cabin: data.cabin, exhaust: "own" };
-  show(data);
+  showValues(data);
 }
 
 export function showNoTuning() {
-  for (const id of ["cabin", "exhaust", "pipe", "amount"]) field(id).disabled = true;
-  part("tuning").querySelector("label")?.replaceChildren(CANNOT);
+  for (const id of ["cabin", "exhaust", "pipe", "amount"]) inputById(id).disabled = true;
+  byId("tuning").querySelector("label")?.replaceChildren(UNSUPPORTED);
 }
 
 export const currentTuning = () => tuning;
 
 /**
- * @param {() => BankData | undefined} dataNow
+ * @param {() => BankData | undefined} currentData
  * @param {() => void} onChange
  */
-export function connectTuning(dataNow, onChange) {
+export function connectTuning(currentData, onChange) {
   /** @type {Record<string, () => Partial<Tuning>>} */
   const readers = {
-    cabin: () => ({ cabin: list("cabin").value }),
-    exhaust: () => ({ exhaust: list("exhaust").value, pipeM: undefined, amount: undefined }),
-    pipe: () => ({ pipeM: field("pipe").valueAsNumber }),
-    amount: () => ({ amount: field("amount").valueAsNumber / 100 }),
+    cabin: () => ({ cabin: selectById("cabin").value }),
+    exhaust: () => ({ exhaust: selectById("exhaust").value, pipeM: undefined, amount: undefined }),
+    pipe: () => ({ pipeM: inputById("pipe").valueAsNumber }),
+    amount: () => ({ amount: inputById("amount").valueAsNumber / 100 }),
   };
   for (const [id, read] of Object.entries(readers)) {
-    part(id).addEventListener("input", () => {
-      const data = dataNow();
+    byId(id).addEventListener("input", () => {
+      const data = currentData();
       if (!data) return;
       tuning = { ...tuning, ...read() };
-      show(data);
+      showValues(data);
       onChange();
     });
   }
-  part("tune").addEventListener("click", () => showButton(!sheetIsOpen()));
+  byId("tune").addEventListener("click", () => showSheetButton(!sheetIsOpen()));
 }

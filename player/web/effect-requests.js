@@ -1,38 +1,38 @@
-// What a worker makes: a response from the cabin's and the exhaust's controls, and the road's noise.
+// Asks the worker for impulse responses and for the road's noise loops.
 
-/** @import { BankData, Paths, Sound, Tuning } from "./types.js" */
+/** @import { BankData, ImpulseResponse, Sound, Tuning } from "./types.js" */
 /** @typedef {({data: BankData, tuning: Tuning} | {spectraDb: number[][]}) & {rateHz: number}} Job */
 
 const worker = new Worker("effect-worker.js", { type: "module" });
 /** @type {Promise<unknown>} */
-let earlier = Promise.resolve();
+let lastJob = Promise.resolve();
 /** @type {Promise<never>} */
-const broken = new Promise((_, reject) => (worker.onerror = () => reject(new Error("the cabin could not be made"))));
-broken.catch(() => {}); // it is reported to whoever asks for a response
+const failure = new Promise((_, reject) => (worker.onerror = () => reject(new Error("the cabin could not be made"))));
+failure.catch(() => {}); // the error is reported to the caller of each request instead
 
-/** The bytes of spectra.wasm, or none in a browser that cannot run it. */
-export const spectra = fetch("spectra.wasm")
-  .then((answer) => answer.arrayBuffer())
+/** The bytes of spectra.wasm, or undefined in a browser that cannot run it. */
+export const convolverWasmPromise = fetch("spectra.wasm")
+  .then((response) => response.arrayBuffer())
   .then((bytes) => WebAssembly.compile(bytes).then(() => bytes))
   .catch(() => undefined);
 
-/** @type {(job: Job) => Promise<any>} One at a time. */
-function ask(job) {
-  const answer = () =>
+/** @type {(job: Job) => Promise<any>} Jobs run one at a time, in order. */
+function runInWorker(job) {
+  const run = () =>
     new Promise((resolve) => {
       worker.onmessage = (event) => resolve(event.data);
       worker.postMessage(job);
     });
-  return (earlier = Promise.race([earlier.then(answer), broken]));
+  return (lastJob = Promise.race([lastJob.then(run), failure]));
 }
 
-/** @type {(data: BankData, tuning: Tuning, rateHz: number) => Promise<Paths | null>} */
-export function responseFor(data, tuning, rateHz) {
+/** @type {(data: BankData, tuning: Tuning, rateHz: number) => Promise<ImpulseResponse | null>} */
+export function requestResponse(data, tuning, rateHz) {
   const cabins = data.cabins.filter(({ name }) => name === tuning.cabin);
-  return ask({ data: { ...data, cabins, layers: [], weights: [], dial: null }, tuning, rateHz });
+  return runInWorker({ data: { ...data, cabins, layers: [], weights: [], dial: null }, tuning, rateHz });
 }
 
-/** @type {(data: BankData) => Promise<Sound[]>} The loops of the synthetic road and wind. */
-export function noiseFor(data) {
-  return ask({ spectraDb: data.road.spectra_db, rateHz: data.rate_hz });
+/** @type {(data: BankData) => Promise<Sound[]>} Make the noise loops of the synthetic road and wind. */
+export function requestRoadNoise(data) {
+  return runInWorker({ spectraDb: data.road.spectra_db, rateHz: data.rate_hz });
 }

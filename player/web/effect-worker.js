@@ -1,4 +1,4 @@
-// Works out responses and noise off the page's thread, which may be making the sound.
+// Computes impulse responses and noise in a worker, because the page's thread may be rendering the sound.
 
 import { shapedNoise } from "./clips.js";
 import { chainResponse } from "./impulse-response.js";

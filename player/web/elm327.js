@@ -1,44 +1,44 @@
-// Asking a car for its speeds and load through an ELM327 adapter, over any link that carries text.
+// Polls a car's RPM, speed and load by OBD-II, through an ELM327 adapter on any link that carries text.
 
 /** @import { State } from "./types.js" */
 /** @typedef {{send: (text: string) => Promise<void>, onText: (text: string) => void}} Link */
 
+// OBD-II parameter IDs (PIDs) of service 01.
 const RPM = "0C";
 const SPEED = "0D";
 const LOAD = "04";
 const THROTTLE = "11";
-const SET_UP = ["ATE0", "ATL0", "ATS0", "ATH0", "ATSP0"];
-const ANSWER_MS = 5000;
-const SEARCH_MS = 20_000; // for the car's protocol
-const SHORTEST_ASK_MS = 50; // some cars light warning lamps if they are asked too often
-const RETRY_MS = 1000;
-const OVERDUE_MS = 500;
-const LONGEST_REPLY = 2000;
-const MOST_MISSES = 8;
-// What an engine reports with its throttle shut, and wide open. A throttle's sensor has ends of its own.
-const SHUT = 0.12;
-const OPEN = 0.85;
-const LOWEST_OPEN = 0.7;
+const INIT_COMMANDS = ["ATE0", "ATL0", "ATS0", "ATH0", "ATSP0"]; // no echo, line feeds, spaces or headers; any protocol
+const REPLY_TIMEOUT_MS = 5000; // generous, since a timeout ends the link
+const SEARCH_TIMEOUT_MS = 20_000; // for the first request, during which the adapter tries each protocol in turn
+const MIN_INTERVAL_MS = 50; // some cars light warning lamps if they are polled too often
+const RETRY_MS = 1000; // between attempts while the ignition is off
+const RESYNC_MS = 500; // long enough for an outstanding reply to arrive
+const MAX_REPLY_CHARS = 2000; // bounds the buffer if a device never sends a prompt
+const MAX_MISSES = 8; // unanswered RPM requests in a row that mean the ignition is off, and not just a lost frame
+// Readings, 0 to 1, with the throttle shut and wide open. Throttle sensors vary, so that range widens to fit the data.
+const LOAD_RANGE = [0.12, 0.85];
+const INITIAL_THROTTLE_RANGE = [0.25, 0.7];
 
-const pause = (/** @type {number} */ ms) => new Promise((wake) => setTimeout(wake, ms));
+const sleep = (/** @type {number} */ ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 /**
- * The number in the first line that answers, of so many bytes. Other lines are echoes, notes or other frames.
+ * Parse a PID's value from the first line that answers it. Other lines are echoes, status text or other frames.
  * @type {(reply: string, pid: string, bytes: number) => number | undefined}
  */
-function valueIn(reply, pid, bytes) {
-  const answer = new RegExp(`^(?:[0-9A-F]{3}0[2-7])?41${pid}([0-9A-F]{${2 * bytes}})(?:[0-9A-F]{2})*$`);
+function parsePid(reply, pid, bytes) {
+  const pattern = new RegExp(`^(?:[0-9A-F]{3}0[2-7])?41${pid}([0-9A-F]{${2 * bytes}})(?:[0-9A-F]{2})*$`);
   for (const line of reply.toUpperCase().split(/[\r\n]/)) {
-    const found = answer.exec(line.replace(/SEARCHING\.*|BUS INIT:?[. ]*(OK)?|[\s\0]/g, ""));
+    const found = pattern.exec(line.replace(/SEARCHING\.*|BUS INIT:?[. ]*(OK)?|[\s\0]/g, ""));
     if (found) return parseInt(found[1], 16);
   }
 }
 
-export class Adapter {
+export class Elm327 {
   #link;
   #reply = "";
-  #askedMs = -Infinity;
-  #oneAnswer = "1"; // it then need not wait for other control units. Old ones do not know it
+  #lastSentMs = -Infinity;
+  #replyCount = "1"; // tells the adapter not to wait for other control units. Old adapters reject it
   /** @type {((reply: string) => void) | undefined} */
   #onReply;
 
@@ -46,72 +46,73 @@ export class Adapter {
   constructor(link) {
     this.#link = link;
     link.onText = (text) => {
-      const [reply, ...rest] = (this.#reply + text).slice(-LONGEST_REPLY).split(">");
+      const [reply, ...rest] = (this.#reply + text).slice(-MAX_REPLY_CHARS).split(">");
       this.#reply = rest.at(-1) ?? reply;
       if (rest.length) this.#onReply?.(reply);
     };
   }
 
-  /** @type {(command: string, patienceMs?: number) => Promise<string>} One at a time. */
-  async #ask(command, patienceMs = ANSWER_MS) {
-    await pause(this.#askedMs + SHORTEST_ASK_MS - performance.now());
-    [this.#askedMs, this.#reply] = [performance.now(), ""];
+  /** @type {(command: string, timeoutMs?: number) => Promise<string>} Send a command, and await its reply. */
+  async #send(command, timeoutMs = REPLY_TIMEOUT_MS) {
+    await sleep(this.#lastSentMs + MIN_INTERVAL_MS - performance.now());
+    [this.#lastSentMs, this.#reply] = [performance.now(), ""];
     let timer = 0;
     return new Promise((resolve, reject) => {
       this.#onReply = resolve;
-      timer = setTimeout(() => reject(new Error("the adapter does not answer")), patienceMs);
+      timer = setTimeout(() => reject(new Error("the adapter does not answer")), timeoutMs);
       this.#link.send(`${command}\r`).catch(reject);
     }).finally(() => clearTimeout(timer));
   }
 
   /** @type {(pid: string, bytes: number, suffix: string) => Promise<number | undefined>} */
   async #request(pid, bytes, suffix) {
-    const reply = await this.#ask(`01${pid}${suffix}`);
-    const value = valueIn(reply, pid, bytes);
-    // After a stray prompt, each reply would be taken for that of the next request, for good. So let one go by.
-    const answers = (/** @type {string} */ other) => valueIn(reply, other, 1) !== undefined;
-    if (value === undefined && [RPM, SPEED, LOAD, THROTTLE].some(answers)) await pause(OVERDUE_MS);
+    const reply = await this.#send(`01${pid}${suffix}`);
+    const value = parsePid(reply, pid, bytes);
+    // After a stray prompt, every reply would be mistaken for the next request's. Waiting lets one reply pass.
+    const answers = (/** @type {string} */ other) => parsePid(reply, other, 1) !== undefined;
+    if (value === undefined && [RPM, SPEED, LOAD, THROTTLE].some(answers)) await sleep(RESYNC_MS);
     return value;
   }
 
   /** @type {(pid: string, bytes: number) => Promise<number | undefined>} */
   async #read(pid, bytes) {
-    const value = await this.#request(pid, bytes, this.#oneAnswer);
-    if (value !== undefined || !this.#oneAnswer) return value;
+    const value = await this.#request(pid, bytes, this.#replyCount);
+    if (value !== undefined || !this.#replyCount) return value;
     const plain = await this.#request(pid, bytes, "");
-    if (plain !== undefined) this.#oneAnswer = "";
+    if (plain !== undefined) this.#replyCount = "";
     return plain;
   }
 
   /**
-   * Until the link fails, or the signal stops it.
+   * Poll the car until the link fails or the signal aborts.
    * @param {(state: State) => void} onState
-   * @param {() => void} onSilent The adapter answers, but the car does not.
+   * @param {() => void} onSilent Called when the adapter answers but the car does not.
    * @param {AbortSignal} signal
    */
   async follow(onState, onSilent, signal) {
-    await this.#ask("ATZ").catch(() => this.#ask("ATZ")); // the first may only wake it
-    for (const command of SET_UP) await this.#ask(command);
+    await this.#send("ATZ").catch(() => this.#send("ATZ")); // the first reset may only wake the adapter
+    for (const command of INIT_COMMANDS) await this.#send(command);
     while (!signal.aborted) {
-      const offered = valueIn(await this.#ask("0100", SEARCH_MS), "00", 4) ?? 0;
-      const has = (/** @type {string} */ pid) => Boolean((offered >>> (32 - parseInt(pid, 16))) & 1);
-      if (offered) await this.#poll(has(LOAD) ? LOAD : THROTTLE, onState, signal);
+      const supportedPids = parsePid(await this.#send("0100", SEARCH_TIMEOUT_MS), "00", 4) ?? 0;
+      const supports = (/** @type {string} */ pid) => Boolean((supportedPids >>> (32 - parseInt(pid, 16))) & 1);
+      if (supportedPids) await this.#poll(supports(LOAD) ? LOAD : THROTTLE, onState, signal);
       if (!signal.aborted) onSilent();
-      await pause(RETRY_MS);
+      await sleep(RETRY_MS);
     }
   }
 
   /**
-   * Every other request is for RPM, so that it comes evenly.
+   * Every second request is for RPM, so that it arrives at even intervals. Load and speed share the others.
    * @type {(loadPid: string, onState: (state: State) => void, signal: AbortSignal) => Promise<void>}
    */
   async #poll(loadPid, onState, signal) {
-    let [load, speedKmh, shut, open] = [0.3, 0, loadPid === LOAD ? SHUT : 0.25, loadPid === LOAD ? OPEN : LOWEST_OPEN];
-    for (let turn = 0, misses = 0; misses < MOST_MISSES && !signal.aborted; turn++) {
-      const quarters = await this.#read(RPM, 2);
-      misses = quarters === undefined ? misses + 1 : 0;
-      if (quarters === undefined) continue;
-      onState({ rpm: quarters / 4, load, speed_kmh: speedKmh });
+    let [load, speedKmh] = [0.3, 0];
+    let [shut, open] = loadPid === LOAD ? LOAD_RANGE : INITIAL_THROTTLE_RANGE;
+    for (let turn = 0, misses = 0; misses < MAX_MISSES && !signal.aborted; turn++) {
+      const quarterRpm = await this.#read(RPM, 2);
+      misses = quarterRpm === undefined ? misses + 1 : 0;
+      if (quarterRpm === undefined) continue;
+      onState({ rpm: quarterRpm / 4, load, speed_kmh: speedKmh });
       const value = await this.#read(turn % 3 === 1 ? SPEED : loadPid, 1);
       if (value === undefined) continue;
       if (turn % 3 === 1) speedKmh = value;

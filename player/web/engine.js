@@ -1,53 +1,53 @@
-// A bank's engine: in an AudioWorklet or, over plain HTTP, in a ScriptProcessorNode.
+// Runs the processor in an AudioWorklet or, over plain HTTP, in a ScriptProcessorNode.
 
-import { PROCESSOR, Running } from "./processor.js";
+import { PROCESSOR, EngineProcessor } from "./processor.js";
 
 /** @import { Setup } from "./processor.js" */
-/** @import { Order, Report } from "./types.js" */
-/** @typedef {(order: Order) => void} Engine */
+/** @import { Command, Report } from "./types.js" */
+/** @typedef {(command: Command) => void} Engine */
 
-const SCRIPT_BLOCK_S = 0.04; // it shares the page's thread, so it needs some slack
+const SCRIPT_BLOCK_S = 0.04; // a ScriptProcessorNode shares the page's thread, so it needs a buffer this long
 
-/** @type {(into: AudioNode, setup: Setup, onReport: (report: Report) => void, onLost: () => void) => Engine} */
-function inWorklet(into, setup, onReport, onLost) {
-  const node = new AudioWorkletNode(into.context, PROCESSOR, {
+/** @type {(destination: AudioNode, setup: Setup, onReport: (report: Report) => void, onError: () => void) => Engine} */
+function inWorklet(destination, setup, onReport, onError) {
+  const node = new AudioWorkletNode(destination.context, PROCESSOR, {
     numberOfInputs: 0,
     outputChannelCount: [setup.channels],
     processorOptions: setup,
   });
   node.port.onmessage = (event) => onReport(event.data);
-  node.onprocessorerror = onLost;
-  node.connect(into);
-  return (order) => node.port.postMessage(order);
+  node.onprocessorerror = onError;
+  node.connect(destination);
+  return (command) => node.port.postMessage(command);
 }
 
-/** @type {(into: AudioNode, setup: Setup, onReport: (report: Report) => void) => Engine} */
-function inScript(into, setup, onReport) {
-  const { context } = into;
+/** @type {(destination: AudioNode, setup: Setup, onReport: (report: Report) => void) => Engine} */
+function inScriptProcessor(destination, setup, onReport) {
+  const { context } = destination;
   const wanted = 2 ** Math.round(Math.log2(SCRIPT_BLOCK_S * context.sampleRate));
-  const frames = Math.min(Math.max(wanted, 256), 16384); // it takes no others
+  const frames = Math.min(Math.max(wanted, 256), 16384); // the sizes that Web Audio allows
   const node = context.createScriptProcessor(frames, 0, setup.channels);
-  const running = new Running(setup, context.sampleRate, onReport);
+  const processor = new EngineProcessor(setup, context.sampleRate, onReport);
   /** @type {Float32Array[]} */
   const outputs = [];
   let silentBlocks = 0;
   node.onaudioprocess = ({ outputBuffer }) => {
     for (let at = 0; at < outputBuffer.numberOfChannels; at++) outputs[at] = outputBuffer.getChannelData(at);
-    if (running.fill(outputs) || ++silentBlocks < 3) return; // the fade is heard two blocks later
+    if (processor.render(outputs) || ++silentBlocks < 3) return; // the fade is still two blocks from the output
     node.onaudioprocess = null;
     node.disconnect();
   };
-  node.connect(into);
-  return (order) => running.obey(order);
+  node.connect(destination);
+  return (command) => processor.handle(command);
 }
 
 /**
- * @param {AudioNode} into
- * @param {Omit<Setup, "seed">} given
+ * @param {AudioNode} destination
+ * @param {Omit<Setup, "seed">} options
  * @param {(report: Report) => void} onReport
- * @param {() => void} onLost The audio thread failed.
+ * @param {() => void} onError Called if the audio thread fails.
  */
-export function startEngine(into, given, onReport, onLost) {
-  const setup = { ...given, seed: Math.floor(Math.random() * 2 ** 27) };
-  return (into.context.audioWorklet ? inWorklet : inScript)(into, setup, onReport, onLost);
+export function startEngine(destination, options, onReport, onError) {
+  const setup = { ...options, seed: Math.floor(Math.random() * 2 ** 27) };
+  return (destination.context.audioWorklet ? inWorklet : inScriptProcessor)(destination, setup, onReport, onError);
 }

@@ -1,25 +1,25 @@
 // The engine for a web game: a node to connect, and a function to call with each frame.
 //
-// Only this module and synth.js are public: what is written against them keeps working in later releases.
+// Only this module and synth.js are public: code that uses them keeps working in later releases.
 // The other modules of this folder are private, and may change or go.
 
 import { startEngine } from "./engine.js";
-import { get } from "./assets.js";
+import { fetchAsset } from "./assets.js";
 import { chainResponse } from "./impulse-response.js";
 
 /** @import { Bank, BankData, Controls } from "./types.js" */
 /**
  * @typedef {object} GameEngine
  * @property {GainNode} output Connect it to the destination, or to a panner.
- * @property {(rpm: number, load: number) => void} drive Both glide. At 0 rpm, where it starts, it is silent.
- *   Load is 0 with the throttle shut, about 0.3 holding, and 1 wide open.
- * @property {() => void} stop Fade out, and let go of the bank.
+ * @property {(rpm: number, load: number) => void} drive Set the targets that the engine glides to. It starts at
+ *   0 rpm, which is silent. Load is 0 with the throttle shut, about 0.3 at a steady speed, and 1 wide open.
+ * @property {() => void} stop Fade out, and release the bank.
  * @property {number} idleRpm
  * @property {number} limitRpm
  * @property {{name: string, author: string, licence: string}} credits
  */
 
-const UNUSED = { pedal: 0, inertia: 1, road: 0, recording: false };
+const UNUSED_CONTROLS = { pedal: 0, inertia: 1, road: 0, recording: false };
 
 /** @type {(kind: string, name: string, known: string[]) => void} */
 function checkName(kind, name, known) {
@@ -28,46 +28,46 @@ function checkName(kind, name, known) {
 
 /**
  * @param {BaseAudioContext} context
- * @param {{cabin?: string, exhaust?: string}} [options] By name. Else the measured cabin, if there is one,
- *   and the car's own exhaust.
+ * @param {{cabin?: string, exhaust?: string}} [options] Their names. The defaults are the measured cabin, if there
+ *   is one, and the car's own exhaust.
  * @returns {Promise<GameEngine>}
  */
 export async function loadEngine(context, options = {}) {
   if (typeof context?.createGain !== "function") throw new TypeError("Give loadEngine an AudioContext first.");
   if (!options || typeof options !== "object") throw new TypeError('Give options as in { cabin: "none" }.');
   for (const name of Object.keys(options)) checkName("option", name, ["cabin", "exhaust"]);
-  const [listed] = await (await get("banks.json")).json();
+  const [entry] = await (await fetchAsset("banks.json")).json();
   /** @type {[BankData, ArrayBuffer, ArrayBuffer, unknown]} */
   const [data, sound, wasm] = await Promise.all([
-    get(listed.data).then((response) => response.json()),
-    get(listed.sound).then((response) => response.arrayBuffer()),
-    get("spectra.wasm").then((response) => response.arrayBuffer()),
+    fetchAsset(entry.data).then((file) => file.json()),
+    fetchAsset(entry.sound).then((file) => file.arrayBuffer()),
+    fetchAsset("spectra.wasm").then((file) => file.arrayBuffer()),
     context.audioWorklet?.addModule(new URL("worklet.js", import.meta.url)),
   ]);
-  if (sound.byteLength !== listed.bytes) throw new Error(`${listed.sound} is damaged. Copy the export again.`);
+  if (sound.byteLength !== entry.bytes) throw new Error(`${entry.sound} is damaged. Copy the export again.`);
   const [cabin, exhaust] = [options.cabin ?? data.cabin, options.exhaust ?? "own"];
   checkName("cabin", cabin, ["none", ...data.cabins.map(({ name }) => name)]);
   checkName("exhaust", exhaust, Object.keys(data.exhausts));
 
   /** @type {(rpm: number, load: number) => Controls} */
-  const held = (rpm, load) => ({ ...UNUSED, mode: "hold", holdRpm: rpm, holdLoad: load });
+  const holdAt = (rpm, load) => ({ ...UNUSED_CONTROLS, mode: "hold", holdRpm: rpm, holdLoad: load });
   /** @type {Bank} */
   const bank = { data, samples: new Int16Array(sound) };
   const response = chainResponse(data, { cabin, exhaust }, context.sampleRate);
   const channels = Math.max(data.channels, ...data.cabins.map(({ taps }) => taps.length));
-  const spectra = WebAssembly.validate(wasm) ? wasm : undefined;
-  const setup = { bank, channels, spectra, response, controls: held(0, 0) };
+  const convolverWasm = WebAssembly.validate(wasm) ? wasm : undefined;
+  const setup = { bank, channels, convolverWasm, response, controls: holdAt(0, 0) };
   const output = new GainNode(context);
-  const order = startEngine(output, setup, () => {}, () => reportError(new Error("The engine's sound has failed.")));
+  const send = startEngine(output, setup, () => {}, () => reportError(new Error("The engine's sound has failed.")));
   return {
     output,
     drive(rpm, load) {
       if (typeof rpm !== "number" || typeof load !== "number") {
         throw new TypeError("Give drive two numbers: the RPM, and a load from 0 to 1.");
       }
-      order({ controls: held(rpm, load) });
+      send({ controls: holdAt(rpm, load) });
     },
-    stop: () => order({ stop: true }),
+    stop: () => send({ stop: true }),
     idleRpm: data.idle_rpm,
     limitRpm: data.limit_rpm,
     credits: { name: data.name, author: data.author, licence: data.licence },

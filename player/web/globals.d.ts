@@ -1,4 +1,4 @@
-// What browsers provide and TypeScript's own library lacks.
+// Browser APIs that TypeScript's own library does not declare.
 
 declare const sampleRate: number;
 declare class AudioWorkletProcessor {

@@ -1,52 +1,52 @@
-// The exhaust and the cabin as one impulse response. player/effects/impulse_response.py does the same arithmetic, and explains it.
+// Combines the exhaust and the cabin into one impulse response, as player/effects/impulse_response.py does.
 
-import { exhaustFor, exhaustGain, ringS, standIn } from "./exhaust.js";
-import { signalOf, spectrumOf } from "./fourier.js";
+import { tunedExhaust, exhaustGain, decayTimeS, defaultExhaust } from "./exhaust.js";
+import { irfft, rfft } from "./fourier.js";
 
-/** @import { BankData, Exhaust, Paths, Tuning } from "./types.js" */
-/** @typedef {(Float64Array | null)[][]} Gains A spectrum for each output and channel, where there is a path. */
+/** @import { BankData, Exhaust, ImpulseResponse, Tuning } from "./types.js" */
+/** @typedef {(Float64Array | null)[][]} Gains Frequency responses as [output, channel]. Null is no path. */
 
-const SINC_FRAMES = 16;
-const LONGEST_RING_S = 1.5;
-const SMALLEST_SIZE = 8192;
-const MOST_GAIN = 1000;
-const SPECTRUM_FRAMES = 4096;
+const SINC_HALF_WIDTH = 16; // frames on each side, when a cabin is resampled to another rate
+const MAX_DECAY_S = 1.5; // of the exhaust's ringing. It bounds the cost of the convolution
+const MIN_FFT_SIZE = 8192; // so that the loudness is summed over fine bins, even for a short response
+const MAX_GAIN = 1000; // at any frequency, however little of the engine a cabin lets through
+const SPECTRUM_FRAMES = 4096; // the FFT size of the bank's `spectrum`
 
-/** @param {string} text In base 64. */
-const floatsOf = (text) => new Float32Array(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
+/** @param {string} text In base64. */
+const decodeFloats = (text) => new Float32Array(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
 
-/** @type {(taps: Float32Array, step: number) => Float32Array | Float64Array} `step` is the old rate over the new. */
-function atRate(taps, step) {
+/** @type {(taps: Float32Array, step: number) => Float32Array | Float64Array} `step` is old rate / new rate. */
+function resample(taps, step) {
   if (step === 1) return taps;
   const width = Math.max(step, 1);
-  const reach = Math.ceil(SINC_FRAMES * width);
+  const reach = Math.ceil(SINC_HALF_WIDTH * width);
   return new Float64Array(Math.ceil((taps.length + 2 * reach) / step)).map((_, frame) => {
     let sum = 0;
-    const place = frame * step - reach;
-    const stop = Math.min(place + SINC_FRAMES * width, taps.length);
-    for (let at = Math.max(Math.ceil(place - SINC_FRAMES * width), 0); at < stop; at++) {
-      const turn = (Math.PI * (place - at)) / width;
-      sum += taps[at] * (turn ? Math.sin(turn) / turn : 1) * Math.cos(turn / (2 * SINC_FRAMES)) ** 2;
+    const position = frame * step - reach;
+    const stop = Math.min(position + SINC_HALF_WIDTH * width, taps.length);
+    for (let at = Math.max(Math.ceil(position - SINC_HALF_WIDTH * width), 0); at < stop; at++) {
+      const radians = (Math.PI * (position - at)) / width;
+      sum += taps[at] * (radians ? Math.sin(radians) / radians : 1) * Math.cos(radians / (2 * SINC_HALF_WIDTH)) ** 2;
     }
     return (sum * step) / width;
   });
 }
 
-/** @type {(spectrum: Float64Array, binHz: number, undone: Exhaust | null, chosen: Exhaust | null) => Float64Array} */
-function withExhaust(spectrum, binHz, undone, chosen) {
+/** @type {(spectrum: Float64Array, binHz: number, removed: Exhaust | null, chosen: Exhaust | null) => Float64Array} */
+function swapExhaust(spectrum, binHz, removed, chosen) {
   for (let at = 0; at < spectrum.length; at += 2) {
     const [a, b] = exhaustGain(chosen, (at / 2) * binHz);
-    const [c, d] = exhaustGain(undone, (at / 2) * binHz);
+    const [c, d] = exhaustGain(removed, (at / 2) * binHz);
     const [real, imaginary] = [(a * c + b * d) / (c * c + d * d), (b * c - a * d) / (c * c + d * d)];
-    const was = spectrum[at];
-    spectrum[at] = was * real - spectrum[at + 1] * imaginary;
-    spectrum[at + 1] = was * imaginary + spectrum[at + 1] * real;
+    const oldReal = spectrum[at];
+    spectrum[at] = oldReal * real - spectrum[at + 1] * imaginary;
+    spectrum[at + 1] = oldReal * imaginary + spectrum[at + 1] * real;
   }
   return spectrum;
 }
 
 /** @type {(gains: Float64Array[][], channels: number) => Gains} */
-function routed(gains, channels) {
+function routeChannels(gains, channels) {
   const [[first, second]] = gains;
   if (channels === gains[0].length) return gains;
   if (second) return gains.map(([one, other]) => [one.map((value, at) => value + other[at])]);
@@ -54,9 +54,9 @@ function routed(gains, channels) {
   return gains.map(([only]) => [0, 1].map(() => only.map((value) => value / 2)));
 }
 
-/** @type {(gains: Gains, data: BankData, binHz: number) => number} How much louder they make the bank. */
-function levelOf(gains, { spectrum, channels, rate_hz: rateHz }, binHz) {
-  const heard = floatsOf(spectrum);
+/** @type {(gains: Gains, data: BankData, binHz: number) => number} The gain in the bank's loudness. */
+function loudnessGain(gains, { spectrum, channels, rate_hz: rateHz }, binHz) {
+  const power = decodeFloats(spectrum);
   const bins = SPECTRUM_FRAMES / 2 + 1;
   const size = gains[0][0]?.length ?? 0;
   let [before, after, peak] = [0, 0, 0];
@@ -64,44 +64,44 @@ function levelOf(gains, { spectrum, channels, rate_hz: rateHz }, binHz) {
     const nearest = Math.floor(((at / 2) * binHz * SPECTRUM_FRAMES) / rateHz + 0.5);
     for (let pair = 0; pair < channels * channels; pair++) {
       const [i, j] = [Math.floor(pair / channels), pair % channels];
-      const [real, imaginary] = [0, 1].map((part) => (nearest < bins ? heard[2 * (pair * bins + nearest) + part] : 0));
+      const [real, imaginary] = [0, 1].map((part) => (nearest < bins ? power[2 * (pair * bins + nearest) + part] : 0));
       if (i === j) before += real / channels;
       for (const { [i]: a, [j]: b } of gains) {
         if (!a || !b) continue;
-        const alike = a[at] * b[at] + a[at + 1] * b[at + 1];
-        after += (real * alike - imaginary * (a[at + 1] * b[at] - a[at] * b[at + 1])) / gains.length;
-        if (i === j) peak = Math.max(peak, alike);
+        const dot = a[at] * b[at] + a[at + 1] * b[at + 1];
+        after += (real * dot - imaginary * (a[at + 1] * b[at] - a[at] * b[at + 1])) / gains.length;
+        if (i === j) peak = Math.max(peak, dot);
       }
     }
   }
-  return Math.sqrt(Math.max(after / before, peak / MOST_GAIN ** 2, 1e-60));
+  return Math.sqrt(Math.max(after / before, peak / MAX_GAIN ** 2, 1e-60));
 }
 
 /**
  * @param {BankData} data
  * @param {Tuning} tuning
- * @param {number} rateHz Of the output.
- * @returns {Paths | null} None if it would change nothing.
+ * @param {number} rateHz The output's sample rate.
+ * @returns {ImpulseResponse | null} A response that keeps the bank's loudness, or null if it would change nothing.
  */
 export function chainResponse(data, tuning, rateHz) {
   const cabin = data.cabins.find(({ name }) => name === tuning.cabin);
-  const [own, chosen] = [data.exhausts.own, exhaustFor(data, tuning)];
+  const [own, chosen] = [data.exhausts.own, tunedExhaust(data, tuning)];
   const changed = JSON.stringify(own) !== JSON.stringify(chosen);
   if (!cabin && !changed) return null;
-  const tapsOf = (/** @type {string} */ text) => atRate(floatsOf(text), (cabin?.rate_hz ?? rateHz) / rateHz);
-  const body = cabin?.taps.map((ear) => ear.map(tapsOf)) ?? [[Float32Array.of(1)]];
-  const rear = cabin?.exhaust_path ? tapsOf(cabin.exhaust_path) : null;
-  const ringing = rear || changed ? ringS(chosen ?? standIn(data)) + (own ? ringS(own) : 0) : 0;
-  const frames = body[0][0].length + Math.ceil(Math.min(ringing, LONGEST_RING_S) * rateHz);
-  const size = Math.max(2 ** Math.ceil(Math.log2(frames)), SMALLEST_SIZE);
+  const decodeTaps = (/** @type {string} */ text) => resample(decodeFloats(text), (cabin?.rate_hz ?? rateHz) / rateHz);
+  const cabinTaps = cabin?.taps.map((ear) => ear.map(decodeTaps)) ?? [[Float32Array.of(1)]];
+  const tailpipePath = cabin?.exhaust_path ? decodeTaps(cabin.exhaust_path) : null;
+  const decayS = tailpipePath || changed ? decayTimeS(chosen ?? defaultExhaust(data)) + (own ? decayTimeS(own) : 0) : 0;
+  const frames = cabinTaps[0][0].length + Math.ceil(Math.min(decayS, MAX_DECAY_S) * rateHz);
+  const size = Math.max(2 ** Math.ceil(Math.log2(frames)), MIN_FFT_SIZE);
   const binHz = rateHz / size;
 
-  const gains = body.map((ear) => ear.map((taps) => withExhaust(spectrumOf(taps, size), binHz, own, chosen)));
-  if (rear) {
-    const added = withExhaust(spectrumOf(rear, size), binHz, own, chosen ?? standIn(data));
+  const gains = cabinTaps.map((ear) => ear.map((taps) => swapExhaust(rfft(taps, size), binHz, own, chosen)));
+  if (tailpipePath) {
+    const added = swapExhaust(rfft(tailpipePath, size), binHz, own, chosen ?? defaultExhaust(data));
     added.forEach((value, at) => (gains[0][0][at] += value));
   }
-  const paths = routed(gains, data.channels);
-  const level = levelOf(paths, data, binHz);
-  return paths.map((output) => output.map((gain) => gain && signalOf(gain, frames).map((tap) => tap / level)));
+  const paths = routeChannels(gains, data.channels);
+  const level = loudnessGain(paths, data, binHz);
+  return paths.map((output) => output.map((gain) => gain && irfft(gain, frames).map((tap) => tap / level)));
 }

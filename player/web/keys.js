@@ -1,34 +1,30 @@
-// The keyboard and gamepads.
+// Input from the keyboard and from gamepads.
 
 /**
  * @typedef {object} Actions
  * @property {(pedal: number) => void} press
  * @property {(by: number) => void} shift
- * @property {() => void} ignite Start or stop.
+ * @property {() => void} toggleEngine
  * @property {() => void} record
  */
 
-// Of the standard gamepad.
-const LEFT_BUMPER = 4;
-const RIGHT_BUMPER = 5;
-const RIGHT_TRIGGER = 7;
-const START = 9;
-const DEAD_TRAVEL = 0.04;
+const BUTTONS = { leftBumper: 4, rightBumper: 5, rightTrigger: 7, start: 9 }; // in the W3C standard layout
+const DEAD_ZONE = 0.04; // of the trigger's travel, so that a released trigger reads as exactly 0
 
 /** @param {string} key */
-function pedalOf(key) {
+function pedalForKey(key) {
   return /^[1-9]$/.test(key) ? Number(key) / 10 : Number([" ", "arrowup", "w"].includes(key));
 }
 
 /** @param {Actions} actions */
-export function connectKeys({ press, shift, ignite, record }) {
+export function connectKeys({ press, shift, toggleEngine, record }) {
   const [up, down] = [() => shift(1), () => shift(-1)];
   /** @type {Record<string, (() => void) | undefined>} */
-  const commands = { e: up, arrowright: up, q: down, arrowleft: down, r: record, enter: ignite };
+  const commands = { e: up, arrowright: up, q: down, arrowleft: down, r: record, enter: toggleEngine };
   /** @type {Map<string, number>} */
   const held = new Map();
   const update = () => press([...held.values()].at(-1) ?? 0);
-  // Whoever tabbed to a control needs its keys. Whoever clicked it expects Space to go on revving.
+  // A user who tabbed to a control needs its keys. A user who clicked it expects Space to keep revving the engine.
   let tabbed = true;
   window.addEventListener("pointerdown", () => (tabbed = false));
 
@@ -42,11 +38,11 @@ export function connectKeys({ press, shift, ignite, record }) {
     const onField = (inList || target instanceof HTMLInputElement) && !/^\w$/.test(key);
     if (typing || sliding || (tabbed && (onButton || onField))) return;
     if (event.ctrlKey || event.metaKey || event.altKey) return;
-    if (!pedalOf(key) && !commands[key]) return;
+    if (!pedalForKey(key) && !commands[key]) return;
     event.preventDefault();
     if (event.repeat) return;
     commands[key]?.();
-    if (pedalOf(key)) held.set(event.code, pedalOf(key));
+    if (pedalForKey(key)) held.set(event.code, pedalForKey(key));
     update();
   });
   window.addEventListener("keyup", (event) => held.delete(event.code) && update());
@@ -57,11 +53,11 @@ export function connectKeys({ press, shift, ignite, record }) {
 }
 
 /** @param {Actions} actions */
-export function connectGamepads({ press, shift, ignite }) {
+export function connectGamepads({ press, shift, toggleEngine }) {
   const commands = new Map([
-    [LEFT_BUMPER, () => shift(-1)],
-    [RIGHT_BUMPER, () => shift(1)],
-    [START, ignite],
+    [BUTTONS.leftBumper, () => shift(-1)],
+    [BUTTONS.rightBumper, () => shift(1)],
+    [BUTTONS.start, toggleEngine],
   ]);
   /** @type {Set<number>} */
   const held = new Set();
@@ -70,7 +66,7 @@ export function connectGamepads({ press, shift, ignite }) {
   function poll() {
     const pads = navigator.getGamepads().filter((pad) => pad !== null);
     const travel = (/** @type {number} */ button) => Math.max(0, ...pads.map((pad) => pad.buttons[button]?.value ?? 0));
-    const trigger = Math.max((travel(RIGHT_TRIGGER) - DEAD_TRAVEL) / (1 - DEAD_TRAVEL), 0);
+    const trigger = Math.max((travel(BUTTONS.rightTrigger) - DEAD_ZONE) / (1 - DEAD_ZONE), 0);
     if (trigger !== pedal) press((pedal = trigger));
     for (const [button, command] of commands) {
       if (travel(button) < 0.5) held.delete(button);

@@ -1,99 +1,103 @@
-// The mode Live: following a game through the server, or a real car through its adapter.
+// Live mode: the engine follows a game through the server, or a real car through its OBD adapter.
 
 import { openLink } from "./bluetooth.js";
-import { Adapter } from "./elm327.js";
-import { field, part, write } from "./panel.js";
-import { readMessage } from "./relay.js";
+import { Elm327 } from "./elm327.js";
+import { inputById, byId, setText } from "./panel.js";
+import { parseTelemetry } from "./relay.js";
 
 /** @import { State } from "./types.js" */
 
-const QUIET_MS = 2500;
+const GAME_TIMEOUT_MS = 2500; // with no telemetry for this long, the page says that it is waiting again
 const NO_GAME = "Waiting for the game.";
 const NO_CAR = "Follow a real car through an ELM327 Bluetooth LE adapter. Let a passenger hold the phone.";
 
 /** @type {string | null} */
-let address = null;
+let telemetryUrl = null;
 /** @type {EventSource | undefined} */
 let game;
 /** @type {AbortController | undefined} */
 let car;
-let quiet = 0;
+let waitingTimer = 0;
 
 /** @param {string} text */
-function say(text) {
-  clearTimeout(quiet);
-  write("following", text);
+function showStatus(text) {
+  clearTimeout(waitingTimer);
+  setText("following", text);
 }
 
-const sayWaiting = () => say(address ? NO_GAME : NO_CAR);
+const showWaiting = () => showStatus(telemetryUrl ? NO_GAME : NO_CAR);
 
 /** @type {(name: string, state: State) => void} */
-function sayFollowing(name, state) {
-  say(`${name} · ${Math.round(state.speed_kmh)} km/h`);
-  if (!car) quiet = setTimeout(sayWaiting, QUIET_MS);
+function showFollowing(name, state) {
+  showStatus(`${name} · ${Math.round(state.speed_kmh)} km/h`);
+  if (!car) waitingTimer = setTimeout(showWaiting, GAME_TIMEOUT_MS);
 }
 
-function dropCar() {
+function closeCarLink() {
   car?.abort();
   car = undefined;
-  write("connect", "Connect a car");
+  setText("connect", "Connect a car");
 }
 
-/** Its control units are not kept awake for nothing. */
-export function leaveCar() {
-  dropCar();
-  sayWaiting();
+/** Disconnect from the car, so that polling does not keep its control units awake. */
+export function disconnectCar() {
+  closeCarLink();
+  showWaiting();
 }
 
 /** @type {(bluetooth: Bluetooth, onState: (state: State) => void) => Promise<void>} */
 async function followCar(bluetooth, onState) {
   const { signal } = (car = new AbortController());
-  write("connect", "Disconnect");
-  say("Connecting…");
+  setText("connect", "Disconnect");
+  showStatus("Connecting…");
   try {
     const link = await openLink(bluetooth, signal);
-    const onSilent = () => say("The adapter is there, but the car does not answer. Switch its ignition on.");
-    const onOwn = (/** @type {State} */ state) => signal.aborted || (sayFollowing("The car", state), onState(state));
-    if (link) await new Adapter(link).follow(onOwn, onSilent, signal);
-    if (!signal.aborted) sayWaiting();
+    const onSilent = () => showStatus("The adapter is there, but the car does not answer. Switch its ignition on.");
+    const onCarState = (/** @type {State} */ state) => {
+      if (signal.aborted) return;
+      showFollowing("The car", state);
+      onState(state);
+    };
+    if (link) await new Elm327(link).follow(onCarState, onSilent, signal);
+    if (!signal.aborted) showWaiting();
   } catch (error) {
     const cause = String(error instanceof Error ? error.message : error).replace(/\.$/, "");
-    if (!signal.aborted) say(`No link to the car: ${cause}. Check the adapter, and connect again.`);
+    if (!signal.aborted) showStatus(`No link to the car: ${cause}. Check the adapter, and connect again.`);
   }
-  if (!signal.aborted) dropCar();
+  if (!signal.aborted) closeCarLink();
 }
 
 /** @param {(state: State) => void} onState */
 function followGame(onState) {
-  const source = new EventSource(String(address));
-  source.onopen = () => car || sayWaiting();
-  source.onerror = () => car || say("enginebank does not answer. Start it again with --udp.");
+  const source = new EventSource(String(telemetryUrl));
+  source.onopen = () => car || showWaiting();
+  source.onerror = () => car || showStatus("enginebank does not answer. Start it again with --udp.");
   source.onmessage = (event) => {
-    const message = readMessage(event.data);
+    const message = parseTelemetry(event.data);
     if (car || !message) return;
-    sayFollowing(message.game, message.state);
+    showFollowing(message.game, message.state);
     onState(message.state);
   };
   return source;
 }
 
 /**
- * Offer the mode if there is anything to follow. With a game, it starts in it.
+ * Offer Live mode if there is anything to follow. If the server relays a game, start in that mode.
  * @param {(state: State) => void} onState
  */
 export async function connectLive(onState) {
   const { bluetooth } = navigator;
-  ({ telemetry: address } = await fetch("server.json").then((answer) => answer.json()).catch(() => ({})));
-  part("living").hidden = !address && !bluetooth;
-  part("connect").hidden = !bluetooth;
-  part("connect").addEventListener("click", () => {
-    if (car) leaveCar();
+  ({ telemetry: telemetryUrl } = await fetch("server.json").then((response) => response.json()).catch(() => ({})));
+  byId("live-option").hidden = !telemetryUrl && !bluetooth;
+  byId("connect").hidden = !bluetooth;
+  byId("connect").addEventListener("click", () => {
+    if (car) disconnectCar();
     else if (bluetooth) followCar(bluetooth, onState);
   });
-  part("modes").addEventListener("change", () => {
+  byId("modes").addEventListener("change", () => {
     game?.close();
-    leaveCar();
-    game = address && field("live").checked ? followGame(onState) : undefined;
+    disconnectCar();
+    game = telemetryUrl && inputById("live").checked ? followGame(onState) : undefined;
   });
-  if (address) field("live").click();
+  if (telemetryUrl) inputById("live").click();
 }

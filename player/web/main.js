@@ -1,31 +1,31 @@
-// The app: it joins the banks, the controls, the sound and the panel.
+// The app's entry point. It connects the banks, the controls, the audio and the panel.
 
 import { fetchBank, listBanks } from "./banks.js";
-import { soundOf } from "./clips.js";
+import { decodeClip } from "./clips.js";
 import { startEngine } from "./engine.js";
 import { connectGamepads, connectKeys } from "./keys.js";
-import { connectLive, leaveCar } from "./live.js";
-import { keepApp } from "./offline.js";
+import { connectLive, disconnectCar } from "./live.js";
+import { cacheApp } from "./offline.js";
 import { openOutput } from "./output.js";
 import * as panel from "./panel.js";
-import { LONGEST_RECORDING_S, Recording } from "./recorder.js";
+import { MAX_RECORDING_S, Recording } from "./recorder.js";
 import { connectPedal, onPress } from "./touch.js";
-import { noiseFor, responseFor, spectra } from "./effect-requests.js";
+import { convolverWasmPromise, requestRoadNoise, requestResponse } from "./effect-requests.js";
 import { connectTuning, currentTuning, showNoTuning, showTuning } from "./effect-controls.js";
 
-/** @import { Listed } from "./banks.js" */
+/** @import { BankEntry } from "./banks.js" */
 /** @import { Engine } from "./engine.js" */
 /** @import { Output } from "./output.js" */
 /** @import { Bank, Controls, Report } from "./types.js" */
 
-const CHANNELS = 2; // road and wind come from all sides
+const CHANNELS = 2; // even for a mono bank, because road and wind are stereo
 const LOAD_FAILED = "The bank could not be loaded. Check that enginebank is still running, and reload.";
 const INTERRUPTED = "The sound was interrupted. Press Start.";
 const HINTS = {
   manual: "Rev it in neutral, or take a gear with +.",
-  auto: "Press the pedal: higher is harder.",
+  auto: "Press the pedal. Higher up gives more throttle.",
   hold: "Set the speed and the load.",
-  live: "It follows a game or a car.",
+  live: "The engine follows a game or a car.",
 };
 
 /** @type {Bank | undefined} */
@@ -36,27 +36,27 @@ let output;
 let engine;
 /** @type {Recording | undefined} */
 let recording;
-/** @type {Engine | undefined} The one that has its road. */
-let paved;
-let recordingWanted = false; // a recording goes on a moment longer, until its last part has come
+/** @type {Engine | undefined} The engine that has been sent its road loops. */
+let engineWithRoad;
+let recordingWanted = false; // `recording` outlasts this until the processor has sent its last chunk
 let starting = false;
-let retuning = false;
-let choices = 0;
+let sendingResponse = false;
+let selections = 0;
 const pedals = { touch: 0, keys: 0, gamepad: 0 };
 
 /** @returns {Controls} */
 function controls() {
-  return { ...panel.settings(), pedal: Math.max(...Object.values(pedals)), recording: recordingWanted };
+  return { ...panel.readControls(), pedal: Math.max(...Object.values(pedals)), recording: recordingWanted };
 }
 
-function update() {
+function sendControls() {
   const now = controls();
   panel.showPedal(now.pedal);
   engine?.({ controls: now });
 }
 
 function showRunning() {
-  if (engine) panel.showState("running", HINTS[panel.settings().mode]);
+  if (engine) panel.showState("running", HINTS[panel.readControls().mode]);
 }
 
 function saveRecording() {
@@ -67,31 +67,31 @@ function saveRecording() {
   if (name && engine) panel.showState("running", `Saved ${name}`);
 }
 
-function record() {
+function toggleRecording() {
   if (!bank || !output || !engine || (recording && !recordingWanted)) return;
   recording ??= new Recording(bank.data.name, CHANNELS, output.context.sampleRate);
   recordingWanted = !recordingWanted;
   panel.showRecording(recording.seconds);
-  update();
+  sendControls();
 }
 
 /** @param {Report} report */
-function hear({ rpm, gear, recorded, last }) {
+function handleReport({ rpm, gear, recorded, last }) {
   if (rpm !== undefined && output) {
     panel.showSpeed(rpm, gear ?? 0);
     panel.showSpectrum(output.analyser);
-    if (gear || document.body.dataset.mode === "live") pave().catch(fail);
+    if (gear || document.body.dataset.mode === "live") loadRoad().catch(fail);
   }
   if (!recorded || !recording) return;
   recording.add(recorded);
   panel.showRecording(recording.seconds);
   if (last) saveRecording();
-  else if (recordingWanted && recording.seconds >= LONGEST_RECORDING_S) record();
+  else if (recordingWanted && recording.seconds >= MAX_RECORDING_S) toggleRecording();
 }
 
 function stopEngine() {
   recordingWanted = false;
-  update();
+  sendControls();
   engine?.({ stop: true });
   engine = undefined;
   saveRecording();
@@ -100,7 +100,7 @@ function stopEngine() {
 
 function stop(message = "Press Start, with the sound on.") {
   stopEngine();
-  if (output) leaveCar();
+  if (output) disconnectCar();
   output?.close();
   output = undefined;
   if (bank) panel.showState("ready", message);
@@ -111,35 +111,36 @@ function fail(error) {
   stop(`The sound could not start: ${error instanceof Error ? error.message : error}.`);
 }
 
-/** A slider moves faster than responses are made, so those in between are skipped. */
-async function retune() {
-  if (retuning) return;
-  retuning = true;
-  for (let done, own; bank && output && engine && (done !== currentTuning() || own !== engine); ) {
-    [done, own] = [currentTuning(), engine];
-    own({ response: (await responseFor(bank.data, done, output.context.sampleRate).catch(fail)) ?? null });
+/** Send the engine a new impulse response. A slider moves faster than they are computed, so some are skipped. */
+async function sendResponse() {
+  if (sendingResponse) return;
+  sendingResponse = true;
+  for (let sent, target; bank && output && engine && (sent !== currentTuning() || target !== engine); ) {
+    [sent, target] = [currentTuning(), engine];
+    target({ response: (await requestResponse(bank.data, sent, output.context.sampleRate).catch(fail)) ?? null });
   }
-  retuning = false;
+  sendingResponse = false;
 }
 
-async function run() {
+async function launchEngine() {
   if (!bank || !output) return;
   const [chosen, opened, tuning] = [bank, output, currentTuning()];
-  const response = await responseFor(bank.data, tuning, output.context.sampleRate);
-  const starter = chosen.data.starter ? soundOf(chosen, chosen.data.starter) : undefined;
-  const setup = { bank: chosen, channels: CHANNELS, spectra: await spectra, response, controls: controls(), starter };
+  const response = await requestResponse(bank.data, tuning, output.context.sampleRate);
+  const starter = chosen.data.starter ? decodeClip(chosen, chosen.data.starter) : undefined;
+  const convolverWasm = await convolverWasmPromise;
+  const setup = { bank: chosen, channels: CHANNELS, convolverWasm, response, controls: controls(), starter };
   if (bank !== chosen || output !== opened || engine) return;
-  const own = startEngine(output.analyser, setup, (report) => engine === own && hear(report), () => stop(INTERRUPTED));
-  engine = own;
+  const onReport = (/** @type {Report} */ report) => engine === started && handleReport(report);
+  const started = (engine = startEngine(output.analyser, setup, onReport, () => stop(INTERRUPTED)));
   showRunning();
-  if (tuning !== currentTuning()) retune();
+  if (tuning !== currentTuning()) sendResponse();
 }
 
-/** The synthetic road takes a moment to make, and most who rev an engine in neutral never need it. */
-async function pave() {
-  if (!bank || !engine || paved === engine) return;
-  const [chosen, own, { clips }] = [bank, (paved = engine), bank.data.road];
-  own({ road: clips.length ? clips.map((clip) => soundOf(chosen, clip)) : await noiseFor(chosen.data) });
+/** Load the road loops when first needed. Synthetic ones take a moment to make, and revving in neutral needs none. */
+async function loadRoad() {
+  if (!bank || !engine || engineWithRoad === engine) return;
+  const [chosen, target, { clips }] = [bank, (engineWithRoad = engine), bank.data.road];
+  target({ road: clips.length ? clips.map((clip) => decodeClip(chosen, clip)) : await requestRoadNoise(chosen.data) });
 }
 
 async function start() {
@@ -148,70 +149,70 @@ async function start() {
   panel.showState("starting", "Starting…");
   try {
     output = await openOutput(() => stop(INTERRUPTED));
-    await run();
-    panel.part({ manual: "pedal", auto: "pedal", hold: "hold-rpm", live: "start" }[panel.settings().mode]).focus();
+    await launchEngine();
+    panel.byId({ manual: "pedal", auto: "pedal", hold: "hold-rpm", live: "start" }[panel.readControls().mode]).focus();
   } catch (error) {
     fail(error);
   }
   starting = false;
 }
 
-/** @param {Listed} listed If the last bank was running, so will this one be. */
-async function choose(listed) {
-  const choice = ++choices;
+/** @type {(entry: BankEntry) => Promise<void>} Load a bank. If the previous one was running, start this one too. */
+async function selectBank(entry) {
+  const selection = ++selections;
   stopEngine();
   bank = undefined;
   panel.showNoBank();
-  panel.showProgress(0, listed.bytes);
+  panel.showProgress(0, entry.bytes);
   panel.showState("loading", "Loading the bank…");
-  const onProgress = (/** @type {number} */ bytes) => choice === choices && panel.showProgress(bytes, listed.bytes);
-  const fetched = await fetchBank(listed, onProgress).catch(() => undefined);
-  if (choice !== choices) return;
+  const onProgress = (/** @type {number} */ got) => selection === selections && panel.showProgress(got, entry.bytes);
+  const fetched = await fetchBank(entry, onProgress).catch(() => undefined);
+  if (selection !== selections) return;
   bank = fetched;
   if (bank) {
     panel.showBank(bank.data);
     showTuning(bank.data);
   } else panel.showState("failed", LOAD_FAILED);
-  if (bank && output) await run().catch(fail);
+  if (bank && output) await launchEngine().catch(fail);
   else stop();
 }
 
 /** @param {keyof pedals} source */
-function actionsOf(source) {
+function actionsFor(source) {
   return {
     press(/** @type {number} */ value) {
       pedals[source] = value;
-      update();
+      sendControls();
     },
     shift: (/** @type {number} */ by) => engine?.({ shift: by }),
-    ignite: () => (engine ? stop() : start()),
-    record,
+    toggleEngine: () => (engine ? stop() : start()),
+    record: toggleRecording,
   };
 }
 
-const touch = actionsOf("touch");
-connectPedal(panel.part("pedal"), touch.press);
-connectTuning(() => bank?.data, retune);
-spectra.then((bytes) => bytes || showNoTuning());
-connectKeys(actionsOf("keys"));
-connectGamepads(actionsOf("gamepad"));
-onPress(panel.button("up"), () => touch.shift(1));
-onPress(panel.button("down"), () => touch.shift(-1));
-onPress(panel.button("record"), record);
-panel.part("start").addEventListener("click", touch.ignite);
-panel.part("pedal").addEventListener("pointerup", start); // the first thing that people try
-panel.part("filmed").addEventListener("change", () => bank && panel.showDial(bank.data));
-panel.part("modes").addEventListener("change", showRunning);
-for (const name of ["input", "change"]) document.addEventListener(name, update);
-// A phone in a pocket should not go on idling.
+const touch = actionsFor("touch");
+connectPedal(panel.byId("pedal"), touch.press);
+connectTuning(() => bank?.data, sendResponse);
+convolverWasmPromise.then((bytes) => bytes || showNoTuning());
+connectKeys(actionsFor("keys"));
+connectGamepads(actionsFor("gamepad"));
+onPress(panel.buttonById("up"), () => touch.shift(1));
+onPress(panel.buttonById("down"), () => touch.shift(-1));
+onPress(panel.buttonById("record"), toggleRecording);
+panel.byId("start").addEventListener("click", touch.toggleEngine);
+panel.byId("pedal").addEventListener("pointerup", start); // people try the pedal before Start
+panel.byId("filmed").addEventListener("change", () => bank && panel.showDial(bank.data));
+panel.byId("modes").addEventListener("change", showRunning);
+for (const name of ["input", "change"]) document.addEventListener(name, sendControls);
+// A phone in a pocket should not keep idling.
 document.addEventListener("visibilitychange", () => document.hidden && matchMedia("(hover: none)").matches && stop());
 stop();
 connectLive((state) => engine?.({ state }));
 
 const listing = await listBanks().catch(() => panel.showState("failed", LOAD_FAILED));
 if (listing) {
-  panel.showBanks(listing.map((listed) => listed.name));
-  panel.part("bank").addEventListener("change", () => choose(listing[panel.list("bank").selectedIndex]));
-  await choose(listing[0]);
-  document.body.dataset.kept = String(await keepApp(listing.flatMap((listed) => [listed.data, listed.sound])));
+  panel.showBanks(listing.map((entry) => entry.name));
+  panel.byId("bank").addEventListener("change", () => selectBank(listing[panel.selectById("bank").selectedIndex]));
+  await selectBank(listing[0]);
+  document.body.dataset.kept = String(await cacheApp(listing.flatMap((entry) => [entry.data, entry.sound])));
 }

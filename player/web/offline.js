@@ -1,30 +1,30 @@
-// Keeping the app and the banks that were opened on this device. Only a secure origin may.
+// Caches the app, and the banks that were opened, for offline use. Only a secure origin has a cache.
 
-/** Within another page, such as the studio, it cannot be opened offline, so it keeps nothing. */
+/** Embedded in another page, such as the studio, the app cannot be opened offline, so it caches nothing. */
 const storage = window === window.top ? globalThis.caches : undefined;
-/** One for each folder, since a host may hold several apps. It is undefined where nothing can be kept. */
-const shelf = storage?.open(`enginebank ${new URL(".", location.href)}`).catch(() => undefined);
+/** Each folder has its own cache, since a host may hold several apps. Undefined where there is no cache. */
+const appCache = storage?.open(`enginebank ${new URL(".", location.href)}`).catch(() => undefined);
 
 /** @param {string} address */
-export async function kept(address) {
-  return (await shelf)?.match(address);
+export async function readCache(address) {
+  return (await appCache)?.match(address);
 }
 
 /**
  * @param {string} address
  * @param {Blob} content
  */
-export async function keep(address, content) {
-  await (await shelf)?.put(address, new Response(content)).catch(() => {}); // with no room, it plays online only
+export async function writeCache(address, content) {
+  await (await appCache)?.put(address, new Response(content)).catch(() => {}); // if full, play online only
 }
 
 /**
- * Renew the copy of the app, and drop the banks that are no longer offered.
+ * Refresh the cached app, and evict the banks that are no longer offered.
  * @param {string[]} bankFiles
- * @returns {Promise<boolean>} Whether it will work offline.
+ * @returns {Promise<boolean>} Whether the app will work offline.
  */
-export async function keepApp(bankFiles) {
-  const cache = await shelf;
+export async function cacheApp(bankFiles) {
+  const cache = await appCache;
   if (!cache || !navigator.serviceWorker) return false;
   try {
     await navigator.serviceWorker.register("service-worker.js");

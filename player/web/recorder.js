@@ -1,8 +1,8 @@
-// What was played, on its way to a WAV file.
+// Collects the app's output, and saves it as a WAV file.
 
-import { as24Bits, wavFile } from "./wav.js";
+import { encodePcm24, wavFile } from "./wav.js";
 
-export const LONGEST_RECORDING_S = 600;
+export const MAX_RECORDING_S = 600; // about 170 MB at 48 kHz, which the browser must hold until it is saved
 
 export class Recording {
   /** @type {Blob[]} */
@@ -10,7 +10,7 @@ export class Recording {
   seconds = 0;
 
   /**
-   * @param {string} name The bank's.
+   * @param {string} name The bank's name.
    * @param {number} channels
    * @param {number} rateHz
    */
@@ -22,7 +22,7 @@ export class Recording {
 
   /** @param {Float32Array} samples Interleaved. */
   add(samples) {
-    this.#parts.push(as24Bits(samples));
+    this.#parts.push(encodePcm24(samples));
     this.seconds += samples.length / this.channels / this.rateHz;
   }
 
@@ -33,7 +33,7 @@ export class Recording {
     link.download = `${this.name} ${time}.wav`;
     link.href = URL.createObjectURL(wavFile(this.#parts, this.channels, this.rateHz));
     link.click();
-    // A phone first asks whether to save it, and its owner may be on the call that ended the recording.
+    // A phone asks before it saves, and its owner may be on the call that ended the recording. So wait an hour.
     setTimeout(() => URL.revokeObjectURL(link.href), 3_600_000);
     return link.download;
   }

@@ -1,20 +1,20 @@
-// What the server says of a game. enginebank/live/relay.py is the other end.
+// Parses the game telemetry that enginebank/live/relay.py sends.
 
 /** @import { State } from "./types.js" */
 
-const HIGHEST = { rpm: 30000, load: 1, speed_kmh: 600 };
+const MAXIMA = { rpm: 30000, load: 1, speed_kmh: 600 }; // beyond any real car, so more means a damaged message
 
 /**
  * @param {string} text
- * @returns {{game: string, state: State} | undefined} None if it is damaged: one NaN would stay in the sound for good.
+ * @returns {{game: string, state: State} | undefined} Undefined if invalid: one NaN would ruin the sound for good.
  */
-export function readMessage(text) {
+export function parseTelemetry(text) {
   try {
     const { game, ...state } = JSON.parse(text);
-    const possible = Object.entries(HIGHEST).every(
-      ([name, highest]) => typeof state[name] === "number" && state[name] >= 0 && state[name] <= highest,
+    const valid = Object.entries(MAXIMA).every(
+      ([name, maximum]) => typeof state[name] === "number" && state[name] >= 0 && state[name] <= maximum,
     );
-    return possible && typeof game === "string" ? { game, state } : undefined;
+    return valid && typeof game === "string" ? { game, state } : undefined;
   } catch {
     return undefined;
   }

@@ -1,9 +1,9 @@
-// Answers from what offline.js has kept, when the server does not.
+// Serves the files that offline.js has cached, when the server cannot be reached.
 
 const scope = /** @type {ServiceWorkerScope} */ (/** @type {unknown} */ (self));
 
 /** @param {Request} request */
-async function answer(request) {
+async function networkThenCache(request) {
   try {
     return await fetch(request);
   } catch {
@@ -15,6 +15,6 @@ async function answer(request) {
 scope.addEventListener("install", () => scope.skipWaiting());
 scope.addEventListener("activate", (event) => event.waitUntil(scope.clients.claim()));
 scope.addEventListener("fetch", (event) => {
-  const isStream = event.request.headers.get("accept") === "text/event-stream"; // it would end with this worker
-  if (event.request.method === "GET" && !isStream) event.respondWith(answer(event.request));
+  const isStream = event.request.headers.get("accept") === "text/event-stream"; // it would end when this worker does
+  if (event.request.method === "GET" && !isStream) event.respondWith(networkThenCache(event.request));
 });

@@ -1,19 +1,19 @@
-;; Spectra for convolution, four numbers at a time: plain JavaScript takes several times as long.
-;; After a change, run `npm run wasm`. Every pointer and size is in bytes, and convolver.js lays them out.
+;; SIMD FFT and complex multiplication for the convolver. Plain JavaScript takes several times as long.
+;; After a change, run `npm run wasm`. Every pointer and size is in bytes, and convolver.js lays out the memory.
 ;;
-;; A signal of 8n frames is taken as a polynomial modulo x^8n + 1. Half of that modulus's eight factors
-;; x^n - r suffice for a real signal, and each gets one lane. Each factor is then split into those of its
-;; square roots, down to the first degree. A product of two such spectra is that of a convolution whose
-;; overflow wraps round negated. Their order does not matter, so nothing is sorted or mirrored.
+;; The FFT works by polynomial factorisation. A signal of 8n frames is a polynomial modulo x^8n + 1. That modulus has
+;; eight factors x^n - r. A real signal needs only four of them, and each gets one SIMD lane. Each factor is then split
+;; in two by the square roots of r, down to degree one. Multiplying two such spectra gives a negacyclic convolution,
+;; in which the overflow wraps round negated. The order of the bins does not matter, so there is no bit reversal.
 ;;
-;; A spectrum is n cells of 32 bytes: four real parts, then four imaginary ones.
+;; A spectrum is n cells of 32 bytes: four real parts, then four imaginary parts.
 (module
   (memory (export "memory") 1)
   ;; Memory starts with three tables of eight vectors: from frames to a cell's real parts (at 0) and its imaginary
   ;; parts (at 128), and back (at 256). A cell for each node of the tree of factors follows, counted from 1.
   (global $ROOTS i32 (i32.const 384))
 
-  ;; Split each factor of a level of the tree, whose halves are `half` long; or join them again.
+  ;; One stage of butterflies: split each factor at a level of the tree into halves of `half` bytes, or join them.
   (func $level (param $at i32) (param $size i32) (param $half i32) (param $joining i32)
     (local $end i32) (local $stop i32) (local $root i32) (local $other i32)
     (local $cos v128) (local $sin v128) (local $ar v128) (local $ai v128) (local $br v128) (local $bi v128)
@@ -31,7 +31,7 @@
         (local.set $br (v128.load (local.get $other)))
         (local.set $bi (v128.load offset=16 (local.get $other)))
         (if (local.get $joining)
-          (then ;; a + b, and (a - b) over the root
+          (then ;; a + b, and (a - b) / root
             (local.set $real (f32x4.sub (local.get $ar) (local.get $br)))
             (local.set $imaginary (f32x4.sub (local.get $ai) (local.get $bi)))
             (v128.store (local.get $at) (f32x4.add (local.get $ar) (local.get $br)))
@@ -40,7 +40,7 @@
               (f32x4.mul (local.get $real) (local.get $cos)) (f32x4.mul (local.get $imaginary) (local.get $sin))))
             (v128.store offset=16 (local.get $other) (f32x4.sub
               (f32x4.mul (local.get $imaginary) (local.get $cos)) (f32x4.mul (local.get $real) (local.get $sin)))))
-          (else ;; a, plus and minus b times the root
+          (else ;; a + b * root, and a - b * root
             (local.set $real (f32x4.sub
               (f32x4.mul (local.get $br) (local.get $cos)) (f32x4.mul (local.get $bi) (local.get $sin))))
             (local.set $imaginary (f32x4.add
@@ -54,7 +54,7 @@
       (local.set $root (i32.add (local.get $root) (i32.const 32)))
       (br_if $factors (i32.lt_u (local.tee $at (local.get $other)) (local.get $end)))))
 
-  ;; A signal and its spectrum have the same size.
+  ;; The forward transform. A signal and its spectrum have the same size.
   (func (export "toSpectrum") (param $signal i32) (param $spectrum i32) (param $size i32)
     (local $at i32) (local $end i32) (local $step i32) (local $from i32)
     (local $a v128) (local $b v128) (local $c v128) (local $d v128)
@@ -96,7 +96,8 @@
       (call $level (local.get $spectrum) (local.get $size) (local.get $step) (i32.const 0))
       (br_if $levels (i32.gt_u (local.get $step) (i32.const 32)))))
 
-  ;; The signal's second half, too large by its number of frames. The spectrum is left at zero.
+  ;; The inverse transform, of which overlap-save needs only the second half. The result is too large by a factor of
+  ;; its number of frames. The spectrum is cleared, ready to accumulate the next block.
   (func (export "toSecondHalf") (param $spectrum i32) (param $frames i32) (param $size i32)
     (local $end i32) (local $step i32) (local $later i32) (local $four v128)
     (local.set $step (i32.const 32))

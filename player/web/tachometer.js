@@ -1,14 +1,12 @@
-// The dial: drawn to suit a bank, or the car's own as it was filmed. Both mark the recorded range.
+// Draws the dial: a generic one scaled to the bank, or the car's own as it was filmed. Both mark the recorded range.
 
 /** @import { FilmedDial } from "./types.js" */
-/** @typedef {(rpm: number) => number} Scale To degrees clockwise from three o'clock. */
+/** @typedef {(rpm: number) => number} Scale Maps RPM to degrees clockwise from three o'clock. */
 
-const FIRST_DEG = 140;
-const SWEEP_DEG = 260;
-const RIM = 97;
-const PHOTO_RIM = 94;
-const PHOTO_HALF = 106; // its edge is dashboard, and is cut off
-const PHOTO_REACH = 136 / 192; // share of that half which the real needle reached
+const [START_DEG, SWEEP_DEG] = [140, 260]; // the scale is symmetric, with a gap below for the readout
+const [RIM_RADIUS, PHOTO_RADIUS] = [97, 94]; // in the SVG's units, where the edge is at 100
+const PHOTO_HALF_SIDE = 106; // larger than the radius, so that the dashboard at the picture's edge is cut off
+const PHOTO_NEEDLE_LENGTH = 136 / 192; // the real needle's length, as a fraction of that half side
 
 /**
  * @param {Element} parent
@@ -29,12 +27,12 @@ function point(degrees, radius) {
 /** @type {(fromDeg: number, toDeg: number) => string} */
 function arc(fromDeg, toDeg) {
   const flags = `${Number(Math.abs(toDeg - fromDeg) > 180)} ${Number(toDeg > fromDeg)}`;
-  return `M${point(fromDeg, RIM)}A${RIM},${RIM} 0 ${flags} ${point(toDeg, RIM)}`;
+  return `M${point(fromDeg, RIM_RADIUS)}A${RIM_RADIUS},${RIM_RADIUS} 0 ${flags} ${point(toDeg, RIM_RADIUS)}`;
 }
 
-/** @type {(svg: Element, degrees: Scale, reach: number) => (rpm: number) => void} */
-function drawNeedle(svg, degrees, reach) {
-  const needle = draw(svg, "path", { class: "needle", d: `M-14,-2.2L${reach},-0.6V0.6L-14,2.2Z` });
+/** @type {(svg: Element, degrees: Scale, length: number) => (rpm: number) => void} */
+function drawNeedle(svg, degrees, length) {
+  const needle = draw(svg, "path", { class: "needle", d: `M-14,-2.2L${length},-0.6V0.6L-14,2.2Z` });
   draw(svg, "circle", { class: "hub", r: 7 });
   return (rpm) => needle.setAttribute("transform", `rotate(${degrees(rpm)})`);
 }
@@ -43,13 +41,13 @@ function drawNeedle(svg, degrees, reach) {
  * @param {Element} svg Centred on 0, 0, with a radius of 100.
  * @param {number} lowRpm
  * @param {number} highRpm
- * @param {number} mostRpm The most that the needle must show.
+ * @param {number} maxRpm The highest speed that the needle must show.
  * @returns {(rpm: number) => void} Moves the needle.
  */
-export function drawTachometer(svg, lowRpm, highRpm, mostRpm) {
-  const stepRpm = mostRpm > 12000 ? 2000 : 1000;
-  const topRpm = Math.max(Math.ceil(mostRpm / stepRpm), 4) * stepRpm;
-  const degrees = (/** @type {number} */ rpm) => FIRST_DEG + (SWEEP_DEG * rpm) / topRpm;
+export function drawTachometer(svg, lowRpm, highRpm, maxRpm) {
+  const stepRpm = maxRpm > 12000 ? 2000 : 1000;
+  const topRpm = Math.max(Math.ceil(maxRpm / stepRpm), 4) * stepRpm;
+  const degrees = (/** @type {number} */ rpm) => START_DEG + (SWEEP_DEG * rpm) / topRpm;
 
   svg.replaceChildren();
   draw(svg, "path", { class: "rim", d: arc(degrees(0), degrees(topRpm)) });
@@ -77,7 +75,7 @@ export function drawTachometer(svg, lowRpm, highRpm, mostRpm) {
  * @returns {(rpm: number) => void} Moves the needle.
  */
 export function drawFilmedDial(svg, lowRpm, highRpm, { jpeg, marks }) {
-  /** @type {Scale} Straight between the marks, and on beyond the outer ones. */
+  /** @type {Scale} Interpolates linearly between the marks, and extrapolates beyond them. */
   function degrees(rpm) {
     const next = marks.findIndex(([markRpm], at) => at === marks.length - 1 || (at > 0 && markRpm > rpm));
     const [[fromRpm, fromDeg], [toRpm, toDeg]] = [marks[next - 1], marks[next]];
@@ -85,11 +83,11 @@ export function drawFilmedDial(svg, lowRpm, highRpm, { jpeg, marks }) {
   }
 
   svg.replaceChildren();
-  const [corner, side] = [-PHOTO_HALF, 2 * PHOTO_HALF];
+  const [corner, side] = [-PHOTO_HALF_SIDE, 2 * PHOTO_HALF_SIDE];
   const href = `data:image/jpeg;base64,${jpeg}`;
-  draw(draw(svg, "clipPath", { id: "round" }), "circle", { r: PHOTO_RIM });
+  draw(draw(svg, "clipPath", { id: "round" }), "circle", { r: PHOTO_RADIUS });
   draw(svg, "image", { href, x: corner, y: corner, width: side, height: side, "clip-path": "url(#round)" });
-  draw(svg, "circle", { class: "rim", r: RIM });
+  draw(svg, "circle", { class: "rim", r: RIM_RADIUS });
   draw(svg, "path", { class: "rim recorded", d: arc(degrees(lowRpm), degrees(highRpm)) });
-  return drawNeedle(svg, degrees, PHOTO_REACH * PHOTO_HALF);
+  return drawNeedle(svg, degrees, PHOTO_NEEDLE_LENGTH * PHOTO_HALF_SIDE);
 }

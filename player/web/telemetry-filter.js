@@ -1,58 +1,56 @@
-// A game's or a car's state, which comes now and then, as controls without steps.
-// player/scene/telemetry_filter.py does the same arithmetic, and explains it.
+// Smooths irregular telemetry from a game or a car, by ramping linearly to each new state.
+// It matches player/scene/telemetry_filter.py, which explains the method.
 
 /** @import { State } from "./types.js" */
 
-const USUAL_WAIT_S = 1 / 60;
-const LONGEST_LINE_S = 0.5;
-const LONGEST_WAIT_S = 2;
-const FORGETTING_S = 0.7;
-const LONGEST_REPEAT_S = 0.15;
-const PATIENCE_S = 0.4;
-const PATIENCE_WAITS = 2.5;
-const FADE_IN_S = 0.03;
-const FADE_OUT_S = 0.3;
+const DEFAULT_INTERVAL_S = 1 / 60; // between packets, until it has been measured: a game's usual frame rate
+const MAX_RAMP_S = 0.5; // bounds the lag that a slow source causes
+const MAX_INTERVAL_S = 2; // a longer gap is a pause, and says nothing about the packet rate
+const INTERVAL_DECAY_S = 0.7; // the time constant with which the estimated interval shrinks
+const MAX_REPEAT_S = 0.15; // an RPM that stays for longer is really steady, and not just sent again
+const [TIMEOUT_S, TIMEOUT_INTERVALS] = [0.4, 2.5]; // the source is lost after this time plus this many intervals
+const [FADE_IN_S, FADE_OUT_S] = [0.03, 0.3]; // the sound returns at once, and leaves gently
 
-export class Follower {
+export class TelemetryFilter {
   gain = 0;
   /** RPM, load and km/h. */
   state = new Float64Array(3);
   #target = new Float64Array(3);
-  #leftS = 0;
-  #waitS = USUAL_WAIT_S;
-  #lastWaitS = 0;
-  #waitedS = Infinity;
-  #repeatedS = Infinity;
+  #rampLeftS = 0;
+  #intervalS = DEFAULT_INTERVAL_S;
+  #lastGapS = 0;
+  #sincePacketS = Infinity;
+  #sinceChangeS = Infinity;
 
-  /** @param {number} waitS */
-  #learn(waitS) {
-    if (waitS > this.#waitS) this.#waitS = Math.min(waitS, Math.max(3 * this.#waitS, 1.2 * this.#lastWaitS));
-    else this.#waitS += (waitS - this.#waitS) * Math.min(waitS / FORGETTING_S, 1);
-    this.#lastWaitS = waitS;
+  /** @param {number} gapS Short gaps within a burst count for little, and so does a single long gap. */
+  #updateInterval(gapS) {
+    if (gapS > this.#intervalS) this.#intervalS = Math.min(gapS, Math.max(3 * this.#intervalS, 1.2 * this.#lastGapS));
+    else this.#intervalS += (gapS - this.#intervalS) * Math.min(gapS / INTERVAL_DECAY_S, 1);
+    this.#lastGapS = gapS;
   }
 
   /** @param {State} state */
   aim({ rpm, load, speed_kmh: speedKmh }) {
     const target = this.#target;
     const changed = rpm !== target[0];
-    const waitS = changed && this.#repeatedS < LONGEST_REPEAT_S ? this.#repeatedS : this.#waitedS;
-    if (waitS < LONGEST_WAIT_S) this.#learn(waitS);
+    const gapS = changed && this.#sinceChangeS < MAX_REPEAT_S ? this.#sinceChangeS : this.#sincePacketS;
+    if (gapS < MAX_INTERVAL_S) this.#updateInterval(gapS);
     if (changed || load !== target[1] || speedKmh !== target[2]) {
-      this.#leftS = this.gain ? Math.min(this.#waitS, LONGEST_LINE_S) : 0;
+      this.#rampLeftS = this.gain ? Math.min(this.#intervalS, MAX_RAMP_S) : 0;
     }
     target.set([rpm, load, speedKmh]);
-    this.#waitedS = 0;
-    if (changed) this.#repeatedS = 0;
+    this.#sincePacketS = 0;
+    if (changed) this.#sinceChangeS = 0;
   }
 
   /** @param {number} seconds */
   step(seconds) {
-    const share = seconds / Math.max(this.#leftS, seconds);
-    for (let at = 0; at < 3; at++) this.state[at] += share * (this.#target[at] - this.state[at]);
-    this.#leftS -= seconds;
-    const lost = this.#waitedS > PATIENCE_S + PATIENCE_WAITS * this.#waitS;
-    this.#waitedS += seconds;
-    this.#repeatedS += seconds;
+    const fraction = seconds / Math.max(this.#rampLeftS, seconds);
+    for (let at = 0; at < 3; at++) this.state[at] += fraction * (this.#target[at] - this.state[at]);
+    this.#rampLeftS -= seconds;
+    const lost = this.#sincePacketS > TIMEOUT_S + TIMEOUT_INTERVALS * this.#intervalS;
+    this.#sincePacketS += seconds;
+    this.#sinceChangeS += seconds;
     this.gain = Math.min(Math.max(this.gain + seconds / (lost ? -FADE_OUT_S : FADE_IN_S), 0), 1);
   }
 }

@@ -1,36 +1,36 @@
-// The pedal and the buttons, under fingers or a mouse.
+// Touch and mouse input for the pedal and the buttons.
 
-const LIGHTEST = 0.15; // any touch must be heard
+const MIN_PEDAL = 0.15; // so that even a touch at the very bottom is audible
 
 /**
- * The higher the pedal is pressed, the wider the throttle.
+ * A touch higher up the pedal opens the throttle wider. The top tenth is all full throttle.
  * @param {HTMLElement} element
- * @param {(pedal: number) => void} onChange Gets 0 to 1.
+ * @param {(pedal: number) => void} onChange Receives 0 to 1.
  */
 export function connectPedal(element, onChange) {
   /** @param {PointerEvent} event */
-  function follow(event) {
+  function onPointer(event) {
     const box = element.getBoundingClientRect();
-    onChange(Math.min(Math.max((box.bottom - event.clientY) / (0.9 * box.height), LIGHTEST), 1));
+    onChange(Math.min(Math.max((box.bottom - event.clientY) / (0.9 * box.height), MIN_PEDAL), 1));
   }
 
   element.addEventListener("pointerdown", (event) => {
     if (event.button) return;
     element.setPointerCapture(event.pointerId);
-    follow(event);
+    onPointer(event);
   });
-  element.addEventListener("pointermove", (event) => element.hasPointerCapture(event.pointerId) && follow(event));
+  element.addEventListener("pointermove", (event) => element.hasPointerCapture(event.pointerId) && onPointer(event));
   for (const name of ["pointerup", "pointercancel"]) element.addEventListener(name, () => onChange(0));
-  element.addEventListener("contextmenu", (event) => event.preventDefault()); // a long press is not for a menu
+  element.addEventListener("contextmenu", (event) => event.preventDefault()); // a long press must not open a menu
   window.addEventListener("blur", () => onChange(0));
 }
 
 /**
- * Act as the finger lands. A second finger, while the first is on the pedal, makes no click at all.
+ * Act on pointerdown, because a second finger fires no click event while the first is on the pedal.
  * @param {HTMLButtonElement} button
  * @param {() => void} action
  */
 export function onPress(button, action) {
   button.addEventListener("pointerdown", (event) => !event.button && !button.disabled && action());
-  button.addEventListener("click", (event) => event.detail === 0 && action()); // by a key or a screen reader
+  button.addEventListener("click", (event) => event.detail === 0 && action()); // from a key or a screen reader
 }

@@ -1,16 +1,16 @@
 /**
- * The cycles of one load, by rising speed. Each array has a value for each cycle.
+ * The grains (recorded cycles) of one load, by rising speed. Each array has a value for each grain.
  * @typedef {object} Layer
  * @property {number} load
- * @property {number[]} speed The logarithm of its RPM.
- * @property {number[]} start In frames of the bank's noise.
+ * @property {number[]} speed The natural logarithm of RPM.
+ * @property {number[]} start The offset into the residual, in frames.
  * @property {number[]} length In frames.
- * @property {number[]} bend How unevenly the crank turned within it.
- * @property {number[]} flaw Added to the cost of choosing it.
+ * @property {number[]} bend The quadratic term that maps crank angle to time, as the speed changed.
+ * @property {number[]} flaw A penalty that is added to the grain's selection cost.
  */
 
 /**
- * @typedef {object} CabinData Its responses are 32-bit floats in base 64.
+ * @typedef {object} CabinData Its impulse responses are 32-bit floats in base64.
  * @property {string} name
  * @property {number} rate_hz
  * @property {string[][]} taps [ear, source]
@@ -18,30 +18,30 @@
  */
 
 /** @typedef {{length_m: number, amount: number, dulling: number}} Resonator */
-/** @typedef {Resonator[]} Exhaust Two side by side, then the shared one. */
+/** @typedef {Resonator[]} Exhaust Two resonators in parallel, and then the one that they both feed. */
 /** @typedef {{cabin: string, exhaust: string, pipeM?: number, amount?: number}} Tuning */
-/** @typedef {(Float32Array | null)[][]} Paths A response for each output and channel, where there is a path. */
+/** @typedef {(Float32Array | null)[][]} ImpulseResponse Impulse responses as [output, channel]. Null is no path. */
 
 /**
  * @typedef {object} FilmedDial
- * @property {string} jpeg In base 64. It is square, has no needle, and has the pivot at its centre.
- * @property {[number, number][]} marks RPM, rising, and degrees clockwise from three o'clock.
+ * @property {string} jpeg A square picture in base64, with the needle removed and the pivot at its centre.
+ * @property {[number, number][]} marks Pairs of RPM and degrees clockwise from three o'clock, by rising RPM.
  */
 
-/** @typedef {{start: number, frames: number, channels: number, gain: number}} ClipData In the bank's samples. */
+/** @typedef {{start: number, frames: number, channels: number, gain: number}} ClipData Locates a clip's samples. */
 /** @typedef {Float32Array[]} Sound One channel or two, at the bank's rate. */
-/** @typedef {{rpm: number, load: number, speed_kmh: number}} State Of a game or a real car. */
+/** @typedef {{rpm: number, load: number, speed_kmh: number}} State Telemetry from a game or a real car. */
 
 /**
- * @typedef {object} RoadData It has clips, or else the spectra of noise to make.
+ * @typedef {object} RoadData Either recorded clips, or the spectra of noise loops to synthesise.
  * @property {ClipData[]} clips
  * @property {number[][]} spectra_db
  * @property {number[][]} gains [loop, speed]
- * @property {number} step_kmh Between those speeds, which begin at 0.
+ * @property {number} step_kmh The step between those speeds, which begin at 0.
  */
 
 /**
- * A bank without its sound, as player/static_site.py describes it.
+ * A bank without its samples, as written by player/static_site.py.
  * @typedef {object} BankData
  * @property {string} name
  * @property {string} author It may be empty, as may the licence.
@@ -52,13 +52,13 @@
  * @property {number} limit_rpm
  * @property {number} low_rpm
  * @property {number} high_rpm
- * @property {number} first_speed That of the first row of the waves and the weights.
+ * @property {number} first_speed The log RPM of the first row of the synchronous averages and the weights.
  * @property {number[]} weights [speed, layer, load]
  * @property {Layer[]} layers By rising load.
  * @property {number} rate_hz
- * @property {string} spectrum Where its loudness lies: complex [channel, channel, bin], in base 64.
+ * @property {string} spectrum The loudness-weighted cross-spectrum: complex [channel, channel, bin], in base64.
  * @property {CabinData[]} cabins
- * @property {string} cabin The one to start in.
+ * @property {string} cabin The default cabin's name.
  * @property {Record<string, Exhaust | null>} exhausts Only `own` may be null.
  * @property {FilmedDial | null} dial
  * @property {RoadData} road
@@ -68,36 +68,37 @@
 /**
  * @typedef {object} Bank
  * @property {BankData} data
- * @property {Int16Array} samples The noise as [channel, frame], the waves as [speed, load, channel, point], then
- *   the clips as [channel, frame].
+ * @property {Int16Array} samples The residual as [channel, frame], the synchronous averages as
+ *   [speed, load, channel, point], and then the clips as [channel, frame].
  */
 
-/** @typedef {{process: (sound: Float64Array[]) => Float64Array[]}} Stage From a block of each channel to others. */
+/** @typedef {{process: (sound: Float64Array[]) => Float64Array[]}} Effect Processes a block of each channel. */
 
 /**
- * What the page tells the sound.
+ * The settings that the page sends to the processor.
  * @typedef {object} Controls
  * @property {"manual" | "auto" | "hold" | "live"} mode
  * @property {number} pedal
  * @property {number} holdRpm
  * @property {number} holdLoad
  * @property {number} inertia
- * @property {number} road Its gain.
+ * @property {number} road The gain of road and wind.
  * @property {boolean} recording
  */
 
 /**
- * @typedef {object} Order
+ * A message from the page to the processor.
+ * @typedef {object} Command
  * @property {Controls} [controls]
- * @property {Paths | null} [response]
- * @property {Sound[]} [road] Its loops.
+ * @property {ImpulseResponse | null} [response]
+ * @property {Sound[]} [road] The road's loops.
  * @property {State} [state]
  * @property {number} [shift]
  * @property {boolean} [stop]
  */
 
 /**
- * What the sound tells the page.
+ * A message from the processor to the page.
  * @typedef {object} Report
  * @property {number} [rpm]
  * @property {number} [gear]

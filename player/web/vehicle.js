@@ -1,24 +1,22 @@
-// A car around the engine: a pedal and gears in, RPM and load out.
-// player/vehicle.py does the same arithmetic, and explains it.
+// A simple drivetrain model, which turns the pedal and the gear into RPM and load.
+// It matches player/vehicle.py, which explains the model.
 
-const HOLDING_LOAD = 0.3;
-const TICK_S = 0.002;
-const LONGEST_STEP_S = 1;
-const RATIOS = Float64Array.of(0, 4.3, 2.75, 1.95, 1.5, 1.2, 1);
-const RISE_S = 1.7;
-const FALL_S = 2.2;
-const LIMITER_S = 0.06;
-const LIMITER_SAG = 0.98;
-const SHIFT_S = 0.18;
-const BLIP_LOAD = 0.8;
-const DWELL_S = 0.8;
-const CLUTCH_S = 0.05;
-const LAUNCH = 0.3;
-const FRICTION = 0.18;
-const DRAG = 0.7;
-const BRAKE = 1.2;
-const MASS_S = 33;
-const TOP_KMH = 220;
+const HOLDING_LOAD = 0.3; // the load at which the engine neither gains nor loses speed
+const TICK_S = 0.002; // a fixed time step, so that the caller's step size changes nothing
+const MAX_STEP_S = 1; // a game that was paused does not catch up
+const RATIOS = Float64Array.of(0, 4.3, 2.75, 1.95, 1.5, 1.2, 1); // neutral, and then each gear relative to the top one
+const [RISE_S, FALL_S] = [1.7, 2.2]; // in neutral, from idle to the limiter and back
+const FUEL_CUT_S = 0.06; // how long the rev limiter cuts the fuel
+const FUEL_CUT_SAG = 0.98; // the speed drops by this factor meanwhile, as the drivetrain unwinds
+const SHIFT_S = 0.18; // how long the clutch is open for a shift
+const BLIP_LOAD = 0.8; // of the throttle blip on a downshift
+const DWELL_S = 0.8; // between automatic shifts, so that the gearbox does not hunt
+const CLUTCH_S = 0.05; // the time constant with which the engine follows the wheels
+const LAUNCH_FRACTION = 0.3; // of the rev range, at which the clutch slips under full throttle
+// Forces, relative to the engine's in top gear. There is no brake pedal, so lifting off brakes gently.
+const [FRICTION, DRAG, BRAKE] = [0.18, 0.7, 1.2];
+const MASS_S = 33; // the car's mass, as the time in which a unit force would bring it to top speed
+const TOP_KMH = 220; // at the limiter in top gear. It only sets the level of road and wind
 
 export class Vehicle {
   /** From 0.25 to 4. */
@@ -31,14 +29,14 @@ export class Vehicle {
   speedKmh = 0;
 
   #pedal = 0;
-  #road = 0;
-  #dueS = 0;
-  #cutS = 0;
+  #roadSpeed = 0; // 1 is the limiter in top gear
+  #pendingS = 0;
+  #fuelCutS = 0;
   #sinceShiftS = Infinity;
   #idleRpm;
   #limitRpm;
 
-  /** @param {{idle_rpm: number, limit_rpm: number}} data A bank's. */
+  /** @param {{idle_rpm: number, limit_rpm: number}} data The bank's speed limits. */
   constructor(data) {
     this.rpm = this.#idleRpm = data.idle_rpm;
     this.#limitRpm = data.limit_rpm;
@@ -50,7 +48,7 @@ export class Vehicle {
    */
   shift(by) {
     const gear = this.gear + by;
-    if (!by || gear < 0 || gear >= RATIOS.length || this.#road * RATIOS[gear] > 1) return false;
+    if (!by || gear < 0 || gear >= RATIOS.length || this.#roadSpeed * RATIOS[gear] > 1) return false;
     this.gear = gear;
     this.#sinceShiftS = 0;
     return true;
@@ -62,74 +60,77 @@ export class Vehicle {
    */
   step(seconds, pedal) {
     this.#pedal = pedal > 0 ? Math.min(pedal, 1) : 0;
-    this.#dueS += seconds > 0 ? Math.min(seconds, LONGEST_STEP_S) : 0;
-    while (this.#dueS > 0.999 * TICK_S) {
-      this.#dueS -= TICK_S;
+    this.#pendingS += seconds > 0 ? Math.min(seconds, MAX_STEP_S) : 0;
+    while (this.#pendingS > 0.999 * TICK_S) {
+      this.#pendingS -= TICK_S;
       this.#tick();
     }
   }
 
   /** @param {number} rpm */
-  #share(rpm) {
+  #revFraction(rpm) {
     return (rpm - this.#idleRpm) / (this.#limitRpm - this.#idleRpm);
   }
 
   /** @param {number} gear */
   #gearedRpm(gear) {
-    return this.#road * RATIOS[gear] * this.#limitRpm;
+    return this.#roadSpeed * RATIOS[gear] * this.#limitRpm;
   }
 
   #tick() {
-    this.#cutS = this.rpm >= this.#limitRpm ? LIMITER_S : this.#cutS - TICK_S;
+    this.#fuelCutS = this.rpm >= this.#limitRpm ? FUEL_CUT_S : this.#fuelCutS - TICK_S;
     if (this.automatic && this.gear && this.#sinceShiftS > DWELL_S) this.#chooseGear();
-    let push = this.#pedal === 0 || this.#cutS > 0 ? -BRAKE : 0;
+    let force = this.#pedal === 0 || this.#fuelCutS > 0 ? -BRAKE : 0;
     if (!this.gear) {
-      this.#runFree();
-      push = -BRAKE;
+      this.#revInNeutral();
+      force = -BRAKE;
     } else if (this.#sinceShiftS < SHIFT_S - TICK_S / 2) {
-      this.#matchSpeeds();
+      this.#matchRevs();
     } else {
-      this.#pull();
-      push += (this.load - FRICTION) * RATIOS[this.gear];
+      this.#driveInGear();
+      force += (this.load - FRICTION) * RATIOS[this.gear];
     }
-    this.#road = Math.max(this.#road + ((push - DRAG * this.#road ** 2) * TICK_S) / (MASS_S * this.inertia), 0);
-    this.speedKmh = TOP_KMH * this.#road;
+    const gained = ((force - DRAG * this.#roadSpeed ** 2) * TICK_S) / (MASS_S * this.inertia);
+    this.#roadSpeed = Math.max(this.#roadSpeed + gained, 0);
+    this.speedKmh = TOP_KMH * this.#roadSpeed;
     this.#sinceShiftS += TICK_S;
   }
 
   #chooseGear() {
+    // Shift points, as fractions of the rev range. More throttle shifts up later, and kicks down sooner.
     const up = 0.35 + 0.62 * this.#pedal;
     const down = this.#pedal ? 0.8 * up : 0.5;
-    if (this.#pedal > 0 && this.#share(this.#gearedRpm(this.gear)) > up) this.shift(1);
-    else if (this.gear > 1 && this.#share(this.#gearedRpm(this.gear - 1)) < down) this.shift(-1);
+    if (this.#pedal > 0 && this.#revFraction(this.#gearedRpm(this.gear)) > up) this.shift(1);
+    else if (this.gear > 1 && this.#revFraction(this.#gearedRpm(this.gear - 1)) < down) this.shift(-1);
   }
 
-  #runFree() {
-    const share = this.#share(this.rpm);
-    const torque = this.#cutS > 0 ? -1 : Math.tanh(12 * (1.15 * this.#pedal ** 1.4 - share));
-    const pace = torque > 0 ? 1 / RISE_S : (0.6 + share) / FALL_S;
+  #revInNeutral() {
+    const fraction = this.#revFraction(this.rpm);
+    // Each pedal position settles at its own speed, and full throttle's is past the limiter. Friction grows with speed.
+    const torque = this.#fuelCutS > 0 ? -1 : Math.tanh(12 * (1.15 * this.#pedal ** 1.4 - fraction));
+    const rate = torque > 0 ? 1 / RISE_S : (0.6 + fraction) / FALL_S;
     this.load = HOLDING_LOAD + torque * (torque > 0 ? 1 - HOLDING_LOAD : HOLDING_LOAD);
-    this.rpm += (torque * pace * (this.#limitRpm - this.#idleRpm) * TICK_S) / this.inertia;
+    this.rpm += (torque * rate * (this.#limitRpm - this.#idleRpm) * TICK_S) / this.inertia;
   }
 
   #clutchedRpm() {
-    const slippingRpm = this.#idleRpm + LAUNCH * this.#pedal * (this.#limitRpm - this.#idleRpm);
+    const slippingRpm = this.#idleRpm + LAUNCH_FRACTION * this.#pedal * (this.#limitRpm - this.#idleRpm);
     return Math.max(this.#gearedRpm(this.gear), this.gear === 1 ? slippingRpm : this.#idleRpm);
   }
 
   #idleLoad() {
-    return HOLDING_LOAD * Math.min(1 - this.#share(this.rpm) / 0.04, 1);
+    return HOLDING_LOAD * Math.min(1 - this.#revFraction(this.rpm) / 0.04, 1); // the idle governor acts in the lowest 4%
   }
 
-  #matchSpeeds() {
+  #matchRevs() {
     const gapRpm = this.#clutchedRpm() - this.rpm;
     this.load = gapRpm > 0.01 * this.rpm ? BLIP_LOAD : Math.max(this.#idleLoad(), 0);
     this.rpm += (gapRpm * TICK_S) / (SHIFT_S - this.#sinceShiftS);
   }
 
-  #pull() {
-    const cut = this.#cutS > 0;
+  #driveInGear() {
+    const cut = this.#fuelCutS > 0;
     this.load = cut ? 0 : Math.max(this.#pedal ** 0.7, this.#idleLoad());
-    this.rpm += ((this.#clutchedRpm() * (cut ? LIMITER_SAG : 1) - this.rpm) * TICK_S) / CLUTCH_S;
+    this.rpm += ((this.#clutchedRpm() * (cut ? FUEL_CUT_SAG : 1) - this.rpm) * TICK_S) / CLUTCH_S;
   }
 }

@@ -1,7 +1,7 @@
-// WAV files of 24 bits.
+// Writes 24-bit PCM WAV files.
 
 /** @param {Float32Array} samples */
-export function as24Bits(samples) {
+export function encodePcm24(samples) {
   const bytes = new Uint8Array(3 * samples.length);
   samples.forEach((sample, at) => {
     const whole = Math.round(sample * (2 ** 23 - 1));
@@ -11,7 +11,7 @@ export function as24Bits(samples) {
 }
 
 /**
- * @param {Blob[]} parts Of interleaved samples, an even number of them in all.
+ * @param {Blob[]} parts Interleaved samples. Their total must be even, because a RIFF chunk has an even size.
  * @param {number} channels
  * @param {number} rateHz
  */
@@ -23,6 +23,6 @@ export function wavFile(parts, channels, rateHz) {
     Uint32Array.of(rateHz, 3 * channels * rateHz),
     Uint16Array.of(3 * channels, 24),
   ];
-  const head = ["RIFF", Uint32Array.of(36 + size), "WAVEfmt ", ...format, "data", Uint32Array.of(size)];
-  return new Blob([...head, ...parts], { type: "audio/wav" });
+  const header = ["RIFF", Uint32Array.of(36 + size), "WAVEfmt ", ...format, "data", Uint32Array.of(size)];
+  return new Blob([...header, ...parts], { type: "audio/wav" });
 }

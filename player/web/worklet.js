@@ -1,15 +1,15 @@
-// The audio thread, where the browser offers one.
+// The AudioWorklet's entry point, in browsers that have one.
 
-import { PROCESSOR, Running } from "./processor.js";
+import { PROCESSOR, EngineProcessor } from "./processor.js";
 
 /** @import { Setup } from "./processor.js" */
 
-class EngineProcessor extends AudioWorkletProcessor {
+class EngineWorklet extends AudioWorkletProcessor {
   /** @param {{processorOptions: Setup}} options */
   constructor({ processorOptions }) {
     super();
-    this.running = new Running(processorOptions, sampleRate, (report) => this.port.postMessage(report));
-    this.port.onmessage = (event) => this.running.obey(event.data);
+    this.processor = new EngineProcessor(processorOptions, sampleRate, (report) => this.port.postMessage(report));
+    this.port.onmessage = (event) => this.processor.handle(event.data);
   }
 
   /**
@@ -17,13 +17,13 @@ class EngineProcessor extends AudioWorkletProcessor {
    * @param {Float32Array[][]} outputs
    */
   process(_inputs, outputs) {
-    return this.running.fill(outputs[0]);
+    return this.processor.render(outputs[0]);
   }
 }
 
 try {
-  registerProcessor(PROCESSOR, EngineProcessor);
+  registerProcessor(PROCESSOR, EngineWorklet);
 } catch (error) {
-  // Another car's folder has registered it already.
+  // That error only means that another car's export has already registered the name.
   if (/** @type {Error} */ (error).name !== "NotSupportedError") throw error;
 }

@@ -9,7 +9,7 @@ MODULES = [path.name for path in APP_FOLDER.glob("*.js")]
 STATE = {"rpm": 3000, "load": 1, "speed_kmh": 87}
 # It takes its time over each reply, as over a poor link, and once sends a prompt too many. Clocks run fast.
 OUT_OF_STEP = """
-import { Adapter } from "./elm327.js";
+import { Elm327 } from "./elm327.js";
 const IDLING = { "0C": "0B30", "0D": "00", "04": "00" };
 const PULLING = { "0C": "2EE0", "0D": "57", "04": "FF" };
 let [nowMs, timers, asked, state] = [0, [], 0];
@@ -24,7 +24,7 @@ const link = {
     setTimeout(() => link.onText(`41${pid}${values[pid] ?? "BE1FA813"}\\r\\r>`), 120);
   },
 };
-new Adapter(link).follow((latest) => (state = latest), () => {}, new AbortController().signal);
+new Elm327(link).follow((latest) => (state = latest), () => {}, new AbortController().signal);
 while (asked < 60) {
   await new Promise(setImmediate);
   const next = timers.sort((one, other) => one.dueMs - other.dueMs).shift();
@@ -34,15 +34,16 @@ while (asked < 60) {
 console.log(JSON.stringify(state));
 """
 BLOCKS = """
-import { Running } from "./processor.js";
+import { EngineProcessor } from "./processor.js";
 const controls = { mode: "hold", holdRpm: 3000, holdLoad: 1, inertia: 1, road: 0 };
 function played(frames) {
-  const running = new Running({ bank, channels: 1, response: null, controls, seed: 1 }, 48000, () => {});
+  const setup = { bank, channels: 1, response: null, controls, seed: 1 };
+  const processor = new EngineProcessor(setup, 48000, () => {});
   const sound = new Float32Array(1920);
-  if (!running.fill([])) throw new Error("it ended while it was not connected");
-  for (let at = 0; at < sound.length; at += frames) running.fill([sound.subarray(at, at + frames)]);
-  running.obey({ stop: true });
-  for (let left = 48000; running.fill([new Float32Array(frames)]); left -= frames) {
+  if (!processor.render([])) throw new Error("it ended while it was not connected");
+  for (let at = 0; at < sound.length; at += frames) processor.render([sound.subarray(at, at + frames)]);
+  processor.handle({ stop: true });
+  for (let left = 48000; processor.render([new Float32Array(frames)]); left -= frames) {
     if (left < 0) throw new Error("it does not end");
   }
   return [...sound];
@@ -74,8 +75,8 @@ def test_a_damaged_message_of_the_relay_is_dropped(tmp_path, bank):
     for value in STATE.values():
         bad += [good.replace(f" {value}", odd) for odd in ("null", "NaN", "1e999", "1e308", "-1", '"1"')]
     script = """
-    import { readMessage } from "./relay.js";
-    console.log(JSON.stringify(job.texts.map(readMessage)));
+    import { parseTelemetry } from "./relay.js";
+    console.log(JSON.stringify(job.texts.map(parseTelemetry)));
     """
     read = run_in_node(tmp_path, ["relay.js"], script, bank, texts=[good, *bad])
     assert read == [{"game": "DiRT", "state": STATE}, *[None] * len(bad)]

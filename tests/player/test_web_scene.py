@@ -15,11 +15,11 @@ from tests.synthetic.listening import band_levels_db
 
 ADAPTER = (Path(__file__).parents[1] / "synthetic" / "elm327.js").read_text()
 ROAD = """
-import { shapedNoise, soundOf } from "./clips.js";
-import { Road } from "./road.js";
+import { shapedNoise, decodeClip } from "./clips.js";
+import { RoadNoise } from "./road.js";
 const { clips, spectra_db } = bank.data.road;
-const road = Object.assign(new Road(bank.data, job.rate_hz), { speedKmh: 91 });
-road.load(clips.map((clip) => soundOf(bank, clip)).concat(spectra_db.map((it) => shapedNoise(it, 48000))));
+const road = Object.assign(new RoadNoise(bank.data, job.rate_hz), { speedKmh: 91 });
+road.load(clips.map((clip) => decodeClip(bank, clip)).concat(spectra_db.map((it) => shapedNoise(it, 48000))));
 const [out, silence] = [new Float32Array(128 * job.blocks), [new Float64Array(128)]];
 for (let at = -400; at < job.blocks; at++) out.set(road.process(silence)[1], 128 * Math.max(at, 0));
 writeFileSync("out.f32", out);
@@ -57,8 +57,8 @@ def test_the_app_smooths_states_as_python_does(tmp_path, bank):
         follower.step(0.003)
         wanted.append([*follower.state, follower.gain])
     script = """
-    import { Follower } from "./telemetry-filter.js";
-    const follower = new Follower();
+    import { TelemetryFilter } from "./telemetry-filter.js";
+    const follower = new TelemetryFilter();
     function step(state) {
       if (state) follower.aim(state);
       follower.step(0.003);
@@ -75,14 +75,14 @@ def test_the_app_smooths_states_as_python_does(tmp_path, bank):
 def test_adapters_of_each_kind_give_a_cars_speeds_and_load_once_its_ignition_is_on(tmp_path, bank):
     script = """
     import { openLink } from "./bluetooth.js";
-    import { Adapter } from "./elm327.js";
+    import { Elm327 } from "./elm327.js";
     async function drive(kind) {
       const [{ car, bluetooth }, ending, states] = [simulateAdapter(kind), new AbortController(), []];
       car.on = false;
       const running = { on: true, rpm: 3210.25, kmh: 87, load: 0.9, throttle: 0.8 };
       const onSilent = () => Object.assign(car, running);
       const onState = (state) => states.push(state) === 4 && ending.abort();
-      const adapter = new Adapter(await openLink(bluetooth, ending.signal));
+      const adapter = new Elm327(await openLink(bluetooth, ending.signal));
       await adapter.follow(onState, onSilent, ending.signal).catch(() => {});
       return { state: states.at(-1), asked: car.asked, connected: car.connected };
     }

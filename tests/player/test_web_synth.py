@@ -16,10 +16,10 @@ import { Synth } from "./synth.js";
 const synth = new Synth(bank, job.rate, job.seed);
 let tune;
 if (job.tunings) {
-  const [{ Cabin }, { chainResponse }] = [await import("./cabin.js"), await import("./impulse-response.js")];
+  const [{ CrossfadingConvolver }, { chainResponse }] = [await import("./cabin.js"), await import("./impulse-response.js")];
   const spectra = new WebAssembly.Module(readFileSync("spectra.wasm"));
-  synth.cabin = new Cabin(spectra, bank.data.channels, chainResponse(bank.data, job.tunings[0], job.rate));
-  tune = (tuning) => synth.cabin.change(chainResponse(bank.data, tuning, job.rate));
+  synth.effects = new CrossfadingConvolver(spectra, bank.data.channels, chainResponse(bank.data, job.tunings[0], job.rate));
+  tune = (tuning) => synth.effects.change(chainResponse(bank.data, tuning, job.rate));
 }
 const played = job.blocks.map(([frames, rpm, load], number) => {
   const outputs = Array.from({ length: job.channels }, () => new Float32Array(frames));
@@ -44,12 +44,12 @@ console.log(JSON.stringify(job.steps.map(([seconds, pedal, shift]) => {
 # A new engine boxes each fraction until it has compiled the code, so the best of some rounds counts.
 ALLOCATE = """
 import { GCProfiler } from "node:v8";
-import { Cabin } from "./cabin.js";
+import { CrossfadingConvolver } from "./cabin.js";
 import { chainResponse } from "./impulse-response.js";
 import { Synth } from "./synth.js";
 const synth = new Synth(bank, 48000), outputs = [new Float32Array(128)];
 const response = chainResponse(bank.data, { cabin: "saloon", exhaust: "sport" }, 48000);
-synth.cabin = new Cabin(new WebAssembly.Module(readFileSync("spectra.wasm")), 1, response);
+synth.effects = new CrossfadingConvolver(new WebAssembly.Module(readFileSync("spectra.wasm")), 1, response);
 function play() {
   for (let block = 0; block < 4000; block++) {
     synth.rpm = 3500 - 3000 * Math.cos(block / 300);

@@ -28,16 +28,16 @@ function editableJob() {
 function onDragOver(event) {
   if (!event.dataTransfer?.types.includes("Files")) return;
   event.preventDefault();
-  const bank = shownBank();
-  write("to-shown", (editableJob() && "Drop to add to this take") || (bank && `Drop to add a take to ${bank.name}`) || "");
+  const [job, bank] = [editableJob(), shownBank()];
+  write("to-shown", job ? "Drop to add to this take" : bank ? `Drop to add a take to ${bank.name}` : "");
   for (const id of ["to-new", "to-shown"]) part(id).classList.toggle("aimed", event.target === part(id));
-  part("to-shown").classList.toggle("likely", editableJob()?.state === "waiting");
+  part("to-shown").classList.toggle("likely", job?.state === "waiting");
   part("targets").hidden = false;
   clearTimeout(dragTimer);
   dragTimer = setTimeout(() => (part("targets").hidden = true), DRAG_TIMEOUT_MS);
 }
 
-/** @type {(event: DragEvent) => void} Files go to the open job or a new one. Only a drop on a bank's zone adds to it. */
+/** @type {(event: DragEvent) => void} Files are added to a bank only if they are dropped on its zone. */
 function onDrop(event) {
   if (!event.dataTransfer?.types.includes("Files")) return;
   event.preventDefault();

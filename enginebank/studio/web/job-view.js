@@ -24,8 +24,8 @@ const MISSING_FILE_ADVICE = {
   log: "Add the recording of the engine.",
 };
 
-let formJobKey = ""; // the job whose options are in the fields
-let markingJobKey = ""; // the job whose dial is being marked
+let formKey = ""; // the job whose options are in the fields
+let markingKey = ""; // the job whose dial is being marked
 let lastState = "";
 
 export const hasVideo = (/** @type {Job} */ job) => job.files.some(({ kind }) => kind === "video");
@@ -51,20 +51,21 @@ function statusLine(job) {
   if (job.frame_s !== null) return "The dial was not found. Mark it below.";
   if (job.state === "failed") return "The build failed.";
   const [kind, other] = new Set(job.files.map((file) => file.kind));
-  return kind && other === undefined ? MISSING_FILE_ADVICE[kind] : job.files.length ? "Ready to build." : "Drop the take's files.";
+  if (kind && other === undefined) return MISSING_FILE_ADVICE[kind];
+  return job.files.length ? "Ready to build." : "Drop the take's files.";
 }
 
 /** @type {(job: Job) => BuildOptions} */
 export function optionsFor(job) {
-  if (job.key !== formJobKey) return job.options;
+  if (job.key !== formKey) return job.options;
   const given = NUMBER_FIELDS.filter((id) => field(id).value).map((id) => [id, field(id).valueAsNumber]);
-  const dial = (markingJobKey === job.key && givenMarks()) || job.options.dial;
+  const dial = (markingKey === job.key && givenMarks()) || job.options.dial;
   return { dial, force: field("force").checked, ...Object.fromEntries(given) };
 }
 
 /** @param {Job} job */
 export function startMarking(job) {
-  markingJobKey = job.key;
+  markingKey = job.key;
   void openMarking(job);
 }
 
@@ -85,7 +86,7 @@ function fileRow({ key, name, bytes, kind, job, locked }) {
 
 /** @type {(job: Job) => void} Runs only when the job's state changes, so that it does not undo the user's typing. */
 function resetForm(job) {
-  if (job.key !== formJobKey) {
+  if (job.key !== formKey) {
     for (const id of NUMBER_FIELDS) field(id).value = String(job.options[id] ?? "");
     field("force").checked = job.options.force ?? false;
     part("more").removeAttribute("open");
@@ -95,9 +96,9 @@ function resetForm(job) {
   for (const [id] of Object.values(FLAGS)) field(id).classList.toggle("named", named.includes(id));
   const optionsMatter = soundOnly || named.length || job.options.rpm_factor || (job.state === "done" && !hasVideo(job));
   if (optionsMatter) part("more").setAttribute("open", "");
-  if (isBusy(job) && markingJobKey === job.key) markingJobKey = "";
+  if (isBusy(job) && markingKey === job.key) markingKey = "";
   if (job.state === "failed" && hasVideo(job) && (job.frame_s !== null || job.options.dial)) startMarking(job);
-  formJobKey = job.key;
+  formKey = job.key;
 }
 
 /** @param {Job} job */
@@ -108,7 +109,7 @@ export function showJob(job) {
     lastState = state;
     resetForm(job);
   }
-  const marking = markingJobKey === job.key && !busy && hasVideo(job);
+  const marking = markingKey === job.key && !busy && hasVideo(job);
   write("job-name", jobTitle(job));
   write("job-state", statusLine(job));
   write("job-error", !busy && job.error && job.error.replace(FLAG_PATTERN, (flag) => FLAGS[flag][1]));
@@ -131,7 +132,7 @@ export function showJob(job) {
 }
 
 /** @type {(id: string, event: string, action: (job: Job) => unknown) => void} */
-function addJobListener(id, event, action) {
+function onJob(id, event, action) {
   part(id).addEventListener(event, async (domEvent) => {
     domEvent.preventDefault();
     const job = shownJob();
@@ -140,9 +141,9 @@ function addJobListener(id, event, action) {
   });
 }
 
-addJobListener("dismiss", "click", (job) => (job.state === "done" ? show(job.bank ?? "") : dismiss(job)));
-addJobListener("undo-job", "click", undoTake);
-addJobListener("mark", "click", startMarking);
-addJobListener("options", "submit", (job) => build(job, { ...optionsFor(job), ...(markingJobKey === job.key && { dial: null }) }));
-addJobListener("marking", "submit", (job) => build(job, optionsFor(job)));
+onJob("dismiss", "click", (job) => (job.state === "done" ? show(job.bank ?? "") : dismiss(job)));
+onJob("undo-job", "click", undoTake);
+onJob("mark", "click", startMarking);
+onJob("options", "submit", (job) => build(job, { ...optionsFor(job), ...(markingKey === job.key && { dial: null }) }));
+onJob("marking", "submit", (job) => build(job, optionsFor(job)));
 part("options").addEventListener("invalid", () => part("more").setAttribute("open", ""), true);
