@@ -8,29 +8,28 @@ import sys
 from functools import partial
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
-INSECURE_HOST = "garage.test"  # this computer, under a name that gets no AudioWorklet, as on a phone
-# The tests talk to this computer only, and so must the browser itself.
+INSECURE_HOST = "garage.test"  # maps to this computer, but is insecure, so it has no AudioWorklet
+# The tests send traffic only to this computer, and so must the browser itself.
 _RULES = f"MAP {INSECURE_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 _OFFLINE = ["--disable-quic", "--no-proxy-server", f"--host-resolver-rules={_RULES}"]
-# Each context would load the address bar's own pages, which cost more than ours, and start a spare renderer.
-_UNUSED = "WebUIOmniboxPopup,WebUIOmniboxAimPopup,SpareRendererForSitePerProcess"
+# Otherwise each context loads the address bar's pages, which cost more than ours, and a spare renderer.
+_UNUSED_FEATURES = "WebUIOmniboxPopup,WebUIOmniboxAimPopup,SpareRendererForSitePerProcess"
 
 
-def on_path():
-    """Ubuntu's package may leave only a stub for a snap, so it must also run."""
-    found = filter(None, map(shutil.which, _NAMES))
-    return next(
-        (path for path in found if subprocess.run([path, "--version"], capture_output=True).returncode == 0),
-        None,
-    )
+def find_chromium():
+    """Find a Chromium that runs. Ubuntu's package may install only a stub for a snap."""
+    for path in filter(None, map(shutil.which, _NAMES)):
+        if subprocess.run([path, "--version"], capture_output=True).returncode == 0:
+            return path
+    return None
 
 
 def launch(playwright):
-    """It starts twice: Chromium heeds only one --disable-features, so ours must repeat Playwright's."""
-    start = partial(playwright.chromium.launch, executable_path=on_path())
+    """Launch twice. Chromium obeys only one --disable-features, so ours must include Playwright's list."""
+    start = partial(playwright.chromium.launch, executable_path=find_chromium())
     with start(args=_OFFLINE) as plain:
         line = plain.new_browser_cdp_session().send("SystemInfo.getInfo")["commandLine"]
-    disabled = ",".join([*re.findall(r"--disable-features=([\w,]+)", line), _UNUSED])
+    disabled = ",".join([*re.findall(r"--disable-features=([\w,]+)", line), _UNUSED_FEATURES])
     return start(args=[*_OFFLINE, f"--disable-features={disabled}"])
 
 
@@ -44,7 +43,7 @@ def _install_by_apt():
 
 
 if __name__ == "__main__":
-    if not on_path():
+    if not find_chromium():
         _install_by_apt()
-    if not on_path():
+    if not find_chromium():
         subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"], check=True)

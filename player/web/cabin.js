@@ -10,7 +10,7 @@ const CHANGE_FRAMES = 5120; // until the old response's tail has been faded out,
 
 const blocks = (/** @type {number} */ length) => Array.from({ length }, () => new Float64Array(BLOCK));
 
-export class CrossfadingConvolver {
+export class SwitchingConvolver {
   #framesSinceChange = CHANGE_FRAMES;
   /** @type {ImpulseResponse | null | undefined} */
   #pending;

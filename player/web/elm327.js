@@ -1,6 +1,6 @@
 // Polls a car's RPM, speed and load by OBD-II, through an ELM327 adapter on any link that carries text.
 
-/** @import { State } from "./types.js" */
+/** @import { CarState } from "./types.js" */
 /** @typedef {{send: (text: string) => Promise<void>, onText: (text: string) => void}} Link */
 
 // OBD-II parameter IDs (PIDs) of service 01.
@@ -85,7 +85,7 @@ export class Elm327 {
 
   /**
    * Poll the car until the link fails or the signal aborts.
-   * @param {(state: State) => void} onState
+   * @param {(state: CarState) => void} onState
    * @param {() => void} onSilent Called when the adapter answers but the car does not.
    * @param {AbortSignal} signal
    */
@@ -103,7 +103,7 @@ export class Elm327 {
 
   /**
    * Every second request is for RPM, so that it arrives at even intervals. Load and speed share the others.
-   * @type {(loadPid: string, onState: (state: State) => void, signal: AbortSignal) => Promise<void>}
+   * @type {(loadPid: string, onState: (state: CarState) => void, signal: AbortSignal) => Promise<void>}
    */
   async #poll(loadPid, onState, signal) {
     let [load, speedKmh] = [0.3, 0];

@@ -5,7 +5,7 @@ import { Elm327 } from "./elm327.js";
 import { inputById, byId, setText } from "./panel.js";
 import { parseTelemetry } from "./relay.js";
 
-/** @import { State } from "./types.js" */
+/** @import { CarState } from "./types.js" */
 
 const GAME_TIMEOUT_MS = 2500; // with no telemetry for this long, the page says that it is waiting again
 const NO_GAME = "Waiting for the game.";
@@ -27,7 +27,7 @@ function showStatus(text) {
 
 const showWaiting = () => showStatus(telemetryUrl ? NO_GAME : NO_CAR);
 
-/** @type {(name: string, state: State) => void} */
+/** @type {(name: string, state: CarState) => void} */
 function showFollowing(name, state) {
   showStatus(`${name} · ${Math.round(state.speed_kmh)} km/h`);
   if (!car) waitingTimer = setTimeout(showWaiting, GAME_TIMEOUT_MS);
@@ -45,7 +45,7 @@ export function disconnectCar() {
   showWaiting();
 }
 
-/** @type {(bluetooth: Bluetooth, onState: (state: State) => void) => Promise<void>} */
+/** @type {(bluetooth: Bluetooth, onState: (state: CarState) => void) => Promise<void>} */
 async function followCar(bluetooth, onState) {
   const { signal } = (car = new AbortController());
   setText("connect", "Disconnect");
@@ -53,7 +53,7 @@ async function followCar(bluetooth, onState) {
   try {
     const link = await openLink(bluetooth, signal);
     const onSilent = () => showStatus("The adapter is there, but the car does not answer. Switch its ignition on.");
-    const onCarState = (/** @type {State} */ state) => {
+    const onCarState = (/** @type {CarState} */ state) => {
       if (signal.aborted) return;
       showFollowing("The car", state);
       onState(state);
@@ -67,7 +67,7 @@ async function followCar(bluetooth, onState) {
   if (!signal.aborted) closeCarLink();
 }
 
-/** @param {(state: State) => void} onState */
+/** @param {(state: CarState) => void} onState */
 function followGame(onState) {
   const source = new EventSource(String(telemetryUrl));
   source.onopen = () => car || showWaiting();
@@ -83,7 +83,7 @@ function followGame(onState) {
 
 /**
  * Offer Live mode if there is anything to follow. If the server relays a game, start in that mode.
- * @param {(state: State) => void} onState
+ * @param {(state: CarState) => void} onState
  */
 export async function connectLive(onState) {
   const { bluetooth } = navigator;

@@ -1,13 +1,13 @@
 // The audio processor: vehicle, synthesiser, exhaust, cabin, road and recorder. Both kinds of audio node run it.
 
-import { CrossfadingConvolver } from "./cabin.js";
+import { SwitchingConvolver } from "./cabin.js";
 import { BLOCK } from "./convolver.js";
 import { TelemetryFilter } from "./telemetry-filter.js";
 import { RoadNoise } from "./road.js";
 import { Synth } from "./synth.js";
 import { Vehicle } from "./vehicle.js";
 
-/** @import { Bank, Controls, Command, ImpulseResponse, Report, Sound, State } from "./types.js" */
+/** @import { Bank, Controls, Command, ImpulseResponse, Report, Sound, CarState } from "./types.js" */
 /**
  * @typedef {object} Setup
  * @property {Bank} bank
@@ -61,7 +61,7 @@ export class EngineProcessor {
     this.#send = send;
     this.#synth = new Synth(bank, rateHz, seed);
     const wasm = convolverWasm && new WebAssembly.Module(convolverWasm);
-    this.#convolver = wasm && new CrossfadingConvolver(wasm, bank.data.channels, response);
+    this.#convolver = wasm && new SwitchingConvolver(wasm, bank.data.channels, response);
     this.#road = new RoadNoise(bank.data, rateHz);
     this.#synth.effects = { process: (sound) => this.#road.process(this.#convolver?.process(sound) ?? sound) };
     this.#vehicle = new Vehicle(bank.data);
@@ -95,7 +95,7 @@ export class EngineProcessor {
     if (stop) this.#stopping = true;
   }
 
-  /** @param {State} state */
+  /** @param {CarState} state */
   #onTelemetry(state) {
     this.#telemetry.aim(state);
     if (this.#stalled && state.rpm > CRANKING_RPM && this.#starter) this.#road.playOneShot(this.#starter);

@@ -1,12 +1,12 @@
 // Parses the game telemetry that enginebank/live/relay.py sends.
 
-/** @import { State } from "./types.js" */
+/** @import { CarState } from "./types.js" */
 
 const MAXIMA = { rpm: 30000, load: 1, speed_kmh: 600 }; // beyond any real car, so more means a damaged message
 
 /**
  * @param {string} text
- * @returns {{game: string, state: State} | undefined} Undefined if invalid: one NaN would ruin the sound for good.
+ * @returns {{game: string, state: CarState} | undefined} Undefined if invalid: one NaN would ruin the sound for good.
  */
 export function parseTelemetry(text) {
   try {

@@ -1,7 +1,7 @@
 // Smooths irregular telemetry from a game or a car, by ramping linearly to each new state.
 // It matches player/scene/telemetry_filter.py, which explains the method.
 
-/** @import { State } from "./types.js" */
+/** @import { CarState } from "./types.js" */
 
 const DEFAULT_INTERVAL_S = 1 / 60; // between packets, until it has been measured: a game's usual frame rate
 const MAX_RAMP_S = 0.5; // bounds the lag that a slow source causes
@@ -29,7 +29,7 @@ export class TelemetryFilter {
     this.#lastGapS = gapS;
   }
 
-  /** @param {State} state */
+  /** @param {CarState} state */
   aim({ rpm, load, speed_kmh: speedKmh }) {
     const target = this.#target;
     const changed = rpm !== target[0];

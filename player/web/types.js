@@ -30,7 +30,7 @@
 
 /** @typedef {{start: number, frames: number, channels: number, gain: number}} ClipData Locates a clip's samples. */
 /** @typedef {Float32Array[]} Sound One channel or two, at the bank's rate. */
-/** @typedef {{rpm: number, load: number, speed_kmh: number}} State Telemetry from a game or a real car. */
+/** @typedef {{rpm: number, load: number, speed_kmh: number}} CarState Telemetry from a game or a real car. */
 
 /**
  * @typedef {object} RoadData Either recorded clips, or the spectra of noise loops to synthesise.
@@ -92,7 +92,7 @@
  * @property {Controls} [controls]
  * @property {ImpulseResponse | null} [response]
  * @property {Sound[]} [road] The road's loops.
- * @property {State} [state]
+ * @property {CarState} [state]
  * @property {number} [shift]
  * @property {boolean} [stop]
  */

@@ -1,13 +1,18 @@
-"""Using the app as a person does, and hearing what it sends to the loudspeakers."""
+"""Helpers that use a page as a person does, and capture the sound that it sends to the loudspeakers."""
 
+import base64
 from contextlib import contextmanager
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
+from tests.enginebank.command import eventually
 from tests.synthetic.listening import heard_rpm
 
-# Keeps all that goes to the destination, so that the app needs no hook for tests.
+PHONE_SCREEN = {"width": 390, "height": 844}
+
+# Records everything that is connected to the destination, so that the app needs no hook for tests.
 _TAP = """
 const connect = AudioNode.prototype.connect;
 window.sources = [];
@@ -28,13 +33,14 @@ _LISTEN = """async (seconds) => {
     if (waits > 1000) throw new Error("the sound has stopped");
     await new Promise((wake) => setTimeout(wake, 20));
   }
-  return [heard.slice(first, first + blocks).map((block) => block.join()).join(), tap.context.sampleRate];
+  const encode = (block) => btoa(String.fromCharCode.apply(null, new Uint8Array(block.buffer)));
+  return [heard.slice(first, first + blocks).map(encode), tap.context.sampleRate];
 }"""
 
 
 @contextmanager
 def visited(browser, address, script="", **options):
-    """Any error on the page's console fails the test."""
+    """Open a page in a new context. Any error on its console fails the test."""
     context = browser.new_context(has_touch=True, **options)
     page, errors = context.new_page(), []
     page.on("pageerror", lambda error: errors.append(error))
@@ -50,8 +56,8 @@ def visited(browser, address, script="", **options):
 
 @contextmanager
 def opened(browser, address, script="", **options):
-    """The app on a phone's screen, ready to start."""
-    with visited(browser, address, script, viewport={"width": 390, "height": 844}, **options) as page:
+    """Open the app on a phone's screen, and wait until it can start."""
+    with visited(browser, address, script, viewport=PHONE_SCREEN, **options) as page:
         expect(page.get_by_role("button", name="Start")).to_be_enabled()
         yield page
 
@@ -62,9 +68,9 @@ def start(page):
 
 
 def listen(page, seconds):
-    """The sound of the next seconds, and its rate."""
-    samples, rate_hz = page.evaluate(_LISTEN, seconds)
-    return np.array(samples.split(","), float), rate_hz
+    """Return the page's next seconds of sound, and their sample rate."""
+    blocks, rate_hz = page.evaluate(_LISTEN, seconds)
+    return np.frombuffer(b"".join(map(base64.b64decode, blocks)), np.float32).astype(float), rate_hz
 
 
 def rpm_after(page, seconds, lasting_s=0.5):
@@ -72,6 +78,22 @@ def rpm_after(page, seconds, lasting_s=0.5):
     samples = samples[-round(lasting_s * rate_hz) :]
     assert samples.std() > 0.005
     return heard_rpm(samples, rate_hz)
+
+
+def expect_rpm(page, rpm, rel=0.003):
+    """Wait until the page sounds at this speed."""
+
+    def sounds_right():
+        samples, rate_hz = listen(page, 0.4)
+        return samples.std() > 0.005 and heard_rpm(samples, rate_hz) == pytest.approx(rpm, rel=rel)
+
+    eventually(sounds_right, 20)
+
+
+def hold(page, rpm):
+    page.get_by_role("radio", name="Hold").check()
+    page.get_by_label("Exact RPM").fill(str(rpm))
+    page.get_by_label("Exact RPM").press("Enter")
 
 
 class Fingers:

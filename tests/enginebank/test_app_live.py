@@ -1,4 +1,4 @@
-"""The app's starter and road, and its following of a game and of a real car."""
+"""The app's Live mode, with a game and with a real car, and its starter and road noise."""
 
 import re
 import subprocess
@@ -6,6 +6,7 @@ import threading
 from contextlib import contextmanager
 from dataclasses import replace
 
+import httpx
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -13,10 +14,12 @@ from playwright.sync_api import expect
 from samplebank.bank import RATE_HZ
 from samplebank.clips import clip_of
 from samplebank.store.writer import save_bank
-from tests.enginebank.browsing import listen, opened, rpm_after, start
+from tests.enginebank.browsing import expect_rpm, listen, opened, start
 from tests.enginebank.command import eventually, server_process
 from tests.player.test_web_scene import ADAPTER
 from tests.synthetic.games import packet, sending
+
+pytestmark = pytest.mark.slow
 
 WHINE_HZ, ROAD_HZ = 9000, 7000
 IN_A_CAR = """
@@ -24,6 +27,7 @@ const { car, bluetooth } = simulateAdapter({ service: "0000fff0-0000-1000-8000-0
 Object.defineProperty(navigator, "bluetooth", { value: bluetooth });
 window.car = car;
 """
+FIRST_SOUND = "heard.filter((it) => it.some(Boolean)).slice(2, 6).flatMap((it) => [...it])"
 
 
 def tone(hz, seconds):
@@ -53,18 +57,18 @@ def a_game(port, *state):
         thread.join()
 
 
-def test_it_follows_a_game_and_then_a_car_and_has_a_road_and_a_starter(browser, bank, tmp_path):
+def test_the_app_follows_a_game_and_then_a_car_and_has_a_road_and_a_starter(browser, bank, tmp_path):
     clips = clip_of(tone(WHINE_HZ, 1.2), event="starter"), clip_of(tone(ROAD_HZ, 1), speed_kmh=100)
     save_bank(replace(bank, clips=clips), path := tmp_path / "car.bank")
     with server_process("play", path, "--udp", 0, stderr=subprocess.PIPE) as (server, address):
         port = int(re.search(r"UDP port (\d+)", server.stdout.readline())[1])
-        with opened(browser, address, ADAPTER + IN_A_CAR) as page:
+        with opened(browser, address, ADAPTER + IN_A_CAR, reduced_motion="reduce") as page:
             expect(page.get_by_role("radio", name="Live")).to_be_checked()
             start(page)
             assert not listen(page, 0.1)[0].any()
             with a_game(port, 4200, 1, 100):
                 expect(page.locator("#following")).to_have_text("BeamNG · 100 km/h")
-                assert rpm_after(page, 0.2, 0.3) == pytest.approx(4200, rel=0.003)
+                expect_rpm(page, 4200)
                 road = level_at(page, ROAD_HZ)
                 assert road > 0.003
                 page.get_by_label("Road", exact=True).fill("0")
@@ -74,7 +78,7 @@ def test_it_follows_a_game_and_then_a_car_and_has_a_road_and_a_starter(browser, 
             page.evaluate("Object.assign(car, { rpm: 2500, kmh: 61 })")
             page.get_by_role("button", name="Connect a car").tap()
             expect(page.locator("#following")).to_have_text("The car · 61 km/h")
-            assert rpm_after(page, 0.2, 0.3) == pytest.approx(2500, rel=0.003)
+            expect_rpm(page, 2500)
             page.evaluate("car.connected = false")
             expect(page.locator("#following")).to_contain_text("No link to the car")
 
@@ -85,18 +89,16 @@ def test_it_follows_a_game_and_then_a_car_and_has_a_road_and_a_starter(browser, 
             page.get_by_role("radio", name="Manual").tap()
             page.evaluate("heard.length = 0")
             start(page)
-            assert rpm_after(page, 1.8) == pytest.approx(850, rel=0.03)
-            first = np.array(
-                page.evaluate("heard.filter((it) => it.some(Boolean)).slice(2, 6).flatMap((it) => [...it])")
-            )
+            expect_rpm(page, 850, rel=0.03)
+            first = np.array(page.evaluate(FIRST_SOUND))
             assert first.std() == pytest.approx(0.2 / np.sqrt(2), rel=0.05)  # the starter, and no engine yet
 
             page.get_by_role("radio", name="Live").tap()
             with a_game(port, 3000):
                 expect(page.locator("#following")).to_contain_text("BeamNG")
-                server.terminate()
-                assert (server.wait(30), server.stderr.read()) == (
-                    0,
-                    "",
-                )  # the open stream does not hold it up
-                page.goto("about:blank")
+
+        with httpx.stream("GET", f"{address}telemetry", trust_env=False) as stream:
+            assert stream.headers["content-type"].startswith("text/event-stream")
+            server.terminate()
+            assert server.wait(30) == 0  # an open event stream does not keep the server from stopping
+        assert server.stderr.read() == ""

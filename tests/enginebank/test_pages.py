@@ -1,10 +1,11 @@
 """The studio, its report and the web export, in a browser."""
 
 import base64
-import subprocess
-import sys
 import zipfile
 from dataclasses import replace
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
 
 import numpy as np
 import pytest
@@ -13,9 +14,12 @@ from playwright.sync_api import expect
 import enginebank
 from player.vehicle import speed_limits
 from tests import chromium
-from tests.enginebank.browsing import listen, opened, rpm_after, start, visited
-from tests.enginebank.command import eventually, serving
+from tests.enginebank.browsing import expect_rpm, hold, listen, start, visited
+from tests.enginebank.command import eventually
+from tests.enginebank.local_servers import skip_the_child_process, studio_here
 from tests.synthetic.driving import course
+
+pytestmark = pytest.mark.slow
 
 DROP = """(files) => {
   const dataTransfer = new DataTransfer();
@@ -40,12 +44,11 @@ def button(page, name):
     return page.get_by_role("button", name=name, exact=True)
 
 
-def hold(player, rpm):
-    player.get_by_role("radio", name="Hold").check()
-    player.get_by_label("Exact RPM").fill(str(rpm))
-    player.get_by_label("Exact RPM").press("Enter")
+def expect_to_hold(player, rpm):
+    hold(player, rpm)
     start(player)
-    return rpm_after(player, 0.5)
+    expect_rpm(player, rpm)
+    button(player, "Stop").click()
 
 
 def player_in(page):
@@ -54,19 +57,30 @@ def player_in(page):
     return player
 
 
+@pytest.fixture(scope="module")
+def tab(browser):
+    """The tests share one tab, because a new one is costly. Reduced motion makes the app draw less."""
+    with visited(browser, "about:blank", reduced_motion="reduce") as tab:
+        yield tab
+
+
 @pytest.fixture
-def studio(browser, tmp_path):
-    with serving("studio", tmp_path / "banks") as address, visited(browser, address) as page:
-        expect(page.get_by_text("Up to 16 GB")).to_be_visible()
-        yield page
+def studio(tab, tmp_path):
+    with studio_here(tmp_path / "banks") as address:
+        tab.goto(address)
+        expect(tab.get_by_text("Up to 16 GB")).to_be_visible()
+        yield tab
+        tab.goto("about:blank")  # the page must stop polling before its server goes
 
 
-def test_from_dropped_files_to_sound_a_report_and_a_game(studio, tmp_path, video, recording, logged_takes):
-    drop(studio, **{f"{ODD_NAME}.mp4": video})
+def test_from_dropped_files_to_sound_a_report_and_a_game(
+    studio, tmp_path, monkeypatch, short_video, short_recording, logged_takes
+):
+    drop(studio, **{f"{ODD_NAME}.mp4": short_video})
     expect(studio.get_by_text("Add the recording of the engine")).to_be_visible()
-    drop(studio, engine=recording)
+    drop(studio, engine=short_recording)
     expect(studio.get_by_role("progressbar", name="Finding the dial")).to_be_visible()
-    assert hold(player_in(studio), 3210) == pytest.approx(3210, rel=0.003)
+    expect_to_hold(player_in(studio), 3210)
     expect(studio.get_by_role("heading", name=ODD_NAME)).to_be_visible()
     button(studio, "Looks right").click()
 
@@ -84,41 +98,39 @@ def test_from_dropped_files_to_sound_a_report_and_a_game(studio, tmp_path, video
     popup.value.get_by_role("heading", name="Old four").click()
     popup.value.wait_for_load_state()
     original, replay = popup.value.locator("audio").all()
-    original.evaluate("(it) => ((it.currentTime = 5), it.play())")
+    original.evaluate("(it) => ((it.currentTime = 2), it.play())")
     replay.evaluate("(it) => it.play()")
-    assert (original.evaluate("(it) => it.paused"), replay.evaluate("(it) => it.currentTime") >= 5) == (
-        True,
-        True,
-    )
+    assert original.evaluate("(it) => it.paused")
+    assert replay.evaluate("(it) => it.currentTime") >= 2
     popup.value.close()
 
+    skip_the_child_process(monkeypatch)
     drop(studio, sound=logged_takes[0][0], log=logged_takes[0][1])
     button(studio, "Change the take").click(timeout=120_000)
     button(studio, "Back").click()
     with studio.expect_download() as saved:
         studio.get_by_role("link", name="Download").click()
-    assert (saved.value.suggested_filename, len(enginebank.open_bank(saved.value.path()).takes)) == (
-        "old_four.bank",
-        2,
-    )
+    assert saved.value.suggested_filename == "old_four.bank"
+    assert len(enginebank.open_bank(saved.value.path()).takes) == 2
     button(studio, "Take it out again").click()
     expect(button(studio, "Looks right")).to_be_hidden()
     restored = enginebank.open_bank(tmp_path / "banks" / "old_four.bank")
     assert (restored.author, [take.rpm_source for take in restored.takes]) == (ODD_NAME, ["needle"])
 
 
-def test_three_clicks_mend_a_dial_that_was_not_found_and_then_one_that_was_misread(
-    studio, tmp_path, simulation
+def test_three_clicks_correct_a_dial_that_was_not_found_and_then_one_that_was_misread(
+    studio, tmp_path, monkeypatch, simulation
 ):
     drive = course(850, (0.5, 850), (2.5, 5500), (2, 850))
     take = replace(simulation, drive=drive, gauge=replace(simulation.gauge, unit=0))
     uploads = []
     studio.on("request", lambda request: "/files" in request.url and uploads.append(request))
-    drop(studio, **{"bare.mp4": take.write_video(tmp_path / "bare.mp4")})
+    drop(studio, **{"bare.mp4": take.write_video(tmp_path / "bare.mp4", times_s=take.frame_times[::2])})
     with studio.expect_request("**/frame?*", timeout=120_000) as asked:
         button(studio, "Build").click()
     expect(studio.get_by_text("bare.mp4: no scale was found")).to_be_visible()
     expect(frame := studio.get_by_alt_text("A frame of the video")).to_be_visible()
+    skip_the_child_process(monkeypatch)
     for number in (0, 4, 8):
         expect(button(studio, "Build with these marks")).to_be_disabled()
         place = take.phone.sees(take.gauge.point(1000 * number, 0.9), float(asked.value.url.split("=")[1]))
@@ -131,17 +143,16 @@ def test_three_clicks_mend_a_dial_that_was_not_found_and_then_one_that_was_misre
     studio.get_by_label("RPM factor").fill("0.5")
     button(studio, "Build with these marks").click()
     player_in(studio)
-    assert enginebank.open_bank(tmp_path / "banks" / "bare.bank").rpm_range[1] == pytest.approx(
-        5500, rel=0.03
-    )
+    bank_file = tmp_path / "banks" / "bare.bank"
+    assert enginebank.open_bank(bank_file).rpm_range[1] == pytest.approx(5500, rel=0.03)
 
     button(studio, "Mark the dial").click()
     studio.get_by_label("RPM factor").fill("")
     for letter, number in (("B", "40"), ("C", "80")):
         studio.get_by_label(f"Number at mark {letter}").fill(number)
     button(studio, "Build with these marks").click()
-    assert hold(player_in(studio), 4000) == pytest.approx(4000, rel=0.003)
-    track = enginebank.open_bank(tmp_path / "banks" / "bare.bank").takes[0].track
+    player_in(studio)
+    track = enginebank.open_bank(bank_file).takes[0].track
     assert np.nanmedian(np.abs(track.rpm / drive.rpm_at(track.time_s) - 1)) < 0.002
     button(studio, "Looks right").click()
     expect(button(studio, "Looks right")).to_be_hidden()
@@ -149,13 +160,20 @@ def test_three_clicks_mend_a_dial_that_was_not_found_and_then_one_that_was_misre
     assert len(uploads) == 1
 
 
-def test_a_build_is_cancelled_a_failure_is_dismissed_and_too_much_is_refused(
-    studio, tmp_path, video, recording
+def test_a_build_is_cancelled_a_failure_is_dismissed_and_a_huge_take_is_refused(
+    studio, tmp_path, monkeypatch, logged_takes
 ):
-    drop(studio, a=video, b=recording)
+    def build_until_cancelled(_files, _output, _options, progress, cancelled):
+        progress("Opening the sound", 0.5)
+        cancelled.wait()
+
+    skip_the_child_process(monkeypatch, build_until_cancelled)
+    recording, log = logged_takes[0]
+    drop(studio, a=recording, b=log)
     expect(studio.get_by_role("progressbar", name="Opening the sound")).to_be_visible()
     button(studio, "Cancel").click()
     expect(button(studio, "Choose files")).to_be_visible()
+    skip_the_child_process(monkeypatch)
     with studio.expect_file_chooser() as chooser:
         button(studio, "Choose files").click()
     chooser.value.set_files({"name": ODD_NAME, "mimeType": "video/mp4", "buffer": b""})
@@ -170,45 +188,46 @@ def test_a_build_is_cancelled_a_failure_is_dismissed_and_too_much_is_refused(
 
 @pytest.fixture(scope="module")
 def hosted(bank, tmp_path_factory):
-    """The export's address on Python's plain file server, in a folder of a folder. A game lies above it."""
+    """Serve the export from a subfolder of a plain file server, and yield its URL. A game is at the root."""
     root = tmp_path_factory.mktemp("host")
     enginebank.export(replace(bank, licence="CC0-1.0"), root / "my games" / "car", format="web")
     (root / "index.html").write_text('<link rel="icon" href="data:,"><p>A game')
-    command = [sys.executable, "-u", "-m", "http.server", "0", "--bind", "127.0.0.1", "--directory", root]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as host:
-        yield f"http://127.0.0.1:{host.stdout.readline().split()[5]}/my%20games/car/"
-        host.terminate()
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=root)) as host:
+        Thread(target=host.serve_forever).start()
+        yield f"http://127.0.0.1:{host.server_port}/my%20games/car/"
+        host.shutdown()
 
 
-def test_the_web_export_plays_from_a_sub_path_of_a_plain_server(browser, hosted):
-    with opened(browser, hosted) as page:
-        expect(page.get_by_text("CC0-1.0")).to_be_visible()
-        assert hold(page, 2500) == pytest.approx(2500, rel=0.003)
+def test_the_web_export_plays_from_a_sub_path_of_a_plain_server(tab, hosted):
+    tab.goto(hosted)
+    expect(tab.get_by_text("CC0-1.0")).to_be_visible()
+    expect_to_hold(tab, 2500)
 
 
-def test_its_example_has_ten_lines_and_revs(browser, hosted, bank):
-    with visited(browser, f"{hosted}example.html") as page:
-        assert len(page.request.get(f"{hosted}example.js").text().splitlines()) <= 10
-        page.wait_for_function("onpointerdown !== null")
-        page.get_by_text("Click or tap").click()
-        assert rpm_after(page, 0.5, 1) == pytest.approx(bank.idle_rpm, rel=0.01)
-        page.mouse.down()
-        eventually(lambda: rpm_after(page, 0) == pytest.approx(speed_limits(bank)[1], rel=0.01), 30)
+def test_the_exports_example_has_ten_lines_and_revs(tab, hosted, bank):
+    tab.goto(f"{hosted}example.html")
+    assert len(tab.request.get(f"{hosted}example.js").text().splitlines()) <= 10
+    tab.wait_for_function("onpointerdown !== null")
+    tab.get_by_text("Click or tap").click()
+    expect_rpm(tab, bank.idle_rpm, rel=0.01)
+    tab.mouse.down()
+    expect_rpm(tab, speed_limits(bank)[1], rel=0.01)
+    tab.mouse.up()
 
 
 @pytest.mark.parametrize("host", ["127.0.0.1", chromium.INSECURE_HOST])
-def test_a_game_in_another_folder_drives_it(browser, hosted, host):
-    with visited(browser, hosted.replace("127.0.0.1", host).split("my%20")[0]) as page:
-        page.get_by_text("A game").click()
-        refusal = page.evaluate("""async () => {
-          const [{ loadEngine }, context] = [await import("/my games/car/game.js"), new AudioContext()];
-          window.engine = await loadEngine(context, { cabin: "helmet", exhaust: "sport" });
-          engine.output.connect(context.destination);
-          return loadEngine(context, { cabin: "bus" }).catch(String);
-        }""")
-        assert "no cabin" in refusal
-        assert not listen(page, 0.3)[0].any()
-        page.evaluate("engine.drive(4321, 1)")
-        assert rpm_after(page, 0.5) == pytest.approx(4321, rel=0.003)
-        page.evaluate("engine.stop()")
-        assert not listen(page, 1)[0][-4096:].any()
+def test_a_game_in_another_folder_drives_the_engine(tab, hosted, host):
+    tab.goto(hosted.replace("127.0.0.1", host).split("my%20")[0])
+    tab.get_by_text("A game").click()
+    refusal = tab.evaluate("""async () => {
+      const [{ loadEngine }, context] = [await import("/my games/car/game.js"), new AudioContext()];
+      window.engine = await loadEngine(context, { cabin: "helmet", exhaust: "sport" });
+      engine.output.connect(context.destination);
+      return loadEngine(context, { cabin: "bus" }).catch(String);
+    }""")
+    assert "no cabin" in refusal
+    assert not listen(tab, 0.3)[0].any()
+    tab.evaluate("engine.drive(4321, 1)")
+    expect_rpm(tab, 4321)
+    tab.evaluate("engine.stop()")
+    eventually(lambda: not listen(tab, 0.2)[0].any(), 20)

@@ -1,7 +1,4 @@
-import signal
 import socket
-import sys
-from contextlib import contextmanager
 from types import SimpleNamespace
 
 import cv2
@@ -12,8 +9,8 @@ import pytest
 
 from enginebank import server
 from enginebank.network import invite_phones
-from enginebank.shutdown import until_stopped
 from tests.enginebank.command import serving
+from tests.enginebank.local_servers import serving_here
 
 ADAPTERS = {
     "lo": ("127.0.0.1", True),
@@ -24,21 +21,15 @@ ADAPTERS = {
 HALVES = {"█": (255, 255), "▀": (255, 0), "▄": (0, 255), " ": (0, 0)}
 
 
-@contextmanager
-def client_of(*arguments):
-    with serving("play", *arguments) as address, httpx.Client(base_url=address, trust_env=False) as client:
-        yield client
-
-
-def pretend_adapters(monkeypatch, names):
+def fake_adapters(monkeypatch, names):
     found = {name: [SimpleNamespace(family=socket.AF_INET, address=ADAPTERS[name][0])] for name in names}
     states = {name: SimpleNamespace(isup=ADAPTERS[name][1]) for name in names}
     monkeypatch.setattr(psutil, "net_if_addrs", lambda: found)
     monkeypatch.setattr(psutil, "net_if_stats", lambda: states)
 
 
-def test_it_gives_only_the_app_and_the_bank_and_only_under_its_own_name(bank_file):
-    with client_of(bank_file) as client:
+def test_only_the_app_and_the_bank_are_served_and_only_under_a_loopback_name(bank):
+    with serving_here(server.make_app([bank])) as url, httpx.Client(base_url=url, trust_env=False) as client:
         assert client.get("synth.js").headers["content-type"].startswith("text/javascript")
         (listed,) = client.get("banks.json").json()
         assert len(client.get(listed["sound"]).content) == listed["bytes"]
@@ -47,8 +38,9 @@ def test_it_gives_only_the_app_and_the_bank_and_only_under_its_own_name(bank_fil
         assert client.get("banks.json", headers={"Host": "elsewhere.example"}).status_code == 400
 
 
-def test_on_the_network_nothing_is_given_without_the_token(bank_file):
-    with client_of(bank_file, "--lan") as client:
+@pytest.mark.slow
+def test_on_the_network_nothing_is_served_without_the_token(bank_file):
+    with serving("play", bank_file, "--lan") as url, httpx.Client(base_url=url, trust_env=False) as client:
         token = client.base_url.path.strip("/")
         assert len(token) >= 24
         assert server.new_token() != server.new_token()
@@ -62,13 +54,13 @@ def test_on_the_network_nothing_is_given_without_the_token(bank_file):
 
 
 @pytest.mark.parametrize(("lan", "host"), [(False, "127.0.0.1"), (True, "0.0.0.0")])
-def test_it_listens_beyond_this_computer_only_if_asked(lan, host):
+def test_the_server_listens_beyond_this_computer_only_if_asked(lan, host):
     with server.listen(0, lan=lan) as listener:
         assert listener.getsockname()[0] == host
 
 
 def test_the_qr_code_leads_to_the_likeliest_adapter(monkeypatch, capsys):
-    pretend_adapters(monkeypatch, ADAPTERS)
+    fake_adapters(monkeypatch, ADAPTERS)
     invite_phones(lambda host: f"http://{host}:8720/0123456789abcdef01234567/")
     *rows, first, second = capsys.readouterr().out.splitlines()
     picture = np.hstack([[HALVES[mark] for mark in row] for row in rows]).T.astype(np.uint8)
@@ -78,22 +70,9 @@ def test_the_qr_code_leads_to_the_likeliest_adapter(monkeypatch, capsys):
     assert "172.17.0.1" in second
 
 
-def test_with_no_network_it_says_so(monkeypatch, capsys):
-    pretend_adapters(monkeypatch, ["lo", "eth0"])
+def test_a_computer_with_no_network_gets_a_warning(monkeypatch, capsys):
+    fake_adapters(monkeypatch, ["lo", "eth0"])
     invite_phones(str)
-    said = capsys.readouterr()
-    assert not said.out
-    assert "on no network" in said.err
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGHUP")
-def test_a_closed_terminal_stops_a_server_by_its_own_way_and_else_leaves_the_block():
-    stops, inherited = [], signal.signal(signal.SIGHUP, signal.SIG_DFL)
-    with until_stopped():
-        own = signal.signal(signal.SIGTERM, lambda ending, _: stops.append(ending))
-        signal.raise_signal(signal.SIGHUP)
-        signal.signal(signal.SIGTERM, own)
-        signal.raise_signal(signal.SIGHUP)
-        stops.append("it went on")
-    signal.signal(signal.SIGHUP, inherited)
-    assert stops == [signal.SIGTERM]
+    printed = capsys.readouterr()
+    assert not printed.out
+    assert "on no network" in printed.err

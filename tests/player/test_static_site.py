@@ -19,7 +19,8 @@ def jpeg(*shape):
 JPEG, MARKS = jpeg(64, 64), ((0, 150), (8000, 390))
 
 
-def test_of_twenty_minutes_only_the_cycles_worth_having_are_sent(bank):
+@pytest.mark.slow
+def test_a_twenty_minute_bank_is_thinned_to_a_small_download(bank):
     long = repeated(bank, 100)
     assert len(long.samples) > 20 * 60 * bank.rate_hz
     assert sum(map(len, site_files([long]).values())) < 11e6
@@ -45,6 +46,6 @@ def test_of_twenty_minutes_only_the_cycles_worth_having_are_sent(bank):
         (DialPicture(JPEG, ((0, 150), (np.inf, 390))), False),
     ],
 )
-def test_a_strangers_dial_is_shown_only_if_it_is_one(bank, dial, shown):
+def test_a_dial_is_shown_only_if_its_picture_and_marks_are_valid(bank, dial, shown):
     short = replace(bank, cycles=bank.cycles[:3], takes=(replace(bank.takes[0], dial=dial),))
     assert bool(describe_for_web(short)["dial"]) == shown

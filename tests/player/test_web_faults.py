@@ -2,12 +2,16 @@
 
 import json
 
+import pytest
+
 from player.static_site import APP_FOLDER
 from tests.player.node import run_in_node
 
+pytestmark = pytest.mark.slow
+
 MODULES = [path.name for path in APP_FOLDER.glob("*.js")]
 STATE = {"rpm": 3000, "load": 1, "speed_kmh": 87}
-# It takes its time over each reply, as over a poor link, and once sends a prompt too many. Clocks run fast.
+# The adapter replies slowly, as over a poor link, and once sends an extra prompt. Time is simulated.
 OUT_OF_STEP = """
 import { Elm327 } from "./elm327.js";
 const IDLING = { "0C": "0B30", "0D": "00", "04": "00" };
@@ -50,7 +54,7 @@ function played(frames) {
 }
 console.log(JSON.stringify([128, 5, 192, 480].map(played)));
 """
-# As the Web Audio specification has them: a name is registered once, and a script's blocks have a few sizes.
+# A context as strict as the Web Audio specification: a name registers once, and few buffer sizes are valid.
 STRICT_CONTEXT = """
 import { startEngine } from "./engine.js";
 const names = [];
@@ -69,7 +73,7 @@ console.log(JSON.stringify([names.length, sizes]));
 """
 
 
-def test_a_damaged_message_of_the_relay_is_dropped(tmp_path, bank):
+def test_a_damaged_telemetry_message_is_dropped(tmp_path, bank):
     good = json.dumps({"game": "DiRT", **STATE})
     bad = ["", "null", "7", "[]", "{}", good[:-1], good.replace('"DiRT"', "{}")]
     for value in STATE.values():
@@ -92,5 +96,5 @@ def test_blocks_of_any_length_make_the_same_sound(tmp_path, bank):
     assert others == [usual] * 3
 
 
-def test_two_cars_share_a_context_and_a_script_takes_any_sample_rate(tmp_path, bank):
+def test_two_cars_share_a_context_and_a_script_processor_takes_any_sample_rate(tmp_path, bank):
     assert run_in_node(tmp_path, MODULES, STRICT_CONTEXT, bank) == [1, [256, 2048, 16384]]

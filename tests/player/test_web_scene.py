@@ -1,4 +1,4 @@
-"""The app's road, its smoothing and its way to a real car, in Node."""
+"""The app's road noise, telemetry filter and OBD adapter, in Node."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +12,8 @@ from samplebank.bank import RATE_HZ
 from samplebank.clips import clip_of
 from tests.player.node import run_in_node
 from tests.synthetic.listening import band_levels_db
+
+pytestmark = pytest.mark.slow
 
 ADAPTER = (Path(__file__).parents[1] / "synthetic" / "elm327.js").read_text()
 ROAD = """
@@ -30,32 +32,31 @@ console.log(road.process(silence) === silence);
 
 
 @pytest.mark.parametrize(("recorded", "rate_hz"), [(False, 48_000), (True, 44_100)])
-def test_the_apps_road_has_the_spectrum_and_level_of_pythons(tmp_path, bank, recorded, rate_hz):
+def test_the_road_noise_has_the_same_spectrum_and_level_as_in_python(tmp_path, bank, recorded, rate_hz):
     if recorded:
         slow, fast = np.random.default_rng(0).standard_normal((2, 7 * RATE_HZ, 2))
         fast = np.diff(fast, axis=0) * [9, 0.7]
         bank = replace(bank, clips=(clip_of(fast, speed_kmh=120), clip_of(slow[:, :1], speed_kmh=60)))
     modules = ["clips.js", "road.js", "fourier.js", "convolver.js"]
-    assert run_in_node(
-        tmp_path, modules, ROAD, bank, rate_hz=rate_hz, blocks=2048
-    )  # at rest it costs nothing
+    bypassed_at_rest = run_in_node(tmp_path, modules, ROAD, bank, rate_hz=rate_hz, blocks=2048)
+    assert bypassed_at_rest
     ours = band_levels_db(np.fromfile(tmp_path / "out.f32", np.float32), rate_hz)
     theirs = band_levels_db(road_of(bank, 2, 0, 0).render(np.full(2**19, 91.0))[1], RATE_HZ)
     assert np.abs(ours - theirs)[slice(12, 27) if recorded else slice(5, 31)].max() < 1
 
 
-def test_the_app_smooths_states_as_python_does(tmp_path, bank):
-    luck, follower, wanted = np.random.default_rng(0), Follower(), []
+def test_the_telemetry_filter_matches_python(tmp_path, bank):
+    rng, follower, expected = np.random.default_rng(0), Follower(), []
     chances = np.repeat([0.5, 0.02, 0, 0.2, 0, 0.1], [200, 400, 900, 200, 250, 100])
     states = [
-        State(*map(float, 900 * luck.integers(0, 2, 3))) if luck.random() < chance else None
+        State(*map(float, 900 * rng.integers(0, 2, 3))) if rng.random() < chance else None
         for chance in chances
     ]
     for state in states:
         if state:
             follower.aim(state)
         follower.step(0.003)
-        wanted.append([*follower.state, follower.gain])
+        expected.append([*follower.state, follower.gain])
     script = """
     import { TelemetryFilter } from "./telemetry-filter.js";
     const follower = new TelemetryFilter();
@@ -69,10 +70,10 @@ def test_the_app_smooths_states_as_python_does(tmp_path, bank):
     got = run_in_node(
         tmp_path, ["telemetry-filter.js"], script, bank, states=[each and each._asdict() for each in states]
     )
-    assert np.array(got) == pytest.approx(np.array(wanted))
+    assert np.array(got) == pytest.approx(np.array(expected))
 
 
-def test_adapters_of_each_kind_give_a_cars_speeds_and_load_once_its_ignition_is_on(tmp_path, bank):
+def test_each_kind_of_adapter_reports_rpm_speed_and_load_once_the_ignition_is_on(tmp_path, bank):
     script = """
     import { openLink } from "./bluetooth.js";
     import { Elm327 } from "./elm327.js";

@@ -1,3 +1,5 @@
+"""The app's synthesiser, convolver and vehicle, in Node, against their Python twins."""
+
 import shutil
 import subprocess
 from dataclasses import replace
@@ -11,14 +13,18 @@ from player.static_site import APP_FOLDER
 from tests.player.banks import TWIN_PIPES, with_cabins
 from tests.player.node import run_in_node
 
+pytestmark = pytest.mark.slow
+
 PLAY = """
 import { Synth } from "./synth.js";
 const synth = new Synth(bank, job.rate, job.seed);
 let tune;
 if (job.tunings) {
-  const [{ CrossfadingConvolver }, { chainResponse }] = [await import("./cabin.js"), await import("./impulse-response.js")];
-  const spectra = new WebAssembly.Module(readFileSync("spectra.wasm"));
-  synth.effects = new CrossfadingConvolver(spectra, bank.data.channels, chainResponse(bank.data, job.tunings[0], job.rate));
+  const { SwitchingConvolver } = await import("./cabin.js");
+  const { chainResponse } = await import("./impulse-response.js");
+  const wasm = new WebAssembly.Module(readFileSync("spectra.wasm"));
+  const response = chainResponse(bank.data, job.tunings[0], job.rate);
+  synth.effects = new SwitchingConvolver(wasm, bank.data.channels, response);
   tune = (tuning) => synth.effects.change(chainResponse(bank.data, tuning, job.rate));
 }
 const played = job.blocks.map(([frames, rpm, load], number) => {
@@ -41,15 +47,15 @@ console.log(JSON.stringify(job.steps.map(([seconds, pedal, shift]) => {
   return [vehicle.rpm, vehicle.load, vehicle.gear];
 })));
 """
-# A new engine boxes each fraction until it has compiled the code, so the best of some rounds counts.
+# V8 boxes every float until it has optimised the code, so the best of several rounds counts.
 ALLOCATE = """
 import { GCProfiler } from "node:v8";
-import { CrossfadingConvolver } from "./cabin.js";
+import { SwitchingConvolver } from "./cabin.js";
 import { chainResponse } from "./impulse-response.js";
 import { Synth } from "./synth.js";
 const synth = new Synth(bank, 48000), outputs = [new Float32Array(128)];
 const response = chainResponse(bank.data, { cabin: "saloon", exhaust: "sport" }, 48000);
-synth.effects = new CrossfadingConvolver(new WebAssembly.Module(readFileSync("spectra.wasm")), 1, response);
+synth.effects = new SwitchingConvolver(new WebAssembly.Module(readFileSync("spectra.wasm")), 1, response);
 function play() {
   for (let block = 0; block < 4000; block++) {
     synth.rpm = 3500 - 3000 * Math.cos(block / 300);
@@ -58,7 +64,7 @@ function play() {
   }
 }
 let least = Infinity;
-for (let round = 0; round < 30 && least > job.enough; round++) {
+for (let round = 0; round < 30 && least > job.allowance; round++) {
   const collections = new GCProfiler();
   collections.start();
   const before = process.memoryUsage().heapUsed;
@@ -68,22 +74,15 @@ for (let round = 0; round < 30 && least > job.enough; round++) {
 }
 console.log(Math.min(least, 1e9));
 """
-WHOLE_CHAIN = [
-    "synth.js",
-    "cabin.js",
-    "convolver.js",
-    "spectra.wasm",
-    "impulse-response.js",
-    "exhaust.js",
-    "fourier.js",
-]
+CONVOLVER = ["cabin.js", "convolver.js", "spectra.wasm"]
+WHOLE_CHAIN = ["synth.js", "impulse-response.js", "exhaust.js", "fourier.js", *CONVOLVER]
 SIZES = (500, 128, 1, 777)
 SWEEP = [(SIZES[n % 4], 3401.3 - 3500 * np.cos(n / 60 + 0.5), 0.5 + 0.6 * np.sin(n / 11)) for n in range(400)]
-WILD = [(3000, "1e9", 1), (3000, "NaN", 0.2), (3000, "-5", 7), (3000, "9000", -1)]
+OUT_OF_RANGE = [(3000, "1e9", 1), (3000, "NaN", 0.2), (3000, "-5", 7), (3000, "9000", -1)]
 
 
 def in_node(folder, bank, blocks, rate_hz=48_000, seed=0, tunings=None, channels=1):
-    """`tunings` are by the number of the block before which each is chosen."""
+    """`tunings` maps a block's number to the tuning that is chosen just before it."""
     names, usual = {"pipe_m": "pipeM"}, {"cabin": "none", "exhaust": "own"}
     tunings = tunings and {
         at: usual | {names.get(key, key): value for key, value in tuning.items()}
@@ -110,20 +109,20 @@ def loud_stereo(bank):
 
 
 def test_the_synthesiser_alone_makes_the_same_samples_as_python(tmp_path, bank):
-    ours = in_python(bank, SWEEP + WILD, seed=1)
+    ours = in_python(bank, SWEEP + OUT_OF_RANGE, seed=1)
     assert np.abs(ours).max() > 0.3
-    np.testing.assert_allclose(in_node(tmp_path, bank, SWEEP + WILD, seed=1), ours, atol=2e-5)
+    np.testing.assert_allclose(in_node(tmp_path, bank, SWEEP + OUT_OF_RANGE, seed=1), ours, atol=2e-5)
 
 
 @pytest.mark.parametrize(("stereo", "rate_hz"), [(False, 48_000), (True, 44_100), (False, 96_000)])
-def test_so_does_the_whole_chain_through_every_kind_of_change(tmp_path, bank, loud_stereo, stereo, rate_hz):
+def test_the_whole_chain_matches_python_through_every_change(tmp_path, bank, loud_stereo, stereo, rate_hz):
     bank = with_cabins(loud_stereo if stereo else bank, exhaust=None if rate_hz == 96_000 else TWIN_PIPES)
     blocks = [(128 * (1 + frames % 7), rpm, load) for frames, rpm, load in SWEEP]
     tunings = {
         0: {"cabin": "sports-car"},
         30: {"cabin": "measured", "exhaust": "straight-pipe"},
         70: {"cabin": "binaural", "pipe_m": 1.37},
-        72: {"cabin": "helmet"},  # too soon, and never heard
+        72: {"cabin": "helmet"},  # superseded before the previous switch ends, so never heard
         73: {"cabin": "two to two", "amount": 0.9},
         120: {"cabin": "none"},
         160: {"cabin": "none", "exhaust": "side-pipes", "pipe_m": 6, "amount": 0.3},
@@ -135,7 +134,7 @@ def test_so_does_the_whole_chain_through_every_kind_of_change(tmp_path, bank, lo
     np.testing.assert_allclose(in_node(tmp_path, bank, blocks, rate_hz, -77, tunings, 2), ours, atol=2e-5)
 
 
-def test_the_webassembly_is_that_of_its_source(tmp_path):
+def test_the_committed_webassembly_matches_its_source(tmp_path):
     compiler = Path(__file__).parents[2] / "node_modules" / "wabt" / "bin" / "wat2wasm"
     subprocess.check_call(
         [shutil.which("node"), compiler, APP_FOLDER / "spectra.wat", "-o", tmp_path / "made"]
@@ -144,14 +143,14 @@ def test_the_webassembly_is_that_of_its_source(tmp_path):
 
 
 def test_rendering_allocates_nothing(tmp_path, bank):
-    enough = 4000  # the measuring's own; one number for each block would be 48,000 bytes or more
-    assert run_in_node(tmp_path, WHOLE_CHAIN, ALLOCATE, bank, enough=enough) <= enough
+    allowance = 4000  # bytes that measuring allocates. One boxed number a block would be 48,000 or more
+    assert run_in_node(tmp_path, WHOLE_CHAIN, ALLOCATE, bank, allowance=allowance) <= allowance
 
 
 @pytest.mark.parametrize(
     "settings", [{"automatic": False, "inertia": 0.5}, {"automatic": True, "inertia": 1}]
 )
-def test_the_vehicle_drives_as_pythons_does(tmp_path, bank, settings):
+def test_the_vehicle_matches_python(tmp_path, bank, settings):
     rng, vehicle, ours = np.random.default_rng(3), Vehicle(bank, **settings), []
     pedals = rng.choice([0, 0.2, 0.6, 1, 1, 1], 30).repeat(100)
     shifts = rng.choice([-1, 0, 1], len(pedals), p=[0.004, 0.99, 0.006])

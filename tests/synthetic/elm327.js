@@ -17,7 +17,7 @@ globalThis.simulateAdapter = ({ service, shared, old, spaces, pids = ["04", "0C"
     const values = { "00": hex(offered, 4), "04": hex(255 * car.load, 1), "0C": hex(4 * car.rpm, 2) };
     Object.assign(values, { "0D": hex(car.kmh, 1), 11: hex(255 * car.throttle, 1) });
     if (pid !== "00" && !pids.includes(pid)) return "NO DATA";
-    // Another unit's frame, whose data looks like an answer, comes first.
+    // The first line is another control unit's frame, whose data looks like an answer.
     const lines = ["7F410C1234", `41${pid}${values[pid]}`].map((line) => (spaces ? line.replace(/../g, "$& ") : line));
     const note = searched ? "" : "SEARCHING...\r";
     searched = true;
