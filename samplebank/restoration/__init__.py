@@ -1,1 +1,1 @@
-"""Mending a take's sound to keep its time: dropouts, an indicator's ticks, and a chime's tones."""
+"""Audio restoration: removing dropouts, an indicator's ticks and a chime's tones without losing any time."""

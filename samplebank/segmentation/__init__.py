@@ -1,1 +1,1 @@
-"""Segmentation of a track: what to leave out, then groups and their load."""
+"""Segmentation of a take: what to leave out of its track, then its groups and their load."""

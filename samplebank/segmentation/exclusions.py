@@ -1,4 +1,4 @@
-"""Leaving out of a track whatever is not the running engine, and saying why."""
+"""Masking the parts of a track that are not the running engine, with a reason for each."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,64 +12,64 @@ from samplebank.band_levels import level_db
 from samplebank.bank import RPM_PER_CYCLE_HZ, LeftOut, Reason, Track
 from samplebank.idle import find_idle
 from samplebank.order_tracking.angular_resampling import residual_of
-from samplebank.segmentation.noise_bursts import find_noises
-from samplebank.segmentation.start_stop import cranking, fades, starts_and_stops
+from samplebank.segmentation.noise_bursts import find_bursts
+from samplebank.segmentation.start_stop import find_cranking, find_fades, find_starts_and_stops
 from takeio.sound import Sound
 
 _REASONS: tuple[Reason, ...] = get_args(Reason)
-_KEPT = -1
-_NOISES_RATE_HZ = 16_000  # enough for a knock or a gust
-_QUIET, _DEAD = 10**-3, 1e-6  # of the power of the engine at its quietest
-_SHORTEST_KEPT_S = 0.5
-_SHORTEST_TOLD_S = 0.1  # a track never reaches the very ends of its sound
+_KEPT = -1  # stands in place of an index into _REASONS
+_BURST_RATE_HZ = 16_000  # enough for a knock or a gust
+_QUIET, _SILENT = 10**-3, 1e-6  # of the power of the engine at its quietest. Real engines dip to 0.002
+_MIN_KEPT_S = 0.5  # a shorter stretch holds only three cycles of an idle
+_MIN_REPORTED_S = 0.1  # a track never reaches the very ends of its sound, which is not worth a report
 
 
 @dataclass(frozen=True, eq=False)
-class Screened:
-    track: Track
+class Exclusions:
+    track: Track  # NaN wherever a stretch is left out
     left_out: tuple[LeftOut, ...]
-    doubtful_s: list[float]  # the times of sounds that were kept, and may not be the engine's
+    doubtful_s: list[float]  # the times of sounds that were kept, but may not be the engine's
 
 
-def _silent(sound: Sound, track: Track) -> Array:
-    """A dead stretch however short, or a quiet one that is too long to lie between two firings."""
+def _find_silence(sound: Sound, track: Track) -> Array:
+    """Mark digital silence of any length, and quiet stretches too long to lie between two firings."""
     known, power = np.isfinite(track.rpm), sound.power(track.step_s, len(track.rpm) - 1)
     longest_cycle = round(RPM_PER_CYCLE_HZ / np.nanmin(track.rpm) / track.step_s)
     power = np.r_[power, power[-1]]  # the last step may lie past the sound
     power /= np.percentile(ndimage.maximum_filter1d(power, longest_cycle + 1)[known], 25) + 1e-30
-    silent = power < _DEAD
+    silent = power < _SILENT
     for first, stop in runs(power < _QUIET):
         silent[first:stop] |= stop - first > longest_cycle
-    return np.asarray(ndimage.binary_dilation(silent, iterations=2))
+    return np.asarray(ndimage.binary_dilation(silent, iterations=2))  # the steps beside it are partly silent
 
 
-def _without(track: Track, steps: Array) -> Track:
+def _mask(track: Track, steps: Array) -> Track:
     return Track(track.step_s, np.where(steps, np.nan, track.rpm))
 
 
-def leave_out(sound: Sound, track: Track, power: Array, has_reading: Array, spoken: Array) -> Screened:
-    """For mono sound. `power` is by band. Each array has a value for each step of the track."""
-    step_s, known, silent = track.step_s, np.isfinite(track.rpm), _silent(sound, track)
-    slow = sound.at_rate(_NOISES_RATE_HZ)
-    idle_rpm = find_idle([(step_s, np.where(spoken | silent, np.nan, track.rpm))])
-    running = _without(track, silent | spoken)
-    running = _without(running, cranking(running, power, idle_rpm))
-    running = _without(running, starts_and_stops(running, idle_rpm))
+def leave_out(sound: Sound, track: Track, power: Array, has_reading: Array, spoken: Array) -> Exclusions:
+    """`sound` is mono, and `power` is [step, band]. The two masks have a value for each step of the track."""
+    step_s, known, silent = track.step_s, np.isfinite(track.rpm), _find_silence(sound, track)
+    running = _mask(track, silent | spoken)
+    idle_rpm = find_idle([(step_s, running.rpm)])
+    running = _mask(running, find_cranking(running, power, idle_rpm))
+    running = _mask(running, find_starts_and_stops(running, idle_rpm))
     why = np.where(has_reading | known, _REASONS.index("no engine"), _REASONS.index("no reading"))
     doubtful = np.zeros(len(why), bool)
     if np.isfinite(running.rpm).any():
-        why[np.isfinite(running.rpm) & ~fades(running, level_db(power))] = _KEPT
-        noises = find_noises(slow, residual_of(slow, track), running, idle_rpm)
-        why[noises.foreign & (why == _KEPT)], doubtful = _REASONS.index("gust or knock"), noises.doubtful
+        why[np.isfinite(running.rpm) & ~find_fades(running, level_db(power))] = _KEPT
+        downsampled = sound.at_rate(_BURST_RATE_HZ)
+        foreign, doubtful = find_bursts(downsampled, residual_of(downsampled, track), running, idle_rpm)
+        why[foreign & (why == _KEPT)] = _REASONS.index("gust or knock")
     why[spoken] = _REASONS.index("voice or horn")
     why[silent] = _REASONS.index("silence")
     for first, stop in runs(why == _KEPT):
-        if (stop - first) * step_s < _SHORTEST_KEPT_S:
+        if (stop - first) * step_s < _MIN_KEPT_S:
             why[first:stop] = why[first - 1 if first else min(stop, len(why) - 1)]
     left_out = tuple(
         LeftOut(first * step_s, stop * step_s, _REASONS[why[first]])
         for first, stop in pairwise([0, *(np.flatnonzero(np.diff(why)) + 1).tolist(), len(why)])
-        if why[first] != _KEPT and (stop - first) * step_s >= _SHORTEST_TOLD_S
+        if why[first] != _KEPT and (stop - first) * step_s >= _MIN_REPORTED_S
     )
     doubtful_s = [first * step_s for first, _ in runs(closed(doubtful & (why == _KEPT), 1 / step_s))]
-    return Screened(_without(track, why != _KEPT), left_out, doubtful_s)
+    return Exclusions(_mask(track, why != _KEPT), left_out, doubtful_s)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from samplebank.bank import KINDS, Group, Track
-from samplebank.segmentation.groups import confirm, directions_of, find_groups
+from samplebank.segmentation.groups import debounce, directions_of, find_groups
 from samplebank.sorted_index import GroupIndex
 from tests.synthetic.driving import course
 
@@ -22,7 +22,7 @@ def test_table_1_of_skoczylas():
 
 def test_two_frames_change_nothing_and_three_do():
     assert (
-        confirm(np.array([0, 1, 1, 0, 1, 1, 1, -1, -1, 1, 0, 0, 0])).tolist() == [0] * 4 + [1] * 6 + [0] * 3
+        debounce(np.array([0, 1, 1, 0, 1, 1, 1, -1, -1, 1, 0, 0, 0])).tolist() == [0] * 4 + [1] * 6 + [0] * 3
     )
 
 
