@@ -1,4 +1,4 @@
-"""How an engine sounds at each speed and load, in a few hundred numbers a cell."""
+"""An engine's profile: the synchronous average of its cycles' harmonics, in cells of speed and load."""
 
 from dataclasses import dataclass, replace
 
@@ -11,11 +11,12 @@ from samplebank.bank import Bank
 from samplebank.order_tracking.angular_resampling import POINTS, Crank, by_angle
 from takeio.sound import Sound
 
-HARMONICS = np.arange(1, 49)  # of the cycle
-SPEED_STEP = 0.03  # in log RPM
-LOAD_STEP = 0.25
-_ENOUGH_CYCLES = 4000
-_FLATTENING = 0.7  # the weak harmonics are what tells one cylinder from the next
+HARMONICS = np.arange(1, 49)  # of the cycle: up to engine order 24, or four times a V12's firing order
+SPEED_STEP, LOAD_STEP = 0.03, 0.25  # a cell, in log RPM and load. Smaller ones would hold too few cycles
+_MAX_CYCLES = 4000  # bounds the work on a long take
+# Each harmonic is divided by its magnitude to this power: 0 changes nothing, and 1 leaves only the phase.
+# Whitening brings up the weak harmonics, which tell one cylinder from the next.
+_WHITENING_EXPONENT = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,38 +26,40 @@ class Profile:
     speed: Array  # log RPM
     load: Array
     count: Array
-    harmonics: Array  # the cycles' mean
-    power: Array  # the mean of their squares
+    harmonics: Array  # the mean of the cycles' complex amplitudes
+    power: Array  # the mean of their squared magnitudes
 
-    def turned_over(self) -> "Profile":
+    def inverted(self) -> "Profile":
         return replace(self, harmonics=-self.harmonics)
+
+    def __add__(self, other: "Profile") -> "Profile":
+        return Profile(*(np.concatenate([rows, vars(other)[name]]) for name, rows in vars(self).items()))
 
 
 def harmonics_of(sound: Sound, crank: Crank, first: int, count: int) -> Array:
-    """[cycle, harmonic] of mono sound."""
-    return np.asarray(
-        fft.rfft(by_angle(sound, crank, first, count).reshape(-1, POINTS))[:, HARMONICS] / POINTS
-    )
+    """Return [cycle, harmonic] of mono sound."""
+    cycles = by_angle(sound, crank, first, count).reshape(-1, POINTS)
+    return np.asarray(fft.rfft(cycles)[:, HARMONICS] / POINTS)
 
 
 def shapes_of(harmonics: Array) -> Array:
-    """Flattened, and of unit length."""
-    shapes = harmonics / (np.abs(harmonics) ** _FLATTENING + 1e-12)
+    """Return each cycle's shape: its harmonics, partly whitened and scaled to unit length."""
+    shapes = harmonics / (np.abs(harmonics) ** _WHITENING_EXPONENT + 1e-12)
     return np.asarray(shapes / (np.linalg.norm(shapes, axis=-1, keepdims=True) + 1e-12))
 
 
-def spread_out(speeds: Array, loads: Array) -> Array:
-    """A few thousand cycles at most, in order, from all cells alike."""
-    if len(speeds) <= _ENOUGH_CYCLES:
+def stratified_sample(speeds: Array, loads: Array) -> Array:
+    """Return the rising indices of a few thousand cycles at most, drawn equally from all cells."""
+    if len(speeds) <= _MAX_CYCLES:
         return np.arange(len(speeds))
     cells = grid_cells(speeds, SPEED_STEP, loads, LOAD_STEP)
-    most = _ENOUGH_CYCLES // (cells.max() + 1) + 1
+    quota = _MAX_CYCLES // (cells.max() + 1) + 1
     members = np.split(np.argsort(cells, kind="stable"), np.cumsum(np.bincount(cells))[:-1])
-    return np.sort(np.concatenate([each[:: -(-len(each) // most)] for each in members]))
+    return np.sort(np.concatenate([each[:: -(-len(each) // quota)] for each in members]))
 
 
-def gather(harmonics: Array, speeds: Array, loads: Array) -> Profile:
-    """From cycles that start at one crank angle."""
+def average_cycles(harmonics: Array, speeds: Array, loads: Array) -> Profile:
+    """The cycles must start at one crank angle."""
     cells = grid_cells(speeds, SPEED_STEP, loads, LOAD_STEP)
     count = np.bincount(cells)
 
@@ -67,21 +70,12 @@ def gather(harmonics: Array, speeds: Array, loads: Array) -> Profile:
     return Profile(mean(speeds), mean(loads), count, mean(harmonics), mean(np.abs(harmonics) ** 2))
 
 
-def joined(first: Profile, second: Profile) -> Profile:
-    return Profile(
-        *(np.concatenate(pair) for pair in zip(vars(first).values(), vars(second).values(), strict=True))
-    )
-
-
 def profile_of(bank: Bank, sound: Sound) -> Profile:
     """`sound` is the bank's own, in mono."""
     speeds, loads = np.log(bank.cycle_rpm), bank.cycle_load
-    chosen = spread_out(speeds, loads)
-    cranks = (
-        Crank(
-            (each["start"] + np.array([0, each["length"]])) / bank.rate_hz, np.arange(2.0), each["bend"][None]
-        )
-        for each in bank.cycles[chosen]
-    )
-    harmonics = np.concatenate([harmonics_of(sound, crank, 0, 1) for crank in cranks])
-    return gather(harmonics, speeds[chosen], loads[chosen])
+    chosen = stratified_sample(speeds, loads)
+    harmonics = []
+    for cycle in bank.cycles[chosen]:
+        ends_s = (cycle["start"] + np.array([0, cycle["length"]])) / bank.rate_hz
+        harmonics.append(harmonics_of(sound, Crank(ends_s, np.arange(2.0), cycle["bend"][None]), 0, 1))
+    return average_cycles(np.concatenate(harmonics), speeds[chosen], loads[chosen])

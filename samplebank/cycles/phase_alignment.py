@@ -1,6 +1,6 @@
-"""Turning cycles until their shapes fit those of like speed.
+"""Aligning cycles to one crank angle, by circular cross-correlation with templates of similar speed.
 
-A turn is how far into a cycle, as it was cut, the bank's own start lies.
+A cycle's phase, from 0 to 1, is how far into the cycle, as it was first cut, the bank's own start lies.
 """
 
 import numpy as np
@@ -11,73 +11,76 @@ from dsp.arrays import Array
 from dsp.viterbi import CostMatrix, viterbi
 from samplebank.cycles.harmonic_profile import HARMONICS, LOAD_STEP, Profile, shapes_of
 
-_MEMORY = 0.8  # of the running template, from one cycle to the next
-_LIKE_SPEED = 0.05  # in log RPM
-_COARSE, _FINE = 128, 16  # turns that are tried: the path goes through the coarse ones
-_REACH = 4
-_MOVE_COST = 0.02  # for a coarse step, squared. A perfect fit is worth 1 in each cycle
-_JUMP_COST = 1.5
+_FORGETTING = 0.8  # the share of the running template that each cycle keeps: a memory of about five cycles
+_SPEED_SCALE = 0.05  # log RPM. A cycle's shape changes with speed, as its orders move through the resonances
+_COARSE, _FINE = 128, 16  # phases that are tried: the Viterbi states, and the subdivisions of each
+_MAX_DRIFT = 4  # coarse steps a cycle. That is 22 degrees, under half the gap between a V12's firings
+_DRIFT_COST, _JUMP_COST = 0.02, 1.5  # per squared coarse step, and beyond. A perfect fit scores 1 a cycle
 
 
-def turned(harmonics: Array, turns: Array) -> Array:
-    return np.asarray(harmonics * np.exp(2j * np.pi * np.multiply.outer(turns, HARMONICS)))
+def rotate(harmonics: Array, phases: Array) -> Array:
+    return np.asarray(harmonics * np.exp(2j * np.pi * np.multiply.outer(phases, HARMONICS)))
 
 
-def likeness(shapes: Array, templates: Array) -> Array:
-    """[..., turn], at most 1."""
+def circular_correlation(shapes: Array, templates: Array) -> Array:
+    """Return [..., phase]. A perfect fit is 1."""
     products = np.insert(shapes * templates.conj(), 0, 0, axis=-1)
     return np.asarray(fft.irfft(products, _COARSE * _FINE) * (_COARSE * _FINE / 2))
 
 
-def first_turns(shapes: Array, speeds: Array, loads: Array, guide: Profile | None) -> Array:
-    """Go through each load's cycles by speed (log RPM), tied to the guide and to the loads before it."""
-    turns, done = np.zeros(len(shapes)), SortedKeyList(key=lambda entry: entry[0])
+def _nearest_template(aligned: SortedKeyList, speed: float) -> tuple[float, Array]:
+    """Return the weight of the template nearest in speed, and that template."""
+    if not aligned:
+        return 0.0, np.zeros(len(HARMONICS))
+    place = aligned.bisect_key(speed)
+    near_speed, near = min(aligned[max(place - 1, 0) : place + 1], key=lambda entry: abs(entry[0] - speed))
+    return float(np.exp(-abs(speed - near_speed) / _SPEED_SCALE)), near
+
+
+def initial_phases(shapes: Array, speeds: Array, loads: Array, reference: Profile | None) -> Array:
+    """Align each load's cycles in order of speed (log RPM), widest load first.
+
+    Each cycle is matched to a running template, to the loads already aligned, and to the reference.
+    """
+    phases, aligned = np.zeros(len(shapes)), SortedKeyList(key=lambda entry: entry[0])
     steps = np.rint(loads / LOAD_STEP)
     layers = [np.flatnonzero(steps == step) for step in np.unique(steps)]
-    for layer in sorted(layers, key=lambda each: -len(np.unique(speeds[each] // _LIKE_SPEED))):
+    for layer in sorted(layers, key=lambda each: -len(np.unique(speeds[each] // _SPEED_SCALE))):
         layer = layer[np.argsort(speeds[layer], kind="stable")]
-        guides = (
-            np.zeros_like(shapes[layer]) if guide is None else templates(guide, speeds[layer], loads[layer])
-        )
-        # Start where it can be tied, and go both ways from there.
-        tied = np.linalg.norm(guides, axis=1) + [_nearest(done, speed)[0] for speed in speeds[layer]]
-        start = int((tied >= 0.8 * tied.max()).argmax())
+        guides = np.zeros_like(shapes[layer])
+        if reference:
+            guides = interpolate_templates(reference, speeds[layer], loads[layer])
+        # Start where there is most to align with, and go both ways from there.
+        support = np.linalg.norm(guides, axis=1) + [_nearest_template(aligned, s)[0] for s in speeds[layer]]
+        start = int((support >= 0.8 * support.max()).argmax())
         finished: list[tuple[float, Array]] = []
         for way in (range(start, len(layer)), range(start - 1, -1, -1)):
             last_speed, template = finished[0] if finished else (0.0, np.zeros(len(HARMONICS), complex))
             for place in way:
                 cycle, speed = layer[place], speeds[layer[place]]
-                template = template * _MEMORY * np.exp(-abs(speed - last_speed) / _LIKE_SPEED)
-                nearness, near = _nearest(done, speed)
-                fit = likeness(shapes[cycle], template + nearness * near + 2 * guides[place])
-                turns[cycle] = fit.argmax() / len(fit)
-                template, last_speed = template + (1 - _MEMORY) * turned(shapes[cycle], turns[cycle]), speed
+                template = template * _FORGETTING * np.exp(-abs(speed - last_speed) / _SPEED_SCALE)
+                weight, near = _nearest_template(aligned, speed)
+                fit = circular_correlation(shapes[cycle], template + weight * near + 2 * guides[place])
+                phases[cycle], last_speed = fit.argmax() / len(fit), speed
+                template = template + (1 - _FORGETTING) * rotate(shapes[cycle], phases[cycle])
                 finished.append((speed, template))
-        done.update(finished)
-    return turns
+        aligned.update(finished)
+    return phases
 
 
-def _nearest(done: SortedKeyList, speed: float) -> tuple[float, Array]:
-    if not done:
-        return 0.0, np.zeros(len(HARMONICS))
-    place = done.bisect_key(speed)
-    near_speed, near = min(done[max(place - 1, 0) : place + 1], key=lambda entry: abs(entry[0] - speed))
-    return float(np.exp(-abs(speed - near_speed) / _LIKE_SPEED)), near
-
-
-def templates(profile: Profile, speeds: Array, loads: Array) -> Array:
-    """The shape to expect of each cycle. It fades where the profile has nothing near."""
-    away = np.abs(speeds[:, None] - profile.speed) / _LIKE_SPEED
-    weights = np.exp(-2 * away**2) + 0.05 * np.exp(-away)
+def interpolate_templates(profile: Profile, speeds: Array, loads: Array) -> Array:
+    """Return the shape to expect of each cycle, by kernel regression. It fades where no cell is near."""
+    distance = np.abs(speeds[:, None] - profile.speed) / _SPEED_SCALE
+    weights = np.exp(-2 * distance**2) + 0.05 * np.exp(-distance)  # the long tail bridges gaps in speed
     weights *= np.minimum(profile.count, 8) / (1 + 8 * (loads[:, None] - profile.load) ** 2)
     return np.asarray(weights @ shapes_of(profile.harmonics) / (weights.sum(axis=1, keepdims=True) + 0.05))
 
 
-def steady_turns(shapes: Array, expected: Array) -> Array:
-    """For cycles in a row. Like cylinders make several turns fit, but a crank does not leap among them."""
-    fine = likeness(shapes, expected.astype(np.complex64)).reshape(len(shapes), _COARSE, _FINE)
-    moves = np.abs(
-        (np.subtract.outer(range(_COARSE), range(_COARSE)) + _COARSE // 2) % _COARSE - _COARSE // 2
-    )
-    path = viterbi(fine.max(axis=2), CostMatrix(np.where(moves <= _REACH, _MOVE_COST * moves**2, _JUMP_COST)))
+def track_phases(shapes: Array, templates: Array) -> Array:
+    """Align consecutive cycles by a Viterbi search, so that the phase cannot slip to a similar cylinder."""
+    fine = circular_correlation(shapes, templates.astype(np.complex64)).reshape(len(shapes), _COARSE, _FINE)
+    moves = np.abs(np.subtract.outer(range(_COARSE), range(_COARSE)))
+    moves = np.minimum(moves, _COARSE - moves)
+    costs = np.where(moves <= _MAX_DRIFT, _DRIFT_COST * moves**2, _JUMP_COST)
+    path = viterbi(fine.max(axis=2), CostMatrix(costs))
     return np.asarray((path + fine[np.arange(len(path)), path].argmax(axis=1) / _FINE) / _COARSE)

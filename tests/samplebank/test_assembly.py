@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from samplebank.cycles.duplicate_takes import repeated_take
+from samplebank.cycles.duplicate_takes import find_duplicate
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
@@ -101,4 +101,4 @@ def test_the_same_file_is_known_though_part_of_it_was_tracked_an_octave_low(simu
     track = bank.takes[0].track
     low = replace(track, rpm=np.where(track.time_s > 7, track.rpm / 2, track.rpm))
     sound, stored = as_sound(simulation.recorded()), Sound(bank.samples, bank.rate_hz)
-    assert repeated_take(sound.mono(ANALYSIS_RATE_HZ), low, bank, stored.mono(ANALYSIS_RATE_HZ)) == 0
+    assert find_duplicate(sound.mono(ANALYSIS_RATE_HZ), low, bank, stored.mono(ANALYSIS_RATE_HZ)) == 0

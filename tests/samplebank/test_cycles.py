@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from samplebank.bank import Track
-from samplebank.cycles.marks import cut_roughly, find_turns, mark_cycles
+from samplebank.cycles.marks import align_cycles, cut_cycles, mark_cycles
 from samplebank.segmentation.groups import directions_of, find_groups
 from tests.synthetic.motor import FOUR, RATE_HZ, TWELVE, TWIN, V8, as_sound
 from tests.synthetic.take import Simulation
@@ -16,8 +16,8 @@ def test_cycles_of_like_speed_start_at_one_crank_angle_though_the_track_drifts(m
         0.02, 1.003 * drive.rpm_at(np.arange(0, drive.duration_s, 0.02))
     )  # a whole cycle over the take
     groups = find_groups(track, directions_of(track), drive.load_at(track.time_s))
-    rough = cut_roughly(as_sound(simulation.engine), track, groups)
-    cycles = mark_cycles(rough, find_turns(rough)[0], groups, RATE_HZ)
+    cut = cut_cycles(as_sound(simulation.engine), track, groups)
+    cycles = mark_cycles(cut, align_cycles(cut)[0], groups, RATE_HZ)
     assert len(cycles) > 0.97 * drive.cycles_at(drive.duration_s)
     # By speed, neighbours come from the pull and from the overrun, seconds apart.
     angles = drive.cycles_at(cycles["time_s"][np.argsort(cycles["length"])])
