@@ -20,19 +20,19 @@ from samplebank.bank import RATE_HZ
 from takeio.sound import read_sound
 from tests.synthetic.intrusions import mixed_in
 
-LEVELS_DB = (0, -6)
+LEVELS_DB = (0, -6)  # of the speech, against the engine
 _ROUNDS = 6  # of all the takes, each with another sentence at another moment
-_LONGEST_S = 3
-_AUDIBLE = 0.03  # of a sentence's peak
-_WHOLLY = 0.97
+_LONGEST_S = 3  # of a sentence, so that a short take has some engine left
+_AUDIBLE = 0.03  # of a sentence's peak. Its quieter ends are trimmed
+_WHOLE_SHARE = 0.97  # a sentence with so much left out counts as left out whole
 
 
-def _mono(path: Path) -> Array:
+def _read_mono(path: Path) -> Array:
     return read_sound(path, RATE_HZ).sound.mono(RATE_HZ).samples[:][:, 0]
 
 
-def _sentence(path: Path) -> Array:
-    samples = _mono(path)[: _LONGEST_S * RATE_HZ]
+def _read_sentence(path: Path) -> Array:
+    samples = _read_mono(path)[: _LONGEST_S * RATE_HZ]
     audible = np.flatnonzero(np.abs(samples) > _AUDIBLE * np.abs(samples).max())
     return samples[audible[0] : audible[-1]]
 
@@ -40,13 +40,15 @@ def _sentence(path: Path) -> Array:
 def share_left_out(
     engine: Array, labels: dict[str, Any], sentence: Array, place: float, level_db: float
 ) -> float:
-    """Of the sentence's time, or NaN if the take is refused. `place` is 0 to 1, while the engine runs."""
+    """Return the share of the sentence that is left out, or NaN if the take is refused.
+
+    `place` runs from 0 to 1 over the time in which the engine runs.
+    """
     (first_s, last_s), length_s = labels.get("running_s", (0, len(engine) / RATE_HZ)), len(sentence) / RATE_HZ
     at_s = first_s + place * (last_s - first_s - length_s)
     with tempfile.TemporaryDirectory() as scratch:
-        soundfile.write(
-            path := Path(scratch, "a.wav"), mixed_in(engine, sentence, at_s, level_db), RATE_HZ, "FLOAT"
-        )
+        path = Path(scratch, "a.wav")
+        soundfile.write(path, mixed_in(engine, sentence, at_s, level_db), RATE_HZ, "FLOAT")
         layout: dict[str, Any] = {key: labels.get(key) for key in ("cylinders", "strokes")}
         try:
             track = enginebank.build(path, Path(scratch, "car.bank"), **layout).takes[0].track
@@ -58,22 +60,15 @@ def share_left_out(
 
 def main(folder: Path, voices: Path) -> None:
     takes = json.loads((folder / "labels.json").read_bytes())
-    by_ear = [
-        (_mono(folder / name), labels) for name, labels in takes.items() if "cylinders" in labels
-    ] * _ROUNDS
-    sentences, places = (
-        cycle(map(_sentence, sorted(voices.iterdir()))),
-        np.random.default_rng(0).random(len(by_ear)),
-    )
-    trials = [
-        (*take, sentence, place) for take, sentence, place in zip(by_ear, sentences, places, strict=False)
-    ]
+    by_ear = [(_read_mono(folder / name), labels) for name, labels in takes.items() if "cylinders" in labels]
+    sentences, rng = cycle(map(_read_sentence, sorted(voices.iterdir()))), np.random.default_rng(0)
+    trials = [(*take, next(sentences), rng.random()) for take in by_ear * _ROUNDS]
     print_head(
         "Speech over the engine", "Sentences", "Take refused", "Left out whole", "Their time left out, %"
     )
     for level_db in LEVELS_DB:
         shares = np.array([share_left_out(*trial, level_db) for trial in trials])
-        counts = len(shares), np.isnan(shares).sum(), np.sum(shares > _WHOLLY)
+        counts = len(shares), np.isnan(shares).sum(), np.sum(shares > _WHOLE_SHARE)
         print_row(f"{level_db} dB", *map(str, counts), f"{100 * np.nanmean(shares):.0f}")
 
 

@@ -1,1 +1,1 @@
-"""The way from the engine to the listener: cabins, the exhaust's resonators, and loudspeakers."""
+"""The acoustic path from the engine to the listener: the exhaust's resonators and the cabin."""

@@ -7,14 +7,13 @@ import numpy as np
 from dsp.arrays import Array
 
 NO_CABIN, MEASURED = "none", "measured"
-SOUND_M_S = 343
-LONGEST_RESPONSE_S = 2.0
-MOST_CABINS = 32
-LONGEST_NAME = 40
+SOUND_M_S = 343  # the speed of sound in air at 20 °C
+LONGEST_RESPONSE_S = 2.0  # far longer than a cabin rings. It bounds the cost of convolution
+MOST_CABINS, LONGEST_NAME = 32, 40  # limits of the bank's format; the second is in characters
 
-_BEFORE_ONSET, _AFTER_END = 1e-5, 1e-7  # shares of the energy
-_LEAD_S = 0.0005
-_FADE_S = 0.1
+_BEFORE_ONSET, _AFTER_END = 1e-5, 1e-7  # shares of the energy that count as silence: -50 and -70 dB
+_LEAD_S = 0.0005  # kept before the onset, so that the first peak's rise is whole
+_FADE_S = 0.1  # at the end of a response that is cut short, so that its echo does not stop abruptly
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +31,14 @@ def is_cabin_name(name: str) -> bool:
 
 
 def fade_in(frames: int, arrival: int, lead: float) -> Array:
-    """Gains that silence a response until `lead` frames before its arrival, and are 1 from half way there."""
+    """Return gains that are 0 until `lead` frames before the arrival, and 1 from half way there."""
     return np.asarray(np.clip(2 * (np.arange(frames) - arrival + lead) / lead, 0, 1))
 
 
 def trimmed(taps: Array, rate_hz: int) -> tuple[Array, int]:
-    """A response without the silence on both sides, and the frames that went before it.
+    """Trim the silence from both ends of a response. Also return the number of frames cut from its start.
 
-    Those would delay the pedal. All paths lose the same, so the delays between them stay.
+    Leading silence would delay the pedal. All paths lose the same, so the delays between them stay.
     """
     energy = np.cumsum((taps.astype(float) ** 2).reshape(-1, taps.shape[-1]).sum(axis=0))
     onset, end = energy.searchsorted(energy[-1] * np.array([_BEFORE_ONSET, 1 - _AFTER_END])).tolist()

@@ -1,4 +1,7 @@
-"""Fitting an exhaust to a bank: to the resonances that stay put while the orders sweep through them."""
+"""Fitting an exhaust's resonators to a bank, by least squares on the ripple of its long-term spectrum.
+
+The mean over all speeds smears the orders, and leaves the resonances, which stay at fixed frequencies.
+"""
 
 from itertools import combinations, permutations
 
@@ -21,31 +24,30 @@ from samplebank.acoustics.karplus_strong import (
 )
 from samplebank.bank import Bank
 
-_FRAME_S = 0.17
-_MOST_FRAMES = 600
-_LEAST_RANGE = 1.5  # the fastest speed over the slowest
-_BAND_HZ = (80, 500, 1000, 2400)  # where the weight rises and falls
-_SMOOTH_HZ = 170  # what is broader than this is the silencer or the microphone
-_WORTH_IT = 0.88  # each resonator must bring the misfit down to this
-_UNUSED = Resonator(1.0, 0.0)
+_FRAME_S = 0.17  # gives bins of 6 Hz, which resolve the longest pipe's resonances, 40 Hz apart
+_MAX_FRAMES = 600  # bounds the work on a large bank
+_MIN_SPEED_RATIO = 1.5  # the fastest speed over the slowest. Over less, the orders are not smeared out
+_BAND_HZ = (80, 500, 1000, 2400)  # a trapezoid of weight: above it, a pipe's echo has lost its treble
+_SMOOTH_HZ = 170  # a broader feature is due to the silencer or the microphone
+_MAX_ERROR_RATIO = 0.88  # each resonator must cut the squared error to this, since any one cuts it a little
+_UNUSED = Resonator(1.0, 0.0)  # with no feedback, so that its length does not matter
 
-_Places = tuple[int, ...]  # in `Exhaust.resonators`
+_Slots = tuple[int, ...]  # indices into `Exhaust.resonators`
 
 
 def _mean_spectra(bank: Bank) -> tuple[Array, Array]:
-    """Hertz, and the logarithm of the level as [half, bin] for the slower and the faster half of the speeds.
+    """Return the frequencies, and the log magnitude as [half, bin], for the slower and the faster speeds.
 
-    Each speed has the same say however long it was held, or an idle's orders would pass for resonances.
+    All speeds weigh equally however long they were held. Otherwise an idle's orders would look resonant.
     """
     size, cycles = 2 * round(_FRAME_S * bank.rate_hz / 2), bank.cycles
     middles = cycles["start"] + cycles["length"] / 2
-    apart = np.unique(middles // (size / 3), return_index=True)[1]
-    apart = apart[np.argsort(bank.cycle_rpm[apart])]
-    speed = np.log(bank.cycle_rpm[apart])
-    chosen = np.unique(
-        speed.searchsorted(np.linspace(speed[0], speed[-1], _MOST_FRAMES)).clip(0, len(speed) - 1)
-    )
-    starts, speed = middles[apart[chosen]].astype(int) - size // 2, speed[chosen]
+    distinct = np.unique(middles // (size / 3), return_index=True)[1]
+    distinct = distinct[np.argsort(bank.cycle_rpm[distinct])]
+    speed = np.log(bank.cycle_rpm[distinct])
+    wanted = np.linspace(speed[0], speed[-1], _MAX_FRAMES)
+    chosen = np.unique(speed.searchsorted(wanted).clip(0, len(speed) - 1))
+    starts, speed = middles[distinct[chosen]].astype(int) - size // 2, speed[chosen]
     hz = fft.rfftfreq(size, 1 / bank.rate_hz)
     hz = hz[hz < _BAND_HZ[-1] + 3 * _SMOOTH_HZ]
     power = (np.abs(spectra_at(bank.samples, starts, size)[..., : len(hz)]) ** 2).sum(axis=1)
@@ -55,57 +57,57 @@ def _mean_spectra(bank: Bank) -> tuple[Array, Array]:
     return hz, np.log(weights @ power + 1e-20) / 2
 
 
-def _fine(level: Array, hz: Array) -> Array:
-    """Its ripples within the band. The bass counts less: one boom there is much like a pipe's first tooth."""
+def _ripple(level: Array, hz: Array) -> Array:
+    """Return the weighted ripple. The bass counts less, as a boom there resembles a pipe's first mode."""
     ripples = level - gaussian_filter1d(level, _SMOOTH_HZ / hz[1], mode="mirror")
     return np.asarray(ripples * np.interp(hz, _BAND_HZ, [0, 1, 1, 0]))
 
 
-def _exhaust(places: _Places, settings: Array) -> Exhaust:
-    """`settings` are a length and an amount for each place, and then the dulling of all."""
+def _build_exhaust(slots: _Slots, parameters: Array) -> Exhaust:
+    """`parameters` are a length and an amount for each slot, and then the treble loss that all share."""
     resonators = [_UNUSED] * 3
-    for place, (length_m, amount) in zip(places, settings[:-1].reshape(-1, 2).tolist(), strict=True):
-        resonators[place] = Resonator(length_m, amount, settings.item(-1))
+    for slot, (length_m, amount) in zip(slots, parameters[:-1].reshape(-1, 2).tolist(), strict=True):
+        resonators[slot] = Resonator(length_m, amount, parameters.item(-1))
     return Exhaust(*resonators)
 
 
-def _candidates(ripples: Array, hz: Array) -> list[tuple[float, float]]:
-    """The length and amount of the strongest echoes that both halves of the speeds have."""
+def _find_echoes(ripples: Array, hz: Array) -> list[tuple[float, float]]:
+    """Return the length and amount of the strongest echoes that both halves of the speeds have."""
     lengths_m = np.arange(SHORTEST_FOUND_M, LONGEST_M, 0.01)
     combs = np.cos(4 * np.pi * np.outer(lengths_m, hz) / GAS_M_S)
-    slow, fast = ripples @ combs.T / (_fine(combs, hz) * combs).sum(axis=1) / MOST_FEEDBACK
+    slow, fast = ripples @ combs.T / (_ripple(combs, hz) * combs).sum(axis=1) / MOST_FEEDBACK
     common = np.where(slow * fast > 0, np.sign(slow) * np.minimum(np.abs(slow), np.abs(fast)), 0)
     peaks = signal.find_peaks(np.abs(common), height=LEAST_AMOUNT / 2, distance=20)[0]
-    return [
-        (lengths_m[at], common[at].clip(-0.9, 0.9)) for at in peaks[np.argsort(-np.abs(common[peaks]))[:3]]
-    ]
+    strongest = peaks[np.argsort(-np.abs(common[peaks]))[:3]]
+    return [(lengths_m[at], common[at].clip(-0.9, 0.9)) for at in strongest]
 
 
 def fit_exhaust(bank: Bank) -> Exhaust | None:
-    """None if the bank's speeds are too alike to tell, or nothing stays put."""
-    if bank.rpm_range[1] < _LEAST_RANGE * bank.rpm_range[0] or len(bank.samples) < 2 * bank.rate_hz:
+    """Return None if the bank's range of speeds is too narrow, or it has no fixed resonances."""
+    if bank.rpm_range[1] < _MIN_SPEED_RATIO * bank.rpm_range[0] or len(bank.samples) < 2 * bank.rate_hz:
         return None
     hz, levels = _mean_spectra(bank)
-    ripples = _fine(levels, hz)
-    heard, found = ripples.mean(axis=0), _candidates(ripples, hz)
+    ripples = _ripple(levels, hz)
+    observed, found = ripples.mean(axis=0), _find_echoes(ripples, hz)
 
-    def misfit(settings: Array, places: _Places) -> Array:
-        return np.asarray(_fine(np.log(np.abs(_exhaust(places, settings).gain(hz))), hz) - heard)
+    def errors(parameters: Array, slots: _Slots) -> Array:
+        return np.asarray(_ripple(np.log(np.abs(_build_exhaust(slots, parameters).gain(hz))), hz) - observed)
 
-    def fitted(places: _Places, starts: tuple[tuple[float, float], ...]) -> tuple[float, Exhaust | None]:
-        lowest = [*(SHORTEST_FOUND_M, -1) * len(places), LEAST_DULLING]
-        highest = [*(LONGEST_M, 1) * len(places), MOST_DULLING]
+    def fit_layout(slots: _Slots, starts: tuple[tuple[float, float], ...]) -> tuple[float, Exhaust | None]:
+        lowest = [*(SHORTEST_FOUND_M, -1) * len(slots), LEAST_DULLING]
+        highest = [*(LONGEST_M, 1) * len(slots), MOST_DULLING]
         first = np.r_[np.ravel(starts), 3 * LEAST_DULLING]
         best = optimize.least_squares(
-            misfit, first, bounds=(lowest, highest), args=(places,), ftol=1e-3, x_scale="jac"
+            errors, first, bounds=(lowest, highest), args=(slots,), ftol=1e-3, x_scale="jac"
         )
         if np.abs(best.x[1::2]).min() < LEAST_AMOUNT or best.x[:-1:2].min() < SHORTEST_FOUND_M + 0.01:
             return np.inf, None
-        return 2 * best.cost / _WORTH_IT ** len(places), _exhaust(places, best.x.round(2))
+        return 2 * best.cost / _MAX_ERROR_RATIO ** len(slots), _build_exhaust(slots, best.x.round(2))
 
     layouts = [
         *(((2,), starts) for starts in combinations(found, 1)),
         *(((0, 1), starts) for starts in combinations(found, 2)),
         *(((0, 1, 2), starts) for starts in permutations(found, 3) if starts[0] < starts[1]),
     ]
-    return min([(heard @ heard, None), *(fitted(*each) for each in layouts)], key=lambda fit: fit[0])[1]
+    fits = [(observed @ observed, None), *(fit_layout(*each) for each in layouts)]
+    return min(fits, key=lambda fit: fit[0])[1]

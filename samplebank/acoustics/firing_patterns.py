@@ -10,7 +10,7 @@ class FiringPattern:
     name: str
     firing_deg: tuple[float, ...]
     sides: tuple[int, ...]  # of the exhaust, 1 or -1 for each firing
-    rarity: float  # its misfit is made this many times worse
+    rarity: float  # a prior: the error of its fit is multiplied by this
 
 
 def even_firing(
@@ -24,7 +24,7 @@ def _uneven(name: str, gaps_deg: tuple[int, int], count: int, rarity: float) -> 
     return FiringPattern(name, firing_deg, (1, -1) * (count // 2), rarity)
 
 
-KNOWN_PATTERNS = (
+KNOWN_PATTERNS = (  # the rarer a layout is among real engines, the better it must fit
     *(even_firing(count) for count in (1, 2, 3, 4, 5)),
     *(even_firing(count, (1, -1)) for count in (6, 10, 12)),
     even_firing(4, (1, 1, -1, -1), "even with unequal headers", 1.7),
@@ -38,7 +38,7 @@ KNOWN_PATTERNS = (
 
 
 def exhaust_sides(engine: Engine) -> tuple[int, ...]:
-    """1 or -1 for each firing. All are 1 where the cylinders share one manifold."""
+    """Return 1 or -1 for each firing. All are 1 where the cylinders share one manifold."""
     for pattern in KNOWN_PATTERNS:
         if engine.strokes == 4 and (pattern.name, pattern.firing_deg) == (engine.firing, engine.firing_deg):
             return pattern.sides

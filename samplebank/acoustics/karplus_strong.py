@@ -1,8 +1,8 @@
-"""An exhaust as Doerfler and Wyse have it: two Karplus-Strong resonators side by side, into a shared one.
+"""Doerfler and Wyse's exhaust: two Karplus-Strong resonators in parallel, which feed a shared third.
 
-Each is y[n] = x[n] + alpha y[n - L] + beta y[n - L - 1] at the paper's 16 kHz, where |alpha| + |beta| < 1
-keeps it stable. Unlike theirs, each trip also loses treble, as it does in a pipe: else hiss rings like a
-wire. web/exhaust.js does the same arithmetic.
+Each is y[n] = x[n] + alpha y[n - L] + beta y[n - L - 1], which is stable if |alpha| + |beta| < 1. Unlike
+theirs, each round trip also loses treble, as it does in a pipe. Without that, hiss rings like a string.
+player/web/exhaust.js does the same arithmetic.
 """
 
 import math
@@ -12,21 +12,21 @@ import numpy as np
 
 from dsp.arrays import Array
 
-RATE_HZ = 16_000
+RATE_HZ = 16_000  # the paper's
 GAS_M_S = 480  # the speed of sound in hot exhaust
-SHORTEST_M, LONGEST_M = 0.3, 6.0
-SHORTEST_FOUND_M = 0.7  # a shorter pipe has so few teeth in the band that a silencer's booms could be them
-MOST_FEEDBACK = 0.85
-LEAST_AMOUNT = 0.15  # a room, or chance, fits a weaker one as well as a pipe does
-LEAST_DULLING, MOST_DULLING = 4.0, 40.0
-_RUNG_OUT = 3e-4
+SHORTEST_M, LONGEST_M = 0.3, 6.0  # from a stub of pipe to more than a car's length
+SHORTEST_FOUND_M = 0.7  # a shorter pipe has so few modes in the band that a silencer's booms could mimic it
+MOST_FEEDBACK = 0.85  # keeps a resonance under 17 dB
+LEAST_AMOUNT = 0.15  # a room, or chance, explains a weaker echo as well as a pipe does
+LEAST_DULLING, MOST_DULLING = 4.0, 40.0  # a round trip then loses 3 dB at 2.1 kHz, or at 670 Hz
+_DECAYED = 3e-4  # -70 dB, at which the ringing counts as over
 
 
 @dataclass(frozen=True)
 class Resonator:
     length_m: float
-    amount: float  # -1 to 1, of the most feedback. An open end turns a pulse over, and so is negative
-    dulling: float = LEAST_DULLING  # each trip loses the treble of so many means of two samples
+    amount: float  # -1 to 1, of the most feedback. An open end inverts a pulse, and so is negative
+    dulling: float = LEAST_DULLING  # the treble loss of a round trip, as a count of two-sample averages
 
     @property
     def trip_s(self) -> float:
@@ -34,7 +34,7 @@ class Resonator:
 
     @property
     def loop(self) -> tuple[int, float, float]:
-        """L, alpha and beta. The two share the feedback, so that a trip may end between two samples."""
+        """L, alpha and beta. The two taps share the feedback, which gives a fractional delay."""
         delay, part = divmod(self.trip_s * RATE_HZ, 1)
         return int(delay), MOST_FEEDBACK * self.amount * (1 - part), MOST_FEEDBACK * self.amount * part
 
@@ -42,12 +42,12 @@ class Resonator:
     def ring_s(self) -> float:
         if not self.amount:
             return 0
-        return self.trip_s * (1 + math.log(_RUNG_OUT) / math.log(MOST_FEEDBACK * abs(self.amount)))
+        return self.trip_s * (1 + math.log(_DECAYED) / math.log(MOST_FEEDBACK * abs(self.amount)))
 
     def gain(self, hz: Array) -> Array:
-        (delay, alpha, beta), turn = self.loop, 2 * np.pi * np.minimum(hz / RATE_HZ, 0.5)
-        echo = np.exp(-1j * turn * delay) * (alpha + beta * np.exp(-1j * turn))
-        return np.asarray(1 / (1 - echo * np.cos(turn / 2) ** self.dulling))
+        (delay, alpha, beta), omega = self.loop, 2 * np.pi * np.minimum(hz / RATE_HZ, 0.5)
+        echo = np.exp(-1j * omega * delay) * (alpha + beta * np.exp(-1j * omega))
+        return np.asarray(1 / (1 - echo * np.cos(omega / 2) ** self.dulling))
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Exhaust:
 
     @property
     def pipe(self) -> Resonator:
-        """The one that is heard most. Its length and amount stand for the whole."""
+        """The dominant resonator. Its length and amount stand for the whole."""
         return max(self.resonators, key=lambda each: abs(each.amount) * (2 if each is self.shared else 1))
 
     @property
@@ -70,20 +70,14 @@ class Exhaust:
         return max(self.left.ring_s, self.right.ring_s) + self.shared.ring_s
 
     def gain(self, hz: Array) -> Array:
-        """Complex. Its inverse is stable too, since the real part of each resonator's is over a half."""
+        """Return the frequency response. Its inverse is stable, as each resonator's real part is over 1/2."""
         return np.asarray((self.left.gain(hz) + self.right.gain(hz)) / 2 * self.shared.gain(hz))
 
     def tuned(self, pipe_m: float | None, amount: float | None) -> "Exhaust":
-        """With all resonators in proportion to the new `pipe`. None keeps that setting."""
-        longer = 1 if pipe_m is None else pipe_m / self.pipe.length_m
-        stronger = 1 if amount is None else amount / abs(self.pipe.amount)
-        return Exhaust(
-            *(
-                Resonator(
-                    min(max(each.length_m * longer, SHORTEST_M), LONGEST_M),
-                    min(max(each.amount * stronger, -1), 1),
-                    each.dulling,
-                )
-                for each in self.resonators
-            )
-        )
+        """Scale all resonators so that `pipe` has this length and amount. None keeps that setting."""
+        length_scale = 1 if pipe_m is None else pipe_m / self.pipe.length_m
+        amount_scale = 1 if amount is None else amount / abs(self.pipe.amount)
+        pipes = self.resonators
+        lengths_m = (min(max(each.length_m * length_scale, SHORTEST_M), LONGEST_M) for each in pipes)
+        amounts = (min(max(each.amount * amount_scale, -1), 1) for each in pipes)
+        return Exhaust(*map(Resonator, lengths_m, amounts, (each.dulling for each in pipes)))
