@@ -1,4 +1,4 @@
-"""Sound and a reading to a bank, and the bank to a file and back. Only `__all__` is public."""
+"""Building a bank from sound and a reading, and storing it in a file. Only `__all__` is public."""
 
 from samplebank.bank import Bank, Group, Take
 

@@ -25,29 +25,29 @@ RpmSource = Literal["needle", "log", "ear"]
 LoadSource = Literal["throttle", "sound", "slope"]  # the slope alone, in banks of format 1
 
 RATE_HZ = 48_000  # of the banks that we build
-FULL_SCALE = 32768
+FULL_SCALE = 32768  # of 16-bit samples
 RPM_PER_CYCLE_HZ = 120  # a cycle is two turns of the crank
-SLOWEST_RPM, FASTEST_RPM = 200, 30_000
-STALLED_RPM = 300
-MOST_CYLINDERS = 16
-HOLDING_LOAD = 0.3
-OVERHANG = 0.25  # share of a cycle that is stored past its end, for a ramp into the next
-MARGIN_FRAMES = 8  # stored on both sides besides, for interpolation
-MOST_BEND = 0.5
+SLOWEST_RPM, FASTEST_RPM = 200, 30_000  # limits of the bank's format, from cranking to beyond any racer
+STALLED_RPM = 300  # under any idle, so a lower reading means that the engine is off
+MOST_CYLINDERS = 16  # the most in a production car
+HOLDING_LOAD = 0.3  # by convention, the load at which the speed stays constant, as in an idle or a cruise
+OVERHANG = 0.25  # the share of a cycle that is stored past its end, for a crossfade into the next
+_MARGIN_FRAMES = 8  # also stored on both sides, for interpolation
+MOST_BEND = 0.5  # at this bend, the speed changes threefold within one cycle
 
 CYCLE = np.dtype([("group", "i8"), ("start", "f8"), ("length", "f8"), ("bend", "f8"), ("time_s", "f8")])
 """At share `u` of its crank angle, a cycle is at frame `start + length * (u + bend * u * (1 - u))`."""
 
 
 def cycle_extent(cycles: Array | Mapping[str, Array]) -> tuple[Array, Array]:
-    """The first frame that each cycle needs, and the one after its last."""
+    """Return the first frame that each cycle needs, and the one after its last."""
     u = 1 + OVERHANG
     end = cycles["start"] + cycles["length"] * (u + cycles["bend"] * u * (1 - u))
-    return np.floor(cycles["start"]).astype(int) - MARGIN_FRAMES, np.ceil(end).astype(int) + MARGIN_FRAMES
+    return np.floor(cycles["start"]).astype(int) - _MARGIN_FRAMES, np.ceil(end).astype(int) + _MARGIN_FRAMES
 
 
 def stretches_of(cycles: Array | Mapping[str, Array]) -> tuple[list[tuple[int, int]], Array]:
-    """The stretches of frames that cycles need, and each cycle's start once those are put end to end."""
+    """Return the stretches of frames that cycles need, and each cycle's start once those are joined."""
     first, stop = cycle_extent(cycles)
     order = np.argsort(first, kind="stable")
     rising, reached = first[order], np.maximum.accumulate(stop[order])
@@ -59,7 +59,7 @@ def stretches_of(cycles: Array | Mapping[str, Array]) -> tuple[list[tuple[int, i
 
 @dataclass(frozen=True)
 class Group:
-    """A stretch in which the engine held its speed, gained or lost. Times are on its take's track."""
+    """A stretch in which the engine held, gained or lost speed. Times are on its take's track."""
 
     kind: Kind
     start_s: float
@@ -89,7 +89,7 @@ class Track:
 
     @cached_property
     def bridged_rpm(self) -> Array:
-        """With a straight line across each gap."""
+        """The RPM with each gap filled by linear interpolation."""
         known = np.flatnonzero(np.isfinite(self.rpm))
         return np.asarray(np.interp(np.arange(len(self.rpm)), known, self.rpm[known]))
 
@@ -120,12 +120,12 @@ class Take:
     left_out: tuple[LeftOut, ...] = ()
     warnings: tuple[str, ...] = ()
     shown_rpm: Array | None = None  # the reading at each step of the track; NaN where there was none
-    fingerprint: str = ""  # of its files' content, to know them again
+    fingerprint: str = ""  # a hash of its files, by which they are recognised
 
 
 @dataclass(frozen=True)
 class Engine:
-    """The layout. Its firing pattern is always a guess from the sound."""
+    """The engine's layout. Its firing pattern is always a guess from the sound."""
 
     cylinders: int
     strokes: int
@@ -137,7 +137,7 @@ class Engine:
 
 @dataclass(frozen=True)
 class Given:
-    """What the user says of the engine."""
+    """What the user says of the engine. None is left to be guessed."""
 
     cylinders: int | None = None
     strokes: int | None = None
@@ -147,7 +147,7 @@ class Given:
 class Bank:
     """What `open_bank` and `build` return. Only the attributes in docs/programs.md are public."""
 
-    described_as: ClassVar = "a Bank from enginebank.open_bank(path)"  # when an argument is not one
+    described_as: ClassVar = "a Bank from enginebank.open_bank(path)"  # for a TypeError
 
     name: str
     rate_hz: int
@@ -162,7 +162,7 @@ class Bank:
     licence: str = ""
     clips: tuple[Clip, ...] = ()
     model: Model | None = None
-    training: Training | None = None  # of a model, until it is finished
+    training: Training | None = None  # the state of a model's unfinished training
 
     @property
     def cycle_load(self) -> Array:
@@ -174,17 +174,17 @@ class Bank:
 
     @property
     def rpm_range(self) -> tuple[float, float]:
-        """The slowest and the fastest cycle."""
+        """The RPM of the slowest and of the fastest cycle."""
         return float(self.cycle_rpm.min()), float(self.cycle_rpm.max())
 
     @cached_property
     def idle_rpm(self) -> float | None:
-        """The lowest speed at which the engine holds itself, if a take has that."""
+        """The idle speed, or None if no take has an idle."""
         return find_idle([(take.track.step_s, take.track.rpm) for take in self.takes])
 
 
 def recorded(bank: Bank) -> Bank:
-    """Without the cycles that its model made."""
+    """Return the bank without the synthetic cycles that its model made."""
     groups = tuple(group for group in bank.groups if not group.synthetic)
     if len(groups) == len(bank.groups):
         return bank

@@ -8,12 +8,11 @@ import numpy as np
 from dsp.arrays import Array
 
 STARTER = "starter"
-SLOWEST_KMH, FASTEST_KMH = 5, 600
-LONGEST_CLIP_S = 20
-SHORTEST_ROAD_S = 0.5
-MOST_ROADS, MOST_SHOTS = 16, 32
-FAINTEST_DB, LOUDEST_DB = -200, 200
-_STEPS = 32767
+# The limits of the bank's format. They cover real use, and bound what a stranger's bank can demand.
+SLOWEST_KMH, FASTEST_KMH, FAINTEST_DB, LOUDEST_DB = 5, 600, -200, 200
+MOST_ROADS, MOST_SHOTS, LONGEST_CLIP_S = 16, 32, 20  # these bound the memory
+SHORTEST_ROAD_S = 0.5  # a shorter loop of noise is heard to repeat
+_PCM_PEAK = 32767  # each clip is normalised to this, to use all 16 bits
 _NAME = re.compile(r"[^\W\d_][\w-]{0,39}")
 
 
@@ -32,8 +31,8 @@ class Clip:
 
     @property
     def gain(self) -> float:
-        """From `pcm` to a share of full scale."""
-        return float(10 ** (self.gain_db / 20) / _STEPS)
+        """The factor from `pcm` to a share of full scale."""
+        return float(10 ** (self.gain_db / 20) / _PCM_PEAK)
 
     @property
     def samples(self) -> Array:
@@ -43,16 +42,16 @@ class Clip:
 
 def clip_of(samples: Array, *, speed_kmh: float | None = None, event: str | None = None) -> Clip:
     peak = float(np.abs(samples).max())
-    return Clip(speed_kmh, event, np.rint(samples * (_STEPS / peak)).astype(np.int16), 20 * np.log10(peak))
+    return Clip(speed_kmh, event, np.rint(samples * (_PCM_PEAK / peak)).astype(np.int16), 20 * np.log10(peak))
 
 
 def is_event_name(name: str) -> bool:
-    """One word in lower case, so that a cell of a drive can list several."""
+    """An event's name is one word in lower case, so that a cell of a drive can list several."""
     return bool(_NAME.fullmatch(name)) and name == name.lower()
 
 
 def roads_of(clips: tuple[Clip, ...]) -> dict[float, Clip]:
-    """By rising speed."""
+    """Return the loops of road and wind, by rising speed."""
     return dict(sorted((clip.speed_kmh, clip) for clip in clips if clip.speed_kmh is not None))
 
 

@@ -1,4 +1,4 @@
-"""Looking groups up by kind and RPM."""
+"""Skoczylas's sorted index, which looks groups up by kind and RPM."""
 
 from collections.abc import Iterable
 from heapq import merge
@@ -12,7 +12,7 @@ _LOWEST = attrgetter("low_rpm")
 
 
 class GroupIndex:
-    """Skoczylas's three buckets, each sorted by its groups' lowest RPM."""
+    """A bucket for each kind of group, sorted by its groups' lowest RPM."""
 
     def __init__(self, groups: Iterable[Group]) -> None:
         self._buckets = {kind: SortedKeyList(key=_LOWEST) for kind in KINDS}
@@ -20,13 +20,12 @@ class GroupIndex:
             self._buckets[group.kind].add(group)
 
     def touching(self, kind: Kind, low_rpm: float, high_rpm: float) -> list[Group]:
-        """The groups that pass through some part of a range, in the order of their lowest RPM."""
-        return [
-            group for group in self._buckets[kind].irange_key(None, high_rpm) if group.high_rpm >= low_rpm
-        ]
+        """Return the groups that pass through some part of a range, in the order of their lowest RPM."""
+        candidates = self._buckets[kind].irange_key(None, high_rpm)
+        return [group for group in candidates if group.high_rpm >= low_rpm]
 
     def gaps(self, low_rpm: float, high_rpm: float) -> list[tuple[float, float]]:
-        """The parts of a range that no group passes through."""
+        """Return the parts of a range that no group passes through."""
         gaps, reached = [], low_rpm
         for group in merge(*(self.touching(kind, low_rpm, high_rpm) for kind in KINDS), key=_LOWEST):
             if group.low_rpm > reached:

@@ -1,1 +1,1 @@
-"""A bank as one SQLite file. docs/bank-format.md describes it."""
+"""Storing a bank as one SQLite file, which docs/bank-format.md describes."""

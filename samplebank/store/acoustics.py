@@ -1,4 +1,4 @@
-"""A bank's cabins and exhaust, as rows and back."""
+"""Converting a bank's cabins and exhaust to rows, and back with checks."""
 
 import zlib
 from collections.abc import Iterable, Sequence
@@ -8,74 +8,65 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.bands import BANDS_HZ
+from samplebank.acoustics import karplus_strong
 from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, MOST_CABINS, Cabin, is_cabin_name
-from samplebank.acoustics.karplus_strong import (
-    LEAST_DULLING,
-    LONGEST_M,
-    MOST_DULLING,
-    SHORTEST_M,
-    Exhaust,
-    Resonator,
-)
-from samplebank.store.schema import Row
+from samplebank.acoustics.karplus_strong import Exhaust, Resonator
+from samplebank.store.schema import Row, blob_columns
 from samplebank.store.validation import require
 
-_LOUDEST_TAP, _FAINTEST_PEAK = 1e6, 1e-9
+_MAX_TAP, _MIN_PEAK = 1e6, 1e-9  # within these, a response can be normalised in single precision
 
 
 def cabin_row(cabin: Cabin) -> Row:
-    taps = cabin.taps.astype("<f4").tobytes()
     return {
         "name": cabin.name,
         "ears": cabin.taps.shape[0],
         "sources": cabin.taps.shape[1],
-        "taps": taps,
-        "crc32": zlib.crc32(taps),
+        **blob_columns("taps", cabin.taps.astype("<f4").tobytes()),
         "correlation": cabin.correlation,
         "coherence": None if cabin.coherence is None else cabin.coherence.astype("<f4").tobytes(),
     }
 
 
-def _floats(stored: bytes, lowest: float, highest: float) -> Array:
+def _parse_floats(stored: bytes, lowest: float, highest: float) -> Array:
     values = np.frombuffer(stored, "<f4")
-    with np.errstate(invalid="ignore"):  # damage can make a NaN that signals
+    with np.errstate(invalid="ignore"):  # damage can make a signalling NaN
         require(((values >= lowest) & (values <= highest)).all(), "a cabin is wrong")
     return values
 
 
-def _cabin(row: Row, rate_hz: int) -> Cabin:
+def _parse_cabin(row: Row, rate_hz: int) -> Cabin:
     paths, coherence = (row["ears"], row["sources"]), row["coherence"]
     require(is_cabin_name(row["name"]) and {*paths} <= {1, 2}, "a cabin is wrong")
     frames, left_over = divmod(len(row["taps"]), 4 * paths[0] * paths[1])
     require(0 < frames <= LONGEST_RESPONSE_S * rate_hz and not left_over, "a cabin's length is wrong")
     require(zlib.crc32(row["taps"]) == row["crc32"], "a cabin does not match its checksum")
     require(coherence is None or len(coherence) == 4 * len(BANDS_HZ), "a cabin is wrong")
-    taps = _floats(row["taps"], -_LOUDEST_TAP, _LOUDEST_TAP).reshape(*paths, frames)
-    require(np.abs(taps).max() > _FAINTEST_PEAK, "a cabin is silent")
-    shares = None if coherence is None else _floats(coherence, 0, 1)
+    taps = _parse_floats(row["taps"], -_MAX_TAP, _MAX_TAP).reshape(*paths, frames)
+    require(np.abs(taps).max() > _MIN_PEAK, "a cabin is silent")
+    shares = None if coherence is None else _parse_floats(coherence, 0, 1)
     return Cabin(row["name"], taps, rate_hz, row["correlation"], shares)
 
 
-def cabins_from(rows: Iterable[Row], rate_hz: int) -> tuple[Cabin, ...]:
-    cabins = tuple(_cabin(row, rate_hz) for row in islice(rows, MOST_CABINS + 1))
+def parse_cabins(rows: Iterable[Row], rate_hz: int) -> tuple[Cabin, ...]:
+    cabins = tuple(_parse_cabin(row, rate_hz) for row in islice(rows, MOST_CABINS + 1))
     require(len({cabin.name for cabin in cabins}) == len(cabins) <= MOST_CABINS, "its cabins are wrong")
     return cabins
 
 
-def are_resonators(resonators: Sequence[Resonator]) -> bool:
-    """Three, and stable."""
+def are_valid_resonators(resonators: Sequence[Resonator]) -> bool:
+    """There must be three, and each must be stable."""
     return len(resonators) == 3 and all(
-        SHORTEST_M <= each.length_m <= LONGEST_M
-        and LEAST_DULLING <= each.dulling <= MOST_DULLING
+        karplus_strong.SHORTEST_M <= each.length_m <= karplus_strong.LONGEST_M
+        and karplus_strong.LEAST_DULLING <= each.dulling <= karplus_strong.MOST_DULLING
         and abs(each.amount) <= 1
         for each in resonators
     )
 
 
-def exhaust_from(rows: Iterable[Row]) -> Exhaust | None:
+def parse_exhaust(rows: Iterable[Row]) -> Exhaust | None:
     if not (resonators := [Resonator(**row) for row in islice(rows, 4)]):
         return None
-    require(
-        are_resonators(resonators) and abs(Exhaust(*resonators).pipe.amount) >= 0.01, "its exhaust is wrong"
-    )
+    valid = are_valid_resonators(resonators) and abs(Exhaust(*resonators).pipe.amount) >= 0.01
+    require(valid, "its exhaust is wrong")
     return Exhaust(*resonators)

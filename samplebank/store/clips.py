@@ -1,4 +1,4 @@
-"""A bank's road sounds and one-shots, as rows and back."""
+"""Converting a bank's road sounds and one-shots to rows, and back with checks."""
 
 import zlib
 from collections.abc import Iterable
@@ -19,37 +19,36 @@ from samplebank.clips import (
     is_event_name,
     shots_of,
 )
-from samplebank.store.schema import Row
+from samplebank.store.schema import Row, blob_columns
 from samplebank.store.validation import require
 
-_WRONG = "a road sound or a one-shot is wrong"
+_INVALID = "a road sound or a one-shot is wrong"
 
 
 def clip_row(clip: Clip) -> Row:
-    pcm = clip.pcm.astype("<i2").tobytes()
     labels = {"speed_kmh": clip.speed_kmh, "event": clip.event, "gain_db": clip.gain_db}
-    return labels | {"channels": clip.pcm.shape[1], "pcm": pcm, "crc32": zlib.crc32(pcm)}
+    return labels | {"channels": clip.pcm.shape[1], **blob_columns("pcm", clip.pcm.astype("<i2").tobytes())}
 
 
-def _clip(row: Row, rate_hz: int) -> Clip:
+def _parse_clip(row: Row, rate_hz: int) -> Clip:
     speed_kmh, event, channels = row["speed_kmh"], row["event"], row["channels"]
-    require(channels in (1, 2) and FAINTEST_DB <= row["gain_db"] <= LOUDEST_DB, _WRONG)
+    require(channels in (1, 2) and FAINTEST_DB <= row["gain_db"] <= LOUDEST_DB, _INVALID)
     frames, left_over = divmod(len(row["pcm"]), 2 * channels)
-    require(0 < frames <= LONGEST_CLIP_S * rate_hz and not left_over, _WRONG)
+    require(0 < frames <= LONGEST_CLIP_S * rate_hz and not left_over, _INVALID)
     if event is None:
         sane = speed_kmh is not None and SLOWEST_KMH <= speed_kmh <= FASTEST_KMH
-        require(sane and frames >= SHORTEST_ROAD_S * rate_hz, _WRONG)
+        require(sane and frames >= SHORTEST_ROAD_S * rate_hz, _INVALID)
     else:
-        require(speed_kmh is None and is_event_name(event), _WRONG)
+        require(speed_kmh is None and is_event_name(event), _INVALID)
     require(zlib.crc32(row["pcm"]) == row["crc32"], "a road sound or a one-shot does not match its checksum")
     pcm = np.frombuffer(row["pcm"], "<i2").reshape(frames, channels)
-    require(pcm.any(), _WRONG)
+    require(pcm.any(), _INVALID)
     return Clip(speed_kmh, event, pcm, row["gain_db"])
 
 
-def clips_from(rows: Iterable[Row], rate_hz: int) -> tuple[Clip, ...]:
-    clips = tuple(_clip(row, rate_hz) for row in islice(rows, MOST_ROADS + MOST_SHOTS + 1))
+def parse_clips(rows: Iterable[Row], rate_hz: int) -> tuple[Clip, ...]:
+    clips = tuple(_parse_clip(row, rate_hz) for row in islice(rows, MOST_ROADS + MOST_SHOTS + 1))
     shots = len(shots_of(clips))
-    require(len({(clip.speed_kmh, clip.event) for clip in clips}) == len(clips), _WRONG)
-    require(shots <= MOST_SHOTS and len(clips) - shots <= MOST_ROADS, _WRONG)
+    require(len({(clip.speed_kmh, clip.event) for clip in clips}) == len(clips), _INVALID)
+    require(shots <= MOST_SHOTS and len(clips) - shots <= MOST_ROADS, _INVALID)
     return clips

@@ -8,122 +8,104 @@ from sqlalchemy import Boolean, Column, Float, ForeignKey, Integer, LargeBinary,
 from samplebank.bank import Bank
 
 APPLICATION_ID = int.from_bytes(b"EngB", "big")
-FORMAT_VERSION = 2
+FORMAT_VERSION = 2  # any change to the tables, or to their meaning, needs a higher one
 
 Row = dict[str, Any]
 
-
-def _numbers(*names: str) -> list[Column[float]]:
-    return [Column(name, Float, nullable=False) for name in names]
-
-
-def _of_a_take(name: str, *columns: Column[Any], or_of_none: bool = False) -> Table:
-    take = Column("take", Integer, ForeignKey("takes.id"), nullable=or_of_none)
-    return Table(name, metadata, Column("id", Integer, primary_key=True), take, *columns)
-
-
 metadata = MetaData()
-header = Table(
+
+
+def _required(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name in names]
+
+
+def _optional(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind) for name in names]
+
+
+def _foreign_key(name: str, nullable: bool = False) -> list[Column[Any]]:
+    return [Column(name, Integer, ForeignKey(f"{name}s.id"), nullable=nullable)]
+
+
+def _checksummed(name: str) -> list[Column[Any]]:
+    return _required(LargeBinary, name) + _required(Integer, "crc32")
+
+
+def _table(name: str, *columns: list[Column[Any]], with_id: bool = True) -> Table:
+    key = [Column("id", Integer, primary_key=True)] if with_id else []
+    return Table(name, metadata, *key, *(column for some in columns for column in some))
+
+
+header = _table(
     "bank",
-    metadata,
-    *(Column(name, Text, nullable=False) for name in ("name", "author", "licence")),
-    Column("rate_hz", Integer, nullable=False),
-    Column("channels", Integer, nullable=False),
-    Column("labels_crc32", Integer),
+    _required(Text, "name", "author", "licence"),
+    _required(Integer, "rate_hz", "channels"),
+    _optional(Integer, "labels_crc32"),
+    with_id=False,
 )
-engine = Table(
+engine = _table(
     "engine",
-    metadata,
-    Column("cylinders", Integer, nullable=False),
-    Column("strokes", Integer, nullable=False),
-    Column("cylinders_guessed", Boolean, nullable=False),
-    Column("strokes_guessed", Boolean, nullable=False),
-    Column("firing", Text, nullable=False),
+    _required(Integer, "cylinders", "strokes"),
+    _required(Boolean, "cylinders_guessed", "strokes_guessed"),
+    _required(Text, "firing"),
+    with_id=False,
 )
-firings = Table("firings", metadata, Column("id", Integer, primary_key=True), *_numbers("angle_deg"))
-sound = Table(
-    "sound",
-    metadata,
-    Column("id", Integer, primary_key=True),
-    Column("pcm", LargeBinary, nullable=False),
-    Column("crc32", Integer, nullable=False),
-)
-takes = Table(
+firings = _table("firings", _required(Float, "angle_deg"))
+sound = _table("sound", _checksummed("pcm"))
+takes = _table(
     "takes",
-    metadata,
-    Column("id", Integer, primary_key=True),
-    *(Column(name, Text, nullable=False) for name in ("sound_source", "rpm_source", "load_source")),
-    *(Column(name, Float) for name in ("offset_s", "drift_ppm", "needle_lag_s", "needle_gain")),
-    *_numbers("gain_db", "track_step_s"),
-    Column("track_rpm", LargeBinary, nullable=False),
-    Column("shown_rpm", LargeBinary),
-    Column("dial_jpeg", LargeBinary),
-    Column("fingerprint", Text, nullable=False),
+    _required(Text, "sound_source", "rpm_source", "load_source"),
+    _optional(Float, "offset_s", "drift_ppm", "needle_lag_s", "needle_gain"),
+    _required(Float, "gain_db", "track_step_s"),
+    _required(LargeBinary, "track_rpm"),
+    _optional(LargeBinary, "shown_rpm", "dial_jpeg"),
+    _required(Text, "fingerprint"),
 )
-dial_marks = _of_a_take("dial_marks", *_numbers("rpm", "angle_deg"))
-left_out = _of_a_take("left_out", *_numbers("start_s", "end_s"), Column("reason", Text, nullable=False))
-warnings = _of_a_take("warnings", Column("text", Text, nullable=False))
-groups = _of_a_take(
+dial_marks = _table("dial_marks", _foreign_key("take"), _required(Float, "rpm", "angle_deg"))
+left_out = _table(
+    "left_out", _foreign_key("take"), _required(Float, "start_s", "end_s"), _required(Text, "reason")
+)
+warnings = _table("warnings", _foreign_key("take"), _required(Text, "text"))
+groups = _table(
     "groups",
-    Column("kind", Text, nullable=False),
-    *_numbers("start_s", "end_s", "start_rpm", "end_rpm", "low_rpm", "high_rpm", "load"),
-    or_of_none=True,
+    _foreign_key("take", nullable=True),
+    _required(Text, "kind"),
+    _required(Float, "start_s", "end_s", "start_rpm", "end_rpm", "low_rpm", "high_rpm", "load"),
 )
-cycles = Table(
-    "cycles",
-    metadata,
-    Column("id", Integer, primary_key=True),
-    Column("group", Integer, ForeignKey("groups.id"), nullable=False),
-    *_numbers("start", "length", "bend", "time_s"),
-)
-cabins = Table(
+cycles = _table("cycles", _foreign_key("group"), _required(Float, "start", "length", "bend", "time_s"))
+cabins = _table(
     "cabins",
-    metadata,
-    Column("id", Integer, primary_key=True),
-    Column("name", Text, nullable=False),
-    *(Column(name, Integer, nullable=False) for name in ("ears", "sources")),
-    Column("taps", LargeBinary, nullable=False),
-    Column("crc32", Integer, nullable=False),
-    Column("correlation", Float),
-    Column("coherence", LargeBinary),
+    _required(Text, "name"),
+    _required(Integer, "ears", "sources"),
+    _checksummed("taps"),
+    _optional(Float, "correlation"),
+    _optional(LargeBinary, "coherence"),
 )
-resonators = Table(
-    "resonators",
-    metadata,
-    Column("id", Integer, primary_key=True),
-    *_numbers("length_m", "amount", "dulling"),
-)
-clips = Table(
+resonators = _table("resonators", _required(Float, "length_m", "amount", "dulling"))
+clips = _table(
     "clips",
-    metadata,
-    Column("id", Integer, primary_key=True),
-    Column("speed_kmh", Float),
-    Column("event", Text),
-    *_numbers("gain_db"),
-    Column("channels", Integer, nullable=False),
-    Column("pcm", LargeBinary, nullable=False),
-    Column("crc32", Integer, nullable=False),
+    _optional(Float, "speed_kmh"),
+    _optional(Text, "event"),
+    _required(Float, "gain_db"),
+    _required(Integer, "channels"),
+    _checksummed("pcm"),
 )
-models = Table(
+models = _table(
     "models",
-    metadata,
-    Column("id", Integer, primary_key=True),
-    *(Column(name, Integer, nullable=False) for name in ("steps", "takes")),
-    *_numbers("first_loss", "loss"),
-    Column("planned_steps", Integer),
+    _required(Integer, "steps", "takes"),
+    _required(Float, "first_loss", "loss"),
+    _optional(Integer, "planned_steps"),
 )
-model_arrays = Table(
-    "model_arrays",
-    metadata,
-    Column("id", Integer, primary_key=True),
-    Column("model", Integer, ForeignKey("models.id"), nullable=False),
-    *(Column(name, Text, nullable=False) for name in ("part", "name")),
-    Column("floats", LargeBinary, nullable=False),
-    Column("crc32", Integer, nullable=False),
+model_arrays = _table(
+    "model_arrays", _foreign_key("model"), _required(Text, "part", "name"), _checksummed("floats")
 )
+
+
+def blob_columns(name: str, content: bytes) -> Row:
+    return {name: content, "crc32": zlib.crc32(content)}
 
 
 def labels_crc32(bank: Bank) -> int:
-    """Of what decides how the bank plays."""
+    """Return the checksum of the labels that decide how the bank plays."""
     columns = (*(bank.cycles[name] for name in ("start", "length", "bend")), bank.cycle_load)
     return zlib.crc32(b"".join(column.astype("<f8").tobytes() for column in columns))

@@ -1,4 +1,4 @@
-"""Changing a bank that others may be changing too."""
+"""Changing a bank's file under a lock, since other processes may be changing it too."""
 
 import os
 import shutil
@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from samplebank.bank import Bank
-from samplebank.store.reader import check_header, load_bank, was_added_to
+from samplebank.store.reader import check_header, has_foreign_content, load_bank
 from samplebank.store.writer import save_bank
 from takeio.atomic_write import replacing
 from takeio.locks import only_writer
@@ -16,7 +16,7 @@ from takeio.progress import Progress, quiet
 
 def save_changed(bank: Bank, path: Path) -> None:
     """Save over the bank's own file, and keep a copy of that if another program has added to it."""
-    if was_added_to(path):
+    if has_foreign_content(path):
         names = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
         with replacing(next(name for name in names if not os.path.lexists(name))) as draft:
             shutil.copyfile(path, draft)
@@ -24,7 +24,7 @@ def save_changed(bank: Bank, path: Path) -> None:
 
 
 def change_bank(path: Path, change: Callable[[Bank], Bank], progress: Progress = quiet) -> Bank:
-    """`change` gets the bank as its last writer left it."""
+    """Apply `change` to the bank as its last writer left it, and save the result."""
     check_header(path)  # before the lock, whose errors would hide a wrong name
     with only_writer(path, lambda: progress("Waiting for another writer of this bank", 0)):
         save_changed(changed := change(load_bank(path)), path)

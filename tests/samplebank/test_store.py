@@ -100,7 +100,7 @@ def test_other_programs_can_tell_a_bank(bank_file):
         ("UPDATE groups SET high_rpm = 1e11", "a group is wrong"),
         (
             "INSERT INTO cycles SELECT id + (SELECT count(*) FROM cycles), 0, 8, 28000, 0, 0 FROM cycles",
-            "lie on one another",
+            "overlap too much",
         ),
         (
             "ALTER TABLE engine RENAME TO other; CREATE VIEW engine AS SELECT * FROM other; "
