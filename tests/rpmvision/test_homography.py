@@ -7,7 +7,7 @@ import pytest
 from rpmvision.geometry import project
 from rpmvision.stabilisation import homography
 from rpmvision.stabilisation.homography import DETECTORS, estimate_homography
-from tests.rpmvision.truth import assert_true_to_the_needle, read, write_marks
+from tests.rpmvision.truth import assert_true_to_the_needle, film, read, write_marks
 from tests.synthetic.camera import Phone
 from tests.synthetic.dashboard import SPEEDOMETER, TACHOMETER, draw_panel
 from tests.synthetic.kinds import SHORT
@@ -17,11 +17,11 @@ LOST = replace(SHORT, phone=Phone(shake=0.02, away_s=(2.6, 3.2), knocked_s=3.2))
 
 @pytest.fixture(scope="module")
 def lost(tmp_path_factory):
-    return LOST.write_video(tmp_path_factory.mktemp("lost") / "a.mp4", mute=True)
+    return film(LOST, tmp_path_factory.mktemp("lost") / "a.mp4")
 
 
-@pytest.mark.parametrize("name", DETECTORS)
-def test_each_kind_finds_a_turned_and_shrunken_picture(name):
+@pytest.mark.parametrize("name", ["sift", pytest.param("surf", marks=pytest.mark.slow), "orb"])
+def test_each_detector_matches_a_rotated_and_scaled_picture(name):
     grey = cv2.resize(draw_panel([TACHOMETER, SPEEDOMETER])[..., 1], (640, 360), interpolation=cv2.INTER_AREA)
     moved = np.vstack([cv2.getRotationMatrix2D((300, 200), 30, 0.8), [0, 0, 1]])
     found = estimate_homography(
@@ -31,25 +31,28 @@ def test_each_kind_finds_a_turned_and_shrunken_picture(name):
     assert estimate_homography(*map(DETECTORS[name], (grey, 0 * grey)), 2.5) is None
 
 
-def test_the_three_kinds_have_their_own_descriptors():
+def test_the_three_detectors_have_their_own_descriptors():
     grey = draw_panel([TACHOMETER])[::2, ::2, 1].copy()
     assert [find(grey).descriptors.shape[1] for find in DETECTORS.values()] == [128, 64, 32]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DETECTORS)
-def test_each_kind_reads_a_shaking_take_and_finds_the_dial_again(lost, monkeypatch, name):
+def test_each_detector_reads_a_shaking_take_and_finds_the_dial_again(lost, monkeypatch, name):
     monkeypatch.setattr(homography, "DETECTORS", {name: DETECTORS[name]})  # so that no other can stand in
     reading = read(lost, features=name)
     assert np.isnan(reading.rpm[(reading.time_s > 2.61) & (reading.time_s < 3.19)]).all()
     assert_true_to_the_needle(reading, LOST, median=0.001, worst=0.004)
 
 
+@pytest.mark.slow
 def test_without_features_that_dial_would_stay_lost(lost, monkeypatch):
     monkeypatch.setitem(DETECTORS, "orb", lambda grey: homography.orb(0 * grey))
     reading = read(lost, features="orb")
     assert np.isnan(reading.rpm[reading.time_s > 2.61]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DETECTORS)
 def test_a_marker_beside_the_dial_finds_it_again(lost, tmp_path, name):
     corner = LOST.phone.sees(np.array(SPEEDOMETER.centre) - 210, 0).tolist()

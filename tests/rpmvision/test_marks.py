@@ -1,4 +1,4 @@
-"""Dials that are not found unaided: what the user is told, and the marks that mend it."""
+"""Dials that are not found automatically: the errors, and reading them with a user's marks."""
 
 import json
 import pickle
@@ -10,16 +10,18 @@ import pytest
 
 from rpmvision import ScaleNotFoundError
 from takeio.errors import FileError
-from tests.rpmvision.truth import assert_true_to_the_needle, film_and_read, read, write_marks
+from tests.rpmvision.truth import assert_true_to_the_needle, film, read, write_marks
 from tests.synthetic.dashboard import TACHOMETER
 from tests.synthetic.driving import course
 from tests.synthetic.files import write_video
 from tests.synthetic.kinds import KINDS, SHORT
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_dial_without_numerals_needs_marks_in_the_frame_that_is_shown(tmp_path):
     take = replace(SHORT, gauge=replace(TACHOMETER, unit=0))
-    video = take.write_video(tmp_path / "bare.mp4", mute=True, turns=1)
+    video = film(take, tmp_path / "bare.mp4", turns=1)
     with pytest.raises(ScaleNotFoundError, match=r"bare\.mp4: no scale was found.*--dial") as caught:
         read(video)  # and the speedometer beside it is not taken instead
     message = str(caught.value)
@@ -39,16 +41,16 @@ def test_a_dial_without_numerals_needs_marks_in_the_frame_that_is_shown(tmp_path
 
 def test_a_needle_that_never_moves_is_read_with_marks(tmp_path):
     take = replace(SHORT, drive=course(2600, (3, 2600)))
-    video = take.write_video(tmp_path / "a.mp4", mute=True)
+    video = film(take, tmp_path / "a.mp4")
     with pytest.raises(ScaleNotFoundError, match="no needle moves"):
         read(video)
     assert_true_to_the_needle(read(video, dial=write_marks(tmp_path / "dial.json", take, 0)), take, 0.004)
 
 
 @pytest.mark.parametrize("shows", ["arc", "bar", "digits"])
-def test_a_tachometer_without_a_needle_is_sent_to_a_log(tmp_path, shows):
+def test_a_tachometer_without_a_needle_is_refused_with_advice_to_use_a_log(tmp_path, shows):
     take = replace(SHORT, gauge=replace(TACHOMETER, shows=shows))
-    video = take.write_video(tmp_path / "a.mp4", mute=True)
+    video = film(take, tmp_path / "a.mp4", fps=5)
     for marks in (None, write_marks(tmp_path / "dial.json", take, 0)):
         with pytest.raises(FileError, match=r"bar graph or digits.*log.*--cylinders"):
             read(video, dial=marks)
@@ -57,7 +59,12 @@ def test_a_tachometer_without_a_needle_is_sent_to_a_log(tmp_path, shows):
 def test_a_slow_needle_that_counts_in_twenties_is_not_taken_for_the_tachometer(tmp_path):
     take = replace(KINDS["×100 in twenties, no legend"], drive=course(900, (4, 5000), (2, 3000)))
     with pytest.raises(ScaleNotFoundError, match="may be a speedometer"):
-        film_and_read(take, tmp_path)
+        read(film(take, tmp_path / "a.mp4"))
+
+
+@pytest.fixture(scope="module")
+def clip(tmp_path_factory):
+    return film(SHORT, tmp_path_factory.mktemp("clip") / "a.mp4", times_s=[0, 0.1, 0.2])
 
 
 ROUND = {0: [100, 200], 3000: [200, 100], 6000: [300, 200]}
@@ -74,10 +81,10 @@ ROUND = {0: [100, 200], 3000: [200, 100], 6000: [300, 200]}
         ({"marks": ROUND, "marker": [5, 5, 0, 0]}, "marker has too little detail"),
     ],
 )
-def test_marks_that_cannot_be_right_are_blamed_on_the_dial_file(tmp_path, video, content, cause):
+def test_marks_that_cannot_be_right_are_blamed_on_the_dial_file(tmp_path, clip, content, cause):
     (path := tmp_path / "dial.json").write_text(json.dumps(content))
     with pytest.raises(FileError, match=rf"dial\.json: .*{cause}"):
-        read(video, dial=path)
+        read(clip, dial=path)
 
 
 def test_marks_in_a_tiny_picture_are_refused(tmp_path):

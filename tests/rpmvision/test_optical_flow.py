@@ -13,14 +13,14 @@ def stroke(luma, angle_deg, inner_px, outer_px, width):
     cv2.line(luma, *ends, (170,), width, cv2.LINE_AA)
 
 
-def filmed(luma, grain, rng):
+def film(luma, grain, rng):
     return (
         (cv2.GaussianBlur(luma, (0, 0), 0.7) + rng.normal(0, grain, luma.shape)).clip(0, 255).astype(np.uint8)
     )
 
 
 @pytest.mark.parametrize("needle_deg", range(160, 360, 20))
-def test_fine_print_is_held_although_the_needle_and_the_grain_outweigh_it(needle_deg):
+def test_fine_print_is_tracked_although_the_needle_and_the_noise_are_stronger(needle_deg):
     luma = np.full((VIEW_SIDE, VIEW_SIDE), 20, np.uint8)
     for tick in range(57):
         stroke(luma, 150 + 3.8 * tick, 126 if tick % 4 else 118, 132, 1 if tick % 4 else 2)
@@ -28,9 +28,9 @@ def test_fine_print_is_held_although_the_needle_and_the_grain_outweigh_it(needle
         corner = CENTRE + 98 * unit_vector(150 + 15.2 * value) + (-8, 5)
         cv2.putText(luma, str(value), corner.astype(int).tolist(), cv2.FONT_HERSHEY_SIMPLEX, 0.45, (170,))
     rng = np.random.default_rng(needle_deg)
-    template = dial_template(filmed(luma, 1.5, rng))
+    template = dial_template(film(luma, 1.5, rng))
     stroke(luma, needle_deg, 10, 125, 9)
-    seen = filmed(luma, 10, rng)
+    seen = film(luma, 10, rng)
     grey = np.full((VIEW_SIDE // 2,) * 2, 128, np.uint8)
     alignment = align(
         template,
@@ -38,4 +38,4 @@ def test_fine_print_is_held_although_the_needle_and_the_grain_outweigh_it(needle
         scaling(1, 0, np.array([2, -1])),
     )
     assert alignment.inliers > 0.6 * len(template.points)
-    assert project(alignment.place, CENTRE) == pytest.approx(CENTRE, abs=0.7)
+    assert project(alignment.to_frame, CENTRE) == pytest.approx(CENTRE, abs=0.7)

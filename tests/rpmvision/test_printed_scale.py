@@ -10,7 +10,8 @@ from rpmvision.scale.text_recognition import DialText, Numeral
 from tests.synthetic.dashboard import TACHOMETER, draw_panel
 
 
-def test_upright_numerals_are_read_after_a_first_look_that_took_them_to_lie_sideways(monkeypatch):
+@pytest.mark.slow
+def test_upright_numerals_are_read_although_the_first_pass_favoured_a_quarter_turn(monkeypatch):
     # The recogniser copes with one clean digit on its side, but not with four.
     gauge = replace(TACHOMETER, unit=1, legend="", squeezed=(0, 2000))
     to_view = scaling(NEEDLE_LENGTH / gauge.radius, np.array(gauge.centre, float), CENTRE)

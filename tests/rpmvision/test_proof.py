@@ -12,11 +12,12 @@ from takeio.sound import read_sound
 from takeio.video import open_video
 from tests.rpmvision.truth import read
 from tests.synthetic.camera import Phone
+from tests.synthetic.driving import course
 from tests.synthetic.files import write_video
 from tests.synthetic.kinds import SHORT
 from tests.synthetic.motor import RATE_HZ
 
-TAKE = replace(SHORT, phone=Phone(away_s=(4.0, 4.4)))
+TAKE = replace(SHORT, drive=course(900, (1.2, 6200), (1.2, 2000)), phone=Phone(away_s=(2.0, 2.2)))
 DIAL, CURVE = np.s_[:480, 800:], np.s_[480:, :1020]
 
 
@@ -38,7 +39,8 @@ def proved(tmp_path_factory):
     return video, proof, reading, pictures(proof)
 
 
-@pytest.mark.parametrize("time_s", [0.5, 1.5, 2.5, 3.5])
+@pytest.mark.slow
+@pytest.mark.parametrize("time_s", [0, 0.5, 1, 1.5])
 def test_the_dashes_are_drawn_along_the_needle(proved, time_s):
     dial = proved[3][round(30 * time_s)][DIAL]
     needle = (dial[..., 0] > 200) & (dial[..., 2] < 70) & (dial[..., 1] < 140)
@@ -50,6 +52,7 @@ def test_the_dashes_are_drawn_along_the_needle(proved, time_s):
         assert towards / np.linalg.norm(towards) == pytest.approx(true, abs=0.06)
 
 
+@pytest.mark.slow
 def test_the_curve_has_the_readings_shape(proved):
     reading, columns = proved[2], np.arange(70, 740)
     heights = [-np.flatnonzero(column).mean() for column in green(proved[3][-1][CURVE]).T[columns]]
@@ -57,21 +60,24 @@ def test_the_curve_has_the_readings_shape(proved):
     assert np.corrcoef(heights, rpm)[0, 1] > 0.999
 
 
+@pytest.mark.slow
 def test_nothing_is_drawn_where_the_dial_is_out_of_sight(proved):
-    assert not green(proved[3][126][:480]).any()
+    assert not green(proved[3][63][:480]).any()
 
 
-def test_it_has_the_takes_length_and_its_sound_in_step(proved):
+@pytest.mark.slow
+def test_the_proof_has_the_takes_length_and_its_sound_in_sync(proved):
     assert len(proved[3]) == pytest.approx(30 * TAKE.drive.duration_s, abs=1)
-    own, copied = (read_sound(open_video([path]), RATE_HZ).sound.between(0, 4)[:, 0] for path in proved[:2])
+    own, copied = (read_sound(open_video([path]), RATE_HZ).sound.between(0, 2)[:, 0] for path in proved[:2])
     correlation = correlate(copied, own) / np.linalg.norm(own) / np.linalg.norm(copied)
     assert correlation.max() > 0.95
     assert correlation.argmax() == pytest.approx(len(own) - 1, abs=0.005 * RATE_HZ)
 
 
+@pytest.mark.slow
 def test_mute_upright_chapters_make_one_proof(tmp_path):
     frames = [
-        np.pad(rgb[:, :400], ((100, 100), (0, 0), (0, 0))) for _, rgb in SHORT.frames(np.arange(45) / 15)
+        np.pad(rgb[:, :400], ((100, 100), (0, 0), (0, 0))) for _, rgb in SHORT.frames(np.arange(30) / 10)
     ]
     paths = [
         write_video(tmp_path / f"GX0{part + 1}0001.MP4", [(n / 30, rgb) for n, rgb in enumerate(some)])
@@ -79,7 +85,7 @@ def test_mute_upright_chapters_make_one_proof(tmp_path):
     ]
     read(*paths, proof=tmp_path / "proof.mp4")
     shown = pictures(tmp_path / "proof.mp4")
-    assert len(shown) == pytest.approx(45, abs=1)
+    assert len(shown) == pytest.approx(30, abs=1)
     assert green(shown[-1][DIAL]).any()
 
 

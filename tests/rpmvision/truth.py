@@ -1,6 +1,7 @@
-"""Reading a simulated take, and holding the reading to the truth."""
+"""Film and read a simulated take, and compare the reading with the truth."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,15 +13,17 @@ def read(*paths, **options):
     return read_video(open_video(paths), **options)
 
 
-def film_and_read(take, folder, **options):
-    return read(take.write_video(folder / "a.mp4", mute=True, effort="superfast"), **options)
+def film(take, path, fps=10, **options):
+    """The default rate is low, to save time. Dial detection uses only five frames a second of any video."""
+    take = replace(take, phone=replace(take.phone, fps=fps))
+    return take.write_video(path, mute=True, effort="superfast", **options)
 
 
 def assert_true_to_the_needle(reading, take, median=0.002, worst=0.015):
     error, in_view = take.reading_error(reading)
     assert np.isfinite(error[in_view]).mean() > 0.97
     assert np.nanmedian(error) < median
-    assert np.nanmax(error) < worst  # also of the frames in which something is in the way
+    assert np.nanmax(error) < worst  # this includes frames in which the dial is partly hidden
     assert np.array_equal(reading.confidence > 0, np.isfinite(reading.rpm))
 
 
