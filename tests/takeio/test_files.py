@@ -106,3 +106,11 @@ def test_an_unusable_output_name_is_refused(tmp_path, name, cause):
     (video := tmp_path / "dash.mp4").write_text("film")
     with pytest.raises(FileError, match=cause):
         check_writable(tmp_path / name, [video, None])
+
+
+def test_a_replaced_file_keeps_its_permissions(tmp_path):
+    (path := tmp_path / "car.bank").touch(0o600)
+    before = path.stat().st_mode
+    with replacing(path) as draft:
+        draft.write_text("new")
+    assert (path.read_text(), path.stat().st_mode) == ("new", before)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from takeio.errors import FileError
+from takeio.logs.stamps import parse_stamps
 from tests.synthetic.logs import RPM, THROTTLE, TIME_S, assert_drive, log, read, rows
 
 
@@ -102,3 +103,21 @@ def test_a_lone_wild_stamp_loses_only_its_row(tmp_path):
 def test_a_throttle_with_its_own_time_is_interpolated_at_the_rpm_samples(tmp_path):
     reading = read(tmp_path, log("Time,RPM,Time,TPS", "{s},{rpm},{later},{pct}"))
     assert reading.throttle == pytest.approx(np.interp(TIME_S, TIME_S + 0.1, THROTTLE))
+
+
+@pytest.mark.parametrize(
+    ("cell", "hour"), [("{when:%H:%M:%S}.{milli}", 23), ("{when:%I:%M:%S}.{milli} {when:%p}", 11)]
+)
+def test_a_pause_over_midnight_or_noon_keeps_its_length(tmp_path, cell, hour):
+    time_s = TIME_S + 300 * (TIME_S > 10)
+    content = log("Time,RPM", cell + ",{rpm}", time_s=time_s, start=datetime(2024, 3, 5, hour, 58))
+    assert read(tmp_path, content).time_s == pytest.approx(time_s)
+
+
+def test_milliseconds_after_a_colon_may_lack_their_leading_zeros():
+    assert parse_stamps(["0:00:01:5", "0:00:01:50", "0:00:01:500"]) == pytest.approx([1.005, 1.05, 1.5])
+
+
+def test_a_log_that_begins_partway_through_a_second_keeps_its_steps(tmp_path):
+    content = log("Time,RPM,TPS", "{when:%H:%M:%S},{rpm},{pct}", start=datetime(2024, 3, 5, 9, 0, 0, 600_000))
+    assert_drive(read(tmp_path, content))

@@ -43,6 +43,7 @@ def test_a_cut_row_a_footer_or_padding_adds_nothing(tmp_path, end):
         (log("Time,Speed", "{s},{pct}"), "this is text.*'Speed'"),
         (log("Time,Target RPM", "{s},{rpm}"), "this is text.*rename"),
         (log("Time,PID,Value", "{s},Coolant,80"), "this is text.*'Coolant'"),
+        (log("Time,Fan\ns,rpm", "{s},{rpm}"), "no engine speed"),
         ("Time,Rear RPM\n", "no rows"),
         ("Date,Sunday,\nTime,Speed,RPM\n", "no rows"),
         ("Seconds;PID;Value\n", "no rows"),
@@ -143,3 +144,15 @@ def test_any_rows_give_a_valid_reading_or_a_file_error(tmp_path_factory, names, 
     assert np.isfinite(reading.time_s).all()
     assert (np.diff(reading.time_s) > 0).all()
     assert 0 <= np.nanmin(reading.rpm) <= np.nanmax(reading.rpm) <= 30_000
+
+
+def test_a_run_of_the_obd_value_for_no_answer_is_a_gap(tmp_path):
+    is_lost = (TIME_S > 4) & (TIME_S < 5)
+    reading = read(tmp_path, log("Time,RPM", "{s},{rpm}", rpm=np.where(is_lost, 16383.75, RPM)))
+    assert np.array_equal(np.isnan(reading.rpm), is_lost)
+
+
+def test_a_long_gap_in_the_throttle_is_not_bridged(tmp_path):
+    lines = [f"{step / 10},{900 + step},{'' if 20 < step < 70 else step}" for step in range(100)]
+    throttle = read(tmp_path, "\n".join(["Time,RPM,TPS", *lines, ""])).throttle
+    assert np.flatnonzero(np.isnan(throttle)).tolist() == list(range(21, 70))

@@ -1,4 +1,5 @@
 import errno
+import io
 import struct
 
 import av
@@ -15,6 +16,7 @@ from takeio.media import identify
 from takeio.sound import read_sound, sound_blocks
 from takeio.sound.samples import BLOCK_FRAMES
 from takeio.spool import Spool
+from takeio.unfinished_wav import is_unfinished_wav
 
 RATE_HZ = 48_000
 
@@ -75,6 +77,7 @@ def test_a_wav_whose_header_was_never_finished_is_read_to_its_end(tmp_path, kind
         struct.pack_into("<3Q", content, content.index(b"ds64") + 8, size, size, size // 3)
     path.write_bytes(content)
     assert_tone(path)
+    assert is_unfinished_wav(io.BytesIO(content))
 
 
 def test_what_follows_the_sound_in_a_wav_is_not_sound(tmp_path):

@@ -1,6 +1,6 @@
 import pytest
 
-from takeio.cells import parse_number, split_unit
+from takeio.cells import parse_number, split_unit, thousands_separators
 from takeio.errors import FileError
 from takeio.text import holds_text, read_lines, read_text
 
@@ -78,3 +78,13 @@ def test_a_number_with_one_meaning_needs_no_hint(cell):
 )
 def test_a_unit_takes_no_digit_from_its_number(cell, parts):
     assert split_unit(cell) == parts
+
+
+def test_a_code_page_is_detected_below_a_long_ascii_title(tmp_path):
+    text = "A plain title\n" * 80 + "Время;Обороты двигателя;Положение дросселя\n"
+    assert read_text(saved(tmp_path, text.encode("cp1251")), limit_mb=1) == text
+
+
+def test_a_column_that_goes_from_900_to_1_point_000_has_thousands_separators():
+    assert "." in thousands_separators(["800", "900", "1.000"], set())
+    assert "." not in thousands_separators(["0.800", "0.900", "1.000"], set())
