@@ -41,6 +41,7 @@ export async function openOutput(onInterrupted) {
     close();
     throw error;
   }
+  // Bins of 6 Hz separate the orders of an idling engine. The smoothing steadies the plot.
   const analyser = new AnalyserNode(context, { fftSize: 8192, smoothingTimeConstant: 0.6 });
   analyser.connect(context.destination);
   context.onstatechange = () => context.state !== "running" && onInterrupted();

@@ -141,5 +141,6 @@ export function readControls() {
   showValue("hold-load", `${percent}%`);
   showValue("inertia", `×${Number(inertia.toPrecision(2))}`);
   showValue("road", road ? `${road}%` : "Off");
+  // The middle of the road's slider is its usual level, and a square law spreads the loudness evenly along it.
   return { mode, holdRpm, holdLoad: percent / 100, inertia, road: (road / 50) ** 2 };
 }

@@ -1,7 +1,7 @@
 // Draws the live spectrum on a logarithmic frequency axis.
 
 const [MIN_HZ, MAX_HZ] = [30, 12000]; // from about the firing frequency at idle up to the hiss
-const [FLOOR_DB, TOP_DB] = [-95, -15]; // the analyser's level at the bottom and the top of the plot
+const [FLOOR_DB, TOP_DB] = [-95, -15]; // the plot's range. Real banks peak at -19 dB, and have -80 dB or more at 1 kHz
 const COLUMNS = 240; // more would show finer peaks, and cost more to draw in each frame
 const LABELS = /** @type {const} */ ([
   [100, "100 Hz"],

@@ -1,9 +1,11 @@
 """The studio's server, tested through the requests that its page makes."""
 
 import io
+import shutil
 import socket
 import zipfile
 from contextlib import contextmanager, suppress
+from types import SimpleNamespace
 
 import httpx
 import psutil
@@ -97,6 +99,28 @@ def test_builds_queue_and_a_cancel_a_crash_or_a_shutdown_leaves_nothing(tmp_path
     assert list(tmp_path.iterdir()) == []
 
 
+def test_a_build_that_finishes_as_it_is_cancelled_publishes_nothing(studio, monkeypatch, bank_file):
+    def finish_when_cancelled(_files, output, _options, progress, cancelled):
+        progress("Saving the bank", 0.5)
+        cancelled.wait()
+        shutil.copy(bank_file, output)
+
+    skip_the_child_process(monkeypatch, finish_when_cancelled)
+    studio.post(f"{(job := create_job(studio, ('a.csv', b'1')))}/build", json={})
+    eventually(lambda: jobs(studio)[0]["steps"])
+    studio.delete(job)
+    assert folder_contents(studio) == []
+
+
+def test_an_unexpected_exception_fails_the_job(studio, monkeypatch):
+    def run_out_of_memory(*_):
+        raise MemoryError
+
+    skip_the_child_process(monkeypatch, run_out_of_memory)
+    studio.post(f"{create_job(studio, ('a.csv', b'1'))}/build", json={})
+    assert "The build failed (MemoryError())" in eventually(lambda: jobs(studio)[0]["error"], 20)
+
+
 @pytest.mark.slow
 def test_a_failure_has_the_commands_message_with_the_users_file_name(studio, recording, tmp_path):
     job = create_job(studio, (ODD_NAME, recording.read_bytes()))
@@ -174,6 +198,12 @@ def test_another_sites_page_can_neither_read_nor_change_anything(studio, headers
     assert [job["files"] for job in jobs(studio)] == [[]]
 
 
+def test_another_site_may_link_to_the_page_but_not_post_a_form(studio):
+    navigation = {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}
+    assert studio.get(studio.base_url.join("/"), headers=navigation).status_code == 200
+    assert studio.post("jobs", headers=navigation).status_code == 403
+
+
 @contextmanager
 def uploading(studio, job, size):
     with socket.create_connection(("127.0.0.1", studio.base_url.port), timeout=60) as line:
@@ -200,6 +230,31 @@ def test_an_upload_past_the_limit_is_refused_before_its_first_byte(studio):
             pass
         assert answer.read(52) == b"a.mp4: with it the take is over the limit of 16 GB. "
     assert studio.post(f"{job}/files?name=b", content=iter([b"of no stated length"])).status_code == 400
+
+
+def test_an_upload_in_progress_counts_towards_the_limit(studio, monkeypatch):
+    monkeypatch.setattr("enginebank.studio.uploads.LIMIT_BYTES", 100)
+    job = create_job(studio)
+    with uploading(studio, job, 60):
+        eventually(lambda: list(studio.folder.rglob("*.mp4")))
+        assert studio.post(f"{job}/files?name=b.csv", content=bytes(60)).status_code == 413
+
+
+def test_an_upload_is_refused_if_there_are_too_many_files_or_the_disk_is_full(studio, monkeypatch):
+    monkeypatch.setattr("enginebank.studio.uploads._MAX_FILES", 1)
+    refusal = studio.post(f"{create_job(studio, ('a.csv', b'1'))}/files?name=b.csv", content=b"1")
+    assert (refusal.status_code, refusal.text[:24]) == (413, "b.csv: a take may have 1")
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1))
+    refusal = studio.post(f"{create_job(studio)}/files?name=b.csv", content=b"12")
+    assert refusal.status_code == 413
+    assert refusal.text.startswith("b.csv: the studio's disk has only")
+
+
+def test_a_file_that_is_removed_from_a_take_is_deleted(studio):
+    job = create_job(studio, ("a.csv", b"1"), ("b.csv", b"2"))
+    studio.delete(f"{job}/files/{jobs(studio)[0]['files'][0]['key']}")
+    assert [file["name"] for file in jobs(studio)[0]["files"]] == ["b.csv"]
+    assert [path.read_bytes() for path in studio.folder.rglob("*.csv")] == [b"2"]
 
 
 @pytest.mark.slow

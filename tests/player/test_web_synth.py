@@ -155,6 +155,7 @@ def test_the_vehicle_matches_python(tmp_path, bank, settings):
     pedals = rng.choice([0, 0.2, 0.6, 1, 1, 1], 30).repeat(100)
     shifts = rng.choice([-1, 0, 1], len(pedals), p=[0.004, 0.99, 0.006])
     steps = list(zip(rng.uniform(0, 0.05, len(pedals)), pedals, shifts.tolist(), strict=True))
+    steps.append((30, 0, 0))  # a paused game
     for seconds, pedal, shift in steps:
         vehicle.shift(shift)
         vehicle.step(seconds, pedal)
@@ -162,3 +163,14 @@ def test_the_vehicle_matches_python(tmp_path, bank, settings):
     assert {gear for *_, gear in ours} >= {0, 1, 2, 3}
     theirs = run_in_node(tmp_path, ["vehicle.js"], DRIVE, bank, settings=settings, steps=steps)
     np.testing.assert_allclose(theirs, ours, atol=1e-6)
+
+
+def test_the_road_speed_follows_the_engine_in_top_gear(tmp_path, bank):
+    script = """
+    import { Vehicle } from "./vehicle.js";
+    const vehicle = Object.assign(new Vehicle(bank.data), { automatic: true, inertia: 0.25, gear: 1 });
+    for (let second = 0; second < 60; second++) vehicle.step(1, 0.5);
+    console.log(JSON.stringify([vehicle.gear, vehicle.speedKmh / (vehicle.rpm / bank.data.limit_rpm)]));
+    """
+    gear, kmh_at_limiter = run_in_node(tmp_path, ["vehicle.js"], script, bank)
+    assert (gear, kmh_at_limiter) == (6, pytest.approx(220, rel=0.001))
