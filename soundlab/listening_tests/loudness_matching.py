@@ -1,16 +1,17 @@
 """Loudness matching by ITU-R BS.1770, and blinding. A stimulus is float32 [frame, 2] at `RATE_HZ`."""
 
+import io
 import math
 import secrets
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.io import wavfile
 from scipy.signal import sosfilt
 
 from dsp.arrays import Array
 from dsp.fades import end_ramps
 from takeio.sound import Sound
-from takeio.wav_writer import wav_bytes
 
 RATE_HZ = 48_000  # the rate for which BS.1770 gives its coefficients
 _TARGET_LUFS = -23.0  # the broadcast level of EBU R 128, which leaves headroom for most sounds
@@ -71,4 +72,5 @@ def blinded_wav(samples: Array) -> bytes:
     noise = np.random.default_rng(secrets.randbits(128))
     sent = _NOISE_RMS * noise.standard_normal((len(samples) + _JITTER_FRAMES, 2), np.float32)
     sent[secrets.randbelow(_JITTER_FRAMES) :][: len(samples)] += samples
-    return wav_bytes(sent, RATE_HZ)
+    wavfile.write(content := io.BytesIO(), RATE_HZ, sent)  # soundfile's header would hold the telltale peak
+    return content.getvalue()
