@@ -1,4 +1,4 @@
-"""How fast a whole scene renders, and how soon `live` follows: python -m benchmarks.scene"""
+"""The speed of rendering a whole scene, and the latency of `live`: python -m benchmarks.scene"""
 
 import re
 import subprocess
@@ -27,13 +27,13 @@ from tests.synthetic.listening import heard_rpm
 from tests.synthetic.motor import FOUR
 from tests.synthetic.take import Simulation
 
-DRIVE_S = 300
-STEPS_RPM, STEP_S, STEPS = (3000, 4200), 0.6, 6
-_WINDOW_FRAMES, _HOP_FRAMES = 1920, 240
+DRIVE_S = 300  # long enough that starting the command counts for little
+STEPS_RPM, STEP_S, STEPS = (3000, 4200), 0.6, 6  # each step is held for several times the latency
+_WINDOW_FRAMES, _HOP_FRAMES = 1920, 240  # four firings at the lower speed, and a resolution of 5 ms
 
 
 def write_scene(folder: Path) -> None:
-    """The speed and the load never rest, a joint comes each second, and another car passes to and fro."""
+    """Write a busy scene: speed and load always change, a road joint comes each second, and a car passes."""
     joint = np.random.default_rng(0).standard_normal((9600, 2)) * np.geomspace(0.1, 0.001, 9600)[:, None]
     bank = enginebank.build(demo_take(), folder / "car.bank")
     save_bank(replace(bank, clips=(clip_of(joint, event="joint"),)), folder / "car.bank")
@@ -53,44 +53,34 @@ def write_scene(folder: Path) -> None:
 
 def print_speeds(folder: Path) -> None:
     traffic = "--traffic", folder / "other.csv"
+    binaural = *traffic, "--layout", "headphones"
     scenes: dict[str, tuple[str | Path, ...]] = {
         "The car: engine, cabin, road, wind and joints": (),
         "The same with the voice `loops`": ("--voice", "loops"),
-        "With another car, on headphones": (*traffic, "--layout", "headphones"),
-        "The same through a pair's four filters": (
-            *traffic,
-            "--layout",
-            "headphones",
-            "--speakers",
-            folder / "pair.wav",
-        ),
+        "With another car, on headphones": binaural,
+        "The same through a pair's four filters": (*binaural, "--speakers", folder / "pair.wav"),
         "With another car, on a rig through its filters": (*traffic, "--speakers", folder / "rig.wav"),
     }
     print_head("Scene", "Times real time")
+    command = "render", folder / "car.bank", folder / "own.csv", "-o", folder / "out.wav"
     for name, options in scenes.items():
-        taken_s = seconds(
-            "render", folder / "car.bank", folder / "own.csv", "-o", folder / "out.wav", *options
-        )
-        print_row(name, f"{DRIVE_S / taken_s:.0f}")
+        print_row(name, f"{DRIVE_S / seconds(*command, *options):.0f}")
 
 
 def _lags_s(sound: Array, sent_s: list[float]) -> list[float]:
-    """From each step's first packet to the middle of the first window whose pitch is within 1% of it."""
+    """Time each step, from its first packet to the centre of the first window with a pitch within 1%."""
     lags_s = []
     for step, at_s in list(enumerate(sent_s))[1:]:
         first = round(at_s * RATE_HZ) - _WINDOW_FRAMES // 2
         starts = range(first, first + round(STEP_S * RATE_HZ), _HOP_FRAMES)
-        errors = (
-            heard_rpm(sound[at : at + _WINDOW_FRAMES], RATE_HZ) / STEPS_RPM[step % 2] - 1 for at in starts
-        )
-        lags_s.append(
-            next(at for at, error in enumerate(errors) if abs(error) < 0.01) * _HOP_FRAMES / RATE_HZ
-        )
+        heard = np.array([heard_rpm(sound[at : at + _WINDOW_FRAMES], RATE_HZ) for at in starts])
+        in_tune = np.flatnonzero(np.abs(heard / STEPS_RPM[step % 2] - 1) < 0.01)
+        lags_s.append(int(in_tune[0]) * _HOP_FRAMES / RATE_HZ)
     return lags_s
 
 
 def slowest_s(folder: Path, size: int, rate_hz: int) -> float:
-    """The recording's clock starts as the command says that it listens."""
+    """Return the longest latency of a run. The recording starts when the command prints its port."""
     options = ["--udp", "0", "--record", folder / "live.wav", "--seconds", str(STEPS * STEP_S)]
     command = [sys.executable, "-m", "enginebank", "live", folder / "four.bank", *options]
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as live:

@@ -1,4 +1,4 @@
-"""Filters made from a noisy recording, judged through the true room: python -m benchmarks.speakers"""
+"""Design filters from a noisy recording, and test them in the true room: python -m benchmarks.speakers"""
 
 import numpy as np
 from scipy import signal
@@ -14,11 +14,11 @@ from soundlab.loudspeakers.inverse_filters import METHODS
 from soundlab.loudspeakers.multichannel_measurement import measure_responses, sequential_sweeps
 from tests.synthetic import rooms
 
-ROOMS = 8
-BOOST_DB = 15
+ROOMS = 8  # each figure is that of the worst
+BOOST_DB = 15  # the command's default
 
 
-def measured(true: list[Array]) -> list[Array]:
+def measure(true: list[Array]) -> list[Array]:
     sweep, count = SIGNALS["sweep"](RATE_HZ), len(true)
     recording = rooms.recorded(sequential_sweeps(sweep, list(range(count)), count, 3), true, snr_db=30)
     return measure_responses(sweep, recording, RATE_HZ, count, 3)
@@ -40,11 +40,11 @@ def pair_figures(true: list[Array], found: list[Array], method: str) -> list[flo
 
 
 def rig_figures(seed: int) -> tuple[float, float]:
-    """Each corner with the subwoofer, through the crossover; before and after."""
+    """Return the worst spread of a corner plus the subwoofer, without the filters and with them."""
     true = [rooms.loudspeaker(5 * seed + at, at % 2, 0.005 + 0.0004 * at) for at in range(4)]
     true.append(rooms.subwoofer(seed))
     spreads = []
-    for filters in (None, equalise(measured(true), "third-octave", BOOST_DB).filters):
+    for filters in (None, equalise(measure(true), "third-octave", BOOST_DB).filters):
         heard = []
         for corner in range(4):
             outside = np.zeros((4, RATE_HZ), np.float32)
@@ -61,18 +61,15 @@ if __name__ == "__main__":
     pairs = [
         [rooms.loudspeaker(2 * seed + at, at, 0.005 + 0.001 * at) for at in (0, 1)] for seed in range(ROOMS)
     ]
-    founds = [measured(pair) for pair in pairs]
+    measurements = [measure(pair) for pair in pairs]
     print_head("Method", "Bands, ±dB", "Boost, dB", "Delay, ms", "Separation, dB")
     before_db = max(spread_db([pair[at][at]]) for pair in pairs for at in (0, 1))
-    print_row(
-        "No filters",
-        f"{before_db:.1f}",
-        "",
-        "",
-        f"{min(rooms.separation_db(np.array(each)) for each in pairs):.0f}",
-    )
+    separation_db = min(rooms.separation_db(np.array(each)) for each in pairs)
+    print_row("No filters", f"{before_db:.1f}", "", "", f"{separation_db:.0f}")
     for method in METHODS:
-        worst = np.max([pair_figures(*room, method) for room in zip(pairs, founds, strict=True)], axis=0)
+        worst = np.max(
+            [pair_figures(*room, method) for room in zip(pairs, measurements, strict=True)], axis=0
+        )
         print_row(f"`{method}`", f"{worst[0]:.1f}", f"{worst[1]:.1f}", f"{worst[2]:.0f}", f"{-worst[3]:.0f}")
     before_db, after_db = np.max([rig_figures(seed) for seed in range(ROOMS // 2)], axis=0)
     print(f"\nA rig's corner with its subwoofer: from ±{before_db:.1f} to ±{after_db:.1f} dB")

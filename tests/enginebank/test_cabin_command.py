@@ -1,12 +1,14 @@
 import re
 import shutil
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 import soxr
+from scipy import signal
 
 import enginebank
 from enginebank.pipeline.acoustics_stage import estimate_cabin, with_acoustics
@@ -24,10 +26,22 @@ LEFT, RIGHT, REAR = (true_cabin(seed) for seed in (1, 2, 3))
 HISS = np.random.default_rng(123).standard_normal(8 * RATE_HZ) / 10
 
 
+@pytest.fixture(scope="module")
+def small_bank(short):
+    """A bank that is quick to load and to save."""
+    return short.bank()
+
+
+@pytest.fixture(scope="module")
+def small_bank_file(small_bank, tmp_path_factory):
+    save_bank(small_bank, path := tmp_path_factory.mktemp("small") / "car.bank")
+    return path
+
+
 @pytest.fixture(autouse=True)
-def car(tmp_path, monkeypatch, bank_file):
+def car(tmp_path, monkeypatch, small_bank_file):
     monkeypatch.chdir(tmp_path)
-    return shutil.copy(bank_file, tmp_path / "car.bank")
+    return shutil.copy(small_bank_file, tmp_path / "car.bank")
 
 
 def saved(name, samples, rate_hz=RATE_HZ):
@@ -45,11 +59,21 @@ def cabins(path="car.bank"):
     return {each.name: each.taps for each in enginebank.open_bank(path).cabins}
 
 
-def sounds_like(taps, true, engine):
-    return likeness(through(engine, taps), through(engine, true)) > 0.99
+@pytest.fixture(scope="module")
+def sounds_like(simulation):
+    """Return a test of whether the engine correlates above 0.99 through one response and another."""
+    size = 2**16
+    weights = np.sqrt(signal.welch(simulation.engine, nperseg=size)[1])
+
+    def compare(taps, true):
+        ours, theirs = (np.fft.rfft(each, size) * weights for each in (taps, true))
+        norms = np.linalg.norm(np.fft.irfft([ours, theirs]), axis=1)
+        return np.fft.irfft(ours * theirs.conj()).max() / norms.prod() > 0.99
+
+    return compare
 
 
-def test_several_seats_are_measured_at_any_rate_and_on_their_own_clocks(simulation, recording):
+def test_several_seats_are_measured_at_any_rate_and_on_their_own_clocks(simulation, recording, sounds_like):
     engine = simulation.engine
     driver = np.column_stack([with_road(through(engine, ear), 20) for ear in (LEFT, RIGHT)])
     saved("driver.wav", on_another_clock(driver, -60, 2.1, 44_100), 44_100)
@@ -58,39 +82,34 @@ def test_several_seats_are_measured_at_any_rate_and_on_their_own_clocks(simulati
     assert "driver: stereo" in said
     assert "back seat: mono" in said
     found = [*cabins()["driver"][:, 0], cabins()["back seat"][0, 0]]
-    assert all(sounds_like(taps, true, engine) for taps, true in zip(found, (LEFT, RIGHT, REAR), strict=True))
+    assert all(sounds_like(taps, true) for taps, true in zip(found, (LEFT, RIGHT, REAR), strict=True))
 
 
-def test_a_bank_at_another_rate_gets_its_cabin_at_that_rate(simulation, recording, bank):
-    save_bank(replace(bank, rate_hz=24_000), Path("car.bank"))
-    cabin(
-        "add",
-        "car.bank",
-        saved("seat.wav", with_road(through(simulation.engine, LEFT))),
-        "--engine",
-        recording,
-    )
-    assert sounds_like(soxr.resample(cabins()["seat"][0, 0], 24_000, RATE_HZ), LEFT, simulation.engine)
+def test_a_bank_at_another_rate_gets_its_cabin_at_that_rate(simulation, recording, small_bank, sounds_like):
+    save_bank(replace(small_bank, rate_hz=24_000), Path("car.bank"))
+    saved("seat.wav", with_road(through(simulation.engine, LEFT)))
+    cabin("add", "car.bank", "seat.wav", "--engine", recording)
+    assert sounds_like(soxr.resample(cabins()["seat"][0, 0], 24_000, RATE_HZ), LEFT)
 
 
-def test_one_recorders_channels_give_two_sources_and_a_seat(simulation, bank):
-    save_bank(replace(bank, samples=np.hstack([bank.samples[:]] * 2)), car := Path("two.bank"))
+def test_one_recorders_channels_give_two_sources_and_a_seat(simulation, small_bank, sounds_like):
+    save_bank(replace(small_bank, samples=np.hstack([small_bank.samples[:]] * 2)), car := Path("two.bank"))
     bay = simulation.engine
     tail = 0.6 * np.roll(bay, 50) + 0.5 * bay[::-1]
     saved("all.wav", np.c_[bay, tail, with_road(through(bay, LEFT) + through(tail, REAR), 25) / 20])
     options = "--engine", "all.wav", "--engine-channels", "1,2", "--seat-channels", "3"
     assert "from two sources" in cabin("add", car, "all.wav", *options)
     front, rear = cabins(car)["all"][0]
-    assert sounds_like(front, LEFT, bay)
-    assert sounds_like(rear, REAR, bay)
+    assert sounds_like(front, LEFT)
+    assert sounds_like(rear, REAR)
 
 
 @pytest.mark.parametrize("rate_hz", [8000, 44_100, 192_000])
-def test_a_response_file_at_any_rate_is_added_or_played_directly(simulation, bank, rate_hz):
+def test_a_response_file_at_any_rate_is_added_or_played_directly(sounds_like, rate_hz):
     saved("ir.wav", soxr.resample(np.pad(LEFT, (20_000, 200_000)), RATE_HZ, rate_hz), rate_hz)
     cabin("add", "car.bank", "ir.wav", "--name", "my <car>")
     taps = cabins()["my <car>"][0, 0]
-    assert sounds_like(taps, LEFT, simulation.engine)
+    assert sounds_like(taps, LEFT)
     assert np.abs(taps).argmax() < 0.004 * RATE_HZ
     assert len(taps) < len(LEFT) + 500
     Path("drive.csv").write_text("time_s,rpm,load\n0,1000,1\n0.5,4000,1\n")
@@ -99,8 +118,8 @@ def test_a_response_file_at_any_rate_is_added_or_played_directly(simulation, ban
     assert Path("a.wav").read_bytes() == Path("b.wav").read_bytes()
 
 
-def test_cabins_travel_between_banks_and_through_wav_files(bank):
-    save_bank(with_cabins(bank), other := Path("other.bank"))
+def test_cabins_travel_between_banks_and_through_wav_files(small_bank):
+    save_bank(with_cabins(small_bank), other := Path("other.bank"))
     cabin("add", "car.bank", other)
     assert np.array_equal(cabins()["other"], cabins(other)["measured"])
     for name, channels in (("binaural", 2), ("two to one", 4), ("two to two", 4)):
@@ -113,14 +132,8 @@ def test_cabins_travel_between_banks_and_through_wav_files(bank):
     cabin("add", "car.bank", other, "--from", "binaural", "--name", "measured")
     cabin("remove", "car.bank", "other")
     listed = cabin("list", "car.bank").splitlines()
-    assert [line.split(":")[0] for line in listed] == [
-        "none",
-        "out",
-        "measured",
-        "saloon",
-        "sports-car",
-        "helmet",
-    ]
+    names = [line.split(":")[0] for line in listed]
+    assert names == ["none", "out", "measured", "saloon", "sports-car", "helmet"]
     assert listed[2].endswith("(the default)")
     assert listed[3].endswith("synthetic")
     cabin("write", "car.bank", "saloon", "-o", "out.wav")
@@ -134,13 +147,15 @@ def test_a_long_response_is_faded_out_at_the_limit():
     assert taps[-200:].std() < 0.1 * taps[-6000:-5000].std()
 
 
-@pytest.mark.parametrize("kind", ["sweep", "mls"])
-def test_a_loudspeaker_measures_two_ears(kind):
-    cabin("signal", kind, "-o", "signal.wav", "--repeats", 1)
+@pytest.mark.parametrize(("kind", "slower"), [("sweep", 4), ("mls", 1)])
+def test_a_loudspeaker_measures_two_ears(kind, slower):
+    """For speed the sweep runs at a quarter of the rate, which makes the same delay four times as long."""
+    cabin("signal", kind, "-o", "signal.wav", "--repeats", 1, "--rate", RATE_HZ // slower)
     played = np.pad(soundfile.read("signal.wav")[0], (0, 9000))
     ears = np.column_stack([with_road(through(played, ear), 25) for ear in (LEFT, RIGHT)])
-    saved("seat.wav", on_another_clock(ears, 50, 0.25, 44_100), 44_100)
-    assert "arrived 254.0" in cabin("response", "signal.wav", "seat.wav", "-o", "ir.wav")
+    saved("seat.wav", on_another_clock(ears, 50, 0.25, 44_100), 44_100 // slower)
+    said = cabin("response", "signal.wav", "seat.wav", "-o", "ir.wav")
+    assert 254.0 <= float(re.search(r"arrived (\S+) ms", said)[1]) / slower < 254.1
     left, right = soundfile.read("ir.wav")[0].T
     assert min(likeness(left, LEFT), likeness(right, RIGHT)) > 0.995
 
@@ -187,19 +202,22 @@ def test_a_mistake_is_named_and_the_bank_stays_as_it_was(car, recording, command
     assert car.read_bytes() == before
 
 
-def test_a_cabin_is_not_replaced_unasked_and_a_bank_has_a_limit(bank):
+def test_a_cabin_is_not_replaced_unasked_and_a_bank_has_a_limit(small_bank):
     full = tuple(Cabin(str(n), np.ones((1, 1, 1), np.float32), RATE_HZ) for n in range(MOST_CABINS))
-    save_bank(replace(bank, cabins=full), Path("car.bank"))
+    save_bank(replace(small_bank, cabins=full), Path("car.bank"))
     assert "--force" in run_here("cabin", "add", "car.bank", saved("7.wav", LEFT)).stderr
     assert "at most 32" in run_here("cabin", "add", "car.bank", "7.wav", "--name", "more").stderr
     assert {taps.size for taps in cabins().values()} == {1}
 
 
 def test_build_says_why_it_stores_no_cabin_and_keeps_the_better_of_two(simulation, bank):
-    def built(bank, radio_db):
+    @cache
+    def estimate(radio_db):
         seat = with_radio(through(simulation.engine, LEFT), radio_db)
-        heard = CameraAudio(as_sound(seat), Sync(0))
-        return with_acoustics(bank, estimate_cabin(as_sound(simulation.engine), heard))
+        return estimate_cabin(as_sound(simulation.engine), CameraAudio(as_sound(seat), Sync(0)))
+
+    def built(bank, radio_db):
+        return with_acoustics(bank, estimate(radio_db))
 
     poor = built(bank, 14)
     assert not poor.cabins
@@ -222,11 +240,11 @@ def test_a_videos_unreadable_sound_costs_only_the_cabin(simulation):
     assert "private" not in reason
 
 
-def test_a_videos_own_sound_is_never_played_through_a_cabin_unasked(bank, video, tmp_path):
-    save_bank(with_cabins(bank), path := tmp_path / "seated.bank")
-    before, done = path.read_bytes(), run_here("build", video, "-o", path, "--add", "--force")
+def test_a_videos_own_sound_is_never_played_through_a_cabin_unasked(small_bank, short_video, tmp_path):
+    save_bank(with_cabins(small_bank), path := tmp_path / "seated.bank")
+    before, done = path.read_bytes(), run_here("build", short_video, "-o", path, "--add", "--force")
     assert (done.returncode, "cabin a second time" in done.stderr, path.read_bytes()) == (2, True, before)
     run_here("cabin", "write", path, "measured", "-o", response := tmp_path / "measured.wav")
-    save_bank(replace(bank, takes=(replace(bank.takes[0], sound_source="video"),)), path)
+    save_bank(replace(small_bank, takes=(replace(small_bank.takes[0], sound_source="video"),)), path)
     assert "in the cabin already" in run_here("cabin", "add", path, response).stderr
     assert run_here("cabin", "add", path, response, "--name", "seat").returncode == 0

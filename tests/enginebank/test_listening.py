@@ -28,7 +28,7 @@ def tone(seconds, level_db, hz=997, rate_hz=RATE_HZ, channels=2):
     return np.tile(wave[:, None], channels).astype(np.float32)
 
 
-def likeness(sound, part):
+def best_match(sound, part):
     """The best correlation of `part` with any stretch of `sound`, and where that starts."""
     at = int(correlate(sound, part, "valid").argmax())
     return np.corrcoef(sound[at : at + len(part)], part)[0, 1], at
@@ -69,7 +69,7 @@ def test_loudness_meets_the_standards_own_cases():
     assert loudness_lufs(np.r_[tone(3, -40), tone(12, -23), tone(3, -80)]) == pytest.approx(-23, abs=0.15)
 
 
-def test_a_sound_that_would_clip_takes_the_others_down_with_it():
+def test_all_stimuli_are_turned_down_if_one_would_clip():
     spiky = tone(2, -50)
     spiky[RATE_HZ] = 0.2
     sounds = match_loudness([spiky, tone(2, -3, 100)])
@@ -84,10 +84,10 @@ def test_a_bank_gives_its_recording_and_a_replay_at_one_loudness(material, simul
         assert len({sound.shape for sound in sounds}) == 1
         assert list(map(loudness_lufs, sounds)) == pytest.approx([-23] * len(sounds), abs=0.01)
     recording, player = (sound[2000:-2000, 0] for sound in material.pairs[8])
-    alike, at = likeness(simulation.recorded(), recording)
+    alike, at = best_match(simulation.recorded(), recording)
     assert alike > 0.9999
     assert (at - 2000) / RATE_HZ == pytest.approx(material.design.excerpts[8].start_s, abs=0.01)
-    assert likeness(simulation.recorded(), player)[0] < 0.99
+    assert best_match(simulation.recorded(), player)[0] < 0.99
 
 
 def without(bank, left_out):
@@ -103,7 +103,7 @@ def test_excerpts_avoid_holes_and_have_no_click_where_cycles_lie_a_frame_apart(b
     assert {place.start_s < 7 for place in places} == {True, False}
     assert not any(4.8 < place.start_s < 7.2 for place in places)
     recording = render_pair(places[-1], 2)[0][2000:-2000, 0]
-    assert likeness(bank.samples[:][:, 0].astype(float), recording)[0] > 0.999999
+    assert best_match(bank.samples[:][:, 0].astype(float), recording)[0] > 0.999999
 
 
 def test_each_version_of_the_screening_has_its_fault(material):
@@ -124,7 +124,9 @@ def test_each_version_of_the_screening_has_its_fault(material):
     assert np.mean(np.abs(sounds["distortion"]) == sounds["distortion"].max()) > 0.5
 
 
-def test_files_are_known_by_content_and_made_alike(tmp_path, monkeypatch, bank, material):
+def test_files_are_identified_by_content_and_matched_in_length_and_loudness(
+    tmp_path, monkeypatch, bank, material
+):
     monkeypatch.setattr("enginebank.listening_test.material.screening_stimuli", lambda: material.screening)
     monkeypatch.setattr("enginebank.listening_test.material._TRIALS_AMONG_OTHERS", 2)
     (tmp_path / "other").mkdir()
@@ -171,7 +173,7 @@ def opposite(listener):
     return replace(listener, screening=next(sheets), questionnaire=next(sheets), trials=tuple(trials))
 
 
-def test_the_page_is_told_the_same_whatever_was_drawn(tmp_path, brief):
+def test_no_reply_reveals_the_randomisation(tmp_path, brief):
     with open_panel(tmp_path / "one", brief.design) as panel:
         key = panel.add_listener().key
     shutil.copytree(tmp_path / "one", tmp_path / "other")
@@ -189,7 +191,7 @@ def test_the_page_is_told_the_same_whatever_was_drawn(tmp_path, brief):
         due = [
             pool[sound][:, 0] for pool, task in zip(due, listener.tasks, strict=True) for sound in task.order
         ]
-        found = [likeness(sent, sound) for sent, sound in zip(sounds, due, strict=True)]
+        found = [best_match(sent, sound) for sent, sound in zip(sounds, due, strict=True)]
         assert min(alike for alike, _ in found) > 0.99999
         assert len({at for _, at in found}) > 8  # each has a delay of its own
         lined_up = [sent[at:][: RATE_HZ // 4] for sent, (_, at) in zip(sounds, found, strict=True)]
@@ -200,7 +202,7 @@ def test_the_page_is_told_the_same_whatever_was_drawn(tmp_path, brief):
     assert sum(scores) == 3
 
 
-def test_answers_are_on_the_disk_at_once_and_those_handed_in_stand(tmp_path, brief):
+def test_answers_are_saved_at_once_and_submitted_ones_cannot_change(tmp_path, brief):
     with open_panel(tmp_path, brief.design) as panel, client_of(brief, panel) as client:
         key = client.post("/api/listeners").json()["key"]
         tasks = f"/api/listeners/{key}/tasks"

@@ -36,7 +36,7 @@ BLOCK_S = BLOCK_FRAMES / RATE_HZ
 
 
 @every_format
-def test_each_format_is_told_by_its_packet(size):
+def test_each_format_is_recognised_and_parsed(size):
     read = parse_packet(packet(size, 7500, 0.6, 144))
     assert read.game == FORMATS[size]
     assert (read.rpm, read.speed_kmh) == pytest.approx((7500, 144))
@@ -50,10 +50,10 @@ def test_a_lorry_is_heard_in_its_second_reverse_gear():
 
 @every_format
 def test_a_bad_packet_is_ignored(size):
-    good, luck = packet(size, 3000), np.random.default_rng(size)
+    good, rng = packet(size, 3000), np.random.default_rng(size)
     bad = [packet(size, rpm) for rpm in (np.nan, np.inf, -9000, 1e6)]
     bad += [packet(size, 3000, 0.3, np.nan), good[:-1], good + b"\0", b"", bytes(size), b"BNG1" + good[4:]]
-    bad += [luck.bytes(size) for _ in range(200)]
+    bad += [rng.bytes(size) for _ in range(200)]
     bad += [struct.pack("<i", 0) + good[4:]] if FORMATS[size] == "Forza" else [packet(size, 3000, 50)]
     assert [each for each in bad if parse_packet(each)] == []
 
@@ -68,11 +68,9 @@ def test_a_damaged_packet_is_ignored_or_harmless(size, at, damage):
 
 
 def test_with_no_pedal_the_load_follows_the_change_of_speed():
-    guess, rpm = (
-        LoadEstimator(),
-        np.r_[np.full(30, 3000), np.linspace(3000, 3400, 30), np.linspace(3400, 3000, 30)],
-    )
-    loads = [guess.load(at / 60, parse_packet(packet(232, each))) for at, each in enumerate(rpm)]
+    estimator = LoadEstimator()
+    rpm = np.r_[np.full(30, 3000), np.linspace(3000, 3400, 30), np.linspace(3400, 3000, 30)]
+    loads = [estimator.load(at / 60, parse_packet(packet(232, each))) for at, each in enumerate(rpm)]
     assert loads[29::30] == pytest.approx([0.3, 1, 0])
 
 
@@ -81,15 +79,15 @@ def test_with_no_pedal_the_load_follows_the_change_of_speed():
     [(300, 300, 300), (60, 60, 60), (20, 20, 20), (5, 5, 5), (2, 2, 2), (60, 10, 60), (60, 60, 10)],
 )
 def test_states_at_any_rate_or_repeated_or_in_bursts_make_a_sweep_with_no_steps(rate_hz, fresh_hz, bursts_hz):
-    follower, counts, followed = Follower(), np.arange(4 * rate_hz), []
+    smoother, counts, followed = Follower(), np.arange(4 * rate_hz), []
     late_s = np.random.default_rng(0).uniform(0, 0.003, len(counts))
     arrivals_s = np.ceil(counts * bursts_hz / rate_hz) / bursts_hz + late_s
     coming = deque(zip(arrivals_s, counts * fresh_hz // rate_hz / fresh_hz, strict=True))
     for now_s in np.arange(0, 3.9, BLOCK_S):
         while coming and coming[0][0] <= now_s:
-            follower.aim(State(1000 + 1000 * coming.popleft()[1], 1, 0))
-        follower.step(BLOCK_S)
-        followed.append((now_s + BLOCK_S, follower.state.rpm, follower.gain))
+            smoother.aim(State(1000 + 1000 * coming.popleft()[1], 1, 0))
+        smoother.step(BLOCK_S)
+        followed.append((now_s + BLOCK_S, smoother.state.rpm, smoother.gain))
     time_s, rpm, gain = np.array(followed)[200:].T
     assert np.diff(rpm).max() / BLOCK_S < 1600  # with steps it would be a multiple of 1000 rpm a second
     assert np.abs(time_s - (rpm - 1000) / 1000).max() < 1.1 / min(fresh_hz, bursts_hz) + 0.03
@@ -99,14 +97,14 @@ def test_states_at_any_rate_or_repeated_or_in_bursts_make_a_sweep_with_no_steps(
 def test_it_cranks_when_the_engine_starts_fades_when_packets_stop_and_comes_back_in_tune(bank):
     whine = 0.3 * np.sin(2 * np.pi * 9000 * np.arange(9600) / RATE_HZ)[:, None]
     bank = replace(bank, clips=(clip_of(whine, event="starter"),))
-    following = Following(
+    renderer = Following(
         Car(bank, Player(bank, channels=2), seed=0, road_db=0), OutputStage("stereo", None, RATE_HZ)
     )
     spans = (0, 0.2, 0), (0.2, 1, 2000), (2.5, 3, 5000)
     arrivals = deque(
         Arrival(at, "", State(rpm, 1, 0)) for *span, rpm in spans for at in np.arange(*span, 1 / 60)
     )
-    sound = np.concatenate([following.render_block(arrivals, now_s) for now_s in np.arange(0, 3.1, BLOCK_S)])[
+    sound = np.concatenate([renderer.render_block(arrivals, now_s) for now_s in np.arange(0, 3.1, BLOCK_S)])[
         :, 0
     ]
     tenths = sound[: 3 * RATE_HZ].reshape(30, -1)
@@ -118,7 +116,7 @@ def test_it_cranks_when_the_engine_starts_fades_when_packets_stop_and_comes_back
     assert heard_rpm(tenths[26], RATE_HZ) == pytest.approx(5000, rel=0.01)
 
 
-@every_format
+@pytest.mark.parametrize("size", [96, 232])  # with a throttle and without
 def test_real_packets_give_a_sound_whose_pitch_follows_within_100_ms(bank, size):
     """By the times at which they arrived, so that a busy machine changes nothing."""
     with receiving("127.0.0.1", 0) as receiver, sending(receiver.port) as send:
@@ -127,11 +125,11 @@ def test_real_packets_give_a_sound_whose_pitch_follows_within_100_ms(bank, size)
             time.sleep(1 / 60)
         eventually(lambda: len(receiver.arrivals) == receiver.ignored == 24)
     first_s, changed_s = receiver.arrivals[0].time_s, receiver.arrivals[10].time_s
-    following = Following(
+    renderer = Following(
         Car(bank, Player(bank, channels=2), seed=0, road_db=0), OutputStage("stereo", None, RATE_HZ)
     )
     blocks = [
-        following.render_block(receiver.arrivals, now_s)
+        renderer.render_block(receiver.arrivals, now_s)
         for now_s in np.arange(first_s, changed_s + 0.25, BLOCK_S)
     ]
     before, _, after = np.split(
@@ -170,7 +168,7 @@ def test_the_command_records_each_format_and_keeps_the_sound_when_it_is_stopped(
 
 
 class Card:
-    """What is used of sounddevice. It keeps what it is given, and is pulled out after `lasts` blocks."""
+    """A fake sounddevice. It keeps the blocks that it is given, and is unplugged after `lasts` of them."""
 
     PortAudioError = type("PortAudioError", (Exception,), {})
 
@@ -206,22 +204,12 @@ def a_game(monkeypatch):
 
 @pytest.mark.usefixtures("a_game")
 @pytest.mark.parametrize(("lasts", "code", "frames"), [(99, 0, 9600), (9, 2, 5120)])
-def test_a_card_gets_a_rig_in_its_own_order_and_takes_no_recording_with_it(
+def test_alsa_gets_its_own_channel_order_and_a_failing_card_spares_the_recording(
     tmp_path, bank_file, monkeypatch, lasts, code, frames
 ):
     monkeypatch.setitem(sys.modules, "sounddevice", card := Card(lasts=lasts))
-    options = (
-        "--udp",
-        1,
-        "--seconds",
-        0.2,
-        "--layout",
-        "rig",
-        "--device",
-        "rig",
-        "--record",
-        tmp_path / "out.wav",
-    )
+    options = "--udp", 1, "--seconds", 0.2, "--layout", "rig", "--device", "rig", "--record", "out.wav"
+    monkeypatch.chdir(tmp_path)
     assert run_here("live", bank_file, *options).returncode == code
     kept, played = soundfile.read(tmp_path / "out.wav")[0], np.concatenate(card.played)
     assert len(kept) == frames
@@ -229,7 +217,7 @@ def test_a_card_gets_a_rig_in_its_own_order_and_takes_no_recording_with_it(
     assert played == pytest.approx(kept[: len(played), [0, 1, 4, 5, 2, 3]], abs=1e-6)
 
 
-def test_a_recording_is_whole_at_each_moment_and_replaces_none_for_silence(tmp_path):
+def test_a_recording_is_always_valid_and_silence_replaces_no_file(tmp_path):
     (path := tmp_path / "lap.wav").write_text("the best lap")
     with closing(Recording(path, RATE_HZ)) as recording:
         recording.add(np.zeros((300, 2)))
@@ -249,7 +237,9 @@ def test_a_recording_is_whole_at_each_moment_and_replaces_none_for_silence(tmp_p
         (Card(), "--record out.mp3", "ends in .wav"),
     ],
 )
-def test_what_is_lacking_is_named(tmp_path, bank_file, monkeypatch, library, options, said):
+def test_a_missing_library_or_card_or_a_bad_option_is_named(
+    tmp_path, bank_file, monkeypatch, library, options, said
+):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "sounddevice", library)
     done = run_here("live", bank_file, "--udp", 0, *options.split())

@@ -1,4 +1,4 @@
-"""Road and wind, one-shots, a car that passes, and the outputs."""
+"""Road and wind noise, one-shots, the Doppler shift, spatialisation and the output stage."""
 
 from dataclasses import replace
 
@@ -59,9 +59,9 @@ def test_the_voice_loops_is_in_tune_and_keeps_its_power_between_loops(bank):
 @settings(max_examples=8)
 @given(st.integers(0, 999), st.sampled_from([44_100, 48_000]))
 def test_noise_has_any_spectrum_within_a_decibel(seed, rate_hz):
-    luck = np.random.default_rng(seed)
-    wanted_db = -40 + np.cumsum(luck.uniform(-8, 7, 31))
-    noise = shaped_noise(wanted_db, 2**18, rate_hz, luck)
+    rng = np.random.default_rng(seed)
+    wanted_db = -40 + np.cumsum(rng.uniform(-8, 7, 31))
+    noise = shaped_noise(wanted_db, 2**18, rate_hz, rng)
     assert np.abs(band_levels_db(noise, rate_hz) - wanted_db).max() < 1
 
 
@@ -124,17 +124,17 @@ class Source:
         return now[None]
 
 
-def path(start_m, end_m, seconds, rpm=3000, start_s=0):
+def straight_drive(start_m, end_m, seconds, rpm=3000, start_s=0):
     place_m = np.array([start_m, end_m], float).T
     return Drive(start_s + np.array([0.0, seconds]), np.full(2, rpm), np.ones(2), place_m=place_m)
 
 
-def heard(car, drive, ears, seconds):
+def render(car, drive, ears, seconds):
     return np.hstack(list(render_pass_by(car, drive, ears, 0, round(seconds * RATE_HZ))))
 
 
 def doppler(time_s, speed_m_s, beside_m, passes_s):
-    """In closed form: how far off the car was when it sent what is heard, and the ratio of its pitch."""
+    """In closed form: the car's distance at the emission time, and the Doppler ratio."""
     mach, now_m = speed_m_s / SOUND_M_S, speed_m_s * (time_s - passes_s)
     distance_m = (np.sqrt(now_m**2 + (1 - mach**2) * beside_m**2) - mach * now_m) / (1 - mach**2)
     return distance_m, 1 / (1 + mach * (now_m - mach * distance_m) / distance_m)
@@ -142,18 +142,11 @@ def doppler(time_s, speed_m_s, beside_m, passes_s):
 
 @pytest.mark.parametrize("speed_m_s", [20, 80])
 def test_a_tone_that_passes_has_the_pitch_of_the_doppler_formula_and_falls_with_distance(speed_m_s):
-    drive = path((-2 * speed_m_s, 7.5), (2 * speed_m_s, 7.5), 4)
-    sound = heard(Source(tone(400, 6)), drive, stereo_panner(), 4)
+    drive = straight_drive((-2 * speed_m_s, 7.5), (2 * speed_m_s, 7.5), 4)
+    sound = render(Source(tone(400, 6)), drive, stereo_panner(), 4)
     whole, time_s = signal.hilbert(sound), np.arange(sound.shape[1]) / RATE_HZ
     distance_m, ratio = doppler(time_s, speed_m_s, 7.5, 2)
-    hz = (
-        np.diff(np.unwrap(np.angle(whole.sum(axis=0))))
-        .reshape(1, -1)[0, : 399 * 480]
-        .reshape(-1, 480)
-        .mean(axis=1)
-        * RATE_HZ
-        / (2 * np.pi)
-    )
+    hz = np.diff(np.unwrap(np.angle(whole.sum(axis=0)))[::480]) / 480 * RATE_HZ / (2 * np.pi)
     assert np.abs(1200 * np.log2(hz / 400 / ratio[240::480][:399]))[10:-10].max() < 1
     level = np.sqrt(np.mean(np.abs(whole) ** 2, axis=0)) * distance_m / 3
     assert level[9600:-9600] == pytest.approx(1, abs=0.04)
@@ -163,7 +156,7 @@ def test_a_tone_that_passes_has_the_pitch_of_the_doppler_formula_and_falls_with_
 
 def test_an_engine_that_passes_a_head_is_within_5_cents_of_the_formula(bank):
     car = Car(bank, Player(bank, channels=1), seed=0, road_db=0)
-    sound = heard(car, path((-90, 10), (90, 10), 6, rpm=4000), spherical_head(RATE_HZ), 6)
+    sound = render(car, straight_drive((-90, 10), (90, 10), 6, rpm=4000), spherical_head(RATE_HZ), 6)
     cycles = np.cumsum(doppler(np.arange(sound.shape[1]) / RATE_HZ, 30, 10, 3)[1]) * 4000 / 120 / RATE_HZ
     for ear in sound:
         assert np.percentile(np.abs(pitch_error_cents(ear, cycles)), 95) < 5
@@ -171,10 +164,10 @@ def test_an_engine_that_passes_a_head_is_within_5_cents_of_the_formula(bank):
 
 
 @pytest.mark.parametrize("azimuth_deg", [0, 22, -47, 90, 150, -90])
-def test_the_delay_between_the_ears_fits_the_direction(azimuth_deg):
+def test_the_interaural_delay_fits_the_direction(azimuth_deg):
     side = np.arcsin(np.sin(turn := np.radians(azimuth_deg)))
     place_m, noise = (5 * np.sin(turn), 5 * np.cos(turn)), np.random.default_rng(0).standard_normal(RATE_HZ)
-    sound = heard(Source(noise), path(place_m, place_m, 0.5), spherical_head(RATE_HZ), 0.5)
+    sound = render(Source(noise), straight_drive(place_m, place_m, 0.5), spherical_head(RATE_HZ), 0.5)
     crossing_s = 0.0875 / SOUND_M_S
     # Treble goes round the head, by Woodworth's formula. Bass takes longer, by Kuhn's.
     assert ear_delay_s(sound, (3000, 8000)) == pytest.approx(crossing_s * (side + np.sin(side)), abs=40e-6)
@@ -183,11 +176,12 @@ def test_the_delay_between_the_ears_fits_the_direction(azimuth_deg):
 
 
 @pytest.mark.parametrize("way", [1, -1])
-def test_that_delay_is_the_same_whether_the_car_comes_or_goes(way):
+def test_the_interaural_delay_is_the_same_whether_the_car_comes_or_goes(way):
     noise = np.random.default_rng(0).standard_normal(2 * RATE_HZ)
     moving, still = (
         ear_delay_s(
-            heard(Source(noise), path((30, 0), (30 + by_m, 0), 0.4), spherical_head(RATE_HZ), 0.4), (50, 5000)
+            render(Source(noise), straight_drive((30, 0), (30 + by_m, 0), 0.4), spherical_head(RATE_HZ), 0.4),
+            (50, 5000),
         )
         for by_m in (way * 20, 0)
     )
@@ -203,20 +197,24 @@ def test_rounded_rows_do_not_warble_and_a_car_through_the_listener_does_not_clic
     ]
     hz = np.diff(np.unwrap(np.angle(signal.hilbert(sound)))[4800:-4800:480]) * 100 / (2 * np.pi)
     assert np.abs(1200 * np.log2(hz / 400 * (1 - 22 / SOUND_M_S))).max() < 2
-    through = heard(Source(tone(200, 3)), path((-20, 0), (20, 0), 2), spherical_head(RATE_HZ), 2)
+    through = render(Source(tone(200, 3)), straight_drive((-20, 0), (20, 0), 2), spherical_head(RATE_HZ), 2)
     treble = signal.sosfilt(signal.butter(8, 1500, "high", fs=RATE_HZ, output="sos"), through)
     assert np.abs(treble[:, 4800:-4800]).max() < 0.002
 
 
-def test_air_takes_the_treble_of_a_far_car():
+def test_air_absorbs_the_treble_of_a_far_car():
     noise = np.random.default_rng(0).standard_normal(4 * RATE_HZ)
-    near, far = (heard(Source(noise), path((0, m), (0, m), 1), stereo_panner(), 1)[0] for m in (3, 303))
+    near, far = (
+        render(Source(noise), straight_drive((0, m), (0, m), 1), stereo_panner(), 1)[0] for m in (3, 303)
+    )
     lost_db = band_levels_db(near, RATE_HZ) - band_levels_db(far, RATE_HZ) - 20 * np.log10(101)
     assert (lost_db[14], lost_db[23]) == pytest.approx((0.3, 9), abs=1.5)  # at 500 Hz and 4 kHz
 
 
 def test_a_car_with_a_shorter_drive_comes_and_goes_with_no_click():
-    sound = heard(Source(tone(200, 3)), path((0, 3), (0, 3), 1.5, start_s=1), stereo_panner(), 3.5)[0]
+    sound = render(
+        Source(tone(200, 3)), straight_drive((0, 3), (0, 3), 1.5, start_s=1), stereo_panner(), 3.5
+    )[0]
     assert not sound[: round(0.95 * RATE_HZ)].any()
     assert not sound[round(2.55 * RATE_HZ) :].any()
     assert np.abs(sound).max() == pytest.approx(1, abs=0.01)
@@ -226,7 +224,9 @@ def test_a_car_with_a_shorter_drive_comes_and_goes_with_no_click():
 def test_a_rig_sends_each_sound_where_it_belongs():
     def levels_db(hz, place_m=None):
         own = np.float32(np.hstack([tone(hz), 0 * tone(hz)]).T) * (0 if place_m else 0.3)
-        outside = place_m and heard(Source(0.3 * tone(hz, 2)), path(place_m, place_m, 1), quad_panner(), 1)
+        outside = place_m and render(
+            Source(0.3 * tone(hz, 2)), straight_drive(place_m, place_m, 1), quad_panner(), 1
+        )
         return db(
             OutputStage("rig", None, RATE_HZ).process(own, 0 if outside is None else outside)[24_000:-999].T
         )
@@ -242,7 +242,7 @@ def test_a_rig_sends_each_sound_where_it_belongs():
     assert sounding(35, (2, -2)) == [3]  # another car does not shake the seat
 
 
-def test_a_rigs_subwoofer_and_corners_add_up_to_a_level_response():
+def test_a_rigs_subwoofer_and_corners_add_up_to_a_flat_response():
     pulse = np.tile(np.float32(0.5 * signal.unit_impulse(RATE_HZ)), (2, 1))
     at_left_ear = OutputStage("rig", None, RATE_HZ).process(pulse)[:, [0, 3, 4]].sum(axis=1)
     assert np.abs(np.fft.rfft(at_left_ear))[20:] == pytest.approx(0.5, rel=0.01)

@@ -26,21 +26,21 @@ def gains_db(taps):
 
 
 @every_method
-def test_bands_that_vary_by_20_db_come_within_3_and_to_one_level(pair, method):
+def test_bands_that_vary_by_20_db_are_equalised_to_within_3_db(pair, method):
     design = equalise(pair, method, 15)
     heard = at_ears(pair, design.filters)
     assert min(np.ptp(bands_db(pair[side][side])) for side in (0, 1)) >= 20
     levels_db = np.array([bands_db(heard[side, side]) for side in (0, 1)])
     assert np.abs(levels_db - np.median(levels_db)).max() < 3
     assert gains_db(design.filters).max() < 0.01
-    for side, said in enumerate(design.results):
-        assert np.ptp(said.after_db - levels_db[side]) < 0.3
-        assert said.crosstalk_db[1][3:28] == pytest.approx(
+    for side, result in enumerate(design.results):
+        assert np.ptp(result.after_db - levels_db[side]) < 0.3
+        assert result.crosstalk_db[1][3:28] == pytest.approx(
             bands_db(heard[side, 1 - side]) - levels_db[side], abs=0.3
         )
 
 
-def test_four_corners_arrive_together_by_the_rule_of_5_per_cent():
+def test_the_onsets_of_four_corners_are_aligned():
     delays_s = 0.00517, 0.00599, 0.00599, 0.00619
     corners = [loudspeaker(at, at % 2, delay_s, varying_db=10) for at, delay_s in enumerate(delays_s)]
     design = equalise(corners, "third-octave", 15)
@@ -59,7 +59,7 @@ def test_corners_and_a_subwoofer_add_up_however_they_are_wired(pair, wiring):
     assert bands_db(corner + low)[3] == pytest.approx(bands_db(corner)[3] + 6, abs=1)  # at 80 Hz
 
 
-def test_only_the_inverses_with_phase_take_an_echo_out():
+def test_only_the_mixed_phase_inverses_remove_an_echo():
     echoing = np.zeros((2, 2400))
     echoing[:, [100, 340]] = 0.6, 1  # the echo is the louder, so no filter without delay can undo it
     shares = {}
@@ -80,13 +80,11 @@ def test_a_null_is_not_boosted_past_the_limit(method, boost_db):
     design = equalise([deaf[None]] * 2, method, boost_db)
     gains = gains_db(design.filters[0, 0])
     assert boost_db - 3 < gains.max() - gains[2**18 * 4000 // RATE_HZ] < boost_db + 1
-    assert (
-        gains[: 2**18 * 25 // RATE_HZ].max() < gains[2**18 * 4000 // RATE_HZ] + 4
-    )  # nor is deep bass forced
+    assert gains[: 2**18 * 25 // RATE_HZ].max() < gains[2**18 * 4000 // RATE_HZ] + 4  # nor is deep bass
 
 
 @every_method
-def test_four_filters_keep_each_channel_from_the_other_ear_within_the_boost(pair, method):
+def test_crosstalk_is_cancelled_within_the_boost_limit(pair, method):
     design = cancel_crosstalk(pair, method, 15)
     heard = at_ears(pair, design.filters)
     assert separation_db(np.array(pair)) < 3

@@ -52,7 +52,7 @@ def test_hearing_every_fault_does_not_make_up_for_rating_the_copies_apart():
 
 
 @pytest.mark.parametrize("trials", [1, 2, 16, 208])
-def test_shares_are_those_of_scipys_binomial_test(trials):
+def test_proportions_agree_with_scipys_binomial_test(trials):
     for right in {0, 1, trials // 2, 3 * trials // 4, trials - 1, trials}:
         both_ways = stats.binomtest(right, trials)
         assert astuple(binomial_share(right, trials)) == pytest.approx(
@@ -133,7 +133,7 @@ def test_the_summary_counts_those_who_passed_and_keeps_everyones_answers(tmp_pat
     assert len(table(tmp_path / "trials.csv")) == 4 * 16
 
 
-def test_every_draw_is_fair_and_free_of_the_others():
+def test_the_randomisation_is_fair_and_independent():
     """The draws cannot be seeded, so the bounds are ones that chance passes all but once in 1e9 times."""
     listeners = [new_listener(DESIGN, 1) for _ in range(400)]
     draws = [(trial.a, trial.x) for listener in listeners for trial in listener.trials]

@@ -1,4 +1,4 @@
-"""Cabins with a known response, what else a phone hears in one, and how near an estimate comes."""
+"""Simulated cabins, the other sounds that a phone hears in one, and measures of an estimate's error."""
 
 import numpy as np
 import soxr
@@ -12,7 +12,7 @@ BANDS_HZ = 100 * 2 ** (np.arange(18) / 3)  # to 5 kHz
 
 
 def true_cabin(seed=0, delay_s=0.004, decay_s=0.012):
-    """A direct path, echoes that die away, two booming modes, and a bulkhead that takes the treble."""
+    """Return a direct path with decaying reflections, two cabin modes, and the low-pass of a bulkhead."""
     rng, time_s = np.random.default_rng(seed), np.arange(RATE_HZ // 8) / RATE_HZ
     echoes = rng.standard_normal(len(time_s)) * np.exp(-time_s / decay_s)
     response = signal.unit_impulse(len(time_s)) + 1.3 * echoes / np.linalg.norm(echoes)
@@ -26,51 +26,51 @@ def through(sound, response):
     return signal.oaconvolve(sound, response)[: len(sound)]
 
 
-def _beside(sound, other, level_db):
+def _mix(sound, other, level_db):
     return sound + other * sound.std() / other.std() * 10 ** (level_db / 20)
 
 
 def with_radio(sound, level_db=0):
-    """Chords over a bass line and a drum, all the time."""
+    """Add continuous music: chords over a bass line, and a drum."""
     rng, time_s, beats = np.random.default_rng(5), np.arange(RATE_HZ // 2) / RATE_HZ, []
     while len(beats) * len(time_s) < len(sound):
         notes_hz = 55 * 2 ** ((rng.integers(12) + np.array([0, 24, 28, 31])) / 12)
         chord = sum(np.sin(2 * np.pi * hz * k * time_s) / k for hz in notes_hz for k in range(1, 6))
         drum = rng.standard_normal(len(time_s)) * np.exp(-time_s / 0.03)
         beats.append(chord * signal.windows.tukey(len(time_s), 0.1) * np.exp(-2 * time_s) + drum)
-    return _beside(sound, np.concatenate(beats)[: len(sound)], level_db)
+    return _mix(sound, np.concatenate(beats)[: len(sound)], level_db)
 
 
 def with_talk(sound, level_db=0):
-    """About half of the time."""
-    return _beside(sound, np.resize(np.r_[speech(), np.zeros(round(1.7 * RATE_HZ))], len(sound)), level_db)
+    """Add speech for about half of the time."""
+    return _mix(sound, np.resize(np.r_[speech(), np.zeros(round(1.7 * RATE_HZ))], len(sound)), level_db)
 
 
 def with_gain_control(sound):
-    """Loud moments are brought down by three quarters of their decibels, over 0.3 s."""
+    """Apply automatic gain control: 4:1 compression with a window of 0.3 s."""
     power = np.maximum(uniform_filter1d(sound**2, round(0.3 * RATE_HZ), origin=RATE_HZ // 10), 0)
     return sound * (power / power.mean() + 0.003) ** -0.375
 
 
 def with_road(sound, snr_db=12, seed=0):
-    """Rumble, and some hiss."""
+    """Add rumble and some hiss."""
     hiss = np.random.default_rng(seed + 99).standard_normal(len(sound))
-    return _beside(with_noise(sound, snr_db, seed + 50), hiss, -snr_db - 25)
+    return _mix(with_noise(sound, snr_db, seed + 50), hiss, -snr_db - 25)
 
 
 def on_another_clock(sound, drift_ppm=40, lead_s=0.0, rate_hz=RATE_HZ):
-    """As a second recorder has it, which starts `lead_s` earlier."""
+    """Resample a sound as if a second recorder, started `lead_s` earlier, had recorded it."""
     padded = np.pad(sound, [(round(lead_s * RATE_HZ), 0)] + [(0, 0)] * (sound.ndim - 1))
     return soxr.resample(padded, RATE_HZ, rate_hz * (1 + drift_ppm / 1e6))
 
 
 def likeness(sound, real):
-    """The peak of their normalised cross-correlation."""
+    """Return the peak of their normalised cross-correlation."""
     return signal.correlate(sound, real).max() / np.linalg.norm(sound) / np.linalg.norm(real)
 
 
 def band_errors_db(sound, real):
-    """For each of BANDS_HZ, overall gain aside."""
+    """Return the error in level for each of BANDS_HZ, apart from the overall gain."""
     hz, (ours, theirs) = signal.welch(np.array([sound, real]), RATE_HZ, nperseg=8192)
     bands = np.abs(np.log2(np.maximum(hz, 1) / BANDS_HZ[:, None])) < 1 / 6
     errors = 10 * np.log10((bands @ ours) / (bands @ theirs))
