@@ -73,6 +73,7 @@ def sounds_like(simulation):
     return compare
 
 
+@pytest.mark.slow
 def test_several_seats_are_measured_at_any_rate_and_on_their_own_clocks(simulation, recording, sounds_like):
     engine = simulation.engine
     driver = np.column_stack([with_road(through(engine, ear), 20) for ear in (LEFT, RIGHT)])
@@ -85,6 +86,7 @@ def test_several_seats_are_measured_at_any_rate_and_on_their_own_clocks(simulati
     assert all(sounds_like(taps, true) for taps, true in zip(found, (LEFT, RIGHT, REAR), strict=True))
 
 
+@pytest.mark.slow
 def test_a_bank_at_another_rate_gets_its_cabin_at_that_rate(simulation, recording, small_bank, sounds_like):
     save_bank(replace(small_bank, rate_hz=24_000), Path("car.bank"))
     saved("seat.wav", with_road(through(simulation.engine, LEFT)))
@@ -92,6 +94,7 @@ def test_a_bank_at_another_rate_gets_its_cabin_at_that_rate(simulation, recordin
     assert sounds_like(soxr.resample(cabins()["seat"][0, 0], 24_000, RATE_HZ), LEFT)
 
 
+@pytest.mark.slow
 def test_one_recorders_channels_give_two_sources_and_a_seat(simulation, small_bank, sounds_like):
     save_bank(replace(small_bank, samples=np.hstack([small_bank.samples[:]] * 2)), car := Path("two.bank"))
     bay = simulation.engine
@@ -105,6 +108,7 @@ def test_one_recorders_channels_give_two_sources_and_a_seat(simulation, small_ba
 
 
 @pytest.mark.parametrize("rate_hz", [8000, 44_100, 192_000])
+@pytest.mark.slow
 def test_a_response_file_at_any_rate_is_added_or_played_directly(sounds_like, rate_hz):
     saved("ir.wav", soxr.resample(np.pad(LEFT, (20_000, 200_000)), RATE_HZ, rate_hz), rate_hz)
     cabin("add", "car.bank", "ir.wav", "--name", "my <car>")
@@ -118,6 +122,7 @@ def test_a_response_file_at_any_rate_is_added_or_played_directly(sounds_like, ra
     assert Path("a.wav").read_bytes() == Path("b.wav").read_bytes()
 
 
+@pytest.mark.slow
 def test_cabins_travel_between_banks_and_through_wav_files(small_bank):
     save_bank(with_cabins(small_bank), other := Path("other.bank"))
     cabin("add", "car.bank", other)
@@ -148,6 +153,7 @@ def test_a_long_response_is_faded_out_at_the_limit():
 
 
 @pytest.mark.parametrize(("kind", "slower"), [("sweep", 4), ("mls", 1)])
+@pytest.mark.slow
 def test_a_loudspeaker_measures_two_ears(kind, slower):
     """For speed the sweep runs at a quarter of the rate, which makes the same delay four times as long."""
     cabin("signal", kind, "-o", "signal.wav", "--repeats", 1, "--rate", RATE_HZ // slower)
@@ -210,6 +216,7 @@ def test_a_cabin_is_not_replaced_unasked_and_a_bank_has_a_limit(small_bank):
     assert {taps.size for taps in cabins().values()} == {1}
 
 
+@pytest.mark.slow
 def test_build_says_why_it_stores_no_cabin_and_keeps_the_better_of_two(simulation, bank):
     @cache
     def estimate(radio_db):
@@ -240,6 +247,7 @@ def test_a_videos_unreadable_sound_costs_only_the_cabin(simulation):
     assert "private" not in reason
 
 
+@pytest.mark.slow
 def test_a_videos_own_sound_is_never_played_through_a_cabin_unasked(small_bank, short_video, tmp_path):
     save_bank(with_cabins(small_bank), path := tmp_path / "seated.bank")
     before, done = path.read_bytes(), run_here("build", short_video, "-o", path, "--add", "--force")

@@ -77,6 +77,12 @@ def test_all_stimuli_are_turned_down_if_one_would_clip():
     assert loudness_lufs(sounds[0]) == pytest.approx(loudness_lufs(sounds[1]), abs=0.01)
 
 
+def test_a_faint_sound_reaches_the_target_though_its_gain_lifts_a_part_over_the_gate():
+    (sound,) = match_loudness([np.r_[tone(1, -66), tone(3, -72)]])
+    assert loudness_lufs(sound) == pytest.approx(-23, abs=0.01)
+
+
+@pytest.mark.slow
 def test_a_bank_gives_its_recording_and_a_replay_at_one_loudness(material, simulation):
     assert material.design.samples == ("car.bank: recording", "car.bank: player")
     assert len({excerpt.start_s for excerpt in material.design.excerpts}) == 16
@@ -106,6 +112,7 @@ def test_excerpts_avoid_holes_and_have_no_click_where_cycles_lie_a_frame_apart(b
     assert best_match(bank.samples[:][:, 0].astype(float), recording)[0] > 0.999999
 
 
+@pytest.mark.slow
 def test_each_version_of_the_screening_has_its_fault(material):
     sounds = dict(zip(VERSIONS, (sound[:, 0] for sound in material.screening), strict=True))
     hz, plain = welch(sounds["untouched"], RATE_HZ, nperseg=4096)
@@ -124,6 +131,7 @@ def test_each_version_of_the_screening_has_its_fault(material):
     assert np.mean(np.abs(sounds["distortion"]) == sounds["distortion"].max()) > 0.5
 
 
+@pytest.mark.slow
 def test_files_are_identified_by_content_and_matched_in_length_and_loudness(
     tmp_path, monkeypatch, bank, material
 ):
@@ -173,6 +181,7 @@ def opposite(listener):
     return replace(listener, screening=next(sheets), questionnaire=next(sheets), trials=tuple(trials))
 
 
+@pytest.mark.slow
 def test_no_reply_reveals_the_randomisation(tmp_path, brief):
     with open_panel(tmp_path / "one", brief.design) as panel:
         key = panel.add_listener().key
@@ -202,6 +211,7 @@ def test_no_reply_reveals_the_randomisation(tmp_path, brief):
     assert sum(scores) == 3
 
 
+@pytest.mark.slow
 def test_answers_are_saved_at_once_and_submitted_ones_cannot_change(tmp_path, brief):
     with open_panel(tmp_path, brief.design) as panel, client_of(brief, panel) as client:
         key = client.post("/api/listeners").json()["key"]
@@ -236,6 +246,7 @@ def test_answers_are_saved_at_once_and_submitted_ones_cannot_change(tmp_path, br
         assert client.post(f"{tasks}/3/choice", json={"choice": "A"}).json()["trial"] == 3
 
 
+@pytest.mark.slow
 def test_mistakes_are_named_and_old_answers_left_alone(tmp_path, monkeypatch, bank, brief):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("enginebank.listening_test.material.screening_stimuli", lambda: brief.screening)

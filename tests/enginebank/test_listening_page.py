@@ -3,6 +3,7 @@
 from threading import Thread
 
 import numpy as np
+import pytest
 import uvicorn
 from playwright.sync_api import expect
 
@@ -84,6 +85,7 @@ def take_the_test(page, folder):
     assert "car.bank,pooled,passed,3,4,0.75," in (folder / "abx.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_listener_goes_from_the_start_to_the_end(browser, bank_file, tmp_path, monkeypatch):
     def serve_one_listener(app, socket):
         server = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="off"))

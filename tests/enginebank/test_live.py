@@ -35,6 +35,11 @@ every_format = pytest.mark.parametrize("size", FORMATS)
 BLOCK_S = BLOCK_FRAMES / RATE_HZ
 
 
+@pytest.fixture(autouse=True)
+def _short_road_loop(monkeypatch):
+    monkeypatch.setattr("player.scene.road._NOISE_FRAMES", 2**15)  # quicker to make
+
+
 @every_format
 def test_each_format_is_recognised_and_parsed(size):
     read = parse_packet(packet(size, 7500, 0.6, 144))
@@ -94,6 +99,14 @@ def test_states_at_any_rate_or_repeated_or_in_bursts_make_a_sweep_with_no_steps(
     assert gain.min() == 1
 
 
+def test_one_long_gap_in_the_telemetry_does_not_slow_the_next_ramp():
+    smoother = Follower()
+    for gap_s, rpm in [(1 / 60, 1000)] * 30 + [(0.35, 1000), (0.06, 2000)]:
+        smoother.aim(State(rpm, 1, 0))
+        smoother.step(gap_s)
+    assert (smoother.state.rpm, smoother.gain) == (2000, 1)
+
+
 def test_it_cranks_when_the_engine_starts_fades_when_packets_stop_and_comes_back_in_tune(bank):
     whine = 0.3 * np.sin(2 * np.pi * 9000 * np.arange(9600) / RATE_HZ)[:, None]
     bank = replace(bank, clips=(clip_of(whine, event="starter"),))
@@ -117,6 +130,7 @@ def test_it_cranks_when_the_engine_starts_fades_when_packets_stop_and_comes_back
 
 
 @pytest.mark.parametrize("size", [96, 232])  # with a throttle and without
+@pytest.mark.slow
 def test_real_packets_give_a_sound_whose_pitch_follows_within_100_ms(bank, size):
     """By the times at which they arrived, so that a busy machine changes nothing."""
     with receiving("127.0.0.1", 0) as receiver, sending(receiver.port) as send:
@@ -139,6 +153,7 @@ def test_real_packets_give_a_sound_whose_pitch_follows_within_100_ms(bank, size)
     assert heard_rpm(after[:2400], RATE_HZ) == pytest.approx(4500, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_command_records_each_format_and_keeps_the_sound_when_it_is_stopped(tmp_path, bank_file):
     arguments = ["live", bank_file, "--udp", "0", "--record", tmp_path / "out.wav", "--seconds", "60"]
     script = "import sys; sys.modules['sounddevice'] = None; from enginebank.cli import main; main()"
@@ -204,6 +219,7 @@ def a_game(monkeypatch):
 
 @pytest.mark.usefixtures("a_game")
 @pytest.mark.parametrize(("lasts", "code", "frames"), [(99, 0, 9600), (9, 2, 5120)])
+@pytest.mark.slow
 def test_alsa_gets_its_own_channel_order_and_a_failing_card_spares_the_recording(
     tmp_path, bank_file, monkeypatch, lasts, code, frames
 ):

@@ -36,7 +36,7 @@ def small_bank(short, tmp_path_factory):
 @pytest.fixture(autouse=True)
 def here(tmp_path, monkeypatch, small_bank):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("player.scene.road._NOISE_FRAMES", 2**17)  # quicker, and longer than these drives
+    monkeypatch.setattr("player.scene.road._NOISE_FRAMES", 2**17)  # quicker to make
     shutil.copy(small_bank, "car.bank")
 
 
@@ -79,6 +79,7 @@ def write_head(name, azimuth_deg, rate_hz=44_100):
     sofar.write_sofa(name, head)
 
 
+@pytest.mark.slow
 def test_a_drive_from_a_spreadsheet_has_the_banks_own_road_and_fires_its_one_shots():
     knocked = 0.01 * signal.lfilter(*signal.butter(2, [2000, 3000], "band", fs=RATE_HZ), NOISE)
     knocked[4800:5200] = 0.9 * np.sign(NOISE[:400])
@@ -111,6 +112,7 @@ def test_a_measured_spectrum_is_played_within_a_decibel():
     assert np.abs(errors_db - errors_db.mean()).max() < 1
 
 
+@pytest.mark.slow
 def test_traffic_is_spatialised_by_a_measured_hrtf_over_the_listeners_own_car():
     write_head("my head.sofa", np.arange(0, 360, 10))
     write("other.csv", f"{HEAD},speed_kmh,x_m,y_m\n0,5000,1,200,-2.1,3\n1,5000,1,200,-2.1,3\n")
@@ -131,6 +133,7 @@ def test_traffic_is_spatialised_by_a_measured_hrtf_over_the_listeners_own_car():
     assert np.abs(lost_db[5:26] + 1).max() < 2.5  # the loudspeaker's colour is gone
 
 
+@pytest.mark.slow
 def test_a_noisy_recording_gives_filters_that_equalise_align_and_separate_a_pair(monkeypatch):
     monkeypatch.setattr("soundlab.loudspeakers.deconvolution._SWEEP_S", 0.6)  # for speed
     pair = [rooms.loudspeaker(0, 0, 0.00517), rooms.loudspeaker(1, 1, 0.00619)]
@@ -154,6 +157,7 @@ def test_a_noisy_recording_gives_filters_that_equalise_align_and_separate_a_pair
     assert (band_levels_db(ears[0], RATE_HZ) - band_levels_db(ears[1], RATE_HZ))[10:26].min() > 20
 
 
+@pytest.mark.slow
 def test_a_loudspeaker_that_is_on_the_wrong_side_or_wired_backwards_is_named():
     for side in (0, 1):
         write(f"{side}.wav", rooms.loudspeaker(side, side, varying_db=0).T)
@@ -169,6 +173,7 @@ def test_a_loudspeaker_that_is_on_the_wrong_side_or_wired_backwards_is_named():
     ]
 
 
+@pytest.mark.slow
 def test_a_rigs_filters_choose_the_rig_and_can_never_make_it_louder():
     write("loud.wav", np.r_[[[50.0, 25, 50, 50, 50, 50]], np.zeros((99, 6))])
     rows = f"{HEAD}\n0,2000,1\n0.5,2000,1\n"
@@ -176,6 +181,7 @@ def test_a_rigs_filters_choose_the_rig_and_can_never_make_it_louder():
     assert filtered.std(axis=1) / plain.std(axis=1) == pytest.approx([1, 0.5, 1, 1, 1, 1], rel=0.01)
 
 
+@pytest.mark.slow
 def test_music_is_heard_through_a_response_over_the_engine_and_the_road():
     bank = enginebank.open_bank("car.bank")
     music = 0.02 * signal.lfilter(*signal.butter(4, 5000, "high", fs=RATE_HZ), NOISE[: 2 * RATE_HZ])
@@ -260,6 +266,7 @@ def test_a_mistake_is_named_and_changes_nothing(tmp_path, line, files, said):
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.slow
 def test_a_road_sound_is_refused_if_it_would_replace_another_or_its_level_is_out_of_line():
     write("90.wav", 0.01 * NOISE[: 3 * RATE_HZ])
     write("50.csv", "frequency_hz,level_db\n100,70\n125,70\n160,70\n")
@@ -269,13 +276,14 @@ def test_a_road_sound_is_refused_if_it_would_replace_another_or_its_level_is_out
     succeed(f"sounds add car.bank 50.csv --speed 50 {advice.strip().removesuffix('.')}")
 
 
+@pytest.mark.slow
 def test_an_unusable_sofa_file_is_refused_with_the_reason(tmp_path, monkeypatch):
     def refusal():
         return run_here(*f"{RENDER} --sofa h.sofa".split()).stderr
 
     write("d.csv", MOVING)
     write_head("h.sofa", np.arange(-60, 61, 10))
-    assert "h.sofa: its directions succeed not go all round" in refusal()
+    assert "h.sofa: its directions do not go all round" in refusal()
     (tmp_path / "h.sofa").write_bytes((tmp_path / "h.sofa").read_bytes()[:9000])
     assert "h.sofa: it is damaged" in refusal()
     monkeypatch.setitem(sys.modules, "sofar", None)

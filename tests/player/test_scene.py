@@ -10,7 +10,7 @@ from scipy import signal
 
 from player import Player
 from player.drive import Drive
-from player.loudness import loudness
+from player.loudness import engine_loudness, loudness
 from player.scene.car import Car, render_drive
 from player.scene.doppler import render_pass_by
 from player.scene.noise_loops import looped, shaped_noise
@@ -38,6 +38,7 @@ def db(sound):
     return 10 * np.log10(np.mean(np.square(sound, dtype=float), axis=-1) + 1e-30)
 
 
+@pytest.mark.slow
 def test_the_voice_loops_is_in_tune_and_keeps_its_power_between_loops(bank):
     rpm = np.linspace(1000, 5500, 5 * RATE_HZ)
     cycles = np.cumsum(rpm) / 120 / RATE_HZ
@@ -58,6 +59,7 @@ def test_the_voice_loops_is_in_tune_and_keeps_its_power_between_loops(bank):
 
 @settings(max_examples=8)
 @given(st.integers(0, 999), st.sampled_from([44_100, 48_000]))
+@pytest.mark.slow
 def test_noise_has_any_spectrum_within_a_decibel(seed, rate_hz):
     rng = np.random.default_rng(seed)
     wanted_db = -40 + np.cumsum(rng.uniform(-8, 7, 31))
@@ -84,6 +86,11 @@ def test_the_synthetic_road_has_its_stated_spectrum_and_level_and_grows_with_spe
     assert (rise_db[5], rise_db[27]) == pytest.approx((9.3, 15), abs=0.4)  # the road's bass, the wind's hiss
     assert abs(np.corrcoef(*usual)[0, 1]) < 0.1
     assert not stopped.any()
+
+
+def test_road_and_wind_stop_growing_at_15_db_over_the_engine(bank):
+    noise = road_of(bank, 1, 0, 0).render(np.full(2**17, 600.0))
+    assert 20 * np.log10(loudness(noise.T, RATE_HZ) / engine_loudness(bank)) == pytest.approx(15, abs=0.5)
 
 
 def test_recordings_are_mixed_at_constant_power_and_keep_their_levels(bank):
@@ -141,6 +148,7 @@ def doppler(time_s, speed_m_s, beside_m, passes_s):
 
 
 @pytest.mark.parametrize("speed_m_s", [20, 80])
+@pytest.mark.slow
 def test_a_tone_that_passes_has_the_pitch_of_the_doppler_formula_and_falls_with_distance(speed_m_s):
     drive = straight_drive((-2 * speed_m_s, 7.5), (2 * speed_m_s, 7.5), 4)
     sound = render(Source(tone(400, 6)), drive, stereo_panner(), 4)
@@ -167,7 +175,7 @@ def test_an_engine_that_passes_a_head_is_within_5_cents_of_the_formula(bank):
 def test_the_interaural_delay_fits_the_direction(azimuth_deg):
     side = np.arcsin(np.sin(turn := np.radians(azimuth_deg)))
     place_m, noise = (5 * np.sin(turn), 5 * np.cos(turn)), np.random.default_rng(0).standard_normal(RATE_HZ)
-    sound = render(Source(noise), straight_drive(place_m, place_m, 0.5), spherical_head(RATE_HZ), 0.5)
+    sound = render(Source(noise), straight_drive(place_m, place_m, 0.25), spherical_head(RATE_HZ), 0.25)
     crossing_s = 0.0875 / SOUND_M_S
     # Treble goes round the head, by Woodworth's formula. Bass takes longer, by Kuhn's.
     assert ear_delay_s(sound, (3000, 8000)) == pytest.approx(crossing_s * (side + np.sin(side)), abs=40e-6)

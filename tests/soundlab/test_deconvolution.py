@@ -35,6 +35,7 @@ def test_the_response_its_level_and_its_delay_are_found_through_noise(kind, drif
 
 
 @every_signal
+@pytest.mark.slow
 def test_more_repeats_leave_less_noise(kind):
     errors = [
         1 - likeness(measure(played, recorded(played, 0)).taps[0, 0], TRUE)
@@ -44,6 +45,7 @@ def test_more_repeats_leave_less_noise(kind):
 
 
 @every_signal
+@pytest.mark.slow
 def test_a_slammed_door_and_a_recorder_that_stops_early_do_no_harm(kind):
     played = excitation(kind, RATE_HZ, 5)
     recording = recorded(played, 30)[: round(0.92 * len(played))]
@@ -73,6 +75,7 @@ def test_a_recording_without_the_signal_is_refused(kind):
         find_period(recorded(played)[:, 0], RATE_HZ)
 
 
+@pytest.mark.slow
 def test_loudspeakers_in_one_recording_keep_their_relative_levels_and_delays():
     sweep = SIGNALS["sweep"](RATE_HZ)
     first, second = sequential_sweeps(sweep, [0, 1], 2, 3).T

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from soundlab.loudspeakers.filter_design import cancel_crosstalk, equalise
-from soundlab.loudspeakers.inverse_filters import METHODS
+from soundlab.loudspeakers.inverse_filters import BINS_HZ, METHODS, limited_inverse, spectrum_of
 from takeio.errors import EngineBankError
 from tests.synthetic.rooms import BANDS_HZ, RATE_HZ, at_ears, bands_db, loudspeaker, separation_db, subwoofer
 
@@ -40,6 +40,7 @@ def test_bands_that_vary_by_20_db_are_equalised_to_within_3_db(pair, method):
         )
 
 
+@pytest.mark.slow
 def test_the_onsets_of_four_corners_are_aligned():
     delays_s = 0.00517, 0.00599, 0.00599, 0.00619
     corners = [loudspeaker(at, at % 2, delay_s, varying_db=10) for at, delay_s in enumerate(delays_s)]
@@ -51,6 +52,7 @@ def test_the_onsets_of_four_corners_are_aligned():
 
 
 @pytest.mark.parametrize("wiring", [1, -1])
+@pytest.mark.slow
 def test_corners_and_a_subwoofer_add_up_however_they_are_wired(pair, wiring):
     speakers = [*pair, wiring * pair[0], pair[1], wiring * subwoofer(0)]
     filters = equalise(speakers, "third-octave", 15).filters[np.ix_(*[[0, 1, 4, 5, 3]] * 2)]
@@ -107,3 +109,24 @@ def test_four_filters_make_one_space_sound_like_another(pair):
 def test_a_pair_that_the_ears_hear_alike_cannot_be_cancelled(pair):
     with pytest.raises(EngineBankError, match="hear both loudspeakers alike"):
         cancel_crosstalk([pair[0], pair[0]], "kirkeby", 15)
+
+
+def test_the_third_octave_equaliser_iterates_until_the_bands_are_flat(pair):
+    spectrum = spectrum_of(near := pair[0][0] / np.linalg.norm(pair[0][0]))
+    taps = METHODS["third-octave"].invert(spectrum, np.full(len(spectrum), 100.0))
+    assert np.ptp(bands_db(signal.fftconvolve(near, taps))) < 0.3
+
+
+@pytest.mark.parametrize("method", ["least-squares", "kirkeby"])
+def test_regularisation_alone_keeps_an_inverse_at_its_ceiling(method):
+    nulls = spectrum_of(np.r_[0.5, np.zeros(7), 0.5])
+    taps = METHODS[method].invert(nulls, np.full(len(nulls), 4.0))
+    assert np.abs(spectrum_of(taps)).max() == pytest.approx(4, rel=0.01)
+
+
+def test_the_ripple_of_a_truncated_inverse_is_held_under_the_ceiling():
+    weak = spectrum_of([0.125])  # just so weak that the regularised inverse lies on the ceiling
+    ceiling = np.interp(BINS_HZ, [35, 40], [1.0, 4.0])  # the short filter cannot follow this edge
+    truncated = METHODS["kirkeby"].invert(weak, ceiling)
+    assert (np.abs(spectrum_of(truncated)) / ceiling).max() > 1.2
+    assert (np.abs(spectrum_of(limited_inverse("kirkeby", weak, ceiling))) / ceiling).max() < 1.02
