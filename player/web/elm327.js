@@ -16,9 +16,8 @@ const RETRY_MS = 1000; // between attempts while the ignition is off
 const RESYNC_MS = 500; // long enough for an outstanding reply to arrive
 const MAX_REPLY_CHARS = 2000; // bounds the buffer if a device never sends a prompt
 const MAX_MISSES = 8; // unanswered RPM requests in a row that mean the ignition is off, and not just a lost frame
-// Readings, 0 to 1, with the throttle shut and wide open. Throttle sensors vary, so that range widens to fit the data.
-const LOAD_RANGE = [0.12, 0.85];
-const INITIAL_THROTTLE_RANGE = [0.25, 0.7];
+const LOAD_RANGE = [0.12, 0.85]; // the load that an engine reports with its throttle shut and wide open
+const INITIAL_THROTTLE_RANGE = [0.25, 0.7]; // throttle sensors vary, so this starts narrow and widens to fit the data
 
 const sleep = (/** @type {number} */ ms) => new Promise((resolve) => setTimeout(resolve, ms));
 

@@ -3,11 +3,11 @@
 
 /** @import { CarState } from "./types.js" */
 
-const DEFAULT_INTERVAL_S = 1 / 60; // between packets, until it has been measured: a game's usual frame rate
-const MAX_RAMP_S = 0.5; // bounds the lag that a slow source causes
-const MAX_INTERVAL_S = 2; // a longer gap is a pause, and says nothing about the packet rate
-const INTERVAL_DECAY_S = 0.7; // the time constant with which the estimated interval shrinks
-const MAX_REPEAT_S = 0.15; // an RPM that stays for longer is really steady, and not just sent again
+const INITIAL_INTERVAL_S = 1 / 60; // between packets, until it has been measured: a game's usual frame rate
+const LONGEST_RAMP_S = 0.5; // bounds the lag that a slow source causes
+const LONGEST_INTERVAL_S = 2; // a longer gap is a pause, and says nothing about the packet rate
+const RELEASE_S = 0.7; // the time constant with which the estimated interval shrinks
+const LONGEST_REPEAT_S = 0.15; // an RPM that stays for longer is really steady, and not just sent again
 const [TIMEOUT_S, TIMEOUT_INTERVALS] = [0.4, 2.5]; // the source is lost after this time plus this many intervals
 const [FADE_IN_S, FADE_OUT_S] = [0.03, 0.3]; // the sound returns at once, and leaves gently
 
@@ -17,7 +17,7 @@ export class TelemetryFilter {
   state = new Float64Array(3);
   #target = new Float64Array(3);
   #rampLeftS = 0;
-  #intervalS = DEFAULT_INTERVAL_S;
+  #intervalS = INITIAL_INTERVAL_S;
   #lastGapS = 0;
   #sincePacketS = Infinity;
   #sinceChangeS = Infinity;
@@ -25,7 +25,7 @@ export class TelemetryFilter {
   /** @param {number} gapS Short gaps within a burst count for little, and so does a single long gap. */
   #updateInterval(gapS) {
     if (gapS > this.#intervalS) this.#intervalS = Math.min(gapS, Math.max(3 * this.#intervalS, 1.2 * this.#lastGapS));
-    else this.#intervalS += (gapS - this.#intervalS) * Math.min(gapS / INTERVAL_DECAY_S, 1);
+    else this.#intervalS += (gapS - this.#intervalS) * Math.min(gapS / RELEASE_S, 1);
     this.#lastGapS = gapS;
   }
 
@@ -33,10 +33,10 @@ export class TelemetryFilter {
   aim({ rpm, load, speed_kmh: speedKmh }) {
     const target = this.#target;
     const changed = rpm !== target[0];
-    const gapS = changed && this.#sinceChangeS < MAX_REPEAT_S ? this.#sinceChangeS : this.#sincePacketS;
-    if (gapS < MAX_INTERVAL_S) this.#updateInterval(gapS);
+    const gapS = changed && this.#sinceChangeS < LONGEST_REPEAT_S ? this.#sinceChangeS : this.#sincePacketS;
+    if (gapS < LONGEST_INTERVAL_S) this.#updateInterval(gapS);
     if (changed || load !== target[1] || speedKmh !== target[2]) {
-      this.#rampLeftS = this.gain ? Math.min(this.#intervalS, MAX_RAMP_S) : 0;
+      this.#rampLeftS = this.gain ? Math.min(this.#intervalS, LONGEST_RAMP_S) : 0;
     }
     target.set([rpm, load, speedKmh]);
     this.#sincePacketS = 0;

@@ -12,7 +12,7 @@ const SHIFT_S = 0.18; // how long the clutch is open for a shift
 const BLIP_LOAD = 0.8; // of the throttle blip on a downshift
 const DWELL_S = 0.8; // between automatic shifts, so that the gearbox does not hunt
 const CLUTCH_S = 0.05; // the time constant with which the engine follows the wheels
-const LAUNCH_FRACTION = 0.3; // of the rev range, at which the clutch slips under full throttle
+const LAUNCH = 0.3; // the share of the rev range at which the clutch slips under full throttle
 // Forces, relative to the engine's in top gear. There is no brake pedal, so lifting off brakes gently.
 const [FRICTION, DRAG, BRAKE] = [0.18, 0.7, 1.2];
 const MASS_S = 33; // the car's mass, as the time in which a unit force would bring it to top speed
@@ -68,7 +68,7 @@ export class Vehicle {
   }
 
   /** @param {number} rpm */
-  #revFraction(rpm) {
+  #revShare(rpm) {
     return (rpm - this.#idleRpm) / (this.#limitRpm - this.#idleRpm);
   }
 
@@ -100,26 +100,26 @@ export class Vehicle {
     // Shift points, as fractions of the rev range. More throttle shifts up later, and kicks down sooner.
     const up = 0.35 + 0.62 * this.#pedal;
     const down = this.#pedal ? 0.8 * up : 0.5;
-    if (this.#pedal > 0 && this.#revFraction(this.#gearedRpm(this.gear)) > up) this.shift(1);
-    else if (this.gear > 1 && this.#revFraction(this.#gearedRpm(this.gear - 1)) < down) this.shift(-1);
+    if (this.#pedal > 0 && this.#revShare(this.#gearedRpm(this.gear)) > up) this.shift(1);
+    else if (this.gear > 1 && this.#revShare(this.#gearedRpm(this.gear - 1)) < down) this.shift(-1);
   }
 
   #revInNeutral() {
-    const fraction = this.#revFraction(this.rpm);
+    const share = this.#revShare(this.rpm);
     // Each pedal position settles at its own speed, and full throttle's is past the limiter. Friction grows with speed.
-    const torque = this.#fuelCutS > 0 ? -1 : Math.tanh(12 * (1.15 * this.#pedal ** 1.4 - fraction));
-    const rate = torque > 0 ? 1 / RISE_S : (0.6 + fraction) / FALL_S;
+    const torque = this.#fuelCutS > 0 ? -1 : Math.tanh(12 * (1.15 * this.#pedal ** 1.4 - share));
+    const rate = torque > 0 ? 1 / RISE_S : (0.6 + share) / FALL_S;
     this.load = HOLDING_LOAD + torque * (torque > 0 ? 1 - HOLDING_LOAD : HOLDING_LOAD);
     this.rpm += (torque * rate * (this.#limitRpm - this.#idleRpm) * TICK_S) / this.inertia;
   }
 
   #clutchedRpm() {
-    const slippingRpm = this.#idleRpm + LAUNCH_FRACTION * this.#pedal * (this.#limitRpm - this.#idleRpm);
+    const slippingRpm = this.#idleRpm + LAUNCH * this.#pedal * (this.#limitRpm - this.#idleRpm);
     return Math.max(this.#gearedRpm(this.gear), this.gear === 1 ? slippingRpm : this.#idleRpm);
   }
 
   #idleLoad() {
-    return HOLDING_LOAD * Math.min(1 - this.#revFraction(this.rpm) / 0.04, 1); // the idle governor acts in the lowest 4%
+    return HOLDING_LOAD * Math.min(1 - this.#revShare(this.rpm) / 0.04, 1); // the idle governor acts in the lowest 4%
   }
 
   #matchRevs() {
