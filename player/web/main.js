@@ -23,7 +23,7 @@ const LOAD_FAILED = "The bank could not be loaded. Check that enginebank is stil
 const INTERRUPTED = "The sound was interrupted. Press Start.";
 const HINTS = {
   manual: "Rev it in neutral, or take a gear with +.",
-  auto: "Press the pedal. Higher up gives more throttle.",
+  auto: "Press higher on the pedal for more power.",
   hold: "Set the speed and the load.",
   live: "The engine follows a game or a car.",
 };
