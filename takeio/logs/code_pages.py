@@ -10,7 +10,7 @@ from takeio.logs.rows import LogTable
 _SMALL_LATIN = "a-z" + "".join(filter(str.islower, map(chr, range(0xDF, 0x180))))  # with accents too
 # Signs of a wrong code page: a symbol or capital within a word, another script, or four accents in a row.
 _SUSPECT = re.compile(
-    rf"[A-Za-z][^\0-\x7f{_SMALL_LATIN}°’–·][{_SMALL_LATIN}]|[^\0-\u024f]{{2}}|[^\0-\x7f]{{4}}"
+    rf"[A-Za-z][^\0-\x7f{_SMALL_LATIN}°’–·]+[{_SMALL_LATIN}]|[^\0-\u024f]{{2}}|[^\0-\x7f]{{4}}"
 )
 _KNOWN = (words.REVOLUTIONS, words.ENGINE, words.SPEED, words.PEDAL, words.PLATE, words.TIME)
 

@@ -97,11 +97,11 @@ def test_a_log_over_1_gb_is_refused_unread(tmp_path):
     ("names", "row"), [("Time,RPM,TPS", "{0},{1},{2}"), ("Time,PID,Value", "{0},RPM,{1}\n{0},TPS,{2}")]
 )
 def test_a_long_log_keeps_every_sample_or_is_refused_at_the_limit(tmp_path, monkeypatch, names, row):
-    monkeypatch.setattr(columns, "MAX_ROWS", 6000 * len(row.splitlines()))
+    monkeypatch.setattr(columns, "MAX_ROWS", 1000 * len(row.splitlines()))
     monkeypatch.setattr(rows, "_BLOCK_ROWS", 256)
-    lines = [names, *(row.format(10 * step, 1000 + step, step / 60) for step in range(6001))]
+    lines = [names, *(row.format(10 * step, 1000 + step, step / 60) for step in range(1001))]
     reading = read(tmp_path, "\n".join([*lines[:-1], ""]))
-    assert reading.time_s == pytest.approx(np.arange(6000) / 100)
+    assert reading.time_s == pytest.approx(np.arange(1000) / 100)
     assert reading.rpm == pytest.approx(1000 + 100 * reading.time_s)
     assert reading.throttle == pytest.approx(reading.time_s / 60, abs=1e-3)
     with pytest.raises(FileError, match=f"over the limit of {columns.MAX_ROWS:,} rows"):

@@ -137,6 +137,11 @@ def test_a_wrongly_guessed_code_page_is_refused_rather_than_a_channel_lost(tmp_p
         read(tmp_path, log(header, "{s};{rpm};{pct}").encode(code_page))
 
 
+def test_a_log_that_mixes_utf_8_with_a_code_page_is_refused(tmp_path):
+    with pytest.raises(FileError, match="save it as UTF-8"):
+        read(tmp_path, "Citroën\n".encode("cp1252") + log("Time;RPM;Pédale", "{s};{rpm};{pct}").encode())
+
+
 def test_the_code_page_of_other_channels_does_not_matter(tmp_path):
     assert_drive(read(tmp_path, log("Time;Масло;RPM;TPS", "{s};80;{rpm};{pct}").encode("cp866")))
     assert_drive(read(tmp_path, log("Zeit;Kühler (°C);RPM", "{s};80;{rpm}").encode("cp1252")), None)
