@@ -1,11 +1,10 @@
-import json
 import re
 import shutil
 import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -13,34 +12,40 @@ import pytest
 import enginebank
 from enginebank.batch import scheduler
 from enginebank.batch.takes import find_takes
+from tests.enginebank.brief_takes import TOP_RPM, write_brief_takes
 from tests.enginebank.command import eventually, run, run_here
 
 JUNK = "\0\1\2" * 99
+SLOW = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def brief_takes(shared_file):
+    return write_brief_takes(shared_file)
 
 
 def lay_out(folder, files):
-    """Each place gets a copy of a file, or some text."""
+    """Write each named file as a copy of a path, or with a text."""
     for place, content in files.items():
         (path := folder / place).parent.mkdir(parents=True, exist_ok=True)
         path.write_text(content) if isinstance(content, str) else shutil.copy(content, path)
     return folder
 
 
-def results(said):
-    return [tuple(re.split(r"  +", line)[:3]) for line in said.splitlines()[1:] if "  " in line]
+def results(printed):
+    return [tuple(re.split(r"  +", line)[:3]) for line in printed.splitlines()[1:] if "  " in line]
 
 
-def test_a_bad_take_stops_nothing_and_a_second_run_does_only_what_is_missing(tmp_path, logged_takes):
-    (sound, log), (other_sound, other_log) = logged_takes
+@pytest.mark.slow
+def test_a_bad_take_stops_nothing_and_a_second_run_does_only_what_is_missing(tmp_path, brief_takes):
+    (sound, log), (other_sound, other_log) = brief_takes
     files = {
-        "good car/a.wav": sound,
-        "good car/b.csv": log,
-        "good car/notes.txt": "It rained.",
-        "mixed/1 bad/a.wav": other_sound,
-        "mixed/2 good/a.wav": sound,
-        "mixed/2 good/a.csv": log,
-        "mixed/3 copy/deep/a.wav": sound,
-        "mixed/3 copy/deep/a.csv": log,
+        "my car/1 bad/a.wav": other_sound,
+        "my car/2 good/a.wav": sound,
+        "my car/2 good/b.csv": log,
+        "my car/2 good/notes.txt": "It rained.",
+        "my car/3 copy/deep/a.wav": sound,
+        "my car/3 copy/deep/a.csv": log,
         "loose.wav": sound,
         "taken/a.wav": other_sound,
         "taken/a.csv": other_log,
@@ -49,40 +54,41 @@ def test_a_bad_take_stops_nothing_and_a_second_run_does_only_what_is_missing(tmp
     cars = lay_out(tmp_path, files)
     banks = lay_out(tmp_path / "out" / "banks", {"taken.bank": "not ours"})
     done = run_here("batch", cars, "-o", banks, "--author", "Us")
-    assert (done.returncode, done.stderr.startswith("enginebank: 4 of 7 takes failed")) == (2, True)
+    assert (done.returncode, done.stderr.startswith("enginebank: 4 of 6 takes failed")) == (2, True)
     assert results(done.stdout) == [
         ("?[2Jempty", "-", "failed"),
         ("-", "loose.wav", "failed"),
-        ("good car", "-", "built"),
-        ("mixed", "1 bad", "failed"),
-        ("mixed", "2 good", "built"),
-        ("mixed", "3 copy/deep", "kept"),
+        ("my car", "1 bad", "failed"),
+        ("my car", "2 good", "built"),
+        ("my car", "3 copy/deep", "kept"),
         ("taken", "-", "failed"),
     ]
-    assert all(
-        text in done.stdout for text in ("a.wav: this is sound only", "Not used: notes.txt", "not a bank")
-    )
+    for note in ("a.wav: this is sound only", "Not used: notes.txt", "not a bank", "`enginebank build`"):
+        assert note in done.stdout
     assert (banks / "taken.bank").read_text() == "not ours"
 
-    shutil.copy(banks / "good car.bank", banks / "taken.bank")
-    assert (
-        "built from other files"
-        in run_here("batch", lay_out(tmp_path / ".only", {"taken/a.wav": other_sound}), "-o", banks).stdout
-    )
     for unwanted in ("taken", "\x1b[2Jempty"):
         shutil.rmtree(cars / unwanted)
     (cars / "loose.wav").unlink()
-    (cars / "mixed" / "round").symlink_to(cars / "mixed")
-    (cars / "good car" / "a.wav").rename(cars / "good car" / "renamed.wav")
-    before = (banks / "good car.bank").stat()
-    done = run_here("batch", lay_out(cars, {"mixed/1 bad/a.csv": other_log}), "-o", banks)
+    (cars / "my car" / "round").symlink_to(cars / "my car")
+    (cars / "my car" / "2 good" / "a.wav").rename(cars / "my car" / "2 good" / "renamed.wav")
+    done = run_here("batch", lay_out(cars, {"my car/1 bad/a.csv": other_log}), "-o", banks)
     assert (done.returncode, done.stderr) == (0, "")
-    assert [row[2] for row in results(done.stdout)] == ["kept", "added", "kept", "kept"]
-    assert (banks / "good car.bank").stat().st_mtime_ns == before.st_mtime_ns
-    mixed = enginebank.open_bank(banks / "mixed.bank")
-    assert (mixed.name, mixed.author, len(mixed.takes)) == ("mixed", "Us", 2)
+    assert [row[2] for row in results(done.stdout)] == ["added", "kept", "kept"]
+    bank = enginebank.open_bank(path := banks / "my car.bank")
+    assert (bank.name, bank.author, len(bank.takes)) == ("my car", "Us", 2)
+    written_ns = path.stat().st_mtime_ns
+    assert (run_here("batch", cars, "-o", banks).returncode, path.stat().st_mtime_ns) == (0, written_ns)
 
 
+def test_a_bank_that_was_built_from_other_files_is_left_alone(tmp_path, bank_file):
+    cars = lay_out(tmp_path / "cars", {"car/a.wav": JUNK})
+    banks = lay_out(tmp_path / "banks", {"car.bank": bank_file})
+    assert "built from other files" in run_here("batch", cars, "-o", banks).stdout
+    assert (banks / "car.bank").read_bytes() == bank_file.read_bytes()
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("names", "takes"),
     [
@@ -97,21 +103,23 @@ def test_a_bad_take_stops_nothing_and_a_second_run_does_only_what_is_missing(tmp
         ("a.mp4 b.mp4 x.wav y.wav", [""]),
     ],
 )
-def test_loose_files_are_sorted_into_takes_and_never_guessed(tmp_path, video, logged_takes, names, takes):
-    content = {"mp4": video, "wav": logged_takes[0][0], "csv": logged_takes[0][1]}
+def test_loose_files_are_sorted_into_takes_and_never_guessed(
+    tmp_path, short_video, brief_takes, names, takes
+):
+    content = {"mp4": short_video, "wav": brief_takes[0][0], "csv": brief_takes[0][1]}
     files = {name: JUNK if "broken" in name else content.get(name[-3:], JUNK) for name in names.split()}
     found = find_takes(lay_out(tmp_path, files))
     assert [" ".join(path.name for path in take.files) for take in found] == takes
     assert all(take.files or "which files belong together" in take.problem for take in found)
 
 
-def test_marks_beside_a_take_are_used(tmp_path, video):
-    files = {"a.mp4": video, "b.mp4": video, "dial.json": "{}", "B.dial.json": "{}"}
-    assert [take.dial.name for take in find_takes(lay_out(tmp_path / ".both", files))] == [
-        "dial.json",
-        "B.dial.json",
-    ]
-    done = run_here("batch", lay_out(tmp_path, {"car/a.mp4": video, "car/dial.json": "{}"}), "-o", tmp_path)
+@pytest.mark.slow
+def test_marks_beside_a_take_are_used(tmp_path, short_video):
+    files = {"a.mp4": short_video, "b.mp4": short_video, "dial.json": "{}", "B.dial.json": "{}"}
+    found = find_takes(lay_out(tmp_path / ".both", files))
+    assert [take.dial.name for take in found] == ["dial.json", "B.dial.json"]
+    cars = lay_out(tmp_path, {"car/a.mp4": short_video, "car/dial.json": "{}"})
+    done = run_here("batch", cars, "-o", tmp_path)
     assert "dial.json: it needs three or more marks" in done.stdout
 
 
@@ -121,10 +129,12 @@ def test_marks_beside_a_take_are_used(tmp_path, video):
         ("nowhere", "nowhere: it cannot be read as a folder"),
         ("cars/car", "it has no folders in it"),
         ("cars --jobs 2 --scheduler x", "Give one of them"),
-        ("cars --scheduler http://127.0.0.1:{port}/status", "No Dask scheduler answers"),
-        ("cars --scheduler tcp://127.0.0.1:{port}", "No Dask scheduler answers"),
-        ("cars --scheduler tcp://127.0.0.1:{mute_port}", "no answer in time"),
-        ("cars --scheduler tls://127.0.0.1:{port}", "TLS configuration"),
+        pytest.param(
+            "cars --scheduler http://127.0.0.1:{port}/status", "No Dask scheduler answers", marks=SLOW
+        ),
+        pytest.param("cars --scheduler tcp://127.0.0.1:{port}", "No Dask scheduler answers", marks=SLOW),
+        pytest.param("cars --scheduler tcp://127.0.0.1:{mute_port}", "no answer in time", marks=SLOW),
+        pytest.param("cars --scheduler tls://127.0.0.1:{port}", "TLS configuration", marks=SLOW),
     ],
 )
 def test_a_mistake_is_named(tmp_path, monkeypatch, arguments, said):
@@ -148,36 +158,35 @@ def is_building(worker):
         return any("build_process" in " ".join(child.cmdline()) for child in worker.children())
 
 
-def test_on_a_cluster_the_job_of_a_worker_that_is_killed_goes_to_another(tmp_path, logged_takes):
-    def dask(*arguments):
-        local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-        process = stack.enter_context(subprocess.Popen([sys.executable, "-m", "dask", *arguments, *local]))
-        stack.callback(process.kill)
-        return psutil.Process(process.pid)
+@pytest.mark.slow
+def test_on_a_cluster_the_job_of_a_worker_that_is_killed_goes_to_another(tmp_path, brief_takes):
+    from distributed import LocalCluster  # slow to import
 
-    files = {f"car {n}/{path.name}": path for n, take in enumerate(logged_takes) for path in take}
-    cars, contact = lay_out(tmp_path / "cars", files | {"wreck/a.wav": JUNK}), tmp_path / "scheduler.json"
-    with ExitStack() as stack, ThreadPoolExecutor(1) as beside:
-        dask("scheduler", "--port", "0", "--scheduler-file", contact)
-        options = (
-            "--scheduler-file",
-            contact,
-            "--nthreads",
-            "1",
-            "--no-nanny",
-            "--local-directory",
-            tmp_path,
-        )
-        workers = [dask("worker", *options) for _ in range(2)]
-        address = json.loads(eventually(lambda: contact.exists() and contact.read_text()))["address"]
-        batch = beside.submit(run, "batch", cars, "-o", tmp_path / "banks", "--scheduler", address)
-        eventually(lambda: next(filter(is_building, workers), None)).kill()
+    files = {f"car/{path.name}": path for path in brief_takes[0]} | {"wreck/notes.md": ""}
+    cars = lay_out(tmp_path / "cars", files)
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    workers = {"processes": False, "threads_per_worker": 1, "memory_limit": 0, "local_directory": tmp_path}
+    with (
+        LocalCluster(n_workers=0, protocol="tcp", **local, **workers) as cluster,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        address = cluster.scheduler_address
+        options = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --nthreads 1 --no-nanny"
+        command = [sys.executable, "-m", "dask", "worker", address, "--local-directory", tmp_path]
+        with subprocess.Popen([*command, *options.split()]) as doomed:
+            try:
+                eventually(lambda: cluster.scheduler.workers)
+                batch = pool.submit(run, "batch", cars, "-o", tmp_path / "banks", "--scheduler", address)
+                eventually(lambda: is_building(psutil.Process(doomed.pid)))
+            finally:
+                doomed.kill()
+        cluster.scale(1)
         done = batch.result()
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-    assert results(done.stdout) == [
-        ("car 0", "-", "built"),
-        ("car 1", "-", "built"),
-        ("wreck", "-", "failed"),
-    ]
-    banks = [enginebank.open_bank(path) for path in sorted((tmp_path / "banks").iterdir())]
-    assert [bank.rpm_range[1] for bank in banks] == pytest.approx([4200, 5200], rel=0.03)
+    assert results(done.stdout) == [("car", "-", "built"), ("wreck", "-", "failed")]
+    (bank,) = map(enginebank.open_bank, (tmp_path / "banks").iterdir())
+    assert bank.rpm_range[1] == pytest.approx(TOP_RPM[0], rel=0.03)

@@ -7,7 +7,7 @@ import pytest
 import enginebank
 from enginebank.exports.folder import Owner, write_export
 from samplebank.store.writer import save_bank
-from tests.enginebank.test_exports import narrowed
+from tests.synthetic.take import narrowed
 
 
 def contents(folder):
@@ -43,13 +43,13 @@ def test_with_another_file_in_its_way_it_writes_nothing(tmp_path, place):
     assert contents(tmp_path) == before
 
 
-def test_a_strangers_list_cannot_remove_a_file_outside(tmp_path):
+def test_a_strangers_manifest_cannot_remove_a_file_outside(tmp_path):
     write_export(tmp_path / "outside", {"file": b"1"}, OWN)
-    digest = (record := next((tmp_path / "outside").glob(".*.sha256"))).read_text().split()[0]
+    digest = (manifest := next((tmp_path / "outside").glob(".*.sha256"))).read_text().split()[0]
     (folder := tmp_path / "export").mkdir()
     (folder / "link").symlink_to(tmp_path / "outside")
     places = ("../outside/file", "link/file", tmp_path / "outside" / "file")
-    (folder / record.name).write_text("".join(f"{digest}  {place}\n" for place in places))
+    (folder / manifest.name).write_text("".join(f"{digest}  {place}\n" for place in places))
     write_export(folder, {"a": b"1"}, OWN)
     assert (tmp_path / "outside" / "file").exists()
 
@@ -70,7 +70,7 @@ def test_an_export_that_was_stopped_can_be_run_again(tmp_path, monkeypatch):
 
 @pytest.fixture
 def exported(tmp_path, bank):
-    """Saves a small bank under a name, and exports it to the folder `out`."""
+    """Return a function that saves a small bank under a name, and exports it to the folder `out`."""
 
     def export(file, name, fingerprint="a", format="beamng", **options):
         takes = (replace(bank.takes[0], fingerprint=fingerprint),)
@@ -81,6 +81,7 @@ def exported(tmp_path, bank):
     return export
 
 
+@pytest.mark.slow
 def test_a_bank_replaces_its_own_export_after_a_rename_and_never_anothers(tmp_path, exported):
     exported("a.bank", "Old name")
     both = exported("a.bank", "Лада 2101") | exported("b.bank", "Москвич 2101", "b")
@@ -90,17 +91,19 @@ def test_a_bank_replaces_its_own_export_after_a_rename_and_never_anothers(tmp_pa
         exported("a.bank", "Лада 2101", cabin="helmet")
 
 
-@pytest.mark.parametrize("released", [False, True], ids=["now", "format 1's record"])
+@pytest.mark.slow
+@pytest.mark.parametrize("released", [False, True], ids=["now", "first release"])
 def test_a_renamed_copy_leaves_the_originals_export_alone(tmp_path, exported, released):
     original = exported("a.bank", "Stock")
     if released:
-        record = next((tmp_path / "out").glob(".*.sha256"))
-        record.rename(record.with_stem("-".join(record.stem.split("-")[:3])))
+        manifest = next((tmp_path / "out").glob(".*.sha256"))
+        manifest.rename(manifest.with_stem("-".join(manifest.stem.split("-")[:3])))
     assert original | exported("copy.bank", "Tuned") == contents(tmp_path / "out")
     assert exported("moved.bank", "Stock").keys() == original.keys()
     assert len(list((tmp_path / "out").glob(".*.sha256"))) == 2
 
 
+@pytest.mark.slow
 def test_a_renamed_copy_does_not_take_the_originals_table_of_loops(tmp_path, exported):
     original = exported("a.bank", "Stock", format="wav")
     with pytest.raises(enginebank.EngineBankError, match=r"loops\.csv.*--force"):

@@ -1,4 +1,4 @@
-"""Each export is read back by other code than wrote it: libsndfile, json, csv, and an SFZ reader here."""
+"""Each export is read back by independent code: libsndfile, json, csv, and a small SFZ reader here."""
 
 import csv
 import json
@@ -15,34 +15,32 @@ from hypothesis import strategies as st
 import enginebank
 from enginebank.credits import slug
 from enginebank.exports.loop_sets import loop_speeds, render_loops
+from enginebank.exports.sfz import _controller_grid
 from player.seamless_loops import in_phase
 from samplebank.store.writer import save_bank
+from tests.enginebank.brief_takes import write_brief_takes
 from tests.enginebank.command import run_here
 from tests.player.banks import with_cabins
 from tests.synthetic.driving import course
 from tests.synthetic.listening import cents_off, harmonics, heard_rpm, level_error_db, ripple_db
 from tests.synthetic.motor import RATE_HZ, engine_sound
+from tests.synthetic.take import narrowed
 
 NAME, AUTHOR, LICENCE = '=Škoda "130"\n<region> ../x', "Garage & Co", "CC-BY-4.0"
 NAME_AS_A_LINE = NAME.replace("\n", " ")
 
 
 @pytest.fixture(scope="module")
-def credited(bank):
+def car(bank):
     return replace(with_cabins(bank, bank.exhaust), name=NAME, author=AUTHOR, licence=LICENCE)
 
 
-def narrowed(bank, low_rpm=2800, high_rpm=3300):
-    """With few loops to cut."""
-    return replace(bank, cycles=bank.cycles[(bank.cycle_rpm > low_rpm) & (bank.cycle_rpm < high_rpm)])
-
-
-def phase_likeness(*orders):
+def phase_correlation(*orders):
     return np.vdot(*orders).real / np.prod(np.linalg.norm(orders, axis=1))
 
 
 def read_loop(path, rpm):
-    """Its samples, once it has proved to be a loop of that speed."""
+    """Check that the file is a seamless loop at that speed, and return its samples."""
     with soundfile.SoundFile(path) as file:
         sound, chunks = file.read(always_2d=True), file.extra_info
         assert (file.format, file.subtype, file.samplerate) == ("WAV", "PCM_16", RATE_HZ)
@@ -66,8 +64,9 @@ def assert_covers(speeds, bank):
     assert all(1.02 < faster / slower <= 1.07 for slower, faster in pairwise(speeds))
 
 
-def test_wav_loops_are_in_tune_seamless_and_like_the_engine(tmp_path, credited, simulation):
-    save_bank(credited, path := tmp_path / "car.bank")
+@pytest.mark.slow
+def test_wav_loops_are_in_tune_seamless_and_like_the_engine(tmp_path, car, simulation):
+    save_bank(car, path := tmp_path / "car.bank")
     folder = tmp_path / "a" / "b"
     assert "with --cabin measured" in run_here("export", path, "--format", "wav", "-o", folder).stdout
     rows = list(csv.DictReader((folder / "loops.csv").read_text().splitlines()))
@@ -78,8 +77,8 @@ def test_wav_loops_are_in_tune_seamless_and_like_the_engine(tmp_path, credited, 
     }
     speeds = [rpm for load, rpm in loops if load]
     assert speeds == [rpm for load, rpm in loops if not load]
-    assert_covers(speeds, credited)
-    # The measure can tell.
+    assert_covers(speeds, car)
+    # The measure detects an error of 0.3%.
     assert abs(cents_off(loops[1, speeds[9]][:, 0], speeds[9] * 1.003, RATE_HZ) + 5.2) < 1
     for rpm in speeds[12:-2:6]:
         on, hold = loops[1, rpm][:, 0], course(rpm, (2.5, rpm))
@@ -90,10 +89,11 @@ def test_wav_loops_are_in_tune_seamless_and_like_the_engine(tmp_path, credited, 
     assert all(text in next(folder.glob("*.txt")).read_text("utf-8") for text in (AUTHOR, LICENCE))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cabin", ["none", "binaural"])
-def test_a_loop_has_no_click_or_dip_anywhere_and_is_in_phase_with_the_next(credited, cabin):
-    loops = in_phase([list(render_loops(credited, [2913, 3077], 1, cabin, None))])[0]
-    player, turns = enginebank.Player(credited, cabin=cabin), []
+def test_a_loop_has_no_click_or_dip_anywhere_and_is_in_phase_with_the_next(car, cabin):
+    loops = in_phase([list(render_loops(car, [2913, 3077], 1, cabin, None))])[0]
+    player, phasors = enginebank.Player(car, cabin=cabin), []
     for loop in loops:
         twice = np.tile(loop.samples[:, -1], 2)
         played = player.render(4 * len(twice), rpm=loop.rpm, load=1)[RATE_HZ:, -1]
@@ -101,12 +101,13 @@ def test_a_loop_has_no_click_or_dip_anywhere_and_is_in_phase_with_the_next(credi
         assert loop.samples.shape[1] == player.channels
         assert np.abs(np.diff(twice, 2)).max() < 1.2 * np.abs(np.diff(played, 2)).max()
         assert ripple_db(twice, cycles) < 1.5
-        turns.append(harmonics(twice, cycles).mean(axis=0))
-    assert phase_likeness(*turns) > 0.85
+        phasors.append(harmonics(twice, cycles).mean(axis=0))
+    assert phase_correlation(*phasors) > 0.85
 
 
-def test_no_order_dips_in_a_fade_between_exported_loops(tmp_path, credited):
-    files = enginebank.export(narrowed(credited, 2400, 3600), tmp_path, format="wav", cabin="measured")
+@pytest.mark.slow
+def test_no_order_dips_in_a_fade_between_exported_loops(tmp_path, car):
+    files = enginebank.export(narrowed(car, 2400, 3600), tmp_path, format="wav", cabin="measured")
     orders = {}
     for path in (each for each in files if each.suffix == ".wav"):
         state, rpm = path.stem.split("_")[-2:]
@@ -122,14 +123,14 @@ def test_no_order_dips_in_a_fade_between_exported_loops(tmp_path, credited):
         assert (np.abs(a + b) > 0.94 * (np.abs(a) + np.abs(b))).all()  # half a decibel
 
 
-def test_a_cabin_is_used_only_if_asked_for(tmp_path, credited):
-    def channels(folder, **options):
-        return soundfile.info(
-            enginebank.export(narrowed(credited), folder, format="wav", **options)[0]
-        ).channels
+@pytest.mark.slow
+def test_a_cabin_is_used_only_if_asked_for(tmp_path, car):
+    def first_loop(bank, folder, **options):
+        return enginebank.export(narrowed(bank, 3000, 3100), tmp_path / folder, format="wav", **options)[0]
 
-    assert (channels(tmp_path / "a"), channels(tmp_path / "b", cabin="binaural")) == (1, 2)
-    bare = enginebank.export(replace(narrowed(credited), cabins=()), tmp_path / "c", format="wav")[0]
+    assert soundfile.info(first_loop(car, "a")).channels == 1
+    assert soundfile.info(first_loop(car, "b", cabin="binaural")).channels == 2
+    bare = first_loop(replace(car, cabins=()), "c")
     assert bare.read_bytes() == (tmp_path / "a" / bare.name).read_bytes()
 
 
@@ -143,11 +144,9 @@ def test_any_range_is_covered_in_steps_of_seven_per_cent(bank, low_rpm, ratio):
 
 
 @pytest.mark.parametrize(("strokes", "firings"), [(4, 4), (2, 8)])
-def test_beamng_gets_a_blend_of_mono_loops_and_the_lines_that_point_to_it(
-    tmp_path, credited, strokes, firings
-):
-    engine = replace(credited.engine, cylinders=4, strokes=strokes, firing_deg=(0.0,) * firings)
-    stereo = replace(narrowed(credited), engine=engine, samples=credited.samples[:].repeat(2, axis=1))
+def test_beamng_gets_a_blend_of_mono_loops_and_the_lines_that_point_to_it(tmp_path, car, strokes, firings):
+    engine = replace(car.engine, cylinders=4, strokes=strokes, firing_deg=(0.0,) * firings)
+    stereo = replace(narrowed(car, 3000, 3300), engine=engine, samples=car.samples[:].repeat(2, axis=1))
     enginebank.export(stereo, tmp_path, format="beamng")
     lines = next(tmp_path.glob("*.jbeam.txt")).read_text()
     section = json.loads(f"{{{lines.strip().removesuffix(',')}}}")["soundConfig"]
@@ -181,11 +180,20 @@ def sfz_gain(region, controls):
     return gain
 
 
-def test_in_sfz_one_controller_sets_the_rpm_and_another_the_load(tmp_path, credited):
-    text = enginebank.export(credited, tmp_path, format="sfz")[-1].read_text("utf-8")
+@given(st.floats(200, 29_000), st.floats(1, 150))
+def test_sfz_reaches_the_top_of_any_range_with_64_voices(low_rpm, ratio):
+    cents, steps = _controller_grid(low_rpm, low_rpm * ratio)
+    assert 2 ** (127 * cents / 1200) >= ratio * (1 - 1e-9)
+    assert 2 * len(steps) <= 64
+    assert ratio > 8.4 or 2 ** (steps.step * cents / 1200) <= 1.07
+
+
+@pytest.mark.slow
+def test_in_sfz_one_controller_sets_the_rpm_and_another_the_load(tmp_path, car):
+    car = narrowed(car, 2400, 3600)
+    text = enginebank.export(car, tmp_path, format="sfz")[-1].read_text("utf-8")
     low_rpm, cents = map(int, re.search(r"RPM = (\d+) \* 2 \^ \((\d+) \* CC1 / 1200\)", text).groups())
-    regions, speeds, levels, turns = sfz_regions(text), [], [], []
-    assert len(regions) <= 64
+    regions, speeds, levels, phasors = sfz_regions(text), [], [], []
     assert f"// Licence: {LICENCE}" in text
     for region in regions:
         assert (region["loop_mode"], region["pitch_keytrack"]) == ("loop_continuous", "0")
@@ -197,10 +205,10 @@ def test_in_sfz_one_controller_sets_the_rpm_and_another_the_load(tmp_path, credi
         # Zeros beyond cannot click.
         assert np.abs(sound[[0, -1]]).max() < np.abs(np.diff(sound, axis=0)).mean()
         played = np.roll(sound[:, 0], -int(region["offset"]))
-        turns.append(harmonics(played, np.arange(len(played)) * speeds[-1] / 120 / RATE_HZ).mean(axis=0))
+        phasors.append(harmonics(played, np.arange(len(played)) * speeds[-1] / 120 / RATE_HZ).mean(axis=0))
         levels.append(sound.std())
-    assert np.median([phase_likeness(*pair) for pair in pairwise(turns)]) > 0.8
-    assert_covers(sorted(set(speeds)), credited)
+    assert np.median([phase_correlation(*pair) for pair in pairwise(phasors)]) > 0.8
+    assert_covers(sorted(set(speeds)), car)
     for value in range(128):
         off, half, on = (
             np.array([sfz_gain(each, {1: value, 2: load}) for each in regions]) for load in (0, 64, 127)
@@ -210,7 +218,15 @@ def test_in_sfz_one_controller_sets_the_rpm_and_another_the_load(tmp_path, credi
             np.abs(np.log(np.array(speeds)[half > 0] / low_rpm) - np.log(2) * cents * value / 1200).max()
             < 0.07
         )
-        assert value < 30 or on @ levels > off @ levels
+        assert on @ levels > off @ levels
+
+
+def test_a_web_export_has_the_app_the_bank_an_example_and_the_credits(tmp_path, car):
+    files = enginebank.export(narrowed(car), tmp_path, format="web")
+    assert {"index.html", "banks.json", "game.js", "example.html", "example.js"} <= {
+        each.name for each in files
+    }
+    assert f"Licence: {LICENCE}" in files[-1].read_text("utf-8")
 
 
 @given(st.text(st.characters()) | st.sampled_from(["CON", "-rf", "..", "ﬁ" * 99]))
@@ -242,10 +258,11 @@ def test_a_mistake_is_named_and_changes_nothing(tmp_path, monkeypatch, bank_file
     ]
 
 
-def test_credits_are_given_to_build_kept_by_add_and_changed_by_edit(tmp_path, logged_takes):
-    path = tmp_path / "car.bank"
-    run_here("build", *logged_takes[0], "-o", path, "--name", "My\tcar", "--author", AUTHOR)
-    run_here("build", *logged_takes[1], "-o", path, "--add")
+@pytest.mark.slow
+def test_credits_are_given_to_build_kept_by_add_and_changed_by_edit(tmp_path, shared_file):
+    path, takes = tmp_path / "car.bank", write_brief_takes(shared_file)
+    run_here("build", *takes[0], "-o", path, "--name", "My\tcar", "--author", AUTHOR)
+    run_here("build", *takes[1], "-o", path, "--add")
     assert f"Licence: {LICENCE}" in run_here("edit", path, "--license", LICENCE).stdout
     facts = json.loads(run_here("info", path, "--json").stdout)
     assert [facts[key] for key in ("name", "author", "licence")] == ["My car", AUTHOR, LICENCE]

@@ -1,4 +1,4 @@
-"""Whatever happens to a build, the old bank or the new one is there, whole."""
+"""Whatever happens to a build, either the old bank or the new one is left, complete."""
 
 import errno
 import shutil
@@ -12,7 +12,15 @@ from sqlalchemy import Engine, event
 
 import enginebank
 from takeio.locks import only_writer
+from tests.enginebank.brief_takes import write_brief_takes
 from tests.enginebank.command import run_here, warm_context
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def takes(shared_file):
+    return write_brief_takes(shared_file)
 
 
 @pytest.fixture
@@ -21,7 +29,7 @@ def path(tmp_path, bank_file):
 
 
 def _pausing_build(line, moment, mode, path, files):
-    """It stops when it is about to do `moment`, says so, and goes on when it is told to."""
+    """Build, but pause just before `moment`. Report that on the pipe, and wait for an answer."""
 
     def at(now):
         if now.startswith(moment) and not line.closed:
@@ -36,7 +44,7 @@ def _pausing_build(line, moment, mode, path, files):
 
 @contextmanager
 def paused(*arguments):
-    """Yield the build's process, and the line to it."""
+    """Yield the build's process, and the pipe to it."""
     ours, theirs = warm_context().Pipe()
     (process := warm_context().Process(target=_pausing_build, args=(theirs, *arguments))).start()
     try:
@@ -58,25 +66,23 @@ def paused(*arguments):
         ("1 Saving", "add", 2),
     ],
 )
-def test_a_killed_build_leaves_a_whole_bank_and_nothing_in_the_way(
-    path, logged_takes, moment, mode, takes_after
-):
+def test_a_killed_build_leaves_a_whole_bank_and_nothing_in_the_way(path, takes, moment, mode, takes_after):
     before = path.read_bytes()
-    with paused(moment, mode, path, logged_takes[0]) as (process, _):
+    with paused(moment, mode, path, takes[0]) as (process, _):
         process.kill()
     assert len(enginebank.open_bank(path).takes) == takes_after
     assert (path.read_bytes() == before) == (takes_after == 1)
-    assert len(enginebank.build(logged_takes[1], path, add=True).takes) == takes_after + 1
+    assert run_here("edit", path, "--name", "Next").returncode == 0  # it needs the lock, and clears drafts
     assert list(path.parent.iterdir()) == [path]
 
 
 @pytest.mark.parametrize("exists", [True, False])
-def test_two_builds_at_once_both_add_their_take(path, logged_takes, exists):
+def test_two_builds_at_once_both_add_their_take(path, takes, exists):
     if not exists:
         path.unlink()
     with (
-        paused("INSERT INTO cycles", "add", path, logged_takes[0]) as (first, to_first),
-        paused("0 Waiting", "add", path, logged_takes[1]) as (second, to_second),
+        paused("INSERT INTO cycles", "add", path, takes[0]) as (first, to_first),
+        paused("0 Waiting", "add", path, takes[1]) as (second, to_second),
     ):
         for line in (to_first, to_second):
             line.send("go on")
@@ -85,18 +91,18 @@ def test_two_builds_at_once_both_add_their_take(path, logged_takes, exists):
     assert list(path.parent.iterdir()) == [path]
 
 
-def test_a_bank_that_appears_during_a_build_is_left_alone(tmp_path, logged_takes, bank_file):
+def test_a_bank_that_appears_during_a_build_is_left_alone(tmp_path, takes, bank_file):
     path = tmp_path / "car.bank"
     with pytest.raises(enginebank.EngineBankError, match="exists already"):
         enginebank.build(
-            logged_takes[0],
+            takes[0],
             path,
             progress=lambda step, _: "Tracking" in step and shutil.copy(bank_file, path),
         )
     assert path.read_bytes() == bank_file.read_bytes()
 
 
-def test_a_full_disk_is_named_and_leaves_the_old_bank(path, logged_takes):
+def test_a_full_disk_is_named_and_leaves_the_old_bank(path, takes):
     def fill_up(connection, cursor, statement, *_):
         if statement.startswith("INSERT INTO sound"):
             cursor.execute("PRAGMA max_page_count = 200")
@@ -107,20 +113,20 @@ def test_a_full_disk_is_named_and_leaves_the_old_bank(path, logged_takes):
         with pytest.raises(
             enginebank.EngineBankError, match=r"car\.bank: it cannot be written \(.*disk is full"
         ):
-            enginebank.build(logged_takes[0], path, add=True)
+            enginebank.build(takes[0], path, add=True)
     finally:
         event.remove(Engine, "before_cursor_execute", fill_up)
     assert [each.read_bytes() for each in path.parent.iterdir()] == [before]
 
 
-def test_a_full_temporary_folder_is_named(path, logged_takes, monkeypatch):
+def test_a_full_temporary_folder_is_named(path, takes, monkeypatch):
     def write(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     before = path.read_bytes()
     monkeypatch.setattr(tempfile.SpooledTemporaryFile, "write", write)
     with pytest.raises(enginebank.EngineBankError, match=r"No space left.*TMPDIR"):
-        enginebank.build(logged_takes[0], path, force=True)
+        enginebank.build(takes[0], path, force=True)
     assert path.read_bytes() == before
 
 
@@ -132,17 +138,17 @@ def test_a_full_temporary_folder_is_named(path, logged_takes, monkeypatch):
         ("UPDATE sound SET crc32 = 1", "this bank is damaged"),
     ],
 )
-def test_nothing_is_added_to_what_is_not_a_whole_bank(path, logged_takes, change, cause):
+def test_nothing_is_added_to_what_is_not_a_whole_bank(path, takes, change, cause):
     with closing(sqlite3.connect(path)) as file:
         file.executescript(change)
-    before, done = path.read_bytes(), run_here("build", *logged_takes[0], "-o", path, "--add")
+    before, done = path.read_bytes(), run_here("build", *takes[0], "-o", path, "--add")
     assert (done.returncode, path.read_bytes()) == (2, before)
     assert f"car.bank: {cause}" in done.stderr
 
 
-def test_a_link_to_a_bank_stays_a_link_and_shares_its_lock(path, logged_takes):
+def test_a_link_to_a_bank_stays_a_link_and_shares_its_lock(path, takes):
     (link := path.with_name("link.bank")).symlink_to(path)
-    enginebank.build(logged_takes[0], link, add=True)
+    enginebank.build(takes[0], link, add=True)
     assert link.is_symlink()
     assert len(enginebank.open_bank(path).takes) == 2
 

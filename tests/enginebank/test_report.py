@@ -42,7 +42,7 @@ class Page(HTMLParser):
         return [each for each in self.tags if each.get(key) == value]
 
     def curve(self, style, number=0):
-        """As shares of the plot: across, and up."""
+        """Return a curve's x and y, each from 0 to 1."""
         points = (
             np.array(re.findall(r"[ML](\S+) ([^ML]+)", self.all("class", style)[number]["d"]), float) / SIDE
         )
@@ -55,7 +55,7 @@ def embedded(address):
 
 @pytest.fixture(scope="module")
 def page(bank, tmp_path_factory):
-    """Of a bank with a dial, a cabin that has a notch at 1 kHz, and markup in each of its texts."""
+    """The report of a bank with a dial, a cabin with a notch at 1 kHz, and markup in all its texts."""
     jpeg = cv2.imencode(".jpg", np.zeros((384, 384, 3), np.uint8))[1].tobytes()
     take = replace(
         bank.takes[0], dial=DialPicture(jpeg, ((0, 180), (4000, 270), (8000, 360))), warnings=(ODD,)
@@ -69,13 +69,15 @@ def page(bank, tmp_path_factory):
     return Page((folder / "report.html").read_bytes())
 
 
-def test_it_asks_for_nothing_outside_and_a_banks_text_stays_text(page):
+@pytest.mark.slow
+def test_the_page_loads_nothing_from_outside_and_a_banks_text_stays_text(page):
     addresses = [each[key] for each in page.tags for key in ("src", "href") if key in each]
     assert len(addresses) == 9
     assert all(address.startswith("data:") for address in addresses)
     assert (len(page.all("tag", "script")), page.all("tag", "img"), page.text.count(ODD)) == (1, [], 5)
 
 
+@pytest.mark.slow
 def test_the_dial_has_its_marks_where_they_were_found(page):
     marks = page.all("tag", "line")
     angles = [np.degrees(np.arctan2(float(mark["y2"]), float(mark["x2"]))) % 360 for mark in marks]
@@ -83,21 +85,20 @@ def test_the_dial_has_its_marks_where_they_were_found(page):
     assert "040008000" in page.text
 
 
+@pytest.mark.slow
 def test_the_track_the_reading_and_the_groups_lie_on_the_spectrogram(page, bank, simulation):
     length_s = len(simulation.recorded()) / RATE_HZ
-    (across, up), (read_across, read_up) = page.curve("track"), page.curve("reading")
-    true_rpm = simulation.drive.rpm_at(simulation.video_time(across * length_s))
-    top_rpm = np.median(true_rpm / up)
-    assert np.percentile(np.abs(up * top_rpm / true_rpm - 1), 95) < 0.01
-    shown = simulation.shown(simulation.video_time(read_across * length_s))
-    assert np.percentile(np.abs(read_up * top_rpm / shown - 1), 95) < 0.01
+    (x, y), (read_x, read_y) = page.curve("track"), page.curve("reading")
+    true_rpm = simulation.drive.rpm_at(simulation.video_time(x * length_s))
+    top_rpm = np.median(true_rpm / y)
+    assert np.percentile(np.abs(y * top_rpm / true_rpm - 1), 95) < 0.01
+    shown = simulation.shown(simulation.video_time(read_x * length_s))
+    assert np.percentile(np.abs(read_y * top_rpm / shown - 1), 95) < 0.01
 
     jpeg = embedded(page.all("tag", "image")[1]["href"])
     picture = cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_GRAYSCALE)[::-1]
     under = [
-        picture[
-            (up * ratio * picture.shape[0]).astype(int), (across * (picture.shape[1] - 1)).astype(int)
-        ].mean()
+        picture[(y * ratio * picture.shape[0]).astype(int), (x * (picture.shape[1] - 1)).astype(int)].mean()
         for ratio in (0.9, 1, 1.1)
     ]
     assert under[1] > 1.3 * max(under[0], under[2])
@@ -108,6 +109,7 @@ def test_the_track_the_reading_and_the_groups_lie_on_the_spectrogram(page, bank,
     )
 
 
+@pytest.mark.slow
 def test_the_original_is_the_recording_and_the_replay_is_in_tune_with_it(page, simulation):
     original, replay = (
         soundfile.read(io.BytesIO(embedded(each["src"])))[0] for each in page.all("tag", "audio")
@@ -122,11 +124,12 @@ def test_the_original_is_the_recording_and_the_replay_is_in_tune_with_it(page, s
     assert np.median(np.abs(pitch_error_cents(replay, np.cumsum(rpm) / 120 / RATE_HZ))) < 6
 
 
-def test_the_cabins_notch_and_coherence_are_drawn_at_their_pitch(page):
-    across, up = page.curve("first", -1)
-    assert 20 * 1000 ** across[up.argmin()] == pytest.approx(1000, rel=0.06)
-    across, up = page.curve("second")
-    assert np.interp(np.log(630 / 20) / np.log(1000), across, up) / up[0] == pytest.approx(0.5, abs=0.01)
+@pytest.mark.slow
+def test_the_cabins_notch_and_coherence_are_drawn_at_their_frequency(page):
+    x, y = page.curve("first", -1)
+    assert 20 * 1000 ** x[y.argmin()] == pytest.approx(1000, rel=0.06)
+    x, y = page.curve("second")
+    assert np.interp(np.log(630 / 20) / np.log(1000), x, y) / y[0] == pytest.approx(0.5, abs=0.01)
 
 
 def test_the_order_map_of_a_four_has_its_lines_at_the_even_orders(bank):
@@ -137,22 +140,10 @@ def test_the_order_map_of_a_four_has_its_lines_at_the_even_orders(bank):
     assert np.isnan(order_map(bank, bank.cycle_rpm < 2000)[-80:]).all()
 
 
-def _far_apart(bank):
-    cycles = bank.cycles.copy()
-    cycles["time_s"] = np.random.default_rng(0).uniform(-9e11, 9e11, len(cycles))
-    return replace(
-        bank,
-        cycles=cycles,
-        takes=(replace(bank.takes[0], track=Track(9e11, np.full(9, 900.0)), shown_rpm=None),),
-    )
-
-
-def _all_at_once(bank):
-    cycles = bank.cycles.copy()
-    cycles["time_s"] = 0
-    return replace(
-        bank, cycles=cycles, takes=(replace(bank.takes[0], track=Track(1e-300, np.zeros(0)), shown_rpm=None),)
-    )
+def with_times(bank, spread_s, track):
+    cycles = bank.cycles[100:140].copy()
+    cycles["time_s"] = np.random.default_rng(0).uniform(-spread_s, spread_s, len(cycles))
+    return replace(bank, cycles=cycles, takes=(replace(bank.takes[0], track=track, shown_rpm=None),))
 
 
 ODD_BANKS = {
@@ -160,13 +151,14 @@ ODD_BANKS = {
     "silent, in stereo, at 8 kHz": lambda bank: replace(
         bank, cycles=bank.cycles[:20], rate_hz=8000, samples=np.zeros((len(bank.samples), 2), np.int16)
     ),
-    "a take without cycles": lambda bank: replace(bank, cycles=bank.cycles[:9], takes=bank.takes * 2),
+    "a take without cycles": lambda bank: replace(bank, cycles=bank.cycles[:2], takes=bank.takes * 2),
     "many takes": lambda bank: replace(bank, cycles=bank.cycles[:2], takes=bank.takes * 5000),
-    "times far apart": _far_apart,
-    "times all at once": _all_at_once,
+    "times far apart": lambda bank: with_times(bank, 9e11, Track(9e11, np.full(9, 900.0))),
+    "times all at once": lambda bank: with_times(bank, 0, Track(1e-300, np.zeros(0))),
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("odd", ODD_BANKS)
 def test_a_strangers_bank_gets_a_report_of_a_sane_size(bank, odd):
     html = report_html(ODD_BANKS[odd](bank))

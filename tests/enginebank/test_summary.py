@@ -3,67 +3,116 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from enginebank.info.coverage import missing
+from enginebank.info.coverage import likely_redline, missing
 from enginebank.info.facts import facts
 from enginebank.info.summary import summary, take_lines
 from enginebank.info.verdict import verdict
 from player.replay import latest_drive
+from samplebank.bank import CYCLE, Group, LeftOut, Track
 from takeio.reading import DialPicture
-from tests.synthetic.driving import course
-from tests.synthetic.motor import FOUR, RATE_HZ
-from tests.synthetic.take import Simulation
+from tests.synthetic.motor import RATE_HZ
+
+IDLE, PULL, COAST = (850, 855, 3), (850, 6000, 5), (6000, 850, 5)
+KINDS_AND_LOADS = {0: ("constant", 0.3), 1: ("accelerate", 1), -1: ("decelerate", 0)}
+
+
+@pytest.fixture
+def driven(bank):
+    """Make a bank's labels, without sound, from sweeps that are each a start RPM, an end RPM and seconds."""
+
+    def make(*sweeps, dial_rpm=None):
+        groups, cycles, track = [], [], []
+        for start, end, seconds in sweeps:
+            kind, load = KINDS_AND_LOADS[np.sign(round(end - start, -2))]
+            time_s = 0
+            while time_s < seconds:
+                length_s = 120 / np.interp(time_s, (0, seconds), (start, end))
+                cycles.append((len(groups), 0, length_s * RATE_HZ, 0, time_s))
+                time_s += length_s
+            groups.append(Group(kind, 0, seconds, start, end, min(start, end), max(start, end), load))
+            track.extend(np.linspace(start, end, round(seconds / 0.02)))
+        dial = dial_rpm and DialPicture(b"", ((0, 140), (dial_rpm, 400)))
+        take = replace(bank.takes[0], track=Track(0.02, np.array(track)), dial=dial)
+        return replace(bank, groups=tuple(groups), cycles=np.array(cycles, CYCLE), takes=(take,))
+
+    return make
 
 
 def test_a_whole_take_lacks_nothing(bank):
     known = facts(bank)
     assert known["missing"] == []
-    assert [known[key] for key in ("low_rpm", "idle_rpm", "high_rpm")] == pytest.approx(
-        [850, 850, 6000], rel=0.02
-    )
+    speeds = [known[key] for key in ("low_rpm", "idle_rpm", "high_rpm")]
+    assert speeds == pytest.approx([850, 850, 6000], rel=0.02)
     assert known["seconds"] == pytest.approx({"constant": 3.5, "accelerate": 5, "decelerate": 4.5}, abs=0.5)
 
 
-def test_what_a_take_lacks_is_named():
-    bank = Simulation(drive=course(1500, (4, 4000), (2, 3000))).bank()
-    dial = DialPicture(b"", ((0, 140), (8000, 400)))
-    idle, overrun, top = missing(replace(bank, takes=(replace(bank.takes[0], dial=dial),)))
-    assert idle.startswith("no steady idle")
-    assert overrun.startswith("nothing with the throttle shut below 30")
-    assert top.startswith(("nothing above 3950", "nothing above 4000"))
+@pytest.mark.parametrize(
+    ("sweeps", "dial_rpm", "expected"),
+    [
+        ([IDLE, PULL, COAST], 8000, []),
+        (
+            [(1500, 4000, 4), (4000, 3000, 2)],
+            8000,
+            ["no steady idle", "nothing with the throttle shut below 3000 rpm", "nothing above 4000 rpm"],
+        ),
+        ([IDLE, (850, 7500, 7), COAST], None, ["nothing with the throttle shut above 6000 rpm"]),
+        ([IDLE, (850, 7500, 7), COAST, (7500, 3000, 5)], None, []),
+        (
+            [IDLE, (850, 3000, 3), (4000, 6000, 3), COAST],
+            None,
+            ["nothing at full load from 3000 to 4000 rpm"],
+        ),
+        ([IDLE, (850, 3000, 3), (3200, 6000, 3), COAST], None, []),  # the player bridges so narrow a gap
+        (
+            [IDLE],
+            None,
+            [
+                "nothing at full load at any rpm",
+                "nothing with the throttle shut at any rpm",
+                "nothing above 850 rpm",
+            ],
+        ),
+    ],
+)
+def test_what_a_bank_lacks_is_named(driven, sweeps, dial_rpm, expected):
+    assert [line.split(":")[0] for line in missing(driven(*sweeps, dial_rpm=dial_rpm))] == expected
 
 
-def test_a_name_cannot_steer_the_terminal(bank):
+@pytest.mark.parametrize(
+    ("top_rpm", "dial_rpm", "redline"),
+    [(5000, 9000, 7200), (5000, None, 6400), (3000, 9000, 4500), (6300, None, 6300)],
+)
+def test_the_redline_is_guessed_from_the_dial_or_the_idle_within_limits(driven, top_rpm, dial_rpm, redline):
+    bank = driven(IDLE, (850, top_rpm, 5), dial_rpm=dial_rpm)
+    assert likely_redline(bank) == pytest.approx(redline, abs=50)
+
+
+def test_a_name_cannot_send_escape_codes_to_the_terminal(bank):
     assert summary(replace(bank, name="a\x1b[2J\nb")).startswith("a?[2J?b: ")
 
 
-def test_coverage_gives_the_seconds_at_each_speed_and_load():
-    bank = Simulation(drive=course(900, (2, 900), (6, 6900), (3, 900))).bank()
+def test_coverage_gives_the_seconds_at_each_speed_and_load(driven):
+    bank = driven((900, 900, 2), (900, 6900, 6), (6900, 900, 3))
     bands = {band["low_rpm"]: band for band in facts(bank)["coverage"]}
     assert list(bands) == list(range(0, 7000, 1000))
-    assert [bands[3000][key] for key in ("shut_s", "part_s", "full_s")] == pytest.approx([0.5, 0, 1], abs=0.1)
-    assert bands[0]["part_s"] == pytest.approx(1.8, abs=0.3)
-
-
-def test_the_next_take_is_asked_for_and_then_no_longer(bank):
-    higher = Simulation(FOUR, course(3000, (2, 3000), (5, 7500))).bank(joining=bank)
-    assert [note.split(":")[0] for note in missing(higher)] == [
-        "nothing with the throttle shut above 5900 rpm"
-    ]
-    assert missing(Simulation(FOUR, course(7500, (5, 3000))).bank(joining=higher)) == []
-
-
-def test_a_bank_of_idle_alone_asks_for_a_drive():
-    notes = missing(Simulation(FOUR, course(850, (6, 850))).bank())
-    assert [note.split(":")[0] for note in notes] == [
-        "nothing at full load at any rpm",
-        "nothing with the throttle shut at any rpm",
-        "nothing above 850 rpm",
-    ]
+    assert [bands[3000][key] for key in ("shut_s", "part_s", "full_s")] == pytest.approx(
+        [0.5, 0, 1], abs=0.05
+    )
+    assert bands[0]["part_s"] == pytest.approx(2, abs=0.14)  # one cycle
+    row = next(line for line in summary(bank).splitlines() if "part load" in line)
+    assert row.split()[2:] == [f"{bands[0]['part_s']:.1f}", *"------"]
 
 
 @pytest.mark.parametrize(("gain", "words"), [(0.9996, "true"), (0.999, "0.1% low"), (1.1, "10.0% high")])
 def test_a_needle_that_is_right_is_not_called_low(bank, gain, words):
     assert f"the needle reads {words} and" in take_lines(replace(bank.takes[0], needle_gain=gain))[1]
+
+
+def test_what_was_left_out_is_summed_by_reason_unless_it_is_brief(bank):
+    spans = LeftOut(0, 0.2, "silence"), *(LeftOut(at, at + 0.5, "gust or knock") for at in range(1, 7))
+    assert take_lines(replace(bank.takes[0], left_out=spans))[2:] == [
+        "left out 3.0 s of a gust or a knock, at 1.0-1.5, 2.0-2.5, 3.0-3.5, 4.0-4.5 s and 2 more"
+    ]
 
 
 def test_the_verdict_of_a_whole_take(bank):
@@ -74,18 +123,19 @@ def test_the_verdict_of_a_whole_take(bank):
     ]
 
 
-def test_a_band_that_was_only_blipped_is_missing_and_is_the_next_thing_to_record():
-    bank = Simulation(FOUR, course(850, (2, 850), (0.8, 5900), (4, 850))).bank()
-    assert [note.split(":")[0] for note in missing(bank)] == ["only a moment at full load above 1000 rpm"]
+def test_a_band_that_was_only_blipped_is_missing_and_is_the_next_thing_to_record(driven):
+    bank = driven(IDLE, (850, 5900, 0.8), (5900, 850, 4))
+    assert [line.split(":")[0] for line in missing(bank)] == ["only a moment at full load above 1000 rpm"]
     assert verdict(bank)[2].startswith("To record next: pull in gear from 1000 to 5")
 
 
-def test_the_verdict_asks_first_for_what_is_lacking_most():
-    bank = Simulation(FOUR, course(2000, (2, 2000), (4, 6000))).bank()
+def test_the_verdict_asks_first_for_what_is_lacking_most(driven):
+    bank = driven((2000, 2000, 2), (2000, 5900, 4))
     assert verdict(bank)[1] == "It has a pull, but no idle and no coast."
     assert verdict(bank)[2].startswith("To record next: lift off and coast in gear from 5")
 
 
+@pytest.mark.slow
 def test_a_takes_drive_bridges_a_gap_with_a_straight_line(simulation):
     samples = simulation.recorded()
     samples[7 * RATE_HZ : 10 * RATE_HZ] = 0
