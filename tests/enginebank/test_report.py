@@ -132,6 +132,21 @@ def test_the_cabins_notch_and_coherence_are_drawn_at_their_frequency(page):
     assert np.interp(np.log(630 / 20) / np.log(1000), x, y) / y[0] == pytest.approx(0.5, abs=0.01)
 
 
+@pytest.mark.slow
+def test_the_mean_spectra_of_the_original_and_its_replay_agree(page):
+    original_db, replay_db = (63 * page.curve(style)[1] - 60 for style in ("first", "replay"))
+    assert original_db.max() == pytest.approx(0, abs=0.1)
+    assert np.median(np.abs(replay_db - original_db)) < 1.5
+
+
+@pytest.mark.slow
+def test_the_order_map_under_load_is_brighter_than_that_off_load(page):
+    jpegs = (np.frombuffer(embedded(each["href"]), np.uint8) for each in page.all("tag", "image")[-2:])
+    on, off = (cv2.imdecode(jpeg, cv2.IMREAD_GRAYSCALE).mean() for jpeg in jpegs)
+    assert page.text.index("Under load") < page.text.index("Light load")
+    assert on > 1.1 * off
+
+
 def test_the_order_map_of_a_four_has_its_lines_at_the_even_orders(bank):
     levels = order_map(bank, bank.cycle_load > 0.5)
     orders, mean = np.linspace(0, HIGHEST_ORDER, levels.shape[1]), np.nanmean(levels, axis=0)
