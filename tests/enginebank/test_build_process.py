@@ -11,7 +11,7 @@ import pytest
 
 from enginebank import EngineBankError
 from enginebank.pipeline import build_process
-from enginebank.pipeline.build_process import build_apart
+from enginebank.pipeline.build_process import UnmarkedError, build_apart
 from tests.enginebank.command import eventually
 
 pytestmark = pytest.mark.slow
@@ -54,6 +54,14 @@ def test_a_crash_is_an_error_that_names_the_take_and_the_cause(fake_build, body,
     fake_build(body)
     with pytest.raises(EngineBankError, match=rf"take\.wav: the build ended unexpectedly \({cause}\)"):
         build_apart(*FILES)
+
+
+def test_a_scale_that_is_not_found_arrives_with_the_frame_to_mark(fake_build):
+    fake_build("import rpmvision; raise rpmvision.ScaleNotFoundError('a.mp4', 'dark', Fields(time_s=2.5))")
+    with pytest.raises(UnmarkedError, match="--dial") as raised:
+        build_apart(*FILES)
+    assert raised.value.frame_s == 2.5
+    assert raised.value.brief.startswith("a.mp4: no scale was found: dark.")
 
 
 def test_a_build_that_reports_nothing_more_can_be_cancelled(fake_build):
