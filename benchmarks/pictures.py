@@ -64,7 +64,8 @@ def draw_video(proof: Path, bank: Bank) -> None:
     with picture("needle.jpg", inches=4) as axes:
         axes.imshow(frames[3])
         axes.axis("off")
-    assert (dial := bank.takes[0].dial)
+    dial = bank.takes[0].dial
+    assert dial
     with picture("scale.jpg") as axes:
         axes.imshow(plt.imread(io.BytesIO(dial.jpeg), "jpeg"), extent=(-1, 1, 1, -1))
         for rpm, angle_deg in dial.marks:

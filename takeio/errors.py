@@ -20,11 +20,11 @@ class FileError(EngineBankError):
 
 
 @contextmanager
-def blaming(path: Path, hint: str = "") -> Iterator[None]:
-    """Add the file's name, and a hint, to the errors of code that sees only the file's content."""
+def blaming(path: Path) -> Iterator[None]:
+    """Add the file's name to the errors of code that sees only the file's content."""
     try:
         yield
     except FileError:
         raise
     except EngineBankError as error:
-        raise FileError(path, f"{error}{hint}") from error
+        raise FileError(path, str(error)) from error

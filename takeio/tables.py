@@ -172,7 +172,8 @@ def read_table(
 
     An `optional` column may be missing, or wholly empty. So may one of `texts`, whose cells hold anything.
     """
-    lines = number_lines(read_lines(path, check_text(path, limit_mb=_LIMIT_MB)))
+    check_text(path, limit_mb=_LIMIT_MB)
+    lines = number_lines(read_lines(path))
     with blaming(path):
         return _parse_table(lines, names, optional, texts)
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from takeio.cells import Line, number_lines
 from takeio.errors import EngineBankError, blaming
-from takeio.logs.code_pages import check_legible
 from takeio.logs.columns import check_row_count
 from takeio.logs.header import find_header, guess_names, is_log_header, list_names
 from takeio.logs.rows import LogTable, read_rows
@@ -40,8 +39,8 @@ def _no_rpm_error(names: Sequence[str]) -> EngineBankError:
     among = f" among {list_names(names)}" if any(names) else ""
     return EngineBankError(
         f"this is text, but no engine speed was found in it: no name like 'RPM', 'Engine speed' or '1/min'"
-        f"{among}. If it is a log, export it as CSV with the engine speed, or rename that to 'Engine RPM'. "
-        "If it is a download, fetch the original file again."
+        f"{among}. If it is a log, export it as CSV in UTF-8 with the engine speed, or rename that to "
+        "'Engine RPM'. If it is a download, fetch the original file again."
     )
 
 
@@ -74,7 +73,7 @@ def _read_tables(lines: Iterator[Line]) -> Iterator[LogTable]:
         head = [*unread, *ahead]
 
 
-def _read_sessions(tables: Iterator[LogTable], is_unicode: bool) -> list[Samples]:
+def _read_sessions(tables: Iterator[LogTable]) -> list[Samples]:
     """Extract the samples of each table that is part of the drive. If none is, raise the first error."""
     sessions: list[Samples] = []
     faults = []
@@ -82,8 +81,6 @@ def _read_sessions(tables: Iterator[LogTable], is_unicode: bool) -> list[Samples
         try:
             if not has_rpm(table):
                 raise _no_rpm_error(table.names)
-            if not is_unicode:
-                check_legible(table)
             sessions.append(extract_samples(table))
         except EngineBankError as fault:
             if count_running_rows(table) > _MAX_SUMMARY_ROWS:
@@ -116,9 +113,7 @@ def _join_sessions(sessions: list[Samples]) -> Reading:
 def read_log(path: Path, progress: Progress = quiet) -> Reading:
     """Read a log's engine speed, and its throttle if it has one. Time starts at 0."""
     advice = "Export only the drive that was recorded, or fewer channels."
-    encoding = check_text(path, limit_mb=_LIMIT_MB, advice=advice)
-    lines = number_lines(read_lines(path, encoding, lambda share: progress("Reading the log", share)))
-    is_unicode = encoding.startswith("utf")
-    hint = f" Its encoding was guessed to be {encoding}, which may be wrong: save it as UTF-8 to be sure."
-    with blaming(path, "" if is_unicode else hint):
-        return _join_sessions(_read_sessions(_read_tables(lines), is_unicode))
+    check_text(path, limit_mb=_LIMIT_MB, advice=advice)
+    lines = number_lines(read_lines(path, lambda share: progress("Reading the log", share)))
+    with blaming(path):
+        return _join_sessions(_read_sessions(_read_tables(lines)))

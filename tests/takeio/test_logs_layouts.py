@@ -123,23 +123,9 @@ def test_other_languages_are_read_in_unicode_and_in_their_code_page(tmp_path, he
         assert_drive(read(tmp_path, log(header, "{s};{rpm};{pct}").encode(encoding)))
 
 
-@pytest.mark.parametrize(
-    ("header", "code_page"),
-    [
-        ("Время;Обороты двигателя;Положение дросселя", "cp866"),
-        ("Time;RPM;Дроссель", "koi8-u"),
-        ("Tid;Varvtal;Gasspjäll", "cp850"),
-        ("Temps;RPM;Pédale", "mac-roman"),
-    ],
-)
-def test_a_wrongly_guessed_code_page_is_refused_rather_than_a_channel_lost(tmp_path, header, code_page):
-    with pytest.raises(FileError, match="save it as UTF-8"):
-        read(tmp_path, log(header, "{s};{rpm};{pct}").encode(code_page))
-
-
-def test_a_log_that_mixes_utf_8_with_a_code_page_is_refused(tmp_path):
-    with pytest.raises(FileError, match="save it as UTF-8"):
-        read(tmp_path, "Citroën\n".encode("cp1252") + log("Time;RPM;Pédale", "{s};{rpm};{pct}").encode())
+def test_names_in_a_code_page_of_dos_are_refused_with_the_cure(tmp_path):
+    with pytest.raises(FileError, match="in UTF-8"):
+        read(tmp_path, log("Время;Обороты двигателя", "{s};{rpm}").encode("cp866"))
 
 
 def test_the_code_page_of_other_channels_does_not_matter(tmp_path):

@@ -23,8 +23,8 @@ def test_any_encoding_and_line_end_gives_the_same_text(tmp_path, encoding, line_
 
 @pytest.mark.parametrize("sign", "\x0c\x85\u2028\u2029")
 def test_a_rare_line_end_counts_only_where_there_is_no_usual_one(tmp_path, sign):
-    assert list(read_lines(saved(tmp_path, f"a{sign}b\n".encode()), "utf_8")) == ["a", "b", ""]
-    assert list(read_lines(saved(tmp_path, f"a{sign}b\nc".encode()), "utf_8")) == [f"a{sign}b", "c"]
+    assert list(read_lines(saved(tmp_path, f"a{sign}b\n".encode()))) == ["a", "b", ""]
+    assert list(read_lines(saved(tmp_path, f"a{sign}b\nc".encode()))) == [f"a{sign}b", "c"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
@@ -39,14 +39,14 @@ def test_a_character_across_the_end_of_the_sample_does_not_hide_utf_8(tmp_path, 
     assert read_text(saved(tmp_path, text.encode()), limit_mb=2) == text
 
 
-def test_a_late_byte_in_another_encoding_is_refused(tmp_path):
-    with pytest.raises(FileError, match=r"file\.txt: .*Save it as UTF-8"):
-        read_text(saved(tmp_path, b"0;800\n" * 200_000 + b"1;1\xa0200\n"), limit_mb=2)
+def test_a_late_byte_in_another_encoding_costs_only_its_own_character(tmp_path):
+    text = read_text(saved(tmp_path, b"0;800\n" * 200_000 + b"1;900;80\xb0C\n"), limit_mb=2)
+    assert text.endswith("0;800\n1;900;80\ufffdC\n")
 
 
 def test_a_line_end_across_two_pieces_is_one_and_an_endless_line_is_cut(tmp_path):
     content = b"a" * (2**20 - 1) + b"\r\n" + b"b" * 5 * 2**20 + b"\r\nc"
-    first, endless, last = read_lines(saved(tmp_path, content), "utf_8")
+    first, endless, last = read_lines(saved(tmp_path, content))
     assert (len(first), last) == (2**20 - 1, "c")
     assert len(endless) <= 2 * 2**20
 
