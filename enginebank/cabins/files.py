@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from player.effects.impulse_response import at_rate
-from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, MEASURED, Cabin, trimmed
+from samplebank.acoustics.cabin import MEASURED, Cabin, trimmed
 from samplebank.store.reader import is_database, load_bank
 from takeio.errors import FileError
 from takeio.sound import Sound, read_sound
@@ -16,6 +16,7 @@ from takeio.sound.short_sounds import read_short
 from takeio.wav_writer import write_wav
 
 _LONGEST_FILE_S = 30  # enough for a response with silence round it; a longer file is a recording
+_LONGEST_SPREAD_S = 1  # of its energy. This allows 10 s of reverberation, and 19 of 20 real takes exceed it
 
 
 def read_audible(path: Path, rate_hz: int, channels: Sequence[int] = ()) -> Sound:
@@ -68,7 +69,7 @@ def read_cabin(path: Path, name: str, rate_hz: int, wanted: str | None = None) -
     if len(paths) not in (1, 2, 4):
         advice = "Save it as mono, stereo, or true stereo (LL, LR, RL, RR)."
         raise FileError(path, f"it has {len(paths)} channels. {advice}")
-    if energy_spread_s(paths, sound.rate_hz) > LONGEST_RESPONSE_S:
+    if energy_spread_s(paths, sound.rate_hz) > _LONGEST_SPREAD_S:
         raise FileError(
             path,
             "it does not die away, as an impulse response does. If it was recorded at a seat, give it to "

@@ -27,6 +27,7 @@ ONSET_ENERGY = 0.02  # a response begins when this share of its energy has arriv
 # a signal 20 dB down reaches 35 or more. The engines alone reach 9.4 against an MLS, but 23 against a sweep.
 DETECTION_THRESHOLD = 12.0
 _TRIAL_DRIFTS = (0, 1e-4, -1e-4, 2e-4, -2e-4, 3e-4, -3e-4)  # most crystals are within 100 ppm
+_MAX_DRIFT = 1e-3  # no clock is so far off: the peaks come from a revving engine that resembles a sweep
 _OVERSAMPLING = 8  # of a cross-correlation, so that a parabola fits its peak closely
 TOO_LITTLE = "it holds too little of the test signal. Record all of it, from before it starts."
 NOT_DETECTED = (
@@ -124,7 +125,10 @@ def estimate_drift(starts: Array, pulses: Array) -> float:
     correlations = fft.fftshift(fft.irfft(spectra[1:] * spectra[:-1].conj(), size), axes=1)
     lags = np.array([peak_near(each, int(each.argmax())) - size / 2 for each in correlations]) / _OVERSAMPLING
     inliers = np.abs(lags - np.quantile(lags, 0.5, method="nearest")) < 1
-    return float(lags[inliers].sum() / np.diff(starts)[inliers].sum())
+    drift = float(lags[inliers].sum() / np.diff(starts)[inliers].sum())
+    if abs(drift) > _MAX_DRIFT:
+        raise EngineBankError(NOT_DETECTED)
+    return drift
 
 
 def _robust_average(periods: Array) -> Array:

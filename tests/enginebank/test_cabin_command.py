@@ -168,6 +168,7 @@ def test_a_loudspeaker_measures_two_ears(kind, slower):
 
 BAD_SOUNDS = {
     "hiss.wav": (HISS, RATE_HZ),
+    "blip.wav": (HISS[: 2 * RATE_HZ], RATE_HZ),
     "silent.wav": (0 * HISS, RATE_HZ),
     "long.wav": (np.tile(HISS, 3), 8000),
     "nan.wav": (LEFT * np.nan, RATE_HZ),
@@ -183,6 +184,7 @@ MISTAKES = {
     "add car.bank ir.wav silent.wav": "silent.wav.*all silence",
     "add car.bank long.wav": "long.wav.*over 30 s",
     "add car.bank engine.wav": "engine.wav.*does not die away.*--engine",
+    "add car.bank blip.wav": "blip.wav.*does not die away",
     "add car.bank nan.wav": "nan.wav.*not numbers",
     "add car.bank three.wav": "three.wav.*3 channels",
     "add car.bank car.bank": "car.bank.*no cabin of its own",

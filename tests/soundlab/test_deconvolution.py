@@ -87,3 +87,9 @@ def test_loudspeakers_in_one_recording_keep_their_relative_levels_and_delays():
     started_late = np.pad(recording[5 * RATE_HZ :], ((0, 9 * RATE_HZ), (0, 0)))
     with pytest.raises(EngineBankError, match="too little"):
         measure_responses(sweep, started_late, RATE_HZ, 2, 3)
+
+
+def test_sweeps_that_do_not_keep_the_signals_period_are_not_the_signal():
+    played = excitation("sweep", RATE_HZ, 2)
+    with pytest.raises(EngineBankError, match="cannot be heard"):
+        measure(played, recorded(played, drift_ppm=3000))
