@@ -13,7 +13,6 @@ from scipy import signal, special
 import enginebank
 from enginebank.model_fit.job import Wishes, fit_bank
 from enginebank.model_fit.synthetic_cycles import filled
-from enginebank.report.page import report_html
 from player import Player
 from player.model.network import HISTORY, LAG, control_features
 from player.model.noise_bands import NoiseBands
@@ -37,8 +36,18 @@ from tests.synthetic.driving import course
 from tests.synthetic.listening import bands_off_db, orders_off_db, pitch_error_cents
 from tests.synthetic.motor import FOUR, V8, engine_sound
 
+pytestmark = pytest.mark.slow
+
 CPU = torch.device("cpu")
 PIPES = [Resonator(0.3, 1, 4), Resonator(2.437, -0.6, 12), Resonator(5.99, -1, 40)]
+
+
+@pytest.fixture
+def small_batches(monkeypatch):
+    """For the tests that start a trainer, but do not judge how well it learns."""
+    monkeypatch.setattr("player.model.training.trainer._BATCH", 2)
+    monkeypatch.setattr("player.model.training.trainer._WIDE_BATCH", 4)
+    monkeypatch.setattr("player.model.training.batches._NOISE_S", 2)
 
 
 def tensors(pipes):
@@ -90,7 +99,7 @@ def sampler(bank, dataset):
     return BatchSampler(dataset, with_model(bank).model.weights, CPU)
 
 
-def test_numpy_plays_what_torch_was_taught(bank, sampler):
+def test_numpy_plays_what_torch_trains(bank, sampler):
     stereo = replace(
         bank,
         samples=bank.samples[:] * np.int16([1, 1]),
@@ -124,7 +133,7 @@ def test_numpy_plays_what_torch_was_taught(bank, sampler):
     assert (np.abs(ours - theirs).max(axis=1) < 0.005 * np.abs(theirs).max(axis=1)).all()
 
 
-def test_the_tape_has_the_crank_and_the_firings_where_they_were(simulation, bank, dataset):
+def test_the_dataset_has_the_crank_and_the_firings_where_they_were(simulation, bank, dataset):
     frames = np.flatnonzero(dataset.usable)[::20]
     turns = np.diff(dataset.phase)[frames * HOP] * 120 * RATE_HZ
     assert np.median(np.abs(turns / np.exp(dataset.features[frames, 0]) - 1)) < 0.003
@@ -139,17 +148,17 @@ def test_a_long_bank_is_cut_down_and_keeps_its_speeds(bank):
     assert np.exp(long.features[:, 0].max()) == pytest.approx(bank.rpm_range[1], rel=0.01)
 
 
-def test_what_is_held_back_is_never_taught(dataset, sampler):
+def test_the_validation_chunks_are_never_trained_on(dataset, sampler):
     spoilt = replace(dataset, sound=dataset.sound.copy())
     for first in dataset.validation_starts:
         spoilt.sound[:, first * HOP : (first + CHUNK_FRAMES) * HOP] = 1000
     sampler = BatchSampler(spoilt, {"firing_deg": np.zeros(1), "sides": np.ones((2, 1))}, CPU)
-    taught, held = sampler.training_batch(60, np.random.default_rng(0)), sampler.validation_batch()
-    assert (taught.sound * taught.mask).max() < 1 < taught.sound.max()
-    assert (held.sound * held.mask).mean() > 900
+    training, validation = sampler.training_batch(60, np.random.default_rng(0)), sampler.validation_batch()
+    assert (training.sound * training.mask).max() < 1 < training.sound.max()
+    assert (validation.sound * validation.mask).mean() > 900
 
 
-def test_the_losses_are_nothing_for_the_recording_and_grow_with_the_fault(sampler):
+def test_the_losses_are_zero_for_the_recording_and_grow_with_the_error(sampler):
     batch = sampler.validation_batch()
     same, near, far = (distances(gain * batch.sound.expand(2, -1, -1), batch)[0] for gain in (1, 1.2, 2))
     assert same.tolist() == [0, 0]
@@ -166,7 +175,7 @@ def test_a_brief_fit_comes_near_the_engine_and_beyond_the_take(bank, tmp_path):
         groups=tuple(replace(group, high_rpm=min(group.high_rpm, 4300)) for group in bank.groups),
     )
     save_bank(replace(low, exhaust=fit_exhaust(bank)), path := tmp_path / "car.bank")
-    done = run_here("fit", path, "--steps", 50, "--fill", "--up-to", 6000)
+    done = run_here("fit", path, "--steps", 20, "--fill", "--up-to", 6000)
     assert (done.returncode, done.stderr) == (0, "")
     fitted, drive = enginebank.open_bank(path), course(2000, (2, 4200), (2, 6000), waver=0)
     assert fitted.model.loss < 0.9 * fitted.model.first_loss
@@ -187,12 +196,10 @@ def test_a_brief_fit_comes_near_the_engine_and_beyond_the_take(bank, tmp_path):
     assert np.percentile(np.abs(pitch_error_cents(model, cycles)), 95) < 10
     assert np.std(bands_off_db(model, real, 48_000)) < 3
     assert error_at_the_top(played(fitted, "cycles")) < 0.7 * error_at_the_top(played(low, "cycles"))
-    page = report_html(fitted).decode()
-    assert all(part in page for part in ("Pulse shapes", "Cylinder balance", "synthetic cycles at full load"))
-    assert f"{fitted.model.exhaust.pipe.length_m:.2f} m</td>" in page
 
 
-def test_a_fit_that_is_stopped_goes_on_to_the_same_model(bank, dataset, tmp_path, monkeypatch):
+@pytest.mark.usefixtures("small_batches")
+def test_a_fit_that_is_stopped_resumes_to_the_same_model(bank, dataset, tmp_path, monkeypatch):
     save_bank(earlier := filled(with_model(bank, seed=1), 6600), path := tmp_path / "car.bank")
     straight, step = Trainer.from_scratch(dataset, 4), Trainer.step
     first = straight.checkpoint().model.weights
@@ -206,21 +213,16 @@ def test_a_fit_that_is_stopped_goes_on_to_the_same_model(bank, dataset, tmp_path
 
     monkeypatch.setattr(Trainer, "step", interrupted)
     done = run_here("fit", path, "--steps", 4, "--fill")
-    assert (done.returncode, "step 2 of 4" in done.stderr, done.stderr.endswith("--fill\n")) == (
-        130,
-        True,
-        True,
-    )
+    assert done.returncode == 130
+    assert "step 2 of 4" in done.stderr
+    assert done.stderr.endswith("--fill\n")
     assert enginebank.open_bank(path).model.loss == earlier.model.loss  # the old one plays until then
     assert "stopped at step 2 of 4" in run_here("info", path).stdout
     assert "add --force to start again" in run_here("fit", path, "--steps", 9).stderr
     assert run_here("fit", path).returncode == 0
     resumed, wanted = enginebank.open_bank(path), straight.checkpoint().model
-    assert (resumed.training, resumed.model.steps, resumed.model.loss) == (
-        None,
-        4,
-        pytest.approx(wanted.loss, rel=1e-5),
-    )
+    assert (resumed.training, resumed.model.steps) == (None, 4)
+    assert resumed.model.loss == pytest.approx(wanted.loss, rel=1e-5)
     unmoved = {name for name, values in wanted.weights.items() if np.array_equal(values, first[name])}
     assert unmoved == {"firing_deg", "cylinders", "sides", "lowest", "highest", "mean", "deviation"}
     assert resumed.rpm_range == pytest.approx(earlier.rpm_range, rel=0.001)  # filled again, by the new one
@@ -228,6 +230,7 @@ def test_a_fit_that_is_stopped_goes_on_to_the_same_model(bank, dataset, tmp_path
     assert "has its model already" in run_here("fit", path).stdout
 
 
+@pytest.mark.usefixtures("small_batches")
 def test_a_bank_that_gains_a_take_meanwhile_is_left_as_it_is(bank, tmp_path):
     save_bank(bank, path := tmp_path / "car.bank")
 
@@ -241,6 +244,7 @@ def test_a_bank_that_gains_a_take_meanwhile_is_left_as_it_is(bank, tmp_path):
 
 
 @pytest.mark.parametrize("share", [0.03, 0])
+@pytest.mark.usefixtures("small_batches")
 def test_each_channel_keeps_its_level(bank, share):
     uneven = replace(bank, samples=np.rint(bank.samples[:] * [share, 1]).astype(np.int16))
     model = Trainer.from_scratch(make_tape(uneven), 1).checkpoint().model
@@ -251,7 +255,8 @@ def test_each_channel_keeps_its_level(bank, share):
     assert ours == pytest.approx(theirs, rel=0.4, abs=1e-5)
 
 
-def test_a_stopped_training_goes_on_after_a_stereo_take_is_added(bank, dataset, tmp_path, logged_takes):
+@pytest.mark.usefixtures("small_batches")
+def test_a_stopped_training_resumes_after_a_stereo_take_is_added(bank, dataset, tmp_path, logged_takes):
     (trainer := Trainer.from_scratch(dataset, 2)).step()
     save_bank(replace(bank, training=trainer.checkpoint()), path := tmp_path / "car.bank")
     sound, rate_hz = soundfile.read(logged_takes[0][0])
@@ -262,7 +267,8 @@ def test_a_stopped_training_goes_on_after_a_stereo_take_is_added(bank, dataset, 
     assert (model.steps, len(model.weights["body"])) == (2, 2)
 
 
-def test_a_training_that_goes_astray_is_not_saved(bank, tmp_path):
+@pytest.mark.usefixtures("small_batches")
+def test_a_training_that_diverges_is_not_saved(bank, tmp_path):
     save_bank(
         replace(bank, training=Training(with_model(bank).model.louder(1e30), 9, {}, {})),
         path := tmp_path / "a.bank",
@@ -288,14 +294,20 @@ def test_pipes_that_are_misplaced_or_missed_are_found(bank, sampler):
     assert weights["pipe_amount"][1] < 0
 
 
-def test_the_louder_side_is_taken_for_the_left(dataset):
+@pytest.mark.usefixtures("small_batches")
+def test_batches_start_each_cycle_at_the_first_firing_of_the_louder_side(dataset):
     """The V8's pattern is laid over the dataset's own crank, three firings on."""
     degrees, sides = np.transpose(V8.firings)
     since = (dataset.phase[:, None] - (degrees + 270) / 720) % 1
     bursts = np.exp(-60 * since) @ np.where(sides == 0, 1, 0.5)
     heard = replace(dataset, sound=(bursts * np.random.default_rng(0).standard_normal(len(bursts)))[None])
-    shifts = firing_shifts(heard, degrees, np.array([sides == 0, sides == 1], float))
+    pattern = {"firing_deg": degrees, "sides": np.array([sides == 0, sides == 1], float)}
+    shifts = firing_shifts(heard, **pattern)
     assert 720 * np.median(shifts[dataset.usable]) == pytest.approx(270, abs=15)
+    phase = BatchSampler(heard, pattern, CPU).validation_batch().phase[0, LEAD_FRAMES * HOP].item()
+    assert 720 * ((dataset.phase[HOP * dataset.validation_starts[0]] - phase) % 1) == pytest.approx(
+        270, abs=15
+    )
 
 
 def test_a_bank_that_is_too_short_is_refused(bank, tmp_path):
@@ -303,12 +315,16 @@ def test_a_bank_that_is_too_short_is_refused(bank, tmp_path):
     assert "car.bank: it has 2." in run_here("fit", path).stderr
 
 
+@pytest.mark.usefixtures("small_batches")
 def test_the_manuals_example(tmp_path, monkeypatch, bank_file):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("enginebank.model_fit.job.USUAL_STEPS", 1)
     shutil.copy(bank_file, "car.bank")
     (tmp_path / "drive.csv").write_text("time_s,rpm,load\n0,6000,1\n1,6500,1\n")
     said = run_examples("model.md", {})
-    assert enginebank.open_bank("car.bank").rpm_range[1] == pytest.approx(6500, rel=0.005)
+    fitted, page = enginebank.open_bank("car.bank"), (tmp_path / "report.html").read_text("utf-8")
+    assert fitted.rpm_range[1] == pytest.approx(6500, rel=0.005)
+    assert all(part in page for part in ("Pulse shapes", "Cylinder balance", "synthetic cycles at full load"))
+    assert f"{fitted.model.exhaust.pipe.length_m:.2f} m</td>" in page
     assert "Wrote out.wav" in said
     assert "Wrote report.html" in said

@@ -11,9 +11,9 @@ import pytest
 
 import enginebank
 from enginebank.exports.formats import export_files
-from enginebank.info.coverage import holes, likely_redline, missing
+from enginebank.info.coverage import Hole, holes, likely_redline, missing
 from enginebank.listening_test.material import prepare
-from enginebank.model_fit.synthetic_cycles import filled
+from enginebank.model_fit.synthetic_cycles import _synthesise_hole, filled
 from player import Player
 from player.static_site import describe_for_web
 from samplebank.bank import recorded
@@ -82,6 +82,19 @@ def test_synthetic_cycles_are_in_phase_with_the_recorded_ones_beside_them(whole,
     assert np.abs(np.angle(above / below, deg=True)).max() < 35
 
 
+def test_the_noise_bursts_line_up_with_the_recording_wherever_the_model_has_its_firings(holed):
+    bursts = []
+    for shift_deg in (0, 60):
+        weights = {**holed.model.weights, "firing_deg": holed.model.weights["firing_deg"] + shift_deg}
+        bank = replace(holed, model=replace(holed.model, weights=weights))
+        sound, cycles = _synthesise_hole(bank, Hole(1, 4000, 4400), 0)
+        treble = np.abs(np.diff(sound[0], 2))
+        angle = np.interp(np.arange(len(treble)), cycles["start"], np.arange(len(cycles)))
+        bursts.append(harmonics(treble, angle, 4)[:, 3].mean())
+    assert abs(np.angle(bursts[1] / bursts[0], deg=True)) / 4 < 5  # in degrees of crank
+
+
+@pytest.mark.slow
 def test_the_app_and_the_exports_reach_the_new_top(holed, whole):
     for bank, top_rpm in ((holed, 4000), (whole, 5500)):
         assert describe_for_web(bank)["limit_rpm"] == pytest.approx(top_rpm, rel=0.01)
@@ -90,6 +103,7 @@ def test_the_app_and_the_exports_reach_the_new_top(holed, whole):
     assert max(map(int, re.findall(r"\d{4,}", names))) == pytest.approx(5500, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_model_that_is_too_loud_is_turned_down_and_the_recordings_are_not(holed):
     loud = filled(replace(holed, model=holed.model.louder(20)), 4600)
     assert np.array_equal(loud.samples[: len(holed.samples)], holed.samples[:])
@@ -103,10 +117,11 @@ def test_the_redline_is_guessed_with_care(holed, dial_rpm, redline):
     assert likely_redline(replace(holed, takes=(take,))) == pytest.approx(redline, rel=0.01)
 
 
+@pytest.mark.slow
 def test_filling_twice_is_filling_once_and_can_be_undone(path):
     before = enginebank.open_bank(path)
     assert "no synthetic cycles" in run_here("fit", path, "--unfill").stdout
-    run_here("fit", path, "--fill", "--up-to", 7000)
+    run_here("fit", path, "--fill", "--up-to", 5200)
     assert "at full load, from 40" in run_here("fit", path, "--fill", "--up-to", 4700).stdout
     facts = json.loads(run_here("info", path, "--json").stdout)
     assert [round(each["high_rpm"], -2) for each in facts["synthetic"]] == [4700, 2500, 4700]
@@ -121,6 +136,7 @@ def test_filling_twice_is_filling_once_and_can_be_undone(path):
     assert np.array_equal(after.samples[:], before.samples[: len(after.samples)])
 
 
+@pytest.mark.slow
 def test_after_a_new_take_the_holes_are_filled_again_and_the_model_keeps_its_level(whole, path, logged_takes):
     save_bank(whole, path)
     done = run_here("build", *logged_takes[1], "-o", path, "--add")
@@ -157,8 +173,9 @@ def test_the_voice_names_a_bank_that_has_no_model(bank_file, tmp_path):
     assert "car.bank: the bank has no model" in done.stderr
 
 
-def test_a_listening_test_has_no_synthetic_cycles(bank, tmp_path):
-    pairs, whole = [], filled(with_model(bank), 7000)
+@pytest.mark.slow
+def test_a_listening_test_has_no_synthetic_cycles(whole, tmp_path):
+    pairs = []
     for each in (recorded(whole), whole):
         save_bank(each, path := tmp_path / "car.bank")
         pairs.append(prepare([path]).pairs)

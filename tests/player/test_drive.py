@@ -67,7 +67,7 @@ def test_a_button_that_is_held_is_one_event_and_one_at_the_very_end_is_refused(t
         ("0,900,1\n1,3.000,1", "line 3.*thousands separator"),
     ],
 )
-def test_a_drive_that_cannot_be_meant_is_refused(tmp_path, rows, cause):
+def test_an_impossible_drive_is_refused(tmp_path, rows, cause):
     (path := tmp_path / "drive.csv").write_text(f"time_s,rpm,load\n{rows}\n")
     with pytest.raises(FileError, match=rf"drive\.csv: .*{cause}"):
         read_drive(path)

@@ -9,7 +9,7 @@ from scipy import signal
 from player import Player
 from player.voices.grain_selection import GrainSelector
 from samplebank.pack.layer_weights import crossfade_weights
-from samplebank.pack.layers import make_layers
+from samplebank.pack.layers import Layer
 from tests.player.banks import repeated, with_tone
 from tests.synthetic.driving import course
 from tests.synthetic.listening import (
@@ -25,7 +25,7 @@ from tests.synthetic.motor import RATE_HZ, engine_sound
 UNSEEN = course(1200, (2, 2700), (2, 2700), (2, 5200), (3, 1500), waver=0)
 
 
-def test_a_drive_that_was_never_made_sounds_as_the_engine_would(bank, simulation):
+def test_an_unrecorded_drive_sounds_as_the_engine_would(bank, simulation):
     real = engine_sound(simulation.motor, UNSEEN, seed=1)
     time_s = np.arange(len(real)) / RATE_HZ
     played = Player(bank).render(len(real), rpm=UNSEEN.rpm_at(time_s), load=UNSEEN.load_at(time_s))[:, 0]
@@ -51,6 +51,8 @@ def test_a_hold_on_a_quiet_pass_and_a_loud_one_does_not_flutter(bank):
     played = Player(replace(twice, samples=hiss.astype(np.int16))).render(4 * RATE_HZ, rpm=3000, load=1)[:, 0]
     level_db = 20 * np.log10(np.diff(played, prepend=0).reshape(100, -1)[1:].std(axis=1))
     assert level_db.std() < 1  # the passes are 9.5 dB apart
+    by_angle = np.diff(played, prepend=0).reshape(100, 20, -1)[1:].std(axis=(0, 2))
+    assert by_angle.min() > 0.9 * by_angle.max()  # a crossfade at equal gain would dip to 0.7
 
 
 def test_neither_its_start_nor_its_joins_click(bank):
@@ -61,6 +63,7 @@ def test_neither_its_start_nor_its_joins_click(bank):
 
 
 @pytest.mark.parametrize("voice", ["cycles", "loops"])
+@pytest.mark.slow
 def test_a_jump_of_the_load_does_not_click(bank, voice):
     loud = (
         with_tone(bank, 130).samples
@@ -84,6 +87,7 @@ def test_part_throttle_does_not_cancel_layers_that_are_out_of_phase(bank, channe
     assert (firings > 0.9 * np.minimum(firings[0], firings[-1])).all()
 
 
+@pytest.mark.slow
 def test_a_load_that_was_only_blipped_keeps_its_own_sound(simulation):
     """Its cycles lie far apart in speed, but they are all that says how the engine barks."""
     take = replace(
@@ -97,7 +101,7 @@ def test_a_load_that_was_only_blipped_keeps_its_own_sound(simulation):
 @pytest.mark.parametrize(
     ("tone_hz", "rpm", "rate_hz"), [(17_000, 12_000, 48_000), (14_000, 3000, 22_050), (14_000, 1500, 22_050)]
 )
-def test_what_would_fold_back_is_left_out(bank, tone_hz, rpm, rate_hz):
+def test_resampling_does_not_alias(bank, tone_hz, rpm, rate_hz):
     kept, folded = (
         Player(with_tone(bank, hz), rate_hz=rate_hz).render(rate_hz, rpm=rpm, load=1)
         for hz in (4000, tone_hz)
@@ -112,7 +116,7 @@ def test_slowed_sound_has_no_images(bank):
     assert power[hz > 7000].sum() < 1e-6 * power.sum()
 
 
-def test_a_moving_load_leaves_the_crank_where_it_was(bank):
+def test_a_moving_load_does_not_shift_the_phase(bank):
     load = 0.5 + 0.5 * np.sin(np.arange(3 * RATE_HZ) * 2 * np.pi / RATE_HZ)
     played = Player(bank).render(len(load), rpm=3100, load=load)[:, 0]
     orders = harmonics(played, np.arange(len(played)) * 3100 / 120 / RATE_HZ)
@@ -146,12 +150,24 @@ def test_the_pitch_holds_beyond_the_recording_and_at_any_rate(bank, rpm, rate_hz
     assert heard_rpm(played, rate_hz) == pytest.approx(rpm, rel=0.003)
 
 
-def test_the_least_used_of_like_cycles_comes_next(bank):
-    layer = replace(make_layers(bank)[0], speed=np.zeros(10), flaw=np.zeros(10))
-    selector = GrainSelector(layer, seed=0)
-    picks = [selector.select(0) for _ in range(1000)]
-    assert np.mean(np.diff(picks) == 0) < 0.02  # chance alone would repeat one in ten
-    assert np.bincount(picks).min() > 70
+def selections(speed, flaw):
+    """A thousand grains for a hold at a log RPM of 0."""
+    unused = np.zeros(len(speed))
+    selector = GrainSelector(Layer(0, speed, unused, unused, unused, flaw), seed=0)
+    return np.array([selector.select(0) for _ in range(1000)])
+
+
+def test_the_least_used_of_like_cycles_comes_next():
+    picks = selections(np.zeros(10), np.zeros(10))
+    assert np.diff(picks).all()  # never twice in a row
+    assert np.ptp(np.bincount(picks)) <= 10  # jitter alone spreads the counts by about 30
+
+
+def test_cycles_that_are_far_off_or_penalised_come_less_often():
+    counts = np.bincount(
+        selections(np.array([0, 0, 0, 0, 0, 0.3]), np.array([10, 0, 0, 0, 0, 0])), minlength=6
+    )
+    assert counts[[0, 5]].max() < 0.5 * counts[1:5].min()
 
 
 @given(st.lists(st.floats(0, 2), min_size=1, max_size=5))

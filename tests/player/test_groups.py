@@ -20,14 +20,14 @@ def groups_played(bank, rpm):
 
 
 @pytest.mark.parametrize("rate_hz", [48_000, 22_050])
-def test_it_scrolls_to_the_speed_and_follows_a_sweep(bank, rate_hz):
+def test_it_seeks_to_the_speed_and_follows_a_sweep(bank, rate_hz):
     rpm = np.linspace(2500, 4500, 2 * rate_hz)  # as fast as the take's own pull
     played = Player(bank, voice="groups", rate_hz=rate_hz).render(len(rpm), rpm=rpm, load=1).reshape(10, -1)
     heard = [heard_rpm(part, rate_hz) for part in played]
     assert heard == pytest.approx(rpm.reshape(10, -1).mean(axis=1), rel=0.04)
 
 
-def test_the_way_to_the_target_chooses_the_bucket(bank):
+def test_the_direction_to_the_target_chooses_the_kind_of_group(bank):
     rpm = np.repeat([850, 5000, 1500], [RATE_HZ, 2 * RATE_HZ, RATE_HZ])
     kinds = [group.kind for group in groups_played(bank, rpm)]
     assert set(kinds[:50]) == {"constant"}
@@ -49,7 +49,14 @@ def test_the_least_used_of_like_groups_comes_next(bank):
     assert np.ptp(np.bincount([group.take for group in pulls], minlength=3)) <= 1
 
 
-def test_groups_are_joined_by_a_ramp(bank):
+def test_of_like_groups_the_nearest_in_load_plays(bank):
+    twice = repeated(bank, 2)
+    groups = tuple(replace(group, load=0.4 if group.take else 1) for group in twice.groups)
+    rpm = np.tile(np.repeat([2000, 5000], 5 * STEP), 4)
+    assert {group.load for group in groups_played(replace(twice, groups=groups), rpm)} == {0.4}
+
+
+def test_groups_are_joined_by_a_crossfade(bank):
     played = Player(with_tone(bank, 100), voice="groups").render(2 * RATE_HZ, rpm=3000)[:, 0]
     assert np.abs(played).max() > 0.3
     assert np.abs(np.diff(played, prepend=0)).max() < 0.012

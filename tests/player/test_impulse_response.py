@@ -26,7 +26,7 @@ K_WEIGHTING = [
 
 @pytest.fixture(scope="module")
 def car(bank):
-    """Quiet, so that the limiter rests."""
+    """Quiet, so that the limiter does nothing."""
     return with_cabins(replace(bank, samples=bank.samples[:] // 4))
 
 
@@ -36,7 +36,7 @@ def stereo_car(car):
 
 
 def revved(bank, **options):
-    """Much as the take was."""
+    """Play a pull and a coast, much like the take."""
     rpm, load = (
         np.r_[np.linspace(900, 6000, 48_000), np.linspace(6000, 900, 48_000)],
         np.repeat([1, 0], 48_000),
@@ -88,6 +88,7 @@ def test_the_output_has_two_channels_if_the_cabin_has_or_if_asked(car):
 
 
 @pytest.mark.parametrize("stereo", [False, True])
+@pytest.mark.slow
 def test_every_cabin_and_exhaust_keeps_the_loudness(car, stereo_car, stereo):
     bank = stereo_car if stereo else car
     choices = [{"cabin": name} for name in (*SYNTHETIC, *(cabin.name for cabin in bank.cabins))]
@@ -97,7 +98,7 @@ def test_every_cabin_and_exhaust_keeps_the_loudness(car, stereo_car, stereo):
     assert np.abs(levels_db - loudness_db(revved(bank, cabin="none"))).max() < 1.5
 
 
-def test_a_cabin_that_passes_none_of_the_engine_is_no_blast(bank):
+def test_a_cabin_that_passes_none_of_the_engine_is_not_boosted_without_limit(bank):
     whistle = np.float32(np.hanning(2001) * np.cos(0.9 * np.pi * np.arange(2001)))
     odd = replace(with_tone(bank, 100), cabins=(Cabin("measured", whistle[None, None], bank.rate_hz),))
     assert revved(odd).std() < 0.1
@@ -118,8 +119,13 @@ def test_a_synthetic_cabin_is_duller_and_alike_at_any_rate(car, name):
     assert gains[1:] * np.exp(2j * np.pi * hz * ringing_s) == pytest.approx(gains[[0, 0]], rel=0.02)
 
 
+def test_a_saloon_booms_at_the_standing_wave_along_its_length():
+    below, mode = np.abs(signal.freqz(synthetic_cabin("saloon").taps[0, 0], worN=[20, 343 / 5], fs=48_000)[1])
+    assert mode > 1.7 * below
+
+
 @pytest.mark.parametrize("rate_hz", [8000, 44_100, 96_000])
-def test_a_response_that_is_all_edge_keeps_its_gain_at_any_rate(rate_hz):
+def test_a_single_impulse_keeps_its_gain_at_any_rate(rate_hz):
     gains = signal.freqz(at_rate(np.ones(1), 48_000, rate_hz), worN=[50, 1000, 3000], fs=rate_hz)[1]
     assert np.abs(gains) == pytest.approx(1, abs=0.01)
 
@@ -148,7 +154,7 @@ def test_a_change_makes_no_click(car):
     assert likeness(sound, hum[0]) < 0.95
 
 
-def test_tuning_ends_in_the_sound_of_a_player_that_began_so(car):
+def test_after_tuning_a_player_sounds_like_a_new_one_with_those_settings(car):
     tuned, begun = Player(car), Player(car, cabin="helmet", pipe_m=1)
     tuned.tune(cabin="helmet", pipe_m=1)
     ours, real = (player.render(40_000, rpm=3000) for player in (tuned, begun))

@@ -7,10 +7,10 @@ import pytest
 
 from player import Player
 from player.model.network import settled_settings
-from player.model.noise_bands import NoiseBands
+from player.model.noise_bands import NoiseBands, noise_gains
 from player.model.pulse_train import PULSE_POINTS, cycle_wavetables, parts_of, pulse_shape
 from samplebank.bank import Engine
-from samplebank.model_weights import LARGEST_WEIGHT, SERIES_KNOTS, settings_layout
+from samplebank.model_weights import LARGEST_WEIGHT, NOISE_BANDS, SERIES_KNOTS, settings_layout
 from takeio.errors import EngineBankError
 from tests.player.banks import with_model
 from tests.synthetic.listening import band_levels_db, cents_off, repetition
@@ -25,7 +25,7 @@ def bank(bank):
     return with_model(bank)
 
 
-def held(bank, seconds, rate_hz=48_000, rpm=3100, load=1):
+def hold(bank, seconds, rate_hz=48_000, rpm=3100, load=1):
     player = Player(bank, voice="model", rate_hz=rate_hz)
     return player.render(round(seconds * rate_hz), rpm=rpm, load=load)[rate_hz // 2 :, 0]
 
@@ -64,22 +64,28 @@ def test_each_side_gets_the_firings_of_the_banks_pattern(bank, engine, left_deg,
 
 @pytest.mark.parametrize("rate_hz", [8000, 44_100, 96_000])
 def test_it_is_in_tune_and_sounds_the_same_at_any_rate(bank, rate_hz):
-    usual, other = held(bank, 2.5), held(bank, 2.5, rate_hz)
+    usual, other = hold(bank, 2.5), hold(bank, 2.5, rate_hz)
     assert abs(cents_off(other, 3100, rate_hz)) < 0.5
     bands = slice(7, 22 if rate_hz == 8000 else 29)
     assert np.abs(band_levels_db(other, rate_hz) - band_levels_db(usual, 48_000))[bands].max() < 2
 
 
-def test_its_noise_is_level_and_never_comes_again(bank):
+def test_its_noise_is_steady_and_never_repeats(bank):
     white = NoiseBands(16_000, 1).take(160_000).sum(axis=0)
     assert white[: 78 * 2048].reshape(-1, 8, 256).std(axis=(0, 2)) == pytest.approx(1, abs=0.03)
-    assert repetition(held(bank, 4, load=0), 48_000) < 0.1
+    assert repetition(hold(bank, 4, load=0), 48_000) < 0.1
+
+
+def test_the_throttle_opens_turbulence_and_intake_and_the_overrun_opens_the_flow():
+    params = {"noises": np.zeros((2, 3 * NOISE_BANDS))}
+    gains = noise_gains(np, {"gate_floors": np.zeros(3)}, params, np.array([0.0, 1.0]))
+    assert gains[..., 0] == pytest.approx(np.array([[0.5, 0.5, 1], [1, 1, 0.5]]))
 
 
 def test_the_settings_that_the_report_shows_are_those_that_play(bank):
     weights = bank.model.weights
     levels = parts_of(weights, settled_settings(weights, np.array([3100, 3100]), np.array([0, 1])))["level"]
-    assert held(bank, 1.5).std() / held(bank, 1.5, load=0).std() == pytest.approx(
+    assert hold(bank, 1.5).std() / hold(bank, 1.5, load=0).std() == pytest.approx(
         np.exp(np.ptp(levels)), rel=0.25
     )
 

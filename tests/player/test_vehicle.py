@@ -65,6 +65,19 @@ def test_the_automatic_shifts_later_under_more_pedal_and_comes_back_to_first(ban
     assert drive(vehicle, 30, 0)[:, -1] == pytest.approx([bank.idle_rpm, 0.3, 1], rel=0.01)
 
 
+def test_the_clutch_slips_at_a_start(bank):
+    (vehicle := Vehicle(bank)).shift(1)
+    slipping_rpm = bank.idle_rpm + 0.3 * (bank.rpm_range[1] - bank.idle_rpm)
+    assert drive(vehicle, 0.5, 1)[0, -1] == pytest.approx(slipping_rpm, rel=0.01)
+
+
+def test_at_part_throttle_drag_holds_it_below_the_limiter(bank):
+    (vehicle := Vehicle(bank, inertia=0.25)).shift(6)
+    for _ in range(40):
+        vehicle.step(1, 0.5)
+    assert vehicle.rpm / bank.rpm_range[1] == pytest.approx(0.79, abs=0.01)
+
+
 def test_the_frame_rate_changes_nothing(bank):
     slow, fast = Vehicle(bank), Vehicle(bank)
     for vehicle, frames in ((slow, 7), (fast, 1440)):
