@@ -62,6 +62,7 @@ def test_a_mistake_is_named(tmp_path, old, new, cause):
         read(tmp_path, CLEAN.replace(old, new))
 
 
+@pytest.mark.slow
 def test_a_value_nested_to_any_depth_is_a_file_error(tmp_path):
     for depth in range(sys.getrecursionlimit() - 150, sys.getrecursionlimit()):
         with pytest.raises(FileError, match=r"time_s is \[\[|not valid JSON"):
@@ -77,6 +78,7 @@ def test_a_repeated_key_is_found_among_very_many(tmp_path):
 VALUES = st.recursive(st.none() | st.floats() | st.integers() | st.text(max_size=3), st.lists, max_leaves=5)
 
 
+@pytest.mark.slow
 @given(st.sampled_from(["time_s", "marks", "pivot", "marker"]), VALUES)
 def test_any_value_gives_marks_or_a_file_error(tmp_path_factory, key, value):
     try:

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from rpmvision.geometry import project
+from rpmvision.geometry import is_plausible, project
 from rpmvision.stabilisation import homography
 from rpmvision.stabilisation.homography import DETECTORS, estimate_homography
 from tests.rpmvision.truth import assert_true_to_the_needle, film, read, write_marks
@@ -29,6 +29,21 @@ def test_each_detector_matches_a_rotated_and_scaled_picture(name):
     )
     assert project(found, [[220, 180]]) == pytest.approx(project(moved, [[220, 180]]), abs=3)
     assert estimate_homography(*map(DETECTORS[name], (grey, 0 * grey)), 2.5) is None
+
+
+@pytest.mark.parametrize(
+    ("matrix", "plausible"),
+    [
+        ([[1.5, 0.2, 40], [-0.2, 1.5, 9], [0.001, 0, 1]], True),
+        ([[-1, 0, 0], [0, 1, 0], [0, 0, 1]], False),
+        ([[1, 0, 0], [0, 1, 0], [-0.02, 0, 1]], False),
+        ([[0.2, 0, 0], [0, 0.2, 0], [0, 0, 1]], False),
+        ([[5, 0, 0], [0, 5, 0], [0, 0, 1]], False),
+    ],
+    ids=["a camera's motion", "mirrored", "through the horizon", "collapsed", "blown up"],
+)
+def test_a_homography_is_plausible_only_if_a_camera_could_make_it(matrix, plausible):
+    assert is_plausible(np.array(matrix, float), 100, 80) == plausible
 
 
 def test_the_three_detectors_have_their_own_descriptors():

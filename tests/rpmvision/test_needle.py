@@ -8,7 +8,8 @@ from rpmvision.detection.face import temporal_median
 from rpmvision.geometry import CENTRE, NEEDLE_LENGTH, VIEW_SIDE, unit_vector, wrap_deg
 from rpmvision.needle.hough import detect_needle, iterative_threshold
 from rpmvision.needle.outliers import find_inliers
-from rpmvision.needle.polar_unwrap import model_background, unwrap_view
+from rpmvision.needle.polar_unwrap import model_background, subtract_background, unwrap_view
+from tests.rpmvision.drawing import draw_face
 
 FACE = np.full((VIEW_SIDE, VIEW_SIDE, 3), (40, 128, 128), np.uint8)
 cv2.circle(FACE, (VIEW_SIDE // 2, VIEW_SIDE // 2), NEEDLE_LENGTH - 8, (200, 128, 128), 4)
@@ -56,6 +57,15 @@ def test_anything_but_one_needle_has_no_confidence(view):
     assert detect(view).confidence(1) < 0.1
 
 
+@pytest.mark.parametrize("exposure", [0.5, 1.4])
+def test_the_ticks_and_numerals_cancel_at_another_exposure(exposure):
+    face = np.dstack([draw_face(), FACE[..., 1:]])
+    polar = unwrap_view((face * (exposure, 1, 1)).astype(np.uint8))
+    foreground, gain = subtract_background(polar, model_background(face))
+    assert gain == pytest.approx(exposure, abs=0.01)
+    assert foreground.max() < 3
+
+
 def test_the_threshold_settles_midway_between_the_two_means():
     rng = np.random.default_rng(0)
     levels = np.r_[rng.normal(20, 5, 9700), rng.normal(180, 20, 300)].clip(0, 255).astype(np.uint8)
@@ -81,13 +91,23 @@ def test_a_clear_frame_that_jumps_is_dropped():
     assert np.flatnonzero(~find_inliers(TIME_S, share, np.ones(60))).tolist() == [20, 40, 41]
 
 
-def test_a_red_zone_that_stands_in_while_an_arm_hides_the_needle_is_dropped():
+def test_a_red_zone_that_passes_for_the_hidden_needle_is_dropped():
     share, confidence = np.full(60, 0.3), np.ones(60)
     share[20:26], confidence[20:26], confidence[26:31] = 0.95, 0.45, 0
     assert np.flatnonzero(~find_inliers(TIME_S, share, confidence)).tolist() == list(range(20, 31))
 
 
-def test_a_faint_needle_is_kept_only_where_it_goes_on_from_a_clear_one():
+def test_a_faint_needle_is_kept_only_where_it_continues_a_clear_one():
     share, confidence = 0.2 + 0.1 * TIME_S, np.where(np.arange(60) < 20, 1, 0.2)
     share[40:] = 0.7
     assert np.array_equal(find_inliers(TIME_S, share, confidence), np.arange(60) < 40)
+
+
+@pytest.mark.parametrize("position", [-0.2, 1.8])
+def test_a_steady_line_that_is_off_the_scale_is_dropped(position):
+    assert not find_inliers(TIME_S, np.full(60, position), np.ones(60)).any()
+
+
+def test_a_faint_needle_does_not_continue_a_clear_one_across_a_long_gap():
+    confidence = np.repeat([1, 0, 0.2], 20)
+    assert np.array_equal(find_inliers(TIME_S, np.full(60, 0.3), confidence), np.arange(60) < 20)

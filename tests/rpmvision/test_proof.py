@@ -95,3 +95,13 @@ def test_a_long_reading_is_shown_a_page_at_a_time():
     first, last = (green(CurvePage(reading, n).panel(n * PAGE_S, np.nan, 0)[:, :1020]) for n in (0, 2))
     assert np.nonzero(last)[0].max() < np.nonzero(first)[0].min()
     assert last.any(axis=0).sum() == pytest.approx(first.any(axis=0).sum() / 2, rel=0.02)
+
+
+def test_the_curve_is_shaded_where_the_needle_was_not_read():
+    time_s = np.arange(101) / 10
+    read_throughout, with_gap = (
+        CurvePage(Reading(time_s, rpm, np.ones(101)), 0).panel(0, np.nan, 0)[100]
+        for rpm in (np.full(101, 100.0), np.where((time_s >= 4) & (time_s < 6), np.nan, 100))
+    )
+    shaded = np.flatnonzero((read_throughout != with_gap).any(axis=1))
+    assert np.interp(shaded[[0, -1]], (64, 1010), (0, 10)) == pytest.approx([4, 6], abs=0.05)
