@@ -8,6 +8,7 @@ from benchmarks.recordings import COLUMNS, main
 from tests.synthetic.motor import RATE_HZ
 
 
+@pytest.mark.slow
 def test_a_folder_of_takes_is_scored_against_its_labels(tmp_path, capsys, simulation):
     samples = simulation.recorded()
     samples[9 * RATE_HZ : 11 * RATE_HZ] = 0

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import enginebank
-from enginebank.demo import demo_take
 from samplebank.bank import Given, Take, Track
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.order_tracking.plausibility import find_misfit
@@ -24,17 +23,24 @@ ENGINES = MOTORS | {"smooth four": replace(FOUR, strokes=2)}
 @cache
 def take_of(name):
     idle_rpm = 1600 if name == "two-stroke single" else 850
-    drive = course(idle_rpm, (2, idle_rpm), (3, 6000), (2.5, idle_rpm))
-    return Simulation(ENGINES[name], drive, lead_s=0, drift_ppm=0, snr_db=20)
+    legs = [(1.5, idle_rpm), (2, 6000), (0.3, 6000), (1.5, idle_rpm)]
+    if name == "smooth four":  # with no half orders to go by, the check needs a longer take
+        legs = [(2, idle_rpm), (3, 6000), (2.5, idle_rpm)]
+    return Simulation(ENGINES[name], course(idle_rpm, *legs), lead_s=0, drift_ppm=0, snr_db=20)
+
+
+@cache
+def mono_of(name):
+    return as_sound(take_of(name).recorded()).mono(ANALYSIS_RATE_HZ)
 
 
 def misfit(name, factor, **given):
     take = take_of(name)
     track = Track(0.02, factor * take.drive.rpm_at(np.arange(0, take.drive.duration_s, 0.02)))
-    mono = as_sound(take.recorded()).mono(ANALYSIS_RATE_HZ)
-    return find_misfit(mono, Take(track, "recorder", "log"), Given(**given))
+    return find_misfit(mono_of(name), Take(track, "recorder", "log"), Given(**given))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ENGINES)
 def test_true_speeds_pass_and_half_or_twice_them_do_not(name):
     motor = MOTORS.get(name, FOUR)
@@ -52,18 +58,19 @@ def test_a_wrong_count_is_heard_at_true_speeds(name, cylinders, ratio):
     assert misfit(name, 1, cylinders=cylinders).count_ratio == ratio
 
 
-def logged(take, folder, factor):
+def write_take(take, folder, factor):
     log = take.log(step_s=0.1, lead_s=0)
     rows = np.column_stack([log.time_s, factor * log.rpm])
     np.savetxt(folder / "obd.csv", rows, "%.2f", ",", header="Time (s),RPM", comments="")
     return take.write_recording(folder / "engine.wav"), folder / "obd.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "factor", "words"), [("V8", 2, "twice"), ("four", 0.5, "half"), ("six", 1.1, "1.1 times")]
 )
 def test_a_log_that_is_off_is_refused_until_its_factor_is_stated(tmp_path, name, factor, words):
-    line = "build", *logged(take := take_of(name), tmp_path, factor), "-o", tmp_path / "car.bank"
+    line = "build", *write_take(take := take_of(name), tmp_path, factor), "-o", tmp_path / "car.bank"
     done = run_here(*line)
     assert (done.returncode, (tmp_path / "car.bank").exists()) == (2, False)
     assert "obd.csv: the log's RPM" in done.stderr
@@ -75,19 +82,25 @@ def test_a_log_that_is_off_is_refused_until_its_factor_is_stated(tmp_path, name,
     assert bank.engine.cylinders == take.motor.cylinders
 
 
-def test_by_ear_half_the_count_is_refused_and_the_user_has_the_last_word(tmp_path):
+@pytest.mark.slow
+def test_by_ear_half_the_count_is_refused_unless_the_user_insists(tmp_path):
     sound, path = take_of("V8").write_recording(tmp_path / "engine.wav"), tmp_path / "car.bank"
     with pytest.raises(enginebank.EngineBankError, match=r"seems to be (twice|half).*--rpm-factor 1\."):
         enginebank.build(sound, path, cylinders=4)
     assert enginebank.build(sound, path, cylinders=4, rpm_factor=1).engine.cylinders == 4
 
 
-def test_by_ear_a_count_that_throws_only_part_of_the_track_off_is_refused(tmp_path):
-    """With six, the demo's V8 is followed truly at speed, and a third too fast near its idle."""
-    with pytest.raises(enginebank.EngineBankError, match="fires 8 times in two turns"):
-        enginebank.build(demo_take()[1], tmp_path / "car.bank", cylinders=6)
+@pytest.mark.slow
+def test_by_ear_a_count_that_throws_only_part_of_the_track_off_is_found_by_tracking_again():
+    """Taken for a six, a V8 may be tracked correctly at speed, and a third too fast near its idle."""
+    mono = mono_of("V8")
+    rpm = take_of("V8").drive.rpm_at(0.02 * np.arange(int(mono.duration_s / 0.02) + 1))
+    track, six = Track(0.02, rpm * np.where(rpm < 2500, 4 / 3, 1)), Given(cylinders=6)
+    assert find_misfit(mono, Take(track, "recorder", "log"), six) is None  # the pattern alone passes
+    assert "fires 8 times in two turns" in find_misfit(mono, Take(track, "recorder", "ear"), six).evidence
 
 
+@pytest.mark.slow
 def test_slow_motion_that_is_baked_into_a_video_is_named(tmp_path):
     """The needle shows the true speed, and the sound has half its pitch."""
     halved = Simulation(V8, course(450, (1, 450), (3, 3100), (2, 450)), needle_gain=2.04, gauge=SHORT.gauge)

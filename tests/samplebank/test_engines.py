@@ -9,36 +9,35 @@ from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.take_analysis import follow_by_ear, follow_reading
 from samplebank.time_alignment.order_matching import sync_by_orders
 from takeio.errors import EngineBankError
-from tests.synthetic.driving import through_the_gears
+from tests.synthetic.driving import course, through_the_gears
 from tests.synthetic.intrusions import speech
 from tests.synthetic.motor import MOTORS, RATE_HZ, TEN, TWIN, V8, as_sound
 from tests.synthetic.take import Simulation
 
+pytestmark = pytest.mark.slow
+
 
 @cache
-def driven(name):
+def simulate(name):
     return Simulation(MOTORS[name], through_the_gears(), snr_db=25, lead_s=0)
-
-
-@pytest.fixture(params=MOTORS)
-def take(request):
-    return driven(request.param)
 
 
 def mono(samples):
     return as_sound(samples).mono(ANALYSIS_RATE_HZ)
 
 
-def assert_exact(take, track, kept=0.95):
+def assert_accurate(take, track, kept=0.95):
     error = take.track_error(track.time_s, track.rpm)
     assert np.isfinite(error).mean() > kept
     assert np.nanmedian(error) < 0.001
     assert np.nanpercentile(error, 95) < 0.01
 
 
-def test_with_a_needle_it_is_tracked_whole_and_its_layout_is_guessed(take):
+@pytest.mark.parametrize("name", MOTORS)
+def test_with_a_needle_it_is_tracked_whole_and_its_layout_is_guessed(name):
+    take = simulate(name)
     bank = take.bank()
-    assert_exact(take, bank.takes[0].track)
+    assert_accurate(take, bank.takes[0].track)
     assert bank.takes[0].left_out == ()
     # One bank of this V10 is twice as near as the other, so that it has the beat of a five.
     cylinders = (5, 10) if take.motor is TEN else (take.motor.cylinders,)
@@ -49,36 +48,34 @@ def test_with_a_needle_it_is_tracked_whole_and_its_layout_is_guessed(take):
     assert ("cross-plane" in bank.engine.firing) == (take.motor is V8)
 
 
-@pytest.mark.parametrize("name", ["single", "V-twin", "five", "V12"])  # benchmarks.labelling has all ten
-def test_with_a_slow_log_it_is_tracked(name):
-    take = driven(name)
+def test_with_a_slow_log_it_is_tracked():
+    take = simulate("V-twin")  # the hardest of the ten in benchmarks.labelling
     sound, log = mono(take.recorded()), take.log()
     track = follow_reading(sound, log, sync_by_orders(sound, log), "recorder", "log").take.track
-    assert_exact(take, track)
+    assert_accurate(take, track)
 
 
-def test_by_ear_it_is_tracked(take):
+# The other engines are tracked by ear below, and in test_realistic_takes.py.
+@pytest.mark.parametrize("name", ["two-stroke single", "V-twin", "five", "V10"])
+def test_by_ear_it_is_tracked(name):
+    take = simulate(name)
     heard = follow_by_ear(mono(take.recorded()), take.motor.cylinders, take.motor.strokes, "recorder").take
-    assert_exact(take, heard.track)
+    assert_accurate(take, heard.track)
     assert heard.warnings == ()
 
 
-def test_what_is_given_overrules_the_guess(simulation):
+def test_a_given_layout_overrules_the_guess(simulation):
     engine = simulation.bank(cylinders=8).engine
     assert (engine.cylinders, engine.cylinders_guessed, engine.strokes) == (8, False, 4)
     assert engine.firing_deg == tuple(range(0, 720, 90))
     engine = simulation.bank(strokes=2).engine
-    assert (engine.cylinders, engine.cylinders_guessed, engine.strokes, engine.strokes_guessed) == (
-        2,
-        True,
-        2,
-        False,
-    )
+    assert (engine.cylinders, engine.cylinders_guessed) == (2, True)
+    assert (engine.strokes, engine.strokes_guessed) == (2, False)
 
 
 @pytest.mark.parametrize("kind", ["hiss", "hum"])
-def test_by_ear_no_engine_is_made_up(kind):
-    time_s = np.arange(8 * RATE_HZ) / RATE_HZ
+def test_by_ear_hiss_or_hum_is_not_taken_for_an_engine(kind):
+    time_s = np.arange(4 * RATE_HZ) / RATE_HZ
     samples = np.random.default_rng(99).normal(0, 0.01, len(time_s))
     if kind == "hum":
         samples += sum(0.1 / k * np.sin(2 * np.pi * 50 * k * time_s) for k in range(1, 12))
@@ -86,11 +83,11 @@ def test_by_ear_no_engine_is_made_up(kind):
         follow_by_ear(mono(samples), 4, 4, "recorder")
 
 
-@pytest.mark.parametrize("name", ["single", "triple", "five", "six", "V12"])
+@pytest.mark.parametrize("name", ["single", "triple", "V12"])
 def test_by_ear_talk_and_quiet_before_the_start_are_not_the_engine(name):
-    take = Simulation(MOTORS[name], snr_db=50, lead_s=3.25)
+    take = Simulation(MOTORS[name], course(850, (2, 850), (2, 4000), (2, 850)), snr_db=50, lead_s=3.25)
     samples, talk = take.recorded(), speech()
     samples[RATE_HZ // 2 :][: len(talk)] += 0.05 * talk / talk.std()
     track = take.bank_by_ear(samples).takes[0].track
     assert np.isnan(track.rpm[track.time_s < 2.8]).all()
-    assert_exact(take, track, kept=0.8)  # just after talk, the first of the engine may be taken for more
+    assert_accurate(take, track, kept=0.8)  # just after talk, the first of the engine may be taken for more

@@ -1,3 +1,5 @@
+"""Guided order tracking of whole takes, with a needle or a log that errs."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +9,15 @@ from samplebank.order_tracking.guided import NotFollowedError
 from tests.synthetic.driving import course
 from tests.synthetic.motor import FOUR, RATE_HZ, SIX, TWIN, V8, engine_sound
 from tests.synthetic.take import Simulation
+
+pytestmark = pytest.mark.slow
+
+ONE_PULL = course(850, (1, 850), (3, 6000), (2.5, 850), (0.5, 850))
+
+
+@pytest.fixture(scope="module")
+def take():
+    return Simulation(FOUR, ONE_PULL, lead_s=0.25)
 
 
 def errors(take, bank):
@@ -19,7 +30,7 @@ def errors(take, bank):
     ids=["V8", "four", "six", "twin"],
 )
 def test_the_sound_corrects_a_late_needle_that_reads_wrong(motor, lag_s, gain, snr_db):
-    take = Simulation(motor, needle_lag_s=lag_s, needle_gain=gain, snr_db=snr_db)
+    take = Simulation(motor, ONE_PULL, needle_lag_s=lag_s, needle_gain=gain, snr_db=snr_db)
     bank = take.bank()
     error = errors(take, bank)
     assert np.isfinite(error).mean() > 0.97
@@ -29,27 +40,27 @@ def test_the_sound_corrects_a_late_needle_that_reads_wrong(motor, lag_s, gain, s
     assert bank.takes[0].needle_gain == pytest.approx(gain, abs=0.005)
 
 
-def test_a_scale_that_is_off_at_idle_and_a_hidden_needle_are_mended(simulation):
-    reading = simulation.reading()
-    rpm = np.where((reading.time_s > 4) & (reading.time_s < 5), np.nan, reading.rpm - 90)
-    error = errors(simulation, simulation.bank(reading=replace(reading, rpm=rpm)))
+def test_a_scale_that_is_off_at_idle_and_a_hidden_needle_are_corrected(take):
+    reading = take.reading()
+    rpm = np.where((reading.time_s > 2) & (reading.time_s < 3), np.nan, reading.rpm - 90)
+    error = errors(take, take.bank(reading=replace(reading, rpm=rpm)))
     assert np.isfinite(error).mean() > 0.97
     assert np.nanpercentile(error, 95) < 0.01
 
 
-@pytest.mark.parametrize("hidden_s", [(3, 9), (6, 13), (0, 4)], ids=["midway", "to the end", "at first"])
-def test_the_sound_carries_the_track_on_where_the_needle_is_out_of_view(simulation, hidden_s):
-    reading = simulation.reading()
+@pytest.mark.parametrize("hidden_s", [(2, 5), (3.5, 7), (0, 2.5)], ids=["midway", "to the end", "at first"])
+def test_the_track_is_extended_by_ear_where_the_needle_is_out_of_view(take, hidden_s):
+    reading = take.reading()
     rpm = np.where((reading.time_s >= hidden_s[0]) & (reading.time_s < hidden_s[1]), np.nan, reading.rpm)
-    error = errors(simulation, simulation.bank(reading=replace(reading, rpm=rpm)))
+    error = errors(take, take.bank(reading=replace(reading, rpm=rpm)))
     assert np.isfinite(error).mean() > 0.97
     assert np.nanpercentile(error, 95) < 0.01
 
 
-def test_a_log_that_drops_to_zero_for_a_moment_leaves_no_gap(simulation):
-    log = simulation.log(0.1, lead_s=0)
-    rpm = np.where((log.time_s > 5) & (log.time_s < 5.4), 0, log.rpm)
-    assert np.isfinite(errors(simulation, simulation.bank(reading=replace(log, rpm=rpm)))[20:-20]).all()
+def test_a_log_that_drops_to_zero_for_a_moment_leaves_no_gap(take):
+    log = take.log(0.1, lead_s=0)
+    rpm = np.where((log.time_s > 3) & (log.time_s < 3.4), 0, log.rpm)
+    assert np.isfinite(errors(take, take.bank(reading=replace(log, rpm=rpm)))[20:-20]).all()
 
 
 def test_a_stretch_without_the_engine_is_neither_labelled_nor_stored(simulation, bank):
@@ -61,13 +72,17 @@ def test_a_stretch_without_the_engine_is_neither_labelled_nor_stored(simulation,
     assert len(holed.samples) < len(bank.samples) - RATE_HZ
 
 
-@pytest.mark.parametrize("kind", ["wind", "hum", "another drive"])
-def test_a_sound_that_does_not_follow_the_needle_is_refused(simulation, kind):
-    time_s = np.arange(15 * RATE_HZ) / RATE_HZ
+@pytest.mark.parametrize("kind", ["wind", "hum"])
+def test_a_sound_that_does_not_follow_the_needle_is_refused(take, kind):
+    time_s = np.arange(7 * RATE_HZ) / RATE_HZ
     samples = np.random.default_rng(99).normal(0, 0.01, len(time_s))
     if kind == "hum":
         samples += sum(0.1 / k * np.sin(2 * np.pi * 57 * k * time_s) for k in range(1, 12))
-    if kind == "another drive":
-        samples += engine_sound(V8, course(850, (4, 850), (3, 4000), (3, 4000), (5, 850)))
     with pytest.raises(NotFollowedError):
-        simulation.bank(samples)
+        take.bank(samples)
+
+
+def test_the_sound_of_another_drive_is_refused(simulation):
+    samples = engine_sound(V8, course(850, (4, 850), (3, 4000), (3, 4000), (5, 850)))
+    with pytest.raises(NotFollowedError):
+        simulation.bank(samples + np.random.default_rng(99).normal(0, 0.01, len(samples)))

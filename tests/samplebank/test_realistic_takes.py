@@ -8,7 +8,10 @@ import pytest
 from player import Vehicle
 from samplebank.band_levels import band_power
 from samplebank.bank import load_at
+from samplebank.order_tracking import tacholess
+from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.order_tracking.octave_errors import find_idle_octave_errors
+from takeio.progress import quiet
 from tests.synthetic.driving import course, from_start_to_stop
 from tests.synthetic.motor import FOUR, SIX, V8, as_sound
 from tests.synthetic.take import Simulation
@@ -30,10 +33,11 @@ def built(case):
     return take, take.bank_by_ear() if "by ear" in case else take.bank()
 
 
-every_case = pytest.mark.parametrize("case", CASES)
+every_case = pytest.mark.parametrize("case", [pytest.param(case, marks=pytest.mark.slow) for case in CASES])
 
 
-def test_the_simulated_car_is_as_rude_as_it_should_be():
+@pytest.mark.slow
+def test_the_simulated_level_spans_as_much_as_a_real_cars_unless_the_gain_is_automatic():
     level_db = [10 * np.log10(as_sound(built(case)[0].engine).power(0.25, 80)[8:]) for case in CASES]
     assert [np.ptp(each) > 24 for each in level_db] == [True, True, False]
 
@@ -61,25 +65,18 @@ def test_the_starter_and_the_shut_down_are_not_the_engine(case):
 
 
 @every_case
-def test_a_hunting_idle_holds_and_pops_are_no_load(case):
+def test_a_hunting_idle_is_constant_and_pops_do_not_count_as_load(case):
     groups, time_s = built(case)[1].groups, np.arange(CAUGHT_S, STOPPING_S, 0.02)
     assert set(load_at(groups, np.arange(3.5, 5.8, 0.02))) == {0.3}
     assert np.abs(load_at(groups, time_s) - DRIVE.load_at(time_s)).mean() < 0.08
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["bank", "bank_by_ear"])
 def test_a_motorbikes_blips_are_followed(source):
-    blips = (
-        (0.1, 3300),
-        (0.8, 1300),
-        (0.6, 1300),
-        (0.1, 3300),
-        (0.3, 2600),
-        (0.12, 5000),
-        (0.25, 4200),
-        (0.25, 9000),
-    )
-    drive = course(1300, (1.5, 1300), *blips, (2.2, 1300), (1, 1300), smoothing_s=0.015)
+    blip = (0.1, 3300), (0.8, 1300), (0.6, 1300)
+    three_blips = (0.1, 3300), (0.3, 2600), (0.12, 5000), (0.25, 4200), (0.25, 9000)
+    drive = course(1300, (1.5, 1300), *blip, *three_blips, (2.2, 1300), (1, 1300), smoothing_s=0.015)
     take = Simulation(FOUR, drive, traits=(wide_dynamics,), lead_s=0)
     track = getattr(take, source)().takes[0].track
     assert np.percentile(take.track_error(track.time_s, track.rpm)[5:-5], 98) < 0.08
@@ -89,7 +86,7 @@ def test_a_motorbikes_blips_are_followed(source):
 
 
 @pytest.mark.parametrize("times", [0.5, 1, 2, 4])
-def test_an_idle_that_was_tracked_at_a_multiple_is_put_back(times):
+def test_an_idle_that_was_tracked_at_a_multiple_is_corrected(times):
     drive = course(850, (1.5, 850), (1, 4000), (1.5, 1700), (1.5, 1700), (1, 850), (3, 850))
     time_s = np.arange(0, drive.duration_s, 0.02)
     power = band_power(as_sound(Simulation(FOUR, drive, traits=(wide_dynamics,)).engine), time_s)
@@ -98,3 +95,17 @@ def test_an_idle_that_was_tracked_at_a_multiple_is_put_back(times):
     )
     assert np.isnan(idles[time_s > 1.5]).all()  # the hold at 1700 is louder, so it is no idle
     assert idles[10:50] == pytest.approx(np.full(40, np.nan if times == 1 else 850), rel=0.01, nan_ok=True)
+
+
+@pytest.mark.slow
+def test_by_ear_a_second_search_corrects_an_idle_in_the_wrong_octave(monkeypatch):
+    search = tacholess._search
+
+    def start_an_octave_high(sound, time_s, weights, firings, known_rpm, report):
+        monkeypatch.undo()
+        return search(sound, time_s, weights, firings, np.where(time_s < 1, 1700, known_rpm), report)
+
+    monkeypatch.setattr(tacholess, "_search", start_an_octave_high)
+    drive = course(850, (1.2, 850), (0.6, 3000), (1, 850), (2, 850))
+    sound = as_sound(Simulation(FOUR, drive, traits=(wide_dynamics,)).engine).mono(ANALYSIS_RATE_HZ)
+    assert tacholess.track_tacholess(sound, 4, 4, quiet).rpm[10:40] == pytest.approx(850, rel=0.01)

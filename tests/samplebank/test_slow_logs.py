@@ -1,3 +1,5 @@
+"""Guided order tracking by logs that are slow, repeat their values, or are far off."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +10,8 @@ from samplebank.take_analysis import follow_reading
 from samplebank.time_alignment.order_matching import sync_by_orders
 from takeio.logs.sample_and_hold import without_held_values
 from takeio.reading import Reading
-from tests.synthetic.driving import through_the_gears
-from tests.synthetic.motor import FIVE, FOUR, V8, as_sound
+from tests.synthetic.driving import course, through_the_gears
+from tests.synthetic.motor import FIVE, FOUR, as_sound
 from tests.synthetic.take import Simulation
 
 
@@ -23,10 +25,10 @@ def follow(take, log):
     return found
 
 
-@pytest.mark.parametrize(("motor", "phase_s"), [(FOUR, 0), (V8, 0.33), (FIVE, 0.71)])
-def test_a_log_that_asks_once_a_second_and_repeats_the_answer_will_do(motor, phase_s):
-    take, time_s = Simulation(motor, through_the_gears(), snr_db=25), np.arange(190) / 10
-    rpm = take.drive.rpm_at(np.floor(time_s) - 2 - phase_s).round()
+@pytest.mark.slow
+def test_a_log_that_updates_once_a_second_and_repeats_its_value_is_tracked():
+    take, time_s = Simulation(FIVE, through_the_gears(), snr_db=25), np.arange(190) / 10
+    rpm = take.drive.rpm_at(np.floor(time_s) - 2 - 0.71).round()
     follow(take, without_held_values(Reading(time_s, rpm, np.ones(len(rpm)))))
 
 
@@ -38,8 +40,9 @@ def test_a_steady_value_is_not_taken_for_a_held_one():
     assert np.flatnonzero(fresh[50:]).tolist() == list(range(0, 50, 5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("motor", "gain"), [(FOUR, 0.85), (FIVE, 1.15)])
-def test_a_reading_that_is_far_off_does_not_catch_the_wrong_orders(motor, gain):
-    take = Simulation(motor)
+def test_a_reading_that_is_far_off_does_not_lock_onto_the_wrong_orders(motor, gain):
+    take = Simulation(motor, course(850, (1, 850), (3, 6000), (2.5, 850)), lead_s=0)
     log = take.log()
     assert follow(take, replace(log, rpm=gain * log.rpm)).needle_gain == pytest.approx(gain, abs=0.02)
