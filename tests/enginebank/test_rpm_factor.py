@@ -11,6 +11,7 @@ from samplebank.bank import Given, Take, Track
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.order_tracking.plausibility import find_misfit
 from tests.enginebank.command import run_here
+from tests.synthetic.camera import Phone
 from tests.synthetic.driving import course
 from tests.synthetic.kinds import SHORT
 from tests.synthetic.motor import FOUR, MOTORS, V8, as_sound
@@ -23,10 +24,8 @@ ENGINES = MOTORS | {"smooth four": replace(FOUR, strokes=2)}
 @cache
 def take_of(name):
     idle_rpm = 1600 if name == "two-stroke single" else 850
-    legs = [(1.5, idle_rpm), (2, 6000), (0.3, 6000), (1.5, idle_rpm)]
-    if name == "smooth four":  # with no half orders to go by, the check needs a longer take
-        legs = [(2, idle_rpm), (3, 6000), (2.5, idle_rpm)]
-    return Simulation(ENGINES[name], course(idle_rpm, *legs), lead_s=0, drift_ppm=0, snr_db=20)
+    drive = course(idle_rpm, (2, idle_rpm), (3, 6000), (2.5, idle_rpm))
+    return Simulation(ENGINES[name], drive, lead_s=0, drift_ppm=0, snr_db=20)
 
 
 @cache
@@ -103,6 +102,7 @@ def test_by_ear_a_count_that_throws_only_part_of_the_track_off_is_found_by_track
 @pytest.mark.slow
 def test_slow_motion_that_is_baked_into_a_video_is_named(tmp_path):
     """The needle shows the true speed, and the sound has half its pitch."""
-    halved = Simulation(V8, course(450, (1, 450), (3, 3100), (2, 450)), needle_gain=2.04, gauge=SHORT.gauge)
+    drive = course(450, (1, 450), (3, 3100), (2, 450))
+    halved = Simulation(V8, drive, SHORT.gauge, Phone(fps=10), needle_gain=2.04)
     with pytest.raises(enginebank.EngineBankError, match=r"dash\.mp4: .* twice .* slow motion"):
         enginebank.build(halved.write_video(tmp_path / "dash.mp4"), tmp_path / "car.bank")

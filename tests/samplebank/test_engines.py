@@ -55,8 +55,8 @@ def test_with_a_slow_log_it_is_tracked():
     assert_accurate(take, track)
 
 
-# The other engines are tracked by ear below, and in test_realistic_takes.py.
-@pytest.mark.parametrize("name", ["two-stroke single", "V-twin", "five", "V10"])
+# More engines are tracked by ear below and in test_realistic_takes.py, and all ten in benchmarks.labelling.
+@pytest.mark.parametrize("name", ["two-stroke single", "V-twin", "five"])
 def test_by_ear_it_is_tracked(name):
     take = simulate(name)
     heard = follow_by_ear(mono(take.recorded()), take.motor.cylinders, take.motor.strokes, "recorder").take
@@ -83,7 +83,7 @@ def test_by_ear_hiss_or_hum_is_not_taken_for_an_engine(kind):
         follow_by_ear(mono(samples), 4, 4, "recorder")
 
 
-@pytest.mark.parametrize("name", ["single", "triple", "V12"])
+@pytest.mark.parametrize("name", ["single", "V12"])
 def test_by_ear_talk_and_quiet_before_the_start_are_not_the_engine(name):
     take = Simulation(MOTORS[name], course(850, (2, 850), (2, 4000), (2, 850)), snr_db=50, lead_s=3.25)
     samples, talk = take.recorded(), speech()

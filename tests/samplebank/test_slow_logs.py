@@ -11,7 +11,7 @@ from samplebank.time_alignment.order_matching import sync_by_orders
 from takeio.logs.sample_and_hold import without_held_values
 from takeio.reading import Reading
 from tests.synthetic.driving import course, through_the_gears
-from tests.synthetic.motor import FIVE, FOUR, as_sound
+from tests.synthetic.motor import FIVE, FOUR, V8, as_sound
 from tests.synthetic.take import Simulation
 
 
@@ -27,8 +27,8 @@ def follow(take, log):
 
 @pytest.mark.slow
 def test_a_log_that_updates_once_a_second_and_repeats_its_value_is_tracked():
-    take, time_s = Simulation(FIVE, through_the_gears(), snr_db=25), np.arange(190) / 10
-    rpm = take.drive.rpm_at(np.floor(time_s) - 2 - 0.71).round()
+    take, time_s = Simulation(V8, through_the_gears(), snr_db=25), np.arange(190) / 10
+    rpm = take.drive.rpm_at(np.floor(time_s) - 2 - 0.33).round()
     follow(take, without_held_values(Reading(time_s, rpm, np.ones(len(rpm)))))
 
 

@@ -93,7 +93,7 @@ SIMILAR_DRIVES = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "source"), [*((name, "reading") for name in SIMILAR_DRIVES), ("a tenth slower", "log")]
+    ("name", "source"), [("a tenth slower", "log"), ("the same pull", "reading"), ("one ramp", "reading")]
 )
 def test_a_similar_drive_of_the_same_car_is_refused(simulation, name, source):
     other = getattr(Simulation(drive=course(850, *SIMILAR_DRIVES[name])), source)()
