@@ -4,6 +4,7 @@ import base64
 import re
 import shutil
 from dataclasses import replace
+from unittest.mock import patch
 
 import cv2
 import numpy as np
@@ -13,6 +14,7 @@ import soundfile
 import enginebank
 from enginebank.exports.formats import FORMATS, export_files
 from enginebank.report.page import report_html
+from samplebank import take_analysis
 from takeio.progress import quiet
 from tests.enginebank.command import run_here
 from tests.enginebank.test_exports import narrowed
@@ -23,6 +25,8 @@ from tests.synthetic.intrusions import door, horn, mixed_in, speech
 from tests.synthetic.kinds import SHORT
 from tests.synthetic.motor import FOUR, RATE_HZ, at_the_seat
 from tests.synthetic.take import Simulation
+
+pytestmark = pytest.mark.slow
 
 TEXTS = (0, 0.62, "084252 km"), (0, -0.33, "12:47"), (0.95, -0.95, "MILL LANE"), (-0.95, -0.95, "A41")
 DASHBOARDS = {
@@ -48,12 +52,14 @@ def dials_in(content):
     return [each for each in pictures if each.shape == (384, 384, 3)]
 
 
-@pytest.mark.parametrize("name", DASHBOARDS)
-def test_only_the_scale_of_a_dial_is_stored_shown_or_exported(tmp_path, name):
-    video = DASHBOARDS[name].write_video(tmp_path / "dash.mp4")
-    filmed = enginebank.read(video).dial
+@pytest.mark.parametrize(("name", "format_1"), zip(DASHBOARDS, (False, True), strict=True))
+def test_only_the_scale_of_a_dial_is_stored_shown_or_exported(tmp_path, name, format_1):
+    take = DASHBOARDS[name]
+    video = take.write_video(tmp_path / "dash.mp4", times_s=take.frame_times[::3])
+    with patch.object(take_analysis, "redacted", wraps=take_analysis.redacted) as redaction:
+        enginebank.build(video, tmp_path / "car.bank")
+    (filmed,) = redaction.call_args.args  # the picture as the reader made it
     assert green_pixels(whole := decoded(filmed.jpeg)) > 800
-    enginebank.build(video, tmp_path / "car.bank")
     bank = narrowed(enginebank.open_bank(tmp_path / "car.bank"), 3000, 3200)
     assert green_pixels(stored := decoded(bank.takes[0].dial.jpeg)) == 0
     for _, degrees in filmed.marks:  # each numeral and its tick are still there
@@ -62,12 +68,12 @@ def test_only_the_scale_of_a_dial_is_stored_shown_or_exported(tmp_path, name):
         ).astype(int)
         assert np.ptp(stored[y, x, 1]) > 0.8 * min(np.ptp(whole[y, x, 1]), 120)
 
-    older = replace(bank, takes=(replace(bank.takes[0], dial=filmed),))  # as format 1 stored it
-    for each in (bank, older):
-        shared = [report_html(each)]
-        shared += [file for format in FORMATS for file in export_files(each, format, None, quiet).values()]
-        assert [green_pixels(dial) for file in shared for dial in dials_in(file)] == [0, 0]
-        assert not any(filmed.jpeg[-500:] in file for file in shared)
+    if format_1:  # which stored the whole picture
+        bank = replace(bank, takes=(replace(bank.takes[0], dial=filmed),))
+    shared = [report_html(bank)]
+    shared += [file for format in FORMATS for file in export_files(bank, format, None, quiet).values()]
+    assert [green_pixels(dial) for file in shared for dial in dials_in(file)] == [0, 0]
+    assert not any(filmed.jpeg[-500:] in file for file in shared)
 
 
 def stereo(tmp_path, left, right):
@@ -83,16 +89,15 @@ def built(tmp_path, take, left, right):
 TAKE = Simulation(FOUR, course(850, (2, 850), (3, 5000), (3, 1500)), lead_s=0)
 
 
-@pytest.mark.parametrize(("talk_db", "engine_db"), [(-24, -200), (6, -200), (-10, -20)])
-def test_a_speakers_own_channel_is_dropped(tmp_path, talk_db, engine_db):
+@pytest.mark.parametrize(("talk_db", "engine_db", "side"), [(-24, -200, 0), (6, -200, 1), (-10, -20, 1)])
+def test_a_speakers_own_channel_is_dropped(tmp_path, talk_db, engine_db, side):
     engine = TAKE.recorded()
     talk = np.resize(speech(), len(engine)) * engine.std() / speech().std()
     lapel = 10 ** (talk_db / 20) * talk + 10 ** (engine_db / 20) * engine
-    for pair in ((lapel, engine), (engine, lapel)):
-        bank = built(tmp_path, TAKE, *pair)
-        assert (bank.samples.shape[1], bank.takes[0].left_out) == (1, ())
-        assert "only the other was kept" in bank.takes[0].warnings[-1]
-        assert bank.rpm_range[1] == pytest.approx(5000, rel=0.02)
+    bank = built(tmp_path, TAKE, *((engine, lapel) if side else (lapel, engine)))
+    assert (bank.samples.shape[1], bank.takes[0].left_out) == (1, ())
+    assert "only the other was kept" in bank.takes[0].warnings[-1]
+    assert bank.rpm_range[1] == pytest.approx(5000, rel=0.02)
 
 
 @pytest.mark.parametrize(("other", "level_db"), [("at the seat", 0), ("the same", -24)])

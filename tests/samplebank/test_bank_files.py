@@ -67,7 +67,7 @@ def test_a_file_that_only_has_a_journals_name_stays(small, path):
     assert load_name(path) == load_name(other)
 
 
-def test_what_other_programs_add_is_passed_over_and_kept_only_in_a_copy(small, path):
+def test_what_other_programs_add_is_ignored_and_kept_only_in_a_copy(small, path):
     edit(
         path,
         "CREATE TABLE notes AS SELECT 'my secret'; CREATE VIEW speeds AS SELECT length FROM cycles; "

@@ -4,6 +4,7 @@ import pytest
 from samplebank.bank import Track
 from samplebank.cycles.marks import align_cycles, cut_cycles, mark_cycles
 from samplebank.segmentation.groups import directions_of, find_groups
+from tests.samplebank.known_track import assemble, label
 from tests.synthetic.motor import FOUR, RATE_HZ, TWELVE, TWIN, V8, as_sound
 from tests.synthetic.take import Simulation
 
@@ -12,9 +13,8 @@ from tests.synthetic.take import Simulation
 def test_cycles_of_like_speed_start_at_one_crank_angle_though_the_track_drifts(motor):
     simulation = Simulation(motor)
     drive = simulation.drive
-    track = Track(
-        0.02, 1.003 * drive.rpm_at(np.arange(0, drive.duration_s, 0.02))
-    )  # a whole cycle over the take
+    drifting_rpm = 1.003 * drive.rpm_at(np.arange(0, drive.duration_s, 0.02))  # a whole cycle over the take
+    track = Track(0.02, drifting_rpm)
     groups = find_groups(track, directions_of(track), drive.load_at(track.time_s))
     cut = cut_cycles(as_sound(simulation.engine), track, groups)
     cycles = mark_cycles(cut, align_cycles(cut)[0], groups, RATE_HZ)
@@ -38,7 +38,7 @@ def test_a_cycles_bend_places_its_middle(simulation, bank):
 def test_stored_cycles_hold_the_recordings_own_sound(simulation):
     samples = np.outer(simulation.recorded(), [1, 0.5])
     samples[5 * RATE_HZ : 7 * RATE_HZ] = 0  # so that a part is cut out
-    bank = simulation.bank(samples)
+    bank = assemble(label(simulation, samples))
     for cycle in bank.cycles[[0, -1]]:
         stored = bank.samples[int(cycle["start"]) :][:500]
         original = samples[int(cycle["time_s"] * RATE_HZ) :][:500]

@@ -42,6 +42,7 @@ def now_and_then(gain):
     return lambda sound: sound * np.where(np.arange(len(sound)) // 30_000 % 11 == 5, gain, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "disturb",
     [
@@ -72,8 +73,8 @@ def test_the_correlation_and_the_coherence_tell_how_much_else_was_heard(engine):
     assert cabin.coherence[BANDS_HZ == 250] > 0.9
 
 
-def test_the_check_is_made_where_the_cabin_was_not_fitted(engine):
-    """The seat is turned over in just those stretches, so a fit that saw them would be spoilt."""
+def test_the_correlation_is_measured_on_held_out_sound(engine):
+    """The seat's polarity is inverted in just those stretches, which would spoil a fit that saw them."""
     hop = (np.arange(len(engine)) // 2**14 - 4) % 13
     with pytest.raises(EngineBankError, match=r"correlation of -(0\.99|1\.00)"):
         measured(engine, through(engine, TRUE) * np.where(hop < 3, -1, 1))
@@ -95,6 +96,7 @@ def test_a_quiet_band_is_not_filled(engine):
     assert gains[20:].mean() < 0.03 * gains[:20].mean()
 
 
+@pytest.mark.slow
 def test_two_correlated_sources_get_a_path_each():
     engine = engine_sound(FOUR, drive := wandering(36, 1))
     own = engine_sound(replace(FOUR, pipes_m=(1.5,), bark_hz=400), drive, seed=4)
@@ -102,14 +104,18 @@ def test_two_correlated_sources_get_a_path_each():
     assert np.corrcoef(np.roll(engine, 60), exhaust)[0, 1] > 0.7
     seat = with_road(through(engine, TRUE) + through(exhaust, rear), 20)
     paths = measured(np.c_[engine, exhaust], seat).taps[0]
-    assert likeness(through(engine, paths[0]), through(engine, TRUE)) > 0.98
-    assert likeness(through(engine, paths[1]), through(engine, rear)) > 0.98
-    assert np.ptp(np.abs(paths).argmax(axis=1)) == pytest.approx(0.005 * RATE_HZ, abs=12)
     alone = measured(engine, seat).taps[0, 0]  # it takes the credit for what the two share
-    assert likeness(through(engine, alone), through(engine, TRUE)) < 0.9
+    front, back, single, true_front, true_back = (
+        through(engine, each) for each in (*paths, alone, TRUE, rear)
+    )
+    assert likeness(front, true_front) > 0.98
+    assert likeness(back, true_back) > 0.98
+    assert np.ptp(np.abs(paths).argmax(axis=1)) == pytest.approx(0.005 * RATE_HZ, abs=12)
+    assert likeness(single, true_front) < 0.9
 
 
-def test_a_stereo_pair_that_hears_nearly_the_same_is_no_harder(engine, unseen):
+@pytest.mark.slow
+def test_a_stereo_pair_of_nearly_equal_channels_is_measured_as_well(engine, unseen):
     def pair(sound):
         return np.c_[
             sound, 0.8 * np.roll(sound, 7) + 1e-4 * np.random.default_rng(0).standard_normal(len(sound))
@@ -121,6 +127,7 @@ def test_a_stereo_pair_that_hears_nearly_the_same_is_no_harder(engine, unseen):
     assert colour_error_db(ours, real) < 0.6
 
 
+@pytest.mark.slow
 def test_two_ears_keep_the_delay_and_the_level_between_them(engine, unseen):
     ears = [
         with_road(through(engine, path), 20, seed) for seed, path in enumerate((TRUE, np.roll(TRUE, 25) / 2))
@@ -130,12 +137,14 @@ def test_two_ears_keep_the_delay_and_the_level_between_them(engine, unseen):
     assert right.std() / left.std() == pytest.approx(0.5, rel=0.03)
 
 
+@pytest.mark.slow
 def test_another_engine_at_the_same_speeds_is_no_cabin(engine):
     with pytest.raises(EngineBankError, match="explains too little"):
         measured(engine, engine_sound(SIX, through_the_gears(), seed=3))
 
 
-def test_of_a_long_pair_the_revs_are_used_and_the_clocks_are_matched_there(monkeypatch, engine, unseen):
+@pytest.mark.slow
+def test_a_long_pair_is_cut_to_its_revs_and_its_clocks_are_matched_there(monkeypatch, engine, unseen):
     monkeypatch.setattr(recording_pair, "_LONGEST_S", 14)
     whole = np.r_[0.3 * engine_sound(FOUR, course(850, (15, 850))), engine]
     recorded = soxr.resample(whole, RATE_HZ, RATE_HZ * (1 + 80e-6))

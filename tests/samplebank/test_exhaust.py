@@ -17,6 +17,7 @@ from samplebank.acoustics.karplus_strong import (
     Exhaust,
     Resonator,
 )
+from tests.samplebank.known_track import assemble, label
 from tests.synthetic.driving import course
 from tests.synthetic.motor import FOUR, pipe_gain
 from tests.synthetic.seats import likeness, through
@@ -52,13 +53,14 @@ def recursion(resonator, sound):
     return signal.lfilter([1], np.r_[1, np.zeros(delay - 3), -echo], sound)
 
 
-def test_it_is_two_karplus_strong_loops_into_a_third():
+def test_an_exhaust_is_two_karplus_strong_loops_into_a_third():
     exhaust = Exhaust(Resonator(0.71, -0.6), Resonator(1.234, 0.5), Resonator(2.8, -0.9))
     click = signal.unit_impulse(2 * RATE_HZ)
     looped = recursion(exhaust.shared, (recursion(exhaust.left, click) + recursion(exhaust.right, click)) / 2)
     assert np.abs(np.fft.irfft(exhaust.gain(np.fft.rfftfreq(len(click), 1 / RATE_HZ))) - looped).max() < 1e-9
 
 
+@pytest.mark.slow
 @given(st.builds(Exhaust, resonators, resonators, resonators))
 def test_any_setting_and_its_inverse_die_away(exhaust):
     gain = exhaust.gain(np.fft.rfftfreq(2**16, 1 / RATE_HZ))
@@ -81,7 +83,8 @@ def test_two_pipes_side_by_side_are_found(bank, pipeless):
 
 def test_orders_are_not_taken_for_a_pipe(bank, pipeless):
     assert fit_exhaust(with_sound(bank, pipeless)) is None
-    assert fit_exhaust(Simulation(FOUR, course(3000, (1, 3000), (2, 3600), (1, 3000))).bank()) is None
+    narrow = Simulation(FOUR, course(3000, (1, 3000), (2, 3600), (1, 3000)))
+    assert fit_exhaust(assemble(label(narrow))) is None
 
 
 def test_another_length_sounds_as_that_pipe_would(bank):

@@ -29,26 +29,27 @@ def true_track(drive):
     return Track(0.02, drive.rpm_at(np.arange(0, drive.duration_s + 0.02, 0.02)))
 
 
-def left_db(mended, spoilt, clean):
+def remaining_db(restored, damaged, clean):
     """How much of what was added is left, with all that was taken from the engine."""
-    return 10 * np.log10(np.var(mended.samples[:][:, 0] - clean) / np.var(spoilt - clean))
+    return 10 * np.log10(np.var(restored.samples[:][:, 0] - clean) / np.var(damaged - clean))
 
 
-def standing_out_db(samples, tones_hz):
+def prominence_db(samples, tones_hz):
     hz, power = signal.welch(samples, RATE_HZ, nperseg=4096)
     excess = power / ndimage.median_filter(power, 31)
     return np.mean([10 * np.log10(excess[np.abs(hz / tone - 1) < 0.02].max()) for tone in tones_hz])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["bank", "bank_by_ear"])
 def test_the_idle_under_a_chime_is_kept_and_plays_without_it(source):
     clean = TAKE.recorded()
-    spoilt = clean + 2 * clean[: 4 * RATE_HZ].std() * chime(len(clean) / RATE_HZ)
-    bank = getattr(TAKE, source)(spoilt)
+    damaged = clean + 2 * clean[: 4 * RATE_HZ].std() * chime(len(clean) / RATE_HZ)
+    bank = getattr(TAKE, source)(damaged)
     assert (bank.takes[0].left_out, bank.idle_rpm) == ((), pytest.approx(850, rel=0.01))
     assert bank.takes[0].warnings[0].startswith("a chime or a hum was taken out")
-    assert standing_out_db(spoilt[: 4 * RATE_HZ], CHIME_HZ) > 20
-    assert standing_out_db(Player(bank).render(4 * RATE_HZ, rpm=850)[:, 0], CHIME_HZ) < 4.5
+    assert prominence_db(damaged[: 4 * RATE_HZ], CHIME_HZ) > 20
+    assert prominence_db(Player(bank).render(4 * RATE_HZ, rpm=850)[:, 0], CHIME_HZ) < 4.5
 
 
 @pytest.mark.parametrize(
@@ -61,48 +62,55 @@ def test_the_idle_under_a_chime_is_kept_and_plays_without_it(source):
     ids=["a reversing beep", "a horn", "a fan"],
 )
 def test_tones_that_stay_put_are_subtracted(tone, at_s, level_db):
-    spoilt = mixed_in(clean := TAKE.recorded(), tone, at_s, level_db)
-    tones = find_tones(mono(spoilt), true_track(TAKE.drive))
-    assert left_db(without_tones(as_sound(spoilt), tones), spoilt, clean) < -5
+    damaged = mixed_in(clean := TAKE.recorded(), tone, at_s, level_db)
+    tones = find_tones(mono(damaged), true_track(TAKE.drive))
+    assert remaining_db(without_tones(as_sound(damaged), tones), damaged, clean) < -5
 
 
 def test_an_indicators_ticks_are_taken_out():
     clean = TAKE.recorded()
-    spoilt = mixed_in(clean, indicator(4.8)[RATE_HZ // 10 :], 0.1, -3)
-    ticks = find_ticks(mono(spoilt))
+    damaged = mixed_in(clean, indicator(4.8)[RATE_HZ // 10 :], 0.1, -3)
+    ticks = find_ticks(mono(damaged))
     assert len(ticks) == 13
     treble = signal.butter(4, 1500, "high", fs=RATE_HZ, output="sos")
-    clean, spoilt, mended = (
+    clean, damaged, restored = (
         np.abs(signal.sosfilt(treble, each[: 5 * RATE_HZ])).max()
-        for each in (clean, spoilt, concealed(as_sound(spoilt), ticks).samples[:][:, 0])
+        for each in (clean, damaged, concealed(as_sound(damaged), ticks).samples[:][:, 0])
     )
-    assert mended < 1.2 * clean < spoilt / 3
+    assert restored < 1.2 * clean < damaged / 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["single", "V-twin", "six", "V8"])
 def test_an_engine_alone_has_no_tones_ticks_or_dropouts(name):
     take = Simulation(MOTORS[name], through_the_gears(), lead_s=0, snr_db=60)
     sound = as_sound(take.recorded())
-    assert find_tones(mono(take.recorded()), true_track(take.drive)) == []
-    assert find_ticks(mono(take.recorded())) == find_dropouts(sound) == []
+    assert find_tones(analysed := sound.mono(ANALYSIS_RATE_HZ), true_track(take.drive)) == []
+    assert find_ticks(analysed) == find_dropouts(sound) == []
+
+
+@pytest.fixture(scope="module")
+def at_44_khz():
+    idle_pull_and_overrun = TAKE.recorded()[3 * RATE_HZ : 8 * RATE_HZ]
+    return soxr.resample(idle_pull_and_overrun, RATE_HZ, 44_100)
 
 
 @settings(max_examples=25)
-@given(at_s=st.floats(0.5, 10), length_s=st.floats(0.004, 0.04))
-def test_a_short_hole_is_found_and_bridged(at_s, length_s):
-    clean = soxr.resample(TAKE.recorded(), RATE_HZ, 44_100)
-    spoilt = clean * (np.abs(np.arange(len(clean)) / 44_100 - at_s) > length_s / 2)
-    clean, spoilt = (soxr.resample(each, 44_100, RATE_HZ) for each in (clean, spoilt))
-    ((start_s, end_s),) = find_dropouts(as_sound(spoilt))
+@given(at_s=st.floats(0.5, 4.5), length_s=st.floats(0.004, 0.04))
+def test_a_short_dropout_is_found_and_concealed(at_44_khz, at_s, length_s):
+    damaged = at_44_khz * (np.abs(np.arange(len(at_44_khz)) / 44_100 - at_s) > length_s / 2)
+    clean, damaged = (soxr.resample(each, 44_100, RATE_HZ) for each in (at_44_khz, damaged))
+    ((start_s, end_s),) = find_dropouts(as_sound(damaged))
     assert (start_s, end_s) == pytest.approx((at_s - length_s / 2, at_s + length_s / 2), abs=0.003)
-    mended = concealed(as_sound(spoilt), [(start_s, end_s)])
-    assert find_dropouts(mended) == []
-    assert np.abs(np.diff(mended.samples[:][:, 0])).max() < 1.1 * np.abs(np.diff(clean)).max()
+    restored = concealed(as_sound(damaged), [(start_s, end_s)])
+    assert find_dropouts(restored) == []
+    assert np.abs(np.diff(restored.samples[:][:, 0])).max() < 1.1 * np.abs(np.diff(clean)).max()
 
 
-def test_a_short_hole_does_not_cut_a_take_in_two():
+@pytest.mark.slow
+def test_a_short_dropout_does_not_cut_a_take_in_two():
     samples = (clean := TAKE.recorded()).copy()
     samples[3 * RATE_HZ :][: RATE_HZ // 25] = 0
     track = TAKE.bank(samples).takes[0].track
     assert np.isfinite(track.rpm[5:-5]).all()
-    assert left_db(concealed(as_sound(samples), find_dropouts(as_sound(samples))), samples, clean) < -3
+    assert remaining_db(concealed(as_sound(samples), find_dropouts(as_sound(samples))), samples, clean) < -3

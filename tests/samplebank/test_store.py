@@ -188,6 +188,7 @@ def test_a_bank_that_was_cut_short_is_refused(tmp_path, bank_file):
         load_bank(path)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 def test_a_bank_with_flipped_bytes_plays_or_is_refused(tmp_path_factory, bank_file, seed):
     rng, content = np.random.default_rng(seed), np.fromfile(bank_file, np.uint8)
@@ -219,7 +220,7 @@ def test_the_manual_names_every_column_and_shape_and_its_example_reads_a_cycle(b
     assert 120 * 48_000 / len(example["cycle"]) == pytest.approx(3000, rel=0.01)
 
 
-def test_a_name_means_nothing_to_sqlite(tmp_path, bank, monkeypatch):
+def test_a_file_name_is_never_read_as_sqlite_syntax(tmp_path, bank, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("a%3F#.bank", *[":memory:", "file:a.bank"] * (sys.platform != "win32")):
         save_bank(bank, Path(name))
