@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from samplebank.bank import Track
+from samplebank.cycles.harmonic_profile import HARMONICS, shapes_of
 from samplebank.cycles.marks import align_cycles, cut_cycles, mark_cycles
+from samplebank.cycles.phase_alignment import circular_correlation, rotate, track_phases
 from samplebank.segmentation.groups import directions_of, find_groups
 from tests.samplebank.known_track import assemble, label
 from tests.synthetic.motor import FOUR, RATE_HZ, TWELVE, TWIN, V8, as_sound
@@ -43,3 +45,19 @@ def test_stored_cycles_hold_the_recordings_own_sound(simulation):
         stored = bank.samples[int(cycle["start"]) :][:500]
         original = samples[int(cycle["time_s"] * RATE_HZ) :][:500]
         assert np.corrcoef(stored.ravel(), original.ravel())[0, 1] > 0.9999
+
+
+FOUR_CYLINDERS = np.where(HARMONICS % 4, 0.02, 1).astype(complex)  # its firings differ very little
+
+
+def test_whitening_tells_one_cylinder_from_the_next():
+    shape = shapes_of(FOUR_CYLINDERS)
+    own, next_cylinder, *_ = circular_correlation(shape, shape).reshape(4, -1)[:, 0]
+    assert own == pytest.approx(1)
+    assert next_cylinder < 0.9
+
+
+def test_the_phase_follows_a_drift_but_does_not_slip_to_another_cylinder():
+    phases, slip = np.linspace(0.1, 0.15, 20), 0.25 * (np.arange(20) == 10)
+    shape = shapes_of(FOUR_CYLINDERS)
+    assert track_phases(rotate(shape, -phases - slip), shape) == pytest.approx(phases, abs=0.01)

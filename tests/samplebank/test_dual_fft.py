@@ -9,6 +9,7 @@ from scipy import signal
 
 from dsp.bands import BANDS_HZ
 from samplebank.acoustics.dual_fft import measure_cabin
+from samplebank.acoustics.welch import average_spectra, fit_weights
 from samplebank.time_alignment import recording_pair
 from samplebank.time_alignment.clock_drift import Sync
 from takeio.errors import EngineBankError
@@ -153,3 +154,10 @@ def test_a_long_pair_is_cut_to_its_revs_and_its_clocks_are_matched_there(monkeyp
     assert far.shape == (pytest.approx(14 * RATE_HZ, rel=0.001), 1)
     assert near.std() > 0.8 * engine.std()
     assert colour_error_db(through(unseen, measured(near, far).taps[0, 0]), through(unseen, TRUE)) < 0.4
+
+
+def test_noisy_frames_count_for_less_in_the_h1_estimate():
+    source, noise = np.random.default_rng(0).standard_normal((2, 40, 64, 2)) @ [1, 1j]  # [frame, bin]
+    seat, used = source + noise * np.resize([0.01, 3], (40, 1)), np.ones(40, bool)
+    h1 = average_spectra(source[None], seat, fit_weights(source[None], seat, used), used).h1
+    assert np.abs(h1 / h1.mean() - 1).max() < 0.02

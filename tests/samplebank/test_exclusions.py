@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 from samplebank.bank import Track, cycle_extent
+from samplebank.segmentation.channel_selection import speech_in
 from samplebank.segmentation.start_stop import find_cranking, find_starts_and_stops
 from tests.samplebank.known_track import assemble, label
 from tests.synthetic.driving import course
 from tests.synthetic.intrusions import INTRUSIONS, door, mixed_in, speech
-from tests.synthetic.motor import FOUR, RATE_HZ
+from tests.synthetic.motor import FOUR, RATE_HZ, as_sound
 from tests.synthetic.take import Simulation
 
 
@@ -116,3 +117,18 @@ def test_a_starter_that_is_tracked_as_an_idle_is_found_by_its_spectrum(starter_d
     power = np.ones((len(rpm), 4))
     power[1:41] = 10 ** (starter_db / 10)
     assert np.flatnonzero(find_cranking(Track(0.02, rpm), power, 850)).tolist() == list(steps)
+
+
+def test_an_engine_that_winds_down_is_left_out():
+    take = Simulation(FOUR, course(850, (3, 850), (1, 300)), lead_s=0)
+    labelled = label(take)[2].take
+    assert [each.reason for each in labelled.left_out] == ["no engine"]
+    assert np.nanmin(labelled.track.rpm) > 780
+
+
+def test_speech_is_left_out_with_a_margin_for_words_that_were_missed():
+    samples = mixed_in(0.02 * np.random.default_rng(0).normal(size=7 * RATE_HZ), speech(), 2.5, 10)
+    time_s, end_s = np.arange(0, 7, 0.02), 2.5 + len(speech()) / RATE_HZ
+    found_s = time_s[speech_in(as_sound(samples), time_s)]
+    assert 0.8 < 2.5 - found_s[0] < 1.5
+    assert 0.4 < found_s[-1] - end_s < 1.5

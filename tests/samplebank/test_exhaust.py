@@ -74,6 +74,7 @@ def test_a_pipe_of_known_length_is_found(bank, pipeless, length_m):
     exhaust = fit_exhaust(with_sound(bank, piped(pipeless, length_m)))
     assert exhaust.pipe.length_m == pytest.approx(length_m, abs=0.05)
     assert -0.7 < exhaust.pipe.amount < -0.4  # 0.55 of a pulse comes back, less of its treble
+    assert sum(each.amount != 0 for each in exhaust.resonators) == 1
 
 
 def test_two_pipes_side_by_side_are_found(bank, pipeless):
@@ -96,3 +97,8 @@ def test_another_length_sounds_as_that_pipe_would(bank):
     assert likeness(played(), piped(dry, 1.4)) < 0.85
     assert likeness(played(pipe_m=1.43), piped(dry, 1.4)) > 0.98  # its lost treble makes it 3 cm longer
     assert likeness(played(amount=0), dry) > 0.98
+
+
+def test_the_orders_of_a_long_cruise_are_not_taken_for_a_pipe():
+    take = Simulation(FOUR, course(1500, (1.5, 5000), (1, 3000), (6, 3000), hunt_rpm=60), lead_s=0)
+    assert fit_exhaust(assemble(label(take, without_pipe(take.recorded())))) is None

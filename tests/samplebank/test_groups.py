@@ -66,3 +66,9 @@ def test_the_index_finds_what_a_plain_search_does(spans, wanted):
     gaps = index.gaps(low, high)
     for rpm in np.arange(low + 0.5, high):
         assert any(a < rpm < b for a, b in gaps) != any(g.low_rpm < rpm < g.high_rpm for g in groups)
+
+
+def test_a_load_that_the_throttle_only_passes_through_gets_no_group():
+    loads = np.r_[np.zeros(30), np.full(6, 0.5), np.ones(30)]
+    groups = find_groups(Track(0.02, np.full(len(loads), 3000.0)), np.zeros(len(loads), int), loads)
+    assert [group.load for group in groups] == [0, 1]

@@ -74,3 +74,11 @@ def test_the_idle_is_the_lowest_speed_that_the_engine_holds(legs, idle_rpm):
 def test_an_idle_lies_within_any_track(rpm, step_s):
     idle_rpm = find_idle([(step_s, np.array(rpm))])
     assert idle_rpm is None or np.nanmin(rpm) * 0.999 < idle_rpm < np.nanmax(rpm) * 1.001
+
+
+def test_a_pop_on_the_overrun_is_not_load():
+    drive = course(850, (2, 850), (3, 5600), (9, 3500))
+    track, sound = track_of(drive), as_sound(Simulation(FOUR, drive, lead_s=0).recorded())
+    power, pop = band_power(sound, track.time_s), np.abs(track.time_s - 9) < 0.2
+    power[pop] *= [10, 10, 30, 30]
+    assert heard_load(track, directions_of(track), power, 850)[pop].max() == 0

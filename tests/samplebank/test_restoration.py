@@ -114,3 +114,10 @@ def test_a_short_dropout_does_not_cut_a_take_in_two():
     track = TAKE.bank(samples).takes[0].track
     assert np.isfinite(track.rpm[5:-5]).all()
     assert remaining_db(concealed(as_sound(samples), find_dropouts(as_sound(samples))), samples, clean) < -3
+
+
+@pytest.mark.parametrize(("gaps_s", "ticks"), [([0.5] * 5, 6), ([0.35, 0.8, 0.5, 0.95, 0.42], 0)])
+def test_clicks_are_ticks_only_if_they_keep_time(gaps_s, ticks):
+    samples = 0.01 * np.random.default_rng(0).standard_normal(4 * RATE_HZ)
+    samples[(np.cumsum([0.4, *gaps_s]) * RATE_HZ).astype(int)] = 1
+    assert len(find_ticks(mono(samples))) == ticks
