@@ -52,7 +52,7 @@ def dials_in(content):
     return [each for each in pictures if each.shape == (384, 384, 3)]
 
 
-@pytest.mark.parametrize(("name", "format_1"), zip(DASHBOARDS, (False, True), strict=True))
+@pytest.mark.parametrize(("name", "format_1"), [("dark", False), ("white, at a slant", True)])
 def test_only_the_scale_of_a_dial_is_stored_shown_or_exported(tmp_path, name, format_1):
     take = DASHBOARDS[name]
     video = take.write_video(tmp_path / "dash.mp4", times_s=take.frame_times[::3])
