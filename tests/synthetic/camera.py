@@ -48,20 +48,6 @@ class _LensBlur:
 _lens_blur = lru_cache(2)(_LensBlur)
 
 
-def _warp_panel(scene, homography, size, first_row):
-    """Warp only the box that the panel covers from `first_row` down, because the warp is the dearest step."""
-    outline = cv2.perspectiveTransform(_PANEL_CORNERS[None], homography)[0]
-    left, top = np.clip(outline.min(axis=0) - 4, (0, first_row), size).astype(int)
-    right, bottom = np.clip(outline.max(axis=0) + 4, (0, first_row), size).astype(int)
-    frame = np.empty((size[1], size[0], 3), np.uint8)
-    frame[:] = np.full((size[0], 3), _SURROUND, np.uint8)
-    if right > left and bottom > top:
-        to_box = np.array([[1, 0, -left], [0, 1, -top], [0, 0, 1]]) @ homography
-        box_size = (right - left, bottom - top)
-        frame[top:bottom, left:right] = cv2.warpPerspective(scene, to_box, box_size, borderValue=_SURROUND)
-    return frame
-
-
 @cache
 def _shake_modes(seed):
     """Return the frequencies and phases of three sines each for x, y, zoom, roll and perspective."""
@@ -168,9 +154,8 @@ class Phone:
 
     def film(self, picture, time_s, rng):
         scene = _lens_blur(0.43 * PANEL[0] / self.size[0] / self.zoom)(picture)
-        rows = round(self.windscreen * self.size[1])
-        frame = _warp_panel(scene, self.view(time_s), self.size, rows)
-        if rows:
+        frame = cv2.warpPerspective(scene, self.view(time_s), self.size, borderValue=_SURROUND)
+        if rows := round(self.windscreen * self.size[1]):
             frame = cv2.convertScaleAbs(frame, alpha=0.4)  # the exposure is set for the road
             frame[:rows] = _road((self.size[0], rows), time_s)
         if self.wheel:
