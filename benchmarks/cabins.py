@@ -10,8 +10,8 @@ from dsp.arrays import Array
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
-from samplebank.time_alignment.cross_correlation import sync_by_sound
-from samplebank.time_alignment.recording_pair import on_one_clock
+from samplebank.time_alignment.cross_correlation import align_by_sound
+from samplebank.time_alignment.recording_pair import align_recordings
 from tests.synthetic import seats
 from tests.synthetic.driving import through_the_gears, wandering
 from tests.synthetic.motor import FOUR, RATE_HZ, SIX, TWIN, V8, as_sound, engine_sound
@@ -37,9 +37,9 @@ def plain_h1(engine: Array, seat: Array) -> Array:
 
 def weighted_h1(engine: Array, seat: Array) -> Cabin:
     near, far = as_sound(engine), as_sound(seat)
-    sync = sync_by_sound(near.mono(ANALYSIS_RATE_HZ), far.mono(ANALYSIS_RATE_HZ))
+    sync = align_by_sound(near.mono(ANALYSIS_RATE_HZ), far.mono(ANALYSIS_RATE_HZ))
     assert sync
-    return measure_cabin("ours", *on_one_clock(near, far, sync), RATE_HZ)
+    return measure_cabin("ours", *align_recordings(near, far, sync), RATE_HZ)
 
 
 def score(sound: Array, response: Array, true: Array) -> tuple[float, float]:

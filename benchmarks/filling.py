@@ -7,10 +7,10 @@ import numpy as np
 
 from benchmarks.accuracy import TAKES
 from benchmarks.printing import print_head, print_row
-from benchmarks.training import built, side_by_side, with_trained_model
+from benchmarks.training import build_bank, map_in_parallel, with_trained_model
 from benchmarks.voices import render_course
 from dsp.arrays import Array
-from enginebank.model_fit.synthetic_cycles import filled
+from enginebank.model_fit.synthetic_cycles import fill_holes
 from tests.synthetic.driving import course
 from tests.synthetic.listening import bands_off_db, orders_off_db
 from tests.synthetic.motor import RATE_HZ, engine_sound
@@ -46,12 +46,12 @@ def errors_db(sound: Array, real: Array, in_hole: _InHole) -> str:
 def measure(hole: str, engine: str) -> list[str]:
     (motor, _, snr_db), (drive, in_hole) = TAKES[engine], HOLES[hole]
     bank, real = (
-        with_trained_model(built(Simulation(motor, drive, snr_db=snr_db))),
+        with_trained_model(build_bank(Simulation(motor, drive, snr_db=snr_db))),
         engine_sound(motor, UNSEEN, seed=1),
     )
     sounds = (
         render_course(bank, "cycles", UNSEEN),
-        render_course(filled(bank, REDLINE_RPM), "cycles", UNSEEN),
+        render_course(fill_holes(bank, REDLINE_RPM), "cycles", UNSEEN),
         render_course(bank, "model", UNSEEN),
         engine_sound(motor, UNSEEN, seed=2),
     )
@@ -61,5 +61,5 @@ def measure(hole: str, engine: str) -> list[str]:
 if __name__ == "__main__":
     for name in HOLES:
         print_head(name, "Without `--fill`", "With it", "The voice `model`", "The engine, run again")
-        for row in side_by_side(partial(measure, name), list(TAKES)):
+        for row in map_in_parallel(partial(measure, name), list(TAKES)):
             print_row(*row)

@@ -7,7 +7,7 @@ from pathlib import Path
 import enginebank
 from benchmarks.printing import print_head, print_row
 from benchmarks.process import run_command
-from benchmarks.training import built
+from benchmarks.training import build_bank
 from samplebank.bank import Bank
 from samplebank.store.writer import save_bank
 from tests.synthetic.driving import wandering
@@ -27,7 +27,7 @@ def streaming_speed(bank: Bank, frames: int) -> float:
 
 def main(folder: Path) -> None:
     path, drive = folder / "car.bank", folder / "drive.csv"
-    save_bank(built(Simulation(V8, wandering(60, seed=1))), path)
+    save_bank(build_bank(Simulation(V8, wandering(60, seed=1))), path)
     print_head("Command", "Seconds", "Peak, MB")
     print_row(
         "`fit --fill`", *(f"{each:.0f}" for each in run_command("fit", path, "--fill", "--up-to", "7500"))

@@ -17,7 +17,7 @@ from player.model.training.dataset import Dataset
 from player.model.training.differentiable_synthesis import apply_body, frame_angles
 from player.model.training.initialisation import LEVEL_TREND, initial_weights, network_weights
 from player.model.training.trainer import Trainer
-from samplebank.model_weights import NOISE_BANDS, Model, Training
+from samplebank.model_weights import NOISE_BANDS, Checkpoint, Model
 
 _LEVEL, _ORDERS, _NOISE = slice(0, 1), slice(1, 1 + HARMONICS), slice(1 + HARMONICS, None)
 _OUTPUTS = 1 + HARMONICS + NOISE_BANDS
@@ -41,6 +41,8 @@ def baseline_trainer(dataset: Dataset, steps: int, seed: int) -> Trainer:
     weights["resting"][_NOISE] = np.linspace(-2, -3.5, NOISE_BANDS)
     weights["trend"][:, _LEVEL] = LEVEL_TREND
     weights |= {name: priors[name] for name in ("firing_deg", "sides", "body")}
-    trainer = Trainer(dataset, Training(Model(weights, 0, 1, 0, 0), steps, {}, {}), harmonic_plus_noise, seed)
+    trainer = Trainer(
+        dataset, Checkpoint(Model(weights, 0, 1, 0, 0), steps, {}, {}), harmonic_plus_noise, seed
+    )
     trainer.match_spectrum()
     return trainer

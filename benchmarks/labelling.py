@@ -6,8 +6,8 @@ from benchmarks.printing import print_head, print_row
 from dsp.arrays import Array
 from samplebank.bank import Track
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
-from samplebank.take_analysis import follow_by_ear, follow_reading
-from samplebank.time_alignment.order_matching import sync_by_orders
+from samplebank.take_analysis import track_by_ear, track_by_reading
+from samplebank.time_alignment.order_matching import align_by_orders
 from tests.synthetic.driving import through_the_gears
 from tests.synthetic.intrusions import INTRUSIONS, mixed_in
 from tests.synthetic.motor import MOTORS, RATE_HZ, as_sound
@@ -24,12 +24,12 @@ def _format_errors(error: Array) -> str:
 
 def tracking_row(take: Simulation) -> list[str]:
     sound, log, bank = as_sound(take.recorded()).mono(ANALYSIS_RATE_HZ), take.log(), take.bank()
-    sync = sync_by_orders(sound, log)
+    sync = align_by_orders(sound, log)
     assert sync
     tracks: list[Track] = [
         bank.takes[0].track,
-        follow_reading(sound, log, sync, "recorder", "log").take.track,
-        follow_by_ear(sound, take.motor.cylinders, take.motor.strokes, "recorder").take.track,
+        track_by_reading(sound, log, sync, "recorder", "log").take.track,
+        track_by_ear(sound, take.motor.cylinders, take.motor.strokes, "recorder").take.track,
     ]
     needle = np.abs(take.shown(take.frame_times) / take.drive.rpm_at(take.frame_times) - 1)
     errors = [needle, *(take.track_error(track.time_s, track.rpm) for track in tracks)]

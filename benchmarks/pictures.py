@@ -14,7 +14,7 @@ import numpy as np
 import enginebank
 from dsp.arrays import Array
 from enginebank.demo import demo_take
-from player.effects.cabins import SYNTHETIC, cabin_named
+from player.effects.cabins import SYNTHETIC_CABINS, find_cabin
 from player.effects.impulse_response import chain_response
 from player.replay import original_and_replay, stored_take
 from samplebank.bank import KINDS, RATE_HZ, RPM_PER_CYCLE_HZ, Bank
@@ -140,8 +140,8 @@ def draw_playback(bank: Bank) -> None:
             spectrogram(axes, sound)
             axes.set(title=title)
     with picture("effects.png") as axes:
-        for name in SYNTHETIC:
-            response = chain_response(bank, cabin_named(bank, name), bank.exhaust, RATE_HZ, 1)
+        for name in SYNTHETIC_CABINS:
+            response = chain_response(bank, find_cabin(bank, name), bank.exhaust, RATE_HZ, 1)
             assert response is not None
             frequency_response(axes, response[0, 0], name)
         axes.legend()

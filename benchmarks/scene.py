@@ -18,7 +18,7 @@ from dsp.arrays import Array
 from enginebank.demo import demo_take
 from enginebank.simulator.filter_files import write_filters
 from samplebank.bank import RATE_HZ
-from samplebank.clips import clip_of
+from samplebank.clips import quantise_clip
 from samplebank.store.writer import save_bank
 from soundlab.loudspeakers.filter_design import cancel_crosstalk, equalise
 from tests.synthetic import rooms
@@ -36,7 +36,7 @@ def write_scene(folder: Path) -> None:
     """Write a busy scene: speed and load always change, a road joint comes each second, and a car passes."""
     joint = np.random.default_rng(0).standard_normal((9600, 2)) * np.geomspace(0.1, 0.001, 9600)[:, None]
     bank = enginebank.build(demo_take(), folder / "car.bank")
-    save_bank(replace(bank, clips=(clip_of(joint, event="joint"),)), folder / "car.bank")
+    save_bank(replace(bank, clips=(quantise_clip(joint, event="joint"),)), folder / "car.bank")
     swing = np.abs(np.arange(DRIVE_S + 1) % 10 / 5 - 1)
     rows = [f"{at},{1000 + 5000 * up:.0f},{up:.1f},{40 + 120 * up:.0f}" for at, up in enumerate(swing)]
     head = "time_s,rpm,load,speed_kmh"

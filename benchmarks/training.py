@@ -9,9 +9,9 @@ from typing import TypeVar
 
 import torch
 
-from enginebank.model_fit.job import USUAL_STEPS
+from enginebank.model_fit.job import DEFAULT_STEPS
 from player.model.training.bandwidth_extension import extend_bandwidth
-from player.model.training.dataset import make_tape
+from player.model.training.dataset import make_dataset
 from player.model.training.trainer import Trainer
 from samplebank.acoustics.exhaust_fit import fit_exhaust
 from samplebank.bank import Bank
@@ -21,24 +21,24 @@ _Case = TypeVar("_Case")
 _Figures = TypeVar("_Figures")
 
 
-def side_by_side(measure: Callable[[_Case], _Figures], cases: Sequence[_Case]) -> Iterator[_Figures]:
+def map_in_parallel(measure: Callable[[_Case], _Figures], cases: Sequence[_Case]) -> Iterator[_Figures]:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     workers = min(os.cpu_count() or 1, 8)
     with ProcessPoolExecutor(workers, get_context("spawn"), torch.set_num_threads, (1,)) as pool:
         yield from pool.map(measure, cases)
 
 
-def built(take: Simulation) -> Bank:
+def build_bank(take: Simulation) -> Bank:
     bank: Bank = take.bank()
     return replace(bank, exhaust=fit_exhaust(bank))
 
 
-def finished(trainer: Trainer) -> Trainer:
+def train_to_end(trainer: Trainer) -> Trainer:
     while trainer.done < trainer.steps:
         trainer.step()
     return trainer
 
 
 def with_trained_model(bank: Bank) -> Bank:
-    trainer = finished(Trainer.from_scratch(make_tape(bank), USUAL_STEPS))
+    trainer = train_to_end(Trainer.from_scratch(make_dataset(bank), DEFAULT_STEPS))
     return replace(bank, model=extend_bandwidth(trainer.checkpoint().model, bank))

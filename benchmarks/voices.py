@@ -4,10 +4,10 @@ import numpy as np
 
 from benchmarks.accuracy import RECORDED, TAKES
 from benchmarks.printing import print_head, print_row
-from benchmarks.training import built, side_by_side, with_trained_model
+from benchmarks.training import build_bank, map_in_parallel, with_trained_model
 from dsp.arrays import Array
 from player.stream import VOICES, Player
-from samplebank.acoustics.karplus_strong import LEAST_AMOUNT
+from samplebank.acoustics.karplus_strong import MIN_AMOUNT
 from samplebank.bank import Bank
 from tests.synthetic.driving import Course, course
 from tests.synthetic.listening import level_error_db, pitch_error_cents, repetition, ripple_db
@@ -43,12 +43,12 @@ def figures(unseen: Array, hold: Array, real: Array) -> list[str]:
 def measure(name: str) -> tuple[list[str], list[str]]:
     """Return the voices' figures, and the pipes' lengths."""
     motor, _, snr_db = TAKES[name]
-    bank = with_trained_model(built(Simulation(motor, RECORDED, snr_db=snr_db)))
+    bank = with_trained_model(build_bank(Simulation(motor, RECORDED, snr_db=snr_db)))
     real = engine_sound(motor, UNSEEN, seed=1)
     renders = [(render_course(bank, voice, UNSEEN), render_course(bank, voice, HOLD)) for voice in VOICES]
     renders.insert(0, (engine_sound(motor, UNSEEN, seed=2), engine_sound(motor, HOLD, seed=2)))
     ringing = (
-        [pipe.length_m for pipe in exhaust.resonators if abs(pipe.amount) >= LEAST_AMOUNT] if exhaust else []
+        [pipe.length_m for pipe in exhaust.resonators if abs(pipe.amount) >= MIN_AMOUNT] if exhaust else []
         for exhaust in (bank.exhaust, bank.model and bank.model.exhaust)
     )
     pipes = [", ".join(f"{each:.2f}" for each in lengths) for lengths in (motor.pipes_m, *ringing)]
@@ -56,7 +56,7 @@ def measure(name: str) -> tuple[list[str], list[str]]:
 
 
 if __name__ == "__main__":
-    voices, pipes = zip(*side_by_side(measure, list(TAKES)), strict=True)
+    voices, pipes = zip(*map_in_parallel(measure, list(TAKES)), strict=True)
     for heads, rows in (
         (("Pitch, cents", "Orders, dB", "Ripple, dB", "Repeat"), voices),
         (("True pipes, m", "Those of `build`", "The model's"), pipes),

@@ -14,7 +14,7 @@ def runs(mask: Array) -> list[tuple[int, int]]:
     return [(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
 
 
-def closed(mask: Array, longest: float) -> Array:
+def close_gaps(mask: Array, longest: float) -> Array:
     """Fill the inner gaps of a mask that are no longer than `longest`: a morphological closing."""
     filled = mask.copy()
     for first, stop in runs(~mask):

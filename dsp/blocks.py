@@ -20,7 +20,7 @@ class Rows(Protocol):
     def __getitem__(self, rows: slice, /) -> Array: ...
 
 
-def overlapping(count: int, size: int, overlap: int) -> Iterator[tuple[slice, slice]]:
+def overlapping_blocks(count: int, size: int, overlap: int) -> Iterator[tuple[slice, slice]]:
     """Yield blocks of up to `size` items, each widened by `overlap`, and the block's place in that slice."""
     for start, stop in pairwise(np.linspace(0, count, -(-count // size) + 1).astype(int).tolist()):
         first = max(start - overlap, 0)

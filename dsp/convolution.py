@@ -6,7 +6,7 @@ scipy.signal keeps no state between blocks, and is slow to import. web/cabin.js 
 import numpy as np
 
 from dsp.arrays import Array
-from dsp.spectra import QUICK
+from dsp.spectra import FAST_NORM
 
 # At 48 kHz the input fades over 21 ms, which does not click, and a switch ends after about 0.1 s.
 FADE_FRAMES, CHANGE_FRAMES = 1024, 5120
@@ -34,16 +34,16 @@ class Convolver:
         begun, end = self._open.shape[1] - size, self._open.shape[1] - size + sound.shape[1]
         joined = np.hstack([self._open, sound, np.zeros((len(sound), -end % size), np.float32)])
         blocks = joined.reshape(len(sound), -1, size)
-        latest = np.fft.rfft(np.concatenate([blocks[:, :-1], blocks[:, 1:]], axis=2), norm=QUICK)
+        latest = np.fft.rfft(np.concatenate([blocks[:, :-1], blocks[:, 1:]], axis=2), norm=FAST_NORM)
         spectra, full = np.hstack([self._history, latest]), end // size
         self._history, self._open = spectra[:, full : full + kept], joined[:, full * size : size + end]
         heard = np.zeros((self._outputs, *latest.shape[1:]), np.complex64)
         for (output, channel, age), part in self._parts:
             heard[output] += spectra[channel, kept - age : spectra.shape[1] - age] * part
-        return np.fft.irfft(heard, norm=QUICK)[..., size:].reshape(self._outputs, -1)[:, begun:end]
+        return np.fft.irfft(heard, norm=FAST_NORM)[..., size:].reshape(self._outputs, -1)[:, begun:end]
 
 
-class Changing:
+class SwitchingConvolver:
     """A convolver whose response, which may be None, can be switched without a click.
 
     The input fades from the old response to the new one, and the old one rings out. A switch waits until the

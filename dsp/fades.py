@@ -5,7 +5,7 @@ import numpy as np
 from dsp.arrays import Array
 
 
-def crossfaded(fading: Array, rising: Array) -> Array:
+def crossfade(fading: Array, rising: Array) -> Array:
     """Crossfade two uncorrelated sounds of [frame, channel] at equal power, over their whole length."""
     turn = np.linspace(0, np.pi / 2, len(rising))[:, None]
     return np.asarray(np.sin(turn) * rising + np.cos(turn) * fading)

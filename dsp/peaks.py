@@ -3,7 +3,7 @@
 from dsp.arrays import Array
 
 
-def peak_near(values: Array, peak: int) -> float:
+def parabolic_peak(values: Array, peak: int) -> float:
     """Return the position of the vertex of the parabola through a peak and its two neighbours."""
     if not 0 < peak < len(values) - 1:
         return float(peak)

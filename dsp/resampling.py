@@ -23,7 +23,7 @@ _EXACT_AT = 0.5 - 0.5 * np.cos(np.pi * (np.arange(4) + 0.5) / 4)  # Chebyshev no
 _PLACE_BITS = 10  # positions are rounded to 1/1024 of a frame, so that the browser can use a table
 
 
-def taps_for(step: float, rate_hz: int) -> int:
+def kernel_length(step: float, rate_hz: int) -> int:
     """Return the kernel length that avoids audible aliases when each output frame advances by `step`."""
     needed = _TAPS[0] * _STOP * step / max(0.5, 1 - _HEARD_HZ / rate_hz)
     return _TAPS[bisect_left(_TAPS, needed, hi=len(_TAPS) - 1)]
@@ -40,7 +40,7 @@ def _kernel(taps: int) -> Array:
     return np.hstack([np.pad(cubics, ((at, _RUN - 1 - at), (0, 0))) for at in range(_RUN)]).astype(np.float32)
 
 
-def cubics_of(sound: Array, first: int, frames: int, taps: int) -> Array:
+def farrow_cubics(sound: Array, first: int, frames: int, taps: int) -> Array:
     """Return the cubics as [channel, frame, power] for at least `frames` of a contiguous [channel, frame]."""
     size, shape = sound.itemsize, (len(sound), math.ceil(frames / (_ROWS * _RUN)), _ROWS, taps + _RUN - 1)
     strides = sound.strides[0], _ROWS * _RUN * size, _RUN * size, size
@@ -48,7 +48,7 @@ def cubics_of(sound: Array, first: int, frames: int, taps: int) -> Array:
     return np.asarray(runs.astype(np.float32, order="C") @ _kernel(taps)).reshape(len(sound), -1, 4)
 
 
-def along_cubics(cubics: Array, piece: Array, part: Array) -> Array:
+def evaluate_cubics(cubics: Array, piece: Array, part: Array) -> Array:
     """Evaluate the chosen pieces of [channel, piece, power] at `part`, by Horner's rule."""
     chosen = cubics.take(piece, axis=1)
     value: Array = chosen[..., 3] * part
@@ -59,7 +59,7 @@ def along_cubics(cubics: Array, piece: Array, part: Array) -> Array:
     return value
 
 
-def read_between(cubics: Array, position: Array) -> Array:
+def interpolate_at(cubics: Array, position: Array) -> Array:
     """Interpolate each channel at the positions, which count frames from the first of the cubics."""
     place = (position * 2**_PLACE_BITS).astype(np.intp)
-    return along_cubics(cubics, place >> _PLACE_BITS, (place & (2**_PLACE_BITS - 1)).astype(np.float32))
+    return evaluate_cubics(cubics, place >> _PLACE_BITS, (place & (2**_PLACE_BITS - 1)).astype(np.float32))

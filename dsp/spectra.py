@@ -10,19 +10,19 @@ from dsp.arrays import Array
 from dsp.blocks import Rows, padded
 
 # NumPy computes an unscaled transform in double precision, which takes several times as long as this one.
-QUICK: Final = "ortho"
+FAST_NORM: Final = "ortho"
 
 
-def tapered_spectra(stretches: Array, size: int | None = None) -> Array:
+def hann_spectra(stretches: Array, size: int | None = None) -> Array:
     """Transform [..., frame] to [..., bin], zero-padded to `size`. Single precision stays single."""
     frames = stretches.shape[-1]
     taper = np.hanning(frames) * math.sqrt(size or frames)  # undoes the scaling of QUICK
-    return np.fft.rfft(stretches * taper.astype(np.result_type(stretches, np.float32)), size, norm=QUICK)
+    return np.fft.rfft(stretches * taper.astype(np.result_type(stretches, np.float32)), size, norm=FAST_NORM)
 
 
 def spectra_at(samples: Rows, starts: Iterable[int], frames: int) -> Array:
     """Return spectra as [start, channel, bin]. The sound is [frame, channel], and silent beyond its ends."""
-    return tapered_spectra(np.array([padded(samples, start, start + frames).T for start in starts]))
+    return hann_spectra(np.array([padded(samples, start, start + frames).T for start in starts]))
 
 
 def greatest_gain(spectra: Array) -> Array:

@@ -27,7 +27,7 @@ def one_line(text: str) -> str:
     return re.sub(r"[\s\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]+", " ", text[:_MAX_TEXT_CHARS]).strip()
 
 
-def checked_credits(name: str | None, author: str | None, licence: str | None) -> Credits:
+def validate_credits(name: str | None, author: str | None, licence: str | None) -> Credits:
     for what, text in (("name", name), ("author", author), ("licence", licence)):
         if text and len(text) > _MAX_TEXT_CHARS:
             raise EngineBankError(f"The {what} has {len(text)} characters. Give {_MAX_TEXT_CHARS} at most.")
@@ -41,7 +41,7 @@ def credits_of(bank: Bank) -> Credits:
     return Credits(bank.name, bank.author, bank.licence)
 
 
-def credited(bank: Bank, credits: Credits) -> Bank:
+def apply_credits(bank: Bank, credits: Credits) -> Bank:
     return replace(bank, **{field: text for field, text in vars(credits).items() if text is not None})
 
 
@@ -50,7 +50,7 @@ def credit_lines(bank: Bank) -> list[str]:
     return [f"{label}: {one_line(text) or 'not stated'}" for label, text in given.items()]
 
 
-def slug(name: str) -> str:
+def slugify(name: str) -> str:
     """Reduce a name to a-z, 0-9 and underscores, which are safe in any system, game or spreadsheet."""
     letters = unicodedata.normalize("NFKD", one_line(name)).casefold()
     unaccented = "".join(each for each in letters if not unicodedata.combining(each))

@@ -6,7 +6,7 @@ from enginebank.pipeline.take_files import fingerprint
 from samplebank.bank import Bank
 from samplebank.store.reader import load_bank
 from takeio.files import make_folder
-from takeio.outputs import check_output, is_vacant
+from takeio.outputs import check_output, is_missing_or_empty
 
 
 def demo_take() -> list[Path]:
@@ -24,4 +24,4 @@ def load_existing_demo(path: Path, force: bool) -> Bank | None:
     """Return the demo's bank with any changes that the user made, or None if it must be built at `path`."""
     make_folder(path.parent)
     check_output(path, (), _is_the_demo, force)
-    return None if force or is_vacant(path) else load_bank(path)
+    return None if force or is_missing_or_empty(path) else load_bank(path)

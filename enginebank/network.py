@@ -42,7 +42,7 @@ def qr_code(text: str) -> str:
     return rows.getvalue()
 
 
-def invite_phones(address_at: Callable[[str], str]) -> None:
+def print_lan_urls(address_at: Callable[[str], str]) -> None:
     """Print the app's address on the local network, with its QR code."""
     console = Console(markup=False, highlight=False, soft_wrap=True)
     addresses = [address_at(host) for host in lan_addresses()]

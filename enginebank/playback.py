@@ -7,20 +7,20 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
-from enginebank.simulator.scenes import Hearing, output_for, scene_blocks, traffic_of
+from enginebank.simulator.scenes import OutputSettings, make_output_stage, make_traffic, render_scene
 from player.drive import play_drive, read_drive
 from player.effects.cabins import cabin_names
-from player.effects.exhausts import OWN
+from player.effects.exhausts import OWN_EXHAUST
 from player.model.voice import NO_MODEL
 from player.scene.car import Car, check_level
 from player.stream import Player
 from samplebank.acoustics.cabin import MEASURED, NO_CABIN
 from samplebank.bank import Bank
-from samplebank.clips import shots_of
+from samplebank.clips import one_shots
 from samplebank.store.reader import load_bank
 from takeio.errors import FileError
 from takeio.outputs import check_wav_output
-from takeio.progress import Progress, quiet
+from takeio.progress import Progress, no_progress
 from takeio.type_checks import type_checked
 from takeio.wav_writer import check_wav_length, write_blocks
 
@@ -33,7 +33,7 @@ def open_bank(path: str | PathLike[str]) -> Bank:
     return load_bank(Path(path))
 
 
-def with_cabin(bank: Bank, cabin: _Path | None) -> tuple[Bank, str | None]:
+def resolve_cabin(bank: Bank, cabin: _Path | None) -> tuple[Bank, str | None]:
     """Resolve a cabin's name or file. Return the bank, with a file's cabin added, and the name to play."""
     if cabin is None or (isinstance(cabin, str) and cabin in cabin_names(bank)):
         return bank, cabin
@@ -68,7 +68,7 @@ def render(
     *,
     seed: int = 0,
     cabin: _Path | None = None,
-    exhaust: str = OWN,
+    exhaust: str = OWN_EXHAUST,
     pipe_m: float | None = None,
     amount: float | None = None,
     voice: str = "cycles",
@@ -78,7 +78,7 @@ def render(
     sofa: _Path | None = None,
     speakers: _Path | None = None,
     force: bool = False,
-    progress: Progress = quiet,
+    progress: Progress = no_progress,
 ) -> None:
     """Render a `drive.csv` to a 24-bit WAV file. The same seed gives the same samples.
 
@@ -86,29 +86,29 @@ def render(
     response or another bank. The rest are for a driving simulator, where `traffic` has a bank and a drive
     for each other car. Without `force`, an existing file is replaced only if enginebank wrote it.
     """
-    output, setup = Path(output), Hearing(layout, *_file_paths(speakers, sofa))
+    output, setup = Path(output), OutputSettings(layout, *_file_paths(speakers, sofa))
     inputs = _file_paths(bank, drive, cabin, speakers, sofa, *(each for car in traffic for each in car))
     check_wav_output(output, inputs, force)
     check_level("The road's level", road_db)
-    opened, name = with_cabin(open_for_voice(voice, bank), cabin)
+    opened, name = resolve_cabin(open_for_voice(voice, bank), cabin)
     make_player = partial(
         Player, opened, seed=seed, voice=voice, exhaust=exhaust, pipe_m=pipe_m, amount=amount
     )
-    controls, rate_hz = read_drive(Path(drive), shots_of(opened.clips)), opened.rate_hz
-    if controls.is_engine_alone and setup == Hearing() and not traffic:
+    controls, rate_hz = read_drive(Path(drive), one_shots(opened.clips)), opened.rate_hz
+    if controls.is_engine_alone and setup == OutputSettings() and not traffic:
         player = make_player(cabin=name)
         channels, blocks = player.channels, play_drive(player, controls)
     else:
-        mixer = output_for(setup, rate_hz)
+        mixer = make_output_stage(setup, rate_hz)
         if controls.place_m is None:  # the listener is in the car
             player = make_player(cabin=name, channels=2)
         else:
             player = make_player(cabin=name or NO_CABIN, channels=1)
         banks = {each: _as_bank(each) for each in {other for other, _ in traffic}}
         drives = [(banks[other], Path(path)) for other, path in traffic]
-        others = traffic_of(drives, controls, rate_hz, seed, road_db)
+        others = make_traffic(drives, controls, rate_hz, seed, road_db)
         cars = [(Car(opened, player, seed=seed, road_db=road_db), controls), *others]
-        channels, blocks = mixer.channels, scene_blocks(cars, mixer, setup, rate_hz)
+        channels, blocks = mixer.channels, render_scene(cars, mixer, setup, rate_hz)
     frames = controls.frames(rate_hz)
     check_wav_length(output, frames / rate_hz, channels, rate_hz)
     write_blocks(output, blocks, rate_hz, lambda done: progress("Rendering", done / frames))

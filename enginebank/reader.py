@@ -8,20 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-from takeio.atomic_write import replacing
+from takeio.atomic_write import replace_atomically
 from takeio.errors import EngineBankError, FileError
 from takeio.logs import read_log
 from takeio.outputs import check_output
-from takeio.progress import Progress, quiet
+from takeio.progress import Progress, no_progress
 from takeio.reading import Reading
 from takeio.signatures import is_our_video
-from takeio.text import holds_text
+from takeio.text import is_text_file
 from takeio.type_checks import type_checked
 
-Name = str | PathLike[str]
+StrPath = str | PathLike[str]
 
 
-def as_paths(files: Name | Iterable[Name]) -> list[Path]:
+def as_paths(files: StrPath | Iterable[StrPath]) -> list[Path]:
     paths = [Path(file) for file in ([files] if isinstance(files, str | PathLike) else files)]
     if not paths:
         raise EngineBankError("No files were given. Give a video of the tachometer, or a log.")
@@ -30,13 +30,13 @@ def as_paths(files: Name | Iterable[Name]) -> list[Path]:
 
 @type_checked
 def read(
-    files: Name | Iterable[Name],
+    files: StrPath | Iterable[StrPath],
     *,
-    dial: Name | None = None,
+    dial: StrPath | None = None,
     features: str | None = None,
-    proof: Name | None = None,
+    proof: StrPath | None = None,
     force: bool = False,
-    progress: Progress = quiet,
+    progress: Progress = no_progress,
 ) -> Reading:
     """Read the tachometer in each frame of a video, which may be a GoPro's chapters in any order.
 
@@ -46,7 +46,7 @@ def read(
     file to write, with the reading drawn on the video. Without `force`, it replaces only an earlier proof.
     """
     paths, marks, proof = as_paths(files), Path(dial) if dial else None, Path(proof) if proof else None
-    if log := next((path for path in paths if holds_text(path)), None):
+    if log := next((path for path in paths if is_text_file(path)), None):
         reading = read_log(log, progress)  # first, since text that is not a log needs other advice
         if len(paths) > 1:
             raise FileError(log, "this is a log, which is read by itself. Leave out the other files.")
@@ -70,7 +70,7 @@ def _save_beside(output: Path, png: bytes) -> Path | None:
     try:
         for path in map(output.with_name, names):
             if not path.exists():
-                with replacing(path) as draft:
+                with replace_atomically(path) as draft:
                     draft.write_bytes(png)
             if path.is_file() and path.stat().st_size == len(png) and path.read_bytes() == png:
                 break
@@ -80,7 +80,7 @@ def _save_beside(output: Path, png: bytes) -> Path | None:
 
 
 @contextmanager
-def showing_the_frame(output: Path) -> Iterator[None]:
+def save_frame_on_scale_error(output: Path) -> Iterator[None]:
     """If the scale is not found, save a frame to mark next to `output`, and name that file in the error."""
     try:
         yield
@@ -90,7 +90,7 @@ def showing_the_frame(output: Path) -> Iterator[None]:
         if not isinstance(error, ScaleNotFoundError):
             raise
         saved_as = _save_beside(output, error.png())
-        raise ScaleNotFoundError(error.path, error.cause, error.sample, saved_as) from None
+        raise ScaleNotFoundError(error.path, error.cause, error.keyframe, saved_as) from None
 
 
 def reading_summary(reading: Reading) -> str:

@@ -16,7 +16,7 @@ from fastapi.middleware.trustedhost import TrustedHostMiddleware
 from fastapi.responses import PlainTextResponse, RedirectResponse, StreamingResponse
 
 from enginebank.live.receiver import Receiver
-from enginebank.live.relay import events
+from enginebank.live.relay import telemetry_events
 from player.static_site import APP_FOLDER, MEDIA_TYPES, site_files
 from samplebank.bank import Bank
 from takeio.errors import EngineBankError
@@ -54,7 +54,7 @@ async def _refuse_cross_origin(request: Request) -> None:
         raise HTTPException(403, "Only enginebank's own page may ask for this.")
 
 
-def local_app() -> FastAPI:
+def loopback_app() -> FastAPI:
     """Create an app that answers only its own pages on this computer, and no other site in the browser."""
     app = FastAPI(openapi_url=None, dependencies=[Depends(_refuse_cross_origin)])
     # This blocks DNS rebinding, in which a site points one of its own host names at this computer.
@@ -70,7 +70,7 @@ def site_response(files: Mapping[str, bytes], address: str) -> Response:
     return Response(files[address], 200, HEADERS, MEDIA_TYPES[PurePosixPath(address).suffix])
 
 
-def add_page(app: FastAPI, folder: Path, borrowed: Mapping[str, Path] | None = None) -> None:
+def add_static_files(app: FastAPI, folder: Path, borrowed: Mapping[str, Path] | None = None) -> None:
     """Serve a folder's files with the app's colours and icon. Add this route last: it matches any path."""
     own = *folder.iterdir(), APP_FOLDER / "colours.css", APP_FOLDER / "icon.svg"
     paths = {**{path.name: path for path in own}, **(borrowed or {})}
@@ -83,7 +83,7 @@ def add_page(app: FastAPI, folder: Path, borrowed: Mapping[str, Path] | None = N
 
 def make_app(banks: Sequence[Bank], token: str | None = None, game: Receiver | None = None) -> FastAPI:
     """With a token, everything is served under /TOKEN/, so that the app's relative URLs include it."""
-    app = FastAPI(openapi_url=None) if token else local_app()
+    app = FastAPI(openapi_url=None) if token else loopback_app()
     files = site_files(banks, _TELEMETRY_PATH if game else None)
 
     @app.get("/{address:path}")
@@ -95,18 +95,18 @@ def make_app(banks: Sequence[Bank], token: str | None = None, game: Receiver | N
             if not slash:
                 return RedirectResponse(f"/{token}/")
         if game and address == _TELEMETRY_PATH:
-            stream = events(game, lambda: bool(app.state.server.should_exit))
+            stream = telemetry_events(game, lambda: bool(app.state.server.should_exit))
             return StreamingResponse(stream, 200, HEADERS, "text/event-stream")
         return site_response(files, address)
 
     return app
 
 
-def listen(port: int | None, *, lan: bool, usual: int = _DEFAULT_PORT) -> socket.socket:
+def listen(port: int | None, *, lan: bool, default_port: int = _DEFAULT_PORT) -> socket.socket:
     """Open a listening socket. With no `port`, use the default one, or any free port if that is taken."""
     host = _ALL_INTERFACES if lan else LOOPBACK
     try:
-        return socket.create_server((host, usual if port is None else port))
+        return socket.create_server((host, default_port if port is None else port))
     except OSError as error:
         if port is None:
             return socket.create_server((host, 0))
@@ -114,7 +114,7 @@ def listen(port: int | None, *, lan: bool, usual: int = _DEFAULT_PORT) -> socket
         raise EngineBankError(f"Port {port} {cause}. Choose another, or leave --port out.") from error
 
 
-def address_of(listener: socket.socket, token: str | None, host: str = LOOPBACK) -> str:
+def server_url(listener: socket.socket, token: str | None, host: str = LOOPBACK) -> str:
     return f"http://{host}:{listener.getsockname()[1]}/{f'{token}/' if token else ''}"
 
 

@@ -21,13 +21,13 @@ def _handle(handler: Callable[[int, FrameType | None], object], *signals: int) -
         yield
 
 
-def tidying_up() -> AbstractContextManager[None]:
+def unwind_on_termination() -> AbstractContextManager[None]:
     """Unwind the stack on SIGTERM and SIGHUP, as Ctrl+C does, so that no draft file is left."""
     return _handle(lambda number, _: sys.exit(128 + number), SIGTERM, *_HANGUP)
 
 
 @contextmanager
-def until_stopped() -> Iterator[None]:
+def until_interrupted() -> Iterator[None]:
     """Leave the block quietly on any of the three signals.
 
     SIGHUP is passed on as SIGTERM, on which uvicorn stops cleanly. An exception that was raised in the
@@ -42,7 +42,7 @@ def until_stopped() -> Iterator[None]:
 
 
 @contextmanager
-def asked_to_stop() -> Iterator[threading.Event]:
+def catch_stop_signals() -> Iterator[threading.Event]:
     """Yield an event that any of the three signals sets, for work that must be saved before it ends."""
     stop = threading.Event()
     with _handle(lambda *_: stop.set(), SIGINT, SIGTERM, *_HANGUP):

@@ -11,7 +11,7 @@ from dsp.arrays import Array
 from player.stream import Player
 from samplebank.bank import FASTEST_RPM
 from samplebank.clips import FASTEST_KMH
-from takeio.cells import shown
+from takeio.cells import quote_cell
 from takeio.errors import FileError
 from takeio.tables import Table, read_table
 
@@ -50,7 +50,7 @@ def _read_events(path: Path, table: Table, known: Collection[str]) -> Iterator[t
                 remedy = f"Use one of: {', '.join(known)}" if known else "Empty the column"
                 raise FileError(
                     path,
-                    f"line {line} has the event {shown(event)}, and the bank has no such sound. "
+                    f"line {line} has the event {quote_cell(event)}, and the bank has no such sound. "
                     f"{remedy}, or add it with: enginebank sounds add BANK FILE --event NAME",
                 )
             is_held = last_rows.get(event) == row - 1 and time_s[row] - time_s[row - 1] < _HELD_S
@@ -107,7 +107,7 @@ def read_drive(path: Path, events: Collection[str] = ()) -> Drive:
     return drive
 
 
-def values_in_blocks(drive: Drive, rate_hz: int, columns: Sequence[Array]) -> Iterator[list[Array]]:
+def interpolate_in_blocks(drive: Drive, rate_hz: int, columns: Sequence[Array]) -> Iterator[list[Array]]:
     """Interpolate each column to every frame of the drive, and yield a block at a time."""
     total, frame = drive.frames(rate_hz), (drive.time_s - drive.time_s[0]) * rate_hz
     span = np.diff(frame)
@@ -127,5 +127,5 @@ def values_in_blocks(drive: Drive, rate_hz: int, columns: Sequence[Array]) -> It
 
 def play_drive(player: Player, drive: Drive) -> Iterator[Array]:
     """Render the engine alone, with no road noise, events or movement."""
-    for rpm, load in values_in_blocks(drive, player.rate_hz, (drive.rpm, drive.load)):
+    for rpm, load in interpolate_in_blocks(drive, player.rate_hz, (drive.rpm, drive.load)):
         yield player.render(len(rpm), rpm=rpm, load=load)

@@ -13,7 +13,7 @@ SPECTRUM_FRAMES = 4096  # in a window: bins of 12 Hz resolve the 38 Hz high-pass
 _WINDOWS = 128  # spread over the sound, so that a long one costs no more than a short one
 
 
-def weights_at(hz: Array) -> Array:
+def k_weighting(hz: Array) -> Array:
     """Return the power gain: a second-order high-pass filter at 38 Hz, and a 4 dB shelf above 1.5 kHz."""
     squared = hz**2
     return np.asarray((squared / (squared + 38**2)) ** 2 * (1 + 1.5 * squared / (squared + 1500**2)))
@@ -25,15 +25,15 @@ def sampled_spectra(samples: Rows) -> Array:
     return spectra_at(samples, starts, SPECTRUM_FRAMES).astype(complex)
 
 
-def loudness_course(samples: Rows, rate_hz: int) -> Array:
+def momentary_power(samples: Rows, rate_hz: int) -> Array:
     """Return the weighted power per channel, in windows of about 0.1 s at even steps through a sound."""
-    power = np.abs(sampled_spectra(samples)) ** 2 @ weights_at(np.fft.rfftfreq(SPECTRUM_FRAMES, 1 / rate_hz))
+    power = np.abs(sampled_spectra(samples)) ** 2 @ k_weighting(np.fft.rfftfreq(SPECTRUM_FRAMES, 1 / rate_hz))
     return np.asarray(power.mean(axis=1) * 2 / (SPECTRUM_FRAMES * (np.hanning(SPECTRUM_FRAMES) ** 2).sum()))
 
 
 def loudness(samples: Rows, rate_hz: int) -> float:
     """Return the weighted RMS per channel."""
-    return math.sqrt(loudness_course(samples, rate_hz).mean())
+    return math.sqrt(momentary_power(samples, rate_hz).mean())
 
 
 def engine_loudness(bank: Bank) -> float:

@@ -14,7 +14,7 @@ from samplebank.bank import FULL_SCALE, Bank, load_at
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
 
-LONGEST_S = 30  # of an excerpt: room for a pull and a coast, in a report that stays small
+MAX_EXCERPT_S = 30  # of an excerpt: room for a pull and a coast, in a report that stays small
 _MAX_CANDIDATES = 500  # starts that are tried for the excerpt, which bounds the time for a long take
 _SPEED_CELL, _LOAD_CELL = 0.05, 0.5  # in log RPM and in load: cycles that are closer sound alike
 _FADE_S = 0.01  # on each side of a gap, against clicks
@@ -22,7 +22,7 @@ _MAX_SEAM_S = 0.2  # between two cycles whose sound is unbroken. Real banks have
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
+class StoredTake:
     """What a bank keeps of one take. Each array has a value for each cycle, in order of time."""
 
     bank: Bank
@@ -42,7 +42,7 @@ class Stored:
         return sound / FULL_SCALE
 
 
-def stored_take(bank: Bank, number: int) -> Stored:
+def stored_take(bank: Bank, number: int) -> StoredTake:
     own = np.flatnonzero(np.array([group.take for group in bank.groups])[bank.cycles["group"]] == number)
     own = own[np.argsort(bank.cycles["time_s"][own], kind="stable")]
     cycles = bank.cycles[own]
@@ -53,7 +53,7 @@ def stored_take(bank: Bank, number: int) -> Stored:
     # Two cycles may lie a little apart with the sound between them kept: then they have the same shift.
     joined = (np.diff(shift) == 0) & (first[1:] - stop[:-1] < _MAX_SEAM_S * bank.rate_hz)
     stop[:-1][joined] = first[1:][joined]
-    return Stored(bank, first, stop, shift, bank.cycle_rpm[own], bank.cycle_load[own])
+    return StoredTake(bank, first, stop, shift, bank.cycle_rpm[own], bank.cycle_load[own])
 
 
 def latest_drive(bank: Bank) -> Drive:
@@ -68,15 +68,15 @@ def latest_drive(bank: Bank) -> Drive:
     return Drive(track.time_s[steps], track.bridged_rpm[steps], load)
 
 
-def _select_excerpt(take: Stored) -> slice:
+def _select_excerpt(take: StoredTake) -> slice:
     """Select the cycles of the stretch that passes through the most speeds and loads."""
     cells = grid_cells(np.log(take.rpm), _SPEED_CELL, take.load, _LOAD_CELL)
     starts = np.arange(0, len(cells), 1 + len(cells) // _MAX_CANDIDATES)
-    stops = take.first.searchsorted(take.first[starts] + LONGEST_S * take.bank.rate_hz)
+    stops = take.first.searchsorted(take.first[starts] + MAX_EXCERPT_S * take.bank.rate_hz)
     return max(map(slice, starts, stops), key=lambda part: len(np.unique(cells[part])))
 
 
-def original_and_replay(take: Stored) -> tuple[float, Sound, Sound]:
+def original_and_replay(take: StoredTake) -> tuple[float, Sound, Sound]:
     """Return the excerpt's start time, its recording and its replay. Both are silent in the take's gaps."""
     part, rate_hz = _select_excerpt(take), take.bank.rate_hz
     first, stop = take.first[part], take.stop[part]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.arrays import Array
-from dsp.fades import crossfaded
+from dsp.fades import crossfade
 from samplebank.bank import RPM_PER_CYCLE_HZ
 from samplebank.pack.order_blend import mid_side
 
@@ -46,7 +46,7 @@ def _crossfade_seam(loop: Array, tail: Array, cycles: int) -> Array:
     spectrum = np.fft.rfft(loop, axis=0)
     spectrum[np.arange(len(spectrum)) % cycles > 0] = 0
     average = np.fft.irfft(spectrum, len(loop), axis=0)[: len(tail)]
-    start = average + crossfaded(tail - average, loop[: len(tail)] - average)
+    start = average + crossfade(tail - average, loop[: len(tail)] - average)
     return np.concatenate([start, loop[len(tail) :]], dtype=np.float32)
 
 
@@ -63,7 +63,7 @@ def _play_cycles(play: Play, rate_hz: int, cycles: int, frames: int, load: float
     return play(np.full(frames, rpm), np.full(frames, load)).T
 
 
-def cut_loops(
+def make_seamless_loops(
     play: Play, rate_hz: int, speeds_rpm: Iterable[float], load: float, ring_s: float = 0
 ) -> Iterator[Loop]:
     """Render a loop at each speed. `ring_s` is how long the exhaust and cabin take to ring out."""
@@ -74,7 +74,7 @@ def cut_loops(
         yield Loop(rpm, load, _crossfade_seam(loop, tail, cycles), rate_hz, cycles)
 
 
-def in_phase(by_load: Sequence[Sequence[Loop]]) -> list[list[Loop]]:
+def align_loop_phases(by_load: Sequence[Sequence[Loop]]) -> list[list[Loop]]:
     """Align the phase of each order among loops [load][rising speed], so that none cancels in a crossfade.
 
     Pipes and a cabin shift an order's phase as the speed rises. The loops follow that shift only slowly.

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from player.scene.noise_loops import looped
-from player.scene.road import DEFAULT_DB, road_gains
+from player.scene.noise_loops import make_seamless_loop
+from player.scene.road import DEFAULT_SPECTRA_DB, road_gains
 from samplebank.bank import Bank
-from samplebank.clips import STARTER, Clip, clip_of, roads_of, shots_of
+from samplebank.clips import STARTER, Clip, one_shots, quantise_clip, road_loops
 
 _MAX_LOOP_S = 6  # longer loops are cut, because a phone must download all of them
 _STEP_KMH = 2  # between the tabulated road gains. They are smooth, so the app interpolates
@@ -14,10 +14,14 @@ _STEP_KMH = 2  # between the tabulated road gains. They are smooth, so the app i
 
 def web_clips(bank: Bank) -> Iterator[Clip]:
     frames = _MAX_LOOP_S * bank.rate_hz
-    for speed_kmh, clip in roads_of(bank.clips).items():
+    for speed_kmh, clip in road_loops(bank.clips).items():
         shorten = len(clip.pcm) > frames and clip.pcm[:frames].any()
-        yield clip_of(looped(clip.samples[:frames], bank.rate_hz), speed_kmh=speed_kmh) if shorten else clip
-    if starter := shots_of(bank.clips).get(STARTER):
+        yield (
+            quantise_clip(make_seamless_loop(clip.samples[:frames], bank.rate_hz), speed_kmh=speed_kmh)
+            if shorten
+            else clip
+        )
+    if starter := one_shots(bank.clips).get(STARTER):
         yield starter
 
 
@@ -33,6 +37,6 @@ def describe_clips(bank: Bank, start: int) -> dict[str, Any]:
         else:
             roads.append(entry)
     gains = [[float(f"{gain:.3g}") for gain in loop[::_STEP_KMH]] for loop in road_gains(bank)]
-    spectra_db = [] if roads else DEFAULT_DB.round(2).tolist()
+    spectra_db = [] if roads else DEFAULT_SPECTRA_DB.round(2).tolist()
     road = {"clips": roads, "spectra_db": spectra_db, "gains": gains, "step_kmh": _STEP_KMH}
     return {"road": road, "starter": starter}

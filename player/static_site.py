@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Array
-from player.effects.cabins import cabin_named, cabin_names, usual_cabin
-from player.effects.exhausts import OWN, PRESETS
+from player.effects.cabins import cabin_names, default_cabin, find_cabin
+from player.effects.exhausts import OWN_EXHAUST, PRESETS
 from player.effects.impulse_response import loudness_spectrum
 from player.static_clips import describe_clips, web_clips
 from player.vehicle import speed_limits
@@ -41,9 +41,9 @@ def describe_dial(take: Take) -> dict[str, Any] | None:
 
     A bank of format 1 holds the dial's surroundings too, so the picture is redacted here as well.
     """
-    from takeio.redaction import redacted  # slow to import, and playing does without
+    from takeio.redaction import redact_dial  # slow to import, and playing does without
 
-    if take.dial is None or (dial := redacted(take.dial)) is None:
+    if take.dial is None or (dial := redact_dial(take.dial)) is None:
         return None
     return {"jpeg": base64.b64encode(dial.jpeg).decode(), "marks": dial.marks}
 
@@ -68,8 +68,8 @@ def describe_for_web(bank: Bank) -> dict[str, Any]:
         "name": bank.name,
         "author": bank.author,
         "licence": bank.licence,
-        "channels": len(pack.noise),
-        "frames": pack.noise.shape[1],
+        "channels": len(pack.residual),
+        "frames": pack.residual.shape[1],
         "idle_rpm": idle_rpm,
         "limit_rpm": limit_rpm,
         "low_rpm": bank.rpm_range[0],
@@ -82,16 +82,14 @@ def describe_for_web(bank: Bank) -> dict[str, Any]:
         ],
         "rate_hz": bank.rate_hz,
         "spectrum": _base64_floats(loudness_spectrum(bank).ravel().view(np.float32)),
-        "cabins": [
-            _describe_cabin(cabin) for name in cabin_names(bank) if (cabin := cabin_named(bank, name))
-        ],
-        "cabin": usual_cabin(bank),
+        "cabins": [_describe_cabin(cabin) for name in cabin_names(bank) if (cabin := find_cabin(bank, name))],
+        "cabin": default_cabin(bank),
         "exhausts": {
             name: exhaust and [asdict(each) for each in exhaust.resonators]
-            for name, exhaust in {OWN: bank.exhaust, **PRESETS}.items()
+            for name, exhaust in {OWN_EXHAUST: bank.exhaust, **PRESETS}.items()
         },
         "dial": next(filter(None, map(describe_dial, reversed(bank.takes))), None),
-        **describe_clips(bank, pack.noise.size + pack.waves.size),
+        **describe_clips(bank, pack.residual.size + pack.waves.size),
     }
 
 
@@ -101,7 +99,7 @@ def pcm_for_web(bank: Bank) -> bytes:
     A sound file would not do: a browser's decoder resamples it, which would shift every grain's offset.
     """
     pack = pack_bank(bank)
-    parts = pack.noise, pack.waves, *(clip.pcm.T for clip in web_clips(bank))
+    parts = pack.residual, pack.waves, *(clip.pcm.T for clip in web_clips(bank))
     return b"".join(part.astype("<i2").tobytes() for part in parts)
 
 

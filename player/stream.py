@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Array
-from dsp.convolution import Changing
-from player.effects.cabins import cabin_named, usual_cabin
-from player.effects.exhausts import OWN, find_exhaust
+from dsp.convolution import SwitchingConvolver
+from player.effects.cabins import default_cabin, find_cabin
+from player.effects.exhausts import OWN_EXHAUST, find_exhaust
 from player.effects.impulse_response import chain_response
 from player.effects.limiter import Limiter
 from player.model.voice import ModelVoice
@@ -42,7 +42,7 @@ VOICES: dict[str, Callable[[Bank, int, int], Voice]] = {
 }
 
 
-class Control:
+class SmoothedControl:
     """Validates and clamps a control, and gives its value per frame. A single value is reached by a glide."""
 
     def __init__(self, name: str, highest: float, rate_hz: int) -> None:
@@ -97,7 +97,7 @@ class SlewLimiter:
 def _resolve_settings(
     bank: Bank, cabin: str | None, exhaust: str, pipe_m: float | None, amount: float | None
 ) -> tuple[str, Exhaust | None]:
-    return usual_cabin(bank) if cabin is None else cabin, find_exhaust(bank, exhaust, pipe_m, amount)
+    return default_cabin(bank) if cabin is None else cabin, find_exhaust(bank, exhaust, pipe_m, amount)
 
 
 class Player:
@@ -111,7 +111,7 @@ class Player:
         seed: int = 0,
         voice: str = "cycles",
         cabin: str | None = None,
-        exhaust: str = OWN,
+        exhaust: str = OWN_EXHAUST,
         pipe_m: float | None = None,
         amount: float | None = None,
         rate_hz: int | None = None,
@@ -129,23 +129,26 @@ class Player:
         if channels not in (None, 1, 2):
             raise EngineBankError(f"channels is {channels}. Give 1 or 2.")
         self._bank, self._settings = bank, _resolve_settings(bank, cabin, exhaust, pipe_m, amount)
-        seat = cabin_named(bank, self._settings[0])
+        seat = find_cabin(bank, self._settings[0])
         self.channels: int = channels or max(bank.samples.shape[1], len(seat.taps) if seat else 1)
         self._voice = VOICES[voice](bank, self.rate_hz, seed)
-        self._cabin = Changing(self._response(*self._settings), self.channels)
+        self._cabin = SwitchingConvolver(self._response(*self._settings), self.channels)
         self._limiter, self._slew = Limiter(self.rate_hz), SlewLimiter(self.rate_hz)
-        self._rpm, self._load = Control("rpm", FASTEST_RPM, self.rate_hz), Control("load", 1, self.rate_hz)
+        self._rpm, self._load = (
+            SmoothedControl("rpm", FASTEST_RPM, self.rate_hz),
+            SmoothedControl("load", 1, self.rate_hz),
+        )
 
     def _response(self, cabin: str, exhaust: Exhaust | None) -> Array | None:
         bank = self._bank
-        return chain_response(bank, cabin_named(bank, cabin), exhaust, self.rate_hz, self.channels)
+        return chain_response(bank, find_cabin(bank, cabin), exhaust, self.rate_hz, self.channels)
 
     @type_checked
     def tune(
         self,
         *,
         cabin: str | None = None,
-        exhaust: str = OWN,
+        exhaust: str = OWN_EXHAUST,
         pipe_m: float | None = None,
         amount: float | None = None,
     ) -> None:

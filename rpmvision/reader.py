@@ -20,7 +20,7 @@ from rpmvision.needle.outliers import find_inliers
 from rpmvision.needle.polar_unwrap import unwrap_picture
 from rpmvision.proof.video import write_proof
 from rpmvision.stabilisation.homography import Detector, get_detector
-from takeio.progress import Progress, quiet
+from takeio.progress import Progress, no_progress
 from takeio.reading import Reading
 from takeio.video import Frame, Video
 
@@ -77,7 +77,7 @@ def read_video(
     dial: Path | None = None,
     features: str | None = None,
     proof: Path | None = None,
-    progress: Progress = quiet,
+    progress: Progress = no_progress,
 ) -> Reading:
     """Read the tachometer in every frame. `dial` is a `dial.json` that says where its scale is."""
     with ExitStack() as stack:

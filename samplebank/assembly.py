@@ -7,14 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from dsp.arrays import Array
-from samplebank.bank import FULL_SCALE, Bank, Engine, Given, Take, cycle_extent, recorded, stretches_of
+from samplebank.bank import (
+    FULL_SCALE,
+    Bank,
+    Engine,
+    LayoutHint,
+    Take,
+    compact_cycles,
+    cycle_extent,
+    without_synthetic,
+)
 from samplebank.cycles.duplicate_takes import find_duplicate
 from samplebank.cycles.engine_identification import guess_engine
-from samplebank.cycles.harmonic_profile import profile_of
+from samplebank.cycles.harmonic_profile import bank_profile
 from samplebank.cycles.marks import align_cycles, cut_cycles, mark_cycles
 from samplebank.cycles.take_comparison import compare_takes
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
-from samplebank.take_analysis import Labelled, warned
+from samplebank.take_analysis import LabelledTake, add_warnings
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
 from takeio.sound.samples import BLOCK_FRAMES
@@ -28,7 +37,7 @@ def _compact(sound: Sound, cycles: Array) -> tuple[list[tuple[int, int]], Array]
     """Return the stretches of frames that the cycles need, and the cycles as placed in those alone."""
     first, stop = cycle_extent(cycles)
     cycles = cycles[(first >= 0) & (stop <= len(sound.samples))]
-    stretches, cycles["start"] = stretches_of(cycles)
+    stretches, cycles["start"] = compact_cycles(cycles)
     return stretches, cycles
 
 
@@ -46,7 +55,7 @@ def _add_gain(take: Take, gain: float) -> Take:
     return replace(take, gain_db=take.gain_db + 20 * math.log10(abs(gain)))
 
 
-def new_bank(sound: Sound, mono: Sound, labelled: Labelled, name: str, given: Given) -> Bank:
+def new_bank(sound: Sound, mono: Sound, labelled: LabelledTake, name: str, given: LayoutHint) -> Bank:
     cut = cut_cycles(mono, labelled.take.track, labelled.groups)
     phases, profile = align_cycles(cut)
     stretches, cycles = _compact(sound, mark_cycles(cut, phases, labelled.groups, sound.rate_hz))
@@ -57,15 +66,15 @@ def new_bank(sound: Sound, mono: Sound, labelled: Labelled, name: str, given: Gi
     return Bank(name, sound.rate_hz, samples, cycles, labelled.groups, (take,), guess_engine(profile, given))
 
 
-def still_given(given: Given, engine: Engine) -> Given:
+def merge_layout_hints(given: LayoutHint, engine: Engine) -> LayoutHint:
     """Keep what the user said of a bank's engine before, unless `given` now says otherwise."""
-    return Given(
+    return LayoutHint(
         given.cylinders or (None if engine.cylinders_guessed else engine.cylinders),
         given.strokes or (None if engine.strokes_guessed else engine.strokes),
     )
 
 
-def _append_take(bank: Bank, sound: Sound, labelled: Labelled, cycles: Array, gain: float) -> Bank:
+def _append_take(bank: Bank, sound: Sound, labelled: LabelledTake, cycles: Array, gain: float) -> Bank:
     stretches, cycles = _compact(sound, cycles)
     attenuation = min(1.0, _PEAK / abs(gain * _peak(sound, stretches)))  # a louder take turns the bank down
     samples = Spool(max(bank.samples.shape[1], sound.samples.shape[1]), np.int16)
@@ -87,11 +96,11 @@ def _append_take(bank: Bank, sound: Sound, labelled: Labelled, cycles: Array, ga
     )
 
 
-def with_take(
-    bank: Bank, sound: Sound, mono: Sound, labelled: Labelled, given: Given, force: bool = False
+def add_take(
+    bank: Bank, sound: Sound, mono: Sound, labelled: LabelledTake, given: LayoutHint, force: bool = False
 ) -> Bank:
     """Add a take, and drop the synthetic cycles, which it may cover. Another engine needs `force`."""
-    bank = recorded(bank)
+    bank = without_synthetic(bank)
     stored = Sound(bank.samples, bank.rate_hz).mono(ANALYSIS_RATE_HZ)
     if (number := find_duplicate(mono, labelled.take.track, bank, stored)) is not None:
         raise EngineBankError(
@@ -99,7 +108,7 @@ def with_take(
             "Add a new take, or build a new bank from this one."
         )
     sound = sound.at_rate(bank.rate_hz)
-    known, cut = profile_of(bank, stored), cut_cycles(mono, labelled.take.track, labelled.groups)
+    known, cut = bank_profile(bank, stored), cut_cycles(mono, labelled.take.track, labelled.groups)
     comparison = compare_takes(align_cycles(cut)[1], known)
     if comparison.is_another_engine and not force:
         raise EngineBankError(
@@ -108,8 +117,8 @@ def with_take(
         )
     phases, profile = align_cycles(cut, known.inverted() if comparison.gain < 0 else known)
     if comparison.is_another_engine:
-        labelled = warned(labelled, ANOTHER_ENGINE)
+        labelled = add_warnings(labelled, ANOTHER_ENGINE)
     else:
-        bank = replace(bank, engine=guess_engine(known + profile, still_given(given, bank.engine)))
+        bank = replace(bank, engine=guess_engine(known + profile, merge_layout_hints(given, bank.engine)))
     cycles = mark_cycles(cut, phases, labelled.groups, bank.rate_hz)
     return _append_take(bank, sound, labelled, cycles, comparison.gain)

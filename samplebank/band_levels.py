@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import Array
 from dsp.bands import band_sums
-from dsp.blocks import overlapping, padded
-from dsp.spectra import tapered_spectra
+from dsp.blocks import overlapping_blocks, padded
+from dsp.spectra import hann_spectra
 from takeio.sound import Sound
 
 _EDGES_HZ = (80, 250, 700, 2000, 6000)  # lower is mostly rumble, and a codec may drop what is higher
@@ -21,10 +21,10 @@ def band_power(sound: Sound, time_s: Array, edges_hz: Sequence[float] = _EDGES_H
     """Return [time, band] for mono sound. The times must rise, and be close together."""
     size, edges = round(_WINDOW_S * sound.rate_hz), np.rint(np.multiply(edges_hz, _WINDOW_S)).astype(int)
     parts = []
-    for block, _ in overlapping(len(time_s), _BLOCK_WINDOWS, 0):
+    for block, _ in overlapping_blocks(len(time_s), _BLOCK_WINDOWS, 0):
         starts = np.rint(time_s[block] * sound.rate_hz).astype(int) - size // 2
         samples = padded(sound.samples, starts[0], starts[-1] + size)[:, 0]
-        power = np.abs(tapered_spectra(sliding_window_view(samples, size)[starts - starts[0]])) ** 2
+        power = np.abs(hann_spectra(sliding_window_view(samples, size)[starts - starts[0]])) ** 2
         parts.append(band_sums(power, edges))
     power = np.concatenate(parts)
     return np.asarray(power + _FLOOR_SHARE * power.sum(axis=1, keepdims=True) + 1e-20)

@@ -13,7 +13,7 @@ from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust
 from samplebank.clips import Clip
 from samplebank.idle import find_idle
-from samplebank.model_weights import Model, Training
+from samplebank.model_weights import Checkpoint, Model
 from takeio.reading import DialPicture
 from takeio.spool import FirstRows
 
@@ -29,11 +29,11 @@ FULL_SCALE = 32768  # of 16-bit samples
 RPM_PER_CYCLE_HZ = 120  # a cycle is two turns of the crank
 SLOWEST_RPM, FASTEST_RPM = 200, 30_000  # limits of the bank's format, from cranking to beyond any racer
 STALLED_RPM = 300  # under any idle, so a lower reading means that the engine is off
-MOST_CYLINDERS = 16  # the most in a production car
+MAX_CYLINDERS = 16  # the most in a production car
 HOLDING_LOAD = 0.3  # by convention, the load at which the speed stays constant, as in an idle or a cruise
 OVERHANG = 0.25  # the share of a cycle that is stored past its end, for a crossfade into the next
 _MARGIN_FRAMES = 8  # also stored on both sides, for interpolation
-MOST_BEND = 0.5  # at this bend, the speed changes threefold within one cycle
+MAX_BEND = 0.5  # at this bend, the speed changes threefold within one cycle
 
 CYCLE = np.dtype([("group", "i8"), ("start", "f8"), ("length", "f8"), ("bend", "f8"), ("time_s", "f8")])
 """At share `u` of its crank angle, a cycle is at frame `start + length * (u + bend * u * (1 - u))`."""
@@ -46,7 +46,7 @@ def cycle_extent(cycles: Array | Mapping[str, Array]) -> tuple[Array, Array]:
     return np.floor(cycles["start"]).astype(int) - _MARGIN_FRAMES, np.ceil(end).astype(int) + _MARGIN_FRAMES
 
 
-def stretches_of(cycles: Array | Mapping[str, Array]) -> tuple[list[tuple[int, int]], Array]:
+def compact_cycles(cycles: Array | Mapping[str, Array]) -> tuple[list[tuple[int, int]], Array]:
     """Return the stretches of frames that cycles need, and each cycle's start once those are joined."""
     first, stop = cycle_extent(cycles)
     order = np.argsort(first, kind="stable")
@@ -136,7 +136,7 @@ class Engine:
 
 
 @dataclass(frozen=True)
-class Given:
+class LayoutHint:
     """What the user says of the engine. None is left to be guessed."""
 
     cylinders: int | None = None
@@ -162,7 +162,7 @@ class Bank:
     licence: str = ""
     clips: tuple[Clip, ...] = ()
     model: Model | None = None
-    training: Training | None = None  # the state of a model's unfinished training
+    training: Checkpoint | None = None  # the state of a model's unfinished training
 
     @property
     def cycle_load(self) -> Array:
@@ -183,7 +183,7 @@ class Bank:
         return find_idle([(take.track.step_s, take.track.rpm) for take in self.takes])
 
 
-def recorded(bank: Bank) -> Bank:
+def without_synthetic(bank: Bank) -> Bank:
     """Return the bank without the synthetic cycles that its model made."""
     groups = tuple(group for group in bank.groups if not group.synthetic)
     if len(groups) == len(bank.groups):

@@ -9,9 +9,9 @@ from dsp.arrays import Array
 
 STARTER = "starter"
 # The limits of the bank's format. They cover real use, and bound what a stranger's bank can demand.
-SLOWEST_KMH, FASTEST_KMH, FAINTEST_DB, LOUDEST_DB = 5, 600, -200, 200
-MOST_ROADS, MOST_SHOTS, LONGEST_CLIP_S = 16, 32, 20  # these bound the memory
-SHORTEST_ROAD_S = 0.5  # a shorter loop of noise is heard to repeat
+SLOWEST_KMH, FASTEST_KMH, MIN_GAIN_DB, MAX_GAIN_DB = 5, 600, -200, 200
+MAX_ROAD_LOOPS, MAX_ONE_SHOTS, MAX_CLIP_S = 16, 32, 20  # these bound the memory
+MIN_ROAD_LOOP_S = 0.5  # a shorter loop of noise is heard to repeat
 _PCM_PEAK = 32767  # each clip is normalised to this, to use all 16 bits
 _NAME = re.compile(r"[^\W\d_][\w-]{0,39}")
 
@@ -40,7 +40,7 @@ class Clip:
         return np.asarray(self.pcm * np.float32(self.gain))
 
 
-def clip_of(samples: Array, *, speed_kmh: float | None = None, event: str | None = None) -> Clip:
+def quantise_clip(samples: Array, *, speed_kmh: float | None = None, event: str | None = None) -> Clip:
     peak = float(np.abs(samples).max())
     return Clip(speed_kmh, event, np.rint(samples * (_PCM_PEAK / peak)).astype(np.int16), 20 * np.log10(peak))
 
@@ -50,10 +50,10 @@ def is_event_name(name: str) -> bool:
     return bool(_NAME.fullmatch(name)) and name == name.lower()
 
 
-def roads_of(clips: tuple[Clip, ...]) -> dict[float, Clip]:
+def road_loops(clips: tuple[Clip, ...]) -> dict[float, Clip]:
     """Return the loops of road and wind, by rising speed."""
     return dict(sorted((clip.speed_kmh, clip) for clip in clips if clip.speed_kmh is not None))
 
 
-def shots_of(clips: tuple[Clip, ...]) -> dict[str, Clip]:
+def one_shots(clips: tuple[Clip, ...]) -> dict[str, Clip]:
     return {clip.event: clip for clip in clips if clip.event is not None}

@@ -19,12 +19,12 @@ ORDERS = 48  # harmonics of the cycle that have a gain trim of their own
 NOISES = ("turbulence", "intake", "flow")
 NOISE_BANDS = 24  # up to 6 kHz, a little over one ERB apart
 BODY_KNOTS = 160  # of the body filter's log gain, up to 24 kHz: about four to an ERB
-LARGEST_WEIGHT = 1e3  # that a bank may hold. Up to this size no weights make the synthesiser overflow
-MOST_STEPS = 100_000  # of training: hours on a CPU, and over twice the paper's 45,000
+MAX_WEIGHT = 1e3  # that a bank may hold. Up to this size no weights make the synthesiser overflow
+MAX_STEPS = 100_000  # of training: hours on a CPU, and over twice the paper's 45,000
 
 
 @cache
-def settings_layout(cylinders: int) -> dict[str, slice]:
+def parameter_layout(cylinders: int) -> dict[str, slice]:
     """Return where each synthesis parameter lies among the network's outputs."""
     sizes = {
         "level": 1,
@@ -43,7 +43,7 @@ def settings_layout(cylinders: int) -> dict[str, slice]:
 
 
 def weight_shapes(cylinders: int, firings: int, channels: int) -> dict[str, tuple[int, ...]]:
-    outputs = settings_layout(cylinders)["noises"].stop
+    outputs = parameter_layout(cylinders)["noises"].stop
     return {
         "firing_deg": (firings,),
         "cylinders": (cylinders, firings),
@@ -87,7 +87,7 @@ class Model:
 
 
 @dataclass(frozen=True, eq=False)
-class Training:
+class Checkpoint:
     """A checkpoint: all that is needed to resume a fit that was stopped."""
 
     model: Model
@@ -95,7 +95,7 @@ class Training:
     means: Arrays  # Adam's first moment, for each trainable weight
     squares: Arrays  # Adam's second moment
 
-    def carried_over(self, gain: float, channels: int) -> "Training":
+    def carried_over(self, gain: float, channels: int) -> "Checkpoint":
         """Adapt the checkpoint to a bank that a new take has scaled by `gain`, and perhaps made stereo."""
 
         def resize_body(arrays: Arrays) -> Arrays:

@@ -13,18 +13,18 @@ from samplebank.idle import find_idle
 from samplebank.order_tracking.guided import track_guided
 from samplebank.order_tracking.needle_model import resample_log
 from samplebank.order_tracking.tacholess import track_tacholess
-from samplebank.restoration.concealment import concealed
+from samplebank.restoration.concealment import conceal_spans
 from samplebank.restoration.ticks import find_ticks
-from samplebank.restoration.tones import find_tones, without_tones
-from samplebank.segmentation.exclusions import leave_out
-from samplebank.segmentation.groups import directions_of, find_groups
-from samplebank.segmentation.load import heard_load
-from samplebank.segmentation.throttle import load_from
+from samplebank.restoration.tones import find_tones, subtract_tones
+from samplebank.segmentation.exclusions import find_exclusions
+from samplebank.segmentation.groups import classify_slopes, find_groups
+from samplebank.segmentation.load import estimate_load
+from samplebank.segmentation.throttle import throttle_to_load
 from samplebank.time_alignment.clock_drift import Sync
 from takeio.errors import EngineBankError
-from takeio.progress import Progress, quiet
+from takeio.progress import Progress, no_progress
 from takeio.reading import Reading
-from takeio.redaction import redacted
+from takeio.redaction import redact_dial
 from takeio.sound import Sound
 
 _SCREENING_STAGE = "Listening for other sounds"
@@ -40,7 +40,7 @@ _MIN_KEPT_S = 1.5  # at idle, less may not hold the cycles that a bank needs
 
 
 @dataclass(frozen=True, eq=False)
-class Tracked:
+class TrackedTake:
     """A take whose speed is known. The arrays have a value for each step of its track."""
 
     take: Take
@@ -49,17 +49,17 @@ class Tracked:
 
 
 @dataclass(frozen=True, eq=False)
-class Labelled:
+class LabelledTake:
     """A tracked take that has been split into groups."""
 
     take: Take
     groups: tuple[Group, ...]
 
 
-_Result = TypeVar("_Result", Tracked, Labelled)
+_Result = TypeVar("_Result", TrackedTake, LabelledTake)
 
 
-def warned(result: _Result, *warnings: str) -> _Result:
+def add_warnings(result: _Result, *warnings: str) -> _Result:
     return replace(result, take=replace(result.take, warnings=(*result.take.warnings, *warnings)))
 
 
@@ -70,14 +70,14 @@ def _reading_at_steps(track: Track, time_s: Array, rpm: Array, source: RpmSource
     return np.asarray(np.interp(track.time_s, time_s, rpm, np.nan, np.nan)).clip(0, FASTEST_RPM)
 
 
-def follow_reading(
+def track_by_reading(
     mono: Sound,
     reading: Reading,
     sync: Sync,
     sound_source: SoundSource,
     rpm_source: RpmSource,
-    progress: Progress = quiet,
-) -> Tracked:
+    progress: Progress = no_progress,
+) -> TrackedTake:
     time_s = sync.sound_time(reading.time_s)
     found = track_guided(mono, time_s, reading.rpm, progress, proven=sync.exact)
     take = Take(
@@ -88,24 +88,26 @@ def follow_reading(
         drift_ppm=sync.drift_ppm,
         needle_lag_s=found.lag_s if sync.exact else None,
         needle_gain=found.gain,
-        dial=reading.dial and redacted(reading.dial),
+        dial=reading.dial and redact_dial(reading.dial),
         shown_rpm=_reading_at_steps(found.track, time_s, reading.rpm, rpm_source),
     )
     if reading.throttle is None:
-        return Tracked(take, found.has_reading)
-    return Tracked(take, found.has_reading, resample_log(found.track, time_s - found.lag_s, reading.throttle))
+        return TrackedTake(take, found.has_reading)
+    return TrackedTake(
+        take, found.has_reading, resample_log(found.track, time_s - found.lag_s, reading.throttle)
+    )
 
 
-def follow_by_ear(
-    mono: Sound, cylinders: int, strokes: int, sound_source: SoundSource, progress: Progress = quiet
-) -> Tracked:
+def track_by_ear(
+    mono: Sound, cylinders: int, strokes: int, sound_source: SoundSource, progress: Progress = no_progress
+) -> TrackedTake:
     track = track_tacholess(mono, cylinders, strokes, progress)
     if tones := find_tones(mono, track):  # a chime's tones pass for orders, and can lead the search astray
-        track = track_tacholess(without_tones(mono, tones), cylinders, strokes, progress)
-    return Tracked(Take(track, sound_source, "ear"), np.ones(len(track.rpm), bool))
+        track = track_tacholess(subtract_tones(mono, tones), cylinders, strokes, progress)
+    return TrackedTake(Take(track, sound_source, "ear"), np.ones(len(track.rpm), bool))
 
 
-def sped_up(tracked: Tracked, factor: float) -> Tracked:
+def scale_track(tracked: TrackedTake, factor: float) -> TrackedTake:
     """Multiply the track by `factor`, and drop the speeds that no engine has."""
     track = tracked.take.track
     rpm = factor * track.rpm
@@ -120,40 +122,40 @@ def _format_times(numbers: Sequence[float]) -> str:
     return ", ".join(f"{number:.1f}" for number in numbers[:_MAX_LISTED]) + more
 
 
-def restore(sound: Sound, mono: Sound, tracked: Tracked) -> tuple[Sound, Sound, Tracked]:
+def restore_sound(sound: Sound, mono: Sound, tracked: TrackedTake) -> tuple[Sound, Sound, TrackedTake]:
     """Remove a chime's tones and an indicator's ticks from both sounds, and add a warning for each."""
     if tones := find_tones(mono, tracked.take.track):
-        sound, mono = without_tones(sound, tones), without_tones(mono, tones)
-        tracked = warned(tracked, _TONES_WARNING.format(max(tones, key=lambda line: line.size).hz))
+        sound, mono = subtract_tones(sound, tones), subtract_tones(mono, tones)
+        tracked = add_warnings(tracked, _TONES_WARNING.format(max(tones, key=lambda line: line.amplitude).hz))
     if ticks := find_ticks(mono):
-        sound, mono = concealed(sound, ticks), concealed(mono, ticks)
-        tracked = warned(tracked, _TICKS_WARNING.format(len(ticks), ticks[0][0], ticks[-1][1]))
+        sound, mono = conceal_spans(sound, ticks), conceal_spans(mono, ticks)
+        tracked = add_warnings(tracked, _TICKS_WARNING.format(len(ticks), ticks[0][0], ticks[-1][1]))
     return sound, mono, tracked
 
 
 def label_take(
-    mono: Sound, tracked: Tracked, spoken: Array, load: float, progress: Progress = quiet
-) -> Labelled:
+    mono: Sound, tracked: TrackedTake, spoken: Array, load: float, progress: Progress = no_progress
+) -> LabelledTake:
     """Leave out what is not the engine, estimate the load, and split the track into groups.
 
     `spoken` marks the steps with speech. `load` is the take's highest, used wherever no throttle is logged.
     """
     progress(_SCREENING_STAGE, 0)
     power = band_power(mono, tracked.take.track.time_s)
-    screened = leave_out(mono, tracked.take.track, power, tracked.has_reading, spoken)
+    screened = find_exclusions(mono, tracked.take.track, power, tracked.has_reading, spoken)
     kept_s = np.isfinite((track := screened.track).rpm).sum() * track.step_s
     if kept_s <= (_MIN_KEPT_S if spoken.any() else 0):
         raise EngineBankError(
             "other sounds cover the engine nearly throughout. Record it again without talk or wind."
         )
-    take, directions = replace(tracked.take, track=track, left_out=screened.left_out), directions_of(track)
-    loads = heard_load(track, directions, power, find_idle([(track.step_s, track.rpm)]))
+    take, directions = replace(tracked.take, track=track, left_out=screened.left_out), classify_slopes(track)
+    loads = estimate_load(track, directions, power, find_idle([(track.step_s, track.rpm)]))
     loads = np.interp(loads, (0, HOLDING_LOAD, 1), (0, min(HOLDING_LOAD, load), load))
     warnings = [_DOUBT_WARNING.format(_format_times(screened.doubtful_s))] if screened.doubtful_s else []
     if tracked.throttle is not None:
-        if (logged := load_from(tracked.throttle, track)) is None:
+        if (logged := throttle_to_load(tracked.throttle, track)) is None:
             warnings.append(_THROTTLE_WARNING)
         else:
             take, loads = replace(take, load_source="throttle"), np.where(np.isfinite(logged), logged, loads)
     progress(_SCREENING_STAGE, 1)
-    return warned(Labelled(take, tuple(find_groups(track, directions, loads))), *warnings)
+    return add_warnings(LabelledTake(take, tuple(find_groups(track, directions, loads))), *warnings)

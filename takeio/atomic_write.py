@@ -34,7 +34,7 @@ def _remove_stale_drafts(folder: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replace_atomically(path: Path) -> Iterator[Path]:
     """Yield a new file to write, which replaces `path` only when it is complete."""
     draft, real = sidecar_path(path, f"{secrets.token_hex(4)}.part"), Path(os.path.realpath(path))
     lock = ExitStack()

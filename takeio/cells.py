@@ -78,7 +78,7 @@ def clean_cell(cell: str) -> str:
     return cell.strip()
 
 
-def shown(cell: str, longest: int = 30) -> str:
+def quote_cell(cell: str, longest: int = 30) -> str:
     """Shorten and quote a cell for a message."""
     text = "".join(character for character in clean_cell(cell[: 4 * longest]) if character.isprintable())
     return f"'{text[:longest]}'" if text else "nothing"

@@ -20,7 +20,7 @@ class FileError(EngineBankError):
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def file_context(path: Path) -> Iterator[None]:
     """Add the file's name to the errors of code that sees only the file's content."""
     try:
         yield

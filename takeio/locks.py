@@ -41,7 +41,7 @@ def hold_lock(path: Path, on_wait: Callable[[], None]) -> Iterator[None]:
 
 
 @contextmanager
-def only_writer(path: Path, waiting: Callable[[], None]) -> Iterator[None]:
+def write_lock(path: Path, waiting: Callable[[], None]) -> Iterator[None]:
     """Keep other writers from `path` while it is read, changed and replaced. Wait for any that came first."""
     with ExitStack() as stack:
         try:

@@ -11,7 +11,7 @@ import av
 from av.container import InputContainer
 
 from takeio.errors import FileError
-from takeio.text import holds_text
+from takeio.text import is_text_file
 from takeio.unfinished_wav import is_unfinished_wav, is_wav
 
 # PyAV 18 fails on a tag that is not UTF-8 unless it is told not to. PyAV 19 does not, and has no such option.
@@ -36,7 +36,7 @@ class _MediaFile(io.BufferedReader):
 
 @contextmanager
 def open_media(path: Path) -> Iterator[InputContainer]:
-    if holds_text(path):
+    if is_text_file(path):
         raise FileError(
             path, "this is text, not video or sound. If it is a download, fetch the original file again."
         )
@@ -88,7 +88,7 @@ def clock_start_s(container: InputContainer) -> float:
     return float(stream.start_time * stream.time_base)
 
 
-def identify(path: Path) -> Media:
+def probe_media(path: Path) -> Media:
     with open_media(path) as container:
         if container.format.name == "image2" or container.format.name.endswith("_pipe"):
             raise FileError(path, "this is a still picture. Film the tachometer while the engine revs.")

@@ -38,7 +38,7 @@ def check_writable(path: Path, inputs: Inputs = ()) -> None:
                 )
 
 
-def is_vacant(path: Path) -> bool:
+def is_missing_or_empty(path: Path) -> bool:
     return not path.exists() or path.stat().st_size == 0
 
 
@@ -48,7 +48,7 @@ def check_output(
     """Call `check_writable`. Without `force`, also refuse a file that has content but not our signature."""
     check_writable(path, inputs)
     with suppress(FileError):  # a file that cannot be read shows no signature
-        if force or is_vacant(path) or is_ours(path):
+        if force or is_missing_or_empty(path) or is_ours(path):
             return
     raise FileError(path, refusal)
 
@@ -63,7 +63,7 @@ def check_table_output(path: Path, inputs: Inputs, decimals: Mapping[str, int], 
     check_output(path, inputs, partial(is_our_table, decimals), force)
 
 
-def check_apart(path: Path | None, what: str, other: Path | None, other_what: str) -> None:
+def check_distinct_outputs(path: Path | None, what: str, other: Path | None, other_what: str) -> None:
     """Refuse one name for two results of a command."""
     if path and other and os.path.realpath(path) == os.path.realpath(other):
         raise FileError(path, f"this is the {other_what}'s name too. Give the {what} another.")

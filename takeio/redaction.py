@@ -11,7 +11,7 @@ from itertools import pairwise, product
 import numpy as np
 from scipy import ndimage
 
-from dsp.arrays import Array, closed, runs
+from dsp.arrays import Array, close_gaps, runs
 from takeio.jpeg import decode_jpeg, encode_jpeg, has_comment
 from takeio.reading import DialPicture
 
@@ -90,7 +90,7 @@ def _find_ring(colours: Array, angles: Array, slant: Array) -> tuple[float, floa
     detail = ndimage.uniform_filter1d(detail, 3) - np.percentile(detail, 20)
     log_radii = np.log(_RADII)
     peak = int((detail * _NEAR_TIP).argmax())
-    inked = closed(detail >= _MIN_DETAIL * detail[peak], _MAX_GAP / (log_radii[1] - log_radii[0]))
+    inked = close_gaps(detail >= _MIN_DETAIL * detail[peak], _MAX_GAP / (log_radii[1] - log_radii[0]))
     first, stop = next((run for run in runs(inked) if run[0] <= peak < run[1]), (peak, peak + 1))
     outer = log_radii[stop - 1] + _MARGIN
     return max(log_radii[first] - 2 * _MARGIN, outer - _MARGIN + math.log(_MIN_INNER_RADIUS)), outer
@@ -113,7 +113,7 @@ def _ring_and_face_masks(picture: Array, first_deg: float, last_deg: float) -> t
     return np.clip(inside / _FEATHER, 0, 1), log_radius <= max(outer, log_radius.min())
 
 
-def redacted(dial: DialPicture) -> DialPicture | None:
+def redact_dial(dial: DialPicture) -> DialPicture | None:
     """Paint all but the scale in the colour of the face. Return None if this is not a dial's picture."""
     if len(dial.jpeg) > _MAX_BYTES or not _are_valid_marks(dial.marks):
         return None

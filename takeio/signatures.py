@@ -8,11 +8,11 @@ from pathlib import Path
 
 from takeio.files import first_bytes
 
-MARK = "enginebank"
-VIDEO_COMMENT = f"Made by {MARK}"
-PAGE_TAG = f'<meta name="generator" content="{MARK}">'
+SOFTWARE_NAME = "enginebank"
+VIDEO_COMMENT = f"Made by {SOFTWARE_NAME}"
+PAGE_TAG = f'<meta name="generator" content="{SOFTWARE_NAME}">'
 # A WAV file names its software. Editors copy that name to other files, but not as these bytes in this place.
-WAV_CHUNK = struct.pack("<4sI8sI12s", b"LIST", 24, b"INFOISFT", 12, MARK.encode())
+WAV_CHUNK = struct.pack("<4sI8sI12s", b"LIST", 24, b"INFOISFT", 12, SOFTWARE_NAME.encode())
 WAV_CHUNK_OFFSET = 36  # just after the format chunk
 _WAV_CHUNK_OFFSETS = WAV_CHUNK_OFFSET, 38  # earlier versions gave float files a longer format chunk
 _HEAD_BYTES = 4096  # every signature lies within this

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from dsp.arrays import Array
-from takeio.atomic_write import replacing
+from takeio.atomic_write import replace_atomically
 from takeio.cells import (
     DELIMITERS,
     Line,
@@ -22,11 +22,11 @@ from takeio.cells import (
     number_lines,
     parse_number,
     parse_numbers,
-    shown,
+    quote_cell,
     split_row,
     split_unit,
 )
-from takeio.errors import EngineBankError, blaming
+from takeio.errors import EngineBankError, file_context
 from takeio.text import check_text, read_lines
 
 _LIMIT_MB = 200  # a table is held in memory whole
@@ -109,7 +109,7 @@ def _thousands_separator(rows: Sequence[_Row], delimiter: str) -> str:
         for cell in cells:
             if is_ambiguous(cell) and cell[-4] != usual:
                 raise EngineBankError(
-                    f"{shown(cell)} on line {line} may have decimals or a thousands separator. "
+                    f"{quote_cell(cell)} on line {line} may have decimals or a thousands separator. "
                     "Use one mark for all decimals, and no thousands separators."
                 )
     return ""
@@ -159,7 +159,7 @@ def _parse_table(
     for row, column in np.argwhere(np.isnan(values))[:1]:
         line, cells = rows[row]
         raise EngineBankError(
-            f"line {line} has {shown(cells[column])} for {names[column]}. Put a plain number there."
+            f"line {line} has {quote_cell(cells[column])} for {names[column]}. Put a plain number there."
         )
     texts = {name: _column(full_rows, header.index(name)) for name in text_names if name in header}
     return Table(dict(zip(names, values.T, strict=True)), np.array([line for line, _ in rows]), texts)
@@ -174,7 +174,7 @@ def read_table(
     """
     check_text(path, limit_mb=_LIMIT_MB)
     lines = number_lines(read_lines(path))
-    with blaming(path):
+    with file_context(path):
         return _parse_table(lines, names, optional, texts)
 
 
@@ -185,7 +185,7 @@ def _format_column(values: Array, decimals: int) -> Iterator[str]:
 
 def write_table(path: Path, decimals: Mapping[str, int], *columns: Array) -> None:
     """Write columns as CSV. `decimals` maps each name to its decimal places. NaN becomes an empty cell."""
-    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+    with replace_atomically(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(decimals)
         writer.writerows(zip(*map(_format_column, columns, decimals.values()), strict=True))

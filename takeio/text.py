@@ -31,7 +31,7 @@ def _encoding(head: bytes) -> str:
     return best.encoding if best else "utf_8"
 
 
-def holds_text(path: Path) -> bool:
+def is_text_file(path: Path) -> bool:
     """Tell text from video and sound: it has ASCII digits or spaces, and hardly any control characters."""
     start = (head := first_bytes(path, _SNIFF_BYTES)).decode(_encoding(head), "replace")
     controls = len(_CONTROL.findall(start))
@@ -40,7 +40,7 @@ def holds_text(path: Path) -> bool:
 
 def check_text(path: Path, *, limit_mb: int, advice: str = "Check that it is the right file.") -> None:
     """Refuse a file that is too large or is not text."""
-    is_text = holds_text(path)
+    is_text = is_text_file(path)
     if path.stat().st_size > limit_mb * 1_000_000:
         limit = f"{limit_mb / 1000:g} GB" if limit_mb >= 1000 else f"{limit_mb} MB"
         raise FileError(path, f"it is over the limit of {limit}. {advice}")

@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from dsp.arrays import Array
-from takeio.atomic_write import replacing
+from takeio.atomic_write import replace_atomically
 from takeio.errors import FileError
 from takeio.signatures import WAV_CHUNK, WAV_CHUNK_OFFSET
 
@@ -17,12 +17,12 @@ _HEADER = struct.Struct(f"<4sI8sIHHIIHH{len(WAV_CHUNK)}s4sI")
 _MAX_DATA_BYTES = 2**32 - 100  # a WAV file's size is a 32-bit number, which includes the header
 
 
-def longest_wav_s(channels: int, rate_hz: int) -> float:
+def max_wav_duration_s(channels: int, rate_hz: int) -> float:
     return _MAX_DATA_BYTES / (3 * channels * rate_hz)
 
 
 def check_wav_length(path: Path, seconds: float, channels: int, rate_hz: int) -> None:
-    if seconds > (max_s := longest_wav_s(channels, rate_hz)):
+    if seconds > (max_s := max_wav_duration_s(channels, rate_hz)):
         raise FileError(
             path, f"a WAV file of {channels} channels holds only {max_s // 60:.0f} minutes. Make it shorter."
         )
@@ -55,7 +55,7 @@ def write_blocks(
     path: Path, blocks: Iterable[Array], rate_hz: int, on_frames: Callable[[int], None] = lambda _: None
 ) -> None:
     frames = 0
-    with replacing(path) as draft, draft.open("wb") as file:
+    with replace_atomically(path) as draft, draft.open("wb") as file:
         for block in blocks:
             write_block(file, frames, block, rate_hz)
             on_frames(frames := frames + len(block))
@@ -73,5 +73,5 @@ def wav_bytes(samples: Array, rate_hz: int) -> bytes:
 def write_wav(path: Path, samples: Array, rate_hz: int) -> None:
     plain = wav_bytes(samples, rate_hz)
     signed = plain[8:WAV_CHUNK_OFFSET] + WAV_CHUNK + plain[WAV_CHUNK_OFFSET:]
-    with replacing(path) as draft:
+    with replace_atomically(path) as draft:
         draft.write_bytes(b"RIFF" + struct.pack("<I", len(signed)) + signed)

@@ -8,7 +8,7 @@ from typing import Literal
 
 from enginebank.batch.takes import FoundTake, find_takes
 from enginebank.credits import Credits
-from enginebank.pipeline.build_process import build_apart
+from enginebank.pipeline.build_process import build_in_subprocess
 from enginebank.pipeline.take_files import fingerprint
 from samplebank.store.reader import load_bank
 from takeio.errors import EngineBankError, FileError
@@ -50,7 +50,7 @@ def _build_take(car: Path, take: FoundTake, bank: Path, credits: Credits, stoppi
     try:
         if take.problem:
             raise EngineBankError(take.problem)
-        warnings = build_apart(take.files, bank, options, stopping=stopping)
+        warnings = build_in_subprocess(take.files, bank, options, stopping=stopping)
     except EngineBankError as error:
         return Outcome(car.name, take.name, "failed", (str(error), *unused))
     notes = (*(f"Warning: {text}" for text in warnings), *unused)

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from enginebank.pipeline.take_files import kind_of
+from enginebank.pipeline.take_files import classify_file
 from takeio.errors import EngineBankError, FileError
 from takeio.logs import read_log
-from takeio.progress import quiet
+from takeio.progress import no_progress
 from takeio.video.chapters import chapter_name
 
 # Side files that could be mistaken for a video or a log. Any other file is identified by its content.
@@ -50,7 +50,7 @@ def list_folder(folder: Path) -> list[Path]:
 
 def _is_log(path: Path) -> bool:
     try:
-        read_log(path, quiet)
+        read_log(path, no_progress)
     except EngineBankError:
         return False
     return True
@@ -61,7 +61,7 @@ def _classify_file(path: Path) -> str | None:
     if _SIDE_FILE_SUFFIXES.fullmatch(suffix := path.suffix.lower()) or not path.is_file():
         return None
     try:
-        kind = kind_of(path)
+        kind = classify_file(path)
     except EngineBankError:  # keep a file that is named like part of a take, so that its build reports it
         return next((kind for kind, pattern in _SUFFIXES_BY_KIND.items() if pattern.fullmatch(suffix)), None)
     is_notes = kind == "log" and suffix in (".txt", "") and not _is_log(path)

@@ -6,26 +6,33 @@ from pathlib import Path
 
 import numpy as np
 
-from enginebank.cabins.files import for_rate, read_audible, read_cabin, write_response
-from player.effects.cabins import SYNTHETIC, cabin_named
+from enginebank.cabins.files import read_audible, read_cabin, resample_cabin, write_response
+from player.effects.cabins import SYNTHETIC_CABINS, find_cabin
 from player.effects.impulse_response import chain_response
-from samplebank.acoustics.cabin import LONGEST_NAME, MEASURED, MOST_CABINS, NO_CABIN, Cabin, is_cabin_name
+from samplebank.acoustics.cabin import (
+    MAX_CABIN_NAME_LENGTH,
+    MAX_CABINS,
+    MEASURED,
+    NO_CABIN,
+    Cabin,
+    is_cabin_name,
+)
 from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.bank import RATE_HZ, Bank
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
-from samplebank.segmentation.channel_selection import HOLDS_SPEECH, speech_in
+from samplebank.segmentation.channel_selection import HOLDS_SPEECH, find_speech_in_channels
 from samplebank.store.reader import load_bank
 from samplebank.store.update import change_bank
-from samplebank.time_alignment.cross_correlation import sync_by_sound
-from samplebank.time_alignment.recording_pair import SHORTEST_PAIR_S, on_one_clock
-from takeio.errors import EngineBankError, FileError, blaming
+from samplebank.time_alignment.cross_correlation import align_by_sound
+from samplebank.time_alignment.recording_pair import SHORTEST_PAIR_S, align_recordings
+from takeio.errors import EngineBankError, FileError, file_context
 from takeio.outputs import check_writable
 from takeio.progress import Progress
 from takeio.sound import Sound
 
 
 @dataclass(frozen=True)
-class Pairing:
+class EngineReference:
     """The recording at the engine that is the reference for those at the seats. Channels count from 0."""
 
     engine: Path
@@ -40,7 +47,9 @@ def _read_pair_member(path: Path, channels: Sequence[int]) -> Sound:
     return sound
 
 
-def _measure_seats(bank: Bank, seats: dict[str, Path], pairing: Pairing, progress: Progress) -> list[Cabin]:
+def _measure_seats(
+    bank: Bank, seats: dict[str, Path], pairing: EngineReference, progress: Progress
+) -> list[Cabin]:
     engine = _read_pair_member(pairing.engine, pairing.engine_channels)
     cabins: list[Cabin] = []
     if bank.samples.shape[1] == 1:  # a mono bank can feed only one source
@@ -52,16 +61,16 @@ def _measure_seats(bank: Bank, seats: dict[str, Path], pairing: Pairing, progres
         if path.samefile(pairing.engine) and (not ours or not theirs or ours & theirs):
             advice = "Say which channels are which, as in --engine-channels 1 --seat-channels 2."
             raise FileError(path, f"it is given for both the engine and the seat. {advice}")
-        sync = sync_by_sound(engine.mono(ANALYSIS_RATE_HZ), seat.mono(ANALYSIS_RATE_HZ))
+        sync = align_by_sound(engine.mono(ANALYSIS_RATE_HZ), seat.mono(ANALYSIS_RATE_HZ))
         if sync is None:
             raise FileError(
                 path,
                 f"the sound of {pairing.engine.name} cannot be heard in it. Give two recordings that were "
                 "made at the same time, one near the engine and one at the seat.",
             )
-        with blaming(path):
-            cabin = measure_cabin(name, *on_one_clock(engine, seat, sync), RATE_HZ)
-        cabins.append(for_rate(cabin, bank.rate_hz))
+        with file_context(path):
+            cabin = measure_cabin(name, *align_recordings(engine, seat, sync), RATE_HZ)
+        cabins.append(resample_cabin(cabin, bank.rate_hz))
     return cabins
 
 
@@ -69,12 +78,15 @@ def _name_files(files: Sequence[Path], names: Sequence[str]) -> dict[str, Path]:
     if names and len(names) != len(files):
         raise EngineBankError(f"There are {len(files)} files and {len(names)} names. Give a --name for each.")
     named: dict[str, Path] = {}
-    for name, path in zip(names or [path.stem[:LONGEST_NAME].strip() for path in files], files, strict=True):
-        if not is_cabin_name(name) or name in (NO_CABIN, *SYNTHETIC, *named):
+    for name, path in zip(
+        names or [path.stem[:MAX_CABIN_NAME_LENGTH].strip() for path in files], files, strict=True
+    ):
+        if not is_cabin_name(name) or name in (NO_CABIN, *SYNTHETIC_CABINS, *named):
             raise FileError(
                 path,
-                f"its cabin cannot be called {name!r}. Give --name 1 to {LONGEST_NAME} printable characters, "
-                f"another for each file, and none of: {', '.join([NO_CABIN, *SYNTHETIC])}.",
+                f"its cabin cannot be called {name!r}. Give --name 1 to {MAX_CABIN_NAME_LENGTH} printable "
+                "characters, "
+                f"another for each file, and none of: {', '.join([NO_CABIN, *SYNTHETIC_CABINS])}.",
             )
         named[name] = path
     return named
@@ -84,14 +96,14 @@ def _holds_speech(cabin: Cabin) -> bool:
     """Detect speech. A word after a balloon's burst, or a short voice note, would pass for a response."""
     paths = cabin.taps.reshape(-1, cabin.taps.shape[-1])
     time_s = np.arange(0, paths.shape[1] / cabin.rate_hz, 0.1)
-    return any(speech_in(Sound(each[:, None], cabin.rate_hz), time_s).any() for each in paths)
+    return any(find_speech_in_channels(Sound(each[:, None], cabin.rate_hz), time_s).any() for each in paths)
 
 
 def add_cabins(
     path: Path,
     files: Sequence[Path],
     names: Sequence[str],
-    pairing: Pairing | None,
+    pairing: EngineReference | None,
     wanted: str | None,
     force: bool,
     keep_speech: bool,
@@ -105,8 +117,8 @@ def add_cabins(
         if not force and (taken := [cabin.name for cabin in bank.cabins if cabin.name in named]):
             advice = "Give another --name, or replace it with --force."
             raise FileError(path, f"it has a cabin {taken[0]!r} already. {advice}")
-        if len(kept) + len(named) > MOST_CABINS:
-            raise FileError(path, f"a bank holds at most {MOST_CABINS} cabins. Remove one first.")
+        if len(kept) + len(named) > MAX_CABINS:
+            raise FileError(path, f"a bank holds at most {MAX_CABINS} cabins. Remove one first.")
         return kept
 
     kept_cabins(bank := load_bank(path))  # fail before the slow measurement
@@ -142,8 +154,8 @@ def remove_cabin(path: Path, name: str, progress: Progress) -> None:
 def write_cabin(path: Path, name: str, output: Path) -> None:
     """Write a cabin with 1 dB of headroom. A synthetic one includes its path for the bank's own exhaust."""
     bank = load_bank(path)
-    with blaming(path):
-        cabin = cabin_named(bank, name)
+    with file_context(path):
+        cabin = find_cabin(bank, name)
     if cabin is None:
         raise FileError(path, f"{NO_CABIN!r} has no response. Choose one that `enginebank cabin list` shows.")
     whole = None if cabin.exhaust_path is None else chain_response(bank, cabin, bank.exhaust, bank.rate_hz, 2)

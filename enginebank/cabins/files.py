@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from dsp.arrays import Array
-from player.effects.impulse_response import at_rate
-from samplebank.acoustics.cabin import MEASURED, Cabin, trimmed
+from player.effects.impulse_response import resample_response
+from samplebank.acoustics.cabin import MEASURED, Cabin, trim_response
 from samplebank.store.reader import is_database, load_bank
 from takeio.errors import FileError
 from takeio.sound import Sound, read_sound
-from takeio.sound.short_sounds import read_short
+from takeio.sound.short_sounds import read_short_sound
 from takeio.wav_writer import write_wav
 
 _LONGEST_FILE_S = 30  # enough for a response with silence round it; a longer file is a recording
@@ -26,13 +26,13 @@ def read_audible(path: Path, rate_hz: int, channels: Sequence[int] = ()) -> Soun
 
 
 def read_response(path: Path) -> Sound:
-    return read_short(path, _LONGEST_FILE_S, "an impulse response")
+    return read_short_sound(path, _LONGEST_FILE_S, "an impulse response")
 
 
-def for_rate(cabin: Cabin, rate_hz: int) -> Cabin:
+def resample_cabin(cabin: Cabin, rate_hz: int) -> Cabin:
     if cabin.rate_hz == rate_hz:
         return cabin
-    taps = trimmed(at_rate(cabin.taps, cabin.rate_hz, rate_hz), rate_hz)[0]
+    taps = trim_response(resample_response(cabin.taps, cabin.rate_hz, rate_hz), rate_hz)[0]
     return replace(cabin, taps=taps, rate_hz=rate_hz)
 
 
@@ -61,7 +61,7 @@ def _from_bank(path: Path, wanted: str | None) -> Cabin:
 def read_cabin(path: Path, name: str, rate_hz: int, wanted: str | None = None) -> Cabin:
     """`wanted` chooses among another bank's cabins."""
     if is_database(path):
-        return for_rate(replace(_from_bank(path, wanted), name=name), rate_hz)
+        return resample_cabin(replace(_from_bank(path, wanted), name=name), rate_hz)
     if wanted:
         raise FileError(path, "--from chooses among a bank's cabins, but this is not a bank. Drop --from.")
     sound = read_response(path)
@@ -77,8 +77,8 @@ def read_cabin(path: Path, name: str, rate_hz: int, wanted: str | None = None) -
         )
     taps = true_stereo_matrix(paths) if len(paths) == 4 else paths[:, None]
     dual_mono = np.array_equal(taps[0], taps[-1])
-    taps = trimmed((taps[:1] if dual_mono else taps) / np.abs(taps).max(), sound.rate_hz)[0]
-    return for_rate(Cabin(name, taps, sound.rate_hz), rate_hz)
+    taps = trim_response((taps[:1] if dual_mono else taps) / np.abs(taps).max(), sound.rate_hz)[0]
+    return resample_cabin(Cabin(name, taps, sound.rate_hz), rate_hz)
 
 
 def write_response(output: Path, taps: Array, rate_hz: int) -> None:

@@ -8,9 +8,9 @@ from dsp.arrays import Array
 from enginebank.cabins.files import write_response
 from soundlab.loudspeakers import deconvolution
 from soundlab.loudspeakers.deconvolution import SIGNALS, MeasuredResponse
-from takeio.errors import EngineBankError, FileError, blaming
+from takeio.errors import EngineBankError, FileError, file_context
 from takeio.sound import Sound
-from takeio.sound.short_sounds import read_short
+from takeio.sound.short_sounds import read_short_sound
 from takeio.wav_writer import write_wav
 
 _LONGEST_RECORDING_S = 300  # room for the longest signal, 31 sweeps, while it all still fits in memory
@@ -23,7 +23,7 @@ def write_test_signal(output: Path, samples: Array, rate_hz: int) -> float:
 
 
 def read_test_signal(path: Path) -> Sound:
-    return read_short(path, _LONGEST_RECORDING_S, "a test signal")
+    return read_short_sound(path, _LONGEST_RECORDING_S, "a test signal")
 
 
 def write_signal(kind: str, output: Path, rate_hz: int, repeats: int) -> float:
@@ -34,19 +34,19 @@ def write_signal(kind: str, output: Path, rate_hz: int, repeats: int) -> float:
 
 def read_recording(path: Path, rate_hz: int) -> Array:
     """Read a test signal's recording as [frame, ear], at the signal's rate and with no DC offset."""
-    sound = read_short(path, _LONGEST_RECORDING_S, "a recording of a test signal")
+    sound = read_short_sound(path, _LONGEST_RECORDING_S, "a recording of a test signal")
     if (ears := sound.samples.shape[1]) > 2:
         raise FileError(path, f"it has {ears} channels. Save the one or two of each seat as a file.")
     samples = sound.at_rate(rate_hz).samples[:]
     return np.asarray(samples - samples.mean(axis=0))
 
 
-def write_measured(played: Path, recording: Path, output: Path) -> MeasuredResponse:
+def write_measured_response(played: Path, recording: Path, output: Path) -> MeasuredResponse:
     signal = read_test_signal(played)
-    with blaming(played):
+    with file_context(played):
         period = deconvolution.find_period(signal.samples[:][:, 0], signal.rate_hz)
     samples = read_recording(recording, signal.rate_hz)
-    with blaming(recording):
+    with file_context(recording):
         response = deconvolution.measure_response(period, samples, signal.rate_hz)
     write_response(output, response.taps, signal.rate_hz)
     return response

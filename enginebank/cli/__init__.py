@@ -33,7 +33,7 @@ from enginebank.cli import (
     studio,
 )
 from enginebank.cli.options import SIMULATOR, flag
-from enginebank.shutdown import tidying_up
+from enginebank.shutdown import unwind_on_termination
 
 _DISK_FULL = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 _SECTIONS: dict[str, tuple[Callable[..., None], ...]] = {
@@ -96,7 +96,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows pipe cannot encode every file name
     try:
-        with tidying_up():
+        with unwind_on_termination():
             app(prog_name="enginebank")
     except SystemExit:  # the usual end. Looking up the error below would load NumPy, even for `--help`
         raise

@@ -35,15 +35,15 @@ def audition(
     force: options.Force = False,
 ) -> None:
     """Hear a sound file in the car, over its engine and the road."""
-    from enginebank.simulator.audition import Cruise, write_audition
-    from enginebank.simulator.scenes import Hearing
+    from enginebank.simulator.audition import OperatingPoint, write_audition
+    from enginebank.simulator.scenes import OutputSettings
     from takeio.outputs import check_wav_output
 
     cabin_files = [Path(each) for each in (cabin, through) if each]
     check_wav_output(output, [bank, sound, speakers, *cabin_files], force)
-    opened, setup = enginebank.open_bank(bank), Hearing(layout, speakers)
+    opened, setup = enginebank.open_bank(bank), OutputSettings(layout, speakers)
     low_rpm, high_rpm = opened.rpm_range
-    cruise = Cruise(speed, round((2 * low_rpm + high_rpm) / 3, -1) if rpm is None else rpm, load)
+    cruise = OperatingPoint(speed, round((2 * low_rpm + high_rpm) / 3, -1) if rpm is None else rpm, load)
     write_audition(
         opened, sound, output, cruise, setup, cabin=cabin, through=through, level_db=level, road_db=road
     )

@@ -28,13 +28,13 @@ def batch(
     """
     from enginebank.batch.scheduler import build_cars
     from enginebank.batch.table import outcome_table
-    from enginebank.credits import checked_credits
+    from enginebank.credits import validate_credits
 
     if jobs and scheduler:
         raise enginebank.EngineBankError(
             "--jobs is for this computer and --scheduler for a cluster. Give one of them."
         )
-    credits = checked_credits(None, author, licence)
+    credits = validate_credits(None, author, licence)
     with progress_bars() as progress:
         outcomes = build_cars(folder, output, credits, jobs, scheduler, progress)
     echo(outcome_table(outcomes))

@@ -51,7 +51,7 @@ def add(
     keep_speech: KeepSpeech = False,
 ) -> None:
     """Add cabins to a bank: from pairs of recordings, impulse responses or other banks."""
-    from enginebank.cabins.edits import Pairing, add_cabins
+    from enginebank.cabins.edits import EngineReference, add_cabins
     from enginebank.info.summary import cabin_line
 
     if engine and source_cabin:
@@ -63,7 +63,7 @@ def add(
             "Channels can be chosen only in a pair of recordings. Add --engine, or leave them out."
         )
     channels = map(_parse_channels, (engine_channels, seat_channels))
-    pair = Pairing(engine, *channels) if engine else None
+    pair = EngineReference(engine, *channels) if engine else None
     with progress_bars() as progress:
         cabins = add_cabins(bank, files, name or (), pair, source_cabin, force, keep_speech, progress)
     echo("\n".join(f"Added {cabin_line(cabin)}" for cabin in cabins))
@@ -73,15 +73,15 @@ def add(
 def list_cabins(bank: BankPath) -> None:
     """List the cabins that a bank can be played in."""
     from enginebank.info.summary import cabin_line
-    from player.effects.cabins import cabin_named, cabin_names, usual_cabin
+    from player.effects.cabins import cabin_names, default_cabin, find_cabin
 
     opened = enginebank.open_bank(bank)
     for name in cabin_names(opened):
-        if (cabin := cabin_named(opened, name)) in opened.cabins:
+        if (cabin := find_cabin(opened, name)) in opened.cabins:
             line = cabin_line(cabin)
         else:
             line = f"{name}: {'synthetic' if cabin else 'as the microphone heard it'}"
-        echo(line + " (the default)" * (name == usual_cabin(opened)))
+        echo(line + " (the default)" * (name == default_cabin(opened)))
 
 
 @app.command()
@@ -131,11 +131,11 @@ def response(
     force: Force = False,
 ) -> None:
     """Turn the recording of a test signal into an impulse response."""
-    from enginebank.cabins.measurement import write_measured
+    from enginebank.cabins.measurement import write_measured_response
     from takeio.outputs import check_wav_output
 
     check_wav_output(output, [played, recording], force)
-    found = write_measured(played, recording, output)
+    found = write_measured_response(played, recording, output)
     echo(
         f"Wrote {output}: the mean of {found.repeats}. The sound arrived {1000 * found.delay_s:.2f} ms into "
         f"the recording, and the clocks differ by {abs(found.drift_ppm):.1f} ppm."

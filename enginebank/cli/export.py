@@ -26,16 +26,16 @@ def export(
 ) -> None:
     """Export a bank for a game, a sampler or a web site."""
     from enginebank.exports.formats import export_bank
-    from enginebank.info.coverage import missing
+    from enginebank.info.coverage import describe_shortfalls
     from enginebank.info.summary import printable
-    from player.effects.cabins import usual_cabin
+    from player.effects.cabins import default_cabin
     from samplebank.acoustics.cabin import MEASURED
 
     opened = enginebank.open_bank(bank)
     with progress_bars() as progress:
         files = export_bank(opened, bank, output, format, cabin, force, progress)
     lines = [f"Wrote {len(files)} files to {output}", f"How to use them: {files[-1]}"]
-    if format != "web" and cabin is None and usual_cabin(opened) == MEASURED:
+    if format != "web" and cabin is None and default_cabin(opened) == MEASURED:
         lines.append("For the driver's seat, export to another folder with --cabin measured.")
-    lines += [f"The bank has {shortfall}" for shortfall in missing(opened)]
+    lines += [f"The bank has {shortfall}" for shortfall in describe_shortfalls(opened)]
     echo("\n".join(map(printable, lines)))

@@ -30,11 +30,11 @@ def fit(
 ) -> None:
     """Train a model that plays the speeds and loads that were not recorded."""
     from enginebank.info.summary import filled_lines, model_lines
-    from enginebank.model_fit.job import Wishes, fit_bank, unfill_bank
+    from enginebank.model_fit.job import FitOptions, fit_bank, unfill_bank
 
-    request = Wishes(steps, force, fill, up_to)
+    request = FitOptions(steps, force, fill, up_to)
     if unfill:
-        if request != Wishes():
+        if request != FitOptions():
             raise enginebank.EngineBankError("--unfill only takes cycles out. Give it with no other option.")
         with progress_bars() as progress:
             count = unfill_bank(bank, progress)

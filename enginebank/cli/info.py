@@ -31,17 +31,17 @@ def info(
     force: Force = False,
 ) -> None:
     """Show what a bank holds, and what is missing from it."""
-    from enginebank.info.facts import facts
+    from enginebank.info.facts import bank_facts
     from enginebank.info.summary import summary
-    from takeio.errors import blaming
-    from takeio.outputs import check_apart, check_output, check_table_output
+    from takeio.errors import file_context
+    from takeio.outputs import check_distinct_outputs, check_output, check_table_output
     from takeio.signatures import is_our_page
     from takeio.tables import write_table
 
     opened = enginebank.open_bank(bank)
     outputs = {name: path for name, path in (("track", track), ("drive", drive), ("report", report)) if path}
     for (other_name, other), (name, output) in combinations(outputs.items(), 2):
-        check_apart(output, name, other, other_name)
+        check_distinct_outputs(output, name, other, other_name)
     for table, decimals in ((track, _TRACK_DECIMALS), (drive, _DRIVE_DECIMALS)):
         if table:
             check_table_output(table, [bank], decimals, force)
@@ -56,11 +56,11 @@ def info(
     if drive:
         from player.replay import latest_drive
 
-        with blaming(bank):
+        with file_context(bank):
             replay = latest_drive(opened)
         write_table(drive, _DRIVE_DECIMALS, replay.time_s, replay.rpm, replay.load)
     if as_json:
-        echo(json.dumps(facts(opened), indent=2))
+        echo(json.dumps(bank_facts(opened), indent=2))
     else:
         written = [f"Wrote {output}" for output in outputs.values()]
         echo("\n".join([summary(opened), *written, f"Next: {command_line('play', bank)}"]))

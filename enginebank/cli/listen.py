@@ -7,12 +7,12 @@ from typer import Option, echo
 
 import enginebank
 from enginebank.cli.options import Force, NoOpen, Port, input_argument, output_option
-from enginebank.shutdown import until_stopped
+from enginebank.shutdown import until_interrupted
 from enginebank.terminal import progress_bars
 
 
 def _summarise(folder: Path, force: bool) -> None:
-    from enginebank.listening_test.summary import summary
+    from enginebank.listening_test.summary import format_summary
     from soundlab.listening_tests.answer_store import read_answers
     from soundlab.listening_tests.results import write_results
 
@@ -20,29 +20,29 @@ def _summarise(folder: Path, force: bool) -> None:
     try:  # the terminal may be closed, or the folder read-only: if one output fails, still give the other
         written = write_results(folder, design, listeners, force)
     finally:
-        echo(f"\n{summary(design, listeners)}")
+        echo(f"\n{format_summary(design, listeners)}")
     echo(f"\nWrote {', '.join(path.name for path in written)} in {folder}")
 
 
 def _serve(files: list[Path], folder: Path | None, port: int | None, no_open: bool, force: bool) -> Path:
     """Serve the test until it is stopped, and return the folder of answers."""
     from enginebank import server
-    from enginebank.listening_test.material import prepare
-    from enginebank.listening_test.routes import USUAL_PORT, make_test
+    from enginebank.listening_test.routes import DEFAULT_PORT, make_test_app
+    from enginebank.listening_test.stimuli import prepare_stimuli
     from soundlab.listening_tests.answer_store import open_panel
-    from soundlab.listening_tests.results import check_results
+    from soundlab.listening_tests.results import check_result_files
 
     with progress_bars() as progress:
-        material = prepare(files, progress)
+        material = prepare_stimuli(files, progress)
     design = material.design
     folder = folder or Path(f"answers-{design.fingerprint[:8]}")
     with (
-        until_stopped(),
-        server.listen(port, lan=False, usual=USUAL_PORT) as listener,
+        until_interrupted(),
+        server.listen(port, lan=False, default_port=DEFAULT_PORT) as listener,
         open_panel(folder, design) as panel,
     ):
-        check_results(folder, force)
-        site, address = make_test(material, panel), server.address_of(listener, None)
+        check_result_files(folder, force)
+        site, address = make_test_app(material, panel), server.server_url(listener, None)
         echo(
             f"Samples to rate: {len(design.samples)}, of {design.sample_s:.1f} s. "
             f"ABX trials: {len(design.excerpts) or 'none without a bank'}.\n"

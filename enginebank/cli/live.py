@@ -12,11 +12,11 @@ from enginebank.cli import options
 
 def _choose_sound_card(device: str | None, recording: Path | None) -> int | None:
     """Return the card's number, or None to record on a computer that has no card."""
-    from enginebank.live.sound_card import NoCard, find_card
+    from enginebank.live.sound_card import SoundCardError, find_card
 
     try:
         return find_card(device)
-    except NoCard:
+    except SoundCardError:
         if device or not recording:
             raise
         echo("There is no sound card to play on, so this only records")
@@ -45,11 +45,11 @@ def live(
     force: options.Force = False,
 ) -> None:
     """Play a bank live, driven by BeamNG, Live for Speed, Forza or DiRT."""
-    from enginebank.live.receiver import receiving
-    from enginebank.live.recorder import Recording
-    from enginebank.live.session import Following, play_live
-    from enginebank.playback import open_for_voice, with_cabin
-    from enginebank.simulator.scenes import Hearing, output_for
+    from enginebank.live.receiver import open_receiver
+    from enginebank.live.recorder import LiveRecorder
+    from enginebank.live.session import LiveRenderer, play_live
+    from enginebank.playback import open_for_voice, resolve_cabin
+    from enginebank.simulator.scenes import OutputSettings, make_output_stage
     from player.scene.car import Car
     from takeio.outputs import check_wav_output
 
@@ -57,14 +57,14 @@ def live(
         raise enginebank.EngineBankError(f"--seconds is {seconds:g}. Give a length of time, or leave it out.")
     if record:
         check_wav_output(record, [bank, speakers, Path(cabin) if cabin else None], force)
-    with receiving(udp_host, udp) as receiver:
-        opened, cabin_name = with_cabin(open_for_voice(voice, bank), cabin)
-        output = output_for(Hearing(layout, speakers), opened.rate_hz)
+    with open_receiver(udp_host, udp) as receiver:
+        opened, cabin_name = resolve_cabin(open_for_voice(voice, bank), cabin)
+        output = make_output_stage(OutputSettings(layout, speakers), opened.rate_hz)
         player = enginebank.Player(
             opened, voice=voice, cabin=cabin_name, exhaust=exhaust, pipe_m=pipe, amount=amount, channels=2
         )
-        follower = Following(Car(opened, player, seed=0, road_db=road), output)
-        recording = Recording(record, opened.rate_hz) if record else None
+        follower = LiveRenderer(Car(opened, player, seed=0, road_db=road), output)
+        recording = LiveRecorder(record, opened.rate_hz) if record else None
         play_live(follower, receiver, _choose_sound_card(device, record), recording, seconds, echo)
     if recording and recording.seconds:
         echo(f"Wrote {record}: {recording.seconds:.1f} s")

@@ -18,7 +18,7 @@ from enginebank.cli.options import (
     input_argument,
     port_option,
 )
-from enginebank.shutdown import until_stopped
+from enginebank.shutdown import until_interrupted
 
 
 def play(
@@ -33,16 +33,16 @@ def play(
 ) -> None:
     """Rev a bank in the browser, or on a phone."""
     from enginebank import server
-    from enginebank.live.receiver import receiving
-    from enginebank.network import invite_phones
+    from enginebank.live.receiver import open_receiver
+    from enginebank.network import print_lan_urls
 
     token, opened = server.new_token() if lan else None, [enginebank.open_bank(path) for path in banks]
-    game = nullcontext() if udp is None else receiving(udp_host, udp)
-    with until_stopped(), game as receiver, server.listen(port, lan=lan) as listener:
+    game = nullcontext() if udp is None else open_receiver(udp_host, udp)
+    with until_interrupted(), game as receiver, server.listen(port, lan=lan) as listener:
         site = server.make_app(opened, token, receiver)
         if lan:
-            invite_phones(partial(server.address_of, listener, token))
-        address = server.address_of(listener, token)
+            print_lan_urls(partial(server.server_url, listener, token))
+        address = server.server_url(listener, token)
         echo(f"{'On this computer, the' if lan else 'The'} app is at {address} (Ctrl+C stops it)")
         if receiver:
             echo(f"It follows a game on UDP port {receiver.port}")

@@ -25,13 +25,13 @@ def read(
     force: Force = False,
 ) -> None:
     """Read the needle in a video, or the RPM in a log, into a table."""
-    from enginebank.reader import reading_summary, showing_the_frame
-    from takeio.outputs import check_apart, check_table_output
+    from enginebank.reader import reading_summary, save_frame_on_scale_error
+    from takeio.outputs import check_distinct_outputs, check_table_output
     from takeio.tables import write_table
 
-    check_apart(proof, "proof", output, "table")
+    check_distinct_outputs(proof, "proof", output, "table")
     check_table_output(output, [*files, dial], _READING_DECIMALS, force)
-    with progress_bars() as progress, showing_the_frame(output):
+    with progress_bars() as progress, save_frame_on_scale_error(output):
         reading = enginebank.read(
             files, dial=dial, features=features, proof=proof, force=force, progress=progress
         )

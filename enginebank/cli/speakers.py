@@ -79,9 +79,9 @@ def design(
     force: Force = False,
 ) -> None:
     """Design filters for `render --speakers` and `live --speakers`."""
-    from enginebank.simulator.speakers import design_filters, report
+    from enginebank.simulator.speakers import design_filters, format_design_report
     from takeio.outputs import check_wav_output
 
     check_wav_output(output, [*responses, *(like or ())], force)
     filters = design_filters(responses, output, method, boost, cancel, like or ())
-    echo("\n".join([*report(filters), f"Wrote {output}"]))
+    echo("\n".join([*format_design_report(filters), f"Wrote {output}"]))

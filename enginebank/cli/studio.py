@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import echo
 
 from enginebank.cli.options import NoOpen, Port, input_argument
-from enginebank.shutdown import until_stopped
+from enginebank.shutdown import until_interrupted
 
 
 def studio(
@@ -18,16 +18,16 @@ def studio(
 ) -> None:
     """Drop your files on a web page, and rev the engine there."""
     from enginebank import server
-    from enginebank.studio.job_queue import open_workshop
-    from enginebank.studio.routes import USUAL_PORT, make_studio
+    from enginebank.studio.job_queue import open_job_queue
+    from enginebank.studio.routes import DEFAULT_PORT, make_studio
 
     folder = folder or Path.home() / "enginebank-banks"
     with (
-        until_stopped(),
-        open_workshop(folder) as jobs,
-        server.listen(port, lan=False, usual=USUAL_PORT) as listener,
+        until_interrupted(),
+        open_job_queue(folder) as jobs,
+        server.listen(port, lan=False, default_port=DEFAULT_PORT) as listener,
     ):
-        site, address = make_studio(jobs), server.address_of(listener, None)
+        site, address = make_studio(jobs), server.server_url(listener, None)
         echo(f"Banks are kept in {folder}\nThe studio is at {address} (Ctrl+C stops it)")
         if not no_open:
             server.open_in_browser(address)

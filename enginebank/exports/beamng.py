@@ -2,7 +2,7 @@
 
 import json
 
-from enginebank.credits import slug
+from enginebank.credits import slugify
 from enginebank.exports.loop_sets import (
     ExportRequest,
     Files,
@@ -34,7 +34,9 @@ def _jbeam_lines(name: str, engine: Engine) -> bytes:
 
 
 def beamng_files(request: ExportRequest) -> Files:
-    name = f"enginebank_{slug(request.bank.name)}"  # a bank called V8 must not replace the game's own blend
+    name = (
+        f"enginebank_{slugify(request.bank.name)}"  # a bank called V8 must not replace the game's own blend
+    )
     files: Files = {}
     samples = []
     for state, loops in loops_by_load(request, loop_speeds(request.bank), channels=1).items():

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from enginebank.exports.loop_sets import Files
-from takeio.atomic_write import replacing
+from takeio.atomic_write import replace_atomically
 from takeio.errors import FileError
 from takeio.files import make_folder
-from takeio.locks import only_writer
+from takeio.locks import write_lock
 from takeio.outputs import check_output
 
 _Entry = tuple[str, str]  # a file's SHA-256, and its path in the folder
@@ -70,7 +70,7 @@ def _read_manifest(manifest: Path) -> set[_Entry]:
 
 def _write(path: Path, content: bytes) -> None:
     make_folder(path.parent)
-    with replacing(path) as draft:
+    with replace_atomically(path) as draft:
         draft.write_bytes(content)
 
 
@@ -107,7 +107,7 @@ def write_export(folder: Path, files: Files, owner: Owner, force: bool = False) 
     make_folder(folder)
     manifest = folder / f".enginebank-{'-'.join((owner.key, *owner.aliases))}.sha256"
     new = {(hashlib.sha256(content).hexdigest(), name) for name, content in files.items()}
-    with only_writer(folder / "export", lambda: None):
+    with write_lock(folder / "export", lambda: None):
         manifests = set(_find_manifests(folder, owner, list(files)[-1]))
         old = {entry for each in manifests for entry in _read_manifest(each)}
         for name in files:

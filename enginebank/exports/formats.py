@@ -14,7 +14,7 @@ from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import Bank
 from samplebank.store.reader import load_bank
 from takeio.errors import EngineBankError
-from takeio.progress import Progress, quiet
+from takeio.progress import Progress, no_progress
 from takeio.type_checks import type_checked
 
 FORMATS: dict[str, Callable[[ExportRequest], Files]] = {
@@ -58,7 +58,7 @@ def export(
     format: str,
     cabin: str | None = None,
     force: bool = False,
-    progress: Progress = quiet,
+    progress: Progress = no_progress,
 ) -> list[Path]:
     """Write a bank into the folder `output` as "wav", "beamng", "sfz" or "web", and return the files.
 

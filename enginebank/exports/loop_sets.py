@@ -9,8 +9,8 @@ import numpy as np
 from dsp.arrays import Array
 from enginebank.credits import credit_lines
 from enginebank.info.summary import filled_lines
-from player.effects.cabins import cabin_named
-from player.seamless_loops import Loop, cut_loops, in_phase
+from player.effects.cabins import find_cabin
+from player.seamless_loops import Loop, align_loop_phases, make_seamless_loops
 from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import RATE_HZ, Bank
@@ -42,13 +42,13 @@ def render_loops(
     bank: Bank, speeds_rpm: Sequence[float], load: float, cabin: str, channels: int | None
 ) -> Iterator[Loop]:
     player = Player(bank, seed=round(100 * load), cabin=cabin, rate_hz=RATE_HZ, channels=channels)
-    response = cabin_named(bank, cabin)
+    response = find_cabin(bank, cabin)
     tail_s = response.taps.shape[-1] / response.rate_hz if response else 0
 
     def play(rpm: Array, loads: Array) -> Array:
         return player.render(len(rpm), rpm=rpm, load=loads).T
 
-    return cut_loops(play, RATE_HZ, speeds_rpm, load, tail_s)
+    return make_seamless_loops(play, RATE_HZ, speeds_rpm, load, tail_s)
 
 
 def loops_by_load(
@@ -61,7 +61,7 @@ def loops_by_load(
         for loop in render_loops(request.bank, speeds_rpm, load, cabin, channels):
             loops[state].append(loop)
             request.progress("Cutting loops", sum(map(len, loops.values())) / (len(_LOADS) * len(speeds_rpm)))
-    return dict(zip(loops, in_phase(list(loops.values())), strict=True))
+    return dict(zip(loops, align_loop_phases(list(loops.values())), strict=True))
 
 
 def loop_name(state: str, loop: Loop) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from enginebank.credits import credit_lines, slug
+from enginebank.credits import credit_lines, slugify
 from enginebank.exports.loop_sets import MAX_RPM_RATIO, ExportRequest, Files, loop_name, loops_by_load
 from enginebank.exports.riff import encode_loop
 from player.seamless_loops import Loop
@@ -50,7 +50,7 @@ def _region(name: str, loop: Loop, offset: int, value: int, cents: int, steps: r
 
 
 def sfz_files(request: ExportRequest) -> Files:
-    stem, low_rpm, files = slug(request.bank.name), round(request.bank.rpm_range[0]), {}
+    stem, low_rpm, files = slugify(request.bank.name), round(request.bank.rpm_range[0]), {}
     cents, steps = _controller_grid(low_rpm, request.bank.rpm_range[1])
     lines = [
         *(f"// {line}" for line in credit_lines(request.bank)),

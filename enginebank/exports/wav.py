@@ -1,6 +1,6 @@
 """Loops and a table of them, for any game engine or middleware."""
 
-from enginebank.credits import slug
+from enginebank.credits import slugify
 from enginebank.exports.loop_sets import (
     ExportRequest,
     Files,
@@ -13,7 +13,7 @@ from enginebank.exports.riff import encode_loop
 
 
 def wav_files(request: ExportRequest) -> Files:
-    stem, files, rows = slug(request.bank.name), {}, ["file,rpm,load"]
+    stem, files, rows = slugify(request.bank.name), {}, ["file,rpm,load"]
     for state, loops in loops_by_load(request, loop_speeds(request.bank)).items():
         for loop in loops:
             files[name := f"{stem}_{loop_name(state, loop)}"] = encode_loop(loop, request.bank)

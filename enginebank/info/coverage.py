@@ -87,7 +87,7 @@ def _is_wide(low_rpm: float, high_rpm: float) -> bool:
     return high_rpm > max(low_rpm * _GAP_RATIO, low_rpm + _GAP_RPM)
 
 
-def holes(bank: Bank, top_rpm: float) -> list[Hole]:
+def find_holes(bank: Bank, top_rpm: float) -> list[Hole]:
     """Find the ranges of speed, up to `top_rpm`, with no sound at full load or with the throttle shut."""
     whole, found = (bank.rpm_range[0], top_rpm), []
     for extreme in (1.0, 0.0):
@@ -106,7 +106,7 @@ def _dial_top_rpm(bank: Bank) -> float:
     return max((rpm for take in bank.takes if take.dial for rpm, _ in take.dial.marks), default=0)
 
 
-def likely_redline(bank: Bank) -> float:
+def estimate_redline(bank: Bank) -> float:
     """Guess the redline from the dial, or else the idle. Return the bank's top speed if that is close."""
     top_rpm, idle_rpm = bank.rpm_range[1], bank.idle_rpm or _USUAL_IDLE_RPM
     guess = _REDLINE_SHARE_OF_DIAL * _dial_top_rpm(bank) or _REDLINE_OVER_IDLE * idle_rpm
@@ -150,7 +150,7 @@ def find_shortfalls(bank: Bank) -> list[Shortfall]:
     if not bank.idle_rpm:
         found.append(Shortfall("no steady idle", "let the engine idle for three seconds, then blip it", 0.6))
     for state, weight in ((_FULL, 1.0), (_SHUT, 0.8)):
-        if gaps := [hole for hole in holes(bank, whole[1]) if hole.state == state]:
+        if gaps := [hole for hole in find_holes(bank, whole[1]) if hole.state == state]:
             found.append(_shortfall("nothing", gaps, whole, weight))
         if sparse := _sparse_ranges(bank, state, gaps):
             brief = _shortfall("only a moment", sparse, whole, weight / 2)
@@ -163,6 +163,6 @@ def find_shortfalls(bank: Bank) -> list[Shortfall]:
     return found
 
 
-def missing(bank: Bank) -> list[str]:
+def describe_shortfalls(bank: Bank) -> list[str]:
     """Describe each thing that the bank lacks, and what to record for it."""
     return [f"{each.what}: {each.advice}" for each in find_shortfalls(bank)]

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from enginebank.info.coverage import coverage, missing
+from enginebank.info.coverage import coverage, describe_shortfalls
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust
-from samplebank.bank import KINDS, Bank, Kind, Take, Track, recorded
+from samplebank.bank import KINDS, Bank, Kind, Take, Track, without_synthetic
 from samplebank.clips import Clip
 from samplebank.model_weights import Model
 
@@ -79,9 +79,9 @@ def _clip_facts(clip: Clip, rate_hz: int) -> dict[str, Any]:
     return _round_floats({"speed_kmh": clip.speed_kmh, "event": clip.event, **sizes})
 
 
-def facts(whole: Bank) -> dict[str, Any]:
+def bank_facts(whole: Bank) -> dict[str, Any]:
     """Every key but `model` and `synthetic` describes the recordings alone, without synthetic cycles."""
-    bank = recorded(whole)
+    bank = without_synthetic(whole)
     return {
         "name": bank.name,
         "author": bank.author,
@@ -100,7 +100,7 @@ def facts(whole: Bank) -> dict[str, Any]:
         "synthetic": filled_holes(whole),
         "seconds": seconds_by_kind(bank),
         "coverage": [asdict(band) for band in coverage(bank)],
-        "missing": missing(bank),
+        "missing": describe_shortfalls(bank),
         "takes": [_take_facts(take) for take in bank.takes],
         "groups": [_round_floats(asdict(group)) for group in bank.groups],
     }

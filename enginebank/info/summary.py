@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import get_args
 
 from enginebank.credits import one_line
-from enginebank.info.coverage import Hole, coverage, coverage_rows, missing
+from enginebank.info.coverage import Hole, coverage, coverage_rows, describe_shortfalls
 from enginebank.info.facts import filled_holes, seconds_by_kind
 from enginebank.info.verdict import verdict
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust
-from samplebank.bank import Bank, Engine, Reason, Take, recorded
-from samplebank.clips import Clip, roads_of, shots_of
+from samplebank.bank import Bank, Engine, Reason, Take, without_synthetic
+from samplebank.clips import Clip, one_shots, road_loops
 
 _MIN_LEFT_OUT_S = 0.3  # left out for one reason. Several real takes lose 0.16 to 0.28 s, which is not news
 _MAX_LISTED = 4  # of left-out stretches, so that they fit on one line
@@ -59,7 +59,7 @@ def clip_line(clip: Clip, rate_hz: int) -> str:
 
 
 def clip_lines(bank: Bank) -> list[str]:
-    clips = *roads_of(bank.clips).values(), *shots_of(bank.clips).values()
+    clips = *road_loops(bank.clips).values(), *one_shots(bank.clips).values()
     return [clip_line(clip, bank.rate_hz) for clip in clips]
 
 
@@ -123,9 +123,12 @@ def filled_lines(bank: Bank) -> Iterator[str]:
         yield f"{each['cycles']} synthetic cycles {hole.state}, from {hole.low_rpm} to {hole.high_rpm} rpm"
 
 
-def overview(whole: Bank) -> dict[str, list[str]]:
+def overview_lines(whole: Bank) -> dict[str, list[str]]:
     """Return the lines that describe the bank as a whole, by their labels."""
-    bank, fitted = recorded(whole), {"Model": list(model_lines(whole)), "Filled": list(filled_lines(whole))}
+    bank, fitted = (
+        without_synthetic(whole),
+        {"Model": list(model_lines(whole)), "Filled": list(filled_lines(whole))},
+    )
     (low_rpm, high_rpm), idle_rpm, seconds = bank.rpm_range, bank.idle_rpm, seconds_by_kind(bank)
     credits = {"Author": bank.author, "Licence": bank.licence}
     return {label: [one_line(text)] for label, text in credits.items() if text} | {
@@ -149,12 +152,12 @@ def printable(text: str) -> str:
 
 def summary(whole: Bank, *, warnings: bool = True) -> str:
     """Return the verdict, followed by labelled lines that say what the bank holds."""
-    bank = recorded(whole)
-    sections = overview(whole) | {"Coverage": list(_coverage_lines(bank))}
+    bank = without_synthetic(whole)
+    sections = overview_lines(whole) | {"Coverage": list(_coverage_lines(bank))}
     for number, take in enumerate(bank.takes, 1):
         notes = [f"warning: {text}" for text in take.warnings if warnings]
         sections[f"Take {number}"] = [*take_lines(take), *notes]
-    sections["Missing"] = missing(bank) or ["nothing within this range"]
+    sections["Missing"] = describe_shortfalls(bank) or ["nothing within this range"]
     sections["Recorded"].append(f"{len(bank.cycles)} engine cycles, {_mono_or_stereo(bank.samples.shape[1])}")
     rows = [*verdict(bank), ""]
     for label, lines in sections.items():

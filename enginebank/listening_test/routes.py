@@ -8,8 +8,8 @@ from typing import Annotated, Any
 from fastapi import Body, FastAPI, HTTPException, Request, Response
 from fastapi.responses import PlainTextResponse
 
-from enginebank.listening_test.material import Stimuli
-from enginebank.server import HEADERS, add_page, local_app
+from enginebank.listening_test.stimuli import Stimuli
+from enginebank.server import HEADERS, add_static_files, loopback_app
 from soundlab.listening_tests import design
 from soundlab.listening_tests.answer_store import Panel
 from soundlab.listening_tests.confidence_intervals import binomial_p
@@ -18,7 +18,7 @@ from soundlab.listening_tests.loudness_matching import blinded_wav
 from soundlab.listening_tests.results import write_results
 from takeio.errors import EngineBankError, FileError
 
-USUAL_PORT = 8722  # differs from the app's and the studio's, so that all three can run at once
+DEFAULT_PORT = 8722  # differs from the app's and the studio's, so that all three can run at once
 _FROM_STUDIO = "studio/web/page.js", "studio/web/parts.css"
 _STUDIO_FILES = {name: Path(__file__).parents[1] / name for name in _FROM_STUDIO}
 _TASK = "/api/listeners/{key}/tasks/{at}"
@@ -45,8 +45,8 @@ def _error_response(_: Request, error: Exception) -> Response:
     return PlainTextResponse(str(error), 409, HEADERS)
 
 
-def make_test(stimuli: Stimuli, panel: Panel) -> FastAPI:
-    app = local_app()
+def make_test_app(stimuli: Stimuli, panel: Panel) -> FastAPI:
+    app = loopback_app()
     app.add_exception_handler(EngineBankError, _error_response)
 
     def finish_task(listener: Listener) -> dict[str, Any]:
@@ -93,5 +93,5 @@ def make_test(stimuli: Stimuli, panel: Panel) -> FastAPI:
     def choose(key: str, at: int, choice: Annotated[Choice, Body(embed=True)]) -> dict[str, Any]:
         return finish_task(panel.change(key, lambda listener: design.record_choice(listener, at, choice)))
 
-    add_page(app, Path(__file__).parent / "web", _STUDIO_FILES)
+    add_static_files(app, Path(__file__).parent / "web", _STUDIO_FILES)
     return app

@@ -39,7 +39,7 @@ def _abx(design: Design, listeners: Sequence[Listener]) -> Iterator[str]:
             yield f"    {who:22}{count:>10}   " + ("" if row.p is None else f"{share:22}p = {row.p:.2g}")
 
 
-def summary(design: Design, listeners: Sequence[Listener]) -> str:
+def format_summary(design: Design, listeners: Sequence[Listener]) -> str:
     if not listeners:
         return "No listeners have taken this test."
     counts = Counter(map(screening_verdict, listeners))

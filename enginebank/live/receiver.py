@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from enginebank.live.packets import Packet, parse_packet
-from player.scene.telemetry_filter import State
+from player.scene.telemetry_filter import CarState
 from samplebank.bank import HOLDING_LOAD
 from takeio.errors import EngineBankError
 
@@ -29,7 +29,7 @@ _RESET_S = 1.0  # after a gap this long, the old RPM says nothing about the slop
 class Arrival:
     time_s: float  # by time.monotonic
     game: str
-    state: State
+    state: CarState
 
 
 class LoadEstimator:
@@ -63,7 +63,7 @@ class Receiver:
                 if packet is None:
                     self.ignored += 1
                 else:
-                    state = State(packet.rpm, estimator.load(time_s, packet), packet.speed_kmh)
+                    state = CarState(packet.rpm, estimator.load(time_s, packet), packet.speed_kmh)
                     self.arrivals.append(Arrival(time_s, packet.game, state))
 
 
@@ -85,7 +85,7 @@ def _bind(listener: socket.socket, host: str, port: int) -> None:
 
 
 @contextmanager
-def receiving(host: str, port: int) -> Iterator[Receiver]:
+def open_receiver(host: str, port: int) -> Iterator[Receiver]:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as listener:
         _bind(listener, host, port)
         listener.settimeout(_POLL_S)

@@ -10,7 +10,7 @@ from takeio.errors import FileError
 from takeio.wav_writer import write_block
 
 
-class Recording:
+class LiveRecorder:
     """Replaces an earlier file of the same name only once there is something to hear."""
 
     def __init__(self, path: Path, rate_hz: int) -> None:

@@ -10,7 +10,7 @@ from enginebank.live.receiver import Receiver
 _POLL_S = 0.004  # adds at most a quarter of a 60 Hz frame to the latency
 
 
-async def events(receiver: Receiver, is_over: Callable[[], bool]) -> AsyncIterator[str]:
+async def telemetry_events(receiver: Receiver, is_over: Callable[[], bool]) -> AsyncIterator[str]:
     """Send only the latest state, so that a slow phone does not fall behind."""
     yield "retry: 1000\n\n"
     sent_s = time.monotonic()

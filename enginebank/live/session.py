@@ -11,14 +11,14 @@ import numpy as np
 
 from dsp.arrays import Array
 from enginebank.live.receiver import Arrival, Receiver
-from enginebank.live.recorder import Recording
+from enginebank.live.recorder import LiveRecorder
 from enginebank.live.sound_card import open_playback
-from enginebank.shutdown import asked_to_stop
+from enginebank.shutdown import catch_stop_signals
 from player.scene.car import Car
 from player.scene.outputs import OutputStage
-from player.scene.telemetry_filter import Follower
+from player.scene.telemetry_filter import TelemetryFilter
 from samplebank.clips import STARTER
-from takeio.wav_writer import longest_wav_s
+from takeio.wav_writer import max_wav_duration_s
 
 BLOCK_FRAMES = 512  # 11 ms: shorter blocks have less latency, but cost more in Python's overhead
 _STOPPED_RPM, _TURNING_RPM = 10, 50  # both below cranking speed; the hysteresis fires the starter only once
@@ -26,11 +26,11 @@ _FADE_OUT_S = 0.05  # so that stopping does not click
 _WARN_AFTER_PACKETS = 100  # ignored ones: about two seconds of a game, and more than a stray sender's few
 
 
-class Following:
+class LiveRenderer:
     """Turns timestamped telemetry into sound. The caller supplies the clock."""
 
     def __init__(self, car: Car, output: OutputStage) -> None:
-        self._car, self._output, self._filter = car, output, Follower()
+        self._car, self._output, self._filter = car, output, TelemetryFilter()
         self.rate_hz, self.channels = car.rate_hz, output.channels
         self._stopped, self._game = False, ""
 
@@ -68,7 +68,7 @@ def _block_times(rate_hz: int, has_card: bool) -> Iterator[float]:
             time.sleep(max(due_s - time.monotonic(), 0))
 
 
-def _status(renderer: Following, receiver: Receiver, last: str) -> str:
+def _status(renderer: LiveRenderer, receiver: Receiver, last: str) -> str:
     if renderer.game:
         return f"Following {renderer.game}"
     if receiver.ignored >= _WARN_AFTER_PACKETS and not last:
@@ -77,7 +77,7 @@ def _status(renderer: Following, receiver: Receiver, last: str) -> str:
 
 
 def _render_blocks(
-    renderer: Following, receiver: Receiver, has_card: bool, seconds: float, stop: Event
+    renderer: LiveRenderer, receiver: Receiver, has_card: bool, seconds: float, stop: Event
 ) -> Iterator[Array]:
     """Render until the time is up or the user stops it, and end with a short fade."""
     frames, played, fade = renderer.rate_hz * seconds, 0, round(_FADE_OUT_S * renderer.rate_hz)
@@ -92,17 +92,17 @@ def _render_blocks(
 
 
 def play_live(
-    renderer: Following,
+    renderer: LiveRenderer,
     receiver: Receiver,
     card: int | None,
-    recording: Recording | None,
+    recording: LiveRecorder | None,
     seconds: float | None,
     report: Callable[[str], None],
 ) -> None:
     """Play until `seconds` have passed, the user stops it, or the recording's WAV file is full."""
     rate_hz, channels, status = renderer.rate_hz, renderer.channels, ""
-    seconds = min(seconds or math.inf, longest_wav_s(channels, rate_hz) if recording else math.inf)
-    with asked_to_stop() as stop, ExitStack() as stack:
+    seconds = min(seconds or math.inf, max_wav_duration_s(channels, rate_hz) if recording else math.inf)
+    with catch_stop_signals() as stop, ExitStack() as stack:
         writers: list[Callable[[Array], None]] = []
         if recording:
             writers.append(stack.enter_context(closing(recording)).add)

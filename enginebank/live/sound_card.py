@@ -14,7 +14,7 @@ _ALSA_ORDER = [0, 1, 4, 5, 2, 3]  # ALSA's 5.1 has the rear pair before the cent
 _OR_RECORD = "Or write a file instead, with --record out.wav."
 
 
-class NoCard(EngineBankError):
+class SoundCardError(EngineBankError):
     """The sound card, or the library that drives it, is missing or has failed."""
 
 
@@ -22,12 +22,12 @@ def _import_sounddevice() -> Any:
     try:
         import sounddevice
     except ImportError:
-        raise NoCard(
+        raise SoundCardError(
             f'Playing needs the package sounddevice. In the project\'s folder, run: pip install ".[live]" '
             f"(on Linux, also install PortAudio: apt install libportaudio2). {_OR_RECORD}"
         ) from None
     except OSError:
-        raise NoCard(
+        raise SoundCardError(
             "Playing needs PortAudio, which sounddevice does not find. Install it, as in: apt install "
             f"libportaudio2. {_OR_RECORD}"
         ) from None
@@ -47,12 +47,12 @@ def find_card(device: str | None) -> int:
         return int(sounddevice.query_devices(wanted, "output")["index"])
     except (ValueError, OverflowError, sounddevice.PortAudioError) as error:
         if not (choices := _list_outputs(sounddevice)):
-            raise NoCard(
+            raise SoundCardError(
                 "This computer has no sound card that sounddevice can find. Connect one, or install its "
                 f"driver. {_OR_RECORD}"
             ) from error
         problem = f"--device {device!r} does not name one output" if device else "There is no default output"
-        raise NoCard(f"{problem}. Give --device one of these numbers. {choices}") from error
+        raise SoundCardError(f"{problem}. Give --device one of these numbers. {choices}") from error
 
 
 @contextmanager
@@ -67,7 +67,7 @@ def open_playback(card: int, channels: int, rate_hz: int) -> Iterator[Callable[[
         with sounddevice.OutputStream(rate_hz, **options) as stream:
             yield lambda block: stream.write(np.ascontiguousarray(block[:, order]))
     except sounddevice.PortAudioError as error:
-        raise NoCard(
+        raise SoundCardError(
             f"{device['name']} does not play {channels} channels at {rate_hz} Hz ({error.args[0]}). Check "
             f"that it is connected and free, or give another --device. {_list_outputs(sounddevice)}"
         ) from error

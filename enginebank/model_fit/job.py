@@ -6,19 +6,19 @@ from pathlib import Path
 from threading import Event
 from typing import Any
 
-from enginebank.info.coverage import likely_redline
-from enginebank.model_fit.synthetic_cycles import filled
-from enginebank.shutdown import asked_to_stop
-from player.model.training.dataset import Dataset, make_tape
-from samplebank.bank import FASTEST_RPM, Bank, recorded
-from samplebank.model_weights import MOST_STEPS
+from enginebank.info.coverage import estimate_redline
+from enginebank.model_fit.synthetic_cycles import fill_holes
+from enginebank.shutdown import catch_stop_signals
+from player.model.training.dataset import Dataset, make_dataset
+from samplebank.bank import FASTEST_RPM, Bank, without_synthetic
+from samplebank.model_weights import MAX_STEPS
 from samplebank.store.reader import load_bank
 from samplebank.store.schema import labels_crc32
 from samplebank.store.update import change_bank
-from takeio.errors import EngineBankError, FileError, blaming
-from takeio.progress import Progress, quiet
+from takeio.errors import EngineBankError, FileError, file_context
+from takeio.progress import Progress, no_progress
 
-USUAL_STEPS = 800  # a few minutes on a CPU
+DEFAULT_STEPS = 800  # a few minutes on a CPU
 # The range of --up-to, relative to the highest recorded speed. A rev limiter overshoots the redline, and the
 # model's trend extrapolates to twice the speed.
 _MIN_TOP, _MAX_TOP = 0.9, 2
@@ -28,16 +28,16 @@ _PREPARING, _TRAINING = "Preparing the recordings", "Training the model"
 
 
 @dataclass(frozen=True)
-class Wishes:
+class FitOptions:
     steps: int | None = None
     force: bool = False
     fill: bool = False
     up_to_rpm: float | None = None
 
 
-def _check_options(options: Wishes, bank: Bank) -> None:
-    if options.steps is not None and not 1 <= options.steps <= MOST_STEPS:
-        raise EngineBankError(f"--steps is {options.steps}. Give a number from 1 to {MOST_STEPS}.")
+def _check_options(options: FitOptions, bank: Bank) -> None:
+    if options.steps is not None and not 1 <= options.steps <= MAX_STEPS:
+        raise EngineBankError(f"--steps is {options.steps}. Give a number from 1 to {MAX_STEPS}.")
     if (earlier := bank.training) and not options.force and options.steps not in (None, earlier.steps):
         raise EngineBankError(
             f"a fit was stopped at step {earlier.model.steps} of {earlier.steps}. "
@@ -56,7 +56,7 @@ def _check_options(options: Wishes, bank: Bank) -> None:
         )
 
 
-def _needs_training(bank: Bank, options: Wishes) -> bool:
+def _needs_training(bank: Bank, options: FitOptions) -> bool:
     if options.force or bank.training or bank.model is None:
         return True
     return bank.model.takes < len(bank.takes) or options.steps not in (None, bank.model.steps)
@@ -76,7 +76,7 @@ def _import_torch() -> None:
 
 def _save(path: Path, trained_on: Bank, progress: Progress, **changes: Any) -> Bank:
     def apply(bank: Bank) -> Bank:
-        if labels_crc32(recorded(bank)) != labels_crc32(trained_on):
+        if labels_crc32(without_synthetic(bank)) != labels_crc32(trained_on):
             raise FileError(path, "its takes were changed while the model was trained. Run `fit` again.")
         return replace(bank, **changes)
 
@@ -84,7 +84,7 @@ def _save(path: Path, trained_on: Bank, progress: Progress, **changes: Any) -> B
 
 
 def _train(
-    path: Path, bank: Bank, dataset: Dataset, options: Wishes, stopping: Event, progress: Progress
+    path: Path, bank: Bank, dataset: Dataset, options: FitOptions, stopping: Event, progress: Progress
 ) -> Bank:
     from player.model.training.bandwidth_extension import extend_bandwidth
     from player.model.training.trainer import Trainer
@@ -92,7 +92,7 @@ def _train(
     if bank.training and not options.force:
         trainer = Trainer(dataset, bank.training)
     else:
-        trainer = Trainer.from_scratch(dataset, options.steps or USUAL_STEPS)
+        trainer = Trainer.from_scratch(dataset, options.steps or DEFAULT_STEPS)
     progress(_PREPARING, 1)
     due_s = 0.0  # save at once, so that a bank that cannot be written fails before minutes of work
     while trainer.done < trainer.steps:
@@ -108,29 +108,31 @@ def _train(
     return _save(path, bank, progress, model=model, training=None)
 
 
-def fit_bank(path: Path, options: Wishes, progress: Progress = quiet) -> tuple[Bank, bool]:
+def fit_bank(path: Path, options: FitOptions, progress: Progress = no_progress) -> tuple[Bank, bool]:
     """Return the saved bank, and whether it was trained. If training was stopped, it has a `training`."""
     bank = load_bank(path)
-    with blaming(path):
-        _check_options(options, recorded(bank))
+    with file_context(path):
+        _check_options(options, without_synthetic(bank))
     if trained := _needs_training(bank, options):
         progress(_PREPARING, 0)
-        with blaming(path):
-            dataset = make_tape(recorded(bank))
+        with file_context(path):
+            dataset = make_dataset(without_synthetic(bank))
         _import_torch()
-        with blaming(path), asked_to_stop() as stopping:
-            bank = _train(path, recorded(bank), dataset, options, stopping, progress)
+        with file_context(path), catch_stop_signals() as stopping:
+            bank = _train(path, without_synthetic(bank), dataset, options, stopping, progress)
     # A new model refills the holes that the earlier one had filled.
     if not bank.training and (options.fill or (trained and bank.groups[-1].synthetic)):
-        top_rpm = options.up_to_rpm or (likely_redline(recorded(bank)) if options.fill else bank.rpm_range[1])
-        with blaming(path):
-            bank = change_bank(path, lambda latest: filled(latest, top_rpm, progress), progress)
+        top_rpm = options.up_to_rpm or (
+            estimate_redline(without_synthetic(bank)) if options.fill else bank.rpm_range[1]
+        )
+        with file_context(path):
+            bank = change_bank(path, lambda latest: fill_holes(latest, top_rpm, progress), progress)
     return bank, trained
 
 
-def unfill_bank(path: Path, progress: Progress = quiet) -> int:
+def unfill_bank(path: Path, progress: Progress = no_progress) -> int:
     """Remove the synthetic cycles, and return how many there were."""
     bank = load_bank(path)
-    if count := len(bank.cycles) - len(recorded(bank).cycles):
-        change_bank(path, recorded, progress)
+    if count := len(bank.cycles) - len(without_synthetic(bank).cycles):
+        change_bank(path, without_synthetic, progress)
     return count

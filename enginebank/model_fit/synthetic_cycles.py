@@ -10,14 +10,23 @@ from dataclasses import replace
 import numpy as np
 
 from dsp.arrays import Array
-from enginebank.info.coverage import Hole, holes
+from enginebank.info.coverage import Hole, find_holes
 from player.effects.limiter import Limiter
 from player.model.voice import ModelVoice
-from samplebank.bank import CYCLE, FULL_SCALE, RPM_PER_CYCLE_HZ, Bank, Group, Kind, cycle_extent, recorded
+from samplebank.bank import (
+    CYCLE,
+    FULL_SCALE,
+    RPM_PER_CYCLE_HZ,
+    Bank,
+    Group,
+    Kind,
+    cycle_extent,
+    without_synthetic,
+)
 from samplebank.pack.layers import Layer
 from samplebank.pack.pack import SPEED_STEP, Pack, pack_bank
 from samplebank.pack.synchronous_average import nearest_rows, subtract_harmonics, synchronous_averages
-from takeio.progress import Progress, quiet
+from takeio.progress import Progress, no_progress
 from takeio.sound import Sound
 from takeio.spool import Spool
 
@@ -95,10 +104,10 @@ def _as_group(hole: Hole, cycles: Array, frames: int, rate_hz: int) -> Group:
     return Group(kind, 0, frames / rate_hz, rpm[0], rpm[-1], min(rpm), max(rpm), hole.load, take=None)
 
 
-def filled(bank: Bank, top_rpm: float, progress: Progress = quiet) -> Bank:
+def fill_holes(bank: Bank, top_rpm: float, progress: Progress = no_progress) -> Bank:
     """Fill the holes up to `top_rpm` from the bank's model, replacing any earlier synthetic cycles."""
-    bank = recorded(bank)
-    if not (found := holes(bank, max(top_rpm, bank.rpm_range[1]))):
+    bank = without_synthetic(bank)
+    if not (found := find_holes(bank, max(top_rpm, bank.rpm_range[1]))):
         return bank
     samples, cycles, groups = Spool(bank.samples.shape[1], np.int16), [bank.cycles], list(bank.groups)
     for block in Sound(bank.samples, bank.rate_hz).blocks():

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from enginebank.cabins.files import for_rate
+from enginebank.cabins.files import resample_cabin
 from enginebank.pipeline.audio_stage import CameraAudio
 from enginebank.pipeline.take_files import TakeFiles
-from samplebank.acoustics.cabin import MEASURED, MOST_CABINS, Cabin
+from samplebank.acoustics.cabin import MAX_CABINS, MEASURED, Cabin
 from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.acoustics.exhaust_fit import fit_exhaust
 from samplebank.assembly import ANOTHER_ENGINE
 from samplebank.bank import Bank
-from samplebank.time_alignment.recording_pair import on_one_clock
+from samplebank.time_alignment.recording_pair import align_recordings
 from takeio.errors import EngineBankError, FileError
 from takeio.sound import Sound
 
@@ -26,7 +26,7 @@ def estimate_cabin(engine: Sound, seat: CameraAudio | EngineBankError | None) ->
             "the recorder's sound cannot be heard in the video's. Film with the phone's microphone uncovered."
         )
     try:
-        return measure_cabin(MEASURED, *on_one_clock(engine, seat.sound, seat.sync), engine.rate_hz)
+        return measure_cabin(MEASURED, *align_recordings(engine, seat.sound, seat.sync), engine.rate_hz)
     except EngineBankError as error:
         return str(error)
 
@@ -49,12 +49,12 @@ def _reason_to_reject(bank: Bank) -> str | None:
         )
     if ANOTHER_ENGINE in bank.takes[-1].warnings:
         return "it would fit only this take's sound."
-    if len(bank.cabins) == MOST_CABINS:
+    if len(bank.cabins) == MAX_CABINS:
         return "the bank has no room for it. Remove one, and add it with: enginebank cabin add"
     return None
 
 
-def with_acoustics(bank: Bank, cabin: Cabin | str | None) -> Bank:
+def add_acoustics(bank: Bank, cabin: Cabin | str | None) -> Bank:
     """Fit the exhaust, and store the latest take's cabin unless the bank has a better measured one."""
     bank = replace(bank, exhaust=fit_exhaust(bank))
     known = next((each for each in bank.cabins if each.name == MEASURED), None)
@@ -63,7 +63,7 @@ def with_acoustics(bank: Bank, cabin: Cabin | str | None) -> Bank:
             return bank
         others = replace(bank, cabins=tuple(each for each in bank.cabins if each is not known))
         if (objection := _reason_to_reject(others)) is None:
-            return replace(bank, cabins=(for_rate(cabin, bank.rate_hz), *others.cabins))
+            return replace(bank, cabins=(resample_cabin(cabin, bank.rate_hz), *others.cabins))
         cabin = objection
     if cabin is None or known:
         return bank

@@ -8,13 +8,13 @@ from enginebank.pipeline.take_files import TakeFiles
 from samplebank.bank import RATE_HZ
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.order_tracking.guided import SHORTEST_TAKE_S
-from samplebank.restoration.concealment import concealed, find_dropouts
-from samplebank.segmentation.channel_selection import with_an_engine, without_a_speaker
-from samplebank.take_analysis import Tracked, warned
+from samplebank.restoration.concealment import conceal_spans, find_dropouts
+from samplebank.segmentation.channel_selection import drop_engineless_channel, drop_speech_channel
+from samplebank.take_analysis import TrackedTake, add_warnings
 from samplebank.time_alignment.clock_drift import Sync
-from samplebank.time_alignment.cross_correlation import sync_by_sound
+from samplebank.time_alignment.cross_correlation import align_by_sound
 from takeio.errors import EngineBankError, FileError
-from takeio.media import identify
+from takeio.media import probe_media
 from takeio.progress import Progress
 from takeio.sound import Sound, read_sound
 
@@ -54,7 +54,7 @@ def load_audio(files: TakeFiles, progress: Progress) -> Audio:
         f"the sound is clipped in {max(100 * recording.clipped_share, 0.01):.2f}% of its samples, and the "
         "bank will have that distortion. Record again with the loudest revs near -12 dB."
     )
-    sound = concealed(sound, find_dropouts(sound))
+    sound = conceal_spans(sound, find_dropouts(sound))
     mono = sound.mono(ANALYSIS_RATE_HZ)
     progress(_OPENING, 1)
     return Audio(sound, mono, (clipping,) if recording.clipped_share else ())
@@ -66,11 +66,11 @@ def load_camera_audio(files: TakeFiles, mono: Sound) -> CameraAudio | EngineBank
     A damaged sound track is returned as its error, because a build can often do without that sound.
     """
     try:
-        if not (files.video and files.has_recorder and identify(files.video.path).has_sound):
+        if not (files.video and files.has_recorder and probe_media(files.video.path).has_sound):
             return None
         if (recording := read_sound(files.video, RATE_HZ)).silent:
             return None
-        return CameraAudio(recording.sound, sync_by_sound(mono, recording.sound.mono(ANALYSIS_RATE_HZ)))
+        return CameraAudio(recording.sound, align_by_sound(mono, recording.sound.mono(ANALYSIS_RATE_HZ)))
     except EngineBankError as error:
         return error
 
@@ -80,18 +80,18 @@ def _power(sound: Sound) -> float:
 
 
 def screen_channels(
-    audio: Audio, tracked: Tracked, track: Callable[[Sound], Tracked], progress: Progress
-) -> tuple[Audio, Tracked, Array]:
+    audio: Audio, tracked: TrackedTake, track: Callable[[Sound], TrackedTake], progress: Progress
+) -> tuple[Audio, TrackedTake, Array]:
     """Drop a channel that holds talk or no engine, and mark the track's steps at which speech remains.
 
     If the dropped channel was loud enough to disturb the track, `track` is called again without it.
     """
     progress(_SCREENING, 0)
-    sound = with_an_engine(audio.sound, tracked.take.track)
+    sound = drop_engineless_channel(audio.sound, tracked.take.track)
     if sound is not audio.sound and _power(sound) < _DOMINANT_SHARE * 2 * _power(audio.sound):
         tracked = track(sound.mono(ANALYSIS_RATE_HZ))
-    sound, speech = without_a_speaker(sound, tracked.take.track)
+    sound, speech = drop_speech_channel(sound, tracked.take.track)
     progress(_SCREENING, 1)
     if sound is not audio.sound:
         audio = Audio(sound, sound.mono(ANALYSIS_RATE_HZ), (*audio.warnings, _DROPPED))
-    return audio, warned(tracked, *audio.warnings), speech
+    return audio, add_warnings(tracked, *audio.warnings), speech

@@ -7,30 +7,30 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from enginebank.credits import checked_credits, credited, one_line
-from enginebank.model_fit.synthetic_cycles import filled
-from enginebank.pipeline.acoustics_stage import check_not_in_cabin, estimate_cabin, with_acoustics
+from enginebank.credits import apply_credits, one_line, validate_credits
+from enginebank.model_fit.synthetic_cycles import fill_holes
+from enginebank.pipeline.acoustics_stage import add_acoustics, check_not_in_cabin, estimate_cabin
 from enginebank.pipeline.audio_stage import load_audio, load_camera_audio, screen_channels
 from enginebank.pipeline.rpm_factor import LEAST_FACTOR, MOST_FACTOR, check_speeds
-from enginebank.pipeline.take_files import TakeFiles, fingerprint, is_of_a_take, sort_files
+from enginebank.pipeline.take_files import TakeFiles, fingerprint, is_take_file, sort_files
 from enginebank.pipeline.tracking_stage import Hints, check_hints, read_needle, track_engine
-from enginebank.reader import Name, as_paths
-from samplebank.assembly import new_bank, still_given, with_take
-from samplebank.bank import MOST_CYLINDERS, Bank, Given
+from enginebank.reader import StrPath, as_paths
+from samplebank.assembly import add_take, merge_layout_hints, new_bank
+from samplebank.bank import MAX_CYLINDERS, Bank, LayoutHint
 from samplebank.store.reader import load_bank
-from samplebank.store.update import save_changed
+from samplebank.store.update import save_with_backup
 from samplebank.store.writer import save_bank
-from samplebank.take_analysis import label_take, restore
-from takeio.errors import EngineBankError, FileError, blaming
-from takeio.locks import only_writer
-from takeio.outputs import check_writable, is_vacant
-from takeio.progress import Progress, quiet
+from samplebank.take_analysis import label_take, restore_sound
+from takeio.errors import EngineBankError, FileError, file_context
+from takeio.locks import write_lock
+from takeio.outputs import check_writable, is_missing_or_empty
+from takeio.progress import Progress, no_progress
 from takeio.type_checks import type_checked
 
 _WAITING, _MARKING, _SAVING = "Waiting for another build of this bank", "Marking cycles", "Saving the bank"
 
 
-def _check_options(load: float, offset_s: float | None, rpm_factor: float | None, engine: Given) -> None:
+def _check_options(load: float, offset_s: float | None, rpm_factor: float | None, engine: LayoutHint) -> None:
     if rpm_factor is not None and not LEAST_FACTOR <= rpm_factor <= MOST_FACTOR:
         raise EngineBankError(
             f"--rpm-factor is {rpm_factor:g}. Give {LEAST_FACTOR} to {MOST_FACTOR}, such as 0.5 or 2."
@@ -39,18 +39,18 @@ def _check_options(load: float, offset_s: float | None, rpm_factor: float | None
         raise EngineBankError(f"The load is {load}. Give a number from 0 (throttle shut) to 1 (wide open).")
     if offset_s is not None and not math.isfinite(offset_s):
         raise EngineBankError(f"The offset is {offset_s}. Give a number of seconds.")
-    if engine.cylinders not in (None, *range(1, MOST_CYLINDERS + 1)):
+    if engine.cylinders not in (None, *range(1, MAX_CYLINDERS + 1)):
         raise EngineBankError(
-            f"--cylinders is {engine.cylinders}. Give a whole number from 1 to {MOST_CYLINDERS}."
+            f"--cylinders is {engine.cylinders}. Give a whole number from 1 to {MAX_CYLINDERS}."
         )
     if engine.strokes not in (None, 2, 4):
         raise EngineBankError(f"--strokes is {engine.strokes}. Give 2 or 4.")
 
 
 def _bank_to_join(take: TakeFiles, output: Path, add: bool, force: bool) -> Bank | None:
-    if is_vacant(output):
+    if is_missing_or_empty(output):
         return None
-    if is_of_a_take(output):
+    if is_take_file(output):
         raise FileError(
             output,
             "this is a file of a take, which even --force does not replace. Give the bank its own name, "
@@ -67,23 +67,23 @@ def _bank_to_join(take: TakeFiles, output: Path, add: bool, force: bool) -> Bank
     return bank
 
 
-def _engine_for_tracking(given: Given, bank: Bank | None) -> Given:
+def _engine_for_tracking(given: LayoutHint, bank: Bank | None) -> LayoutHint:
     """Add what the bank knows of the engine. By ear, the strokes set the octave, so even a guess counts."""
     if bank is None:
         return given
-    given = still_given(given, bank.engine)
+    given = merge_layout_hints(given, bank.engine)
     fits = given.cylinders == bank.engine.cylinders
-    return Given(given.cylinders, given.strokes or (bank.engine.strokes if fits else None))
+    return LayoutHint(given.cylinders, given.strokes or (bank.engine.strokes if fits else None))
 
 
 @type_checked
 def build(
-    files: Name | Iterable[Name],
-    output: Name,
+    files: StrPath | Iterable[StrPath],
+    output: StrPath,
     *,
     add: bool = False,
     force: bool = False,
-    dial: Name | None = None,
+    dial: StrPath | None = None,
     features: str | None = None,
     load: float = 1.0,
     offset_s: float | None = None,
@@ -93,7 +93,7 @@ def build(
     name: str | None = None,
     author: str | None = None,
     licence: str | None = None,
-    progress: Progress = quiet,
+    progress: Progress = no_progress,
 ) -> Bank:
     """Build one take into a bank at `output`. The files are a video, a sound and a log, or some of these.
 
@@ -107,8 +107,8 @@ def build(
     """
     paths, output, marks = as_paths(files), Path(output), Path(dial) if dial else None
     check_writable(output, [*paths, marks])
-    _check_options(load, offset_s, rpm_factor, given := Given(cylinders, strokes))
-    credits = checked_credits(name, author, licence)
+    _check_options(load, offset_s, rpm_factor, given := LayoutHint(cylinders, strokes))
+    credits = validate_credits(name, author, licence)
     take = sort_files(paths, progress)
     earlier = _bank_to_join(take, output, add, force)
     hints = Hints(_engine_for_tracking(given, earlier), offset_s, marks, features, rpm_factor)
@@ -116,14 +116,14 @@ def build(
 
     # The sound comes first, because it loads quickly, and a wrong file should not cost a pass over the video.
     audio = load_audio(take, progress)
-    with blaming(take.heard_path), ThreadPoolExecutor(1) as second_core:
+    with file_context(take.heard_path), ThreadPoolExecutor(1) as second_core:
         camera = second_core.submit(load_camera_audio, take, audio.mono)
         needle = read_needle(take, hints, output, progress)
         track = partial(track_engine, take, needle, camera.result(), hints, progress)
         tracked = track(audio.mono)
         audio, tracked, speech = screen_channels(audio, tracked, track, progress)
         cabin = second_core.submit(estimate_cabin, audio.sound, camera.result())
-        sound, mono, tracked = restore(audio.sound, audio.mono, tracked)
+        sound, mono, tracked = restore_sound(audio.sound, audio.mono, tracked)
         labelled = label_take(mono, tracked, speech, load, progress)
         if rpm_factor is None:
             check_speeds(
@@ -131,18 +131,18 @@ def build(
             )
         labelled = replace(labelled, take=replace(labelled.take, fingerprint=fingerprint(paths)))
 
-        with only_writer(output, lambda: progress(_WAITING, 0)):
+        with write_lock(output, lambda: progress(_WAITING, 0)):
             progress(_MARKING, 0)
             if earlier := _bank_to_join(take, output, add, force):  # another build may have saved meanwhile
-                bank = with_take(earlier, sound, mono, labelled, given, force)
+                bank = add_take(earlier, sound, mono, labelled, given, force)
             else:
                 bank = new_bank(sound, mono, labelled, one_line(output.stem), given)
-            bank = with_acoustics(bank, cabin.result())
-            bank = credited(bank, credits)
+            bank = add_acoustics(bank, cabin.result())
+            bank = apply_credits(bank, credits)
             progress(_MARKING, 1)
             if earlier and earlier.groups[-1].synthetic and bank.model:
-                bank = filled(bank, earlier.rpm_range[1], progress)
+                bank = fill_holes(bank, earlier.rpm_range[1], progress)
             progress(_SAVING, 0)
-            (save_changed if earlier else save_bank)(bank, output)
+            (save_with_backup if earlier else save_bank)(bank, output)
     progress(_SAVING, 1)
     return bank

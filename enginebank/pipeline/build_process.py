@@ -20,14 +20,14 @@ import psutil
 
 import enginebank
 from takeio.errors import EngineBankError, FileError
-from takeio.progress import Progress, quiet
+from takeio.progress import Progress, no_progress
 
 _POLL_S = 0.1  # too short for a person to notice as a delay
 # -P keeps the current folder, which may hold a stranger's modules, off the import path.
 _COMMAND = sys.executable, "-P", "-c", f"import {__name__} as child; child._run_child()"
 
 
-class UnmarkedError(EngineBankError):
+class DialMarksNeededError(EngineBankError):
     """The dial's scale was not found, so the user must mark it."""
 
     brief: str  # the message without its instructions for a dial.json
@@ -52,11 +52,11 @@ def _kill_on(stop: Event, child: subprocess.Popen[bytes]) -> None:
             return
 
 
-def build_apart(
+def build_in_subprocess(
     files: Sequence[Path],
     output: Path,
     options: Mapping[str, object],
-    progress: Progress = quiet,
+    progress: Progress = no_progress,
     stopping: Event | None = None,
 ) -> list[str]:
     """Run `enginebank.build`, and return the take's warnings. Setting `stopping` ends it with an error."""
@@ -96,8 +96,8 @@ def _picklable(error: EngineBankError) -> EngineBankError:
 
     if not isinstance(error, ScaleNotFoundError):
         return EngineBankError(str(error))
-    unmarked = UnmarkedError(str(error))
-    unmarked.brief, unmarked.frame_s = error.brief, error.sample.time_s
+    unmarked = DialMarksNeededError(str(error))
+    unmarked.brief, unmarked.frame_s = error.brief, error.keyframe.time_s
     return unmarked
 
 

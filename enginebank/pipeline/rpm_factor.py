@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from enginebank.pipeline.take_files import TakeFiles
-from samplebank.bank import Given, RpmSource, Take
-from samplebank.order_tracking.guided import NotFollowedError
-from samplebank.order_tracking.plausibility import Misfit, find_misfit, has_likely_gain
-from samplebank.take_analysis import Tracked
+from samplebank.bank import LayoutHint, RpmSource, Take
+from samplebank.order_tracking.guided import ReadingMismatchError
+from samplebank.order_tracking.plausibility import Mismatch, find_mismatch, has_plausible_gain
+from samplebank.take_analysis import TrackedTake
 from takeio.errors import EngineBankError, FileError
 from takeio.reading import Reading
 from takeio.sound import Sound
@@ -27,7 +27,7 @@ _CAUSES = {
 }
 
 
-def scaled(reading: Reading, factor: float | None) -> Reading:
+def scale_reading(reading: Reading, factor: float | None) -> Reading:
     if factor is None:
         return reading
     dial = reading.dial
@@ -40,7 +40,7 @@ def _ratio_in_words(ratio: float) -> str:
     return {0.5: "half", 2: "twice"}.get(ratio, f"{ratio:.3g} times")
 
 
-def _describe_mismatch(misfit: Misfit, source: RpmSource, top_rpm: float) -> str:
+def _describe_mismatch(misfit: Mismatch, source: RpmSource, top_rpm: float) -> str:
     ratio, counted = misfit.speed_ratio, misfit.count_ratio
     count = f"--cylinders seems to be {_ratio_in_words(counted)} the true count" if counted else ""
     if ratio is None and count:
@@ -59,37 +59,37 @@ def _describe_mismatch(misfit: Misfit, source: RpmSource, top_rpm: float) -> str
 
 
 def _find_ratio(
-    source: RpmSource, mono: Sound, reading: Reading, follow: Callable[[Reading], Tracked]
+    source: RpmSource, mono: Sound, reading: Reading, follow: Callable[[Reading], TrackedTake]
 ) -> float | None:
     """Return the likely factor whose removal lets the reading be tracked, if there is one."""
     for ratio in _LIKELY_RATIOS[source]:
         with suppress(EngineBankError):
-            take = follow(scaled(reading, 1 / ratio)).take
-            if has_likely_gain(take) and find_misfit(mono, take, Given()) is None:
+            take = follow(scale_reading(reading, 1 / ratio)).take
+            if has_plausible_gain(take) and find_mismatch(mono, take, LayoutHint()) is None:
                 return ratio
     return None
 
 
 def track_and_check_gain(
-    path: Path, source: RpmSource, mono: Sound, reading: Reading, follow: Callable[[Reading], Tracked]
-) -> Tracked:
+    path: Path, source: RpmSource, mono: Sound, reading: Reading, follow: Callable[[Reading], TrackedTake]
+) -> TrackedTake:
     """Call `follow`, and raise an error if the reading is further off than its instrument can be."""
     try:
-        if has_likely_gain((tracked := follow(reading)).take):
+        if has_plausible_gain((tracked := follow(reading)).take):
             return tracked
-    except NotFollowedError:
+    except ReadingMismatchError:
         if (ratio := _find_ratio(source, mono, reading, follow)) is None:
             raise
     else:
         # Far from the reading, the comb may fit with the wrong teeth, and the gain then means nothing.
-        is_true = find_misfit(mono, tracked.take, Given()) is None
+        is_true = find_mismatch(mono, tracked.take, LayoutHint()) is None
         ratio = _find_ratio(source, mono, reading, follow) or (tracked.take.needle_gain if is_true else None)
-    misfit = Misfit("the sound does not fit it as it is", ratio)
+    misfit = Mismatch("the sound does not fit it as it is", ratio)
     raise FileError(path, _describe_mismatch(misfit, source, float(np.nanmax(reading.rpm))))
 
 
-def check_speeds(files: TakeFiles, mono: Sound, take: Take, given: Given) -> None:
-    if misfit := find_misfit(mono, take, given):
+def check_speeds(files: TakeFiles, mono: Sound, take: Take, given: LayoutHint) -> None:
+    if misfit := find_mismatch(mono, take, given):
         shown = {"log": files.log, "needle": files.video, "ear": None}[take.rpm_source]
         is_count = misfit.count_ratio and not misfit.speed_ratio
         problem = _describe_mismatch(misfit, take.rpm_source, float(np.nanmax(take.track.rpm)))

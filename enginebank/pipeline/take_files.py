@@ -10,12 +10,12 @@ from samplebank.store.reader import is_database
 from takeio.errors import EngineBankError, FileError
 from takeio.files import first_bytes
 from takeio.logs import read_log
-from takeio.logs.sample_and_hold import without_held_values
-from takeio.media import identify
-from takeio.progress import Progress, quiet
+from takeio.logs.sample_and_hold import drop_held_values
+from takeio.media import probe_media
+from takeio.progress import Progress, no_progress
 from takeio.reading import Reading
 from takeio.sound import check_limits
-from takeio.text import holds_text
+from takeio.text import is_text_file
 from takeio.video import Video, open_video
 
 FileKind = Literal["video", "sound", "log"]
@@ -44,8 +44,8 @@ class TakeFiles:
         return self.heard if isinstance(self.heard, Path) else self.heard.path
 
 
-def kind_of(path: Path) -> FileKind:
-    if holds_text(path):
+def classify_file(path: Path) -> FileKind:
+    if is_text_file(path):
         return "log"
     if is_database(path):
         raise FileError(
@@ -53,13 +53,13 @@ def kind_of(path: Path) -> FileKind:
         )
     if first_bytes(path, len(_ZIP)) == _ZIP:
         raise FileError(path, "this is a zip file or a workbook. Unpack it, or save the log as CSV.")
-    return "video" if identify(path).has_picture else "sound"
+    return "video" if probe_media(path).has_picture else "sound"
 
 
-def is_of_a_take(path: Path) -> bool:
+def is_take_file(path: Path) -> bool:
     try:
-        if kind_of(path) == "log":
-            read_log(path, quiet)
+        if classify_file(path) == "log":
+            read_log(path, no_progress)
     except EngineBankError:
         return False
     return True
@@ -81,7 +81,7 @@ def fingerprint(paths: Iterable[Path]) -> str:
 
 def sort_files(paths: list[Path], progress: Progress) -> TakeFiles:
     """Sort the files by kind. A file that is past a limit is refused here, before any long work."""
-    kinds = [(path, kind_of(path)) for path in paths]
+    kinds = [(path, classify_file(path)) for path in paths]
     videos, sounds, texts = (
         [path for path, kind in kinds if kind == wanted] for wanted in get_args(FileKind)
     )
@@ -92,7 +92,7 @@ def sort_files(paths: list[Path], progress: Progress) -> TakeFiles:
     video = open_video(videos) if videos else None
     for path in sounds or videos:
         check_limits(path)
-    logs = [Log(path, without_held_values(read_log(path, progress))) for path in texts]
+    logs = [Log(path, drop_held_values(read_log(path, progress))) for path in texts]
     if len(logs) > 1:
         raise FileError(texts[1], "this is a second log. Give one take at a time, the next with --add.")
     if (heard := sounds[0] if sounds else video) is None:

@@ -5,14 +5,14 @@ from functools import partial
 from pathlib import Path
 
 from enginebank.pipeline.audio_stage import CameraAudio
-from enginebank.pipeline.rpm_factor import scaled, track_and_check_gain
+from enginebank.pipeline.rpm_factor import scale_reading, track_and_check_gain
 from enginebank.pipeline.take_files import TakeFiles
-from enginebank.reader import showing_the_frame
-from samplebank.bank import Given, RpmSource, SoundSource
-from samplebank.order_tracking.guided import NotFollowedError
-from samplebank.take_analysis import Tracked, follow_by_ear, follow_reading, sped_up, warned
+from enginebank.reader import save_frame_on_scale_error
+from samplebank.bank import LayoutHint, RpmSource, SoundSource
+from samplebank.order_tracking.guided import ReadingMismatchError
+from samplebank.take_analysis import TrackedTake, add_warnings, scale_track, track_by_ear, track_by_reading
 from samplebank.time_alignment.clock_drift import Sync
-from samplebank.time_alignment.order_matching import sync_by_orders
+from samplebank.time_alignment.order_matching import align_by_orders
 from takeio.errors import EngineBankError, FileError
 from takeio.progress import Progress
 from takeio.reading import Reading
@@ -29,7 +29,7 @@ _UNMATCHED = (
 class Hints:
     """What the user has stated about a take."""
 
-    engine: Given
+    engine: LayoutHint
     offset_s: float | None
     dial: Path | None
     features: str | None
@@ -61,13 +61,13 @@ def _track_reading(
     sync: Sync | None,
     hints: Hints,
     progress: Progress,
-) -> Tracked:
+) -> TrackedTake:
     """Track the engine by the reading of the file `shown`. Without `sync`, align the two by the orders."""
     source: RpmSource = "log" if files.log and shown == files.log.path else "needle"
 
-    def follow_as(read: Reading) -> Tracked:
+    def follow_as(read: Reading) -> TrackedTake:
         progress(_SYNCING, 0.5)
-        found = sync or sync_by_orders(mono, read)
+        found = sync or align_by_orders(mono, read)
         progress(_SYNCING, 1)
         if found is None:
             raise FileError(
@@ -75,13 +75,15 @@ def _track_reading(
                 f"it cannot be lined up with {shown.name}, because the engine speed there does not change "
                 "while the sound lasts. Blip the throttle in each take, or give --offset.",
             )
-        return follow_reading(mono, read, found, _sound_source(files), source, progress)
+        return track_by_reading(mono, read, found, _sound_source(files), source, progress)
 
     try:
         if hints.rpm_factor is None:
             return track_and_check_gain(shown, source, mono, reading, follow_as)
-        return follow_as(scaled(reading, None if files.log and source == "needle" else hints.rpm_factor))
-    except NotFollowedError:
+        return follow_as(
+            scale_reading(reading, None if files.log and source == "needle" else hints.rpm_factor)
+        )
+    except ReadingMismatchError:
         if sync and sync.exact:
             problem = (
                 "no engine that follows the needle can be heard in it. Record with the microphone near the "
@@ -108,7 +110,7 @@ def read_needle(files: TakeFiles, hints: Hints, output: Path, progress: Progress
     from rpmvision import NoNeedleError  # sound with a log needs no OpenCV
     from rpmvision.reader import read_video
 
-    with showing_the_frame(output):
+    with save_frame_on_scale_error(output):
         try:
             return read_video(files.video, dial=hints.dial, features=hints.features, progress=progress)
         except NoNeedleError:
@@ -124,7 +126,7 @@ def _track_needle(
     camera: CameraAudio | EngineBankError | None,
     hints: Hints,
     progress: Progress,
-) -> Tracked:
+) -> TrackedTake:
     assert files.video
     track = partial(_track_reading, files, mono, files.video.path, needle, hints=hints, progress=progress)
     if not files.has_recorder:
@@ -134,7 +136,7 @@ def _track_needle(
     if isinstance(camera, EngineBankError):
         raise camera
     tracked = track(camera.sync if camera else None)
-    return warned(tracked, _UNMATCHED) if camera and not camera.sync else tracked
+    return add_warnings(tracked, _UNMATCHED) if camera and not camera.sync else tracked
 
 
 def track_engine(
@@ -144,7 +146,7 @@ def track_engine(
     hints: Hints,
     progress: Progress,
     mono: Sound,
-) -> Tracked:
+) -> TrackedTake:
     """Track the engine by the needle, or else by the log, or else by ear. A log also gives its throttle."""
     by_needle = needle and _track_needle(files, mono, needle, camera, hints, progress)
     if files.log:
@@ -157,11 +159,11 @@ def track_engine(
         return by_needle
     else:
         cylinders, strokes = hints.engine.cylinders or 0, hints.engine.strokes or 4
-        tracked = follow_by_ear(mono, cylinders, strokes, _sound_source(files), progress)
-        tracked = sped_up(tracked, hints.rpm_factor or 1)
+        tracked = track_by_ear(mono, cylinders, strokes, _sound_source(files), progress)
+        tracked = scale_track(tracked, hints.rpm_factor or 1)
     if not files.video:
         return tracked
     instead = "the log was used" if files.log else "the engine was tracked by ear"
-    return warned(
+    return add_warnings(
         tracked, f"no needle could be read in the video, so {instead}. If it shows one, try --dial."
     )

@@ -16,7 +16,7 @@ def _point(degrees: float, radius: float) -> tuple[str, str]:
     return f"{radius * math.cos(angle):.1f}", f"{radius * math.sin(angle):.1f}"
 
 
-def dial_drawing(take: Take) -> Element | None:
+def draw_dial(take: Take) -> Element | None:
     """Draw the dial as SVG that needs no style sheet, or return None if the take has no dial."""
     if (dial := describe_dial(take)) is None:
         return None

@@ -7,10 +7,16 @@ import numpy as np
 
 from enginebank.report.charts import Axis, line_chart
 from enginebank.report.markup import section, table, tag
-from player.model.body_filter import body_places
-from player.model.network import settled_settings
-from player.model.pulse_train import PULSE_POINTS, cylinder_gains, cylinder_timings_deg, parts_of, pulse_shape
-from samplebank.acoustics.karplus_strong import LEAST_AMOUNT, Resonator
+from player.model.body_filter import knot_positions
+from player.model.network import steady_parameters
+from player.model.pulse_train import (
+    PULSE_POINTS,
+    cylinder_gains,
+    cylinder_timings_deg,
+    pulse_shape,
+    split_params,
+)
+from samplebank.acoustics.karplus_strong import MIN_AMOUNT, Resonator
 from samplebank.model_weights import BODY_KNOTS, Model
 
 _SHOWN_DEG = 360  # the first half of the cycle, so that the pulse is drawn larger
@@ -28,7 +34,9 @@ def _pulse_chart(model: Model) -> Element:
     (slow, light), (fast, heavy) = (model.weights[end][:2].tolist() for end in ("lowest", "highest"))
     speeds = np.exp([0.8 * slow + 0.2 * fast, 0.2 * slow + 0.8 * fast])
     cases = list(dict.fromkeys((round(rpm, -1), round(load, 1)) for load in (heavy, light) for rpm in speeds))
-    shapes = pulse_shape(np, parts_of(model.weights, settled_settings(model.weights, *np.transpose(cases))))
+    shapes = pulse_shape(
+        np, split_params(model.weights, steady_parameters(model.weights, *np.transpose(cases)))
+    )
     shapes /= np.abs(shapes).max(axis=1, keepdims=True) + 1e-30
     angle = Axis("degrees of crank", 0, _SHOWN_DEG)
     size = Axis("share of its peak", min(shapes.min(), 0) - 0.05, 1.05)
@@ -41,7 +49,9 @@ def _cylinder_table(model: Model) -> Element:
     """List each cylinder's level and timing, averaged over the range of speed at the mean load."""
     weights, rows = model.weights, dict[str, tuple[str, ...]]()
     speeds = np.exp(np.linspace(weights["lowest"][0], weights["highest"][0], 8))
-    parts = parts_of(weights, settled_settings(weights, speeds, np.full(len(speeds), weights["mean"][1])))
+    parts = split_params(
+        weights, steady_parameters(weights, speeds, np.full(len(speeds), weights["mean"][1]))
+    )
     levels_db = _DB_PER_NEPER * np.log(cylinder_gains(np, parts)).mean(axis=0)
     late_deg = cylinder_timings_deg(np, parts).mean(axis=0)
     for index, firing in enumerate(weights["cylinders"].argmax(axis=1)):
@@ -53,7 +63,7 @@ def _cylinder_table(model: Model) -> Element:
 
 def _pipe_row(pipe: Resonator) -> tuple[str, ...]:
     end, amount = "open end" if pipe.amount < 0 else "closed end", abs(pipe.amount)
-    return f"{pipe.length_m:.2f} m", f"{amount:.2f}", "hardly rings" if amount < LEAST_AMOUNT else end
+    return f"{pipe.length_m:.2f} m", f"{amount:.2f}", "hardly rings" if amount < MIN_AMOUNT else end
 
 
 def _pipe_table(model: Model) -> Element:
@@ -65,7 +75,7 @@ def _response_chart(model: Model) -> Element:
     frequency, level = Axis("Hz", 30, 6000, logarithmic=True), Axis("dB", -40, 25)
     hz = np.geomspace(frequency.low, frequency.high, _RESPONSE_POINTS)
     knots = model.weights["body"].mean(axis=0)
-    body_db = _DB_PER_NEPER * np.interp(body_places(hz), np.arange(BODY_KNOTS), knots)
+    body_db = _DB_PER_NEPER * np.interp(knot_positions(hz), np.arange(BODY_KNOTS), knots)
     pipes_db = _DB_PER_NEPER * np.log(np.abs(model.exhaust.gain(hz)))
     curves = ("The pipes", pipes_db), ("Silencer, room and microphone", body_db - body_db.max())
     return line_chart("Response from engine to microphone", frequency, level, frequency.position(hz), curves)

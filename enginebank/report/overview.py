@@ -5,8 +5,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from dsp.bands import BANDS_HZ
-from enginebank.info.coverage import coverage, coverage_rows, missing
-from enginebank.info.summary import cabin_line, overview
+from enginebank.info.coverage import coverage, coverage_rows, describe_shortfalls
+from enginebank.info.summary import cabin_line, overview_lines
 from enginebank.report.charts import RANGE_DB, Axis, bin_centres, chart, heat_map, line_chart
 from enginebank.report.markup import section, sentence_case, table, tag
 from enginebank.report.spectra import HIGHEST_ORDER, band_power, decibels, order_map
@@ -27,7 +27,7 @@ def _coverage_cell(seconds: float) -> Element:
 def coverage_section(bank: Bank) -> Element:
     bands = coverage(bank)
     rows = {sentence_case(label): map(_coverage_cell, row) for label, row in coverage_rows(bands).items()}
-    advice = [tag("li.warning", f"{sentence_case(text)}.") for text in missing(bank)]
+    advice = [tag("li.warning", f"{sentence_case(text)}.") for text in describe_shortfalls(bank)]
     return section(
         "Coverage",
         "Seconds of sound, by speed and load. Where part load is missing, the player blends the other two.",
@@ -39,7 +39,7 @@ def coverage_section(bank: Bank) -> Element:
 
 def overview_list(bank: Bank) -> Element:
     terms = tag("dl")
-    for label, lines in overview(bank).items():
+    for label, lines in overview_lines(bank).items():
         terms.extend([tag("dt", label), tag("dd", sentence_case("; ".join(lines)))])
     return terms
 
@@ -83,7 +83,7 @@ def _cabin_charts(cabin: Cabin) -> Element:
 
 def cabins_section(bank: Bank) -> Element:
     if not bank.cabins:
-        return section("Cabins", f"{sentence_case(overview(bank)['Cabins'][0])}.")
+        return section("Cabins", f"{sentence_case(overview_lines(bank)['Cabins'][0])}.")
     return section(
         "Cabins",
         "The response shows how each frequency changes between the engine and the seat. Coherence is the "

@@ -11,27 +11,27 @@ from enginebank.report.model import model_section
 from enginebank.report.overview import cabins_section, coverage_section, orders_section, overview_list
 from enginebank.report.takes import take_section
 from player.static_site import APP_FOLDER
-from samplebank.bank import Bank, recorded
-from takeio.atomic_write import replacing
-from takeio.signatures import MARK
+from samplebank.bank import Bank, without_synthetic
+from takeio.atomic_write import replace_atomically
+from takeio.signatures import SOFTWARE_NAME
 
 _MAX_TAKES = 8  # each adds a megabyte or more
 _STYLE, _SCRIPT = ((Path(__file__).parent / name).read_text("utf-8") for name in ("report.css", "report.js"))
 _SCRIPT_HASH = base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode()
-POLICY = (
+CONTENT_SECURITY_POLICY = (
     "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'; "
     f"script-src 'sha256-{_SCRIPT_HASH}'"
 )
 
 
 def report_html(whole: Bank) -> bytes:
-    bank = recorded(whole)
+    bank = without_synthetic(whole)
     name, numbers = one_line(bank.name), range(len(bank.takes))
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
-        tag("meta", name="generator", content=MARK),
-        tag("meta", http_equiv="Content-Security-Policy", content=POLICY),
+        tag("meta", name="generator", content=SOFTWARE_NAME),
+        tag("meta", http_equiv="Content-Security-Policy", content=CONTENT_SECURITY_POLICY),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("title", f"{name} · enginebank report"),
         tag("link", rel="icon", href=data_url("image/svg+xml", (APP_FOLDER / "icon.svg").read_bytes())),
@@ -55,5 +55,5 @@ def report_html(whole: Bank) -> bytes:
 
 def write_report(bank: Bank, path: Path) -> None:
     content = report_html(bank)
-    with replacing(path) as draft:
+    with replace_atomically(path) as draft:
         draft.write_bytes(content)

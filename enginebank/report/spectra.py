@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dsp.arrays import Array
 from dsp.bands import band_means, bin_edges
 from dsp.blocks import padded
-from dsp.spectra import tapered_spectra
+from dsp.spectra import hann_spectra
 from samplebank.bank import Bank
 from samplebank.pack.layers import frame_at
 
@@ -27,7 +27,7 @@ def decibels(power: Array) -> Array:
 def power_spectra(read: Callable[[int, int], Array], centres: Array, frames: int) -> Array:
     """Return [centre, bin] for windows of a sound. `read(start, stop)` gives it as [frame, channel]."""
     starts = (int(centre) - frames // 2 for centre in centres)
-    spectra = (tapered_spectra(read(start, start + frames).T) for start in starts)
+    spectra = (hann_spectra(read(start, start + frames).T) for start in starts)
     return np.array([(np.abs(spectrum) ** 2).mean(axis=0) for spectrum in spectra], np.float32)
 
 
@@ -45,7 +45,7 @@ def _order_spectrum(bank: Bank, cycles: Array) -> Array:
     # Average between the edges. Samples at the edges would alias the treble into the low orders.
     sums = np.cumsum(sound, axis=0, dtype=float).T
     means = np.diff([np.interp(edges - first, np.arange(len(each)), each) for each in sums]) / np.diff(edges)
-    spectrum = tapered_spectra(means, 2 * _WINDOW_CYCLES * _POINTS_PER_CYCLE)
+    spectrum = hann_spectra(means, 2 * _WINDOW_CYCLES * _POINTS_PER_CYCLE)
     return np.asarray((np.abs(spectrum[:, :_ORDER_BINS]) ** 2).mean(axis=0))
 
 

@@ -11,11 +11,11 @@ from dsp.blocks import padded
 from enginebank.info.facts import sound_seconds
 from enginebank.info.summary import take_lines
 from enginebank.report.charts import Axis, bin_centres, chart, heat_map, line_chart, polyline, span_bars
-from enginebank.report.dial import dial_drawing
+from enginebank.report.dial import draw_dial
 from enginebank.report.markup import data_url, section, sentence_case, tag
 from enginebank.report.mp3 import encode_mp3
 from enginebank.report.spectra import band_power, decibels, power_spectra
-from player.replay import LONGEST_S, Stored, original_and_replay, stored_take
+from player.replay import MAX_EXCERPT_S, StoredTake, original_and_replay, stored_take
 from samplebank.bank import KINDS, RPM_PER_CYCLE_HZ, Bank, Group, LeftOut, Take
 from takeio.sound import Sound
 
@@ -26,7 +26,7 @@ _RANGE_HZ = (25, 12_000)  # from the firing frequency of an idling four up to th
 _MAX_WARNINGS = 20  # a stranger's bank may hold any number
 
 
-def _rpm_spectrogram(stored: Stored, time: Axis, speed: Axis) -> Element:
+def _rpm_spectrogram(stored: StoredTake, time: Axis, speed: Axis) -> Element:
     """Draw a spectrogram that is scaled so that the firing frequency lies at the engine's RPM."""
     rate_hz, hz_per_rpm = stored.bank.rate_hz, len(stored.bank.engine.firing_deg) / RPM_PER_CYCLE_HZ
     frames = round(2 * _WINDOW_S * rate_hz)  # twice the usual window, since only the bass is shown
@@ -40,7 +40,7 @@ def _bars(style: str, spans: Sequence[Group | LeftOut], time: Axis) -> Element:
     return span_bars(style, time.position(starts_s), time.position(ends_s))
 
 
-def _tracking_figure(stored: Stored, take: Take, number: int) -> list[Element]:
+def _tracking_figure(stored: StoredTake, take: Take, number: int) -> list[Element]:
     bank, track = stored.bank, take.track
     time = Axis(
         "seconds", 0, min(max(sound_seconds(track), 1), 1e6)
@@ -71,7 +71,7 @@ def _log_spectrogram(sound: Sound, edges_hz: Array) -> Array:
     return np.asarray(band_power(power, sound.rate_hz, edges_hz) * edges_hz[1:])
 
 
-def _replay_figures(stored: Stored) -> list[Element]:
+def _replay_figures(stored: StoredTake) -> list[Element]:
     start_s, *sounds = original_and_replay(stored)
     time = Axis("seconds", start_s, start_s + sounds[0].duration_s)
     frequency = Axis("Hz", _RANGE_HZ[0], min(_RANGE_HZ[1], sounds[0].rate_hz / 2), logarithmic=True)
@@ -88,7 +88,8 @@ def _replay_figures(stored: Stored) -> list[Element]:
     curves = ("Original", original - original.max()), ("Replay", replay - original.max())
     level, x = Axis("dB", -60, 3), bin_centres(len(original))
     note = (
-        f"Up to {LONGEST_S} seconds, with no cabin. Start one while the other plays, to switch over at the "
+        f"Up to {MAX_EXCERPT_S} seconds, with no cabin. Start one while the other plays, to switch over at "
+        "the "
         "same moment. The player is given only the RPM and the load, but it draws on this same recording, so "
         "another drive is a harder test."
     )
@@ -104,7 +105,7 @@ def take_section(bank: Bank, number: int) -> Element:
     take, stored = bank.takes[number], stored_take(bank, number)
     lines = [tag("li", sentence_case(text)) for text in take_lines(take)]
     lines += [tag("li.warning", sentence_case(text)) for text in take.warnings[:_MAX_WARNINGS]]
-    if (dial := dial_drawing(take)) is not None:
+    if (dial := draw_dial(take)) is not None:
         lines.append(tag("li", "The green marks show the scale as found. Each should point at its numeral."))
     figures = [*_tracking_figure(stored, take, number), *_replay_figures(stored)] if len(stored.rpm) else []
     return section(f"Take {number + 1}", None, tag("div.beside", dial, tag("ul", *lines)), *figures)

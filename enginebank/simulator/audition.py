@@ -8,19 +8,19 @@ import numpy as np
 
 from dsp.convolution import Convolver
 from dsp.fades import end_ramps
-from enginebank.playback import with_cabin
-from enginebank.simulator.scenes import Hearing, output_for
-from player.effects.cabins import cabin_named, usual_cabin
-from player.effects.impulse_response import at_rate, routed
+from enginebank.playback import resolve_cabin
+from enginebank.simulator.scenes import OutputSettings, make_output_stage
+from player.effects.cabins import default_cabin, find_cabin
+from player.effects.impulse_response import resample_response, route_channels
 from player.loudness import engine_loudness, loudness
 from player.scene.car import Car, check_level
 from player.stream import Player
-from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, Cabin
+from samplebank.acoustics.cabin import MAX_RESPONSE_S, Cabin
 from samplebank.bank import FASTEST_RPM, Bank
 from samplebank.clips import FASTEST_KMH
 from takeio.errors import EngineBankError, FileError
 from takeio.sound import Sound, check_limits, sound_blocks
-from takeio.sound.samples import resampled
+from takeio.sound.samples import resample_blocks
 from takeio.spool import Spool
 from takeio.wav_writer import check_wav_length, write_blocks
 
@@ -30,7 +30,7 @@ _FADE_S = 0.05  # so that the car does not start or stop with a click
 
 
 @dataclass(frozen=True)
-class Cruise:
+class OperatingPoint:
     speed_kmh: float
     rpm: float
     load: float
@@ -45,7 +45,7 @@ def _read_programme(path: Path, rate_hz: int) -> Sound:
     downmix = np.vstack([np.eye(2), np.full((32, 2), 0.5)])[:channels, : min(channels, 2)].astype(np.float32)
     finite = (np.nan_to_num(block.samples[:]) for block in chain([first], blocks))
     clipped = (samples.clip(-_SAMPLE_LIMIT, _SAMPLE_LIMIT) @ downmix for samples in finite)
-    if not _peak(sound := resampled(clipped, downmix.shape[1], first.rate_hz, rate_hz)):
+    if not _peak(sound := resample_blocks(clipped, downmix.shape[1], first.rate_hz, rate_hz)):
         raise FileError(path, "it is all silence. Give a file with sound in it.")
     return sound
 
@@ -53,14 +53,14 @@ def _read_programme(path: Path, rate_hz: int) -> Sound:
 def _convolve(sound: Sound, cabin: Cabin | None) -> Sound:
     """Return the sound at two ears, followed by the cabin's reverberant tail."""
     channels, at_ears = sound.samples.shape[1], Spool(2, np.float32)
-    taps = at_rate(cabin.taps, cabin.rate_hz, sound.rate_hz) if cabin else np.ones((1, 1, 1))
-    convolver = Convolver(np.asarray(routed(taps / np.abs(taps).max(), channels, 2), np.float32))
+    taps = resample_response(cabin.taps, cabin.rate_hz, sound.rate_hz) if cabin else np.ones((1, 1, 1))
+    convolver = Convolver(np.asarray(route_channels(taps / np.abs(taps).max(), channels, 2), np.float32))
     for block in chain(sound.blocks(), [np.zeros((taps.shape[-1], channels), np.float32)]):
         at_ears.append(convolver.process(block.T).T)
     return Sound(at_ears, sound.rate_hz)
 
 
-def _mix_with_car(at_ears: Sound, gain: float, car: Car, point: Cruise) -> Sound:
+def _mix_with_car(at_ears: Sound, gain: float, car: Car, point: OperatingPoint) -> Sound:
     mix, fade = Spool(2, np.float32), _FADE_S * car.rate_hz
     for block in at_ears.blocks():
         noise = car.render(len(block), rpm=point.rpm, load=point.load, speed_kmh=point.speed_kmh)
@@ -73,8 +73,8 @@ def write_audition(
     bank: Bank,
     path: Path,
     output: Path,
-    point: Cruise,
-    settings: Hearing,
+    point: OperatingPoint,
+    settings: OutputSettings,
     *,
     cabin: str | None,
     through: str | None,
@@ -87,12 +87,12 @@ def write_audition(
         if not 0 <= value <= highest:
             raise EngineBankError(f"{flag} is {value:g}. Give 0 to {highest}.")
     check_level("--level", level_db)
-    stage, (seated, name) = output_for(settings, bank.rate_hz), with_cabin(bank, cabin)
-    source, wanted = (seated, name) if through is None else with_cabin(bank, through)
-    response = cabin_named(source, usual_cabin(source) if wanted is None else wanted)
+    stage, (seated, name) = make_output_stage(settings, bank.rate_hz), resolve_cabin(bank, cabin)
+    source, wanted = (seated, name) if through is None else resolve_cabin(bank, through)
+    response = find_cabin(source, default_cabin(source) if wanted is None else wanted)
     car = Car(seated, Player(seated, cabin=name, channels=2), seed=0, road_db=road_db)
     sound = _read_programme(path, bank.rate_hz)
-    check_wav_length(output, sound.duration_s + LONGEST_RESPONSE_S, stage.channels, bank.rate_hz)
+    check_wav_length(output, sound.duration_s + MAX_RESPONSE_S, stage.channels, bank.rate_hz)
     at_ears = _convolve(sound, response)
     wanted_level = engine_loudness(bank) * 10 ** (level_db / 20)
     level = max(loudness(at_ears.samples, bank.rate_hz), 1e-3 * _peak(at_ears))  # the meter may miss a click

@@ -8,15 +8,15 @@ from dsp.arrays import Array, runs
 from dsp.bands import BANDS_HZ
 from dsp.fades import end_ramps
 from enginebank.cabins.files import read_audible
-from player.loudness import engine_loudness, loudness_course
-from player.scene.noise_loops import looped, shaped_noise
+from player.loudness import engine_loudness, momentary_power
+from player.scene.noise_loops import make_seamless_loop, shaped_noise
 from samplebank.bank import Bank
-from samplebank.clips import LONGEST_CLIP_S, Clip, clip_of
-from samplebank.segmentation.channel_selection import HOLDS_SPEECH, speech_in
+from samplebank.clips import MAX_CLIP_S, Clip, quantise_clip
+from samplebank.segmentation.channel_selection import HOLDS_SPEECH, find_speech_in_channels
 from takeio.errors import FileError
 from takeio.sound import Sound
 from takeio.tables import read_table
-from takeio.text import holds_text
+from takeio.text import is_text_file
 
 _SHORTEST_ROAD_S, _LOOP_S = 2, 15  # a longer loop repeats less audibly, but makes the bank larger
 _STEP_S = 0.1  # in the search for speech and knocks: about the length of a syllable
@@ -33,7 +33,7 @@ _ADVICE = "Record 10 to 20 s at a steady speed."
 def _speech_free_spans(sound: Sound) -> list[tuple[int, int]]:
     """Return the first frame of each span, and the frame after its last."""
     step = round(_STEP_S * sound.rate_hz)
-    spoken = speech_in(sound, np.arange(0, len(sound.samples), step) / sound.rate_hz)
+    spoken = find_speech_in_channels(sound, np.arange(0, len(sound.samples), step) / sound.rate_hz)
     return [(first * step, min(stop * step, len(sound.samples))) for first, stop in runs(~spoken)]
 
 
@@ -83,14 +83,16 @@ def _read_spectrum_db(path: Path) -> Array:
 
 
 def read_road(path: Path, speed_kmh: float, rate_hz: int, keep_speech: bool) -> Clip:
-    if holds_text(path):
+    if is_text_file(path):
         rng = np.random.default_rng(round(1000 * speed_kmh))  # so that two speeds' loops are uncorrelated
         noise = shaped_noise(_read_spectrum_db(path), _LOOP_S * rate_hz, rate_hz, rng)
-        return clip_of(noise[:, None], speed_kmh=speed_kmh)
+        return quantise_clip(noise[:, None], speed_kmh=speed_kmh)
     sound = read_audible(path, rate_hz)
     samples = _steadiest_span(path, sound if keep_speech else _longest_without_speech(path, sound))
     is_mono = np.std(samples[:, 0] - samples[:, -1]) < _DUAL_MONO * samples.std()
-    return clip_of(looped(samples[:, :1] if is_mono else samples, rate_hz), speed_kmh=speed_kmh)
+    return quantise_clip(
+        make_seamless_loop(samples[:, :1] if is_mono else samples, rate_hz), speed_kmh=speed_kmh
+    )
 
 
 def read_one_shot(path: Path, event: str, bank: Bank, keep_speech: bool) -> Clip:
@@ -101,11 +103,11 @@ def read_one_shot(path: Path, event: str, bank: Bank, keep_speech: bool) -> Clip
     floor = np.quantile(envelope[envelope > 0], 0.2)
     above = np.flatnonzero(envelope >= np.clip(3 * floor, *np.multiply(_GATE_RANGE, envelope.max())))
     start_s, end_s = _ENVELOPE_S * above[0] - _ATTACK_S, _ENVELOPE_S * (above[-1] + 1) + _TAIL_S
-    if end_s - start_s >= LONGEST_CLIP_S:
-        raise FileError(path, f"it sounds for over {LONGEST_CLIP_S} s, too long for a one-shot. Trim it.")
+    if end_s - start_s >= MAX_CLIP_S:
+        raise FileError(path, f"it sounds for over {MAX_CLIP_S} s, too long for a one-shot. Trim it.")
     samples = sound.between(start_s, min(end_s, sound.duration_s))
     fall = np.clip(sound.duration_s - end_s + _TAIL_S, _ATTACK_S, _TAIL_S) * bank.rate_hz
     samples = samples * end_ramps(np.arange(len(samples)), len(samples), _ATTACK_S * bank.rate_hz, fall)
     padded = np.pad(samples, ((bank.rate_hz // 10,) * 2, (0, 0)))  # by the length of the loudness window
-    gain = engine_loudness(bank) / np.sqrt(loudness_course(padded, bank.rate_hz).max())
-    return clip_of(samples * min(gain, 0.8 / np.abs(samples).max()), event=event)  # 2 dB of headroom
+    gain = engine_loudness(bank) / np.sqrt(momentary_power(padded, bank.rate_hz).max())
+    return quantise_clip(samples * min(gain, 0.8 / np.abs(samples).max()), event=event)  # 2 dB of headroom

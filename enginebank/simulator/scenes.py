@@ -16,14 +16,14 @@ from player.scene.spatialisation import Spatialiser
 from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import Bank
-from samplebank.clips import shots_of
+from samplebank.clips import one_shots
 from takeio.errors import EngineBankError, FileError
 
 _MOST_TRAFFIC = 16  # each car has its own player, so this bounds the time and the memory
 
 
 @dataclass(frozen=True)
-class Hearing:
+class OutputSettings:
     """How the listener hears the scene. The default is plain stereo."""
 
     layout: str | None = None
@@ -31,7 +31,7 @@ class Hearing:
     sofa: Path | None = None
 
 
-def output_for(settings: Hearing, rate_hz: int) -> OutputStage:
+def make_output_stage(settings: OutputSettings, rate_hz: int) -> OutputStage:
     filters = None
     if (layout := settings.layout) not in (None, *SPEAKERS):
         raise EngineBankError(f"There is no layout named {layout!r}. Use one of: {', '.join(SPEAKERS)}.")
@@ -49,7 +49,7 @@ def output_for(settings: Hearing, rate_hz: int) -> OutputStage:
     return OutputStage(layout, filters, rate_hz)
 
 
-def _spatialiser(settings: Hearing, layout: str, rate_hz: int) -> Spatialiser:
+def _spatialiser(settings: OutputSettings, layout: str, rate_hz: int) -> Spatialiser:
     if settings.sofa:
         from enginebank.simulator.sofa import read_hrtf
 
@@ -58,7 +58,7 @@ def _spatialiser(settings: Hearing, layout: str, rate_hz: int) -> Spatialiser:
 
 
 def _read_traffic_drive(bank: Bank, path: Path, own: Drive) -> Drive:
-    drive = read_drive(path, shots_of(bank.clips))
+    drive = read_drive(path, one_shots(bank.clips))
     if drive.place_m is None:
         raise FileError(path, "another car needs a path. Add the columns x_m and y_m.")
     if drive.time_s[0] >= own.time_s[-1] or drive.time_s[-1] <= own.time_s[0]:
@@ -66,7 +66,7 @@ def _read_traffic_drive(bank: Bank, path: Path, own: Drive) -> Drive:
     return drive
 
 
-def traffic_of(
+def make_traffic(
     others: Sequence[tuple[Bank, Path]], own: Drive, rate_hz: int, seed: int, road_db: float
 ) -> list[tuple[Car, Drive]]:
     """Give each car its own seed, so that two cars of one bank do not play the same samples."""
@@ -81,8 +81,8 @@ def traffic_of(
     return cars
 
 
-def scene_blocks(
-    cars: Sequence[tuple[Car, Drive]], output: OutputStage, settings: Hearing, rate_hz: int
+def render_scene(
+    cars: Sequence[tuple[Car, Drive]], output: OutputStage, settings: OutputSettings, rate_hz: int
 ) -> Iterator[Array]:
     """Yield [frame, loudspeaker] while the first car drives. The listener sits in it unless it has a path."""
     own_car, own = cars[0]

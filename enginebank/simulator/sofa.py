@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Array
-from player.effects.impulse_response import at_rate
+from player.effects.impulse_response import resample_response
 from player.scene.spatialisation import Spatialiser, equalise_diffuse_field, make_hrtf
-from takeio.errors import EngineBankError, FileError, blaming
+from takeio.errors import EngineBankError, FileError, file_context
 from takeio.files import first_bytes
 
 _HDF5 = b"\x89HDF"
@@ -64,7 +64,7 @@ def _parse_hrtf(file: Any, rate_hz: int) -> Spatialiser:
     if not 8_000 <= own_hz <= 384_000 or not responses.any(axis=2).all():
         raise EngineBankError(f"its responses are silent, or their sample rate is impossible. {_ADVICE}")
     delay_s = np.broadcast_to(_finite_values(file.Data_Delay[:]), shape[:2])[rows] / own_hz
-    head = make_hrtf(azimuth_deg, at_rate(responses, own_hz, rate_hz), rate_hz, delay_s)
+    head = make_hrtf(azimuth_deg, resample_response(responses, own_hz, rate_hz), rate_hz, delay_s)
     if np.abs(head.delay_s).max() > _LONGEST_DELAY_S:
         raise EngineBankError(f"its responses begin at times too far apart for one head. {_ADVICE}")
     return equalise_diffuse_field(head, rate_hz)
@@ -80,7 +80,7 @@ def read_hrtf(path: Path, rate_hz: int) -> Spatialiser:
         raise FileError(path, f"SOFA files need the package sofar. {advice}") from None
     try:
         # The path is made absolute, so that netCDF cannot mistake it for a URL.
-        with blaming(path), sofar.SofaStream(str(path.absolute())) as file:
+        with file_context(path), sofar.SofaStream(str(path.absolute())) as file:
             return _parse_hrtf(file, rate_hz)
     except (OSError, RuntimeError, AttributeError, ValueError, TypeError, KeyError, IndexError) as error:
         raise FileError(path, f"it is damaged, or another kind of SOFA file. {_ADVICE}") from error

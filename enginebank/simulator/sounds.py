@@ -11,16 +11,16 @@ from player.loudness import loudness
 from player.scene.road import ROAD_EXPONENT
 from samplebank.bank import Bank
 from samplebank.clips import (
-    FAINTEST_DB,
     FASTEST_KMH,
-    LOUDEST_DB,
-    MOST_ROADS,
-    MOST_SHOTS,
+    MAX_GAIN_DB,
+    MAX_ONE_SHOTS,
+    MAX_ROAD_LOOPS,
+    MIN_GAIN_DB,
     SLOWEST_KMH,
     Clip,
     is_event_name,
-    roads_of,
-    shots_of,
+    one_shots,
+    road_loops,
 )
 from samplebank.store.reader import load_bank
 from samplebank.store.update import change_bank
@@ -84,16 +84,19 @@ def add_sound(
     else:
         clip = read_one_shot(file, str(event), bank, keep_speech)
     clip = replace(clip, gain_db=clip.gain_db + gain_db)
-    if not FAINTEST_DB <= clip.gain_db <= (LOUDEST_DB if speed_kmh else _LOUDEST_SHOT_DB):
+    if not MIN_GAIN_DB <= clip.gain_db <= (MAX_GAIN_DB if speed_kmh else _LOUDEST_SHOT_DB):
         raise FileError(file, f"it cannot be kept with --gain {gain_db:g}. Give a gain nearer to 0.")
 
     def with_clip(latest: Bank) -> Bank:
         others = _other_clips(latest, key)
         if len(others) < len(latest.clips) and not force:
             raise FileError(path, f"it has {clip.label} already. Replace it with --force.")
-        _check_road_level(file, clip, roads_of(others), latest.rate_hz)
-        if len(roads_of(clips := (*others, clip))) > MOST_ROADS or len(shots_of(clips)) > MOST_SHOTS:
-            limits = f"{MOST_ROADS} road sounds and {MOST_SHOTS} one-shots"
+        _check_road_level(file, clip, road_loops(others), latest.rate_hz)
+        if (
+            len(road_loops(clips := (*others, clip))) > MAX_ROAD_LOOPS
+            or len(one_shots(clips)) > MAX_ONE_SHOTS
+        ):
+            limits = f"{MAX_ROAD_LOOPS} road sounds and {MAX_ONE_SHOTS} one-shots"
             raise FileError(path, f"a bank holds at most {limits}. Remove one.")
         return replace(latest, clips=clips)
 

@@ -11,15 +11,15 @@ from dsp.loudspeaker_layouts import MEASURED_CHANNELS, SPEAKERS, layout_of
 from enginebank.cabins.files import energy_spread_s, read_response
 from enginebank.cabins.measurement import read_recording, read_test_signal, write_test_signal
 from enginebank.simulator.filter_files import LONGEST_SPREAD_S, write_filters
-from player.effects.impulse_response import at_rate
-from samplebank.acoustics.cabin import LONGEST_RESPONSE_S
+from player.effects.impulse_response import resample_response
+from samplebank.acoustics.cabin import MAX_RESPONSE_S
 from samplebank.bank import RATE_HZ
 from soundlab.loudspeakers import filter_design
 from soundlab.loudspeakers.deconvolution import SIGNALS, find_period
 from soundlab.loudspeakers.filter_design import FilterDesign, SpeakerResult, median_levels_db, onset_frame
 from soundlab.loudspeakers.inverse_filters import METHODS
 from soundlab.loudspeakers.multichannel_measurement import measure_responses, sequential_sweeps
-from takeio.errors import EngineBankError, FileError, blaming
+from takeio.errors import EngineBankError, FileError, file_context
 from takeio.files import make_folder
 from takeio.outputs import check_wav_output
 from takeio.wav_writer import write_wav
@@ -53,7 +53,7 @@ def write_signal(output: Path, count: int) -> float:
 def write_responses(played: Path, recording: Path, folder: Path, force: bool) -> list[Path]:
     signal = read_test_signal(played)
     samples = signal.samples[:]
-    with blaming(played):
+    with file_context(played):
         period = find_period(samples.sum(axis=1), signal.rate_hz)
     count = int(samples.any(axis=0).sum())
     if count not in MEASURED_CHANNELS or len(samples) != _ROUNDS * count * len(period):
@@ -62,7 +62,7 @@ def write_responses(played: Path, recording: Path, folder: Path, force: bool) ->
     for path in paths if folder.is_dir() else ():
         check_wav_output(path, [played, recording], force)
     recorded = read_recording(recording, signal.rate_hz)
-    with blaming(recording):
+    with file_context(recording):
         responses = measure_responses(period, recorded, signal.rate_hz, count, _ROUNDS)
     for name, response in zip(_speaker_names(count), responses, strict=True):
         if np.abs(response).max() <= _SILENT * max(np.abs(each).max() for each in responses):
@@ -82,8 +82,8 @@ def _read_response(path: Path) -> Array:
     if energy_spread_s(ears, sound.rate_hz) > LONGEST_SPREAD_S:
         advice = "Make one with: enginebank speakers response"
         raise FileError(path, f"it does not die away, as an impulse response does. {advice}")
-    kept = ears[:, : max(map(onset_frame, ears)) + round(LONGEST_RESPONSE_S * sound.rate_hz)]
-    return at_rate(kept, sound.rate_hz, RATE_HZ)
+    kept = ears[:, : max(map(onset_frame, ears)) + round(MAX_RESPONSE_S * sound.rate_hz)]
+    return resample_response(kept, sound.rate_hz, RATE_HZ)
 
 
 def _read_responses(paths: Sequence[Path], both_ears: bool) -> list[Array]:
@@ -119,7 +119,7 @@ def design_filters(
     if cancel and len(paths) != 2:
         raise EngineBankError("--cancel and --like are for two loudspeakers. Give the left, then the right.")
     responses = _read_responses(paths, cancel)
-    with blaming(paths[-1]):
+    with file_context(paths[-1]):
         if cancel:
             room = _read_responses(like, True) if like else ()
             design = filter_design.cancel_crosstalk(responses, method, boost_db, room)
@@ -141,7 +141,7 @@ def _outlying_bands(each: SpeakerResult) -> str:
     return ", ".join(map(_nominal_frequency, each.bands_hz[~inside[inside.sum(axis=1).argmax()]]))
 
 
-def report(design: FilterDesign) -> Iterator[str]:
+def format_design_report(design: FilterDesign) -> Iterator[str]:
     """Describe what the filters would do to the responses from which they were designed."""
     yield f"{'':13}{'Bands, dB':>16}{'Arrival, ms':>18}"
     for each in design.results:

@@ -9,7 +9,7 @@ from pathlib import Path
 from threading import Lock
 from typing import TypeVar
 
-from enginebank.credits import one_line, slug
+from enginebank.credits import one_line, slugify
 from player.static_site import site_files
 from samplebank.bank import Bank
 from samplebank.store.reader import load_bank, load_name
@@ -71,7 +71,7 @@ def find_bank(folder: Path, key: str) -> Path:
 
 def unused_path(folder: Path, name: str, own: Path | None = None) -> Path:
     """Choose a path for a bank with this name. No existing file has that path, except perhaps `own`."""
-    paths = (folder / f"{slug(name)}{f'_{number}' * (number > 1)}.bank" for number in count(1))
+    paths = (folder / f"{slugify(name)}{f'_{number}' * (number > 1)}.bank" for number in count(1))
     return next(path for path in paths if path == own or not os.path.lexists(path))
 
 

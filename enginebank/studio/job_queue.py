@@ -10,8 +10,8 @@ from pathlib import Path
 from threading import RLock
 from typing import Any
 
-from enginebank.credits import Credits, credited, credits_of
-from enginebank.pipeline.build_process import UnmarkedError, build_apart
+from enginebank.credits import Credits, apply_credits, credits_of
+from enginebank.pipeline.build_process import DialMarksNeededError, build_in_subprocess
 from enginebank.studio.bank_folder import NotFoundError, cached_name, content_signature, unused_path
 from enginebank.studio.jobs import Job
 from samplebank.bank import Bank
@@ -19,7 +19,7 @@ from samplebank.store.reader import load_bank
 from samplebank.store.update import change_bank
 from takeio.errors import EngineBankError, FileError
 from takeio.files import make_folder
-from takeio.locks import only_writer
+from takeio.locks import write_lock
 
 _UPLOADS = ".enginebank-uploads"
 _BACKUP, _RESULT, _DIAL = "before.bank", "take.bank", "dial.json"  # in a job's folder
@@ -31,7 +31,7 @@ def _replace_bank(path: Path, expected: tuple[object, ...] | None, new: Bank, ad
     def check_and_replace(old: Bank) -> Bank:
         if content_signature(old) != expected:
             raise EngineBankError(f"The bank was changed by something else, and is left as it is. {advice}")
-        return credited(new, credits_of(old))
+        return apply_credits(new, credits_of(old))
 
     change_bank(path, check_and_replace)
 
@@ -108,7 +108,7 @@ class JobQueue:
         """Set a bank's name, author and licence. A new name also renames the file."""
         with self._lock:
             renamed = credits.name not in (None, cached_name(path))
-            bank = change_bank(path, lambda old: credited(old, credits))
+            bank = change_bank(path, lambda old: apply_credits(old, credits))
             moved = path.rename(unused_path(self.folder, bank.name, path)) if renamed else path
             for job in self.jobs:
                 job.bank = moved if job.bank == path else job.bank
@@ -123,7 +123,7 @@ class JobQueue:
         job.state = "building"
         try:
             self._build(job)
-        except UnmarkedError as error:
+        except DialMarksNeededError as error:
             job.fail(error.brief, error.frame_s)
         except EngineBankError as error:
             job.fail(str(error))
@@ -145,7 +145,9 @@ class JobQueue:
         if dial:
             dial.write_text(json.dumps(job.options["dial"]))
         options = job.options | {"add": job.adding, "name": job.name, "dial": dial}
-        build_apart([upload.path for upload in job.uploads], result, options, job.set_progress, job.cancelled)
+        build_in_subprocess(
+            [upload.path for upload in job.uploads], result, options, job.set_progress, job.cancelled
+        )
         with self._lock:
             if not job.cancelled.is_set():
                 self._publish(job, result, expected)
@@ -167,7 +169,7 @@ class JobQueue:
 
 
 @contextmanager
-def open_workshop(folder: Path) -> Iterator[JobQueue]:
+def open_job_queue(folder: Path) -> Iterator[JobQueue]:
     """Lock the folder for this studio, and delete any uploads that a killed studio left in it."""
 
     def refuse() -> None:
@@ -175,7 +177,7 @@ def open_workshop(folder: Path) -> Iterator[JobQueue]:
 
     make_folder(folder)
     folder = folder.resolve()
-    with only_writer(folder / "studio", refuse):
+    with write_lock(folder / "studio", refuse):
         shutil.rmtree(folder / _UPLOADS, ignore_errors=True)
         queue = JobQueue(folder)
         try:

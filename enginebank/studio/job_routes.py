@@ -13,7 +13,7 @@ from enginebank.studio.jobs import describe_job, restore_file_names
 from enginebank.studio.uploads import receive_upload
 from takeio.errors import EngineBankError
 from takeio.video import open_video
-from takeio.video.probe import LONGEST_S
+from takeio.video.probe import MAX_DURATION_S
 
 
 class DialMarks(BaseModel, extra="forbid"):
@@ -64,7 +64,7 @@ def job_routes(queue: JobQueue) -> APIRouter:
         queue.undo(key)
 
     @routes.get("/{key}/frame")
-    def frame(key: str, time_s: Annotated[float, Query(ge=0, le=LONGEST_S)]) -> Response:
+    def frame(key: str, time_s: Annotated[float, Query(ge=0, le=MAX_DURATION_S)]) -> Response:
         from rpmvision.detection.errors import frame_jpeg  # slow to import, and seldom needed
 
         job = queue.job(key)

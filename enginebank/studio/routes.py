@@ -8,7 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import PlainTextResponse
 
 from enginebank.credits import one_line
-from enginebank.server import HEADERS, add_page, local_app
+from enginebank.server import HEADERS, add_static_files, loopback_app
 from enginebank.studio.bank_folder import NotFoundError, bank_key, bank_paths, cached_name, file_version
 from enginebank.studio.bank_routes import bank_routes
 from enginebank.studio.job_queue import JobQueue
@@ -17,7 +17,7 @@ from enginebank.studio.jobs import describe_job
 from enginebank.studio.uploads import LIMIT_BYTES, TooLargeError
 from takeio.errors import EngineBankError
 
-USUAL_PORT = 8721  # on the app's port, the app's service worker would answer in place of a stopped studio
+DEFAULT_PORT = 8721  # on the app's port, the app's service worker would answer in place of a stopped studio
 
 
 def _error_response(_: Request, error: Exception) -> Response:
@@ -29,7 +29,7 @@ def _error_response(_: Request, error: Exception) -> Response:
 
 
 def make_studio(queue: JobQueue) -> FastAPI:
-    app = local_app()
+    app = loopback_app()
     for kind in (EngineBankError, RequestValidationError, OSError):
         app.add_exception_handler(kind, _error_response)
     app.include_router(job_routes(queue))
@@ -56,5 +56,5 @@ def make_studio(queue: JobQueue) -> FastAPI:
             "banks": banks,
         }
 
-    add_page(app, Path(__file__).parent / "web")
+    add_static_files(app, Path(__file__).parent / "web")
     return app

@@ -10,7 +10,7 @@ from pathlib import Path
 from fastapi.concurrency import run_in_threadpool
 
 from enginebank.credits import one_line
-from enginebank.pipeline.take_files import FileKind, kind_of
+from enginebank.pipeline.take_files import FileKind, classify_file
 from enginebank.studio.bank_folder import NotFoundError
 from enginebank.studio.jobs import Job, Upload
 from takeio.errors import EngineBankError
@@ -44,7 +44,7 @@ def _check_limits(job: Job, name: str, size: int) -> None:
 
 def _detect_kind(path: Path) -> FileKind | None:
     with suppress(EngineBankError):
-        return kind_of(path)
+        return classify_file(path)
     return None
 
 

@@ -32,7 +32,7 @@ class _CabinModel:
 
 
 # The values are invented: a quiet saloon, a small and thin-walled sports car, and a helmet with no room.
-SYNTHETIC = {
+SYNTHETIC_CABINS = {
     "saloon": _CabinModel(_Path(250), _Path(150, 0.3, 2.0), (2.5, 1.45, 1.15), 0.5),
     "sports-car": _CabinModel(_Path(1100), _Path(500, 0.45, 1.2), (1.6, 1.35, 1.0), 0.7),
     "helmet": _CabinModel(_Path(600), _Path(600, 0.45, 0.8), (), 0),
@@ -56,21 +56,21 @@ def _response(model: _CabinModel, path: _Path) -> Array:
 
 
 def synthetic_cabin(name: str) -> Cabin:
-    model = SYNTHETIC[name]
+    model = SYNTHETIC_CABINS[name]
     engine, tailpipe = _response(model, model.from_engine), _response(model, model.from_tailpipe)
     return Cabin(name, engine, RATE_HZ, exhaust_path=tailpipe)
 
 
-def usual_cabin(bank: Bank) -> str:
+def default_cabin(bank: Bank) -> str:
     """Return the measured cabin's name, or `none`: such a bank may have been recorded in the cabin."""
     return MEASURED if any(cabin.name == MEASURED for cabin in bank.cabins) else NO_CABIN
 
 
 def cabin_names(bank: Bank) -> list[str]:
-    return list(dict.fromkeys([NO_CABIN, *(cabin.name for cabin in bank.cabins), *SYNTHETIC]))
+    return list(dict.fromkeys([NO_CABIN, *(cabin.name for cabin in bank.cabins), *SYNTHETIC_CABINS]))
 
 
-def cabin_named(bank: Bank, name: str) -> Cabin | None:
+def find_cabin(bank: Bank, name: str) -> Cabin | None:
     if name not in (names := cabin_names(bank)):
         choices = ", ".join(names)
         raise EngineBankError(f"The bank {bank.name!r} has no cabin {name!r}. Use one of: {choices}.")

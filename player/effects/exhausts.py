@@ -1,10 +1,10 @@
 """Looking up exhausts, and the presets. Those are invented, and copy no maker's product."""
 
-from samplebank.acoustics.karplus_strong import LONGEST_M, SHORTEST_M, Exhaust, Resonator
+from samplebank.acoustics.karplus_strong import MAX_LENGTH_M, MIN_LENGTH_M, Exhaust, Resonator
 from samplebank.bank import Bank
 from takeio.errors import EngineBankError
 
-OWN = "own"
+OWN_EXHAUST = "own"
 # The two headers and the shared pipe. A freer exhaust has more feedback, and loses less treble.
 PRESETS = {
     "stock": Exhaust(Resonator(0.8, -0.2, 24), Resonator(0.95, -0.2, 24), Resonator(2.8, -0.4, 24)),
@@ -17,10 +17,14 @@ FALLBACK = PRESETS["stock"]  # for a bank in which no pipe resonance was found
 
 def find_exhaust(bank: Bank, name: str, pipe_m: float | None, amount: float | None) -> Exhaust | None:
     """Return a preset or the bank's own exhaust, with any overrides. None means that the bank has none."""
-    if name != OWN and name not in PRESETS:
-        raise EngineBankError(f"There is no exhaust named {name!r}. Use one of: {OWN}, {', '.join(PRESETS)}.")
-    if pipe_m is not None and not SHORTEST_M <= pipe_m <= LONGEST_M:
-        raise EngineBankError(f"The pipe is {pipe_m} m long. Give {SHORTEST_M} to {LONGEST_M:.0f} metres.")
+    if name != OWN_EXHAUST and name not in PRESETS:
+        raise EngineBankError(
+            f"There is no exhaust named {name!r}. Use one of: {OWN_EXHAUST}, {', '.join(PRESETS)}."
+        )
+    if pipe_m is not None and not MIN_LENGTH_M <= pipe_m <= MAX_LENGTH_M:
+        raise EngineBankError(
+            f"The pipe is {pipe_m} m long. Give {MIN_LENGTH_M} to {MAX_LENGTH_M:.0f} metres."
+        )
     if amount is not None and not 0 <= amount <= 1:
         raise EngineBankError(f"The exhaust's amount is {amount}. Give one from 0 (damped) to 1 (ringing).")
     exhaust = PRESETS.get(name, bank.exhaust)

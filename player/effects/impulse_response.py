@@ -10,7 +10,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from player.effects.exhausts import FALLBACK
-from player.loudness import SPECTRUM_FRAMES, sampled_spectra, weights_at
+from player.loudness import SPECTRUM_FRAMES, k_weighting, sampled_spectra
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust
 from samplebank.bank import Bank
@@ -23,7 +23,7 @@ _MAX_GAIN = 1000.0  # however little of the engine a cabin passes. Built-in cabi
 _spectra: WeakKeyDictionary[Bank, Array] = WeakKeyDictionary()
 
 
-def at_rate(taps: Array, from_hz: int, to_hz: int) -> Array:
+def resample_response(taps: Array, from_hz: int, to_hz: int) -> Array:
     """Resample a response [..., frame] by a windowed sinc, keeping its gain. Both ends are padded."""
     if from_hz == to_hz:
         return taps
@@ -43,13 +43,13 @@ def loudness_spectrum(bank: Bank) -> Array:
     """Return the bank's K-weighted cross-spectra [channel, channel, bin], scaled to unit power."""
     if bank not in _spectra:
         spectra = sampled_spectra(bank.samples)
-        weights = weights_at(np.fft.rfftfreq(SPECTRUM_FRAMES, 1 / bank.rate_hz))
+        weights = k_weighting(np.fft.rfftfreq(SPECTRUM_FRAMES, 1 / bank.rate_hz))
         power = (np.einsum("tif,tjf->ijf", spectra, spectra.conj()) + 1e-9) * weights
         _spectra[bank] = (power * len(power) / np.einsum("iif", power).sum().real).astype(np.complex64)
     return _spectra[bank]
 
 
-def routed(paths: Array, channels: int, outputs: int) -> Array:
+def route_channels(paths: Array, channels: int, outputs: int) -> Array:
     """Map [ear, source, ...] to [output, channel, ...]. A single path filters each channel separately."""
     ears, sources = paths.shape[:2]
     if ears == sources == 1:
@@ -65,10 +65,10 @@ def chain_response(
     """Return [output, channel, frame], scaled to keep the bank's loudness, or None if it would do nothing."""
     if cabin is None and exhaust == bank.exhaust:
         return None
-    body = at_rate(cabin.taps, cabin.rate_hz, rate_hz) if cabin else np.ones((1, 1, 1))
+    body = resample_response(cabin.taps, cabin.rate_hz, rate_hz) if cabin else np.ones((1, 1, 1))
     tailpipe, frames = None, body.shape[-1]
     if cabin and cabin.exhaust_path is not None:
-        tailpipe = at_rate(cabin.exhaust_path, cabin.rate_hz, rate_hz)
+        tailpipe = resample_response(cabin.exhaust_path, cabin.rate_hz, rate_hz)
     if tailpipe is not None or exhaust != bank.exhaust:
         ring_s = (exhaust or FALLBACK).ring_s + (bank.exhaust.ring_s if bank.exhaust else 0)
         frames += math.ceil(min(ring_s, _MAX_RING_S) * rate_hz)
@@ -79,7 +79,9 @@ def chain_response(
     if tailpipe is not None:
         gain += np.fft.rfft(tailpipe.astype(float), size) * (exhaust or FALLBACK).gain(hz)
     # The recording already holds the bank's own exhaust, so divide that out.
-    gain = routed(gain / (bank.exhaust.gain(hz) if bank.exhaust else 1), bank.samples.shape[1], outputs)
+    gain = route_channels(
+        gain / (bank.exhaust.gain(hz) if bank.exhaust else 1), bank.samples.shape[1], outputs
+    )
 
     spectrum = loudness_spectrum(bank)
     nearest = np.floor(hz * SPECTRUM_FRAMES / bank.rate_hz + 0.5).astype(int)

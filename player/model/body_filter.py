@@ -17,7 +17,7 @@ _TOP_HZ = 24_000  # of the last knot: the Nyquist frequency of a bank
 _DC_BLOCKER_HZ = 10  # below the firing frequency of most idles
 
 
-def body_places(hz: Array) -> Array:
+def knot_positions(hz: Array) -> Array:
     """Return each frequency's position among the body's knots, which are evenly spaced on the ERB scale."""
     return np.asarray(np.minimum(erb_number(hz) / erb_number(_TOP_HZ), 1) * (BODY_KNOTS - 1))
 
@@ -30,7 +30,7 @@ def dc_blocker(hz: Array) -> Array:
 def model_response(model: Model, rate_hz: int) -> Array:
     """Return float32 [channel, side, frame]. A side is one of the two exhaust manifolds."""
     hz, exhaust = np.fft.rfftfreq(2 * round(_RESPONSE_S * rate_hz / 2), 1 / rate_hz), model.exhaust
-    log_gain = [np.interp(body_places(hz), np.arange(BODY_KNOTS), each) for each in model.weights["body"]]
+    log_gain = [np.interp(knot_positions(hz), np.arange(BODY_KNOTS), each) for each in model.weights["body"]]
     body = np.fft.rfft(minimum_phase(np.clip(log_gain, *LOG_GAINS)))
     body = body * dc_blocker(hz) * exhaust.shared.gain(hz)
     response = np.fft.irfft(body[:, None] * [exhaust.left.gain(hz), exhaust.right.gain(hz)])

@@ -62,7 +62,7 @@ def to_device(xp: Any, values: Array, like: Tensor) -> Tensor:
     return xp.asarray(values, device=like.device)
 
 
-def settled_settings(weights: Weights, rpm: Array, load: Array) -> Array:
+def steady_parameters(weights: Weights, rpm: Array, load: Array) -> Array:
     """Return [case, parameter] for a hold at each speed and load."""
     features = np.zeros((len(rpm), len(weights["mean"])), np.float32)
     features[:, 0], features[:, 1] = np.log(rpm), load

@@ -7,7 +7,7 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.bands import erb_number
 from dsp.fades import sine_window
-from dsp.spectra import QUICK
+from dsp.spectra import FAST_NORM
 from player.model.network import Tensor, Weights
 from player.model.pulse_train import bounded_exp, knot_weights, sigmoid
 from samplebank.bank import HOLDING_LOAD
@@ -32,7 +32,7 @@ class NoiseBands:
 
     def _block(self) -> Array:
         white = self._rng.standard_normal(2 * self._half + 2, np.float32).view(np.complex64)
-        return np.asarray(np.fft.irfft(self._bands * white, norm=QUICK) * self._window)
+        return np.asarray(np.fft.irfft(self._bands * white, norm=FAST_NORM) * self._window)
 
     def take(self, frames: int) -> Array:
         blocks, count = [self._buffer], self._buffer.shape[1]

@@ -13,7 +13,7 @@ from dsp.arrays import Array
 from dsp.bands import triangular_weights
 from player.model.network import Tensor, Weights, to_device
 from samplebank.bank import RPM_PER_CYCLE_HZ
-from samplebank.model_weights import ORDERS, SERIES_KNOTS, settings_layout
+from samplebank.model_weights import ORDERS, SERIES_KNOTS, parameter_layout
 
 HARMONICS = 128  # of the cycle: they reach 3.2 kHz at 3000 rpm
 PULSE_POINTS, WAVE_POINTS = 4 * HARMONICS, 8 * HARMONICS  # oversampled, for linear interpolation
@@ -35,8 +35,8 @@ _SERIES = knot_weights(np.log1p(_HARMONIC / 2) / np.log1p(HARMONICS / 2), SERIES
 _TRIMMED = np.eye(ORDERS, HARMONICS, 1, np.float32)
 
 
-def parts_of(weights: Weights, outputs: Tensor) -> dict[str, Tensor]:
-    return {name: outputs[..., at] for name, at in settings_layout(len(weights["cylinders"])).items()}
+def split_params(weights: Weights, outputs: Tensor) -> dict[str, Tensor]:
+    return {name: outputs[..., at] for name, at in parameter_layout(len(weights["cylinders"])).items()}
 
 
 def bounded_exp(xp: Any, logarithm: Tensor) -> Tensor:

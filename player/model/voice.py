@@ -22,7 +22,7 @@ from player.model.network import (
     steady_state,
 )
 from player.model.noise_bands import NoiseBands, noise_gains
-from player.model.pulse_train import cycle_wavetables, parts_of
+from player.model.pulse_train import cycle_wavetables, split_params
 from samplebank.bank import RPM_PER_CYCLE_HZ, Bank
 from samplebank.model_weights import NOISE_BANDS, NOISES
 from takeio.errors import EngineBankError
@@ -48,7 +48,9 @@ class _FrameQueue:
     def _compute(self, controls: Array) -> tuple[Array, Array]:
         weights, features = self._weights, control_features(controls)
         states = run_gru(weights, encoded := encode(np, weights, features), self._state)
-        params = parts_of(weights, linear_trend(np, weights, features) + decode(np, weights, encoded, states))
+        params = split_params(
+            weights, linear_trend(np, weights, features) + decode(np, weights, encoded, states)
+        )
         self._state, (speed, load) = states[-1], features[:, :2].T
         return cycle_wavetables(np, weights, params, speed), noise_gains(np, weights, params, load)
 

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Array
-from player.drive import Drive, values_in_blocks
-from player.scene.road import road_of
-from player.stream import Control, Player
+from player.drive import Drive, interpolate_in_blocks
+from player.scene.road import make_road_noise
+from player.stream import Player, SmoothedControl
 from samplebank.bank import Bank
-from samplebank.clips import FASTEST_KMH, shots_of
+from samplebank.clips import FASTEST_KMH, one_shots
 from takeio.errors import EngineBankError
 
 _MOST_SHOTS = 32  # at once, which bounds the work in a block
@@ -36,9 +36,9 @@ class Car:
         """`player` must run at the bank's sample rate."""
         check_level("The road's level", road_db)
         self.rate_hz, self.channels, self._player = player.rate_hz, player.channels, player
-        self._road = road_of(bank, self.channels, seed, road_db)
-        self._speed = Control("speed_kmh", FASTEST_KMH, self.rate_hz)
-        self.events = {event: clip.samples.T for event, clip in shots_of(bank.clips).items()}
+        self._road = make_road_noise(bank, self.channels, seed, road_db)
+        self._speed = SmoothedControl("speed_kmh", FASTEST_KMH, self.rate_hz)
+        self.events = {event: clip.samples.T for event, clip in one_shots(bank.clips).items()}
         self._shots: list[_OneShot] = []
 
     def fire(self, event: str, after: int = 0) -> None:
@@ -67,7 +67,7 @@ def render_drive(car: Car, drive: Drive) -> Iterator[Array]:
     speed_kmh = np.zeros(len(drive.rpm)) if drive.speed_kmh is None else drive.speed_kmh
     pending = [(round((at_s - drive.time_s[0]) * car.rate_hz), event) for at_s, event in drive.events[::-1]]
     first = 0
-    for rpm, load, speed in values_in_blocks(drive, car.rate_hz, (drive.rpm, drive.load, speed_kmh)):
+    for rpm, load, speed in interpolate_in_blocks(drive, car.rate_hz, (drive.rpm, drive.load, speed_kmh)):
         while pending and pending[-1][0] < first + len(rpm):
             frame, event = pending.pop()
             car.fire(event, frame - first)

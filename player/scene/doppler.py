@@ -12,8 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import Array
 from dsp.fades import sine_window
-from dsp.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
-from dsp.spectra import QUICK
+from dsp.resampling import MARGIN_FRAMES, farrow_cubics, interpolate_at, kernel_length
+from dsp.spectra import FAST_NORM
 from player.drive import BLOCK_FRAMES, Drive
 from player.scene.car import Car, render_drive
 from player.scene.spatialisation import LEAD, TAPS, Spatialiser, direction_weights
@@ -57,8 +57,8 @@ class _DelayLine:
         first, history = math.floor(position.min()), round(_HISTORY_S * rate_hz) + MARGIN_FRAMES
         frames = math.ceil(position.max()) - first + 1
         sound = self._fetch(first - history, first + frames + MARGIN_FRAMES)[None]
-        taps = taps_for(float(np.diff(position[:, ::_STEP]).max()) / _STEP, rate_hz)
-        return np.asarray(read_between(cubics_of(sound, history, frames, taps), position - first)[0])
+        taps = kernel_length(float(np.diff(position[:, ::_STEP]).max()) / _STEP, rate_hz)
+        return np.asarray(interpolate_at(farrow_cubics(sound, history, frames, taps), position - first)[0])
 
 
 def _source_weights(spatialiser: Spatialiser, place_m: Array) -> Array:
@@ -78,8 +78,8 @@ def _distance_gains(distance_m: Array, rate_hz: int) -> Array:
 def _overlap_add(sound: Array, gains: Array, spectra: Array) -> Array:
     """Filter each window of [output or 1, frame] by its own spectrum [output, window, bin]."""
     windows = sliding_window_view(sound, 2 * _HOP, axis=1)[:, ::_HOP] * sine_window(_HOP) ** 2
-    spectra *= np.fft.rfft(windows, _FFT_SIZE, norm=QUICK) * gains
-    hops = np.fft.irfft(spectra, norm=QUICK).reshape(*spectra.shape[:2], -1, _HOP)
+    spectra *= np.fft.rfft(windows, _FFT_SIZE, norm=FAST_NORM) * gains
+    hops = np.fft.irfft(spectra, norm=FAST_NORM).reshape(*spectra.shape[:2], -1, _HOP)
     count, overlap = hops.shape[1:3]
     total = sum(hops[:, overlap - 1 - age : count - age, age] for age in range(overlap))
     return np.reshape(total, (len(spectra), -1))

@@ -4,19 +4,19 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.bands import BANDS_HZ, EDGES_HZ, band_sums, bin_edges, interpolate_bands
-from dsp.fades import crossfaded
+from dsp.fades import crossfade
 
 _CROSSFADE_S = 0.02  # a period at 50 Hz, so that the rumble does not thump at the seam
 _ITERATIONS = 12  # neighbouring bands interact; what error is left is corrected band by band
 
 
-def looped(samples: Array, rate_hz: int) -> Array:
+def make_seamless_loop(samples: Array, rate_hz: int) -> Array:
     """Crossfade the end of [frame, channel] into its start, as in Blommer and Greenberg's appendix.
 
     The two ends are uncorrelated, so the fade keeps the power constant. The paper's ramps would dip by 3 dB.
     """
     frames = round(_CROSSFADE_S * rate_hz)
-    start = crossfaded(samples[-frames:], samples[:frames])
+    start = crossfade(samples[-frames:], samples[:frames])
     return np.concatenate([start, samples[frames:-frames]], dtype=np.float32)
 
 

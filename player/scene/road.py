@@ -7,10 +7,10 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.bands import BANDS_HZ, triangular_weights
-from player.loudness import engine_loudness, loudness, weights_at
+from player.loudness import engine_loudness, k_weighting, loudness
 from player.scene.noise_loops import shaped_noise
 from samplebank.bank import Bank
-from samplebank.clips import FASTEST_KMH, roads_of
+from samplebank.clips import FASTEST_KMH, road_loops
 
 _SPEEDS_KMH = np.arange(FASTEST_KMH + 1.0)  # the gains are tabulated at every km/h
 _REFERENCE_KMH, _REFERENCE_DB = 100, -12  # against the engine's mean loudness: audible, but in the background
@@ -21,19 +21,21 @@ _OCTAVES_HZ = 1000 * 2.0 ** np.arange(-6, 5)  # 16 Hz to 16 kHz
 # An invented saloon at the reference speed: third-octave sound pressure levels at those frequencies.
 _ROAD_DB = (63, 72, 72, 68, 63, 57, 53, 43, 32, 20, 6)
 _WIND_DB = (50, 56, 56, 55, 54, 53, 51, 48, 43, 35, 24)  # flatter, so the wind leads in the treble
-DEFAULT_DB = np.array([np.interp(np.log(BANDS_HZ), np.log(_OCTAVES_HZ), db) for db in (_ROAD_DB, _WIND_DB)])
+DEFAULT_SPECTRA_DB = np.array(
+    [np.interp(np.log(BANDS_HZ), np.log(_OCTAVES_HZ), db) for db in (_ROAD_DB, _WIND_DB)]
+)
 
 
 def road_gains(bank: Bank) -> Array:
     """Return [loop, speed] for the bank's road sounds, slowest first, or else for the default pair."""
-    if roads := roads_of(bank.clips):
+    if roads := road_loops(bank.clips):
         speeds_kmh = np.array(list(roads))
         powers = np.array([loudness(clip.samples, bank.rate_hz) ** 2 for clip in roads.values()])
         # Two recordings are uncorrelated, so between their speeds they are mixed at constant power.
         gains = np.sqrt(triangular_weights(_SPEEDS_KMH, speeds_kmh))
         gains *= (_SPEEDS_KMH / _SPEEDS_KMH.clip(speeds_kmh[0], speeds_kmh[-1])) ** ROAD_EXPONENT
     else:
-        powers = 10 ** (DEFAULT_DB / 10) @ weights_at(BANDS_HZ)
+        powers = 10 ** (DEFAULT_SPECTRA_DB / 10) @ k_weighting(BANDS_HZ)
         gains = (_SPEEDS_KMH / _REFERENCE_KMH) ** np.array([[ROAD_EXPONENT], [_WIND_EXPONENT]])
     level = np.sqrt(powers @ gains**2) + 1e-30
     over_engine = np.minimum(level / level[_REFERENCE_KMH] * 10 ** (_REFERENCE_DB / 20), _MOST_GAIN)
@@ -66,10 +68,10 @@ class RoadNoise:
         return out
 
 
-def road_of(bank: Bank, channels: int, seed: int, gain_db: float) -> RoadNoise:
+def make_road_noise(bank: Bank, channels: int, seed: int, gain_db: float) -> RoadNoise:
     rng = np.random.default_rng(seed % 2**64)
-    loops = [clip.samples for clip in roads_of(bank.clips).values()] or [
-        shaped_noise(levels_db, _NOISE_FRAMES, bank.rate_hz, rng)[:, None] for levels_db in DEFAULT_DB
+    loops = [clip.samples for clip in road_loops(bank.clips).values()] or [
+        shaped_noise(levels_db, _NOISE_FRAMES, bank.rate_hz, rng)[:, None] for levels_db in DEFAULT_SPECTRA_DB
     ]
     gains = road_gains(bank) * 10 ** (gain_db / 20)
     return RoadNoise([_as_two_ears(loop)[:channels] for loop in loops], gains)

@@ -16,17 +16,17 @@ _TIMEOUT_S, _TIMEOUT_INTERVALS = 0.4, 2.5  # added up, they ride out a stutter a
 _FADE_IN_S, _FADE_OUT_S = 0.03, 0.3  # the sound starts promptly without a click, and stops gently
 
 
-class State(NamedTuple):
+class CarState(NamedTuple):
     rpm: float
     load: float
     speed_kmh: float
 
 
-class Follower:
+class TelemetryFilter:
     """`state` is the smoothed state. `gain` rises with the first packet, and falls when the packets stop."""
 
     def __init__(self) -> None:
-        self.gain, self.state = 0.0, State(0, 0, 0)
+        self.gain, self.state = 0.0, CarState(0, 0, 0)
         self._target, self._ramp_s = self.state, 0.0
         self._interval_s, self._last_gap_s = _INITIAL_INTERVAL_S, 0.0
         self._since_packet_s = self._since_change_s = math.inf
@@ -39,7 +39,7 @@ class Follower:
             self._interval_s += (gap_s - self._interval_s) * min(gap_s / _RELEASE_S, 1)
         self._last_gap_s = gap_s
 
-    def aim(self, state: State) -> None:
+    def aim(self, state: CarState) -> None:
         """Take a packet's state as the new target."""
         changed, since_change_s = state.rpm != self._target.rpm, self._since_change_s
         gap_s = since_change_s if changed and since_change_s < _LONGEST_REPEAT_S else self._since_packet_s
@@ -52,7 +52,7 @@ class Follower:
 
     def step(self, seconds: float) -> None:
         share, pairs = seconds / max(self._ramp_s, seconds), zip(self.state, self._target, strict=True)
-        self.state = State(*(now + share * (target - now) for now, target in pairs))
+        self.state = CarState(*(now + share * (target - now) for now, target in pairs))
         self._ramp_s -= seconds
         timed_out = self._since_packet_s > _TIMEOUT_S + _TIMEOUT_INTERVALS * self._interval_s
         self._since_packet_s += seconds

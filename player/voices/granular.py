@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from dsp.arrays import Array
-from dsp.resampling import along_cubics, read_between, taps_for
+from dsp.resampling import evaluate_cubics, interpolate_at, kernel_length
 from player.voices.grain_selection import GrainSelector
 from samplebank.bank import FULL_SCALE, RPM_PER_CYCLE_HZ, Bank
 from samplebank.pack.layers import frame_at
@@ -84,7 +84,9 @@ class GranularVoice:
     def _next_grain(self, at: int, rpm: float) -> _Grain:
         layer, cycle = self._pack.layers[at], self._selectors[at].select(math.log(rpm))
         start, length, bend = layer.start.item(cycle), layer.length.item(cycle), layer.bend.item(cycle)
-        taps = taps_for(length * (1 + abs(bend)) * rpm / (RPM_PER_CYCLE_HZ * self._rate_hz), self._rate_hz)
+        taps = kernel_length(
+            length * (1 + abs(bend)) * rpm / (RPM_PER_CYCLE_HZ * self._rate_hz), self._rate_hz
+        )
         first, frames = int(start), int(frame_at(start % 1, length, bend, 1 + CROSSFADE)) + 2
         return _Grain(self._pack.cubics(first, frames, taps), start - first, length, bend)
 
@@ -93,7 +95,7 @@ class GranularVoice:
         point = position.astype(np.intp)
         fraction = (position - point).astype(np.float32)
         point += rows
-        parts = [along_cubics(self._waves[at], point, fraction) * share for at, share in shares.items()]
+        parts = [evaluate_cubics(self._waves[at], point, fraction) * share for at, share in shares.items()]
         return sum(parts[1:], parts[0])
 
     def _add_grains(
@@ -107,7 +109,9 @@ class GranularVoice:
             if layer not in cycle.grains and own and (weight[0] or weight[:own].any()):
                 cycle.grains[layer] = self._next_grain(layer, cycle.rpm)
             if grain := cycle.grains.get(layer):
-                residual = read_between(grain.cubics, frame_at(grain.start, grain.length, grain.bend, angle))
+                residual = interpolate_at(
+                    grain.cubics, frame_at(grain.start, grain.length, grain.bend, angle)
+                )
                 residual *= np.sqrt(weight) * gain
                 out += residual
 

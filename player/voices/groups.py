@@ -13,7 +13,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.blocks import padded
-from dsp.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
+from dsp.resampling import MARGIN_FRAMES, farrow_cubics, interpolate_at, kernel_length
 from dsp.xorshift import Xorshift32
 from samplebank.bank import FULL_SCALE, KINDS, Bank, Group, Kind
 from samplebank.sorted_index import GroupIndex
@@ -60,7 +60,7 @@ class GroupsVoice:
         self._index, self._range = GroupIndex(self._extents), bank.rpm_range
         self._uses: Counter[Group] = Counter()
         self._stride = bank.rate_hz / rate_hz
-        self._taps, self._frames = taps_for(self._stride, rate_hz), np.arange(round(_STEP_S * rate_hz))
+        self._taps, self._frames = kernel_length(self._stride, rate_hz), np.arange(round(_STEP_S * rate_hz))
         self._fade_in = np.minimum(self._frames / (_CROSSFADE_S * rate_hz), 1, dtype=np.float32)
         self._group: Group | None = None
         self._position, self._buffer = 0.0, np.zeros((bank.samples.shape[1], 0), np.float32)
@@ -117,7 +117,7 @@ class GroupsVoice:
         first, position = math.floor(start), start % 1 + self._frames * self._stride
         frames = math.floor(position[-1]) + 1
         sound = padded(self._samples, first - MARGIN_FRAMES, first + frames + MARGIN_FRAMES).T.copy()
-        return read_between(cubics_of(sound, MARGIN_FRAMES, frames, self._taps), position) / FULL_SCALE
+        return interpolate_at(farrow_cubics(sound, MARGIN_FRAMES, frames, self._taps), position) / FULL_SCALE
 
     def _step(self, target_rpm: float, load: float) -> Array:
         playing, previous = self._group, self._position

@@ -9,8 +9,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dsp.arrays import Array
-from dsp.resampling import MARGIN_FRAMES, cubics_of, read_between, taps_for
-from player.seamless_loops import Loop, cut_loops, in_phase
+from dsp.resampling import MARGIN_FRAMES, farrow_cubics, interpolate_at, kernel_length
+from player.seamless_loops import Loop, align_loop_phases, make_seamless_loops
 from player.voices.granular import CROSSFADE, GranularVoice
 from samplebank.bank import RPM_PER_CYCLE_HZ, Bank
 from samplebank.pack.pack import pack_bank
@@ -55,8 +55,8 @@ def _loop_grid(bank: Bank) -> _Grid:
             if not loads or loads[0] - layer.load > _MIN_LOAD_STEP:
                 loads.insert(0, layer.load)
         play = GranularVoice(bank, bank.rate_hz, 0).render
-        by_load = [list(cut_loops(play, bank.rate_hz, speeds_rpm.tolist(), load)) for load in loads]
-        loops = [loop for row in in_phase(by_load) for loop in row]
+        by_load = [list(make_seamless_loops(play, bank.rate_hz, speeds_rpm.tolist(), load)) for load in loads]
+        loops = [loop for row in align_loop_phases(by_load) for loop in row]
         _grids[bank] = _Grid(speeds_rpm, np.array(loads), loops, _covariance(loops))
     return _grids[bank]
 
@@ -65,8 +65,8 @@ def _cubics(grid: _Grid, rate_hz: int, number: int) -> Array:
     loop = grid.loops[number]
     ratio = _TOP_PITCH_RATIO if loop.rpm == grid.speeds_rpm[-1] else 1 + _STEP_RPM / loop.rpm
     around = np.pad(loop.samples.T, ((0, 0), (MARGIN_FRAMES, MARGIN_FRAMES + 1)), "wrap")
-    taps = taps_for(ratio * loop.rate_hz / rate_hz, rate_hz)
-    return cubics_of(np.ascontiguousarray(around), MARGIN_FRAMES, len(loop.samples) + 1, taps)
+    taps = kernel_length(ratio * loop.rate_hz / rate_hz, rate_hz)
+    return farrow_cubics(np.ascontiguousarray(around), MARGIN_FRAMES, len(loop.samples) + 1, taps)
 
 
 def _neighbours(values: Array, steps: Array) -> tuple[Array, Array]:
@@ -98,7 +98,7 @@ class LoopsVoice:
         for at, gain in gains.items():
             loop = grid.loops[at]
             position = phase % loop.cycles * (len(loop.samples) / loop.cycles)
-            parts.append(read_between(self._cubics(at), position) * (gain * correction).astype(np.float32))
+            parts.append(interpolate_at(self._cubics(at), position) * (gain * correction).astype(np.float32))
         return np.asarray(sum(parts[1:], parts[0]))
 
     def render(self, rpm: Array, load: Array) -> Array:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Array
-from takeio.cells import shown
-from takeio.errors import EngineBankError, FileError, blaming
+from takeio.cells import quote_cell
+from takeio.errors import EngineBankError, FileError, file_context
 from takeio.text import read_text
 
 EXAMPLE = '{"time_s": 0, "marks": {"0": [x, y], "3000": [x, y], "7000": [x, y]}}'
@@ -43,7 +43,7 @@ class DialFile:
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     keys = [key.strip().lower() for key, _ in pairs]
     if len(set(keys)) < len(keys):
-        raise EngineBankError(f"{shown(Counter(keys).most_common(1)[0][0])} appears twice. Remove one.")
+        raise EngineBankError(f"{quote_cell(Counter(keys).most_common(1)[0][0])} appears twice. Remove one.")
     return {key: value for key, (_, value) in zip(keys, pairs, strict=True)}
 
 
@@ -65,7 +65,7 @@ def _parse_marks(marks: Any) -> tuple[Array, Array]:
         raise EngineBankError(f"it needs three or more marks of the scale. Write it as {EXAMPLE}")
     for name in marks:
         if not re.fullmatch(r"\d{1,5}(\.0)?", name):
-            raise EngineBankError(f'the mark {shown(name)} is not a whole RPM. Write it like "3000".')
+            raise EngineBankError(f'the mark {quote_cell(name)} is not a whole RPM. Write it like "3000".')
     names = sorted(marks, key=float)
     rpm = np.array([float(name) for name in names])
     if not _TOP_RPM[0] <= rpm[-1] <= _TOP_RPM[1] or not np.diff(rpm).all():
@@ -84,7 +84,7 @@ def _to_strict_json(text: str) -> str:
 
 def read_dial_file(path: Path) -> DialFile:
     text = _to_strict_json(read_text(path, limit_mb=1))
-    with blaming(path):
+    with file_context(path):
         try:
             content = json.loads(text, object_pairs_hook=_unique_keys)
         except (ValueError, RecursionError) as error:
@@ -93,7 +93,9 @@ def read_dial_file(path: Path) -> DialFile:
             raise EngineBankError(f"it is not a dial file. Write it as {EXAMPLE}")
         rpm, points = _parse_marks(content.get("marks"))
         if unknown := [key for key in content if key not in _KEYS]:
-            raise EngineBankError(f"{shown(unknown[0])} is not a known key. Use only {', '.join(_KEYS)}.")
+            raise EngineBankError(
+                f"{quote_cell(unknown[0])} is not a known key. Use only {', '.join(_KEYS)}."
+            )
         pivot, marker = (
             None if content.get(key) is None else _parse_numbers(content[key], key, layout)
             for key, layout in (("pivot", "[x, y]"), ("marker", "[x, y, width, height]"))

@@ -36,10 +36,10 @@ class NoNeedleError(FileError):
 class ScaleNotFoundError(NoNeedleError):
     """Carries a frame in which the user can mark the scale. `saved_as` is where its picture was written."""
 
-    def __init__(self, path: Path, cause: str, sample: Keyframe, saved_as: Path | None = None) -> None:
-        self.path, self.cause, self.sample = path, cause, sample
+    def __init__(self, path: Path, cause: str, keyframe: Keyframe, saved_as: Path | None = None) -> None:
+        self.path, self.cause, self.keyframe = path, cause, keyframe
         self.brief = f"{path}: no scale was found: {cause}. {NO_NEEDLE_ADVICE}"  # for the studio
-        example = EXAMPLE.replace('"time_s": 0', f'"time_s": {math.floor(sample.time_s * 1000) / 1000}')
+        example = EXAMPLE.replace('"time_s": 0', f'"time_s": {math.floor(keyframe.time_s * 1000) / 1000}')
         super().__init__(
             path,
             f"no scale was found: {cause}. Give three marks with --dial, in pixels of "
@@ -52,7 +52,7 @@ class ScaleNotFoundError(NoNeedleError):
 
     def png(self) -> bytes:
         """Return the upright frame at full size, with a grid from which to read positions."""
-        size, picture = self.sample.picture.size, _upright_bgr(self.sample.picture)
+        size, picture = self.keyframe.picture.size, _upright_bgr(self.keyframe.picture)
         step = next((step for step in (50, 100, 200) if max(size) <= 20 * step), 500)
         across, down = (range(step, side - step // 4, step) for side in size)
         weight = math.ceil(step / 100)

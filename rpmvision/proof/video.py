@@ -12,9 +12,9 @@ import numpy as np
 from dsp.arrays import Array
 from rpmvision.detection.dial import Dial
 from rpmvision.proof.panels import PAGE_S, CurvePage, dial_panel, take_panel
-from takeio.atomic_write import replacing
+from takeio.atomic_write import replace_atomically
 from takeio.errors import FileError
-from takeio.media import identify
+from takeio.media import probe_media
 from takeio.progress import Progress
 from takeio.reading import Reading
 from takeio.signatures import VIDEO_COMMENT
@@ -68,8 +68,12 @@ def _write_sound(video: Video, path: Path) -> None:
 def write_proof(video: Video, reading: Reading, dial: Dial, path: Path, progress: Progress) -> None:
     from moviepy import VideoClip  # slow to import
 
-    with replacing(path) as draft, tempfile.TemporaryDirectory() as folder, closing(frames(video)) as source:
-        sound = Path(folder) / "sound.wav" if identify(video.path).has_sound else None
+    with (
+        replace_atomically(path) as draft,
+        tempfile.TemporaryDirectory() as folder,
+        closing(frames(video)) as source,
+    ):
+        sound = Path(folder) / "sound.wav" if probe_media(video.path).has_sound else None
         if sound:
             _write_sound(video, sound)
         renderer = _Renderer(source, reading, dial)
@@ -89,7 +93,7 @@ def write_proof(video: Video, reading: Reading, dial: Dial, path: Path, progress
             logger=None,
         )
         try:
-            identify(draft)
+            probe_media(draft)
         except FileError as error:  # moviepy ignores FFmpeg's exit status
             raise OSError("the encoder did not finish") from error
     progress(_DRAWING, 1)

@@ -8,8 +8,8 @@ from dsp.arrays import Array
 
 NO_CABIN, MEASURED = "none", "measured"
 SOUND_M_S = 343  # the speed of sound in air at 20 °C
-LONGEST_RESPONSE_S = 2.0  # far longer than a cabin rings. It bounds the cost of convolution
-MOST_CABINS, LONGEST_NAME = 32, 40  # limits of the bank's format; the second is in characters
+MAX_RESPONSE_S = 2.0  # far longer than a cabin rings. It bounds the cost of convolution
+MAX_CABINS, MAX_CABIN_NAME_LENGTH = 32, 40  # limits of the bank's format; the second is in characters
 
 _BEFORE_ONSET, _AFTER_END = 1e-5, 1e-7  # shares of the energy that count as silence: -50 and -70 dB
 _LEAD_S = 0.0005  # kept before the onset, so that the first peak's rise is whole
@@ -27,7 +27,7 @@ class Cabin:
 
 
 def is_cabin_name(name: str) -> bool:
-    return 0 < len(name) <= LONGEST_NAME and name.isprintable() and name == name.strip()
+    return 0 < len(name) <= MAX_CABIN_NAME_LENGTH and name.isprintable() and name == name.strip()
 
 
 def fade_in(frames: int, arrival: int, lead: float) -> Array:
@@ -35,14 +35,14 @@ def fade_in(frames: int, arrival: int, lead: float) -> Array:
     return np.asarray(np.clip(2 * (np.arange(frames) - arrival + lead) / lead, 0, 1))
 
 
-def trimmed(taps: Array, rate_hz: int) -> tuple[Array, int]:
+def trim_response(taps: Array, rate_hz: int) -> tuple[Array, int]:
     """Trim the silence from both ends of a response. Also return the number of frames cut from its start.
 
     Leading silence would delay the pedal. All paths lose the same, so the delays between them stay.
     """
     energy = np.cumsum((taps.astype(float) ** 2).reshape(-1, taps.shape[-1]).sum(axis=0))
     onset, end = energy.searchsorted(energy[-1] * np.array([_BEFORE_ONSET, 1 - _AFTER_END])).tolist()
-    first, longest = max(onset - round(_LEAD_S * rate_hz), 0), round(LONGEST_RESPONSE_S * rate_hz)
+    first, longest = max(onset - round(_LEAD_S * rate_hz), 0), round(MAX_RESPONSE_S * rate_hz)
     kept = taps[..., first : end + 1]
     if kept.shape[-1] > longest:
         kept = kept[..., :longest] * np.minimum(np.arange(longest, 0, -1) / (_FADE_S * rate_hz), 1)

@@ -10,8 +10,8 @@ from scipy import fft, signal
 from dsp.arrays import Array
 from samplebank.acoustics import band_extrapolation, welch
 from samplebank.acoustics.band_extrapolation import bands_to_bins, third_octave_means
-from samplebank.acoustics.cabin import Cabin, fade_in, trimmed
-from samplebank.acoustics.tail_truncation import gate_for
+from samplebank.acoustics.cabin import Cabin, fade_in, trim_response
+from samplebank.acoustics.tail_truncation import design_tail_gate
 from samplebank.acoustics.welch import BINS, FRAME, HOP, NOISE_PROFILE, CrossSpectra
 from takeio.errors import EngineBankError
 
@@ -39,7 +39,7 @@ def _fit_gated_paths(spectra: CrossSpectra, rate_hz: int) -> tuple[Array, Array]
     penalty = np.maximum(usual, 1 / envelope.power)
     inverse, cross = spectra.inverse(penalty), spectra.cross * envelope.measured.max(axis=1, keepdims=True)
     first = np.einsum("fij,fj->fi", inverse, spectra.cross) * np.sqrt(penalty)
-    gates = [gate_for(path, NOISE_PROFILE, rate_hz, _BEFORE, _AFTER) for path in first.T]
+    gates = [design_tail_gate(path, NOISE_PROFILE, rate_hz, _BEFORE, _AFTER) for path in first.T]
     gated, dual = np.zeros_like(cross), np.zeros_like(cross)
     for _ in range(_ADMM_ITERATIONS):
         fitted = np.einsum("fij,fj->fi", inverse, cross + penalty * (gated - dual)) + dual
@@ -80,7 +80,7 @@ def _impulse_response(ears: list[CrossSpectra], rate_hz: int) -> tuple[Array, in
     for path in np.ndindex(taps.shape[:2]):
         arrival = found.get(path, start)
         taps[path][arrival:] += fills[path][: taps.shape[-1] - arrival]
-    taps, first = trimmed(taps * np.minimum(np.linspace(8, 0, taps.shape[-1]), 1), rate_hz)
+    taps, first = trim_response(taps * np.minimum(np.linspace(8, 0, taps.shape[-1]), 1), rate_hz)
     return taps, _BEFORE - first
 
 

@@ -13,12 +13,12 @@ from dsp.arrays import Array
 from dsp.spectra import spectra_at
 from samplebank.acoustics.karplus_strong import (
     GAS_M_S,
-    LEAST_AMOUNT,
-    LEAST_DULLING,
-    LONGEST_M,
-    MOST_DULLING,
-    MOST_FEEDBACK,
-    SHORTEST_FOUND_M,
+    MAX_DULLING,
+    MAX_FEEDBACK,
+    MAX_LENGTH_M,
+    MIN_AMOUNT,
+    MIN_DULLING,
+    MIN_FITTED_LENGTH_M,
     Exhaust,
     Resonator,
 )
@@ -73,11 +73,11 @@ def _build_exhaust(slots: _Slots, parameters: Array) -> Exhaust:
 
 def _find_echoes(ripples: Array, hz: Array) -> list[tuple[float, float]]:
     """Return the length and amount of the strongest echoes that both halves of the speeds have."""
-    lengths_m = np.arange(SHORTEST_FOUND_M, LONGEST_M, 0.01)
+    lengths_m = np.arange(MIN_FITTED_LENGTH_M, MAX_LENGTH_M, 0.01)
     combs = np.cos(4 * np.pi * np.outer(lengths_m, hz) / GAS_M_S)
-    slow, fast = ripples @ combs.T / (_ripple(combs, hz) * combs).sum(axis=1) / MOST_FEEDBACK
+    slow, fast = ripples @ combs.T / (_ripple(combs, hz) * combs).sum(axis=1) / MAX_FEEDBACK
     common = np.where(slow * fast > 0, np.sign(slow) * np.minimum(np.abs(slow), np.abs(fast)), 0)
-    peaks = signal.find_peaks(np.abs(common), height=LEAST_AMOUNT / 2, distance=20)[0]
+    peaks = signal.find_peaks(np.abs(common), height=MIN_AMOUNT / 2, distance=20)[0]
     strongest = peaks[np.argsort(-np.abs(common[peaks]))[:3]]
     return [(lengths_m[at], common[at].clip(-0.9, 0.9)) for at in strongest]
 
@@ -94,13 +94,13 @@ def fit_exhaust(bank: Bank) -> Exhaust | None:
         return np.asarray(_ripple(np.log(np.abs(_build_exhaust(slots, parameters).gain(hz))), hz) - observed)
 
     def fit_layout(slots: _Slots, starts: tuple[tuple[float, float], ...]) -> tuple[float, Exhaust | None]:
-        lowest = [*(SHORTEST_FOUND_M, -1) * len(slots), LEAST_DULLING]
-        highest = [*(LONGEST_M, 1) * len(slots), MOST_DULLING]
-        first = np.r_[np.ravel(starts), 3 * LEAST_DULLING]
+        lowest = [*(MIN_FITTED_LENGTH_M, -1) * len(slots), MIN_DULLING]
+        highest = [*(MAX_LENGTH_M, 1) * len(slots), MAX_DULLING]
+        first = np.r_[np.ravel(starts), 3 * MIN_DULLING]
         best = optimize.least_squares(
             errors, first, bounds=(lowest, highest), args=(slots,), ftol=1e-3, x_scale="jac"
         )
-        if np.abs(best.x[1::2]).min() < LEAST_AMOUNT or best.x[:-1:2].min() < SHORTEST_FOUND_M + 0.01:
+        if np.abs(best.x[1::2]).min() < MIN_AMOUNT or best.x[:-1:2].min() < MIN_FITTED_LENGTH_M + 0.01:
             return np.inf, None
         return 2 * best.cost / _MAX_ERROR_RATIO ** len(slots), _build_exhaust(slots, best.x.round(2))
 

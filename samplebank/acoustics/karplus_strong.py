@@ -14,11 +14,13 @@ from dsp.arrays import Array
 
 RATE_HZ = 16_000  # the paper's
 GAS_M_S = 480  # the speed of sound in hot exhaust
-SHORTEST_M, LONGEST_M = 0.3, 6.0  # from a stub of pipe to more than a car's length
-SHORTEST_FOUND_M = 0.7  # a shorter pipe has so few modes in the band that a silencer's booms could mimic it
-MOST_FEEDBACK = 0.85  # keeps a resonance under 17 dB
-LEAST_AMOUNT = 0.15  # a room, or chance, explains a weaker echo as well as a pipe does
-LEAST_DULLING, MOST_DULLING = 4.0, 40.0  # a round trip then loses 3 dB at 2.1 kHz, or at 670 Hz
+MIN_LENGTH_M, MAX_LENGTH_M = 0.3, 6.0  # from a stub of pipe to more than a car's length
+MIN_FITTED_LENGTH_M = (
+    0.7  # a shorter pipe has so few modes in the band that a silencer's booms could mimic it
+)
+MAX_FEEDBACK = 0.85  # keeps a resonance under 17 dB
+MIN_AMOUNT = 0.15  # a room, or chance, explains a weaker echo as well as a pipe does
+MIN_DULLING, MAX_DULLING = 4.0, 40.0  # a round trip then loses 3 dB at 2.1 kHz, or at 670 Hz
 _DECAYED = 3e-4  # -70 dB, at which the ringing counts as over
 
 
@@ -26,7 +28,7 @@ _DECAYED = 3e-4  # -70 dB, at which the ringing counts as over
 class Resonator:
     length_m: float
     amount: float  # -1 to 1, of the most feedback. An open end inverts a pulse, and so is negative
-    dulling: float = LEAST_DULLING  # the treble loss of a round trip, as a count of two-sample averages
+    dulling: float = MIN_DULLING  # the treble loss of a round trip, as a count of two-sample averages
 
     @property
     def trip_s(self) -> float:
@@ -36,13 +38,13 @@ class Resonator:
     def loop(self) -> tuple[int, float, float]:
         """L, alpha and beta. The two taps share the feedback, which gives a fractional delay."""
         delay, part = divmod(self.trip_s * RATE_HZ, 1)
-        return int(delay), MOST_FEEDBACK * self.amount * (1 - part), MOST_FEEDBACK * self.amount * part
+        return int(delay), MAX_FEEDBACK * self.amount * (1 - part), MAX_FEEDBACK * self.amount * part
 
     @property
     def ring_s(self) -> float:
         if not self.amount:
             return 0
-        return self.trip_s * (1 + math.log(_DECAYED) / math.log(MOST_FEEDBACK * abs(self.amount)))
+        return self.trip_s * (1 + math.log(_DECAYED) / math.log(MAX_FEEDBACK * abs(self.amount)))
 
     def gain(self, hz: Array) -> Array:
         (delay, alpha, beta), omega = self.loop, 2 * np.pi * np.minimum(hz / RATE_HZ, 0.5)
@@ -78,6 +80,6 @@ class Exhaust:
         length_scale = 1 if pipe_m is None else pipe_m / self.pipe.length_m
         amount_scale = 1 if amount is None else amount / abs(self.pipe.amount)
         pipes = self.resonators
-        lengths_m = (min(max(each.length_m * length_scale, SHORTEST_M), LONGEST_M) for each in pipes)
+        lengths_m = (min(max(each.length_m * length_scale, MIN_LENGTH_M), MAX_LENGTH_M) for each in pipes)
         amounts = (min(max(each.amount * amount_scale, -1), 1) for each in pipes)
         return Exhaust(*map(Resonator, lengths_m, amounts, (each.dulling for each in pipes)))

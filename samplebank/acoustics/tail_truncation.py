@@ -45,7 +45,7 @@ def _decay_window(energy: Array, noise: float, total: float, step: float) -> Arr
     return np.interp(np.arange(len(energy)), np.r_[edges[1:], len(energy)], np.r_[gains[:-1], 0])
 
 
-def gate_for(spectrum: Array, noise_profile: Array, rate_hz: int, before: int, after: int) -> Gate:
+def design_tail_gate(spectrum: Array, noise_profile: Array, rate_hz: int, before: int, after: int) -> Gate:
     """Design a gate for a response that lies from `before` frames ahead of time 0 to `after`, circularly.
 
     `noise_profile` is the noise's relative power at each frame. Its level is measured ahead of the response,

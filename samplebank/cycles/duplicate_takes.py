@@ -8,7 +8,7 @@ from scipy import fft, signal
 
 from dsp.arrays import Array
 from samplebank.bank import Bank, Track
-from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ, apart, integrate
+from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ, integrate_rpm, split_residual
 from takeio.sound import Sound
 
 _MIN_OVERLAP = 0.5  # of the shorter track. Any two tracks fit over a short overlap
@@ -46,7 +46,7 @@ def _residual_phases(sound: Sound, track: Track, start_s: float, ahead_s: float)
     if steps[0] < 0 or steps[-1] >= len(track.rpm) or np.isnan(track.rpm[steps]).any():
         return None
     time_s = start_s + ahead_s + np.arange(round(_PROBE_S * ANALYSIS_RATE_HZ)) / ANALYSIS_RATE_HZ
-    probe = apart(sound, integrate(steps * track.step_s + ahead_s, track.rpm[steps]), time_s)[1]
+    probe = split_residual(sound, integrate_rpm(steps * track.step_s + ahead_s, track.rpm[steps]), time_s)[1]
     spectrum = fft.rfft(probe * signal.windows.tukey(len(probe), 0.2), ANALYSIS_RATE_HZ)[slice(*_BAND_HZ)]
     return np.asarray(spectrum / (np.abs(spectrum) + 1e-20))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from samplebank.acoustics.firing_patterns import KNOWN_PATTERNS, FiringPattern, even_firing
-from samplebank.bank import Engine, Given
+from samplebank.bank import Engine, LayoutHint
 from samplebank.cycles.harmonic_profile import HARMONICS, Profile
 
 _MATCHED = HARMONICS[:36]  # up to three times the firing order of a V12
@@ -66,7 +66,7 @@ def _lacks_half_orders(profile: Profile) -> bool:
     return odd < _CHANCE_COHERENCE and even > max(8 * odd, 4 * _CHANCE_COHERENCE)
 
 
-def guess_engine(profile: Profile, given: Given) -> Engine:
+def guess_engine(profile: Profile, given: LayoutHint) -> Engine:
     observed = _order_pattern(profile)
     firings = len(min(KNOWN_PATTERNS, key=lambda each: _mismatch(each, observed)).firing_deg)
     small = firings in (2, 4, 6) and given.cylinders in (None, firings // 2)

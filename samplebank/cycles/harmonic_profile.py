@@ -8,7 +8,7 @@ from scipy import fft
 from dsp.arrays import Array
 from dsp.binning import grid_cells
 from samplebank.bank import Bank
-from samplebank.order_tracking.angular_resampling import POINTS, Crank, by_angle
+from samplebank.order_tracking.angular_resampling import SAMPLES_PER_CYCLE, CrankAngle, resample_by_angle
 from takeio.sound import Sound
 
 HARMONICS = np.arange(1, 49)  # of the cycle: up to engine order 24, or four times a V12's firing order
@@ -36,13 +36,13 @@ class Profile:
         return Profile(*(np.concatenate([rows, vars(other)[name]]) for name, rows in vars(self).items()))
 
 
-def harmonics_of(sound: Sound, crank: Crank, first: int, count: int) -> Array:
+def cycle_harmonics(sound: Sound, crank: CrankAngle, first: int, count: int) -> Array:
     """Return [cycle, harmonic] of mono sound."""
-    cycles = by_angle(sound, crank, first, count).reshape(-1, POINTS)
-    return np.asarray(fft.rfft(cycles)[:, HARMONICS] / POINTS)
+    cycles = resample_by_angle(sound, crank, first, count).reshape(-1, SAMPLES_PER_CYCLE)
+    return np.asarray(fft.rfft(cycles)[:, HARMONICS] / SAMPLES_PER_CYCLE)
 
 
-def shapes_of(harmonics: Array) -> Array:
+def whiten_harmonics(harmonics: Array) -> Array:
     """Return each cycle's shape: its harmonics, partly whitened and scaled to unit length."""
     shapes = harmonics / (np.abs(harmonics) ** _WHITENING_EXPONENT + 1e-12)
     return np.asarray(shapes / (np.linalg.norm(shapes, axis=-1, keepdims=True) + 1e-12))
@@ -70,12 +70,14 @@ def average_cycles(harmonics: Array, speeds: Array, loads: Array) -> Profile:
     return Profile(mean(speeds), mean(loads), count, mean(harmonics), mean(np.abs(harmonics) ** 2))
 
 
-def profile_of(bank: Bank, sound: Sound) -> Profile:
+def bank_profile(bank: Bank, sound: Sound) -> Profile:
     """`sound` is the bank's own, in mono."""
     speeds, loads = np.log(bank.cycle_rpm), bank.cycle_load
     chosen = stratified_sample(speeds, loads)
     harmonics = []
     for cycle in bank.cycles[chosen]:
         ends_s = (cycle["start"] + np.array([0, cycle["length"]])) / bank.rate_hz
-        harmonics.append(harmonics_of(sound, Crank(ends_s, np.arange(2.0), cycle["bend"][None]), 0, 1))
+        harmonics.append(
+            cycle_harmonics(sound, CrankAngle(ends_s, np.arange(2.0), cycle["bend"][None]), 0, 1)
+        )
     return average_cycles(np.concatenate(harmonics), speeds[chosen], loads[chosen])

@@ -11,12 +11,18 @@ import numpy as np
 from scipy import ndimage
 
 from dsp.arrays import Array
-from dsp.blocks import overlapping
-from samplebank.bank import CYCLE, MOST_BEND, OVERHANG, Group, Track, group_at, load_at
+from dsp.blocks import overlapping_blocks
+from samplebank.bank import CYCLE, MAX_BEND, OVERHANG, Group, Track, group_at, load_at
 from samplebank.cycles import harmonic_profile
-from samplebank.cycles.harmonic_profile import HARMONICS, Profile, average_cycles, harmonics_of, shapes_of
+from samplebank.cycles.harmonic_profile import (
+    HARMONICS,
+    Profile,
+    average_cycles,
+    cycle_harmonics,
+    whiten_harmonics,
+)
 from samplebank.cycles.phase_alignment import initial_phases, interpolate_templates, rotate, track_phases
-from samplebank.order_tracking.angular_resampling import Crank, trusted_cranks
+from samplebank.order_tracking.angular_resampling import CrankAngle, integrate_track
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
 from takeio.spool import Spool
@@ -30,12 +36,12 @@ _MIN_CYCLES = 8  # about a second of idle
 class UnalignedCycles:
     """A take's cycles in order, as the integral of its RPM cuts them."""
 
-    cranks: list[Crank]
+    cranks: list[CrankAngle]
     harmonics: Spool
     speeds: Array  # log RPM
     loads: Array
 
-    def stretches(self) -> Iterator[tuple[Crank, slice]]:
+    def stretches(self) -> Iterator[tuple[CrankAngle, slice]]:
         first = 0
         for crank in self.cranks:
             yield crank, slice(first, first := first + int(crank.cycles[-1]))
@@ -43,11 +49,11 @@ class UnalignedCycles:
     def blocks(self) -> Iterator[tuple[slice, slice, Array, Array]]:
         """Yield each block's rows, its own part of those, their harmonics, and their smoothed shapes."""
         for _, stretch in self.stretches():
-            for wide, kept in overlapping(stretch.stop - stretch.start, _BLOCK, _OVERLAP):
+            for wide, kept in overlapping_blocks(stretch.stop - stretch.start, _BLOCK, _OVERLAP):
                 rows = slice(stretch.start + wide.start, stretch.start + wide.stop)
                 harmonics = self.harmonics[rows]
                 smoothed = ndimage.convolve1d(harmonics, _SMOOTHING, axis=0, mode="constant")
-                yield rows, kept, harmonics, shapes_of(smoothed)
+                yield rows, kept, harmonics, whiten_harmonics(smoothed)
 
 
 def _require_enough(count: int) -> None:
@@ -57,10 +63,10 @@ def _require_enough(count: int) -> None:
 
 def cut_cycles(sound: Sound, track: Track, groups: Sequence[Group]) -> UnalignedCycles:
     """`sound` is mono."""
-    cranks, harmonics = trusted_cranks(track), Spool(len(HARMONICS), np.complex64)
+    cranks, harmonics = integrate_track(track), Spool(len(HARMONICS), np.complex64)
     for crank in cranks:
-        for block, _ in overlapping(int(crank.cycles[-1]), _BLOCK, 0):
-            harmonics.append(harmonics_of(sound, crank, block.start, block.stop - block.start))
+        for block, _ in overlapping_blocks(int(crank.cycles[-1]), _BLOCK, 0):
+            harmonics.append(cycle_harmonics(sound, crank, block.start, block.stop - block.start))
     _require_enough(len(harmonics))
     middles_s = np.concatenate([crank.time_at(np.arange(int(crank.cycles[-1])) + 0.5) for crank in cranks])
     speeds = np.log(np.interp(middles_s, track.time_s, track.rpm))
@@ -87,7 +93,7 @@ def align_cycles(cut: UnalignedCycles, reference: Profile | None = None) -> tupl
     return phases, profile
 
 
-def _mark_stretch(crank: Crank, phases: Array, rate_hz: int) -> Array:
+def _mark_stretch(crank: CrankAngle, phases: Array, rate_hz: int) -> Array:
     starts = np.arange(len(phases)) + (phases + 0.5) % 1 - 0.5
     repeated = np.diff(starts, prepend=-1) < 0.5  # a phase that wraps round marks one cycle twice
     starts = starts[~repeated & (starts >= 0) & (starts + 1 + OVERHANG <= crank.cycles[-1])]
@@ -96,7 +102,7 @@ def _mark_stretch(crank: Crank, phases: Array, rate_hz: int) -> Array:
     cycles["time_s"], cycles["start"] = start_s, start_s * rate_hz
     cycles["length"] = (end_s - start_s) * rate_hz
     cycles["bend"] = 4 * (middle_s - start_s) / (end_s - start_s) - 2
-    return np.compress(np.abs(cycles["bend"]) <= MOST_BEND, cycles)
+    return np.compress(np.abs(cycles["bend"]) <= MAX_BEND, cycles)
 
 
 def mark_cycles(cut: UnalignedCycles, phases: Array, groups: Sequence[Group], rate_hz: int) -> Array:

@@ -9,7 +9,7 @@ from sortedcontainers import SortedKeyList
 
 from dsp.arrays import Array
 from dsp.viterbi import CostMatrix, viterbi
-from samplebank.cycles.harmonic_profile import HARMONICS, LOAD_STEP, Profile, shapes_of
+from samplebank.cycles.harmonic_profile import HARMONICS, LOAD_STEP, Profile, whiten_harmonics
 
 _FORGETTING = 0.8  # the share of the running template that each cycle keeps: a memory of about five cycles
 _SPEED_SCALE = 0.05  # log RPM. A cycle's shape changes with speed, as its orders move through the resonances
@@ -73,7 +73,9 @@ def interpolate_templates(profile: Profile, speeds: Array, loads: Array) -> Arra
     distance = np.abs(speeds[:, None] - profile.speed) / _SPEED_SCALE
     weights = np.exp(-2 * distance**2) + 0.05 * np.exp(-distance)  # the long tail bridges gaps in speed
     weights *= np.minimum(profile.count, 8) / (1 + 8 * (loads[:, None] - profile.load) ** 2)
-    return np.asarray(weights @ shapes_of(profile.harmonics) / (weights.sum(axis=1, keepdims=True) + 0.05))
+    return np.asarray(
+        weights @ whiten_harmonics(profile.harmonics) / (weights.sum(axis=1, keepdims=True) + 0.05)
+    )
 
 
 def track_phases(shapes: Array, templates: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from samplebank.cycles.engine_identification import pattern_correlation
-from samplebank.cycles.harmonic_profile import HARMONICS, LOAD_STEP, SPEED_STEP, Profile, shapes_of
+from samplebank.cycles.harmonic_profile import HARMONICS, LOAD_STEP, SPEED_STEP, Profile, whiten_harmonics
 from samplebank.cycles.phase_alignment import circular_correlation
 
 _DB_PER_LOG_RPM, _DB_PER_LOAD = 8.0, 9.0  # typical slopes of level, to compare cells that differ a little
@@ -40,7 +40,7 @@ def _reliability(profile: Profile) -> Array:
     coherent = np.abs(profile.harmonics) ** 2 + 1e-30
     noise = (profile.power - coherent) / np.maximum(profile.count - 1, 1)[:, None]
     shares = np.clip(1 - 2 * noise / coherent, 0, 1)
-    return np.asarray((shares * np.abs(shapes_of(profile.harmonics)) ** 2).sum(axis=1))
+    return np.asarray((shares * np.abs(whiten_harmonics(profile.harmonics)) ** 2).sum(axis=1))
 
 
 def _gaussian_kernel(first: Profile, second: Profile) -> Array:
@@ -81,7 +81,9 @@ def compare_takes(take: Profile, bank: Profile) -> Comparison:
     shared, differ = distance < 1, _spectra_differ(take, bank)
     if shared.sum() < _MIN_SHARED_CELLS:
         return Comparison(gain, differ)
-    fits = circular_correlation(shapes_of(take.harmonics[shared]), shapes_of(bank.harmonics[nearest[shared]]))
+    fits = circular_correlation(
+        whiten_harmonics(take.harmonics[shared]), whiten_harmonics(bank.harmonics[nearest[shared]])
+    )
     polarity = max((1, -1), key=lambda sign: np.average((sign * fits).max(axis=1), weights=weights[shared]))
     if (reliable := counts[shared] >= _RELIABLE_CYCLES).sum() >= _MIN_RELIABLE_CELLS:
         weights = weights[shared] * reliable

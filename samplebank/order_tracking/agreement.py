@@ -11,7 +11,7 @@ from dsp.arrays import Array, runs
 from dsp.bands import triangular_weights
 from dsp.robust_fit import robust_fit
 from samplebank.order_tracking import refinement
-from samplebank.order_tracking.order_spectrum import GENERIC_WEIGHTS, HARMONICS, Guess, comb_scores
+from samplebank.order_tracking.order_spectrum import GENERIC_WEIGHTS, HARMONICS, SpeedGuess, comb_scores
 from samplebank.order_tracking.refinement import CLEAR, PASSES, STEP_S
 from samplebank.order_tracking.speed_search import search_speeds, speed_grid
 from samplebank.order_tracking.subharmonics import find_subharmonic
@@ -63,7 +63,7 @@ def _share_at_other_speeds(sound: Sound, time_s: Array, shown: Array, unheard: A
     for first, stop in sorted(stretches, key=lambda run: run[0] - run[1])[:_MAX_SEARCHES]:
         part = slice(first, min(stop, first + longest))
         rpm = search_speeds(sound, time_s[part], speeds, GENERIC_WEIGHTS, 1, lambda _: np.zeros(1))
-        found = Guess(sound, time_s[part], refinement.smooth_rpm(rpm))
+        found = SpeedGuess(sound, time_s[part], refinement.smooth_rpm(rpm))
         found = refinement.refine_once(found, np.zeros(len(rpm)), GENERIC_WEIGHTS, PASSES[2])
         # The bar is higher than usual, because weights fitted to a short stretch flatter noise.
         clear = refinement.measure_clarity(found, refinement.fit_comb_weights(found)) > 1.5 * CLEAR
@@ -76,12 +76,15 @@ def _subharmonic_scores(sound: Sound, time_s: Array, rpm: Array) -> Array:
     """Score the lines between the half orders, which appear where a track runs on the engine's overtones."""
     frames, scores = refinement.sample_frames(len(rpm)), []
     for divisor in (2, 3, 4):
-        slower, weights = Guess(sound, time_s, rpm / divisor), GENERIC_WEIGHTS * (HARMONICS % divisor > 0)
+        slower, weights = (
+            SpeedGuess(sound, time_s, rpm / divisor),
+            GENERIC_WEIGHTS * (HARMONICS % divisor > 0),
+        )
         scores.append(comb_scores(slower, frames, np.ones(1), weights, 0.5)[:, 0])
     return np.asarray(np.interp(time_s, time_s[frames], np.max(scores, axis=0)))
 
 
-def is_same_drive(guess: Guess, clarity: Array, shown: Array, sampled: Array, *, proven: bool) -> bool:
+def is_same_drive(guess: SpeedGuess, clarity: Array, shown: Array, sampled: Array, *, proven: bool) -> bool:
     """`shown` is the reading without its lag and gain, and `sampled` marks the steps where it has a value.
 
     If the two are `proven` to be simultaneous, it is enough that an engine is heard to follow the reading.

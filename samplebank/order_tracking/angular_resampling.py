@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Array, runs
-from dsp.blocks import overlapping, padded
+from dsp.blocks import overlapping_blocks, padded
 from samplebank.bank import RPM_PER_CYCLE_HZ, Track
 from takeio.sound import Sound
-from takeio.sound.samples import resampled
+from takeio.sound.samples import resample_blocks
 
 ANALYSIS_RATE_HZ = 24_000  # half of a bank's rate: less work, and it still holds the orders that are tracked
-POINTS = 256  # samples in a cycle, which hold the orders up to the 64th
+SAMPLES_PER_CYCLE = 256  # samples in a cycle, which hold the orders up to the 64th
 _BLOCK_FRAMES = 2**16  # bounds the memory
 _MARGIN_STEPS = 80  # of the track on each side of a block: over two of the slowest cycles
 
 
 @dataclass(frozen=True, eq=False)
-class Crank:
+class CrankAngle:
     """Crank angle in cycles, over time. Between two times the speed changes linearly."""
 
     time_s: Array
@@ -39,21 +39,24 @@ class Crank:
         return self._interpolate(cycles, self.cycles, self.time_s, 1)
 
 
-def integrate(time_s: Array, rpm: Array) -> Crank:
+def integrate_rpm(time_s: Array, rpm: Array) -> CrankAngle:
     sums = rpm[1:].astype(float) + rpm[:-1]
     cycles = np.r_[0, np.cumsum(sums / 2 / RPM_PER_CYCLE_HZ * np.diff(time_s))]
-    return Crank(time_s, cycles, np.diff(rpm) / sums)
+    return CrankAngle(time_s, cycles, np.diff(rpm) / sums)
 
 
-def trusted_cranks(track: Track) -> list[Crank]:
+def integrate_track(track: Track) -> list[CrankAngle]:
     """Integrate each unbroken stretch of the track to a crank angle."""
     time_s = track.time_s
-    return [integrate(time_s[a:b], track.rpm[a:b]) for a, b in runs(np.isfinite(track.rpm)) if b - a > 1]
+    return [integrate_rpm(time_s[a:b], track.rpm[a:b]) for a, b in runs(np.isfinite(track.rpm)) if b - a > 1]
 
 
-def by_angle(sound: Sound, crank: Crank, first_cycle: int, count: int) -> Array:
+def resample_by_angle(sound: Sound, crank: CrankAngle, first_cycle: int, count: int) -> Array:
     """Resample `count` cycles of mono sound at even crank angles. Cycles beyond `crank` are silent."""
-    edges = crank.time_at(first_cycle + (np.arange(count * POINTS + 1) - 0.5) / POINTS) * sound.rate_hz
+    edges = (
+        crank.time_at(first_cycle + (np.arange(count * SAMPLES_PER_CYCLE + 1) - 0.5) / SAMPLES_PER_CYCLE)
+        * sound.rate_hz
+    )
     start = max(int(edges[0]), 0)
     # Each sample is the mean over its interval. At idle, that is what keeps hiss from aliasing.
     total = np.r_[0, np.cumsum(sound.samples[start : int(edges[-1]) + 2][:, 0], dtype=float)]
@@ -61,7 +64,7 @@ def by_angle(sound: Sound, crank: Crank, first_cycle: int, count: int) -> Array:
     return np.asarray(sums / np.maximum(np.diff(edges), 1e-6), np.float32)
 
 
-def apart(sound: Sound, crank: Crank, time_s: Array) -> tuple[Array, Array]:
+def split_residual(sound: Sound, crank: CrankAngle, time_s: Array) -> tuple[Array, Array]:
     """Return mono sound at `time_s`, and its residual from the synchronous average of four nearby cycles."""
     cycles = crank.cycles_at(time_s)
     span_s = crank.time_at(cycles[[0, -1]] + (-2, 2))
@@ -79,15 +82,17 @@ def apart(sound: Sound, crank: Crank, time_s: Array) -> tuple[Array, Array]:
     return whole, whole - total / np.maximum(weights, 1e-9)
 
 
-def residual_of(sound: Sound, track: Track) -> Sound:
+def synchronous_residual(sound: Sound, track: Track) -> Sound:
     """Subtract the synchronous average, which is the part that repeats in each cycle, from mono sound."""
     time_s, rpm = track.time_s, track.bridged_rpm
 
     def blocks() -> Iterator[Array]:
-        for frames, _ in overlapping(len(sound.samples), _BLOCK_FRAMES, 0):
+        for frames, _ in overlapping_blocks(len(sound.samples), _BLOCK_FRAMES, 0):
             at_s = np.arange(frames.start, frames.stop) / sound.rate_hz
             first, last = time_s.searchsorted(at_s[[0, -1]])
             near = slice(max(first - _MARGIN_STEPS, 0), last + _MARGIN_STEPS)
-            yield apart(sound, integrate(time_s[near], rpm[near]), at_s)[1][:, None].astype(np.float32)
+            yield split_residual(sound, integrate_rpm(time_s[near], rpm[near]), at_s)[1][:, None].astype(
+                np.float32
+            )
 
-    return resampled(blocks(), 1, sound.rate_hz, sound.rate_hz)
+    return resample_blocks(blocks(), 1, sound.rate_hz, sound.rate_hz)

@@ -10,7 +10,12 @@ from samplebank.bank import FASTEST_RPM, STALLED_RPM, Track
 from samplebank.order_tracking import needle_model, refinement
 from samplebank.order_tracking.agreement import MOVING_RATE, change_rate, is_same_drive, travel_weights
 from samplebank.order_tracking.needle_model import LAG_RANGE_S, MAX_GAP_S, TYPICAL_LAG_S, NeedleFit
-from samplebank.order_tracking.order_spectrum import GENERIC_WEIGHTS, Guess, comb_scores, estimate_firings
+from samplebank.order_tracking.order_spectrum import (
+    GENERIC_WEIGHTS,
+    SpeedGuess,
+    comb_scores,
+    estimate_firings,
+)
 from samplebank.order_tracking.refinement import CLEAR, FAINT, PASSES, STATES, STEP_S, TRACKING_STAGE
 from samplebank.order_tracking.speed_search import search_speeds, speed_grid
 from samplebank.order_tracking.tacholess import extend_track
@@ -33,7 +38,7 @@ _BLIP_ERROR = 0.3  # in log RPM: how far a slow needle falls short in a blip
 _MIN_TRACKED_SHARE, _ENOUGH_TRAVEL = 0.4, 3.0
 
 
-class NotFollowedError(EngineBankError):
+class ReadingMismatchError(EngineBankError):
     """No engine in the sound follows the reading. The caller knows which files to name."""
 
 
@@ -93,7 +98,7 @@ def _search_lag_and_gain(sound: Sound, shown: _Reference, lags_s: Array) -> tupl
     """Find the one lag and gain that fit the sound best. Return the reading without them, and the lag."""
     ratios = np.exp(np.linspace(-_MAX_ERROR, _MAX_ERROR, 2 * STATES))
     frames = refinement.sample_frames(len(shown.rpm))
-    guesses = (Guess(sound, shown.time_s, shown.advance(shown.rpm, lag_s)) for lag_s in lags_s)
+    guesses = (SpeedGuess(sound, shown.time_s, shown.advance(shown.rpm, lag_s)) for lag_s in lags_s)
     fits = np.array([comb_scores(one, frames, ratios, GENERIC_WEIGHTS, 0.25).mean(axis=0) for one in guesses])
     # Unusual gains are penalised, because the comb may fit with the wrong teeth: a five passes for a four.
     fits *= 1 - 4 * np.maximum(np.abs(np.log(ratios)) - _TYPICAL_ERROR, 0)
@@ -124,7 +129,7 @@ def _fill_gaps(sound: Sound, shown: _Reference, needle: NeedleFit, weights: Arra
     return refinement.smooth_rpm(rpm) if sparse.any() else rpm
 
 
-def _recover_blips(guess: Guess, weights: Array, shown_rpm: Array) -> tuple[Array, Array]:
+def _recover_blips(guess: SpeedGuess, weights: Array, shown_rpm: Array) -> tuple[Array, Array]:
     """Search for the blips and shifts that the reading was too slow to show. Return RPM and clarity."""
     sound, rpm, clarity = guess.sound, guess.rpm.copy(), refinement.measure_clarity(guess, weights)
     revving = change_rate(shown_rpm) > _REVVING_RATE
@@ -135,9 +140,9 @@ def _recover_blips(guess: Guess, weights: Array, shown_rpm: Array) -> tuple[Arra
         depth = np.clip(np.minimum(time_s - time_s[0], time_s[-1] - time_s) / _BLIP_MARGIN_S, 0, 1)
         expected = np.where(depth < 1, rpm[part], np.sqrt(rpm[part] * shown_rpm[part]))
         found = _search_near(sound, time_s, expected, 0.02 + _BLIP_ERROR * depth**2, weights)
-        found = refinement.refine(Guess(sound, time_s, refinement.smooth_rpm(found)), weights)[0]
+        found = refinement.refine(SpeedGuess(sound, time_s, refinement.smooth_rpm(found)), weights)[0]
         found = rpm[part] * (found / rpm[part]) ** np.minimum(3 * depth, 1)
-        new_clarity = refinement.measure_clarity(Guess(sound, time_s, found), weights)
+        new_clarity = refinement.measure_clarity(SpeedGuess(sound, time_s, found), weights)
         new_clarity = np.where(depth < 0.5, clarity[part], new_clarity)
         if np.arcsinh(new_clarity).sum() > np.arcsinh(clarity[part]).sum():  # one loud moment must not decide
             rpm[part], clarity[part] = found, new_clarity
@@ -151,12 +156,12 @@ def _track_all_steps(sound: Sound, shown: _Reference, progress: Progress) -> tup
     progress(TRACKING_STAGE, 0.2)
     # The wide passes only learn this needle's errors and this engine's comb weights.
     for _ in range(2):
-        guess = refinement.refine_once(Guess(sound, time_s, rpm), hidden, weights, _WIDE_PASS)
+        guess = refinement.refine_once(SpeedGuess(sound, time_s, rpm), hidden, weights, _WIDE_PASS)
         weights = refinement.fit_comb_weights(guess)
         confidence = np.clip(refinement.measure_clarity(guess, weights) - FAINT, 0.01, 10) ** 2
         needle = shown.fit(guess.rpm, confidence * shown.sampled(lag_s) + 1e-6)
         rpm, lag_s = refinement.smooth_rpm(needle.rpm), needle.lag_s
-    guess = Guess(sound, time_s, _fill_gaps(sound, shown, needle, weights))
+    guess = SpeedGuess(sound, time_s, _fill_gaps(sound, shown, needle, weights))
     for done, settings in enumerate(PASSES):
         progress(TRACKING_STAGE, 0.5 + 0.5 * done / len(PASSES))
         guess = refinement.refine_once(guess, hidden, weights, settings)
@@ -176,7 +181,9 @@ def alignment_score(sound: Sound, shown_s: Array, shown_rpm: Array) -> float | N
     if not (moving := (change_rate(shown.rpm) > MOVING_RATE) & (shown.gap_s < MAX_GAP_S)).any():
         return None
     rpm, _ = _search_lag_and_gain(sound, shown, np.array([TYPICAL_LAG_S]))
-    guess = refinement.refine_once(Guess(sound, shown.time_s, rpm), shown.hidden, GENERIC_WEIGHTS, PASSES[1])
+    guess = refinement.refine_once(
+        SpeedGuess(sound, shown.time_s, rpm), shown.hidden, GENERIC_WEIGHTS, PASSES[1]
+    )
     clarity = refinement.measure_clarity(guess, refinement.fit_comb_weights(guess))
     return float(travel_weights(rpm) @ (moving * (clarity - FAINT).clip(-1, 4)))
 
@@ -194,9 +201,9 @@ def track_guided(
     shorter_s = min(sound.duration_s, np.ptp(shown_s[shown_rpm > STALLED_RPM]))
     overlap = np.ptp(shown.time_s) > shorter_s / 2 and trusted.sum() * STEP_S > _MIN_TRACKED_SHARE * shorter_s
     enough = trusted.any() and (proven or overlap or travel_weights(rpm) @ trusted > _ENOUGH_TRAVEL)
-    guess, sampled = Guess(sound, shown.time_s, rpm), shown.sampled(needle.lag_s)
+    guess, sampled = SpeedGuess(sound, shown.time_s, rpm), shown.sampled(needle.lag_s)
     if not (enough and is_same_drive(guess, clarity, needle.rpm, sampled, proven=proven)):
-        raise NotFollowedError
+        raise ReadingMismatchError
     track, has_reading = Track(STEP_S, np.full(count, np.nan)), np.zeros(count, bool)
     steps = np.rint(shown.time_s / STEP_S).astype(int)
     track.rpm[steps], has_reading[steps] = np.where(trusted, rpm, np.nan), bridged

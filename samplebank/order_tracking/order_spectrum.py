@@ -15,8 +15,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, sparse
 
 from dsp.arrays import Array
-from samplebank.bank import MOST_CYLINDERS, RPM_PER_CYCLE_HZ
-from samplebank.order_tracking.angular_resampling import POINTS, by_angle, integrate
+from samplebank.bank import MAX_CYLINDERS, RPM_PER_CYCLE_HZ
+from samplebank.order_tracking.angular_resampling import SAMPLES_PER_CYCLE, integrate_rpm, resample_by_angle
 from takeio.sound import Sound
 
 HARMONICS = np.arange(1, 65)  # four multiples of the firing frequency, even with 16 cylinders
@@ -34,7 +34,7 @@ _Spectra = tuple[Array, Array, int]  # indices into the frames, [frame, bin], an
 
 
 @dataclass(frozen=True, eq=False)
-class Guess:
+class SpeedGuess:
     """An estimate of the speed over time of the engine in a mono sound."""
 
     sound: Sound
@@ -64,7 +64,7 @@ def whiten_spectrum(power: Array, floor_bins: int) -> Array:
 
 def estimate_firings(prominences: Array) -> int:
     """Return the number of firings in a cycle: the harmonic whose first three multiples are the strongest."""
-    return max(range(1, MOST_CYLINDERS + 1), key=lambda n: prominences[n - 1 :: n][:3].sum())
+    return max(range(1, MAX_CYLINDERS + 1), key=lambda n: prominences[n - 1 :: n][:3].sum())
 
 
 def comb_matrix(teeth_bins: Array, weights: Array, bins: int) -> sparse.csr_array:
@@ -78,23 +78,23 @@ def comb_matrix(teeth_bins: Array, weights: Array, bins: int) -> sparse.csr_arra
     return sparse.csr_array((values[used].astype(np.float32), columns[used], starts), (len(below), bins))
 
 
-def _order_spectra(guess: Guess, frames: Array, window_s: float) -> Iterator[_Spectra]:
+def _order_spectra(guess: SpeedGuess, frames: Array, window_s: float) -> Iterator[_Spectra]:
     """Yield the whitened order spectra of one block, in batches whose windows span equally many cycles."""
     time_s, rpm, longest = guess.time_s, guess.rpm, int(_WINDOW_CYCLES[-1])
     near = slice(max(frames[0] - _MARGIN_FRAMES, 0), frames[-1] + _MARGIN_FRAMES)
-    crank = integrate(time_s[near], rpm[near])
+    crank = integrate_rpm(time_s[near], rpm[near])
     centres = crank.cycles_at(time_s[frames])
     first = int(centres[0]) - longest
-    signal = by_angle(guess.sound, crank, first, int(centres[-1]) + longest - first)
+    signal = resample_by_angle(guess.sound, crank, first, int(centres[-1]) + longest - first)
     wanted = window_s * rpm[frames] / RPM_PER_CYCLE_HZ
     spans = _WINDOW_CYCLES[np.abs(np.log(wanted[:, None] / _WINDOW_CYCLES)).argmin(axis=1)]
     for span in np.unique(spans).tolist():
         indices, resolution = np.flatnonzero(spans == span), span * _ZERO_PADDING
-        taper = np.hanning(span * POINTS).astype(np.float32)
+        taper = np.hanning(span * SAMPLES_PER_CYCLE).astype(np.float32)
         stretches = sliding_window_view(signal, len(taper))
-        windows = np.zeros((_BATCH_FRAMES, resolution * POINTS), np.float32)
+        windows = np.zeros((_BATCH_FRAMES, resolution * SAMPLES_PER_CYCLE), np.float32)
         for batch in np.array_split(indices, len(indices) // _BATCH_FRAMES + 1):
-            starts = np.rint((centres[batch] - first - span / 2) * POINTS).astype(int)
+            starts = np.rint((centres[batch] - first - span / 2) * SAMPLES_PER_CYCLE).astype(int)
             np.multiply(stretches[starts], taper, out=windows[: len(batch), : len(taper)])
             spectrum = fft.rfft(windows[: len(batch)])[:, : _TOP_HARMONIC * resolution]
             yield batch, whiten_spectrum(np.abs(spectrum) ** 2, 3 * resolution + 1), resolution
@@ -107,7 +107,7 @@ def _for_each_block(frames: Array, work: Callable[[Array], None]) -> None:
         list(pool.map(work, blocks))
 
 
-def comb_scores(guess: Guess, frames: Array, ratios: Array, weights: Array, window_s: float) -> Array:
+def comb_scores(guess: SpeedGuess, frames: Array, ratios: Array, weights: Array, window_s: float) -> Array:
     """Return [frame, ratio]: the evidence that the engine ran at each ratio times the estimate."""
     scores = np.zeros((len(frames), len(ratios)), np.float32)
 
@@ -124,7 +124,7 @@ def comb_scores(guess: Guess, frames: Array, ratios: Array, weights: Array, wind
     return scores
 
 
-def harmonic_prominences(guess: Guess, frames: Array, window_s: float) -> Array:
+def harmonic_prominences(guess: SpeedGuess, frames: Array, window_s: float) -> Array:
     """Return [frame, harmonic]: each one's prominence if the engine ran at exactly the estimate."""
     prominences = np.zeros((len(frames), len(HARMONICS)), np.float32)
 

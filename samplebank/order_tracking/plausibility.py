@@ -10,18 +10,18 @@ from itertools import takewhile
 import numpy as np
 
 from dsp.arrays import Array
-from samplebank.bank import STALLED_RPM, Given, Take, Track
+from samplebank.bank import STALLED_RPM, LayoutHint, Take, Track
 from samplebank.idle import find_idle
-from samplebank.order_tracking.order_spectrum import HARMONICS, Guess, estimate_firings
+from samplebank.order_tracking.order_spectrum import HARMONICS, SpeedGuess, estimate_firings
 from samplebank.order_tracking.subharmonics import (
-    chance_height,
-    family_height,
+    chance_prominence,
     find_subharmonic,
-    mean_heights,
+    mean_prominences,
+    top_prominence,
 )
 from samplebank.order_tracking.tacholess import track_tacholess
 from takeio.errors import EngineBankError
-from takeio.progress import quiet
+from takeio.progress import no_progress
 from takeio.sound import Sound
 
 # How far an instrument may be off, as a share and in RPM. A log counts pulses, but may be slow.
@@ -43,7 +43,7 @@ _BIKE_IDLE_RPM, _BIKE_TOP_RPM = 1000, 7500  # above these an engine may be a V4,
 
 
 @dataclass(frozen=True)
-class Misfit:
+class Mismatch:
     """The sound's evidence against a take's speeds, or against its number of cylinders.
 
     If neither ratio is set, the speeds are off by an unknown factor.
@@ -67,7 +67,7 @@ class _OrderPattern:
 
     @property
     def has_half_orders(self) -> bool:
-        return family_height(self.prominences[::2]) > self.threshold
+        return top_prominence(self.prominences[::2]) > self.threshold
 
     def series(self, first: int, step: int) -> float:
         """Return the mean prominence of three harmonics, from `first` on and `step` apart."""
@@ -81,47 +81,49 @@ class _OrderPattern:
         """Return whether the sound has the lines of half as many firings, and no others."""
         half, own = firings // 2, self.series(firings, firings)
         between = (self.series(half, firings) + self.series(3 * half, firings)) / 2
-        others = family_height(self.prominences[HARMONICS % half > 0])
+        others = top_prominence(self.prominences[HARMONICS % half > 0])
         return between > (1 - _MIN_EXCESS) * own and others < _MISSING_SHARE * own
 
 
-def _check_too_slow(orders: _OrderPattern, given: Given, firings: int) -> Misfit | None:
+def _check_too_slow(orders: _OrderPattern, given: LayoutHint, firings: int) -> Mismatch | None:
     if orders.has_half_orders:
         return None
     may_be_two_stroke = given.strokes is None and firings <= 3
     if given.cylinders and orders.fires_twice_as_often(firings) and not may_be_two_stroke:
-        return Misfit("the engine fires twice as often as this speed and --cylinders say", 0.5, 0.5)
+        return Mismatch("the engine fires twice as often as this speed and --cylinders say", 0.5, 0.5)
     if orders.low_rpm < (_MIN_INLINE_IDLE_RPM if firings in (4, 6) else _MIN_IDLE_RPM):
-        return Misfit(f"it would run at {orders.low_rpm:.0f} rpm, and every other order is missing", 0.5)
+        return Mismatch(f"it would run at {orders.low_rpm:.0f} rpm, and every other order is missing", 0.5)
     # A V10 or a V12 has half orders. A V8 may have none, but then it has a normal idle.
     is_slow = orders.top_rpm < _MIN_TOP_RPM and firings >= (8 if orders.idle_rpm is None else 10)
     if is_slow and given.strokes != 2 and orders.threshold < _FAINTEST_V8:
-        return Misfit("every other order is missing from the sound", 0.5)
+        return Mismatch("every other order is missing from the sound", 0.5)
     return None
 
 
-def _check_too_fast(orders: _OrderPattern, given: Given, firings: int, by_ear: bool) -> Misfit | None:
+def _check_too_fast(orders: _OrderPattern, given: LayoutHint, firings: int, by_ear: bool) -> Mismatch | None:
     idles_fast = (orders.idle_rpm or 0) > _MAX_IDLE_RPM
     if given.cylinders and firings >= 4 and firings % 2 == 0:
         # One side of a V6, a V10 or a V12 sounds like half of it. By ear, the speeds are right all the same.
         if orders.fires_half_as_often(firings) and (idles_fast or (firings in (4, 8) and not by_ear)):
-            return Misfit("the engine fires half as often as this speed and --cylinders say", 2, 2)
+            return Mismatch("the engine fires half as often as this speed and --cylinders say", 2, 2)
         return None
     # Doubled, a four is a twin that fires evenly, and a six is a triple. Only a two-stroke idles so fast.
-    is_four_stroke = given.strokes != 2 and family_height(orders.fine_prominences[::2]) > 2 * orders.threshold
+    is_four_stroke = (
+        given.strokes != 2 and top_prominence(orders.fine_prominences[::2]) > 2 * orders.threshold
+    )
     if is_four_stroke and firings == 3 and idles_fast:
-        return Misfit(f"it would be a triple that idles at {orders.idle_rpm:.0f} rpm", 2)
+        return Mismatch(f"it would be a triple that idles at {orders.idle_rpm:.0f} rpm", 2)
     is_fast = idles_fast or (orders.idle_rpm is None and orders.top_rpm > _MAX_TWIN_RPM)
     if is_four_stroke and firings == 2 and is_fast and orders.fires_twice_as_often(1):
-        return Misfit("it would be a twin that fires evenly, and those do not run so fast", 2)
+        return Mismatch("it would be a twin that fires evenly, and those do not run so fast", 2)
     return None
 
 
-def _wrong_count(found: int, firings: int) -> Misfit:
-    return Misfit(f"the engine fires {found} times in two turns", count_ratio=firings / found)
+def _wrong_count(found: int, firings: int) -> Mismatch:
+    return Mismatch(f"the engine fires {found} times in two turns", count_ratio=firings / found)
 
 
-def _check_cylinders(orders: _OrderPattern, given: Given, firings: int) -> Misfit | None:
+def _check_cylinders(orders: _OrderPattern, given: LayoutHint, firings: int) -> Mismatch | None:
     may_be_bike = (orders.idle_rpm or 0) > _BIKE_IDLE_RPM or orders.top_rpm > _BIKE_TOP_RPM
     # A twin's firings may cancel each other's lines, and so may those of a motorbike's V4.
     if not given.cylinders or firings <= 2 or (firings <= 4 and may_be_bike):
@@ -134,22 +136,22 @@ def _check_cylinders(orders: _OrderPattern, given: Given, firings: int) -> Misfi
     return _wrong_count(found, firings) if is_unrelated and is_faint else None
 
 
-def _check_by_retracking(guess: Guess, track: Track, found: int, firings: int) -> Misfit | None:
+def _check_by_retracking(guess: SpeedGuess, track: Track, found: int, firings: int) -> Mismatch | None:
     """Track again with the `found` count. With too few cylinders, a tacholess track is too fast in places."""
     if found <= firings:  # one bank of a V may be all that is heard
         return None
     try:
-        other = track_tacholess(guess.sound, found, 4, quiet)
+        other = track_tacholess(guess.sound, found, 4, no_progress)
     except EngineBankError:
         return None
     faster = np.flatnonzero(track.rpm > _OTHER_SPEED * other.rpm)
     if len(faster) <= _MAX_OTHER_SHARE * np.isfinite(track.rpm).sum():
         return None
-    old, new = (mean_heights(each, faster) for each in (guess, replace(guess, rpm=other.bridged_rpm)))
-    return _wrong_count(found, firings) if family_height(new) > family_height(old) else None
+    old, new = (mean_prominences(each, faster) for each in (guess, replace(guess, rpm=other.bridged_rpm)))
+    return _wrong_count(found, firings) if top_prominence(new) > top_prominence(old) else None
 
 
-def _octave_factor(guess: Guess, steps: Array) -> int:
+def _octave_factor(guess: SpeedGuess, steps: Array) -> int:
     """Return the factor of a track that is whole octaves too fast: 2, or in slow motion 4 or 8."""
     slower = (replace(guess, rpm=guess.rpm / factor) for factor in (2, 4))
     return int(2 * 2 ** len(list(takewhile(lambda each: find_subharmonic(each, steps) == 2, slower))))
@@ -164,29 +166,29 @@ def _low_rpm(take: Take) -> float:
     return min(float(np.nanpercentile(take.track.rpm, _LOW_PERCENTILE)), *idles_rpm)
 
 
-def has_likely_gain(take: Take) -> bool:
+def has_plausible_gain(take: Take) -> bool:
     """Return whether the take's needle or log is off by no more than such an instrument can be."""
     share, rpm = _MAX_ERROR[take.rpm_source]
     return bool(abs((take.needle_gain or 1) - 1) <= share + rpm / np.nanmedian(take.track.rpm))
 
 
-def find_misfit(mono: Sound, take: Take, given: Given) -> Misfit | None:
+def find_mismatch(mono: Sound, take: Take, given: LayoutHint) -> Mismatch | None:
     """Return None unless another speed or number of cylinders fits the sound clearly better."""
     track, by_ear = take.track, take.rpm_source == "ear"
-    guess, steps = Guess(mono, track.time_s, track.bridged_rpm), np.flatnonzero(np.isfinite(track.rpm))
-    prominences, fine = (mean_heights(each, steps) for each in (guess, replace(guess, rpm=guess.rpm / 2)))
+    guess, steps = SpeedGuess(mono, track.time_s, track.bridged_rpm), np.flatnonzero(np.isfinite(track.rpm))
+    prominences, fine = (mean_prominences(each, steps) for each in (guess, replace(guess, rpm=guess.rpm / 2)))
     idle_rpm, top_rpm = find_idle([(track.step_s, track.rpm)]), float(np.nanmax(track.rpm))
-    threshold, found = max(_ABSENT, chance_height(steps)), estimate_firings(prominences)
+    threshold, found = max(_ABSENT, chance_prominence(steps)), estimate_firings(prominences)
     orders = _OrderPattern(prominences, fine[1::2], threshold, idle_rpm, _low_rpm(take), top_rpm)
     firings = given.cylinders * 4 // (given.strokes or 4) if given.cylinders else found
-    has_pattern = family_height(prominences) > _MIN_PATTERN
+    has_pattern = top_prominence(prominences) > _MIN_PATTERN
     if has_pattern and (misfit := _check_too_slow(orders, given, firings)):
         return misfit
     if divisor := find_subharmonic(guess, steps):  # thirds may come from a factor of 3, or of 1.5, and so on
         ratio = _octave_factor(guess, steps) if divisor == 2 else None
         # Quarters may come from a factor of 4/3 too, and only a video is slowed four times.
         is_likely = ratio == 2 or take.rpm_source == "needle"
-        return Misfit("the engine sounds slower than that", ratio if is_likely else None)
+        return Mismatch("the engine sounds slower than that", ratio if is_likely else None)
     if not has_pattern:
         return None
     misfit = _check_too_fast(orders, given, firings, by_ear) or _check_cylinders(orders, given, firings)

@@ -8,11 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, signal
 
-from dsp.arrays import Array, closed, runs
-from dsp.blocks import overlapping
+from dsp.arrays import Array, close_gaps, runs
+from dsp.blocks import overlapping_blocks
 from dsp.viterbi import CostMatrix, viterbi
 from samplebank.bank import FASTEST_RPM, STALLED_RPM
-from samplebank.order_tracking.order_spectrum import GENERIC_WEIGHTS, Guess, comb_scores, harmonic_prominences
+from samplebank.order_tracking.order_spectrum import (
+    GENERIC_WEIGHTS,
+    SpeedGuess,
+    comb_scores,
+    harmonic_prominences,
+)
 
 TRACKING_STAGE = "Tracking the engine"
 STEP_S = 0.02  # of a track: five steps in the rise of a quick blip
@@ -49,19 +54,19 @@ def sample_frames(count: int) -> Array:
     return np.arange(0, count, max(1, count // _SAMPLED_FRAMES))
 
 
-def fit_comb_weights(guess: Guess) -> Array:
+def fit_comb_weights(guess: SpeedGuess) -> Array:
     """Weigh each harmonic by its prominence in this engine. A small floor keeps every tooth in use."""
     prominences = harmonic_prominences(guess, sample_frames(len(guess.rpm)), _WINDOW_S).mean(axis=0)
     return np.asarray(np.maximum(prominences, 0) + 0.05 * GENERIC_WEIGHTS)
 
 
-def refine_once(guess: Guess, hidden: Array, weights: Array, settings: Pass) -> Guess:
+def refine_once(guess: SpeedGuess, hidden: Array, weights: Array, settings: Pass) -> SpeedGuess:
     """Move an estimate onto the best smooth path within the pass's reach."""
     shifts, path = np.linspace(-settings.reach, settings.reach, STATES), np.zeros(len(guess.rpm))
     # The path may bend more where the estimate is least reliable: where it moves fast, or the needle hid.
     slope = ndimage.maximum_filter1d(np.abs(np.gradient(np.log(guess.rpm), STEP_S)), 15)
     stiffness = settings.stiffness / (1 + (slope / 0.4) ** 2 + 8 * hidden)
-    for wide, kept in overlapping(len(path), _BLOCK_STEPS, _OVERLAP_STEPS):
+    for wide, kept in overlapping_blocks(len(path), _BLOCK_STEPS, _OVERLAP_STEPS):
         frames = np.arange(wide.start, wide.stop)
         scores = comb_scores(guess, frames, np.exp(shifts), weights, settings.window_s)
         scores -= (shifts / settings.reach) ** 2  # with nothing to hear, stay with the estimate
@@ -69,12 +74,12 @@ def refine_once(guess: Guess, hidden: Array, weights: Array, settings: Pass) -> 
     return replace(guess, rpm=smooth_rpm(guess.rpm * np.exp(ndimage.gaussian_filter1d(path, 1.5))))
 
 
-def measure_clarity(guess: Guess, weights: Array) -> Array:
+def measure_clarity(guess: SpeedGuess, weights: Array) -> Array:
     scores = comb_scores(guess, np.arange(len(guess.rpm)), np.ones(1), weights, _WINDOW_S)[:, 0]
     return np.asarray(ndimage.uniform_filter1d(scores, round(0.4 / STEP_S)))
 
 
-def refine(guess: Guess, weights: Array | None = None) -> tuple[Array, Array]:
+def refine(guess: SpeedGuess, weights: Array | None = None) -> tuple[Array, Array]:
     """Run the narrow passes on the result of a search. Return the RPM and its clarity.
 
     A short estimate needs the engine's `weights`, because weights fitted to it would make noise seem clear.
@@ -96,12 +101,12 @@ def trusted_steps(clarity: Array) -> Array:
     heard, count = clarity > FAINT, len(clarity)
     for first, stop in runs(heard):
         heard[first:stop] = clarity[first:stop].max() > CLEAR
-    for first, stop in runs(closed(heard, _MAX_BRIDGE_S / STEP_S)):
+    for first, stop in runs(close_gaps(heard, _MAX_BRIDGE_S / STEP_S)):
         for inwards in (heard[first:stop], heard[first:stop][::-1]):
             # At either end, a gap is bridged only if it is shorter than the stretch that it leads to.
             while len(parts := runs(inwards)) > 1 and parts[0][1] - parts[0][0] < parts[1][0] - parts[0][1]:
                 inwards[: parts[0][1]] = False
-    trusted, reach = closed(heard, _MAX_BRIDGE_S / STEP_S), round(_FAINT_END_S / STEP_S)
+    trusted, reach = close_gaps(heard, _MAX_BRIDGE_S / STEP_S), round(_FAINT_END_S / STEP_S)
     for first, stop in runs(trusted):
         clear = first + np.flatnonzero(clarity[first:stop] > CLEAR)
         trusted[first : min(clear[0], first + reach) if first else 0] = False

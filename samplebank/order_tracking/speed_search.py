@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from dsp.arrays import Array
-from dsp.blocks import overlapping
+from dsp.blocks import overlapping_blocks
 from samplebank.band_levels import band_power, level_db
 from samplebank.bank import RPM_PER_CYCLE_HZ
 from samplebank.order_tracking.crank_dynamics import HOP_S, SPEED_STEP, best_speed_path
@@ -71,7 +71,7 @@ def search_speeds(
     quiet_costs = _quiet_rise_costs(level_db(band_power(sound, time_s[steps])))
 
     def scores() -> Iterator[Array]:
-        for batch, _ in overlapping(len(steps), _BATCH_HOPS, 0):
+        for batch, _ in overlapping_blocks(len(steps), _BATCH_HOPS, 0):
             report(batch.start / len(steps))
             evidence = _saturate(salience(sound, time_s[steps[batch]], combs))
             yield from evidence + prior(steps[batch]).astype(np.float32) - slope_costs - quiet_costs[batch]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dsp.arrays import Array
-from samplebank.order_tracking.order_spectrum import HARMONICS, Guess, harmonic_prominences
+from samplebank.order_tracking.order_spectrum import HARMONICS, SpeedGuess, harmonic_prominences
 from samplebank.order_tracking.refinement import STEP_S, sample_frames
 
 _WINDOW_S = 0.5  # longer than the tracker's, to resolve lines between the orders
@@ -16,26 +16,26 @@ _THRESHOLDS = {2: (0.4, 0.07), 3: (1.5, 0.5), 4: (1.5, 0.5), 5: (1.5, 0.5)}
 _FAMILY_LINES = 5  # of which a fan or a hum may give one or two
 
 
-def mean_heights(guess: Guess, steps: Array) -> Array:
+def mean_prominences(guess: SpeedGuess, steps: Array) -> Array:
     """Return the mean prominence of each harmonic of the cycle over these steps."""
     return np.asarray(harmonic_prominences(guess, steps[sample_frames(len(steps))], _WINDOW_S).mean(axis=0))
 
 
-def chance_height(steps: Array) -> float:
+def chance_prominence(steps: Array) -> float:
     """Return the mean prominence that noise alone may reach over these steps: two standard errors."""
     return float(2 / np.sqrt(len(steps) * STEP_S / _WINDOW_S))
 
 
-def family_height(prominences: Array) -> float:
+def top_prominence(prominences: Array) -> float:
     """Return the median prominence of the strongest few lines."""
     return float(np.median(np.sort(prominences)[-_FAMILY_LINES:]))
 
 
-def find_subharmonic(guess: Guess, steps: Array) -> int | None:
+def find_subharmonic(guess: SpeedGuess, steps: Array) -> int | None:
     """Return the number of parts into which lines in the sound divide the track's half orders, if they do."""
-    orders = family_height(mean_heights(guess, steps))
+    orders = top_prominence(mean_prominences(guess, steps))
     for divisor, (min_prominence, min_share) in _THRESHOLDS.items():
-        between = mean_heights(replace(guess, rpm=guess.rpm / divisor), steps)[HARMONICS % divisor > 0]
-        if family_height(between) > max(min_prominence, chance_height(steps), min_share * orders):
+        between = mean_prominences(replace(guess, rpm=guess.rpm / divisor), steps)[HARMONICS % divisor > 0]
+        if top_prominence(between) > max(min_prominence, chance_prominence(steps), min_share * orders):
             return divisor
     return None

@@ -9,7 +9,7 @@ from samplebank.band_levels import band_power, level_db
 from samplebank.bank import Track
 from samplebank.order_tracking import refinement
 from samplebank.order_tracking.octave_errors import find_idle_octave_errors, speed_prior
-from samplebank.order_tracking.order_spectrum import HARMONICS, Guess, estimate_firings
+from samplebank.order_tracking.order_spectrum import HARMONICS, SpeedGuess, estimate_firings
 from samplebank.order_tracking.refinement import CLEAR, STEP_S, refine, smooth_rpm, trusted_steps
 from samplebank.order_tracking.speed_search import search_speeds, speed_grid
 from takeio.errors import EngineBankError
@@ -40,10 +40,10 @@ def _search(
     firings: int,
     known_rpm: Array,
     report: Callable[[float], None] = lambda share: None,
-) -> Guess:
+) -> SpeedGuess:
     prior = speed_prior(_SPEEDS, level_db(band_power(sound, time_s)), known_rpm)
     rpm = search_speeds(sound, time_s, _SPEEDS, weights, firings, prior, report)
-    return Guess(sound, time_s, smooth_rpm(rpm))
+    return SpeedGuess(sound, time_s, smooth_rpm(rpm))
 
 
 def _clear_seconds(clarity: Array) -> float:

@@ -8,8 +8,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dsp.arrays import Array
-from dsp.resampling import MARGIN_FRAMES, cubics_of
-from samplebank.bank import Bank, stretches_of
+from dsp.resampling import MARGIN_FRAMES, farrow_cubics
+from samplebank.bank import Bank, compact_cycles
 from samplebank.pack.layer_weights import layer_weights, residual_weights
 from samplebank.pack.layers import Layer, cycle_positions, make_layers
 from samplebank.pack.order_blend import blend_orders
@@ -24,7 +24,7 @@ _DECIMALS = {"speed": 5, "start": 2, "length": 2, "bend": 5, "flaw": 2}  # more 
 
 @dataclass(frozen=True, eq=False)
 class Pack:
-    noise: Array  # int16 [channel, frame]: the residual, which is the cycles less their synchronous average
+    residual: Array  # int16 [channel, frame]: the cycles less their synchronous average
     layers: list[Layer]
     first_speed: float  # in log RPM, of the first row of `waves` and `weights`
     waves: Array  # int16 [speed, load, channel, point]: the synchronous average, at each layer's load
@@ -32,9 +32,9 @@ class Pack:
 
     @cached_property
     def cubics(self) -> Callable[[int, int, int], Array]:
-        """`cubics_of` for the residual, with a cache of the latest grains, which will soon play again."""
+        """`farrow_cubics` for the residual, with a cache of the latest grains, which will soon play again."""
         cycles = sum(len(layer.start) for layer in self.layers)
-        return lru_cache(cycles * _CACHE_SAMPLES // self.noise.size)(partial(cubics_of, self.noise))
+        return lru_cache(cycles * _CACHE_SAMPLES // self.residual.size)(partial(farrow_cubics, self.residual))
 
 
 _packs: WeakKeyDictionary[Bank, Pack] = WeakKeyDictionary()
@@ -42,7 +42,7 @@ _packs: WeakKeyDictionary[Bank, Pack] = WeakKeyDictionary()
 
 def _extract_sound(bank: Bank, layers: list[Layer]) -> tuple[Array, list[Layer]]:
     """Return only the sound that the layers need, as [channel, frame], and layers that point into it."""
-    stretches, starts = stretches_of(cycle_positions(layers))
+    stretches, starts = compact_cycles(cycle_positions(layers))
     sound = np.concatenate([bank.samples[start:end] for start, end in stretches]).T
     by_layer = np.split(starts + MARGIN_FRAMES, np.cumsum([len(layer.start) for layer in layers])[:-1])
     moved = [replace(layer, start=start) for layer, start in zip(layers, by_layer, strict=True)]

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
-from dsp.arrays import Array, closed, runs
-from dsp.blocks import overlapping, padded
+from dsp.arrays import Array, close_gaps, runs
+from dsp.blocks import overlapping_blocks, padded
 from takeio.sound import Sound
-from takeio.sound.samples import BLOCK_FRAMES, resampled
+from takeio.sound.samples import BLOCK_FRAMES, resample_blocks
 
 Span = tuple[float, float]  # start and end, in seconds
 
@@ -25,11 +25,11 @@ _SEARCH_S = 0.25  # more than a cycle of the slowest idle
 def find_dropouts(sound: Sound) -> list[Span]:
     """Find short stretches of digital silence, such as a buffer overrun or a radio link leaves."""
     size, longest, found = round(_STEP_S * sound.rate_hz), round(_MAX_DROPOUT_S / _STEP_S), []
-    for wide, kept in overlapping(len(sound.samples) // size, BLOCK_FRAMES // size, 4 * longest):
+    for wide, kept in overlapping_blocks(len(sound.samples) // size, BLOCK_FRAMES // size, 4 * longest):
         samples = sound.samples[wide.start * size : wide.stop * size].T
         power = samples.reshape(len(samples), -1, size).var(axis=2).sum(axis=0)
         around = ndimage.grey_closing(power, longest + 1)
-        for first, stop in runs(closed(power < _SILENT * around, 2)):
+        for first, stop in runs(close_gaps(power < _SILENT * around, 2)):
             if not (max(kept.start, longest) <= first < kept.stop and stop + 1 < len(power)):
                 continue
             if min(power[first - 2], power[stop + 1]) > _EDGE_RATIO * power[first:stop].min():
@@ -53,7 +53,7 @@ def _best_patch(sound: Sound, first: int, stop: int, damaged: Array) -> Array:
     return np.asarray(sliding_window_view(near, stop - first, axis=0)[best].T)
 
 
-def concealed(sound: Sound, spans: Sequence[Span]) -> Sound:
+def conceal_spans(sound: Sound, spans: Sequence[Span]) -> Sound:
     if not spans:
         return sound
     ramp = round(_CROSSFADE_S * sound.rate_hz)
@@ -69,4 +69,4 @@ def concealed(sound: Sound, spans: Sequence[Span]) -> Sound:
                 block[frames - at] += share * (patch - block[frames - at])
             yield block
 
-    return resampled(blocks(), sound.samples.shape[1], sound.rate_hz, sound.rate_hz)
+    return resample_blocks(blocks(), sound.samples.shape[1], sound.rate_hz, sound.rate_hz)

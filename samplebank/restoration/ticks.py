@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from dsp.arrays import Array
-from dsp.blocks import overlapping
+from dsp.blocks import overlapping_blocks
 from samplebank.restoration.concealment import Span
 from takeio.sound import Sound
 
@@ -22,7 +22,7 @@ _MIN_TICKS = 5  # evenly spaced. Real takes hold up to 7 isolated clicks, and no
 def _treble_power(sound: Sound) -> Array:
     size, parts = round(_STEP_S * sound.rate_hz), []
     treble = signal.butter(2, _TREBLE_HZ, "high", fs=sound.rate_hz, output="sos")
-    for wide, kept in overlapping(len(sound.samples) // size, _BLOCK_STEPS, 5):
+    for wide, kept in overlapping_blocks(len(sound.samples) // size, _BLOCK_STEPS, 5):
         samples = signal.sosfilt(treble, sound.samples[wide.start * size : wide.stop * size][:, 0])
         parts.append(np.square(samples, dtype=np.float32).reshape(-1, size).mean(axis=1)[kept])
     return np.concatenate(parts)

@@ -13,11 +13,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, spatial
 
 from dsp.arrays import Array
-from dsp.blocks import overlapping, padded
+from dsp.blocks import overlapping_blocks, padded
 from samplebank.bank import RPM_PER_CYCLE_HZ, Track
 from samplebank.order_tracking.order_spectrum import HARMONICS
 from takeio.sound import Sound
-from takeio.sound.samples import resampled
+from takeio.sound.samples import resample_blocks
 
 _WINDOW_S = 2048 / 24_000  # short enough for a beep, and long enough to resolve a tone from the orders
 _OVERLAP = 4  # hops in a window. At this overlap, squared Hann windows add up to a constant
@@ -47,7 +47,7 @@ class SpectralLine:
     start_s: float
     end_s: float
     height_db: float
-    size: float  # its greatest amplitude
+    amplitude: float  # the greatest
     continuity: float  # the share of its height that goes on along the crank's path; NaN if unknown
 
     @property
@@ -99,7 +99,7 @@ def _order_continuity(heights: Array, rpm: Array, at: int, first: int, stop: int
 
 
 def _find_lines(sound: Sound, track: Track) -> Iterator[SpectralLine]:
-    for wide, kept in overlapping(int(sound.duration_s / _HOP_S), _BLOCK_HOPS, 4 * _CONTEXT_HOPS):
+    for wide, kept in overlapping_blocks(int(sound.duration_s / _HOP_S), _BLOCK_HOPS, 4 * _CONTEXT_HOPS):
         spectra = _stft(sound, wide)[0, :, : round(_HIGHEST_HZ * _WINDOW_S)]
         amplitudes, time_s = np.abs(spectra), np.arange(wide.start, wide.stop) * _HOP_S
         rpm = np.interp(time_s, track.time_s, track.bridged_rpm)
@@ -148,14 +148,16 @@ def find_tones(sound: Sound, track: Track) -> list[SpectralLine]:
     amplitudes, recurring = np.zeros((2, round(_HIGHEST_HZ * _WINDOW_S) + 2))
     for line, evidence_s in zip(compress(lines, proven), foreign[proven], strict=True):
         near = slice(line.bin - 1, line.bin + 2)
-        amplitudes[near] = np.maximum(amplitudes[near], line.size * (line.continuity < _ABSENT))
+        amplitudes[near] = np.maximum(amplitudes[near], line.amplitude * (line.continuity < _ABSENT))
         recurring[near] = np.maximum(recurring[near], evidence_s > _RECURRING_S)
     tones = []
     for line, is_tone in zip(lines, proven, strict=True):
         if is_tone or recurring[line.bin]:
             reach_s = _RECURRING_REACH_S if recurring[line.bin] else _WINDOW_S
-            size = min(line.size, amplitudes[line.bin])
-            tones.append(replace(line, start_s=line.start_s - reach_s, end_s=line.end_s + reach_s, size=size))
+            limit = min(line.amplitude, amplitudes[line.bin])
+            tones.append(
+                replace(line, start_s=line.start_s - reach_s, end_s=line.end_s + reach_s, amplitude=limit)
+            )
     return tones
 
 
@@ -163,7 +165,7 @@ def _main_lobe(line: SpectralLine) -> Array:
     """Bound a tone's amplitude in the bins around it, with room for one channel to exceed the mean."""
     away = line.bin + np.arange(-_LOBE_BINS, _LOBE_BINS + 1) - line.hz * _WINDOW_S
     hann = np.sinc(away) + (np.sinc(away - 1) + np.sinc(away + 1)) / 2
-    return np.asarray(1.3 * line.size * (np.abs(hann) + _LEAKAGE))
+    return np.asarray(1.3 * line.amplitude * (np.abs(hann) + _LEAKAGE))
 
 
 def _tonal_part(spectra: Array, ceiling: Array) -> Array:
@@ -173,7 +175,7 @@ def _tonal_part(spectra: Array, ceiling: Array) -> Array:
     return np.asarray(spectra * (np.clip(amplitudes - floor, 0, ceiling) / amplitudes))
 
 
-def without_tones(sound: Sound, lines: Sequence[SpectralLine]) -> Sound:
+def subtract_tones(sound: Sound, lines: Sequence[SpectralLine]) -> Sound:
     """Subtract the tones. An order that passes through one loses no more than that tone's amplitude."""
     if not lines:
         return sound
@@ -182,7 +184,7 @@ def without_tones(sound: Sound, lines: Sequence[SpectralLine]) -> Sound:
     spans = np.rint(spans / _HOP_S).astype(int)
 
     def blocks() -> Iterator[Array]:
-        for own, _ in overlapping(-(-len(sound.samples) // hop), _BLOCK_HOPS // 4, 0):
+        for own, _ in overlapping_blocks(-(-len(sound.samples) // hop), _BLOCK_HOPS // 4, 0):
             block, hops = sound.samples[own.start * hop : own.stop * hop], slice(own.start - 1, own.stop + 2)
             if not len(near := np.flatnonzero((spans[:, 1] > hops.start) & (spans[:, 0] < hops.stop))):
                 yield block
@@ -198,4 +200,4 @@ def without_tones(sound: Sound, lines: Sequence[SpectralLine]) -> Sound:
             tones = sum(np.roll(quarters[:, :, part], part, axis=1)[:, 3:] for part in range(_OVERLAP))
             yield np.ascontiguousarray(block - np.reshape(tones, (channels, -1)).T[: len(block)], np.float32)
 
-    return resampled(blocks(), channels, sound.rate_hz, sound.rate_hz)
+    return resample_blocks(blocks(), channels, sound.rate_hz, sound.rate_hz)

@@ -4,9 +4,9 @@ import numpy as np
 
 from dsp.arrays import Array
 from samplebank.bank import Track
-from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ, residual_of
-from samplebank.order_tracking.order_spectrum import Guess
-from samplebank.order_tracking.subharmonics import chance_height, family_height, mean_heights
+from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ, synchronous_residual
+from samplebank.order_tracking.order_spectrum import SpeedGuess
+from samplebank.order_tracking.subharmonics import chance_prominence, mean_prominences, top_prominence
 from samplebank.segmentation.voice_activity import RATE_HZ, find_speech
 from takeio.sound import Sound
 
@@ -37,30 +37,32 @@ def _first_and_difference(sound: Sound) -> list[Sound] | None:
     return [sound.mixed(gains, RATE_HZ) for gains in mixes]
 
 
-def speech_in(sound: Sound, time_s: Array) -> Array:
+def find_speech_in_channels(sound: Sound, time_s: Array) -> Array:
     """Mark the times at which any channel holds speech, in a sound that has no track."""
     signals = _first_and_difference(sound) or _split_channels(sound)
     return np.asarray(np.any([find_speech(each, each, time_s) for each in signals], axis=0))
 
 
-def with_an_engine(sound: Sound, track: Track) -> Sound:
+def drop_engineless_channel(sound: Sound, track: Track) -> Sound:
     """Drop one of two channels if it has none of the engine's orders."""
     if sound.samples.shape[1] == 1:
         return sound
     steps, channels = np.flatnonzero(np.isfinite(track.rpm)), np.eye(2)
     sounds = (sound.mixed(gains, ANALYSIS_RATE_HZ) for gains in channels)
-    guesses = (Guess(each, track.time_s, track.bridged_rpm) for each in sounds)
-    heights = np.array([family_height(mean_heights(guess, steps)) for guess in guesses])
-    if heights.min() < max(_MIN_ORDER_HEIGHT, chance_height(steps)) < heights.max() / 2:
+    guesses = (SpeedGuess(each, track.time_s, track.bridged_rpm) for each in sounds)
+    heights = np.array([top_prominence(mean_prominences(guess, steps)) for guess in guesses])
+    if heights.min() < max(_MIN_ORDER_HEIGHT, chance_prominence(steps)) < heights.max() / 2:
         return sound.mixed(channels[heights.argmax()], sound.rate_hz)
     return sound
 
 
-def without_a_speaker(sound: Sound, track: Track) -> tuple[Sound, Array]:
+def drop_speech_channel(sound: Sound, track: Track) -> tuple[Sound, Array]:
     """Drop a channel that is mostly speech. Also mark the track's steps at which speech remains."""
     similar = _first_and_difference(sound)
     signals = similar or _split_channels(sound)
-    speech = np.array([find_speech(each, residual_of(each, track), track.time_s) for each in signals])
+    speech = np.array(
+        [find_speech(each, synchronous_residual(each, track), track.time_s) for each in signals]
+    )
     shares = speech[:, np.isfinite(track.rpm)].mean(axis=1)
     cleaner = int(shares.argmin())
     # Speech that is absent from the difference is in both channels.

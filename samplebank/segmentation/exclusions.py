@@ -7,11 +7,11 @@ from typing import get_args
 import numpy as np
 from scipy import ndimage
 
-from dsp.arrays import Array, closed, runs
+from dsp.arrays import Array, close_gaps, runs
 from samplebank.band_levels import level_db
 from samplebank.bank import RPM_PER_CYCLE_HZ, LeftOut, Reason, Track
 from samplebank.idle import find_idle
-from samplebank.order_tracking.angular_resampling import residual_of
+from samplebank.order_tracking.angular_resampling import synchronous_residual
 from samplebank.segmentation.noise_bursts import find_bursts
 from samplebank.segmentation.start_stop import find_cranking, find_fades, find_starts_and_stops
 from takeio.sound import Sound
@@ -47,7 +47,9 @@ def _mask(track: Track, steps: Array) -> Track:
     return Track(track.step_s, np.where(steps, np.nan, track.rpm))
 
 
-def leave_out(sound: Sound, track: Track, power: Array, has_reading: Array, spoken: Array) -> Exclusions:
+def find_exclusions(
+    sound: Sound, track: Track, power: Array, has_reading: Array, spoken: Array
+) -> Exclusions:
     """`sound` is mono, and `power` is [step, band]. The two masks have a value for each step of the track."""
     step_s, known, silent = track.step_s, np.isfinite(track.rpm), _find_silence(sound, track)
     running = _mask(track, silent | spoken)
@@ -59,7 +61,9 @@ def leave_out(sound: Sound, track: Track, power: Array, has_reading: Array, spok
     if np.isfinite(running.rpm).any():
         why[np.isfinite(running.rpm) & ~find_fades(running, level_db(power))] = _KEPT
         downsampled = sound.at_rate(_BURST_RATE_HZ)
-        foreign, doubtful = find_bursts(downsampled, residual_of(downsampled, track), running, idle_rpm)
+        foreign, doubtful = find_bursts(
+            downsampled, synchronous_residual(downsampled, track), running, idle_rpm
+        )
         why[foreign & (why == _KEPT)] = _REASONS.index("gust or knock")
     why[spoken] = _REASONS.index("voice or horn")
     why[silent] = _REASONS.index("silence")
@@ -71,5 +75,5 @@ def leave_out(sound: Sound, track: Track, power: Array, has_reading: Array, spok
         for first, stop in pairwise([0, *(np.flatnonzero(np.diff(why)) + 1).tolist(), len(why)])
         if why[first] != _KEPT and (stop - first) * step_s >= _MIN_REPORTED_S
     )
-    doubtful_s = [first * step_s for first, _ in runs(closed(doubtful & (why == _KEPT), 1 / step_s))]
+    doubtful_s = [first * step_s for first, _ in runs(close_gaps(doubtful & (why == _KEPT), 1 / step_s))]
     return Exclusions(_mask(track, why != _KEPT), left_out, doubtful_s)

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from dsp.arrays import Array, closed, runs
+from dsp.arrays import Array, close_gaps, runs
 from samplebank.bank import Group, Kind, Track
 
 _DEBOUNCE_FRAMES = 3  # the paper's rule
@@ -63,14 +63,16 @@ def _apply_hysteresis(states: Array, rpm: Array, step_s: float) -> Array:
     """End a hold only when the speed moves well away from it."""
     states = states.copy()
     for direction in (1, -1):
-        for first, stop in runs(closed(states == direction, _MAX_PAUSE_S / step_s) & (states != -direction)):
+        for first, stop in runs(
+            close_gaps(states == direction, _MAX_PAUSE_S / step_s) & (states != -direction)
+        ):
             passed = rpm[max(first - 1, 0) : stop]
             if np.ptp(passed) < max(_HYSTERESIS_SHARE * passed.max(), _HYSTERESIS_RPM):
                 states[first:stop] = 0
     return states
 
 
-def directions_of(track: Track, *, as_in_the_paper: bool = False) -> Array:
+def classify_slopes(track: Track, *, as_in_the_paper: bool = False) -> Array:
     """Return 1, 0 or -1 for each step. The paper's rule alone has neither our smoothing nor hysteresis."""
     states = np.zeros(len(track.rpm), int)
     for first, stop in runs(np.isfinite(track.rpm)):

@@ -86,7 +86,7 @@ def _correct_directions(track: Track, directions: Array, slope: Array) -> Array:
     return np.asarray(corrected)
 
 
-def heard_load(track: Track, directions: Array, power: Array, idle_rpm: float | None) -> Array:
+def estimate_load(track: Track, directions: Array, power: Array, idle_rpm: float | None) -> Array:
     """Return the load at each step, or NaN where the track has no value. `power` is [step, band]."""
     known, speed = np.isfinite(track.rpm), np.log(track.bridged_rpm)
     slope = np.gradient(speed, track.step_s)

@@ -7,7 +7,7 @@ overrun, so a burst counts only where the engine gives no cause for one.
 import numpy as np
 from scipy import ndimage
 
-from dsp.arrays import Array, closed, runs
+from dsp.arrays import Array, close_gaps, runs
 from samplebank.band_levels import band_power
 from samplebank.bank import RPM_PER_CYCLE_HZ, Track
 from takeio.sound import Sound
@@ -51,7 +51,7 @@ def _speed_range(track: Track, after_s: float) -> list[Array]:
 
 def _grow_regions(seeds: Array, candidates: Array, step_s: float) -> Array:
     """Mark the runs of `candidates` that hold a seed, with a margin."""
-    grown = closed(candidates | seeds, 2 * _MARGIN_S / step_s)
+    grown = close_gaps(candidates | seeds, 2 * _MARGIN_S / step_s)
     for first, stop in runs(grown):
         grown[first:stop] = seeds[first:stop].any()
     return np.asarray(ndimage.maximum_filter1d(grown, 2 * round(_MARGIN_S / step_s) + 1))
@@ -74,7 +74,9 @@ def find_bursts(sound: Sound, residual: Sound, track: Track, idle_rpm: float | N
     calm = ~overrun & ~near_blip & (steepness * RPM_PER_CYCLE_HZ / rpm < _MAX_CHANGE_PER_CYCLE)
     rumble = bursts[:, 0] & (rise_db[:, 0] - rise_db[:, -2:].max(axis=1) > _BASS_EXCESS_DB)
     gusts, long_bursts = (
-        ndimage.binary_opening(closed(each, _MARGIN_S / step_s) & calm, np.ones(round(_MIN_GUST_S / step_s)))
+        ndimage.binary_opening(
+            close_gaps(each, _MARGIN_S / step_s) & calm, np.ones(round(_MIN_GUST_S / step_s))
+        )
         for each in (rumble, bursts.any(axis=1))
     )
     lowest, highest = _speed_range(track, _AFTER_S)

@@ -11,7 +11,7 @@ _MIN_TRAVEL = 0.025  # of the sensor's range. A throttle that moves less is stuc
 _MIN_SLOPE = 0.05  # log RPM a second, at which the engine clearly gains or loses speed
 
 
-def load_from(throttle: Array, track: Track) -> Array | None:
+def throttle_to_load(throttle: Array, track: Track) -> Array | None:
     """Return None if the throttle does not match what the engine did: it is stuck, or is another channel."""
     known = np.isfinite(throttle) & np.isfinite(track.rpm)
     if not known.any():

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
-from dsp.arrays import Array, closed, runs
-from dsp.blocks import overlapping, padded
+from dsp.arrays import Array, close_gaps, runs
+from dsp.blocks import overlapping_blocks, padded
 from takeio.onnx_session import load_network
 from takeio.sound import Sound
 
@@ -61,7 +61,7 @@ def _noise_floor(levels: Array) -> Array:
 
 def _whiten(sound: Sound, background: Callable[[Array], Array]) -> Iterator[Array]:
     """Yield blocks of the network's input, with the `background` of the spectrum divided out."""
-    for wide, kept in overlapping(len(sound.samples) // _FRAME + 1, _BLOCK_FRAMES, _RMS_FRAMES):
+    for wide, kept in overlapping_blocks(len(sound.samples) // _FRAME + 1, _BLOCK_FRAMES, _RMS_FRAMES):
         samples = padded(sound.samples, wide.start * _FRAME, wide.stop * _FRAME)[:, 0]
         spectra = signal.stft(samples, nperseg=_FRAME)[2]
         magnitudes = np.abs(spectra)
@@ -96,7 +96,7 @@ def find_speech(sound: Sound, residual: Sound, time_s: Array) -> Array:
     proven = np.any([ndimage.uniform_filter1d(scores, size) > least for size, least in _THRESHOLDS], axis=0)
     near = ndimage.maximum_filter1d(proven, 2 * round(_MAX_HOLD_S / _FRAME_S) + 1)
     held = ndimage.uniform_filter1d(scores, _SYLLABLE_FRAMES) > _HOLD_THRESHOLD
-    speech = closed(near & held, _MAX_PAUSE_S / _FRAME_S)
+    speech = close_gaps(near & held, _MAX_PAUSE_S / _FRAME_S)
     for first, stop in runs(speech):
         speech[first:stop] = proven[first:stop].any()
     before, after = round(_BEFORE_S / _FRAME_S), round(_AFTER_S / _FRAME_S)

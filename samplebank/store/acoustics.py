@@ -9,7 +9,7 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.bands import BANDS_HZ
 from samplebank.acoustics import karplus_strong
-from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, MOST_CABINS, Cabin, is_cabin_name
+from samplebank.acoustics.cabin import MAX_CABINS, MAX_RESPONSE_S, Cabin, is_cabin_name
 from samplebank.acoustics.karplus_strong import Exhaust, Resonator
 from samplebank.store.schema import Row, blob_columns
 from samplebank.store.validation import require
@@ -39,7 +39,7 @@ def _parse_cabin(row: Row, rate_hz: int) -> Cabin:
     paths, coherence = (row["ears"], row["sources"]), row["coherence"]
     require(is_cabin_name(row["name"]) and {*paths} <= {1, 2}, "a cabin is wrong")
     frames, left_over = divmod(len(row["taps"]), 4 * paths[0] * paths[1])
-    require(0 < frames <= LONGEST_RESPONSE_S * rate_hz and not left_over, "a cabin's length is wrong")
+    require(0 < frames <= MAX_RESPONSE_S * rate_hz and not left_over, "a cabin's length is wrong")
     require(zlib.crc32(row["taps"]) == row["crc32"], "a cabin does not match its checksum")
     require(coherence is None or len(coherence) == 4 * len(BANDS_HZ), "a cabin is wrong")
     taps = _parse_floats(row["taps"], -_MAX_TAP, _MAX_TAP).reshape(*paths, frames)
@@ -49,16 +49,16 @@ def _parse_cabin(row: Row, rate_hz: int) -> Cabin:
 
 
 def parse_cabins(rows: Iterable[Row], rate_hz: int) -> tuple[Cabin, ...]:
-    cabins = tuple(_parse_cabin(row, rate_hz) for row in islice(rows, MOST_CABINS + 1))
-    require(len({cabin.name for cabin in cabins}) == len(cabins) <= MOST_CABINS, "its cabins are wrong")
+    cabins = tuple(_parse_cabin(row, rate_hz) for row in islice(rows, MAX_CABINS + 1))
+    require(len({cabin.name for cabin in cabins}) == len(cabins) <= MAX_CABINS, "its cabins are wrong")
     return cabins
 
 
 def are_valid_resonators(resonators: Sequence[Resonator]) -> bool:
     """There must be three, and each must be stable."""
     return len(resonators) == 3 and all(
-        karplus_strong.SHORTEST_M <= each.length_m <= karplus_strong.LONGEST_M
-        and karplus_strong.LEAST_DULLING <= each.dulling <= karplus_strong.MOST_DULLING
+        karplus_strong.MIN_LENGTH_M <= each.length_m <= karplus_strong.MAX_LENGTH_M
+        and karplus_strong.MIN_DULLING <= each.dulling <= karplus_strong.MAX_DULLING
         and abs(each.amount) <= 1
         for each in resonators
     )

@@ -8,8 +8,8 @@ from itertools import islice
 import numpy as np
 
 from dsp.arrays import Array
-from samplebank.bank import FASTEST_RPM, MOST_CYLINDERS, SLOWEST_RPM
-from samplebank.model_weights import LARGEST_WEIGHT, MOST_STEPS, Arrays, Model, Training, weight_shapes
+from samplebank.bank import FASTEST_RPM, MAX_CYLINDERS, SLOWEST_RPM
+from samplebank.model_weights import MAX_STEPS, MAX_WEIGHT, Arrays, Checkpoint, Model, weight_shapes
 from samplebank.store.acoustics import are_valid_resonators
 from samplebank.store.schema import Row, blob_columns
 from samplebank.store.validation import require
@@ -22,21 +22,21 @@ _FlatArrays = dict[tuple[int, str], dict[str, Array]]  # by model and part, and 
 
 
 def _models_in_order(
-    model: Model | None, training: Training | None
-) -> Iterator[tuple[Model, Training | None]]:
+    model: Model | None, training: Checkpoint | None
+) -> Iterator[tuple[Model, Checkpoint | None]]:
     if model:
         yield model, None
     if training:
         yield training.model, training
 
 
-def model_rows(model: Model | None, training: Training | None) -> Iterator[Row]:
+def model_rows(model: Model | None, training: Checkpoint | None) -> Iterator[Row]:
     for own, state in _models_in_order(model, training):
         labels = {name: getattr(own, name) for name in ("steps", "takes", "first_loss", "loss")}
         yield labels | {"planned_steps": state and state.steps}
 
 
-def array_rows(model: Model | None, training: Training | None) -> Iterator[Row]:
+def array_rows(model: Model | None, training: Checkpoint | None) -> Iterator[Row]:
     for number, (own, state) in enumerate(_models_in_order(model, training)):
         parts = [own.weights, *((state.means, state.squares) if state else ())]
         for part, arrays in zip(_PARTS, parts, strict=False):
@@ -46,7 +46,7 @@ def array_rows(model: Model | None, training: Training | None) -> Iterator[Row]:
 
 
 def _parse_arrays(rows: Iterable[Row], models: int) -> _FlatArrays:
-    largest = weight_shapes(MOST_CYLINDERS, 2 * MOST_CYLINDERS, 2)
+    largest = weight_shapes(MAX_CYLINDERS, 2 * MAX_CYLINDERS, 2)
     stored: _FlatArrays = {(number, part): {} for number in range(models) for part in _PARTS}
     for row in rows:
         name, floats, arrays = row["name"], row["floats"], stored.get((row["model"], row["part"]))
@@ -55,7 +55,7 @@ def _parse_arrays(rows: Iterable[Row], models: int) -> _FlatArrays:
         require(zlib.crc32(floats) == row["crc32"], "its model does not match its checksum")
         values = stored[row["model"], row["part"]][name] = np.frombuffer(floats, "<f4")
         with np.errstate(invalid="ignore"):  # damage can make a signalling NaN
-            require((np.abs(values) <= LARGEST_WEIGHT).all(), _INVALID)
+            require((np.abs(values) <= MAX_WEIGHT).all(), _INVALID)
     return stored
 
 
@@ -81,12 +81,12 @@ def _check_model(model: Model, takes: int) -> None:
     require((model.weights["deviation"] >= _MIN_DEVIATION).all(), _INVALID)
     require(are_valid_resonators(model.exhaust.resonators) and 1 <= model.takes <= takes, _INVALID)
     shares = np.r_[model.weights["cylinders"].ravel(), model.weights["sides"].ravel()]
-    require(0 <= model.steps <= MOST_STEPS and 0 <= shares.min() <= shares.max() <= 1, _INVALID)
+    require(0 <= model.steps <= MAX_STEPS and 0 <= shares.min() <= shares.max() <= 1, _INVALID)
 
 
 def parse_models(
     rows: Iterable[Row], arrays: Iterable[Row], channels: int, takes: int
-) -> tuple[Model | None, Training | None]:
+) -> tuple[Model | None, Checkpoint | None]:
     labels = list(islice(rows, 3))
     stored, fitted, training = _parse_arrays(arrays, len(labels)), None, None
     for number, row in enumerate(labels):
@@ -97,8 +97,8 @@ def parse_models(
             require(fitted is None, _INVALID)
             fitted = model
         else:
-            require(training is None and model.steps < steps <= MOST_STEPS, _INVALID)
+            require(training is None and model.steps < steps <= MAX_STEPS, _INVALID)
             require(means.keys() == squares.keys() and len(weights["body"]) == channels, _INVALID)
             require(all(each.min() >= 0 for each in squares.values()), _INVALID)
-            training = Training(model, steps, means, squares)
+            training = Checkpoint(model, steps, means, squares)
     return fitted, training

@@ -20,8 +20,8 @@ from samplebank.bank import (
     CYCLE,
     FASTEST_RPM,
     KINDS,
-    MOST_BEND,
-    MOST_CYLINDERS,
+    MAX_BEND,
+    MAX_CYLINDERS,
     RPM_PER_CYCLE_HZ,
     SLOWEST_RPM,
     Bank,
@@ -119,7 +119,7 @@ def _read_takes(connection: Connection) -> Iterator[Take]:
 def _read_engine(connection: Connection) -> Engine:
     firing_deg = tuple(row["angle_deg"] for row in read_rows(connection, schema.firings))
     engine = Engine(**_only_row(connection, schema.engine), firing_deg=firing_deg)
-    known = 1 <= engine.cylinders <= MOST_CYLINDERS and engine.strokes in (2, 4)
+    known = 1 <= engine.cylinders <= MAX_CYLINDERS and engine.strokes in (2, 4)
     require(known and len(firing_deg) == engine.cylinders * 4 // engine.strokes, "its engine is wrong")
     return engine
 
@@ -143,7 +143,7 @@ def _check_labels(bank: Bank) -> None:
     shortest, longest = (RPM_PER_CYCLE_HZ * bank.rate_hz / rpm for rpm in (FASTEST_RPM, SLOWEST_RPM))
     sane = (cycles["length"] >= math.floor(shortest)) & (cycles["length"] <= longest)
     sane &= (cycles["group"] >= 0) & (cycles["group"] < len(bank.groups))
-    require((sane & (np.abs(cycles["bend"]) <= MOST_BEND)).all(), "a cycle is wrong")
+    require((sane & (np.abs(cycles["bend"]) <= MAX_BEND)).all(), "a cycle is wrong")
     first, stop = cycle_extent(cycles)
     require(first.min() >= 0 and stop.max() <= len(bank.samples), "a cycle lies outside its sound")
     require(cycles["length"].sum() <= _MAX_OVERLAP * len(bank.samples), "its cycles overlap too much")

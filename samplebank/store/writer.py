@@ -19,7 +19,7 @@ from samplebank.store.models import array_rows, model_rows
 from samplebank.store.reader import check_draft
 from samplebank.store.schema import Row
 from samplebank.store.validation import DamagedBankError
-from takeio.atomic_write import replacing
+from takeio.atomic_write import replace_atomically
 from takeio.errors import FileError
 
 _CHUNK_FRAMES = 2**18  # in a row of sound: at most 1 MiB, which bounds the memory
@@ -82,7 +82,7 @@ def _write_tables(connection: Connection, bank: Bank) -> None:
 
 def save_bank(bank: Bank, path: Path) -> None:
     """Write a new file beside `path`, which takes its place only if it is whole and would open."""
-    with replacing(path) as draft:
+    with replace_atomically(path) as draft:
         try:
             with open_for_writing(draft) as connection:
                 _write_tables(connection, bank)

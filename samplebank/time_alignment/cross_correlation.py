@@ -9,7 +9,7 @@ from scipy import fft, signal
 
 from dsp.arrays import Array
 from dsp.blocks import padded
-from dsp.peaks import peak_near
+from dsp.peaks import parabolic_peak
 from dsp.spectra import spectra_at
 from samplebank.time_alignment.clock_drift import Sync, find_inliers, fit_drift
 from takeio.sound import Sound
@@ -50,7 +50,7 @@ def _locate_windows(windows: list[Array], whole: Sound) -> Array:
             correlation = np.abs(fft.irfft(spectrum * conjugate)[: _FFT_FRAMES - size])
             energies[number] += correlation @ correlation
             if correlation[peak := int(correlation.argmax())] > peaks[number]:
-                lags[number], peaks[number] = start + peak_near(correlation, peak), correlation[peak]
+                lags[number], peaks[number] = start + parabolic_peak(correlation, peak), correlation[peak]
     return np.where(peaks > _MIN_PEAK * np.sqrt(energies / (audible + size)), lags / _COARSE_HZ, np.nan)
 
 
@@ -86,7 +86,7 @@ def _peak_delay_s(cross_spectrum: Array, rate_hz: int, reach_s: float) -> float:
     reach = round(reach_s * rate_hz * _UPSAMPLING)
     correlation = np.roll(fft.irfft(cross_spectrum, _FRAME_SIZE * _UPSAMPLING), reach)
     correlation = np.abs(correlation[: 2 * reach + 1])  # a microphone may have either polarity
-    return (peak_near(correlation, int(correlation.argmax())) - reach) / _UPSAMPLING / rate_hz
+    return (parabolic_peak(correlation, int(correlation.argmax())) - reach) / _UPSAMPLING / rate_hz
 
 
 def _phat_spectra(recorder: Sound, camera: Sound, sync: Sync, camera_s: Array) -> Array:
@@ -110,7 +110,7 @@ def refine_sync(recorder: Sound, camera: Sound, sync: Sync) -> Sync:
     return Sync(sync.offset_s + delay_s, sync.drift_ppm, exact=True)
 
 
-def sync_by_sound(recorder: Sound, camera: Sound) -> Sync | None:
+def align_by_sound(recorder: Sound, camera: Sound) -> Sync | None:
     """Align two mono sounds of one sample rate. Return None if they were not recorded at the same time."""
     sync = _coarse_sync(recorder, camera)
     return sync and refine_sync(recorder, camera, sync)

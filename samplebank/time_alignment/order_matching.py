@@ -12,8 +12,8 @@ from scipy import ndimage, signal
 
 from dsp.arrays import Array
 from dsp.blocks import Rows, padded
-from dsp.peaks import peak_near
-from dsp.spectra import tapered_spectra
+from dsp.peaks import parabolic_peak
+from dsp.spectra import hann_spectra
 from samplebank.band_levels import band_power, level_db
 from samplebank.bank import FASTEST_RPM, RPM_PER_CYCLE_HZ, STALLED_RPM
 from samplebank.order_tracking.guided import alignment_score
@@ -78,7 +78,7 @@ def _speed_scores(sound: Sound, speeds: Array) -> Rows:
     comb = comb_matrix(teeth, GENERIC_WEIGHTS[:_TEETH], half + 1).toarray().T
     for hops in np.array_split(np.arange(count), count // _CHUNK_HOPS + 1):
         samples = padded(mono, hops[0] * _HOP_FRAMES - half, hops[-1] * _HOP_FRAMES + half)[:, 0]
-        spectra = tapered_spectra(sliding_window_view(samples, _WINDOW_FRAMES)[::_HOP_FRAMES])
+        spectra = hann_spectra(sliding_window_view(samples, _WINDOW_FRAMES)[::_HOP_FRAMES])
         block = whiten_spectrum(np.abs(spectra) ** 2, 25) @ comb
         scores.append(ndimage.gaussian_filter1d(block - np.median(block, axis=0), 1, axis=1))
     return scores
@@ -120,7 +120,7 @@ def _candidate_offsets_s(shifts: Array, fit: Array) -> Array:
     fit = fit - ndimage.median_filter(fit, round(_TREND_S / _HOP_S))  # a hold fits any hold, at any time
     peaks = signal.find_peaks(fit, _CANDIDATE_SHARE * fit.max(), distance=_PEAK_SPACING_S / _HOP_S)[0]
     peaks = peaks[np.argsort(-fit[peaks])[:_MAX_CANDIDATES]]
-    return np.array([(shifts[at] + peak_near(fit, at) - at) * _HOP_S + TYPICAL_LAG_S for at in peaks])
+    return np.array([(shifts[at] + parabolic_peak(fit, at) - at) * _HOP_S + TYPICAL_LAG_S for at in peaks])
 
 
 def _detrend(values: Array) -> Array:
@@ -139,7 +139,7 @@ def _offset_by_level_s(swells_db: Array, path: _SpeedPath) -> float:
     return float(offset_s + TYPICAL_LAG_S)
 
 
-def sync_by_orders(recorder: Sound, reading: Reading) -> Sync | None:
+def align_by_orders(recorder: Sound, reading: Reading) -> Sync | None:
     """Return the likeliest alignment, from chunks of the shorter input. Only tracking can confirm it.
 
     Return None if the speed never changes while both last, because all offsets then fit alike.

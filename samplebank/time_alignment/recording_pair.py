@@ -28,7 +28,7 @@ def _collapse_dual_mono(samples: Array) -> Array:
     return samples[:, :1] if is_dual_mono else samples
 
 
-def on_one_clock(engine: Sound, seat: Sound, sync: Sync) -> tuple[Array, Array]:
+def align_recordings(engine: Sound, seat: Sound, sync: Sync) -> tuple[Array, Array]:
     """Return [frame, channel] of each. They share a rate. `sync` maps the seat's time to the engine's."""
     first_s, last_s = sync.sound_time(np.array([0, seat.duration_s])).clip(0, engine.duration_s).tolist()
     if last_s - first_s < SHORTEST_PAIR_S:

@@ -12,10 +12,10 @@ from typing import Any, TypeVar, cast
 from pydantic import TypeAdapter, ValidationError
 
 from soundlab.listening_tests.design import Design, Listener, matches_design, new_listener
-from takeio.atomic_write import replacing
+from takeio.atomic_write import replace_atomically
 from takeio.errors import EngineBankError, FileError
 from takeio.files import first_bytes, make_folder
-from takeio.locks import only_writer
+from takeio.locks import write_lock
 
 _DESIGN_FILE = "test.json"
 _LISTENER_FILE = re.compile(r"listener-\d+\.json")
@@ -35,7 +35,7 @@ def _load(path: Path, kind: type[_Record]) -> _Record:
 
 
 def _save(path: Path, record: Design | Listener) -> None:
-    with replacing(path) as draft:
+    with replace_atomically(path) as draft:
         draft.write_bytes(_adapter(type(record)).dump_json(record) + b"\n")
 
 
@@ -101,7 +101,7 @@ def open_panel(folder: Path, design: Design) -> Iterator[Panel]:
         raise FileError(folder, "a test is running in this folder. Use its page, or stop it first.")
 
     make_folder(folder)
-    with only_writer(folder / _DESIGN_FILE, refuse):
+    with write_lock(folder / _DESIGN_FILE, refuse):
         if not (names := _list_folder(folder)):
             _save(folder / _DESIGN_FILE, design)
         elif _DESIGN_FILE not in names:

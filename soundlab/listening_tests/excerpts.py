@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.arrays import Array, runs
 from dsp.blocks import padded
-from player.replay import Stored, original_and_replay, stored_take
+from player.replay import StoredTake, original_and_replay, stored_take
 from samplebank.bank import Bank
 from soundlab.listening_tests.loudness_matching import RATE_HZ, as_stereo, fade_ends, is_silent
 from takeio.errors import EngineBankError
@@ -21,7 +21,7 @@ class Segment:
     """Cycles of one take that follow each other without a gap."""
 
     take: int
-    cycles: Stored
+    cycles: StoredTake
 
     @property
     def usable_s(self) -> float:
@@ -34,7 +34,7 @@ class Segment:
         return float(self.cycles.first[0]) / self.cycles.bank.rate_hz + _LEAD_S
 
 
-def _slice_cycles(take: Stored, start: int, stop: int) -> Stored:
+def _slice_cycles(take: StoredTake, start: int, stop: int) -> StoredTake:
     arrays = {name: getattr(take, name)[start:stop] for name in ("first", "stop", "shift", "rpm", "load")}
     return replace(take, **arrays)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from soundlab.listening_tests.confidence_intervals import Estimate, binomial_p, binomial_share, student_mean
 from soundlab.listening_tests.design import Design, Listener
 from soundlab.listening_tests.questionnaire import QUESTIONS, Question
-from takeio.atomic_write import replacing
+from takeio.atomic_write import replace_atomically
 from takeio.outputs import check_output
 from takeio.signatures import has_header
 
@@ -100,13 +100,13 @@ def _escape_formula(value: str | float | None) -> str | float | None:
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
 
 
-def check_results(folder: Path, force: bool) -> None:
+def check_result_files(folder: Path, force: bool) -> None:
     for name, header in _HEADERS.items():
         check_output(folder / name, (), partial(has_header, header), force)
 
 
 def write_results(folder: Path, design: Design, panel: Sequence[Listener], force: bool = False) -> list[Path]:
-    check_results(folder, force)
+    check_result_files(folder, force)
     means, scores = mean_ratings(design, panel), abx_scores(design, panel)
     tables: dict[str, Iterable[_Row]] = {
         "questionnaire.csv": [(r.sample, *astuple(r.question)[:3], r.count, *astuple(r.mean)) for r in means],
@@ -116,7 +116,10 @@ def write_results(folder: Path, design: Design, panel: Sequence[Listener], force
         "trials.csv": _trial_rows(design, panel),
     }
     for name, rows in tables.items():
-        with replacing(folder / name) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        with (
+            replace_atomically(folder / name) as draft,
+            draft.open("w", encoding="utf-8", newline="") as file,
+        ):
             csv.writer(file).writerow(_HEADERS[name].split(","))
             csv.writer(file).writerows(map(_escape_formula, row) for row in rows)
     return [folder / name for name in tables]

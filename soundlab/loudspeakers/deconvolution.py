@@ -12,14 +12,14 @@ import soxr
 from scipy import fft, signal
 
 from dsp.arrays import Array
-from dsp.peaks import peak_near
-from samplebank.acoustics.cabin import LONGEST_RESPONSE_S, fade_in, trimmed
-from samplebank.acoustics.tail_truncation import gate_for
+from dsp.peaks import parabolic_peak
+from samplebank.acoustics.cabin import MAX_RESPONSE_S, fade_in, trim_response
+from samplebank.acoustics.tail_truncation import design_tail_gate
 from takeio.errors import EngineBankError
 
 _MOST_REPEATS = 30  # the most that `cabin signal` writes
 _SWEEP_S, _SWEEP_HZ = 3.0, (15, 22_000)  # a longer sweep has less noise; its fades lie outside the audio band
-_SHORTEST_PERIOD_S = 1.3 * LONGEST_RESPONSE_S  # outlasts any response, and leaves time to measure the noise
+_SHORTEST_PERIOD_S = 1.3 * MAX_RESPONSE_S  # outlasts any response, and leaves time to measure the noise
 PRE_ROLL_S = 0.05  # kept before the matched filter's peak, which may be a reflection and not the direct sound
 _FADE_IN_S = 0.002  # silences the noise before the onset, without blunting the direct sound
 ONSET_ENERGY = 0.02  # a response begins when this share of its energy has arrived, so noise cannot start it
@@ -123,7 +123,10 @@ def estimate_drift(starts: Array, pulses: Array) -> float:
     """Estimate drift from the lags between successive pulses, without any a frame or more off the median."""
     spectra, size = fft.rfft(pulses * np.hanning(pulses.shape[1])), _OVERSAMPLING * pulses.shape[1]
     correlations = fft.fftshift(fft.irfft(spectra[1:] * spectra[:-1].conj(), size), axes=1)
-    lags = np.array([peak_near(each, int(each.argmax())) - size / 2 for each in correlations]) / _OVERSAMPLING
+    lags = (
+        np.array([parabolic_peak(each, int(each.argmax())) - size / 2 for each in correlations])
+        / _OVERSAMPLING
+    )
     inliers = np.abs(lags - np.quantile(lags, 0.5, method="nearest")) < 1
     drift = float(lags[inliers].sum() / np.diff(starts)[inliers].sum())
     if abs(drift) > _MAX_DRIFT:
@@ -139,9 +142,9 @@ def _robust_average(periods: Array) -> Array:
 
 def deconvolve(period: Array, periods: Array, rate_hz: int) -> Array:
     """Return the noise-gated response [ear, frame] of [period, ear, frame]. Both include the pre-roll."""
-    before, after, size = round(PRE_ROLL_S * rate_hz), round(LONGEST_RESPONSE_S * rate_hz), len(period)
+    before, after, size = round(PRE_ROLL_S * rate_hz), round(MAX_RESPONSE_S * rate_hz), len(period)
     spectra = fft.rfft(np.roll(_robust_average(periods), -before, axis=1)) * _inverse_spectrum(period)
-    gated = [gate_for(ear, np.ones(size), rate_hz, before, after).apply(ear) for ear in spectra]
+    gated = [design_tail_gate(ear, np.ones(size), rate_hz, before, after).apply(ear) for ear in spectra]
     return np.asarray(np.roll(fft.irfft(gated, size), before, axis=1)[:, : before + after])
 
 
@@ -161,4 +164,4 @@ def measure_response(period: Array, recorded: Array, rate_hz: int) -> MeasuredRe
     onset = int(energy.searchsorted(ONSET_ENERGY * energy[-1]))
     taps = taps * fade_in(len(energy), onset, _FADE_IN_S * rate_hz)
     delay_s = (starts[0] - before + onset) * (1 + drift) / rate_hz
-    return MeasuredResponse(trimmed(taps, rate_hz)[0], float(delay_s), 1e6 * drift, len(periods))
+    return MeasuredResponse(trim_response(taps, rate_hz)[0], float(delay_s), 1e6 * drift, len(periods))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.arrays import Array
-from takeio.cells import shown
+from takeio.cells import quote_cell
 from takeio.errors import EngineBankError
 from takeio.logs.columns import MAX_RPM, Column
 from takeio.logs.names import CERTAIN_RANK
@@ -43,8 +43,8 @@ def _check_number_format(column: Column, values: Array) -> None:
     """Refuse a column with many unreadable cells, which means an unknown number format. A few are gaps."""
     if column.garbled > 2 + 0.2 * len(_finite(values)):
         raise EngineBankError(
-            f"its engine speed, {shown(column.channel.name)}, has values like {shown(column.first_garbled)}. "
-            "Export it with plain numbers."
+            f"its engine speed, {quote_cell(column.channel.name)}, has values like "
+            f"{quote_cell(column.first_garbled)}. Export it with plain numbers."
         )
 
 
@@ -56,7 +56,7 @@ def choose_rpm(columns: dict[Column, Array]) -> tuple[Column, Array]:
         column = max(columns, key=lambda each: each.channel.rank)
         _check_number_format(column, columns[column])
         values = columns[column][columns[column] > 0]
-        name = shown(column.channel.name)
+        name = quote_cell(column.channel.name)
         if not len(values):
             raise EngineBankError(
                 f"its engine speed, {name}, has no number above 0 in any row. Check that the logger was "
@@ -73,8 +73,8 @@ def choose_rpm(columns: dict[Column, Array]) -> tuple[Column, Array]:
             ratio = np.nanmean(found[rival]) / np.nanmean(found[best])
             if not 0.9 < ratio < 1.1:  # within a tenth, both measure the same shaft
                 raise EngineBankError(
-                    f"both {shown(best.channel.name)} and {shown(rival.channel.name)} may be the engine "
-                    "speed. Rename the right one to 'Engine RPM'."
+                    f"both {quote_cell(best.channel.name)} and {quote_cell(rival.channel.name)} may be the "
+                    "engine speed. Rename the right one to 'Engine RPM'."
                 )
     _check_number_format(best, columns[best])
     return best, found[best]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.arrays import Array
-from takeio.cells import shown
+from takeio.cells import quote_cell
 from takeio.errors import EngineBankError
 from takeio.logs.columns import Column
 from takeio.logs.names import CERTAIN_RANK
@@ -34,7 +34,7 @@ def choose_time(candidates: dict[Column, Array], lines: Array) -> Column:
     """Choose the time column with the finest steps among those that keep rising, on rows with an RPM."""
 
     def fault(column: Column) -> str:
-        times, name = candidates[column], shown(column.channel.name)
+        times, name = candidates[column], quote_cell(column.channel.name)
         steps, missing = _forward_steps(times), np.isnan(times)
         if missing.sum() > 1 + 0.5 * len(times) or missing.all():
             return f"line {lines[missing.argmax()]:.0f} has no time that can be read in {name}"

@@ -15,7 +15,7 @@ from takeio.cells import (
     decimal_marks,
     is_tab_aligned,
     parse_number,
-    shown,
+    quote_cell,
     split_row,
     split_unit,
 )
@@ -233,7 +233,7 @@ def find_header(lines: Sequence[Line]) -> Header | None:
     if without_time:
         raise EngineBankError(
             f"it has an engine speed but no readable time: its columns are {list_names(without_time.names)}, "
-            f"and line {without_time.first_line} begins with {shown(without_time.sample[0][0])}. "
+            f"and line {without_time.first_line} begins with {quote_cell(without_time.sample[0][0])}. "
             "Export it with a column named Time, in seconds or as a clock time with seconds."
         )
     return None
@@ -242,7 +242,7 @@ def find_header(lines: Sequence[Line]) -> Header | None:
 def list_names(names: Sequence[str], most: int = 8) -> str:
     filled = [name for name in names if name.strip()]
     more = f" and {len(filled) - most} more" if len(filled) > most else ""
-    return ", ".join(shown(" ".join(name.split())) for name in filled[:most]) + more
+    return ", ".join(quote_cell(" ".join(name.split())) for name in filled[:most]) + more
 
 
 def guess_names(lines: Sequence[Line]) -> list[str]:

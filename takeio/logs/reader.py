@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from takeio.cells import Line, number_lines
-from takeio.errors import EngineBankError, blaming
+from takeio.errors import EngineBankError, file_context
 from takeio.logs.columns import check_row_count
 from takeio.logs.header import find_header, guess_names, is_log_header, list_names
 from takeio.logs.rows import LogTable, read_rows
 from takeio.logs.samples import Samples, count_running_rows, extract_samples, has_rpm
 from takeio.logs.units import median_step
-from takeio.progress import Progress, quiet
+from takeio.progress import Progress, no_progress
 from takeio.reading import Reading
 from takeio.text import check_text, read_lines
 
@@ -110,10 +110,10 @@ def _join_sessions(sessions: list[Samples]) -> Reading:
     return Reading(time_s[keep], rpm, confidence, None, throttle if np.isfinite(throttle).any() else None)
 
 
-def read_log(path: Path, progress: Progress = quiet) -> Reading:
+def read_log(path: Path, progress: Progress = no_progress) -> Reading:
     """Read a log's engine speed, and its throttle if it has one. Time starts at 0."""
     advice = "Export only the drive that was recorded, or fewer channels."
     check_text(path, limit_mb=_LIMIT_MB, advice=advice)
     lines = number_lines(read_lines(path, lambda share: progress("Reading the log", share)))
-    with blaming(path):
+    with file_context(path):
         return _join_sessions(_read_sessions(_read_tables(lines)))

@@ -25,7 +25,7 @@ def _drop_repeats(time_s: Array, values: Array, hold_s: float) -> Array:
     return fresh
 
 
-def without_held_values(log: Reading) -> Reading:
+def drop_held_values(log: Reading) -> Reading:
     time_s, rpm = log.time_s[np.isfinite(log.rpm)], log.rpm[np.isfinite(log.rpm)]
     changes_s = time_s[_since_change_s(time_s, rpm) == 0]
     hold_s = float(np.median(np.diff(changes_s))) if len(changes_s) > 2 else np.inf

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.arrays import Array
-from takeio.cells import shown
+from takeio.cells import quote_cell
 from takeio.errors import EngineBankError
 from takeio.logs.columns import Column
 
@@ -85,7 +85,7 @@ def seconds_per_unit(column: Column, times: Array, rpm: Array) -> float:
         scale, doubt = None if is_too_slow else named, "do not fit its unit"
     if scale is None or _exceeds_slew_rate(times, rpm, scale):
         raise EngineBankError(
-            f"its time, {shown(column.channel.name)}, goes in steps of {step:g}, which {doubt}. "
+            f"its time, {quote_cell(column.channel.name)}, goes in steps of {step:g}, which {doubt}. "
             "Put the right unit in the header, as in 'Time (s)' or 'Time (ms)'."
         )
     return scale

@@ -13,7 +13,7 @@ from dsp.arrays import Array
 from takeio.errors import FileError
 from takeio.media import audio_stream, clock_start_s, open_media, video_stream
 from takeio.sound.samples import BLOCK_FRAMES, Sound
-from takeio.video.probe import LONGEST_S, TOO_LONG, Chapter, Video
+from takeio.video.probe import MAX_DURATION_S, TOO_LONG, Chapter, Video
 
 _MAX_CHANNELS = 32  # bounds the memory of a block, and the size of the channels' covariance
 _MIN_RATE_HZ, _MAX_RATE_HZ = 8000, 768_000  # from a telephone's rate to the fastest converters'
@@ -50,7 +50,7 @@ def check_limits(path: Path) -> None:
         codec = stream.codec_context
         if container.format.name == "wav" and codec.bit_rate:  # its header may never have been finished
             length_s = 8 * path.stat().st_size / codec.bit_rate
-        if length_s > LONGEST_S + _PADDING_S:
+        if length_s > MAX_DURATION_S + _PADDING_S:
             raise FileError(path, f"its sound {TOO_LONG}")
         if codec.sample_rate:
             _check_format(path, codec.sample_rate, codec.channels)
@@ -112,7 +112,7 @@ def sound_blocks(source: Path | Video) -> Iterator[Sound]:
             if not has_started and gap < 0:
                 piece = piece[-gap:]
             is_gap = (_MIN_GAP_S * rate_hz if has_started else 0) < gap < _MAX_GAP_S * rate_hz
-            if count > (LONGEST_S + _PADDING_S) * rate_hz:  # its header gave no length, or a wrong one
+            if count > (MAX_DURATION_S + _PADDING_S) * rate_hz:  # its header gave no length, or a wrong one
                 raise FileError(part.path, f"its sound {TOO_LONG}")
             if count - decoded > decoded + _MAX_GAP_S * rate_hz:
                 raise FileError(

@@ -12,7 +12,7 @@ import numpy as np
 from dsp.arrays import Array, runs
 from takeio.errors import FileError
 from takeio.sound.decoder import check_limits, is_float_pcm, sound_blocks
-from takeio.sound.samples import BLOCK_FRAMES, Sound, resampled
+from takeio.sound.samples import BLOCK_FRAMES, Sound, resample_blocks
 from takeio.video.probe import Video
 
 _SILENT_RMS = 1e-5  # RMS, below the noise of 16 bits
@@ -110,7 +110,7 @@ def read_sound(source: Path | Video, rate_hz: int, channels: Sequence[int] = ())
             clips, clipped, total = clips + len(lengths), clipped + sum(lengths), total + samples.size
             yield np.ascontiguousarray((samples - stats.mean[kept]) * gains, np.float32)
 
-    sound = resampled(clean_blocks(), len(kept), stats.rate_hz, rate_hz)
+    sound = resample_blocks(clean_blocks(), len(kept), stats.rate_hz, rate_hz)
     if not len(sound.samples):
         raise FileError(
             path, "its sound ends as soon as it begins. Copy the original from the recorder again."

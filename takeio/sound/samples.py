@@ -39,19 +39,19 @@ class Sound:
     def at_rate(self, rate_hz: int) -> "Sound":
         if rate_hz == self.rate_hz:
             return self
-        return resampled(self.blocks(), self.samples.shape[1], self.rate_hz, rate_hz)
+        return resample_blocks(self.blocks(), self.samples.shape[1], self.rate_hz, rate_hz)
 
     def mixed(self, gains: ArrayLike, rate_hz: int) -> "Sound":
         """Mix down to one channel at another rate, with a gain for each channel."""
         mix = np.asarray(gains, np.float32)[:, None]
-        return resampled((block @ mix for block in self.blocks()), 1, self.rate_hz, rate_hz)
+        return resample_blocks((block @ mix for block in self.blocks()), 1, self.rate_hz, rate_hz)
 
     def mono(self, rate_hz: int) -> "Sound":
         """Average the channels at another rate, for analysis."""
         return self.mixed(np.full(self.samples.shape[1], 1 / self.samples.shape[1]), rate_hz)
 
 
-def resampled(blocks: Iterable[Array], channels: int, from_hz: int, to_hz: int) -> Sound:
+def resample_blocks(blocks: Iterable[Array], channels: int, from_hz: int, to_hz: int) -> Sound:
     spool, stream = Spool(channels, np.float32), soxr.ResampleStream(from_hz, to_hz, channels)
     for block in blocks:
         spool.append(block if from_hz == to_hz else stream.resample_chunk(block))

@@ -9,7 +9,7 @@ from takeio.sound.decoder import check_limits, sound_blocks
 from takeio.sound.samples import Sound
 
 
-def read_short(path: Path, longest_s: float, what: str) -> Sound:
+def read_short_sound(path: Path, longest_s: float, what: str) -> Sound:
     """Read all channels at the file's own rate. `what` names the kind of sound in error messages."""
     check_limits(path)
     blocks, frames = [], 0

@@ -9,10 +9,10 @@ import av
 from av.container import InputContainer
 
 from takeio.errors import FileError
-from takeio.media import identify, open_media, video_stream
+from takeio.media import open_media, probe_media, video_stream
 from takeio.video.chapters import sort_chapters
 
-LONGEST_S = 4 * 3600  # bounds a build's time and temporary files
+MAX_DURATION_S = 4 * 3600  # bounds a build's time and temporary files
 TOO_LONG = "runs for over 4 hours, which is the limit. Trim it to the part that you need."
 _MAX_SIZE_PX = (8192, 4320)  # 8K, either way up
 _CAPTURE_RATE = "com.android.capture.fps"
@@ -69,7 +69,7 @@ def _duration_s(path: Path, container: InputContainer, stream: av.VideoStream) -
     """Return the duration. If the packets must be scanned for it, stop once it passes the limit."""
     if stream.time_base and stream.duration:
         return float(stream.duration * stream.time_base)
-    if (container.duration or 0) > LONGEST_S * av.time_base:
+    if (container.duration or 0) > MAX_DURATION_S * av.time_base:
         return (container.duration or 0) / av.time_base
     # Browsers and screen recorders leave the length out.
     first_s, last_s = float("inf"), float("-inf")
@@ -78,7 +78,7 @@ def _duration_s(path: Path, container: InputContainer, stream: av.VideoStream) -
             if packet.pts is not None and stream.time_base:
                 first_s = min(first_s, float(packet.pts * stream.time_base))
                 last_s = max(last_s, float((packet.pts + (packet.duration or 0)) * stream.time_base))
-                if last_s - first_s > LONGEST_S:
+                if last_s - first_s > MAX_DURATION_S:
                     break
     if last_s < first_s:
         raise FileError(path, "its frames have no times. Convert it to MP4.")
@@ -88,7 +88,7 @@ def _duration_s(path: Path, container: InputContainer, stream: av.VideoStream) -
 def open_video(paths: Sequence[Path]) -> Video:
     """Open one file, or a GoPro's chapters in any order. The limits are checked before any decoding."""
     for path in paths:
-        if not identify(path).has_picture:
+        if not probe_media(path).has_picture:
             raise FileError(path, "this is sound with no picture. Give the video of the tachometer.")
     chapters, now_s = [], 0.0
     for path in sort_chapters(paths):
@@ -98,6 +98,6 @@ def open_video(paths: Sequence[Path]) -> Video:
             check_size(path, stream.codec_context.width, stream.codec_context.height)
             _check_speed(path, container, stream)
             chapters.append(Chapter(path, now_s, now_s := now_s + _duration_s(path, container, stream)))
-        if now_s > LONGEST_S:
+        if now_s > MAX_DURATION_S:
             raise FileError(path, f"the video {TOO_LONG}")
     return Video(tuple(chapters))

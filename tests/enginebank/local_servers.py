@@ -5,9 +5,9 @@ from threading import Thread
 
 import enginebank
 from enginebank import server
-from enginebank.pipeline.build_process import build_apart
+from enginebank.pipeline.build_process import build_in_subprocess
 from enginebank.studio import job_queue
-from enginebank.studio.job_queue import open_workshop
+from enginebank.studio.job_queue import open_job_queue
 from enginebank.studio.routes import make_studio
 from tests.enginebank.command import eventually
 
@@ -16,7 +16,7 @@ from tests.enginebank.command import eventually
 def serving_here(app):
     """Serve an app from a thread, and yield its address."""
     with server.listen(0, lan=False) as listener:
-        address = server.address_of(listener, None)
+        address = server.server_url(listener, None)
         (thread := Thread(target=server.serve, args=(app, listener))).start()
         eventually(lambda: hasattr(app.state, "server") and app.state.server.started)
         try:
@@ -28,7 +28,7 @@ def serving_here(app):
 
 @contextmanager
 def studio_here(folder):
-    with open_workshop(folder) as queue, serving_here(make_studio(queue)) as address:
+    with open_job_queue(folder) as queue, serving_here(make_studio(queue)) as address:
         yield address
 
 
@@ -38,4 +38,4 @@ def _build_here(files, output, options, progress, _cancelled):
 
 def skip_the_child_process(monkeypatch, build=_build_here):
     """From now on, make the studio call `build` where it would start a build's process."""
-    monkeypatch.setattr(job_queue, build_apart.__name__, build)
+    monkeypatch.setattr(job_queue, build_in_subprocess.__name__, build)

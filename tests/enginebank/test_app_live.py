@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import expect
 
 from samplebank.bank import RATE_HZ
-from samplebank.clips import clip_of
+from samplebank.clips import quantise_clip
 from samplebank.store.writer import save_bank
 from tests.enginebank.browsing import expect_rpm, listen, opened, start
 from tests.enginebank.command import eventually, server_process
@@ -58,7 +58,10 @@ def a_game(port, *state):
 
 
 def test_the_app_follows_a_game_and_then_a_car_and_has_a_road_and_a_starter(browser, bank, tmp_path):
-    clips = clip_of(tone(WHINE_HZ, 1.2), event="starter"), clip_of(tone(ROAD_HZ, 1), speed_kmh=100)
+    clips = (
+        quantise_clip(tone(WHINE_HZ, 1.2), event="starter"),
+        quantise_clip(tone(ROAD_HZ, 1), speed_kmh=100),
+    )
     save_bank(replace(bank, clips=clips), path := tmp_path / "car.bank")
     with server_process("play", path, "--udp", 0, stderr=subprocess.PIPE) as (server, address):
         port = int(re.search(r"UDP port (\d+)", server.stdout.readline())[1])

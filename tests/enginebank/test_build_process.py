@@ -11,7 +11,7 @@ import pytest
 
 from enginebank import EngineBankError
 from enginebank.pipeline import build_process
-from enginebank.pipeline.build_process import UnmarkedError, build_apart
+from enginebank.pipeline.build_process import DialMarksNeededError, build_in_subprocess
 from tests.enginebank.command import eventually
 
 pytestmark = pytest.mark.slow
@@ -43,7 +43,7 @@ def test_progress_and_warnings_arrive_whatever_is_printed_or_lies_in_the_current
     (tmp_path / "psutil.py").write_text("raise SystemExit('the wrong module was imported')")
     monkeypatch.chdir(tmp_path)
     steps = []
-    assert build_apart(*FILES, lambda *step: steps.append(step)) == ["It clips."]
+    assert build_in_subprocess(*FILES, lambda *step: steps.append(step)) == ["It clips."]
     assert steps == [("Tracking", 0.5)]
 
 
@@ -53,13 +53,13 @@ def test_progress_and_warnings_arrive_whatever_is_printed_or_lies_in_the_current
 def test_a_crash_is_an_error_that_names_the_take_and_the_cause(fake_build, body, cause):
     fake_build(body)
     with pytest.raises(EngineBankError, match=rf"take\.wav: the build ended unexpectedly \({cause}\)"):
-        build_apart(*FILES)
+        build_in_subprocess(*FILES)
 
 
 def test_a_scale_that_is_not_found_arrives_with_the_frame_to_mark(fake_build):
     fake_build("import rpmvision; raise rpmvision.ScaleNotFoundError('a.mp4', 'dark', Fields(time_s=2.5))")
-    with pytest.raises(UnmarkedError, match="--dial") as raised:
-        build_apart(*FILES)
+    with pytest.raises(DialMarksNeededError, match="--dial") as raised:
+        build_in_subprocess(*FILES)
     assert raised.value.frame_s == 2.5
     assert raised.value.brief.startswith("a.mp4: no scale was found: dark.")
 
@@ -68,7 +68,7 @@ def test_a_build_that_reports_nothing_more_can_be_cancelled(fake_build):
     fake_build(HANG)
     stop = Event()
     with pytest.raises(EngineBankError):
-        build_apart(*FILES, lambda *_: stop.set(), stop)
+        build_in_subprocess(*FILES, lambda *_: stop.set(), stop)
 
 
 def is_alive(process):
@@ -83,7 +83,9 @@ def test_a_daemon_can_start_a_build_and_takes_it_along_when_it_is_killed(fake_bu
     fake_build(HANG)
     context = multiprocessing.get_context("fork")
     ours, theirs = context.Pipe()
-    parent = context.Process(target=build_apart, args=(*FILES, lambda pid, _: theirs.send(pid)), daemon=True)
+    parent = context.Process(
+        target=build_in_subprocess, args=(*FILES, lambda pid, _: theirs.send(pid)), daemon=True
+    )
     parent.start()
     theirs.close()
     child = psutil.Process(int(ours.recv()))

@@ -11,9 +11,9 @@ import soxr
 from scipy import signal
 
 import enginebank
-from enginebank.pipeline.acoustics_stage import estimate_cabin, with_acoustics
+from enginebank.pipeline.acoustics_stage import add_acoustics, estimate_cabin
 from enginebank.pipeline.audio_stage import CameraAudio
-from samplebank.acoustics.cabin import MOST_CABINS, Cabin
+from samplebank.acoustics.cabin import MAX_CABINS, Cabin
 from samplebank.store.writer import save_bank
 from samplebank.time_alignment.clock_drift import Sync
 from takeio.errors import FileError
@@ -211,7 +211,7 @@ def test_a_mistake_is_named_and_the_bank_stays_as_it_was(car, recording, command
 
 
 def test_a_cabin_is_not_replaced_unasked_and_a_bank_has_a_limit(small_bank):
-    full = tuple(Cabin(str(n), np.ones((1, 1, 1), np.float32), RATE_HZ) for n in range(MOST_CABINS))
+    full = tuple(Cabin(str(n), np.ones((1, 1, 1), np.float32), RATE_HZ) for n in range(MAX_CABINS))
     save_bank(replace(small_bank, cabins=full), Path("car.bank"))
     assert "--force" in run_here("cabin", "add", "car.bank", saved("7.wav", LEFT)).stderr
     assert "at most 32" in run_here("cabin", "add", "car.bank", "7.wav", "--name", "more").stderr
@@ -226,7 +226,7 @@ def test_build_says_why_it_stores_no_cabin_and_keeps_the_better_of_two(simulatio
         return estimate_cabin(as_sound(simulation.engine), CameraAudio(as_sound(seat), Sync(0)))
 
     def built(bank, radio_db):
-        return with_acoustics(bank, estimate(radio_db))
+        return add_acoustics(bank, estimate(radio_db))
 
     poor = built(bank, 14)
     assert not poor.cabins

@@ -8,8 +8,8 @@ import pytest
 import soundfile
 
 import enginebank
-from enginebank.info.facts import facts
-from takeio.media import identify
+from enginebank.info.facts import bank_facts
+from takeio.media import probe_media
 from tests.enginebank.command import run_here, succeed
 from tests.synthetic.files import write_video
 from tests.synthetic.listening import bands_off_db, heard_rpm
@@ -71,7 +71,7 @@ def test_a_bank_holds_the_dial_and_no_name_of_its_sources(built):
 
 def test_the_cabin_and_the_exhaust_are_found_unasked(built, simulation):
     bank, engine = enginebank.open_bank(built[0]), simulation.engine
-    found = facts(bank)
+    found = bank_facts(bank)
     assert [(cabin["name"], cabin["correlation"] > 0.98) for cabin in found["cabins"]] == [("measured", True)]
     assert found["exhaust"]["pipe_m"] == pytest.approx(simulation.motor.pipes_m[0], abs=0.05)
     assert likeness(through(engine, bank.cabins[0].taps[0, 0]), at_the_seat(engine)) > 0.99
@@ -107,7 +107,7 @@ def test_render_takes_the_exhausts_settings_and_the_cars_own_change_nothing(tmp_
         return (tmp_path / "out.wav").read_bytes()
 
     (drive := tmp_path / "drive.csv").write_text("time_s,rpm,load\n0,3210,1\n0.5,3210,1\n")
-    own = facts(enginebank.open_bank(built[0]))["exhaust"]
+    own = bank_facts(enginebank.open_bank(built[0]))["exhaust"]
     assert rendered() == rendered("--cabin", "measured", "--pipe", own["pipe_m"], "--amount", own["amount"])
     others = [(), ("--cabin", "none"), ("--exhaust", "sport"), ("--pipe", 1), ("--amount", 1)]
     assert len({rendered(*options) for options in others}) == len(others)
@@ -129,7 +129,7 @@ def test_read_takes_the_features_and_writes_a_proof(tmp_path, short):
     video = short.write_video(tmp_path / "a.mp4", times_s=(times_s := short.frame_times[:90:3]))
     rpm, proof = tmp_path / "rpm.csv", tmp_path / "p.mp4"
     assert "p.mp4" in run_here("read", video, "-o", rpm, "--features", "ORB", "--proof", proof).stdout
-    assert identify(proof).has_sound
+    assert probe_media(proof).has_sound
     assert table(rpm)["rpm"] == pytest.approx(short.shown(times_s), abs=60)
 
 

@@ -10,9 +10,9 @@ import pytest
 import enginebank
 from enginebank.exports.formats import export_files
 from player.drive import read_drive
-from player.scene.road import DEFAULT_DB
+from player.scene.road import DEFAULT_SPECTRA_DB
 from rpmvision.detection.dial_file import read_dial_file
-from takeio.progress import quiet
+from takeio.progress import no_progress
 from tests.enginebank.manual import PAGES, ROOT, examples, text_of
 
 
@@ -65,7 +65,7 @@ def test_each_file_that_the_docs_name_exists():
 
 
 def test_the_ten_lines_are_those_of_the_web_export(bank):
-    assert export_files(bank, "web", None, quiet)["example.js"].decode() in text_of("programs.md")
+    assert export_files(bank, "web", None, no_progress)["example.js"].decode() in text_of("programs.md")
 
 
 def test_the_dial_file_is_read(tmp_path):
@@ -85,7 +85,7 @@ def test_the_simulators_drives_are_read(tmp_path):
 def test_the_default_road_is_as_stated():
     text = text_of("simulator.md")
     rows = [re.search(rf"\| {name} \|(.*)", text)[1].split("|")[1:11] for name in ("Road", "Wind")]
-    assert np.abs(np.array(rows, float) - DEFAULT_DB[:, 2::3]).max() < 0.01
+    assert np.abs(np.array(rows, float) - DEFAULT_SPECTRA_DB[:, 2::3]).max() < 0.01
 
 
 def test_every_link_leads_to_a_page_and_a_heading():

@@ -10,7 +10,7 @@ import pytest
 
 from enginebank.exports.folder import Owner, write_export
 from enginebank.exports.formats import export_files
-from takeio.progress import quiet
+from takeio.progress import no_progress
 from tests.synthetic.take import narrowed
 
 FILES = {
@@ -95,7 +95,7 @@ console.log(JSON.stringify([members, calls]));
 @pytest.fixture(scope="module")
 def exports(bank):
     small = replace(narrowed(bank, 3000, 3100), name="My car")
-    return {format: export_files(small, format, None, quiet) for format in FILES}
+    return {format: export_files(small, format, None, no_progress) for format in FILES}
 
 
 @pytest.fixture(scope="module")

@@ -13,10 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import enginebank
-from enginebank.credits import slug
+from enginebank.credits import slugify
 from enginebank.exports.loop_sets import loop_speeds, render_loops
 from enginebank.exports.sfz import _controller_grid
-from player.seamless_loops import in_phase
+from player.seamless_loops import align_loop_phases
 from samplebank.store.writer import save_bank
 from tests.enginebank.brief_takes import write_brief_takes
 from tests.enginebank.command import run_here
@@ -92,7 +92,7 @@ def test_wav_loops_are_in_tune_seamless_and_like_the_engine(tmp_path, car, simul
 @pytest.mark.slow
 @pytest.mark.parametrize("cabin", ["none", "binaural"])
 def test_a_loop_has_no_click_or_dip_anywhere_and_is_in_phase_with_the_next(car, cabin):
-    loops = in_phase([list(render_loops(car, [2913, 3077], 1, cabin, None))])[0]
+    loops = align_loop_phases([list(render_loops(car, [2913, 3077], 1, cabin, None))])[0]
     player, phasors = enginebank.Player(car, cabin=cabin), []
     for loop in loops:
         twice = np.tile(loop.samples[:, -1], 2)
@@ -231,7 +231,7 @@ def test_a_web_export_has_the_app_the_bank_an_example_and_the_credits(tmp_path, 
 
 @given(st.text(st.characters()) | st.sampled_from(["CON", "-rf", "..", "ﬁ" * 99]))
 def test_any_name_makes_a_harmless_file_name(name):
-    assert re.fullmatch(r"(?!con$)[a-z0-9][a-z0-9_]{0,39}", slug(name))
+    assert re.fullmatch(r"(?!con$)[a-z0-9][a-z0-9_]{0,39}", slugify(name))
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ import pytest
 import soundfile
 from scipy.signal import correlate, welch
 
-from enginebank.listening_test.material import prepare
-from enginebank.listening_test.routes import make_test
-from samplebank.bank import stretches_of
+from enginebank.listening_test.routes import make_test_app
+from enginebank.listening_test.stimuli import prepare_stimuli
+from samplebank.bank import compact_cycles
 from samplebank.store.writer import save_bank
 from soundlab.listening_tests.answer_store import open_panel, read_answers
 from soundlab.listening_tests.design import SOURCES
@@ -36,7 +36,7 @@ def best_match(sound, part):
 
 @pytest.fixture(scope="module")
 def material(bank_file):
-    return prepare([bank_file])
+    return prepare_stimuli([bank_file])
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def brief(material):
 
 def client_of(material, panel):
     """It calls the app in this process."""
-    app = httpx.ASGITransport(make_test(material, panel))
+    app = httpx.ASGITransport(make_test_app(material, panel))
 
     async def reply_to(request):
         reply = await app.handle_async_request(request)
@@ -98,7 +98,7 @@ def test_a_bank_gives_its_recording_and_a_replay_at_one_loudness(material, simul
 
 def without(bank, left_out):
     cycles = bank.cycles[~left_out]
-    stretches, cycles["start"] = stretches_of(cycles)
+    stretches, cycles["start"] = compact_cycles(cycles)
     return replace(bank, cycles=cycles, samples=np.concatenate([bank.samples[a:b] for a, b in stretches]))
 
 
@@ -135,14 +135,14 @@ def test_each_version_of_the_screening_has_its_fault(material):
 def test_files_are_identified_by_content_and_matched_in_length_and_loudness(
     tmp_path, monkeypatch, bank, material
 ):
-    monkeypatch.setattr("enginebank.listening_test.material.screening_stimuli", lambda: material.screening)
-    monkeypatch.setattr("enginebank.listening_test.material._TRIALS_AMONG_OTHERS", 2)
+    monkeypatch.setattr("enginebank.listening_test.stimuli.screening_stimuli", lambda: material.screening)
+    monkeypatch.setattr("enginebank.listening_test.stimuli._TRIALS_AMONG_OTHERS", 2)
     (tmp_path / "other").mkdir()
     soundfile.write(tmp_path / "a.bank", tone(3, -40, 440, 22050, 1), 22050, format="FLAC")
     soundfile.write(tmp_path / "other" / "a.bank", tone(2.5, -1, 3000, 96000), 96000, format="WAV")
     for name in ("car.wav", "van"):
         save_bank(replace(without(bank, bank.cycles["time_s"] > 4.2), name=name), tmp_path / name)
-    made = prepare([tmp_path / name for name in ("van", "other/a.bank", "a.bank", "car.wav")])
+    made = prepare_stimuli([tmp_path / name for name in ("van", "other/a.bank", "a.bank", "car.wav")])
     sounds = dict(zip(made.design.samples, made.samples, strict=True))
     assert len(sounds) == 6
     assert {sound.shape for sound in made.samples} == {(2.5 * RATE_HZ, 2)}
@@ -249,7 +249,7 @@ def test_answers_are_saved_at_once_and_submitted_ones_cannot_change(tmp_path, br
 @pytest.mark.slow
 def test_mistakes_are_named_and_old_answers_left_alone(tmp_path, monkeypatch, bank, brief):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("enginebank.listening_test.material.screening_stimuli", lambda: brief.screening)
+    monkeypatch.setattr("enginebank.listening_test.stimuli.screening_stimuli", lambda: brief.screening)
     monkeypatch.setattr("enginebank.server.serve", lambda *_: None)  # as if it were stopped at once
     sounds = {"good": tone(2, -9), "other": tone(2, -8), "short": tone(1, -9), "silent": tone(2, -90)}
     for name, sound in (sounds | {"wide": tone(2, -9, channels=6), "nan": tone(2, np.nan)}).items():

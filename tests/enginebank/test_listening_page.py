@@ -7,7 +7,7 @@ import pytest
 import uvicorn
 from playwright.sync_api import expect
 
-from enginebank.server import address_of
+from enginebank.server import server_url
 from soundlab.listening_tests.answer_store import read_answers
 from soundlab.listening_tests.screening import FAULTS, VERSIONS
 from tests.enginebank.browsing import listen, visited
@@ -91,7 +91,7 @@ def test_a_listener_goes_from_the_start_to_the_end(browser, bank_file, tmp_path,
         server = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="off"))
         (thread := Thread(target=server.run, args=[[socket]])).start()
         try:
-            with visited(browser, address_of(socket, None), viewport={"width": 390, "height": 844}) as page:
+            with visited(browser, server_url(socket, None), viewport={"width": 390, "height": 844}) as page:
                 take_the_test(page, tmp_path)
                 assert_switches_are_alike(page)
         finally:
@@ -99,8 +99,8 @@ def test_a_listener_goes_from_the_start_to_the_end(browser, bank_file, tmp_path,
             thread.join()
 
     monkeypatch.setattr("enginebank.server.serve", serve_one_listener)
-    monkeypatch.setattr("enginebank.listening_test.material._TRIALS_ALONE", 4)
-    monkeypatch.setattr("enginebank.listening_test.material._LONGEST_BANK_S", 3)
+    monkeypatch.setattr("enginebank.listening_test.stimuli._TRIALS_ALONE", 4)
+    monkeypatch.setattr("enginebank.listening_test.stimuli._LONGEST_BANK_S", 3)
     done = run_here("listen", bank_file, "-o", tmp_path, "--port", 0, "--no-open")
     assert done.returncode == 0
     assert "1 passed, 0 failed" in done.stdout

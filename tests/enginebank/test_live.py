@@ -18,15 +18,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from enginebank.live.packets import parse_packet
-from enginebank.live.receiver import Arrival, LoadEstimator, receiving
-from enginebank.live.recorder import Recording
-from enginebank.live.session import BLOCK_FRAMES, Following
+from enginebank.live.receiver import Arrival, LoadEstimator, open_receiver
+from enginebank.live.recorder import LiveRecorder
+from enginebank.live.session import BLOCK_FRAMES, LiveRenderer
 from player import Player
 from player.scene.car import Car
 from player.scene.outputs import OutputStage
-from player.scene.telemetry_filter import Follower, State
+from player.scene.telemetry_filter import CarState, TelemetryFilter
 from samplebank.bank import RATE_HZ
-from samplebank.clips import clip_of
+from samplebank.clips import quantise_clip
 from tests.enginebank.command import eventually, run_here
 from tests.synthetic.games import FORMATS, packet, sending
 from tests.synthetic.listening import heard_rpm
@@ -84,13 +84,13 @@ def test_with_no_pedal_the_load_follows_the_change_of_speed():
     [(300, 300, 300), (60, 60, 60), (20, 20, 20), (5, 5, 5), (2, 2, 2), (60, 10, 60), (60, 60, 10)],
 )
 def test_states_at_any_rate_or_repeated_or_in_bursts_make_a_sweep_with_no_steps(rate_hz, fresh_hz, bursts_hz):
-    smoother, counts, followed = Follower(), np.arange(4 * rate_hz), []
+    smoother, counts, followed = TelemetryFilter(), np.arange(4 * rate_hz), []
     late_s = np.random.default_rng(0).uniform(0, 0.003, len(counts))
     arrivals_s = np.ceil(counts * bursts_hz / rate_hz) / bursts_hz + late_s
     coming = deque(zip(arrivals_s, counts * fresh_hz // rate_hz / fresh_hz, strict=True))
     for now_s in np.arange(0, 3.9, BLOCK_S):
         while coming and coming[0][0] <= now_s:
-            smoother.aim(State(1000 + 1000 * coming.popleft()[1], 1, 0))
+            smoother.aim(CarState(1000 + 1000 * coming.popleft()[1], 1, 0))
         smoother.step(BLOCK_S)
         followed.append((now_s + BLOCK_S, smoother.state.rpm, smoother.gain))
     time_s, rpm, gain = np.array(followed)[200:].T
@@ -100,22 +100,22 @@ def test_states_at_any_rate_or_repeated_or_in_bursts_make_a_sweep_with_no_steps(
 
 
 def test_one_long_gap_in_the_telemetry_does_not_slow_the_next_ramp():
-    smoother = Follower()
+    smoother = TelemetryFilter()
     for gap_s, rpm in [(1 / 60, 1000)] * 30 + [(0.35, 1000), (0.06, 2000)]:
-        smoother.aim(State(rpm, 1, 0))
+        smoother.aim(CarState(rpm, 1, 0))
         smoother.step(gap_s)
     assert (smoother.state.rpm, smoother.gain) == (2000, 1)
 
 
 def test_it_cranks_when_the_engine_starts_fades_when_packets_stop_and_comes_back_in_tune(bank):
     whine = 0.3 * np.sin(2 * np.pi * 9000 * np.arange(9600) / RATE_HZ)[:, None]
-    bank = replace(bank, clips=(clip_of(whine, event="starter"),))
-    renderer = Following(
+    bank = replace(bank, clips=(quantise_clip(whine, event="starter"),))
+    renderer = LiveRenderer(
         Car(bank, Player(bank, channels=2), seed=0, road_db=0), OutputStage("stereo", None, RATE_HZ)
     )
     spans = (0, 0.2, 0), (0.2, 1, 2000), (2.5, 3, 5000)
     arrivals = deque(
-        Arrival(at, "", State(rpm, 1, 0)) for *span, rpm in spans for at in np.arange(*span, 1 / 60)
+        Arrival(at, "", CarState(rpm, 1, 0)) for *span, rpm in spans for at in np.arange(*span, 1 / 60)
     )
     sound = np.concatenate([renderer.render_block(arrivals, now_s) for now_s in np.arange(0, 3.1, BLOCK_S)])[
         :, 0
@@ -133,13 +133,13 @@ def test_it_cranks_when_the_engine_starts_fades_when_packets_stop_and_comes_back
 @pytest.mark.slow
 def test_real_packets_give_a_sound_whose_pitch_follows_within_100_ms(bank, size):
     """By the times at which they arrived, so that a busy machine changes nothing."""
-    with receiving("127.0.0.1", 0) as receiver, sending(receiver.port) as send:
+    with open_receiver("127.0.0.1", 0) as receiver, sending(receiver.port) as send:
         for rpm in [3000] * 10 + [4500] * 14:
             send(b"noise", packet(size, rpm, 1))
             time.sleep(1 / 60)
         eventually(lambda: len(receiver.arrivals) == receiver.ignored == 24)
     first_s, changed_s = receiver.arrivals[0].time_s, receiver.arrivals[10].time_s
-    renderer = Following(
+    renderer = LiveRenderer(
         Car(bank, Player(bank, channels=2), seed=0, road_db=0), OutputStage("stereo", None, RATE_HZ)
     )
     blocks = [
@@ -212,9 +212,9 @@ class Card:
 
 @pytest.fixture
 def a_game(monkeypatch):
-    arrivals = deque([Arrival(0, "BeamNG", State(3000, 1, 80))])
+    arrivals = deque([Arrival(0, "BeamNG", CarState(3000, 1, 80))])
     receiver = SimpleNamespace(port=1, arrivals=arrivals, ignored=0)
-    monkeypatch.setattr("enginebank.live.receiver.receiving", lambda *_: nullcontext(receiver))
+    monkeypatch.setattr("enginebank.live.receiver.open_receiver", lambda *_: nullcontext(receiver))
 
 
 @pytest.mark.usefixtures("a_game")
@@ -235,7 +235,7 @@ def test_alsa_gets_its_own_channel_order_and_a_failing_card_spares_the_recording
 
 def test_a_recording_is_always_valid_and_silence_replaces_no_file(tmp_path):
     (path := tmp_path / "lap.wav").write_text("the best lap")
-    with closing(Recording(path, RATE_HZ)) as recording:
+    with closing(LiveRecorder(path, RATE_HZ)) as recording:
         recording.add(np.zeros((300, 2)))
         assert (recording.seconds, path.read_text()) == (None, "the best lap")
         recording.add(np.full((200, 2), -0.5))
@@ -265,7 +265,7 @@ def test_a_missing_library_or_card_or_a_bad_option_is_named(
 
 def test_it_listens_on_loopback_and_says_if_the_port_is_taken(bank_file, monkeypatch):
     asked, bind = [], socket.socket.bind
-    with receiving("127.0.0.1", 0) as other:
+    with open_receiver("127.0.0.1", 0) as other:
         monkeypatch.setattr(
             socket.socket, "bind", lambda own, address: asked.append(address) or bind(own, address)
         )

@@ -11,13 +11,13 @@ import torch
 from scipy import signal, special
 
 import enginebank
-from enginebank.model_fit.job import Wishes, fit_bank
-from enginebank.model_fit.synthetic_cycles import filled
+from enginebank.model_fit.job import FitOptions, fit_bank
+from enginebank.model_fit.synthetic_cycles import fill_holes
 from player import Player
 from player.model.network import HISTORY, LAG, control_features
 from player.model.noise_bands import NoiseBands
 from player.model.training.batches import BatchSampler, firing_shifts
-from player.model.training.dataset import CHUNK_FRAMES, HOP, LEAD_FRAMES, make_tape
+from player.model.training.dataset import CHUNK_FRAMES, HOP, LEAD_FRAMES, make_dataset
 from player.model.training.differentiable_synthesis import resonator_gains, run_network, synthesise
 from player.model.training.losses import distances
 from player.model.training.pipe_search import assign_pipes, find_missing_pipe
@@ -25,7 +25,7 @@ from player.model.training.trainer import Trainer
 from player.model.voice import ModelVoice
 from samplebank.acoustics.exhaust_fit import fit_exhaust
 from samplebank.acoustics.karplus_strong import RATE_HZ, Resonator
-from samplebank.model_weights import Training
+from samplebank.model_weights import Checkpoint
 from samplebank.store.update import change_bank
 from samplebank.store.writer import save_bank
 from takeio.errors import FileError
@@ -91,7 +91,7 @@ def test_its_gradients_are_those_of_the_recursion():
 
 @pytest.fixture(scope="module")
 def dataset(bank):
-    return make_tape(bank)
+    return make_dataset(bank)
 
 
 @pytest.fixture(scope="module")
@@ -143,7 +143,7 @@ def test_the_dataset_has_the_crank_and_the_firings_where_they_were(simulation, b
 
 
 def test_a_long_bank_is_cut_down_and_keeps_its_speeds(bank):
-    long = make_tape(repeated(bank, 30))
+    long = make_dataset(repeated(bank, 30))
     assert 300 < len(long.phase) / RATE_HZ < 325
     assert np.exp(long.features[:, 0].max()) == pytest.approx(bank.rpm_range[1], rel=0.01)
 
@@ -200,7 +200,7 @@ def test_a_brief_fit_comes_near_the_engine_and_beyond_the_take(bank, tmp_path):
 
 @pytest.mark.usefixtures("small_batches")
 def test_a_fit_that_is_stopped_resumes_to_the_same_model(bank, dataset, tmp_path, monkeypatch):
-    save_bank(earlier := filled(with_model(bank, seed=1), 6600), path := tmp_path / "car.bank")
+    save_bank(earlier := fill_holes(with_model(bank, seed=1), 6600), path := tmp_path / "car.bank")
     straight, step = Trainer.from_scratch(dataset, 4), Trainer.step
     first = straight.checkpoint().model.weights
     for _ in range(4):
@@ -239,7 +239,7 @@ def test_a_bank_that_gains_a_take_meanwhile_is_left_as_it_is(bank, tmp_path):
             change_bank(path, lambda old: repeated(old, 2))
 
     with pytest.raises(FileError, match="changed while"):
-        fit_bank(path, Wishes(steps=1), meddle)
+        fit_bank(path, FitOptions(steps=1), meddle)
     assert len(enginebank.open_bank(path).takes) == 2
 
 
@@ -247,7 +247,7 @@ def test_a_bank_that_gains_a_take_meanwhile_is_left_as_it_is(bank, tmp_path):
 @pytest.mark.usefixtures("small_batches")
 def test_each_channel_keeps_its_level(bank, share):
     uneven = replace(bank, samples=np.rint(bank.samples[:] * [share, 1]).astype(np.int16))
-    model = Trainer.from_scratch(make_tape(uneven), 1).checkpoint().model
+    model = Trainer.from_scratch(make_dataset(uneven), 1).checkpoint().model
     ours, theirs = (
         Player(replace(uneven, model=model), voice=voice).render(24_000, rpm=3000, load=1).std(axis=0)
         for voice in ("model", "cycles")
@@ -270,7 +270,7 @@ def test_a_stopped_training_resumes_after_a_stereo_take_is_added(bank, dataset, 
 @pytest.mark.usefixtures("small_batches")
 def test_a_training_that_diverges_is_not_saved(bank, tmp_path):
     save_bank(
-        replace(bank, training=Training(with_model(bank).model.louder(1e30), 9, {}, {})),
+        replace(bank, training=Checkpoint(with_model(bank).model.louder(1e30), 9, {}, {})),
         path := tmp_path / "a.bank",
     )
     before, done = path.read_bytes(), run_here("fit", path)
@@ -318,7 +318,7 @@ def test_a_bank_that_is_too_short_is_refused(bank, tmp_path):
 @pytest.mark.usefixtures("small_batches")
 def test_the_manuals_example(tmp_path, monkeypatch, bank_file):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("enginebank.model_fit.job.USUAL_STEPS", 1)
+    monkeypatch.setattr("enginebank.model_fit.job.DEFAULT_STEPS", 1)
     shutil.copy(bank_file, "car.bank")
     (tmp_path / "drive.csv").write_text("time_s,rpm,load\n0,6000,1\n1,6500,1\n")
     said = run_examples("model.md", {})

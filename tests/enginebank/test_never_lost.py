@@ -11,7 +11,7 @@ import pytest
 from sqlalchemy import Engine, event
 
 import enginebank
-from takeio.locks import only_writer
+from takeio.locks import write_lock
 from tests.enginebank.brief_takes import write_brief_takes
 from tests.enginebank.command import run_here, warm_context
 
@@ -155,5 +155,5 @@ def test_a_link_to_a_bank_stays_a_link_and_shares_its_lock(path, takes):
     def give_up():
         raise KeyboardInterrupt
 
-    with only_writer(path, give_up), pytest.raises(KeyboardInterrupt), only_writer(link, give_up):
+    with write_lock(path, give_up), pytest.raises(KeyboardInterrupt), write_lock(link, give_up):
         pytest.fail("Both hold the lock.")

@@ -15,7 +15,7 @@ import enginebank
 from enginebank.exports.formats import FORMATS, export_files
 from enginebank.report.page import report_html
 from samplebank import take_analysis
-from takeio.progress import quiet
+from takeio.progress import no_progress
 from tests.enginebank.command import run_here
 from tests.enginebank.test_exports import narrowed
 from tests.synthetic.camera import Phone
@@ -71,7 +71,7 @@ def test_only_the_scale_of_a_dial_is_stored_shown_or_exported(tmp_path, name, fo
     if format_1:  # which stored the whole picture
         bank = replace(bank, takes=(replace(bank.takes[0], dial=filmed),))
     shared = [report_html(bank)]
-    shared += [file for format in FORMATS for file in export_files(bank, format, None, quiet).values()]
+    shared += [file for format in FORMATS for file in export_files(bank, format, None, no_progress).values()]
     assert [green_pixels(dial) for file in shared for dial in dials_in(file)] == [0, 0]
     assert not any(filmed.jpeg[-500:] in file for file in shared)
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import enginebank
-from samplebank.bank import Given, Take, Track
+from samplebank.bank import LayoutHint, Take, Track
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
-from samplebank.order_tracking.plausibility import find_misfit
+from samplebank.order_tracking.plausibility import find_mismatch
 from tests.enginebank.command import run_here
 from tests.synthetic.camera import Phone
 from tests.synthetic.driving import course
@@ -36,7 +36,7 @@ def mono_of(name):
 def misfit(name, factor, **given):
     take = take_of(name)
     track = Track(0.02, factor * take.drive.rpm_at(np.arange(0, take.drive.duration_s, 0.02)))
-    return find_misfit(mono_of(name), Take(track, "recorder", "log"), Given(**given))
+    return find_mismatch(mono_of(name), Take(track, "recorder", "log"), LayoutHint(**given))
 
 
 @pytest.mark.slow
@@ -94,9 +94,9 @@ def test_by_ear_a_count_that_throws_only_part_of_the_track_off_is_found_by_track
     """Taken for a six, a V8 may be tracked correctly at speed, and a third too fast near its idle."""
     mono = mono_of("V8")
     rpm = take_of("V8").drive.rpm_at(0.02 * np.arange(int(mono.duration_s / 0.02) + 1))
-    track, six = Track(0.02, rpm * np.where(rpm < 2500, 4 / 3, 1)), Given(cylinders=6)
-    assert find_misfit(mono, Take(track, "recorder", "log"), six) is None  # the pattern alone passes
-    assert "fires 8 times in two turns" in find_misfit(mono, Take(track, "recorder", "ear"), six).evidence
+    track, six = Track(0.02, rpm * np.where(rpm < 2500, 4 / 3, 1)), LayoutHint(cylinders=6)
+    assert find_mismatch(mono, Take(track, "recorder", "log"), six) is None  # the pattern alone passes
+    assert "fires 8 times in two turns" in find_mismatch(mono, Take(track, "recorder", "ear"), six).evidence
 
 
 @pytest.mark.slow

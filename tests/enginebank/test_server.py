@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from enginebank import server
-from enginebank.network import invite_phones
+from enginebank.network import print_lan_urls
 from tests.enginebank.command import serving
 from tests.enginebank.local_servers import serving_here
 
@@ -61,7 +61,7 @@ def test_the_server_listens_beyond_this_computer_only_if_asked(lan, host):
 
 def test_the_qr_code_leads_to_the_likeliest_adapter(monkeypatch, capsys):
     fake_adapters(monkeypatch, ADAPTERS)
-    invite_phones(lambda host: f"http://{host}:8720/0123456789abcdef01234567/")
+    print_lan_urls(lambda host: f"http://{host}:8720/0123456789abcdef01234567/")
     *rows, first, second = capsys.readouterr().out.splitlines()
     picture = np.hstack([[HALVES[mark] for mark in row] for row in rows]).T.astype(np.uint8)
     scanned = cv2.QRCodeDetector().detectAndDecode(picture.repeat(8, 0).repeat(8, 1))[0]
@@ -72,7 +72,7 @@ def test_the_qr_code_leads_to_the_likeliest_adapter(monkeypatch, capsys):
 
 def test_a_computer_with_no_network_gets_a_warning(monkeypatch, capsys):
     fake_adapters(monkeypatch, ["lo", "eth0"])
-    invite_phones(str)
+    print_lan_urls(str)
     printed = capsys.readouterr()
     assert not printed.out
     assert "on no network" in printed.err

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from enginebank.shutdown import asked_to_stop, tidying_up, until_stopped
+from enginebank.shutdown import catch_stop_signals, until_interrupted, unwind_on_termination
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGHUP")
 
@@ -21,7 +21,7 @@ def number(request):
 
 
 def test_a_signal_sets_the_event_and_the_old_handler_returns_afterwards(number):
-    with asked_to_stop() as stop:
+    with catch_stop_signals() as stop:
         assert not stop.is_set()
         signal.raise_signal(number)
         assert stop.is_set()
@@ -29,19 +29,19 @@ def test_a_signal_sets_the_event_and_the_old_handler_returns_afterwards(number):
 
 
 def test_a_signal_leaves_a_servers_block_quietly(number):
-    with until_stopped():
+    with until_interrupted():
         signal.raise_signal(number)
         pytest.fail("The block went on.")
 
 
 @pytest.mark.parametrize(("number", "code"), [("SIGTERM", 143), ("SIGHUP", 129)], indirect=["number"])
 def test_a_termination_unwinds_the_stack_with_the_shells_exit_code(number, code):
-    with pytest.raises(SystemExit, match=str(code)), tidying_up():
+    with pytest.raises(SystemExit, match=str(code)), unwind_on_termination():
         signal.raise_signal(number)
 
 
 def test_an_ignored_signal_stays_ignored_as_under_nohup(number):
     signal.signal(number, signal.SIG_IGN)
-    with tidying_up(), asked_to_stop() as stop:
+    with unwind_on_termination(), catch_stop_signals() as stop:
         signal.raise_signal(number)
     assert not stop.is_set()

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from enginebank.info.coverage import likely_redline, missing
-from enginebank.info.facts import facts
+from enginebank.info.coverage import describe_shortfalls, estimate_redline
+from enginebank.info.facts import bank_facts
 from enginebank.info.summary import summary, take_lines
 from enginebank.info.verdict import verdict
 from player.replay import latest_drive
@@ -39,7 +39,7 @@ def driven(bank):
 
 
 def test_a_whole_take_lacks_nothing(bank):
-    known = facts(bank)
+    known = bank_facts(bank)
     assert known["missing"] == []
     speeds = [known[key] for key in ("low_rpm", "idle_rpm", "high_rpm")]
     assert speeds == pytest.approx([850, 850, 6000], rel=0.02)
@@ -75,7 +75,9 @@ def test_a_whole_take_lacks_nothing(bank):
     ],
 )
 def test_what_a_bank_lacks_is_named(driven, sweeps, dial_rpm, expected):
-    assert [line.split(":")[0] for line in missing(driven(*sweeps, dial_rpm=dial_rpm))] == expected
+    assert [
+        line.split(":")[0] for line in describe_shortfalls(driven(*sweeps, dial_rpm=dial_rpm))
+    ] == expected
 
 
 @pytest.mark.parametrize(
@@ -84,7 +86,7 @@ def test_what_a_bank_lacks_is_named(driven, sweeps, dial_rpm, expected):
 )
 def test_the_redline_is_guessed_from_the_dial_or_the_idle_within_limits(driven, top_rpm, dial_rpm, redline):
     bank = driven(IDLE, (850, top_rpm, 5), dial_rpm=dial_rpm)
-    assert likely_redline(bank) == pytest.approx(redline, abs=50)
+    assert estimate_redline(bank) == pytest.approx(redline, abs=50)
 
 
 def test_a_name_cannot_send_escape_codes_to_the_terminal(bank):
@@ -93,7 +95,7 @@ def test_a_name_cannot_send_escape_codes_to_the_terminal(bank):
 
 def test_coverage_gives_the_seconds_at_each_speed_and_load(driven):
     bank = driven((900, 900, 2), (900, 6900, 6), (6900, 900, 3))
-    bands = {band["low_rpm"]: band for band in facts(bank)["coverage"]}
+    bands = {band["low_rpm"]: band for band in bank_facts(bank)["coverage"]}
     assert list(bands) == list(range(0, 7000, 1000))
     assert [bands[3000][key] for key in ("shut_s", "part_s", "full_s")] == pytest.approx(
         [0.5, 0, 1], abs=0.05
@@ -125,7 +127,9 @@ def test_the_verdict_of_a_whole_take(bank):
 
 def test_a_band_that_was_only_blipped_is_missing_and_is_the_next_thing_to_record(driven):
     bank = driven(IDLE, (850, 5900, 0.8), (5900, 850, 4))
-    assert [line.split(":")[0] for line in missing(bank)] == ["only a moment at full load above 1000 rpm"]
+    assert [line.split(":")[0] for line in describe_shortfalls(bank)] == [
+        "only a moment at full load above 1000 rpm"
+    ]
     assert verdict(bank)[2].startswith("To record next: pull in gear from 1000 to 5")
 
 

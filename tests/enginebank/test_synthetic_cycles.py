@@ -11,15 +11,15 @@ import pytest
 
 import enginebank
 from enginebank.exports.formats import export_files
-from enginebank.info.coverage import Hole, holes, likely_redline, missing
-from enginebank.listening_test.material import prepare
-from enginebank.model_fit.synthetic_cycles import _synthesise_hole, filled
+from enginebank.info.coverage import Hole, describe_shortfalls, estimate_redline, find_holes
+from enginebank.listening_test.stimuli import prepare_stimuli
+from enginebank.model_fit.synthetic_cycles import _synthesise_hole, fill_holes
 from player import Player
 from player.static_site import describe_for_web
-from samplebank.bank import recorded
+from samplebank.bank import without_synthetic
 from samplebank.pack.pack import SPEED_STEP, pack_bank
 from samplebank.store.writer import save_bank
-from takeio.progress import quiet
+from takeio.progress import no_progress
 from takeio.reading import DialPicture
 from tests.enginebank.command import run_here
 from tests.player.banks import with_model
@@ -41,7 +41,7 @@ def holed(bank):
 
 @pytest.fixture(scope="module")
 def whole(holed):
-    return filled(holed, 5500)
+    return fill_holes(holed, 5500)
 
 
 @pytest.fixture
@@ -56,8 +56,8 @@ def test_the_holes_are_filled_and_nothing_else(holed, whole):
     assert np.array(made) == pytest.approx(
         np.array([(1, 4000, 5500), (0, 1500, 2500), (0, 4000, 5500)]), rel=0.01
     )
-    assert missing(holed)
-    assert (missing(whole), holes(whole, 5500), whole.idle_rpm) == ([], [], holed.idle_rpm)
+    assert describe_shortfalls(holed)
+    assert (describe_shortfalls(whole), find_holes(whole, 5500), whole.idle_rpm) == ([], [], holed.idle_rpm)
 
 
 @pytest.mark.parametrize(("rpm", "load"), [(4800, 1), (2000, 0)])
@@ -98,14 +98,14 @@ def test_the_noise_bursts_line_up_with_the_recording_wherever_the_model_has_its_
 def test_the_app_and_the_exports_reach_the_new_top(holed, whole):
     for bank, top_rpm in ((holed, 4000), (whole, 5500)):
         assert describe_for_web(bank)["limit_rpm"] == pytest.approx(top_rpm, rel=0.01)
-    names = " ".join(files := export_files(whole, "wav", None, quiet))
+    names = " ".join(files := export_files(whole, "wav", None, no_progress))
     assert b"synthetic cycles at full load" in files["car_loops.txt"]
     assert max(map(int, re.findall(r"\d{4,}", names))) == pytest.approx(5500, rel=0.01)
 
 
 @pytest.mark.slow
 def test_a_model_that_is_too_loud_is_turned_down_and_the_recordings_are_not(holed):
-    loud = filled(replace(holed, model=holed.model.louder(20)), 4600)
+    loud = fill_holes(replace(holed, model=holed.model.louder(20)), 4600)
     assert np.array_equal(loud.samples[: len(holed.samples)], holed.samples[:])
     made = loud.samples[len(holed.samples) :][:, 0].astype(float)
     assert 0.9 < np.abs(made).max() / 32768 < 0.991
@@ -114,7 +114,7 @@ def test_a_model_that_is_too_loud_is_turned_down_and_the_recordings_are_not(hole
 @pytest.mark.parametrize(("dial_rpm", "redline"), [(7000, 5600), (12_000, 6000), (5000, 4000), (0, 6000)])
 def test_the_redline_is_guessed_with_care(holed, dial_rpm, redline):
     take = replace(holed.takes[0], dial=DialPicture(b"", ((0, 0), (dial_rpm, 270))) if dial_rpm else None)
-    assert likely_redline(replace(holed, takes=(take,))) == pytest.approx(redline, rel=0.01)
+    assert estimate_redline(replace(holed, takes=(take,))) == pytest.approx(redline, rel=0.01)
 
 
 @pytest.mark.slow
@@ -143,8 +143,10 @@ def test_after_a_new_take_the_holes_are_filled_again_and_the_model_keeps_its_lev
     assert "has not heard the latest take" in done.stdout
     bank = enginebank.open_bank(path)
     assert bank.rpm_range[1] == pytest.approx(whole.rpm_range[1], rel=0.002)
-    assert bank.rpm_range[1] > 1.05 * recorded(bank).rpm_range[1]
-    assert len(bank.cycles) - len(recorded(bank).cycles) < len(whole.cycles) - len(recorded(whole).cycles)
+    assert bank.rpm_range[1] > 1.05 * without_synthetic(bank).rpm_range[1]
+    assert len(bank.cycles) - len(without_synthetic(bank).cycles) < len(whole.cycles) - len(
+        without_synthetic(whole).cycles
+    )
     louder_db = 8.686 * (bank.model.weights["body"] - whole.model.weights["body"])
     assert louder_db == pytest.approx(bank.takes[0].gain_db - whole.takes[0].gain_db, abs=0.01)
 
@@ -176,7 +178,7 @@ def test_the_voice_names_a_bank_that_has_no_model(bank_file, tmp_path):
 @pytest.mark.slow
 def test_a_listening_test_has_no_synthetic_cycles(whole, tmp_path):
     pairs = []
-    for each in (recorded(whole), whole):
+    for each in (without_synthetic(whole), whole):
         save_bank(each, path := tmp_path / "car.bank")
-        pairs.append(prepare([path]).pairs)
+        pairs.append(prepare_stimuli([path]).pairs)
     np.testing.assert_equal(*pairs)

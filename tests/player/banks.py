@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from player.model.training.bandwidth_extension import extend_bandwidth
-from player.model.training.dataset import make_tape
+from player.model.training.dataset import make_dataset
 from player.model.training.initialisation import initial_weights
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust, Resonator
@@ -26,7 +26,7 @@ def with_cabins(bank, exhaust=TWIN_PIPES):
 def with_model(bank, seed=0):
     """Add an untrained model with a random network, about as loud as the bank, and with the bank's treble."""
     rng = np.random.default_rng(seed)
-    weights = initial_weights(replace(make_tape(bank), exhaust=TWIN_PIPES), rng)
+    weights = initial_weights(replace(make_dataset(bank), exhaust=TWIN_PIPES), rng)
     weights["decoder_2"] = rng.normal(0, 0.03, weights["decoder_2"].shape)
     weights["body"] -= 1 + np.linspace(0, 2, weights["body"].shape[1])
     weights = {name: values.astype(np.float32) for name, values in weights.items()}

@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
-from dsp.convolution import CHANGE_FRAMES, Changing, Convolver
+from dsp.convolution import CHANGE_FRAMES, Convolver, SwitchingConvolver
 from player import Player
-from player.effects.cabins import SYNTHETIC, synthetic_cabin
+from player.effects.cabins import SYNTHETIC_CABINS, synthetic_cabin
 from player.effects.exhausts import PRESETS
-from player.effects.impulse_response import at_rate, chain_response
+from player.effects.impulse_response import chain_response, resample_response
 from samplebank.acoustics.cabin import Cabin
 from tests.player.banks import TWIN_PIPES, with_cabins, with_tone
 from tests.synthetic.seats import likeness
@@ -91,7 +91,7 @@ def test_the_output_has_two_channels_if_the_cabin_has_or_if_asked(car):
 @pytest.mark.slow
 def test_every_cabin_and_exhaust_keeps_the_loudness(car, stereo_car, stereo):
     bank = stereo_car if stereo else car
-    choices = [{"cabin": name} for name in (*SYNTHETIC, *(cabin.name for cabin in bank.cabins))]
+    choices = [{"cabin": name} for name in (*SYNTHETIC_CABINS, *(cabin.name for cabin in bank.cabins))]
     choices += [{"cabin": "none", "exhaust": name} for name in PRESETS]
     choices += [{"cabin": "saloon", "pipe_m": 6, "amount": 1}, {"cabin": "none", "amount": 0}]
     levels_db = np.array([loudness_db(revved(bank, **choice)) for choice in choices])
@@ -104,7 +104,7 @@ def test_a_cabin_that_passes_none_of_the_engine_is_not_boosted_without_limit(ban
     assert revved(odd).std() < 0.1
 
 
-@pytest.mark.parametrize("name", SYNTHETIC)
+@pytest.mark.parametrize("name", SYNTHETIC_CABINS)
 def test_a_synthetic_cabin_is_duller_and_alike_at_any_rate(car, name):
     bare, seated = (revved(car, cabin=each)[:, 0] for each in ("none", name))
     assert np.diff(seated, 2).std() < 0.5 * np.diff(bare, 2).std()
@@ -126,11 +126,11 @@ def test_a_saloon_booms_at_the_standing_wave_along_its_length():
 
 @pytest.mark.parametrize("rate_hz", [8000, 44_100, 96_000])
 def test_a_single_impulse_keeps_its_gain_at_any_rate(rate_hz):
-    gains = signal.freqz(at_rate(np.ones(1), 48_000, rate_hz), worN=[50, 1000, 3000], fs=rate_hz)[1]
+    gains = signal.freqz(resample_response(np.ones(1), 48_000, rate_hz), worN=[50, 1000, 3000], fs=rate_hz)[1]
     assert np.abs(gains) == pytest.approx(1, abs=0.01)
 
 
-@pytest.mark.parametrize("name", SYNTHETIC)
+@pytest.mark.parametrize("name", SYNTHETIC_CABINS)
 def test_a_synthetic_cabin_adds_a_pipe_that_the_microphone_did_not_hear(bank, name):
     cabin, pipe = synthetic_cabin(name), PRESETS["stock"].pipe
     whole, body = chain_response(bank, cabin, None, bank.rate_hz, 1)[0, 0], cabin.taps[0, 0]
@@ -143,7 +143,11 @@ def test_a_synthetic_cabin_adds_a_pipe_that_the_microphone_did_not_hear(bank, na
 
 def test_a_change_makes_no_click(car):
     hum = np.sin(np.arange(60_000) * 2 * np.pi * 90 / car.rate_hz).astype(np.float32)[None]
-    rising, stage, heard = np.minimum(np.arange(60_000, dtype=np.float32) / 4000, 1), Changing(None, 1), []
+    rising, stage, heard = (
+        np.minimum(np.arange(60_000, dtype=np.float32) / 4000, 1),
+        SwitchingConvolver(None, 1),
+        [],
+    )
     cabins = [None, synthetic_cabin("saloon"), car.cabins[0], car.cabins[0], None]
     exhausts = [TWIN_PIPES, TWIN_PIPES, TWIN_PIPES, PRESETS["sport"], TWIN_PIPES]
     for cabin, exhaust, block in zip(cabins, exhausts, np.hsplit(hum * rising, 5), strict=True):

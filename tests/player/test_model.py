@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from player import Player
-from player.model.network import settled_settings
+from player.model.network import steady_parameters
 from player.model.noise_bands import NoiseBands, noise_gains
-from player.model.pulse_train import PULSE_POINTS, cycle_wavetables, parts_of, pulse_shape
+from player.model.pulse_train import PULSE_POINTS, cycle_wavetables, pulse_shape, split_params
 from samplebank.bank import Engine
-from samplebank.model_weights import LARGEST_WEIGHT, NOISE_BANDS, SERIES_KNOTS, settings_layout
+from samplebank.model_weights import MAX_WEIGHT, NOISE_BANDS, SERIES_KNOTS, parameter_layout
 from takeio.errors import EngineBankError
 from tests.player.banks import with_model
 from tests.synthetic.listening import band_levels_db, cents_off, repetition
@@ -54,9 +54,9 @@ def test_a_pulse_is_the_papers_formula():
 )
 def test_each_side_gets_the_firings_of_the_banks_pattern(bank, engine, left_deg, right_deg):
     weights = with_model(replace(bank, engine=engine)).model.weights
-    settings, at = weights["resting"].copy(), settings_layout(engine.cylinders)
+    settings, at = weights["resting"].copy(), parameter_layout(engine.cylinders)
     settings[at["gains"]] = settings[at["timings"]] = 0
-    waves = cycle_wavetables(np, weights, parts_of(weights, settings), np.log(np.float32(1000)))[:2]
+    waves = cycle_wavetables(np, weights, split_params(weights, settings), np.log(np.float32(1000)))[:2]
     peaks = (waves > np.roll(waves, 1, 1)) & (waves >= np.roll(waves, -1, 1)) & (waves > 0.6 * waves.max())
     left, right = (np.flatnonzero(each) * 720 / len(each) for each in peaks)
     assert [*left, *right] - left[0] == pytest.approx([*left_deg, *right_deg], abs=2)
@@ -84,7 +84,9 @@ def test_the_throttle_opens_turbulence_and_intake_and_the_overrun_opens_the_flow
 
 def test_the_settings_that_the_report_shows_are_those_that_play(bank):
     weights = bank.model.weights
-    levels = parts_of(weights, settled_settings(weights, np.array([3100, 3100]), np.array([0, 1])))["level"]
+    levels = split_params(weights, steady_parameters(weights, np.array([3100, 3100]), np.array([0, 1])))[
+        "level"
+    ]
     assert hold(bank, 1.5).std() / hold(bank, 1.5, load=0).std() == pytest.approx(
         np.exp(np.ptp(levels)), rel=0.25
     )
@@ -100,7 +102,7 @@ def test_any_weights_that_a_bank_may_hold_play_within_full_scale(bank, seed):
     rng, weights = np.random.default_rng(seed), dict(bank.model.weights)
     free = weights.keys() - {"lowest", "highest", "deviation", "sides", "cylinders"}
     for name in rng.choice(sorted(name for name in free if not name.startswith("pipe")), 6):
-        sizes = rng.choice([-LARGEST_WEIGHT, 0, LARGEST_WEIGHT], weights[name].shape if seed % 2 else None)
+        sizes = rng.choice([-MAX_WEIGHT, 0, MAX_WEIGHT], weights[name].shape if seed % 2 else None)
         weights[name] = np.full(weights[name].shape, sizes, np.float32)
     player = Player(replace(bank, model=replace(bank.model, weights=weights)), voice="model", rate_hz=8000)
     assert np.abs(player.render(2000, rpm=np.linspace(200, 30_000, 2000), load=1)).max() <= 1

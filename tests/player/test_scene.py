@@ -13,12 +13,12 @@ from player.drive import Drive
 from player.loudness import engine_loudness, loudness
 from player.scene.car import Car, render_drive
 from player.scene.doppler import render_pass_by
-from player.scene.noise_loops import looped, shaped_noise
+from player.scene.noise_loops import make_seamless_loop, shaped_noise
 from player.scene.outputs import OutputStage
-from player.scene.road import DEFAULT_DB, road_of
+from player.scene.road import DEFAULT_SPECTRA_DB, make_road_noise
 from player.scene.spatialisation import quad_panner, spherical_head, stereo_panner
 from samplebank.bank import RATE_HZ
-from samplebank.clips import clip_of
+from samplebank.clips import quantise_clip
 from tests.synthetic.listening import (
     band_levels_db,
     ear_delay_s,
@@ -69,16 +69,18 @@ def test_noise_has_any_spectrum_within_a_decibel(seed, rate_hz):
 
 def test_a_loop_of_a_recording_has_no_click_or_dip_at_its_seam():
     rumble = signal.lfilter([1], [1, -0.995], np.random.default_rng(0).standard_normal((400, 9600)))[:, 2000:]
-    twice = np.tile(looped(rumble.T, RATE_HZ), (2, 1))
+    twice = np.tile(make_seamless_loop(rumble.T, RATE_HZ), (2, 1))
     power = np.mean(twice**2, axis=1)
     assert power.min() > 0.75 * power.mean()  # the paper's ramps would give 0.5
     assert np.abs(np.diff(twice, axis=0)).max() < 1.3 * np.abs(np.diff(rumble)).max()
 
 
 def test_the_synthetic_road_has_its_stated_spectrum_and_level_and_grows_with_speed(bank):
-    road = road_of(bank, 2, 0, 0)
+    road = make_road_noise(bank, 2, 0, 0)
     usual, fast, stopped = (road.render(np.full(2**19, speed_kmh)) for speed_kmh in (100.0, 200.0, 0.0))
-    errors_db = band_levels_db(usual[0], RATE_HZ) - 10 * np.log10((10 ** (DEFAULT_DB / 10)).sum(axis=0))
+    errors_db = band_levels_db(usual[0], RATE_HZ) - 10 * np.log10(
+        (10 ** (DEFAULT_SPECTRA_DB / 10)).sum(axis=0)
+    )
     assert np.ptp(errors_db) < 2
     engine = loudness(bank.samples, RATE_HZ) / 32768
     assert 20 * np.log10(loudness(usual.T, RATE_HZ) / engine) == pytest.approx(-12, abs=0.5)
@@ -89,13 +91,13 @@ def test_the_synthetic_road_has_its_stated_spectrum_and_level_and_grows_with_spe
 
 
 def test_road_and_wind_stop_growing_at_15_db_over_the_engine(bank):
-    noise = road_of(bank, 1, 0, 0).render(np.full(2**17, 600.0))
+    noise = make_road_noise(bank, 1, 0, 0).render(np.full(2**17, 600.0))
     assert 20 * np.log10(loudness(noise.T, RATE_HZ) / engine_loudness(bank)) == pytest.approx(15, abs=0.5)
 
 
 def test_recordings_are_mixed_at_constant_power_and_keep_their_levels(bank):
-    clips = clip_of(0.2 * tone(1300), speed_kmh=120), clip_of(0.1 * tone(1000), speed_kmh=80)
-    road = road_of(replace(bank, clips=clips), 1, 0, 0)
+    clips = quantise_clip(0.2 * tone(1300), speed_kmh=120), quantise_clip(0.1 * tone(1000), speed_kmh=80)
+    road = make_road_noise(replace(bank, clips=clips), 1, 0, 0)
 
     def powers(speed_kmh):
         return np.abs(np.fft.rfft(road.render(np.full(RATE_HZ, speed_kmh))[0])[[1000, 1300]]) ** 2
@@ -108,7 +110,7 @@ def test_recordings_are_mixed_at_constant_power_and_keep_their_levels(bank):
 
 def test_one_shots_sound_at_their_frames_and_over_each_other(bank):
     horn = np.hstack([0.2 * tone(440), 0.1 * tone(550)])
-    horned = replace(bank, clips=(clip_of(horn, event="horn"),))
+    horned = replace(bank, clips=(quantise_clip(horn, event="horn"),))
     times_s, zeros = (10.25, 10.68, 11.7), np.zeros(2)
     drive = Drive(np.array([10, 12]), zeros, zeros, events=tuple((time_s, "horn") for time_s in times_s))
     played = np.hstack(list(render_drive(Car(horned, Player(horned, channels=2), seed=0, road_db=0), drive)))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from player import Player, Vehicle
 from player.effects.limiter import Limiter
-from player.stream import VOICES, Control
+from player.stream import VOICES, SmoothedControl
 from takeio.errors import EngineBankError
 from tests.player.banks import with_model
 from tests.synthetic.listening import cents_off
@@ -56,7 +56,7 @@ def test_between_two_loops_the_pitch_is_true_and_the_level_does_not_swell(bank):
 
 
 def test_a_new_target_is_reached_with_a_time_constant_of_15_ms():
-    control = Control("rpm", 9000, 1000)
+    control = SmoothedControl("rpm", 9000, 1000)
     assert control.values(1000, 5).tolist() == [1000] * 5
     assert control.values(2000, 400)[[14, -1]] == pytest.approx([2000 - 1000 / np.e, 2000])
 

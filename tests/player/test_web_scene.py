@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from player.scene.road import road_of
-from player.scene.telemetry_filter import Follower, State
+from player.scene.road import make_road_noise
+from player.scene.telemetry_filter import CarState, TelemetryFilter
 from samplebank.bank import RATE_HZ
-from samplebank.clips import clip_of
+from samplebank.clips import quantise_clip
 from tests.player.node import run_in_node
 from tests.synthetic.listening import band_levels_db
 
@@ -36,20 +36,22 @@ def test_the_road_noise_has_the_same_spectrum_and_level_as_in_python(tmp_path, b
     if recorded:
         slow, fast = np.random.default_rng(0).standard_normal((2, 7 * RATE_HZ, 2))
         fast = np.diff(fast, axis=0) * [9, 0.7]
-        bank = replace(bank, clips=(clip_of(fast, speed_kmh=120), clip_of(slow[:, :1], speed_kmh=60)))
+        bank = replace(
+            bank, clips=(quantise_clip(fast, speed_kmh=120), quantise_clip(slow[:, :1], speed_kmh=60))
+        )
     modules = ["clips.js", "road.js", "fourier.js", "convolver.js"]
     bypassed_at_rest = run_in_node(tmp_path, modules, ROAD, bank, rate_hz=rate_hz, blocks=2048)
     assert bypassed_at_rest
     ours = band_levels_db(np.fromfile(tmp_path / "out.f32", np.float32), rate_hz)
-    theirs = band_levels_db(road_of(bank, 2, 0, 0).render(np.full(2**19, 91.0))[1], RATE_HZ)
+    theirs = band_levels_db(make_road_noise(bank, 2, 0, 0).render(np.full(2**19, 91.0))[1], RATE_HZ)
     assert np.abs(ours - theirs)[slice(12, 27) if recorded else slice(5, 31)].max() < 1
 
 
 def test_the_telemetry_filter_matches_python(tmp_path, bank):
-    rng, follower, expected = np.random.default_rng(0), Follower(), []
+    rng, follower, expected = np.random.default_rng(0), TelemetryFilter(), []
     chances = np.repeat([0.5, 0.02, 0, 0.2, 0, 0.1], [200, 400, 900, 200, 250, 100])
     states = [
-        State(*map(float, 900 * rng.integers(0, 2, 3))) if rng.random() < chance else None
+        CarState(*map(float, 900 * rng.integers(0, 2, 3))) if rng.random() < chance else None
         for chance in chances
     ]
     for state in states:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from samplebank.assembly import new_bank, with_take
-from samplebank.bank import Given, Take, Track
+from samplebank.assembly import add_take, new_bank
+from samplebank.bank import LayoutHint, Take, Track
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
-from samplebank.segmentation.channel_selection import without_a_speaker
-from samplebank.take_analysis import Tracked, label_take
+from samplebank.segmentation.channel_selection import drop_speech_channel
+from samplebank.take_analysis import TrackedTake, label_take
 from tests.synthetic.motor import as_sound
 
 
@@ -17,13 +17,13 @@ def label(take, samples=None, *, screen_speech=False, throttle=None, load=1.0):
     running = (time_s >= 0) & (time_s <= take.drive.duration_s)
     track = Track(0.02, np.where(running, take.drive.rpm_at(time_s), np.nan))
     mono = sound.mono(ANALYSIS_RATE_HZ)
-    speech = without_a_speaker(sound, track)[1] if screen_speech else np.zeros(len(time_s), bool)
-    tracked = Tracked(Take(track, "recorder", "log"), running, throttle and throttle(time_s))
+    speech = drop_speech_channel(sound, track)[1] if screen_speech else np.zeros(len(time_s), bool)
+    tracked = TrackedTake(Take(track, "recorder", "log"), running, throttle and throttle(time_s))
     return sound, mono, label_take(mono, tracked, speech, load)
 
 
 def assemble(labelled, joining=None, *, force=False, **layout):
     """Make a bank of what `label` returns, or add that to the bank `joining`."""
     if joining:
-        return with_take(joining, *labelled, Given(**layout), force)
-    return new_bank(*labelled, "car", Given(**layout))
+        return add_take(joining, *labelled, LayoutHint(**layout), force)
+    return new_bank(*labelled, "car", LayoutHint(**layout))

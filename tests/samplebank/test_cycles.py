@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from samplebank.bank import Track
-from samplebank.cycles.harmonic_profile import HARMONICS, shapes_of
+from samplebank.cycles.harmonic_profile import HARMONICS, whiten_harmonics
 from samplebank.cycles.marks import align_cycles, cut_cycles, mark_cycles
 from samplebank.cycles.phase_alignment import circular_correlation, rotate, track_phases
-from samplebank.segmentation.groups import directions_of, find_groups
+from samplebank.segmentation.groups import classify_slopes, find_groups
 from tests.samplebank.known_track import assemble, label
 from tests.synthetic.motor import FOUR, RATE_HZ, TWELVE, TWIN, V8, as_sound
 from tests.synthetic.take import Simulation
@@ -17,7 +17,7 @@ def test_cycles_of_like_speed_start_at_one_crank_angle_though_the_track_drifts(m
     drive = simulation.drive
     drifting_rpm = 1.003 * drive.rpm_at(np.arange(0, drive.duration_s, 0.02))  # a whole cycle over the take
     track = Track(0.02, drifting_rpm)
-    groups = find_groups(track, directions_of(track), drive.load_at(track.time_s))
+    groups = find_groups(track, classify_slopes(track), drive.load_at(track.time_s))
     cut = cut_cycles(as_sound(simulation.engine), track, groups)
     cycles = mark_cycles(cut, align_cycles(cut)[0], groups, RATE_HZ)
     assert len(cycles) > 0.97 * drive.cycles_at(drive.duration_s)
@@ -51,7 +51,7 @@ FOUR_CYLINDERS = np.where(HARMONICS % 4, 0.02, 1).astype(complex)  # its firings
 
 
 def test_whitening_tells_one_cylinder_from_the_next():
-    shape = shapes_of(FOUR_CYLINDERS)
+    shape = whiten_harmonics(FOUR_CYLINDERS)
     own, next_cylinder, *_ = circular_correlation(shape, shape).reshape(4, -1)[:, 0]
     assert own == pytest.approx(1)
     assert next_cylinder < 0.9
@@ -59,5 +59,5 @@ def test_whitening_tells_one_cylinder_from_the_next():
 
 def test_the_phase_follows_a_drift_but_does_not_slip_to_another_cylinder():
     phases, slip = np.linspace(0.1, 0.15, 20), 0.25 * (np.arange(20) == 10)
-    shape = shapes_of(FOUR_CYLINDERS)
+    shape = whiten_harmonics(FOUR_CYLINDERS)
     assert track_phases(rotate(shape, -phases - slip), shape) == pytest.approx(phases, abs=0.01)

@@ -150,7 +150,7 @@ def test_a_long_pair_is_cut_to_its_revs_and_its_clocks_are_matched_there(monkeyp
     whole = np.r_[0.3 * engine_sound(FOUR, course(850, (15, 850))), engine]
     recorded = soxr.resample(whole, RATE_HZ, RATE_HZ * (1 + 80e-6))
     seat = np.repeat(with_road(through(whole, TRUE))[:, None], 2, axis=1)
-    near, far = recording_pair.on_one_clock(as_sound(recorded), as_sound(seat), Sync(0, 60))  # 20 ppm off
+    near, far = recording_pair.align_recordings(as_sound(recorded), as_sound(seat), Sync(0, 60))  # 20 ppm off
     assert far.shape == (pytest.approx(14 * RATE_HZ, rel=0.001), 1)
     assert near.std() > 0.8 * engine.std()
     assert colour_error_db(through(unseen, measured(near, far).taps[0, 0]), through(unseen, TRUE)) < 0.4

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
-from samplebank.take_analysis import follow_by_ear, follow_reading
-from samplebank.time_alignment.order_matching import sync_by_orders
+from samplebank.take_analysis import track_by_ear, track_by_reading
+from samplebank.time_alignment.order_matching import align_by_orders
 from takeio.errors import EngineBankError
 from tests.synthetic.driving import course, through_the_gears
 from tests.synthetic.intrusions import speech
@@ -51,7 +51,7 @@ def test_with_a_needle_it_is_tracked_whole_and_its_layout_is_guessed(name):
 def test_with_a_slow_log_it_is_tracked():
     take = simulate("V-twin")  # the hardest of the ten in benchmarks.labelling
     sound, log = mono(take.recorded()), take.log()
-    track = follow_reading(sound, log, sync_by_orders(sound, log), "recorder", "log").take.track
+    track = track_by_reading(sound, log, align_by_orders(sound, log), "recorder", "log").take.track
     assert_accurate(take, track)
 
 
@@ -59,7 +59,7 @@ def test_with_a_slow_log_it_is_tracked():
 @pytest.mark.parametrize("name", ["two-stroke single", "V-twin", "five"])
 def test_by_ear_it_is_tracked(name):
     take = simulate(name)
-    heard = follow_by_ear(mono(take.recorded()), take.motor.cylinders, take.motor.strokes, "recorder").take
+    heard = track_by_ear(mono(take.recorded()), take.motor.cylinders, take.motor.strokes, "recorder").take
     assert_accurate(take, heard.track)
     assert heard.warnings == ()
 
@@ -80,7 +80,7 @@ def test_by_ear_hiss_or_hum_is_not_taken_for_an_engine(kind):
     if kind == "hum":
         samples += sum(0.1 / k * np.sin(2 * np.pi * 50 * k * time_s) for k in range(1, 12))
     with pytest.raises(EngineBankError, match="no running engine"):
-        follow_by_ear(mono(samples), 4, 4, "recorder")
+        track_by_ear(mono(samples), 4, 4, "recorder")
 
 
 @pytest.mark.parametrize("name", ["single", "V12"])

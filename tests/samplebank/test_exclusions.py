@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from samplebank.bank import Track, cycle_extent
-from samplebank.segmentation.channel_selection import speech_in
+from samplebank.segmentation.channel_selection import find_speech_in_channels
 from samplebank.segmentation.start_stop import find_cranking, find_starts_and_stops
 from tests.samplebank.known_track import assemble, label
 from tests.synthetic.driving import course
@@ -129,6 +129,6 @@ def test_an_engine_that_winds_down_is_left_out():
 def test_speech_is_left_out_with_a_margin_for_words_that_were_missed():
     samples = mixed_in(0.02 * np.random.default_rng(0).normal(size=7 * RATE_HZ), speech(), 2.5, 10)
     time_s, end_s = np.arange(0, 7, 0.02), 2.5 + len(speech()) / RATE_HZ
-    found_s = time_s[speech_in(as_sound(samples), time_s)]
+    found_s = time_s[find_speech_in_channels(as_sound(samples), time_s)]
     assert 0.8 < 2.5 - found_s[0] < 1.5
     assert 0.4 < found_s[-1] - end_s < 1.5

@@ -9,11 +9,11 @@ from scipy import signal
 from player import Player
 from samplebank.acoustics.exhaust_fit import fit_exhaust
 from samplebank.acoustics.karplus_strong import (
-    LEAST_DULLING,
-    LONGEST_M,
-    MOST_DULLING,
+    MAX_DULLING,
+    MAX_LENGTH_M,
+    MIN_DULLING,
+    MIN_LENGTH_M,
     RATE_HZ,
-    SHORTEST_M,
     Exhaust,
     Resonator,
 )
@@ -24,7 +24,7 @@ from tests.synthetic.seats import likeness, through
 from tests.synthetic.take import Simulation
 
 resonators = st.builds(
-    Resonator, st.floats(SHORTEST_M, LONGEST_M), st.floats(-1, 1), st.floats(LEAST_DULLING, MOST_DULLING)
+    Resonator, st.floats(MIN_LENGTH_M, MAX_LENGTH_M), st.floats(-1, 1), st.floats(MIN_DULLING, MAX_DULLING)
 )
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from samplebank.bank import KINDS, Group, Track
-from samplebank.segmentation.groups import debounce, directions_of, find_groups
+from samplebank.segmentation.groups import classify_slopes, debounce, find_groups
 from samplebank.sorted_index import GroupIndex
 from tests.synthetic.driving import course
 
@@ -12,7 +12,7 @@ from tests.synthetic.driving import course
 def test_table_1_of_skoczylas():
     rpm = np.array([750, 770, 760, 800, 850, 900, 850, 800, 750], float)
     track = Track(0.04, rpm)
-    groups = find_groups(track, directions_of(track, as_in_the_paper=True), np.ones(len(rpm)))
+    groups = find_groups(track, classify_slopes(track, as_in_the_paper=True), np.ones(len(rpm)))
     last_frames = [round(group.end_s / 0.04) + 1 for group in groups]
     assert [group.kind for group in groups] == ["constant", "accelerate", "decelerate"]
     assert last_frames == [3, 6, 9]
@@ -29,7 +29,7 @@ def test_two_frames_change_nothing_and_three_do():
 @given(st.lists(st.floats(500, 9000) | st.just(np.nan), min_size=1, max_size=60))
 def test_groups_cover_the_trusted_track_once(rpm):
     track, loads = Track(1.0, np.array(rpm)), np.arange(len(rpm)) // 7 % 2
-    groups = find_groups(track, directions_of(track), loads)
+    groups = find_groups(track, classify_slopes(track), loads)
     steps = [step for group in groups for step in range(round(group.start_s), round(group.end_s))]
     assert steps == np.flatnonzero(np.isfinite(np.diff(rpm))).tolist()
 
@@ -46,8 +46,8 @@ def test_a_drives_stretches_are_recovered_with_their_loads(simulation):
 def test_a_hold_that_hunts_is_one_group(rpm, hunt_rpm):
     drive = course(rpm, (8, rpm), (1, rpm + 500), hunt_rpm=hunt_rpm)
     track = Track(0.02, drive.rpm_at(np.arange(0, 9, 0.02)))
-    assert np.count_nonzero(np.diff(directions_of(track, as_in_the_paper=True))) > 10
-    groups = find_groups(track, directions_of(track), np.ones(len(track.rpm)))
+    assert np.count_nonzero(np.diff(classify_slopes(track, as_in_the_paper=True))) > 10
+    groups = find_groups(track, classify_slopes(track), np.ones(len(track.rpm)))
     assert [group.kind for group in groups] == ["constant", "accelerate"]
     assert groups[1].start_s == pytest.approx(8, abs=0.7)
 

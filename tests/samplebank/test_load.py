@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from samplebank.band_levels import band_power
 from samplebank.bank import Track
 from samplebank.idle import find_idle
-from samplebank.segmentation.groups import directions_of
-from samplebank.segmentation.load import heard_load
+from samplebank.segmentation.groups import classify_slopes
+from samplebank.segmentation.load import estimate_load
 from tests.synthetic.driving import course
 from tests.synthetic.motor import FOUR, SIX, V8, as_sound
 from tests.synthetic.take import Simulation
@@ -31,7 +31,7 @@ def track_of(drive):
 
 def loads_heard(motor, drive, traits=()):
     track, sound = track_of(drive), as_sound(Simulation(motor, drive, traits=traits).recorded()[60_000:])
-    return heard_load(track, directions_of(track), band_power(sound, track.time_s), 850), drive.load_at(
+    return estimate_load(track, classify_slopes(track), band_power(sound, track.time_s), 850), drive.load_at(
         track.time_s
     )
 
@@ -81,4 +81,4 @@ def test_a_pop_on_the_overrun_is_not_load():
     track, sound = track_of(drive), as_sound(Simulation(FOUR, drive, lead_s=0).recorded())
     power, pop = band_power(sound, track.time_s), np.abs(track.time_s - 9) < 0.2
     power[pop] *= [10, 10, 30, 30]
-    assert heard_load(track, directions_of(track), power, 850)[pop].max() == 0
+    assert estimate_load(track, classify_slopes(track), power, 850)[pop].max() == 0

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from samplebank.order_tracking.guided import NotFollowedError
+from samplebank.order_tracking.guided import ReadingMismatchError
 from tests.synthetic.driving import course
 from tests.synthetic.motor import FOUR, RATE_HZ, SIX, TWIN, V8, engine_sound
 from tests.synthetic.take import Simulation
@@ -78,11 +78,11 @@ def test_a_sound_that_does_not_follow_the_needle_is_refused(take, kind):
     samples = np.random.default_rng(99).normal(0, 0.01, len(time_s))
     if kind == "hum":
         samples += sum(0.1 / k * np.sin(2 * np.pi * 57 * k * time_s) for k in range(1, 12))
-    with pytest.raises(NotFollowedError):
+    with pytest.raises(ReadingMismatchError):
         take.bank(samples)
 
 
 def test_the_sound_of_another_drive_is_refused(simulation):
     samples = engine_sound(V8, course(850, (4, 850), (3, 4000), (3, 4000), (5, 850)))
-    with pytest.raises(NotFollowedError):
+    with pytest.raises(ReadingMismatchError):
         simulation.bank(samples + np.random.default_rng(99).normal(0, 0.01, len(samples)))

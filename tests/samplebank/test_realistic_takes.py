@@ -11,7 +11,7 @@ from samplebank.bank import load_at
 from samplebank.order_tracking import tacholess
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.order_tracking.octave_errors import find_idle_octave_errors
-from takeio.progress import quiet
+from takeio.progress import no_progress
 from tests.synthetic.driving import course, from_start_to_stop
 from tests.synthetic.motor import FOUR, SIX, V8, as_sound
 from tests.synthetic.take import Simulation
@@ -108,4 +108,4 @@ def test_by_ear_a_second_search_corrects_an_idle_in_the_wrong_octave(monkeypatch
     monkeypatch.setattr(tacholess, "_search", start_an_octave_high)
     drive = course(850, (1.2, 850), (0.6, 3000), (1, 850), (2, 850))
     sound = as_sound(Simulation(FOUR, drive, traits=(wide_dynamics,)).engine).mono(ANALYSIS_RATE_HZ)
-    assert tacholess.track_tacholess(sound, 4, 4, quiet).rpm[10:40] == pytest.approx(850, rel=0.01)
+    assert tacholess.track_tacholess(sound, 4, 4, no_progress).rpm[10:40] == pytest.approx(850, rel=0.01)

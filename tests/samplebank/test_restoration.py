@@ -10,9 +10,9 @@ from scipy import ndimage, signal
 from player import Player
 from samplebank.bank import Track
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
-from samplebank.restoration.concealment import concealed, find_dropouts
+from samplebank.restoration.concealment import conceal_spans, find_dropouts
 from samplebank.restoration.ticks import find_ticks
-from samplebank.restoration.tones import find_tones, without_tones
+from samplebank.restoration.tones import find_tones, subtract_tones
 from tests.synthetic.driving import course, through_the_gears
 from tests.synthetic.intrusions import CHIME_HZ, beeper, chime, horn, indicator, mixed_in
 from tests.synthetic.motor import FOUR, MOTORS, RATE_HZ, as_sound
@@ -64,7 +64,7 @@ def test_the_idle_under_a_chime_is_kept_and_plays_without_it(source):
 def test_tones_that_stay_put_are_subtracted(tone, at_s, level_db):
     damaged = mixed_in(clean := TAKE.recorded(), tone, at_s, level_db)
     tones = find_tones(mono(damaged), true_track(TAKE.drive))
-    assert remaining_db(without_tones(as_sound(damaged), tones), damaged, clean) < -5
+    assert remaining_db(subtract_tones(as_sound(damaged), tones), damaged, clean) < -5
 
 
 def test_an_indicators_ticks_are_taken_out():
@@ -75,7 +75,7 @@ def test_an_indicators_ticks_are_taken_out():
     treble = signal.butter(4, 1500, "high", fs=RATE_HZ, output="sos")
     clean, damaged, restored = (
         np.abs(signal.sosfilt(treble, each[: 5 * RATE_HZ])).max()
-        for each in (clean, damaged, concealed(as_sound(damaged), ticks).samples[:][:, 0])
+        for each in (clean, damaged, conceal_spans(as_sound(damaged), ticks).samples[:][:, 0])
     )
     assert restored < 1.2 * clean < damaged / 3
 
@@ -102,7 +102,7 @@ def test_a_short_dropout_is_found_and_concealed(at_44_khz, at_s, length_s):
     clean, damaged = (soxr.resample(each, 44_100, RATE_HZ) for each in (at_44_khz, damaged))
     ((start_s, end_s),) = find_dropouts(as_sound(damaged))
     assert (start_s, end_s) == pytest.approx((at_s - length_s / 2, at_s + length_s / 2), abs=0.003)
-    restored = concealed(as_sound(damaged), [(start_s, end_s)])
+    restored = conceal_spans(as_sound(damaged), [(start_s, end_s)])
     assert find_dropouts(restored) == []
     assert np.abs(np.diff(restored.samples[:][:, 0])).max() < 1.1 * np.abs(np.diff(clean)).max()
 
@@ -113,7 +113,9 @@ def test_a_short_dropout_does_not_cut_a_take_in_two():
     samples[3 * RATE_HZ :][: RATE_HZ // 25] = 0
     track = TAKE.bank(samples).takes[0].track
     assert np.isfinite(track.rpm[5:-5]).all()
-    assert remaining_db(concealed(as_sound(samples), find_dropouts(as_sound(samples))), samples, clean) < -3
+    assert (
+        remaining_db(conceal_spans(as_sound(samples), find_dropouts(as_sound(samples))), samples, clean) < -3
+    )
 
 
 @pytest.mark.parametrize(("gaps_s", "ticks"), [([0.5] * 5, 6), ([0.35, 0.8, 0.5, 0.95, 0.42], 0)])

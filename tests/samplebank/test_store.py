@@ -12,10 +12,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from enginebank.model_fit.synthetic_cycles import filled
+from enginebank.model_fit.synthetic_cycles import fill_holes
 from player import Player
-from samplebank.clips import clip_of
-from samplebank.model_weights import Training, settings_layout, weight_shapes
+from samplebank.clips import quantise_clip
+from samplebank.model_weights import Checkpoint, parameter_layout, weight_shapes
 from samplebank.store import schema
 from samplebank.store.reader import load_bank
 from samplebank.store.writer import save_bank
@@ -24,7 +24,7 @@ from takeio.reading import DialPicture
 from tests.player.banks import with_cabins, with_model
 
 _HISS = np.random.default_rng(0).standard_normal((24_000, 2))
-CLIPS = clip_of(_HISS[:, :1], speed_kmh=80.5), clip_of(0.1 * _HISS[:99], event="türschlag")
+CLIPS = quantise_clip(_HISS[:, :1], speed_kmh=80.5), quantise_clip(0.1 * _HISS[:99], event="türschlag")
 
 
 def set_array(name, values):
@@ -35,9 +35,9 @@ def set_array(name, values):
 
 @pytest.fixture(scope="module")
 def bank(bank):
-    bank = filled(with_model(bank), 6500)
+    bank = fill_holes(with_model(bank), 6500)
     moments = {"body": np.full_like(bank.model.weights["body"], 0.5)}
-    return replace(bank, training=Training(bank.model.louder(2), 9, {"body": -moments["body"]}, moments))
+    return replace(bank, training=Checkpoint(bank.model.louder(2), 9, {"body": -moments["body"]}, moments))
 
 
 @pytest.fixture(scope="module")
@@ -206,7 +206,7 @@ def test_the_manual_names_every_column_and_shape_and_its_example_reads_a_cycle(b
     names = {
         name for table in schema.metadata.tables.values() for name in (table.name, *table.columns.keys())
     }
-    names |= weight_shapes(1, 1, 1).keys() | settings_layout(1).keys()
+    names |= weight_shapes(1, 1, 1).keys() | parameter_layout(1).keys()
     assert {name for name in names if f"`{name}`" not in manual} == set()
     sizes = {"C": 3, "F": 6, "N": 2, "S": 139 + 2 * 3}
     shapes = {}

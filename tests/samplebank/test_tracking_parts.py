@@ -6,12 +6,18 @@ import pytest
 from dsp.arrays import runs
 from samplebank.idle import find_idle
 from samplebank.order_tracking.agreement import is_same_drive
-from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ, POINTS, apart, by_angle, integrate
+from samplebank.order_tracking.angular_resampling import (
+    ANALYSIS_RATE_HZ,
+    SAMPLES_PER_CYCLE,
+    integrate_rpm,
+    resample_by_angle,
+    split_residual,
+)
 from samplebank.order_tracking.crank_dynamics import HOP_S, SPEED_STEP, best_speed_path
 from samplebank.order_tracking.fan_chirp import SLOPES, build_combs, salience
 from samplebank.order_tracking.needle_model import fit_needle
 from samplebank.order_tracking.octave_errors import speed_prior
-from samplebank.order_tracking.order_spectrum import GENERIC_WEIGHTS, HARMONICS, Guess, whiten_spectrum
+from samplebank.order_tracking.order_spectrum import GENERIC_WEIGHTS, HARMONICS, SpeedGuess, whiten_spectrum
 from samplebank.order_tracking.refinement import CLEAR, STEP_S, refine, trusted_steps
 from samplebank.order_tracking.speed_search import speed_grid
 from takeio.sound import Sound
@@ -32,13 +38,17 @@ def sweep(slope, seconds=2, harmonics=range(4, 33, 4)):
 
 def test_an_order_of_a_sweep_stands_still_after_angular_resampling():
     time_s, rpm, sound = sweep(0.6, harmonics=[4])
-    cycles = by_angle(sound, integrate(time_s, rpm), 5, 40).reshape(40, POINTS)
-    assert cycles.mean(axis=0) == pytest.approx(np.cos(8 * np.pi * np.arange(POINTS) / POINTS), abs=0.05)
+    cycles = resample_by_angle(sound, integrate_rpm(time_s, rpm), 5, 40).reshape(40, SAMPLES_PER_CYCLE)
+    assert cycles.mean(axis=0) == pytest.approx(
+        np.cos(8 * np.pi * np.arange(SAMPLES_PER_CYCLE) / SAMPLES_PER_CYCLE), abs=0.05
+    )
 
 
 def test_the_residual_keeps_only_what_does_not_repeat():
     time_s, rpm, sound = sweep(0.6)
-    whole, residual = apart(sound, integrate(time_s, rpm), np.arange(12_000, 36_000) / ANALYSIS_RATE_HZ)
+    whole, residual = split_residual(
+        sound, integrate_rpm(time_s, rpm), np.arange(12_000, 36_000) / ANALYSIS_RATE_HZ
+    )
     assert whole.std() == pytest.approx(2, rel=0.02)
     assert residual.std() == pytest.approx(0.11, abs=0.02)
 
@@ -86,7 +96,7 @@ def test_the_prior_prefers_a_slow_idle_where_it_is_quiet_and_keeps_to_a_known_sp
 
 def test_refinement_moves_an_estimate_onto_the_orders():
     time_s, rpm, sound = sweep(0.3)
-    found, clarity = refine(Guess(sound, time_s, rpm * (1 + 0.02 * np.sin(2 * time_s))))
+    found, clarity = refine(SpeedGuess(sound, time_s, rpm * (1 + 0.02 * np.sin(2 * time_s))))
     assert found[10:-10] == pytest.approx(rpm[10:-10], rel=0.001)
     assert clarity.min() > CLEAR
 
@@ -135,7 +145,8 @@ def test_a_long_idle_does_not_outvote_a_blip_that_is_not_heard(blip_is_heard):
     clarity = np.where(np.abs(time_s - 6) < 0.7, 9 * blip_is_heard, 9)
     silence = Sound(np.zeros((12 * ANALYSIS_RATE_HZ, 1), np.float32), ANALYSIS_RATE_HZ)
     assert (
-        is_same_drive(Guess(silence, time_s, rpm), clarity, rpm, time_s >= 0, proven=False) == blip_is_heard
+        is_same_drive(SpeedGuess(silence, time_s, rpm), clarity, rpm, time_s >= 0, proven=False)
+        == blip_is_heard
     )
 
 

@@ -8,12 +8,12 @@ import soundfile
 import soxr
 from scipy.ndimage import gaussian_filter1d
 
-from samplebank.assembly import new_bank, with_take
-from samplebank.bank import Given
+from samplebank.assembly import add_take, new_bank
+from samplebank.bank import LayoutHint
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
-from samplebank.restoration.concealment import concealed, find_dropouts
-from samplebank.segmentation.channel_selection import without_a_speaker
-from samplebank.take_analysis import follow_by_ear, follow_reading, label_take, restore
+from samplebank.restoration.concealment import conceal_spans, find_dropouts
+from samplebank.segmentation.channel_selection import drop_speech_channel
+from samplebank.take_analysis import label_take, restore_sound, track_by_ear, track_by_reading
 from samplebank.time_alignment.clock_drift import Sync
 from takeio.reading import Reading
 from tests.synthetic.camera import Phone
@@ -25,8 +25,8 @@ from tests.synthetic.motor import RATE_HZ, V8, Motor, as_sound, at_the_seat, eng
 
 
 def _screened(sound, tracked):
-    sound, spoken = without_a_speaker(sound, tracked.take.track)
-    return *restore(sound, sound.mono(ANALYSIS_RATE_HZ), tracked), spoken
+    sound, spoken = drop_speech_channel(sound, tracked.take.track)
+    return *restore_sound(sound, sound.mono(ANALYSIS_RATE_HZ), tracked), spoken
 
 
 @dataclass(frozen=True)
@@ -101,9 +101,9 @@ class Simulation:
 
     def _tracked(self, samples=None, reading=None):
         sound = as_sound(self.recorded() if samples is None else samples)
-        sound = concealed(sound, find_dropouts(sound))
+        sound = conceal_spans(sound, find_dropouts(sound))
         mono, sync = sound.mono(ANALYSIS_RATE_HZ), Sync(self.lead_s, self.drift_ppm, exact=True)
-        return _screened(sound, follow_reading(mono, reading or self.reading(), sync, "recorder", "needle"))
+        return _screened(sound, track_by_reading(mono, reading or self.reading(), sync, "recorder", "needle"))
 
     @cached_property
     def _tracked_as_it_is(self):
@@ -115,15 +115,15 @@ class Simulation:
         sound, mono, tracked, spoken = self._tracked_as_it_is if as_it_is else self._tracked(samples, reading)
         labelled = label_take(mono, tracked, spoken, load)
         if joining:
-            return with_take(joining, sound, mono, labelled, Given(**given), force)
-        return new_bank(sound, mono, labelled, "car", Given(**given))
+            return add_take(joining, sound, mono, labelled, LayoutHint(**given), force)
+        return new_bank(sound, mono, labelled, "car", LayoutHint(**given))
 
     def bank_by_ear(self, samples=None):
         sound = as_sound(self.recorded() if samples is None else samples)
         mono = sound.mono(ANALYSIS_RATE_HZ)
-        tracked = follow_by_ear(mono, self.motor.cylinders, self.motor.strokes, "recorder")
+        tracked = track_by_ear(mono, self.motor.cylinders, self.motor.strokes, "recorder")
         sound, mono, tracked, spoken = _screened(sound, tracked)
-        return new_bank(sound, mono, label_take(mono, tracked, spoken, 1), "car", Given())
+        return new_bank(sound, mono, label_take(mono, tracked, spoken, 1), "car", LayoutHint())
 
     def log(self, step_s=0.25, lead_s=6.0, throttle=True):
         """A slow, late OBD log that starts `lead_s` before the drive. Its throttle runs from 12% to 88%."""

@@ -6,9 +6,9 @@ from unittest.mock import Mock
 
 import pytest
 
-from takeio.atomic_write import replacing
+from takeio.atomic_write import replace_atomically
 from takeio.errors import FileError
-from takeio.locks import only_writer
+from takeio.locks import write_lock
 from takeio.outputs import check_writable
 
 
@@ -16,7 +16,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     (path := tmp_path / "car.bank").write_text("old")
 
     def fill_the_disk():
-        with replacing(path) as draft:
+        with replace_atomically(path) as draft:
             draft.write_text("half")
             raise OSError(errno.ENOSPC, "No space left on device")
 
@@ -26,16 +26,16 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
 
 
 def test_a_write_creates_no_missing_folder(tmp_path):
-    with pytest.raises(FileError, match="cannot be written"), replacing(tmp_path / "no" / "a.csv"):
+    with pytest.raises(FileError, match="cannot be written"), replace_atomically(tmp_path / "no" / "a.csv"):
         pass
     assert list(tmp_path.iterdir()) == []
 
 
 def test_a_second_writer_waits_for_the_first_and_no_lock_file_is_left(tmp_path):
     with ExitStack() as first:
-        first.enter_context(only_writer(tmp_path / "car.bank", pytest.fail))
+        first.enter_context(write_lock(tmp_path / "car.bank", pytest.fail))
         waits = []
-        with only_writer(tmp_path / "car.bank", lambda: waits.append(first.close())):
+        with write_lock(tmp_path / "car.bank", lambda: waits.append(first.close())):
             assert len(waits) == 1
     assert list(tmp_path.iterdir()) == []
 
@@ -44,9 +44,9 @@ def test_a_second_writer_waits_for_the_first_and_no_lock_file_is_left(tmp_path):
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
 def test_a_disk_without_locks_takes_a_result_but_no_bank(tmp_path, monkeypatch, code):
     monkeypatch.setattr("fcntl.flock", Mock(side_effect=OSError(code, "No locks")))
-    with replacing(tmp_path / "a.csv"):
+    with replace_atomically(tmp_path / "a.csv"):
         pass
-    with pytest.raises(FileError, match="cannot be locked"), only_writer(tmp_path / "car.bank", pytest.fail):
+    with pytest.raises(FileError, match="cannot be locked"), write_lock(tmp_path / "car.bank", pytest.fail):
         pass
     assert [each.name for each in tmp_path.iterdir()] == ["a.csv"]
 
@@ -78,7 +78,7 @@ def test_the_next_write_to_a_folder_clears_a_killed_writers_draft_and_no_other(t
         killed.kill()
         killed.wait()
         assert len(list(tmp_path.glob(".*.part"))) == 2
-        with replacing(tmp_path / "next.csv"):
+        with replace_atomically(tmp_path / "next.csv"):
             pass
         alive.communicate(b"\n")
     assert sorted(each.name for each in tmp_path.iterdir()) == ["alive.wav", "download.part", "next.csv"]
@@ -111,6 +111,6 @@ def test_an_unusable_output_name_is_refused(tmp_path, name, cause):
 def test_a_replaced_file_keeps_its_permissions(tmp_path):
     (path := tmp_path / "car.bank").touch(0o600)
     before = path.stat().st_mode
-    with replacing(path) as draft:
+    with replace_atomically(path) as draft:
         draft.write_text("new")
     assert (path.read_text(), path.stat().st_mode) == ("new", before)

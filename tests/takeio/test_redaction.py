@@ -5,7 +5,7 @@ import pytest
 
 from takeio.jpeg import decode_jpeg, encode_jpeg
 from takeio.reading import DialPicture
-from takeio.redaction import redacted
+from takeio.redaction import redact_dial
 
 Y, X = (np.indices((192, 192)) - 95.5) / 96
 RADIUS, DEGREES = np.hypot(X, 1.25 * Y), np.degrees(np.arctan2(Y, X)) % 360  # seen at a slant
@@ -22,7 +22,7 @@ TEXTS = {
 def redacted_dial():
     picture = np.full((192, 192, 3), 20, np.uint8)
     picture[np.any([TICKS, *TEXTS.values()], axis=0)] = 240
-    return redacted(DialPicture(encode_jpeg(picture, b"filmed"), MARKS))
+    return redact_dial(DialPicture(encode_jpeg(picture, b"filmed"), MARKS))
 
 
 @pytest.mark.parametrize("text", TEXTS.values(), ids=TEXTS)
@@ -33,6 +33,6 @@ def test_text_is_painted_over_and_the_ticks_are_kept(text):
 
 
 def test_a_redacted_picture_is_left_as_it_is_and_a_damaged_one_is_dropped():
-    assert redacted(redacted_dial()) is redacted_dial()
-    assert redacted(DialPicture(b"no picture", MARKS)) is None
-    assert redacted(DialPicture(redacted_dial().jpeg, MARKS[::-1])) is None
+    assert redact_dial(redacted_dial()) is redacted_dial()
+    assert redact_dial(DialPicture(b"no picture", MARKS)) is None
+    assert redact_dial(DialPicture(redacted_dial().jpeg, MARKS[::-1])) is None

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from dsp.blocks import padded
 from takeio import media
 from takeio.errors import FileError
-from takeio.media import identify
+from takeio.media import probe_media
 from takeio.sound import read_sound, sound_blocks
 from takeio.sound.samples import BLOCK_FRAMES
 from takeio.spool import Spool
@@ -51,7 +51,7 @@ def assert_tone(path):
 )
 def test_sound_is_known_by_content_and_comes_at_the_wanted_rate(tmp_path, kind, subtype, rate_hz):
     soundfile.write(path := tmp_path / "100%d ünd.mp4", tone(rate_hz), rate_hz, subtype, format=kind)
-    assert not identify(path).has_picture
+    assert not probe_media(path).has_picture
     assert_tone(path)
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from takeio.cells import parse_number, split_unit, thousands_separators
 from takeio.errors import FileError
-from takeio.text import holds_text, read_lines, read_text
+from takeio.text import is_text_file, read_lines, read_text
 
 TEXT = "Température °C\n12,5\n"
 
@@ -53,7 +53,7 @@ def test_a_line_end_across_two_pieces_is_one_and_an_endless_line_is_cut(tmp_path
 
 @pytest.mark.parametrize("head", [b"PK\x03\x04\x14\x00", b"RIFF$\x08\0\0WAVEfmt \x10\0\0\0", bytes(512)])
 def test_other_files_are_not_text(tmp_path, head):
-    assert not holds_text(saved(tmp_path, head))
+    assert not is_text_file(saved(tmp_path, head))
 
 
 def test_a_file_over_its_limit_is_refused(tmp_path):

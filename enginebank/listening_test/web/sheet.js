@@ -1,6 +1,6 @@
 // The rating sheet of the screening and the questionnaire, with a five-step scale for each question.
 
-import { field, make, part, write } from "../../studio/web/page.js";
+import { inputById, create, byId, setText } from "../../studio/web/page.js";
 import { request, taskPath } from "./server.js";
 import { load, play } from "./transport.js";
 
@@ -17,22 +17,22 @@ const tabStop = (/** @type {Element} */ row) =>
  * @param {(step: number) => void} rate
  */
 function scale({ name, left, right, hint }, rate) {
-  const radios = STEPS.map((step) => make("input", { type: "radio", name, onchange: () => rate(step) }));
-  const steps = radios.map((radio, at) => make("label", {}, radio, make("span", {}, String(STEPS[at]))));
+  const radios = STEPS.map((step) => create("input", { type: "radio", name, onchange: () => rate(step) }));
+  const steps = radios.map((radio, at) => create("label", {}, radio, create("span", {}, String(STEPS[at]))));
   /** @param {KeyboardEvent} event */
   function onkeydown(event) {
     const radio = radios[STEPS.indexOf(Number(event.key))];
     if (!radio || event.ctrlKey || event.metaKey || event.altKey || event.repeat) return;
     radio.click();
-    (row.nextElementSibling ? tabStop(row.nextElementSibling) : part("next-sample")).focus();
+    (row.nextElementSibling ? tabStop(row.nextElementSibling) : byId("next-sample")).focus();
   }
-  const row = make(
+  const row = create(
     "div",
     { className: "question", role: "radiogroup", ariaLabel: `From 1, ${left}, to 5, ${right}`, onkeydown },
-    make("span", { className: "left" }, left),
-    make("div", { className: "steps" }, ...steps),
-    make("span", { className: "right" }, right),
-    make("span", { className: "note" }, hint),
+    create("span", { className: "left" }, left),
+    create("div", { className: "steps" }, ...steps),
+    create("span", { className: "right" }, right),
+    create("span", { className: "note" }, hint),
   );
   return { row, radios };
 }
@@ -44,7 +44,7 @@ function scale({ name, left, right, hint }, rate) {
 export async function showSheet(sheet, showError) {
   const { questions, steps } = sheet;
   let [slot, saved] = [0, steps.map((row) => [...row])];
-  const counts = steps.map(() => make("small", {}));
+  const counts = steps.map(() => create("small", {}));
   const scales = questions.map((question, at) => scale(question, (step) => rate(at, step)));
 
   /** The next sample that lacks an answer, or else simply the next. */
@@ -55,7 +55,7 @@ export async function showSheet(sheet, showError) {
 
   /** Counts only the answers that the server has saved. */
   function draw() {
-    write("rating", `How does ${letterOf(slot)} sound?`);
+    setText("rating", `How does ${letterOf(slot)} sound?`);
     for (const [at, { radios }] of scales.entries()) {
       for (const [place, radio] of radios.entries()) radio.checked = steps[slot][at] === STEPS[place];
     }
@@ -64,9 +64,9 @@ export async function showSheet(sheet, showError) {
       counts[at].className = row.includes(null) ? "" : "whole";
     }
     const [given, all] = [countAnswers(saved.flat()), saved.flat().length];
-    write("left", `${given} of ${all} answers saved`);
-    Object.assign(part("progress"), { max: all, value: given });
-    field("submit").disabled = given < all;
+    setText("left", `${given} of ${all} answers saved`);
+    Object.assign(byId("progress"), { max: all, value: given });
+    inputById("submit").disabled = given < all;
   }
 
   /** @type {(question: number, step: number) => Promise<void>} */
@@ -82,21 +82,21 @@ export async function showSheet(sheet, showError) {
     draw();
   }
 
-  part("questions").replaceChildren(...scales.map(({ row }) => row));
-  part("next-sample").hidden = steps.length < 2;
-  part("next-sample").onclick = () => {
+  byId("questions").replaceChildren(...scales.map(({ row }) => row));
+  byId("next-sample").hidden = steps.length < 2;
+  byId("next-sample").onclick = () => {
     play(nextSlot());
     tabStop(scales[0].row).focus({ preventScroll: true });
-    part("sheet").scrollIntoView({ block: "start" });
+    byId("sheet").scrollIntoView({ block: "start" });
   };
   const letters = steps.map((_, at) => letterOf(at));
   const range = letters.length > 1 ? `A to ${letters.at(-1)}` : "A";
-  write("keys", `Keys: ${range} to play, P to pause, Tab to reach a scale, 1 to 5 to rate it and move on.`);
+  setText("keys", `Keys: ${range} to play, P to pause, Tab to reach a scale, 1 to 5 to rate it and move on.`);
   const loading = load(sheet, letters, (played) => {
     slot = played;
     draw();
   });
-  for (const [at, count] of counts.entries()) part("sounds").children[at].append(count);
+  for (const [at, count] of counts.entries()) byId("sounds").children[at].append(count);
   draw();
   await loading;
 }

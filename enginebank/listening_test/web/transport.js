@@ -1,6 +1,6 @@
 // The buttons and keys that play a task's stimuli.
 
-import { field, make, part, write } from "../../studio/web/page.js";
+import { inputById, create, byId, setText } from "../../studio/web/page.js";
 import { Deck } from "./deck.js";
 import { fetchSound } from "./server.js";
 
@@ -12,14 +12,14 @@ let dragging = false;
 
 function draw() {
   for (const [slot, button] of buttons.entries()) button.ariaPressed = String(slot === deck.slot);
-  for (const control of [...buttons, field("pause"), field("position")]) control.disabled = !deck.length;
-  part("sounds").classList.toggle("playing", deck.playing);
-  write("pause", deck.playing ? "Pause" : "Play");
+  for (const control of [...buttons, inputById("pause"), inputById("position")]) control.disabled = !deck.length;
+  byId("sounds").classList.toggle("playing", deck.playing);
+  setText("pause", deck.playing ? "Pause" : "Play");
 }
 
 function drawClock() {
-  if (!dragging) field("position").valueAsNumber = deck.position / (deck.length || 1);
-  write("clock", deck.length ? `${deck.position.toFixed(1)} / ${deck.length.toFixed(1)} s` : "Loading");
+  if (!dragging) inputById("position").valueAsNumber = deck.position / (deck.length || 1);
+  setText("clock", deck.length ? `${deck.position.toFixed(1)} / ${deck.length.toFixed(1)} s` : "Loading");
 }
 
 /** @param {number} slot */
@@ -49,19 +49,19 @@ export function unload() {
  */
 export async function load(place, letters, played) {
   buttons = letters.map((letter, slot) =>
-    make("button", { type: "button", value: letter, ariaLabel: `Play ${letter}`, onclick: () => play(slot) }, letter),
+    create("button", { type: "button", value: letter, ariaLabel: `Play ${letter}`, onclick: () => play(slot) }, letter),
   );
-  part("sounds").replaceChildren(...buttons);
+  byId("sounds").replaceChildren(...buttons);
   onPlay = played;
   unload();
   await deck.load(letters.map((_, slot) => fetchSound(place, slot)));
   draw();
 }
 
-part("pause").onclick = toggle;
-part("position").oninput = () => (dragging = true);
-part("position").onchange = () => {
-  deck.seek(field("position").valueAsNumber * deck.length);
+byId("pause").onclick = toggle;
+byId("position").oninput = () => (dragging = true);
+byId("position").onchange = () => {
+  deck.seek(inputById("position").valueAsNumber * deck.length);
   dragging = false;
 };
 addEventListener("keydown", (event) => {

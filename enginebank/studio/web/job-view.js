@@ -1,7 +1,7 @@
 // The view of a job: its files, its progress, and what to do if it failed.
 
 import { givenMarks, openMarking } from "./scale-marks.js";
-import { showError, field, renderList, make, part, capitalise, formatBytes, write } from "./page.js";
+import { showError, inputById, renderList, create, byId, capitalise, formatBytes, setText } from "./page.js";
 import { callApi } from "./server.js";
 import { isBusy, redraw, refresh, uploadsFor, session, show, shownJob } from "./session.js";
 import { build, dismiss, undoTake } from "./takes.js";
@@ -58,9 +58,9 @@ function statusLine(job) {
 /** @type {(job: Job) => BuildOptions} */
 export function optionsFor(job) {
   if (job.key !== formKey) return job.options;
-  const given = NUMBER_FIELDS.filter((id) => field(id).value).map((id) => [id, field(id).valueAsNumber]);
+  const given = NUMBER_FIELDS.filter((id) => inputById(id).value).map((id) => [id, inputById(id).valueAsNumber]);
   const dial = (markingKey === job.key && givenMarks()) || job.options.dial;
-  return { dial, force: field("force").checked, ...Object.fromEntries(given) };
+  return { dial, force: inputById("force").checked, ...Object.fromEntries(given) };
 }
 
 /** @param {Job} job */
@@ -72,30 +72,30 @@ export function startMarking(job) {
 /** @param {[string, number]} step */
 function stepRow([label, share]) {
   const done = share === 1 ? "Done" : share ? `${Math.floor(100 * share)}%` : "";
-  const bar = make("progress", { ariaLabel: label, ...(share && { value: share }) }); // indeterminate at 0
-  return make("li", {}, make("span", {}, label), bar, make("span", { className: "note" }, done));
+  const bar = create("progress", { ariaLabel: label, ...(share && { value: share }) }); // indeterminate at 0
+  return create("li", {}, create("span", {}, label), bar, create("span", { className: "note" }, done));
 }
 
 /** @param {Job["files"][0] & {job: string, locked: boolean}} file */
 function fileRow({ key, name, bytes, kind, job, locked }) {
-  const remove = make("button", { type: "button", className: "quiet", ariaLabel: `Remove ${name}` }, "Remove");
+  const remove = create("button", { type: "button", className: "quiet", ariaLabel: `Remove ${name}` }, "Remove");
   remove.onclick = () => callApi("DELETE", `jobs/${job}/files/${key}`).then(refresh, showError);
-  const about = make("span", { className: "note" }, `${capitalise(kind ?? "unreadable")}, ${formatBytes(bytes)}`);
-  return make("li", {}, make("span", { dir: "auto" }, name), about, locked ? "" : remove);
+  const about = create("span", { className: "note" }, `${capitalise(kind ?? "unreadable")}, ${formatBytes(bytes)}`);
+  return create("li", {}, create("span", { dir: "auto" }, name), about, locked ? "" : remove);
 }
 
 /** @type {(job: Job) => void} Runs only when the job's state changes, so that it does not undo the user's typing. */
 function resetForm(job) {
   if (job.key !== formKey) {
-    for (const id of NUMBER_FIELDS) field(id).value = String(job.options[id] ?? "");
-    field("force").checked = job.options.force ?? false;
-    part("more").removeAttribute("open");
+    for (const id of NUMBER_FIELDS) inputById(id).value = String(job.options[id] ?? "");
+    inputById("force").checked = job.options.force ?? false;
+    byId("more").removeAttribute("open");
   }
   const soundOnly = job.files.length > 0 && job.files.every(({ kind }) => kind === "sound");
   const named = (job.frame_s === null && job.error?.match(FLAG_PATTERN)?.map((flag) => FLAGS[flag][0])) || [];
-  for (const [id] of Object.values(FLAGS)) field(id).classList.toggle("named", named.includes(id));
+  for (const [id] of Object.values(FLAGS)) inputById(id).classList.toggle("named", named.includes(id));
   const optionsMatter = soundOnly || named.length || job.options.rpm_factor || (job.state === "done" && !hasVideo(job));
-  if (optionsMatter) part("more").setAttribute("open", "");
+  if (optionsMatter) byId("more").setAttribute("open", "");
   if (isBusy(job) && markingKey === job.key) markingKey = "";
   if (job.state === "failed" && hasVideo(job) && (job.frame_s !== null || job.options.dial)) startMarking(job);
   formKey = job.key;
@@ -110,19 +110,19 @@ export function showJob(job) {
     resetForm(job);
   }
   const marking = markingKey === job.key && !busy && hasVideo(job);
-  write("job-name", jobTitle(job));
-  write("job-state", statusLine(job));
-  write("job-error", !busy && job.error && job.error.replace(FLAG_PATTERN, (flag) => FLAGS[flag][1]));
-  write("dismiss", job.state === "done" ? "Back" : job.state === "failed" && !busy ? "Dismiss" : "Cancel");
-  part("undo-job").hidden = busy || !job.can_undo;
+  setText("job-name", jobTitle(job));
+  setText("job-state", statusLine(job));
+  setText("job-error", !busy && job.error && job.error.replace(FLAG_PATTERN, (flag) => FLAGS[flag][1]));
+  setText("dismiss", job.state === "done" ? "Back" : job.state === "failed" && !busy ? "Dismiss" : "Cancel");
+  byId("undo-job").hidden = busy || !job.can_undo;
   const building = marking ? "Build without marks" : job.state === "waiting" ? "Build" : "Build again";
-  write("build", !busy && job.files.length > 0 && building);
-  part("build").classList.toggle("primary", !marking);
-  part("add-file").hidden = isBusy(job);
-  part("mark").hidden = busy || marking || !hasVideo(job);
-  part("marking").hidden = !marking;
-  part("more").hidden = busy;
-  part("forcing").hidden = !job.adding;
+  setText("build", !busy && job.files.length > 0 && building);
+  byId("build").classList.toggle("primary", !marking);
+  byId("add-file").hidden = isBusy(job);
+  byId("mark").hidden = busy || marking || !hasVideo(job);
+  byId("marking").hidden = !marking;
+  byId("more").hidden = busy;
+  byId("forcing").hidden = !job.adding;
   /** @type {[string, number][]} */
   const copying = uploads.map(({ file, share }) => [`Copying ${file.name}`, share]);
   /** @type {[string, number][]} */
@@ -133,7 +133,7 @@ export function showJob(job) {
 
 /** @type {(id: string, event: string, action: (job: Job) => unknown) => void} */
 function onJob(id, event, action) {
-  part(id).addEventListener(event, async (domEvent) => {
+  byId(id).addEventListener(event, async (domEvent) => {
     domEvent.preventDefault();
     const job = shownJob();
     if (job) await Promise.resolve(action(job)).catch(showError);
@@ -146,4 +146,4 @@ onJob("undo-job", "click", undoTake);
 onJob("mark", "click", startMarking);
 onJob("options", "submit", (job) => build(job, { ...optionsFor(job), ...(markingKey === job.key && { dial: null }) }));
 onJob("marking", "submit", (job) => build(job, optionsFor(job)));
-part("options").addEventListener("invalid", () => part("more").setAttribute("open", ""), true);
+byId("options").addEventListener("invalid", () => byId("more").setAttribute("open", ""), true);

@@ -3,7 +3,7 @@
 import { closeBank, showBank } from "./bank-view.js";
 import { acceptDrops, chooseFiles } from "./file-drop.js";
 import { showJob, jobStatus, jobTitle } from "./job-view.js";
-import { renderList, make, part, formatBytes, write } from "./page.js";
+import { renderList, create, byId, formatBytes, setText } from "./page.js";
 import { changes, isBusy, refresh, session, show, shownBank, shownJob } from "./session.js";
 
 const POLL_MS = 250; // during a build: often enough for a progress bar to move smoothly
@@ -11,9 +11,9 @@ const IDLE_POLLS = 8; // with no build, only one poll in this many is sent, to n
 
 /** @param {{key: string, title: string, note: string, style: string, shown: boolean}} entry */
 function entryRow({ key, title, note, style, shown }) {
-  const lines = [make("span", { dir: "auto" }, title), make("small", { className: style }, note)];
+  const lines = [create("span", { dir: "auto" }, title), create("small", { className: style }, note)];
   const onclick = () => show(key);
-  return make("li", {}, make("button", { type: "button", ariaCurrent: String(shown), onclick }, ...lines));
+  return create("li", {}, create("button", { type: "button", ariaCurrent: String(shown), onclick }, ...lines));
 }
 
 function draw() {
@@ -23,12 +23,12 @@ function draw() {
   const open = jobs.filter((each) => each.state !== "done" || each === job);
   renderList("jobs", open.map((each) => entry(each.key, jobTitle(each), jobStatus(each), each.state)), entryRow);
   renderList("banks", banks.map((each) => entry(each.key, each.name, each.file)), entryRow);
-  write("folder", folder && `Banks are kept in ${folder}`);
-  write("limit", formatBytes(limit));
-  part("offline").hidden = session.online;
-  part("welcome").hidden = Boolean(job || bank || !folder);
-  part("job").hidden = !job;
-  part("bank").hidden = !bank;
+  setText("folder", folder && `Banks are kept in ${folder}`);
+  setText("limit", formatBytes(limit));
+  byId("offline").hidden = session.online;
+  byId("welcome").hidden = Boolean(job || bank || !folder);
+  byId("job").hidden = !job;
+  byId("bank").hidden = !bank;
   if (job) showJob(job);
   if (bank) showBank(bank);
   else closeBank();
@@ -36,11 +36,11 @@ function draw() {
 
 changes.addEventListener("change", draw);
 acceptDrops(window);
-part("new").onclick = () => show("");
-part("choose").onclick = () => chooseFiles({});
-part("add-file").onclick = () => chooseFiles({ job: shownJob() });
-part("add-take").onclick = () => chooseFiles({ bank: session.shown });
-part("notice-close").onclick = () => (part("notice").hidden = true);
+byId("new").onclick = () => show("");
+byId("choose").onclick = () => chooseFiles({});
+byId("add-file").onclick = () => chooseFiles({ job: shownJob() });
+byId("add-take").onclick = () => chooseFiles({ bank: session.shown });
+byId("notice-close").onclick = () => (byId("notice").hidden = true);
 window.addEventListener("beforeunload", (event) => session.uploads.length && event.preventDefault());
 
 for (let polls = 0; ; polls++) {

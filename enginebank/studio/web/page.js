@@ -1,7 +1,7 @@
 // DOM helpers. They insert text only as text, never as HTML.
 
-export const part = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.getElementById(id));
-export const field = (/** @type {string} */ id) => /** @type {HTMLInputElement} */ (part(id));
+export const byId = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.getElementById(id));
+export const inputById = (/** @type {string} */ id) => /** @type {HTMLInputElement} */ (byId(id));
 
 /**
  * @template {keyof HTMLElementTagNameMap} Tag
@@ -9,16 +9,16 @@ export const field = (/** @type {string} */ id) => /** @type {HTMLInputElement} 
  * @param {object} properties
  * @param {(Node | string)[]} children
  */
-export function make(tag, properties, ...children) {
+export function create(tag, properties, ...children) {
   const element = document.createElement(tag);
   Object.assign(element, properties).append(...children);
   return element;
 }
 
 /** @type {(id: string, text: string | null | false) => void} Set an element's text, or hide it if there is none. */
-export function write(id, text) {
-  if (part(id).textContent !== (text || "")) part(id).textContent = text || "";
-  part(id).hidden = !text;
+export function setText(id, text) {
+  if (byId(id).textContent !== (text || "")) byId(id).textContent = text || "";
+  byId(id).hidden = !text;
 }
 
 /** @type {WeakMap<Element, string>} */
@@ -32,7 +32,7 @@ const renderedItems = new WeakMap();
  * @param {(item: Item) => HTMLElement} row
  */
 export function renderList(id, items, row) {
-  const list = part(id);
+  const list = byId(id);
   for (const [at, item] of items.entries()) {
     const old = list.children[at];
     if (old && renderedItems.get(old) === JSON.stringify(item)) continue;
@@ -50,9 +50,9 @@ export function renderList(id, items, row) {
 export const capitalise = (/** @type {string} */ text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const messageOf = (/** @type {unknown} */ error) => (error instanceof Error ? error.message : String(error));
 export const showError = (/** @type {unknown} */ error) => {
-  write("notice-text", messageOf(error));
-  part("notice").hidden = false;
-  part("notice").scrollIntoView({ block: "nearest" });
+  setText("notice-text", messageOf(error));
+  byId("notice").hidden = false;
+  byId("notice").scrollIntoView({ block: "nearest" });
 };
 
 /** @param {number} bytes */

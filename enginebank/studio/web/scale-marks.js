@@ -1,6 +1,6 @@
 // Lets the user mark the dial's scale by clicking on a frame of the video.
 
-import { field, make, messageOf, part, write } from "./page.js";
+import { inputById, create, messageOf, byId, setText } from "./page.js";
 import { callApi } from "./server.js";
 
 /** @import { Job, DialMarks } from "./types.js" */
@@ -8,7 +8,7 @@ import { callApi } from "./server.js";
 
 const MIN_MARKS = 3; // three points fix the dial's circle
 const ARROW_STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
-const frame = /** @type {HTMLImageElement} */ (part("frame"));
+const frame = /** @type {HTMLImageElement} */ (byId("frame"));
 
 /** @type {Mark[]} Positions are in the frame's pixels, and 0 is the centre of the first pixel. */
 let marks = [];
@@ -35,8 +35,8 @@ function update() {
   }
   const known = rpm.filter(Number.isFinite);
   const duplicate = new Set(known).size < known.length;
-  write("marks-problem", duplicate && "Two marks have the same number.");
-  field("use-marks").disabled = duplicate || known.length < Math.max(marks.length, MIN_MARKS);
+  setText("marks-problem", duplicate && "Two marks have the same number.");
+  inputById("use-marks").disabled = duplicate || known.length < Math.max(marks.length, MIN_MARKS);
 }
 
 /** @type {(mark: Mark, x: number, y: number) => void} */
@@ -55,10 +55,10 @@ function toFramePixels({ clientX, clientY }) {
 
 /** @type {(x: number, y: number, typed?: string) => Mark} */
 function addMark(x, y, typed = "") {
-  const number = make("input", { type: "number", min: "0", step: "any", placeholder: "Number", value: typed });
-  const remove = make("button", { type: "button", className: "quiet" }, "Remove");
-  const pin = make("button", { type: "button", className: "pin" });
-  const mark = { x, y, number, pin, row: make("li", {}, number, make("span", { className: "note" }), remove) };
+  const number = create("input", { type: "number", min: "0", step: "any", placeholder: "Number", value: typed });
+  const remove = create("button", { type: "button", className: "quiet" }, "Remove");
+  const pin = create("button", { type: "button", className: "pin" });
+  const mark = { x, y, number, pin, row: create("li", {}, number, create("span", { className: "note" }), remove) };
   number.oninput = update;
   remove.onclick = () => {
     marks = marks.filter((each) => each !== mark);
@@ -75,22 +75,22 @@ function addMark(x, y, typed = "") {
     move(mark, mark.x + pixels * step[0], mark.y + pixels * step[1]);
   };
   marks.push(mark);
-  part("pins").append(pin);
-  part("marks").append(mark.row);
+  byId("pins").append(pin);
+  byId("marks").append(mark.row);
   move(mark, x, y);
   return mark;
 }
 
 function viewCentre() {
-  const box = part("viewport").getBoundingClientRect();
+  const box = byId("viewport").getBoundingClientRect();
   return toFramePixels({ clientX: box.x + box.width / 2, clientY: box.y + box.height / 2 });
 }
 
 /** Zoom around the latest mark, or around the centre of the view if there is none. */
 function zoom() {
-  const [view, latest] = [part("viewport"), marks.at(-1)];
+  const [view, latest] = [byId("viewport"), marks.at(-1)];
   const [x, y] = latest ? [latest.x, latest.y] : viewCentre();
-  part("sheet").style.setProperty("--zoom", field("zoom").value);
+  byId("sheet").style.setProperty("--zoom", inputById("zoom").value);
   const scale = frame.width / frame.naturalWidth;
   view.scrollTo(x * scale - view.clientWidth / 2, y * scale - view.clientHeight / 2);
 }
@@ -104,21 +104,21 @@ async function showFrame(wantedS) {
   URL.revokeObjectURL(frame.src);
   frame.src = URL.createObjectURL(picture);
   await frame.decode();
-  part("sheet").style.setProperty("--shape", String(frame.naturalWidth / frame.naturalHeight));
-  field("moment").max = String(Math.max(Number(response.headers.get("X-Duration-S")) - 0.5, wantedS));
-  field("moment").value = String((timeS = wantedS));
+  byId("sheet").style.setProperty("--shape", String(frame.naturalWidth / frame.naturalHeight));
+  inputById("moment").max = String(Math.max(Number(response.headers.get("X-Duration-S")) - 0.5, wantedS));
+  inputById("moment").value = String((timeS = wantedS));
   update();
   return true;
 }
 
-const showProblem = (/** @type {unknown} */ error) => write("marks-problem", messageOf(error));
+const showProblem = (/** @type {unknown} */ error) => setText("marks-problem", messageOf(error));
 
 /** @type {(job: Job) => Promise<void>} Show a frame, with the marks that the job was last built with. */
 export async function openMarking(job) {
-  [jobKey, marks, field("zoom").value] = [job.key, [], "1"];
+  [jobKey, marks, inputById("zoom").value] = [job.key, [], "1"];
   frame.removeAttribute("src");
-  for (const id of ["pins", "marks"]) part(id).replaceChildren();
-  part("sheet").style.setProperty("--zoom", "1");
+  for (const id of ["pins", "marks"]) byId(id).replaceChildren();
+  byId("sheet").style.setProperty("--zoom", "1");
   update();
   const { time_s: wantedS, marks: earlier } = job.options.dial ?? { time_s: job.frame_s ?? 0, marks: {} };
   if (!(await showFrame(wantedS).catch(showProblem))) return;
@@ -127,13 +127,13 @@ export async function openMarking(job) {
 
 /** @returns {DialMarks | undefined} Undefined until there are enough marks, each with a number. */
 export function givenMarks() {
-  if (field("use-marks").disabled) return undefined;
+  if (inputById("use-marks").disabled) return undefined;
   return { time_s: timeS, marks: Object.fromEntries(markRpms().map((rpm, at) => [rpm, [marks[at].x, marks[at].y]])) };
 }
 
 frame.addEventListener("click", (event) => {
   if (frame.naturalWidth) addMark(...toFramePixels(event)).number.focus({ preventScroll: true });
 });
-part("add-mark").addEventListener("click", () => frame.naturalWidth && addMark(...viewCentre()).pin.focus());
-part("zoom").addEventListener("input", zoom);
-part("moment").addEventListener("change", () => showFrame(field("moment").valueAsNumber).catch(showProblem));
+byId("add-mark").addEventListener("click", () => frame.naturalWidth && addMark(...viewCentre()).pin.focus());
+byId("zoom").addEventListener("input", zoom);
+byId("moment").addEventListener("change", () => showFrame(inputById("moment").valueAsNumber).catch(showProblem));

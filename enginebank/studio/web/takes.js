@@ -1,6 +1,6 @@
 // Actions on a take: uploading its files, building it, undoing it and dismissing it.
 
-import { showError, part, formatBytes } from "./page.js";
+import { showError, byId, formatBytes } from "./page.js";
 import { callApi, upload } from "./server.js";
 import { redraw, refresh, uploadsFor, session, show } from "./session.js";
 
@@ -69,7 +69,7 @@ async function uploadAll(key, files) {
  */
 export async function addFiles(files, { job, bank }, optionsFor) {
   if (!files.length) return;
-  part("notice").hidden = true;
+  byId("notice").hidden = true;
   const built = files.find(({ name }) => /\.bank$/i.test(name));
   if (built) throw new Error(`${built.name}: this is a bank already. To list it, put it in ${session.state.folder}`);
   checkSize(files, job);

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dsp.spectra import spectra_at
-from player.model.body_filter import body_places
+from player.model.body_filter import knot_positions
 from player.model.noise_bands import TOP_BAND_HZ
 from player.model.pulse_train import knot_weights
 from samplebank.bank import Bank
@@ -18,8 +18,8 @@ _MAX_WINDOWS = 400  # enough for a steady median, and a long bank costs no more
 
 def extend_bandwidth(model: Model, bank: Bank) -> Model:
     body = model.weights["body"]
-    positions, knots = body_places(np.fft.rfftfreq(_FRAMES, 1 / bank.rate_hz)), np.arange(BODY_KNOTS)
-    lowest, highest = body_places(np.array(_ANCHOR_HZ))
+    positions, knots = knot_positions(np.fft.rfftfreq(_FRAMES, 1 / bank.rate_hz)), np.arange(BODY_KNOTS)
+    lowest, highest = knot_positions(np.array(_ANCHOR_HZ))
     starts = bank.cycles["start"][:: 1 + len(bank.cycles) // _MAX_WINDOWS].astype(int)
     power = np.abs(spectra_at(bank.samples, starts, _FRAMES)) ** 2
     shares = knot_weights(positions / (BODY_KNOTS - 1), BODY_KNOTS).T

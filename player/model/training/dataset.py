@@ -105,7 +105,7 @@ def _validation_starts(usable: Array) -> Array:
     return np.asarray(middles - CHUNK_FRAMES // 2)
 
 
-def make_tape(bank: Bank) -> Dataset:
+def make_dataset(bank: Bank) -> Dataset:
     load = bank.cycle_load
     segments = [_resample_segment(bank, indices, load) for indices in _find_segments(bank)]
     if (seconds := sum(len(features) for *_, features in segments) / FRAME_HZ) < _MIN_S:

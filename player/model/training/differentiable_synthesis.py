@@ -7,14 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from player.model.body_filter import body_places, dc_blocker
+from player.model.body_filter import dc_blocker, knot_positions
 from player.model.excitation import excitation, mix_bands, read_wavetables
 from player.model.network import Weights, decode, encode, linear_trend, to_device
 from player.model.noise_bands import noise_gains
-from player.model.pulse_train import cycle_wavetables, parts_of
+from player.model.pulse_train import cycle_wavetables, split_params
 from player.model.training.batches import Batch
 from player.model.training.dataset import HOP, LEAD_FRAMES
-from samplebank.acoustics.karplus_strong import GAS_M_S, MOST_FEEDBACK, RATE_HZ
+from samplebank.acoustics.karplus_strong import GAS_M_S, MAX_FEEDBACK, RATE_HZ
 from samplebank.model_weights import BODY_KNOTS, HIDDEN
 
 _TRIM_PENALTY = 0.5  # on the trims' mean square, so that the cylinders explain all the orders that they can
@@ -30,14 +30,14 @@ def resonator_gains(length_m: Tensor, amount: Tensor, dulling: Tensor, samples: 
     delay = trip.detach().floor()
     first, second = (torch.polar(torch.ones_like(omega), -omega * at) for at in (delay, delay + 1))
     loss = torch.cos(omega / 2).clamp_min(1e-2) ** dulling[:, None]
-    echo = (first + (second - first) * (trip - delay)) * (MOST_FEEDBACK * amount.clamp(-1, 1)[:, None] * loss)
+    echo = (first + (second - first) * (trip - delay)) * (MAX_FEEDBACK * amount.clamp(-1, 1)[:, None] * loss)
     return torch.reciprocal(1 - echo)
 
 
 def body_gains(body: Tensor, samples: int) -> Tensor:
     """Return the minimum-phase frequency response [channel, bin], by the real cepstrum."""
     hz = np.fft.rfftfreq(samples, 1 / RATE_HZ)
-    knot, fraction = np.divmod(np.minimum(body_places(hz), BODY_KNOTS - 1.001), 1)
+    knot, fraction = np.divmod(np.minimum(knot_positions(hz), BODY_KNOTS - 1.001), 1)
     below, above = (body[:, to_device(torch, knot.astype(int) + up, body)] for up in (0, 1))
     cepstrum = torch.fft.irfft(torch.lerp(below, above, to_device(torch, fraction.astype(np.float32), body)))
     folded = torch.fft.rfft(torch.cat([cepstrum[:, :1], 2 * cepstrum[:, 1 : samples // 2]], -1), samples)
@@ -75,7 +75,7 @@ def apply_body(weights: Weights, spectra: Tensor, batch: Batch) -> Tensor:
 
 def side_spectra(weights: Weights, outputs: Tensor, batch: Batch) -> Tensor:
     """Return the excitation's spectrum, [draw, chunk, side, bin]."""
-    params, (angle, ramp) = parts_of(weights, outputs), frame_angles(batch)
+    params, (angle, ramp) = split_params(weights, outputs), frame_angles(batch)
     tables = cycle_wavetables(torch, weights, params, batch.features[..., 0])
     waves = read_wavetables(torch, tables, angle, ramp)
     noises = mix_bands(torch, noise_gains(torch, weights, params, batch.features[..., 1]), batch.bands, ramp)
@@ -95,4 +95,4 @@ def apply_pipes(weights: Weights, sides: Tensor, pipes: Tensor, batch: Batch) ->
 def synthesise(weights: Weights, outputs: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
     """Return the sound, and the penalty for trimming orders."""
     sound = apply_pipes(weights, side_spectra(weights, outputs, batch), pipe_gains(weights, batch), batch)
-    return sound, _TRIM_PENALTY * parts_of(weights, outputs)["trims"].square().mean()
+    return sound, _TRIM_PENALTY * split_params(weights, outputs)["trims"].square().mean()

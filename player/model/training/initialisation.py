@@ -6,7 +6,7 @@ from dsp.arrays import Array
 from player.model.training.dataset import Dataset
 from samplebank.acoustics.firing_patterns import exhaust_sides
 from samplebank.acoustics.karplus_strong import Resonator
-from samplebank.model_weights import HIDDEN, NOISE_BANDS, settings_layout, weight_shapes
+from samplebank.model_weights import HIDDEN, NOISE_BANDS, parameter_layout, weight_shapes
 
 # For the resonators that `build` did not find: of common lengths, and nearly silent.
 _SPARE_PIPES = (Resonator(1.3, -0.05, 12), Resonator(1.8, -0.05, 12), Resonator(2.5, -0.05, 12))
@@ -35,7 +35,7 @@ def network_weights(dataset: Dataset, outputs: int, rng: np.random.Generator) ->
 def initial_weights(dataset: Dataset, rng: np.random.Generator) -> dict[str, Array]:
     engine = dataset.engine
     cylinders, firings = engine.cylinders, len(engine.firing_deg)
-    at, shapes = settings_layout(cylinders), weight_shapes(cylinders, firings, len(dataset.sound))
+    at, shapes = parameter_layout(cylinders), weight_shapes(cylinders, firings, len(dataset.sound))
     weights = network_weights(dataset, shapes["resting"][0], rng)
     resting, trend = weights["resting"], weights["trend"]
     resting[at["decay"]], resting[at["bend"]] = np.log(0.08), 1.5

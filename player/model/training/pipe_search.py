@@ -15,14 +15,20 @@ from player.model.network import Weights
 from player.model.training.batches import Batch
 from player.model.training.differentiable_synthesis import apply_pipes, pipe_gains, run_network, side_spectra
 from player.model.training.losses import distances
-from samplebank.acoustics.karplus_strong import GAS_M_S, LEAST_AMOUNT, LONGEST_M, RATE_HZ, SHORTEST_FOUND_M
+from samplebank.acoustics.karplus_strong import (
+    GAS_M_S,
+    MAX_LENGTH_M,
+    MIN_AMOUNT,
+    MIN_FITTED_LENGTH_M,
+    RATE_HZ,
+)
 
 _PIPE_WEIGHTS = ("pipe_m", "pipe_amount", "pipe_dulling")
 _FFT_SIZES = (512, 2048)  # both are longer than the longest pipe's round trip, and so resolve its comb
-_LENGTHS_M = np.arange(0, LONGEST_M, GAS_M_S / RATE_HZ / 2)  # for a round trip of each number of samples
+_LENGTHS_M = np.arange(0, MAX_LENGTH_M, GAS_M_S / RATE_HZ / 2)  # for a round trip of each number of samples
 _MIN_SPACING_M = 0.1  # from a pipe that rings already, whose own gradient covers the lengths nearer than this
 _MIN_PROMINENCE = 5  # times the median gradient. The highest peak of a real take is 2.5 to 5.5 times that
-_INITIAL_AMOUNT = 0.25  # above LEAST_AMOUNT, so that the next search leaves this pipe alone
+_INITIAL_AMOUNT = 0.25  # above MIN_AMOUNT, so that the next search leaves this pipe alone
 _ECHO_WIDTH = 3  # in samples: an echo has lost its treble, so the gradient is band-passed at this scale
 
 
@@ -58,9 +64,9 @@ def _echo_benefit(weights: Weights, batch: Batch) -> Array:
 def find_missing_pipe(weights: Weights, batch: Batch) -> None:
     """Move a resonator that hardly rings to the length where an echo would help most, if one stands out."""
     length_m, amount = (weights[name].detach().cpu().numpy() for name in _PIPE_WEIGHTS[:2])
-    unused = np.abs(amount) < LEAST_AMOUNT
+    unused = np.abs(amount) < MIN_AMOUNT
     free = (np.abs(_LENGTHS_M - length_m[~unused, None]) > _MIN_SPACING_M).all(axis=0)
-    free &= _LENGTHS_M >= SHORTEST_FOUND_M
+    free &= _LENGTHS_M >= MIN_FITTED_LENGTH_M
     benefit = _echo_benefit(weights, batch)[:, free]
     size = np.abs(benefit)
     prominence = unused[:, None] * size / (np.median(size, axis=1, keepdims=True) + 1e-12)

@@ -11,7 +11,7 @@ from scipy import signal
 from scipy.ndimage import gaussian_filter1d
 from torch import Tensor
 
-from player.model.body_filter import body_places
+from player.model.body_filter import knot_positions
 from player.model.network import Weights
 from player.model.training.batches import Batch, BatchSampler
 from player.model.training.dataset import Dataset
@@ -19,8 +19,8 @@ from player.model.training.differentiable_synthesis import run_network, synthesi
 from player.model.training.initialisation import initial_weights
 from player.model.training.losses import FFT_SIZES, HIGHEST_HZ, distances
 from player.model.training.pipe_search import assign_pipes, find_missing_pipe
-from samplebank.acoustics.karplus_strong import LEAST_DULLING, LONGEST_M, MOST_DULLING, RATE_HZ, SHORTEST_M
-from samplebank.model_weights import BODY_KNOTS, LARGEST_WEIGHT, Arrays, Model, Training
+from samplebank.acoustics.karplus_strong import MAX_DULLING, MAX_LENGTH_M, MIN_DULLING, MIN_LENGTH_M, RATE_HZ
+from samplebank.model_weights import BODY_KNOTS, MAX_WEIGHT, Arrays, Checkpoint, Model
 from takeio.errors import EngineBankError
 
 Synthesiser = Callable[[Weights, Tensor, Batch], tuple[Tensor, Tensor]]
@@ -41,11 +41,11 @@ _PEAK_RATES = dict.fromkeys(_NETWORK, 6e-3) | {
     "pipe_dulling": 0.1,
 }
 _LIMITS = {  # the ranges that a bank may hold
-    "pipe_m": (SHORTEST_M, LONGEST_M),
+    "pipe_m": (MIN_LENGTH_M, MAX_LENGTH_M),
     "pipe_amount": (-1, 1),
-    "pipe_dulling": (LEAST_DULLING, MOST_DULLING),
+    "pipe_dulling": (MIN_DULLING, MAX_DULLING),
 }
-_DEFAULT_LIMITS = (-LARGEST_WEIGHT / 2, LARGEST_WEIGHT / 2)  # with room for a later change of gain
+_DEFAULT_LIMITS = (-MAX_WEIGHT / 2, MAX_WEIGHT / 2)  # with room for a later change of gain
 _WEIGHT_DECAY = 1e-2  # AdamW's default, and only for the network: the other weights are physical quantities
 _MAX_GRADIENT_NORM = 2.0  # so that one odd batch cannot undo the training
 _DIVERGED_LOSS = 1e6  # on real takes, the loss starts at about 2
@@ -77,7 +77,7 @@ def _to_numpy(tensors: dict[str, Tensor]) -> Arrays:
 
 class Trainer:
     def __init__(
-        self, dataset: Dataset, training: Training, synthesiser: Synthesiser = synthesise, seed: int = 0
+        self, dataset: Dataset, training: Checkpoint, synthesiser: Synthesiser = synthesise, seed: int = 0
     ) -> None:
         model, device = training.model, torch.device("cuda" if torch.cuda.is_available() else "cpu")
         self.done, self.steps, self._model, self._seed = model.steps, training.steps, model, seed
@@ -103,7 +103,7 @@ class Trainer:
     @classmethod
     def from_scratch(cls, dataset: Dataset, steps: int, seed: int = 0) -> Self:
         weights = initial_weights(dataset, np.random.default_rng(seed))
-        trainer = cls(dataset, Training(Model(weights, 0, dataset.takes, 0, 0), steps, {}, {}), seed=seed)
+        trainer = cls(dataset, Checkpoint(Model(weights, 0, dataset.takes, 0, 0), steps, {}, {}), seed=seed)
         trainer.match_spectrum()
         if dataset.exhaust and not weights["sides"].all():
             assign_pipes(trainer._weights, trainer._batch(_WIDE_BATCH))
@@ -128,7 +128,7 @@ class Trainer:
         total = power[0].sum(axis=-1, keepdims=True)
         band = hz < HIGHEST_HZ
         real, rendered = (power / (total + 1e-3 * total.max() + 1e-20)).sum(axis=1)[:, band] + 1e-12
-        ratio = np.interp(np.arange(BODY_KNOTS), body_places(hz[band]), np.log(real / rendered) / 2)
+        ratio = np.interp(np.arange(BODY_KNOTS), knot_positions(hz[band]), np.log(real / rendered) / 2)
         self._weights["body"] += self._weights["body"].new_tensor(gaussian_filter1d(ratio, 3))
         self._model = replace(self._model, first_loss=self.validate().total)
 
@@ -154,7 +154,7 @@ class Trainer:
         batch = self._sampler.validation_batch()
         return Loss(*distances(self._forward(batch)[0], batch)[0].tolist())
 
-    def checkpoint(self) -> Training:
+    def checkpoint(self) -> Checkpoint:
         means, squares = (
             _to_numpy({name: self._optimiser.state[each][moment] for name, each in self._trainable.items()})
             for moment in ("exp_avg", "exp_avg_sq")
@@ -162,4 +162,4 @@ class Trainer:
         if not (loss := self.validate().total) < _DIVERGED_LOSS:
             raise EngineBankError("the training has diverged, and was not saved. Start again with --force.")
         model = replace(self._model, weights=_to_numpy(self._weights), steps=self.done, loss=loss)
-        return Training(model, self.steps, means, squares)
+        return Checkpoint(model, self.steps, means, squares)

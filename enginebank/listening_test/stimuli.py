@@ -10,7 +10,7 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.blocks import padded
 from enginebank.credits import one_line
-from samplebank.bank import recorded
+from samplebank.bank import without_synthetic
 from samplebank.store.reader import is_database, load_bank
 from soundlab.listening_tests import excerpts
 from soundlab.listening_tests.design import SOURCES, Design, Excerpt
@@ -22,8 +22,8 @@ from soundlab.listening_tests.loudness_matching import (
     match_loudness,
 )
 from soundlab.listening_tests.screening import screening_stimuli
-from takeio.errors import EngineBankError, FileError, blaming
-from takeio.progress import Progress, quiet
+from takeio.errors import EngineBankError, FileError, file_context
+from takeio.progress import Progress, no_progress
 from takeio.sound import Sound, check_limits, sound_blocks
 
 _MOST_SAMPLES = 12  # on nine scales that is 108 ratings; more would tire a listener
@@ -68,7 +68,7 @@ def _read_start(path: Path) -> Array:
 def _read_input(path: Path, name: str) -> _InputFile:
     content: Array | list[excerpts.Segment]
     if is_database(path):
-        content = excerpts.gapless_segments(recorded(load_bank(path)))
+        content = excerpts.gapless_segments(without_synthetic(load_bank(path)))
         length_s = min(max((segment.usable_s for segment in content), default=0), _LONGEST_BANK_S)
         problem = f"it holds no {_SHORTEST_S:g} s of unbroken recording. Add a longer take, with: build --add"
     else:
@@ -101,7 +101,7 @@ def _questionnaire_stimuli(file: _InputFile, length_s: float) -> dict[str, Array
     return {file.name: sound}
 
 
-def prepare(paths: Sequence[Path], progress: Progress = quiet) -> Stimuli:
+def prepare_stimuli(paths: Sequence[Path], progress: Progress = no_progress) -> Stimuli:
     """Load and loudness-match the stimuli. The same files give the same test in any order, by any name."""
     banks = sum(map(is_database, paths))
     if (count := len(paths) + banks) > _MOST_SAMPLES:
@@ -116,7 +116,7 @@ def prepare(paths: Sequence[Path], progress: Progress = quiet) -> Stimuli:
     chosen, pairs = [], []
     for done, file in enumerate(files):
         progress("Preparing the sounds", done / len(files))
-        with blaming(file.path):
+        with file_context(file.path):
             samples += _questionnaire_stimuli(file, length_s).items()
             if isinstance(file.content, list):
                 trial_s = min(file.length_s, _TRIAL_S)
