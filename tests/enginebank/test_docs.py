@@ -91,8 +91,8 @@ def test_the_default_road_is_as_stated():
 def test_every_link_leads_to_a_page_and_a_heading():
     for page in PAGES.values():
         for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-            headings = re.findall(
-                "^#+ (.*)", (page.parent / (name or page.name)).read_text(encoding="utf-8"), re.M
-            )
+            target = page.parent / (name or page.name)
+            assert target.exists(), (page.name, name)
+            headings = re.findall("^#+ (.*)", target.read_text(encoding="utf-8"), re.M) if anchor else []
             anchors = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
             assert anchor in ("", *anchors), (page.name, name)

@@ -54,9 +54,9 @@ def test_a_disk_without_locks_takes_a_result_but_no_bank(tmp_path, monkeypatch, 
 WRITER = """
 import sys
 from pathlib import Path
-from enginebank.shutdown import tidying_up
-from takeio.atomic_write import replacing
-with tidying_up(), replacing(Path(sys.argv[1])) as draft:
+from enginebank.shutdown import unwind_on_termination
+from takeio.atomic_write import replace_atomically
+with unwind_on_termination(), replace_atomically(Path(sys.argv[1])) as draft:
     draft.write_text("half")
     print(flush=True)
     input()
