@@ -7,7 +7,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 endif
 STAMP = "$(BIN)/python" -c "open('$@', 'w').close()"
-PYTEST = "$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile
+# In their own order the files end with quick ones, so no process is left alone with a slow file.
+PYTEST = "$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 # The build of PyTorch to test with. Where pip cannot find it, it takes the usual one, which on Linux is huge.
 TORCH ?= torch==2.13.0+cpu

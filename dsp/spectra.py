@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from typing import Final
+from functools import lru_cache
+from typing import Any, Final
 
 import numpy as np
 
@@ -13,11 +14,16 @@ from dsp.blocks import Rows, padded
 FAST_NORM: Final = "ortho"
 
 
+@lru_cache(maxsize=8)
+def _hann(frames: int, size: int, dtype: np.dtype[Any]) -> Array:
+    return (np.hanning(frames) * math.sqrt(size)).astype(dtype)  # the factor undoes the scaling of FAST_NORM
+
+
 def hann_spectra(stretches: Array, size: int | None = None) -> Array:
     """Transform [..., frame] to [..., bin], zero-padded to `size`. Single precision stays single."""
     frames = stretches.shape[-1]
-    taper = np.hanning(frames) * math.sqrt(size or frames)  # undoes the scaling of QUICK
-    return np.fft.rfft(stretches * taper.astype(np.result_type(stretches, np.float32)), size, norm=FAST_NORM)
+    window = _hann(frames, size or frames, np.result_type(stretches, np.float32))
+    return np.fft.rfft(stretches * window, size, norm=FAST_NORM)
 
 
 def spectra_at(samples: Rows, starts: Iterable[int], frames: int) -> Array:

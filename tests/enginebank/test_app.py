@@ -113,8 +113,9 @@ def choose_odd_bank(page):
     expect(page).to_have_title(f"{ODD_NAME} · enginebank")
 
 
-def test_the_pedal_and_a_shift_move_the_pitch_of_the_real_output(running):
-    page, fingers = running, Fingers(running)
+def test_the_pedal_and_a_shift_move_the_pitch_of_the_real_output(load):
+    start(page := load())
+    fingers = Fingers(page)
     pedal, up = page.get_by_role("slider", name="Pedal"), page.get_by_role("button", name="Shift up")
     page.get_by_label("Inertia").fill("-1.5")
     expect_rpm(page, 850, rel=0.02)

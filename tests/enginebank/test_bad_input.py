@@ -76,7 +76,10 @@ BUILD = "build -o car.bank --force"
         (f"{BUILD} dash.mp4 engine.wav wind.wav", "wind.wav: this is a second sound file"),
         # The video's own sound is good in these, and must not be used instead.
         (f"{BUILD} dash.mp4 silence.wav", "silence.wav: its sound is silent"),
-        (f"{BUILD} dash.mp4 wind.wav --offset 0", "wind.wav: no engine in it follows the needle in dash.mp4"),
+        (
+            f"{BUILD} dash.mp4 wind.wav --offset 0 --rpm-factor 1",
+            "wind.wav: no engine in it follows the needle in dash.mp4",
+        ),
         (f"{BUILD} dash.mp4 blip.wav", "blip.wav: it is only"),
         (f"{BUILD} mute.mp4 wind.wav --rpm-factor 1", "wind.wav: no engine"),
         (f"{BUILD} mute.mp4 engine.wav --offset 500", "engine.wav: less than 2 s"),

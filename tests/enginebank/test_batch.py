@@ -12,16 +12,11 @@ import pytest
 import enginebank
 from enginebank.batch import scheduler
 from enginebank.batch.takes import find_takes
-from tests.enginebank.brief_takes import TOP_RPM, write_brief_takes
+from tests.enginebank.brief_takes import TOP_RPM
 from tests.enginebank.command import eventually, run, run_here
 
 JUNK = "\0\1\2" * 99
 SLOW = pytest.mark.slow
-
-
-@pytest.fixture(scope="module")
-def brief_takes(shared_file):
-    return write_brief_takes(shared_file)
 
 
 def lay_out(folder, files):

@@ -18,7 +18,6 @@ from enginebank.exports.loop_sets import loop_speeds, render_loops
 from enginebank.exports.sfz import _controller_grid
 from player.seamless_loops import align_loop_phases
 from samplebank.store.writer import save_bank
-from tests.enginebank.brief_takes import write_brief_takes
 from tests.enginebank.command import run_here
 from tests.player.banks import with_cabins
 from tests.synthetic.driving import course
@@ -259,8 +258,8 @@ def test_a_mistake_is_named_and_changes_nothing(tmp_path, monkeypatch, bank_file
 
 
 @pytest.mark.slow
-def test_credits_are_given_to_build_kept_by_add_and_changed_by_edit(tmp_path, shared_file):
-    path, takes = tmp_path / "car.bank", write_brief_takes(shared_file)
+def test_credits_are_given_to_build_kept_by_add_and_changed_by_edit(tmp_path, brief_takes):
+    path, takes = tmp_path / "car.bank", brief_takes
     run_here("build", *takes[0], "-o", path, "--name", "My\tcar", "--author", AUTHOR)
     run_here("build", *takes[1], "-o", path, "--add")
     assert f"Licence: {LICENCE}" in run_here("edit", path, "--license", LICENCE).stdout

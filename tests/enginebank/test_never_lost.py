@@ -12,15 +12,14 @@ from sqlalchemy import Engine, event
 
 import enginebank
 from takeio.locks import write_lock
-from tests.enginebank.brief_takes import write_brief_takes
 from tests.enginebank.command import run_here, warm_context
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
-def takes(shared_file):
-    return write_brief_takes(shared_file)
+def takes(brief_takes):
+    return brief_takes
 
 
 @pytest.fixture

@@ -19,7 +19,7 @@ from soundlab.listening_tests.answer_store import open_panel
 from tests.enginebank.command import run_here
 from tests.soundlab.test_listening_results import DESIGN
 from tests.synthetic.motor import RATE_HZ
-from tests.synthetic.rooms import loudspeaker, recorded
+from tests.synthetic.rooms import loudspeaker
 from tests.synthetic.take import narrowed
 
 # Each way to write a file: the command, the file, and an input that it could be given instead.
@@ -53,24 +53,24 @@ OWN_FILES = {".csv": "drive.csv", ".wav": "sound.wav", ".mp4": "dash.mp4", ".ban
 
 
 @pytest.fixture(scope="module")
-def inputs(tmp_path_factory, bank, logged_takes, short):
+def inputs(tmp_path_factory, bank, brief_takes, short):
     with chdir(folder := tmp_path_factory.mktemp("inputs")):
-        for path, name in zip(logged_takes[0], ("sound.wav", "log.csv"), strict=True):
+        for path, name in zip(brief_takes[0], ("sound.wav", "log.csv"), strict=True):
             shutil.copy(path, name)
         save_bank(narrowed(bank, 3000, 3100), Path("car.bank"))
         short.write_video(Path("dash.mp4"), times_s=short.frame_times[15:90:6])
         Path("drive.csv").write_text("time_s,rpm,load\n0,3000,1\n0.2,3000,1\n")
         pair = [loudspeaker(side, side) for side in (0, 1)]
-        run_here("cabin", "signal", "mls", "-o", "mls.wav", "--repeats", 2)
+        run_here("cabin", "signal", "mls", "-o", "mls.wav", "--repeats", 2, "--rate", 8000)
         run_here("speakers", "signal", "-o", "sweeps.wav")
         sounds = {
-            "seat.wav": recorded(soundfile.read("mls.wav")[0][:, None], [loudspeaker(0)]),
-            "head.wav": recorded(soundfile.read("sweeps.wav")[0], pair),
+            "head.wav": soundfile.read("sweeps.wav")[0].sum(axis=1),
             "left.wav": pair[0].T,
             "right.wav": pair[1].T,
         }
         for name, sound in sounds.items():
             soundfile.write(name, 0.5 * sound / np.abs(sound).max(), RATE_HZ)
+        shutil.copy("mls.wav", "seat.wav")
         with open_panel(Path("answers"), DESIGN):
             Path("out").mkdir()
     return folder
@@ -82,9 +82,9 @@ def everything():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("command", WRITERS)
-def test_a_command_replaces_only_its_own_files(inputs, logged_takes, tmp_path, monkeypatch, command):
+def test_a_command_replaces_only_its_own_files(inputs, brief_takes, tmp_path, monkeypatch, command):
     monkeypatch.chdir(shutil.copytree(inputs, tmp_path / "here"))
-    monkeypatch.setattr("enginebank.demo.demo_take", lambda: logged_takes[0])  # quicker than the real one
+    monkeypatch.setattr("enginebank.demo.demo_take", lambda: brief_takes[0])  # quicker than the real one
     name, given = WRITERS[command]
     line, path = command.format(name).split(), Path(name)
     path.write_bytes(own := Path(OWN_FILES.get(path.suffix, "log.csv")).read_bytes())
@@ -147,11 +147,11 @@ def test_an_edited_copy_of_our_sound_is_the_users(inputs, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_demo_keeps_what_was_done_to_its_bank(logged_takes, tmp_path, monkeypatch, bank_file):
-    monkeypatch.setattr("enginebank.demo.demo_take", lambda: logged_takes[0])
+def test_the_demo_keeps_what_was_done_to_its_bank(brief_takes, tmp_path, monkeypatch, bank_file):
+    monkeypatch.setattr("enginebank.demo.demo_take", lambda: brief_takes[0])
     demo, path = ("demo", "--no-play", "-o", tmp_path), tmp_path / "demo.bank"
     run_here(*demo)
-    enginebank.build(logged_takes[1], path, add=True)
+    enginebank.build(brief_takes[1], path, add=True)
     before, done = path.read_bytes(), run_here(*demo)
     assert (done.returncode, "kept as it is" in done.stdout, path.read_bytes()) == (0, True, before)
     shutil.copy(bank_file, path)

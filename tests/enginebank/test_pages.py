@@ -125,7 +125,7 @@ def test_three_clicks_correct_a_dial_that_was_not_found_and_then_one_that_was_mi
     take = replace(simulation, drive=drive, gauge=replace(simulation.gauge, unit=0))
     uploads = []
     studio.on("request", lambda request: "/files" in request.url and uploads.append(request))
-    drop(studio, **{"bare.mp4": take.write_video(tmp_path / "bare.mp4", times_s=take.frame_times[::2])})
+    drop(studio, **{"bare.mp4": take.write_video(tmp_path / "bare.mp4", times_s=take.frame_times[::3])})
     with studio.expect_request("**/frame?*", timeout=120_000) as asked:
         button(studio, "Build").click()
     expect(studio.get_by_text("bare.mp4: no scale was found")).to_be_visible()

@@ -56,7 +56,7 @@ def dials_in(content):
 def test_only_the_scale_of_a_dial_is_stored_shown_or_exported(tmp_path, name, format_1):
     take = DASHBOARDS[name]
     video = take.write_video(tmp_path / "dash.mp4", times_s=take.frame_times[::3])
-    with patch.object(take_analysis, "redacted", wraps=take_analysis.redact_dial) as redaction:
+    with patch.object(take_analysis, "redact_dial", wraps=take_analysis.redact_dial) as redaction:
         enginebank.build(video, tmp_path / "car.bank")
     (filmed,) = redaction.call_args.args  # the picture as the reader made it
     assert green_pixels(whole := decoded(filmed.jpeg)) > 800

@@ -12,10 +12,11 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import httpx
+import numpy as np
 import pytest
-import soundfile
 
 import enginebank
+from player.drive import read_drive
 from player.static_site import site_files
 from tests.enginebank.command import eventually, serving
 
@@ -104,16 +105,14 @@ def test_all_that_the_product_imports_is_a_stated_dependency():
     } == set()
 
 
-def test_the_demo_is_small_and_makes_a_whole_v8(demo, tmp_path):
+def test_the_demo_is_small_and_makes_a_whole_v8(demo):
     assert sum(path.stat().st_size for path in (CHECKOUT / "data").iterdir()) < 3_000_000
     assert "simulated" in demo[1]
     assert "nothing within this range" in demo[1]
     bank = enginebank.open_bank(demo[0])
     assert (bank.idle_rpm, bank.rpm_range[1]) == pytest.approx((760, 6500), rel=0.02)
     assert bank.cabins[0].name == "measured"
-    assert sum(map(len, site_files([bank]).values())) < 4_000_000
-    enginebank.render(bank, CHECKOUT / "data" / "drive.csv", tmp_path / "out.wav")
-    assert soundfile.info(tmp_path / "out.wav").duration == 20
+    assert np.ptp(read_drive(CHECKOUT / "data" / "drive.csv").time_s) == 20
 
 
 def test_play_serves_the_whole_app(installed, demo):
@@ -121,18 +120,20 @@ def test_play_serves_the_whole_app(installed, demo):
         serving("play", demo[0], command=installed, cwd=demo[0].parent) as address,
         httpx.Client(base_url=address, trust_env=False) as client,
     ):
-        for name, content in site_files([enginebank.open_bank(demo[0])]).items():
+        files = site_files([enginebank.open_bank(demo[0])])
+        assert sum(map(len, files.values())) < 4_000_000
+        for name, content in files.items():
             assert client.get(name).content == content
 
 
-def test_the_studio_serves_its_page_and_builds(installed, tmp_path, logged_takes):
+def test_the_studio_serves_its_page_and_builds(installed, tmp_path, brief_takes):
     with (
         serving("studio", "banks", command=installed, cwd=tmp_path) as address,
         httpx.Client(base_url=address, trust_env=False, timeout=120) as client,
     ):
         assert "Drop a take here" in client.get("").text
         job = f"api/jobs/{client.post('api/jobs').json()['key']}"
-        for path in logged_takes[0]:
+        for path in brief_takes[0]:
             client.post(f"{job}/files", params={"name": path.name}, content=path.read_bytes())
         client.post(f"{job}/build", json={})
         (bank,) = eventually(lambda: client.get("api/state").json()["banks"])

@@ -16,7 +16,7 @@ def read(*paths, **options):
 def film(take, path, fps=10, **options):
     """The default rate is low, to save time. Dial detection uses only five frames a second of any video."""
     take = replace(take, phone=replace(take.phone, fps=fps))
-    return take.write_video(path, mute=True, effort="superfast", **options)
+    return take.write_video(path, mute=True, **options)
 
 
 def assert_true_to_the_needle(reading, take, median=0.002, worst=0.015):

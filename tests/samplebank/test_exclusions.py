@@ -97,7 +97,7 @@ def test_talk_before_the_engine_starts_is_not_stored(simulation):
 @pytest.mark.slow
 def test_a_hill_at_full_load_is_not_taken_for_another_sound():
     drive = course(850, (2, 850), (3, 3000), (4, 5500), (5, 850), (3, 5500), (3, 3000), (2, 2500), (3, 850))
-    drive.load[(drive.time_s > 20) & (drive.time_s < 22)] = 1
+    drive = drive.with_load(20, 22, 1)
     assert label(Simulation(FOUR, drive, lead_s=0), screen_speech=True)[2].take.left_out == ()
 
 

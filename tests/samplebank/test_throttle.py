@@ -10,8 +10,7 @@ from tests.synthetic.take import Simulation
 def take():
     """One pull, of which the first half is at half load, and a slowing that is under load: a hill."""
     drive = course(850, (2, 850), (6, 5000), (2, 4000), (3, 850))
-    drive.load[(drive.time_s > 2) & (drive.time_s < 5)] = 0.5
-    drive.load[(drive.time_s > 8) & (drive.time_s < 10)] = 0.8
+    drive = drive.with_load(2, 5, 0.5).with_load(8, 10, 0.8)
     return Simulation(drive=drive, lead_s=0, drift_ppm=0)
 
 

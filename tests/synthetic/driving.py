@@ -1,6 +1,7 @@
 """What a driver does: RPM and load over time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -26,11 +27,15 @@ class Course:
     def load_at(self, time_s):
         return np.interp(time_s, self.time_s, self.load)
 
+    def with_load(self, start_s, end_s, load):
+        return replace(self, load=np.where((self.time_s > start_s) & (self.time_s < end_s), load, self.load))
+
     def cycles_at(self, time_s):
         steps = (self.rpm[1:] + self.rpm[:-1]) / 2 / 120 * TICK_S
         return np.interp(time_s, self.time_s, np.r_[0, np.cumsum(steps)])
 
 
+@cache  # equal drives are then one object, by which their sound is cached too
 def course(start_rpm, *legs, waver=0.002, smoothing_s=0.06, hunt_rpm=0):
     """Each leg is (seconds, RPM at its end), and may add a load other than its slope's.
 
@@ -53,7 +58,9 @@ def course(start_rpm, *legs, waver=0.002, smoothing_s=0.06, hunt_rpm=0):
     rpm *= 1 + waver * (np.sin(2.3 * time_s) + 0.6 * np.sin(5.1 * time_s + 1))
     hunt = hunt_rpm * (0.7 * np.sin(4.4 * time_s) + 0.3 * np.sin(7.3 * time_s))
     rpm += hunt * gaussian_filter1d(np.concatenate(hunting), 0.1 / TICK_S)
-    return Course(time_s, rpm, gaussian_filter1d(np.concatenate(load), 0.03 / TICK_S), stretches)
+    load = gaussian_filter1d(np.concatenate(load), 0.03 / TICK_S)
+    rpm.flags.writeable = load.flags.writeable = False
+    return Course(time_s, rpm, load, stretches)
 
 
 def one_pull(idle_rpm=850, top_rpm=6000):

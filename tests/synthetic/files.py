@@ -54,7 +54,7 @@ def write_video(
     start_s=0.0,
     sound_late_s=0.0,
     quality=24,
-    effort="veryfast",
+    effort="superfast",
     hdr=False,
     keyframe_every=250,
     tags=None,

@@ -1,6 +1,7 @@
 """An engine's sound: a pressure pulse for each firing, sent down headers, pipes and a silencer."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft, signal
@@ -102,7 +103,12 @@ def _pulses(motor, drive, count, rng):
 
 
 def engine_sound(motor, drive, seed=0):
-    """Mono at RATE_HZ, with a peak of 0.8. The seed picks only the luck of each firing."""
+    """Return mono sound at RATE_HZ, with a peak of 0.8. The seed changes only what is random."""
+    return _engine_sound(motor, drive, seed).copy()
+
+
+@lru_cache(maxsize=32)  # many tests use the same few sounds
+def _engine_sound(motor, drive, seed):
     rng, count = np.random.default_rng(seed), round(drive.duration_s * RATE_HZ)
     time_s = np.arange(count) / RATE_HZ
     load, speed = drive.load_at(time_s), drive.rpm_at(time_s) / 6000
