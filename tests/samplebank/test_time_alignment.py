@@ -47,8 +47,7 @@ def test_a_loud_hum_in_both_recordings_does_not_hide_the_offset(simulation):
 
 
 def test_the_same_engine_on_another_run_does_not_match(simulation):
-    faster = Simulation().drive
-    faster.rpm[:] *= 1.02
+    faster = replace(simulation.drive, rpm=1.02 * simulation.drive.rpm)
     again = engine_sound(simulation.motor, faster, seed=1)
     assert align_by_sound(mono(again), mono(at_the_seat(simulation.engine))) is None
 
