@@ -8,7 +8,9 @@ BIN := .venv/bin
 endif
 STAMP = "$(BIN)/python" -c "open('$@', 'w').close()"
 # In their own order the files end with quick ones, so no process is left alone with a slow file.
-PYTEST = "$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+PYTEST = "$(BIN)/pytest" --dist loadfile --no-loadscope-reorder
+# Three processes keep two cores busy, because the browser tests mostly wait for sound.
+WORKERS ?= 3
 
 # The build of PyTorch to test with. Where pip cannot find it, it takes the usual one, which on Linux is huge.
 TORCH ?= torch==2.13.0+cpu
@@ -43,10 +45,10 @@ lint: .venv/installed-checks node_modules/installed
 	npx --no-install tsc
 
 pytest: .venv/installed-checks node_modules/installed
-	$(PYTEST)
+	$(PYTEST) --numprocesses $(WORKERS)
 
 quick-pytest: .venv/installed-checks node_modules/installed
-	$(PYTEST) -m "not slow"
+	$(PYTEST) --numprocesses auto --maxprocesses $(WORKERS) -m "not slow"
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
