@@ -11,7 +11,7 @@ from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.time_alignment.cross_correlation import align_by_sound
-from samplebank.time_alignment.recording_pair import align_recordings
+from samplebank.time_alignment.drift_compensation import align_recordings
 from tests.synthetic import seats
 from tests.synthetic.driving import through_the_gears, wandering
 from tests.synthetic.motor import FOUR, RATE_HZ, SIX, TWIN, V8, as_sound, engine_sound

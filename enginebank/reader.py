@@ -11,10 +11,10 @@ import numpy as np
 from takeio.atomic_write import replace_atomically
 from takeio.errors import EngineBankError, FileError
 from takeio.logs import read_log
+from takeio.output_signatures import is_our_video
 from takeio.outputs import check_output
 from takeio.progress import Progress, no_progress
 from takeio.reading import Reading
-from takeio.signatures import is_our_video
 from takeio.text import is_text_file
 from takeio.type_checks import type_checked
 

@@ -10,9 +10,9 @@ from dsp.arrays import Array
 from samplebank.band_levels import band_power
 from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Group, RpmSource, SoundSource, Take, Track
 from samplebank.idle import find_idle
-from samplebank.order_tracking.guided import track_guided
+from samplebank.order_tracking.guided_tracker import track_guided
 from samplebank.order_tracking.needle_model import resample_log
-from samplebank.order_tracking.tacholess import track_tacholess
+from samplebank.order_tracking.tacholess_tracker import track_tacholess
 from samplebank.restoration.concealment import conceal_spans
 from samplebank.restoration.ticks import find_ticks
 from samplebank.restoration.tones import find_tones, subtract_tones

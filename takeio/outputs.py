@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from takeio.errors import FileError
-from takeio.signatures import is_our_table, is_our_wav
+from takeio.output_signatures import is_our_table, is_our_wav
 
 Inputs = Iterable[Path | None]
 _NOT_OURS = (

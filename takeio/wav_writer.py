@@ -11,7 +11,7 @@ import numpy as np
 from dsp.arrays import Array
 from takeio.atomic_write import replace_atomically
 from takeio.errors import FileError
-from takeio.signatures import WAV_CHUNK, WAV_CHUNK_OFFSET
+from takeio.output_signatures import WAV_CHUNK, WAV_CHUNK_OFFSET
 
 _HEADER = struct.Struct(f"<4sI8sIHHIIHH{len(WAV_CHUNK)}s4sI")
 _MAX_DATA_BYTES = 2**32 - 100  # a WAV file's size is a 32-bit number, which includes the header

@@ -24,7 +24,7 @@ from samplebank.segmentation.channel_selection import HOLDS_SPEECH, find_speech_
 from samplebank.store.reader import load_bank
 from samplebank.store.update import change_bank
 from samplebank.time_alignment.cross_correlation import align_by_sound
-from samplebank.time_alignment.recording_pair import SHORTEST_PAIR_S, align_recordings
+from samplebank.time_alignment.drift_compensation import SHORTEST_PAIR_S, align_recordings
 from takeio.errors import EngineBankError, FileError, file_context
 from takeio.outputs import check_writable
 from takeio.progress import Progress

@@ -34,8 +34,8 @@ def info(
     from enginebank.info.facts import bank_facts
     from enginebank.info.summary import summary
     from takeio.errors import file_context
+    from takeio.output_signatures import is_our_page
     from takeio.outputs import check_distinct_outputs, check_output, check_table_output
-    from takeio.signatures import is_our_page
     from takeio.tables import write_table
 
     opened = enginebank.open_bank(bank)

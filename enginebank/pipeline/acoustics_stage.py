@@ -10,7 +10,7 @@ from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.acoustics.exhaust_fit import fit_exhaust
 from samplebank.assembly import ANOTHER_ENGINE
 from samplebank.bank import Bank
-from samplebank.time_alignment.recording_pair import align_recordings
+from samplebank.time_alignment.drift_compensation import align_recordings
 from takeio.errors import EngineBankError, FileError
 from takeio.sound import Sound
 

@@ -7,7 +7,7 @@ from dsp.arrays import Array
 from enginebank.pipeline.take_files import TakeFiles
 from samplebank.bank import RATE_HZ
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
-from samplebank.order_tracking.guided import SHORTEST_TAKE_S
+from samplebank.order_tracking.guided_tracker import SHORTEST_TAKE_S
 from samplebank.restoration.concealment import conceal_spans, find_dropouts
 from samplebank.segmentation.channel_selection import drop_engineless_channel, drop_speech_channel
 from samplebank.take_analysis import TrackedTake, add_warnings

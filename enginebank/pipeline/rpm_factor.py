@@ -9,7 +9,7 @@ import numpy as np
 
 from enginebank.pipeline.take_files import TakeFiles
 from samplebank.bank import LayoutHint, RpmSource, Take
-from samplebank.order_tracking.guided import ReadingMismatchError
+from samplebank.order_tracking.guided_tracker import ReadingMismatchError
 from samplebank.order_tracking.plausibility import Mismatch, find_mismatch, has_plausible_gain
 from samplebank.take_analysis import TrackedTake
 from takeio.errors import EngineBankError, FileError

@@ -9,7 +9,7 @@ from enginebank.pipeline.rpm_factor import scale_reading, track_and_check_gain
 from enginebank.pipeline.take_files import TakeFiles
 from enginebank.reader import save_frame_on_scale_error
 from samplebank.bank import LayoutHint, RpmSource, SoundSource
-from samplebank.order_tracking.guided import ReadingMismatchError
+from samplebank.order_tracking.guided_tracker import ReadingMismatchError
 from samplebank.take_analysis import TrackedTake, add_warnings, scale_track, track_by_ear, track_by_reading
 from samplebank.time_alignment.clock_drift import Sync
 from samplebank.time_alignment.order_matching import align_by_orders

@@ -13,7 +13,7 @@ from enginebank.report.takes import take_section
 from player.static_site import APP_FOLDER
 from samplebank.bank import Bank, without_synthetic
 from takeio.atomic_write import replace_atomically
-from takeio.signatures import SOFTWARE_NAME
+from takeio.output_signatures import SOFTWARE_NAME
 
 _MAX_TAKES = 8  # each adds a megabyte or more
 _STYLE, _SCRIPT = ((Path(__file__).parent / name).read_text("utf-8") for name in ("report.css", "report.js"))

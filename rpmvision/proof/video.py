@@ -15,9 +15,9 @@ from rpmvision.proof.panels import PAGE_S, CurvePage, dial_panel, take_panel
 from takeio.atomic_write import replace_atomically
 from takeio.errors import FileError
 from takeio.media import probe_media
+from takeio.output_signatures import VIDEO_COMMENT
 from takeio.progress import Progress
 from takeio.reading import Reading
-from takeio.signatures import VIDEO_COMMENT
 from takeio.sound import sound_blocks
 from takeio.video import Frame, Video, frames
 

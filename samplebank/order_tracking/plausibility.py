@@ -19,7 +19,7 @@ from samplebank.order_tracking.subharmonics import (
     mean_prominences,
     top_prominence,
 )
-from samplebank.order_tracking.tacholess import track_tacholess
+from samplebank.order_tracking.tacholess_tracker import track_tacholess
 from takeio.errors import EngineBankError
 from takeio.progress import no_progress
 from takeio.sound import Sound

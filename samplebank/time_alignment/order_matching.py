@@ -16,7 +16,7 @@ from dsp.peaks import parabolic_peak
 from dsp.spectra import hann_spectra
 from samplebank.band_levels import band_power, level_db
 from samplebank.bank import FASTEST_RPM, RPM_PER_CYCLE_HZ, STALLED_RPM
-from samplebank.order_tracking.guided import alignment_score
+from samplebank.order_tracking.guided_tracker import alignment_score
 from samplebank.order_tracking.needle_model import MAX_GAP_S, TYPICAL_LAG_S
 from samplebank.order_tracking.order_spectrum import GENERIC_WEIGHTS, HARMONICS, comb_matrix, whiten_spectrum
 from samplebank.time_alignment.clock_drift import Sync, find_inliers, fit_drift

@@ -10,8 +10,8 @@ from soundlab.listening_tests.confidence_intervals import Estimate, binomial_p, 
 from soundlab.listening_tests.design import Design, Listener
 from soundlab.listening_tests.questionnaire import QUESTIONS, Question
 from takeio.atomic_write import replace_atomically
+from takeio.output_signatures import has_header
 from takeio.outputs import check_output
-from takeio.signatures import has_header
 
 POOLED = "pooled"
 _Row = Sequence[str | float | None]

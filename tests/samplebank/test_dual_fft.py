@@ -10,7 +10,7 @@ from scipy import signal
 from dsp.bands import BANDS_HZ
 from samplebank.acoustics.dual_fft import measure_cabin
 from samplebank.acoustics.welch import average_spectra, fit_weights
-from samplebank.time_alignment import recording_pair
+from samplebank.time_alignment import drift_compensation
 from samplebank.time_alignment.clock_drift import Sync
 from takeio.errors import EngineBankError
 from tests.synthetic import seats
@@ -146,11 +146,13 @@ def test_another_engine_at_the_same_speeds_is_no_cabin(engine):
 
 @pytest.mark.slow
 def test_a_long_pair_is_cut_to_its_revs_and_its_clocks_are_matched_there(monkeypatch, engine, unseen):
-    monkeypatch.setattr(recording_pair, "_LONGEST_S", 14)
+    monkeypatch.setattr(drift_compensation, "_LONGEST_S", 14)
     whole = np.r_[0.3 * engine_sound(FOUR, course(850, (15, 850))), engine]
     recorded = soxr.resample(whole, RATE_HZ, RATE_HZ * (1 + 80e-6))
     seat = np.repeat(with_road(through(whole, TRUE))[:, None], 2, axis=1)
-    near, far = recording_pair.align_recordings(as_sound(recorded), as_sound(seat), Sync(0, 60))  # 20 ppm off
+    near, far = drift_compensation.align_recordings(
+        as_sound(recorded), as_sound(seat), Sync(0, 60)
+    )  # 20 ppm off
     assert far.shape == (pytest.approx(14 * RATE_HZ, rel=0.001), 1)
     assert near.std() > 0.8 * engine.std()
     assert colour_error_db(through(unseen, measured(near, far).taps[0, 0]), through(unseen, TRUE)) < 0.4

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from samplebank.order_tracking.guided import ReadingMismatchError
+from samplebank.order_tracking.guided_tracker import ReadingMismatchError
 from tests.synthetic.driving import course
 from tests.synthetic.motor import FOUR, RATE_HZ, SIX, TWIN, V8, engine_sound
 from tests.synthetic.take import Simulation

@@ -8,7 +8,7 @@ import pytest
 from player import Vehicle
 from samplebank.band_levels import band_power
 from samplebank.bank import load_at
-from samplebank.order_tracking import tacholess
+from samplebank.order_tracking import tacholess_tracker
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.order_tracking.octave_errors import find_idle_octave_errors
 from takeio.progress import no_progress
@@ -99,13 +99,15 @@ def test_an_idle_that_was_tracked_at_a_multiple_is_corrected(times):
 
 @pytest.mark.slow
 def test_by_ear_a_second_search_corrects_an_idle_in_the_wrong_octave(monkeypatch):
-    search = tacholess._search
+    search = tacholess_tracker._search
 
     def start_an_octave_high(sound, time_s, weights, firings, known_rpm, report):
         monkeypatch.undo()
         return search(sound, time_s, weights, firings, np.where(time_s < 1, 1700, known_rpm), report)
 
-    monkeypatch.setattr(tacholess, "_search", start_an_octave_high)
+    monkeypatch.setattr(tacholess_tracker, "_search", start_an_octave_high)
     drive = course(850, (1.2, 850), (0.6, 3000), (1, 850), (2, 850))
     sound = as_sound(Simulation(FOUR, drive, traits=(wide_dynamics,)).engine).mono(ANALYSIS_RATE_HZ)
-    assert tacholess.track_tacholess(sound, 4, 4, no_progress).rpm[10:40] == pytest.approx(850, rel=0.01)
+    assert tacholess_tracker.track_tacholess(sound, 4, 4, no_progress).rpm[10:40] == pytest.approx(
+        850, rel=0.01
+    )

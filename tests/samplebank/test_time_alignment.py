@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
-from samplebank.order_tracking.guided import ReadingMismatchError
+from samplebank.order_tracking.guided_tracker import ReadingMismatchError
 from samplebank.order_tracking.needle_model import TYPICAL_LAG_S
 from samplebank.take_analysis import track_by_reading
 from samplebank.time_alignment import clock_drift, order_matching

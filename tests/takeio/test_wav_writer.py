@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from takeio.signatures import WAV_CHUNK, is_our_wav
+from takeio.output_signatures import WAV_CHUNK, is_our_wav
 from takeio.wav_writer import write_blocks, write_wav
 
 RAMP = np.linspace(-1, 1, 303).reshape(-1, 3)

@@ -18,7 +18,7 @@ from samplebank.order_tracking.order_spectrum import (
 )
 from samplebank.order_tracking.refinement import CLEAR, FAINT, PASSES, STATES, STEP_S, TRACKING_STAGE
 from samplebank.order_tracking.speed_search import search_speeds, speed_grid
-from samplebank.order_tracking.tacholess import extend_track
+from samplebank.order_tracking.tacholess_tracker import extend_track
 from takeio.errors import EngineBankError
 from takeio.progress import Progress
 from takeio.sound import Sound
