@@ -191,7 +191,7 @@ def test_a_cabin_is_heard_at_any_rate_and_an_interruption_loses_nothing(load):
     expect_rpm(page, 3333)
 
 
-def test_the_exhausts_controls_put_their_pipe_into_the_real_output(running):
+def test_the_exhausts_controls_put_their_pipe_into_the_real_output(load):
     def pipe_m():
         """Measure the pipe's length from the strongest inverted echo in the cepstrum."""
         sound, rate_hz = listen(page, 0.75)
@@ -199,7 +199,7 @@ def test_the_exhausts_controls_put_their_pipe_into_the_real_output(running):
         lengths_m = np.arange(len(cepstrum)) / (2 * 341 * rate_hz / 4096) * 240
         return lengths_m[np.where((lengths_m > 1) & (lengths_m < 5), cepstrum, 0).argmin()]
 
-    page = running
+    start(page := load())
     hold(page, 900)
     page.set_viewport_size({"width": 390, "height": 664})
     page.get_by_role("button", name="Cabin, pipe, road").tap()

@@ -9,7 +9,6 @@ import soundfile
 
 import enginebank
 from enginebank.info.facts import bank_facts
-from takeio.media import probe_media
 from tests.enginebank.command import run_here, succeed
 from tests.synthetic.files import write_video
 from tests.synthetic.listening import bands_off_db, heard_rpm
@@ -118,19 +117,11 @@ def test_read_writes_a_row_for_each_frame_and_no_telemetry(tmp_path, monkeypatch
     for name in ("ORT_DISABLE_TELEMETRY", "XDG_CACHE_HOME", "CI"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("HOME", str(home))
-    succeed("read", short_video, "-o", tmp_path / "rpm.csv")
+    succeed("read", short_video, "-o", tmp_path / "rpm.csv", "--features", "ORB")
     assert not list(home.rglob("*onnxruntime*"))  # where it queues what it would send
     rows = table(tmp_path / "rpm.csv")
     assert rows.dtype.names == ("time_s", "rpm", "confidence")
     assert rows["rpm"] == pytest.approx(short.shown(short.frame_times[::2]), abs=60)
-
-
-def test_read_takes_the_features_and_writes_a_proof(tmp_path, short):
-    video = short.write_video(tmp_path / "a.mp4", times_s=(times_s := short.frame_times[:90:3]))
-    rpm, proof = tmp_path / "rpm.csv", tmp_path / "p.mp4"
-    assert "p.mp4" in run_here("read", video, "-o", rpm, "--features", "ORB", "--proof", proof).stdout
-    assert probe_media(proof).has_sound
-    assert table(rpm)["rpm"] == pytest.approx(short.shown(times_s), abs=60)
 
 
 def test_a_gopros_chapters_and_a_recording_are_one_take(tmp_path, short, short_recording):

@@ -10,6 +10,7 @@ import subprocess
 from functools import partial
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 import soundfile
@@ -72,6 +73,8 @@ def test_a_take_is_checked_before_leaving(tmp_path, monkeypatch, short_video, sh
     shutil.copy(short_recording, "engine.wav")
     said = run_examples("recording.md", {})
     assert "Wrote proof.mp4" in said
+    with av.open("proof.mp4") as proof:
+        assert (len(proof.streams.video), len(proof.streams.audio)) == (1, 1)
     assert "Missing   no steady idle" in said
 
 
