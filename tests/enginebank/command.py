@@ -2,11 +2,9 @@
 
 import io
 import multiprocessing
-import os
 import re
 import subprocess
 import sys
-import tempfile
 import time
 from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from multiprocessing import forkserver
@@ -27,12 +25,6 @@ def run(*arguments):
     )
 
 
-def _run_forked(arguments, errors):
-    os.dup2(os.open(errors, os.O_WRONLY | os.O_CREAT), 2)
-    sys.argv = ["enginebank", *map(str, arguments)]
-    main()
-
-
 def warm_context():
     """Its processes have the product imported already."""
     context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
@@ -41,18 +33,6 @@ def warm_context():
         with chdir(Path(__file__).parents[2]):  # elsewhere it would find the `tests` that sofar installs
             forkserver.ensure_running()
     return context
-
-
-def run_warm(*arguments):
-    """For the many mistakes, which take less time than the imports. Only stderr is kept."""
-    with tempfile.TemporaryDirectory() as folder:
-        process = warm_context().Process(
-            target=_run_forked, args=(arguments, errors := Path(folder, "stderr"))
-        )
-        process.start()
-        process.join(300)
-        process.kill()
-        return subprocess.CompletedProcess(arguments, process.exitcode, None, errors.read_text("utf-8"))
 
 
 def run_here(*arguments):
