@@ -1,7 +1,6 @@
 """Measure the app's download size and its CPU load on a slowed browser: python -m benchmarks.app"""
 
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
@@ -16,6 +15,7 @@ from samplebank.store.writer import save_bank
 from tests import chromium
 from tests.enginebank.command import serving
 from tests.player.banks import repeated
+from tests.synthetic.stems import with_sound
 
 CPU_SLOWDOWN = 4  # Chromium's throttling, as a stand-in for a phone
 CHAINS = {
@@ -56,7 +56,7 @@ def busy_percent(page: Page, bank_number: int, cabin: str, exhaust: str) -> str:
 
 def main(folder: Path) -> None:
     mono = enginebank.build(demo_take(), folder / "mono.bank")
-    stereo = replace(mono, samples=np.hstack([mono.samples[:], np.roll(mono.samples[:], 20)]))
+    stereo = with_sound(mono, samples=np.hstack([mono.samples[:], np.roll(mono.samples[:], 20)]))
     save_bank(stereo, folder / "stereo.bank")
     print_head("Bank", "Download, MB", "With 20 minutes, MB", *CHAINS)
     with (

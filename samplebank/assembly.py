@@ -22,6 +22,7 @@ from samplebank.cycles.engine_identification import guess_engine
 from samplebank.cycles.harmonic_profile import bank_profile
 from samplebank.cycles.marks import align_cycles, cut_cycles, mark_cycles
 from samplebank.cycles.take_comparison import compare_takes
+from samplebank.microphones import ONLY_MICROPHONE, Microphone
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.take_analysis import LabelledTake, add_warnings
 from takeio.errors import EngineBankError
@@ -63,7 +64,8 @@ def new_bank(sound: Sound, mono: Sound, labelled: LabelledTake, name: str, given
     for block in _read_stretches(sound, stretches):
         samples.append(np.rint(block * gain))
     take = _add_gain(labelled.take, gain / FULL_SCALE)
-    return Bank(name, sound.rate_hz, samples, cycles, labelled.groups, (take,), guess_engine(profile, given))
+    microphones, engine = (Microphone(ONLY_MICROPHONE, samples),), guess_engine(profile, given)
+    return Bank(name, sound.rate_hz, microphones, cycles, labelled.groups, (take,), engine)
 
 
 def merge_layout_hints(given: LayoutHint, engine: Engine) -> LayoutHint:
@@ -87,7 +89,7 @@ def _append_take(bank: Bank, sound: Sound, labelled: LabelledTake, cycles: Array
     takes = *bank.takes, _add_gain(labelled.take, gain / FULL_SCALE)
     return replace(
         bank,
-        samples=samples,
+        microphones=(replace(bank.microphones[0], samples=samples),),
         cycles=np.concatenate([bank.cycles, cycles]),
         groups=(*bank.groups, *(replace(group, take=len(bank.takes)) for group in labelled.groups)),
         takes=tuple(_add_gain(take, attenuation) for take in takes),

@@ -12,14 +12,17 @@ from dsp.blocks import Rows
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust
 from samplebank.clips import Clip
+from samplebank.events import Event, Tone
 from samplebank.idle import find_idle
+from samplebank.labels import Label
+from samplebank.microphones import Microphone, mix_samples
 from samplebank.model_weights import Checkpoint, Model
 from takeio.reading import DialPicture
 from takeio.spool import FirstRows
 
 Kind = Literal["constant", "accelerate", "decelerate"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
-Reason = Literal["silence", "no engine", "no reading", "voice or horn", "gust or knock", "splice"]
+Reason = Literal["silence", "no engine", "no reading", "voice or horn", "gust or knock", "splice", "dropped"]
 SoundSource = Literal["recorder", "video"]
 RpmSource = Literal["needle", "log", "ear"]
 LoadSource = Literal["throttle", "sound", "slope"]  # the slope alone, in banks of format 1
@@ -87,6 +90,10 @@ class Track:
     def time_s(self) -> Array:
         return np.arange(len(self.rpm)) * self.step_s
 
+    def steps(self, start_s: float, end_s: float) -> slice:
+        """Return the steps from the one nearest to `start_s` to the one nearest to `end_s`."""
+        return slice(max(round(start_s / self.step_s), 0), max(round(end_s / self.step_s) + 1, 0))
+
     @cached_property
     def bridged_rpm(self) -> Array:
         """The RPM with each gap filled by linear interpolation."""
@@ -101,6 +108,15 @@ class LeftOut:
     start_s: float
     end_s: float
     reason: Reason
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """What the build found in a take, before the user's labels. The groups have no cycles."""
+
+    track: Track
+    groups: tuple[Group, ...]
+    left_out: tuple[LeftOut, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +137,8 @@ class Take:
     warnings: tuple[str, ...] = ()
     shown_rpm: Array | None = None  # the reading at each step of the track; NaN where there was none
     fingerprint: str = ""  # a hash of its files, by which they are recognised
+    labels: tuple[Label, ...] = ()
+    proposal: Proposal | None = None  # None unless it has labels
 
 
 @dataclass(frozen=True)
@@ -143,6 +161,14 @@ class LayoutHint:
     strokes: int | None = None
 
 
+@dataclass(frozen=True)
+class Settings:
+    """What the user has set for a whole bank. None leaves a value to the recordings."""
+
+    idle_rpm: float | None = None
+    redline_rpm: float | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Bank:
     """What `open_bank` and `build` return. Only the attributes in docs/programs.md are public."""
@@ -151,7 +177,7 @@ class Bank:
 
     name: str
     rate_hz: int
-    samples: Rows  # int16 [frame, channel]: the stretches that hold cycles, end to end
+    microphones: tuple[Microphone, ...]
     cycles: Array  # of CYCLE, in the order of `samples`; `group` is an index into `groups`
     groups: tuple[Group, ...]
     takes: tuple[Take, ...]
@@ -163,6 +189,14 @@ class Bank:
     clips: tuple[Clip, ...] = ()
     model: Model | None = None
     training: Checkpoint | None = None  # the state of a model's unfinished training
+    settings: Settings = Settings()
+    events: tuple[Event, ...] = ()
+    tones: tuple[Tone, ...] = ()
+
+    @cached_property
+    def samples(self) -> Rows:
+        """The mix of all microphones, as int16 [frame, channel]."""
+        return mix_samples(self.microphones)
 
     @property
     def cycle_load(self) -> Array:
@@ -179,7 +213,17 @@ class Bank:
 
     @cached_property
     def idle_rpm(self) -> float | None:
-        """The idle speed, or None if no take has an idle."""
+        """The idle speed as it was set, labelled or found, or None if no take has an idle."""
+        if self.settings.idle_rpm is not None:
+            return self.settings.idle_rpm
+        labelled = [
+            take.track.rpm[take.track.steps(label.start_s, label.end_s)]
+            for take in self.takes
+            for label in take.labels
+            if label.kind == "idle"
+        ]
+        if np.isfinite(rpm := np.concatenate([[], *labelled])).any():
+            return float(np.nanmedian(rpm))
         return find_idle([(take.track.step_s, take.track.rpm) for take in self.takes])
 
 
@@ -189,8 +233,9 @@ def without_synthetic(bank: Bank) -> Bank:
     if len(groups) == len(bank.groups):
         return bank
     cycles = bank.cycles[bank.cycles["group"] < len(groups)]
-    samples = FirstRows(bank.samples, int(cycle_extent(cycles)[1].max()))
-    return replace(bank, samples=samples, cycles=cycles, groups=groups)
+    frames = int(cycle_extent(cycles)[1].max())
+    microphones = tuple(replace(each, samples=FirstRows(each.samples, frames)) for each in bank.microphones)
+    return replace(bank, microphones=microphones, cycles=cycles, groups=groups)
 
 
 def group_at(groups: Sequence[Group], time_s: Array) -> Array:

@@ -12,8 +12,8 @@ from enginebank.shutdown import catch_stop_signals
 from player.model.training.dataset import Dataset, make_dataset
 from samplebank.bank import FASTEST_RPM, Bank, without_synthetic
 from samplebank.model_weights import MAX_STEPS
+from samplebank.store.checksums import labels_crc32
 from samplebank.store.reader import load_bank
-from samplebank.store.schema import labels_crc32
 from samplebank.store.update import change_bank
 from takeio.errors import EngineBankError, FileError, file_context
 from takeio.extras import install_command

@@ -122,4 +122,5 @@ def fill_holes(bank: Bank, top_rpm: float, progress: Progress = no_progress) -> 
         samples.append(np.rint(sound[:, first[0] : stop[-1]].T))
         cycles.append(own)
     progress(_FILLING, 1)
-    return replace(bank, samples=samples, cycles=np.concatenate(cycles), groups=tuple(groups))
+    microphones = (replace(bank.microphones[0], samples=samples),)
+    return replace(bank, microphones=microphones, cycles=np.concatenate(cycles), groups=tuple(groups))

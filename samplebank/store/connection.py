@@ -34,7 +34,8 @@ class Connection(sqlite3.Connection):
     A cursor that is half read keeps the file open, and then Windows cannot replace or delete it.
     """
 
-    size_bytes: int  # of the file. Set only for reading
+    size_bytes: int  # of the file. This and the next are set only for reading
+    version: int  # of the bank's format
 
     def __init__(self, path: Path, options: str) -> None:
         # Slashes are escaped too. Otherwise SQLite takes a network share's server for a host, and refuses it.
@@ -73,4 +74,5 @@ def open_for_reading(path: Path) -> Iterator[Connection]:
         # Measure the open file, because a writer may just have replaced the path with a smaller one.
         sizes = (file.query(f"PRAGMA {name}").fetchall()[0][0] for name in ("page_count", "page_size"))
         file.size_bytes = math.prod(sizes)
+        file.version = file.query("PRAGMA user_version").fetchall()[0][0]
         yield file

@@ -2,48 +2,39 @@
 
 import math
 import sqlite3
-import zlib
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import fields
 from itertools import islice
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 
-from dsp.arrays import Array
 from dsp.blocks import Rows
 from samplebank.bank import (
     CYCLE,
     FASTEST_RPM,
-    KINDS,
     MAX_BEND,
     MAX_CYLINDERS,
     RPM_PER_CYCLE_HZ,
     SLOWEST_RPM,
     Bank,
     Engine,
-    Group,
-    LeftOut,
-    LoadSource,
-    Reason,
-    RpmSource,
-    SoundSource,
-    Take,
-    Track,
+    Settings,
     cycle_extent,
 )
 from samplebank.store import schema
 from samplebank.store.acoustics import parse_cabins, parse_exhaust
+from samplebank.store.checksums import content_crc32, labels_crc32
 from samplebank.store.clips import parse_clips
 from samplebank.store.connection import PATH_ADVICE, Connection, find_journals, open_for_reading
+from samplebank.store.events import parse_events, parse_tones
+from samplebank.store.microphones import read_microphones
 from samplebank.store.models import parse_models
+from samplebank.store.takes import parse_group, read_takes
 from samplebank.store.validation import DamagedBankError, check_tables, has_additions, read_rows, require
 from takeio.errors import FileError
 from takeio.files import first_bytes
-from takeio.reading import DialPicture
-from takeio.spool import Spool
 
 _SQLITE = b"SQLite format 3\0"
 _RATES_HZ = range(8_000, 192_001)  # from a telephone's to a studio recorder's
@@ -76,44 +67,6 @@ def _only_row(connection: Connection, table: schema.Table) -> schema.Row:
     return rows[0]
 
 
-def _by_take(connection: Connection, table: schema.Table) -> dict[int, list[schema.Row]]:
-    rows = defaultdict(list)
-    for row in read_rows(connection, table):
-        rows[row.pop("take")].append(row)
-    return rows
-
-
-def _parse_rpm(stored: bytes, slowest_rpm: float, fastest_rpm: float, what: str) -> Array:
-    require(len(stored) % 4 == 0, f"{what} is wrong")
-    with np.errstate(invalid="ignore"):  # damage can make a signalling NaN
-        rpm: Array = np.frombuffer(stored, "<f4") * np.float32(1)
-    require(not ((rpm < slowest_rpm) | (rpm > fastest_rpm)).any(), f"{what} is wrong")
-    return rpm
-
-
-def _read_takes(connection: Connection) -> Iterator[Take]:
-    tables = schema.dial_marks, schema.left_out, schema.warnings
-    marks, left_out, warnings = (_by_take(connection, table) for table in tables)
-    for number, row in enumerate(read_rows(connection, schema.takes)):
-        jpeg, scale = row.pop("dial_jpeg"), tuple((each["rpm"], each["angle_deg"]) for each in marks[number])
-        step_s, shown = row.pop("track_step_s"), row.pop("shown_rpm")
-        require(step_s > 0, "a track is wrong")
-        rpm = _parse_rpm(row.pop("track_rpm"), SLOWEST_RPM, FASTEST_RPM, "a track")
-        require(shown is None or len(shown) == 4 * len(rpm), "a reading is wrong")
-        take = Take(
-            Track(step_s, rpm),
-            shown_rpm=None if shown is None else _parse_rpm(shown, 0, FASTEST_RPM, "a reading"),
-            dial=None if jpeg is None else DialPicture(jpeg, scale),
-            left_out=tuple(LeftOut(**each) for each in left_out[number]),
-            warnings=tuple(each["text"] for each in warnings[number]),
-            **row,
-        )
-        known = take.sound_source in get_args(SoundSource) and take.rpm_source in get_args(RpmSource)
-        require(known and take.load_source in get_args(LoadSource), "a take's source is wrong")
-        require(all(each.reason in get_args(Reason) for each in take.left_out), "a reason is wrong")
-        yield take
-
-
 def _read_engine(connection: Connection) -> Engine:
     firing_deg = tuple(row["angle_deg"] for row in read_rows(connection, schema.firings))
     engine = Engine(**_only_row(connection, schema.engine), firing_deg=firing_deg)
@@ -122,21 +75,17 @@ def _read_engine(connection: Connection) -> Engine:
     return engine
 
 
-def _read_samples(connection: Connection, channels: int) -> Spool:
-    samples = Spool(channels, np.int16)
-    for row in read_rows(connection, schema.sound):
-        whole = len(row["pcm"]) % (2 * channels) == 0 and zlib.crc32(row["pcm"]) == row["crc32"]
-        require(whole, "its sound does not match its checksum")
-        samples.append(np.frombuffer(row["pcm"], "<i2").reshape(-1, channels))
-    return samples
+def _read_settings(connection: Connection) -> Settings:
+    known = [field.name for field in fields(Settings)]
+    rows = list(islice(read_rows(connection, schema.settings), len(known) + 1))
+    values = {row["name"]: row["value"] for row in rows if row["name"] in known}
+    sane = all(SLOWEST_RPM <= rpm <= FASTEST_RPM for rpm in values.values())
+    require(sane and len(values) == len(rows), "a setting is wrong")
+    return Settings(**values)
 
 
-def _check_labels(bank: Bank) -> None:
+def _check_cycles(bank: Bank) -> None:
     require(len(bank.cycles), "it has no cycles")
-    for group in bank.groups:
-        known = group.kind in KINDS and 0 <= (group.take or 0) < len(bank.takes) and 0 <= group.load <= 1
-        speeds = 0.99 * SLOWEST_RPM <= group.low_rpm <= group.high_rpm <= 1.01 * FASTEST_RPM
-        require(known and speeds and group.start_s <= group.end_s, "a group is wrong")
     cycles = bank.cycles
     shortest, longest = (RPM_PER_CYCLE_HZ * bank.rate_hz / rpm for rpm in (FASTEST_RPM, SLOWEST_RPM))
     sane = (cycles["length"] >= math.floor(shortest)) & (cycles["length"] <= longest)
@@ -149,16 +98,17 @@ def _check_labels(bank: Bank) -> None:
     require(synthetic == sorted(synthetic) and not synthetic[cycles["group"].min()], "a group is wrong")
 
 
-def _read_bank(connection: Connection, samples: Rows | None = None) -> Bank:
+def _read_bank(connection: Connection, samples: Sequence[Rows] | None = None) -> Bank:
     name, author, licence, rate_hz, channels, checksum = _only_row(connection, schema.header).values()
-    require(rate_hz in _RATES_HZ and channels in (1, 2), "its sound's format is wrong")
-    takes, models = tuple(_read_takes(connection)), read_rows(connection, schema.models)
+    require(rate_hz in _RATES_HZ, "its sound's format is wrong")
+    microphones, takes = read_microphones(connection, channels, samples), tuple(read_takes(connection))
+    models, arrays = (read_rows(connection, table) for table in (schema.models, schema.model_arrays))
     bank = Bank(
         name,
         rate_hz,
-        _read_samples(connection, channels) if samples is None else samples,
+        microphones,
         np.fromiter((tuple(row.values()) for row in read_rows(connection, schema.cycles)), CYCLE),
-        tuple(Group(**row) for row in read_rows(connection, schema.groups)),
+        tuple(parse_group(row, len(takes)) for row in read_rows(connection, schema.groups)),
         takes,
         _read_engine(connection),
         parse_cabins(read_rows(connection, schema.cabins), rate_hz),
@@ -166,10 +116,17 @@ def _read_bank(connection: Connection, samples: Rows | None = None) -> Bank:
         author,
         licence,
         parse_clips(read_rows(connection, schema.clips), rate_hz),
-        *parse_models(models, read_rows(connection, schema.model_arrays), channels, len(takes)),
+        *parse_models(models, arrays, max(each.channels for each in microphones), len(takes)),
+        _read_settings(connection),
+        parse_events(read_rows(connection, schema.events), rate_hz, channels, len(takes)),
+        parse_tones(read_rows(connection, schema.tones), rate_hz, len(microphones)),
     )
-    _check_labels(bank)
-    require(checksum in (None, schema.labels_crc32(bank)), "its labels do not match their checksum")
+    _check_cycles(bank)
+    if checksum is not None:  # a program that edits a bank sets it to null
+        require(checksum == labels_crc32(bank), "its labels do not match their checksum")
+        if connection.version >= schema.checksum.since:
+            stored = _only_row(connection, schema.checksum)["content_crc32"]
+            require(stored == content_crc32(connection), "its content does not match its checksum")
     return bank
 
 
@@ -194,7 +151,7 @@ def _open_checked(path: Path) -> Iterator[Connection]:
         raise _damage_error(path, "SQLite cannot read it") from error
 
 
-def check_draft(draft: Path, samples: Rows) -> None:
+def check_draft(draft: Path, samples: Sequence[Rows]) -> None:
     """Raise `DamagedBankError` if a file that was just written from these samples would not open."""
     with open_for_reading(draft) as connection:
         _read_bank(connection, samples)

@@ -4,8 +4,6 @@ import zlib
 from dataclasses import dataclass
 from typing import Any
 
-from samplebank.bank import Bank
-
 APPLICATION_ID = int.from_bytes(b"EngB", "big")
 FORMAT_VERSION = 2  # any change to the tables, or to their meaning, needs a higher one
 _SQL_TYPES = {int: "INTEGER", float: "FLOAT", bool: "BOOLEAN", str: "TEXT", bytes: "BLOB"}
@@ -19,12 +17,14 @@ class Column:
     kind: type[Any]
     nullable: bool = False
     constraint: str = ""
+    in_checksum: bool = True  # of the whole bank
 
 
 @dataclass(frozen=True)
 class Table:
     name: str
     columns: tuple[Column, ...]
+    since: int = 1  # the first format that has it
 
     @property
     def primary_key(self) -> list[str]:
@@ -56,13 +56,13 @@ def _foreign_key(name: str, nullable: bool = False) -> list[Column]:
 
 
 def _checksummed(name: str) -> list[Column]:
-    return _required(bytes, name) + _required(int, "crc32")
+    return [Column(name, bytes, in_checksum=False), *_required(int, "crc32")]
 
 
-def _table(name: str, *columns: list[Column], with_id: bool = True) -> Table:
+def _table(name: str, *columns: list[Column], with_id: bool = True, since: int = 1) -> Table:
     """Define a table, and list it in `TABLES`."""
     key = [_ID] if with_id else []
-    TABLES.append(table := Table(name, (*key, *(column for some in columns for column in some))))
+    TABLES.append(table := Table(name, (*key, *(column for some in columns for column in some)), since))
     return table
 
 
@@ -92,16 +92,15 @@ takes = _table(
     _required(str, "fingerprint"),
 )
 dial_marks = _table("dial_marks", _foreign_key("take"), _required(float, "rpm", "angle_deg"))
-left_out = _table(
-    "left_out", _foreign_key("take"), _required(float, "start_s", "end_s"), _required(str, "reason")
-)
+_STRETCH = _required(float, "start_s", "end_s")
+left_out = _table("left_out", _foreign_key("take"), _STRETCH, _required(str, "reason"))
 warnings = _table("warnings", _foreign_key("take"), _required(str, "text"))
-groups = _table(
-    "groups",
-    _foreign_key("take", nullable=True),
-    _required(str, "kind"),
-    _required(float, "start_s", "end_s", "start_rpm", "end_rpm", "low_rpm", "high_rpm", "load"),
+_GROUP = (
+    _required(str, "kind")
+    + _STRETCH
+    + _required(float, "start_rpm", "end_rpm", "low_rpm", "high_rpm", "load")
 )
+groups = _table("groups", _foreign_key("take", nullable=True), _GROUP)
 cycles = _table("cycles", _foreign_key("group"), _required(float, "start", "length", "bend", "time_s"))
 cabins = _table(
     "cabins",
@@ -129,13 +128,48 @@ models = _table(
 model_arrays = _table(
     "model_arrays", _foreign_key("model"), _required(str, "part", "name"), _checksummed("floats")
 )
+microphones = _table(
+    "microphones",
+    _required(str, "name"),
+    _required(int, "channels"),
+    _required(float, "gain_db"),
+    _required(bool, "inside"),
+    since=2,
+)
+labels = _table(
+    "labels", _foreign_key("take"), _STRETCH, _required(str, "kind"), _optional(float, "value"), since=2
+)
+proposed_tracks = _table("proposed_tracks", _foreign_key("take"), _required(bytes, "track_rpm"), since=2)
+proposed_groups = _table("proposed_groups", _foreign_key("take"), _GROUP, since=2)
+proposed_left_out = _table(
+    "proposed_left_out", _foreign_key("take"), _STRETCH, _required(str, "reason"), since=2
+)
+settings = _table("settings", _required(str, "name"), _required(float, "value"), since=2)
+events = _table(
+    "events",
+    _foreign_key("take"),
+    _required(str, "kind"),
+    _STRETCH,
+    _required(float, "rpm", "load"),
+    _optional(float, "since_lift_s"),
+    _required(float, "gain_db"),
+    _checksummed("pcm"),
+    since=2,
+)
+tones = _table(
+    "tones",
+    _foreign_key("microphone"),
+    _required(str, "kind"),
+    _required(float, "lag_s"),
+    _required(bytes, "points"),
+    since=2,
+)
+checksum = _table("checksum", _required(int, "content_crc32"), with_id=False, since=2)
+
+
+def tables_of(version: int) -> list[Table]:
+    return [table for table in TABLES if table.since <= version]
 
 
 def blob_columns(name: str, content: bytes) -> Row:
     return {name: content, "crc32": zlib.crc32(content)}
-
-
-def labels_crc32(bank: Bank) -> int:
-    """Return the checksum of the labels that decide how the bank plays."""
-    columns = (*(bank.cycles[name] for name in ("start", "length", "bend")), bank.cycle_load)
-    return zlib.crc32(b"".join(column.astype("<f8").tobytes() for column in columns))

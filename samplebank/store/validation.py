@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Iterator
 
 from samplebank.store.connection import Connection
-from samplebank.store.schema import TABLES, Row, Table
+from samplebank.store.schema import Row, Table, tables_of
 
 _MAX_MAGNITUDE = 1e12  # far over any real value, and far under where arithmetic on it would overflow
 
@@ -29,7 +29,7 @@ def _stored_columns(connection: Connection, table: Table) -> list[sqlite3.Row]:
 def check_tables(connection: Connection) -> None:
     """A view or a computed column could make up rows without end, so each table must be plain."""
     stored = _stored_names(connection, "type = 'table' AND rootpage > 0")
-    for table in TABLES:
+    for table in tables_of(connection.version):
         require(table.name in stored, f"its table {table.name} is missing")
         columns = _stored_columns(connection, table)
         plain = all(not each["hidden"] and each["dflt_value"] is None for each in columns)
@@ -40,7 +40,12 @@ def check_tables(connection: Connection) -> None:
 
 
 def read_rows(connection: Connection, table: Table) -> Iterator[Row]:
-    """Yield the rows in order, without their ids. Ids must count from 0, and values must have their types."""
+    """Yield the rows in order, without their ids. Ids must count from 0, and values must have their types.
+
+    A table that came after the bank's format counts as empty.
+    """
+    if table.since > connection.version:
+        return
     # Without the table's name, SQLite would take a missing column's quoted name for text.
     names = ", ".join(f'{table.name}."{column.name}"' for column in table.columns)
     order = " ORDER BY id" if table.primary_key else ""
@@ -63,6 +68,7 @@ def read_rows(connection: Connection, table: Table) -> Iterator[Row]:
 def has_additions(connection: Connection) -> bool:
     """Return whether another program has added a table, a view, a trigger or a column."""
     stored = _stored_names(connection, "type != 'index' AND name NOT LIKE 'sqlite%'")
-    return stored != {table.name for table in TABLES} or any(
-        len(_stored_columns(connection, table)) > len(table.columns) for table in TABLES
+    tables = tables_of(connection.version)
+    return stored != {table.name for table in tables} or any(
+        len(_stored_columns(connection, table)) > len(table.columns) for table in tables
     )

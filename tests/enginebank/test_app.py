@@ -31,6 +31,7 @@ from tests.enginebank.browsing import (
 from tests.enginebank.command import eventually
 from tests.enginebank.local_servers import serving_here
 from tests.synthetic.listening import heard_rpm
+from tests.synthetic.stems import with_sound
 
 pytestmark = pytest.mark.slow
 
@@ -60,7 +61,7 @@ def address(bank):
     dial = DialPicture(cv2.imencode(".jpg", np.full((384, 384, 3), 200, np.uint8))[1].tobytes(), MARKS)
     stereo = np.hstack([bank.samples[:], bank.samples[:] // 2])
     cabins = (Cabin("measured", np.float32([[[0.1, 0]], [[0, 1]]]), RATE_HZ), Cabin(ODD_NAME, ECHO, RATE_HZ))
-    odd = replace(
+    odd = with_sound(
         bank, name=ODD_NAME, samples=stereo, takes=(replace(bank.takes[0], dial=dial),), cabins=cabins
     )
     with serving_here(make_app([bank, odd], "token")) as address:

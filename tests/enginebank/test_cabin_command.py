@@ -21,6 +21,7 @@ from tests.enginebank.command import run_here
 from tests.player.banks import with_cabins
 from tests.synthetic.motor import RATE_HZ, as_sound
 from tests.synthetic.seats import likeness, on_another_clock, through, true_cabin, with_radio, with_road
+from tests.synthetic.stems import with_sound
 
 LEFT, RIGHT, REAR = (true_cabin(seed) for seed in (1, 2, 3))
 HISS = np.random.default_rng(123).standard_normal(8 * RATE_HZ) / 10
@@ -96,7 +97,7 @@ def test_a_bank_at_another_rate_gets_its_cabin_at_that_rate(simulation, recordin
 
 @pytest.mark.slow
 def test_one_recorders_channels_give_two_sources_and_a_seat(simulation, small_bank, sounds_like):
-    save_bank(replace(small_bank, samples=np.hstack([small_bank.samples[:]] * 2)), car := Path("two.bank"))
+    save_bank(with_sound(small_bank, samples=np.hstack([small_bank.samples[:]] * 2)), car := Path("two.bank"))
     bay = simulation.engine
     tail = 0.6 * np.roll(bay, 50) + 0.5 * bay[::-1]
     saved("all.wav", np.c_[bay, tail, with_road(through(bay, LEFT) + through(tail, REAR), 25) / 20])

@@ -23,6 +23,7 @@ from tests.player.banks import with_cabins
 from tests.synthetic.driving import course
 from tests.synthetic.listening import cents_off, harmonics, heard_rpm, level_error_db, ripple_db
 from tests.synthetic.motor import RATE_HZ, engine_sound
+from tests.synthetic.stems import with_sound
 from tests.synthetic.take import narrowed
 
 NAME, AUTHOR, LICENCE = '=Škoda "130"\n<region> ../x', "Garage & Co", "CC-BY-4.0"
@@ -145,7 +146,7 @@ def test_any_range_is_covered_in_steps_of_seven_per_cent(bank, low_rpm, ratio):
 @pytest.mark.parametrize(("strokes", "firings"), [(4, 4), (2, 8)])
 def test_beamng_gets_a_blend_of_mono_loops_and_the_lines_that_point_to_it(tmp_path, car, strokes, firings):
     engine = replace(car.engine, cylinders=4, strokes=strokes, firing_deg=(0.0,) * firings)
-    stereo = replace(narrowed(car, 3000, 3300), engine=engine, samples=car.samples[:].repeat(2, axis=1))
+    stereo = with_sound(narrowed(car, 3000, 3300), engine=engine, samples=car.samples[:].repeat(2, axis=1))
     enginebank.export(stereo, tmp_path, format="beamng")
     lines = next(tmp_path.glob("*.jbeam.txt")).read_text()
     section = json.loads(f"{{{lines.strip().removesuffix(',')}}}")["soundConfig"]

@@ -21,6 +21,7 @@ from soundlab.listening_tests.excerpts import even_windows, gapless_segments, re
 from soundlab.listening_tests.loudness_matching import RATE_HZ, loudness_lufs, match_loudness
 from soundlab.listening_tests.screening import VERSIONS
 from tests.enginebank.command import run_here
+from tests.synthetic.stems import with_sound
 
 
 def tone(seconds, level_db, hz=997, rate_hz=RATE_HZ, channels=2):
@@ -99,7 +100,7 @@ def test_a_bank_gives_its_recording_and_a_replay_at_one_loudness(material, simul
 def without(bank, left_out):
     cycles = bank.cycles[~left_out]
     stretches, cycles["start"] = compact_cycles(cycles)
-    return replace(bank, cycles=cycles, samples=np.concatenate([bank.samples[a:b] for a, b in stretches]))
+    return with_sound(bank, cycles=cycles, samples=np.concatenate([bank.samples[a:b] for a, b in stretches]))
 
 
 def test_excerpts_avoid_holes_and_have_no_click_where_cycles_lie_a_frame_apart(bank):

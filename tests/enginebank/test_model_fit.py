@@ -35,6 +35,7 @@ from tests.player.banks import repeated, with_model
 from tests.synthetic.driving import course
 from tests.synthetic.listening import bands_off_db, orders_off_db, pitch_error_cents
 from tests.synthetic.motor import FOUR, V8, engine_sound
+from tests.synthetic.stems import with_sound
 
 pytestmark = pytest.mark.slow
 
@@ -100,7 +101,7 @@ def sampler(bank, dataset):
 
 
 def test_numpy_plays_what_torch_trains(bank, sampler):
-    stereo = replace(
+    stereo = with_sound(
         bank,
         samples=bank.samples[:] * np.int16([1, 1]),
         engine=replace(bank.engine, firing="even with unequal headers"),
@@ -246,7 +247,7 @@ def test_a_bank_that_gains_a_take_meanwhile_is_left_as_it_is(bank, tmp_path):
 @pytest.mark.parametrize("share", [0.03, 0])
 @pytest.mark.usefixtures("small_batches")
 def test_each_channel_keeps_its_level(bank, share):
-    uneven = replace(bank, samples=np.rint(bank.samples[:] * [share, 1]).astype(np.int16))
+    uneven = with_sound(bank, samples=np.rint(bank.samples[:] * [share, 1]).astype(np.int16))
     model = Trainer.from_scratch(make_dataset(uneven), 1).checkpoint().model
     ours, theirs = (
         Player(replace(uneven, model=model), voice=voice).render(24_000, rpm=3000, load=1).std(axis=0)

@@ -21,6 +21,7 @@ from tests.enginebank.command import run_here
 from tests.player.banks import with_cabins
 from tests.synthetic.listening import pitch_error_cents
 from tests.synthetic.motor import RATE_HZ
+from tests.synthetic.stems import with_sound
 
 ODD = '</title></style><script>alert(1)</script><img src="http://elsewhere.example/">'
 SIDE = 1000  # of every plot
@@ -163,7 +164,7 @@ def with_times(bank, spread_s, track):
 
 ODD_BANKS = {
     "one cycle": lambda bank: replace(with_cabins(bank), cycles=bank.cycles[:1]),
-    "silent, in stereo, at 8 kHz": lambda bank: replace(
+    "silent, in stereo, at 8 kHz": lambda bank: with_sound(
         bank, cycles=bank.cycles[:20], rate_hz=8000, samples=np.zeros((len(bank.samples), 2), np.int16)
     ),
     "a take without cycles": lambda bank: replace(bank, cycles=bank.cycles[:2], takes=bank.takes * 2),

@@ -11,6 +11,7 @@ from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust, Resonator
 from samplebank.model_weights import Model
 from tests.synthetic.seats import true_cabin
+from tests.synthetic.stems import with_sound
 
 TWIN_PIPES = Exhaust(Resonator(1.21, -0.5), Resonator(1.66, 0.4), Resonator(2.43, -0.45, 17.5))
 _PATHS = {"measured": (1, 1), "binaural": (2, 1), "two to one": (1, 2), "two to two": (2, 2)}
@@ -35,7 +36,7 @@ def with_model(bank, seed=0):
 
 def with_tone(bank, hz):
     tone = 20_000 * np.sin(np.arange(len(bank.samples)) * 2 * np.pi * hz / bank.rate_hz)
-    return replace(bank, samples=np.rint(tone).astype(np.int16)[:, None])
+    return with_sound(bank, samples=np.rint(tone).astype(np.int16)[:, None])
 
 
 def repeated(bank, times):
@@ -45,4 +46,4 @@ def repeated(bank, times):
     cycles["group"] += turn * len(bank.groups)
     groups = tuple(replace(group, take=take) for take in range(times) for group in bank.groups)
     samples = np.tile(bank.samples[:], (times, 1))
-    return replace(bank, samples=samples, cycles=cycles, groups=groups, takes=bank.takes * times)
+    return with_sound(bank, samples=samples, cycles=cycles, groups=groups, takes=bank.takes * times)

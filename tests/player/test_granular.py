@@ -21,6 +21,7 @@ from tests.synthetic.listening import (
     ripple_db,
 )
 from tests.synthetic.motor import RATE_HZ, engine_sound
+from tests.synthetic.stems import with_sound
 
 UNSEEN = course(1200, (2, 2700), (2, 2700), (2, 5200), (3, 1500), waver=0)
 
@@ -48,7 +49,9 @@ def test_a_hold_neither_dips_at_joins_nor_loops(bank):
 def test_a_hold_on_a_quiet_pass_and_a_loud_one_does_not_flutter(bank):
     twice = repeated(bank, 2)
     hiss = np.random.default_rng(0).normal(0, np.repeat([300, 900], len(bank.samples)))[:, None]
-    played = Player(replace(twice, samples=hiss.astype(np.int16))).render(4 * RATE_HZ, rpm=3000, load=1)[:, 0]
+    played = Player(with_sound(twice, samples=hiss.astype(np.int16))).render(4 * RATE_HZ, rpm=3000, load=1)[
+        :, 0
+    ]
     level_db = 20 * np.log10(np.diff(played, prepend=0).reshape(100, -1)[1:].std(axis=1))
     assert level_db.std() < 1  # the passes are 9.5 dB apart
     by_angle = np.diff(played, prepend=0).reshape(100, 20, -1)[1:].std(axis=(0, 2))
@@ -70,7 +73,7 @@ def test_a_jump_of_the_load_does_not_click(bank, voice):
         * np.interp(np.arange(len(bank.samples)), bank.cycles["start"], bank.cycle_load)[:, None]
     )
     load = (np.arange(RATE_HZ) // 3001 % 2).astype(float)
-    player = Player(replace(bank, samples=loud.astype(np.int16)), voice=voice)
+    player = Player(with_sound(bank, samples=loud.astype(np.int16)), voice=voice)
     played = player.render(RATE_HZ, rpm=3000, load=load)[:, 0]
     assert np.abs(np.diff(played)).max() < 0.04 * np.abs(played).max()
 
@@ -81,7 +84,7 @@ def test_part_throttle_does_not_cancel_layers_that_are_out_of_phase(bank, channe
         np.interp(np.arange(len(bank.samples)), bank.cycles["start"], bank.cycle_load) > 0.6, -1, 1
     )
     samples = (bank.samples[:] * sign[:, None] * np.array([1, 0.5])[:channels]).astype(np.int16)
-    player, cycles = Player(replace(bank, samples=samples)), np.arange(RATE_HZ // 2) * 4000 / 120 / RATE_HZ
+    player, cycles = Player(with_sound(bank, samples=samples)), np.arange(RATE_HZ // 2) * 4000 / 120 / RATE_HZ
     holds = (player.render(len(cycles), rpm=4000, load=load)[:, -1] for load in np.linspace(0, 1, 9))
     firings = np.array([np.abs(harmonics(hold, cycles)[3:, [3, 7]].mean(axis=0)) for hold in holds])
     assert (firings > 0.9 * np.minimum(firings[0], firings[-1])).all()

@@ -7,6 +7,7 @@ from player import Player
 from tests.player.banks import repeated, with_tone
 from tests.synthetic.listening import heard_rpm
 from tests.synthetic.motor import RATE_HZ
+from tests.synthetic.stems import with_sound
 
 STEP = RATE_HZ // 50
 
@@ -14,7 +15,7 @@ STEP = RATE_HZ // 50
 def groups_played(bank, rpm):
     """The group that is heard at each step, from a bank whose sound is its group's number."""
     number = np.interp(np.arange(len(bank.samples)), bank.cycles["start"], bank.cycles["group"]).astype(int)
-    player = Player(replace(bank, samples=(100 * number).astype(np.int16)[:, None]), voice="groups")
+    player = Player(with_sound(bank, samples=(100 * number).astype(np.int16)[:, None]), voice="groups")
     played = player.render(len(rpm), rpm=rpm)[STEP - 1 :: STEP, 0]
     return [bank.groups[at] for at in np.rint(played * 327.68).astype(int)]
 

@@ -16,6 +16,7 @@ from player.effects.impulse_response import chain_response, resample_response
 from samplebank.acoustics.cabin import Cabin
 from tests.player.banks import TWIN_PIPES, with_cabins, with_tone
 from tests.synthetic.seats import likeness
+from tests.synthetic.stems import with_sound
 
 # ITU-R BS.1770's two filters, at 48 kHz
 K_WEIGHTING = [
@@ -27,12 +28,12 @@ K_WEIGHTING = [
 @pytest.fixture(scope="module")
 def car(bank):
     """Quiet, so that the limiter does nothing."""
-    return with_cabins(replace(bank, samples=bank.samples[:] // 4))
+    return with_cabins(with_sound(bank, samples=bank.samples[:] // 4))
 
 
 @pytest.fixture(scope="module")
 def stereo_car(car):
-    return replace(car, samples=np.hstack([car.samples, np.roll(car.samples, 90) // -2]))
+    return with_sound(car, samples=np.hstack([car.samples, np.roll(car.samples, 90) // -2]))
 
 
 def revved(bank, **options):

@@ -1,6 +1,5 @@
 """What holds for every voice, and the stages after it."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -14,6 +13,7 @@ from player.stream import VOICES, SmoothedControl
 from takeio.errors import EngineBankError
 from tests.player.banks import with_model
 from tests.synthetic.listening import cents_off
+from tests.synthetic.stems import with_sound
 
 every_voice = pytest.mark.parametrize("voice", VOICES)
 
@@ -86,7 +86,7 @@ def test_wild_controls_do_not_make_it_loud(bank, voice):
 
 @pytest.fixture(scope="module")
 def loud(bank):
-    return replace(bank, samples=32767 * np.sign(bank.samples[:]), model=bank.model.louder(30))
+    return with_sound(bank, samples=32767 * np.sign(bank.samples[:]), model=bank.model.louder(30))
 
 
 @every_voice

@@ -2,7 +2,6 @@
 
 import shutil
 import subprocess
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ from player import Player, Vehicle
 from player.static_site import APP_FOLDER
 from tests.player.banks import TWIN_PIPES, with_cabins
 from tests.player.node import run_in_node
+from tests.synthetic.stems import with_sound
 
 pytestmark = pytest.mark.slow
 
@@ -105,7 +105,7 @@ def in_python(bank, blocks, tunings=None, **options):
 @pytest.fixture(scope="module")
 def loud_stereo(bank):
     loud = np.clip(bank.samples[:] * 2.0, -32767, 32767)
-    return replace(bank, samples=np.hstack([loud, np.roll(loud, 40) / -2]).astype(np.int16))
+    return with_sound(bank, samples=np.hstack([loud, np.roll(loud, 40) / -2]).astype(np.int16))
 
 
 def test_the_synthesiser_alone_makes_the_same_samples_as_python(tmp_path, bank):

@@ -17,6 +17,7 @@ from samplebank.store.reader import load_bank, load_name
 from samplebank.store.update import change_bank
 from samplebank.store.writer import save_bank
 from takeio.errors import FileError
+from tests.synthetic.stems import with_sound
 
 PAGE = 4096
 
@@ -25,7 +26,9 @@ PAGE = 4096
 def small(bank):
     cycles, taps = bank.cycles[:9], np.ones((1, 1, 1), np.float32)
     cabins = tuple(Cabin(name, taps, bank.rate_hz) for name in "abc")
-    return replace(bank, cycles=cycles, samples=bank.samples[: cycle_extent(cycles)[1].max()], cabins=cabins)
+    return with_sound(
+        bank, cycles=cycles, samples=bank.samples[: cycle_extent(cycles)[1].max()], cabins=cabins
+    )
 
 
 @pytest.fixture
@@ -72,7 +75,7 @@ def test_what_other_programs_add_is_ignored_and_kept_only_in_a_copy(small, path)
         path,
         "CREATE TABLE notes AS SELECT 'my secret'; CREATE VIEW speeds AS SELECT length FROM cycles; "
         "ALTER TABLE cycles ADD liked; CREATE INDEX by_length ON cycles (length); "
-        "UPDATE bank SET author = 'my secret'; PRAGMA journal_mode = WAL",
+        "UPDATE bank SET author = 'my secret', labels_crc32 = NULL; PRAGMA journal_mode = WAL",
     )
     before = path.read_bytes()
     assert np.array_equal(load_bank(path).cycles, small.cycles)

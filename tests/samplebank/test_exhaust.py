@@ -21,6 +21,7 @@ from tests.samplebank.known_track import assemble, label
 from tests.synthetic.driving import course
 from tests.synthetic.motor import FOUR, pipe_gain
 from tests.synthetic.seats import likeness, through
+from tests.synthetic.stems import with_sound
 from tests.synthetic.take import Simulation
 
 resonators = st.builds(
@@ -28,8 +29,8 @@ resonators = st.builds(
 )
 
 
-def with_sound(bank, sound):
-    return replace(bank, samples=np.rint(sound * 20_000 / np.abs(sound).max()).astype(np.int16)[:, None])
+def with_scaled(bank, sound):
+    return with_sound(bank, samples=np.rint(sound * 20_000 / np.abs(sound).max()).astype(np.int16)[:, None])
 
 
 def without_pipe(sound):
@@ -71,19 +72,19 @@ def test_any_setting_and_its_inverse_die_away(exhaust):
 
 @pytest.mark.parametrize("length_m", [0.8, 1.5, 2.4, 3.7, 5.5])
 def test_a_pipe_of_known_length_is_found(bank, pipeless, length_m):
-    exhaust = fit_exhaust(with_sound(bank, piped(pipeless, length_m)))
+    exhaust = fit_exhaust(with_scaled(bank, piped(pipeless, length_m)))
     assert exhaust.pipe.length_m == pytest.approx(length_m, abs=0.05)
     assert -0.7 < exhaust.pipe.amount < -0.4  # 0.55 of a pulse comes back, less of its treble
     assert sum(each.amount != 0 for each in exhaust.resonators) == 1
 
 
 def test_two_pipes_side_by_side_are_found(bank, pipeless):
-    found = fit_exhaust(with_sound(bank, piped(pipeless, 1.7, 2.9))).resonators
+    found = fit_exhaust(with_scaled(bank, piped(pipeless, 1.7, 2.9))).resonators
     assert sorted(each.length_m for each in found if each.amount) == pytest.approx([1.7, 2.9], abs=0.05)
 
 
 def test_orders_are_not_taken_for_a_pipe(bank, pipeless):
-    assert fit_exhaust(with_sound(bank, pipeless)) is None
+    assert fit_exhaust(with_scaled(bank, pipeless)) is None
     narrow = Simulation(FOUR, course(3000, (1, 3000), (2, 3600), (1, 3000)))
     assert fit_exhaust(assemble(label(narrow))) is None
 

@@ -22,6 +22,7 @@ from samplebank.store.writer import save_bank
 from takeio.errors import FileError
 from takeio.reading import DialPicture
 from tests.player.banks import with_cabins, with_model
+from tests.synthetic.stems import with_sound
 
 _HISS = np.random.default_rng(0).standard_normal((24_000, 2))
 CLIPS = quantise_clip(_HISS[:, :1], speed_kmh=80.5), quantise_clip(0.1 * _HISS[:99], event="türschlag")
@@ -54,7 +55,7 @@ def test_a_bank_comes_back_whole_from_one_file_with_an_odd_name(tmp_path, bank):
         fingerprint="0f",
     )
     stereo = np.column_stack([bank.samples[:], bank.samples[:] // 2])
-    saved = replace(
+    saved = with_sound(
         with_cabins(bank), name="Škoda'; --", samples=stereo, takes=(take,), author="Ä", licence="CC0"
     )
     checked = replace(saved.cabins[0], correlation=0.75, coherence=np.linspace(0, 1, 31, dtype=np.float32))
@@ -81,7 +82,7 @@ def test_a_bank_comes_back_whole_from_one_file_with_an_odd_name(tmp_path, bank):
 def test_a_training_comes_back_whole_but_not_with_another_number_of_channels(bank, bank_file, tmp_path):
     np.testing.assert_equal(asdict(load_bank(bank_file).training), asdict(bank.training))
     with pytest.raises(FileError, match="its model is wrong"):
-        save_bank(replace(bank, samples=bank.samples[:].repeat(2, axis=1)), tmp_path / "odd.bank")
+        save_bank(with_sound(bank, samples=bank.samples[:].repeat(2, axis=1)), tmp_path / "odd.bank")
 
 
 def test_other_programs_can_tell_a_bank(bank_file):
