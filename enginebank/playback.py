@@ -11,6 +11,7 @@ from enginebank.simulator.scenes import OutputSettings, make_output_stage, make_
 from player.drive import play_drive, read_drive
 from player.effects.cabins import cabin_names
 from player.effects.exhausts import OWN_EXHAUST
+from player.mix import Mix
 from player.model.voice import NO_MODEL
 from player.scene.car import Car, check_level
 from player.stream import Player
@@ -67,6 +68,7 @@ def render(
     output: _Path,
     *,
     seed: int = 0,
+    mic: Mix = None,
     cabin: _Path | None = None,
     exhaust: str = OWN_EXHAUST,
     pipe_m: float | None = None,
@@ -92,7 +94,7 @@ def render(
     check_level("The road's level", road_db)
     opened, name = resolve_cabin(open_for_voice(voice, bank), cabin)
     make_player = partial(
-        Player, opened, seed=seed, voice=voice, exhaust=exhaust, pipe_m=pipe_m, amount=amount
+        Player, opened, seed=seed, voice=voice, mic=mic, exhaust=exhaust, pipe_m=pipe_m, amount=amount
     )
     controls, rate_hz = read_drive(Path(drive), one_shots(opened.clips)), opened.rate_hz
     if controls.is_engine_alone and setup == OutputSettings() and not traffic:

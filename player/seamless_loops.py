@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
 from dsp.arrays import Array
 from dsp.fades import crossfade
 from samplebank.bank import RPM_PER_CYCLE_HZ
+from samplebank.pack.mixing import Gains
 from samplebank.pack.order_blend import mid_side
 
 _MIN_LOOP_S = 2.0  # a shorter loop is heard to repeat
@@ -32,6 +34,11 @@ class Loop:
     cycles: int
 
 
+@dataclass(frozen=True, eq=False)
+class MixedLoop(Loop):
+    peaks: Array  # the largest value of any stem in each frame, whatever the gains
+
+
 def _loop_length(rpm: float, rate_hz: int) -> tuple[int, int]:
     """Return a loop's length in cycles and in frames."""
     cycle_s = RPM_PER_CYCLE_HZ / rpm
@@ -50,11 +57,25 @@ def _crossfade_seam(loop: Array, tail: Array, cycles: int) -> Array:
     return np.concatenate([start, loop[len(tail) :]], dtype=np.float32)
 
 
-def _start_smoothly(loop: Array, cycles: int) -> Array:
-    """Rotate the loop to the cycle that starts most smoothly. Some games drop or repeat the last frame."""
-    starts = np.rint(np.arange(cycles) * len(loop) / cycles).astype(int)
-    steps = np.abs(loop[starts] - loop[[starts - 1, starts - 2]]).max(axis=(0, 2))
-    return np.roll(loop, -starts[steps.argmin()], axis=0)
+class _LoopMix:
+    """The sum of one loop's stems. Where it starts depends on all of them, and not on their gains."""
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop = replace(loop, samples=np.zeros_like(loop.samples))
+        self._starts = np.rint(np.arange(loop.cycles) * len(loop.samples) / loop.cycles).astype(int)
+        self._steps, self._peaks = np.zeros(loop.cycles), np.zeros(len(loop.samples), np.float32)
+
+    def add(self, stem: Array, gain: float) -> None:
+        starts = self._starts
+        self._loop.samples[:] += gain * stem
+        self._steps += np.abs(stem[starts] - stem[[starts - 1, starts - 2]]).max(axis=(0, 2))
+        np.maximum(self._peaks, np.abs(stem).max(axis=1), out=self._peaks)
+
+    def start_smoothly(self) -> MixedLoop:
+        """Rotate to the cycle that starts most smoothly. Some games drop or repeat the last frame."""
+        loop, shift = self._loop, -self._starts[self._steps.argmin()]
+        samples, peaks = (np.roll(each, shift, axis=0) for each in (loop.samples, self._peaks))
+        return MixedLoop(loop.rpm, loop.load, samples, loop.rate_hz, loop.cycles, peaks)
 
 
 def _play_cycles(play: Play, rate_hz: int, cycles: int, frames: int, load: float) -> Array:
@@ -74,7 +95,7 @@ def make_seamless_loops(
         yield Loop(rpm, load, _crossfade_seam(loop, tail, cycles), rate_hz, cycles)
 
 
-def align_loop_phases(by_load: Sequence[Sequence[Loop]]) -> list[list[Loop]]:
+def _align_phases(by_load: Sequence[Sequence[Loop]]) -> list[list[Loop]]:
     """Align the phase of each order among loops [load][rising speed], so that none cancels in a crossfade.
 
     Pipes and a cabin shift an order's phase as the speed rises. The loops follow that shift only slowly.
@@ -90,8 +111,21 @@ def align_loop_phases(by_load: Sequence[Sequence[Loop]]) -> list[list[Loop]]:
         spectra[..., bins] = mid_side(np.abs(orders) * np.exp(1j * phases))
         sounds = np.fft.irfft(spectra, len(loops[0].samples))
         for row, loop, samples in zip(aligned, loops, sounds, strict=True):
-            row.append(replace(loop, samples=_start_smoothly(samples.T.astype(np.float32), cycles)))
+            row.append(replace(loop, samples=np.ascontiguousarray(samples.T, np.float32)))
     return aligned
+
+
+def mix_loops(stems: Iterable[Sequence[Sequence[Loop]]], gains: Gains) -> list[list[MixedLoop]]:
+    """Turn loops [microphone][load][rising speed] into those of a mix, ready to be crossfaded.
+
+    Phase alignment is not linear, so each microphone is aligned alone. Their loops then add up to the mix's.
+    """
+    mixes: list[list[_LoopMix]] = []
+    for by_load, gain in zip(map(_align_phases, stems), gains, strict=True):
+        mixes = mixes or [[_LoopMix(loop) for loop in loops] for loops in by_load]
+        for mix, loop in zip(chain(*mixes), chain(*by_load), strict=True):
+            mix.add(loop.samples, gain)
+    return [[mix.start_smoothly() for mix in row] for row in mixes]
 
 
 def _wrap_phase(angle: Array) -> Array:

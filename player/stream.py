@@ -14,12 +14,14 @@ from player.effects.cabins import default_cabin, find_cabin
 from player.effects.exhausts import OWN_EXHAUST, find_exhaust
 from player.effects.impulse_response import chain_response
 from player.effects.limiter import Limiter
+from player.mix import Mix, mix_gains
 from player.model.voice import ModelVoice
 from player.voices.granular import GranularVoice
 from player.voices.groups import GroupsVoice
 from player.voices.loops import LoopsVoice
 from samplebank.acoustics.karplus_strong import Exhaust
 from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Bank
+from samplebank.pack.mixing import Gains
 from takeio.errors import EngineBankError
 from takeio.type_checks import type_checked
 
@@ -34,7 +36,7 @@ class Voice(Protocol):
         """Return the next float32 [channel, frame]. The controls are in range, with a value per frame."""
 
 
-VOICES: dict[str, Callable[[Bank, int, int], Voice]] = {
+VOICES: dict[str, Callable[[Bank, int, int, Gains], Voice]] = {
     "cycles": GranularVoice,
     "loops": LoopsVoice,
     "groups": GroupsVoice,
@@ -110,6 +112,7 @@ class Player:
         *,
         seed: int = 0,
         voice: str = "cycles",
+        mic: Mix = None,
         cabin: str | None = None,
         exhaust: str = OWN_EXHAUST,
         pipe_m: float | None = None,
@@ -117,7 +120,7 @@ class Player:
         rate_hz: int | None = None,
         channels: int | None = None,
     ) -> None:
-        """`cabin`, `exhaust`, `pipe_m` and `amount` mean the same as in `tune`.
+        """`mic`, `cabin`, `exhaust`, `pipe_m` and `amount` mean the same as in `tune`.
 
         By default the output has the bank's sample rate, and is stereo if the bank or the cabin is.
         """
@@ -131,7 +134,8 @@ class Player:
         self._bank, self._settings = bank, _resolve_settings(bank, cabin, exhaust, pipe_m, amount)
         seat = find_cabin(bank, self._settings[0])
         self.channels: int = channels or max(bank.samples.shape[1], len(seat.taps) if seat else 1)
-        self._voice = VOICES[voice](bank, self.rate_hz, seed)
+        self._gains = mix_gains(bank, mic)
+        self._voice = VOICES[voice](bank, self.rate_hz, seed, self._gains)
         self._cabin = SwitchingConvolver(self._response(*self._settings), self.channels)
         self._limiter, self._slew = Limiter(self.rate_hz), SlewLimiter(self.rate_hz)
         self._rpm, self._load = (
@@ -147,17 +151,29 @@ class Player:
     def tune(
         self,
         *,
+        mic: Mix = None,
         cabin: str | None = None,
         exhaust: str = OWN_EXHAUST,
         pipe_m: float | None = None,
         amount: float | None = None,
     ) -> None:
-        """Crossfade to another cabin and exhaust, at the same loudness. Omitted settings are reset.
+        """Crossfade to another mix, cabin and exhaust. Omitted settings are reset.
 
-        `cabin` is one of the bank's, a synthetic one, or `none`; by default `measured`, if the bank has it.
+        `mic` is a microphone's name, or a dict of gains in decibels for those that play. By default all do.
+        `cabin` is one of the bank's, a synthetic one, or `none`; by default `measured`, if the bank has it
+        and no microphone was inside. A cabin or an exhaust keeps the loudness of the default mix.
         `exhaust` is `own` or a preset. `pipe_m` (0.3 to 6) and `amount` (0 to 1) override its values.
         """
-        if (settings := _resolve_settings(self._bank, cabin, exhaust, pipe_m, amount)) != self._settings:
+        settings = _resolve_settings(self._bank, cabin, exhaust, pipe_m, amount)
+        if (gains := mix_gains(self._bank, mic)) != self._gains:
+            if not isinstance(self._voice, GranularVoice):
+                raise EngineBankError(
+                    "Only the voice `cycles` changes its mix while it plays. "
+                    "Give the same mic as to the player, or make a new player."
+                )
+            self._voice.remix(gains)
+            self._gains = gains
+        if settings != self._settings:
             self._cabin.change(self._response(*settings))
             self._settings = settings
 

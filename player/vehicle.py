@@ -12,6 +12,7 @@ from takeio.type_checks import type_checked
 _TICK_S = 0.002  # the fixed step of the integration, well below every time constant here
 _MAX_STEP_S = 1  # so that a game that was paused does not catch up
 _MIN_INERTIA, _MAX_INERTIA = 0.25, 4  # in neutral, the revs then rise in 0.4 s and in 7 s
+_MIN_REV_RATIO = 1.3  # of the rev limiter to the idle, so that any bank can be revved
 _RATIOS = (0, 4.3, 2.75, 1.95, 1.5, 1.2, 1)  # neutral, then each gear's ratio relative to top gear
 _RISE_S, _FALL_S = 1.7, 2.2  # in neutral, from idle to the rev limiter and back
 _FUEL_CUT_S = 0.06  # at the rev limiter: long enough for each bounce to be heard
@@ -27,9 +28,13 @@ _MASS_S = 33  # the mass, as the time in which a force of 1 would bring the car 
 
 
 def speed_limits(bank: Bank) -> tuple[float, float]:
-    """Return the RPM of the idle and the rev limiter: 30% apart at least, so that any bank can be revved."""
-    idle_rpm = bank.idle_rpm or bank.rpm_range[0]
-    return idle_rpm, max(bank.rpm_range[1], 1.3 * idle_rpm)
+    """Return the RPM of the idle and the rev limiter. What the user has set is kept as it is."""
+    idle_rpm, redline_rpm = bank.idle_rpm or bank.rpm_range[0], bank.settings.redline_rpm
+    if redline_rpm is None:
+        return idle_rpm, max(bank.rpm_range[1], _MIN_REV_RATIO * idle_rpm)
+    if bank.settings.idle_rpm is None or idle_rpm >= redline_rpm:
+        idle_rpm = min(idle_rpm, redline_rpm / _MIN_REV_RATIO)
+    return idle_rpm, redline_rpm
 
 
 class Vehicle:

@@ -5,7 +5,7 @@ pydantic does not fit: its strict mode refuses NumPy's integers, and its lax mod
 
 import inspect
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from numbers import Real
 from types import NoneType, UnionType
@@ -57,6 +57,9 @@ def _coerce(value: Any, hint: Any) -> Any:
     elif kind is tuple:
         if isinstance(value, tuple | list) and len(value) == len(parts):
             return tuple(map(_coerce, value, parts))
+    elif kind is Mapping:
+        if isinstance(value, Mapping):
+            return {_coerce(key, parts[0]): _coerce(each, parts[1]) for key, each in value.items()}
     elif kind is not str and issubclass(kind, Iterable):
         if isinstance(value, Iterable) and not isinstance(value, str | bytes):
             return [_coerce(each, parts[0]) for each in value]
@@ -74,6 +77,8 @@ def _describe_type(hint: Any) -> str:
         return " or ".join(map(_describe_type, distinct))
     if kind is tuple:
         return ", ".join(map(_describe_type, parts))
+    if kind is Mapping:
+        return f"a dict from {' to '.join(map(_describe_type, parts))}"
     if kind in _TYPE_NAMES:
         return _TYPE_NAMES[kind]
     return f"a list, each item ({_describe_type(parts[0])})" if parts else str(kind.described_as)

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option, echo
 
 import enginebank
-from enginebank.cli.options import BankPath, FolderPath, Force
+from enginebank.cli.options import BankPath, FolderPath, Force, MixChoice, parse_mix
 from enginebank.terminal import progress_bars
 
 
@@ -22,6 +22,7 @@ def export(
     cabin: Annotated[
         str | None, Option(metavar="NAME", help="Play the loops through this cabin. Default: no cabin.")
     ] = None,
+    mic: MixChoice = None,
     force: Force = False,
 ) -> None:
     """Export a bank for a game, a sampler or a web site."""
@@ -33,7 +34,7 @@ def export(
 
     opened = enginebank.open_bank(bank)
     with progress_bars() as progress:
-        files = export_bank(opened, bank, output, format, cabin, force, progress)
+        files = export_bank(opened, bank, output, format, cabin, force, progress, parse_mix(mic))
     lines = [f"Wrote {len(files)} files to {output}", f"How to use them: {files[-1]}"]
     if format != "web" and cabin is None and default_cabin(opened) == MEASURED:
         lines.append("For the driver's seat, export to another folder with --cabin measured.")

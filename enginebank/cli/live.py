@@ -34,6 +34,7 @@ def live(
     device: Annotated[
         str | None, Option(metavar="NAME|N", help="The sound card. Default: the system's.")
     ] = None,
+    mic: options.MixChoice = None,
     cabin: options.CabinChoice = None,
     exhaust: options.ExhaustName = "own",
     pipe: options.Pipe = None,
@@ -61,7 +62,14 @@ def live(
         opened, cabin_name = resolve_cabin(open_for_voice(voice, bank), cabin)
         output = make_output_stage(OutputSettings(layout, speakers), opened.rate_hz)
         player = enginebank.Player(
-            opened, voice=voice, cabin=cabin_name, exhaust=exhaust, pipe_m=pipe, amount=amount, channels=2
+            opened,
+            voice=voice,
+            mic=options.parse_mix(mic),
+            cabin=cabin_name,
+            exhaust=exhaust,
+            pipe_m=pipe,
+            amount=amount,
+            channels=2,
         )
         follower = LiveRenderer(Car(opened, player, seed=0, road_db=road), output)
         recording = LiveRecorder(record, opened.rate_hz) if record else None

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import enginebank
+
 LOOPBACK = "127.0.0.1"
 SIMULATOR = "Driving simulator"  # the section of the help that a new user can skip
 
@@ -32,6 +34,23 @@ def port_option(metavar: str, help: str, section: str | None = None) -> Any:
     return Option(min=0, max=65535, metavar=metavar, help=help, rich_help_panel=section)
 
 
+def parse_mix(given: list[str] | None) -> dict[str, float] | None:
+    """Turn each `--mic NAME[=GAIN_DB]` into a name and its gain."""
+    gains_db: dict[str, float] = {}
+    for text in given or []:
+        name, has_gain, gain = (part.strip() for part in text.partition("="))
+        if name in gains_db:
+            raise enginebank.EngineBankError(f"--mic {name!r} is given twice. Give each microphone once.")
+        try:
+            number = gain.lower().removesuffix("db").replace("\N{MINUS SIGN}", "-").replace(",", ".")
+            gains_db[name] = float(number) if has_gain else 0
+        except ValueError:
+            raise enginebank.EngineBankError(
+                f"--mic {text!r:.80} has no number after the =. Give a gain in decibels, as in exhaust=-6."
+            ) from None
+    return gains_db or None
+
+
 BankPath = Annotated[Path, input_argument("BANK", "A bank that `build` made.")]
 WavPath = Annotated[Path, output_option("out.wav", "The WAV file to write.")]
 FolderPath = Annotated[Path, output_option("DIR", "The folder to write into.")]
@@ -52,12 +71,19 @@ Features = Annotated[
 Port = Annotated[int | None, port_option("N", "The port to serve on. Default: a free one.")]
 Lan = Annotated[bool, flag("--lan", "Also serve phones on this network, and print a QR code for them.")]
 NoOpen = Annotated[bool, flag("--no-open", "Print the address, but do not open a browser.")]
+MixChoice = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME[=GAIN_DB]",
+        help="Play only this microphone. Repeat it for a mix. Default: all microphones at 0 dB.",
+    ),
+]
 CabinChoice = Annotated[
     str | None,
     Option(
         metavar="NAME|FILE",
         help="Where you listen from: a name that `cabin list` shows, or an impulse response. `none` is the "
-        "engine as the microphone heard it. Default: measured, if the bank has it.",
+        "engine as the microphone heard it. Default: measured, unless a microphone was inside.",
     ),
 ]
 ExhaustName = Annotated[

@@ -2,7 +2,6 @@
 
 import json
 
-from enginebank.credits import slugify
 from enginebank.exports.loop_sets import (
     ExportRequest,
     Files,
@@ -34,9 +33,7 @@ def _jbeam_lines(name: str, engine: Engine) -> bytes:
 
 
 def beamng_files(request: ExportRequest) -> Files:
-    name = (
-        f"enginebank_{slugify(request.bank.name)}"  # a bank called V8 must not replace the game's own blend
-    )
+    name = f"enginebank_{request.file_stem}"  # a bank called V8 must not replace the game's own blend
     files: Files = {}
     samples = []
     for state, loops in loops_by_load(request, loop_speeds(request.bank), channels=1).items():
@@ -47,7 +44,7 @@ def beamng_files(request: ExportRequest) -> Files:
     files[f"{_BLENDS}{name}.sfxBlend2D.json"] = json.dumps(blend, indent=1).encode()
     files[f"{name}.jbeam.txt"] = _jbeam_lines(name, request.bank.engine)
     files[f"{name}.txt"] = readme_text(
-        request.bank,
+        request,
         "1. Copy the folder art into your mod, beside its folder vehicles.",
         f'2. In the engine part\'s jbeam file, replace the section "soundConfig" with {name}.jbeam.txt.',
         '3. Check that its "mainEngine" has the line "soundConfig": "soundConfig",',

@@ -20,8 +20,8 @@ _Entry = tuple[str, str]  # a file's SHA-256, and its path in the folder
 _MANIFEST_LINE = re.compile(r"(?am)^([0-9a-f]{64})  ((?:\w[\w.-]{0,99}/){0,5}\w[\w.-]{0,99})$")
 _MAX_MANIFEST_BYTES = 1_000_000  # room for thousands of files, and a bound on a stranger's manifest
 _IN_THE_WAY = (
-    "it is not from an export of this bank, format and cabin, or was changed since, so nothing was written. "
-    "Move it away, choose another folder, or replace it with --force."
+    "it is not from an export of this bank, format, cabin and mix, or was changed since, so nothing was "
+    "written. Move it away, choose another folder, or replace it with --force."
 )
 
 
@@ -38,10 +38,11 @@ class Owner:
     cabin: str
     name: str
     source: Path | None  # the bank's file, which identifies the bank after its name is edited
+    mix: str = ""  # empty for the default mix
 
     @property
     def key(self) -> str:
-        return f"{self.format}-{_digest(self.first_take, self.cabin)}"
+        return f"{self.format}-{_digest(self.first_take, self.cabin, *filter(None, [self.mix]))}"
 
     @property
     def aliases(self) -> list[str]:

@@ -1,5 +1,6 @@
 """What the export formats share: the request, sets of loops off and on load, and the credits."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,13 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Array
-from enginebank.credits import credit_lines
+from enginebank.credits import credit_lines, slugify
 from enginebank.info.summary import filled_lines
 from player.effects.cabins import find_cabin
-from player.seamless_loops import Loop, align_loop_phases, make_seamless_loops
+from player.seamless_loops import Loop, MixedLoop, make_seamless_loops, mix_loops
 from player.stream import Player
+from player.vehicle import speed_limits
 from samplebank.acoustics.cabin import NO_CABIN
-from samplebank.bank import RATE_HZ, Bank
+from samplebank.bank import RATE_HZ, Bank, Settings
+from samplebank.pack.mixing import Gains
+from takeio.errors import EngineBankError
 from takeio.progress import Progress
 
 Files = dict[str, bytes]
@@ -28,20 +32,45 @@ class ExportRequest:
     bank: Bank
     cabin: str | None
     progress: Progress
+    gains: Gains
+
+    @property
+    def file_stem(self) -> str:
+        """The start of each file's name. It tells one microphone's files from another's."""
+        return slugify(f"{self.bank.name} {mix_label(self.bank, self.gains)}".strip())
+
+
+def mix_label(bank: Bank, gains: Gains) -> str:
+    """Name the microphones that play, unless all do."""
+    playing = (each.name for each, gain in zip(bank.microphones, gains, strict=True) if gain)
+    return "" if all(gains) else " ".join(playing)
+
+
+def loop_range(bank: Bank) -> tuple[float, float]:
+    """Return the recorded range of RPM, but down to the idle and up to the redline where those are set."""
+    (low_rpm, high_rpm), (idle_rpm, limit_rpm) = bank.rpm_range, speed_limits(bank)
+    if bank.settings == Settings():
+        return low_rpm, high_rpm
+    return min(low_rpm, idle_rpm), limit_rpm
 
 
 def loop_speeds(bank: Bank) -> list[int]:
-    """Return the fewest whole RPM values that span the recorded range in even ratios within the maximum."""
-    low_rpm, high_rpm = math.floor(bank.rpm_range[0]), math.ceil(bank.rpm_range[1])
+    """Return the fewest whole RPM values that span `loop_range` in even ratios within the maximum."""
+    low_rpm, high_rpm = math.floor(loop_range(bank)[0]), math.ceil(loop_range(bank)[1])
     step = MAX_RPM_RATIO - MAX_RPM_RATIO / low_rpm  # leaves room for rounding to whole RPM
     count = 1 + math.ceil(math.log(high_rpm / low_rpm, step))
     return [round(rpm) for rpm in np.geomspace(low_rpm, high_rpm, count).tolist()]
 
 
 def render_loops(
-    bank: Bank, speeds_rpm: Sequence[float], load: float, cabin: str, channels: int | None
+    bank: Bank,
+    speeds_rpm: Sequence[float],
+    load: float,
+    cabin: str,
+    channels: int | None,
+    mic: str | None = None,
 ) -> Iterator[Loop]:
-    player = Player(bank, seed=round(100 * load), cabin=cabin, rate_hz=RATE_HZ, channels=channels)
+    player = Player(bank, seed=round(100 * load), mic=mic, cabin=cabin, rate_hz=RATE_HZ, channels=channels)
     response = find_cabin(bank, cabin)
     tail_s = response.taps.shape[-1] / response.rate_hz if response else 0
 
@@ -53,22 +82,43 @@ def render_loops(
 
 def loops_by_load(
     request: ExportRequest, speeds_rpm: Sequence[float], channels: int | None = None
-) -> dict[str, list[Loop]]:
+) -> dict[str, list[MixedLoop]]:
     """Return phase-aligned loops, off load and on. The default is no cabin, as a game adds its own."""
     cabin = NO_CABIN if request.cabin is None else request.cabin
-    loops: dict[str, list[Loop]] = {state: [] for state in _LOADS}
-    for state, load in _LOADS.items():
-        for loop in render_loops(request.bank, speeds_rpm, load, cabin, channels):
-            loops[state].append(loop)
-            request.progress("Cutting loops", sum(map(len, loops.values())) / (len(_LOADS) * len(speeds_rpm)))
-    return dict(zip(loops, align_loop_phases(list(loops.values())), strict=True))
+    bank, done = request.bank, itertools.count(1)
+    total = len(bank.microphones) * len(_LOADS) * len(speeds_rpm)
+
+    def cut(name: str, load: float) -> Iterator[Loop]:
+        for loop in render_loops(bank, speeds_rpm, load, cabin, channels, name):
+            request.progress("Cutting loops", next(done) / total)
+            yield loop
+
+    stems = ([list(cut(each.name, load)) for load in _LOADS.values()] for each in bank.microphones)
+    by_load = mix_loops(stems, request.gains)
+    peak = max(np.abs(loop.samples).max() for loops in by_load for loop in loops)
+    if peak > 1 and max(request.gains) > 1:
+        over_db = math.ceil(20 * math.log10(peak))
+        raise EngineBankError(f"With these gains the loops would clip. Lower each by {over_db} dB.")
+    return dict(zip(_LOADS, by_load, strict=True))
 
 
 def loop_name(state: str, loop: Loop) -> str:
     return f"{state}_{loop.rpm:05.0f}.wav"
 
 
-def readme_text(bank: Bank, *lines: str) -> bytes:
+def _describe_settings(request: ExportRequest) -> Iterator[str]:
+    bank = request.bank
+    if len(bank.microphones) > 1:
+        mix = zip(bank.microphones, request.gains, strict=True)
+        parts = (f"{each.name} at {20 * math.log10(gain):.3g} dB" for each, gain in mix if gain)
+        yield f"Microphones: {', '.join(parts)}."
+    if bank.settings != Settings():
+        yield "The idle is at {:.0f} rpm, and the redline at {:.0f} rpm.".format(*speed_limits(bank))
+
+
+def readme_text(request: ExportRequest, *lines: str) -> bytes:
     """Return a text file with the bank's credits, followed by the lines that explain the export."""
+    bank = request.bank
     synthetic = [f"It draws on {line}, made by a model of the engine." for line in filled_lines(bank)]
-    return "\n".join([*credit_lines(bank), "Made with enginebank.", *synthetic, "", *lines, ""]).encode()
+    head = [*credit_lines(bank), "Made with enginebank.", *synthetic, *_describe_settings(request)]
+    return "\n".join([*head, "", *lines, ""]).encode()

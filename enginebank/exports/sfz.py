@@ -5,10 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from enginebank.credits import credit_lines, slugify
-from enginebank.exports.loop_sets import MAX_RPM_RATIO, ExportRequest, Files, loop_name, loops_by_load
+from enginebank.credits import credit_lines
+from enginebank.exports.loop_sets import (
+    MAX_RPM_RATIO,
+    ExportRequest,
+    Files,
+    loop_name,
+    loop_range,
+    loops_by_load,
+)
 from enginebank.exports.riff import encode_loop
-from player.seamless_loops import Loop
+from player.seamless_loops import Loop, MixedLoop
 
 _RPM_CC, _LOAD_CC = 1, 2  # the modulation wheel and the breath controller
 _MAX_CC = 127  # MIDI controllers have 7 bits
@@ -28,12 +35,12 @@ def _controller_grid(low_rpm: float, high_rpm: float) -> tuple[int, range]:
     return cents, range(0, _MAX_CC + 1, spacing)
 
 
-def _rotate_to_quietest(loop: Loop) -> tuple[Loop, int]:
+def _rotate_to_quietest(loop: MixedLoop) -> tuple[Loop, int]:
     """Rotate a loop to start where it is quietest. Return it, and the frame at which it used to start.
 
     A sampler may interpolate with zeros beyond the file's ends, as sfizz does, which clicks at a loud point.
     """
-    peak = np.abs(loop.samples).max(axis=1)
+    peak = loop.peaks
     # The four frames on each side of the seam count by the inverse square of their distance from it.
     first = int(np.argmin(sum(np.roll(peak, shift) / (shift - 0.5) ** 2 for shift in range(-3, 5))))
     return replace(loop, samples=np.roll(loop.samples, -first, axis=0)), -first % len(peak)
@@ -50,8 +57,8 @@ def _region(name: str, loop: Loop, offset: int, value: int, cents: int, steps: r
 
 
 def sfz_files(request: ExportRequest) -> Files:
-    stem, low_rpm, files = slugify(request.bank.name), round(request.bank.rpm_range[0]), {}
-    cents, steps = _controller_grid(low_rpm, request.bank.rpm_range[1])
+    stem, low_rpm, files = request.file_stem, round(loop_range(request.bank)[0]), {}
+    cents, steps = _controller_grid(low_rpm, loop_range(request.bank)[1])
     lines = [
         *(f"// {line}" for line in credit_lines(request.bank)),
         f"// Hold any key. CC{_LOAD_CC} opens the throttle.",

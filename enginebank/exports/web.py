@@ -1,20 +1,32 @@
 """The app and the bank for any static host, with an example for a game."""
 
+import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from enginebank.exports.loop_sets import ExportRequest, Files, readme_text
 from player.static_site import MEDIA_TYPES, site_files
+from samplebank.bank import Bank
 from takeio.errors import EngineBankError, FileError
 
 _EXAMPLE = Path(__file__).parent / "example"
+
+
+def _chosen_microphones(request: ExportRequest) -> Bank:
+    """Return the bank with only the microphones that play, so that no other is published or downloaded."""
+    if set(request.gains) == {1}:
+        return request.bank
+    mix = zip(request.bank.microphones, request.gains, strict=True)
+    chosen = (replace(each, gain_db=each.gain_db + 20 * math.log10(gain)) for each, gain in mix if gain)
+    return replace(request.bank, microphones=tuple(chosen))
 
 
 def web_files(request: ExportRequest) -> Files:
     if request.cabin is not None:
         raise EngineBankError("A web export holds every cabin, and its page chooses one. Leave --cabin out.")
     instructions = readme_text(
-        request.bank,
+        request,
         "Put this folder on any web host. index.html is the app; example.html and example.js drive the",
         "engine as a game would. Browsers do not run them from a disk, so to try them here, run this in",
         "the folder. It opens the app; add example.html to the address for the example.",
@@ -24,7 +36,7 @@ def web_files(request: ExportRequest) -> Files:
         "Without enginebank, any local web server will do, if it sends .js files as JavaScript.",
     )
     example = {name: (_EXAMPLE / name).read_bytes() for name in ("example.html", "example.js")}
-    return site_files([request.bank]) | example | {"README.txt": instructions}
+    return site_files([_chosen_microphones(request)]) | example | {"README.txt": instructions}
 
 
 class ExportedSite(Mapping[str, bytes]):

@@ -9,6 +9,7 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.loudspeaker_layouts import HEADPHONES, RIG, SPEAKERS, STEREO
 from player.drive import BLOCK_FRAMES, Drive, read_drive
+from player.mix import outside_mix
 from player.scene.car import Car, render_drive
 from player.scene.doppler import render_pass_by
 from player.scene.outputs import OutputStage, default_spatialiser
@@ -76,7 +77,7 @@ def make_traffic(
     for own_seed, (bank, path) in enumerate(others, seed + 1):
         if bank.rate_hz != rate_hz:
             raise FileError(path, "its car's bank has another sample rate than the first. Build both again.")
-        player = Player(bank, seed=own_seed, cabin=NO_CABIN, channels=1)
+        player = Player(bank, seed=own_seed, mic=outside_mix(bank), cabin=NO_CABIN, channels=1)
         cars.append((Car(bank, player, seed=own_seed, road_db=road_db), _read_traffic_drive(bank, path, own)))
     return cars
 

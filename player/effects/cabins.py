@@ -62,8 +62,9 @@ def synthetic_cabin(name: str) -> Cabin:
 
 
 def default_cabin(bank: Bank) -> str:
-    """Return the measured cabin's name, or `none`: such a bank may have been recorded in the cabin."""
-    return MEASURED if any(cabin.name == MEASURED for cabin in bank.cabins) else NO_CABIN
+    """Return the measured cabin's name, or `none` if the sound is, or may be, from the cabin already."""
+    measured = any(cabin.name == MEASURED for cabin in bank.cabins)
+    return MEASURED if measured and not any(each.inside for each in bank.microphones) else NO_CABIN
 
 
 def cabin_names(bank: Bank) -> list[str]:

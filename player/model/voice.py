@@ -25,6 +25,7 @@ from player.model.noise_bands import NoiseBands, noise_gains
 from player.model.pulse_train import cycle_wavetables, split_params
 from samplebank.bank import RPM_PER_CYCLE_HZ, Bank
 from samplebank.model_weights import NOISE_BANDS, NOISES
+from samplebank.pack.mixing import Gains
 from takeio.errors import EngineBankError
 
 NO_MODEL = "the bank has no model to play. Train one first, with: enginebank fit BANK"
@@ -69,13 +70,20 @@ class _FrameQueue:
 
 
 class ModelVoice:
-    def __init__(self, bank: Bank, rate_hz: int, seed: int) -> None:
+    """Plays the default mix, which is what the model was trained on."""
+
+    def __init__(self, bank: Bank, rate_hz: int, seed: int, gains: Gains = (1,)) -> None:
         if bank.model is None:
             raise EngineBankError(NO_MODEL)
+        if len(set(gains)) > 1:
+            raise EngineBankError(
+                "The voice `model` has learnt the mix of all microphones, and cannot play them apart. "
+                "Use the voice `cycles`, or choose no microphone."
+            )
         self._rate_hz, self._channels, self._hop = rate_hz, bank.samples.shape[1], round(rate_hz / FRAME_HZ)
         self._ramp = np.arange(1, self._hop + 1, dtype=np.float32) / self._hop
         self._make_queue = partial(_FrameQueue, bank.model.weights, NoiseBands(rate_hz, seed), self._ramp)
-        self._pipes = Convolver(model_response(bank.model, rate_hz), _PARTITION)
+        self._pipes = Convolver(gains[0] * model_response(bank.model, rate_hz), _PARTITION)
         self._queue: _FrameQueue | None = None
         self._phase, self._played = 0.0, 0
 

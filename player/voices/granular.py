@@ -6,7 +6,7 @@ every crossfade joins two sounds at the same point of the firing order.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +16,7 @@ from dsp.resampling import evaluate_cubics, interpolate_at, kernel_length
 from player.voices.grain_selection import GrainSelector
 from samplebank.bank import FULL_SCALE, RPM_PER_CYCLE_HZ, Bank
 from samplebank.pack.layers import frame_at
+from samplebank.pack.mixing import Gains, mix_matrix
 from samplebank.pack.pack import SPEED_STEP, pack_bank
 from samplebank.pack.synchronous_average import WAVE_POINTS
 
@@ -23,6 +24,8 @@ CROSSFADE = 0.2  # in cycles. It must fit in the OVERHANG that a bank stores pas
 _SEED_STRIDE = 16  # more than a pack has layers, so that each layer of each seed has its own jitter
 # [point, power]: from four points of a cubic B-spline to the cubic between the middle two
 _SPLINE = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], np.float32) / 6
+_AROUND = (np.arange(WAVE_POINTS)[:, None] + np.arange(-1, 3)) % WAVE_POINTS  # those four, for each point
+_SPARE_ROWS = 2  # after the last speed's waves, for the cycles that still sound when the mix changes
 
 _Shares = dict[int, Array]
 """The interpolation weight of each layer's load that is in use: a value for each frame, or one for all."""
@@ -41,7 +44,9 @@ class _Cycle:
     """One cycle of the output. Each layer's grain is selected when that layer first becomes audible."""
 
     rpm: float
-    row: int  # of the pack's waves and weights
+    row: int  # of the pack's weights
+    wave: int  # the row of the voice's mixed waves
+    gains: Gains
     grains: dict[int, _Grain]
 
 
@@ -60,35 +65,49 @@ def _slice_shares(shares: _Shares, frames: slice | Array) -> _Shares:
 
 
 def _wave_cubics(waves: Array) -> Array:
-    """Return [load, channel, speed and point, power], with a row of silence after the last speed."""
-    points = np.moveaxis(np.concatenate([waves, 0 * waves[:1]]), 0, 2).astype(np.float32)
-    around = np.stack([np.roll(points, shift, axis=-1) for shift in (1, 0, -1, -2)], axis=-1)
-    return np.ascontiguousarray(around @ _SPLINE).reshape(*points.shape[:2], -1, 4)
+    """Return [load, channel, speed, point, power] for [speed, load, channel, point]."""
+    return np.asarray(np.moveaxis(waves, 0, 2)[..., _AROUND] @ _SPLINE)
 
 
 class GranularVoice:
-    def __init__(self, bank: Bank, rate_hz: int, seed: int) -> None:
+    def __init__(self, bank: Bank, rate_hz: int, seed: int, gains: Gains) -> None:
         self._pack, self._rate_hz = pack_bank(bank), rate_hz
-        self._waves = _wave_cubics(self._pack.waves)
+        self._gains, self._matrix = gains, mix_matrix(bank.microphones, gains)
+        waves = np.pad(self._matrix @ self._pack.waves, ((0, _SPARE_ROWS), (0, 0), (0, 0), (0, 0)))
+        self._wave_rows = np.ascontiguousarray(_wave_cubics(waves))
+        self._waves = self._wave_rows.reshape(*waves.shape[1:3], -1, 4)  # a view, by speed and point in one
+        self._stale_rows: set[int] = set()  # those that still hold an earlier mix
         self._weights: list[list[list[float]]] = self._pack.weights.tolist()
         layers = self._pack.layers
         self._loads = [layer.load for layer in layers]
         self._selectors = [GrainSelector(each, _SEED_STRIDE * seed + at) for at, each in enumerate(layers)]
         self._phase, self._count = 0.0, -1
-        self._recent = [_Cycle(0, -1, {})]  # the last two cycles, which may still overlap; at first, silence
+        # The last two cycles, which may still overlap. At first there is silence.
+        self._recent = [_Cycle(0, -1, -1, gains, {})]
+
+    def remix(self, gains: Gains) -> None:
+        """Play another mix from the next cycle on, which fades in as every cycle does."""
+        self._gains, self._matrix = gains, mix_matrix(self._pack.microphones, gains)
+        spare = range(-len(self._recent), 0)
+        self._wave_rows[:, :, spare] = self._wave_rows[:, :, [cycle.wave for cycle in self._recent]]
+        self._recent = [replace(cycle, wave=row) for cycle, row in zip(self._recent, spare, strict=True)]
+        self._stale_rows = set(range(len(self._weights)))
 
     def _start_cycle(self, rpm: float) -> _Cycle:
         row = math.floor((math.log(rpm) - self._pack.first_speed) / SPEED_STEP + 0.5)
-        return _Cycle(rpm, min(max(row, 0), len(self._weights) - 1), {})
+        if (row := min(max(row, 0), len(self._weights) - 1)) in self._stale_rows:
+            self._stale_rows.remove(row)
+            self._wave_rows[:, :, [row]] = _wave_cubics(self._matrix @ self._pack.waves[[row]])
+        return _Cycle(rpm, row, row, self._gains, {})
 
-    def _next_grain(self, at: int, rpm: float) -> _Grain:
+    def _next_grain(self, at: int, rpm: float, gains: Gains) -> _Grain:
         layer, cycle = self._pack.layers[at], self._selectors[at].select(math.log(rpm))
         start, length, bend = layer.start.item(cycle), layer.length.item(cycle), layer.bend.item(cycle)
         taps = kernel_length(
             length * (1 + abs(bend)) * rpm / (RPM_PER_CYCLE_HZ * self._rate_hz), self._rate_hz
         )
         first, frames = int(start), int(frame_at(start % 1, length, bend, 1 + CROSSFADE)) + 2
-        return _Grain(self._pack.cubics(first, frames, taps), start - first, length, bend)
+        return _Grain(self._pack.cubics(gains, first, frames, taps), start - first, length, bend)
 
     def _read_average(self, rows: Array, angle: Array, shares: _Shares) -> Array:
         position = angle * WAVE_POINTS
@@ -107,7 +126,7 @@ class GranularVoice:
                 continue
             weight = sum(parts[1:], parts[0])
             if layer not in cycle.grains and own and (weight[0] or weight[:own].any()):
-                cycle.grains[layer] = self._next_grain(layer, cycle.rpm)
+                cycle.grains[layer] = self._next_grain(layer, cycle.rpm, cycle.gains)
             if grain := cycle.grains.get(layer):
                 residual = interpolate_at(
                     grain.cubics, frame_at(grain.start, grain.length, grain.bend, angle)
@@ -129,7 +148,7 @@ class GranularVoice:
         fades = np.concatenate([np.arange(*ends) for ends in zip(starts, fade_ends, strict=True)])
         fade_in = (angle[fades] / CROSSFADE).astype(np.float32)
         fade_in = np.minimum(fade_in * fade_in * (3 - 2 * fade_in), 1)
-        rows = np.array([cycle.row * WAVE_POINTS for cycle in cycles])
+        rows = np.array([cycle.wave * WAVE_POINTS for cycle in cycles])
         out = self._read_average(rows[1:].repeat(np.diff([*starts, len(rpm)])), angle, shares)
         old_rows = rows[:-1].repeat(np.subtract(fade_ends, starts))
         fading = self._read_average(old_rows, angle[fades], _slice_shares(shares, fades))

@@ -16,6 +16,7 @@ from dsp.blocks import padded
 from dsp.resampling import MARGIN_FRAMES, farrow_cubics, interpolate_at, kernel_length
 from dsp.xorshift import Xorshift32
 from samplebank.bank import FULL_SCALE, KINDS, Bank, Group, Kind
+from samplebank.pack.mixing import Gains, mix_matrix
 from samplebank.sorted_index import GroupIndex
 
 _STEP_S = 0.02  # between decisions: one frame of the track
@@ -55,15 +56,16 @@ def _continues(group: Group, rpm: float) -> bool:
 
 
 class GroupsVoice:
-    def __init__(self, bank: Bank, rate_hz: int, seed: int) -> None:
-        self._samples, self._extents, self._random = bank.samples, _locate_groups(bank), Xorshift32(seed)
+    def __init__(self, bank: Bank, rate_hz: int, seed: int, gains: Gains) -> None:
+        self._microphones, self._matrix = bank.microphones, mix_matrix(bank.microphones, gains)
+        self._extents, self._random = _locate_groups(bank), Xorshift32(seed)
         self._index, self._range = GroupIndex(self._extents), bank.rpm_range
         self._uses: Counter[Group] = Counter()
         self._stride = bank.rate_hz / rate_hz
         self._taps, self._frames = kernel_length(self._stride, rate_hz), np.arange(round(_STEP_S * rate_hz))
         self._fade_in = np.minimum(self._frames / (_CROSSFADE_S * rate_hz), 1, dtype=np.float32)
         self._group: Group | None = None
-        self._position, self._buffer = 0.0, np.zeros((bank.samples.shape[1], 0), np.float32)
+        self._position, self._buffer = 0.0, np.zeros((len(self._matrix), 0), np.float32)
 
     def _least_used(self, groups: list[Group], load: float) -> Group:
         nearest = min(abs(group.load - load) for group in groups)
@@ -116,7 +118,8 @@ class GroupsVoice:
     def _read(self, start: float) -> Array:
         first, position = math.floor(start), start % 1 + self._frames * self._stride
         frames = math.floor(position[-1]) + 1
-        sound = padded(self._samples, first - MARGIN_FRAMES, first + frames + MARGIN_FRAMES).T.copy()
+        span = first - MARGIN_FRAMES, first + frames + MARGIN_FRAMES
+        sound = self._matrix @ np.hstack([padded(each.samples, *span) for each in self._microphones]).T
         return interpolate_at(farrow_cubics(sound, MARGIN_FRAMES, frames, self._taps), position) / FULL_SCALE
 
     def _step(self, target_rpm: float, load: float) -> Array:

@@ -1,7 +1,7 @@
 """The voice `loops`, after Blommer and Greenberg: loops at even steps of RPM, resampled and crossfaded."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import combinations, product
 from weakref import WeakKeyDictionary
@@ -10,9 +10,11 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.resampling import MARGIN_FRAMES, farrow_cubics, interpolate_at, kernel_length
-from player.seamless_loops import Loop, align_loop_phases, make_seamless_loops
+from player.mix import mix_gains
+from player.seamless_loops import Loop, make_seamless_loops, mix_loops
 from player.voices.granular import CROSSFADE, GranularVoice
 from samplebank.bank import RPM_PER_CYCLE_HZ, Bank
+from samplebank.pack.mixing import Gains
 from samplebank.pack.pack import pack_bank
 
 _STEP_RPM = 500  # between loops. A finer step would shift resonances less, but take more memory
@@ -29,7 +31,7 @@ class _Grid:
     speeds_rpm: Array
     loads: Array
     loops: list[Loop]
-    covariance: Array  # [loop, loop], when both play at one pitch
+    covariance: Array  # [loop, loop], when both play at one pitch. Always of the default mix
 
 
 _grids: WeakKeyDictionary[Bank, _Grid] = WeakKeyDictionary()
@@ -46,7 +48,16 @@ def _covariance(loops: list[Loop]) -> Array:
     return np.asarray(covariance)
 
 
-def _loop_grid(bank: Bank) -> _Grid:
+def _render_loops(bank: Bank, speeds_rpm: Array, loads: Array, gains: Gains) -> list[Loop]:
+    def stem(name: str) -> list[list[Loop]]:
+        play = GranularVoice(bank, bank.rate_hz, 0, mix_gains(bank, name)).render
+        return [list(make_seamless_loops(play, bank.rate_hz, speeds_rpm.tolist(), load)) for load in loads]
+
+    return [loop for row in mix_loops((stem(each.name) for each in bank.microphones), gains) for loop in row]
+
+
+def _loop_grid(bank: Bank, gains: Gains) -> _Grid:
+    default = mix_gains(bank, None)
     if bank not in _grids:
         low, high = (max(round(rpm / _STEP_RPM), 1) for rpm in bank.rpm_range)
         speeds_rpm = _STEP_RPM * np.arange(low, high + 1.0)
@@ -54,11 +65,12 @@ def _loop_grid(bank: Bank) -> _Grid:
         for layer in reversed(pack_bank(bank).layers):
             if not loads or loads[0] - layer.load > _MIN_LOAD_STEP:
                 loads.insert(0, layer.load)
-        play = GranularVoice(bank, bank.rate_hz, 0).render
-        by_load = [list(make_seamless_loops(play, bank.rate_hz, speeds_rpm.tolist(), load)) for load in loads]
-        loops = [loop for row in align_loop_phases(by_load) for loop in row]
+        loops = _render_loops(bank, speeds_rpm, np.array(loads), default)
         _grids[bank] = _Grid(speeds_rpm, np.array(loads), loops, _covariance(loops))
-    return _grids[bank]
+    grid = _grids[bank]
+    if gains == default:
+        return grid
+    return replace(grid, loops=_render_loops(bank, grid.speeds_rpm, grid.loads, gains))
 
 
 def _cubics(grid: _Grid, rate_hz: int, number: int) -> Array:
@@ -79,8 +91,8 @@ def _neighbours(values: Array, steps: Array) -> tuple[Array, Array]:
 class LoopsVoice:
     """This voice uses no random numbers, so the seed has no effect."""
 
-    def __init__(self, bank: Bank, rate_hz: int, seed: int) -> None:
-        self._grid, self._rate_hz, self._phase = _loop_grid(bank), rate_hz, 0.0
+    def __init__(self, bank: Bank, rate_hz: int, seed: int, gains: Gains) -> None:
+        self._grid, self._rate_hz, self._phase = _loop_grid(bank, gains), rate_hz, 0.0
         self._cubics: Callable[[int], Array] = lru_cache(_CACHED_LOOPS)(partial(_cubics, self._grid, rate_hz))
 
     def _mix(self, first: int, phase: Array, faster: Array, harder: Array) -> Array:

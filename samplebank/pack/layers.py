@@ -11,6 +11,7 @@ from dsp.binning import grid_cells
 from samplebank.bank import OVERHANG, Bank
 
 _MAX_SOUND_S = 100  # with the overhangs. More adds nothing that can be heard, and a phone must download it
+_MAX_CHANNEL_S = 480  # over all microphones: 46 MB, which leaves eight stereo ones 30 s
 _LOAD_STEP = 0.1  # between layers: a finer step would leave each too few cycles
 _SPEED_CELL = 0.02  # in log RPM: cycles this close can stand in for each other
 _SETTLING_S = 0.2  # this near a group's ends the throttle is moving, so the load is not what the label says
@@ -59,12 +60,14 @@ def _penalties(bank: Bank) -> Array:
     return np.asarray(_UNSETTLED_COST * unsettled + _BEND_COST * np.abs(cycles["bend"]))
 
 
-def _select_cycles(cell: Array, penalty: Array, seconds: Array) -> Array:
+def _select_cycles(cell: Array, penalty: Array, seconds: Array, channels: int) -> Array:
     """Return the indices of each cell's best cycle, then of its second best, until the budget is spent."""
     by_cell = np.lexsort((penalty, cell))
     rank = np.arange(len(cell)) - cell[by_cell].searchsorted(cell[by_cell])
     by_rank = by_cell[np.lexsort((seconds[by_cell], rank))]
-    return np.asarray(by_rank[np.cumsum(seconds[by_rank]) <= _MAX_SOUND_S])
+    total_s = np.cumsum(seconds[by_rank])
+    affordable = (total_s * channels <= _MAX_CHANNEL_S) | (np.sort(rank) == 0)  # no cell is left empty
+    return np.asarray(by_rank[affordable & (total_s <= _MAX_SOUND_S)])
 
 
 def make_layers(bank: Bank) -> list[Layer]:
@@ -72,7 +75,8 @@ def make_layers(bank: Bank) -> list[Layer]:
     cycles, speed, load, penalty = bank.cycles, np.log(bank.cycle_rpm), bank.cycle_load, _penalties(bank)
     steps, layers = np.rint(load / _LOAD_STEP), []
     seconds = (1 + OVERHANG) * cycles["length"] / bank.rate_hz
-    kept = _select_cycles(grid_cells(speed, _SPEED_CELL, load, _LOAD_STEP), penalty, seconds)
+    channels = sum(each.channels for each in bank.microphones)
+    kept = _select_cycles(grid_cells(speed, _SPEED_CELL, load, _LOAD_STEP), penalty, seconds, channels)
     kept = kept[np.argsort(speed[kept], kind="stable")]
     for step in np.unique(steps[kept]):
         own = kept[steps[kept] == step]

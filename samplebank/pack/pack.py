@@ -1,4 +1,8 @@
-"""The pack: a bank prepared for the granular voice. Python and the browser play the same pack."""
+"""The pack: a bank prepared for the granular voice. Python and the browser play the same pack.
+
+Each microphone is analysed alone, and the cycles and their weights are chosen once for all. Nothing depends
+on the mix that is played, so the stems add up to it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,8 +14,10 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.resampling import MARGIN_FRAMES, farrow_cubics
 from samplebank.bank import Bank, compact_cycles
+from samplebank.microphones import Microphone
 from samplebank.pack.layer_weights import layer_weights, residual_weights
 from samplebank.pack.layers import Layer, cycle_positions, make_layers
+from samplebank.pack.mixing import Gains, channel_slices, mix_matrix
 from samplebank.pack.order_blend import blend_orders
 from samplebank.pack.residual_levels import match_residual_levels
 from samplebank.pack.synchronous_average import spline_wavetables, subtract_harmonics, synchronous_averages
@@ -24,6 +30,9 @@ _DECIMALS = {"speed": 5, "start": 2, "length": 2, "bend": 5, "flaw": 2}  # more 
 
 @dataclass(frozen=True, eq=False)
 class Pack:
+    """`residual` and `waves` have the channels of all microphones in turn, at their stored levels."""
+
+    microphones: tuple[Microphone, ...]
     residual: Array  # int16 [channel, frame]: the cycles less their synchronous average
     layers: list[Layer]
     first_speed: float  # in log RPM, of the first row of `waves` and `weights`
@@ -31,22 +40,36 @@ class Pack:
     weights: Array  # [speed, layer, load]: each layer's share of the residual's power
 
     @cached_property
-    def cubics(self) -> Callable[[int, int, int], Array]:
-        """`farrow_cubics` for the residual, with a cache of the latest grains, which will soon play again."""
+    def cubics(self) -> Callable[[Gains, int, int, int], Array]:
+        """`farrow_cubics` for a mix of the residual. It caches the latest grains, which soon play again."""
+        residual, outputs = self.residual, len(mix_matrix(self.microphones))
+        matrix = lru_cache(partial(mix_matrix, self.microphones))
+        as_stored = len(self.microphones) == 1 and not self.microphones[0].gain_db
+
+        def mixed(gains: Gains, first: int, frames: int, taps: int) -> Array:
+            if as_stored and gains == (1,):
+                return farrow_cubics(residual, first, frames, taps)
+            grain = matrix(gains) @ residual[:, first - MARGIN_FRAMES : first + frames + MARGIN_FRAMES]
+            return farrow_cubics(grain, MARGIN_FRAMES, frames, taps)
+
         cycles = sum(len(layer.start) for layer in self.layers)
-        return lru_cache(cycles * _CACHE_SAMPLES // self.residual.size)(partial(farrow_cubics, self.residual))
+        return lru_cache(cycles * _CACHE_SAMPLES // int(outputs * residual.shape[1]))(mixed)
 
 
 _packs: WeakKeyDictionary[Bank, Pack] = WeakKeyDictionary()
 
 
-def _extract_sound(bank: Bank, layers: list[Layer]) -> tuple[Array, list[Layer]]:
-    """Return only the sound that the layers need, as [channel, frame], and layers that point into it."""
+def _compact(layers: list[Layer]) -> tuple[list[tuple[int, int]], list[Layer]]:
+    """Return the stretches of frames that the layers need, and layers that point into `_extract_sound`."""
     stretches, starts = compact_cycles(cycle_positions(layers))
-    sound = np.concatenate([bank.samples[start:end] for start, end in stretches]).T
     by_layer = np.split(starts + MARGIN_FRAMES, np.cumsum([len(layer.start) for layer in layers])[:-1])
     moved = [replace(layer, start=start) for layer, start in zip(layers, by_layer, strict=True)]
-    return np.pad(sound, ((0, 0), (MARGIN_FRAMES, MARGIN_FRAMES))), moved
+    return stretches, moved
+
+
+def _extract_sound(microphone: Microphone, stretches: list[tuple[int, int]]) -> Array:
+    sound = np.concatenate([microphone.samples[start:end] for start, end in stretches]).T
+    return np.pad(sound, ((0, 0), (MARGIN_FRAMES, MARGIN_FRAMES)))
 
 
 def _round_layer(layer: Layer) -> Layer:
@@ -58,18 +81,25 @@ def _as_int16(values: Array) -> Array:
 
 
 def _make_pack(bank: Bank) -> Pack:
-    sound, layers = _extract_sound(bank, make_layers(bank))
+    stretches, layers = _compact(make_layers(bank))
     layers = [_round_layer(layer) for layer in layers]
     slowest, fastest = min(each.speed[0] for each in layers), max(each.speed[-1] for each in layers)
     speeds = np.arange(slowest, fastest + SPEED_STEP, SPEED_STEP)
-    averages = synchronous_averages(sound, layers, speeds, len(bank.engine.firing_deg))
-    residual = subtract_harmonics(sound, layers, [each.by_cycle for each in averages])
-    residual = match_residual_levels(residual, layers)
     weights = layer_weights(layers, speeds).round(3)
     counts = [np.diff(each.speed.searchsorted(speeds[:, None] + _SUPPORT_RANGE))[:, 0] for each in layers]
-    orders = blend_orders(np.stack([each.by_speed for each in averages], axis=1), weights, np.array(counts).T)
-    powers = residual_weights(weights, residual, layers, speeds).round(4)
-    return Pack(_as_int16(residual), layers, float(slowest), _as_int16(spline_wavetables(orders)), powers)
+    residuals, orders, matrix, mix = [], [], mix_matrix(bank.microphones), np.zeros(1, np.float32)
+    for microphone, channels in zip(bank.microphones, channel_slices(bank.microphones), strict=True):
+        sound = _extract_sound(microphone, stretches)
+        averages = synchronous_averages(sound, layers, speeds, len(bank.engine.firing_deg))
+        residual = subtract_harmonics(sound, layers, [each.by_cycle for each in averages])
+        residual = match_residual_levels(residual, layers)
+        mix = mix + np.einsum("oc,cf->of", matrix[:, channels], residual)
+        residuals.append(_as_int16(residual))
+        by_speed = np.stack([each.by_speed for each in averages], axis=1)
+        orders.append(blend_orders(by_speed, weights, np.array(counts).T))
+    waves = np.concatenate([_as_int16(spline_wavetables(each)) for each in orders], axis=2)
+    powers = residual_weights(weights, mix, layers, speeds).round(4)
+    return Pack(bank.microphones, np.concatenate(residuals), layers, float(slowest), waves, powers)
 
 
 def pack_bank(bank: Bank) -> Pack:

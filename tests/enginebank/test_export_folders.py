@@ -87,7 +87,9 @@ def test_a_bank_replaces_its_own_export_after_a_rename_and_never_anothers(tmp_pa
     both = exported("a.bank", "Лада 2101") | exported("b.bank", "Москвич 2101", "b")
     assert both == contents(tmp_path / "out")
     assert len(list(tmp_path.rglob("*.json"))) == 2
-    with pytest.raises(enginebank.EngineBankError, match="not from an export of this bank, format and cabin"):
+    with pytest.raises(
+        enginebank.EngineBankError, match="not from an export of this bank, format, cabin and mix"
+    ):
         exported("a.bank", "Лада 2101", cabin="helmet")
 
 

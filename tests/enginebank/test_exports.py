@@ -16,7 +16,7 @@ import enginebank
 from enginebank.credits import slugify
 from enginebank.exports.loop_sets import loop_speeds, render_loops
 from enginebank.exports.sfz import _controller_grid
-from player.seamless_loops import align_loop_phases
+from player.seamless_loops import mix_loops
 from samplebank.store.writer import save_bank
 from tests.enginebank.command import run_here
 from tests.player.banks import with_cabins
@@ -92,7 +92,7 @@ def test_wav_loops_are_in_tune_seamless_and_like_the_engine(tmp_path, car, simul
 @pytest.mark.slow
 @pytest.mark.parametrize("cabin", ["none", "binaural"])
 def test_a_loop_has_no_click_or_dip_anywhere_and_is_in_phase_with_the_next(car, cabin):
-    loops = align_loop_phases([list(render_loops(car, [2913, 3077], 1, cabin, None))])[0]
+    loops = mix_loops([[list(render_loops(car, [2913, 3077], 1, cabin, None))]], (1,))[0]
     player, phasors = enginebank.Player(car, cabin=cabin), []
     for loop in loops:
         twice = np.tile(loop.samples[:, -1], 2)

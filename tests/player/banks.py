@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.signal import lfilter
 
 from player.model.training.bandwidth_extension import extend_bandwidth
 from player.model.training.dataset import make_dataset
 from player.model.training.initialisation import initial_weights
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust, Resonator
+from samplebank.microphones import Microphone
 from samplebank.model_weights import Model
 from tests.synthetic.seats import true_cabin
 from tests.synthetic.stems import with_sound
@@ -32,6 +34,27 @@ def with_model(bank, seed=0):
     weights["body"] -= 1 + np.linspace(0, 2, weights["body"].shape[1])
     weights = {name: values.astype(np.float32) for name, values in weights.items()}
     return replace(bank, model=extend_bandwidth(Model(weights, 5, len(bank.takes), 2.5, 1.25), bank))
+
+
+def with_microphones(bank, low_rpm=2800, high_rpm=3400):
+    """Keep a few speeds, and hear them from three places that differ in colour, delay, sign and channels.
+
+    The intake grows with the load, and cancels the exhaust's low orders at part throttle.
+    """
+    sound = bank.samples[:][:, 0].astype(float)
+    load = np.interp(np.arange(len(sound)), bank.cycles["start"], bank.cycle_load)
+    dull = lfilter([0.1], [1, -0.9], sound)
+    places = {
+        "intake": ([sound * (load + 0.1) * -0.9], -8, False),
+        "exhaust": ([dull, np.roll(dull, 3)], -12, False),
+        "interior": ([np.roll(lfilter([0.02], [1, -0.98], sound), 150)], -20, True),
+    }
+    microphones = tuple(
+        Microphone(name, np.rint(np.transpose(channels)).astype(np.int16), gain_db, inside)
+        for name, (channels, gain_db, inside) in places.items()
+    )
+    kept = (bank.cycle_rpm > low_rpm) & (bank.cycle_rpm < high_rpm)
+    return replace(bank, microphones=microphones, cycles=bank.cycles[kept])
 
 
 def with_tone(bank, hz):

@@ -31,7 +31,8 @@ def test_cycles_at_the_ends_of_a_pull_are_penalised(bank):
 
 def test_a_long_bank_keeps_the_best_cycle_of_every_cell_first():
     cells, penalties = np.array([0, 0, 0, 1]), np.array([2, 0, 1, 5])
-    assert sorted(_select_cycles(cells, penalties, np.full(4, 30))) == [1, 2, 3]
+    assert sorted(_select_cycles(cells, penalties, np.full(4, 30), 2)) == [1, 2, 3]
+    assert sorted(_select_cycles(cells, penalties, np.full(4, 30), 16)) == [1, 3]
 
 
 def test_a_steady_order_goes_to_the_average_and_the_noise_to_the_residual():
