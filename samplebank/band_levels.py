@@ -15,10 +15,22 @@ _EDGES_HZ = (80, 250, 700, 2000, 6000)  # lower is mostly rumble, and a codec ma
 _WINDOW_S = 0.1  # as long as a quick blip
 _BLOCK_WINDOWS = 500  # bounds the memory
 _FLOOR_SHARE = 1e-7  # of a moment's power: a band that a low sample rate has emptied counts as this loud
+_SILENT_SHARE = 1e-6  # of the loudest channel's power. A channel with less is not recording at that moment
 
 
 def band_power(sound: Sound, time_s: Array, edges_hz: Sequence[float] = _EDGES_HZ) -> Array:
-    """Return [time, band] for mono sound. The times must rise, and be close together."""
+    """Return [time, band]. The times must rise, and be close together.
+
+    The channels of an `analysis_sound` are averaged in decibels, so that a gust on one does not dominate.
+    """
+    powers = np.array([_channel_power(channel, time_s, edges_hz) for channel in sound.channels()])
+    if len(powers) == 1:
+        return np.asarray(powers[0])
+    totals = powers.sum(axis=2, keepdims=True)
+    return np.asarray(np.exp(np.log(powers).mean(axis=0, where=totals >= _SILENT_SHARE * totals.max(axis=0))))
+
+
+def _channel_power(sound: Sound, time_s: Array, edges_hz: Sequence[float]) -> Array:
     size, edges = round(_WINDOW_S * sound.rate_hz), np.rint(np.multiply(edges_hz, _WINDOW_S)).astype(int)
     parts = []
     for block, _ in overlapping_blocks(len(time_s), _BLOCK_WINDOWS, 0):

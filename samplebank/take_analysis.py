@@ -1,4 +1,7 @@
-"""The analysis of one take: order tracking, restoration of the sound, and segmentation into groups."""
+"""The analysis of one take: order tracking, restoration of the sound, and segmentation into groups.
+
+Tracking and labelling take a mono sound, or an `analysis_sound` with a mono channel for each microphone.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +13,7 @@ from dsp.arrays import Array
 from samplebank.band_levels import band_power
 from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Group, RpmSource, SoundSource, Take, Track
 from samplebank.idle import find_idle
+from samplebank.order_tracking.analysis_sound import analysis_sound
 from samplebank.order_tracking.guided_tracker import complete_track
 from samplebank.order_tracking.needle_model import resample_log
 from samplebank.order_tracking.refinement import TRACKING_STAGE
@@ -143,8 +147,10 @@ def track_by_ear(
     mono: Sound, cylinders: int, strokes: int, sound_source: SoundSource, progress: Progress = no_progress
 ) -> TrackedTake:
     track = track_tacholess(mono, cylinders, strokes, progress)
-    if tones := find_tones(mono, track):  # a chime's tones pass for orders, and can lead the search astray
-        track = track_tacholess(subtract_tones(mono, tones), cylinders, strokes, progress)
+    tones = [find_tones(channel, track) for channel in mono.channels()]
+    if any(tones):  # a chime's tones pass for orders, and can lead the search astray
+        mono = analysis_sound(list(map(subtract_tones, mono.channels(), tones)))
+        track = track_tacholess(mono, cylinders, strokes, progress)
     return TrackedTake(Take(track, sound_source, "ear"), np.ones(len(track.rpm), bool))
 
 

@@ -51,17 +51,24 @@ def integrate_track(track: Track) -> list[CrankAngle]:
     return [integrate_rpm(time_s[a:b], track.rpm[a:b]) for a, b in runs(np.isfinite(track.rpm)) if b - a > 1]
 
 
-def resample_by_angle(sound: Sound, crank: CrankAngle, first_cycle: int, count: int) -> Array:
-    """Resample `count` cycles of mono sound at even crank angles. Cycles beyond `crank` are silent."""
+def resample_channels(sound: Sound, crank: CrankAngle, first_cycle: int, count: int) -> list[Array]:
+    """Resample `count` cycles of each channel at even crank angles. Cycles beyond `crank` are silent."""
     edges = (
         crank.time_at(first_cycle + (np.arange(count * SAMPLES_PER_CYCLE + 1) - 0.5) / SAMPLES_PER_CYCLE)
         * sound.rate_hz
     )
-    start = max(int(edges[0]), 0)
-    # Each sample is the mean over its interval. At idle, that is what keeps hiss from aliasing.
-    total = np.r_[0, np.cumsum(sound.samples[start : int(edges[-1]) + 2][:, 0], dtype=float)]
-    sums = np.diff(np.interp(edges - start + 0.5, np.arange(len(total)), total))
-    return np.asarray(sums / np.maximum(np.diff(edges), 1e-6), np.float32)
+    start, resampled = max(int(edges[0]), 0), []
+    for channel in sound.samples[start : int(edges[-1]) + 2].T:
+        # Each sample is the mean over its interval. At idle, that is what keeps hiss from aliasing.
+        total = np.r_[0, np.cumsum(channel, dtype=float)]
+        sums = np.diff(np.interp(edges - start + 0.5, np.arange(len(total)), total))
+        resampled.append(np.asarray(sums / np.maximum(np.diff(edges), 1e-6), np.float32))
+    return resampled
+
+
+def resample_by_angle(sound: Sound, crank: CrankAngle, first_cycle: int, count: int) -> Array:
+    """As `resample_channels`, for mono sound."""
+    return resample_channels(sound, crank, first_cycle, count)[0]
 
 
 def split_residual(sound: Sound, crank: CrankAngle, time_s: Array) -> tuple[Array, Array]:

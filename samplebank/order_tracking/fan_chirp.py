@@ -13,7 +13,7 @@ from scipy import fft, sparse
 
 from dsp.arrays import Array
 from samplebank.bank import RPM_PER_CYCLE_HZ
-from samplebank.order_tracking.order_spectrum import HARMONICS, comb_matrix, whiten_spectrum
+from samplebank.order_tracking.order_spectrum import HARMONICS, comb_matrix, combine_spectra, whiten_spectrum
 from takeio.sound import Sound
 
 _RATE_HZ, _TOP_HZ = 6000, 2900  # a low rate is quick, and the comb ends just under its Nyquist frequency
@@ -94,8 +94,9 @@ def build_combs(speeds: Array, weights: Array, firings: int) -> list[tuple[_Comb
 def salience(sound: Sound, time_s: Array, combs: list[tuple[_Comb, _Comb]]) -> Array:
     """Return [time, slope, speed]: the best comb score of any resolution, for each of SLOPES."""
     first_s = time_s[0] - 0.5  # the margin holds half of the longest window
-    band_limited = soxr.resample(sound.between(first_s, time_s[-1] + 0.5)[:, 0], sound.rate_hz, _RATE_HZ)
-    oversampled = soxr.resample(band_limited, _RATE_HZ, _RATE_HZ * _OVERSAMPLING)
+    channels = sound.between(first_s, time_s[-1] + 0.5).T
+    band_limited = (soxr.resample(channel, sound.rate_hz, _RATE_HZ) for channel in channels)
+    oversampled = [soxr.resample(channel, _RATE_HZ, _RATE_HZ * _OVERSAMPLING) for channel in band_limited]
     centres = np.rint((time_s - first_s) * _RATE_HZ * _OVERSAMPLING).astype(int)
     best = np.full((len(SLOPES), len(combs[0][0].costs), len(time_s)), -np.inf, np.float32)
     for resolution, (firing_comb, other_comb) in zip(_RESOLUTIONS, combs, strict=True):
@@ -107,9 +108,12 @@ def salience(sound: Sound, time_s: Array, combs: list[tuple[_Comb, _Comb]]) -> A
             # These are the times at which an engine on this slope has turned by even angles.
             warped_s = np.log1p(slope * even_s) / slope if abs(slope) > 1e-9 else even_s
             offsets = np.rint(warped_s * _RATE_HZ * _OVERSAMPLING).astype(int)
-            np.multiply(oversampled.take(centres[:, None] + offsets), taper, out=windows[:, :size])
-            spectra = fft.rfft(windows)[:, :-1]
-            whitened = whiten_spectrum(np.abs(spectra) ** 2, _FLOOR_CELLS * _ZERO_PADDING + 1).T.copy()
+            frames, spectra = centres[:, None] + offsets, []
+            for channel in oversampled:
+                np.multiply(channel.take(frames), taper, out=windows[:, :size])
+                power = np.abs(fft.rfft(windows)[:, :-1]) ** 2
+                spectra.append(whiten_spectrum(power, _FLOOR_CELLS * _ZERO_PADDING + 1))
+            whitened = combine_spectra(spectra).T.copy()
             # An engine that fires very evenly has no other harmonics, and is hardly less likely for it.
             extra = other_comb.scores(whitened)
             scores = firing_comb.scores(whitened) + np.maximum(extra, _NEGATIVE_SHARE * extra)

@@ -5,7 +5,7 @@ out of a whitened spectrum, in standard deviations of noise.
 """
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
@@ -16,7 +16,7 @@ from scipy import fft, ndimage, sparse
 
 from dsp.arrays import Array
 from samplebank.bank import MAX_CYLINDERS, RPM_PER_CYCLE_HZ
-from samplebank.order_tracking.angular_resampling import SAMPLES_PER_CYCLE, integrate_rpm, resample_by_angle
+from samplebank.order_tracking.angular_resampling import SAMPLES_PER_CYCLE, integrate_rpm, resample_channels
 from takeio.sound import Sound
 
 HARMONICS = np.arange(1, 65)  # four multiples of the firing frequency, even with 16 cylinders
@@ -25,6 +25,9 @@ _WINDOW_CYCLES = np.array([4, 6, 8, 12, 16, 24])  # a Hann window needs four cyc
 _ZERO_PADDING = 3  # so that a line can be read between bins
 _TOP_HARMONIC = 84  # of the spectra: beyond the comb's last tooth at its fastest
 _NOISE_DEVIATION = 0.37  # of the compressed spectrum of noise
+# A microphone's weight is the variance that lines add to that of whitened noise, within bounds. A real engine
+# mostly adds more than the upper bound, so a louder horn or voice counts for no more than the engine does.
+_NOISE_VARIANCE, _MIN_WEIGHT, _MAX_WEIGHT = 0.8, 0.05, 1.0
 _BLOCK_FRAMES, _MAX_THREADS = 500, 4  # each thread holds one block in memory
 _BATCH_FRAMES = 32  # whose spectra then stay in the processor's cache
 _MARGIN_FRAMES = 50  # over half of the longest window
@@ -35,7 +38,7 @@ _Spectra = tuple[Array, Array, int]  # indices into the frames, [frame, bin], an
 
 @dataclass(frozen=True, eq=False)
 class SpeedGuess:
-    """An estimate of the speed over time of the engine in a mono sound."""
+    """An estimate of the speed over time of the engine in a mono sound, or in an `analysis_sound`."""
 
     sound: Sound
     time_s: Array
@@ -62,6 +65,20 @@ def whiten_spectrum(power: Array, floor_bins: int) -> Array:
     return np.asarray(whitened)
 
 
+def combine_spectra(whitened: Sequence[Array]) -> Array:
+    """Average the whitened [frame, bin] of several microphones, by how many lines each has in that frame.
+
+    So a microphone that hears only wind for a moment hardly dilutes the others. The weights add up to 1,
+    because microphones may share their noise, which a plain sum would then pass off as lines.
+    """
+    if len(whitened) == 1:
+        return whitened[0]
+    variances = np.array([each.var(axis=1, keepdims=True) for each in whitened])
+    weights = np.clip(variances - _NOISE_VARIANCE, _MIN_WEIGHT, _MAX_WEIGHT)
+    weights /= weights.sum(axis=0)
+    return np.asarray(sum(each * weight for each, weight in zip(whitened, weights, strict=True)))
+
+
 def estimate_firings(prominences: Array) -> int:
     """Return the number of firings in a cycle: the harmonic whose first three multiples are the strongest."""
     return max(range(1, MAX_CYLINDERS + 1), key=lambda n: prominences[n - 1 :: n][:3].sum())
@@ -85,19 +102,22 @@ def _order_spectra(guess: SpeedGuess, frames: Array, window_s: float) -> Iterato
     crank = integrate_rpm(time_s[near], rpm[near])
     centres = crank.cycles_at(time_s[frames])
     first = int(centres[0]) - longest
-    signal = resample_by_angle(guess.sound, crank, first, int(centres[-1]) + longest - first)
+    signals = resample_channels(guess.sound, crank, first, int(centres[-1]) + longest - first)
     wanted = window_s * rpm[frames] / RPM_PER_CYCLE_HZ
     spans = _WINDOW_CYCLES[np.abs(np.log(wanted[:, None] / _WINDOW_CYCLES)).argmin(axis=1)]
     for span in np.unique(spans).tolist():
         indices, resolution = np.flatnonzero(spans == span), span * _ZERO_PADDING
         taper = np.hanning(span * SAMPLES_PER_CYCLE).astype(np.float32)
-        stretches = sliding_window_view(signal, len(taper))
+        stretches = [sliding_window_view(signal, len(taper)) for signal in signals]
         windows = np.zeros((_BATCH_FRAMES, resolution * SAMPLES_PER_CYCLE), np.float32)
         for batch in np.array_split(indices, len(indices) // _BATCH_FRAMES + 1):
             starts = np.rint((centres[batch] - first - span / 2) * SAMPLES_PER_CYCLE).astype(int)
-            np.multiply(stretches[starts], taper, out=windows[: len(batch), : len(taper)])
-            spectrum = fft.rfft(windows[: len(batch)])[:, : _TOP_HARMONIC * resolution]
-            yield batch, whiten_spectrum(np.abs(spectrum) ** 2, 3 * resolution + 1), resolution
+            whitened = []
+            for own in stretches:
+                np.multiply(own[starts], taper, out=windows[: len(batch), : len(taper)])
+                spectrum = fft.rfft(windows[: len(batch)])[:, : _TOP_HARMONIC * resolution]
+                whitened.append(whiten_spectrum(np.abs(spectrum) ** 2, 3 * resolution + 1))
+            yield batch, combine_spectra(whitened), resolution
 
 
 def _for_each_block(frames: Array, work: Callable[[Array], None]) -> None:

@@ -20,6 +20,7 @@ _REASONS: tuple[Reason, ...] = get_args(Reason)
 _KEPT = -1  # stands in place of an index into _REASONS
 _BURST_RATE_HZ = 16_000  # enough for a knock or a gust
 _QUIET, _SILENT = 10**-3, 1e-6  # of the power of the engine at its quietest. Real engines dip to 0.002
+_OFF = 1e-9  # of its power at its loudest, which is under the noise of 16 bits
 _MIN_KEPT_S = 0.5  # a shorter stretch holds only three cycles of an idle
 _MIN_REPORTED_S = 0.1  # a track never reaches the very ends of its sound, which is not worth a report
 
@@ -36,7 +37,9 @@ def _find_silence(sound: Sound, track: Track) -> Array:
     known, power = np.isfinite(track.rpm), sound.power(track.step_s, len(track.rpm) - 1)
     longest_cycle = round(RPM_PER_CYCLE_HZ / np.nanmin(track.rpm) / track.step_s)
     power = np.r_[power, power[-1]]  # the last step may lie past the sound
-    power /= np.percentile(ndimage.maximum_filter1d(power, longest_cycle + 1)[known], 25) + 1e-30
+    peaks = ndimage.maximum_filter1d(power, longest_cycle + 1)[known]
+    # One of several microphones may be off for much of the track.
+    power /= np.percentile(peaks[peaks >= _OFF * peaks.max()], 25) + 1e-30
     silent = power < _SILENT
     for first, stop in runs(power < _QUIET):
         silent[first:stop] |= stop - first > longest_cycle
@@ -50,8 +53,12 @@ def _mask(track: Track, steps: Array) -> Track:
 def find_exclusions(
     sound: Sound, track: Track, power: Array, has_reading: Array, spoken: Array, spliced: Array
 ) -> Exclusions:
-    """`sound` is mono, and `power` is [step, band]. The masks have a value for each step of the track."""
-    step_s, known, silent = track.step_s, np.isfinite(track.rpm), _find_silence(sound, track)
+    """`sound` is an `analysis_sound`, and what spoils one of its microphones is left out of all.
+
+    `power` is [step, band]. The masks have a value for each step of the track.
+    """
+    step_s, known = track.step_s, np.isfinite(track.rpm)
+    silent = np.any([_find_silence(channel, track) for channel in sound.channels()], axis=0)
     running = _mask(track, silent | spoken)
     idle_rpm = find_idle([(step_s, running.rpm)])
     running = _mask(running, find_cranking(running, power, idle_rpm))
@@ -60,10 +67,11 @@ def find_exclusions(
     doubtful = np.zeros(len(why), bool)
     if np.isfinite(running.rpm).any():
         why[np.isfinite(running.rpm) & ~find_fades(running, level_db(power))] = _KEPT
-        downsampled = sound.at_rate(_BURST_RATE_HZ)
-        foreign, doubtful = find_bursts(
-            downsampled, synchronous_residual(downsampled, track), running, idle_rpm
-        )
+        downsampled = (channel.at_rate(_BURST_RATE_HZ) for channel in sound.channels())
+        bursts = [
+            find_bursts(one, synchronous_residual(one, track), running, idle_rpm) for one in downsampled
+        ]
+        foreign, doubtful = np.any(bursts, axis=0)
         why[foreign & (why == _KEPT)] = _REASONS.index("gust or knock")
     why[spliced] = _REASONS.index("splice")
     why[spoken] = _REASONS.index("voice or horn")

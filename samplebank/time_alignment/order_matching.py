@@ -18,7 +18,13 @@ from samplebank.band_levels import band_power, level_db
 from samplebank.bank import FASTEST_RPM, RPM_PER_CYCLE_HZ, STALLED_RPM
 from samplebank.order_tracking.guided_tracker import alignment_score
 from samplebank.order_tracking.needle_model import MAX_GAP_S, TYPICAL_LAG_S
-from samplebank.order_tracking.order_spectrum import GENERIC_WEIGHTS, HARMONICS, comb_matrix, whiten_spectrum
+from samplebank.order_tracking.order_spectrum import (
+    GENERIC_WEIGHTS,
+    HARMONICS,
+    comb_matrix,
+    combine_spectra,
+    whiten_spectrum,
+)
 from samplebank.time_alignment.clock_drift import MIN_DRIFT_SPAN_S, Sync, find_inliers, fit_drift
 from takeio.reading import Reading
 from takeio.sound import Sound
@@ -71,14 +77,14 @@ def _quantise(reading: Reading) -> _SpeedPath | None:
 
 def _speed_scores(sound: Sound, speeds: Array) -> Rows:
     """Return [hop, speed]: each speed's comb score on the plain spectrum, less its median over time."""
-    mono, scores = sound.mono(_RATE_HZ).samples, Spool(len(speeds), np.float32)
-    half, count = _WINDOW_FRAMES // 2, len(mono) // _HOP_FRAMES + 1
+    samples, scores = sound.at_rate(_RATE_HZ).samples, Spool(len(speeds), np.float32)
+    half, count = _WINDOW_FRAMES // 2, len(samples) // _HOP_FRAMES + 1
     teeth = np.outer(speeds / RPM_PER_CYCLE_HZ, HARMONICS[:_TEETH]) * _WINDOW_FRAMES / _RATE_HZ
     comb = comb_matrix(teeth, GENERIC_WEIGHTS[:_TEETH], half + 1).toarray().T
     for hops in np.array_split(np.arange(count), count // _CHUNK_HOPS + 1):
-        samples = padded(mono, hops[0] * _HOP_FRAMES - half, hops[-1] * _HOP_FRAMES + half)[:, 0]
-        spectra = hann_spectra(sliding_window_view(samples, _WINDOW_FRAMES)[::_HOP_FRAMES])
-        block = whiten_spectrum(np.abs(spectra) ** 2, 25) @ comb
+        channels = padded(samples, hops[0] * _HOP_FRAMES - half, hops[-1] * _HOP_FRAMES + half).T
+        spectra = (hann_spectra(sliding_window_view(one, _WINDOW_FRAMES)[::_HOP_FRAMES]) for one in channels)
+        block = combine_spectra([whiten_spectrum(np.abs(each) ** 2, 25) for each in spectra]) @ comb
         scores.append(ndimage.gaussian_filter1d(block - np.median(block, axis=0), 1, axis=1))
     return scores
 

@@ -16,6 +16,22 @@ _MAX_SAMPLE = 1e6  # far beyond any float recorder's headroom: such a sample is 
 
 
 @dataclass(frozen=True, eq=False)
+class _Column:
+    rows: Rows
+    number: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), 1
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        return np.ascontiguousarray(self.rows[rows][:, self.number, None])
+
+
+@dataclass(frozen=True, eq=False)
 class Sound:
     samples: Rows  # float32 [frame, channel]
     rate_hz: int
@@ -36,6 +52,12 @@ class Sound:
         size, at_once = round(step_s * self.rate_hz), 1000
         blocks = (padded(self.samples, size * at, size * (at + at_once)) for at in range(0, count, at_once))
         return np.concatenate([block.reshape(at_once, -1).var(axis=1) for block in blocks])[:count]
+
+    def channels(self) -> list["Sound"]:
+        """Return a view of each channel as a mono sound."""
+        if self.samples.shape[1] == 1:
+            return [self]
+        return [Sound(_Column(self.samples, at), self.rate_hz) for at in range(self.samples.shape[1])]
 
     def at_rate(self, rate_hz: int) -> "Sound":
         if rate_hz == self.rate_hz:
