@@ -68,7 +68,11 @@ def describe_for_web(bank: Bank) -> dict[str, Any]:
         "name": bank.name,
         "author": bank.author,
         "licence": bank.licence,
-        "channels": len(pack.residual),
+        "channels": bank.samples.shape[1],
+        "microphones": [
+            {"name": each.name, "channels": each.channels, "gain": each.gain, "inside": each.inside}
+            for each in bank.microphones
+        ],
         "frames": pack.residual.shape[1],
         "idle_rpm": idle_rpm,
         "limit_rpm": limit_rpm,

@@ -2,6 +2,8 @@
 
 The model learns magnitudes, not phases. So each order keeps the model's magnitude, and takes its phase from
 the recordings next to the hole. Otherwise the two would cancel where the player crossfades them.
+
+The model knows only the mix. Each microphone gets the model's sound in its own colour, with its own noise.
 """
 
 import math
@@ -11,6 +13,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from enginebank.info.coverage import Hole, find_holes
+from enginebank.model_fit.microphone_colour import colour_as
 from player.effects.limiter import Limiter
 from player.model.voice import ModelVoice
 from samplebank.bank import (
@@ -24,6 +27,7 @@ from samplebank.bank import (
     without_synthetic,
 )
 from samplebank.pack.layers import Layer
+from samplebank.pack.mixing import channel_slices, mix_matrix
 from samplebank.pack.pack import SPEED_STEP, Pack, pack_bank
 from samplebank.pack.synchronous_average import nearest_rows, subtract_harmonics, synchronous_averages
 from takeio.progress import Progress, no_progress
@@ -78,24 +82,30 @@ def _whiten(harmonics: Array) -> Array:
 
 
 def _synthesise_hole(bank: Bank, hole: Hole, seed: int) -> tuple[Array, Array]:
-    """Return the sound for a hole, as [channel, frame] on the scale of int16, and its cycles."""
-    rate_hz, rpm = bank.rate_hz, _sweep(hole, bank.rate_hz)
-    sound = FULL_SCALE * ModelVoice(bank, rate_hz, seed).render(rpm, np.full(len(rpm), hole.load))
+    """Return a hole's sound, as [channel of all microphones, frame] on the scale of int16, and its cycles."""
+    rate_hz, rpm, count = bank.rate_hz, _sweep(hole, bank.rate_hz), len(bank.microphones)
+    voices = (ModelVoice(bank, rate_hz, count * seed + at) for at in range(count))
+    mixes = [FULL_SCALE * voice.render(rpm, np.full(len(rpm), hole.load)) for voice in voices]
     speeds = np.arange(math.log(hole.low_rpm), math.log(hole.high_rpm) + SPEED_STEP, SPEED_STEP)
     firings = len(bank.engine.firing_deg)
     layer = _as_layer(_mark_cycles(rpm, 0, rate_hz), rate_hz)
-    own = synchronous_averages(sound, [layer], speeds, firings)[0].by_speed
-    reference = _pack_harmonics(pack_bank(bank), speeds, hole.load)[..., : own.shape[-1]]
+    own = synchronous_averages(mixes[0], [layer], speeds, firings)[0].by_speed
+    recorded = _pack_harmonics(pack_bank(bank), speeds, hole.load)[..., : own.shape[-1]]
     # The offset that best aligns the orders also puts the bursts of noise at the recording's firings.
-    cross_spectrum = (_whiten(own) * _whiten(reference).conj()).sum(axis=(0, 1))
+    cross_spectrum = (_whiten(own) * _whiten(mix_matrix(bank.microphones) @ recorded).conj()).sum(axis=(0, 1))
     offset = int(np.fft.irfft(np.r_[0, cross_spectrum], _ANGLES).argmax()) / _ANGLES
     cycles = _mark_cycles(rpm, offset, rate_hz)
-    layer = _as_layer(cycles, rate_hz)
-    own = synchronous_averages(sound, [layer], speeds, firings)[0].by_speed
-    target = np.abs(own) * np.exp(1j * np.angle(reference + 1e-3 * own))
-    sound = subtract_harmonics(sound, [layer], [(own - target)[nearest_rows(layer, speeds)]]) / FULL_SCALE
-    # Limit the new sound. Turning the recordings down to make room for it could not be undone.
-    return FULL_SCALE * Limiter(rate_hz).process(sound.astype(np.float32)), cycles
+    layer, stems = _as_layer(cycles, rate_hz), []
+    for microphone, mix, channels in zip(
+        bank.microphones, mixes, channel_slices(bank.microphones), strict=True
+    ):
+        sound = colour_as(microphone, mix, bank, hole)
+        own = synchronous_averages(sound, [layer], speeds, firings)[0].by_speed
+        target = np.abs(own) * np.exp(1j * np.angle(recorded[:, channels] + 1e-3 * own))
+        sound = subtract_harmonics(sound, [layer], [(own - target)[nearest_rows(layer, speeds)]]) / FULL_SCALE
+        # Limit the new sound. Turning the recordings down to make room for it could not be undone.
+        stems.append(FULL_SCALE * Limiter(rate_hz).process(sound.astype(np.float32)))
+    return np.concatenate(stems), cycles
 
 
 def _as_group(hole: Hole, cycles: Array, frames: int, rate_hz: int) -> Group:
@@ -109,18 +119,23 @@ def fill_holes(bank: Bank, top_rpm: float, progress: Progress = no_progress) -> 
     bank = without_synthetic(bank)
     if not (found := find_holes(bank, max(top_rpm, bank.rpm_range[1]))):
         return bank
-    samples, cycles, groups = Spool(bank.samples.shape[1], np.int16), [bank.cycles], list(bank.groups)
-    for block in Sound(bank.samples, bank.rate_hz).blocks():
-        samples.append(block)
+    spools = [Spool(each.channels, np.int16) for each in bank.microphones]
+    cycles, groups = [bank.cycles], list(bank.groups)
+    for spool, microphone in zip(spools, bank.microphones, strict=True):
+        for block in Sound(microphone.samples, bank.rate_hz).blocks():
+            spool.append(block)
     for number, hole in enumerate(found):
         progress(_FILLING, number / len(found))
         sound, own = _synthesise_hole(bank, hole, number)
         first, stop = cycle_extent(own)
         groups.append(_as_group(hole, own, sound.shape[1], bank.rate_hz))
-        own["start"] += len(samples) - first[0]
+        own["start"] += len(spools[0]) - first[0]
         own["group"] = len(groups) - 1
-        samples.append(np.rint(sound[:, first[0] : stop[-1]].T))
+        for spool, channels in zip(spools, channel_slices(bank.microphones), strict=True):
+            spool.append(np.rint(sound[channels, first[0] : stop[-1]].T))
         cycles.append(own)
     progress(_FILLING, 1)
-    microphones = (replace(bank.microphones[0], samples=samples),)
+    microphones = tuple(
+        replace(each, samples=spool) for each, spool in zip(bank.microphones, spools, strict=True)
+    )
     return replace(bank, microphones=microphones, cycles=np.concatenate(cycles), groups=tuple(groups))

@@ -20,22 +20,39 @@ import { chainResponse } from "./impulse-response.js";
  */
 
 const UNUSED_CONTROLS = { pedal: 0, inertia: 1, road: 0, recording: false };
+const [MIN_GAIN_DB, MAX_GAIN_DB] = [-100, 40]; // as in player/mix.py
 
 /** @type {(kind: string, name: string, known: string[]) => void} */
 function checkName(kind, name, known) {
   if (!known.includes(name)) throw new RangeError(`There is no ${kind} "${name}". Use one of: ${known.join(", ")}.`);
 }
 
+/** @typedef {string | Record<string, number>} Mix A microphone's name, or a gain in dB for each one that plays. */
+
+/** @type {(mic: Mix | undefined, names: string[]) => number[]} */
+function mixGains(mic, names) {
+  if (mic === undefined || mic === null) return names.map(() => 1);
+  const gainsDb = new Map(typeof mic === "string" ? [[mic, 0]] : Object.entries(mic));
+  if (!gainsDb.size || Array.isArray(mic)) throw new TypeError(`Give mic as a name, or as in { "${names[0]}": -6 }.`);
+  for (const [name, db] of gainsDb) {
+    checkName("microphone", name, names);
+    if (typeof db !== "number" || !(db >= MIN_GAIN_DB && db <= MAX_GAIN_DB)) {
+      throw new RangeError(`The gain of ${name} is ${db}. Give a number of dB from ${MIN_GAIN_DB} to ${MAX_GAIN_DB}.`);
+    }
+  }
+  return names.map((name) => 10 ** ((gainsDb.get(name) ?? -Infinity) / 20));
+}
+
 /**
  * @param {BaseAudioContext} context
- * @param {{cabin?: string, exhaust?: string}} [options] Their names. The defaults are the measured cabin, if there
- *   is one, and the car's own exhaust.
+ * @param {{cabin?: string, exhaust?: string, mic?: Mix}} [options] The defaults are the bank's default cabin, the
+ *   car's own exhaust, and all microphones.
  * @returns {Promise<GameEngine>}
  */
 export async function loadEngine(context, options = {}) {
   if (typeof context?.createGain !== "function") throw new TypeError("Give loadEngine an AudioContext first.");
   if (!options || typeof options !== "object") throw new TypeError('Give options as in { cabin: "none" }.');
-  for (const name of Object.keys(options)) checkName("option", name, ["cabin", "exhaust"]);
+  for (const name of Object.keys(options)) checkName("option", name, ["cabin", "exhaust", "mic"]);
   const [entry] = await (await fetchAsset("banks.json")).json();
   /** @type {[BankData, ArrayBuffer, ArrayBuffer, unknown]} */
   const [data, sound, wasm] = await Promise.all([
@@ -48,9 +65,10 @@ export async function loadEngine(context, options = {}) {
   const [cabin, exhaust] = [options.cabin ?? data.cabin, options.exhaust ?? "own"];
   checkName("cabin", cabin, ["none", ...data.cabins.map(({ name }) => name)]);
   checkName("exhaust", exhaust, Object.keys(data.exhausts));
+  const gains = mixGains(options.mic, data.microphones.map(({ name }) => name));
 
   /** @type {(rpm: number, load: number) => Controls} */
-  const holdAt = (rpm, load) => ({ ...UNUSED_CONTROLS, mode: "hold", holdRpm: rpm, holdLoad: load });
+  const holdAt = (rpm, load) => ({ ...UNUSED_CONTROLS, mode: "hold", holdRpm: rpm, holdLoad: load, gains });
   /** @type {Bank} */
   const bank = { data, samples: new Int16Array(sound) };
   const response = chainResponse(data, { cabin, exhaust }, context.sampleRate);

@@ -5,6 +5,7 @@ import { decodeClip } from "./clips.js";
 import { startEngine } from "./engine.js";
 import { connectGamepads, connectKeys } from "./keys.js";
 import { connectLive, disconnectCar } from "./live.js";
+import { connectMixer, readGains, showMix, showMixer } from "./mixer.js";
 import { cacheApp } from "./offline.js";
 import { openOutput } from "./output.js";
 import * as panel from "./panel.js";
@@ -46,7 +47,8 @@ const pedals = { touch: 0, keys: 0, gamepad: 0 };
 
 /** @returns {Controls} */
 function controls() {
-  return { ...panel.readControls(), pedal: Math.max(...Object.values(pedals)), recording: recordingWanted };
+  const pedal = Math.max(...Object.values(pedals));
+  return { ...panel.readControls(), pedal, gains: readGains(), recording: recordingWanted };
 }
 
 function sendControls() {
@@ -163,6 +165,7 @@ async function selectBank(entry) {
   stopEngine();
   bank = undefined;
   panel.showNoBank();
+  showMixer();
   panel.showProgress(0, entry.bytes);
   panel.showState("loading", "Loading the bank…");
   const onProgress = (/** @type {number} */ got) => selection === selections && panel.showProgress(got, entry.bytes);
@@ -172,6 +175,7 @@ async function selectBank(entry) {
   if (bank) {
     panel.showBank(bank.data);
     showTuning(bank.data);
+    showMixer(bank.data);
   } else panel.showState("failed", LOAD_FAILED);
   if (bank && output) await launchEngine().catch(fail);
   else stop();
@@ -193,7 +197,8 @@ function actionsFor(source) {
 const touch = actionsFor("touch");
 connectPedal(panel.byId("pedal"), touch.press);
 connectTuning(() => bank?.data, sendResponse);
-convolverWasmPromise.then((bytes) => bytes || showNoTuning());
+convolverWasmPromise.then((bytes) => bytes || showNoTuning()).then(showMix);
+connectMixer();
 connectKeys(actionsFor("keys"));
 connectGamepads(actionsFor("gamepad"));
 onPress(panel.buttonById("up"), () => touch.shift(1));

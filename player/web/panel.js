@@ -77,8 +77,10 @@ export function showBank(data) {
   const credits = [data.author && `By ${data.author}`, data.licence].filter(Boolean).join(" · ");
   setText("range", `Recorded ${Math.round(data.low_rpm)}–${Math.round(data.high_rpm)} rpm`);
   setText("credits", (byId("credits").title = credits));
-  inputById("hold-rpm").min = inputById("exact").min = String(50 * Math.floor(data.low_rpm / HOLD_MARGIN / 50));
-  inputById("hold-rpm").max = inputById("exact").max = String(50 * Math.ceil((data.high_rpm * HOLD_MARGIN) / 50));
+  const lowRpm = Math.min(data.low_rpm / HOLD_MARGIN, data.idle_rpm);
+  const highRpm = Math.max(data.high_rpm * HOLD_MARGIN, data.limit_rpm);
+  inputById("hold-rpm").min = inputById("exact").min = String(50 * Math.floor(lowRpm / 50));
+  inputById("hold-rpm").max = inputById("exact").max = String(50 * Math.ceil(highRpm / 50));
   setHoldRpm(holdRpm);
   byId("own-dial-switch").hidden = !data.dial;
   showDial(data);
@@ -91,7 +93,7 @@ export function showDial({ dial, low_rpm: lowRpm, high_rpm: highRpm, limit_rpm: 
   byId("gauge").classList.toggle("filmed", Boolean(filmed));
   moveNeedle = filmed
     ? drawFilmedDial(byId("dial"), lowRpm, highRpm, filmed)
-    : drawTachometer(byId("dial"), lowRpm, highRpm, maxRpm);
+    : drawTachometer(byId("dial"), lowRpm, highRpm, maxRpm, limitRpm);
   moveNeedle(Number(byId("rpm").textContent));
 }
 

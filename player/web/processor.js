@@ -20,7 +20,7 @@ import { Vehicle } from "./vehicle.js";
  */
 
 /** Cars from several exports share the processor that a context registered. Count up when Setup or Command changes. */
-export const PROCESSOR = "enginebank-2";
+export const PROCESSOR = "enginebank-3";
 
 const REPORT_INTERVAL_S = 1 / 60; // one report for each frame of the display
 const FADE_S = 0.12; // on start and stop: long enough not to click, and short enough to feel immediate
@@ -85,6 +85,7 @@ export class EngineProcessor {
       if (controls.mode !== this.#controls.mode && !usesVehicle(controls)) vehicle.shift(-vehicle.gear);
       vehicle.automatic = controls.mode === "auto";
       vehicle.inertia = controls.inertia;
+      if (controls.gains) this.#synth.gains.set(controls.gains);
       this.#road.level = controls.road;
       this.#controls = controls;
     }

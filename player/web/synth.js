@@ -26,6 +26,8 @@ const JITTER_TABLE_SIZE = 4096; // one random number picks a stretch of the tabl
 const [KNEE, CEILING] = [0.85, 0.99]; // of the limiter. A bank peaks at 0.8, so most sound passes untouched
 const RELEASE_S = 0.05; // slow enough that the limiter's gain does not follow the waveform
 
+const GRAIN_MARGIN = 80; // frames mixed on each side of a grain, for the longest resampling kernel
+
 const TAPS = [12, 16, 20, 24, 32, 48, 64, 96, 128]; // of the resampling kernels. A longer kernel has a lower cutoff
 const [CUTOFF, STOPBAND] = [0.385, 0.54]; // in cycles a frame: where the shortest kernel is 6 dB and 60 dB down
 const WINDOW_BETA = 5.8; // the window's shape, which trades the transition's width for that 60 dB
@@ -139,26 +141,38 @@ class GrainSelector {
   }
 }
 
+/** @type {(bank: Bank["data"]) => number} */
+const storedChannels = ({ microphones }) => microphones.reduce((sum, { channels }) => sum + channels, 0);
+
 /**
  * One cycle of the output. A layer gets its grain, and a resampling kernel for it, when it first becomes audible.
- * @param {number} layers
+ * With several microphones, `residual` and `averages` are its own buffers, which hold the mix of what it plays.
+ * @param {Bank["data"]} data
+ * @param {Int16Array[]} residual
+ * @param {Int16Array} averages
  */
-const outputCycle = (layers) => ({
+const outputCycle = ({ layers, microphones }, residual, averages) => ({
   rpm: NaN,
   row: 0,
-  grains: new Int32Array(layers).fill(-1),
-  kernels: new Int32Array(layers),
+  grains: new Int32Array(layers.length).fill(-1),
+  kernels: new Int32Array(layers.length),
+  shifts: new Int32Array(layers.length), // from a grain's frame in the bank to its frame in `residual`
+  mixedLoads: new Uint8Array(layers.length), // how many sides of each load `averages` has so far
+  shares: new Float64Array(microphones.length), // of each microphone. They sum to 1, so the mix fits in 16 bits
+  level: NaN, // from that mix to the output
+  residual,
+  averages,
 });
 
 /** @typedef {ReturnType<outputCycle>} OutputCycle */
 
 /** @type {(bank: Bank, rateHz: number, seed: number) => void} */
 function checkSetup({ data, samples }, rateHz, seed) {
-  if (!data?.layers || !(samples instanceof Int16Array)) {
+  if (!data?.layers || !data.microphones || !(samples instanceof Int16Array)) {
     throw new TypeError("Give the bank as { data, samples }: its parsed .json file, and its .pcm as an Int16Array.");
   }
   const wavePoints = (data.weights.length / data.layers.length) * WAVE_POINTS;
-  if (samples.length < data.channels * (data.frames + wavePoints)) {
+  if (samples.length < storedChannels(data) * (data.frames + wavePoints)) {
     throw new RangeError("There are too few samples for this data. Fetch both files in full, from the same export.");
   }
   if (typeof rateHz !== "number" || !(rateHz >= MIN_RATE_HZ && rateHz <= MAX_RATE_HZ)) {
@@ -175,6 +189,8 @@ export class Synth {
   load = 0.3;
   /** @type {Effect | null} Not public: only the app uses it. With effects, blocks must be multiples of 128 frames. */
   effects = null;
+  /** Not public: a factor for each microphone. A change takes effect with the next cycle, which fades in. */
+  gains;
 
   #rpmNow = NaN;
   #loadNow = NaN;
@@ -184,8 +200,11 @@ export class Synth {
   #lowerLayer = 0; // the layer whose load is at or below the present one
   #mixingLayers = false; // whether the layer above it is mixed in
   #rateHz;
-  #residual;
-  #averages;
+  #microphones;
+  #storedChannels;
+  #frames;
+  #grainFrames;
+  #samples;
   #weights;
   #firstSpeed;
   #loads;
@@ -203,8 +222,13 @@ export class Synth {
     checkSetup({ data, samples }, rateHz, seed);
     const { channels, frames, layers } = data;
     this.#rateHz = rateHz;
-    this.#residual = Array.from({ length: channels }, (_, at) => samples.subarray(at * frames, (at + 1) * frames));
-    this.#averages = samples.subarray(channels * frames);
+    this.gains = Float64Array.from(data.microphones, () => 1);
+    this.#microphones = data.microphones;
+    this.#storedChannels = storedChannels(data);
+    this.#frames = frames;
+    this.#samples = samples;
+    const longest = Math.max(...layers.map(({ length }) => length.reduce((most, each) => Math.max(most, each))));
+    this.#grainFrames = Math.ceil(1.5 * longest) + 2 * GRAIN_MARGIN; // with its crossfade, at any bend
     this.#weights = Float64Array.from(data.weights);
     this.#firstSpeed = data.first_speed;
     this.#loads = Float64Array.from(layers, (layer) => layer.load);
@@ -214,9 +238,14 @@ export class Synth {
       length: Float64Array.from(layer.length),
       bend: Float64Array.from(layer.bend),
     }));
-    this.#cycle = outputCycle(layers.length);
-    this.#previousCycle = outputCycle(layers.length);
-    this.#sound = this.#residual.map(() => new Float64Array(CHUNK));
+    const sound = (this.#sound = Array.from({ length: channels }, () => new Float64Array(CHUNK)));
+    const buffer = (/** @type {number} */ size) => new Int16Array(layers.length * size);
+    const makeCycle = () =>
+      this.gains.length > 1
+        ? outputCycle(data, sound.map(() => buffer(this.#grainFrames)), buffer(channels * WAVE_POINTS))
+        : outputCycle(data, sound.map((_, at) => samples.subarray(at * frames)), samples.subarray(channels * frames));
+    this.#cycle = makeCycle();
+    this.#previousCycle = makeCycle();
   }
 
   /**
@@ -303,6 +332,11 @@ export class Synth {
     const row = Math.floor((Math.log(cycle.rpm) - this.#firstSpeed) / SPEED_STEP + 0.5);
     cycle.row = Math.min(Math.max(row, 0), this.#weights.length / this.#loads.length ** 2 - 1);
     cycle.grains.fill(-1);
+    cycle.mixedLoads.fill(0);
+    const { shares } = cycle;
+    cycle.level = 1e-30;
+    for (let at = 0; at < shares.length; at++) cycle.level += shares[at] = this.gains[at] * this.#microphones[at].gain;
+    for (let at = 0; at < shares.length; at++) shares[at] /= cycle.level;
     this.#previousCycle = this.#cycle;
     this.#cycle = cycle;
     this.#cycleCount++;
@@ -318,6 +352,44 @@ export class Synth {
     let kernel = 0;
     while (kernel < TAPS.length - 1 && TAPS[kernel] < neededTaps) kernel++;
     this.#cycle.kernels[layerIndex] = kernel;
+    if (this.gains.length === 1) return;
+    const first = (layer.start[grain] | 0) - GRAIN_MARGIN;
+    const frames = ((layer.length[grain] * (1 + CROSSFADE) * (1 - layer.bend[grain] * CROSSFADE)) | 0) + 2 * GRAIN_MARGIN;
+    const to = layerIndex * this.#grainFrames;
+    this.#cycle.shifts[layerIndex] = to - first;
+    for (let side = 0; side < this.#sound.length; side++) {
+      this.#mix(this.#cycle, side, first, this.#frames, this.#cycle.residual[side], to, frames);
+    }
+  }
+
+  /**
+   * Mix one side of the microphones, whose channels begin at `from` and lie `stride` apart in the bank's samples.
+   * @type {(cycle: OutputCycle, side: number, from: number, stride: number, target: Int16Array, to: number,
+   *   count: number) => void}
+   */
+  #mix({ shares }, side, from, stride, target, to, count) {
+    const samples = this.#samples;
+    target.fill(0, to, to + count);
+    for (let microphone = 0; microphone < shares.length; microphone++) {
+      const { channels } = this.#microphones[microphone];
+      const source = from + (side % channels) * stride - to;
+      const share = (shares[microphone] * 65535 + 0.5) | 0;
+      if (share) for (let at = to; at < to + count; at++) target[at] += (samples[source + at] * share + 32768) >> 16;
+      from += channels * stride;
+    }
+  }
+
+  /** @type {(cycle: OutputCycle, load: number, side: number) => number} Returns its offset in the cycle's `averages`. */
+  #findAverage(cycle, load, side) {
+    const row = cycle.row * this.#loads.length + load;
+    if (this.gains.length === 1) return (row * this.#sound.length + side) * WAVE_POINTS;
+    const to = (load * this.#sound.length + side) * WAVE_POINTS;
+    if (cycle.mixedLoads[load] === side) {
+      const from = this.#storedChannels * (this.#frames + row * WAVE_POINTS);
+      this.#mix(cycle, side, from, WAVE_POINTS, cycle.averages, to, WAVE_POINTS);
+      cycle.mixedLoads[load]++;
+    }
+    return to;
   }
 
   /**
@@ -329,7 +401,7 @@ export class Synth {
    */
   #addCycle(cycle, age, from, to) {
     const count = this.#loads.length;
-    for (let channel = 0; channel < this.#sound.length; channel++) this.#addAverage(cycle.row, channel, age, from, to);
+    for (let channel = 0; channel < this.#sound.length; channel++) this.#addAverage(cycle, channel, age, from, to);
     for (let layerIndex = 0; layerIndex < count; layerIndex++) {
       const low = (cycle.row * count + layerIndex) * count + this.#lowerLayer;
       if (this.#weights[low] === 0 && !(this.#mixingLayers && this.#weights[low + 1] > 0)) continue;
@@ -342,8 +414,8 @@ export class Synth {
   #addResidual(cycle, layerIndex, age, from, to) {
     const count = this.#loads.length;
     const low = (cycle.row * count + layerIndex) * count + this.#lowerLayer;
-    const weight = this.#weights[low];
-    const slope = this.#mixingLayers ? this.#weights[low + 1] - weight : 0;
+    const weight = this.#weights[low] * cycle.level ** 2;
+    const slope = this.#mixingLayers ? this.#weights[low + 1] * cycle.level ** 2 - weight : 0;
     const fixedGain = Math.sqrt(weight);
     const layer = this.#layers[layerIndex];
     const grain = cycle.grains[layerIndex];
@@ -352,17 +424,17 @@ export class Synth {
     const quadratic = layer.length[grain] * layer.bend[grain];
     const first = OFFSETS[cycle.kernels[layerIndex]];
     const width = WIDTHS[cycle.kernels[layerIndex]];
-    const halfWidth = (TAPS[cycle.kernels[layerIndex]] >> 1) - 1;
-    const stereo = this.#residual.length > 1;
-    const leftResidual = this.#residual[0];
-    const rightResidual = this.#residual[stereo ? 1 : 0];
+    const offset = cycle.shifts[layerIndex] - (TAPS[cycle.kernels[layerIndex]] >> 1) + 1;
+    const stereo = this.#sound.length > 1;
+    const leftResidual = cycle.residual[0];
+    const rightResidual = cycle.residual[stereo ? 1 : 0];
     const leftSound = this.#sound[0];
     const rightSound = this.#sound[stereo ? 1 : 0];
     for (let firstTap = 0; firstTap < width; firstTap += 12) {
       for (let at = from; at < to; at++) {
         const angle = ANGLE[at] + age;
         const position = start + angle * (linear - quadratic * angle);
-        const frame = (position | 0) - halfWidth + firstTap;
+        const frame = (position | 0) + offset + firstTap;
         const tap = first + (((position - (position | 0)) * PHASES) | 0) * width + firstTap;
         // The residuals of two cycles or layers are uncorrelated, so they crossfade at constant power.
         const fade = Math.abs(age - FADE_IN[at]);
@@ -376,21 +448,21 @@ export class Synth {
 
   /**
    * Add the synchronous average, interpolated by a cubic B-spline.
-   * @type {(row: number, channel: number, age: number, from: number, to: number) => void}
+   * @type {(cycle: OutputCycle, channel: number, age: number, from: number, to: number) => void}
    */
-  #addAverage(row, channel, age, from, to) {
-    const averages = this.#averages;
+  #addAverage(cycle, channel, age, from, to) {
+    const { averages } = cycle;
+    const sixth = cycle.level / 6;
     const sound = this.#sound[channel];
     const wrap = WAVE_POINTS - 1;
     for (let above = 0; above < (this.#mixingLayers ? 2 : 1); above++) {
-      const load = row * this.#loads.length + this.#lowerLayer + above;
-      const first = (load * this.#sound.length + channel) * WAVE_POINTS;
+      const first = this.#findAverage(cycle, this.#lowerLayer + above, channel);
       for (let at = from; at < to; ) {
         const point = (ANGLE[at] * WAVE_POINTS) | 0;
-        const a = averages[first + ((point - 1) & wrap)] * (1 / 6);
-        const b = averages[first + point] * (1 / 6);
-        const c = averages[first + ((point + 1) & wrap)] * (1 / 6);
-        const d = averages[first + ((point + 2) & wrap)] * (1 / 6);
+        const a = averages[first + ((point - 1) & wrap)] * sixth;
+        const b = averages[first + point] * sixth;
+        const c = averages[first + ((point + 1) & wrap)] * sixth;
+        const d = averages[first + ((point + 2) & wrap)] * sixth;
         const c0 = a + 4 * b + c;
         const c1 = 3 * (c - a);
         const c2 = 3 * (a - 2 * b + c);

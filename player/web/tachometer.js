@@ -42,9 +42,10 @@ function drawNeedle(svg, degrees, length) {
  * @param {number} lowRpm
  * @param {number} highRpm
  * @param {number} maxRpm The highest speed that the needle must show.
+ * @param {number} [limitRpm] The scale is red above it.
  * @returns {(rpm: number) => void} Moves the needle.
  */
-export function drawTachometer(svg, lowRpm, highRpm, maxRpm) {
+export function drawTachometer(svg, lowRpm, highRpm, maxRpm, limitRpm = Infinity) {
   const stepRpm = maxRpm > 12000 ? 2000 : 1000;
   const topRpm = Math.max(Math.ceil(maxRpm / stepRpm), 4) * stepRpm;
   const degrees = (/** @type {number} */ rpm) => START_DEG + (SWEEP_DEG * rpm) / topRpm;
@@ -54,7 +55,7 @@ export function drawTachometer(svg, lowRpm, highRpm, maxRpm) {
   draw(svg, "path", { class: "rim recorded", d: arc(degrees(lowRpm), degrees(highRpm)) });
   for (let rpm = 0; rpm <= topRpm; rpm += stepRpm / 4) {
     const major = rpm % stepRpm === 0;
-    const beyond = highRpm && rpm > highRpm ? " beyond" : "";
+    const beyond = rpm > limitRpm ? " beyond" : "";
     draw(svg, "path", {
       class: `tick${major ? " major" : ""}${beyond}`,
       d: `M${point(degrees(rpm), major ? 82 : 87)}L${point(degrees(rpm), 91)}`,

@@ -40,13 +40,16 @@
  * @property {number} step_kmh The step between those speeds, which begin at 0.
  */
 
+/** @typedef {{name: string, channels: number, gain: number, inside: boolean}} MicrophoneData */
+
 /**
  * A bank without its samples, as written by player/static_site.py.
  * @typedef {object} BankData
  * @property {string} name
  * @property {string} author It may be empty, as may the licence.
  * @property {string} licence
- * @property {number} channels
+ * @property {number} channels Of the mix.
+ * @property {MicrophoneData[]} microphones
  * @property {number} frames
  * @property {number} idle_rpm
  * @property {number} limit_rpm
@@ -69,7 +72,8 @@
  * @typedef {object} Bank
  * @property {BankData} data
  * @property {Int16Array} samples The residual as [channel, frame], the synchronous averages as
- *   [speed, load, channel, point], and then the clips as [channel, frame].
+ *   [speed, load, channel, point], and then the clips as [channel, frame]. The first two have the channels of
+ *   all microphones in turn.
  */
 
 /** @typedef {{process: (sound: Float64Array[]) => Float64Array[]}} Effect Processes a block of each channel. */
@@ -83,6 +87,7 @@
  * @property {number} holdLoad
  * @property {number} inertia
  * @property {number} road The gain of road and wind.
+ * @property {number[]} [gains] A factor for each microphone.
  * @property {boolean} recording
  */
 

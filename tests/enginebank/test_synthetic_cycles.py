@@ -15,15 +15,17 @@ from enginebank.info.coverage import Hole, describe_shortfalls, estimate_redline
 from enginebank.listening_test.stimuli import prepare_stimuli
 from enginebank.model_fit.synthetic_cycles import _synthesise_hole, fill_holes
 from player import Player
+from player.loudness import sampled_spectra
 from player.static_site import describe_for_web
 from samplebank.bank import without_synthetic
 from samplebank.pack.pack import SPEED_STEP, pack_bank
 from samplebank.store.writer import save_bank
+from takeio.errors import EngineBankError
 from takeio.extras import install_command
 from takeio.progress import no_progress
 from takeio.reading import DialPicture
 from tests.enginebank.command import run_here
-from tests.player.banks import with_model
+from tests.player.banks import with_microphones, with_model
 from tests.synthetic.listening import cents_off, harmonics
 
 
@@ -93,6 +95,26 @@ def test_the_noise_bursts_line_up_with_the_recording_wherever_the_model_has_its_
         angle = np.interp(np.arange(len(treble)), cycles["start"], np.arange(len(cycles)))
         bursts.append(harmonics(treble, angle, 4)[:, 3].mean())
     assert abs(np.angle(bursts[1] / bursts[0], deg=True)) / 4 < 5  # in degrees of crank
+
+
+@pytest.mark.slow
+def test_every_microphone_is_filled_in_its_own_colour_and_the_model_plays_only_their_mix(holed):
+    car = with_microphones(holed, 3000, 4000)
+    filled = fill_holes(replace(car, model=car.model.louder(-15)), 4600)
+
+    def over_the_mix_db(rpm):
+        sounds = (
+            Player(filled, mic=mic).render(24_000, rpm=rpm, load=1) for mic in (None, "exhaust", "interior")
+        )
+        powers = [(np.abs(sampled_spectra(sound)) ** 2).mean(axis=(0, 1)) for sound in sounds]
+        mix, *stems = 10 * np.log10(np.add.reduceat(powers, [8, 50, 170, 600], axis=1)[:, :-1])
+        return stems - mix
+
+    assert np.ptp(over_the_mix_db(3700)) > 15
+    assert np.abs(over_the_mix_db(4400) - over_the_mix_db(3700)).max() < 3
+    assert len({len(each.samples) for each in filled.microphones}) == 1
+    with pytest.raises(EngineBankError, match="cannot play them apart"):
+        Player(filled, voice="model", mic="intake")
 
 
 @pytest.mark.slow

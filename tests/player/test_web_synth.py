@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from player import Player, Vehicle
+from player.mix import mix_gains
 from player.static_site import APP_FOLDER
-from tests.player.banks import TWIN_PIPES, with_cabins
+from tests.player.banks import TWIN_PIPES, with_cabins, with_microphones
 from tests.player.node import run_in_node
 from tests.synthetic.stems import with_sound
 
@@ -30,6 +31,7 @@ if (job.tunings) {
 const played = job.blocks.map(([frames, rpm, load], number) => {
   const outputs = Array.from({ length: job.channels }, () => new Float32Array(frames));
   if (number && job.tunings?.[number]) tune(job.tunings[number]);
+  if (job.gains[number]) synth.gains.set(job.gains[number]);
   synth.rpm = Number(rpm);
   synth.load = load;
   synth.render(outputs);
@@ -53,9 +55,10 @@ import { GCProfiler } from "node:v8";
 import { SwitchingConvolver } from "./cabin.js";
 import { chainResponse } from "./impulse-response.js";
 import { Synth } from "./synth.js";
-const synth = new Synth(bank, 48000), outputs = [new Float32Array(128)];
+const { channels } = bank.data, synth = new Synth(bank, 48000), outputs = [new Float32Array(128)];
 const response = chainResponse(bank.data, { cabin: "saloon", exhaust: "sport" }, 48000);
-synth.effects = new SwitchingConvolver(new WebAssembly.Module(readFileSync("spectra.wasm")), 1, response);
+const wasm = new WebAssembly.Module(readFileSync("spectra.wasm"));
+synth.effects = new SwitchingConvolver(wasm, channels, response);
 function play() {
   for (let block = 0; block < 4000; block++) {
     synth.rpm = 3500 - 3000 * Math.cos(block / 300);
@@ -84,12 +87,13 @@ OUT_OF_RANGE = [(3000, "1e9", 1), (3000, "NaN", 0.2), (3000, "-5", 7), (3000, "9
 def in_node(folder, bank, blocks, rate_hz=48_000, seed=0, tunings=None, channels=1):
     """`tunings` maps a block's number to the tuning that is chosen just before it."""
     names, usual = {"pipe_m": "pipeM"}, {"cabin": "none", "exhaust": "own"}
+    gains = {at: mix_gains(bank, tuning.get("mic")) for at, tuning in (tunings or {}).items()}
     tunings = tunings and {
         at: usual | {names.get(key, key): value for key, value in tuning.items()}
         for at, tuning in tunings.items()
     }
     job = {"rate": rate_hz, "seed": seed, "blocks": blocks, "tunings": tunings, "channels": channels}
-    run_in_node(folder, WHOLE_CHAIN if tunings else ["synth.js"], PLAY, bank, **job)
+    run_in_node(folder, WHOLE_CHAIN if tunings else ["synth.js"], PLAY, bank, gains=gains, **job)
     return np.fromfile(folder / "played.f32", "<f4").reshape(-1, channels)
 
 
@@ -134,6 +138,20 @@ def test_the_whole_chain_matches_python_through_every_change(tmp_path, bank, lou
     np.testing.assert_allclose(in_node(tmp_path, bank, blocks, rate_hz, -77, tunings, 2), ours, atol=2e-5)
 
 
+def test_a_changing_mix_of_microphones_matches_python(tmp_path, bank):
+    car, blocks = with_microphones(bank), [(128 * (1 + frames % 7), *rest) for frames, *rest in SWEEP[:150]]
+    tunings = {
+        0: {},
+        30: {"mic": "intake"},
+        60: {"mic": {"exhaust": -6, "interior": 12}, "cabin": "saloon"},
+        100: {"mic": "interior"},
+        101: {"mic": "exhaust"},
+    }
+    ours = in_python(car, blocks, tunings)
+    assert np.abs(ours).max() > 0.1
+    np.testing.assert_allclose(in_node(tmp_path, car, blocks, tunings=tunings, channels=2), ours, atol=1e-4)
+
+
 def test_the_committed_webassembly_matches_its_source(tmp_path):
     compiler = Path(__file__).parents[2] / "node_modules" / "wabt" / "bin" / "wat2wasm"
     subprocess.check_call(
@@ -142,7 +160,9 @@ def test_the_committed_webassembly_matches_its_source(tmp_path):
     assert (tmp_path / "made").read_bytes() == (APP_FOLDER / "spectra.wasm").read_bytes(), "Run: npm run wasm"
 
 
-def test_rendering_allocates_nothing(tmp_path, bank):
+@pytest.mark.parametrize("several", [False, True])
+def test_rendering_allocates_nothing(tmp_path, bank, several):
+    bank = with_microphones(bank) if several else bank
     allowance = 4000  # bytes that measuring allocates. One boxed number a block would be 48,000 or more
     assert run_in_node(tmp_path, WHOLE_CHAIN, ALLOCATE, bank, allowance=allowance) <= allowance
 
