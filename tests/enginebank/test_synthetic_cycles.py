@@ -100,7 +100,7 @@ def test_the_noise_bursts_line_up_with_the_recording_wherever_the_model_has_its_
 @pytest.mark.slow
 def test_every_microphone_is_filled_in_its_own_colour_and_the_model_plays_only_their_mix(holed):
     car = with_microphones(holed, 3000, 4000)
-    filled = fill_holes(replace(car, model=car.model.louder(-15)), 4600)
+    filled = fill_holes(replace(car, model=car.model.louder(0.2)), 4600)
 
     def over_the_mix_db(rpm):
         sounds = (
