@@ -1,7 +1,7 @@
 """Assembling a bank from a labelled take, or adding such a take to a bank."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,11 +19,13 @@ from samplebank.bank import (
 )
 from samplebank.cycles.duplicate_takes import find_duplicate
 from samplebank.cycles.engine_identification import guess_engine
-from samplebank.cycles.harmonic_profile import bank_profile
+from samplebank.cycles.harmonic_profile import Profile, bank_profile
 from samplebank.cycles.marks import align_cycles, cut_cycles, mark_cycles
-from samplebank.cycles.take_comparison import compare_takes
-from samplebank.microphones import ONLY_MICROPHONE, Microphone
+from samplebank.cycles.take_comparison import Comparison, compare_takes
+from samplebank.events import Event
+from samplebank.microphones import Microphone
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
+from samplebank.stems import Stem, is_inside, mix_sounds
 from samplebank.take_analysis import LabelledTake, add_warnings
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
@@ -32,6 +34,7 @@ from takeio.spool import Spool
 
 _PEAK = 0.8 * FULL_SCALE  # headroom, because interpolation overshoots a little
 ANOTHER_ENGINE = "it sounds like another engine than the bank's, or was recorded from another place."
+_MOVED = "microphone {} sounds unlike the bank's, as if it had been moved. Listen to it alone."
 
 
 def _compact(sound: Sound, cycles: Array) -> tuple[list[tuple[int, int]], Array]:
@@ -56,16 +59,31 @@ def _add_gain(take: Take, gain: float) -> Take:
     return replace(take, gain_db=take.gain_db + 20 * math.log10(abs(gain)))
 
 
-def new_bank(sound: Sound, mono: Sound, labelled: LabelledTake, name: str, given: LayoutHint) -> Bank:
-    cut = cut_cycles(mono, labelled.take.track, labelled.groups)
-    phases, profile = align_cycles(cut)
-    stretches, cycles = _compact(sound, mark_cycles(cut, phases, labelled.groups, sound.rate_hz))
-    samples, gain = Spool(sound.samples.shape[1], np.int16), _PEAK / _peak(sound, stretches)
+def _quantise(sound: Sound, stretches: list[tuple[int, int]], gain: float, samples: Spool) -> Spool:
     for block in _read_stretches(sound, stretches):
         samples.append(np.rint(block * gain))
-    take = _add_gain(labelled.take, gain / FULL_SCALE)
-    microphones, engine = (Microphone(ONLY_MICROPHONE, samples),), guess_engine(profile, given)
-    return Bank(name, sound.rate_hz, microphones, cycles, labelled.groups, (take,), engine)
+    return samples
+
+
+def new_bank(stems: Sequence[Stem], labelled: LabelledTake, name: str, given: LayoutHint) -> Bank:
+    """Store each microphone at full level, with a gain that gives it its recorded place in the mix."""
+    cut = cut_cycles(mix_sounds([stem.mono for stem in stems]), labelled.take.track, labelled.groups)
+    phases, profile = align_cycles(cut)
+    mix = mix_sounds([stem.sound for stem in stems])
+    stretches, cycles = _compact(mix, mark_cycles(cut, phases, labelled.groups, mix.rate_hz))
+    peaks = [_peak(stem.sound, stretches) for stem in stems]
+    highest = max(_peak(mix, stretches), *peaks)  # a microphone's own, if the others cancel it
+    microphones = tuple(
+        Microphone(
+            stem.name,
+            _quantise(stem.sound, stretches, _PEAK / peak, Spool(stem.sound.samples.shape[1], np.int16)),
+            20 * math.log10(peak / highest),
+            is_inside(stem.name),
+        )
+        for stem, peak in zip(stems, peaks, strict=True)
+    )
+    take, engine = _add_gain(labelled.take, _PEAK / highest / FULL_SCALE), guess_engine(profile, given)
+    return Bank(name, mix.rate_hz, microphones, cycles, labelled.groups, (take,), engine)
 
 
 def merge_layout_hints(given: LayoutHint, engine: Engine) -> LayoutHint:
@@ -76,51 +94,104 @@ def merge_layout_hints(given: LayoutHint, engine: Engine) -> LayoutHint:
     )
 
 
-def _append_take(bank: Bank, sound: Sound, labelled: LabelledTake, cycles: Array, gain: float) -> Bank:
-    stretches, cycles = _compact(sound, cycles)
-    attenuation = min(1.0, _PEAK / abs(gain * _peak(sound, stretches)))  # a louder take turns the bank down
-    samples = Spool(max(bank.samples.shape[1], sound.samples.shape[1]), np.int16)
-    for block in Sound(bank.samples, bank.rate_hz).blocks():
-        samples.append(np.rint(block * attenuation))
-    for block in _read_stretches(sound, stretches):
-        samples.append(np.rint(block * (gain * attenuation)))
+def match_microphones(bank: Bank, names: Sequence[str]) -> list[int]:
+    """Return the place among `names` of each of the bank's microphones. Two lone ones always match."""
+    if len(names) == len(bank.microphones) == 1:
+        return [0]
+    wanted, given = [each.name.casefold() for each in bank.microphones], [name.casefold() for name in names]
+    if sorted(wanted) != sorted(given):
+        raise EngineBankError(
+            f"The bank's microphones are {', '.join(each.name for each in bank.microphones)}, but this "
+            f"take's are {', '.join(names)}. Give the same ones with --mic NAME=FILE, or build another bank."
+        )
+    return [given.index(name) for name in wanted]
+
+
+def _mix_gains(bank: Bank, gains: Sequence[float]) -> list[float]:
+    """Turn the gains from a take's sounds to the microphones' samples into those to the bank's mix."""
+    return [gain * each.gain for gain, each in zip(gains, bank.microphones, strict=True)]
+
+
+def _append_take(
+    bank: Bank, sounds: Sequence[Sound], labelled: LabelledTake, cycles: Array, gains: Sequence[float]
+) -> Bank:
+    mix = mix_sounds(sounds, in_mix := _mix_gains(bank, gains))
+    stretches, cycles = _compact(mix, cycles)
+    peaks = [abs(gain * _peak(sound, stretches)) for sound, gain in zip(sounds, gains, strict=True)]
+    attenuation = min(1.0, _PEAK / max(_peak(mix, stretches), *peaks))  # a louder take turns the bank down
+    microphones = []
+    for microphone, sound, gain in zip(bank.microphones, sounds, gains, strict=True):
+        samples = Spool(max(microphone.channels, sound.samples.shape[1]), np.int16)
+        _quantise(Sound(microphone.samples, bank.rate_hz), [(0, len(bank.samples))], attenuation, samples)
+        microphones.append(
+            replace(microphone, samples=_quantise(sound, stretches, gain * attenuation, samples))
+        )
     cycles["start"] += len(bank.samples)
     cycles["group"] += len(bank.groups)
-    takes = *bank.takes, _add_gain(labelled.take, gain / FULL_SCALE)
+    takes = *bank.takes, _add_gain(labelled.take, in_mix[0] / FULL_SCALE)
+    channels = max(each.channels for each in microphones)
     return replace(
         bank,
-        microphones=(replace(bank.microphones[0], samples=samples),),
+        microphones=tuple(microphones),
         cycles=np.concatenate([bank.cycles, cycles]),
         groups=(*bank.groups, *(replace(group, take=len(bank.takes)) for group in labelled.groups)),
         takes=tuple(_add_gain(take, attenuation) for take in takes),
         model=bank.model and bank.model.louder(attenuation),
-        training=bank.training and bank.training.carried_over(attenuation, samples.shape[1]),
+        training=bank.training and bank.training.carried_over(attenuation, channels),
+        events=tuple(_carry_event(event, bank, microphones, attenuation) for event in bank.events),
     )
 
 
-def add_take(
-    bank: Bank, sound: Sound, mono: Sound, labelled: LabelledTake, given: LayoutHint, force: bool = False
-) -> Bank:
-    """Add a take, and drop the synthetic cycles, which it may cover. Another engine needs `force`."""
-    bank = without_synthetic(bank)
-    stored = Sound(bank.samples, bank.rate_hz).mono(ANALYSIS_RATE_HZ)
+def _carry_event(event: Event, bank: Bank, microphones: Sequence[Microphone], attenuation: float) -> Event:
+    """Turn an event down with its bank, and double its channel of a microphone that has become stereo."""
+    parts = np.hsplit(event.pcm, np.cumsum([each.channels for each in bank.microphones])[:-1])
+    pcm = [
+        np.broadcast_to(part, (len(part), new.channels)) for part, new in zip(parts, microphones, strict=True)
+    ]
+    return replace(event, pcm=np.hstack(pcm), gain_db=event.gain_db + 20 * math.log10(attenuation))
+
+
+def _compare_microphone(
+    bank: Bank, microphone: Microphone, mono: Sound, labelled: LabelledTake
+) -> tuple[Comparison, Profile]:
+    """Compare one microphone of a take with the bank's. Also return the bank's profile of it."""
+    stored = Sound(microphone.samples, bank.rate_hz).mono(ANALYSIS_RATE_HZ)
     if (number := find_duplicate(mono, labelled.take.track, bank, stored)) is not None:
         raise EngineBankError(
             f"the bank holds this recording already, as take {number + 1}, and is left as it was. "
             "Add a new take, or build a new bank from this one."
         )
-    sound = sound.at_rate(bank.rate_hz)
     known, cut = bank_profile(bank, stored), cut_cycles(mono, labelled.take.track, labelled.groups)
-    comparison = compare_takes(align_cycles(cut)[1], known)
-    if comparison.is_another_engine and not force:
+    return compare_takes(align_cycles(cut)[1], known), known
+
+
+def add_take(
+    bank: Bank, stems: Sequence[Stem], labelled: LabelledTake, given: LayoutHint, force: bool = False
+) -> Bank:
+    """Add a take, and drop the synthetic cycles, which it may cover. Another engine needs `force`."""
+    bank = without_synthetic(bank)
+    stems = [stems[at] for at in match_microphones(bank, [stem.name for stem in stems])]
+    pairs = zip(bank.microphones, stems, strict=True)
+    comparisons, profiles = zip(
+        *(_compare_microphone(bank, microphone, stem.mono, labelled) for microphone, stem in pairs),
+        strict=True,
+    )
+    unlike = [stem.name for stem, each in zip(stems, comparisons, strict=True) if each.is_another_engine]
+    if (is_another_engine := 2 * len(unlike) >= len(stems)) and not force:
         raise EngineBankError(
-            f"{ANOTHER_ENGINE} The two would not blend, so the bank is left as it was. Give each engine and "
-            "each microphone a bank of its own, or add the take anyway with --add --force."
+            f"{ANOTHER_ENGINE} The two would not blend, so the bank is left as it was. Give each engine a "
+            "bank of its own and keep each microphone in its place, or add the take anyway with "
+            "--add --force."
         )
-    phases, profile = align_cycles(cut, known.inverted() if comparison.gain < 0 else known)
-    if comparison.is_another_engine:
+    gains, known = [each.gain for each in comparisons], profiles[0]
+    if len(stems) > 1:
+        known = bank_profile(bank, Sound(bank.samples, bank.rate_hz).mono(ANALYSIS_RATE_HZ))
+    mix = mix_sounds([stem.mono for stem in stems], _mix_gains(bank, gains))
+    phases, profile = align_cycles(cut := cut_cycles(mix, labelled.take.track, labelled.groups), known)
+    if is_another_engine:
         labelled = add_warnings(labelled, ANOTHER_ENGINE)
     else:
+        labelled = add_warnings(labelled, *map(_MOVED.format, unlike))
         bank = replace(bank, engine=guess_engine(known + profile, merge_layout_hints(given, bank.engine)))
     cycles = mark_cycles(cut, phases, labelled.groups, bank.rate_hz)
-    return _append_take(bank, sound, labelled, cycles, comparison.gain)
+    return _append_take(bank, [stem.sound.at_rate(bank.rate_hz) for stem in stems], labelled, cycles, gains)

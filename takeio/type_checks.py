@@ -57,7 +57,7 @@ def _coerce(value: Any, hint: Any) -> Any:
     elif kind is tuple:
         if isinstance(value, tuple | list) and len(value) == len(parts):
             return tuple(map(_coerce, value, parts))
-    elif kind is Mapping:
+    elif kind is Mapping or kind is Mapping:
         if isinstance(value, Mapping):
             return {_coerce(key, parts[0]): _coerce(each, parts[1]) for key, each in value.items()}
     elif kind is not str and issubclass(kind, Iterable):
@@ -79,6 +79,8 @@ def _describe_type(hint: Any) -> str:
         return ", ".join(map(_describe_type, parts))
     if kind is Mapping:
         return f"a dict from {' to '.join(map(_describe_type, parts))}"
+    if kind is Mapping:
+        return f"a dict, each key ({_describe_type(parts[0])}) with a value ({_describe_type(parts[1])})"
     if kind in _TYPE_NAMES:
         return _TYPE_NAMES[kind]
     return f"a list, each item ({_describe_type(parts[0])})" if parts else str(kind.described_as)

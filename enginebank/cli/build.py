@@ -20,11 +20,18 @@ from enginebank.terminal import command_line, progress_bars
 
 
 def build(
-    files: Annotated[
-        list[Path],
-        input_argument("FILE", "The files of one take: a video of the dial, a recording or a log."),
-    ],
     output: Annotated[Path, output_option("car.bank", "The bank to write.")],
+    files: Annotated[
+        list[Path] | None,
+        input_argument("FILE", "The files of one take: a video of the dial, recordings or a log."),
+    ] = None,
+    mic: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=FILE[:CHANNELS]",
+            help="A microphone and its sound, such as intake=a.wav or seat=poly.wav:3-4. Give up to 8.",
+        ),
+    ] = None,
     add: Annotated[bool, flag("--add", "Add the take to an existing bank.")] = False,
     force: Annotated[
         bool, flag("--force", "Replace the bank. With --add, accept a take that sounds like another engine.")
@@ -59,13 +66,16 @@ def build(
     enginebank build dash.mp4 engine.wav -o car.bank
     enginebank build hill.flac obd.csv -o car.bank --add
     enginebank build engine.wav --cylinders 6 -o six.bank
+    enginebank build dash.mp4 --mic intake=a.wav --mic exhaust=b.wav -o car.bank
     """
     from enginebank.info.summary import summary
+    from enginebank.pipeline.microphone_files import parse_microphones
 
     with progress_bars() as progress:
         bank = enginebank.build(
-            files,
+            files or [],
             output,
+            microphones=parse_microphones(mic or []),
             add=add,
             force=force,
             dial=dial,

@@ -1,7 +1,7 @@
 """The public function `build`, which runs each stage from a take's files to a saved bank."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -10,17 +10,18 @@ from pathlib import Path
 from enginebank.credits import apply_credits, one_line, validate_credits
 from enginebank.model_fit.synthetic_cycles import fill_holes
 from enginebank.pipeline.acoustics_stage import add_acoustics, check_not_in_cabin, estimate_cabin
-from enginebank.pipeline.audio_stage import load_audio, load_camera_audio, screen_channels
+from enginebank.pipeline.audio_stage import load_audio, load_camera_audio, restore_audio, screen_audio
+from enginebank.pipeline.microphone_files import MicrophoneChoice, named_microphones
 from enginebank.pipeline.rpm_factor import LEAST_FACTOR, MOST_FACTOR, check_speeds
 from enginebank.pipeline.take_files import TakeFiles, fingerprint, is_take_file, sort_files
 from enginebank.pipeline.tracking_stage import Hints, check_hints, read_needle, track_engine
 from enginebank.reader import StrPath, as_paths
-from samplebank.assembly import add_take, merge_layout_hints, new_bank
+from samplebank.assembly import add_take, match_microphones, merge_layout_hints, new_bank
 from samplebank.bank import MAX_CYLINDERS, Bank, LayoutHint
 from samplebank.store.reader import load_bank
 from samplebank.store.update import save_with_backup
 from samplebank.store.writer import save_bank
-from samplebank.take_analysis import label_take, restore_sound
+from samplebank.take_analysis import label_take
 from takeio.errors import EngineBankError, FileError, file_context
 from takeio.locks import write_lock
 from takeio.outputs import check_writable, is_missing_or_empty
@@ -81,6 +82,7 @@ def build(
     files: StrPath | Iterable[StrPath],
     output: StrPath,
     *,
+    microphones: Mapping[str, MicrophoneChoice] | None = None,
     add: bool = False,
     force: bool = False,
     dial: StrPath | None = None,
@@ -97,6 +99,10 @@ def build(
 ) -> Bank:
     """Build one take into a bank at `output`. The files are a video, a sound and a log, or some of these.
 
+    `microphones` maps up to 8 names to their sound: a file, `(file, 3)` for its third channel, or
+    `(file, 3, 4)` for a stereo pair. `files` then holds any video and log, and may be empty. Without it,
+    several sound files of one moment become microphones that are named after the files.
+
     An existing file needs `add` or `force`. With both, a take is added even if it sounds like another engine.
     `dial` and `features` are as for `read`. `load` is the load of the take's hardest pull, from 0 to 1, and
     is used unless a log has the throttle. `offset_s` is the sound's time at the start of the video, or else
@@ -105,38 +111,45 @@ def build(
     the reading is right. A new bank is named after its file unless `name` is given. Any warnings are in
     `takes[-1].warnings` of the bank that is returned.
     """
-    paths, output, marks = as_paths(files), Path(output), Path(dial) if dial else None
+    named, output, marks = named_microphones(microphones or {}), Path(output), Path(dial) if dial else None
+    plain = [] if named and files == [] else as_paths(files)
+    paths = [*plain, *dict.fromkeys(each.path for each in named)]
     check_writable(output, [*paths, marks])
     _check_options(load, offset_s, rpm_factor, given := LayoutHint(cylinders, strokes))
     credits = validate_credits(name, author, licence)
-    take = sort_files(paths, progress)
+    take = sort_files(plain, progress, named)
     earlier = _bank_to_join(take, output, add, force)
     hints = Hints(_engine_for_tracking(given, earlier), offset_s, marks, features, rpm_factor)
     check_hints(take, hints)
+    if earlier:
+        match_microphones(earlier, [each.name for each in take.microphones])
 
     # The sound comes first, because it loads quickly, and a wrong file should not cost a pass over the video.
     audio = load_audio(take, progress)
     with file_context(take.heard_path), ThreadPoolExecutor(1) as second_core:
-        camera = second_core.submit(load_camera_audio, take, audio.mono)
+        camera = second_core.submit(load_camera_audio, take, audio.analysis)
         needle = read_needle(take, hints, output, progress)
         track = partial(track_engine, take, needle, camera.result(), hints, progress)
-        tracked = track(audio.mono)
-        audio, tracked, speech = screen_channels(audio, tracked, track, progress)
-        cabin = second_core.submit(estimate_cabin, audio.sound, camera.result())
-        sound, mono, tracked = restore_sound(audio.sound, audio.mono, tracked)
-        labelled = label_take(mono, tracked, speech, load, progress)
+        tracked = track(audio.analysis)
+        audio, tracked, speech = screen_audio(audio, tracked, track, progress)
+        cabin = second_core.submit(estimate_cabin, audio.mix, camera.result())
+        audio, tracked = restore_audio(audio, tracked)
+        labelled = label_take(audio.analysis, tracked, speech, load, progress)
         if rpm_factor is None:
             check_speeds(
-                take, mono, labelled.take, hints.engine if labelled.take.rpm_source == "ear" else given
+                take,
+                audio.analysis,
+                labelled.take,
+                hints.engine if labelled.take.rpm_source == "ear" else given,
             )
         labelled = replace(labelled, take=replace(labelled.take, fingerprint=fingerprint(paths)))
 
         with write_lock(output, lambda: progress(_WAITING, 0)):
             progress(_MARKING, 0)
             if earlier := _bank_to_join(take, output, add, force):  # another build may have saved meanwhile
-                bank = add_take(earlier, sound, mono, labelled, given, force)
+                bank = add_take(earlier, audio.stems, labelled, given, force)
             else:
-                bank = new_bank(sound, mono, labelled, one_line(output.stem), given)
+                bank = new_bank(audio.stems, labelled, one_line(output.stem), given)
             bank = add_acoustics(bank, cabin.result())
             bank = apply_credits(bank, credits)
             progress(_MARKING, 1)

@@ -1,11 +1,13 @@
 """Sorting a take's files into video, sound and log by their content, and fingerprinting them."""
 
 import hashlib
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, get_args
 
+from enginebank.pipeline.microphone_files import MicrophoneFile, find_microphones
+from samplebank.microphones import ONLY_MICROPHONE
 from samplebank.store.reader import is_database
 from takeio.errors import EngineBankError, FileError
 from takeio.files import first_bytes
@@ -15,8 +17,7 @@ from takeio.media import probe_media
 from takeio.progress import Progress, no_progress
 from takeio.reading import Reading
 from takeio.sound import check_limits
-from takeio.sound.sources import AudioSource, SplitRecording, source_path
-from takeio.sound.split_files import open_recording
+from takeio.sound.sources import SplitRecording
 from takeio.video import Video, open_video
 
 FileKind = Literal["video", "sound", "log"]
@@ -32,23 +33,24 @@ class Log:
 
 @dataclass(frozen=True, eq=False)
 class TakeFiles:
-    heard: AudioSource  # the recorder's file or files, or else the video
+    microphones: tuple[MicrophoneFile, ...]  # the first has the take's clock
     video: Video | None
     log: Log | None
 
     @property
     def has_recorder(self) -> bool:
-        return not isinstance(self.heard, Video)
+        return not isinstance(self.microphones[0].source, Video)
 
     @property
     def heard_path(self) -> Path:
-        return source_path(self.heard)
+        return self.microphones[0].path
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Doubts about the joins between files."""
-        of_sound = self.heard.warnings if isinstance(self.heard, SplitRecording) else ()
-        return (*(self.video.warnings if self.video else ()), *of_sound)
+        sources = (each.source for each in self.microphones)
+        of_sound = (text for each in sources if isinstance(each, SplitRecording) for text in each.warnings)
+        return (*(self.video.warnings if self.video else ()), *dict.fromkeys(of_sound))
 
 
 def classify_file(path: Path) -> FileKind:
@@ -83,24 +85,43 @@ def _digest(path: Path) -> bytes:
 
 def fingerprint(paths: Iterable[Path]) -> str:
     """Return a hash of the files' content that does not depend on their names or their order."""
-    return hashlib.sha256(b"".join(sorted(map(_digest, paths)))).hexdigest()[:32]
+    return hashlib.sha256(b"".join(sorted({*map(_digest, paths)}))).hexdigest()[:32]
 
 
-def sort_files(paths: list[Path], progress: Progress) -> TakeFiles:
-    """Sort the files by kind. A file that is past a limit is refused here, before any long work."""
+def _open_named(microphone: MicrophoneFile, video: Video | None) -> MicrophoneFile:
+    """Check the file of a microphone that the user has named. It may be the take's video."""
+    if classify_file(path := microphone.path) == "log":
+        raise FileError(path, "this is a log, not a microphone's sound. Give it without --mic.")
+    check_limits(path, 0, microphone.channels)
+    if video and any(path.samefile(chapter.path) for chapter in video.chapters):
+        return replace(microphone, source=video)
+    return microphone
+
+
+def sort_files(paths: list[Path], progress: Progress, named: Sequence[MicrophoneFile] = ()) -> TakeFiles:
+    """Sort the files by kind. A file that is past a limit is refused here, before any long work.
+
+    `named` are the microphones that the user has named. Without them, the sound files are the microphones.
+    """
     kinds = [(path, classify_file(path)) for path in paths]
     videos, sounds, texts = (
         [path for path, kind in kinds if kind == wanted] for wanted in get_args(FileKind)
     )
     video = open_video(videos) if videos else None
-    for path in sounds or videos:
+    if named and sounds:
+        raise FileError(
+            sounds[0], "this sound file has no name, but others have. Give it as --mic NAME=FILE too."
+        )
+    for path in () if named else sounds or videos:
         check_limits(path)
-    recording = open_recording(sounds) if len(sounds) > 1 else next(iter(sounds), None)
+    microphones = tuple(_open_named(each, video) for each in named) or find_microphones(sounds)
+    if video and not microphones:
+        microphones = (MicrophoneFile(ONLY_MICROPHONE, video),)
     logs = [Log(path, drop_held_values(read_log(path, progress))) for path in texts]
     if len(logs) > 1:
         raise FileError(
             texts[1], "this is a second log. Build one take first, and then add the other to its bank."
         )
-    if (heard := recording or video) is None:
+    if not microphones:
         raise FileError(texts[0], "this is a log, with no sound. Add the recording of the engine.")
-    return TakeFiles(heard, video, logs[0] if logs else None)
+    return TakeFiles(microphones, video, logs[0] if logs else None)

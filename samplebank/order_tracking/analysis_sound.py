@@ -14,6 +14,11 @@ from takeio.sound import Sound
 from takeio.sound.samples import resample_blocks
 
 
+def _is_ready(sound: Sound) -> bool:
+    is_mono = sound.samples.shape[1] == 1
+    return is_mono and sound.rate_hz == ANALYSIS_RATE_HZ and sound.samples[:0].dtype == np.float32
+
+
 def _typical_rms(sound: Sound) -> float:
     """Take the median of the seconds that are not silent, so that a gust does not set the level."""
     power = sound.power(1, max(int(sound.duration_s), 1))
@@ -25,7 +30,7 @@ def analysis_sound(sounds: Sequence[Sound]) -> Sound:
 
     Several microphones are brought to one level, so that the loudest does not decide.
     """
-    monos = [sound.mono(ANALYSIS_RATE_HZ) for sound in sounds]
+    monos = [each if _is_ready(each) else each.mono(ANALYSIS_RATE_HZ) for each in sounds]
     if len(monos) == 1:
         return monos[0]
     levels = np.array([_typical_rms(mono) for mono in monos], np.float32)

@@ -1,5 +1,7 @@
 """Screening each channel by itself: speech that is masked in the mix may be clear on one of them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dsp.arrays import Array
@@ -43,17 +45,28 @@ def find_speech_in_channels(sound: Sound, time_s: Array) -> Array:
     return np.asarray(np.any([find_speech(each, each, time_s) for each in signals], axis=0))
 
 
+def find_engineless(sounds: Sequence[Sound], track: Track) -> int | None:
+    """Return the place of a mono sound that has none of the engine's orders, though another has them."""
+    if len(sounds) == 1:
+        return None
+    steps, heights = np.flatnonzero(np.isfinite(track.rpm)), np.zeros(len(sounds))
+    for at, sound in enumerate(sounds):
+        # A microphone that started late is judged by the time that it has.
+        if len(own := steps[sound.power(track.step_s, len(track.rpm))[steps] > 0]):
+            heights[at] = top_prominence(
+                mean_prominences(SpeedGuess(sound, track.time_s, track.bridged_rpm), own)
+            )
+    is_clear = heights.min() < max(_MIN_ORDER_HEIGHT, chance_prominence(steps)) < heights.max() / 2
+    return int(heights.argmin()) if is_clear else None
+
+
 def drop_engineless_channel(sound: Sound, track: Track) -> Sound:
     """Drop one of two channels if it has none of the engine's orders."""
     if sound.samples.shape[1] == 1:
         return sound
-    steps, channels = np.flatnonzero(np.isfinite(track.rpm)), np.eye(2)
-    sounds = (sound.mixed(gains, ANALYSIS_RATE_HZ) for gains in channels)
-    guesses = (SpeedGuess(each, track.time_s, track.bridged_rpm) for each in sounds)
-    heights = np.array([top_prominence(mean_prominences(guess, steps)) for guess in guesses])
-    if heights.min() < max(_MIN_ORDER_HEIGHT, chance_prominence(steps)) < heights.max() / 2:
-        return sound.mixed(channels[heights.argmax()], sound.rate_hz)
-    return sound
+    channels = np.eye(2)
+    at = find_engineless([sound.mixed(gains, ANALYSIS_RATE_HZ) for gains in channels], track)
+    return sound if at is None else sound.mixed(channels[1 - at], sound.rate_hz)
 
 
 def drop_speech_channel(sound: Sound, track: Track) -> tuple[Sound, Array]:

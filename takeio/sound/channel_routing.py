@@ -32,6 +32,7 @@ class Routing:
     microphones: tuple[Microphone, ...]  # the two loudest. There are none if all is timecode and silence
     polarities: tuple[int, ...]  # which put them in phase
     timecode: int | None
+    unused: tuple[int, ...] = ()  # live channels beyond those two microphones
 
 
 def _correlation(stats: ChannelStats, first: int, second: int) -> float:
@@ -77,4 +78,5 @@ def route_channels(stats: ChannelStats, channels: Sequence[int]) -> Routing:
             spares.update(copy.safety for copy in copies)
     found.sort(key=lambda microphone: microphone.main)
     polarities = [-1 if _correlation(stats, found[0].main, each.main) < _ANTIPHASE else 1 for each in found]
-    return Routing(tuple(found), tuple(polarities), timecode)
+    unused = sorted(each for each in live if each not in (*spares, *(one.main for one in found)))
+    return Routing(tuple(found), tuple(polarities), timecode, tuple(unused))

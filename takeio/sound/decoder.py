@@ -1,7 +1,7 @@
 """Decode sound block by block with PyAV, and enforce the limits on its format and length."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import dropwhile, groupby, zip_longest
 from pathlib import Path
 
@@ -53,8 +53,15 @@ def stated_length_s(path: Path, container: InputContainer, stream: av.AudioStrea
     return float((stream.duration or 0) * (stream.time_base or 0)) or (container.duration or 0) / av.time_base
 
 
-def check_limits(path: Path, track: int = 0) -> None:
-    """Check the length and the format from the header alone, without decoding."""
+def require_channels(path: Path, channels: Sequence[int], count: int) -> None:
+    """Refuse chosen `channels`, from 0, that are not among a track's `count`."""
+    if missing := [channel for channel in channels if not 0 <= channel < count]:
+        choice = f"Choose from 1 to {count}." if count > 1 else "It has only channel 1."
+        raise FileError(path, f"it has no channel {missing[-1] + 1}. {choice}")
+
+
+def check_limits(path: Path, track: int = 0, channels: Sequence[int] = ()) -> None:
+    """Check the length, the format and any chosen channels from the header alone, without decoding."""
     with open_media(path) as container:
         stream = _require_audio(path, container, track)
         codec = stream.codec_context
@@ -62,6 +69,7 @@ def check_limits(path: Path, track: int = 0) -> None:
             raise FileError(path, f"its sound {TOO_LONG}")
         if codec.sample_rate:
             _check_format(path, codec.sample_rate, codec.channels)
+            require_channels(path, channels, codec.channels)
 
 
 def is_float_pcm(path: Path, track: int = 0) -> bool:

@@ -5,6 +5,8 @@ The file is decoded twice, so that it is never whole in memory.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
 
 import numpy as np
 
@@ -12,9 +14,9 @@ from dsp.arrays import Array, runs
 from takeio.errors import FileError
 from takeio.sound.channel_routing import Microphone, Routing, route_channels
 from takeio.sound.channel_statistics import ChannelStats, large_blocks, measure_channels
-from takeio.sound.decoder import check_limits, is_float_pcm
+from takeio.sound.decoder import check_limits, is_float_pcm, require_channels
 from takeio.sound.safety_track import mend_overloads
-from takeio.sound.samples import Sound, resample_blocks
+from takeio.sound.samples import Sound, resample_blocks, split_columns
 from takeio.sound.sources import AudioSource, source_path
 from takeio.sound.timecode import cancel_crosstalk, fit_crosstalk
 
@@ -26,6 +28,7 @@ _ONLY_TIMECODE = (
     "its sound is timecode (LTC), and no other channel has any. Give the file that the microphone was "
     "recorded to."
 )
+_CHOSEN_TIMECODE = "its channel {} holds timecode (LTC) or nothing. Choose a channel that has a microphone."
 
 
 class OnlyTimecodeError(FileError):
@@ -53,49 +56,70 @@ def _microphone_sound(samples: Array, stats: ChannelStats, microphone: Microphon
     return mend_overloads(main - microphone.main_offset, safety, stats.peak[microphone.main], stats.rate_hz)
 
 
-def _routed(samples: Array, stats: ChannelStats, routing: Routing) -> Array:
+def _routed(samples: Array, stats: ChannelStats, routings: Sequence[Routing]) -> Array:
     """Return a column for each microphone, and then one for any timecode. `samples` has no DC."""
-    pairs = zip(routing.microphones, routing.polarities, strict=True)
-    columns = [polarity * _microphone_sound(samples, stats, microphone) for microphone, polarity in pairs]
-    columns += [] if routing.timecode is None else [samples[:, routing.timecode]]
+    columns = [
+        polarity * _microphone_sound(samples, stats, microphone)
+        for routing in routings
+        for microphone, polarity in zip(routing.microphones, routing.polarities, strict=True)
+    ]
+    columns += [] if routings[0].timecode is None else [samples[:, routings[0].timecode]]
     return np.stack(columns, axis=1, dtype=np.float32)
+
+
+def _route(path: Path, stats: ChannelStats, channels: Sequence[int]) -> Routing:
+    require_channels(path, channels, len(stats.rms))
+    routing = route_channels(stats, channels or range(len(stats.rms)))
+    if routing.microphones:
+        return routing
+    if channels:
+        raise OnlyTimecodeError(path, _CHOSEN_TIMECODE.format(channels[0] + 1))
+    raise OnlyTimecodeError(path, _ONLY_TIMECODE)
+
+
+def read_microphones(
+    source: AudioSource, rate_hz: int, choices: Sequence[Sequence[int]], *, track: int = 0
+) -> list[Recording]:
+    """As `read_sound`, for several choices of channels at the cost of decoding one."""
+    path = source_path(source)
+    check_limits(path, track)
+    stats = measure_channels(large_blocks(source, track))
+    routings = [_route(path, stats, channels) for channels in choices]
+    # A lossy codec ripples round a top that was cut at full scale.
+    scale = np.inf if is_float_pcm(path, track) else 1
+    quietest = [[m.main if m.safety is None else m.safety for m in each.microphones] for each in routings]
+    ceilings = {c: (max(stats.lowest[c], -scale), min(stats.highest[c], scale)) for c in chain(*quietest)}
+    clips, clipped = np.zeros((2, len(stats.rms)), int)
+    frames = 0
+
+    def routed_blocks() -> Iterator[Array]:
+        nonlocal frames
+        for block in large_blocks(source, track):
+            samples = block.samples[:]
+            for channel, limits in ceilings.items():
+                clips[channel] += len(lengths := _clip_lengths(samples[:, channel], *limits))
+                clipped[channel] += sum(lengths)
+            frames += len(samples)
+            yield _routed(samples - stats.mean, stats, routings)
+
+    blocks, counts = routed_blocks(), [len(each.microphones) for each in routings]
+    if routings[0].timecode is not None:
+        excerpts = [_routed(excerpt, stats, routings) for excerpt in stats.excerpts]
+        blocks = cancel_crosstalk(blocks, fit_crosstalk(excerpts, stats.rate_hz))
+    if not len((together := resample_blocks(blocks, sum(counts), stats.rate_hz, rate_hz)).samples):
+        raise FileError(
+            path, "its sound ends as soon as it begins. Copy the original from the recorder again."
+        )
+    recordings = []
+    for sound, routing, own in zip(split_columns(together, counts), routings, quietest, strict=True):
+        silent = all(stats.rms[each.main] <= _SILENT_RMS for each in routing.microphones)
+        share = float(clipped[own].mean() / frames) if clips[own].sum() >= _MIN_CLIPS else 0.0
+        recordings.append(Recording(sound, silent, share, routing))
+    return recordings
 
 
 def read_sound(
     source: AudioSource, rate_hz: int, channels: Sequence[int] = (), *, track: int = 0
 ) -> Recording:
     """Read the two loudest microphones of an audio track, among all its channels or `channels` (from 0)."""
-    path = source_path(source)
-    check_limits(path, track)
-    stats = measure_channels(large_blocks(source, track))
-    if channels and max(channels) >= len(stats.rms):
-        raise FileError(path, f"it has no channel {max(channels) + 1}. Choose from 1 to {len(stats.rms)}.")
-    routing = route_channels(stats, channels or range(len(stats.rms)))
-    if not routing.microphones:
-        raise OnlyTimecodeError(path, _ONLY_TIMECODE)
-    # A lossy codec ripples round a top that was cut at full scale.
-    scale = np.inf if is_float_pcm(path, track) else 1
-    quietest = [each.main if each.safety is None else each.safety for each in routing.microphones]
-    ceilings = {c: (max(stats.lowest[c], -scale), min(stats.highest[c], scale)) for c in quietest}
-    clips = clipped = total = 0
-
-    def routed_blocks() -> Iterator[Array]:
-        nonlocal clips, clipped, total
-        for block in large_blocks(source, track):
-            samples = block.samples[:]
-            lengths = [n for c, limits in ceilings.items() for n in _clip_lengths(samples[:, c], *limits)]
-            clips, clipped = clips + len(lengths), clipped + sum(lengths)
-            total += len(samples) * len(ceilings)
-            yield _routed(samples - stats.mean, stats, routing)
-
-    blocks = routed_blocks()
-    if routing.timecode is not None:
-        excerpts = [_routed(excerpt, stats, routing) for excerpt in stats.excerpts]
-        blocks = cancel_crosstalk(blocks, fit_crosstalk(excerpts, stats.rate_hz))
-    sound = resample_blocks(blocks, len(routing.microphones), stats.rate_hz, rate_hz)
-    if not len(sound.samples):
-        raise FileError(
-            path, "its sound ends as soon as it begins. Copy the original from the recorder again."
-        )
-    silent = all(stats.rms[each.main] <= _SILENT_RMS for each in routing.microphones)
-    return Recording(sound, silent, clipped / total if clips >= _MIN_CLIPS else 0.0, routing)
+    return read_microphones(source, rate_hz, [channels], track=track)[0]

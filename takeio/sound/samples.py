@@ -1,6 +1,6 @@
 """Samples with their rate, in memory or on disk."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,12 +74,23 @@ class Sound:
         return self.mixed(np.full(self.samples.shape[1], 1 / self.samples.shape[1]), rate_hz)
 
 
-def resample_blocks(blocks: Iterable[Array], channels: int, from_hz: int, to_hz: int) -> Sound:
+def resample_blocks(blocks: Iterable[Array], channels: int, from_hz: float, to_hz: int) -> Sound:
     spool, stream = Spool(channels, np.float32), soxr.ResampleStream(from_hz, to_hz, channels)
     for block in blocks:
         spool.append(block if from_hz == to_hz else stream.resample_chunk(block))
     spool.append(stream.resample_chunk(np.zeros((0, channels), np.float32), last=True))
     return Sound(spool, to_hz)
+
+
+def split_columns(sound: Sound, counts: Sequence[int]) -> list[Sound]:
+    """Deal the channels out to several sounds, which get `counts` of them in turn."""
+    if len(counts) == 1:
+        return [sound]
+    spools = [Spool(count, np.float32) for count in counts]
+    for block in sound.blocks():
+        for spool, own in zip(spools, np.hsplit(block, np.cumsum(counts)[:-1]), strict=True):
+            spool.append(own)
+    return [Sound(spool, sound.rate_hz) for spool in spools]
 
 
 def join_decoded(pieces: list[Array], rate_hz: int) -> Sound:

@@ -20,6 +20,7 @@ _ROUNDING_S = 1.5  # some recorders take each file's time from a clock of whole 
 _COMPARED_S = 20.0  # of two files that may be tracks of one take
 _TRACK_WORDS = ("tr", "mic", "ch", "channel", "input")  # a number after one of these is not a part's
 _SAME_LENGTH = 0.02  # the share by which two full parts may differ
+_SAME_END_S = 0.01  # a length is taken from the size of a file, whose header may differ by a name
 _MIN_PART_S = 290.0  # recorders that split by time offer 5 minutes or more
 _ONE_AT_A_TIME = "Build one take first, and then add the other to its bank."
 _UNPROVED = (
@@ -66,12 +67,25 @@ def _differ_by_track(earlier: NumberedName, later: NumberedName) -> bool:
     return any(label in _TRACK_WORDS and one != other for label, one, other in numbered)
 
 
+def _are_marked_simultaneous(one: _SoundFile, other: _SoundFile) -> bool:
+    if one.time_reference_s and other.time_reference_s:
+        return one.time_reference_s == other.time_reference_s
+    return _differ_by_track(one.name, other.name)
+
+
+def are_tracks_of_one_take(one: Path, other: Path) -> bool:
+    """Whether two files are equally long, and a recorder has named or timed them as tracks of one take."""
+    first, second = (_open_file(parse_name(path)) for path in (one, other))
+    return abs(first.length_s - second.length_s) < _SAME_END_S and _are_marked_simultaneous(first, second)
+
+
 def _are_simultaneous(earlier: _SoundFile, later: _SoundFile) -> bool:
-    if earlier.time_reference_s and later.time_reference_s:
-        return earlier.time_reference_s == later.time_reference_s
+    if (marked := _are_marked_simultaneous(earlier, later)) or (
+        earlier.time_reference_s and later.time_reference_s
+    ):
+        return marked
     # Equal lengths do not tell, because a recorder's parts are equally long too, all but the last.
-    starts = (read_start(file.name.path, _COMPARED_S) for file in (earlier, later))
-    return _differ_by_track(earlier.name, later.name) or begin_together(*starts)
+    return begin_together(*(read_start(file.name.path, _COMPARED_S) for file in (earlier, later)))
 
 
 def _may_be_full(earlier: _SoundFile, later: _SoundFile) -> bool:
@@ -94,8 +108,8 @@ def _check_join(earlier: _SoundFile, later: _SoundFile) -> bool:
     is_timed = gap_s is not None and abs(gap_s) <= _ROUNDING_S
     if _are_simultaneous(earlier, later):
         problem = (
-            f"this is a second sound file, recorded at the same time as {name}. A take has one microphone, "
-            "so give the file that has the engine best."
+            f"this is a second sound file, recorded at the same time as {name}. Give each of them a name, "
+            "as in --mic intake=a.wav --mic exhaust=b.wav."
         )
     elif earlier.name.series != later.name.series or is_same_place(earlier.name, later.name):
         problem = f"this is a second sound file, and by its name it does not follow {name}. {_ONE_AT_A_TIME}"

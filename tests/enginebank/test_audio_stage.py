@@ -72,4 +72,4 @@ def test_a_camera_that_recorded_only_timecode_counts_as_mute(tmp_path, short_rec
     pictures = ((number / 10, np.zeros((64, 64, 3), np.uint8)) for number in range(10))
     video = write_video(tmp_path / "a.mp4", pictures, 0.5 * timecode(RATE_HZ))
     files = sort_files([video, short_recording], no_progress)
-    assert load_camera_audio(files, loaded(short_recording).mono) is None
+    assert load_camera_audio(files, loaded(short_recording).analysis) is None

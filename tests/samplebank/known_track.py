@@ -4,8 +4,10 @@ import numpy as np
 
 from samplebank.assembly import add_take, new_bank
 from samplebank.bank import LayoutHint, Take, Track
+from samplebank.microphones import ONLY_MICROPHONE
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.segmentation.channel_selection import drop_speech_channel
+from samplebank.stems import Stem
 from samplebank.take_analysis import TrackedTake, label_take
 from tests.synthetic.motor import as_sound
 
@@ -24,6 +26,8 @@ def label(take, samples=None, *, screen_speech=False, throttle=None, load=1.0):
 
 def assemble(labelled, joining=None, *, force=False, **layout):
     """Make a bank of what `label` returns, or add that to the bank `joining`."""
+    sound, mono, labelled = labelled
+    stems = [Stem(ONLY_MICROPHONE, sound, mono)]
     if joining:
-        return add_take(joining, *labelled, LayoutHint(**layout), force)
-    return new_bank(*labelled, "car", LayoutHint(**layout))
+        return add_take(joining, stems, labelled, LayoutHint(**layout), force)
+    return new_bank(stems, labelled, "car", LayoutHint(**layout))

@@ -10,10 +10,12 @@ from scipy.ndimage import gaussian_filter1d
 
 from samplebank.assembly import add_take, new_bank
 from samplebank.bank import LayoutHint
+from samplebank.microphones import ONLY_MICROPHONE
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.restoration.concealment import conceal_spans
 from samplebank.restoration.dropouts import find_dropouts
 from samplebank.segmentation.channel_selection import drop_speech_channel
+from samplebank.stems import Stem
 from samplebank.take_analysis import label_take, restore_sound, track_by_ear, track_by_reading
 from samplebank.time_alignment.clock_drift import Sync
 from takeio.reading import Reading
@@ -116,15 +118,19 @@ class Simulation:
         sound, mono, tracked, spoken = self._tracked_as_it_is if as_it_is else self._tracked(samples, reading)
         labelled = label_take(mono, tracked, spoken, load)
         if joining:
-            return add_take(joining, sound, mono, labelled, LayoutHint(**given), force)
-        return new_bank(sound, mono, labelled, "car", LayoutHint(**given))
+            return add_take(
+                joining, [Stem(ONLY_MICROPHONE, sound, mono)], labelled, LayoutHint(**given), force
+            )
+        return new_bank([Stem(ONLY_MICROPHONE, sound, mono)], labelled, "car", LayoutHint(**given))
 
     def bank_by_ear(self, samples=None):
         sound = as_sound(self.recorded() if samples is None else samples)
         mono = sound.mono(ANALYSIS_RATE_HZ)
         tracked = track_by_ear(mono, self.motor.cylinders, self.motor.strokes, "recorder")
         sound, mono, tracked, spoken = _screened(sound, tracked)
-        return new_bank(sound, mono, label_take(mono, tracked, spoken, 1), "car", LayoutHint())
+        return new_bank(
+            [Stem(ONLY_MICROPHONE, sound, mono)], label_take(mono, tracked, spoken, 1), "car", LayoutHint()
+        )
 
     def log(self, step_s=0.25, lead_s=6.0, throttle=True):
         """A slow, late OBD log that starts `lead_s` before the drive. Its throttle runs from 12% to 88%."""

@@ -1,0 +1,94 @@
+"""Putting all microphones of a take on the first one's clock, and refusing one that is of another moment."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from enginebank.pipeline.microphone_files import MicrophoneFile
+from samplebank.order_tracking.guided_tracker import SHORTEST_TAKE_S
+from samplebank.stems import Stem
+from samplebank.time_alignment.clock_drift import Sync
+from samplebank.time_alignment.microphone_alignment import (
+    SAME_CLOCK,
+    covered_spans,
+    find_clock,
+    move_to_clock,
+)
+from takeio.errors import FileError
+from takeio.sound.split_files import are_tracks_of_one_take
+
+_MIN_REPORTED_S = 0.5  # of the first microphone's time that another lacks. Less is not worth a warning
+_UNPROVED = (
+    "microphone {}: its sound does not show when it was recorded. It is exactly as long as {}, so the two "
+    "were taken to begin together."
+)
+
+
+def _is_as_long(one: Stem, other: Stem) -> bool:
+    return len(one.sound.samples) == len(other.sound.samples)
+
+
+def _refusal(file: MicrophoneFile, first: MicrophoneFile) -> FileError:
+    return file.join_error or FileError(
+        file.path,
+        f"the sound of microphone {file.name} cannot be found in that of {first.name} ({first.path.name}), "
+        "so it is of another moment, or has no engine. Give recordings that were made at the same time, or "
+        "leave this one out.",
+    )
+
+
+def _coverage_warnings(file: MicrophoneFile, stem: Stem, sync: Sync, length_s: float) -> Iterator[str]:
+    spans_s = np.clip([span for _, span in covered_spans(sync, stem.sound.duration_s)], 0, length_s)
+    if (covered_s := np.ptp(spans_s, axis=1).sum()) < SHORTEST_TAKE_S:
+        raise FileError(
+            file.path,
+            f"microphone {file.name} runs for only {covered_s:.1f} s of the take. Leave it out, or record "
+            "ten seconds or more with all microphones running.",
+        )
+    if length_s - covered_s > _MIN_REPORTED_S:
+        times = " and ".join(f"from {start_s:.1f} to {end_s:.1f} s" for start_s, end_s in spans_s)
+        yield f"microphone {file.name} runs only {times}, so the rest was left out of all microphones."
+
+
+def line_up(files: Sequence[MicrophoneFile], stems: Sequence[Stem]) -> tuple[list[Stem], list[str]]:
+    """Return the stems on the first one's clock, and any warnings.
+
+    A stem that does not match the first is tried against the others, because an intake and a seat may have
+    little in common but each much with the exhaust. Stems of one recorder are moved as one.
+    """
+    clocks: dict[int, Sync] = {}
+    moved: dict[int, Stem] = {}
+    warnings: list[str] = []
+
+    def place(at: int, sync: Sync) -> None:
+        for each, file in enumerate(files):
+            if each == at or (file.source == files[at].source and each not in clocks):
+                warnings.extend(_coverage_warnings(file, stems[each], sync, stems[0].sound.duration_s))
+                clocks[each], moved[each] = sync, move_to_clock(stems[each], sync, stems[0])
+
+    def search(at: int, known: int) -> Sync | None:
+        is_twin = clocks[known] != SAME_CLOCK and _is_as_long(stems[at], stems[known])
+        if is_twin and find_clock(stems[known].mono, stems[at].mono) == SAME_CLOCK:
+            return clocks[known]
+        return find_clock(moved[known].mono, stems[at].mono)
+
+    place(0, SAME_CLOCK)
+    tried: set[tuple[int, int]] = set()
+    while waiting := [at for at in range(len(stems)) if at not in clocks]:
+        pairs = [(at, known) for known in clocks for at in waiting if (at, known) not in tried]
+        twins = [(at, known) for known in clocks for at in waiting if _is_as_long(stems[at], stems[known])]
+        if pairs:
+            tried.add(pair := next((each for each in pairs if each in twins), pairs[0]))
+            if sync := search(*pair):
+                place(pair[0], sync)
+            continue
+        for at, known in twins:
+            if (marked := are_tracks_of_one_take(files[known].path, files[at].path)) or not files[
+                at
+            ].join_error:
+                warnings += [_UNPROVED.format(files[at].name, files[known].name)] * (not marked)
+                place(at, clocks[known])
+                break
+        else:
+            raise _refusal(files[waiting[0]], files[0])
+    return [moved[at] for at in range(len(stems))], warnings
