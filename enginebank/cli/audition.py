@@ -22,6 +22,7 @@ def audition(
     level: Annotated[
         float, Option(metavar="DB", help="The sound's level relative to the engine's mean.")
     ] = 0,
+    mic: options.MixChoice = None,
     cabin: options.CabinChoice = None,
     through: Annotated[
         str | None,
@@ -45,6 +46,15 @@ def audition(
     low_rpm, high_rpm = opened.rpm_range
     cruise = OperatingPoint(speed, round((2 * low_rpm + high_rpm) / 3, -1) if rpm is None else rpm, load)
     write_audition(
-        opened, sound, output, cruise, setup, cabin=cabin, through=through, level_db=level, road_db=road
+        opened,
+        sound,
+        output,
+        cruise,
+        setup,
+        mic=options.parse_mix(mic),
+        cabin=cabin,
+        through=through,
+        level_db=level,
+        road_db=road,
     )
     echo(f"Wrote {output}: at {cruise.speed_kmh:g} km/h and {cruise.rpm:g} rpm")

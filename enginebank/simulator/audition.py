@@ -10,9 +10,10 @@ from dsp.convolution import Convolver
 from dsp.fades import end_ramps
 from enginebank.playback import resolve_cabin
 from enginebank.simulator.scenes import OutputSettings, make_output_stage
-from player.effects.cabins import default_cabin, find_cabin
+from player.effects.cabins import find_cabin, measured_cabin
 from player.effects.impulse_response import resample_response, route_channels
 from player.loudness import engine_loudness, loudness
+from player.mix import Mix
 from player.scene.car import Car, check_level
 from player.stream import Player
 from samplebank.acoustics.cabin import MAX_RESPONSE_S, Cabin
@@ -76,6 +77,7 @@ def write_audition(
     point: OperatingPoint,
     settings: OutputSettings,
     *,
+    mic: Mix = None,
     cabin: str | None,
     through: str | None,
     level_db: float,
@@ -89,8 +91,8 @@ def write_audition(
     check_level("--level", level_db)
     stage, (seated, name) = make_output_stage(settings, bank.rate_hz), resolve_cabin(bank, cabin)
     source, wanted = (seated, name) if through is None else resolve_cabin(bank, through)
-    response = find_cabin(source, default_cabin(source) if wanted is None else wanted)
-    car = Car(seated, Player(seated, cabin=name, channels=2), seed=0, road_db=road_db)
+    response = find_cabin(source, measured_cabin(source) if wanted is None else wanted)
+    car = Car(seated, Player(seated, mic=mic, cabin=name, channels=2), seed=0, road_db=road_db)
     sound = _read_programme(path, bank.rate_hz)
     check_wav_length(output, sound.duration_s + MAX_RESPONSE_S, stage.channels, bank.rate_hz)
     at_ears = _convolve(sound, response)

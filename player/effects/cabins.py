@@ -61,10 +61,14 @@ def synthetic_cabin(name: str) -> Cabin:
     return Cabin(name, engine, RATE_HZ, exhaust_path=tailpipe)
 
 
+def measured_cabin(bank: Bank) -> str:
+    """Return the measured cabin's name, or `none`: such a bank may have been recorded in the cabin."""
+    return MEASURED if any(cabin.name == MEASURED for cabin in bank.cabins) else NO_CABIN
+
+
 def default_cabin(bank: Bank) -> str:
-    """Return the measured cabin's name, or `none` if the sound is, or may be, from the cabin already."""
-    measured = any(cabin.name == MEASURED for cabin in bank.cabins)
-    return MEASURED if measured and not any(each.inside for each in bank.microphones) else NO_CABIN
+    """A microphone that was inside has the cabin's sound already. The default is the same for every mix."""
+    return NO_CABIN if any(each.inside for each in bank.microphones) else measured_cabin(bank)
 
 
 def cabin_names(bank: Bank) -> list[str]:

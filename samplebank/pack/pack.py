@@ -17,6 +17,7 @@ from samplebank.bank import Bank, compact_cycles
 from samplebank.microphones import Microphone
 from samplebank.pack.layer_weights import layer_weights, residual_weights
 from samplebank.pack.layers import Layer, cycle_positions, make_layers
+from samplebank.pack.microphone_phases import avoid_cancellation
 from samplebank.pack.mixing import Gains, channel_slices, mix_matrix
 from samplebank.pack.order_blend import blend_orders
 from samplebank.pack.residual_levels import match_residual_levels
@@ -97,7 +98,7 @@ def _make_pack(bank: Bank) -> Pack:
         residuals.append(_as_int16(residual))
         by_speed = np.stack([each.by_speed for each in averages], axis=1)
         orders.append(blend_orders(by_speed, weights, np.array(counts).T))
-    waves = np.concatenate([_as_int16(spline_wavetables(each)) for each in orders], axis=2)
+    waves = _as_int16(spline_wavetables(avoid_cancellation(orders, bank.microphones)))
     powers = residual_weights(weights, mix, layers, speeds).round(4)
     return Pack(bank.microphones, np.concatenate(residuals), layers, float(slowest), waves, powers)
 

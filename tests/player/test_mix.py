@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from dsp.bands import band_sums
 from player import Player, Vehicle
 from player.effects.cabins import default_cabin
 from player.vehicle import speed_limits
 from samplebank.bank import RATE_HZ, Settings
 from takeio import EngineBankError
 from tests.player.banks import with_cabins, with_microphones
+from tests.synthetic.listening import harmonics
 from tests.synthetic.stems import with_sound
 
 NAMES = ("intake", "exhaust", "interior")
@@ -47,12 +49,23 @@ def test_the_stems_add_up_to_the_mix(car, settings):
     assert error_db(10 ** (-6 / 20) * intake + 10 ** (3 / 20) * interior, mix) < -100
 
 
-def test_a_stem_sounds_like_a_bank_of_that_microphone_alone_and_mono_goes_to_both_sides(car):
+def test_a_stem_has_the_spectrum_of_that_microphone_alone_and_mono_goes_to_both_sides(car):
     intake = car.microphones[0]
     alone = play(with_sound(car, intake.samples), cabin="none") * intake.gain
     left, right = play(car, mic="intake").T
     assert np.array_equal(left, right)
-    assert error_db(left, alone[:, 0]) < -15
+    ours, theirs = (
+        band_sums(np.abs(np.fft.rfft(each)) ** 2, 30 * 2.0 ** np.arange(9)) for each in (left, alone[:, 0])
+    )
+    assert np.abs(10 * np.log10(ours / theirs)).max() < 1.5
+
+
+@pytest.mark.parametrize("mic", [None, {"intake": 0, "exhaust": 0}])
+def test_microphones_in_opposite_phase_leave_no_dip_at_part_throttle(car, mic):
+    player, cycles = Player(car, mic=mic), np.arange(9600) * 3000 / 120 / RATE_HZ
+    sounds = (player.render(9600, rpm=3000, load=np.full(9600, load)) for load in np.linspace(0, 1, 7))
+    firing_db = [20 * np.log10(abs(harmonics(each[:, 0], cycles)[1:, 3].mean())) for each in sounds]
+    assert min(firing_db) > min(firing_db[0], firing_db[-1]) - 2
 
 
 def test_an_inside_microphone_is_not_put_through_the_cabin_by_default(car):
