@@ -20,6 +20,7 @@ _LOAD_CHANGE = 0.15  # splits a group. It is under the smallest step between two
 _MIN_LOAD_FRAMES = 4  # a load that lasts less is a flicker of the throttle
 _TRANSIENT_FRAMES = 10  # a load that lasts less, on the way between two others, gets no group
 _KINDS: dict[int, Kind] = {0: "constant", 1: "accelerate", -1: "decelerate"}  # by the sign of the slope
+SIGNS = {kind: sign for sign, kind in _KINDS.items()}
 
 
 def debounce(directions: Array) -> Array:
@@ -90,12 +91,27 @@ def _find_boundaries(states: Array, loads: Array, step_s: float) -> list[int]:
     return sorted({0, *(set(turns.tolist()) - merged), *changes, len(states)})
 
 
+def find_starts(track: Track, directions: Array, load: Array) -> Array:
+    """Mark the steps at which a group starts."""
+    starts = np.zeros(len(track.rpm), bool)
+    for first, stop in runs(np.isfinite(track.rpm)):
+        starts[first:stop][_find_boundaries(directions[first:stop], load[first:stop], track.step_s)[:-1]] = (
+            True
+        )
+    return starts
+
+
 def find_groups(track: Track, directions: Array, load: Array) -> list[Group]:
     """Cut the trusted parts of a track into groups of one direction and one load. Both are given by step."""
+    return cut_groups(track, directions, load, find_starts(track, directions, load))
+
+
+def cut_groups(track: Track, directions: Array, load: Array, starts: Array) -> list[Group]:
+    """Make a group from each of the steps that `starts` marks, and from the end of each gap."""
     groups = []
     for first, stop in runs(np.isfinite(track.rpm)):
         rpm, states, loads = track.rpm[first:stop], directions[first:stop], load[first:stop]
-        for start, end in pairwise(_find_boundaries(states, loads, track.step_s)):
+        for start, end in pairwise([0, *(np.flatnonzero(starts[first + 1 : stop]) + 1).tolist(), len(rpm)]):
             passed = rpm[max(start - 1, 0) : end]  # a frame goes from the previous frame's RPM to its own
             groups.append(
                 Group(

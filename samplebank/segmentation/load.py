@@ -111,3 +111,8 @@ def estimate_load(track: Track, directions: Array, power: Array, idle_rpm: float
     for first, stop in runs(known):
         loads[first:stop] = _LOADS[viterbi(-costs[first:stop], transitions)]
     return loads
+
+
+def limit_load(loads: Array, highest: float) -> Array:
+    """Scale estimated loads to a take whose hardest pull had this load. The holding load stays if it can."""
+    return np.asarray(np.interp(loads, (0, HOLDING_LOAD, 1), (0, min(HOLDING_LOAD, highest), highest)))

@@ -1,0 +1,148 @@
+"""Audacity's label track: writing what was found in a take, and reading the labels that a person gave it.
+
+Each line has a start, an end and a text, parted by tabs. What the build found is written with a note in
+brackets. Such a line counts as the user's own only once it has been changed.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from pathlib import Path
+
+from samplebank.bank import FASTEST_RPM, SLOWEST_RPM, Bank, Proposal
+from samplebank.labels import FACTORS, MAX_LABELS, Label, LabelKind, add_label
+from samplebank.relabelling import proposal_of
+from takeio.errors import FileError
+from takeio.text import read_text
+
+_LIMIT_MB = 2
+_MAX_WARNINGS = 10  # a file of other labels would give one for each line
+_SAME_TIME_S = 0.005  # a spreadsheet may round the times to hundredths
+_NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?"
+_LINE = re.compile(rf'[\s"]*({_NUMBER})"?\s+"?({_NUMBER})"?(?:\s(.*))?', re.IGNORECASE)
+_NOTE = re.compile(r"\s*\(.*\)$")
+_WORDS: dict[str, LabelKind] = {
+    **{word: word for word in ("keep", "drop", "idle", "x2", "/2")},
+    **dict.fromkeys(("\u00d72", "*2", "2x"), "x2"),
+    "\u00f72": "/2",
+}
+_LOAD = re.compile(rf"load[:=]?({_NUMBER})(%?)")
+_RPM = re.compile(rf"rpm[:=]?({_NUMBER})|({_NUMBER})rpm")
+_THOUSANDS = re.compile(r"\d{1,2}[.,]\d{3}")  # as a decimal, it would be slower than any engine
+_KNOWN = "keep, drop, idle, load 0.3, x2, /2 and rpm 3200"
+_NO_LABELS = (
+    "it holds no labels. Each line needs a start, an end and a text, parted by tabs. In Audacity, export the "
+    "labels as a text file."
+)
+
+
+@dataclass(frozen=True)
+class _Line:
+    number: int
+    label: Label
+    has_note: bool
+
+
+@dataclass(frozen=True)
+class LabelFile:
+    lines: tuple[_Line, ...]
+    ignored: tuple[tuple[int, str], ...]  # the numbers of lines, and why
+
+
+def _found_labels(proposal: Proposal) -> Iterator[tuple[Label, str]]:
+    for each in proposal.left_out:
+        yield Label(each.start_s, each.end_s, "drop"), each.reason
+    for group in (each for each in proposal.groups if each.end_s > each.start_s):
+        note = f"{group.kind}, {group.start_rpm:.0f} to {group.end_rpm:.0f} rpm"
+        yield Label(group.start_s, group.end_s, "load", round(group.load, 2)), note
+
+
+def format_labels(bank: Bank, number: int) -> str:
+    """Return a take's labels, and what the build found wherever they say nothing."""
+    take = bank.takes[number]
+    proposal = proposal_of(take, [group for group in bank.groups if group.take == number])
+    rows = [(label, label.text) for label in take.labels]
+    for found, note in _found_labels(proposal):
+        if not any(each.start_s < found.end_s and found.start_s < each.end_s for each in take.labels):
+            rows.append((found, f"{found.text} ({note})"))
+    rows.sort(key=lambda row: row[0].start_s)
+    return "".join(f"{label.start_s:.6f}\t{label.end_s:.6f}\t{text}\n" for label, text in rows)
+
+
+def _decimal(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def _parse_label(start_s: float, end_s: float, text: str) -> Label | str:
+    """Return the label, or why the text is none."""
+    word = "".join(text.casefold().split())
+    if found := _RPM.fullmatch(word):
+        digits = found[1] or found[2]
+        rpm = float(re.sub("[.,]", "", digits)) if _THOUSANDS.fullmatch(digits) else _decimal(digits)
+        if not SLOWEST_RPM < rpm < FASTEST_RPM:
+            return f"its speed must be between {SLOWEST_RPM} and {FASTEST_RPM} rpm"
+        return Label((start_s + end_s) / 2, (start_s + end_s) / 2, "rpm", rpm)
+    if found := _LOAD.fullmatch(word):
+        label = Label(start_s, end_s, "load", load := _decimal(found[1]) / (100 if found[2] else 1))
+        if not 0 <= load <= 1:
+            return "its load must be from 0 to 1"
+    elif word in _WORDS:
+        label = Label(start_s, end_s, _WORDS[word])
+    else:
+        return f"its text is not a label that enginebank knows. Those are {_KNOWN}"
+    return label if end_s > start_s else f"{label.kind} needs a stretch, and this is a point"
+
+
+def read_label_file(path: Path) -> LabelFile:
+    lines, ignored, is_track = [], [], False
+    for number, line in enumerate(read_text(path, limit_mb=_LIMIT_MB).split("\n"), 1):
+        if not line.strip() or line.lstrip().startswith("\\"):  # the second is a label's frequency range
+            continue
+        if not (parts := _LINE.fullmatch(line.rstrip())):
+            ignored.append((number, "it does not begin with a start and an end in seconds"))
+            continue
+        is_track, (start_s, end_s) = True, sorted(max(_decimal(each), 0) for each in parts.group(1, 2))
+        text, notes = _NOTE.subn("", (parts[3] or "").strip(' \t"'))
+        if isinstance(label := _parse_label(start_s, end_s, text), str):
+            ignored.append((number, label))
+        else:
+            lines.append(_Line(number, label, bool(notes)))
+    if ignored and not is_track:
+        raise FileError(path, _NO_LABELS)
+    if len(lines) > MAX_LABELS:
+        raise FileError(path, f"it has more than {MAX_LABELS} labels, which is the limit. Remove some.")
+    return LabelFile(tuple(lines), tuple(ignored))
+
+
+def _repeats(label: Label, found: Sequence[Label]) -> bool:
+    return any(
+        max(abs(label.start_s - each.start_s), abs(label.end_s - each.end_s)) <= _SAME_TIME_S
+        for each in found
+        if each.text == label.text
+    )
+
+
+def _precedence(label: Label) -> tuple[bool, float]:
+    """Of two labels that contradict each other, the shorter wins. A pin states the speed after any factor."""
+    return label.kind not in FACTORS, label.start_s - label.end_s
+
+
+def resolve_labels(file: LabelFile, proposal: Proposal) -> tuple[tuple[Label, ...], list[str]]:
+    """Return the user's labels for a take, and a warning for each line that is ignored."""
+    found, ignored, labels = [label for label, _ in _found_labels(proposal)], list(file.ignored), []
+    last_s = (len(proposal.track.rpm) - 1) * proposal.track.step_s
+    for line in file.lines:
+        if line.has_note and _repeats(line.label, found):
+            continue
+        if line.label.start_s > last_s:
+            ignored.append((line.number, f"it lies after the take's end at {last_s:.1f} s"))
+        else:
+            labels.append(replace(line.label, end_s=min(line.label.end_s, last_s + proposal.track.step_s)))
+    warnings = [f"line {number} of the labels was ignored: {why}." for number, why in sorted(ignored)]
+    if len(warnings) > _MAX_WARNINGS:
+        numbers = ", ".join(str(number) for number, _ in sorted(ignored)[_MAX_WARNINGS : 10 * _MAX_WARNINGS])
+        more = " and more" * (len(ignored) > 10 * _MAX_WARNINGS)
+        warnings[_MAX_WARNINGS:] = [f"these lines of the labels were ignored too: {numbers}{more}."]
+    nothing: tuple[Label, ...] = ()
+    return reduce(add_label, sorted(labels, key=_precedence), nothing), warnings

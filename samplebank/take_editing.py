@@ -1,0 +1,244 @@
+"""Changing a take that a bank holds already: giving it other labels, or removing it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from dsp.arrays import Array, runs
+from dsp.blocks import Rows
+from samplebank.acoustics.exhaust_fit import fit_exhaust
+from samplebank.assembly import merge_layout_hints
+from samplebank.bank import (
+    FULL_SCALE,
+    Bank,
+    Group,
+    LayoutHint,
+    Take,
+    Track,
+    compact_cycles,
+    cycle_extent,
+    group_at,
+    without_synthetic,
+)
+from samplebank.cycles.engine_identification import guess_engine
+from samplebank.cycles.harmonic_profile import Profile, bank_profile
+from samplebank.cycles.marks import align_cycles, cut_cycles, mark_cycles
+from samplebank.labels import MAX_LABELS, Label
+from samplebank.order_tracking.analysis_sound import analysis_sound
+from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
+from samplebank.order_tracking.refinement import STEP_S
+from samplebank.relabelling import apply_labels
+from samplebank.stored_sound import clock_shifts, cycle_takes, fill_sounds, stored_sounds
+from samplebank.take_analysis import LabelledTake
+from samplebank.track_correction import covered, same_speed
+from takeio.errors import EngineBankError
+from takeio.sound import Sound
+from takeio.sound.samples import BLOCK_FRAMES
+from takeio.spool import Spool
+
+_PEAK = 0.8 * FULL_SCALE
+_SAME_CYCLE = 5e-4  # in log RPM: a cycle whose speed changes by less is not cut again
+_CONTEXT_STEPS = 75  # cut on each side of a change: enough cycles of an idle for their phases to settle
+_MAX_SILENT_FRAMES = 32  # in a row. A cycle with more reaches into sound that the bank does not hold
+
+
+class MissingSoundError(EngineBankError):
+    """The labels keep a stretch whose sound is not at hand."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """Cycles, and each microphone's sound that they lie in."""
+
+    cycles: Array
+    sounds: Sequence[Rows]
+    scale: float = 1  # from those samples to the bank's
+
+    def blocks(self) -> Iterator[list[Array]]:
+        for start, end in compact_cycles(self.cycles)[0]:
+            for at in range(start, end, BLOCK_FRAMES):
+                yield [
+                    each[at : min(at + BLOCK_FRAMES, end)] * np.float32(self.scale) for each in self.sounds
+                ]
+
+
+def _own_groups(bank: Bank, number: int) -> tuple[Group, ...]:
+    return tuple(group for group in bank.groups if group.take == number)
+
+
+def _splice(bank: Bank, number: int, groups: Sequence[Group], own: _Part | None, gain: float = 1) -> Bank:
+    """Put other groups and cycles in place of a take's. All the sound is scaled by `gain`."""
+    ranks = np.array([len(bank.takes) if group.take is None else group.take for group in bank.groups])
+    earlier, later = np.flatnonzero(ranks < number), np.flatnonzero(ranks > number)
+    places = np.zeros(len(ranks), int)
+    places[earlier], places[later] = (
+        np.arange(len(earlier)),
+        len(earlier) + len(groups) + np.arange(len(later)),
+    )
+    before, after = (bank.cycles[np.isin(bank.cycles["group"], each)] for each in (earlier, later))
+    before["group"], after["group"] = places[before["group"]], places[after["group"]]
+    if own:
+        own.cycles["group"] += len(earlier)
+    stored = [each.samples for each in bank.microphones]
+    spools, cycles = [Spool(each.channels, np.int16) for each in bank.microphones], []
+    for part in (_Part(before, stored), own, _Part(after, stored)):
+        if part and len(part.cycles):
+            cycles.append(moved := part.cycles.copy())
+            moved["start"] = compact_cycles(part.cycles)[1] + len(spools[0])
+            for blocks in part.blocks():
+                for spool, block in zip(spools, blocks, strict=True):
+                    spool.append(np.rint(block * gain))
+    return replace(
+        bank,
+        microphones=tuple(replace(each, samples=s) for each, s in zip(bank.microphones, spools, strict=True)),
+        cycles=np.concatenate(cycles),
+        groups=(*(bank.groups[at] for at in earlier), *groups, *(bank.groups[at] for at in later)),
+    )
+
+
+def _profile(bank: Bank) -> Profile:
+    return bank_profile(bank, Sound(bank.samples, bank.rate_hz).mono(ANALYSIS_RATE_HZ))
+
+
+def _guess_engine_again(bank: Bank) -> Bank:
+    given = merge_layout_hints(LayoutHint(), bank.engine)
+    return replace(bank, engine=guess_engine(_profile(without_synthetic(bank)), given))
+
+
+def check_take_number(bank: Bank, number: int) -> None:
+    if not 0 <= number < len(bank.takes):
+        count = f"takes 1 to {len(bank.takes)}" if len(bank.takes) > 1 else "only take 1"
+        raise EngineBankError(f"there is no take {number + 1}. The bank has {count}.")
+
+
+def remove_take(bank: Bank, number: int) -> Bank:
+    """Return the bank without a take and its events. Its cabins and its model stay."""
+    check_take_number(bank, number)
+    if not np.any((takes := cycle_takes(bank)) < len(bank.takes), where=takes != number):
+        raise EngineBankError("this is its only take, and a bank needs one. Delete the bank instead.")
+    bank, count = _splice(bank, number, (), None), len(bank.takes) - 1
+
+    def moved(take: int) -> int:
+        return take - (take > number)
+
+    model, training = bank.model, bank.training
+    bank = replace(
+        bank,
+        takes=(*bank.takes[:number], *bank.takes[number + 1 :]),
+        groups=tuple(
+            each if each.take is None else replace(each, take=moved(each.take)) for each in bank.groups
+        ),
+        events=tuple(replace(each, take=moved(each.take)) for each in bank.events if each.take != number),
+        model=model and replace(model, takes=max(moved(model.takes), 1)),
+        training=training
+        and replace(training, model=replace(training.model, takes=min(training.model.takes, count))),
+    )
+    return _guess_engine_again(replace(bank, exhaust=fit_exhaust(without_synthetic(bank))))
+
+
+def _touches(cycles: Array, steps: Array, step_s: float, rate_hz: int) -> Array:
+    """Mark the cycles, on their take's clock, that need sound from any of these steps."""
+    first, stop = (np.rint(each / rate_hz / step_s).astype(int) for each in cycle_extent(cycles))
+    counts = np.r_[0, np.cumsum(steps)]
+    return np.asarray(counts[(stop + 1).clip(0, len(steps))] > counts[first.clip(0, len(steps))])
+
+
+def _has_sound(cycles: Array, sound: Sound) -> Array:
+    def is_whole(first: int, stop: int) -> bool:
+        silences = runs(np.count_nonzero(sound.samples[first:stop], axis=1) == 0)
+        inside = first >= 0 and stop <= len(sound.samples)
+        return inside and all(end - start <= _MAX_SILENT_FRAMES for start, end in silences)
+
+    return np.array([is_whole(*extent) for extent in zip(*cycle_extent(cycles), strict=True)], bool)
+
+
+def _recut(bank: Bank, number: int, labelled: LabelledTake, sound: Sound, mono: Sound) -> tuple[Array, bool]:
+    """Return the take's cycles on its own clock, and whether any had to be cut anew."""
+    old, new, takes = bank.takes[number].track, labelled.take.track, cycle_takes(bank)
+    changed = np.isfinite(new.rpm) & ~same_speed(new.rpm, old.rpm, _SAME_CYCLE)
+    cycles = bank.cycles[own := np.flatnonzero(takes == number)]
+    cycles["start"] -= clock_shifts(cycles, bank.rate_hz)
+    stays = ~_touches(cycles, changed | (np.isnan(new.rpm) & np.isfinite(old.rpm)), new.step_s, bank.rate_hz)
+    cycles = cycles[stays]
+    if changed.any():
+        others = np.delete(bank.cycles, np.r_[own[~stays], np.flatnonzero(takes == len(bank.takes))])
+        reference = _profile(replace(bank, cycles=others)) if len(others) else None
+        near = ndimage.maximum_filter1d(changed, 2 * _CONTEXT_STEPS + 1)
+        cut = cut_cycles(mono, Track(new.step_s, np.where(near, new.rpm, np.nan)), labelled.groups)
+        fresh = mark_cycles(cut, align_cycles(cut, reference)[0], labelled.groups, bank.rate_hz)
+        middles, starts = fresh["start"] + fresh["length"] / 2, np.r_[-np.inf, cycles["start"]]
+        held = middles < np.r_[-np.inf, cycles["start"] + cycles["length"]][starts.searchsorted(middles) - 1]
+        cycles = np.sort(np.r_[cycles, fresh[~held][_has_sound(fresh[~held], sound)]], order="time_s")
+    if not len(cycles):
+        raise EngineBankError("the labels leave no whole cycle of this take. Keep more of it, or remove it.")
+    cycles["group"] = group_at(labelled.groups, cycles["time_s"] + cycles["length"] / bank.rate_hz / 2)
+    return cycles, bool(changed.any())
+
+
+def _check_sound(take: Take, labels: Sequence[Label], sound: Sound) -> None:
+    """Refuse to bring back a stretch of which there is no sound."""
+    track = take.track
+    keep, drop = (covered(track, [each for each in labels if each.kind == kind]) for kind in ("keep", "drop"))
+    found = np.isfinite((take.proposal or take).track.rpm)
+    wanted = covered(track, [each for each in take.left_out if each.reason != "silence"]) & np.isnan(
+        track.rpm
+    )
+    if not (wanted := wanted & (keep | found) & ~drop).any():
+        return
+    silent = sound.power(track.step_s, len(track.rpm)) == 0
+    for first, stop in runs(wanted):
+        if stop - first > 2 and silent[first:stop].mean() > 0.5:  # a step or two is only a label's edge
+            raise MissingSoundError(
+                f"the bank does not hold the sound from {first * track.step_s:.1f} to "
+                f"{stop * track.step_s:.1f} s, which was left out. Give the take's files to bring it back."
+            )
+
+
+def _headroom(part: _Part, bank: Bank) -> float:
+    """Return the gain, 1 at most, at which neither a microphone nor the mix of a part is too loud."""
+    peak = _PEAK + 1
+    for blocks in part.blocks():
+        mix = sum(block * each.gain for block, each in zip(blocks, bank.microphones, strict=True))
+        peak = max(peak, *(float(np.abs(block).max()) for block in (*blocks, mix)))
+    return (_PEAK + 1) / peak
+
+
+def relabel_take(
+    bank: Bank, number: int, labels: Sequence[Label], sounds: Sequence[Sound] | None = None
+) -> Bank:
+    """Return the bank with exactly these labels on a take. Cycles that they do not change stay as they are.
+
+    `sounds` are the take's own, and may hold what the bank left out.
+    """
+    check_take_number(bank, number)
+    take, groups = bank.takes[number], _own_groups(bank, number)
+    if take.track.step_s != STEP_S or number not in cycle_takes(bank):
+        raise EngineBankError("this take cannot be labelled. Build it again from its files.")
+    if len(labels) > MAX_LABELS:
+        raise EngineBankError(f"a take can have {MAX_LABELS} labels at most. Remove some.")
+    sounds = stored_sounds(bank, number) if sounds is None else fill_sounds(bank, number, sounds)
+    _check_sound(take, labels, sounds[0])
+    mono = analysis_sound(sounds)
+    labelled = apply_labels(mono, LabelledTake(take, groups), labels)
+    cycles, is_recut = _recut(bank, number, labelled, sounds[0], mono)
+    part = _Part(cycles, [each.samples for each in sounds], FULL_SCALE)
+    gain = _headroom(part, bank) if is_recut else 1
+    bank = _splice(bank, number, [replace(each, take=number) for each in labelled.groups], part, gain)
+    drops = [label for label in labels if label.kind == "drop"]
+    events = tuple(
+        event
+        for event in bank.events
+        if event.take != number or not any(x.start_s < event.end_s and event.start_s < x.end_s for x in drops)
+    )
+    takes = (*bank.takes[:number], labelled.take, *bank.takes[number + 1 :])
+    bank = replace(bank, takes=takes, events=events)
+    if gain < 1:
+        bank = replace(
+            bank,
+            takes=tuple(replace(each, gain_db=each.gain_db + 20 * math.log10(gain)) for each in takes),
+            model=bank.model and bank.model.louder(gain),
+        )
+    return _guess_engine_again(bank) if is_recut else bank
