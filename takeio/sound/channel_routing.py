@@ -1,11 +1,13 @@
-"""Decide what each of a track's channels is: a microphone, its safety track, timecode, or nothing."""
+"""Decide what each of a track's channels is: a microphone, a copy of one, timecode, or nothing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from dsp.arrays import Array
+from dsp.spectra import hann_spectra
 from takeio.sound.channel_statistics import ChannelStats
 from takeio.sound.safety_track import clipping_offset, safety_gain
 from takeio.sound.timecode import find_timecode
@@ -15,6 +17,16 @@ _UNUSED_INPUT = 0.001  # of the timecode's RMS. Timecode is often loud, so a far
 _ANTIPHASE = -0.5  # a correlation below this means reversed polarity. Real stereo has 0.34 or more
 _MIN_COPY_CORRELATION = 0.5  # over the whole track. Even a square wave has 0.8 with the sound it was cut from
 _MIN_OWN_SHARE = 0.05  # of the power of a channel that crosstalk dominates. With less, it holds nothing else
+_MIN_EQUAL_CORRELATION = 0.995  # over the whole track. A lossy copy has 0.996 or more, and real stereo 0.99
+# Each band is judged, because the bass of real stereo can be equal. Higher up, a codec may put noise.
+_EQUAL_BANDS_HZ = (20, 250, 1000, 3000)
+# The share of a band's power in which equal channels may differ. A lossy codec that codes each side by itself
+# leaves up to -16 dB, and the narrowest real stereo has -9 dB.
+_MAX_DIFFERENCE, _MAX_LOSSY_DIFFERENCE = 10 ** (-30 / 10), 10 ** (-13 / 10)
+_QUIET_SHARE = 0.01  # of the mean power. A quieter band or moment is judged as if it had this, for its dither
+_SAFETY_LEVEL = 0.6  # of the main channel's RMS. An equal channel that is louder is no safety track
+_FRAME_S = 0.04  # resolves the lowest band
+_MOMENT_FRAMES = 6  # a syllable. Channels that differ by one word stay apart, so that the word can be found
 
 
 @dataclass(frozen=True)
@@ -50,6 +62,24 @@ def _levels_without_timecode(stats: ChannelStats) -> tuple[Array, int | None]:
     return stats.rms * np.sqrt(own), source
 
 
+def _are_equal(stats: ChannelStats, first: int, second: int, lossy: bool) -> bool:
+    """Return whether two channels differ only by a gain, which may be negative, and by a codec's noise."""
+    if abs(_correlation(stats, first, second)) < _MIN_EQUAL_CORRELATION:
+        return False
+    size, gain = round(_FRAME_S * stats.rate_hz), stats.covariance[first, second] / stats.rms[second] ** 2
+    pair = np.concatenate([excerpt[:, [first, second]] for excerpt in stats.excerpts])
+    frames = np.pad(pair @ [[1, 1], [0, -gain]], ((0, -len(pair) % size), (0, 0))).T.reshape(2, -1, size)
+    spectra = np.abs(hann_spectra(frames)) ** 2
+    bands = pairwise(round(hertz * _FRAME_S) for hertz in _EQUAL_BANDS_HZ)
+    power = np.stack([spectra[..., low:high].sum(axis=2) for low, high in bands], axis=2)
+    by_moment = np.add.reduceat(power.sum(axis=2), range(0, power.shape[1], _MOMENT_FRAMES), axis=1)
+    share = _MAX_LOSSY_DIFFERENCE if lossy else _MAX_DIFFERENCE
+    return all(
+        (difference <= share * np.maximum(whole, _QUIET_SHARE * whole.mean())).all()
+        for whole, difference in (power.sum(axis=1), by_moment)
+    )
+
+
 def _copies_of(stats: ChannelStats, main: int, quieter: Sequence[int]) -> list[Microphone]:
     """Pair a channel with each of the quieter ones that is a safety track of it."""
     copies = []
@@ -61,8 +91,8 @@ def _copies_of(stats: ChannelStats, main: int, quieter: Sequence[int]) -> list[M
     return copies
 
 
-def route_channels(stats: ChannelStats, channels: Sequence[int]) -> Routing:
-    """Find the two loudest microphones among `channels`."""
+def route_channels(stats: ChannelStats, channels: Sequence[int], lossy: bool) -> Routing:
+    """Find the two loudest microphones among `channels`. Equal channels count as one."""
     level, timecode = _levels_without_timecode(stats)
     hiss = 0 if timecode is None else _UNUSED_INPUT * stats.rms[timecode]
     least = max(_DEAD_CHANNEL * level[list(channels)].max(), hiss)
@@ -73,9 +103,11 @@ def route_channels(stats: ChannelStats, channels: Sequence[int]) -> Routing:
     spares: set[int | None] = set()
     for rank, main in enumerate(live):
         if main not in spares and len(found) < 2:
-            copies = _copies_of(stats, main, live[rank + 1 :])
-            found.append(copies[-1] if copies else Microphone(main))
-            spares.update(copy.safety for copy in copies)
+            equal = [each for each in live[rank + 1 :] if _are_equal(stats, main, each, lossy)]
+            twins = [each for each in equal if level[each] > _SAFETY_LEVEL * level[main]]
+            copies = _copies_of(stats, main, [each for each in live[rank + 1 :] if each not in twins])
+            found.append(copies[-1] if copies else Microphone(min([main, *twins])))
+            spares.update(equal, (copy.safety for copy in copies))
     found.sort(key=lambda microphone: microphone.main)
     polarities = [-1 if _correlation(stats, found[0].main, each.main) < _ANTIPHASE else 1 for each in found]
     unused = sorted(each for each in live if each not in (*spares, *(one.main for one in found)))

@@ -77,6 +77,11 @@ def is_float_pcm(path: Path, track: int = 0) -> bool:
         return _require_audio(path, container, track).codec_context.name.startswith("pcm_f")
 
 
+def is_lossy(path: Path, track: int = 0) -> bool:
+    with open_media(path) as container:
+        return not _require_audio(path, container, track).codec_context.codec.lossless
+
+
 def _decode_frames(
     container: InputContainer, stream: av.AudioStream, from_byte: int
 ) -> Iterator[av.AudioFrame]:

@@ -14,7 +14,7 @@ from dsp.arrays import Array, runs
 from takeio.errors import FileError
 from takeio.sound.channel_routing import Microphone, Routing, route_channels
 from takeio.sound.channel_statistics import ChannelStats, large_blocks, measure_channels
-from takeio.sound.decoder import check_limits, is_float_pcm, require_channels
+from takeio.sound.decoder import check_limits, is_float_pcm, is_lossy, require_channels
 from takeio.sound.safety_track import mend_overloads
 from takeio.sound.samples import Sound, resample_blocks, split_columns
 from takeio.sound.sources import AudioSource, source_path
@@ -67,9 +67,9 @@ def _routed(samples: Array, stats: ChannelStats, routings: Sequence[Routing]) ->
     return np.stack(columns, axis=1, dtype=np.float32)
 
 
-def _route(path: Path, stats: ChannelStats, channels: Sequence[int]) -> Routing:
+def _route(path: Path, track: int, stats: ChannelStats, channels: Sequence[int]) -> Routing:
     require_channels(path, channels, len(stats.rms))
-    routing = route_channels(stats, channels or range(len(stats.rms)))
+    routing = route_channels(stats, channels or range(len(stats.rms)), is_lossy(path, track))
     if routing.microphones:
         return routing
     if channels:
@@ -84,7 +84,7 @@ def read_microphones(
     path = source_path(source)
     check_limits(path, track)
     stats = measure_channels(large_blocks(source, track))
-    routings = [_route(path, stats, channels) for channels in choices]
+    routings = [_route(path, track, stats, channels) for channels in choices]
     # A lossy codec ripples round a top that was cut at full scale.
     scale = np.inf if is_float_pcm(path, track) else 1
     quietest = [[m.main if m.safety is None else m.safety for m in each.microphones] for each in routings]

@@ -1,4 +1,4 @@
-"""Channels that are not a microphone of their own: timecode, and a safety track."""
+"""Channels that are not a microphone of their own: timecode, a safety track, and dual mono."""
 
 import numpy as np
 import pytest
@@ -136,13 +136,43 @@ def test_a_stereo_pair_keeps_its_sides_when_each_has_a_safety_track(read, engine
     assert error_db(read(left, right, left / 4, right / 4), left, right) < -40
 
 
-@pytest.mark.parametrize("other", ["dual mono", "farther away", "duller", "at the seat"])
+@pytest.mark.parametrize("other", ["farther away", "duller", "at the seat"])
 def test_a_second_microphone_is_not_a_safety_track_however_quiet(read, engine, other):
     right = {
-        "dual mono": engine,
         "farther away": np.roll(engine, 10) / 4,
         "duller": signal.lfilter(*signal.butter(1, 2000, fs=RATE_HZ), engine) / 4,
         "at the seat": at_the_seat(engine) / 2,
     }[other]
     found = read(0.9 * engine, 0.9 * right).sound.samples[:]
     np.testing.assert_allclose(np.abs(found), 0.9 * np.abs(np.column_stack([engine, right])), atol=2e-3)
+
+
+@pytest.mark.parametrize("gain", [1, -1, 0.7, 1.2, 0.015])
+def test_equal_channels_are_read_as_one_despite_dither_and_a_gain(read, engine, gain):
+    loud = engine.clip(-0.3, 0.3) * 2.5
+    recording = read(loud - loud.mean(), gain * (loud - loud.mean()))
+    assert error_db(recording, loud - loud.mean()) < -60
+    assert recording.routing.microphones[0].safety is None
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "gain"), [("a.mp4", "aac", 1), ("a.mp3", "libmp3lame", 0.8), ("a.ogg", "libopus", -1)]
+)
+def test_a_lossy_codec_leaves_equal_channels_one_and_stereo_two(tmp_path, engine, name, codec, gain):
+    def channels(right):
+        pair = 0.5 * np.column_stack([engine, gain * right])[-RATE_HZ // 2 :]
+        return read_sound(write_tracks(tmp_path / name, pair, codec=codec), RATE_HZ).sound.samples.shape[1]
+
+    assert (channels(engine), channels(np.roll(engine, 5))) == (1, 2)
+
+
+def test_stereo_whose_loud_bass_is_equal_stays_stereo(read, engine):
+    bass = 0.8 * np.sin(2 * np.pi * 60 * np.arange(FRAMES) / RATE_HZ)
+    left, right = bass + 0.1 * engine, bass + 0.1 * np.roll(engine, 30)
+    assert np.corrcoef(left, right)[0, 1] > 0.999
+    assert error_db(read(left, right), left, right) < -60
+
+
+def test_a_stereo_pair_that_is_recorded_twice_keeps_both_sides(read, engine):
+    left, right = 0.9 * engine, 0.3 * at_the_seat(engine)
+    assert error_db(read(left, left, right, right), left, right) < -40

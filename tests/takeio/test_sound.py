@@ -89,18 +89,19 @@ def test_what_follows_the_sound_in_a_wav_is_not_sound(tmp_path):
 @pytest.mark.parametrize(
     ("gains", "kept"),
     [
-        ((1, 0.7), (1, 0.7)),
-        ((0, 1), (1,)),
-        ((1, -1), (1, 1)),
-        ((0.6, 1, 0, 0.7), (1, 0.7)),
-        ((*[0] * 31, 1), (1,)),
-        ((40,), (40,)),
+        ((1, 0.7), [0, 1]),
+        ((0, 1), [1]),
+        ((1, -1), [0, 1]),
+        ((0.6, 1, 0, 0.7), [1, 3]),
+        ((*[0] * 31, 1), [31]),
+        ((40,), [0]),
     ],
     ids=["stereo", "dead channel", "antiphase", "four channels", "32 channels", "beyond full scale"],
 )
 def test_the_two_loudest_live_channels_are_kept_in_phase_and_without_dc(tmp_path, gains, kept):
-    soundfile.write(path := tmp_path / "a.wav", np.outer(tone(), gains) + 0.1, RATE_HZ, "FLOAT")
-    np.testing.assert_allclose(samples_of(path), np.outer(tone(), kept), atol=1e-4)
+    channels = np.column_stack([gain * np.roll(tone(), 3 * place) for place, gain in enumerate(gains)])
+    soundfile.write(path := tmp_path / "a.wav", channels + 0.1, RATE_HZ, "FLOAT")
+    np.testing.assert_allclose(samples_of(path), (channels * np.sign(gains))[:, kept], atol=1e-4)
 
 
 @pytest.mark.parametrize(
