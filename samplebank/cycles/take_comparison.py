@@ -7,9 +7,9 @@ import numpy as np
 from dsp.arrays import Array
 from samplebank.cycles.engine_identification import pattern_correlation
 from samplebank.cycles.harmonic_profile import HARMONICS, LOAD_STEP, SPEED_STEP, Profile, whiten_harmonics
+from samplebank.cycles.level_matching import LevelMatch, match_levels
 from samplebank.cycles.phase_alignment import circular_correlation
 
-_DB_PER_LOG_RPM, _DB_PER_LOAD = 8.0, 9.0  # typical slopes of level, to compare cells that differ a little
 _MIN_SHARED_CELLS = 2  # one cell cannot decide the polarity
 _RELIABLE_CYCLES, _MIN_RELIABLE_CELLS = 3, 8  # the mean of a cycle or two in a blip says little of an engine
 _MIN_PATTERN_CORRELATION = 0.35  # real takes of one car have 0.4 or more
@@ -24,15 +24,14 @@ _MAX_DISTANCE_DB, _DB_PER_CORRELATION = 1.7, 8.0
 
 @dataclass(frozen=True)
 class Comparison:
-    gain: float  # brings the take to the bank's level. It is negative if the polarity is inverted
+    level: LevelMatch
+    polarity: int  # -1 if the take is inverted
     is_another_engine: bool  # or the same engine, recorded from another place
 
-
-def _level_db(profile: Profile) -> Array:
-    """Measure what repeats in each cycle, so that a noisier road does not count."""
-    coherent = np.abs(profile.harmonics[:, 1:]) * np.sqrt(profile.power[:, 1:])
-    trend_db = _DB_PER_LOG_RPM * profile.speed + _DB_PER_LOAD * profile.load
-    return np.asarray(10 * np.log10(coherent.sum(axis=1) + 1e-30) - trend_db)
+    @property
+    def gain(self) -> float:
+        """The best guess of the factor that brings the take to the bank's level and polarity."""
+        return float(self.polarity * 10 ** (self.level.gain_db / 20))
 
 
 def _reliability(profile: Profile) -> Array:
@@ -76,11 +75,9 @@ def compare_takes(take: Profile, bank: Profile) -> Comparison:
     nearest, distance = distance.argmin(axis=1), distance.min(axis=1)
     counts = np.minimum(take.count, bank.count[nearest])
     weights = counts.clip(max=10) / (1 + distance) ** 2
-    differences_db = _level_db(bank)[nearest] - _level_db(take)
-    gain = float(10 ** (np.quantile(differences_db, 0.5, weights=weights, method="inverted_cdf") / 20))
-    shared, differ = distance < 1, _spectra_differ(take, bank)
+    level, shared, differ = match_levels(take, bank), distance < 1, _spectra_differ(take, bank)
     if shared.sum() < _MIN_SHARED_CELLS:
-        return Comparison(gain, differ)
+        return Comparison(level, 1, differ)
     fits = circular_correlation(
         whiten_harmonics(take.harmonics[shared]), whiten_harmonics(bank.harmonics[nearest[shared]])
     )
@@ -90,4 +87,4 @@ def compare_takes(take: Profile, bank: Profile) -> Comparison:
         fit = np.average((polarity * fits).max(axis=1), weights=weights)
         share = np.average(np.sqrt(_reliability(take) * _reliability(bank)[nearest])[shared], weights=weights)
         differ |= bool(fit / max(share, 0.5) < _MIN_SHAPE_CORRELATION * share)
-    return Comparison(polarity * gain, differ)
+    return Comparison(level, polarity, differ)
