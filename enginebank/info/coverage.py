@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from samplebank.bank import FASTEST_RPM, Bank
+from samplebank.bank import FASTEST_RPM, Bank, Settings
 from samplebank.sorted_index import GroupIndex
 
 _MAX_BANDS = 8  # keeps the table narrow enough for a terminal or a phone
@@ -23,6 +23,8 @@ _LOW_OVER_IDLE = (
 _REDLINE_SHARE_OF_DIAL = 0.8  # a scale goes on past the redline
 _REDLINE_OVER_IDLE, _USUAL_IDLE_RPM = 7.5, 800  # real takes rev to 5.3 to 9.7 times an idle of 610 to 1130
 _MAX_REDLINE_RATIO = 1.5  # times the highest recorded speed, which limits how far the model extrapolates
+_MAX_SET_REDLINE_RATIO = 2  # the same for a redline that the user has set, as for `fit --up-to`
+_MIN_IDLE_S = 1  # of steady sound near an idle that the user has set
 
 _FULL, _SHUT = "at full load", "with the throttle shut"
 _ADVICE = {_FULL: "pull in gear {}, with the throttle wide open", _SHUT: "lift off and coast in gear {}"}
@@ -107,16 +109,61 @@ def _dial_top_rpm(bank: Bank) -> float:
 
 
 def estimate_redline(bank: Bank) -> float:
-    """Guess the redline from the dial, or else the idle. Return the bank's top speed if that is close."""
+    """Return the speed up to which a model should fill the bank.
+
+    That is the redline as set, or else a guess from the dial or the idle, unless the top speed is near that.
+    """
     top_rpm, idle_rpm = bank.rpm_range[1], bank.idle_rpm or _USUAL_IDLE_RPM
+    if bank.settings.redline_rpm:
+        return min(bank.settings.redline_rpm, _MAX_SET_REDLINE_RATIO * top_rpm, FASTEST_RPM - _GAP_RPM)
     guess = _REDLINE_SHARE_OF_DIAL * _dial_top_rpm(bank) or _REDLINE_OVER_IDLE * idle_rpm
     guess = min(_round_rpm(min(guess, _MAX_REDLINE_RATIO * top_rpm)), FASTEST_RPM - _GAP_RPM)
     return guess if _is_wide(top_rpm, guess) else top_rpm
 
 
+def has_idle(bank: Bank) -> bool:
+    """Return whether the recordings hold an idle that is slow enough to serve for the one that was set."""
+    found_rpm, set_rpm = replace(bank, settings=Settings()).idle_rpm, bank.settings.idle_rpm
+    if set_rpm is None:
+        return found_rpm is not None
+    holds = [
+        (group.low_rpm, group.end_s - group.start_s) for group in bank.groups if group.kind == "constant"
+    ]
+    held_s = sum(seconds for rpm, seconds in holds if not _is_wide(set_rpm, rpm))
+    return held_s >= _MIN_IDLE_S or (found_rpm is not None and not _is_wide(set_rpm, found_rpm))
+
+
+def _judged_range(bank: Bank) -> tuple[float, float]:
+    """Return the recorded speeds, without those below a set idle or above a set redline."""
+    limits = bank.settings.idle_rpm or 0, bank.settings.redline_rpm or FASTEST_RPM
+    low_rpm, high_rpm = np.clip(bank.rpm_range, *limits).tolist()
+    return low_rpm, high_rpm
+
+
+def _gaps(bank: Bank, state: str, whole: tuple[float, float]) -> list[Hole]:
+    holes = [hole for hole in find_holes(bank, bank.rpm_range[1]) if hole.state == state]
+    ranges = [(hole.load, *np.clip((hole.low_rpm, hole.high_rpm), *whole).tolist()) for hole in holes]
+    return [
+        Hole(load, low, high) for load, low, high in ranges if _is_wide(low, high) or (low, high) == whole
+    ]
+
+
+def _top_shortfall(bank: Bank) -> Shortfall | None:
+    top_rpm, redline_rpm = bank.rpm_range[1], bank.settings.redline_rpm
+    if redline_rpm:
+        is_low, target = _is_wide(top_rpm, redline_rpm), f"to the redline of {redline_rpm:.0f}"
+    else:
+        is_low = top_rpm < max(
+            _LOW_SHARE_OF_DIAL * _dial_top_rpm(bank), _LOW_OVER_IDLE * (bank.idle_rpm or 0)
+        )
+        target = f"beyond {_round_rpm(top_rpm)}"
+    advice = f"rev {target} rpm, if that is safe for the engine"
+    return Shortfall(f"nothing above {_round_rpm(top_rpm)} rpm", advice, 0.7) if is_low else None
+
+
 def _sparse_ranges(bank: Bank, state: str, gaps: list[Hole]) -> list[Hole]:
     """Find the bands that have some sound at this load, but too little, and join those that touch."""
-    low_rpm, high_rpm = bank.rpm_range
+    low_rpm, high_rpm = _judged_range(bank)
     low_rpm, sparse = max(low_rpm, _ABOVE_IDLE_RATIO * (bank.idle_rpm or 0)), list[Hole]()
     for band in coverage(bank):
         low, high = max(band.low_rpm, low_rpm), min(band.high_rpm, high_rpm)
@@ -146,21 +193,16 @@ def _shortfall(what: str, gaps: list[Hole], whole: tuple[float, float], weight: 
 
 def find_shortfalls(bank: Bank) -> list[Shortfall]:
     """List what a bank lacks. A pull ranks first, then a coast, higher speeds, an idle and sparse ranges."""
-    whole, found = bank.rpm_range, []
-    if not bank.idle_rpm:
+    whole, found = _judged_range(bank), []
+    if not has_idle(bank):
         found.append(Shortfall("no steady idle", "let the engine idle for three seconds, then blip it", 0.6))
     for state, weight in ((_FULL, 1.0), (_SHUT, 0.8)):
-        if gaps := [hole for hole in find_holes(bank, whole[1]) if hole.state == state]:
+        if gaps := _gaps(bank, state, whole):
             found.append(_shortfall("nothing", gaps, whole, weight))
         if sparse := _sparse_ranges(bank, state, gaps):
             brief = _shortfall("only a moment", sparse, whole, weight / 2)
             found.append(replace(brief, advice=f"{brief.advice}. A higher gear makes that last longer"))
-    if whole[1] < max(_LOW_SHARE_OF_DIAL * _dial_top_rpm(bank), _LOW_OVER_IDLE * (bank.idle_rpm or 0)):
-        top = f"{_round_rpm(whole[1])} rpm"
-        found.append(
-            Shortfall(f"nothing above {top}", f"rev beyond {top}, if that is safe for the engine", 0.7)
-        )
-    return found
+    return [*found, top] if (top := _top_shortfall(bank)) else found
 
 
 def describe_shortfalls(bank: Bank) -> list[str]:

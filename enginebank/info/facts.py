@@ -17,6 +17,10 @@ def _round_floats(fields: dict[str, Any]) -> dict[str, Any]:
     return {key: round(value, 3) if isinstance(value, float) else value for key, value in fields.items()}
 
 
+def _fields(record: object, *names: str) -> dict[str, Any]:
+    return _round_floats({name: getattr(record, name) for name in names})
+
+
 def sound_seconds(track: Track) -> float:
     return len(track.rpm) * track.step_s
 
@@ -27,13 +31,14 @@ def labelled_seconds(track: Track) -> float:
 
 def _take_facts(take: Take) -> dict[str, Any]:
     return {
-        **{key: getattr(take, key) for key in ("sound_source", "rpm_source", "load_source")},
+        **_fields(take, "sound_source", "rpm_source", "load_source"),
         "sound_s": round(sound_seconds(take.track), 2),
         "labelled_s": round(labelled_seconds(take.track), 2),
         "offset_s": take.offset_s and round(take.offset_s, 6),
         "drift_ppm": take.drift_ppm and round(take.drift_ppm, 1),
-        **_round_floats({key: getattr(take, key) for key in ("needle_lag_s", "needle_gain", "gain_db")}),
+        **_fields(take, "needle_lag_s", "needle_gain", "gain_db"),
         "left_out": [_round_floats(asdict(each)) for each in take.left_out],
+        "labels": [_round_floats(asdict(each)) for each in take.labels],
         "warnings": list(take.warnings),
     }
 
@@ -57,8 +62,7 @@ def seconds_by_kind(bank: Bank) -> dict[Kind, float]:
 
 
 def _model_facts(model: Model) -> dict[str, Any]:
-    labels = {name: getattr(model, name) for name in ("steps", "takes", "first_loss", "loss")}
-    return _round_floats(labels) | {
+    return _fields(model, "steps", "takes", "first_loss", "loss") | {
         "resonators": {name: _round_floats(each) for name, each in asdict(model.exhaust).items()}
     }
 
@@ -88,10 +92,12 @@ def bank_facts(whole: Bank) -> dict[str, Any]:
         "licence": bank.licence,
         "rate_hz": bank.rate_hz,
         "channels": bank.samples.shape[1],
+        "microphones": [_fields(each, "name", "channels", "inside") for each in bank.microphones],
         "cycles": len(bank.cycles),
         "low_rpm": round(bank.rpm_range[0]),
         "high_rpm": round(bank.rpm_range[1]),
         "idle_rpm": bank.idle_rpm and round(bank.idle_rpm),
+        "redline_rpm": bank.settings.redline_rpm and round(bank.settings.redline_rpm),
         "engine": asdict(bank.engine),
         "exhaust": bank.exhaust and _exhaust_facts(bank.exhaust),
         "cabins": [_cabin_facts(cabin) for cabin in bank.cabins],
@@ -102,5 +108,6 @@ def bank_facts(whole: Bank) -> dict[str, Any]:
         "coverage": [asdict(band) for band in coverage(bank)],
         "missing": describe_shortfalls(bank),
         "takes": [_take_facts(take) for take in bank.takes],
+        "events": [_fields(each, "kind", "start_s", "end_s", "take") for each in bank.events],
         "groups": [_round_floats(asdict(group)) for group in bank.groups],
     }

@@ -1,5 +1,6 @@
 """The text that `info` and `build` print about a bank. The report and the studio show parts of it."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import get_args
 
@@ -9,11 +10,14 @@ from enginebank.info.facts import filled_holes, seconds_by_kind
 from enginebank.info.verdict import verdict
 from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust
-from samplebank.bank import Bank, Engine, Reason, Take, without_synthetic
+from samplebank.bank import Bank, Engine, Reason, SoundSource, Take, without_synthetic
 from samplebank.clips import Clip, one_shots, road_loops
+from samplebank.labels import Label
+from samplebank.microphones import ONLY_MICROPHONE
 
 _MIN_LEFT_OUT_S = 0.3  # left out for one reason. Several real takes lose 0.16 to 0.28 s, which is not news
 _MAX_LISTED = 4  # of left-out stretches, so that they fit on one line
+_MAX_LABELS = 20  # of a take, to list. `info --labels` writes them all
 _REASONS: dict[Reason, str] = {
     "silence": "of silence",
     "no engine": "with no running engine heard clearly",
@@ -21,7 +25,9 @@ _REASONS: dict[Reason, str] = {
     "voice or horn": "of speech or a horn",
     "gust or knock": "of a gust or a knock",
     "splice": "around a jump in the sound",
+    "dropped": "that a label drops",
 }
+SOUND_SOURCES: dict[SoundSource, str] = {"recorder": "a recorder's sound", "video": "the video's own sound"}
 
 
 def _engine_line(engine: Engine) -> str:
@@ -45,6 +51,34 @@ def _exhaust_line(exhaust: Exhaust | None) -> str:
 
 def _mono_or_stereo(channels: int) -> str:
     return "mono" if channels == 1 else "stereo"
+
+
+def microphone_lines(bank: Bank) -> list[str]:
+    return [
+        f"{each.name} ({_mono_or_stereo(each.channels)}{', in the cabin' * each.inside})"
+        for each in bank.microphones
+    ]
+
+
+def range_line(bank: Bank) -> str:
+    parts = ["{:.0f} to {:.0f} rpm".format(*bank.rpm_range)]
+    if bank.idle_rpm:
+        parts.append(f"idle {'set to' if bank.settings.idle_rpm else 'at'} {bank.idle_rpm:.0f}")
+    if bank.settings.redline_rpm:
+        parts.append(f"redline set to {bank.settings.redline_rpm:.0f}")
+    return ", ".join(parts)
+
+
+def label_text(label: Label) -> str:
+    return label.kind if label.value is None else f"{label.kind} {label.value:g}"
+
+
+def label_lines(take: Take) -> Iterator[str]:
+    for label in take.labels[:_MAX_LABELS]:
+        when = "at" if label.kind == "rpm" else f"from {label.start_s:.2f} to"
+        yield f"{label_text(label)} {when} {label.end_s:.2f} s"
+    if len(take.labels) > _MAX_LABELS:
+        yield f"and {len(take.labels) - _MAX_LABELS} more"
 
 
 def cabin_line(cabin: Cabin) -> str:
@@ -78,7 +112,7 @@ def _coverage_lines(bank: Bank) -> Iterator[str]:
 
 
 def _source_lines(take: Take) -> Iterator[str]:
-    sound = "a recorder's sound" if take.sound_source == "recorder" else "the video's own sound"
+    sound = SOUND_SOURCES[take.sound_source]
     if take.offset_s is not None and (take.sound_source, take.rpm_source) != ("video", "needle"):
         other = "video" if take.rpm_source == "needle" else "log"
         when = "before" if take.offset_s >= 0 else "after"
@@ -96,14 +130,22 @@ def _source_lines(take: Take) -> Iterator[str]:
 def _left_out_lines(take: Take) -> Iterator[str]:
     for reason in get_args(Reason):
         spans = [each for each in take.left_out if each.reason == reason]
-        if (seconds := sum(each.end_s - each.start_s for each in spans)) >= _MIN_LEFT_OUT_S:
+        seconds = sum(each.end_s - each.start_s for each in spans)
+        if seconds >= _MIN_LEFT_OUT_S or (spans and reason == "dropped"):
             times = ", ".join(f"{each.start_s:.1f}-{each.end_s:.1f}" for each in spans[:_MAX_LISTED])
             more = f" and {len(spans) - _MAX_LISTED} more" * (len(spans) > _MAX_LISTED)
             yield f"left out {seconds:.1f} s {_REASONS[reason]}, at {times} s{more}"
 
 
+def _label_counts(take: Take) -> Iterator[str]:
+    if count := len(take.labels):
+        kinds = Counter(label.kind for label in take.labels)
+        listed = ", ".join(kind if times == 1 else f"{kind} ({times} times)" for kind, times in kinds.items())
+        yield f"corrected by {count} label{'s' * (count > 1)}: {listed}"
+
+
 def take_lines(take: Take) -> list[str]:
-    return [*_source_lines(take), *_left_out_lines(take)]
+    return [*_source_lines(take), *_left_out_lines(take), *_label_counts(take)]
 
 
 def model_lines(bank: Bank) -> Iterator[str]:
@@ -130,14 +172,15 @@ def overview_lines(whole: Bank) -> dict[str, list[str]]:
         without_synthetic(whole),
         {"Model": list(model_lines(whole)), "Filled": list(filled_lines(whole))},
     )
-    (low_rpm, high_rpm), idle_rpm, seconds = bank.rpm_range, bank.idle_rpm, seconds_by_kind(bank)
+    seconds, named = seconds_by_kind(bank), [each.name for each in bank.microphones] != [ONLY_MICROPHONE]
     credits = {"Author": bank.author, "Licence": bank.licence}
     return {label: [one_line(text)] for label, text in credits.items() if text} | {
         "Engine": [_engine_line(bank.engine)],
+        **({"Microphones": microphone_lines(bank)} if named else {}),
         "Exhaust": [_exhaust_line(bank.exhaust)],
         "Cabins": [cabin_line(cabin) for cabin in bank.cabins] or [_no_cabin_line(bank)],
         **({"Sounds": clip_lines(bank)} if bank.clips else {}),
-        "Range": [f"{low_rpm:.0f} to {high_rpm:.0f} rpm" + (f", idle at {idle_rpm:.0f}" if idle_rpm else "")],
+        "Range": [range_line(bank)],
         "Recorded": [
             f"{seconds['accelerate']:.1f} s accelerating, {seconds['decelerate']:.1f} s decelerating, "
             f"{seconds['constant']:.1f} s constant"
@@ -160,7 +203,7 @@ def summary(whole: Bank, *, warnings: bool = True) -> str:
         sections[f"Take {number}"] = [*take_lines(take), *notes]
     sections["Missing"] = describe_shortfalls(bank) or ["nothing within this range"]
     sections["Recorded"].append(f"{len(bank.cycles)} engine cycles, {_mono_or_stereo(bank.samples.shape[1])}")
-    rows = [*verdict(bank), ""]
+    rows, width = [*verdict(bank), ""], max(map(len, sections)) + 2
     for label, lines in sections.items():
-        rows += [f"  {'' if number else label:10}{line}" for number, line in enumerate(lines)]
+        rows += [f"  {'' if number else label:{width}}{line}" for number, line in enumerate(lines)]
     return "\n".join(printable(row[:400]) for row in rows)  # a stranger's text may be of any length

@@ -1,6 +1,6 @@
 """The opening lines of a bank's summary: its range, what it has, and the one thing to record next."""
 
-from enginebank.info.coverage import coverage, find_shortfalls
+from enginebank.info.coverage import coverage, find_shortfalls, has_idle
 from enginebank.info.facts import labelled_seconds, sound_seconds
 from samplebank.bank import Bank
 
@@ -14,7 +14,7 @@ def _join_with_and(parts: list[str]) -> str:
 def _describe_contents(bank: Bank) -> str:
     bands = coverage(bank)
     parts = (
-        (f"an idle at {bank.idle_rpm or 0:.0f} rpm", "no idle", bank.idle_rpm is not None),
+        (f"an idle at {bank.idle_rpm or 0:.0f} rpm", "no idle", has_idle(bank)),
         ("a pull", "no pull at full load", sum(band.full_s for band in bands) >= _MIN_SWEEP_S),
         ("a coast", "no coast", sum(band.shut_s for band in bands) >= _MIN_SWEEP_S),
     )
@@ -23,13 +23,14 @@ def _describe_contents(bank: Bank) -> str:
     return f"It has {', but '.join(_join_with_and(each) for each in (present, absent) if each)}."
 
 
-def verdict(bank: Bank) -> list[str]:
-    """Sum up a bank's recordings in three sentences."""
+def verdict(bank: Bank, *, named: bool = True) -> list[str]:
+    """Sum up a bank's recordings in three sentences. The first begins with its name, if `named`."""
     tracks, (low_rpm, high_rpm) = [take.track for take in bank.takes], bank.rpm_range
     kept_s, recorded_s = sum(map(labelled_seconds, tracks)), sum(map(sound_seconds, tracks))
     worst = max(find_shortfalls(bank), key=lambda each: each.priority, default=None)
+    name = f"{bank.name[:100]}: " * named
     return [
-        f"{bank.name[:100]}: {low_rpm:.0f} to {high_rpm:.0f} rpm, with {kept_s:.0f} s kept of the "
+        f"{name}{low_rpm:.0f} to {high_rpm:.0f} rpm, with {kept_s:.0f} s kept of the "
         f"{recorded_s:.0f} s that were recorded.",
         _describe_contents(bank),
         f"To record next: {worst.advice}." if worst else "There is nothing more to record within this range.",

@@ -8,7 +8,10 @@ from enginebank.info.facts import bank_facts
 from enginebank.info.summary import summary, take_lines
 from enginebank.info.verdict import verdict
 from player.replay import latest_drive
-from samplebank.bank import CYCLE, Group, LeftOut, Track
+from samplebank.bank import CYCLE, Group, LeftOut, Settings, Track
+from samplebank.events import Event
+from samplebank.labels import Label
+from samplebank.microphones import Microphone
 from takeio.reading import DialPicture
 from tests.synthetic.motor import RATE_HZ
 
@@ -147,3 +150,49 @@ def test_a_takes_drive_bridges_a_gap_with_a_straight_line(simulation):
     gap = (drive.time_s > 7.1) & (drive.time_s < 9.9)
     assert np.abs(np.diff([drive.rpm[gap], drive.load[gap]], 2)).max() < 1e-6
     assert drive.load[gap][[0, -1]] == pytest.approx([1, 0], abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("sweeps", "settings", "expected"),
+    [
+        ([IDLE, PULL, COAST], Settings(800, 6200), []),
+        (
+            [IDLE, PULL, COAST],
+            Settings(redline_rpm=7500),
+            ["nothing above 6000 rpm: rev to the redline of 7500"],
+        ),
+        ([IDLE, (850, 7500, 7), COAST], Settings(redline_rpm=6000), []),
+        ([IDLE, (850, 2400, 4), (2400, 850, 4)], Settings(redline_rpm=2400), []),
+        ([(2000, 2000, 2), (2000, 6000, 4), (6000, 2000, 4)], Settings(idle_rpm=850), ["no steady idle"]),
+        ([(2500, 2500, 2), (2500, 6000, 4), (6000, 2500, 4)], Settings(2500, 6000), []),
+        ([IDLE, (1400, 6000, 5), COAST], Settings(idle_rpm=1300), []),
+    ],
+)
+def test_the_advice_goes_by_a_set_idle_and_redline(driven, sweeps, settings, expected):
+    bank = replace(driven(*sweeps), settings=settings)
+    lines = describe_shortfalls(bank)
+    assert [line[: len(start)] for line, start in zip(lines, expected, strict=True)] == expected
+    assert ("no idle" in verdict(bank)[1]) == (expected == ["no steady idle"])
+
+
+def test_a_model_fills_up_to_a_set_redline_if_it_can(driven):
+    banks = (replace(driven(IDLE, PULL), settings=Settings(redline_rpm=rpm)) for rpm in (6100, 20_000))
+    assert [estimate_redline(bank) for bank in banks] == pytest.approx([6100, 12_000], rel=0.01)
+
+
+def test_microphones_events_settings_and_labels_are_shown(bank):
+    labels = Label(1, 1.1, "drop"), Label(2, 3, "load", 0.3), Label(4, 5, "load", 1)
+    take = replace(bank.takes[0], labels=labels, left_out=(LeftOut(1, 1.1, "dropped"),))
+    seat = Microphone("seat", np.tile(bank.samples[:], 2), inside=True)
+    pop = Event("pop", 0, 8.25, 8.5, 4000, 0, 0.4, np.zeros((9, 3), np.int16))
+    changes = {"microphones": (*bank.microphones, seat), "events": (pop,), "settings": Settings(800, 6100)}
+    facts, text = bank_facts(edited := replace(bank, takes=(take,), **changes)), summary(edited)
+    assert facts["microphones"][1] == {"name": "seat", "channels": 2, "inside": True}
+    assert facts["events"] == [{"kind": "pop", "start_s": 8.25, "end_s": 8.5, "take": 0}]
+    assert facts["takes"][0]["labels"][1] == {"start_s": 2, "end_s": 3, "kind": "load", "value": 0.3}
+    assert (facts["idle_rpm"], facts["redline_rpm"], bank_facts(bank)["redline_rpm"]) == (800, 6100, None)
+    assert "Microphones  engine (mono)" in text
+    assert "seat (stereo, in the cabin)" in text
+    assert "idle set to 800, redline set to 6100" in text
+    assert "left out 0.1 s that a label drops, at 1.0-1.1 s" in text
+    assert "corrected by 3 labels: drop, load (2 times)" in text
