@@ -82,15 +82,17 @@ def chart(
     y: Axis,
     *shapes: Element,
     legend: Sequence[tuple[str, str]] = (),
+    over: Child = None,
     below: Child = None,
 ) -> Element:
-    """Put shapes in a frame with axes. Each entry of `legend` is a style and its label."""
+    """Put shapes in a frame with axes. `legend` pairs styles with labels, and `over` is HTML on the plot."""
     box = f"0 0 {_SIDE} {_SIDE}"
     frame = tag(
         "div.frame",
         tag("div.y-title", y.title),
         _tick_labels(y, "y-ticks", "bottom"),
         tag("svg.plot", *shapes, viewBox=box, preserveAspectRatio="none", role="img", aria_label=title),
+        over,
         _tick_labels(x, "x-ticks", "left"),
         tag("div.x-title", x.title),
     )

@@ -40,7 +40,9 @@ def coverage_section(bank: Bank) -> Element:
 def overview_list(bank: Bank) -> Element:
     terms = tag("dl")
     for label, lines in overview_lines(bank).items():
-        terms.extend([tag("dt", label), tag("dd", sentence_case("; ".join(lines)))])
+        text = "; ".join(lines)
+        text = text if label == "Microphones" else sentence_case(text)  # --mic takes a name as it is written
+        terms.extend([tag("dt", label), tag("dd", text)])
     return terms
 
 

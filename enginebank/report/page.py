@@ -6,7 +6,8 @@ from pathlib import Path
 from xml.etree.ElementTree import tostring
 
 from enginebank.credits import one_line
-from enginebank.report.markup import data_url, tag
+from enginebank.info.verdict import verdict
+from enginebank.report.markup import data_url, section, tag
 from enginebank.report.model import model_section
 from enginebank.report.overview import cabins_section, coverage_section, orders_section, overview_list
 from enginebank.report.takes import take_section
@@ -38,9 +39,11 @@ def report_html(whole: Bank) -> bytes:
         tag("style", (APP_FOLDER / "colours.css").read_text("utf-8"), _STYLE),
     )
     omitted = f"This bank has {len(numbers)} takes. The latest {_MAX_TAKES} follow."
+    verdict_lines = (tag("p.verdict", sentence) for sentence in verdict(bank, named=False))
     body = tag(
         "body",
-        tag("header", tag("p.note", "enginebank report"), tag("h1", name, dir="auto"), overview_list(whole)),
+        tag("header", tag("p.note", "enginebank report"), tag("h1", name, dir="auto"), *verdict_lines),
+        section("The bank", None, overview_list(whole)),
         coverage_section(bank),
         tag("p.note", omitted) if len(numbers) > _MAX_TAKES else None,
         *(take_section(bank, number) for number in numbers[-_MAX_TAKES:]),

@@ -9,7 +9,7 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.blocks import padded
 from enginebank.info.facts import sound_seconds
-from enginebank.info.summary import take_lines
+from enginebank.info.summary import label_lines, label_text, take_lines
 from enginebank.report.charts import Axis, bin_centres, chart, heat_map, line_chart, polyline, span_bars
 from enginebank.report.dial import draw_dial
 from enginebank.report.markup import data_url, section, sentence_case, tag
@@ -17,6 +17,7 @@ from enginebank.report.mp3 import encode_mp3
 from enginebank.report.spectra import band_power, decibels, power_spectra
 from player.replay import MAX_EXCERPT_S, StoredTake, original_and_replay, stored_take
 from samplebank.bank import KINDS, RPM_PER_CYCLE_HZ, Bank, Group, LeftOut, Take
+from samplebank.labels import Label
 from takeio.sound import Sound
 
 _COLUMNS, _ROWS = 1100, 420  # of a spectrogram: about the pixels of the largest plot in report.css
@@ -24,6 +25,8 @@ _RPM_HEADROOM = 1.22  # times the top speed, which leaves room for the bars abov
 _WINDOW_S = 0.17  # longer separates the orders at idle better, but smears a sweep
 _RANGE_HZ = (25, 12_000)  # from the firing frequency of an idling four up to the hiss
 _MAX_WARNINGS = 20  # a stranger's bank may hold any number
+_MAX_LABELS = 300  # more could not be told apart on the plot
+_LABEL_ROWS = {"keep": 0, "drop": 0, "idle": 1, "load": 1, "x2": 2, "/2": 2}  # those of one row never overlap
 
 
 def _rpm_spectrogram(stored: StoredTake, time: Axis, speed: Axis) -> Element:
@@ -38,6 +41,17 @@ def _rpm_spectrogram(stored: StoredTake, time: Axis, speed: Axis) -> Element:
 def _bars(style: str, spans: Sequence[Group | LeftOut], time: Axis) -> Element:
     starts_s, ends_s = [each.start_s for each in spans], [each.end_s for each in spans]
     return span_bars(style, time.position(starts_s), time.position(ends_s))
+
+
+def _label_mark(label: Label, time: Axis, speed: Axis) -> Element:
+    """Draw a stretch as a captioned bar at the foot of the plot, and a pinned RPM as a ring."""
+    start, end = 100 * time.position([label.start_s, label.end_s]).clip(0, 1)
+    text = label_text(label)
+    if label.kind == "rpm":
+        height = 100 * speed.position(label.value or 0).clip(0, 1)
+        return tag("span.pin", title=text, style=f"left:{start:.2f}%;bottom:{height:.2f}%")
+    place = f"left:{start:.2f}%;width:{end - start:.2f}%;--row:{_LABEL_ROWS[label.kind]}"
+    return tag("span.stretch", text, title=text, style=place)
 
 
 def _tracking_figure(stored: StoredTake, take: Take, number: int) -> list[Element]:
@@ -55,13 +69,19 @@ def _tracking_figure(stored: StoredTake, take: Take, number: int) -> list[Elemen
         curves.insert(0, polyline("reading", x, speed.position(take.shown_rpm)))
         legend.append(("reading", f"Reading of the {take.rpm_source}"))
     legend += [(kind, sentence_case(kind)) for kind in KINDS] + [("left-out", "Left out")]
+    legend += [("labelled", "Your labels")] * bool(take.labels)
+    labels = tag("div.labelled", *(_label_mark(label, time, speed) for label in take.labels[:_MAX_LABELS]))
     shapes = _rpm_spectrogram(stored, time, speed), *bars, *curves
     note = (
         f"The spectrogram shows the sound that the bank keeps. Order {len(bank.engine.firing_deg) / 2:g}, "
         "the firing frequency, is drawn at the engine's RPM. The track should run along a bright line, or "
         "between lines of the same shape. The bars on top are the groups."
     )
-    return [chart("The reading and the track", time, speed, *shapes, legend=legend), tag("p.note", note)]
+    listed = tag("p.note", f"Your labels: {'; '.join(label_lines(take))}.") if take.labels else None
+    figure = chart(
+        "The reading and the track", time, speed, *shapes, legend=legend, over=labels, below=listed
+    )
+    return [figure, tag("p.note", note)]
 
 
 def _log_spectrogram(sound: Sound, edges_hz: Array) -> Array:

@@ -10,11 +10,13 @@ import pytest
 import soundfile
 from scipy import signal
 
+from enginebank.info.facts import sound_seconds
 from enginebank.report.page import report_html
 from enginebank.report.spectra import HIGHEST_ORDER, order_map
 from player.replay import stored_take
 from samplebank.acoustics.cabin import Cabin
-from samplebank.bank import Track
+from samplebank.bank import Proposal, Track
+from samplebank.labels import Label
 from samplebank.store.writer import save_bank
 from takeio.reading import DialPicture
 from tests.enginebank.command import run_here
@@ -64,7 +66,10 @@ def page(bank, tmp_path_factory):
     notch = signal.lfilter(*signal.iirnotch(1000, 1, RATE_HZ), np.eye(1, 2048, dtype=np.float32))
     cabin = Cabin("<script>", np.float32([notch]), RATE_HZ, 0.9, np.linspace(1, 0, 31))
     folder = tmp_path_factory.mktemp("report")
+    found = Proposal(take.track, bank.groups, take.left_out)
+    take = replace(take, labels=(Label(2, 5, "x2"), Label(6, 6, "rpm", 3200)), proposal=found)
     odd = replace(bank, name=ODD, author=ODD, licence=ODD, takes=(take,), cabins=(cabin,))
+    odd = replace(odd, microphones=(replace(bank.microphones[0], name="exhaust_2"),))
     save_bank(odd, folder / "car.bank")
     assert run_here("info", folder / "car.bank", "--report", folder / "report.html").returncode == 0
     return Page((folder / "report.html").read_bytes())
@@ -76,6 +81,15 @@ def test_the_page_loads_nothing_from_outside_and_a_banks_text_stays_text(page):
     assert len(addresses) == 9
     assert all(address.startswith("data:") for address in addresses)
     assert (len(page.all("tag", "script")), page.all("tag", "img"), page.text.count(ODD)) == (1, [], 5)
+
+
+@pytest.mark.slow
+def test_the_verdict_comes_first_and_labels_are_drawn_where_they_lie(page, bank):
+    assert page.text.index("It has an idle") < page.text.index("Author") < page.text.index("Coverage")
+    assert "exhaust_2 (mono)" in page.text
+    share = 100 / sound_seconds(bank.takes[0].track)
+    assert page.all("title", "x2")[0]["style"].startswith(f"left:{2 * share:.2f}%;width:{3 * share:.2f}%")
+    assert page.all("title", "rpm 3200")[0]["style"].startswith(f"left:{6 * share:.2f}%;bottom:4")
 
 
 @pytest.mark.slow
