@@ -21,7 +21,7 @@ from samplebank.cycles.duplicate_takes import find_duplicate
 from samplebank.cycles.engine_identification import guess_engine
 from samplebank.cycles.harmonic_profile import Profile, bank_profile
 from samplebank.cycles.marks import align_cycles, cut_cycles, mark_cycles
-from samplebank.cycles.take_comparison import Comparison, compare_takes
+from samplebank.cycles.take_comparison import Comparison, choose_gains, compare_takes
 from samplebank.events import Event
 from samplebank.microphones import Microphone
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
@@ -183,7 +183,8 @@ def add_take(
             "bank of its own and keep each microphone in its place, or add the take anyway with "
             "--add --force."
         )
-    gains, known = [each.gain for each in comparisons], profiles[0]
+    (gains, doubts), known = choose_gains(comparisons, bank), profiles[0]
+    labelled = add_warnings(labelled, *doubts)
     if len(stems) > 1:
         known = bank_profile(bank, Sound(bank.samples, bank.rate_hz).mono(ANALYSIS_RATE_HZ))
     mix = mix_sounds([stem.mono for stem in stems], _mix_gains(bank, gains))

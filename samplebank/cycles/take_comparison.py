@@ -1,13 +1,16 @@
 """Comparing a new take with the bank that it joins: its level, its polarity, and whether it is one engine."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dsp.arrays import Array
+from samplebank.bank import FULL_SCALE, Bank
 from samplebank.cycles.engine_identification import pattern_correlation
 from samplebank.cycles.harmonic_profile import HARMONICS, LOAD_STEP, SPEED_STEP, Profile, whiten_harmonics
-from samplebank.cycles.level_matching import LevelMatch, match_levels
+from samplebank.cycles.level_matching import LevelMatch, choose_gain, match_levels
 from samplebank.cycles.phase_alignment import circular_correlation
 
 _MIN_SHARED_CELLS = 2  # one cell cannot decide the polarity
@@ -27,11 +30,6 @@ class Comparison:
     level: LevelMatch
     polarity: int  # -1 if the take is inverted
     is_another_engine: bool  # or the same engine, recorded from another place
-
-    @property
-    def gain(self) -> float:
-        """The best guess of the factor that brings the take to the bank's level and polarity."""
-        return float(self.polarity * 10 ** (self.level.gain_db / 20))
 
 
 def _reliability(profile: Profile) -> Array:
@@ -88,3 +86,19 @@ def compare_takes(take: Profile, bank: Profile) -> Comparison:
         share = np.average(np.sqrt(_reliability(take) * _reliability(bank)[nearest])[shared], weights=weights)
         differ |= bool(fit / max(share, 0.5) < _MIN_SHAPE_CORRELATION * share)
     return Comparison(level, polarity, differ)
+
+
+def choose_gains(comparisons: Sequence[Comparison], bank: Bank) -> tuple[list[float], list[str]]:
+    """Return the factor from each microphone's file to its samples in the bank, and a warning at most.
+
+    The surest microphone is matched first. The others follow it where they can, which keeps their balance.
+    """
+    earlier_db = [take.gain_db + 20 * math.log10(FULL_SCALE) for take in bank.takes]  # to the bank's mix
+    gains, warnings = [0.0] * len(comparisons), []
+    for at, each in sorted(enumerate(comparisons), key=lambda pair: pair[1].level.tolerance_db):
+        own_db = bank.microphones[at].gain_db
+        gain_db, warning = choose_gain(each.level, [mix_db - own_db for mix_db in earlier_db])
+        gains[at] = each.polarity * 10 ** (gain_db / 20)
+        earlier_db.append(gain_db + own_db)
+        warnings += [warning] if warning else []
+    return gains, warnings[:1]

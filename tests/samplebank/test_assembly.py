@@ -106,7 +106,9 @@ def test_a_noisier_take_from_another_recorder_is_still_the_same_car(bank):
 def test_takes_with_no_speed_in_common_are_told_apart_by_their_firings():
     low, high = course(850, (2, 850), (4, 2000), (3, 850)), course(4000, (4, 6500), (3, 4000))
     bank = assemble(label(Simulation(FOUR, low)), cylinders=4)
-    assert not assemble(label(Simulation(FOUR, high)), bank).engine.cylinders_guessed
+    both = assemble(label(Simulation(FOUR, high)), bank)
+    assert not both.engine.cylinders_guessed
+    assert both.takes[1].gain_db == pytest.approx(both.takes[0].gain_db)  # there is nothing to match it by
     with pytest.raises(EngineBankError, match="another engine"):
         assemble(label(Simulation(V8, high)), bank)
 

@@ -1,12 +1,14 @@
 """Matching the level of a take to a bank's, on profiles whose true gain is known."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from samplebank.cycles.harmonic_profile import HARMONICS, Profile
 from samplebank.cycles.level_matching import LevelMatch, choose_gain, match_levels
+from samplebank.cycles.take_comparison import Comparison, choose_gains
 
 
 def sweep(low_rpm, high_rpm, load, gain_db=0.0, *, true_load=None, seed=0):
@@ -46,3 +48,12 @@ def test_a_take_that_shares_no_speed_or_no_load_is_left_alone_with_a_warning_if_
 
 def test_a_take_gets_the_latest_earlier_gain_that_the_evidence_allows():
     assert [choose_gain(LevelMatch(1, within), [0, 12])[0] for within in (0.5, 2, math.inf)] == [1, 0, 12]
+
+
+def test_a_microphone_with_weak_evidence_follows_the_surest_and_keeps_its_place_in_the_mix(bank):
+    microphones = tuple(replace(bank.microphones[0], gain_db=gain_db) for gain_db in (-20, -3))
+    alone_db = bank.takes[0].gain_db + 20 * np.log10(32768) + np.array([20, 3])
+    weak, sure = LevelMatch(alone_db[0] + 4, 5), LevelMatch(alone_db[1] + 6, 1)
+    comparisons = Comparison(weak, -1, False), Comparison(sure, 1, False)
+    gains, warnings = choose_gains(comparisons, replace(bank, microphones=microphones))
+    assert (gains, warnings) == (pytest.approx([-1, 1] * 10 ** ((alone_db + 6) / 20)), [])
