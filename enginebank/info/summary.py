@@ -12,7 +12,6 @@ from samplebank.acoustics.cabin import Cabin
 from samplebank.acoustics.karplus_strong import Exhaust
 from samplebank.bank import Bank, Engine, Reason, SoundSource, Take, without_synthetic
 from samplebank.clips import Clip, one_shots, road_loops
-from samplebank.labels import Label
 from samplebank.microphones import ONLY_MICROPHONE
 
 _MIN_LEFT_OUT_S = 0.3  # left out for one reason. Several real takes lose 0.16 to 0.28 s, which is not news
@@ -69,14 +68,10 @@ def range_line(bank: Bank) -> str:
     return ", ".join(parts)
 
 
-def label_text(label: Label) -> str:
-    return label.kind if label.value is None else f"{label.kind} {label.value:g}"
-
-
 def label_lines(take: Take) -> Iterator[str]:
     for label in take.labels[:_MAX_LABELS]:
         when = "at" if label.kind == "rpm" else f"from {label.start_s:.2f} to"
-        yield f"{label_text(label)} {when} {label.end_s:.2f} s"
+        yield f"{label.text} {when} {label.end_s:.2f} s"
     if len(take.labels) > _MAX_LABELS:
         yield f"and {len(take.labels) - _MAX_LABELS} more"
 

@@ -9,7 +9,7 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.blocks import padded
 from enginebank.info.facts import sound_seconds
-from enginebank.info.summary import label_lines, label_text, take_lines
+from enginebank.info.summary import label_lines, take_lines
 from enginebank.report.charts import Axis, bin_centres, chart, heat_map, line_chart, polyline, span_bars
 from enginebank.report.dial import draw_dial
 from enginebank.report.markup import data_url, section, sentence_case, tag
@@ -44,14 +44,13 @@ def _bars(style: str, spans: Sequence[Group | LeftOut], time: Axis) -> Element:
 
 
 def _label_mark(label: Label, time: Axis, speed: Axis) -> Element:
-    """Draw a stretch as a captioned bar at the foot of the plot, and a pinned RPM as a ring."""
+    """Draw a stretch as a captioned bar under the plot, and a pinned RPM as a ring."""
     start, end = 100 * time.position([label.start_s, label.end_s]).clip(0, 1)
-    text = label_text(label)
     if label.kind == "rpm":
         height = 100 * speed.position(label.value or 0).clip(0, 1)
-        return tag("span.pin", title=text, style=f"left:{start:.2f}%;bottom:{height:.2f}%")
+        return tag("span.pin", title=label.text, style=f"left:{start:.2f}%;bottom:{height:.2f}%")
     place = f"left:{start:.2f}%;width:{end - start:.2f}%;--row:{_LABEL_ROWS[label.kind]}"
-    return tag("span.stretch", text, title=text, style=place)
+    return tag("span.stretch", label.text, title=label.text, style=place)
 
 
 def _tracking_figure(stored: StoredTake, take: Take, number: int) -> list[Element]:
