@@ -1,20 +1,59 @@
 """The command `enginebank edit`."""
 
-from typer import echo
+from dataclasses import replace
+from typing import Annotated
+
+from typer import Option, echo
 
 import enginebank
-from enginebank.cli.options import Author, BankName, BankPath, Licence
+from enginebank.cli.options import Author, BankName, BankPath, Licence, flag
 from enginebank.terminal import progress_bars
 
 
-def edit(bank: BankPath, name: BankName = None, author: Author = None, licence: Licence = None) -> None:
-    """Change a bank's name, author or licence."""
-    from enginebank.credits import apply_credits, credit_lines, validate_credits
+def edit(
+    bank: BankPath,
+    takes: Annotated[
+        bool, flag("--takes", "List the takes. This is the default if nothing changes.")
+    ] = False,
+    remove_take: Annotated[
+        list[int] | None, Option(metavar="N", help="Remove this take, counted from 1, with all its sound.")
+    ] = None,
+    idle: Annotated[
+        str | None, Option(metavar="RPM|auto", help="The idle speed. `auto` takes it from the recordings.")
+    ] = None,
+    redline: Annotated[
+        str | None, Option(metavar="RPM|auto", help="The rev limit. `auto` is the bank's highest speed.")
+    ] = None,
+    name: BankName = None,
+    author: Author = None,
+    licence: Licence = None,
+) -> None:
+    """List or remove a bank's takes, and set its idle, redline, name, author or licence."""
+    from enginebank.credits import Credits, apply_credits, validate_credits
+    from enginebank.info.take_list import editable_lines
+    from enginebank.settings import apply_settings, parse_rpm
+    from samplebank import take_editing
+    from samplebank.bank import Bank
     from samplebank.store.update import change_bank
+    from takeio.errors import file_context
 
-    if name is author is licence is None:
-        raise enginebank.EngineBankError("There is nothing to change. Give --name, --author or --licence.")
-    credits = validate_credits(name, author, licence)
+    credits, removed = validate_credits(name, author, licence), sorted(set(remove_take or ()))
+    typed = {"idle": idle, "redline": redline}
+    speeds = {f"{what}_rpm": parse_rpm(text, what) for what, text in typed.items() if text is not None}
+
+    def change(old: Bank) -> Bank:
+        new = apply_credits(old, credits)
+        with file_context(bank):
+            for number in removed:
+                take_editing.check_take_number(old, number - 1)
+            for number in reversed(removed):  # from the last, so that the others keep their numbers
+                new = take_editing.remove_take(new, number - 1)
+        return apply_settings(new, replace(new.settings, **speeds)) if speeds else new
+
+    if credits == Credits() and not (removed or speeds):
+        echo("\n".join(editable_lines(enginebank.open_bank(bank), takes=True)))
+        return
     with progress_bars() as progress:
-        changed = change_bank(bank, lambda old: apply_credits(old, credits), progress)
-    echo("\n".join(credit_lines(changed)))
+        changed = change_bank(bank, change, progress)
+    done = [f"Removed take {number}." for number in removed]
+    echo("\n".join([*done, *editable_lines(changed, takes=takes or bool(removed))]))

@@ -241,7 +241,6 @@ def test_any_name_makes_a_harmless_file_name(name):
         ("export --format wav -o out --cabin bus", "no cabin 'bus'"),
         ("export --format web -o out --cabin none", "Leave --cabin out"),
         ("export --format web -o car.bank", "car.bank: this is a file"),
-        ("edit", "nothing to change"),
         ("edit --name=", "name is empty"),
         (f"edit --author {201 * 'a'}", "200 at most"),
         ("info --report car.bank", "one of the input files"),
