@@ -11,9 +11,8 @@ from pathlib import Path
 _STAMP = re.compile(
     r"(?<!\d)(?:20)?(\d\d)[-_.]?(\d\d)[-_.]?(\d\d)[-_ t]?(\d\d)([-_.]?)(\d\d)\5(\d\d)", re.ASCII
 )
-# A file manager marks a copy as in "clip_7 (1)". A number of five digits in brackets counts nothing either.
+# A file manager marks a copy as in "clip_7 (1)".
 _COPY_MARK = re.compile(r" ?\(\d+\)$", re.ASCII)
-UNIQUE_MARK = re.compile(r" \(\d{5,}\)$", re.ASCII)
 _NUMBER = re.compile(r"([a-z]*)[-_ ]?(\d+)", re.ASCII)
 _WORD = re.compile(r"[^\W\d_]+")
 _PART_LETTER = re.compile(r"(?<=[\d_-])[a-z]$")
@@ -43,7 +42,7 @@ def _split_stamp(stem: str) -> tuple[float | None, str]:
 
 def parse_name(path: Path, *, letters_count: bool = False) -> NumberedName:
     """With `letters_count`, a last letter is a part's number, as in T01A and T01B."""
-    stem = UNIQUE_MARK.sub("", path.stem.casefold())
+    stem = path.stem.casefold()
     stem = original if _NUMBER.search(original := _COPY_MARK.sub("", stem)) else stem
     if letters_count:
         stem = _PART_LETTER.sub(lambda found: f"-{ord(found[0]) - ord('a') + 1}", stem)

@@ -5,8 +5,6 @@ import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
-from takeio.numbered_names import UNIQUE_MARK
-
 _WORD = re.compile(r"[^\W_]+")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[A-Z][a-z])")  # as in RevIntake and Take1Intake
 _MAX_LENGTH = 38  # leaves room in a microphone's name for a number that tells two apart
@@ -14,7 +12,7 @@ _MAX_LENGTH = 38  # leaves room in a microphone's name for a number that tells t
 
 def name_words(name: str) -> list[str]:
     """Split a file's name without its extension. A Mac stores accents apart from their letters."""
-    return _WORD.findall(_CAMEL_HUMP.sub(" ", unicodedata.normalize("NFC", UNIQUE_MARK.sub("", name))))
+    return _WORD.findall(_CAMEL_HUMP.sub(" ", unicodedata.normalize("NFC", name)))
 
 
 def _recording_words(parts: Sequence[Path]) -> list[str]:

@@ -11,7 +11,6 @@ from typing import TypeVar
 
 from enginebank.credits import one_line, slugify
 from player.static_site import site_files
-from samplebank.bank import Bank
 from samplebank.store.reader import load_bank, load_name
 from takeio.errors import EngineBankError
 
@@ -73,10 +72,3 @@ def unused_path(folder: Path, name: str, own: Path | None = None) -> Path:
     """Choose a path for a bank with this name. No existing file has that path, except perhaps `own`."""
     paths = (folder / f"{slugify(name)}{f'_{number}' * (number > 1)}.bank" for number in count(1))
     return next(path for path in paths if path == own or not os.path.lexists(path))
-
-
-def content_signature(bank: Bank) -> tuple[object, ...]:
-    """Return a value that changes when a take, cabin or model is added or removed, but not on a rename."""
-    cabins = tuple((cabin.name, cabin.taps.tobytes()) for cabin in bank.cabins)
-    models = bank.model and bank.model.loss, bank.training and bank.training.model.steps
-    return tuple(take.fingerprint for take in bank.takes), bank.cycles.tobytes(), cabins, models

@@ -1,26 +1,36 @@
-"""The routes under /api/banks, which describe, rename, download, export and play a bank."""
+"""The routes under /api/banks, which describe, edit, download, export and play a bank."""
 
 import io
+import stat
+import time
 import zipfile
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 from xml.etree.ElementTree import tostring
 
 from fastapi import APIRouter, Body, Depends, Response
 from fastapi.responses import FileResponse
+from pydantic import FiniteFloat
 
 from enginebank.credits import one_line, slugify, validate_credits
 from enginebank.exports.formats import export_files
 from enginebank.info.coverage import describe_shortfalls
+from enginebank.info.facts import labelled_seconds, sound_seconds
 from enginebank.info.summary import overview_lines, take_lines
+from enginebank.info.verdict import verdict
 from enginebank.server import HEADERS, site_response
 from enginebank.studio.bank_folder import bank_key, cached_bank, cached_name, cached_site, find_bank
 from enginebank.studio.job_queue import JobQueue
+from enginebank.studio.wording import for_studio
 from player.effects.cabins import default_cabin
-from samplebank.bank import without_synthetic
+from player.vehicle import speed_limits
+from samplebank.bank import Bank, Settings, without_synthetic
+from samplebank.stored_sound import cycle_takes
 from takeio.progress import no_progress
 
 _BodyText = Annotated[str | None, Body()]
+_BodyRpm = Annotated[FiniteFloat | None, Body()]
 
 
 def _attachment_headers(path: Path, suffix: str) -> dict[str, str]:
@@ -28,10 +38,33 @@ def _attachment_headers(path: Path, suffix: str) -> dict[str, str]:
 
 
 def _zip_archive(files: dict[str, bytes]) -> bytes:
-    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for member, file in files.items():
-            archive.writestr(member, file)
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for name, file in files.items():
+            member = zipfile.ZipInfo(name, time.localtime()[:6])
+            member.external_attr = (stat.S_IFREG | 0o644) << 16  # by default, only the owner could read it
+            archive.writestr(member, file, zipfile.ZIP_DEFLATED, compresslevel=1)
     return content.getvalue()
+
+
+def _reworded(bank: Bank) -> Bank:
+    takes = (replace(take, warnings=tuple(map(for_studio, take.warnings))) for take in bank.takes)
+    return replace(bank, takes=tuple(takes))
+
+
+def _describe_take(bank: Bank, number: int, with_dial: bool) -> dict[str, Any]:
+    """Return the TakeDetails of web/types.js."""
+    from enginebank.report.dial import draw_dial
+
+    take, rpm = bank.takes[number], bank.cycle_rpm[cycle_takes(bank) == number]
+    dial = draw_dial(take) if with_dial else None
+    kept = f"{labelled_seconds(take.track):.0f} s kept of {sound_seconds(take.track):.0f} s"
+    return {
+        "fingerprint": take.fingerprint,
+        "summary": f"{rpm.min():.0f} to {rpm.max():.0f} rpm, {kept}" if len(rpm) else kept,
+        "lines": [for_studio(line) for line in take_lines(take)],
+        "warnings": take.warnings,
+        "dial": None if dial is None else tostring(dial, "unicode"),
+    }
 
 
 def bank_routes(queue: JobQueue) -> APIRouter:
@@ -45,20 +78,28 @@ def bank_routes(queue: JobQueue) -> APIRouter:
     @routes.get("")
     def describe(path: Path = from_key) -> dict[str, Any]:
         """Return the BankDetails of web/types.js."""
-        from enginebank.report.dial import draw_dial
-
-        bank = cached_bank(path)
-        dial, latest = draw_dial(bank.takes[-1]), bank.takes[-1]
+        whole = _reworded(cached_bank(path))
+        bank, to_check = (
+            without_synthetic(whole),
+            {job.published.fingerprint for job in queue.jobs if job.published},
+        )
         return {
             "name": cached_name(path),
             "author": one_line(bank.author),
             "licence": one_line(bank.licence),
-            "facts": overview_lines(bank)
-            | {"Takes": [str(len(bank.takes))], "Latest take": take_lines(latest)},
-            "missing": describe_shortfalls(without_synthetic(bank)),
-            "warnings": latest.warnings,
+            "verdict": [line.removeprefix(f"{bank.name}: ") for line in verdict(bank)],
+            "facts": {
+                label: lines if label in ("Author", "Licence") else [*map(for_studio, lines)]
+                for label, lines in overview_lines(whole).items()
+            },
+            "missing": describe_shortfalls(bank),
+            "takes": [
+                _describe_take(bank, at, take.fingerprint in to_check) for at, take in enumerate(bank.takes)
+            ],
+            "microphones": [each.name for each in bank.microphones],
+            "settings": asdict(bank.settings),
+            "found": asdict(Settings(*speed_limits(replace(whole, settings=Settings())))),
             "cabin": default_cabin(bank),
-            "dial": None if dial is None else tostring(dial, "unicode"),
         }
 
     @routes.patch("")
@@ -66,6 +107,14 @@ def bank_routes(queue: JobQueue) -> APIRouter:
         name: _BodyText = None, author: _BodyText = None, licence: _BodyText = None, path: Path = from_key
     ) -> dict[str, str]:
         return {"key": bank_key(queue.edit_credits(path, validate_credits(name, author, licence)))}
+
+    @routes.put("/settings", status_code=204)
+    def set_speeds(idle_rpm: _BodyRpm = None, redline_rpm: _BodyRpm = None, path: Path = from_key) -> None:
+        queue.change_bank(path, lambda old: replace(old, settings=Settings(idle_rpm, redline_rpm)))
+
+    @routes.delete("/takes/{number}", status_code=204)
+    def remove_take(number: int, version: str, path: Path = from_key) -> None:
+        queue.remove_take(path, number, version)
 
     @routes.get("/file")
     def download(path: Path = from_key) -> Response:
@@ -76,12 +125,15 @@ def bank_routes(queue: JobQueue) -> APIRouter:
         from enginebank.report.page import CONTENT_SECURITY_POLICY, report_html  # slow to import
 
         policy = {"Content-Security-Policy": f"{CONTENT_SECURITY_POLICY}; frame-ancestors 'self'"}
-        return Response(report_html(cached_bank(path)), 200, HEADERS | policy, "text/html")
+        return Response(report_html(_reworded(cached_bank(path))), 200, HEADERS | policy, "text/html")
 
     @routes.get("/export/{format}")
-    def export(format: str, cabin: str | None = None, path: Path = from_key) -> Response:
-        archive = _zip_archive(export_files(cached_bank(path), format, cabin, no_progress))
-        return Response(archive, 200, _attachment_headers(path, f"_{format}.zip"), "application/zip")
+    def export(
+        format: str, cabin: str | None = None, mic: str | None = None, path: Path = from_key
+    ) -> Response:
+        archive = _zip_archive(export_files(cached_bank(path), format, cabin, no_progress, mic))
+        suffix = f"_{slugify(mic)}_{format}.zip" if mic else f"_{format}.zip"
+        return Response(archive, 200, _attachment_headers(path, suffix), "application/zip")
 
     @routes.get("/app/{address:path}")
     def play(address: str, path: Path = from_key) -> Response:

@@ -3,38 +3,67 @@
 import json
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from threading import RLock
+from threading import Event, RLock
 from typing import Any
 
-from enginebank.credits import Credits, apply_credits, credits_of
+from enginebank.credits import Credits, apply_credits, one_line
 from enginebank.pipeline.build_process import DialMarksNeededError, build_in_subprocess
-from enginebank.studio.bank_folder import NotFoundError, cached_name, content_signature, unused_path
+from enginebank.pipeline.take_files import fingerprint
+from enginebank.studio.bank_folder import NotFoundError, bank_paths, cached_name, file_version, unused_path
+from enginebank.studio.bank_names import distinct_name
 from enginebank.studio.jobs import Job
+from enginebank.studio.take_replacement import (
+    Attempt,
+    carry_over,
+    content_signature,
+    find_take,
+    lasting_labels,
+    move_last_take,
+)
 from samplebank.bank import Bank
 from samplebank.store.reader import load_bank
-from samplebank.store.update import change_bank
+from samplebank.store.update import change_bank, save_with_backup
+from samplebank.store.writer import save_bank
+from samplebank.take_editing import remove_take
 from takeio.atomic_write import move_file
 from takeio.errors import EngineBankError, FileError
 from takeio.files import make_folder
 from takeio.locks import write_lock
 
+REMOVED_BANKS = "Removed banks"  # a folder, for those whose only take was removed
 _UPLOADS = ".enginebank-uploads"
-_BACKUP, _RESULT, _DIAL = "before.bank", "take.bank", "dial.json"  # in a job's folder
+_RESULT, _DIAL, _LABELS = "take.bank", "dial.json", "labels.txt"  # in a job's folder
 
 
-def _replace_bank(path: Path, expected: tuple[object, ...] | None, new: Bank, advice: str) -> None:
-    """Replace a bank if its content is still as `expected`. Keep its credits, which may have been edited."""
+def _describe_attempt(job: Job) -> Attempt:
+    sounds, videos = ([each.path for each in job.uploads if each.kind == kind] for kind in ("sound", "video"))
+    speed_options = [job.options[key] for key in ("dial", "cylinders", "strokes", "rpm_factor")]
+    whole = fingerprint(each.path for each in job.uploads)
+    return Attempt(whole, fingerprint(sounds or videos), json.dumps(speed_options))
 
-    def check_and_replace(old: Bank) -> Bank:
-        if content_signature(old) != expected:
-            raise EngineBankError(f"The bank was changed by something else, and is left as it is. {advice}")
-        return apply_credits(new, credits_of(old))
 
-    change_bank(path, check_and_replace)
+def _build_copy(job: Job, before: Bank | None) -> Bank:
+    """Return the bank with the job's take in it, in place of the earlier attempt and with its labels."""
+    result = job.folder / _RESULT
+    options: dict[str, Any] = job.options | {"add": False}
+    result.unlink(missing_ok=True)
+    number = find_take(before, job.published.fingerprint) if before and job.published else None
+    if before and (number is None or len(before.takes) > 1):
+        save_bank(before if number is None else remove_take(before, number), result)
+        options["add"] = True
+    if options["dial"]:
+        options["dial"] = job.folder / _DIAL
+        options["dial"].write_text(json.dumps(job.options["dial"]))
+    earlier = before.takes[number].labels if before and number is not None else ()
+    if job.published and (labels := lasting_labels(earlier, job.published, _describe_attempt(job))):
+        options["labels"] = job.folder / _LABELS
+        options["labels"].write_text("".join(f"{x.start_s}\t{x.end_s}\t{x.text}\n" for x in labels))
+    build_in_subprocess([each.path for each in job.uploads], result, options, job.set_progress, job.cancelled)
+    return load_bank(result)
 
 
 class JobQueue:
@@ -54,12 +83,12 @@ class JobQueue:
         return job
 
     def idle_job(self, key: str) -> Job:
-        if (job := self.job(key)).state in ("queued", "building"):
+        if (job := self.job(key)).is_busy:
             raise EngineBankError("This take is being built. Wait for it, or cancel it.")
         return job
 
     def new_job(self, adding_to: Path | None) -> Job:
-        job = Job(self.folder / _UPLOADS / secrets.token_hex(8), adding_to, adding_to is not None)
+        job = Job(self.folder / _UPLOADS / secrets.token_hex(8), adding_to)
         with self._lock:
             make_folder(job.folder)
             self._jobs[job.folder.name] = job
@@ -70,40 +99,60 @@ class JobQueue:
             job = self.idle_job(key)
             for upload in [each for each in job.uploads if each.key == upload_key]:
                 job.uploads.remove(upload)
-                upload.path.unlink(missing_ok=True)
-                if upload.kind == "video":
-                    job.options, job.frame_s = job.options | {"dial": None}, None
+                shutil.rmtree(upload.path.parent, ignore_errors=True)
+                job.reset()
 
     def start(self, key: str, options: dict[str, Any]) -> None:
         with self._lock:
             job = self.idle_job(key)
             if job.pending_sizes or not job.uploads:
                 raise EngineBankError("This take's files have not all arrived. Drop them, and wait for them.")
-            job.state, job.options, job.steps, job.error, job.frame_s = "queued", options, {}, None, None
+            job.reset()
+            job.state, job.options, job.steps, job.cancelled = "queued", options, {}, Event()
             job.future = self._executor.submit(self._run, job)
 
-    def dismiss(self, job: Job) -> None:
-        """Cancel a job and delete its files. A bank that it has already published stays."""
-        job.cancelled.set()
-        if job.future and not job.future.cancel():
-            wait([job.future])
-        self._remove(job)
-
-    def undo(self, key: str) -> None:
-        """Put the bank back as it was before this take was added."""
+    def cancel(self, job: Job) -> None:
+        """Stop a job's build. Its files stay, and so does any take that it has published before."""
         with self._lock:
-            job = self.idle_job(key)
-            if not (job.adding and job.bank and job.published):
-                raise EngineBankError("This take was not added to a bank. Dismiss it instead.")
-            _replace_bank(job.bank, job.published, load_bank(job.folder / _BACKUP), "The take has to stay.")
-            self._remove(job)
+            future = job.future
+            job.cancelled.set()
+            if future and job.is_busy and future.cancel():
+                job.reset()
+        if future and not future.cancelled():
+            wait([future])
 
-    def _remove(self, job: Job) -> None:
+    def dismiss(self, job: Job) -> None:
+        """Cancel a job and delete its files. A take that it has already published stays."""
+        job.dismissed = True
+        self.cancel(job)
         with self._lock:
             self._jobs.pop(job.folder.name, None)
             shutil.rmtree(job.folder, ignore_errors=True)
             with suppress(OSError):  # the folder still holds other jobs
                 job.folder.parent.rmdir()
+
+    def remove_take(self, path: Path, number: int, version: str) -> None:
+        """Remove a take from this version of a bank. With its only take, the whole bank is set aside."""
+        with self._lock, write_lock(path, lambda: None):
+            bank = load_bank(path)
+            if file_version(path) != version or not 0 <= number < len(bank.takes):
+                raise EngineBankError("The bank has just changed, so nothing was removed. Look at it again.")
+            if len(bank.takes) > 1:
+                save_with_backup(remove_take(bank, number), path)
+            else:
+                make_folder(self.folder / REMOVED_BANKS)
+                move_file(path, unused_path(self.folder / REMOVED_BANKS, bank.name))
+            for job in (each for each in self.jobs if each.bank == path):
+                job.bank = path if len(bank.takes) > 1 else None
+                if job.published and job.published.fingerprint == bank.takes[number].fingerprint:
+                    job.published = None
+                    if not job.is_busy:
+                        job.reset()
+
+    def change_bank(self, path: Path, change: Callable[[Bank], Bank]) -> Bank:
+        """Change a bank, which is neither renamed nor replaced by a build meanwhile."""
+        with self._lock:
+            return change_bank(path, change)
 
     def edit_credits(self, path: Path, credits: Credits) -> Path:
         """Set a bank's name, author and licence. A new name also renames the file."""
@@ -123,50 +172,51 @@ class JobQueue:
     def _run(self, job: Job) -> None:
         job.state = "building"
         try:
-            self._build(job)
+            while not job.cancelled.is_set():
+                if self._build(job):
+                    return
+                job.steps = {}  # the bank changed meanwhile, so the take is built again into what it is now
         except DialMarksNeededError as error:
-            job.fail(error.brief, error.frame_s)
+            failure: tuple[str, float | None] = error.brief, error.frame_s
         except EngineBankError as error:
-            job.fail(str(error))
+            failure = str(error), None
         except Exception as error:  # the page must learn of every failure, or it would wait for ever
-            job.fail(f"The build failed ({error!r}). Check that the disk has room, and try again.")
+            failure = f"The build failed ({error!r}). Check that the disk has room, and try again.", None
+        if job.cancelled.is_set():
+            job.reset()
         else:
-            job.state = "done"
+            job.fail(*failure)
 
-    def _build(self, job: Job) -> None:
-        backup, result, expected = job.folder / _BACKUP, job.folder / _RESULT, job.published
-        result.unlink(missing_ok=True)
-        if job.adding and job.bank:
-            if job.published is None:  # a rebuild starts from the first attempt's backup instead
-                with self._lock:
-                    expected = content_signature(load_bank(job.bank))
-                    shutil.copyfile(job.bank, backup)
-            shutil.copyfile(backup, result)
-        dial = job.folder / _DIAL if job.options["dial"] else None
-        if dial:
-            dial.write_text(json.dumps(job.options["dial"]))
-        options = job.options | {"add": job.adding, "name": job.name, "dial": dial}
-        build_in_subprocess(
-            [upload.path for upload in job.uploads], result, options, job.set_progress, job.cancelled
-        )
+    def _build(self, job: Job) -> bool:
+        """Build and publish the take. Return False if it is cancelled, or the bank has changed meanwhile."""
         with self._lock:
-            if not job.cancelled.is_set():
-                self._publish(job, result, expected)
+            before = load_bank(job.bank) if job.bank and job.bank.exists() else None
+        try:
+            built = _build_copy(job, before)
+            with self._lock:
+                if job.cancelled.is_set() or not self._publish(job, before, built):
+                    return False
+                job.published, job.state = _describe_attempt(job), "done"
+                return True
+        finally:
+            (job.folder / _RESULT).unlink(missing_ok=True)
 
-    def _publish(self, job: Job, result: Path, expected: tuple[object, ...] | None) -> None:
-        built = load_bank(result)
-
-        if job.bank and (job.adding or job.bank.exists()):
-            _replace_bank(
-                job.bank, expected, built, "Dismiss this take." if job.published else "Build again."
-            )
-            result.unlink()
-        else:
-            job.bank = move_file(result, unused_path(self.folder, built.name))
-        job.published = content_signature(built)
-        for earlier in self.jobs:  # rebuilding an earlier take would now discard this one
-            if earlier is not job and earlier.bank == job.bank and earlier.state == "done":
-                self._remove(earlier)
+    def _publish(self, job: Job, before: Bank | None, built: Bank) -> bool:
+        if before is None:
+            typed = one_line(job.draft["name"]) if job.draft else ""
+            name = typed or distinct_name(job.suggested_name, [*map(cached_name, bank_paths(self.folder))])
+            save_bank(apply_credits(built, Credits(name)), path := unused_path(self.folder, name))
+            job.bank = path
+            return True
+        if not (job.bank and job.bank.exists()):
+            return False
+        with write_lock(job.bank, lambda: None):
+            if content_signature(now := load_bank(job.bank)) != content_signature(before):
+                return False
+            if job.published and (number := find_take(now, job.published.fingerprint)) is not None:
+                built = move_last_take(built, number)
+            save_with_backup(carry_over(now, built), job.bank)
+        return True
 
 
 @contextmanager

@@ -4,13 +4,13 @@ from functools import lru_cache
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Header, Query, Request, Response
-from pydantic import BaseModel, FiniteFloat
+from pydantic import BaseModel, Field, FiniteFloat
 from starlette.requests import ClientDisconnect
 
 from enginebank.server import HEADERS
 from enginebank.studio.bank_folder import NotFoundError, find_bank
 from enginebank.studio.job_queue import JobQueue
-from enginebank.studio.jobs import describe_job, restore_file_names
+from enginebank.studio.jobs import describe_job, job_message
 from enginebank.studio.uploads import receive_upload
 from takeio.errors import EngineBankError
 from takeio.video import open_video
@@ -18,6 +18,7 @@ from takeio.video.probe import MAX_DURATION_S
 
 # Lining clips up takes seconds, and the page asks for frame after frame. An upload never changes.
 _open_uploaded_video = lru_cache(maxsize=1)(open_video)
+_Typed = Annotated[str, Field(max_length=200)]
 
 
 class DialMarks(BaseModel, extra="forbid"):
@@ -35,6 +36,27 @@ class BuildOptions(BaseModel, extra="forbid"):
     load: FiniteFloat = 1.0
     rpm_factor: FiniteFloat | None = None
     force: bool = False  # a job builds a copy, so this only admits a take of another engine
+
+
+class TypedMark(BaseModel, extra="forbid"):
+    x: FiniteFloat
+    y: FiniteFloat
+    number: _Typed
+
+
+class Marking(BaseModel, extra="forbid"):
+    video: str  # the keys of the uploads that were marked
+    time_s: FiniteFloat
+    marks: list[TypedMark]
+
+
+class Draft(BaseModel, extra="forbid"):
+    """The Draft of web/types.js."""
+
+    name: _Typed = ""
+    fields: dict[str, _Typed] = {}
+    force: bool = False
+    marking: Marking | None = None
 
 
 def job_routes(queue: JobQueue) -> APIRouter:
@@ -63,9 +85,13 @@ def job_routes(queue: JobQueue) -> APIRouter:
     def build(key: str, options: BuildOptions) -> None:
         queue.start(key, options.model_dump())
 
-    @routes.post("/{key}/undo", status_code=204)
-    def undo(key: str) -> None:
-        queue.undo(key)
+    @routes.put("/{key}/draft", status_code=204)
+    def save_draft(key: str, draft: Draft) -> None:
+        queue.job(key).draft = draft.model_dump()
+
+    @routes.post("/{key}/cancel", status_code=204)
+    def cancel(key: str) -> None:
+        queue.cancel(queue.job(key))
 
     @routes.get("/{key}/frame")
     def frame(key: str, time_s: Annotated[float, Query(ge=0, le=MAX_DURATION_S)]) -> Response:
@@ -77,7 +103,7 @@ def job_routes(queue: JobQueue) -> APIRouter:
         try:
             jpeg = frame_jpeg(video := _open_uploaded_video(tuple(paths)), time_s)
         except EngineBankError as error:
-            raise EngineBankError(restore_file_names(job, str(error))) from error
+            raise EngineBankError(job_message(job, str(error))) from error
         return Response(jpeg, 200, HEADERS | {"X-Duration-S": f"{video.duration_s:.3f}"}, "image/jpeg")
 
     @routes.delete("/{key}", status_code=204)

@@ -15,13 +15,14 @@ from enginebank.studio.job_queue import JobQueue
 from enginebank.studio.job_routes import job_routes
 from enginebank.studio.jobs import describe_job
 from enginebank.studio.uploads import LIMIT_BYTES, TooLargeError
+from enginebank.studio.wording import for_studio
 from takeio.errors import EngineBankError
 
 DEFAULT_PORT = 8721  # on the app's port, the app's service worker would answer in place of a stopped studio
 
 
 def _error_response(_: Request, error: Exception) -> Response:
-    message = str(error)
+    message = for_studio(str(error))
     if isinstance(error, RequestValidationError):
         message = "; ".join(f"{each['loc'][-1]}: {each['msg']}" for each in error.errors())
     status = 404 if isinstance(error, NotFoundError) else 413 if isinstance(error, TooLargeError) else 400

@@ -36,6 +36,16 @@ _LISTEN = """async (seconds) => {
   const encode = (block) => btoa(String.fromCharCode.apply(null, new Uint8Array(block.buffer)));
   return [heard.slice(first, first + blocks).map(encode), tap.context.sampleRate];
 }"""
+_DROP = """(files) => {
+  const dataTransfer = new DataTransfer();
+  for (const [name, content] of files) {
+    dataTransfer.items.add(new File([Uint8Array.from(atob(content), (each) => each.charCodeAt(0))], name));
+  }
+  for (const kind of ["dragenter", "drop"]) {
+    const target = document.elementFromPoint(innerWidth * 0.8, innerHeight / 2);
+    target.dispatchEvent(new DragEvent(kind, { dataTransfer, bubbles: true, cancelable: true }));
+  }
+}"""
 
 
 @contextmanager
@@ -60,6 +70,16 @@ def opened(browser, address, script="", **options):
     with visited(browser, address, script, viewport=PHONE_SCREEN, **options) as page:
         expect(page.get_by_role("button", name="Start")).to_be_enabled()
         yield page
+
+
+def drop(page, **files):
+    page.evaluate(
+        _DROP, [(name, base64.b64encode(path.read_bytes()).decode()) for name, path in files.items()]
+    )
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
 
 
 def start(page):

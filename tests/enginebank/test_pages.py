@@ -1,6 +1,5 @@
 """The studio, its report and the web export, in a browser."""
 
-import base64
 import zipfile
 from dataclasses import replace
 from functools import partial
@@ -14,34 +13,14 @@ from playwright.sync_api import expect
 import enginebank
 from player.vehicle import speed_limits
 from tests import chromium
-from tests.enginebank.browsing import expect_rpm, hold, listen, start, visited
+from tests.enginebank.browsing import button, drop, expect_rpm, hold, listen, start, visited
 from tests.enginebank.command import eventually
 from tests.enginebank.local_servers import skip_the_child_process, studio_here
 from tests.synthetic.driving import course
 
 pytestmark = pytest.mark.slow
 
-DROP = """(files) => {
-  const dataTransfer = new DataTransfer();
-  for (const [name, content] of files) {
-    dataTransfer.items.add(new File([Uint8Array.from(atob(content), (each) => each.charCodeAt(0))], name));
-  }
-  for (const kind of ["dragenter", "drop"]) {
-    const target = document.elementFromPoint(innerWidth * 0.8, innerHeight / 2);
-    target.dispatchEvent(new DragEvent(kind, { dataTransfer, bubbles: true, cancelable: true }));
-  }
-}"""
 ODD_NAME = "<img src=x> & co"
-
-
-def drop(page, **files):
-    page.evaluate(
-        DROP, [(name, base64.b64encode(path.read_bytes()).decode()) for name, path in files.items()]
-    )
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
 
 
 def expect_to_hold(player, rpm):
@@ -81,7 +60,7 @@ def test_from_dropped_files_to_sound_a_report_and_a_game(
     drop(studio, engine=short_recording)
     expect(studio.get_by_role("progressbar", name="Finding the dial")).to_be_visible()
     expect_to_hold(player_in(studio), 3210)
-    expect(studio.get_by_role("heading", name=ODD_NAME)).to_be_visible()
+    expect(studio.get_by_role("heading", name=ODD_NAME, exact=True)).to_be_visible()
     button(studio, "Looks right").click()
 
     button(studio, "Rename").click()
@@ -107,12 +86,13 @@ def test_from_dropped_files_to_sound_a_report_and_a_game(
     skip_the_child_process(monkeypatch)
     drop(studio, sound=logged_takes[0][0], log=logged_takes[0][1])
     button(studio, "Change the take").click(timeout=120_000)
-    button(studio, "Back").click()
+    button(studio, "Back to the bank").click()
     with studio.expect_download() as saved:
         studio.get_by_role("link", name="Download").click()
     assert saved.value.suggested_filename == "old_four.bank"
     assert len(enginebank.open_bank(saved.value.path()).takes) == 2
-    button(studio, "Take it out again").click()
+    button(studio, "Remove take 2").click()
+    button(studio, "Remove the take").click()
     expect(button(studio, "Looks right")).to_be_hidden()
     restored = enginebank.open_bank(tmp_path / "banks" / "old_four.bank")
     assert (restored.author, [take.rpm_source for take in restored.takes]) == (ODD_NAME, ["needle"])
@@ -139,7 +119,8 @@ def test_three_clicks_correct_a_dial_that_was_not_found_and_then_one_that_was_mi
         studio.keyboard.type(str(number * 2))  # a mistake: the dial runs to 8
         studio.get_by_label("Zoom").fill("2.5")
     button(studio, "Build with these marks").click()
-    expect(studio.get_by_text("seems to be twice the engine's speed")).to_contain_text("“RPM factor” 0.5")
+    error = studio.get_by_text("The speed that your marks give does not fit the sound")
+    expect(error).to_contain_text("set “RPM factor” to 0.5")
     studio.get_by_label("RPM factor").fill("0.5")
     button(studio, "Build with these marks").click()
     player_in(studio)
@@ -160,19 +141,7 @@ def test_three_clicks_correct_a_dial_that_was_not_found_and_then_one_that_was_mi
     assert len(uploads) == 1
 
 
-def test_a_build_is_cancelled_a_failure_is_dismissed_and_a_huge_take_is_refused(
-    studio, tmp_path, monkeypatch, logged_takes
-):
-    def build_until_cancelled(_files, _output, _options, progress, cancelled):
-        progress("Opening the sound", 0.5)
-        cancelled.wait()
-
-    skip_the_child_process(monkeypatch, build_until_cancelled)
-    recording, log = logged_takes[0]
-    drop(studio, a=recording, b=log)
-    expect(studio.get_by_role("progressbar", name="Opening the sound")).to_be_visible()
-    button(studio, "Cancel").click()
-    expect(button(studio, "Choose files")).to_be_visible()
+def test_a_failure_is_dismissed_and_a_huge_take_is_refused(studio, tmp_path, monkeypatch, logged_takes):
     skip_the_child_process(monkeypatch)
     with studio.expect_file_chooser() as chooser:
         button(studio, "Choose files").click()
@@ -181,7 +150,7 @@ def test_a_build_is_cancelled_a_failure_is_dismissed_and_a_huge_take_is_refused(
     button(studio, "Dismiss").click()
     expect(button(studio, "Choose files")).to_be_visible()
     studio.evaluate("() => void Object.defineProperty(File.prototype, 'size', { value: 16e9 + 1 })")
-    drop(studio, **{"huge.mp4": recording})
+    drop(studio, **{"huge.mp4": logged_takes[0][1]})
     expect(studio.get_by_text("huge.mp4: with it the take is over the limit of 16 GB")).to_be_visible()
     assert [path for path in (tmp_path / "banks").iterdir() if path.suffix != ".lock"] == []
 

@@ -12,13 +12,12 @@ import psutil
 import pytest
 
 import enginebank
-from enginebank.studio.jobs import Job, Upload
 from tests.enginebank.command import eventually, run_here, server_process
 from tests.enginebank.local_servers import skip_the_child_process, studio_here
 from tests.synthetic.clips import write_clip
 from tests.synthetic.files import write_workbook
 
-ODD_NAME = "../../<b>x;$(y) \\ü.wav"
+ODD_NAME = "../../<b>x;$(y) \\ü --force.wav"
 
 
 @contextmanager
@@ -125,10 +124,12 @@ def test_an_unexpected_exception_fails_the_job(studio, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_failure_has_the_commands_message_with_the_users_file_name(studio, recording, tmp_path):
+def test_a_failure_has_the_users_file_name_and_names_a_field_in_place_of_a_flag(studio, recording):
     job = create_job(studio, (ODD_NAME, recording.read_bytes()))
-    printed = run_here("build", recording, "-o", tmp_path / "car.bank").stderr
-    assert f"enginebank: {build_job(studio, job)['error']}\n" == printed.replace(str(recording), ODD_NAME)
+    assert build_job(studio, job)["error"] == (
+        f"{ODD_NAME}: this is sound only. Add the video of the tachometer or a log, or fill in “Cylinders” "
+        "to go by ear."
+    )
     assert not [name for name in folder_contents(studio) if "x;" in name]
     assert [path.name for path in studio.folder.parent.iterdir()] == ["banks"]
     studio.delete(job)
@@ -142,7 +143,6 @@ def test_a_take_is_added_and_rebuilt_in_place_and_the_bank_is_renamed(studio, lo
     assert {"Opening the sound": 1, "Saving the bank": 1}.items() <= dict(first["steps"]).items()
     job = create_job(studio, *logged_takes[1], bank=first["bank"])
     assert build_job(studio, job)["state"] == "done"
-    assert len(jobs(studio)) == 1  # the first can no longer be built again
 
     credits = {"name": '../"New"\r\nname', "author": "Us", "licence": "CC0-1.0"}
     bank = f"banks/{studio.patch('banks/' + first['bank'], json=credits).json()['key']}"
@@ -159,10 +159,16 @@ def test_a_take_is_added_and_rebuilt_in_place_and_the_bank_is_renamed(studio, lo
     run_here("cabin", "write", studio.folder / "new_name.bank", "helmet", "-o", studio.folder / "seat.wav")
     run_here("cabin", "add", studio.folder / "new_name.bank", studio.folder / "seat.wav")
     (studio.folder / "seat.wav").unlink()
-    assert "changed by something else" in build_job(studio, job)["error"]
-    assert "changed by something else" in studio.post(f"{job}/undo").text
-    assert [cabin.name for cabin in enginebank.open_bank(studio.folder / "new_name.bank").cabins] == ["seat"]
-    studio.delete(job)
+    studio.put(f"{bank}/settings", json={"redline_rpm": 4000}).raise_for_status()
+    assert build_job(studio, f"jobs/{first['key']}", rpm_factor=1.04)["state"] == "done"
+    rebuilt = enginebank.open_bank(studio.folder / "new_name.bank")
+    assert [take.fingerprint for take in rebuilt.takes] == [take.fingerprint for take in stored.takes]
+    assert [take.needle_gain for take in rebuilt.takes] == pytest.approx([1.04, 1], abs=0.01)
+    tops = [max(group.high_rpm for group in rebuilt.groups if group.take == number) for number in (0, 1)]
+    assert tops == pytest.approx([4200, 5200], rel=0.03)
+    assert ([cabin.name for cabin in rebuilt.cabins], rebuilt.settings.redline_rpm) == (["seat"], 4000)
+    for each in jobs(studio):
+        studio.delete(f"jobs/{each['key']}")
     assert folder_contents(studio) == ["0.bank", "new_name.bank"]
     assert (studio.folder / "0.bank").read_text() == "another's"
 
@@ -175,6 +181,7 @@ def test_a_bank_in_the_folder_is_listed_and_exported_and_a_damaged_one_says_so(s
     assert (whole["name"], whole["file"], damaged["name"]) == ("car", "a.bank", "b")
     assert "this bank is damaged" in studio.get(f"banks/{damaged['key']}").text
     archive = zipfile.ZipFile(io.BytesIO(studio.get(f"banks/{whole['key']}/export/web").content))
+    assert {member.external_attr >> 16 for member in archive.infolist()} == {0o100644}
     assert archive.read("banks.json") == studio.get(f"banks/{whole['key']}/app/banks.json").content
     for address in ("banks/a.bank/file", "banks/%2e%2e/file", f"banks/{whole['key']}/app/%2e%2e/site.py"):
         assert studio.get(address).status_code == 404
@@ -297,9 +304,3 @@ def test_killing_the_studio_ends_its_build_and_a_restart_keeps_only_the_banks(tm
     with studio_here(tmp_path) as address, client_of(address, tmp_path) as studio:
         assert [bank["name"] for bank in studio.get("state").json()["banks"]] == ["car"]
         assert folder_contents(studio) == ["car.bank"]
-
-
-def test_a_take_in_parts_is_named_after_its_first_part(tmp_path):
-    names = {"part10.wav": "sound", "a.csv": "log", "part9.wav": "sound"}
-    uploads = [Upload("0", tmp_path, name, 1, kind) for name, kind in names.items()]
-    assert Job(tmp_path, None, False, uploads=uploads).name == "part9"

@@ -4,8 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from takeio.errors import FileError
 from takeio.numbered_names import parse_name, sort_names
@@ -31,13 +29,6 @@ def test_names_are_sorted_as_their_device_wrote_them(names):
     found = sort_names(parse_name(Path(name), letters_count=True) for name in reversed(names.split()))
     assert [name.path.name for name in found] == names.split()
     assert len({name.series for name in found}) == 1
-
-
-@settings(max_examples=40)
-@given(st.text("0123456789_-. aF²٣车", max_size=30))
-def test_a_mark_that_only_makes_a_name_unique_changes_nothing(stem):
-    plain, marked = (parse_name(Path(f"x{stem}{mark}.wav")) for mark in ("", " (123456789)"))
-    assert (plain.series, plain.numbers, plain.stamp_s) == (marked.series, marked.numbers, marked.stamp_s)
 
 
 @pytest.mark.parametrize("suffix", ["wav", "flac"])

@@ -1,22 +1,21 @@
-// The view of a bank: its player, its details and its exports.
+// The view of a bank: its verdict, its player, its details and its exports.
 
 import { acceptDrops } from "./file-drop.js";
-import { hasVideo, startMarking } from "./job-view.js";
-import { showError, inputById, renderList, create, messageOf, byId, capitalise, setText } from "./page.js";
+import { inputById, renderList, create, messageOf, byId, capitalise, setText } from "./page.js";
 import { callApi } from "./server.js";
-import { redraw, refresh, session, show } from "./session.js";
-import { dismiss, undoTake } from "./takes.js";
+import { changes, redraw, refresh, session, show } from "./session.js";
+import { showTakes } from "./take-list.js";
 
 /** @import { BankDetails, BankEntry } from "./types.js" */
 
-const FILES_KEPT_NOTE = "The take's files are kept for another try, until you press Looks right or stop the studio.";
+const SPEEDS = /** @type {const} */ (["idle_rpm", "redline_rpm"]);
 const renameDialog = /** @type {HTMLDialogElement} */ (byId("naming"));
 
 /** @type {BankDetails | undefined} */
 let details;
+/** @type {BankEntry} The version of the bank that the details describe. */
+let described;
 let loadedVersion = ""; // the key and the version of the bank in the player
-
-const finishedJob = () => session.state.jobs.find(({ bank, state }) => bank === session.shown && state === "done");
 
 /** Remove the player, which also silences it. */
 export function closeBank() {
@@ -30,13 +29,18 @@ function showDetails(key, bank) {
   player.onload = () => player.contentWindow && acceptDrops(player.contentWindow);
   byId("stage").replaceChildren(player);
   const row = (/** @type {string} */ text) => create("li", {}, capitalise(text));
-  renderList("warnings", bank.warnings, row);
+  renderList("verdict", bank.verdict, row);
   renderList("missing", bank.missing.length ? bank.missing : ["nothing is missing within this range"], row);
   renderList("facts", Object.entries(bank.facts), ([label, lines]) =>
     create("div", {}, create("dt", {}, label), create("dd", {}, capitalise(lines.join("; ")))),
   );
-  if (bank.dial) byId("found-dial").setAttribute("src", `data:image/svg+xml,${encodeURIComponent(bank.dial)}`);
-  byId("found-dial").hidden = !bank.dial;
+  for (const id of SPEEDS) {
+    inputById(id).value = String(bank.settings[id] ?? "");
+    inputById(id).placeholder = String(Math.round(bank.found[id] ?? 0));
+  }
+  const choices = bank.microphones.map((name) => new Option(name, name));
+  byId("microphone").replaceChildren(new Option("The mix of all", ""), ...choices);
+  byId("microphones").hidden = choices.length < 2;
   byId("seating").hidden = bank.cabin === "none";
   byId("download").setAttribute("href", `api/banks/${key}/file`);
   for (const id of ["report", "save-report"]) byId(id).setAttribute("href", `api/banks/${key}/report`);
@@ -44,16 +48,21 @@ function showDetails(key, bank) {
 }
 
 /** @param {BankEntry} listed */
-async function load({ key, version }) {
-  closeBank();
+async function load(listed) {
+  const { key, version } = listed;
+  if (!loadedVersion.startsWith(key)) closeBank(); // an edited bank stays in view, so that the page does not jump
   const wanted = (loadedVersion = key + version);
-  setText("bank-problem", "");
-  setText("exporting", "");
+  for (const id of ["bank-problem", "speeds-problem", "exporting"]) setText(id, "");
   try {
     const fetched = await (await callApi("GET", `banks/${key}`)).json();
-    if (wanted === loadedVersion) showDetails(key, (details = fetched));
+    if (wanted !== loadedVersion) return;
+    [details, described] = [fetched, listed];
+    showDetails(key, fetched);
   } catch (error) {
-    if (wanted === loadedVersion) setText("bank-problem", messageOf(error));
+    if (wanted !== loadedVersion) return;
+    details = undefined;
+    byId("stage").replaceChildren();
+    setText("bank-problem", messageOf(error));
   }
   redraw();
 }
@@ -61,21 +70,17 @@ async function load({ key, version }) {
 /** @param {BankEntry} listed */
 export function showBank(listed) {
   if (listed.key + listed.version !== loadedVersion) void load(listed);
-  const job = finishedJob();
   setText("bank-name", listed.name);
   setText("bank-file", listed.file);
   byId("bank-body").hidden = byId("bank-actions").hidden = !details;
-  byId("check").hidden = !job;
-  byId("undo").hidden = !job?.can_undo;
-  setText("check-title", details?.dial ? "Is the scale right?" : "Is this your engine?");
-  setText("check-text", `${details?.dial ? "Each green mark should point at its numeral. " : ""}${FILES_KEPT_NOTE}`);
-  setText("redo", job && hasVideo(job) ? "Mark the dial" : "Change the take");
+  if (details) showTakes(described, details.takes);
 }
 
 /** @param {string} format */
 async function exportAs(format) {
   const inCabin = inputById("seated").checked && format !== "web" && details;
   const query = new URLSearchParams(inCabin ? { cabin: inCabin.cabin } : {});
+  if (inputById("microphone").value) query.set("mic", inputById("microphone").value);
   setText("exporting", "Preparing the files…");
   const response = await callApi("GET", `banks/${session.shown}/export/${format}?${query}`);
   const download = response.headers.get("Content-Disposition")?.split('"')[1];
@@ -90,7 +95,7 @@ async function rename() {
   const { key } = await (await callApi("PATCH", `banks/${session.shown}`, { name, author, licence })).json();
   renameDialog.close();
   await refresh();
-  show(key);
+  show(key, { replace: true });
 }
 
 for (const button of byId("exports").querySelectorAll("button")) {
@@ -106,19 +111,18 @@ byId("rename").onclick = () => {
   renameDialog.showModal();
   inputById("name").select();
 };
+changes.addEventListener("reconnect", () => details || closeBank()); // so that a failed load is tried again
 byId("naming-close").onclick = () => renameDialog.close();
 byId("credits").onsubmit = (event) => {
   event.preventDefault();
   rename().catch((error) => setText("naming-problem", messageOf(error)));
 };
-for (const [id, action] of Object.entries({ accept: dismiss, undo: undoTake })) {
-  byId(id).onclick = () => {
-    const job = finishedJob();
-    if (job) action(job).catch(showError);
-  };
-}
-byId("redo").onclick = () => {
-  const job = finishedJob();
-  if (job && hasVideo(job)) startMarking(job);
-  if (job) show(job.key);
+byId("credits").oninput = () => setText("naming-problem", "");
+byId("speeds").oninput = () => setText("speeds-problem", "");
+byId("speeds").onsubmit = (event) => {
+  event.preventDefault();
+  const speeds = Object.fromEntries(SPEEDS.map((id) => [id, inputById(id).value ? inputById(id).valueAsNumber : null]));
+  callApi("PUT", `banks/${session.shown}/settings`, speeds).then(refresh, (error) => {
+    setText("speeds-problem", messageOf(error));
+  });
 };

@@ -1,6 +1,5 @@
 // Receives files from a drop anywhere on the page, or from the system's file dialog.
 
-import { optionsFor } from "./job-view.js";
 import { showError, inputById, byId, setText } from "./page.js";
 import { isBusy, shownBank, shownJob } from "./session.js";
 import { addFiles } from "./takes.js";
@@ -44,7 +43,7 @@ function onDrop(event) {
   byId("targets").hidden = true;
   const [job, bank] = [editableJob(), event.target === byId("to-shown") ? shownBank()?.key : undefined];
   const target = event.target === byId("to-new") ? {} : { job, bank };
-  addFiles([...event.dataTransfer.files], target, optionsFor).catch(showError);
+  addFiles([...event.dataTransfer.files], target).catch(showError);
 }
 
 /** @param {Window} view The page's window, or that of the player's iframe. */
@@ -55,6 +54,6 @@ export function acceptDrops(view) {
 }
 
 inputById("picker").addEventListener("change", () => {
-  addFiles([...(inputById("picker").files ?? [])], pickerTarget, optionsFor).catch(showError);
+  addFiles([...(inputById("picker").files ?? [])], pickerTarget).catch(showError);
   inputById("picker").value = ""; // so that the same file can be chosen again
 });

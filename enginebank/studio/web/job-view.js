@@ -1,72 +1,66 @@
 // The view of a job: its files, its progress, and what to do if it failed.
 
-import { givenMarks, openMarking } from "./scale-marks.js";
+import { changeDraft, draftOf, markingOf, videoOf } from "./drafts.js";
 import { showError, inputById, renderList, create, byId, capitalise, formatBytes, setText } from "./page.js";
+import { showMarking } from "./scale-marks.js";
 import { callApi } from "./server.js";
-import { isBusy, redraw, refresh, uploadsFor, session, show, shownJob } from "./session.js";
-import { build, dismiss, undoTake } from "./takes.js";
+import { changes, isBusy, redraw, refresh, uploadsFor, session, show, shownJob } from "./session.js";
+import { build, dismiss, stop } from "./takes.js";
 
-/** @import { Job, BuildOptions } from "./types.js" */
+/** @import { Job } from "./types.js" */
 
-const NUMBER_FIELDS = /** @type {const} */ (["cylinders", "strokes", "offset_s", "load", "rpm_factor"]);
-/** @type {Record<string, [string, string]>} The field's id and label for each flag that an error may name. */
-const FLAGS = {
-  "--cylinders": ["cylinders", "“Cylinders”"],
-  "--strokes": ["strokes", "“Strokes”"],
-  "--offset": ["offset_s", "“Offset”"],
-  "--rpm-factor": ["rpm_factor", "“RPM factor”"],
-  "--add --force": ["force", "the tick box under Options"],
-};
-const FLAG_PATTERN = new RegExp(`(?<= )(${Object.keys(FLAGS).join("|")})`, "g");
+/** The id of each field for a number, and the label by which a message names it. */
+const FIELDS = { cylinders: "Cylinders", strokes: "Strokes", offset_s: "Offset", load: "Load", rpm_factor: "RPM factor" };
+const TYPING_MS = 2000; // a pause that is longer than any within a name
 const MISSING_FILE_ADVICE = {
   video: "Add the recording of the engine, or build with the video's own sound.",
   sound: "Add the video of the tachometer or a log, or give the cylinders and build by ear.",
   log: "Add the recording of the engine.",
 };
 
-let formKey = ""; // the job whose options are in the fields
-let markingKey = ""; // the job whose dial is being marked
+let formKey = ""; // the job whose draft is in the fields
 let lastState = "";
+let failedInputs = ""; // the options and marks that the shown error is about
+let nameTypedAt = -Infinity;
 
-export const hasVideo = (/** @type {Job} */ job) => job.files.some(({ kind }) => kind === "video");
+const bankOf = (/** @type {Job} */ job) => session.state.banks.find(({ key }) => key === job.bank);
+const inputsOf = (/** @type {Job} */ job) => {
+  const { fields, force } = draftOf(job);
+  return JSON.stringify([Object.entries(fields).filter(([, text]) => text), force, markingOf(job)?.marks ?? []]);
+};
+const isErrorOutdated = (/** @type {Job} */ job) => job.state === "failed" && inputsOf(job) !== failedInputs;
 
 /** @param {Job} job */
-export function jobTitle({ name, bank, adding }) {
-  const listed = session.state.banks.find(({ key }) => key === bank);
-  return listed ? `${adding ? "A take for " : ""}${listed.name}` : name;
+export function jobTitle(job) {
+  const bank = bankOf(job);
+  return bank ? `A take for ${bank.name}` : draftOf(job).name.trim() || job.name;
 }
 
 /** @param {Job} job */
 export function jobStatus(job) {
   if (uploadsFor(job.key).length) return "Copying the files";
   if (job.state === "building") return job.steps.at(-1)?.[0] ?? "Starting";
-  return { waiting: "Not built yet", queued: "Queued", failed: "Failed", done: "Built" }[job.state];
+  return { waiting: job.take ? "Not built again yet" : "Not built yet", queued: "Queued", failed: "Failed", done: "Built" }[job.state];
 }
 
 /** @param {Job} job */
 function statusLine(job) {
   if (uploadsFor(job.key).length || job.state === "building") return jobStatus(job);
   if (job.state === "queued") return "Queued. It starts when the builds before it have ended.";
-  if (job.state === "done") return "Building again replaces this take in the bank.";
-  if (job.frame_s !== null) return "The dial was not found. Mark it below.";
-  if (job.state === "failed") return "The build failed.";
+  if (job.state === "failed" && !isErrorOutdated(job)) {
+    return job.frame_s === null ? "The build failed." : "The dial was not found. Mark it below.";
+  }
+  if (job.take) return "Building again replaces this take in the bank, and keeps the labels that still apply.";
+  if (job.state === "failed") return "Ready to build again.";
   const [kind, other] = new Set(job.files.map((file) => file.kind));
+  if (kind === "sound" && other === undefined && draftOf(job).fields.cylinders) return "Ready to build by ear.";
   if (kind && other === undefined) return MISSING_FILE_ADVICE[kind];
   return job.files.length ? "Ready to build." : "Drop the take's files.";
 }
 
-/** @type {(job: Job) => BuildOptions} */
-export function optionsFor(job) {
-  if (job.key !== formKey) return job.options;
-  const given = NUMBER_FIELDS.filter((id) => inputById(id).value).map((id) => [id, inputById(id).valueAsNumber]);
-  const dial = (markingKey === job.key && givenMarks()) || job.options.dial;
-  return { dial, force: inputById("force").checked, ...Object.fromEntries(given) };
-}
-
 /** @param {Job} job */
 export function startMarking(job) {
-  markingKey = job.key;
-  void openMarking(job);
+  if (!markingOf(job)) changeDraft(job, { marking: { video: videoOf(job), time_s: job.frame_s ?? 0, marks: [] } });
 }
 
 /** @param {[string, number]} step */
@@ -84,46 +78,71 @@ function fileRow({ key, name, bytes, kind, job, locked }) {
   return create("li", {}, create("span", { dir: "auto" }, name), about, locked ? "" : remove);
 }
 
-/** @type {(job: Job) => void} Runs only when the job's state changes, so that it does not undo the user's typing. */
-function resetForm(job) {
-  if (job.key !== formKey) {
-    for (const id of NUMBER_FIELDS) inputById(id).value = String(job.options[id] ?? "");
-    inputById("force").checked = job.options.force ?? false;
-    byId("more").removeAttribute("open");
-  }
+/** @param {Job} job */
+function fillForm(job) {
+  const { name, fields, force } = draftOf(job);
+  for (const id of Object.keys(FIELDS)) inputById(id).value = fields[id] ?? "";
+  [formKey, inputById("new-name").value, inputById("force").checked] = [job.key, name, force];
+  byId("more").toggleAttribute("open", force || Object.values(fields).some(Boolean));
+}
+
+/** @type {(job: Job) => void} Runs only when the job's state changes, so that it does not undo the user's choices. */
+function pointToRemedy(job) {
   const soundOnly = job.files.length > 0 && job.files.every(({ kind }) => kind === "sound");
   inputById("cylinders").placeholder = soundOnly ? "Needed" : "Guessed";
-  const named = (job.frame_s === null && job.error?.match(FLAG_PATTERN)?.map((flag) => FLAGS[flag][0])) || [];
-  for (const [id] of Object.values(FLAGS)) inputById(id).classList.toggle("named", named.includes(id));
-  const optionsMatter = soundOnly || named.length || job.options.rpm_factor || (job.state === "done" && !hasVideo(job));
-  if (optionsMatter) byId("more").setAttribute("open", "");
-  if (isBusy(job) && markingKey === job.key) markingKey = "";
-  if (job.state === "failed" && hasVideo(job) && (job.frame_s !== null || job.options.dial)) startMarking(job);
-  formKey = job.key;
+  const error = (job.frame_s === null && job.error) || "";
+  const named = Object.entries({ ...FIELDS, force: "Add it" }).filter(([id, label]) =>
+    inputById(id).classList.toggle("named", error.includes(`“${label}`)),
+  );
+  if (soundOnly || named.length || (job.state === "done" && !videoOf(job))) byId("more").setAttribute("open", "");
+  failedInputs = inputsOf(job);
+  if (job.frame_s !== null && videoOf(job)) startMarking(job);
+}
+
+/** @param {Job} job The build may have ended while its name was being typed. */
+async function openBuiltBank(job) {
+  const [name, bank] = [draftOf(job).name.trim(), bankOf(job)];
+  let key = job.bank;
+  if (nameTypedAt > 0 && name && name !== bank?.name) {
+    ({ key } = await (await callApi("PATCH", `banks/${key}`, { name })).json());
+    await refresh();
+  }
+  if (session.shown === job.key) show(key, { replace: true });
 }
 
 /** @param {Job} job */
 export function showJob(job) {
   const [uploads, state] = [uploadsFor(job.key), `${job.key} ${job.state} ${job.files.length} ${job.error}`];
+  const isTypingName = document.activeElement === byId("new-name") && performance.now() - nameTypedAt < TYPING_MS;
   const busy = isBusy(job) || uploads.length > 0;
+  if (isBusy(job)) session.awaited = job.key;
+  if (job.state === "done" && session.awaited === job.key && !isTypingName) {
+    session.awaited = "";
+    openBuiltBank(job).catch(showError);
+  }
+  if (job.key !== formKey) fillForm(job);
   if (state !== lastState && !uploads.length) {
     lastState = state;
-    resetForm(job);
+    pointToRemedy(job);
   }
-  const marking = markingKey === job.key && !busy && hasVideo(job);
+  const marking = Boolean(markingOf(job)) && !busy;
+  if (marking) void showMarking(job);
   setText("job-name", jobTitle(job));
   setText("job-state", statusLine(job));
-  setText("job-error", !busy && job.error && job.error.replace(FLAG_PATTERN, (flag) => FLAGS[flag][1]));
-  setText("dismiss", job.state === "done" ? "Back" : job.state === "failed" && !busy ? "Dismiss" : "Cancel");
-  byId("undo-job").hidden = busy || !job.can_undo;
-  const building = marking ? "Build without marks" : job.state === "waiting" ? "Build" : "Build again";
-  setText("build", !busy && job.files.length > 0 && building);
-  byId("build").classList.toggle("primary", !marking);
+  setText("job-error", !busy && job.error);
+  byId("job-error").classList.toggle("outdated", isErrorOutdated(job));
+  setText("build", !busy && job.files.length > 0 && !marking && (job.take || job.error ? "Build again" : "Build"));
+  byId("no-marks").hidden = !marking;
+  byId("cancel").hidden = !busy;
+  byId("dismiss").hidden = busy;
+  byId("to-bank").hidden = busy || !bankOf(job);
   byId("add-file").hidden = isBusy(job);
-  byId("mark").hidden = busy || marking || !hasVideo(job);
+  byId("mark").hidden = busy || marking || !videoOf(job);
   byId("marking").hidden = !marking;
-  byId("more").hidden = busy;
-  byId("forcing").hidden = !job.adding;
+  byId("more").hidden = isBusy(job);
+  byId("forcing").hidden = !job.bank;
+  byId("new-naming").hidden = Boolean(job.bank) && !isTypingName;
+  inputById("new-name").placeholder = job.name;
   /** @type {[string, number][]} */
   const copying = uploads.map(({ file, share }) => [`Copying ${file.name}`, share]);
   /** @type {[string, number][]} */
@@ -135,16 +154,33 @@ export function showJob(job) {
 /** @type {(id: string, event: string, action: (job: Job) => unknown) => void} */
 function onJob(id, event, action) {
   byId(id).addEventListener(event, async (domEvent) => {
-    domEvent.preventDefault();
+    if (event === "submit") domEvent.preventDefault();
     const job = shownJob();
     if (job) await Promise.resolve(action(job)).catch(showError);
     redraw();
   });
 }
 
-onJob("dismiss", "click", (job) => (job.state === "done" ? show(job.bank ?? "") : dismiss(job)));
-onJob("undo-job", "click", undoTake);
+/** @param {Job} job */
+function buildIfValid(job) {
+  if (uploadsFor(job.key).length || !(/** @type {HTMLFormElement} */ (byId("options")).reportValidity())) return;
+  return build(job);
+}
+
+onJob("dismiss", "click", dismiss);
+onJob("cancel", "click", stop);
+onJob("to-bank", "click", (job) => show(job.bank));
 onJob("mark", "click", startMarking);
-onJob("options", "submit", (job) => build(job, { ...optionsFor(job), ...(markingKey === job.key && { dial: null }) }));
-onJob("marking", "submit", (job) => build(job, optionsFor(job)));
+onJob("options", "submit", buildIfValid);
+onJob("marking", "submit", buildIfValid);
+onJob("no-marks", "click", (job) => (changeDraft(job, { marking: null }), buildIfValid(job)));
+onJob("options", "input", (job) => {
+  const fields = Object.fromEntries(Object.keys(FIELDS).map((id) => [id, inputById(id).value]));
+  changeDraft(job, { fields, force: inputById("force").checked });
+});
+onJob("new-name", "input", (job) => {
+  nameTypedAt = performance.now();
+  changeDraft(job, { name: inputById("new-name").value });
+});
+changes.addEventListener("navigate", () => (nameTypedAt = -Infinity));
 byId("options").addEventListener("invalid", () => byId("more").setAttribute("open", ""), true);

@@ -1,9 +1,10 @@
 // The studio: it lists the takes and the banks, and shows one of them.
 
 import { closeBank, showBank } from "./bank-view.js";
+import "./double-clicks.js";
 import { acceptDrops, chooseFiles } from "./file-drop.js";
 import { showJob, jobStatus, jobTitle } from "./job-view.js";
-import { renderList, create, byId, formatBytes, setText } from "./page.js";
+import { hideError, renderList, create, byId, formatBytes, setText } from "./page.js";
 import { changes, isBusy, refresh, session, show, shownBank, shownJob } from "./session.js";
 
 const POLL_MS = 250; // during a build: often enough for a progress bar to move smoothly
@@ -25,6 +26,7 @@ function draw() {
   renderList("banks", banks.map((each) => entry(each.key, each.name, each.file)), entryRow);
   setText("folder", folder && `Banks are kept in ${folder}`);
   setText("limit", formatBytes(limit));
+  document.title = [job ? jobTitle(job) : bank?.name, "enginebank studio"].filter(Boolean).join(" · ");
   byId("offline").hidden = session.online;
   byId("welcome").hidden = Boolean(job || bank || !folder);
   byId("job").hidden = !job;
@@ -35,12 +37,16 @@ function draw() {
 }
 
 changes.addEventListener("change", draw);
+changes.addEventListener("navigate", () => document.querySelectorAll("dialog").forEach((each) => each.close()));
+// A notice is about the user's latest action, so it goes with the next one.
+for (const event of ["navigate", "reconnect"]) changes.addEventListener(event, hideError);
+addEventListener("click", ({ target }) => target instanceof Element && target.closest("button") && hideError(), true);
+addEventListener("input", hideError);
 acceptDrops(window);
 byId("new").onclick = () => show("");
 byId("choose").onclick = () => chooseFiles({});
 byId("add-file").onclick = () => chooseFiles({ job: shownJob() });
 byId("add-take").onclick = () => chooseFiles({ bank: session.shown });
-byId("notice-close").onclick = () => (byId("notice").hidden = true);
 window.addEventListener("beforeunload", (event) => session.uploads.length && event.preventDefault());
 
 for (let polls = 0; ; polls++) {

@@ -49,6 +49,7 @@ export function renderList(id, items, row) {
 
 export const capitalise = (/** @type {string} */ text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const messageOf = (/** @type {unknown} */ error) => (error instanceof Error ? error.message : String(error));
+export const hideError = () => void (byId("notice").hidden = true);
 export const showError = (/** @type {unknown} */ error) => {
   setText("notice-text", messageOf(error));
   byId("notice").hidden = false;

@@ -1,30 +1,27 @@
 // Lets the user mark the dial's scale by clicking on a frame of the video.
 
+import { areUneven, changeDraft, markingOf, markRpms, marksProblem, videoOf } from "./drafts.js";
 import { inputById, create, messageOf, byId, setText } from "./page.js";
 import { callApi } from "./server.js";
 
-/** @import { Job, DialMarks } from "./types.js" */
+/** @import { Job } from "./types.js" */
 /** @typedef {{x: number, y: number, pin: HTMLElement, row: HTMLElement, number: HTMLInputElement}} Mark */
 
-const MIN_MARKS = 3; // three points fix the dial's circle
 const ARROW_STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+const UNEVEN = "These numbers are not evenly spread round the dial. Check them, unless its scale is uneven too.";
 const frame = /** @type {HTMLImageElement} */ (byId("frame"));
 
 /** @type {Mark[]} Positions are in the frame's pixels, and 0 is the centre of the first pixel. */
 let marks = [];
-let jobKey = "";
+/** @type {Job} The job whose marks are on the page. */
+let marked;
 let timeS = 0;
 let requestCount = 0;
 
-/** Convert the typed numbers to RPM. People type what the dial prints, which may be 3 or 30 for 3000. */
-function markRpms() {
-  const typed = marks.map(({ number }) => number.valueAsNumber);
-  const top = Math.max(...typed.filter(Number.isFinite));
-  return typed.map((value) => Math.round(value * (top < 25 ? 1000 : top < 300 ? 100 : 1)));
-}
+const typedMarks = () => marks.map(({ x, y, number }) => ({ x, y, number: number.value }));
 
-function update() {
-  const rpm = markRpms();
+function drawMarks() {
+  const rpm = markRpms(typedMarks());
   for (const [at, { x, y, pin, row, number }] of marks.entries()) {
     pin.style.left = `${(100 * (x + 0.5)) / frame.naturalWidth}%`;
     pin.style.top = `${(100 * (y + 0.5)) / frame.naturalHeight}%`;
@@ -33,10 +30,14 @@ function update() {
     number.ariaLabel = `Number at mark ${pin.dataset.letter}`;
     row.children[1].textContent = Number.isFinite(rpm[at]) ? `${rpm[at]} rpm` : "";
   }
-  const known = rpm.filter(Number.isFinite);
-  const duplicate = new Set(known).size < known.length;
-  setText("marks-problem", duplicate && "Two marks have the same number.");
-  inputById("use-marks").disabled = duplicate || known.length < Math.max(marks.length, MIN_MARKS);
+  const problem = marksProblem(typedMarks());
+  setText("marks-problem", problem ? marks.length > 0 && problem : areUneven(typedMarks()) && UNEVEN);
+  inputById("use-marks").disabled = Boolean(problem);
+}
+
+function update() {
+  drawMarks();
+  changeDraft(marked, { marking: { video: videoOf(marked), time_s: timeS, marks: typedMarks() } });
 }
 
 /** @type {(mark: Mark, x: number, y: number) => void} */
@@ -77,7 +78,13 @@ function addMark(x, y, typed = "") {
   marks.push(mark);
   byId("pins").append(pin);
   byId("marks").append(mark.row);
-  move(mark, x, y);
+  return mark;
+}
+
+/** @type {(point: [number, number]) => Mark} */
+function placeMark(point) {
+  const mark = addMark(...point);
+  move(mark, ...point);
   return mark;
 }
 
@@ -98,7 +105,7 @@ function zoom() {
 /** @param {number} wantedS */
 async function showFrame(wantedS) {
   const requestId = ++requestCount;
-  const response = await callApi("GET", `jobs/${jobKey}/frame?time_s=${wantedS}`);
+  const response = await callApi("GET", `jobs/${marked.key}/frame?time_s=${wantedS}`);
   const picture = await response.blob();
   if (requestId !== requestCount) return false;
   URL.revokeObjectURL(frame.src);
@@ -107,33 +114,29 @@ async function showFrame(wantedS) {
   byId("sheet").style.setProperty("--shape", String(frame.naturalWidth / frame.naturalHeight));
   inputById("moment").max = String(Math.max(Number(response.headers.get("X-Duration-S")) - 0.5, wantedS));
   inputById("moment").value = String((timeS = wantedS));
-  update();
   return true;
 }
 
 const showProblem = (/** @type {unknown} */ error) => setText("marks-problem", messageOf(error));
 
-/** @type {(job: Job) => Promise<void>} Show a frame, with the marks that the job was last built with. */
-export async function openMarking(job) {
-  [jobKey, marks, inputById("zoom").value] = [job.key, [], "1"];
+/** @type {(job: Job) => Promise<void>} Show a frame with the job's marks, unless they are on the page already. */
+export async function showMarking(job) {
+  const marking = markingOf(job);
+  if (!marking || (marked && videoOf(marked) === marking.video && marks.length === marking.marks.length)) return;
+  [marked, marks, timeS, inputById("zoom").value] = [job, [], marking.time_s, "1"];
   frame.removeAttribute("src");
   for (const id of ["pins", "marks"]) byId(id).replaceChildren();
   byId("sheet").style.setProperty("--zoom", "1");
-  update();
-  const { time_s: wantedS, marks: earlier } = job.options.dial ?? { time_s: job.frame_s ?? 0, marks: {} };
-  if (!(await showFrame(wantedS).catch(showProblem))) return;
-  for (const [rpm, [x, y]] of Object.entries(earlier)) addMark(x, y, rpm);
-}
-
-/** @returns {DialMarks | undefined} Undefined until there are enough marks, each with a number. */
-export function givenMarks() {
-  if (inputById("use-marks").disabled) return undefined;
-  return { time_s: timeS, marks: Object.fromEntries(markRpms().map((rpm, at) => [rpm, [marks[at].x, marks[at].y]])) };
+  for (const { x, y, number } of marking.marks) addMark(x, y, number);
+  drawMarks();
+  if (await showFrame(timeS).catch(showProblem)) drawMarks();
 }
 
 frame.addEventListener("click", (event) => {
-  if (frame.naturalWidth) addMark(...toFramePixels(event)).number.focus({ preventScroll: true });
+  if (frame.naturalWidth) placeMark(toFramePixels(event)).number.focus({ preventScroll: true });
 });
-byId("add-mark").addEventListener("click", () => frame.naturalWidth && addMark(...viewCentre()).pin.focus());
+byId("add-mark").addEventListener("click", () => frame.naturalWidth && placeMark(viewCentre()).pin.focus());
 byId("zoom").addEventListener("input", zoom);
-byId("moment").addEventListener("change", () => showFrame(inputById("moment").valueAsNumber).catch(showProblem));
+byId("moment").addEventListener("change", () => {
+  showFrame(inputById("moment").valueAsNumber).then((shown) => shown && update(), showProblem);
+});

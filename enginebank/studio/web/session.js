@@ -5,12 +5,17 @@ import { callApi } from "./server.js";
 /** @import { Job, State } from "./types.js" */
 /** @typedef {{job: string, file: File, share: number, cancel: AbortController}} Upload */
 
+/** The key of the bank or job that the address names, as in #bank=KEY. */
+const keyInAddress = () => /^#(?:bank|job)=(\w+)/.exec(location.hash)?.[1] ?? "";
+
 export const session = {
   /** @type {State} */
   state: { folder: "", limit_bytes: Infinity, jobs: [], banks: [] },
   online: true,
-  /** The key of the job or bank that is shown. It is also in the URL, so that it survives a reload. */
-  shown: location.hash.slice(1),
+  /** The key of the job or bank that is shown. It is also in the address, for Back and for a reload. */
+  shown: keyInAddress(),
+  /** The key of the shown job, if its bank is to open when its build ends. */
+  awaited: "",
   /** @type {Upload[]} */
   uploads: [],
 };
@@ -22,27 +27,38 @@ export const shownBank = () => session.state.banks.find(({ key }) => key === ses
 export const isBusy = (/** @type {Job} */ { state }) => state === "queued" || state === "building";
 export const uploadsFor = (/** @type {string} */ key) => session.uploads.filter(({ job }) => job === key);
 
-/** @param {string} key */
-export function show(key) {
-  session.shown = key;
-  history.replaceState(null, "", `#${key}`);
+function followAddress() {
+  [session.shown, session.awaited] = [keyInAddress(), ""];
+  changes.dispatchEvent(new Event("navigate"));
   redraw();
 }
+
+/**
+ * Show a bank or a job, or else the page for a new bank.
+ * @param {string | null} key
+ * @param {{replace?: boolean}} how Replace the history's entry if what it showed is gone or finished.
+ */
+export function show(key, { replace = false } = {}) {
+  const kind = session.state.jobs.some((job) => job.key === key) ? "job" : "bank";
+  const isSamePlace = (key ?? "") === session.shown;
+  history[replace || isSamePlace ? "replaceState" : "pushState"](null, "", key ? `#${kind}=${key}` : "./");
+  followAddress();
+}
+
+addEventListener("popstate", followAddress);
 
 let lastRequested = 0;
 let lastAnswered = 0;
 
-/** Fetch the server's state. If the job that is shown has just finished, show its bank instead. */
+/** Fetch the server's state. */
 export async function refresh() {
   const requestId = ++lastRequested;
   /** @type {State | undefined} */
   const state = await callApi("GET", "state").then((response) => response.json()).catch(() => undefined);
   if (requestId < lastAnswered) return; // a later request has been answered already
-  const before = shownJob();
   lastAnswered = requestId;
+  if (state && !session.online) changes.dispatchEvent(new Event("reconnect"));
   session.online = Boolean(state);
   session.state = state ?? session.state;
-  const after = shownJob();
-  if (before?.state !== "done" && after?.state === "done") show(after.bank ?? "");
-  else redraw();
+  redraw();
 }

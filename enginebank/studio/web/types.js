@@ -4,17 +4,20 @@
  *   rpm_factor?: number, force?: boolean}} BuildOptions
  */
 
+/** @typedef {{x: number, y: number, number: string}} TypedMark In the frame's pixels, with 0 at the first's centre. */
+/** @typedef {{video: string, time_s: number, marks: TypedMark[]}} Marking `video` has the keys of the marked files. */
+/** @typedef {{name: string, fields: Record<string, string>, force: boolean, marking: Marking | null}} Draft */
+
 /**
  * A take that is being uploaded or built. See describe_job in jobs.py.
  * @typedef {object} Job
  * @property {string} key
- * @property {string} name
+ * @property {string} name The name for a new bank, unless the user types one.
  * @property {"waiting" | "queued" | "building" | "failed" | "done"} state
  * @property {string | null} bank The key of the bank that the job adds to, or has created.
- * @property {boolean} adding
- * @property {boolean} can_undo Whether the take was added to the bank, and can be removed again.
+ * @property {string | null} take The fingerprint of the take that the job has put in that bank.
  * @property {{key: string, name: string, bytes: number, kind: "video" | "sound" | "log" | null}[]} files
- * @property {BuildOptions} options
+ * @property {Draft | null} draft
  * @property {[string, number][]} steps Each step's label, and the fraction of it that is done.
  * @property {string | null} error
  * @property {number | null} frame_s The time of a frame to mark by hand, if no scale was found.
@@ -24,6 +27,17 @@
 /** @typedef {{folder: string, limit_bytes: number, jobs: Job[], banks: BankEntry[]}} State */
 
 /**
+ * @typedef {object} TakeDetails
+ * @property {string} fingerprint
+ * @property {string} summary
+ * @property {string[]} lines
+ * @property {string[]} warnings
+ * @property {string | null} dial As SVG, if the take can still be built again.
+ */
+
+/** @typedef {{idle_rpm: number | null, redline_rpm: number | null}} Speeds */
+
+/**
  * What the page shows about a bank. See bank_routes.py.
  * @typedef {object} BankDetails
  * @property {string} name
@@ -31,9 +45,12 @@
  * @property {string} licence
  * @property {Record<string, string[]>} facts
  * @property {string[]} missing
- * @property {string[]} warnings The latest take's warnings.
+ * @property {string[]} verdict
+ * @property {TakeDetails[]} takes
+ * @property {string[]} microphones
+ * @property {Speeds} settings What the user has set.
+ * @property {Speeds} found What the recordings give.
  * @property {string} cabin The bank's default cabin.
- * @property {string | null} dial The latest take's dial, as SVG.
  */
 
 export {};
