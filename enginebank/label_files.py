@@ -13,7 +13,10 @@ from pathlib import Path
 from samplebank.bank import FASTEST_RPM, SLOWEST_RPM, Bank, Proposal
 from samplebank.labels import FACTORS, MAX_LABELS, Label, LabelKind, add_label
 from samplebank.relabelling import proposal_of
+from samplebank.track_correction import find_bar
 from takeio.errors import FileError
+from samplebank.take_editing import check_take_number, relabel_take
+from takeio.sound import Sound
 from takeio.text import read_text
 
 _LIMIT_MB = 2
@@ -58,16 +61,29 @@ def _found_labels(proposal: Proposal) -> Iterator[tuple[Label, str]]:
         yield Label(group.start_s, group.end_s, "load", round(group.load, 2)), note
 
 
+def _proposal(bank: Bank, number: int) -> Proposal:
+    return proposal_of(bank.takes[number], [group for group in bank.groups if group.take == number])
+
+
+def _format_line(label: Label, note: str) -> str:
+    return f"{label.start_s:.6f}\t{label.end_s:.6f}\t{label.text}{note and f' ({note})'}"
+
+
 def format_labels(bank: Bank, number: int) -> str:
     """Return a take's labels, and what the build found wherever they say nothing."""
-    take = bank.takes[number]
-    proposal = proposal_of(take, [group for group in bank.groups if group.take == number])
-    rows = [(label, label.text) for label in take.labels]
-    for found, note in _found_labels(proposal):
-        if not any(each.start_s < found.end_s and found.start_s < each.end_s for each in take.labels):
-            rows.append((found, f"{found.text} ({note})"))
-    rows.sort(key=lambda row: row[0].start_s)
-    return "".join(f"{label.start_s:.6f}\t{label.end_s:.6f}\t{text}\n" for label, text in rows)
+    labels = bank.takes[number].labels
+    rows = [(label, "") for label in labels]
+    for found, note in _found_labels(_proposal(bank, number)):
+        if not any(each.start_s < found.end_s and found.start_s < each.end_s for each in labels):
+            rows.append((found, note))
+    return "".join(f"{_format_line(*row)}\n" for row in sorted(rows, key=lambda row: row[0].start_s))
+
+
+def holds_nothing_new(bank: Bank, number: int, path: Path) -> bool:
+    """Return whether a file may be replaced, because the bank has every line of it."""
+    found = _found_labels(_proposal(bank, number))
+    known = {*format_labels(bank, number).split("\n"), *(_format_line(*each) for each in found)}
+    return {*read_text(path, limit_mb=_LIMIT_MB).split("\n")} <= known
 
 
 def _decimal(text: str) -> float:
@@ -131,18 +147,31 @@ def _precedence(label: Label) -> tuple[bool, float]:
 def resolve_labels(file: LabelFile, proposal: Proposal) -> tuple[tuple[Label, ...], list[str]]:
     """Return the user's labels for a take, and a warning for each line that is ignored."""
     found, ignored, labels = [label for label, _ in _found_labels(proposal)], list(file.ignored), []
-    last_s = (len(proposal.track.rpm) - 1) * proposal.track.step_s
+    end_s = len(proposal.track.rpm) * proposal.track.step_s
     for line in file.lines:
         if line.has_note and _repeats(line.label, found):
             continue
-        if line.label.start_s > last_s:
-            ignored.append((line.number, f"it lies after the take's end at {last_s:.1f} s"))
+        if line.label.start_s >= end_s:
+            ignored.append((line.number, f"it lies after the take's end at {end_s:.1f} s"))
         else:
-            labels.append(replace(line.label, end_s=min(line.label.end_s, last_s + proposal.track.step_s)))
+            labels.append((line.number, replace(line.label, end_s=min(line.label.end_s, end_s))))
+    nothing: tuple[Label, ...] = ()
+    for number, label in [each for each in labels if each[1].kind == "rpm"]:
+        if reason := find_bar(proposal, [other for _, other in labels], label.start_s):
+            ignored.append((number, f"that moment is left out for: {reason}. Label it with keep too"))
+            labels.remove((number, label))
     warnings = [f"line {number} of the labels was ignored: {why}." for number, why in sorted(ignored)]
     if len(warnings) > _MAX_WARNINGS:
         numbers = ", ".join(str(number) for number, _ in sorted(ignored)[_MAX_WARNINGS : 10 * _MAX_WARNINGS])
         more = " and more" * (len(ignored) > 10 * _MAX_WARNINGS)
         warnings[_MAX_WARNINGS:] = [f"these lines of the labels were ignored too: {numbers}{more}."]
-    nothing: tuple[Label, ...] = ()
-    return reduce(add_label, sorted(labels, key=_precedence), nothing), warnings
+    return reduce(add_label, sorted((label for _, label in labels), key=_precedence), nothing), warnings
+
+
+def relabel_from_file(
+    bank: Bank, number: int, file: LabelFile, sounds: Sequence[Sound] | None = None
+) -> tuple[Bank, list[str]]:
+    """Give a take the file's labels in place of its own. Also return the warnings about the file."""
+    check_take_number(bank, number)
+    labels, warnings = resolve_labels(file, _proposal(bank, number))
+    return relabel_take(bank, number, labels, sounds), warnings

@@ -63,6 +63,19 @@ def _unheard(proposal: Proposal) -> Array:
     return np.asarray(np.isnan(proposal.track.rpm) & ~barred)
 
 
+def find_bar(proposal: Proposal, labels: Sequence[Label], time_s: float) -> Reason | None:
+    """Return the reason why a pin at this time cannot be met, or None if it can."""
+    track = proposal.track
+    step = min(round(time_s / track.step_s), len(track.rpm) - 1)
+    if labelled(track, labels, "keep")[step]:
+        return None
+    if labelled(track, labels, "drop")[step]:
+        return "dropped"
+    barred = (each for each in proposal.left_out if each.reason not in _UNHEARD)
+    reasons = (each.reason for each in barred if covered(track, [each])[step])
+    return None if np.isfinite(track.rpm[step]) else next(reasons, None)
+
+
 def _read_demands(proposal: Proposal, labels: Sequence[Label]) -> _Demands:
     track = proposal.track
     factor, drop = np.ones(len(track.rpm)), labelled(track, labels, "drop")

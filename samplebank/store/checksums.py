@@ -22,7 +22,7 @@ def _encode(value: float | str | bytes | None) -> bytes:
 def content_crc32(connection: Connection) -> int:
     """Return the checksum of every value. Sound and other large arrays count through their own checksums."""
     checksum = 0
-    for table in (each for each in schema.TABLES if each is not schema.checksum):
+    for table in sorted({*schema.TABLES} - {schema.checksum}, key=lambda table: table.name):
         names = ", ".join(f'"{column.name}"' for column in table.columns if column.in_checksum)
         order = " ORDER BY id" if table.primary_key else ""
         checksum = zlib.crc32(_encode(table.name), checksum)

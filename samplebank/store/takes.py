@@ -113,7 +113,8 @@ def _parse_label(row: Row) -> Label:
 
 def _parse_proposal(own: dict[Table, list[Row]], track: Track) -> Proposal | None:
     tracks, labels = own[schema.proposed_tracks], own[schema.labels]
-    require(len(tracks) == bool(labels) and len(labels) <= MAX_LABELS, "a take's labels are wrong")
+    complete = len(tracks) == bool(labels) == bool(own[schema.proposed_groups])
+    require(complete and len(labels) <= MAX_LABELS, "a take's labels are wrong")
     if not tracks:
         return None
     return Proposal(
