@@ -14,7 +14,7 @@ import numpy as np
 import enginebank
 from benchmarks.printing import print_head, print_row
 from player.drive import Drive, play_drive
-from player.replay import latest_drive
+from player.replay import take_drive
 from samplebank.band_levels import band_power
 from samplebank.bank import Bank
 from takeio.sound import Sound, read_sound
@@ -62,7 +62,7 @@ def _error_percent(found: float | None, true: float | None) -> float:
 
 def score_take(bank: Bank, sound: Sound, labels: dict[str, Any]) -> list[float]:
     """Return a figure for each of COLUMNS, or NaN if its labels are missing. `sound` is the take in mono."""
-    track, drive = bank.takes[-1].track, latest_drive(bank)
+    track, drive = bank.takes[-1].track, take_drive(bank, len(bank.takes) - 1)
     first_s, last_s = labels.get("running_s", (0, sound.duration_s))
     time_s = np.arange(first_s, last_s, _STEP_S)
     real, replay = (band_power(each, time_s, _OCTAVES_HZ) for each in (sound, _render(bank, drive)))

@@ -4,20 +4,22 @@ Each line has a start, an end and a text, parted by tabs. What the build found i
 brackets. Such a line counts as the user's own only once it has been changed.
 """
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
 
-from samplebank.bank import FASTEST_RPM, SLOWEST_RPM, Bank, Proposal
+from samplebank.bank import FASTEST_RPM, SLOWEST_RPM, Bank, Proposal, check_take_number
 from samplebank.labels import FACTORS, MAX_LABELS, Label, LabelKind, add_label
 from samplebank.relabelling import proposal_of
+from samplebank.take_editing import relabel_take
 from samplebank.track_correction import find_bar
+from takeio.atomic_write import replace_atomically
 from takeio.errors import FileError
-from samplebank.take_editing import check_take_number, relabel_take
 from takeio.sound import Sound
-from takeio.text import read_text
+from takeio.text import read_lines, read_text
 
 _LIMIT_MB = 2
 _MAX_WARNINGS = 10  # a file of other labels would give one for each line
@@ -34,6 +36,7 @@ _LOAD = re.compile(rf"load[:=]?({_NUMBER})(%?)")
 _RPM = re.compile(rf"rpm[:=]?({_NUMBER})|({_NUMBER})rpm")
 _THOUSANDS = re.compile(r"\d{1,2}[.,]\d{3}")  # as a decimal, it would be slower than any engine
 _KNOWN = "keep, drop, idle, load 0.3, x2, /2 and rpm 3200"
+_IGNORED = "of the labels was ignored"
 _NO_LABELS = (
     "it holds no labels. Each line needs a start, an end and a text, parted by tabs. In Audacity, export the "
     "labels as a text file."
@@ -79,6 +82,11 @@ def format_labels(bank: Bank, number: int) -> str:
     return "".join(f"{_format_line(*row)}\n" for row in sorted(rows, key=lambda row: row[0].start_s))
 
 
+def write_labels(bank: Bank, number: int, path: Path) -> None:
+    with replace_atomically(path) as draft:
+        draft.write_bytes(format_labels(bank, number).encode())
+
+
 def holds_nothing_new(bank: Bank, number: int, path: Path) -> bool:
     """Return whether a file may be replaced, because the bank has every line of it."""
     found = _found_labels(_proposal(bank, number))
@@ -112,7 +120,8 @@ def _parse_label(start_s: float, end_s: float, text: str) -> Label | str:
 
 def read_label_file(path: Path) -> LabelFile:
     lines, ignored, is_track = [], [], False
-    for number, line in enumerate(read_text(path, limit_mb=_LIMIT_MB).split("\n"), 1):
+    is_empty = os.path.isfile(path) and not path.stat().st_size  # noqa: PTH113  it never raises
+    for number, line in enumerate([] if is_empty else read_text(path, limit_mb=_LIMIT_MB).split("\n"), 1):
         if not line.strip() or line.lstrip().startswith("\\"):  # the second is a label's frequency range
             continue
         if not (parts := _LINE.fullmatch(line.rstrip())):
@@ -129,6 +138,16 @@ def read_label_file(path: Path) -> LabelFile:
     if len(lines) > MAX_LABELS:
         raise FileError(path, f"it has more than {MAX_LABELS} labels, which is the limit. Remove some.")
     return LabelFile(tuple(lines), tuple(ignored))
+
+
+def is_label_track(path: Path) -> bool:
+    """Whether a text file begins with two times and a label, as no log does."""
+    parts = _LINE.fullmatch(next(read_lines(path)).rstrip())
+    return bool(parts) and isinstance(_parse_label(0, 1, _NOTE.sub("", (parts and parts[3]) or "")), Label)
+
+
+def is_label_warning(text: str) -> bool:
+    return _IGNORED in text
 
 
 def _repeats(label: Label, found: Sequence[Label]) -> bool:
@@ -160,18 +179,21 @@ def resolve_labels(file: LabelFile, proposal: Proposal) -> tuple[tuple[Label, ..
         if reason := find_bar(proposal, [other for _, other in labels], label.start_s):
             ignored.append((number, f"that moment is left out for: {reason}. Label it with keep too"))
             labels.remove((number, label))
-    warnings = [f"line {number} of the labels was ignored: {why}." for number, why in sorted(ignored)]
+    warnings = [f"line {number} {_IGNORED}: {why}." for number, why in sorted(ignored)]
     if len(warnings) > _MAX_WARNINGS:
         numbers = ", ".join(str(number) for number, _ in sorted(ignored)[_MAX_WARNINGS : 10 * _MAX_WARNINGS])
         more = " and more" * (len(ignored) > 10 * _MAX_WARNINGS)
-        warnings[_MAX_WARNINGS:] = [f"these lines of the labels were ignored too: {numbers}{more}."]
+        warnings[_MAX_WARNINGS:] = [f"each of these lines {_IGNORED} too: {numbers}{more}."]
     return reduce(add_label, sorted((label for _, label in labels), key=_precedence), nothing), warnings
 
 
 def relabel_from_file(
     bank: Bank, number: int, file: LabelFile, sounds: Sequence[Sound] | None = None
-) -> tuple[Bank, list[str]]:
-    """Give a take the file's labels in place of its own. Also return the warnings about the file."""
+) -> Bank:
+    """Give a take the file's labels in place of its own, and the warnings about this file."""
     check_take_number(bank, number)
     labels, warnings = resolve_labels(file, _proposal(bank, number))
-    return relabel_take(bank, number, labels, sounds), warnings
+    takes = list((bank := relabel_take(bank, number, labels, sounds)).takes)
+    others = (text for text in takes[number].warnings if not is_label_warning(text))
+    takes[number] = replace(takes[number], warnings=(*others, *warnings))
+    return replace(bank, takes=tuple(takes))

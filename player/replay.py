@@ -56,13 +56,13 @@ def stored_take(bank: Bank, number: int) -> StoredTake:
     return StoredTake(bank, first, stop, shift, bank.cycle_rpm[own], bank.cycle_load[own])
 
 
-def latest_drive(bank: Bank) -> Drive:
-    """Return the latest take's RPM and load, on its track's clock. Gaps are interpolated linearly."""
-    track = bank.takes[-1].track
-    groups = [group for group in bank.groups if group.take == len(bank.takes) - 1]
+def take_drive(bank: Bank, number: int) -> Drive:
+    """Return a take's RPM and load, on its track's clock. Gaps are interpolated linearly."""
+    track = bank.takes[number].track
+    groups = [group for group in bank.groups if group.take == number]
     known = np.flatnonzero(np.isfinite(track.rpm))
     if not groups or not len(known):
-        raise EngineBankError("its latest take has no labelled sound. Build the bank again.")
+        raise EngineBankError(f"its take {number + 1} has no labelled sound. Build the bank again.")
     steps = slice(known[0], known[-1] + 1)
     load = np.interp(track.time_s[steps], track.time_s[known], load_at(groups, track.time_s[known]))
     return Drive(track.time_s[steps], track.bridged_rpm[steps], load)

@@ -17,6 +17,7 @@ from samplebank.idle import find_idle
 from samplebank.labels import Label
 from samplebank.microphones import Microphone, mix_samples
 from samplebank.model_weights import Checkpoint, Model
+from takeio.errors import EngineBankError
 from takeio.reading import DialPicture
 from takeio.spool import FirstRows
 
@@ -225,6 +226,12 @@ class Bank:
         if np.isfinite(rpm := np.concatenate([[], *labelled])).any():
             return float(np.nanmedian(rpm))
         return find_idle([(take.track.step_s, take.track.rpm) for take in self.takes])
+
+
+def check_take_number(bank: Bank, number: int) -> None:
+    if not 0 <= number < len(bank.takes):
+        count = f"takes 1 to {len(bank.takes)}" if len(bank.takes) > 1 else "only take 1"
+        raise EngineBankError(f"there is no take {number + 1}. The bank has {count}.")
 
 
 def without_synthetic(bank: Bank) -> Bank:

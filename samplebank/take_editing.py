@@ -18,6 +18,7 @@ from samplebank.bank import (
     LayoutHint,
     Take,
     Track,
+    check_take_number,
     compact_cycles,
     cycle_extent,
     group_at,
@@ -106,12 +107,6 @@ def _profile(bank: Bank) -> Profile:
 def _guess_engine_again(bank: Bank) -> Bank:
     given = merge_layout_hints(LayoutHint(), bank.engine)
     return replace(bank, engine=guess_engine(_profile(without_synthetic(bank)), given))
-
-
-def check_take_number(bank: Bank, number: int) -> None:
-    if not 0 <= number < len(bank.takes):
-        count = f"takes 1 to {len(bank.takes)}" if len(bank.takes) > 1 else "only take 1"
-        raise EngineBankError(f"there is no take {number + 1}. The bank has {count}.")
 
 
 def remove_take(bank: Bank, number: int) -> Bank:

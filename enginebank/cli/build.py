@@ -1,5 +1,6 @@
 """The command `enginebank build`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -31,6 +32,9 @@ def build(
             metavar="NAME=FILE[:CHANNELS]",
             help="A microphone and its sound, such as intake=a.wav or seat=poly.wav:3-4. Give up to 8.",
         ),
+    ] = None,
+    labels: Annotated[
+        Path | None, Option(metavar="labels.txt", help="Audacity labels that overrule what the build finds.")
     ] = None,
     add: Annotated[bool, flag("--add", "Add the take to an existing bank.")] = False,
     force: Annotated[
@@ -69,13 +73,16 @@ def build(
     enginebank build dash.mp4 --mic intake=a.wav --mic exhaust=b.wav -o car.bank
     """
     from enginebank.info.summary import summary
-    from enginebank.pipeline.microphone_files import parse_microphones
+    from enginebank.pipeline.microphone_files import named_microphones, parse_microphones
+    from enginebank.pipeline.take_files import find_take
 
+    microphones, existed = parse_microphones(mic or []), os.path.isfile(output)  # noqa: PTH113  it never raises
     with progress_bars() as progress:
         bank = enginebank.build(
             files or [],
             output,
-            microphones=parse_microphones(mic or []),
+            microphones=microphones,
+            labels=labels,
             add=add,
             force=force,
             dial=dial,
@@ -91,7 +98,9 @@ def build(
             progress=progress,
         )
     echo(f"{summary(bank, warnings=False)}\nNext: {command_line('play', output)}")
-    if add and len(bank.takes) == 1:
+    if add and len(bank.takes) == 1 and not (labels and existed):
         echo(f"enginebank: warning: there was no {output} to add to, so it is a new bank.", err=True)
-    for warning in bank.takes[-1].warnings:
+    paths = [*(files or []), *(each.path for each in named_microphones(microphones))]
+    number = find_take(bank, paths) if labels else None
+    for warning in bank.takes[-1 if number is None else number].warnings:
         echo(f"enginebank: warning: {warning}", err=True)

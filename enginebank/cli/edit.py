@@ -1,6 +1,7 @@
 """The command `enginebank edit`."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option, echo
@@ -18,6 +19,13 @@ def edit(
     remove_take: Annotated[
         list[int] | None, Option(metavar="N", help="Remove this take, counted from 1, with all its sound.")
     ] = None,
+    labels: Annotated[
+        Path | None,
+        Option(metavar="labels.txt", help="Give a take these Audacity labels in place of its own."),
+    ] = None,
+    take: Annotated[
+        int | None, Option(metavar="N", help="The take for --labels. Default: the latest.")
+    ] = None,
     idle: Annotated[
         str | None, Option(metavar="RPM|auto", help="The idle speed. `auto` takes it from the recordings.")
     ] = None,
@@ -28,32 +36,41 @@ def edit(
     author: Author = None,
     licence: Licence = None,
 ) -> None:
-    """List or remove a bank's takes, and set its idle, redline, name, author or licence."""
+    """List, label or remove a bank's takes, and set its idle, redline or credits."""
     from enginebank.credits import Credits, apply_credits, validate_credits
     from enginebank.info.take_list import editable_lines
+    from enginebank.label_files import is_label_warning, read_label_file, relabel_from_file
     from enginebank.settings import apply_settings, parse_rpm
     from samplebank import take_editing
-    from samplebank.bank import Bank
+    from samplebank.bank import Bank, check_take_number
     from samplebank.store.update import change_bank
     from takeio.errors import file_context
 
     credits, removed = validate_credits(name, author, licence), sorted(set(remove_take or ()))
     typed = {"idle": idle, "redline": redline}
     speeds = {f"{what}_rpm": parse_rpm(text, what) for what, text in typed.items() if text is not None}
+    if take is not None and not labels:
+        raise enginebank.EngineBankError("--take says which take gets the labels. Add --labels, or drop it.")
+    file, warnings = labels and read_label_file(labels), list[str]()
 
     def change(old: Bank) -> Bank:
         new = apply_credits(old, credits)
         with file_context(bank):
+            if file:
+                new = relabel_from_file(new, at := (len(old.takes) if take is None else take) - 1, file)
+                warnings.extend(filter(is_label_warning, new.takes[at].warnings))
             for number in removed:
-                take_editing.check_take_number(old, number - 1)
+                check_take_number(old, number - 1)
             for number in reversed(removed):  # from the last, so that the others keep their numbers
                 new = take_editing.remove_take(new, number - 1)
         return apply_settings(new, replace(new.settings, **speeds)) if speeds else new
 
-    if credits == Credits() and not (removed or speeds):
+    if credits == Credits() and not (removed or speeds or file):
         echo("\n".join(editable_lines(enginebank.open_bank(bank), takes=True)))
         return
     with progress_bars() as progress:
         changed = change_bank(bank, change, progress)
     done = [f"Removed take {number}." for number in removed]
-    echo("\n".join([*done, *editable_lines(changed, takes=takes or bool(removed))]))
+    echo("\n".join([*done, *editable_lines(changed, takes=takes or bool(removed or file))]))
+    for warning in warnings:
+        echo(f"enginebank: warning: {warning}", err=True)

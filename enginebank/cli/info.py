@@ -1,6 +1,7 @@
 """The command `enginebank info`."""
 
 import json
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 from typing import Annotated
@@ -28,36 +29,54 @@ def info(
     report: Annotated[
         Path | None, Option(metavar="report.html", help="Write a page that shows and plays what was found.")
     ] = None,
+    labels: Annotated[
+        Path | None, Option(metavar="labels.txt", help="Write a label track to edit in Audacity.")
+    ] = None,
+    take: Annotated[
+        int | None,
+        Option(metavar="N", help="The take for --track, --drive and --labels. Default: the latest."),
+    ] = None,
     force: Force = False,
 ) -> None:
     """Show what a bank holds, and what is missing from it."""
     from enginebank.info.facts import bank_facts
     from enginebank.info.summary import summary
+    from samplebank.bank import check_take_number
     from takeio.errors import file_context
     from takeio.output_signatures import is_our_page
     from takeio.outputs import check_distinct_outputs, check_output, check_table_output
     from takeio.tables import write_table
 
     opened = enginebank.open_bank(bank)
-    outputs = {name: path for name, path in (("track", track), ("drive", drive), ("report", report)) if path}
+    number = len(opened.takes) - 1 if take is None else take - 1
+    with file_context(bank):
+        check_take_number(opened, number)
+    given = {"track": track, "drive": drive, "report": report, "label track": labels}
+    outputs = {name: path for name, path in given.items() if path}
     for (other_name, other), (name, output) in combinations(outputs.items(), 2):
         check_distinct_outputs(output, name, other, other_name)
     for table, decimals in ((track, _TRACK_DECIMALS), (drive, _DRIVE_DECIMALS)):
         if table:
             check_table_output(table, [bank], decimals, force)
+    if labels:
+        from enginebank.label_files import holds_nothing_new, write_labels
+
+        check_output(labels, [bank], partial(holds_nothing_new, opened, number), force)
     if report:
         check_output(report, [bank], is_our_page, force)
         from enginebank.report.page import write_report
 
         write_report(opened, report)
     if track:
-        latest = opened.takes[-1].track
-        write_table(track, _TRACK_DECIMALS, latest.time_s, latest.rpm)
+        chosen = opened.takes[number].track
+        write_table(track, _TRACK_DECIMALS, chosen.time_s, chosen.rpm)
+    if labels:
+        write_labels(opened, number, labels)
     if drive:
-        from player.replay import latest_drive
+        from player.replay import take_drive
 
         with file_context(bank):
-            replay = latest_drive(opened)
+            replay = take_drive(opened, number)
         write_table(drive, _DRIVE_DECIMALS, replay.time_s, replay.rpm, replay.load)
     if as_json:
         echo(json.dumps(bank_facts(opened), indent=2))

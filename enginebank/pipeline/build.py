@@ -1,31 +1,34 @@
 """The public function `build`, which runs each stage from a take's files to a saved bank."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from enginebank.credits import apply_credits, one_line, validate_credits
+from enginebank.credits import Credits, apply_credits, one_line, validate_credits
+from enginebank.label_files import LabelFile, read_label_file, relabel_from_file
 from enginebank.model_fit.synthetic_cycles import fill_holes
 from enginebank.pipeline.acoustics_stage import add_acoustics, check_not_in_cabin, estimate_cabin
 from enginebank.pipeline.audio_stage import load_audio, load_camera_audio, restore_audio, screen_audio
+from enginebank.pipeline.label_stage import label_and_correct
 from enginebank.pipeline.microphone_files import MicrophoneChoice, named_microphones
+from enginebank.pipeline.original_sound import load_original
 from enginebank.pipeline.rpm_factor import LEAST_FACTOR, MOST_FACTOR, check_speeds
-from enginebank.pipeline.take_files import TakeFiles, fingerprint, is_take_file, sort_files
+from enginebank.pipeline.take_files import TakeFiles, find_take, fingerprint, is_take_file, sort_files
 from enginebank.pipeline.tracking_stage import Hints, check_hints, read_needle, track_engine
 from enginebank.reader import StrPath, as_paths
 from samplebank.assembly import add_take, match_microphones, merge_layout_hints, new_bank
-from samplebank.bank import MAX_CYLINDERS, Bank, LayoutHint
+from samplebank.bank import MAX_CYLINDERS, Bank, LayoutHint, Take
 from samplebank.store.reader import load_bank
-from samplebank.store.update import save_with_backup
+from samplebank.store.update import change_bank, save_with_backup
 from samplebank.store.writer import save_bank
-from samplebank.take_analysis import label_take
 from takeio.errors import EngineBankError, FileError, file_context
 from takeio.locks import write_lock
 from takeio.outputs import check_writable, is_missing_or_empty
 from takeio.progress import Progress, no_progress
+from takeio.sound import Sound
 from takeio.type_checks import type_checked
 
 _WAITING, _MARKING, _SAVING = "Waiting for another build of this bank", "Marking cycles", "Saving the bank"
@@ -77,12 +80,25 @@ def _engine_for_tracking(given: LayoutHint, bank: Bank | None) -> LayoutHint:
     return LayoutHint(given.cylinders, given.strokes or (bank.engine.strokes if fits else None))
 
 
+def _relabel(
+    paths: list[Path],
+    load_sounds: Callable[[Bank, int], Sequence[Sound]],
+    file: LabelFile,
+    credits: Credits,
+    bank: Bank,
+) -> Bank:
+    if (number := find_take(bank, paths)) is None:
+        raise EngineBankError("its take was removed from the bank just now. Build again.")
+    return apply_credits(relabel_from_file(bank, number, file, load_sounds(bank, number)), credits)
+
+
 @type_checked
 def build(
     files: StrPath | Iterable[StrPath],
     output: StrPath,
     *,
     microphones: Mapping[str, MicrophoneChoice] | None = None,
+    labels: StrPath | None = None,
     add: bool = False,
     force: bool = False,
     dial: StrPath | None = None,
@@ -103,6 +119,9 @@ def build(
     `(file, 3, 4)` for a stereo pair. `files` then holds any video and log, and may be empty. Without it,
     several sound files of one moment become microphones that are named after the files.
 
+    `labels` is an Audacity label track, which overrules what the build finds. If `add` is set and the bank
+    holds these files already, their take only gets the labels, and no video is read.
+
     An existing file needs `add` or `force`. With both, a take is added even if it sounds like another engine.
     `dial` and `features` are as for `read`. `load` is the load of the take's hardest pull, from 0 to 1, and
     is used unless a log has the throttle. `offset_s` is the sound's time at the start of the video, or else
@@ -114,11 +133,16 @@ def build(
     named, output, marks = named_microphones(microphones or {}), Path(output), Path(dial) if dial else None
     plain = [] if named and files == [] else as_paths(files)
     paths = [*plain, *dict.fromkeys(each.path for each in named)]
-    check_writable(output, [*paths, marks])
+    check_writable(output, [*paths, marks, Path(labels) if labels else None])
     _check_options(load, offset_s, rpm_factor, given := LayoutHint(cylinders, strokes))
     credits = validate_credits(name, author, licence)
+    label_file = read_label_file(Path(labels)) if labels else None
     take = sort_files(plain, progress, named)
     earlier = _bank_to_join(take, output, add, force)
+    if label_file and earlier and find_take(earlier, paths) is not None:
+        load_sounds = partial(load_original, paths=plain, progress=progress, named=named)
+        with file_context(take.heard_path):
+            return change_bank(output, partial(_relabel, paths, load_sounds, label_file, credits), progress)
     hints = Hints(_engine_for_tracking(given, earlier), offset_s, marks, features, rpm_factor)
     check_hints(take, hints)
     if earlier:
@@ -134,14 +158,14 @@ def build(
         audio, tracked, speech = screen_audio(audio, tracked, track, progress)
         cabin = second_core.submit(estimate_cabin, audio.mix, camera.result())
         audio, tracked = restore_audio(audio, tracked)
-        labelled = label_take(audio.analysis, tracked, speech, load, progress)
-        if rpm_factor is None:
-            check_speeds(
-                take,
-                audio.analysis,
-                labelled.take,
-                hints.engine if labelled.take.rpm_source == "ear" else given,
-            )
+
+        def check(found: Take) -> None:
+            if rpm_factor is None:
+                check_speeds(
+                    take, audio.analysis, found, hints.engine if found.rpm_source == "ear" else given
+                )
+
+        labelled = label_and_correct(audio.analysis, tracked, speech, load, label_file, check, progress)
         labelled = replace(labelled, take=replace(labelled.take, fingerprint=fingerprint(paths)))
 
         with write_lock(output, lambda: progress(_WAITING, 0)):

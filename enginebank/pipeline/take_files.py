@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, get_args
 
+from enginebank.label_files import is_label_track
 from enginebank.pipeline.microphone_files import MicrophoneFile, find_microphones
+from samplebank.bank import Bank
 from samplebank.microphones import ONLY_MICROPHONE
 from samplebank.store.reader import is_database
 from takeio.errors import EngineBankError, FileError
@@ -88,6 +90,12 @@ def fingerprint(paths: Iterable[Path]) -> str:
     return hashlib.sha256(b"".join(sorted({*map(_digest, paths)}))).hexdigest()[:32]
 
 
+def find_take(bank: Bank, paths: Iterable[Path]) -> int | None:
+    """Return the number of the bank's take that was built from these files, if there is one."""
+    own = fingerprint(paths)
+    return next((number for number, take in enumerate(bank.takes) if take.fingerprint == own), None)
+
+
 def _open_named(microphone: MicrophoneFile, video: Video | None) -> MicrophoneFile:
     """Check the file of a microphone that the user has named. It may be the take's video."""
     if classify_file(path := microphone.path) == "log":
@@ -107,6 +115,8 @@ def sort_files(paths: list[Path], progress: Progress, named: Sequence[Microphone
     videos, sounds, texts = (
         [path for path, kind in kinds if kind == wanted] for wanted in get_args(FileKind)
     )
+    for path in filter(is_label_track, texts):
+        raise FileError(path, "this is a label track, not a log. Give it with --labels.")
     video = open_video(videos) if videos else None
     if named and sounds:
         raise FileError(

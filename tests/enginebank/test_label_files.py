@@ -1,6 +1,5 @@
 """Audacity's label track, from `info --labels` to `build --labels` and `edit --labels`."""
 
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,7 +13,9 @@ from samplebank.take_editing import relabel_take
 from takeio.errors import FileError
 from tests.enginebank.command import run_here
 
-EVERY_KIND = "1.5\t2.5\tidle\n3\t4\tdrop\n4.25\t4.25\trpm 3200\n5\t6\tload 0.3\n7\t8\tx2\n9\t10\t/2\n11\t12\tkeep\n"
+EVERY_KIND = (
+    "1.5\t2.5\tidle\n3\t4\tdrop\n4.25\t4.25\trpm 3200\n5\t6\tload 0.3\n7\t8\tx2\n9\t10\t/2\n11\t12\tkeep\n"
+)
 LABELS = (
     Label(1.5, 2.5, "idle"),
     Label(3, 4, "drop"),
@@ -76,7 +77,11 @@ def test_a_file_with_no_label_track_is_refused(read):
 
 
 def test_the_shorter_of_two_rival_labels_wins_in_any_order(read):
-    assert read("2\t3\tkeep\n1\t4\tdrop\n")[0] == (Label(1, 2, "drop"), Label(2, 3, "keep"), Label(3, 4, "drop"))
+    assert read("2\t3\tkeep\n1\t4\tdrop\n")[0] == (
+        Label(1, 2, "drop"),
+        Label(2, 3, "keep"),
+        Label(3, 4, "drop"),
+    )
 
 
 def test_what_was_found_counts_only_once_it_is_changed(read, bank):
@@ -99,8 +104,9 @@ def test_any_text_gives_sound_labels_or_a_clear_error(read, text):
 
 
 def test_info_never_writes_over_labels_that_a_person_has_changed(bank_file, tmp_path):
+    path = tmp_path / "labels.txt"
     for _ in range(2):
-        assert run_here("info", bank_file, "--labels", path := tmp_path / "labels.txt").returncode == 0
+        assert run_here("info", bank_file, "--labels", path).returncode == 0
     path.write_text(edited := path.read_text().replace("load 1 ", "load 0.5 "))
     refusal = run_here("info", bank_file, "--labels", path)
     assert (refusal.returncode, path.read_text()) == (2, edited)
@@ -127,5 +133,6 @@ def test_labels_reach_a_build_and_any_take_of_a_bank(logged_takes, tmp_path):
     labels.write_text("2\t3\tload 0.45\n")
     assert run_here("edit", car, "--take", 1, "--labels", labels).returncode == 0
     assert [x.take for x in enginebank.open_bank(car).groups if x.load == 0.45] == [0]
-    assert run_here("info", car, "--take", 1, "--labels", out := tmp_path / "out.txt").returncode == 0
+    out = tmp_path / "out.txt"
+    assert run_here("info", car, "--take", 1, "--labels", out).returncode == 0
     assert "2.000000\t3.000000\tload 0.45\n" in out.read_text()

@@ -7,7 +7,7 @@ from enginebank.info.coverage import describe_shortfalls, estimate_redline
 from enginebank.info.facts import bank_facts
 from enginebank.info.summary import summary, take_lines
 from enginebank.info.verdict import verdict
-from player.replay import latest_drive
+from player.replay import take_drive
 from samplebank.bank import CYCLE, Group, LeftOut, Settings, Track
 from samplebank.events import Event
 from samplebank.labels import Label
@@ -146,7 +146,7 @@ def test_the_verdict_asks_first_for_what_is_lacking_most(driven):
 def test_a_takes_drive_bridges_a_gap_with_a_straight_line(simulation):
     samples = simulation.recorded()
     samples[7 * RATE_HZ : 10 * RATE_HZ] = 0
-    drive = latest_drive(simulation.bank(samples))
+    drive = take_drive(simulation.bank(samples), 0)
     gap = (drive.time_s > 7.1) & (drive.time_s < 9.9)
     assert np.abs(np.diff([drive.rpm[gap], drive.load[gap]], 2)).max() < 1e-6
     assert drive.load[gap][[0, -1]] == pytest.approx([1, 0], abs=0.15)

@@ -40,8 +40,11 @@ def whole():
     """A bank with a row in every table, and so little sound that a flipped bit often hits something else."""
     bank = load_bank(FORMAT_1)
     cycles = bank.cycles[:2]
-    mono = bank.samples[: cycle_extent(cycles)[1].max()]
-    microphones = Microphone("Auspuff süd", mono, -3.0), Microphone("seat", mono // 2, -20.0, inside=True)
+    sound = bank.samples[: cycle_extent(cycles)[1].max()]
+    microphones = (
+        Microphone("Auspuff süd", sound[:, :1], -3.0),
+        Microphone("seat", sound // 2, -20.0, inside=True),
+    )
     takes = [replace(take, track=Track(0.02, take.track.rpm[:200]), shown_rpm=None) for take in bank.takes]
     labels = Label(0.5, 1.0, "load", 0.25), Label(1.0, 1.0, "rpm", 3200.0), Label(1.0, 2.0, "x2")
     takes[0] = replace(takes[0], labels=labels, proposal=proposal_of(takes[0], bank.groups[:3]))
@@ -55,7 +58,7 @@ def whole():
         model=None,
         training=None,
         settings=Settings(800.0, 7000.0),
-        events=(Event("pop", 2, 1.0, 1.1, 4000.0, 0.0, 0.3, np.ones((9, 2), np.int16), -6.0),),
+        events=(Event("pop", 2, 1.0, 1.1, 4000.0, 0.0, 0.3, np.ones((9, 3), np.int16), -6.0),),
         tones=(Tone("turbo", 1, 0.8, np.array([(3000, 1, 9000, -30)], TONE_POINT)),),
     )
 
@@ -76,7 +79,7 @@ def test_a_bank_of_format_1_is_migrated_whole_and_only_by_a_change(tmp_path):
     shutil.copy(FORMAT_1, path := tmp_path / "old.bank")
     edit(path, "CREATE TABLE labels AS SELECT 'of another program'")
     before, old = path.read_bytes(), load_bank(path)
-    assert ([(x.name, x.channels) for x in old.microphones], path.read_bytes()) == ([("engine", 1)], before)
+    assert ([(x.name, x.channels) for x in old.microphones], path.read_bytes()) == ([("engine", 2)], before)
     change_bank(path, lambda bank: bank)
     assert (path.read_bytes()[63], path.with_name("old.bank.1.bak").read_bytes()) == (2, before)
     assert content(load_bank(path)) == content(old)
@@ -110,7 +113,9 @@ def test_the_checksum_is_as_the_manual_says(path):
         for table in sorted(tables):
             rows, stream = file.execute(f"SELECT * FROM {table}"), stream + encode(table)
             kept = [each[0] not in ("pcm", "taps", "floats") for each in rows.description]
-            stream += b"".join(encode(value) for row in rows for value, keep in zip(row, kept, strict=True) if keep)
+            stream += b"".join(
+                encode(value) for row in rows for value, keep in zip(row, kept, strict=True) if keep
+            )
         assert file.execute("SELECT content_crc32 FROM checksum").fetchone() == (zlib.crc32(stream),)
     assert "in the order of their names" in manual
 
