@@ -7,6 +7,7 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.blocks import Rows
 from dsp.spectra import spectra_at
+from player.mix import playback_gain
 from samplebank.bank import FULL_SCALE, Bank
 
 SPECTRUM_FRAMES = 4096  # in a window: bins of 12 Hz resolve the 38 Hz high-pass filter
@@ -38,4 +39,4 @@ def loudness(samples: Rows, rate_hz: int) -> float:
 
 def engine_loudness(bank: Bank) -> float:
     """Return the whole bank's loudness relative to full scale. It is the reference for every other sound."""
-    return loudness(bank.samples, bank.rate_hz) / FULL_SCALE
+    return playback_gain(bank) * loudness(bank.samples, bank.rate_hz) / FULL_SCALE

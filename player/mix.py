@@ -7,9 +7,16 @@ from samplebank.pack.mixing import Gains
 from takeio.errors import EngineBankError
 
 MIN_GAIN_DB, MAX_GAIN_DB = -100, 40  # from silence to what brings a very quiet microphone up to the others
+# -4 dB. Real mixes play up to 1.6 dB over their stored peak, and stems add up only while the limiter rests.
+_HEADROOM = 0.63
 
 Mix = str | Mapping[str, float] | None
 """One microphone's name, or a gain in decibels for each microphone that plays. None is all at 0 dB."""
+
+
+def playback_gain(bank: Bank) -> float:
+    """Return the gain from a bank's samples to what the player puts out."""
+    return _HEADROOM if len(bank.microphones) > 1 else 1.0
 
 
 def mix_gains(bank: Bank, mic: Mix) -> Gains:

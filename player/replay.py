@@ -8,6 +8,7 @@ from dsp.arrays import Array
 from dsp.binning import grid_cells
 from dsp.blocks import padded
 from player.drive import Drive, play_drive
+from player.mix import playback_gain
 from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import FULL_SCALE, Bank, load_at
@@ -90,5 +91,5 @@ def original_and_replay(take: StoredTake) -> tuple[float, Sound, Sound]:
     time_s = np.r_[first[0], (first + stop) / 2, stop[-1]] / rate_hz
     drive = Drive(time_s, np.pad(take.rpm[part], 1, "edge"), np.pad(take.load[part], 1, "edge"))
     replay = padded(np.concatenate(list(play_drive(Player(take.bank, cabin=NO_CABIN), drive))), 0, frames)
-    original = take.sound_at(int(first[0]), int(stop[-1]))
+    original = take.sound_at(int(first[0]), int(stop[-1])) * playback_gain(take.bank)
     return float(time_s[0]), Sound(original * gate, rate_hz), Sound(replay * gate, rate_hz)

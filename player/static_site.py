@@ -14,6 +14,7 @@ from dsp.arrays import Array
 from player.effects.cabins import cabin_names, default_cabin, find_cabin
 from player.effects.exhausts import OWN_EXHAUST, PRESETS
 from player.effects.impulse_response import loudness_spectrum
+from player.mix import playback_gain
 from player.static_clips import describe_clips, web_clips
 from player.vehicle import speed_limits
 from samplebank.acoustics.cabin import Cabin
@@ -63,14 +64,14 @@ def _describe_cabin(cabin: Cabin) -> dict[str, Any]:
 
 def describe_for_web(bank: Bank) -> dict[str, Any]:
     """Return the BankData of web/types.js, as JSON types."""
-    pack, (idle_rpm, limit_rpm) = pack_bank(bank), speed_limits(bank)
+    pack, (idle_rpm, limit_rpm), gain = pack_bank(bank), speed_limits(bank), playback_gain(bank)
     return {
         "name": bank.name,
         "author": bank.author,
         "licence": bank.licence,
         "channels": bank.samples.shape[1],
         "microphones": [
-            {"name": each.name, "channels": each.channels, "gain": each.gain, "inside": each.inside}
+            {"name": each.name, "channels": each.channels, "gain": gain * each.gain, "inside": each.inside}
             for each in bank.microphones
         ],
         "frames": pack.residual.shape[1],

@@ -14,7 +14,7 @@ from player.effects.cabins import default_cabin, find_cabin
 from player.effects.exhausts import OWN_EXHAUST, find_exhaust
 from player.effects.impulse_response import chain_response
 from player.effects.limiter import Limiter
-from player.mix import Mix, mix_gains
+from player.mix import Mix, mix_gains, playback_gain
 from player.model.voice import ModelVoice
 from player.voices.granular import GranularVoice
 from player.voices.groups import GroupsVoice
@@ -192,6 +192,8 @@ class Player:
         speed, loads = self._rpm.values(rpm, frames), self._slew.process(self._load.values(load, frames))
         stalling = speed.min() < SLOWEST_RPM
         sound = self._voice.render(np.maximum(speed, SLOWEST_RPM) if stalling else speed, loads)
+        if (gain := playback_gain(self._bank)) != 1:
+            sound = sound * gain
         if stalling:
             sound = sound * np.minimum(speed / SLOWEST_RPM, 1).astype(np.float32)
         return np.ascontiguousarray(self._limiter.process(self._cabin.process(sound)).T)

@@ -71,7 +71,7 @@ def test_exported_loops_add_up_and_their_names_tell_the_microphones_apart(car):
         return list(wavs), np.concatenate([soundfile.read(io.BytesIO(each))[0] for each in wavs.values()])
 
     (names, intake), (_, others), (usual, mix) = map(loops, ("intake", "exhaust", None))
-    assert mix.std() > 0.003
+    assert mix.std() > 0.002
     assert np.abs(intake + others - mix).max() <= 1 / 32767
     assert names == [name.replace("car", "car_intake") for name in usual]
 

@@ -8,6 +8,7 @@ import pytest
 from dsp.bands import band_sums
 from player import Player, Vehicle
 from player.effects.cabins import default_cabin
+from player.mix import playback_gain
 from player.vehicle import speed_limits
 from samplebank.bank import RATE_HZ, Settings
 from takeio import EngineBankError
@@ -49,9 +50,17 @@ def test_the_stems_add_up_to_the_mix(car, settings):
     assert error_db(10 ** (-6 / 20) * intake + 10 ** (3 / 20) * interior, mix) < -100
 
 
+def test_the_stems_of_a_bank_at_full_level_add_up_too(car):
+    gain_db = 20 * np.log10(1.1 * playback_gain(car) / np.abs(play(car)).max())  # which a limiter would cut
+    loud = replace(
+        car, microphones=tuple(replace(each, gain_db=each.gain_db + gain_db) for each in car.microphones)
+    )
+    assert error_db(sum(play(loud, mic=name) for name in NAMES), play(loud)) < -100
+
+
 def test_a_stem_has_the_spectrum_of_that_microphone_alone_and_mono_goes_to_both_sides(car):
     intake = car.microphones[0]
-    alone = play(with_sound(car, intake.samples), cabin="none") * intake.gain
+    alone = play(with_sound(car, intake.samples), cabin="none") * intake.gain * playback_gain(car)
     left, right = play(car, mic="intake").T
     assert np.array_equal(left, right)
     ours, theirs = (
