@@ -14,6 +14,7 @@ from enginebank.studio.bank_routes import bank_routes
 from enginebank.studio.job_queue import JobQueue
 from enginebank.studio.job_routes import job_routes
 from enginebank.studio.jobs import describe_job
+from enginebank.studio.take_routes import take_routes
 from enginebank.studio.uploads import LIMIT_BYTES, TooLargeError
 from enginebank.studio.wording import for_studio
 from takeio.errors import EngineBankError
@@ -35,6 +36,7 @@ def make_studio(queue: JobQueue) -> FastAPI:
         app.add_exception_handler(kind, _error_response)
     app.include_router(job_routes(queue))
     app.include_router(bank_routes(queue))
+    app.include_router(take_routes(queue))
 
     @app.get("/api/state")
     def state() -> dict[str, Any]:
