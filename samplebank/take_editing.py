@@ -32,6 +32,7 @@ from samplebank.order_tracking.analysis_sound import analysis_sound
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.order_tracking.refinement import STEP_S
 from samplebank.relabelling import apply_labels
+from samplebank.stems import mix_sounds
 from samplebank.stored_sound import clock_shifts, cycle_takes, fill_sounds, stored_sounds
 from samplebank.take_analysis import LabelledTake
 from samplebank.track_correction import covered, same_speed
@@ -215,10 +216,10 @@ def relabel_take(
     if len(labels) > MAX_LABELS:
         raise EngineBankError(f"a take can have {MAX_LABELS} labels at most. Remove some.")
     sounds = stored_sounds(bank, number) if sounds is None else fill_sounds(bank, number, sounds)
-    _check_sound(take, labels, sounds[0])
-    mono = analysis_sound(sounds)
-    labelled = apply_labels(mono, LabelledTake(take, groups), labels)
-    cycles, is_recut = _recut(bank, number, labelled, sounds[0], mono)
+    gains, monos = [each.gain for each in bank.microphones], [each.mono(ANALYSIS_RATE_HZ) for each in sounds]
+    _check_sound(take, labels, mix := mix_sounds(sounds, gains))
+    labelled = apply_labels(analysis_sound(monos), LabelledTake(take, groups), labels)
+    cycles, is_recut = _recut(bank, number, labelled, mix, mix_sounds(monos, gains))
     part = _Part(cycles, [each.samples for each in sounds], FULL_SCALE)
     gain = _headroom(part, bank) if is_recut else 1
     bank = _splice(bank, number, [replace(each, take=number) for each in labelled.groups], part, gain)
