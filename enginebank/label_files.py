@@ -6,6 +6,7 @@ brackets. Such a line counts as the user's own only once it has been changed.
 
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -25,7 +26,7 @@ _LIMIT_MB = 2
 _MAX_WARNINGS = 10  # a file of other labels would give one for each line
 _SAME_TIME_S = 0.005  # a spreadsheet may round the times to hundredths
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?"
-_LINE = re.compile(rf'[\s"]*({_NUMBER})"?\s+"?({_NUMBER})"?(?:\s(.*))?', re.IGNORECASE)
+_LINE = re.compile(rf'[\s"]*({_NUMBER})"?[\s;]+"?({_NUMBER})"?(?:[\s;](.*))?', re.IGNORECASE)
 _NOTE = re.compile(r"\s*\(.*\)$")
 _WORDS: dict[str, LabelKind] = {
     **{word: word for word in ("keep", "drop", "idle", "x2", "/2")},
@@ -124,7 +125,7 @@ def read_label_file(path: Path) -> LabelFile:
     for number, line in enumerate([] if is_empty else read_text(path, limit_mb=_LIMIT_MB).split("\n"), 1):
         if not line.strip() or line.lstrip().startswith("\\"):  # the second is a label's frequency range
             continue
-        if not (parts := _LINE.fullmatch(line.rstrip())):
+        if not (parts := _LINE.fullmatch(unicodedata.normalize("NFKC", line).rstrip())):
             ignored.append((number, "it does not begin with a start and an end in seconds"))
             continue
         is_track, (start_s, end_s) = True, sorted(max(_decimal(each), 0) for each in parts.group(1, 2))

@@ -138,6 +138,7 @@ class Take:
     warnings: tuple[str, ...] = ()
     shown_rpm: Array | None = None  # the reading at each step of the track; NaN where there was none
     fingerprint: str = ""  # a hash of its files, by which they are recognised
+    unmasked_rpm: Array | None = None  # the track before anything was left out of it, which `keep` restores
     labels: tuple[Label, ...] = ()
     proposal: Proposal | None = None  # None unless it has labels
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from samplebank.band_levels import band_power
-from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, SLOWEST_RPM, Group, RpmSource, SoundSource, Take, Track
+from samplebank.bank import FASTEST_RPM, SLOWEST_RPM, Group, RpmSource, SoundSource, Take, Track
 from samplebank.idle import find_idle
 from samplebank.order_tracking.analysis_sound import analysis_sound
 from samplebank.order_tracking.guided_tracker import complete_track
@@ -23,7 +23,7 @@ from samplebank.restoration.ticks import find_ticks
 from samplebank.restoration.tones import find_tones, subtract_tones
 from samplebank.segmentation.exclusions import find_exclusions
 from samplebank.segmentation.groups import classify_slopes, find_groups
-from samplebank.segmentation.load import estimate_load
+from samplebank.segmentation.load import estimate_load, limit_load
 from samplebank.segmentation.throttle import throttle_to_load
 from samplebank.time_alignment.clock_drift import Jump, Sync
 from samplebank.time_alignment.piecewise_tracking import follow_piecewise
@@ -196,9 +196,9 @@ def label_take(
         raise EngineBankError(
             "other sounds cover the engine nearly throughout. Record it again without talk or wind."
         )
-    take, directions = replace(tracked.take, track=track, left_out=screened.left_out), classify_slopes(track)
-    loads = estimate_load(track, directions, power, find_idle([(track.step_s, track.rpm)]))
-    loads = np.interp(loads, (0, HOLDING_LOAD, 1), (0, min(HOLDING_LOAD, load), load))
+    take = replace(tracked.take, track=track, left_out=screened.left_out, unmasked_rpm=tracked.take.track.rpm)
+    directions = classify_slopes(track)
+    loads = limit_load(estimate_load(track, directions, power, find_idle([(track.step_s, track.rpm)])), load)
     warnings = [_DOUBT_WARNING.format(_format_times(screened.doubtful_s))] if screened.doubtful_s else []
     if tracked.throttle is not None:
         if (logged := throttle_to_load(tracked.throttle, track)) is None:

@@ -150,7 +150,9 @@ def correct_track(sound: Sound, take: Take, proposal: Proposal, labels: Sequence
     base, evidence = _carry_over(take.track.rpm.astype(float), found, old, new), Evidence(sound, found)
     if (gaps := new.keep & np.isnan(base) & ~new.edges).any():
         gaps &= sound.power(step_s, len(found)) > 0
-        base = bridge(evidence, base, gaps, _corrected_reading(take))
+        if take.unmasked_rpm is not None:
+            base = np.where(gaps, take.unmasked_rpm, base)
+        base = bridge(evidence, base, gaps & np.isnan(base), _corrected_reading(take))
     base = _meet_pins(evidence, base, new, _unheard(proposal))
     rpm = np.where(new.drop, np.nan, base * new.factor)
     if (missed := _missed_jumps(base, rpm, new.edges)).any():

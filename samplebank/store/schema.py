@@ -136,6 +136,7 @@ microphones = _table(
     _required(bool, "inside"),
     since=2,
 )
+unmasked_tracks = _table("unmasked_tracks", _foreign_key("take"), _required(bytes, "track_rpm"), since=2)
 labels = _table(
     "labels", _foreign_key("take"), _STRETCH, _required(str, "kind"), _optional(float, "value"), since=2
 )

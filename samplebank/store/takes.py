@@ -32,6 +32,7 @@ _PARTS = (
     schema.dial_marks,
     schema.left_out,
     schema.warnings,
+    schema.unmasked_tracks,
     schema.labels,
     schema.proposed_tracks,
     schema.proposed_groups,
@@ -58,6 +59,8 @@ def _part_rows(take: Take) -> Iterator[tuple[Table, Iterable[Row]]]:
         yield schema.dial_marks, ({"rpm": rpm, "angle_deg": deg} for rpm, deg in take.dial.marks)
     yield schema.left_out, map(vars, take.left_out)
     yield schema.warnings, ({"text": text} for text in take.warnings)
+    if take.unmasked_rpm is not None:
+        yield schema.unmasked_tracks, [{"track_rpm": _floats(take.unmasked_rpm)}]
     yield schema.labels, map(vars, take.labels)
     if take.proposal:
         yield schema.proposed_tracks, [{"track_rpm": _floats(take.proposal.track.rpm)}]
@@ -111,14 +114,19 @@ def _parse_label(row: Row) -> Label:
     return label
 
 
+def _parse_other_track(rows: list[Row], track: Track) -> Array | None:
+    require(len(rows) <= 1, "a track is wrong")
+    return _parse_rpm(rows[0]["track_rpm"], SLOWEST_RPM, "a track", len(track.rpm)) if rows else None
+
+
 def _parse_proposal(own: dict[Table, list[Row]], track: Track) -> Proposal | None:
     tracks, labels = own[schema.proposed_tracks], own[schema.labels]
     complete = len(tracks) == bool(labels) == bool(own[schema.proposed_groups])
     require(complete and len(labels) <= MAX_LABELS, "a take's labels are wrong")
-    if not tracks:
+    if (rpm := _parse_other_track(tracks, track)) is None:
         return None
     return Proposal(
-        Track(track.step_s, _parse_rpm(tracks[0]["track_rpm"], SLOWEST_RPM, "a track", len(track.rpm))),
+        Track(track.step_s, rpm),
         tuple(parse_group(row, 1) for row in own[schema.proposed_groups]),
         _parse_left_out(own[schema.proposed_left_out]),
     )
@@ -138,6 +146,7 @@ def read_takes(connection: Connection) -> Iterator[Take]:
             dial=None if jpeg is None else DialPicture(jpeg, scale),
             left_out=_parse_left_out(own[schema.left_out]),
             warnings=tuple(each["text"] for each in own[schema.warnings]),
+            unmasked_rpm=_parse_other_track(own[schema.unmasked_tracks], track),
             labels=tuple(map(_parse_label, own[schema.labels])),
             proposal=_parse_proposal(own, track),
             **row,

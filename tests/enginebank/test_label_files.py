@@ -40,6 +40,7 @@ def read(bank, tmp_path_factory):
     ("text", "encoding"),
     [
         (EVERY_KIND, "utf-8"),
+        (EVERY_KIND.replace("\t", ";").replace("3", "\uff13"), "utf-8"),
         (EVERY_KIND.replace(".", ",").replace("\n", "\r\n"), "utf-8-sig"),
         (EVERY_KIND.replace("\n", "\n\\\t100.000000\t-1.000000\n"), "utf-16"),
         (EVERY_KIND.upper().replace("\t", "  ").replace("X2", "\u00d72"), "utf-8"),

@@ -47,6 +47,7 @@ def whole():
     )
     takes = [replace(take, track=Track(0.02, take.track.rpm[:200]), shown_rpm=None) for take in bank.takes]
     labels = Label(0.5, 1.0, "load", 0.25), Label(1.0, 1.0, "rpm", 3200.0), Label(1.0, 2.0, "x2")
+    takes[1] = replace(takes[1], unmasked_rpm=takes[0].track.rpm)
     takes[0] = replace(takes[0], labels=labels, proposal=proposal_of(takes[0], bank.groups[:3]))
     return replace(
         bank,

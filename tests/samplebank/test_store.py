@@ -73,7 +73,7 @@ def test_a_bank_comes_back_whole_from_one_file_with_an_odd_name(tmp_path, bank):
     assert take.left_out
     assert loaded.groups[-1].synthetic
     assert np.array_equal(loaded.cycles, saved.cycles)
-    arrays = {"track": None, "shown_rpm": None}
+    arrays = {"track": None, "shown_rpm": None, "unmasked_rpm": None}
     assert vars(loaded.takes[0]) | arrays == vars(take) | arrays
     np.testing.assert_allclose(loaded.takes[0].shown_rpm, take.shown_rpm, rtol=1e-6)
     np.testing.assert_allclose(loaded.takes[0].track.rpm, take.track.rpm, rtol=1e-6)

@@ -116,7 +116,10 @@ def test_only_keep_brings_back_talk(bank):
     talk, sounds = as_if_found(bank, Label(2, 2.8, "drop"), reason="voice or horn"), stored_sounds(bank, 0)
     covered = relabel_take(talk, 0, [Label(1.4, 3.2, "idle"), pin(2.4, 850), Label(0, 9, "x2")], sounds)
     assert not stored_sounds(covered, 0)[0].between(2, 2.8).any()
-    assert stored_sounds(relabel_take(talk, 0, [Label(2, 2.8, "keep")], sounds), 0)[0].between(2, 2.8).any()
+    talk = replace(talk, takes=(replace(talk.takes[0], unmasked_rpm=bank.takes[0].unmasked_rpm),))
+    kept = relabel_take(talk, 0, [Label(2, 2.8, "keep")], sounds)
+    assert stored_sounds(kept, 0)[0].between(2, 2.8).any()
+    assert rpm_at(kept, 2.4) == rpm_at(bank, 2.4)  # as it was tracked before it was left out
 
 
 @pytest.mark.slow

@@ -11,4 +11,7 @@ def as_if_found(bank, *labels, reason="gust or knock"):
     bank = relabel_take(bank, len(bank.takes) - 1, labels)
     *others, take = bank.takes
     left_out = (LeftOut(x.start_s, x.end_s, reason) if x.reason == "dropped" else x for x in take.left_out)
-    return replace(bank, takes=(*others, replace(take, labels=(), proposal=None, left_out=tuple(left_out))))
+    return replace(
+        bank,
+        takes=(*others, replace(take, labels=(), proposal=None, unmasked_rpm=None, left_out=tuple(left_out))),
+    )
