@@ -17,11 +17,11 @@ _UNUSED_INPUT = 0.001  # of the timecode's RMS. Timecode is often loud, so a far
 _ANTIPHASE = -0.5  # a correlation below this means reversed polarity. Real stereo has 0.34 or more
 _MIN_COPY_CORRELATION = 0.5  # over the whole track. Even a square wave has 0.8 with the sound it was cut from
 _MIN_OWN_SHARE = 0.05  # of the power of a channel that crosstalk dominates. With less, it holds nothing else
-_MIN_EQUAL_CORRELATION = 0.995  # over the whole track. A lossy copy has 0.996 or more, and real stereo 0.99
+_MIN_EQUAL_CORRELATION = 0.995  # of the whole track. A lossy copy has 0.996 or more, real stereo 0.99 at most
 # Each band is judged, because the bass of real stereo can be equal. Higher up, a codec may put noise.
 _EQUAL_BANDS_HZ = (20, 250, 1000, 3000)
 # The share of a band's power in which equal channels may differ. A lossy codec that codes each side by itself
-# leaves up to -16 dB, and the narrowest real stereo has -9 dB.
+# leaves up to -16 dB, and the narrowest real stereo has -8 dB.
 _MAX_DIFFERENCE, _MAX_LOSSY_DIFFERENCE = 10 ** (-30 / 10), 10 ** (-13 / 10)
 _QUIET_SHARE = 0.01  # of the mean power. A quieter band or moment is judged as if it had this, for its dither
 _SAFETY_LEVEL = 0.6  # of the main channel's RMS. An equal channel that is louder is no safety track
@@ -100,15 +100,15 @@ def route_channels(stats: ChannelStats, channels: Sequence[int], lossy: bool) ->
         (each for each in set(channels) if level[each] >= least), key=lambda each: (-level[each], each)
     )
     found: list[Microphone] = []
-    spares: set[int | None] = set()
+    taken: set[int | None] = set()
     for rank, main in enumerate(live):
-        if main not in spares and len(found) < 2:
+        if main not in taken and len(found) < 2:
             equal = [each for each in live[rank + 1 :] if _are_equal(stats, main, each, lossy)]
             twins = [each for each in equal if level[each] > _SAFETY_LEVEL * level[main]]
             copies = _copies_of(stats, main, [each for each in live[rank + 1 :] if each not in twins])
             found.append(copies[-1] if copies else Microphone(min([main, *twins])))
-            spares.update(equal, (copy.safety for copy in copies))
+            taken.update([main, *equal], (copy.safety for copy in copies))
     found.sort(key=lambda microphone: microphone.main)
     polarities = [-1 if _correlation(stats, found[0].main, each.main) < _ANTIPHASE else 1 for each in found]
-    unused = sorted(each for each in live if each not in (*spares, *(one.main for one in found)))
+    unused = sorted(each for each in live if each not in taken)
     return Routing(tuple(found), tuple(polarities), timecode, tuple(unused))

@@ -152,7 +152,7 @@ def test_equal_channels_are_read_as_one_despite_dither_and_a_gain(read, engine, 
     loud = engine.clip(-0.3, 0.3) * 2.5
     recording = read(loud - loud.mean(), gain * (loud - loud.mean()))
     assert error_db(recording, loud - loud.mean()) < -60
-    assert recording.routing.microphones[0].safety is None
+    assert (recording.routing.microphones[0].safety, recording.routing.unused) == (None, ())
 
 
 @pytest.mark.parametrize(
