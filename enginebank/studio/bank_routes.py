@@ -20,6 +20,7 @@ from enginebank.info.facts import labelled_seconds, sound_seconds
 from enginebank.info.summary import overview_lines, take_lines
 from enginebank.info.verdict import verdict
 from enginebank.server import HEADERS, site_response
+from enginebank.settings import apply_settings
 from enginebank.studio.bank_folder import bank_key, cached_bank, cached_name, cached_site, find_bank
 from enginebank.studio.job_queue import JobQueue
 from enginebank.studio.wording import for_studio
@@ -110,7 +111,7 @@ def bank_routes(queue: JobQueue) -> APIRouter:
 
     @routes.put("/settings", status_code=204)
     def set_speeds(idle_rpm: _BodyRpm = None, redline_rpm: _BodyRpm = None, path: Path = from_key) -> None:
-        queue.change_bank(path, lambda old: replace(old, settings=Settings(idle_rpm, redline_rpm)))
+        queue.change_bank(path, lambda old: apply_settings(old, Settings(idle_rpm, redline_rpm)))
 
     @routes.delete("/takes/{number}", status_code=204)
     def remove_take(number: int, version: str, path: Path = from_key) -> None:

@@ -1,5 +1,6 @@
 """The studio's main page in a browser, with a stand-in for the build and none for the player."""
 
+import zipfile
 from dataclasses import replace
 from threading import Event
 
@@ -26,7 +27,13 @@ class Builder:
         self.may_end.set()
 
     def __call__(self, files, output, options, progress, cancelled):
-        self.options.append(options | {"dial": options["dial"] and options["dial"].read_text()})
+        self.options.append(
+            options
+            | {
+                "files": [path.name for path in files],
+                "dial": options["dial"] and options["dial"].read_text(),
+            }
+        )
         progress("Opening the sound", 0.5)
         eventually(lambda: self.may_end.is_set() or cancelled.is_set())
         if self.problem:
@@ -176,6 +183,34 @@ def test_marks_stay_as_typed_and_go_with_their_video_as_does_the_message(
     assert (builder.options[1]["dial"], builder.options[1]["strokes"]) == (None, 2)
 
 
+def test_a_build_waits_for_every_microphone_and_one_of_them_is_exported(page, builder, brief_takes, banks):
+    microphones = tuple(
+        replace(banks[0].microphones[0], name=name, gain_db=-6) for name in ("intake", "exhaust")
+    )
+    builder.banks, held = [replace(banks[0], microphones=microphones)], []
+    page.route("**/files?name=exhaust.wav", lambda route: held.append(route), times=1)
+    drop(
+        page,
+        **{"log.csv": brief_takes[0][1], "intake.wav": brief_takes[0][0], "exhaust.wav": brief_takes[1][0]},
+    )
+    expect(page.get_by_role("list", name="Files")).to_contain_text("intake.wav")
+    page.get_by_text("Options", exact=True).click()
+    page.get_by_label("Strokes").fill("2")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("progressbar", name="Copying exhaust.wav")).to_be_visible()
+    held[0].continue_()
+    page.get_by_label("Microphone").select_option("intake")
+    assert [(each["files"], each["strokes"]) for each in builder.options] == [
+        (["log.csv", "intake.wav", "exhaust.wav"], 2)
+    ]
+    with page.expect_download() as saved:
+        page.get_by_role("button", name="WAV loops").click()
+    loops = [
+        each for each in zipfile.ZipFile(saved.value.path()).infolist() if each.filename.endswith(".wav")
+    ]
+    assert {("_intake_" in each.filename, each.external_attr >> 16) for each in loops} == {(True, 0o100644)}
+
+
 def test_a_bank_opens_by_its_address_and_takes_an_idle_and_a_redline(page, banks):
     warned = replace(banks[0].takes[0], warnings=("no needle could be read. If it shows one, try --dial.",))
     save_bank(replace(banks[0], takes=(warned,)), path := page.folder / "car.bank")
@@ -183,6 +218,8 @@ def test_a_bank_opens_by_its_address_and_takes_an_idle_and_a_redline(page, banks
     page.goto("about:blank")
     page.goto(f"{page.address}#bank={bank['key']}")
     expect(page.get_by_text("If it shows one, press “Mark the dial”.")).to_be_visible()
+    refusal = page.request.put(f"{page.address}api/banks/{bank['key']}/settings", data={"idle_rpm": 9})
+    assert refusal.text().endswith("rpm, or leave the field empty.")
     page.get_by_label("Idle, rpm").fill("2100")
     page.get_by_label("Redline, rpm").fill("3000")
     page.keyboard.press("Enter")

@@ -14,7 +14,15 @@ from enginebank.studio.wording import blame_marks, for_studio
 
 ROOT = Path(enginebank.__file__).parent.parent
 # All that a build, an export or a bank's description can say.
-SOURCES = "takeio", "rpmvision", "samplebank", "enginebank/pipeline", "enginebank/info", "enginebank/exports"
+SOURCES = (
+    "takeio",
+    "rpmvision",
+    "samplebank",
+    "player",
+    "enginebank/pipeline",
+    "enginebank/info",
+    "enginebank/exports",
+)
 COMMAND_LINE = re.compile(
     r"(?<![\w-])(--[a-z]|-o )|`\w|enginebank (build|read|cabin|fit|edit|info|play|studio)\b"
 )

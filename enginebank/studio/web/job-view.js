@@ -53,7 +53,8 @@ function statusLine(job) {
   if (job.take) return "Building again replaces this take in the bank, and keeps the labels that still apply.";
   if (job.state === "failed") return "Ready to build again.";
   const [kind, other] = new Set(job.files.map((file) => file.kind));
-  if (kind === "sound" && other === undefined && draftOf(job).fields.cylinders) return "Ready to build by ear.";
+  const knowsEngine = job.bank || draftOf(job).fields.cylinders;
+  if (kind === "sound" && other === undefined && knowsEngine) return "Build by ear, or add the video or a log.";
   if (kind && other === undefined) return MISSING_FILE_ADVICE[kind];
   return job.files.length ? "Ready to build." : "Drop the take's files.";
 }
@@ -89,7 +90,7 @@ function fillForm(job) {
 /** @type {(job: Job) => void} Runs only when the job's state changes, so that it does not undo the user's choices. */
 function pointToRemedy(job) {
   const soundOnly = job.files.length > 0 && job.files.every(({ kind }) => kind === "sound");
-  inputById("cylinders").placeholder = soundOnly ? "Needed" : "Guessed";
+  inputById("cylinders").placeholder = job.bank ? "The bank's" : soundOnly ? "Needed" : "Guessed";
   const error = (job.frame_s === null && job.error) || "";
   const named = Object.entries({ ...FIELDS, force: "Add it" }).filter(([id, label]) =>
     inputById(id).classList.toggle("named", error.includes(`“${label}`)),
