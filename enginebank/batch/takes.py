@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
+from enginebank.batch.microphones import file_words, find_microphone_sets
 from enginebank.pipeline.take_files import classify_file
 from takeio.errors import EngineBankError, FileError
 from takeio.logs import read_log
@@ -104,9 +105,22 @@ def _find_links(kinds: dict[Path, str]) -> Iterator[_Link]:
                     yield _Link(earlier.path, later.path, not joined.warnings)
 
 
-def _group_by_name(paths: Iterable[Path], links: Iterable[_Link]) -> list[list[Path]]:
+def _take_names(kinds: dict[Path, str], later_parts: set[Path]) -> dict[Path, str]:
+    """Give the microphones of one moment one name: that of a video or a log with the words they share."""
+    names = {path: _shared_name(path) for path in kinds}
+    others = [path for path in kinds if kinds[path] != "sound"]
+    sounds = [path for path in kinds if kinds[path] == "sound" and path not in later_parts]
+    partnered = {path for path in sounds if names[path] in map(names.get, others)}
+    for members in find_microphone_sets(sounds, partnered):
+        shared = set.intersection(*map(file_words, members))
+        namers = [*partnered.intersection(members), *(path for path in others if file_words(path) == shared)]
+        names.update(dict.fromkeys(members, names[[*namers, *members][0]]))
+    return names
+
+
+def _group_by_name(names: dict[Path, str], links: Iterable[_Link]) -> list[list[Path]]:
     """A later part takes the name of the first."""
-    names = {path: _shared_name(path) for path in paths}
+    names = dict(names)
     for link in links:
         names[link.later] = names[link.earlier]
     groups: dict[str, list[Path]] = defaultdict(list)
@@ -118,10 +132,11 @@ def _group_by_name(paths: Iterable[Path], links: Iterable[_Link]) -> list[list[P
 def _group_files(kinds: dict[Path, str]) -> list[list[Path]] | None:
     """Group files by name, or all as one take if names leave a sound or a log alone. None if ambiguous."""
     links = list(_find_links(kinds))
-    groups = _group_by_name(kinds, (link for link in links if link.is_proved))
+    names = _take_names(kinds, {link.later for link in links if link.is_proved})
+    groups = _group_by_name(names, (link for link in links if link.is_proved))
     contents = [{kinds[path] for path in group} for group in groups]
     if len(set(kinds.values())) > 1 and ({"sound"} in contents or {"log"} in contents):
-        sources = sum(len({kinds[path] for path in group}) for group in _group_by_name(kinds, links))
+        sources = sum(len({kinds[path] for path in group}) for group in _group_by_name(names, links))
         if sources == len(set(kinds.values())):  # no kind is in two groups
             return [list(kinds)]
         if {"video"} in contents:  # the lone sound or log may belong to this video

@@ -1,6 +1,7 @@
 """Putting all microphones of a take on the first one's clock, and refusing one that is of another moment."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -67,10 +68,11 @@ def line_up(files: Sequence[MicrophoneFile], stems: Sequence[Stem]) -> tuple[lis
                 clocks[each], moved[each] = sync, move_to_clock(stems[each], sync, stems[0])
 
     def search(at: int, known: int) -> Sync | None:
+        match = partial(find_clock, other=stems[at].mono, stated=files[at].join_error is None)
         is_twin = clocks[known] != SAME_CLOCK and _is_as_long(stems[at], stems[known])
-        if is_twin and find_clock(stems[known].mono, stems[at].mono) == SAME_CLOCK:
+        if is_twin and match(stems[known].mono) == SAME_CLOCK:
             return clocks[known]
-        return find_clock(moved[known].mono, stems[at].mono)
+        return match(moved[known].mono)
 
     place(0, SAME_CLOCK)
     tried: set[tuple[int, int]] = set()

@@ -5,10 +5,12 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import TypeAlias
 
 from enginebank.pipeline.microphone_names import name_after_files
+from enginebank.pipeline.simultaneous_files import MomentMatcher
 from enginebank.reader import StrPath
 from samplebank.microphones import MAX_MICROPHONES, ONLY_MICROPHONE, is_microphone_name
 from samplebank.stems import is_inside
@@ -97,6 +99,19 @@ def named_microphones(choices: Mapping[str, MicrophoneChoice]) -> list[Microphon
     return found
 
 
+def _open_parts(paths: Sequence[Path]) -> SplitRecording:
+    """Join split files. If only their numbers speak for that, they may be of two recorders instead."""
+    recording = open_recording(paths)
+    for earlier, later in pairwise(recording.paths if recording.warnings else ()):
+        if MomentMatcher().match(earlier, later):
+            raise FileError(
+                later,
+                f"it was recorded at the same time as {earlier.name}, but not all of the sound files were. "
+                "Give the files of one take.",
+            )
+    return recording
+
+
 def _join_parts(paths: Sequence[Path], error: FileError) -> list[list[Path]]:
     """Sort files into the recordings that they are parts of. A join that is proved goes before others."""
     rows: list[list[Path]] = []
@@ -104,7 +119,7 @@ def _join_parts(paths: Sequence[Path], error: FileError) -> list[list[Path]]:
         doubts = {}
         for at, row in enumerate(rows):
             with suppress(FileError):
-                doubts[at] = len(open_recording([row[-1], name.path]).warnings)
+                doubts[at] = len(_open_parts([row[-1], name.path]).warnings)
         if doubts:
             rows[min(doubts, key=doubts.__getitem__)].append(name.path)
         elif len(rows) < MAX_MICROPHONES:
@@ -126,7 +141,7 @@ def find_microphones(paths: Sequence[Path]) -> tuple[MicrophoneFile, ...]:
     if len(paths) < 2:
         return tuple(MicrophoneFile(ONLY_MICROPHONE, path) for path in paths)
     try:
-        return (MicrophoneFile(ONLY_MICROPHONE, open_recording(paths)),)
+        return (MicrophoneFile(ONLY_MICROPHONE, _open_parts(paths)),)
     except FileError as error:
         if len(rows := _join_parts(paths, error)) == 1:
             raise

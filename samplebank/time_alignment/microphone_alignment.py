@@ -9,7 +9,12 @@ from dsp.arrays import Array
 from dsp.blocks import padded
 from samplebank.stems import Stem
 from samplebank.time_alignment.clock_drift import Span, Sync
-from samplebank.time_alignment.coherence_search import MAX_ACOUSTIC_DELAY_S, refine_by_coherence
+from samplebank.time_alignment.coherence_search import (
+    MAX_ACOUSTIC_DELAY_S,
+    coherent_share,
+    is_copy,
+    refine_by_coherence,
+)
 from samplebank.time_alignment.cross_correlation import align_by_sound
 from takeio.sound import Sound
 from takeio.sound.samples import BLOCK_FRAMES, resample_blocks
@@ -19,22 +24,35 @@ SAME_CLOCK = Sync(0.0, exact=True)
 # The delay between two microphones of one recorder may change by this much, as an exhaust warms up and
 # carries sound faster. At a real car it changed by 0.5 ms in the half minute after a start.
 _MAX_ACOUSTIC_SLIP_S = 0.002
+_MIN_COHERENT_SHARE = 0.8  # microphones at a real car have 1, and two of its edited takes up to 0.74
+_CUT_SHARE = 0.67  # of the longer sound. Recorders that are started by hand overlap by more
 _JUMP_MARGIN_S = 0.2  # the error in the place of a jump
 
 
-def find_clock(reference: Sound, other: Sound) -> Sync | None:
+def _is_one_moment(reference: Sound, other: Sound, sync: Sync) -> bool:
+    """Tell two microphones from two takes that share a stretch, and from two cuts of one recording."""
+    spans_s = np.clip([span for _, span in covered_spans(sync, other.duration_s)], 0, reference.duration_s)
+    is_cut = np.ptp(spans_s, axis=1).sum() < _CUT_SHARE * max(reference.duration_s, other.duration_s)
+    if (is_cut or sync.jumps) and is_copy(reference, other, sync):
+        return False
+    return coherent_share(reference, other, sync) >= _MIN_COHERENT_SHARE
+
+
+def find_clock(reference: Sound, other: Sound, *, stated: bool) -> Sync | None:
     """Map the time of one mono sound to that of `reference`. Return None if they are not of one moment.
 
-    Two that differ only by the time that sound takes to travel have `SAME_CLOCK`.
+    Two that differ only by the time that sound takes to travel have `SAME_CLOCK`. Unless the user has
+    `stated` that they are of one moment, they must match nearly throughout.
     """
     if (sync := align_by_sound(reference, other)) is None:
         return None
-    if any(abs(jump.by_s) > MAX_ACOUSTIC_DELAY_S for jump in sync.jumps):  # a smaller one is another echo
-        return sync
-    line = refine_by_coherence(reference, other, replace(sync, jumps=()))
-    slip_s = line.drift_ppm / 1e6 * min(reference.duration_s, other.duration_s)
-    is_acoustic = abs(line.offset_s) < MAX_ACOUSTIC_DELAY_S and abs(slip_s) < _MAX_ACOUSTIC_SLIP_S
-    return SAME_CLOCK if is_acoustic else line
+    if all(abs(jump.by_s) < MAX_ACOUSTIC_DELAY_S for jump in sync.jumps):  # such a jump is another echo
+        sync = refine_by_coherence(reference, other, replace(sync, jumps=()))
+    if not (stated or _is_one_moment(reference, other, sync)):
+        return None
+    slip_s = sync.drift_ppm / 1e6 * min(reference.duration_s, other.duration_s)
+    is_acoustic = abs(sync.offset_s) < MAX_ACOUSTIC_DELAY_S and abs(slip_s) < _MAX_ACOUSTIC_SLIP_S
+    return SAME_CLOCK if is_acoustic and not sync.jumps else sync
 
 
 def covered_spans(sync: Sync, duration_s: float) -> list[tuple[Sync, Span]]:

@@ -20,7 +20,7 @@ _ROUNDING_S = 1.5  # some recorders take each file's time from a clock of whole 
 _COMPARED_S = 20.0  # of two files that may be tracks of one take
 _TRACK_WORDS = ("tr", "mic", "ch", "channel", "input")  # a number after one of these is not a part's
 _SAME_LENGTH = 0.02  # the share by which two full parts may differ
-_SAME_END_S = 0.01  # a length is taken from the size of a file, whose header may differ by a name
+SAME_END_S = 0.01  # a length is taken from the size of a file, whose header may differ by a name
 _MIN_PART_S = 290.0  # recorders that split by time offer 5 minutes or more
 _ONE_AT_A_TIME = "Build one take first, and then add the other to its bank."
 _UNPROVED = (
@@ -73,10 +73,15 @@ def _are_marked_simultaneous(one: _SoundFile, other: _SoundFile) -> bool:
     return _differ_by_track(one.name, other.name)
 
 
+def sound_length_s(path: Path) -> float:
+    """Return the length that a sound file's header gives."""
+    return _open_file(parse_name(path)).length_s
+
+
 def are_tracks_of_one_take(one: Path, other: Path) -> bool:
     """Whether two files are equally long, and a recorder has named or timed them as tracks of one take."""
     first, second = (_open_file(parse_name(path)) for path in (one, other))
-    return abs(first.length_s - second.length_s) < _SAME_END_S and _are_marked_simultaneous(first, second)
+    return abs(first.length_s - second.length_s) < SAME_END_S and _are_marked_simultaneous(first, second)
 
 
 def _are_simultaneous(earlier: _SoundFile, later: _SoundFile) -> bool:
