@@ -39,6 +39,7 @@ from takeio.sound import OnlyTimecodeError, Recording, Sound, read_microphones, 
 _OPENING, _SCREENING = "Opening the sound", "Listening for speech"
 _DOMINANT_SHARE = 0.9  # of the power. If the engine's channel has more, the other did not disturb the track
 _DROPPED = "one of its two channels holds talk or no engine, so only the other was kept."
+_TALKER = "microphone {} holds speech nearly throughout. Leave it out, or record again without talk."
 _SPOKEN = "it holds {:.1f} s of speech, so that time was left out of all microphones."
 
 
@@ -200,6 +201,12 @@ def screen_audio(
         sound, spoken = drop_speech_channel(substitute_cycles(stem.sound, found, stem.dropouts), found)
         stems.append(_with_sound(stem, sound))
         speech |= spoken
+        if (
+            len(kept) > 1
+            and spoken.any()
+            and np.isfinite(found.rpm[~spoken]).sum() * found.step_s < SHORTEST_TAKE_S
+        ):
+            raise FileError(audio.paths[len(stems) - 1], _TALKER.format(stem.name))
         own = [_DROPPED] * (sound.samples.shape[1] < old.sound.samples.shape[1])
         if len(kept) > 1 and spoken.any():
             own.append(_SPOKEN.format(spoken.sum() * found.step_s))

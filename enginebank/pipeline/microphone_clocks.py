@@ -19,6 +19,7 @@ from takeio.errors import FileError
 from takeio.sound.split_files import are_tracks_of_one_take
 
 _MIN_REPORTED_S = 0.5  # of the first microphone's time that another lacks. Less is not worth a warning
+_IF_MICROPHONES = "If they are microphones of one take after all, name each with --mic NAME=FILE."
 _UNPROVED = (
     "microphone {}: its sound does not show when it was recorded. It is exactly as long as {}, so the two "
     "were taken to begin together."
@@ -30,7 +31,10 @@ def _is_as_long(one: Stem, other: Stem) -> bool:
 
 
 def _refusal(file: MicrophoneFile, first: MicrophoneFile) -> FileError:
-    return file.join_error or FileError(
+    if file.join_error:
+        path, problem = file.join_error.args
+        return FileError(path, problem if "--mic" in problem else f"{problem} {_IF_MICROPHONES}")
+    return FileError(
         file.path,
         f"the sound of microphone {file.name} cannot be found in that of {first.name} ({first.path.name}), "
         "so it is of another moment, or has no engine. Give recordings that were made at the same time, or "

@@ -96,15 +96,6 @@ def find_take(bank: Bank, paths: Iterable[Path]) -> int | None:
     return next((number for number, take in enumerate(bank.takes) if take.fingerprint == own), None)
 
 
-def _refuse_copies(paths: Sequence[Path]) -> None:
-    digests = [_digest(path) for path in paths]
-    for at, digest in enumerate(digests):
-        if (first := digests.index(digest)) < at:
-            raise FileError(
-                paths[at], f"this is a second sound file, but a copy of {paths[first].name}. Give one."
-            )
-
-
 def _open_named(microphone: MicrophoneFile, video: Video | None) -> MicrophoneFile:
     """Check the file of a microphone that the user has named. It may be the take's video."""
     if classify_file(path := microphone.path) == "log":
@@ -133,9 +124,9 @@ def sort_files(paths: list[Path], progress: Progress, named: Sequence[Microphone
         )
     for path in () if named else sounds or videos:
         check_limits(path)
-    microphones = tuple(_open_named(each, video) for each in named) or find_microphones(sounds)
-    if not named:
-        _refuse_copies([each.path for each in microphones])
+    microphones = tuple(_open_named(each, video) for each in named) or find_microphones(
+        [*dict.fromkeys(sounds)]
+    )
     if video and not microphones:
         microphones = (MicrophoneFile(ONLY_MICROPHONE, video),)
     logs = [Log(path, drop_held_values(read_log(path, progress))) for path in texts]

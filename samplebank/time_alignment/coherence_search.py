@@ -23,6 +23,7 @@ _TOP_HZ = 4000  # microphones at a car share nothing higher
 _ZERO_PADDING = 8  # of the transform over time, so that its nearest value will do
 _COPY_PEAK = 0.7  # of GCC-PHAT, which is 1 for a copy. Two microphones at a real car have 0.1 or less
 _SEGMENTS, _LEVEL_S = 8, 0.1  # parts of a take that are judged, and the time that gives a frame's level
+_RUNNING_LEVEL = 0.5  # of the mean level. A quieter part counts for less, as the engine may be off
 _MIN_SEGMENT_SCORE = 3.0  # in standard deviations of chance
 _SLIP_STEP_S = 2e-5  # between the trial drifts, over the whole take: a twelfth of a period at the top
 
@@ -63,7 +64,7 @@ def is_copy(reference: Sound, other: Sound, sync: Sync) -> bool:
 
 
 def coherent_share(reference: Sound, other: Sound, sync: Sync) -> float:
-    """Return the share of two aligned mono sounds, by loudness, in which they keep one phase in each bin.
+    """Return the share of two aligned mono sounds in which they keep one phase in each bin.
 
     Two edited takes may match in one stretch, where an editor has pasted the same idle into both.
     """
@@ -77,7 +78,7 @@ def coherent_share(reference: Sound, other: Sound, sync: Sync) -> float:
     rest = np.sum(means, axis=0) - means
     products = np.array(means) * rest.conj()
     scores = products.real.sum(axis=1) / (np.linalg.norm(products, axis=1) / np.sqrt(2) + 1e-20)
-    loudness = np.min(levels / (np.mean(levels, axis=0) + 1e-20), axis=1)  # so a gust on one does not count
+    loudness = np.min(levels / (np.mean(levels, axis=0) + 1e-20), axis=1).clip(max=_RUNNING_LEVEL)
     return float(np.average(scores > _MIN_SEGMENT_SCORE, weights=loudness + 1e-20))
 
 

@@ -24,16 +24,17 @@ SAME_CLOCK = Sync(0.0, exact=True)
 # The delay between two microphones of one recorder may change by this much, as an exhaust warms up and
 # carries sound faster. At a real car it changed by 0.5 ms in the half minute after a start.
 _MAX_ACOUSTIC_SLIP_S = 0.002
-_MIN_COHERENT_SHARE = 0.8  # microphones at a real car have 1, and two of its edited takes up to 0.74
+_MIN_COHERENT_SHARE = 0.8  # all but one part. Two edited takes of a real car differ in three or more
 _CUT_SHARE = 0.67  # of the longer sound. Recorders that are started by hand overlap by more
+_NO_DELAY_S = 1e-4  # sound takes longer from one microphone to another
 _JUMP_MARGIN_S = 0.2  # the error in the place of a jump
 
 
 def _is_one_moment(reference: Sound, other: Sound, sync: Sync) -> bool:
-    """Tell two microphones from two takes that share a stretch, and from two cuts of one recording."""
+    """Tell two microphones from two takes that share a stretch, and from copies or cuts of one recording."""
     spans_s = np.clip([span for _, span in covered_spans(sync, other.duration_s)], 0, reference.duration_s)
     is_cut = np.ptp(spans_s, axis=1).sum() < _CUT_SHARE * max(reference.duration_s, other.duration_s)
-    if (is_cut or sync.jumps) and is_copy(reference, other, sync):
+    if (is_cut or sync.jumps or abs(sync.offset_s) < _NO_DELAY_S) and is_copy(reference, other, sync):
         return False
     return coherent_share(reference, other, sync) >= _MIN_COHERENT_SHARE
 

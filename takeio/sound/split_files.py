@@ -113,8 +113,8 @@ def _check_join(earlier: _SoundFile, later: _SoundFile) -> bool:
     is_timed = gap_s is not None and abs(gap_s) <= _ROUNDING_S
     if _are_simultaneous(earlier, later):
         problem = (
-            f"this is a second sound file, recorded at the same time as {name}. Give each of them a name, "
-            "as in --mic intake=a.wav --mic exhaust=b.wav."
+            f"this is a second sound file, recorded at the same time as {name}. If it is a copy, leave it "
+            "out. If it is another microphone, name each, as in --mic intake=a.wav --mic exhaust=b.wav."
         )
     elif earlier.name.series != later.name.series or is_same_place(earlier.name, later.name):
         problem = f"this is a second sound file, and by its name it does not follow {name}. {_ONE_AT_A_TIME}"

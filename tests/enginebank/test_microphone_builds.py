@@ -13,9 +13,10 @@ from samplebank.events import Event
 from samplebank.store.writer import save_bank
 from takeio.errors import EngineBankError
 from tests.enginebank.command import run_here
+from tests.synthetic.driving import course
 from tests.synthetic.intrusions import speech
 from tests.synthetic.microphones import at_a_microphone
-from tests.synthetic.motor import RATE_HZ
+from tests.synthetic.motor import FOUR, RATE_HZ, engine_sound
 
 pytestmark = pytest.mark.slow
 
@@ -90,14 +91,15 @@ def test_a_microphone_without_the_engine_is_named(brief_takes, tmp_path):
         enginebank.build(brief_takes[0][1], tmp_path / "car.bank", microphones=named)
 
 
-def test_speech_on_one_microphone_and_silence_on_another_are_left_out_of_all(short, tmp_path):
-    exhaust, seat = (at_a_microphone(short.engine, place) for place in (1, 2))
-    seat[: RATE_HZ * 3 // 2] += 5 * seat.std() * speech()[: RATE_HZ * 3 // 2] / speech().std()
+def test_speech_on_one_microphone_and_silence_on_another_are_left_out_of_all(tmp_path):
+    engine = engine_sound(FOUR, course(2000, (3, 2600), (3.5, 2200)), 0)
+    exhaust, seat = (at_a_microphone(engine, place, 50) for place in (1, 2))
+    seat[:RATE_HZ] += 2 * seat.std() * speech()[:RATE_HZ] / speech().std()
     exhaust[-RATE_HZ // 2 :] = 0
     path = write_poly(tmp_path / "a.wav", exhaust, 0.01 * seat)
     named = {"exhaust": (path, 1), "seat": (path, 2)}
     bank = enginebank.build([], tmp_path / "car.bank", microphones=named, cylinders=4)
     assert [each.reason for each in bank.takes[0].left_out] == ["voice or horn", "silence"]
-    assert 1.5 < bank.cycles["time_s"].min() < bank.cycles["time_s"].max() < 4.5
-    assert len(bank.samples) < 3 * RATE_HZ
+    assert 1 < bank.cycles["time_s"].min() < bank.cycles["time_s"].max() < 6
+    assert len(bank.samples) < 5 * RATE_HZ
     assert any(text.startswith("microphone seat: it holds") for text in bank.takes[0].warnings)

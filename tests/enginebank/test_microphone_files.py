@@ -98,7 +98,7 @@ def test_the_bank_never_replaces_a_microphones_file(tmp_path):
         ("hill.wav|hill-seat.wav", "hill seat"),
         ("front/take.wav|rear/take.wav", "front rear"),
         ("take.wav|take.flac", "mic mic_2"),
-        ("a_seat (00000123456).wav|a_e\u0301chappement (00000654321).wav", "seat \u00e9chappement"),
+        ("a_seat.wav|a_e\u0301chappement.wav", "seat \u00e9chappement"),
     ],
 )
 def test_microphones_are_named_by_what_differs_between_their_files(files, wanted):
@@ -188,7 +188,7 @@ def test_files_of_other_moments_and_cuts_of_one_recording_are_refused(tmp_path):
         "later": 0.1 * source(2, 5),
         "cut": samples[-3 * RATE_HZ :],
         "pasted": np.r_[0.1 * source(3), at_a_microphone(samples[-3 * RATE_HZ :], 1)],
-        "twin": samples,
+        "twin": 0.5 * samples,
     }
     for name, other in others.items():
         with pytest.raises(EngineBankError, match="this is a second sound file"):
