@@ -1,6 +1,6 @@
 """An engine's profile: the synchronous average of its cycles' harmonics, in cells of speed and load."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
@@ -28,9 +28,6 @@ class Profile:
     count: Array
     harmonics: Array  # the mean of the cycles' complex amplitudes
     power: Array  # the mean of their squared magnitudes
-
-    def inverted(self) -> "Profile":
-        return replace(self, harmonics=-self.harmonics)
 
     def __add__(self, other: "Profile") -> "Profile":
         return Profile(*(np.concatenate([rows, vars(other)[name]]) for name, rows in vars(self).items()))
