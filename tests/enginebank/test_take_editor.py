@@ -260,6 +260,16 @@ def test_a_bad_or_outdated_request_is_refused_and_changes_nothing(editor, studio
     assert (moved.read_bytes(), editor.path.exists()) == (content, False)
 
 
+@pytest.mark.slow
+def test_a_change_reaches_its_own_take_after_that_has_moved(editor):
+    bank = enginebank.open_bank(editor.path)
+    takes = replace(bank.takes[0], fingerprint="another"), bank.takes[0]
+    groups = tuple(replace(group, take=1) for group in bank.groups)
+    save_bank(replace(bank, takes=takes, groups=groups), editor.path)
+    assert editor.change(3.5, 4, "idle").json()["number"] == 1
+    assert [len(take.labels) for take in enginebank.open_bank(editor.path).takes] == [0, 1]
+
+
 def test_the_spectrogram_parts_the_half_orders_of_an_idle_and_reads_only_what_it_shows():
     half_order_hz, read = 800 / 120, []
 

@@ -72,6 +72,7 @@ function drawControls() {
   const status = work || (editor.saved ? "Saved to the bank." : "");
   if (byId("status").textContent !== status) byId("status").textContent = status;
   byId("status").classList.toggle("working", Boolean(work));
+  document.body.classList.toggle("saving", saving); // the status may be scrolled out of view
   setText("play-both", playback.mode === "both" ? "Stop" : "Play in turn");
   for (const mode of ["original", "replay"]) byId(`play-${mode}`).ariaPressed = String(playback.mode === mode);
   for (const button of [...stretchButtons, inputById("set-load")]) button.disabled = saving || !selection;

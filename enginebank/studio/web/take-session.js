@@ -110,7 +110,7 @@ export function select(from_s, to_s) {
 }
 
 export async function openTake() {
-  const number = encodeURIComponent(query.get("take") ?? "0");
+  const number = /^\d+$/.exec(query.get("take") ?? "0")?.[0] ?? -1;
   editor.take = await (await callApi("GET", `${editorAddress()}?number=${number}`)).json();
   editor.view = { start_s: 0, end_s: editor.take.duration_s };
 }
