@@ -1,7 +1,7 @@
 """Assembling a bank from a labelled take, or adding such a take to a bank."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,6 @@ from samplebank.bank import (
     Bank,
     Engine,
     LayoutHint,
-    Take,
     compact_cycles,
     cycle_extent,
     without_synthetic,
@@ -23,16 +22,15 @@ from samplebank.cycles.harmonic_profile import Profile, bank_profile
 from samplebank.cycles.marks import align_cycles, cut_cycles, mark_cycles
 from samplebank.cycles.take_comparison import Comparison, choose_gains, compare_takes
 from samplebank.events import Event
+from samplebank.headroom import PEAK, add_gain, find_peak, follow_gain, quantise
 from samplebank.microphones import Microphone
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
 from samplebank.stems import Stem, is_inside, mix_sounds
 from samplebank.take_analysis import LabelledTake, add_warnings
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
-from takeio.sound.samples import BLOCK_FRAMES
 from takeio.spool import Spool
 
-_PEAK = 0.8 * FULL_SCALE  # headroom, because interpolation overshoots a little
 ANOTHER_ENGINE = "it sounds like another engine than the bank's, or was recorded from another place."
 _MOVED = "microphone {} sounds unlike the bank's, as if it had been moved. Listen to it alone."
 
@@ -45,44 +43,24 @@ def _compact(sound: Sound, cycles: Array) -> tuple[list[tuple[int, int]], Array]
     return stretches, cycles
 
 
-def _read_stretches(sound: Sound, stretches: list[tuple[int, int]]) -> Iterator[Array]:
-    for start, end in stretches:
-        for at in range(start, end, BLOCK_FRAMES):
-            yield sound.samples[at : min(at + BLOCK_FRAMES, end)]
-
-
-def _peak(sound: Sound, stretches: list[tuple[int, int]]) -> float:
-    return max(float(np.abs(block).max()) for block in _read_stretches(sound, stretches))
-
-
-def _add_gain(take: Take, gain: float) -> Take:
-    return replace(take, gain_db=take.gain_db + 20 * math.log10(abs(gain)))
-
-
-def _quantise(sound: Sound, stretches: list[tuple[int, int]], gain: float, samples: Spool) -> Spool:
-    for block in _read_stretches(sound, stretches):
-        samples.append(np.rint(block * gain))
-    return samples
-
-
 def new_bank(stems: Sequence[Stem], labelled: LabelledTake, name: str, given: LayoutHint) -> Bank:
     """Store each microphone at full level, with a gain that gives it its recorded place in the mix."""
     cut = cut_cycles(mix_sounds([stem.mono for stem in stems]), labelled.take.track, labelled.groups)
     phases, profile = align_cycles(cut)
     mix = mix_sounds([stem.sound for stem in stems])
     stretches, cycles = _compact(mix, mark_cycles(cut, phases, labelled.groups, mix.rate_hz))
-    peaks = [_peak(stem.sound, stretches) for stem in stems]
-    highest = max(_peak(mix, stretches), *peaks)  # a microphone's own, if the others cancel it
+    peaks = [find_peak(stem.sound, stretches) for stem in stems]
+    highest = max(find_peak(mix, stretches), *peaks)  # a microphone's own, if the others cancel it
     microphones = tuple(
         Microphone(
             stem.name,
-            _quantise(stem.sound, stretches, _PEAK / peak, Spool(stem.sound.samples.shape[1], np.int16)),
+            quantise(stem.sound, stretches, PEAK / peak, Spool(stem.sound.samples.shape[1], np.int16)),
             20 * math.log10(peak / highest),
             is_inside(stem.name),
         )
         for stem, peak in zip(stems, peaks, strict=True)
     )
-    take, engine = _add_gain(labelled.take, _PEAK / highest / FULL_SCALE), guess_engine(profile, given)
+    take, engine = add_gain(labelled.take, PEAK / highest / FULL_SCALE), guess_engine(profile, given)
     return Bank(name, mix.rate_hz, microphones, cycles, labelled.groups, (take,), engine)
 
 
@@ -117,38 +95,35 @@ def _append_take(
 ) -> Bank:
     mix = mix_sounds(sounds, in_mix := _mix_gains(bank, gains))
     stretches, cycles = _compact(mix, cycles)
-    peaks = [abs(gain * _peak(sound, stretches)) for sound, gain in zip(sounds, gains, strict=True)]
-    attenuation = min(1.0, _PEAK / max(_peak(mix, stretches), *peaks))  # a louder take turns the bank down
+    peaks = [abs(gain * find_peak(sound, stretches)) for sound, gain in zip(sounds, gains, strict=True)]
+    attenuation = min(1.0, PEAK / max(find_peak(mix, stretches), *peaks))  # a louder take turns the bank down
     microphones = []
     for microphone, sound, gain in zip(bank.microphones, sounds, gains, strict=True):
         samples = Spool(max(microphone.channels, sound.samples.shape[1]), np.int16)
-        _quantise(Sound(microphone.samples, bank.rate_hz), [(0, len(bank.samples))], attenuation, samples)
+        quantise(Sound(microphone.samples, bank.rate_hz), [(0, len(bank.samples))], attenuation, samples)
         microphones.append(
-            replace(microphone, samples=_quantise(sound, stretches, gain * attenuation, samples))
+            replace(microphone, samples=quantise(sound, stretches, gain * attenuation, samples))
         )
     cycles["start"] += len(bank.samples)
     cycles["group"] += len(bank.groups)
-    takes = *bank.takes, _add_gain(labelled.take, in_mix[0] / FULL_SCALE)
-    channels = max(each.channels for each in microphones)
-    return replace(
+    joined = replace(
         bank,
         microphones=tuple(microphones),
         cycles=np.concatenate([bank.cycles, cycles]),
         groups=(*bank.groups, *(replace(group, take=len(bank.takes)) for group in labelled.groups)),
-        takes=tuple(_add_gain(take, attenuation) for take in takes),
-        model=bank.model and bank.model.louder(attenuation),
-        training=bank.training and bank.training.carried_over(attenuation, channels),
-        events=tuple(_carry_event(event, bank, microphones, attenuation) for event in bank.events),
+        takes=(*bank.takes, add_gain(labelled.take, in_mix[0] / FULL_SCALE)),
+        events=tuple(_widen_event(event, bank, microphones) for event in bank.events),
     )
+    return follow_gain(joined, attenuation)
 
 
-def _carry_event(event: Event, bank: Bank, microphones: Sequence[Microphone], attenuation: float) -> Event:
-    """Turn an event down with its bank, and double its channel of a microphone that has become stereo."""
+def _widen_event(event: Event, bank: Bank, microphones: Sequence[Microphone]) -> Event:
+    """Double an event's channel of a microphone that has become stereo."""
     parts = np.hsplit(event.pcm, np.cumsum([each.channels for each in bank.microphones])[:-1])
     pcm = [
         np.broadcast_to(part, (len(part), new.channels)) for part, new in zip(parts, microphones, strict=True)
     ]
-    return replace(event, pcm=np.hstack(pcm), gain_db=event.gain_db + 20 * math.log10(attenuation))
+    return replace(event, pcm=np.hstack(pcm))
 
 
 def _compare_microphone(

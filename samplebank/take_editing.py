@@ -1,14 +1,12 @@
 """Changing a take that a bank holds already: giving it other labels, or removing it."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
 from dsp.arrays import Array, runs
-from dsp.blocks import Rows
 from samplebank.acoustics.exhaust_fit import fit_exhaust
 from samplebank.assembly import merge_layout_hints
 from samplebank.bank import (
@@ -27,6 +25,7 @@ from samplebank.bank import (
 from samplebank.cycles.engine_identification import guess_engine
 from samplebank.cycles.harmonic_profile import Profile, bank_profile
 from samplebank.cycles.marks import align_cycles, cut_cycles, mark_cycles
+from samplebank.headroom import PEAK, find_peak, follow_gain, quantise
 from samplebank.labels import MAX_LABELS, Label
 from samplebank.order_tracking.analysis_sound import analysis_sound
 from samplebank.order_tracking.angular_resampling import ANALYSIS_RATE_HZ
@@ -38,10 +37,8 @@ from samplebank.take_analysis import LabelledTake
 from samplebank.track_correction import covered, same_speed
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
-from takeio.sound.samples import BLOCK_FRAMES
 from takeio.spool import Spool
 
-_PEAK = 0.8 * FULL_SCALE
 _SAME_CYCLE = 5e-4  # in log RPM: a cycle whose speed changes by less is not cut again
 _CONTEXT_STEPS = 75  # cut on each side of a change: enough cycles of an idle for their phases to settle
 _MAX_SILENT_FRAMES = 32  # in a row. A cycle with more reaches into sound that the bank does not hold
@@ -56,22 +53,15 @@ class _Part:
     """Cycles, and each microphone's sound that they lie in."""
 
     cycles: Array
-    sounds: Sequence[Rows]
-    scale: float = 1  # from those samples to the bank's
-
-    def blocks(self) -> Iterator[list[Array]]:
-        for start, end in compact_cycles(self.cycles)[0]:
-            for at in range(start, end, BLOCK_FRAMES):
-                yield [
-                    each[at : min(at + BLOCK_FRAMES, end)] * np.float32(self.scale) for each in self.sounds
-                ]
+    sounds: Sequence[Sound]
+    scale: float = 1  # from those sounds to the bank's samples
 
 
 def _own_groups(bank: Bank, number: int) -> tuple[Group, ...]:
     return tuple(group for group in bank.groups if group.take == number)
 
 
-def _splice(bank: Bank, number: int, groups: Sequence[Group], own: _Part | None, gain: float = 1) -> Bank:
+def _splice(bank: Bank, number: int, groups: Sequence[Group], own: _Part | None, gain: float = 1.0) -> Bank:
     """Put other groups and cycles in place of a take's. All the sound is scaled by `gain`."""
     ranks = np.array([len(bank.takes) if group.take is None else group.take for group in bank.groups])
     earlier, later = np.flatnonzero(ranks < number), np.flatnonzero(ranks > number)
@@ -84,15 +74,15 @@ def _splice(bank: Bank, number: int, groups: Sequence[Group], own: _Part | None,
     before["group"], after["group"] = places[before["group"]], places[after["group"]]
     if own:
         own.cycles["group"] += len(earlier)
-    stored = [each.samples for each in bank.microphones]
+    stored = [Sound(each.samples, bank.rate_hz) for each in bank.microphones]
     spools, cycles = [Spool(each.channels, np.int16) for each in bank.microphones], []
     for part in (_Part(before, stored), own, _Part(after, stored)):
         if part and len(part.cycles):
             cycles.append(moved := part.cycles.copy())
-            moved["start"] = compact_cycles(part.cycles)[1] + len(spools[0])
-            for blocks in part.blocks():
-                for spool, block in zip(spools, blocks, strict=True):
-                    spool.append(np.rint(block * gain))
+            stretches, starts = compact_cycles(part.cycles)
+            moved["start"] = starts + len(spools[0])
+            for sound, spool in zip(part.sounds, spools, strict=True):
+                quantise(sound, stretches, part.scale * gain, spool)
     return replace(
         bank,
         microphones=tuple(replace(each, samples=s) for each, s in zip(bank.microphones, spools, strict=True)),
@@ -193,13 +183,10 @@ def _check_sound(take: Take, labels: Sequence[Label], sound: Sound) -> None:
             )
 
 
-def _headroom(part: _Part, bank: Bank) -> float:
-    """Return the gain, 1 at most, at which neither a microphone nor the mix of a part is too loud."""
-    peak = _PEAK + 1
-    for blocks in part.blocks():
-        mix = sum(block * each.gain for block, each in zip(blocks, bank.microphones, strict=True))
-        peak = max(peak, *(float(np.abs(block).max()) for block in (*blocks, mix)))
-    return (_PEAK + 1) / peak
+def _find_attenuation(sounds: Sequence[Sound], cycles: Array) -> float:
+    """Return the gain, 1 at most, at which none of these sounds is too loud for a bank."""
+    peak = FULL_SCALE * max(find_peak(sound, compact_cycles(cycles)[0]) for sound in sounds)
+    return PEAK / peak if peak > 1.01 * PEAK else 1.0  # rounding alone must not turn a bank down
 
 
 def relabel_take(
@@ -220,8 +207,8 @@ def relabel_take(
     _check_sound(take, labels, mix := mix_sounds(sounds, gains))
     labelled = apply_labels(analysis_sound(monos), LabelledTake(take, groups), labels)
     cycles, is_recut = _recut(bank, number, labelled, mix, mix_sounds(monos, gains))
-    part = _Part(cycles, [each.samples for each in sounds], FULL_SCALE)
-    gain = _headroom(part, bank) if is_recut else 1
+    part = _Part(cycles, sounds, FULL_SCALE)
+    gain = _find_attenuation([*sounds, mix], cycles) if is_recut else 1
     bank = _splice(bank, number, [replace(each, take=number) for each in labelled.groups], part, gain)
     drops = [label for label in labels if label.kind == "drop"]
     events = tuple(
@@ -231,10 +218,5 @@ def relabel_take(
     )
     takes = (*bank.takes[:number], labelled.take, *bank.takes[number + 1 :])
     bank = replace(bank, takes=takes, events=events)
-    if gain < 1:
-        bank = replace(
-            bank,
-            takes=tuple(replace(each, gain_db=each.gain_db + 20 * math.log10(gain)) for each in takes),
-            model=bank.model and bank.model.louder(gain),
-        )
+    bank = follow_gain(bank, gain) if gain < 1 else bank
     return _guess_engine_again(bank) if is_recut else bank
