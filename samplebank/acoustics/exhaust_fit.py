@@ -23,6 +23,7 @@ from samplebank.acoustics.karplus_strong import (
     Resonator,
 )
 from samplebank.bank import Bank
+from samplebank.microphones import Microphone
 
 _FRAME_S = 0.17  # gives bins of 6 Hz, which resolve the longest pipe's resonances, 40 Hz apart
 _MAX_FRAMES = 600  # bounds the work on a large bank
@@ -33,6 +34,16 @@ _MAX_ERROR_RATIO = 0.88  # each resonator must cut the squared error to this, si
 _UNUSED = Resonator(1.0, 0.0)  # with no feedback, so that its length does not matter
 
 _Slots = tuple[int, ...]  # indices into `Exhaust.resonators`
+
+
+def _nearest_microphone(bank: Bank) -> Microphone:
+    """Choose the one that hears the pipe best. In a mix, the delay between two would pass for a pipe."""
+
+    def distance(microphone: Microphone) -> tuple[bool, ...]:
+        name = microphone.name.casefold()
+        return microphone.inside, "exhaust" not in name and "pipe" not in name, "intake" in name
+
+    return min(bank.microphones, key=distance)
 
 
 def _mean_spectra(bank: Bank) -> tuple[Array, Array]:
@@ -50,7 +61,8 @@ def _mean_spectra(bank: Bank) -> tuple[Array, Array]:
     starts, speed = middles[distinct[chosen]].astype(int) - size // 2, speed[chosen]
     hz = fft.rfftfreq(size, 1 / bank.rate_hz)
     hz = hz[hz < _BAND_HZ[-1] + 3 * _SMOOTH_HZ]
-    power = (np.abs(spectra_at(bank.samples, starts, size)[..., : len(hz)]) ** 2).sum(axis=1)
+    spectra = spectra_at(_nearest_microphone(bank).samples, starts, size)
+    power = (np.abs(spectra[..., : len(hz)]) ** 2).sum(axis=1)
     power /= gaussian_filter1d(power.sum(axis=1), 0.03 * len(speed))[:, None] + 1
     share = 1.5 * (speed - speed[0]) / np.ptp(speed) - np.array([[0], [0.5]])
     weights = np.sin(np.pi * share.clip(0, 1)) * np.gradient(speed)

@@ -17,6 +17,7 @@ from samplebank.acoustics.karplus_strong import (
     Exhaust,
     Resonator,
 )
+from samplebank.microphones import Microphone
 from tests.samplebank.known_track import assemble, label
 from tests.synthetic.driving import course
 from tests.synthetic.motor import FOUR, pipe_gain
@@ -68,6 +69,15 @@ def test_any_setting_and_its_inverse_die_away(exhaust):
     for response in (np.fft.irfft(gain), np.fft.irfft(1 / gain)):  # what grew would lie before time 0
         assert np.abs(response[round(exhaust.ring_s * RATE_HZ) + 8 :]).max() < 1e-3
     assert np.abs(gain).max() < 45
+
+
+def test_the_exhausts_own_microphone_is_fitted(bank, pipeless):
+    lengths_m = {"seat": 0.9, "intake": 1.5, "Exhaust left": 3.7}
+    microphones = tuple(
+        Microphone(name, with_scaled(bank, piped(pipeless, length_m)).samples, -10, name == "seat")
+        for name, length_m in lengths_m.items()
+    )
+    assert fit_exhaust(replace(bank, microphones=microphones)).shared.length_m == pytest.approx(3.7, rel=0.03)
 
 
 @pytest.mark.parametrize("length_m", [0.8, 1.5, 2.4, 3.7, 5.5])
