@@ -8,6 +8,8 @@ from dsp.arrays import Array
 
 NO_CABIN, MEASURED = "none", "measured"
 SOUND_M_S = 343  # the speed of sound in air at 20 °C
+# Shelley, Murphy and Goodwin's mean over twelve takes in a real car, which were also those that they fitted.
+PAPER_CORRELATION = 0.59
 MAX_RESPONSE_S = 2.0  # far longer than a cabin rings. It bounds the cost of convolution
 MAX_CABINS, MAX_CABIN_NAME_LENGTH = 32, 40  # limits of the bank's format; the second is in characters
 
@@ -21,7 +23,7 @@ class Cabin:
     name: str
     taps: Array  # float32 [ear, source, frame]
     rate_hz: int
-    correlation: float | None = None  # with the seat's sound, on a part that it was not fitted on
+    correlation: float | None = None  # with the seat's sound, by cross-validation over the whole take
     coherence: Array | None = None  # for each of BANDS_HZ, the share of that sound which the engine explains
     exhaust_path: Array | None = None  # like `taps`, from the tailpipe; only a synthetic cabin has one
 

@@ -60,11 +60,13 @@ def design_tail_gate(spectrum: Array, noise_profile: Array, rate_hz: int, before
         # A median of seven parts is used, because a loudspeaker's distortion lands here too.
         noise = float(np.median(energy[-7 * (size // 40) :].reshape(7, -1).mean(axis=1)))
         energy, step = energy[: before + after], max(rate_hz / middle_hz, 4)
-        peak = 1 + int(uniform_filter1d(energy, round(4 * step))[1 : 2 * before].argmax())
+        smooth = uniform_filter1d(energy, round(4 * step))
+        peak = 1 + int(smooth[1 : 2 * before].argmax())
         total = float(energy.sum())
         later = _decay_window(energy[peak:], noise, total, step)
         earlier = _decay_window(energy[peak - 1 :: -1], noise, total, step)
-        top = max(later[0], earlier[0])
+        # The peak always passes. In the bass, a real cabin's may be too short to stand clear of the noise.
+        top = max(later[0], earlier[0], 1 - noise / smooth[peak])
         window[: len(energy)] = np.r_[earlier[::-1], later]
         near = np.clip(2 - np.abs(np.arange(len(energy)) - peak) / (2 * step), 0, 1)
         window[: len(energy)] = np.maximum(window[: len(energy)], top * near)

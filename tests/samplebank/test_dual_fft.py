@@ -8,15 +8,16 @@ import soxr
 from scipy import signal
 
 from dsp.bands import BANDS_HZ
+from samplebank.acoustics import dual_fft
 from samplebank.acoustics.dual_fft import measure_cabin
-from samplebank.acoustics.welch import average_spectra, fit_weights
+from samplebank.acoustics.welch import FRAME, HOP, average_spectra, fit_weights, frame_spectra
 from samplebank.time_alignment import drift_compensation
 from samplebank.time_alignment.clock_drift import Sync
 from takeio.errors import EngineBankError
 from tests.synthetic import seats
-from tests.synthetic.driving import course, through_the_gears, wandering
+from tests.synthetic.driving import course, one_rev, through_the_gears, wandering
 from tests.synthetic.motor import FOUR, RATE_HZ, SIX, as_sound, engine_sound
-from tests.synthetic.seats import band_errors_db, likeness, through, true_cabin, with_road
+from tests.synthetic.seats import as_in_a_real_car, band_errors_db, likeness, through, true_cabin, with_road
 
 TRUE = true_cabin(1)
 
@@ -66,19 +67,66 @@ def test_other_sounds_and_the_phones_gain_stay_out_of_the_cabin(engine, unseen, 
 
 def test_the_correlation_and_the_coherence_tell_how_much_else_was_heard(engine):
     seat, time_s = through(engine, TRUE), np.arange(len(engine)) / RATE_HZ
-    envelope = np.sqrt(np.maximum(signal.oaconvolve(seat**2, np.full(4800, 1 / 4800), "same"), 0))
     whistle = np.sin(2 * np.pi * 1000 * time_s + 30 * np.sin(17 * time_s))
-    cabin = measured(engine, seat + np.sqrt(2) * envelope * whistle)
+    cabin = measured(engine, seat + np.sqrt(2) * seat.std() * whistle)
     assert cabin.correlation == pytest.approx(np.sqrt(0.5), abs=0.03)
     assert cabin.coherence[BANDS_HZ == 1000] < 0.3
     assert cabin.coherence[BANDS_HZ == 250] > 0.9
 
 
-def test_the_correlation_is_measured_on_held_out_sound(engine):
-    """The seat's polarity is inverted in just those stretches, which would spoil a fit that saw them."""
-    hop = (np.arange(len(engine)) // 2**14 - 4) % 13
-    with pytest.raises(EngineBankError, match=r"correlation of -(0\.99|1\.00)"):
-        measured(engine, through(engine, TRUE) * np.where(hop < 3, -1, 1))
+@pytest.fixture(scope="module")
+def rev():
+    return engine_sound(FOUR, one_rev())
+
+
+@pytest.mark.slow
+def test_no_held_out_sound_reaches_the_response_that_predicts_it(rev):
+    def predict(seat):
+        near, far = (each[: 7 * RATE_HZ, None].astype(np.float32) for each in (rev, seat))
+        return dual_fft._predict_held_out(near, dual_fft._analyse(near, far, RATE_HZ))[:, 0]
+
+    seat = with_road(through(rev, TRUE))
+    held = np.arange(len(rev)) // HOP % dual_fft._FOLDS == 4
+    before, after = predict(seat), predict(np.where(held, -3 * seat, seat))
+    held = held[: len(before)]
+    assert np.corrcoef(before, seat[: len(before)])[0, 1] > 0.9
+    assert np.array_equal(before[held], after[held])
+    assert not np.allclose(before[~held], after[~held], atol=0.01)
+
+
+@pytest.mark.slow
+def test_a_real_seats_treble_is_matched_in_power_from_one_rev(rev, unseen):
+    cabin = measured(rev, with_road(as_in_a_real_car(through(rev, TRUE)), 20))
+    assert cabin.coherence[BANDS_HZ > 1000].max() < 0.3
+    assert cabin.correlation > 0.8
+    errors_db = band_errors_db(through(unseen, cabin.taps[0, 0]), as_in_a_real_car(through(unseen, TRUE)))
+    assert np.abs(errors_db).mean() < 1
+    assert np.abs(errors_db).max() < 3
+
+
+@pytest.mark.slow
+def test_neither_a_fan_nor_a_band_that_the_source_lacks_is_turned_up(rev):
+    low_pass, seat = signal.butter(10, 1000, fs=RATE_HZ, output="sos"), through(rev, TRUE)
+    fan = 0.3 * seat.std() * np.random.default_rng(1).standard_normal(len(rev))
+    dull = signal.sosfilt(low_pass, seat) + fan
+    assert band_errors_db(through(rev, measured(rev, dull).taps[0, 0]), dull)[-3:].max() < -20
+    taps = measured(signal.sosfilt(low_pass, rev), as_in_a_real_car(seat)).taps[0, 0]
+    gains = np.abs(signal.freqz(taps, worN=2400, fs=RATE_HZ)[1]) ** 2  # at every 10 Hz
+    assert gains[300:800].mean() < gains[10:40].max()
+
+
+@pytest.mark.slow
+def test_a_seat_that_only_follows_the_engines_level_is_no_cabin(rev):
+    with pytest.raises(EngineBankError, match="explains too little"):
+        measured(rev, as_in_a_real_car(through(rev, TRUE), above_hz=0))
+
+
+@pytest.mark.slow
+def test_a_drift_that_is_far_off_is_found_from_the_coherence(rev):
+    seat = with_road(as_in_a_real_car(through(rev, TRUE)))
+    recorded = as_sound(seats.on_another_clock(rev, 40))
+    near, _ = drift_compensation.align_recordings(recorded, as_sound(seat), Sync(0, 290))
+    assert np.corrcoef(near[-RATE_HZ:, 0], rev[len(near) - RATE_HZ : len(near)])[0, 1] > 0.99
 
 
 def test_bands_that_the_engine_never_reached_are_filled(engine):
@@ -160,6 +208,16 @@ def test_a_long_pair_is_cut_to_its_revs_and_its_clocks_are_matched_there(monkeyp
 
 def test_noisy_frames_count_for_less_in_the_h1_estimate():
     source, noise = np.random.default_rng(0).standard_normal((2, 40, 64, 2)) @ [1, 1j]  # [frame, bin]
-    seat, used = source + noise * np.resize([0.01, 3], (40, 1)), np.ones(40, bool)
-    h1 = average_spectra(source[None], seat, fit_weights(source[None], seat, used), used).h1
+    seat = source + noise * np.resize([0.01, 3], (40, 1))
+    h1 = average_spectra(source[None], seat, fit_weights(source[None], seat)).h1
     assert np.abs(h1 / h1.mean() - 1).max() < 0.02
+
+
+def test_with_equal_weights_the_estimate_is_the_papers():
+    engine, seat = np.random.default_rng(0).standard_normal((2, 4 * FRAME, 1), np.float32)
+    sources, (ear,) = frame_spectra(engine), frame_spectra(seat := seat + np.roll(engine, 9))
+    fitted = fit_weights(sources, ear)
+    equal = replace(fitted, cells=np.ones_like(fitted.cells), gains=np.ones_like(fitted.gains))
+    welch = {"window": np.hanning(FRAME), "detrend": False}
+    papers = signal.csd(engine[:, 0], seat[:, 0], **welch)[1] / signal.welch(engine[:, 0], **welch)[1]
+    assert np.allclose(average_spectra(sources, ear, equal).h1[:, 0], papers[:-1], rtol=0.002)

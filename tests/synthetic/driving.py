@@ -68,6 +68,11 @@ def one_pull(idle_rpm=850, top_rpm=6000):
     return course(idle_rpm, (2, idle_rpm), (5, top_rpm), (4.5, idle_rpm), (1.5, idle_rpm))
 
 
+def one_rev():
+    """A short loud rev in a long idle, as people record a parked car."""
+    return course(850, (1, 850), (0.9, 6500), (2.1, 850), (6, 850))
+
+
 def through_the_gears(idle_rpm=850, top_rpm=6000):
     """Two pulls with a change between them, the limiter, a coast and a blip."""
     drop_rpm, blip_rpm = 0.62 * top_rpm, 0.5 * top_rpm

@@ -26,6 +26,15 @@ def through(sound, response):
     return signal.oaconvolve(sound, response)[: len(sound)]
 
 
+def as_in_a_real_car(sound, above_hz=600):
+    """Scramble the treble's phase. It still follows the engine, but only the low orders stay coherent."""
+    hz, _, spectra = signal.stft(sound, RATE_HZ, nperseg=2048)
+    spectra[hz > above_hz] *= np.exp(
+        2j * np.pi * np.random.default_rng(7).random(spectra[hz > above_hz].shape)
+    )
+    return signal.istft(spectra, nperseg=2048)[1][: len(sound)]
+
+
 def _mix(sound, other, level_db):
     return sound + other * sound.std() / other.std() * 10 ** (level_db / 20)
 
