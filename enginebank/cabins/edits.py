@@ -6,7 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from dsp.arrays import Array
 from enginebank.cabins.files import read_audible, read_cabin, resample_cabin, write_response
+from enginebank.pipeline.audio_stage import load_audio
+from enginebank.pipeline.microphone_files import find_microphones
+from enginebank.pipeline.take_files import TakeFiles
 from player.effects.cabins import SYNTHETIC_CABINS, find_cabin
 from player.effects.impulse_response import chain_response
 from samplebank.acoustics.cabin import (
@@ -31,12 +35,15 @@ from takeio.outputs import check_writable
 from takeio.progress import Progress
 from takeio.sound import Sound
 
+_ONSET_S, _ONSET_SHARE = 0.1, 0.8  # a cabin has so much of its energy in so little time, and a word has not
+_RING_S = 0.25  # longer than any measured cabin, and as long as one syllable
+
 
 @dataclass(frozen=True)
 class EngineReference:
-    """The recording at the engine that is the reference for those at the seats. Channels count from 0."""
+    """The recordings at the engine whose mix is the reference for the seats. Channels count from 0."""
 
-    engine: Path
+    files: tuple[Path, ...]
     engine_channels: tuple[int, ...] = ()
     seat_channels: tuple[int, ...] = ()
 
@@ -49,25 +56,40 @@ def _read_pair_member(path: Path, channels: Sequence[int]) -> Sound:
     return sound
 
 
+def _read_reference(bank: Bank, pairing: EngineReference, progress: Progress) -> Sound:
+    """Mix the engine's recordings as the bank mixes its microphones, since a cabin is applied to that mix."""
+    if len(pairing.files) > 1:
+        engine = load_audio(TakeFiles(find_microphones(pairing.files), None, None), progress).mix
+    else:
+        engine = _read_pair_member(pairing.files[0], pairing.engine_channels)
+    outside = [each.name for each in bank.microphones if not each.inside]
+    if max(len(pairing.files), engine.samples.shape[1]) < len(outside) and not pairing.engine_channels:
+        raise FileError(
+            pairing.files[0],
+            f"the bank plays a mix of {', '.join(outside)}, and a cabin that is measured from fewer "
+            "microphones would not fit it. Give --engine once for each. If this file is their mix, or you "
+            "will play only its microphone, give it alone with --engine-channels.",
+        )
+    return engine.mono(RATE_HZ) if bank.samples.shape[1] == 1 else engine  # a mono bank feeds one source
+
+
 def _measure_seats(
     bank: Bank, seats: dict[str, Path], pairing: EngineReference, progress: Progress
 ) -> list[Cabin]:
-    engine = _read_pair_member(pairing.engine, pairing.engine_channels)
+    engine = _read_reference(bank, pairing, progress)
     cabins: list[Cabin] = []
-    if bank.samples.shape[1] == 1:  # a mono bank can feed only one source
-        engine = engine.mono(RATE_HZ)
     for name, path in seats.items():
         progress("Measuring", len(cabins) / len(seats))
         seat = _read_pair_member(path, pairing.seat_channels)
         ours, theirs = set(pairing.engine_channels), set(pairing.seat_channels)
-        if path.samefile(pairing.engine) and (not ours or not theirs or ours & theirs):
+        if any(map(path.samefile, pairing.files)) and (not ours or not theirs or ours & theirs):
             advice = "Say which channels are which, as in --engine-channels 1 --seat-channels 2."
             raise FileError(path, f"it is given for both the engine and the seat. {advice}")
         sync = align_by_sound(engine.mono(ANALYSIS_RATE_HZ), seat.mono(ANALYSIS_RATE_HZ))
         if sync is None:
             raise FileError(
                 path,
-                f"the sound of {pairing.engine.name} cannot be heard in it. Give two recordings that were "
+                f"the sound of {pairing.files[0].name} cannot be heard in it. Give two recordings that were "
                 "made at the same time, one near the engine and one at the seat.",
             )
         with file_context(path):
@@ -95,10 +117,20 @@ def _name_files(files: Sequence[Path], names: Sequence[str]) -> dict[str, Path]:
 
 
 def _holds_speech(cabin: Cabin) -> bool:
-    """Detect speech. A word after a balloon's burst, or a short voice note, would pass for a response."""
-    paths = cabin.taps.reshape(-1, cabin.taps.shape[-1])
-    time_s = np.arange(0, paths.shape[1] / cabin.rate_hz, 0.1)
-    return any(find_speech_in_channels(Sound(each[:, None], cabin.rate_hz), time_s).any() for each in paths)
+    """Detect speech. A word after a balloon's burst, or a short voice note, would pass for a response.
+
+    The detector can take a cabin's ringing for a vowel. So in a sound that dies away at once, it must also
+    find speech after the ringing.
+    """
+    paths, rate_hz = cabin.taps.reshape(-1, cabin.taps.shape[-1]), cabin.rate_hz
+    energy = np.cumsum((paths**2).sum(axis=0))
+    dies_away = energy[min(round(_ONSET_S * rate_hz), len(energy) // 2)] > _ONSET_SHARE * energy[-1]
+
+    def is_spoken(taps: Array) -> bool:
+        time_s = np.arange(0, len(taps) / rate_hz, 0.1)
+        return bool(taps.any() and find_speech_in_channels(Sound(taps[:, None], rate_hz), time_s).any())
+
+    return any(is_spoken(path[round(_RING_S * rate_hz) * dies_away :]) and is_spoken(path) for path in paths)
 
 
 def add_cabins(
@@ -131,13 +163,13 @@ def add_cabins(
             f"a cabin called {MEASURED!r} plays by default, and this bank has a video's own sound, which is "
             "in the cabin already. Give the cabin another --name.",
         )
-    if pairing:
+    if pairing:  # talk at the seat does not follow the engine, so the estimate holds none of it
         cabins = _measure_seats(bank, named, pairing, progress)
     else:
         cabins = [read_cabin(file, name, bank.rate_hz, wanted) for name, file in named.items()]
-    for cabin in cabins:
-        if not keep_speech and _holds_speech(cabin):
-            raise FileError(named[cabin.name], HOLDS_SPEECH)
+        for cabin in cabins:
+            if not keep_speech and _holds_speech(cabin):
+                raise FileError(named[cabin.name], HOLDS_SPEECH)
     change_bank(path, lambda latest: replace(latest, cabins=(*kept_cabins(latest), *cabins)), progress)
     return cabins
 

@@ -36,7 +36,10 @@ def add(
         list[str] | None, Option("--name", metavar="NAME", help="One per file. Default: the file's name.")
     ] = None,
     engine: Annotated[
-        Path | None, input_option("FILE", "The recording near the engine, made with those at the seats.")
+        list[Path] | None,
+        input_option(
+            "FILE", "The recording near the engine, made with those at the seats. One per microphone."
+        ),
     ] = None,
     engine_channels: Annotated[
         str | None, Option(metavar="N[,N]", help="The channels to use of the engine's file.")
@@ -62,8 +65,12 @@ def add(
         raise enginebank.EngineBankError(
             "Channels can be chosen only in a pair of recordings. Add --engine, or leave them out."
         )
+    if engine and engine[1:] and engine_channels:
+        raise enginebank.EngineBankError(
+            "--engine-channels chooses among the channels of one file. Give one --engine, or leave it out."
+        )
     channels = map(_parse_channels, (engine_channels, seat_channels))
-    pair = EngineReference(engine, *channels) if engine else None
+    pair = EngineReference(tuple(engine), *channels) if engine else None
     with progress_bars() as progress:
         cabins = add_cabins(bank, files, name or (), pair, source_cabin, force, keep_speech, progress)
     echo("\n".join(f"Added {cabin_line(cabin)}" for cabin in cabins))

@@ -8,7 +8,7 @@ from enginebank.credits import one_line
 from enginebank.info.coverage import Hole, coverage, coverage_rows, describe_shortfalls
 from enginebank.info.facts import filled_holes, seconds_by_kind
 from enginebank.info.verdict import verdict
-from samplebank.acoustics.cabin import Cabin
+from samplebank.acoustics.cabin import PAPER_CORRELATION, Cabin
 from samplebank.acoustics.karplus_strong import Exhaust
 from samplebank.bank import Bank, Engine, Reason, SoundSource, Take, without_synthetic
 from samplebank.clips import Clip, one_shots, road_loops
@@ -81,6 +81,7 @@ def cabin_line(cabin: Cabin) -> str:
     parts = [_mono_or_stereo(ears), *["from two sources"] * (sources - 1), f"{frames / cabin.rate_hz:.2f} s"]
     if cabin.correlation is not None:
         parts.append(f"correlation {cabin.correlation:.2f} with the seat's own sound")
+        parts[-1] += f" (Shelley, Murphy and Goodwin reach {PAPER_CORRELATION} in a real car)"
     return f"{cabin.name}: {', '.join(parts)}"
 
 
@@ -94,6 +95,8 @@ def clip_lines(bank: Bank) -> list[str]:
 
 
 def _no_cabin_line(bank: Bank) -> str:
+    if any(each.inside for each in bank.microphones):
+        return "none needed: one of the microphones was in the cabin"
     if all(take.sound_source == "video" for take in bank.takes):
         return "none needed: the video's own sound is in the cabin already"
     return "none; a recorder's file and a video with sound would measure one"

@@ -57,6 +57,8 @@ def _reason_to_reject(bank: Bank) -> str | None:
 def add_acoustics(bank: Bank, cabin: Cabin | str | None) -> Bank:
     """Fit the exhaust, and store the latest take's cabin unless the bank has a better measured one."""
     bank = replace(bank, exhaust=fit_exhaust(bank))
+    if any(each.inside for each in bank.microphones):  # it has the seat's own sound
+        return bank
     known = next((each for each in bank.cabins if each.name == MEASURED), None)
     if isinstance(cabin, Cabin):
         if known and (known.correlation or 1) >= (cabin.correlation or 0):

@@ -89,7 +89,7 @@ def cabins_section(bank: Bank) -> Element:
     return section(
         "Cabins",
         "The response shows how each frequency changes between the engine and the seat. Coherence is the "
-        "share of the seat's sound that the engine explains. Where it is low, road and wind were louder, and "
-        "the response is less certain.",
+        "share of the seat's sound that the engine explains. Where it is low, the response has only "
+        "the level of the seat's sound, and not its waveform.",
         *(part for cabin in bank.cabins for part in (tag("h3", cabin_line(cabin)), _cabin_charts(cabin))),
     )

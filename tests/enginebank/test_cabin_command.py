@@ -14,13 +14,24 @@ import enginebank
 from enginebank.pipeline.acoustics_stage import add_acoustics, estimate_cabin
 from enginebank.pipeline.audio_stage import CameraAudio
 from samplebank.acoustics.cabin import MAX_CABINS, Cabin
+from samplebank.microphones import Microphone
+from samplebank.segmentation.channel_selection import find_speech_in_channels
 from samplebank.store.writer import save_bank
 from samplebank.time_alignment.clock_drift import Sync
 from takeio.errors import FileError
 from tests.enginebank.command import run_here
 from tests.player.banks import with_cabins
+from tests.synthetic.intrusions import speech
 from tests.synthetic.motor import RATE_HZ, as_sound
-from tests.synthetic.seats import likeness, on_another_clock, through, true_cabin, with_radio, with_road
+from tests.synthetic.seats import (
+    likeness,
+    on_another_clock,
+    through,
+    true_cabin,
+    with_radio,
+    with_road,
+    with_talk,
+)
 from tests.synthetic.stems import with_sound
 
 LEFT, RIGHT, REAR = (true_cabin(seed) for seed in (1, 2, 3))
@@ -83,6 +94,7 @@ def test_several_seats_are_measured_at_any_rate_and_on_their_own_clocks(simulati
     said = cabin("add", "car.bank", "driver.wav", "back seat.wav", "--engine", recording)
     assert "driver: stereo" in said
     assert "back seat: mono" in said
+    assert all("reach 0.59 in a real car" in text for text in (said, cabin("list", "car.bank")))
     found = [*cabins()["driver"][:, 0], cabins()["back seat"][0, 0]]
     assert all(sounds_like(taps, true) for taps, true in zip(found, (LEFT, RIGHT, REAR), strict=True))
 
@@ -106,6 +118,45 @@ def test_one_recorders_channels_give_two_sources_and_a_seat(simulation, small_ba
     front, rear = cabins(car)["all"][0]
     assert sounds_like(front, LEFT)
     assert sounds_like(rear, REAR)
+
+
+def with_microphones(bank, *names):
+    return replace(
+        bank, microphones=tuple(Microphone(name, bank.samples, -10, name == "seat") for name in names)
+    )
+
+
+@pytest.mark.slow
+def test_a_bank_of_several_microphones_gets_the_cabin_of_their_mix(simulation, small_bank, sounds_like):
+    save_bank(with_microphones(small_bank, "intake", "exhaust"), Path("car.bank"))
+    intake = simulation.engine[2 * RATE_HZ : 10 * RATE_HZ]
+    exhaust = signal.lfilter([0.02], [1, -0.99], intake)
+    for name, sound in (("intake.wav", intake), ("exhaust.wav", exhaust)):
+        soundfile.write(name, sound / 3, RATE_HZ, "FLOAT")
+    saved("seat.wav", with_talk(through(intake + exhaust, LEFT), -6))
+    line = "add", "car.bank", "seat.wav", "--engine", "intake.wav"
+    assert "a mix of intake, exhaust" in run_here("cabin", *line).stderr
+    cabin(*line, "--engine", "exhaust.wav")
+    assert sounds_like(cabins()["seat"][0, 0], LEFT)
+
+
+def test_a_bank_with_a_microphone_in_the_cabin_gets_no_cabin_and_no_warning(small_bank):
+    bank = with_microphones(small_bank, "exhaust", "seat")
+    for measured in (Cabin("measured", np.ones((1, 1, 1), np.float32), RATE_HZ, 0.9), "it failed."):
+        built = add_acoustics(bank, measured)
+        assert (built.cabins, built.takes) == ((), bank.takes)
+
+
+@pytest.mark.slow
+def test_a_cabins_ringing_is_not_taken_for_a_vowel_but_a_word_is():
+    time_s = np.arange(RATE_HZ // 5) / RATE_HZ
+    ringing = np.sin(2 * np.pi * np.outer(time_s, [130, 260, 390, 520, 650])).sum(axis=1) * np.exp(
+        -time_s / 0.03
+    )
+    assert find_speech_in_channels(as_sound(ringing), time_s).any()
+    cabin("add", "car.bank", saved("ringing.wav", ringing))
+    word = speech()[np.abs(speech()).argmax() - RATE_HZ // 8 :][: RATE_HZ // 4]
+    assert "holds speech" in run_here("cabin", "add", "car.bank", saved("word.wav", word)).stderr
 
 
 @pytest.mark.parametrize("rate_hz", [8000, 44_100, 192_000])
@@ -182,6 +233,7 @@ MISTAKES = {
     "add car.bank engine.wav --engine engine.wav": "engine.wav.*--seat-channels",
     "add car.bank ir.wav --engine engine.wav --engine-channels 3": "engine.wav.*no channel 3",
     "add car.bank ir.wav --engine engine.wav --seat-channels 0": "from 1",
+    "add car.bank ir.wav --engine engine.wav --engine ir.wav --engine-channels 1": "Give one --engine",
     "add car.bank ir.wav silent.wav": "silent.wav.*all silence",
     "add car.bank long.wav": "long.wav.*over 30 s",
     "add car.bank engine.wav": "engine.wav.*does not die away.*--engine",
