@@ -1,4 +1,4 @@
-"""A take's recorded sound, back on its own clock, and the player's resynthesis of it for comparison."""
+"""A take's own drive, and the player's replay of it beside the recorded sound."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,8 @@ from player.drive import Drive, play_drive
 from player.mix import playback_gain
 from player.stream import Player
 from samplebank.acoustics.cabin import NO_CABIN
-from samplebank.bank import FULL_SCALE, Bank, load_at
+from samplebank.bank import Bank, load_at
+from samplebank.stored_sound import clock_shifts, cycle_takes, stored_mix
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
 
@@ -24,7 +25,7 @@ _MAX_SEAM_S = 0.2  # between two cycles whose sound is unbroken. Real banks have
 
 @dataclass(frozen=True, eq=False)
 class StoredTake:
-    """What a bank keeps of one take. Each array has a value for each cycle, in order of time."""
+    """What a bank keeps of one take. Each of the arrays has a value for each cycle, in order of time."""
 
     bank: Bank
     first: Array  # frame on the take's clock
@@ -32,29 +33,22 @@ class StoredTake:
     shift: Array  # add it to a frame on the take's clock to get the bank's frame
     rpm: Array
     load: Array
-
-    def sound_at(self, first: int, end: int) -> Array:
-        """Return [frame, channel], silent where the bank left the take out."""
-        sound = np.zeros((end - first, self.bank.samples.shape[1]), np.float32)
-        near = slice(max(self.first.searchsorted(first) - 1, 0), self.first.searchsorted(end))
-        for start, stop, shift in zip(self.first[near], self.stop[near], self.shift[near], strict=True):
-            if (start := max(start, first)) < (stop := min(stop, end)):
-                sound[start - first : stop - first] = padded(self.bank.samples, start + shift, stop + shift)
-        return sound / FULL_SCALE
+    sound: Sound  # the mix, on the take's clock. It is silent where the bank left the take out
 
 
 def stored_take(bank: Bank, number: int) -> StoredTake:
-    own = np.flatnonzero(np.array([group.take for group in bank.groups])[bank.cycles["group"]] == number)
+    own = np.flatnonzero(cycle_takes(bank) == number)
     own = own[np.argsort(bank.cycles["time_s"][own], kind="stable")]
     cycles = bank.cycles[own]
     begins = cycles["time_s"] * bank.rate_hz
     first, stop = np.floor(begins).astype(int), np.ceil(begins + cycles["length"]).astype(int)
     stop = np.minimum(stop, np.r_[first[1:], stop[-1:]])
-    shift = np.rint(cycles["start"] - begins).astype(int)
+    shift = clock_shifts(cycles, bank.rate_hz)
     # Two cycles may lie a little apart with the sound between them kept: then they have the same shift.
     joined = (np.diff(shift) == 0) & (first[1:] - stop[:-1] < _MAX_SEAM_S * bank.rate_hz)
     stop[:-1][joined] = first[1:][joined]
-    return StoredTake(bank, first, stop, shift, bank.cycle_rpm[own], bank.cycle_load[own])
+    rpm, load = bank.cycle_rpm[own], bank.cycle_load[own]
+    return StoredTake(bank, first, stop, shift, rpm, load, stored_mix(bank, number))
 
 
 def take_drive(bank: Bank, number: int) -> Drive:
@@ -91,5 +85,5 @@ def original_and_replay(take: StoredTake) -> tuple[float, Sound, Sound]:
     time_s = np.r_[first[0], (first + stop) / 2, stop[-1]] / rate_hz
     drive = Drive(time_s, np.pad(take.rpm[part], 1, "edge"), np.pad(take.load[part], 1, "edge"))
     replay = padded(np.concatenate(list(play_drive(Player(take.bank, cabin=NO_CABIN), drive))), 0, frames)
-    original = take.sound_at(int(first[0]), int(stop[-1])) * playback_gain(take.bank)
+    original = padded(take.sound.samples, int(first[0]), int(stop[-1])) * playback_gain(take.bank)
     return float(time_s[0]), Sound(original * gate, rate_hz), Sound(replay * gate, rate_hz)

@@ -92,6 +92,10 @@ def stored_sounds(bank: Bank, number: int) -> tuple[Sound, ...]:
     return tuple(Sound(rows, bank.rate_hz) for rows in _stored_rows(bank, number))
 
 
+def stored_mix(bank: Bank, number: int) -> Sound:
+    return Sound(replace(_stored_rows(bank, number)[0], samples=bank.samples), bank.rate_hz)
+
+
 def fill_sounds(bank: Bank, number: int, sounds: Sequence[Sound]) -> tuple[Sound, ...]:
     """Return the stored sounds, with what was left out filled in from the take's whole sounds.
 

@@ -33,7 +33,9 @@ def _rpm_spectrogram(stored: StoredTake, time: Axis, speed: Axis) -> Element:
     """Draw a spectrogram that is scaled so that the firing frequency lies at the engine's RPM."""
     rate_hz, hz_per_rpm = stored.bank.rate_hz, len(stored.bank.engine.firing_deg) / RPM_PER_CYCLE_HZ
     frames = round(2 * _WINDOW_S * rate_hz)  # twice the usual window, since only the bass is shown
-    power = power_spectra(stored.sound_at, bin_centres(_COLUMNS) * time.high * rate_hz, frames)
+    power = power_spectra(
+        partial(padded, stored.sound.samples), bin_centres(_COLUMNS) * time.high * rate_hz, frames
+    )
     level_db = decibels(band_power(power, rate_hz, np.linspace(0, speed.high * hz_per_rpm, _ROWS + 1)))
     return heat_map(level_db, level_db.max() + 6)  # dimmed, so that the curves stand out
 
