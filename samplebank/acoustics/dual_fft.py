@@ -116,8 +116,8 @@ def _fit_response(frames: _Frames, used: Array, bins: int) -> _Fit:
         arrivals = [found.get((ear, source), start) for source in range(len(paths))]
         for path, fill, arrival in zip(paths, fills[ear], arrivals, strict=True):
             path[arrival:] += fill[: len(path) - arrival]
-        seat = frames.ear_bands[ear][:, used] / weights[ear].gains ** 2
-        paths[:] = match_power(paths, arrivals, ear, sources, frames.source_bands[..., used], seat, rate_hz)
+        bands = frames.source_bands[..., used], frames.ear_bands[ear][:, used]
+        paths[:] = match_power(paths, arrivals, ear, sources, *bands, weights[ear].gains, rate_hz)
     taps, first = trim_response(taps * (fade > 0) * np.minimum(np.linspace(8, 0, len(fade)), 1), rate_hz)
     return _Fit(taps, _BEFORE - first, spectra)
 

@@ -19,11 +19,14 @@ from samplebank.acoustics.band_extrapolation import third_octave_means
 from samplebank.acoustics.welch import BINS, FRAME, bin_hz, bin_power
 
 _ITERATIONS, _OVER_RELAXATION = 30, 1.5  # the steps of the regression are cautious, so each is lengthened
-_HUBER = 0.25  # in log power, about 1 dB. A larger error, such as a word or a chime, counts only linearly
+_HUBER = 0.25  # in log power, about 1 dB. A larger error counts only linearly
+_FOREIGN = (
+    2.0  # about 9 dB. A seat that is so much louder than the fit holds a word or a chime, and counts less
+)
 _LOUDNESS_BANDS = (BANDS_HZ > 90) & (BANDS_HZ < 9000)  # those in which an engine outweighs wind and hiss
-# The shares of the error that the sources must remove: for any power to be added, and for all of it. Under
-# simulated road noise, music and talk they remove about 0.02, and in a real car's treble 0.15 to 0.7.
-_EVIDENCE = (0.04, 0.12)
+# The shares of the error that the sources must remove: for any power to be added, and for all of it. Road
+# noise, music and talk seldom reach the first by chance.
+_EVIDENCE = (0.03, 0.08)
 _MAX_BOOST = 4.0  # in power, of the measured part. More would mostly amplify its own errors
 _SCHROEDER_HZ = (200, 400)  # below this range a cabin has separate modes, and above it a diffuse field
 _DECAY_S = 0.009  # the tail's time constant, for the reverberation time of 60 ms that is usual in a car
@@ -48,20 +51,26 @@ def _regress(seat: Array, known: Array, terms: Array, weights: Array) -> tuple[A
         total = known + parts.sum(axis=0)
         error = level - np.log(total)
         pull = parts * (weights / total / np.maximum(np.abs(error), _HUBER))
+        pull /= 1 + (error.clip(0) / _FOREIGN) ** 2
         factors *= np.exp(_OVER_RELAXATION * (pull * error).sum(axis=2) / (pull.sum(axis=2) + _TINY))[
             ..., None
         ]
-    return factors[..., 0], np.abs(error) @ weights
+    return factors[..., 0], np.where(error > 0, _FOREIGN * np.arctan(error / _FOREIGN), -error) @ weights
 
 
-def _incoherent_gains(seat: Array, coherent: Array, sources: Array, weights: Array) -> Array:
+def _incoherent_gains(
+    seat: Array, phone_gains: Array, coherent: Array, sources: Array, weights: Array
+) -> Array:
     """Return [source, band]: the gain in power by which each source reaches the seat, beyond `coherent`."""
-    floor = np.ones_like(seat)[None]
-    factors, error = _regress(seat, coherent, np.r_[sources, floor], weights)
-    evidence = 1 - error / (_regress(seat, coherent, floor, weights)[1] + _TINY)
+    # Noise may come before the phone's gain or after it. The second also absorbs that gain's own errors.
+    floors = np.ones_like(seat) / [[phone_gains**0], [phone_gains**2]]
+    seat = seat / phone_gains**2
+    factors, error = _regress(seat, coherent, np.r_[sources, floors], weights)
+    without = _regress(seat, coherent, floors, weights)[1]
+    evidence = (without - error) / (without + _HUBER)  # a floor that is steady to 1 dB needs no sources
     # A chime or a whistle can spoil one band, or make it look driven, so the neighbours have a vote.
     evidence = ndimage.median_filter(evidence, 3, mode="nearest")
-    return np.asarray(factors[:-1] * np.interp(evidence, _EVIDENCE, (0, 1)))
+    return np.asarray(factors[: len(sources)] * np.interp(evidence, _EVIDENCE, (0, 1)))
 
 
 def _smooth_filter(gains: Array, rate_hz: int) -> Array:
@@ -85,11 +94,19 @@ def _equalise(paths: Array, gains: Array, rate_hz: int) -> Array:
 
 
 def match_power(
-    taps: Array, arrivals: Sequence[int], ear: int, engine: Array, sources: Array, seat: Array, rate_hz: int
+    taps: Array,
+    arrivals: Sequence[int],
+    ear: int,
+    engine: Array,
+    sources: Array,
+    seat: Array,
+    phone_gains: Array,
+    rate_hz: int,
 ) -> Array:
     """Make one ear's `taps` [source, frame] louder where they fall short, and add a diffuse tail to each.
 
-    `engine` is the sources' spectra [source, frame, bin]. `sources` and `seat` are from `band_powers`.
+    `engine` is the sources' spectra [source, frame, bin]. `sources` and `seat` are from `band_powers`,
+    and `phone_gains` [frame] from `fit_weights`.
     """
 
     def power_through(paths: Array) -> Array:
@@ -101,7 +118,7 @@ def match_power(
     weights /= weights.sum()
     # A band that the source hardly has would need a huge gain, and pass only the recorder's noise.
     loudest = band_powers(paths, rate_hz).sum(axis=1).max()
-    gains = np.minimum(_incoherent_gains(seat, coherent, sources, weights), loudest)
+    gains = np.minimum(_incoherent_gains(seat, phone_gains, coherent, sources, weights), loudest)
     if not gains.any():
         return taps
     missing = np.expm1(np.log1p(np.einsum("ib,ibt->bt", gains, sources) / coherent) @ weights)
