@@ -9,7 +9,7 @@ import numpy as np
 from dsp.arrays import Array
 from enginebank.cabins.files import read_audible, read_cabin, resample_cabin, write_response
 from enginebank.pipeline.audio_stage import load_audio
-from enginebank.pipeline.microphone_files import find_microphones
+from enginebank.pipeline.microphone_files import MicrophoneFile
 from enginebank.pipeline.take_files import TakeFiles
 from player.effects.cabins import SYNTHETIC_CABINS, find_cabin
 from player.effects.impulse_response import chain_response
@@ -59,7 +59,8 @@ def _read_pair_member(path: Path, channels: Sequence[int]) -> Sound:
 def _read_reference(bank: Bank, pairing: EngineReference, progress: Progress) -> Sound:
     """Mix the engine's recordings as the bank mixes its microphones, since a cabin is applied to that mix."""
     if len(pairing.files) > 1:
-        engine = load_audio(TakeFiles(find_microphones(pairing.files), None, None), progress).mix
+        files = tuple(MicrophoneFile(str(number), path) for number, path in enumerate(pairing.files, 1))
+        engine = load_audio(TakeFiles(files, None, None), progress).mix
     else:
         engine = _read_pair_member(pairing.files[0], pairing.engine_channels)
     outside = [each.name for each in bank.microphones if not each.inside]
