@@ -1,30 +1,29 @@
 """Audacity's label track: writing what was found in a take, and reading the labels that a person gave it.
 
 Each line has a start, an end and a text, parted by tabs. What the build found is written with a note in
-brackets. Such a line counts as the user's own only once it has been changed.
+brackets. The note ends in a check value, so that the line counts as the user's own only once it is changed.
 """
 
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
 
-from samplebank.bank import FASTEST_RPM, SLOWEST_RPM, Bank, Proposal, check_take_number
-from samplebank.labels import FACTORS, MAX_LABELS, Label, LabelKind, add_label
-from samplebank.relabelling import proposal_of
+from samplebank.bank import FASTEST_RPM, STALLED_RPM, Bank, Group, LeftOut, Track, check_take_number
+from samplebank.labels import FACTORS, MAX_LABELS, WARNING_PREFIX, Label, LabelKind, add_label
 from samplebank.take_editing import relabel_take
-from samplebank.track_correction import find_bar
 from takeio.atomic_write import replace_atomically
-from takeio.errors import FileError
+from takeio.errors import EngineBankError, FileError
 from takeio.sound import Sound
 from takeio.text import read_lines, read_text
 
 _LIMIT_MB = 2
 _MAX_WARNINGS = 10  # a file of other labels would give one for each line
-_SAME_TIME_S = 0.005  # a spreadsheet may round the times to hundredths
+_MAX_PIN_RPM = 0.98 * FASTEST_RPM  # the cycles around a pin must fit the format too
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?"
 _LINE = re.compile(rf'[\s"]*({_NUMBER})"?[\s;]+"?({_NUMBER})"?(?:[\s;](.*))?', re.IGNORECASE)
 _NOTE = re.compile(r"\s*\(.*\)$")
@@ -37,7 +36,6 @@ _LOAD = re.compile(rf"load[:=]?({_NUMBER})(%?)")
 _RPM = re.compile(rf"rpm[:=]?({_NUMBER})|({_NUMBER})rpm")
 _THOUSANDS = re.compile(r"\d{1,2}[.,]\d{3}")  # as a decimal, it would be slower than any engine
 _KNOWN = "keep, drop, idle, load 0.3, x2, /2 and rpm 3200"
-_IGNORED = "of the labels was ignored"
 _NO_LABELS = (
     "it holds no labels. Each line needs a start, an end and a text, parted by tabs. In Audacity, export the "
     "labels as a text file."
@@ -45,42 +43,39 @@ _NO_LABELS = (
 
 
 @dataclass(frozen=True)
-class _Line:
-    number: int
-    label: Label
-    has_note: bool
-
-
-@dataclass(frozen=True)
 class LabelFile:
-    lines: tuple[_Line, ...]
+    labels: tuple[tuple[int, Label], ...]  # the user's own, each with the number of its line
     ignored: tuple[tuple[int, str], ...]  # the numbers of lines, and why
+    found: tuple[Label, ...]  # the lines that enginebank wrote, and that nobody has changed
 
 
-def _found_labels(proposal: Proposal) -> Iterator[tuple[Label, str]]:
-    for each in proposal.left_out:
-        yield Label(each.start_s, each.end_s, "drop"), each.reason
-    for group in (each for each in proposal.groups if each.end_s > each.start_s):
+def _check_value(label: Label) -> str:
+    """Times count to a hundredth of a second, since a spreadsheet may round them."""
+    return f"#{zlib.crc32(f'{label.start_s:.2f} {label.end_s:.2f} {label.text}'.encode()) % 2**16:04x}"
+
+
+def _found_labels(groups: Iterable[Group], left_out: Iterable[LeftOut]) -> Iterator[tuple[Label, str]]:
+    for each in left_out:
+        if each.reason != "dropped":
+            yield Label(each.start_s, each.end_s, "drop"), each.reason
+    for group in (each for each in groups if each.end_s > each.start_s):
         note = f"{group.kind}, {group.start_rpm:.0f} to {group.end_rpm:.0f} rpm"
         yield Label(group.start_s, group.end_s, "load", round(group.load, 2)), note
 
 
-def _proposal(bank: Bank, number: int) -> Proposal:
-    return proposal_of(bank.takes[number], [group for group in bank.groups if group.take == number])
-
-
-def _format_line(label: Label, note: str) -> str:
-    return f"{label.start_s:.6f}\t{label.end_s:.6f}\t{label.text}{note and f' ({note})'}"
-
-
 def format_labels(bank: Bank, number: int) -> str:
-    """Return a take's labels, and what the build found wherever they say nothing."""
-    labels = bank.takes[number].labels
-    rows = [(label, "") for label in labels]
-    for found, note in _found_labels(_proposal(bank, number)):
-        if not any(each.start_s < found.end_s and found.start_s < each.end_s for each in labels):
-            rows.append((found, note))
-    return "".join(f"{_format_line(*row)}\n" for row in sorted(rows, key=lambda row: row[0].start_s))
+    """Return a take's labels, with its loads and what is left out wherever no label gives those."""
+    take = bank.takes[number]
+    rows, loads = (
+        [(label, "") for label in take.labels],
+        [x for x in take.labels if x.kind in ("load", "idle")],
+    )
+    for found, note in _found_labels((each for each in bank.groups if each.take == number), take.left_out):
+        middle_s = (found.start_s + found.end_s) / 2
+        if found.kind == "drop" or not any(each.start_s < middle_s < each.end_s for each in loads):
+            rows.append((found, f" ({note} {_check_value(found)})"))
+    rows.sort(key=lambda row: row[0].start_s)
+    return "".join(f"{label.start_s:.6f}\t{label.end_s:.6f}\t{label.text}{note}\n" for label, note in rows)
 
 
 def write_labels(bank: Bank, number: int, path: Path) -> None:
@@ -89,10 +84,9 @@ def write_labels(bank: Bank, number: int, path: Path) -> None:
 
 
 def holds_nothing_new(bank: Bank, number: int, path: Path) -> bool:
-    """Return whether a file may be replaced, because the bank has every line of it."""
-    found = _found_labels(_proposal(bank, number))
-    known = {*format_labels(bank, number).split("\n"), *(_format_line(*each) for each in found)}
-    return {*read_text(path, limit_mb=_LIMIT_MB).split("\n")} <= known
+    """Return whether a file may be replaced, because nobody has written a line of it that the take lacks."""
+    file, known = read_label_file(path), {_check_value(label) for label in bank.takes[number].labels}
+    return not file.ignored and all(_check_value(label) in known for _, label in file.labels)
 
 
 def _decimal(text: str) -> float:
@@ -105,8 +99,8 @@ def _parse_label(start_s: float, end_s: float, text: str) -> Label | str:
     if found := _RPM.fullmatch(word):
         digits = found[1] or found[2]
         rpm = float(re.sub("[.,]", "", digits)) if _THOUSANDS.fullmatch(digits) else _decimal(digits)
-        if not SLOWEST_RPM < rpm < FASTEST_RPM:
-            return f"its speed must be between {SLOWEST_RPM} and {FASTEST_RPM} rpm"
+        if not STALLED_RPM <= rpm <= _MAX_PIN_RPM:
+            return f"its speed must be from {STALLED_RPM} to {_MAX_PIN_RPM:.0f} rpm"
         return Label((start_s + end_s) / 2, (start_s + end_s) / 2, "rpm", rpm)
     if found := _LOAD.fullmatch(word):
         label = Label(start_s, end_s, "load", load := _decimal(found[1]) / (100 if found[2] else 1))
@@ -120,7 +114,7 @@ def _parse_label(start_s: float, end_s: float, text: str) -> Label | str:
 
 
 def read_label_file(path: Path) -> LabelFile:
-    lines, ignored, is_track = [], [], False
+    labels, ignored, found, is_track = [], [], [], False
     is_empty = os.path.isfile(path) and not path.stat().st_size  # noqa: PTH113  it never raises
     for number, line in enumerate([] if is_empty else read_text(path, limit_mb=_LIMIT_MB).split("\n"), 1):
         if not line.strip() or line.lstrip().startswith("\\"):  # the second is a label's frequency range
@@ -129,16 +123,18 @@ def read_label_file(path: Path) -> LabelFile:
             ignored.append((number, "it does not begin with a start and an end in seconds"))
             continue
         is_track, (start_s, end_s) = True, sorted(max(_decimal(each), 0) for each in parts.group(1, 2))
-        text, notes = _NOTE.subn("", (parts[3] or "").strip(' \t"'))
-        if isinstance(label := _parse_label(start_s, end_s, text), str):
+        text = (parts[3] or "").strip(' \t"')
+        if isinstance(label := _parse_label(start_s, end_s, _NOTE.sub("", text)), str):
             ignored.append((number, label))
+        elif _check_value(label) in text.lower():
+            found.append(label)
         else:
-            lines.append(_Line(number, label, bool(notes)))
+            labels.append((number, label))
     if ignored and not is_track:
         raise FileError(path, _NO_LABELS)
-    if len(lines) > MAX_LABELS:
+    if len(labels) > MAX_LABELS:
         raise FileError(path, f"it has more than {MAX_LABELS} labels, which is the limit. Remove some.")
-    return LabelFile(tuple(lines), tuple(ignored))
+    return LabelFile(tuple(labels), tuple(ignored), tuple(found))
 
 
 def is_label_track(path: Path) -> bool:
@@ -147,54 +143,53 @@ def is_label_track(path: Path) -> bool:
     return bool(parts) and isinstance(_parse_label(0, 1, _NOTE.sub("", (parts and parts[3]) or "")), Label)
 
 
-def is_label_warning(text: str) -> bool:
-    return _IGNORED in text
-
-
-def _repeats(label: Label, found: Sequence[Label]) -> bool:
-    return any(
-        max(abs(label.start_s - each.start_s), abs(label.end_s - each.end_s)) <= _SAME_TIME_S
-        for each in found
-        if each.text == label.text
-    )
-
-
 def _precedence(label: Label) -> tuple[bool, float]:
     """Of two labels that contradict each other, the shorter wins. A pin states the speed after any factor."""
     return label.kind not in FACTORS, label.start_s - label.end_s
 
 
-def resolve_labels(file: LabelFile, proposal: Proposal) -> tuple[tuple[Label, ...], list[str]]:
+def resolve_labels(file: LabelFile, track: Track) -> tuple[tuple[Label, ...], list[str]]:
     """Return the user's labels for a take, and a warning for each line that is ignored."""
-    found, ignored, labels = [label for label, _ in _found_labels(proposal)], list(file.ignored), []
-    end_s = len(proposal.track.rpm) * proposal.track.step_s
-    for line in file.lines:
-        if line.has_note and _repeats(line.label, found):
-            continue
-        if line.label.start_s >= end_s:
-            ignored.append((line.number, f"it lies after the take's end at {end_s:.1f} s"))
+    end_s, labels, ignored = len(track.rpm) * track.step_s, [], list(file.ignored)
+    for number, label in file.labels:
+        if label.start_s >= end_s - track.step_s / 2:
+            ignored.append((number, f"it lies after the take's end at {end_s:.1f} s"))
         else:
-            labels.append((line.number, replace(line.label, end_s=min(line.label.end_s, end_s))))
-    nothing: tuple[Label, ...] = ()
-    for number, label in [each for each in labels if each[1].kind == "rpm"]:
-        if reason := find_bar(proposal, [other for _, other in labels], label.start_s):
-            ignored.append((number, f"that moment is left out for: {reason}. Label it with keep too"))
-            labels.remove((number, label))
-    warnings = [f"line {number} {_IGNORED}: {why}." for number, why in sorted(ignored)]
+            labels.append(replace(label, end_s=min(label.end_s, end_s)))
+    warnings = [f"{WARNING_PREFIX}line {number} was ignored: {why}." for number, why in sorted(ignored)]
     if len(warnings) > _MAX_WARNINGS:
         numbers = ", ".join(str(number) for number, _ in sorted(ignored)[_MAX_WARNINGS : 10 * _MAX_WARNINGS])
         more = " and more" * (len(ignored) > 10 * _MAX_WARNINGS)
-        warnings[_MAX_WARNINGS:] = [f"each of these lines {_IGNORED} too: {numbers}{more}."]
-    return reduce(add_label, sorted((label for _, label in labels), key=_precedence), nothing), warnings
+        warnings[_MAX_WARNINGS:] = [f"{WARNING_PREFIX}these lines were ignored too: {numbers}{more}."]
+    nothing: tuple[Label, ...] = ()
+    return reduce(add_label, sorted(labels, key=_precedence), nothing), warnings
+
+
+def _check_own_take(bank: Bank, number: int, file: LabelFile) -> None:
+    """Refuse a file that was written for another take, since its drops would erase the wrong sound."""
+
+    def times(labels: Iterable[Label]) -> set[tuple[float, float]]:
+        return {(round(each.start_s, 2), round(each.end_s, 2)) for each in labels}
+
+    def shared(at: int) -> int:
+        found = _found_labels((each for each in bank.groups if each.take == at), bank.takes[at].left_out)
+        return len(times(label for label, _ in found) & times(file.found))
+
+    best = max(range(len(bank.takes)), key=shared)
+    if shared(best) > max(shared(number), len(file.found) / 2):
+        raise EngineBankError(
+            f"these labels were written for take {best + 1}, not for take {number + 1}. "
+            f"Apply them with: enginebank edit --take {best + 1} --labels"
+        )
 
 
 def relabel_from_file(
-    bank: Bank, number: int, file: LabelFile, sounds: Sequence[Sound] | None = None
+    bank: Bank, number: int, file: LabelFile, sounds: Sequence[Sound] | None = None, *more: str
 ) -> Bank:
-    """Give a take the file's labels in place of its own, and the warnings about this file."""
+    """Give a take the file's labels in place of its own. It also gets the file's warnings, and any `more`."""
     check_take_number(bank, number)
-    labels, warnings = resolve_labels(file, _proposal(bank, number))
+    _check_own_take(bank, number, file)
+    labels, warnings = resolve_labels(file, bank.takes[number].track)
     takes = list((bank := relabel_take(bank, number, labels, sounds)).takes)
-    others = (text for text in takes[number].warnings if not is_label_warning(text))
-    takes[number] = replace(takes[number], warnings=(*others, *warnings))
+    takes[number] = replace(takes[number], warnings=(*takes[number].warnings, *warnings, *more))
     return replace(bank, takes=tuple(takes))

@@ -134,7 +134,8 @@ def _compare_microphone(
     if (number := find_duplicate(mono, labelled.take.track, bank, stored)) is not None:
         raise EngineBankError(
             f"the bank holds this recording already, as take {number + 1}, and is left as it was. "
-            "Add a new take, or build a new bank from this one."
+            "Add a new take, or build a new bank from this one. "
+            "To label it, give all its files with --labels."
         )
     known, cut = bank_profile(bank, stored), cut_cycles(mono, labelled.take.track, labelled.groups)
     return compare_takes(align_cycles(cut)[1], known), known

@@ -7,6 +7,7 @@ from typing import Literal, get_args
 LabelKind = Literal["keep", "drop", "idle", "load", "x2", "/2", "rpm"]
 LABEL_KINDS: tuple[LabelKind, ...] = get_args(LabelKind)
 MAX_LABELS = 10_000  # of one take: more than one for each second of the longest
+WARNING_PREFIX = "in the labels, "  # of each warning that goes when the labels change
 FACTORS: dict[LabelKind, float] = {"x2": 2, "/2": 0.5}
 
 # Where a label of the first kind comes to lie on one of these, it takes that one's place.

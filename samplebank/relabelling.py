@@ -1,6 +1,6 @@
 """Applying the user's labels to an analysed take: its track, what is left out, its load and its groups."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -10,12 +10,12 @@ from dsp.arrays import Array
 from samplebank.band_levels import band_power
 from samplebank.bank import HOLDING_LOAD, Group, LeftOut, Proposal, Take, Track
 from samplebank.idle import find_idle
-from samplebank.labels import Label
+from samplebank.labels import WARNING_PREFIX, Label
 from samplebank.order_tracking.retracking import SAME_SPEED
 from samplebank.segmentation.groups import SIGNS, classify_slopes, cut_groups, find_starts
 from samplebank.segmentation.load import estimate_load, limit_load
-from samplebank.take_analysis import LabelledTake
-from samplebank.track_correction import correct_track, labelled, same_speed
+from samplebank.take_analysis import LabelledTake, add_warnings
+from samplebank.track_correction import correct_track, covered, labelled, same_speed
 from takeio.sound import Sound
 
 
@@ -82,9 +82,25 @@ def _find_groups(track: Track, loads: Array, proposal: Proposal, labels: Sequenc
     return cut_groups(track, signs, loads, starts | edges[:-1])
 
 
+def _doubts(take: Take, proposal: Proposal) -> Iterator[str]:
+    track = take.track
+    for pin in (label for label in take.labels if label.kind == "rpm"):
+        if np.isnan(track.rpm[track.steps(pin.start_s, pin.start_s)]).all():
+            yield f"{pin.text} has no effect, since the take is left out at {pin.start_s:.1f} s."
+    talk = covered(track, [each for each in proposal.left_out if each.reason == "voice or horn"])
+    if (kept := talk & np.isfinite(track.rpm) & np.isnan(proposal.track.rpm)).any():
+        yield (
+            f"keep stores {kept.sum() * track.step_s:.1f} s that may hold talk, from "
+            f"{kept.argmax() * track.step_s:.1f} s on. Listen to it before you share the bank."
+        )
+
+
 def apply_labels(sound: Sound, before: LabelledTake, labels: Sequence[Label]) -> LabelledTake:
     """Return the take with these labels in place of its own. `sound` is for analysis."""
     take, proposal = before.take, proposal_of(before.take, before.groups)
+    take = replace(
+        take, warnings=tuple(text for text in take.warnings if not text.startswith(WARNING_PREFIX))
+    )
     if not labels:
         found = replace(take, track=proposal.track, left_out=proposal.left_out, labels=(), proposal=None)
         return LabelledTake(found, proposal.groups)
@@ -92,4 +108,6 @@ def apply_labels(sound: Sound, before: LabelledTake, labels: Sequence[Label]) ->
     groups = _find_groups(track, _find_loads(sound, before, proposal, track), proposal, labels)
     left_out = _find_left_out(track, proposal, labels)
     take = replace(take, track=track, left_out=left_out, labels=tuple(labels), proposal=proposal)
-    return LabelledTake(take, tuple(groups))
+    return add_warnings(
+        LabelledTake(take, tuple(groups)), *(WARNING_PREFIX + text for text in _doubts(take, proposal))
+    )

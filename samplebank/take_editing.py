@@ -1,6 +1,7 @@
 """Changing a take that a bank holds already: giving it other labels, or removing it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,7 +35,7 @@ from samplebank.relabelling import apply_labels
 from samplebank.stems import mix_sounds
 from samplebank.stored_sound import clock_shifts, cycle_takes, fill_sounds, stored_sounds
 from samplebank.take_analysis import LabelledTake
-from samplebank.track_correction import covered, same_speed
+from samplebank.track_correction import covered, labelled, same_speed
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
 from takeio.spool import Spool
@@ -141,9 +142,9 @@ def _has_sound(cycles: Array, sound: Sound) -> Array:
     return np.array([is_whole(*extent) for extent in zip(*cycle_extent(cycles), strict=True)], bool)
 
 
-def _recut(bank: Bank, number: int, labelled: LabelledTake, sound: Sound, mono: Sound) -> tuple[Array, bool]:
+def _recut(bank: Bank, number: int, corrected: LabelledTake, sound: Sound, mono: Sound) -> tuple[Array, bool]:
     """Return the take's cycles on its own clock, and whether any had to be cut anew."""
-    old, new, takes = bank.takes[number].track, labelled.take.track, cycle_takes(bank)
+    old, new, takes = bank.takes[number].track, corrected.take.track, cycle_takes(bank)
     changed = np.isfinite(new.rpm) & ~same_speed(new.rpm, old.rpm, _SAME_CYCLE)
     cycles = bank.cycles[own := np.flatnonzero(takes == number)]
     cycles["start"] -= clock_shifts(cycles, bank.rate_hz)
@@ -153,26 +154,30 @@ def _recut(bank: Bank, number: int, labelled: LabelledTake, sound: Sound, mono: 
         others = np.delete(bank.cycles, np.r_[own[~stays], np.flatnonzero(takes == len(bank.takes))])
         reference = _profile(replace(bank, cycles=others)) if len(others) else None
         near = ndimage.maximum_filter1d(changed, 2 * _CONTEXT_STEPS + 1)
-        cut = cut_cycles(mono, Track(new.step_s, np.where(near, new.rpm, np.nan)), labelled.groups)
-        fresh = mark_cycles(cut, align_cycles(cut, reference)[0], labelled.groups, bank.rate_hz)
+        fresh = cycles[:0]
+        with suppress(EngineBankError):  # a lone moment has too few cycles to align, and gives none
+            cut = cut_cycles(mono, Track(new.step_s, np.where(near, new.rpm, np.nan)), corrected.groups)
+            fresh = mark_cycles(cut, align_cycles(cut, reference)[0], corrected.groups, bank.rate_hz)
         middles, starts = fresh["start"] + fresh["length"] / 2, np.r_[-np.inf, cycles["start"]]
         held = middles < np.r_[-np.inf, cycles["start"] + cycles["length"]][starts.searchsorted(middles) - 1]
         cycles = np.sort(np.r_[cycles, fresh[~held][_has_sound(fresh[~held], sound)]], order="time_s")
     if not len(cycles):
         raise EngineBankError("the labels leave no whole cycle of this take. Keep more of it, or remove it.")
-    cycles["group"] = group_at(labelled.groups, cycles["time_s"] + cycles["length"] / bank.rate_hz / 2)
+    cycles["group"] = group_at(corrected.groups, cycles["time_s"] + cycles["length"] / bank.rate_hz / 2)
     return cycles, bool(changed.any())
 
 
 def _check_sound(take: Take, labels: Sequence[Label], sound: Sound) -> None:
     """Refuse to bring back a stretch of which there is no sound."""
     track = take.track
-    keep, drop = (covered(track, [each for each in labels if each.kind == kind]) for kind in ("keep", "drop"))
+    keep, drop = (labelled(track, labels, kind) for kind in ("keep", "drop"))
     found = np.isfinite((take.proposal or take).track.rpm)
     wanted = covered(track, [each for each in take.left_out if each.reason != "silence"]) & np.isnan(
         track.rpm
     )
-    if not (wanted := wanted & (keep | found) & ~drop).any():
+    pinned = labelled(track, [each for each in labels if each not in take.labels], "rpm")
+    pinned = ndimage.binary_propagation(pinned & wanted, mask=wanted)
+    if not (wanted := wanted & (keep | found | pinned) & ~drop).any():
         return
     silent = sound.power(track.step_s, len(track.rpm)) == 0
     for first, stop in runs(wanted):
@@ -199,24 +204,24 @@ def relabel_take(
     check_take_number(bank, number)
     take, groups = bank.takes[number], _own_groups(bank, number)
     if take.track.step_s != STEP_S or number not in cycle_takes(bank):
-        raise EngineBankError("this take cannot be labelled. Build it again from its files.")
+        raise EngineBankError("this take cannot be corrected. Build it again from its files.")
     if len(labels) > MAX_LABELS:
         raise EngineBankError(f"a take can have {MAX_LABELS} labels at most. Remove some.")
     sounds = stored_sounds(bank, number) if sounds is None else fill_sounds(bank, number, sounds)
     gains, monos = [each.gain for each in bank.microphones], [each.mono(ANALYSIS_RATE_HZ) for each in sounds]
     _check_sound(take, labels, mix := mix_sounds(sounds, gains))
-    labelled = apply_labels(analysis_sound(monos), LabelledTake(take, groups), labels)
-    cycles, is_recut = _recut(bank, number, labelled, mix, mix_sounds(monos, gains))
+    corrected = apply_labels(analysis_sound(monos), LabelledTake(take, groups), labels)
+    cycles, is_recut = _recut(bank, number, corrected, mix, mix_sounds(monos, gains))
     part = _Part(cycles, sounds, FULL_SCALE)
     gain = _find_attenuation([*sounds, mix], cycles) if is_recut else 1
-    bank = _splice(bank, number, [replace(each, take=number) for each in labelled.groups], part, gain)
+    bank = _splice(bank, number, [replace(each, take=number) for each in corrected.groups], part, gain)
     drops = [label for label in labels if label.kind == "drop"]
     events = tuple(
         event
         for event in bank.events
         if event.take != number or not any(x.start_s < event.end_s and event.start_s < x.end_s for x in drops)
     )
-    takes = (*bank.takes[:number], labelled.take, *bank.takes[number + 1 :])
+    takes = (*bank.takes[:number], corrected.take, *bank.takes[number + 1 :])
     bank = replace(bank, takes=takes, events=events)
     bank = follow_gain(bank, gain) if gain < 1 else bank
     return _guess_engine_again(bank) if is_recut else bank

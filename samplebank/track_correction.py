@@ -25,6 +25,7 @@ _SLOPPY_STEPS = 15  # a selection's edge may miss the jump between two octaves b
 _BREAK = 0.15  # in log RPM from one step to the next. No cycle may lie across more
 _PIN_WIDTH_STEPS = 5  # of the bend by which a track meets a pin exactly: about one cycle of an idle
 _MAX_GAP_STEPS = 75  # a pin's correction carries across a gap of up to 1.5 s
+_MAX_IMPOSSIBLE_STEPS = 10  # a stall at the end of a halved stretch may go, but nothing longer
 _EQUAL = 1e-5  # in log RPM: the rounding of a stored track
 
 
@@ -61,19 +62,6 @@ def same_speed(first: Array, second: Array, tolerance: float = _EQUAL) -> Array:
 def _unheard(proposal: Proposal) -> Array:
     barred = covered(proposal.track, [each for each in proposal.left_out if each.reason not in _UNHEARD])
     return np.asarray(np.isnan(proposal.track.rpm) & ~barred)
-
-
-def find_bar(proposal: Proposal, labels: Sequence[Label], time_s: float) -> Reason | None:
-    """Return the reason why a pin at this time cannot be met, or None if it can."""
-    track = proposal.track
-    step = min(round(time_s / track.step_s), len(track.rpm) - 1)
-    if labelled(track, labels, "keep")[step]:
-        return None
-    if labelled(track, labels, "drop")[step]:
-        return "dropped"
-    barred = (each for each in proposal.left_out if each.reason not in _UNHEARD)
-    reasons = (each.reason for each in barred if covered(track, [each])[step])
-    return None if np.isfinite(track.rpm[step]) else next(reasons, None)
 
 
 def _read_demands(proposal: Proposal, labels: Sequence[Label]) -> _Demands:
@@ -113,7 +101,9 @@ def _bend_through(rpm: Array, step: int, pin_rpm: float) -> Array:
 
 
 def _meet_pins(evidence: Evidence, rpm: Array, demands: _Demands, unheard: Array) -> Array:
-    allowed = (np.isfinite(rpm) | unheard) & ~demands.drop
+    if not demands.pins:
+        return rpm
+    allowed = (np.isfinite(rpm) | (unheard & evidence.has_sound)) & ~demands.drop
     pins = {step: value for step, value in sorted(demands.pins.items()) if allowed[step]}
     for step, value in pins.items():
         if not same_speed(rpm[step], np.array(value), SAME_SPEED):
@@ -149,7 +139,7 @@ def correct_track(sound: Sound, take: Take, proposal: Proposal, labels: Sequence
     found, step_s = proposal.track.rpm.astype(float), take.track.step_s
     base, evidence = _carry_over(take.track.rpm.astype(float), found, old, new), Evidence(sound, found)
     if (gaps := new.keep & np.isnan(base) & ~new.edges).any():
-        gaps &= sound.power(step_s, len(found)) > 0
+        gaps &= evidence.has_sound
         if take.unmasked_rpm is not None:
             base = np.where(gaps, take.unmasked_rpm, base)
         base = bridge(evidence, base, gaps & np.isnan(base), _corrected_reading(take))
@@ -158,7 +148,14 @@ def correct_track(sound: Sound, take: Take, proposal: Proposal, labels: Sequence
     if (missed := _missed_jumps(base, rpm, new.edges)).any():
         rpm = bridge(Evidence(sound, rpm), rpm, missed)
     rpm[new.edges & (np.abs(np.diff(np.log(rpm), append=np.nan)) > _BREAK)] = np.nan
-    rpm[~((rpm > 1.01 * SLOWEST_RPM) & (rpm < 0.99 * FASTEST_RPM))] = np.nan
+    impossible = (rpm < 1.01 * SLOWEST_RPM) | (rpm > 0.99 * FASTEST_RPM)
+    if impossible.sum() > _MAX_IMPOSSIBLE_STEPS:
+        raise EngineBankError(
+            f"the labels would give the engine {rpm[impossible][0]:.0f} rpm at "
+            f"{impossible.argmax() * step_s:.1f} s. Halve or double only where the speed stays from "
+            f"{SLOWEST_RPM} to {FASTEST_RPM} rpm."
+        )
+    rpm[impossible] = np.nan
     if np.isnan(rpm).all():
         raise EngineBankError("the labels leave nothing of this take. Keep some of it, or remove the take.")
     return Track(step_s, rpm)

@@ -10,6 +10,8 @@ import enginebank
 from enginebank.cli.options import Author, BankName, BankPath, Licence, flag
 from enginebank.terminal import progress_bars
 
+_BRING_BACK = "To do that, repeat its build command with --add and --labels."
+
 
 def edit(
     bank: BankPath,
@@ -39,10 +41,11 @@ def edit(
     """List, label or remove a bank's takes, and set its idle, redline or credits."""
     from enginebank.credits import Credits, apply_credits, validate_credits
     from enginebank.info.take_list import editable_lines
-    from enginebank.label_files import is_label_warning, read_label_file, relabel_from_file
+    from enginebank.label_files import read_label_file, relabel_from_file
     from enginebank.settings import apply_settings, parse_rpm
     from samplebank import take_editing
     from samplebank.bank import Bank, check_take_number
+    from samplebank.labels import WARNING_PREFIX
     from samplebank.store.update import change_bank
     from takeio.errors import file_context
 
@@ -57,13 +60,16 @@ def edit(
         new = apply_credits(old, credits)
         with file_context(bank):
             if file:
-                new = relabel_from_file(new, at := (len(old.takes) if take is None else take) - 1, file)
-                warnings.extend(filter(is_label_warning, new.takes[at].warnings))
+                try:
+                    new = relabel_from_file(new, at := (len(old.takes) if take is None else take) - 1, file)
+                except take_editing.MissingSoundError as error:
+                    raise enginebank.EngineBankError(f"{error} {_BRING_BACK}") from error
+                warnings.extend(text for text in new.takes[at].warnings if text.startswith(WARNING_PREFIX))
             for number in removed:
                 check_take_number(old, number - 1)
             for number in reversed(removed):  # from the last, so that the others keep their numbers
                 new = take_editing.remove_take(new, number - 1)
-        return apply_settings(new, replace(new.settings, **speeds)) if speeds else new
+        return apply_settings(new, replace(new.settings, **speeds)) if speeds or file else new
 
     if credits == Credits() and not (removed or speeds or file):
         echo("\n".join(editable_lines(enginebank.open_bank(bank), takes=True)))

@@ -40,7 +40,7 @@ _OPENING, _SCREENING = "Opening the sound", "Listening for speech"
 _DOMINANT_SHARE = 0.9  # of the power. If the engine's channel has more, the other did not disturb the track
 _DROPPED = "one of its two channels holds talk or no engine, so only the other was kept."
 _TALKER = "microphone {} holds speech nearly throughout. Leave it out, or record again without talk."
-_SPOKEN = "it holds {:.1f} s of speech, so that time was left out of all microphones."
+_SPOKEN = "it holds {:.1f} s of speech, and that time is left out of all microphones unless you keep it."
 
 
 @dataclass(frozen=True, eq=False)

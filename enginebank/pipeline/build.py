@@ -21,6 +21,7 @@ from enginebank.pipeline.tracking_stage import Hints, check_hints, read_needle, 
 from enginebank.reader import StrPath, as_paths
 from samplebank.assembly import add_take, match_microphones, merge_layout_hints, new_bank
 from samplebank.bank import MAX_CYLINDERS, Bank, LayoutHint, Take
+from samplebank.labels import WARNING_PREFIX
 from samplebank.store.reader import load_bank
 from samplebank.store.update import change_bank, save_with_backup
 from samplebank.store.writer import save_bank
@@ -32,6 +33,10 @@ from takeio.sound import Sound
 from takeio.type_checks import type_checked
 
 _WAITING, _MARKING, _SAVING = "Waiting for another build of this bank", "Marking cycles", "Saving the bank"
+_ONLY_LABELS = (
+    f"{WARNING_PREFIX}only they were applied, since the bank has this take already. For other options to "
+    "take effect, remove the take and add it again."
+)
 
 
 def _check_options(load: float, offset_s: float | None, rpm_factor: float | None, engine: LayoutHint) -> None:
@@ -85,11 +90,12 @@ def _relabel(
     load_sounds: Callable[[Bank, int], Sequence[Sound]],
     file: LabelFile,
     credits: Credits,
+    warnings: list[str],
     bank: Bank,
 ) -> Bank:
     if (number := find_take(bank, paths)) is None:
         raise EngineBankError("its take was removed from the bank just now. Build again.")
-    return apply_credits(relabel_from_file(bank, number, file, load_sounds(bank, number)), credits)
+    return apply_credits(relabel_from_file(bank, number, file, load_sounds(bank, number), *warnings), credits)
 
 
 @type_checked
@@ -141,8 +147,12 @@ def build(
     earlier = _bank_to_join(take, output, add, force)
     if label_file and earlier and find_take(earlier, paths) is not None:
         load_sounds = partial(load_original, paths=plain, progress=progress, named=named)
+        known = merge_layout_hints(LayoutHint(), earlier.engine)
+        stated = (load, offset_s, rpm_factor, dial, features, merge_layout_hints(given, earlier.engine))
+        warnings = [_ONLY_LABELS] * (stated != (1, None, None, None, None, known))
         with file_context(take.heard_path):
-            return change_bank(output, partial(_relabel, paths, load_sounds, label_file, credits), progress)
+            relabel = partial(_relabel, paths, load_sounds, label_file, credits, warnings)
+            return change_bank(output, relabel, progress)
     hints = Hints(_engine_for_tracking(given, earlier), offset_s, marks, features, rpm_factor)
     check_hints(take, hints)
     if earlier:

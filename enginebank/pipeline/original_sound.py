@@ -1,6 +1,7 @@
 """The whole sound of a take that a bank holds already, from its own files. No video is read."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,9 @@ def load_original(
     """Return each microphone's stored sound, with what the bank left out filled in. Refuse other files."""
     if not (heard := [path for path in paths if classify_file(path) != "log"]) and not named:
         raise EngineBankError("These files have no sound. Give the recording that the take was built from.")
-    audio, take = load_audio(sort_files(heard, progress, named), progress), bank.takes[number]
+    files, first = sort_files(heard, progress, named), bank.microphones[0].name.casefold()
+    # The bank's first microphone has the take's clock, in whatever order the files come now.
+    ordered = sorted(files.microphones, key=lambda each: each.name.casefold() != first)
+    audio, take = load_audio(replace(files, microphones=tuple(ordered)), progress), bank.takes[number]
     audio = restore_audio(audio, TrackedTake(take, np.isfinite(take.track.rpm)))[0]
     return fill_sounds(bank, number, [stem.sound.at_rate(bank.rate_hz) for stem in audio.stems])

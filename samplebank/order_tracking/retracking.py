@@ -59,6 +59,10 @@ class Evidence:
         return fit_weights(self.sound, self.rpm)
 
     @cached_property
+    def has_sound(self) -> Array:
+        return np.asarray(self.sound.power(STEP_S, len(self.rpm)) > 0)
+
+    @cached_property
     def levels_db(self) -> Array:
         return level_db(band_power(self.sound, np.arange(len(self.rpm)) * STEP_S))
 

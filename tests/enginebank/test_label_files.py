@@ -1,17 +1,26 @@
 """Audacity's label track, from `info --labels` to `build --labels` and `edit --labels`."""
 
+import re
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import enginebank
 from enginebank.label_files import format_labels, read_label_file, resolve_labels
+from enginebank.pipeline.label_stage import label_and_correct
 from samplebank.labels import Label
-from samplebank.relabelling import proposal_of
+from samplebank.store.reader import load_bank
 from samplebank.stored_sound import stored_sounds
+from samplebank.take_analysis import TrackedTake
 from samplebank.take_editing import relabel_take
-from takeio.errors import FileError
+from takeio.errors import EngineBankError, FileError
 from tests.enginebank.command import run_here
+from tests.released.test_banks import FORMAT_1
 
 EVERY_KIND = (
     "1.5\t2.5\tidle\n3\t4\tdrop\n4.25\t4.25\trpm 3200\n5\t6\tload 0.3\n7\t8\tx2\n9\t10\t/2\n11\t12\tkeep\n"
@@ -31,7 +40,7 @@ LABELS = (
 def read(bank, tmp_path_factory):
     def read_text(text, encoding="utf-8"):
         (path := tmp_path_factory.getbasetemp() / "labels.txt").write_bytes(text.encode(encoding))
-        return resolve_labels(read_label_file(path), proposal_of(bank.takes[0], bank.groups))
+        return resolve_labels(read_label_file(path), bank.takes[0].track)
 
     return read_text
 
@@ -58,10 +67,9 @@ def test_labels_are_read_as_people_save_them(read, text, encoding):
         ("1\t2\tnice pop", "not a label that enginebank knows"),
         ("1\t2\t", "not a label that enginebank knows"),
         ("1\t2\tload 30", "from 0 to 1"),
-        ("1\t1\trpm 3.2", "between 200 and 30000"),
+        ("1\t1\trpm 3.2", "from 300 to 29400"),
         ("1\t1\tx2", "needs a stretch"),
         ("99\t100\tdrop", "after the take's end"),
-        ("0.2\t0.2\trpm 900", "left out for"),
         ("start\tend\ttext", "a start and an end"),
     ],
 )
@@ -93,6 +101,41 @@ def test_what_was_found_counts_only_once_it_is_changed(read, bank):
     assert {x.text for x in read(written.replace("drop (", "keep ("))[0]} == {"keep"}
     labels = LABELS[0], LABELS[1], LABELS[3]
     assert read(format_labels(relabel_take(bank, 0, labels), 0)) == (labels, [])
+    assert read(format_labels(load_bank(FORMAT_1), 0)) == ((), [])  # of another build
+
+
+def test_a_label_hides_only_the_found_lines_that_it_overrules(bank):
+    lines = format_labels(relabel_take(bank, 0, [Label(0, 5, "load", 0.5)]), 0)
+    assert re.findall(r"\t([^\t]*) \(\w+", lines)[:2] == ["drop", "load 1"]
+
+
+def test_labels_of_another_take_are_refused(tmp_path):
+    car, labels = shutil.copy(FORMAT_1, tmp_path), tmp_path / "labels.txt"
+    labels.write_text(format_labels(load_bank(FORMAT_1), 0) + "1\t2\tdrop\n")
+    refusal = run_here("edit", car, "--labels", labels)
+    assert (refusal.returncode, Path(car).read_bytes()) == (2, FORMAT_1.read_bytes())
+    assert "written for take 1, not for take 3" in refusal.stderr
+
+
+@pytest.mark.slow
+def test_speeds_that_fail_their_check_are_refused_unless_the_labels_mend_them(bank, tmp_path):
+    sound, take = stored_sounds(bank, 0)[0].mono(24_000), bank.takes[0]
+    doubled = TrackedTake(
+        replace(take, track=replace(take.track, rpm=2 * take.track.rpm)), take.track.rpm > 0
+    )
+
+    def check(found):
+        if np.nanmax(found.track.rpm) > 7000:
+            raise EngineBankError("too fast")
+
+    def build(text):
+        (tmp_path / "labels.txt").write_text(text)
+        file = read_label_file(tmp_path / "labels.txt")
+        return label_and_correct(sound, doubled, take.track.rpm < 0, 1, file, check, lambda *_: None)
+
+    with pytest.raises(EngineBankError, match="too fast"):
+        build("2\t3\t/2\n")
+    assert np.nanmax(build("0\t99\t/2\n").take.track.rpm) == pytest.approx(np.nanmax(take.track.rpm))
 
 
 @given(st.text("0123456789.,e-\t\t\n\\( )xrpmloadkeep/%", max_size=60))
@@ -119,7 +162,7 @@ def test_labels_reach_a_build_and_any_take_of_a_bank(logged_takes, tmp_path):
     car, labels = tmp_path / "car.bank", tmp_path / "labels.txt"
     labels.write_text("2.5\t3.2\tdrop\n4\t5\tx2\n1\t2\twhat\n")
     built = run_here("build", *logged_takes[0], "--labels", labels, "-o", car)
-    assert "warning: line 3 of the labels" in built.stderr
+    assert "warning: in the labels, line 3 was ignored" in built.stderr
     first = enginebank.open_bank(car)
     (take,), sound = first.takes, stored_sounds(first, 0)[0]
     assert not sound.between(2.5, 3.2).any()

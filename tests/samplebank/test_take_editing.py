@@ -116,9 +116,12 @@ def test_only_keep_brings_back_talk(bank):
     talk, sounds = as_if_found(bank, Label(2, 2.8, "drop"), reason="voice or horn"), stored_sounds(bank, 0)
     covered = relabel_take(talk, 0, [Label(1.4, 3.2, "idle"), pin(2.4, 850), Label(0, 9, "x2")], sounds)
     assert not stored_sounds(covered, 0)[0].between(2, 2.8).any()
+    assert "rpm 850 has no effect" in covered.takes[0].warnings[-1]
     talk = replace(talk, takes=(replace(talk.takes[0], unmasked_rpm=bank.takes[0].unmasked_rpm),))
     kept = relabel_take(talk, 0, [Label(2, 2.8, "keep")], sounds)
     assert stored_sounds(kept, 0)[0].between(2, 2.8).any()
+    assert "keep stores 0.8 s that may hold talk" in kept.takes[0].warnings[-1]
+    assert relabel_take(kept, 0, []).takes[0].warnings == bank.takes[0].warnings
     assert rpm_at(kept, 2.4) == rpm_at(bank, 2.4)  # as it was tracked before it was left out
 
 
@@ -157,9 +160,18 @@ def test_taking_back_one_label_leaves_the_others(halved, bank):
     assert rpm_at(without_half, [6.5, 10]) == pytest.approx(rpm_at(bank, [6.5, 10]), rel=0.005)
 
 
-def test_labels_that_leave_nothing_are_refused(bank):
-    with pytest.raises(EngineBankError, match="leave nothing"):
-        relabel_take(bank, 0, [Label(0, 99, "drop")])
+@pytest.mark.parametrize(
+    ("labels", "cause"),
+    [([Label(0, 99, "drop")], "leave nothing"), (3 * [Label(2, 3, "/2")], r"10\d rpm at 2\.0 s")],
+)
+def test_labels_that_would_lose_the_sound_are_refused(bank, labels, cause):
+    with pytest.raises(EngineBankError, match=cause):
+        relabel_take(bank, 0, labels)
+
+
+def test_a_pin_needs_sound(gapped):
+    with pytest.raises(MissingSoundError):
+        relabel_take(gapped, 0, [pin(6, 3000)])
 
 
 @pytest.mark.parametrize("number", range(3))
