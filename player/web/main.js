@@ -209,6 +209,8 @@ panel.byId("pedal").addEventListener("pointerup", start); // people try the peda
 panel.byId("filmed").addEventListener("change", () => bank && panel.showDial(bank.data));
 panel.byId("modes").addEventListener("change", showRunning);
 for (const name of ["input", "change"]) document.addEventListener(name, sendControls);
+// Inside another page, such as the studio, a wheel or a swipe over the app must still scroll that page.
+if (window !== window.top) document.documentElement.style.overscrollBehavior = "auto";
 // A phone in a pocket should not keep idling.
 document.addEventListener("visibilitychange", () => document.hidden && matchMedia("(hover: none)").matches && stop());
 stop();

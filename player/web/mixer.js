@@ -13,6 +13,7 @@ let faders = [];
 /** @type {Record<string, Preset>} By the id of its button. */
 let presets = {};
 let chosen = "all";
+let storageKey = "";
 
 /** @type {(data: BankData) => Record<string, Preset>} */
 function makePresets({ microphones, cabins, cabin }) {
@@ -31,7 +32,7 @@ const make = (tag, properties) => Object.assign(document.createElement(tag), pro
 /** @type {(name: string, at: number) => HTMLInputElement} */
 function addFader(name, at) {
   const id = `fader-${at}`;
-  const fader = make("input", { id, type: "range", min: OFF_DB, max: MAX_DB, value: 0 });
+  const fader = make("input", { id, name, type: "range", min: OFF_DB, max: MAX_DB, value: 0 });
   const label = make("label", { htmlFor: id, textContent: name, title: name, dir: "auto" });
   const field = byId("faders").appendChild(make("div", { className: "field" }));
   field.append(label, make("span", { id: `${id}-value`, ariaHidden: "true" }), fader);
@@ -54,6 +55,32 @@ export function showMix() {
   }
 }
 
+/** Keep the mix for as long as the tab is open. The studio loads the page anew after each change to the bank. */
+function saveMix() {
+  const mix = { chosen, cabin: selectById("cabin").value, gains: faders.map(({ value }) => value) };
+  try {
+    if (faders.length) sessionStorage.setItem(storageKey, JSON.stringify(mix));
+  } catch {} // a site that embeds the page may deny it storage
+}
+
+function restoreMix() {
+  let mix;
+  try {
+    mix = JSON.parse(sessionStorage.getItem(storageKey) ?? "null");
+  } catch {}
+  if (!mix) return;
+  const [{ gains, cabin }, cabins] = [mix, selectById("cabin")];
+  chosen = mix.chosen;
+  faders.forEach((fader, at) => (fader.value = gains[at]));
+  if ([...cabins.options].some(({ value }) => value === cabin)) setCabin(cabin);
+}
+
+/** @param {string} name */
+function setCabin(name) {
+  selectById("cabin").value = name;
+  byId("cabin").dispatchEvent(new Event("input", { bubbles: true })); // the page then sends all controls
+}
+
 /** @param {BankData} [data] Without a bank, or with a single microphone, the mixer is hidden. */
 export function showMixer(data) {
   const several = data && data.microphones.length > 1 ? data : undefined;
@@ -61,6 +88,8 @@ export function showMixer(data) {
   faders = several?.microphones.map(({ name }, at) => addFader(name, at)) ?? [];
   [presets, chosen] = [several ? makePresets(several) : {}, "all"];
   byId("mix").hidden = byId("mixer").hidden = !several;
+  storageKey = JSON.stringify(["mix", location.pathname, data?.name, faders.map(({ name }) => name)]);
+  restoreMix();
   showSheet(false);
   showMix();
 }
@@ -73,11 +102,10 @@ export function connectMixer() {
     byId(id).addEventListener("click", () => {
       const { plays, cabin } = presets[(chosen = id)];
       faders.forEach((fader, at) => (fader.valueAsNumber = plays[at] ? 0 : OFF_DB));
-      selectById("cabin").value = cabin;
-      byId("cabin").dispatchEvent(new Event("input", { bubbles: true })); // the page then sends all controls
+      setCabin(cabin);
     });
   }
-  document.addEventListener("input", showMix);
+  for (const listener of [showMix, saveMix]) document.addEventListener("input", listener);
   // Both sheets cover the dial, so opening one closes the other.
   byId("tune").addEventListener("click", () => showSheet(false));
   byId("mix").addEventListener("click", () => {
