@@ -37,9 +37,9 @@ def coverage_section(bank: Bank) -> Element:
     )
 
 
-def overview_list(bank: Bank) -> Element:
+def overview_list(overview: dict[str, list[str]]) -> Element:
     terms = tag("dl")
-    for label, lines in overview_lines(bank).items():
+    for label, lines in overview.items():
         text = "; ".join(lines)
         text = text if label == "Microphones" else sentence_case(text)  # --mic takes a name as it is written
         terms.extend([tag("dt", label), tag("dd", text)])

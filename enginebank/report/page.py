@@ -6,6 +6,7 @@ from pathlib import Path
 from xml.etree.ElementTree import tostring
 
 from enginebank.credits import one_line
+from enginebank.info.summary import overview_lines
 from enginebank.info.verdict import verdict
 from enginebank.report.markup import data_url, section, tag
 from enginebank.report.model import model_section
@@ -25,7 +26,8 @@ CONTENT_SECURITY_POLICY = (
 )
 
 
-def report_html(whole: Bank) -> bytes:
+def report_html(whole: Bank, overview: dict[str, list[str]] | None = None) -> bytes:
+    """Return the page. `overview` takes the place of `overview_lines`, for a caller that rewords them."""
     bank = without_synthetic(whole)
     name, numbers = one_line(bank.name), range(len(bank.takes))
     head = tag(
@@ -43,7 +45,7 @@ def report_html(whole: Bank) -> bytes:
     body = tag(
         "body",
         tag("header", tag("p.note", "enginebank report"), tag("h1", name, dir="auto"), *verdict_lines),
-        section("The bank", None, overview_list(whole)),
+        section("The bank", None, overview_list(overview or overview_lines(whole))),
         coverage_section(bank),
         tag("p.note", omitted) if len(numbers) > _MAX_TAKES else None,
         *(take_section(bank, number) for number in numbers[-_MAX_TAKES:]),

@@ -61,13 +61,6 @@ def bank_paths(folder: Path) -> list[Path]:
     return [path for path in folder.glob("*.[bB][aA][nN][kK]") if path.is_file() and path.name[0] != "."]
 
 
-def find_bank(folder: Path, key: str) -> Path:
-    for path in bank_paths(folder):
-        if bank_key(path) == key:
-            return path
-    raise NotFoundError("This bank is no longer in the folder.")
-
-
 def unused_path(folder: Path, name: str, own: Path | None = None) -> Path:
     """Choose a path for a bank with this name. No existing file has that path, except perhaps `own`."""
     paths = (folder / f"{slugify(name)}{f'_{number}' * (number > 1)}.bank" for number in count(1))

@@ -5,11 +5,12 @@ import stat
 import time
 import zipfile
 from dataclasses import asdict, replace
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Annotated, Any
 from xml.etree.ElementTree import tostring
 
-from fastapi import APIRouter, Body, Depends, Response
+from fastapi import APIRouter, Body, Depends, Query, Response
 from fastapi.responses import FileResponse
 from pydantic import FiniteFloat
 
@@ -21,7 +22,7 @@ from enginebank.info.summary import overview_lines, take_lines
 from enginebank.info.verdict import verdict
 from enginebank.server import HEADERS, site_response
 from enginebank.settings import apply_settings
-from enginebank.studio.bank_folder import bank_key, cached_bank, cached_name, cached_site, find_bank
+from enginebank.studio.bank_folder import bank_key, cached_bank, cached_name, cached_site
 from enginebank.studio.job_queue import JobQueue
 from enginebank.studio.wording import for_studio
 from player.effects.cabins import default_cabin
@@ -52,6 +53,13 @@ def _reworded(bank: Bank) -> Bank:
     return replace(bank, takes=tuple(takes))
 
 
+def _reworded_overview(bank: Bank) -> dict[str, list[str]]:
+    return {
+        label: lines if label in ("Author", "Licence", "Microphones") else [*map(for_studio, lines)]
+        for label, lines in overview_lines(bank).items()
+    }
+
+
 def _describe_take(bank: Bank, number: int, with_dial: bool) -> dict[str, Any]:
     """Return the TakeDetails of web/types.js."""
     from enginebank.report.dial import draw_dial
@@ -71,10 +79,7 @@ def _describe_take(bank: Bank, number: int, with_dial: bool) -> dict[str, Any]:
 def bank_routes(queue: JobQueue) -> APIRouter:
     routes = APIRouter(prefix="/api/banks/{key}")
 
-    def bank_path(key: str) -> Path:
-        return find_bank(queue.folder, key)
-
-    from_key = Depends(bank_path)
+    from_key = Depends(queue.find_bank)
 
     @routes.get("")
     def describe(path: Path = from_key) -> dict[str, Any]:
@@ -89,10 +94,7 @@ def bank_routes(queue: JobQueue) -> APIRouter:
             "author": one_line(bank.author),
             "licence": one_line(bank.licence),
             "verdict": [line.removeprefix(f"{bank.name}: ") for line in verdict(bank)],
-            "facts": {
-                label: lines if label in ("Author", "Licence") else [*map(for_studio, lines)]
-                for label, lines in overview_lines(whole).items()
-            },
+            "facts": _reworded_overview(whole),
             "missing": describe_shortfalls(bank),
             "takes": [
                 _describe_take(bank, at, take.fingerprint in to_check) for at, take in enumerate(bank.takes)
@@ -126,14 +128,21 @@ def bank_routes(queue: JobQueue) -> APIRouter:
         from enginebank.report.page import CONTENT_SECURITY_POLICY, report_html  # slow to import
 
         policy = {"Content-Security-Policy": f"{CONTENT_SECURITY_POLICY}; frame-ancestors 'self'"}
-        return Response(report_html(_reworded(cached_bank(path))), 200, HEADERS | policy, "text/html")
+        bank = _reworded(cached_bank(path))
+        return Response(report_html(bank, _reworded_overview(bank)), 200, HEADERS | policy, "text/html")
 
     @routes.get("/export/{format}")
     def export(
-        format: str, cabin: str | None = None, mic: str | None = None, path: Path = from_key
+        format: str,
+        cabin: str | None = None,
+        mic: Annotated[list[str] | None, Query()] = None,
+        gain_db: Annotated[list[float] | None, Query()] = None,
+        path: Path = from_key,
     ) -> Response:
-        archive = _zip_archive(export_files(cached_bank(path), format, cabin, no_progress, mic))
-        suffix = f"_{slugify(mic)}_{format}.zip" if mic else f"_{format}.zip"
+        """Export the microphones that are named, or else all. Each that has no gain plays at 0 dB."""
+        mix = dict(zip(mic, chain(gain_db or (), repeat(0.0)), strict=False)) if mic else None
+        archive = _zip_archive(export_files(cached_bank(path), format, cabin, no_progress, mix))
+        suffix = f"_{slugify(' '.join(mix))}_{format}.zip" if mix else f"_{format}.zip"
         return Response(archive, 200, _attachment_headers(path, suffix), "application/zip")
 
     @routes.get("/app/{address:path}")

@@ -13,7 +13,14 @@ from typing import Any
 from enginebank.credits import Credits, apply_credits, one_line
 from enginebank.pipeline.build_process import DialMarksNeededError, build_in_subprocess
 from enginebank.pipeline.take_files import fingerprint
-from enginebank.studio.bank_folder import NotFoundError, bank_paths, cached_name, file_version, unused_path
+from enginebank.studio.bank_folder import (
+    NotFoundError,
+    bank_key,
+    bank_paths,
+    cached_name,
+    file_version,
+    unused_path,
+)
 from enginebank.studio.bank_names import distinct_name
 from enginebank.studio.jobs import Job
 from enginebank.studio.take_replacement import (
@@ -70,12 +77,19 @@ class JobQueue:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._jobs: dict[str, Job] = {}
+        self.renamed: dict[str, Path] = {}  # by their former keys, which stay in a browser's history and tabs
         self._executor = ThreadPoolExecutor(1)
         self._lock = RLock()  # guards the jobs' states and the banks' file names
 
     @property
     def jobs(self) -> list[Job]:
         return list(self._jobs.values())
+
+    def find_bank(self, key: str) -> Path:
+        paths = {bank_key(path): path for path in bank_paths(self.folder)}
+        if (path := paths.get(key) or self.renamed.get(key)) is None or not path.is_file():
+            raise NotFoundError("This bank is no longer in the folder.")
+        return path
 
     def job(self, key: str) -> Job:
         if (job := self._jobs.get(key)) is None:
@@ -162,6 +176,8 @@ class JobQueue:
             moved = move_file(path, unused_path(self.folder, bank.name, path)) if renamed else path
             for job in self.jobs:
                 job.bank = moved if job.bank == path else job.bank
+            earlier = {key: moved if now == path else now for key, now in self.renamed.items()}
+            self.renamed = earlier | {bank_key(path): moved}
             return moved
 
     def close(self) -> None:

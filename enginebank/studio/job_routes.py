@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field, FiniteFloat
 from starlette.requests import ClientDisconnect
 
 from enginebank.server import HEADERS
-from enginebank.studio.bank_folder import NotFoundError, find_bank
+from enginebank.studio.bank_folder import NotFoundError
 from enginebank.studio.job_queue import JobQueue
 from enginebank.studio.jobs import describe_job, job_message
 from enginebank.studio.uploads import receive_upload
@@ -64,7 +64,7 @@ def job_routes(queue: JobQueue) -> APIRouter:
 
     @routes.post("")
     def new(bank: Annotated[str | None, Body(embed=True)] = None) -> dict[str, Any]:
-        return describe_job(queue.new_job(None if bank is None else find_bank(queue.folder, bank)))
+        return describe_job(queue.new_job(None if bank is None else queue.find_bank(bank)))
 
     @routes.post("/{key}/files", status_code=204)
     async def upload(

@@ -17,16 +17,18 @@ from enginebank.studio.jobs import describe_job
 from enginebank.studio.take_routes import take_routes
 from enginebank.studio.uploads import LIMIT_BYTES, TooLargeError
 from enginebank.studio.wording import for_studio
+from samplebank.take_editing import MissingSoundError
 from takeio.errors import EngineBankError
 
 DEFAULT_PORT = 8721  # on the app's port, the app's service worker would answer in place of a stopped studio
+_STATUSES = {NotFoundError: 404, MissingSoundError: 409, TooLargeError: 413}
 
 
 def _error_response(_: Request, error: Exception) -> Response:
     message = for_studio(str(error))
     if isinstance(error, RequestValidationError):
         message = "; ".join(f"{each['loc'][-1]}: {each['msg']}" for each in error.errors())
-    status = 404 if isinstance(error, NotFoundError) else 413 if isinstance(error, TooLargeError) else 400
+    status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 400)
     return PlainTextResponse(message.encode(errors="replace"), status, HEADERS)
 
 
@@ -57,6 +59,7 @@ def make_studio(queue: JobQueue) -> FastAPI:
             "limit_bytes": LIMIT_BYTES,
             "jobs": jobs,
             "banks": banks,
+            "renamed": {key: bank_key(path) for key, path in queue.renamed.items()},
         }
 
     add_static_files(app, Path(__file__).parent / "web")

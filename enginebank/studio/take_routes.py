@@ -16,7 +16,7 @@ from enginebank.info.facts import sound_seconds
 from enginebank.label_files import format_labels
 from enginebank.pipeline.take_files import fingerprint
 from enginebank.server import HEADERS
-from enginebank.studio.bank_folder import NotFoundError, cached_bank, find_bank
+from enginebank.studio.bank_folder import NotFoundError, cached_bank
 from enginebank.studio.job_queue import JobQueue
 from enginebank.studio.jobs import Job, job_message
 from enginebank.studio.spectrogram import spectrogram
@@ -84,7 +84,7 @@ def take_routes(queue: JobQueue) -> APIRouter:
 
     def bank_path(key: str) -> Path:
         try:
-            return find_bank(queue.folder, key)
+            return queue.find_bank(key)
         except NotFoundError:
             raise NotFoundError("This bank was renamed or removed. Go back to the list of banks.") from None
 
@@ -151,7 +151,7 @@ def take_routes(queue: JobQueue) -> APIRouter:
             try:
                 return relabel_take(bank, number, labels, sounds.held(bank, number))
             except MissingSoundError:
-                raise EngineBankError(
+                raise MissingSoundError(
                     "The bank does not store the sound of this stretch. Drop the take's files on this page, "
                     "and try again."
                 ) from None
@@ -169,7 +169,9 @@ def take_routes(queue: JobQueue) -> APIRouter:
             try:
                 sounds.load_whole(bank, number, [each.path for each in source.uploads])
             except EngineBankError as error:
-                raise EngineBankError(job_message(source, str(error))) from error
+                names, message = [each.name for each in source.uploads], job_message(source, str(error))
+                named = any(name in message for name in names)
+                raise EngineBankError(message if named else f"{', '.join(names)}: {message}") from error
         return details(bank, number)
 
     return routes

@@ -8,9 +8,12 @@ import pytest
 from playwright.sync_api import expect
 
 import enginebank
+from enginebank.exports.formats import export_files
 from enginebank.pipeline.take_files import fingerprint
+from enginebank.studio.bank_folder import bank_key
 from samplebank.store.writer import save_bank
 from takeio.errors import FileError
+from takeio.progress import no_progress
 from tests.enginebank.browsing import button, drop, visited
 from tests.enginebank.command import eventually
 from tests.enginebank.local_servers import skip_the_child_process, studio_here
@@ -98,7 +101,9 @@ def test_a_double_click_builds_a_cancel_keeps_the_files_and_a_name_is_typed_mean
 ):
     builder.may_end.clear()
     drop(page, **{"dash.wav": brief_takes[0][0]})
-    page.get_by_label("Cylinders").fill("4")
+    button(page, "Build").click()
+    expect(page.get_by_label("Cylinders")).to_be_focused()
+    page.keyboard.type("4")
     double_click(page, "Build", button(page, "Cancel"))
     page.reload()
     expect(page.get_by_role("progressbar", name="Opening the sound")).to_be_visible()
@@ -230,3 +235,58 @@ def test_a_bank_opens_by_its_address_and_takes_an_idle_and_a_redline(page, banks
     expect(notice := page.get_by_text("this is a bank already")).to_be_visible()
     page.go_back()
     expect(notice).to_be_hidden()
+
+
+def test_back_finds_a_bank_that_was_renamed_twice(page, banks):
+    save_bank(replace(banks[0], name="car"), page.folder / "car.bank")
+    page.reload()
+    for old, new in (("car", "Mini"), ("mini", "Cooper")):
+        page.get_by_role("button", name=f"{old}.bank").click()
+        button(page, "New bank").click()
+        page.get_by_role("button", name=f"{old}.bank").click()
+        button(page, "Rename").click()
+        page.get_by_label("Name", exact=True).fill(new)
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("heading", name=new)).to_be_visible()
+    address = page.url
+    page.evaluate("history.go(-4)")
+    page.wait_for_function("navigation.currentEntry.index === navigation.entries().length - 5")
+    expect(page).to_have_title("Cooper · enginebank studio")
+    assert page.url == address
+
+
+def test_the_players_faders_outlast_a_reload_and_are_exported_and_the_page_scrolls_over_them(page, banks):
+    names = "intake", "exhaust", "seat"
+    microphones = tuple(replace(banks[0].microphones[0], name=name, gain_db=-12) for name in names)
+    save_bank(replace(banks[0], microphones=microphones), page.folder / "car.bank")
+    page.route("**/app/", real_player := lambda route: route.continue_())
+    page.reload()
+    page.get_by_role("button", name="car.bank").click()
+    player = page.frame_locator("iframe")
+    button(player, "Mics").click()
+    player.get_by_label("intake").fill("-7")
+    player.get_by_label("seat").fill("-40")
+    page.reload()
+    expect(player.get_by_label("intake")).to_have_value("-7")
+    page.unroute("**/app/", real_player)
+
+    player.locator("#gauge").hover()
+    page.mouse.wheel(0, 100)
+    eventually(lambda: page.evaluate("scrollY"), 10)
+
+    page.get_by_label("Microphone").select_option(label="The mix on the player's faders")
+    with page.expect_download() as saved:
+        page.get_by_role("button", name="Web").click()
+    bank, mix = enginebank.open_bank(page.folder / "car.bank"), {"intake": -7, "exhaust": 0}
+    with zipfile.ZipFile(saved.value.path()) as archive:
+        files = {name: archive.read(name) for name in archive.namelist()}
+    assert files == export_files(bank, "web", None, no_progress, mix)
+    assert files != export_files(bank, "web", None, no_progress, dict.fromkeys(mix, 0))
+
+
+def test_the_report_names_no_command(page, banks, monkeypatch):
+    line = "a fit was stopped at step 3 of 9: `fit` goes on with it"
+    monkeypatch.setattr("enginebank.info.summary.model_lines", lambda _: [line])
+    save_bank(banks[0], path := page.folder / "car.bank")
+    report = page.request.get(f"{page.address}api/banks/{bank_key(path)}/report").text()
+    assert "A fit was stopped at step 3 of 9</dd>" in report

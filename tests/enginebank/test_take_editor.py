@@ -176,6 +176,24 @@ def test_a_wrong_octave_and_a_dropped_stretch_are_put_right_with_the_mouse(studi
 
 
 @pytest.mark.slow
+def test_a_change_is_undone_after_a_visit_to_another_page_and_a_rename(editor, browser):
+    address = f"{editor.studio.address}take.html?bank={bank_key(editor.path)}&take=0"
+    with visited(browser, address) as page:
+        labels = page.get_by_role("list", name="Your labels").locator("li")
+        page.get_by_label("From, s").fill("3.5")
+        page.get_by_label("To, s").fill("4")
+        page.locator("#plot").press("Delete")
+        expect(labels).to_contain_text(["Dropped, 3.50 to 4.00 s"])
+        page.goto("about:blank")
+        editor.studio.patch(f"banks/{bank_key(editor.path)}", json={"name": "renamed"}).raise_for_status()
+        page.go_back()
+        expect(page.get_by_label("From, s")).to_have_value("3.50")
+        press(page, "Undo")
+        expect(labels).to_have_count(0)
+    assert stored_between(editor.path.with_name("renamed.bank"), 3.6, 3.9).any()
+
+
+@pytest.mark.slow
 def test_a_drop_erases_the_sound_from_the_file_and_an_undo_restores_it(editor):
     before = stored_between(editor.path, 3.5, 4)
     marker = np.rint(before[9000:9016] * 32768).astype("<i2").tobytes()
@@ -202,11 +220,13 @@ def test_a_stretch_that_is_not_stored_is_kept_only_from_the_takes_own_files(stud
     bank, files = enginebank.open_bank(mislabelled[0]), mislabelled[1]
     bank.takes[0].track.rpm[5] += 1  # so that it is not the take whose sound the browser test has loaded
     editor = Editor(studio, bank, "own_files", bank.takes[0].fingerprint)
-    assert "Drop the take's files on this page" in editor.change(*LEFT_OUT_S, "keep").text
+    refusal = editor.change(*LEFT_OUT_S, "keep")
+    assert (refusal.status_code, "Drop the take's files on this page" in refusal.text) == (409, True)
     job = studio.post("jobs", json={}).json()["key"]
     studio.post(f"jobs/{job}/files", params={"name": "trip.csv"}, content=files[1].read_bytes())
     refusal = studio.post(f"{editor.url}/original", json={"job": job})
     assert (refusal.status_code, job in refusal.text, "--" in refusal.text) == (400, False, False)
+    assert refusal.text.startswith("trip.csv: ")
     assert studio.post(f"{editor.url}/original", json={}).json()["missing"]
     studio.post(f"jobs/{job}/files", params={"name": "engine.wav"}, content=files[0].read_bytes())
     assert studio.post(f"{editor.url}/original", json={}).json()["missing"] == []

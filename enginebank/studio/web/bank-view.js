@@ -9,6 +9,8 @@ import { showTakes } from "./take-list.js";
 /** @import { BankDetails, BankEntry } from "./types.js" */
 
 const SPEEDS = /** @type {const} */ (["idle_rpm", "redline_rpm"]);
+const AS_TYPED = ["Author", "Licence", "Microphones"]; // facts that start with the user's own text
+const FADERS = "=faders"; // no microphone's name has an equals sign
 const renameDialog = /** @type {HTMLDialogElement} */ (byId("naming"));
 
 /** @type {BankDetails | undefined} */
@@ -31,15 +33,17 @@ function showDetails(key, bank) {
   const row = (/** @type {string} */ text) => create("li", {}, capitalise(text));
   renderList("verdict", bank.verdict, row);
   renderList("missing", bank.missing.length ? bank.missing : ["nothing is missing within this range"], row);
-  renderList("facts", Object.entries(bank.facts), ([label, lines]) =>
-    create("div", {}, create("dt", {}, label), create("dd", {}, capitalise(lines.join("; ")))),
-  );
+  renderList("facts", Object.entries(bank.facts), ([label, lines]) => {
+    const text = AS_TYPED.includes(label) ? lines.join("; ") : capitalise(lines.join("; "));
+    return create("div", {}, create("dt", {}, label), create("dd", {}, text));
+  });
   for (const id of SPEEDS) {
     inputById(id).value = String(bank.settings[id] ?? "");
     inputById(id).placeholder = String(Math.round(bank.found[id] ?? 0));
   }
   const choices = bank.microphones.map((name) => new Option(name, name));
-  byId("microphone").replaceChildren(new Option("The mix of all", ""), ...choices);
+  const mixes = [new Option("The mix of all", ""), new Option("The mix on the player's faders", FADERS)];
+  byId("microphone").replaceChildren(...mixes, ...choices);
   byId("microphones").hidden = choices.length < 2;
   byId("seating").hidden = bank.cabin === "none";
   byId("download").setAttribute("href", `api/banks/${key}/file`);
@@ -76,11 +80,23 @@ export function showBank(listed) {
   if (details) showTakes(described, details.takes);
 }
 
+/** @returns {string[][]} The part of an export's query that chooses its microphones. */
+function chosenMix() {
+  const { value } = inputById("microphone");
+  if (value !== FADERS) return value ? [["mic", value]] : [];
+  const player = byId("stage").querySelector("iframe")?.contentDocument;
+  const faders = [...(player?.getElementById("faders")?.querySelectorAll("input") ?? [])];
+  if (!faders.length) throw new Error("The player is still loading. Set its faders, and try again.");
+  const playing = faders.filter((fader) => fader.value !== fader.min);
+  if (!playing.length) throw new Error("All the player's faders are off. Raise one, and try again.");
+  return playing.flatMap((fader) => [["mic", fader.name], ["gain_db", fader.value]]);
+}
+
 /** @param {string} format */
 async function exportAs(format) {
   const inCabin = inputById("seated").checked && format !== "web" && details;
-  const query = new URLSearchParams(inCabin ? { cabin: inCabin.cabin } : {});
-  if (inputById("microphone").value) query.set("mic", inputById("microphone").value);
+  const query = new URLSearchParams(chosenMix());
+  if (inCabin) query.set("cabin", inCabin.cabin);
   setText("exporting", "Preparing the files…");
   const response = await callApi("GET", `banks/${session.shown}/export/${format}?${query}`);
   const download = response.headers.get("Content-Disposition")?.split('"')[1];
@@ -124,5 +140,6 @@ byId("speeds").onsubmit = (event) => {
   const speeds = Object.fromEntries(SPEEDS.map((id) => [id, inputById(id).value ? inputById(id).valueAsNumber : null]));
   callApi("PUT", `banks/${session.shown}/settings`, speeds).then(refresh, (error) => {
     setText("speeds-problem", messageOf(error));
+    byId("speeds-problem").scrollIntoView({ block: "nearest" });
   });
 };

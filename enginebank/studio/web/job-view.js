@@ -91,6 +91,7 @@ function fillForm(job) {
 function pointToRemedy(job) {
   const soundOnly = job.files.length > 0 && job.files.every(({ kind }) => kind === "sound");
   inputById("cylinders").placeholder = job.bank ? "The bank's" : soundOnly ? "Needed" : "Guessed";
+  inputById("cylinders").required = soundOnly && !job.bank;
   const error = (job.frame_s === null && job.error) || "";
   const named = Object.entries({ ...FIELDS, force: "Add it" }).filter(([id, label]) =>
     inputById(id).classList.toggle("named", error.includes(`“${label}`)),

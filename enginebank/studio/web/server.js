@@ -1,4 +1,4 @@
-// Requests to the studio's server. An error response becomes an Error with the server's message.
+// Requests to the studio's server. An error response becomes an Error with the server's message and status.
 
 const NO_ANSWER = "The studio does not answer. Check that it is still running.";
 
@@ -8,9 +8,11 @@ const NO_ANSWER = "The studio does not answer. Check that it is still running.";
  * @param {object} [content]
  */
 export async function callApi(method, address, content) {
-  const init = { method, body: JSON.stringify(content), headers: { "Content-Type": "application/json" } };
+  const [body, headers] = [JSON.stringify(content), { "Content-Type": "application/json" }];
+  /** @type {RequestInit} After Back or Forward, a browser would answer from its cache, however old that is. */
+  const init = { method, body, headers, cache: "no-store" };
   const response = await fetch(`api/${address}`, init).catch(() => Promise.reject(new Error(NO_ANSWER)));
-  if (!response.ok) throw new Error(await response.text());
+  if (!response.ok) throw new Error(await response.text(), { cause: response.status });
   return response;
 }
 

@@ -10,7 +10,7 @@ const keyInAddress = () => /^#(?:bank|job)=(\w+)/.exec(location.hash)?.[1] ?? ""
 
 export const session = {
   /** @type {State} */
-  state: { folder: "", limit_bytes: Infinity, jobs: [], banks: [] },
+  state: { folder: "", limit_bytes: Infinity, jobs: [], banks: [], renamed: {} },
   online: true,
   /** The key of the job or bank that is shown. It is also in the address, for Back and for a reload. */
   shown: keyInAddress(),
@@ -27,8 +27,17 @@ export const shownBank = () => session.state.banks.find(({ key }) => key === ses
 export const isBusy = (/** @type {Job} */ { state }) => state === "queued" || state === "building";
 export const uploadsFor = (/** @type {string} */ key) => session.uploads.filter(({ job }) => job === key);
 
+/** A bank's key changes with its name, but the history and other tabs still hold the old one. */
+function followRename() {
+  const bank = session.state.banks.find(({ key }) => key === session.state.renamed[session.shown]);
+  if (!bank || shownBank()) return;
+  session.shown = bank.key;
+  history.replaceState(null, "", `#bank=${bank.key}`);
+}
+
 function followAddress() {
   [session.shown, session.awaited] = [keyInAddress(), ""];
+  followRename();
   changes.dispatchEvent(new Event("navigate"));
   redraw();
 }
@@ -60,5 +69,6 @@ export async function refresh() {
   if (state && !session.online) changes.dispatchEvent(new Event("reconnect"));
   session.online = Boolean(state);
   session.state = state ?? session.state;
+  followRename();
   redraw();
 }

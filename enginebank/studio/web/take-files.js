@@ -44,6 +44,7 @@ async function sendFiles(files) {
       await upload(key, file, onProgress, new AbortController().signal);
     }
     await loadOriginal(key);
+    Object.assign(editor, { needsFiles: false, outcome: "What was left out can now be heard and kept." });
   } catch (error) {
     showError(error);
   }
@@ -53,7 +54,7 @@ async function sendFiles(files) {
 
 export function acceptFiles() {
   const picker = inputById("picker");
-  byId("choose").onclick = () => picker.click();
+  byId("choose").onclick = byId("notice-choose").onclick = () => picker.click();
   picker.onchange = () => {
     sendFiles([...(picker.files ?? [])]);
     picker.value = ""; // so that the same files can be chosen again

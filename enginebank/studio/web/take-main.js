@@ -14,6 +14,7 @@ import { takeAddress, undo, zoom } from "./take-session.js";
 
 const MODES = /** @type {const} */ (["both", "original", "replay"]);
 const MIN_REPORTED_S = 0.1; // a shorter stretch that stays out is only a label's edge
+const READOUT_HINT = byId("readout").textContent;
 const stretchButtons = [...byId("stretch-labels").querySelectorAll("button")];
 const numberIn = (/** @type {string} */ id) => inputById(id).valueAsNumber;
 
@@ -65,14 +66,16 @@ function drawControls() {
   if (take !== drawnTake) {
     drawnTake = take;
     if (playback.mode) stop(); // it is the replay of the bank as it was
+    setText("readout", READOUT_HINT);
   }
   setText("title", (document.title = `${take.bank_name}, take ${take.number + 1}`));
   setText("take-verdict", take.verdict.join(" "));
   const work = saving ? "Saving…" : playback.loading ? "Preparing the replay…" : editor.fetching;
-  const status = work || (editor.saved ? "Saved to the bank." : "");
+  const status = work || editor.outcome;
   if (byId("status").textContent !== status) byId("status").textContent = status;
   byId("status").classList.toggle("working", Boolean(work));
   document.body.classList.toggle("saving", saving); // the status may be scrolled out of view
+  byId("notice-choose").hidden = !editor.needsFiles; // the list's own button may be far from the refusal
   setText("play-both", playback.mode === "both" ? "Stop" : "Play in turn");
   for (const mode of ["original", "replay"]) byId(`play-${mode}`).ariaPressed = String(playback.mode === mode);
   for (const button of [...stretchButtons, inputById("set-load")]) button.disabled = saving || !selection;
@@ -112,6 +115,7 @@ const KEYS = {
   0: zoomAll,
   arrowleft: () => pan(-0.2),
   arrowright: () => pan(0.2),
+  delete: () => labelSelection("drop"),
   escape: () => ((editor.point = undefined), select(0, 0)),
 };
 

@@ -26,6 +26,7 @@ import { callApi } from "./server.js";
  * @property {Label[]} labels
  */
 
+const MISSING_SOUND_STATUS = 409;
 const MIN_VIEW_S = 0.5; // about the spectrogram's longest window: a closer look shows nothing more
 /** @type {Record<string, string>} */
 const REASONS = {
@@ -58,6 +59,10 @@ export const editor = {
   redo: [],
   saving: false,
   saved: false,
+  /** Whether the latest change was refused because its sound is not stored. */
+  needsFiles: false,
+  /** What the latest change or drop of files has done. */
+  outcome: "",
   /** What is being done to get the take's whole sound, if anything. */
   fetching: "",
   /** Counts the times that more of the sound has arrived. */
@@ -109,10 +114,27 @@ export function select(from_s, to_s) {
   redraw();
 }
 
+/** People go back to the bank to hear a change, and then return to undo it. So the tab keeps the history. */
+function storeSession() {
+  const { take, undo, redo, view, selection, saving } = editor;
+  sessionStorage.setItem(take.key, JSON.stringify({ labels: take.labels, undo, redo, view, selection, saving }));
+}
+
+function restoreSession() {
+  const stored = sessionStorage.getItem(editor.take.key);
+  if (!stored) return;
+  const { labels, undo, redo, view, selection, saving } = JSON.parse(stored);
+  Object.assign(editor, { view, selection });
+  if (JSON.stringify(labels) === JSON.stringify(editor.take.labels)) Object.assign(editor, { undo, redo });
+  else if (saving) editor.undo = [...undo, labels]; // the page was left before its last change was answered
+}
+
 export async function openTake() {
   const number = /^\d+$/.exec(query.get("take") ?? "0")?.[0] ?? -1;
   editor.take = await (await callApi("GET", `${editorAddress()}?number=${number}`)).json();
   editor.view = { start_s: 0, end_s: editor.take.duration_s };
+  restoreSession();
+  addEventListener("pagehide", storeSession);
 }
 
 /** Fetch the take again. If something else has changed its labels, an undo would discard that change. */
@@ -132,14 +154,15 @@ export async function refresh() {
 async function save(labels, add, record) {
   if (editor.saving) return;
   const seen = editor.take.labels;
-  Object.assign(editor, { saving: true, saved: false });
+  Object.assign(editor, { saving: true, saved: false, needsFiles: false, outcome: "" });
   hideError();
   redraw();
   try {
     editor.take = await (await callApi("PUT", takeAddress("/labels"), { seen, labels, add })).json();
     if (JSON.stringify(editor.take.labels) !== JSON.stringify(seen)) record(seen);
-    editor.saved = true;
+    Object.assign(editor, { saved: true, outcome: "Saved to the bank." });
   } catch (error) {
+    editor.needsFiles = error instanceof Error && error.cause === MISSING_SOUND_STATUS;
     showError(error);
   }
   editor.saving = false;

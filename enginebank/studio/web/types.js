@@ -24,7 +24,15 @@
  */
 
 /** @typedef {{key: string, name: string, file: string, version: string}} BankEntry A bank in the folder. */
-/** @typedef {{folder: string, limit_bytes: number, jobs: Job[], banks: BankEntry[]}} State */
+
+/**
+ * @typedef {object} State
+ * @property {string} folder
+ * @property {number} limit_bytes
+ * @property {Job[]} jobs
+ * @property {BankEntry[]} banks
+ * @property {Record<string, string>} renamed The present key of each renamed bank, by its former keys.
+ */
 
 /**
  * @typedef {object} TakeDetails
