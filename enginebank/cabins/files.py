@@ -19,8 +19,10 @@ _LONGEST_FILE_S = 30  # enough for a response with silence round it; a longer fi
 _LONGEST_SPREAD_S = 1  # of its energy. This allows 10 s of reverberation, and 19 of 20 real takes exceed it
 
 
-def read_audible(path: Path, rate_hz: int, channels: Sequence[int] = (), track: int = 0) -> Sound:
-    if (recording := read_sound(path, rate_hz, channels, track=track)).silent:
+def read_audible(
+    path: Path, rate_hz: int, channels: Sequence[int] = (), track: int = 0, *, keep_panning: bool = False
+) -> Sound:
+    if (recording := read_sound(path, rate_hz, channels, track=track, keep_panning=keep_panning)).silent:
         raise FileError(path, "its sound is silent. Check the microphone, and record again.")
     return recording.sound
 

@@ -15,6 +15,7 @@ from enginebank.cli.options import (
     Licence,
     flag,
     input_argument,
+    input_option,
     output_option,
 )
 from enginebank.terminal import command_line, progress_bars
@@ -34,7 +35,7 @@ def build(
         ),
     ] = None,
     labels: Annotated[
-        Path | None, Option(metavar="labels.txt", help="Audacity labels that overrule what the build finds.")
+        Path | None, input_option("labels.txt", "Audacity labels that overrule what the build finds.")
     ] = None,
     add: Annotated[bool, flag("--add", "Add the take to an existing bank.")] = False,
     force: Annotated[

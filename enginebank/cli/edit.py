@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option, echo
 
 import enginebank
-from enginebank.cli.options import Author, BankName, BankPath, Licence, flag
+from enginebank.cli.options import Author, BankName, BankPath, Licence, flag, input_option
 from enginebank.terminal import progress_bars
 
 _BRING_BACK = "To do that, repeat its build command with --add and --labels."
@@ -23,7 +23,7 @@ def edit(
     ] = None,
     labels: Annotated[
         Path | None,
-        Option(metavar="labels.txt", help="Give a take these Audacity labels in place of its own."),
+        input_option("labels.txt", "Give a take these Audacity labels in place of its own."),
     ] = None,
     take: Annotated[
         int | None, Option(metavar="N", help="The take for --labels. Default: the latest.")

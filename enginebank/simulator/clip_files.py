@@ -87,7 +87,7 @@ def read_road(path: Path, speed_kmh: float, rate_hz: int, keep_speech: bool) -> 
         rng = np.random.default_rng(round(1000 * speed_kmh))  # so that two speeds' loops are uncorrelated
         noise = shaped_noise(_read_spectrum_db(path), _LOOP_S * rate_hz, rate_hz, rng)
         return quantise_clip(noise[:, None], speed_kmh=speed_kmh)
-    sound = read_audible(path, rate_hz)
+    sound = read_audible(path, rate_hz, keep_panning=True)
     samples = _steadiest_span(path, sound if keep_speech else _longest_without_speech(path, sound))
     is_mono = np.std(samples[:, 0] - samples[:, -1]) < _DUAL_MONO * samples.std()
     return quantise_clip(
@@ -97,7 +97,7 @@ def read_road(path: Path, speed_kmh: float, rate_hz: int, keep_speech: bool) -> 
 
 def read_one_shot(path: Path, event: str, bank: Bank, keep_speech: bool) -> Clip:
     """Trim the silence, which would delay the sound, and make its loudest moment as loud as the engine."""
-    sound = read_audible(path, bank.rate_hz)
+    sound = read_audible(path, bank.rate_hz, keep_panning=True)
     sound = sound if keep_speech else _loudest_without_speech(path, sound)
     envelope = np.sqrt(sound.power(_ENVELOPE_S, int(sound.duration_s / _ENVELOPE_S) + 1))
     floor = np.quantile(envelope[envelope > 0], 0.2)

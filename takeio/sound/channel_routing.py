@@ -25,6 +25,7 @@ _EQUAL_BANDS_HZ = (20, 250, 1000, 3000)
 _MAX_DIFFERENCE, _MAX_LOSSY_DIFFERENCE = 10 ** (-30 / 10), 10 ** (-13 / 10)
 _QUIET_SHARE = 0.01  # of the mean power. A quieter band or moment is judged as if it had this, for its dither
 _SAFETY_LEVEL = 0.6  # of the main channel's RMS. An equal channel that is louder is no safety track
+_SAME_LEVEL = 0.95  # of the louder channel's RMS: half a decibel, which nobody hears as panning
 _FRAME_S = 0.04  # resolves the lowest band
 _MOMENT_FRAMES = 6  # a syllable. Channels that differ by one word stay apart, so that the word can be found
 
@@ -91,8 +92,11 @@ def _copies_of(stats: ChannelStats, main: int, quieter: Sequence[int]) -> list[M
     return copies
 
 
-def route_channels(stats: ChannelStats, channels: Sequence[int], lossy: bool) -> Routing:
-    """Find the two loudest microphones among `channels`. Equal channels count as one."""
+def route_channels(stats: ChannelStats, channels: Sequence[int], lossy: bool, keep_panning: bool) -> Routing:
+    """Find the two loudest microphones among `channels`. Equal channels count as one.
+
+    With `keep_panning`, they must have the same level too.
+    """
     level, timecode = _levels_without_timecode(stats)
     hiss = 0 if timecode is None else _UNUSED_INPUT * stats.rms[timecode]
     least = max(_DEAD_CHANNEL * level[list(channels)].max(), hiss)
@@ -103,7 +107,8 @@ def route_channels(stats: ChannelStats, channels: Sequence[int], lossy: bool) ->
     taken: set[int | None] = set()
     for rank, main in enumerate(live):
         if main not in taken and len(found) < 2:
-            equal = [each for each in live[rank + 1 :] if _are_equal(stats, main, each, lossy)]
+            near = (x for x in live[rank + 1 :] if not keep_panning or level[x] > _SAME_LEVEL * level[main])
+            equal = [each for each in near if _are_equal(stats, main, each, lossy)]
             twins = [each for each in equal if level[each] > _SAFETY_LEVEL * level[main]]
             copies = _copies_of(stats, main, [each for each in live[rank + 1 :] if each not in twins])
             found.append(copies[-1] if copies else Microphone(min([main, *twins])))

@@ -67,9 +67,11 @@ def _routed(samples: Array, stats: ChannelStats, routings: Sequence[Routing]) ->
     return np.stack(columns, axis=1, dtype=np.float32)
 
 
-def _route(path: Path, track: int, stats: ChannelStats, channels: Sequence[int]) -> Routing:
+def _route(
+    path: Path, track: int, stats: ChannelStats, channels: Sequence[int], keep_panning: bool
+) -> Routing:
     require_channels(path, channels, len(stats.rms))
-    routing = route_channels(stats, channels or range(len(stats.rms)), is_lossy(path, track))
+    routing = route_channels(stats, channels or range(len(stats.rms)), is_lossy(path, track), keep_panning)
     if routing.microphones:
         return routing
     if channels:
@@ -78,13 +80,18 @@ def _route(path: Path, track: int, stats: ChannelStats, channels: Sequence[int])
 
 
 def read_microphones(
-    source: AudioSource, rate_hz: int, choices: Sequence[Sequence[int]], *, track: int = 0
+    source: AudioSource,
+    rate_hz: int,
+    choices: Sequence[Sequence[int]],
+    *,
+    track: int = 0,
+    keep_panning: bool = False,
 ) -> list[Recording]:
     """As `read_sound`, for several choices of channels at the cost of decoding one."""
     path = source_path(source)
     check_limits(path, track)
     stats = measure_channels(large_blocks(source, track))
-    routings = [_route(path, track, stats, channels) for channels in choices]
+    routings = [_route(path, track, stats, channels, keep_panning) for channels in choices]
     # A lossy codec ripples round a top that was cut at full scale.
     scale = np.inf if is_float_pcm(path, track) else 1
     quietest = [[m.main if m.safety is None else m.safety for m in each.microphones] for each in routings]
@@ -119,7 +126,12 @@ def read_microphones(
 
 
 def read_sound(
-    source: AudioSource, rate_hz: int, channels: Sequence[int] = (), *, track: int = 0
+    source: AudioSource,
+    rate_hz: int,
+    channels: Sequence[int] = (),
+    *,
+    track: int = 0,
+    keep_panning: bool = False,
 ) -> Recording:
     """Read the two loudest microphones of an audio track, among all its channels or `channels` (from 0)."""
-    return read_microphones(source, rate_hz, [channels], track=track)[0]
+    return read_microphones(source, rate_hz, [channels], track=track, keep_panning=keep_panning)[0]

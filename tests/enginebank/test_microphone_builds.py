@@ -79,7 +79,7 @@ def test_an_added_take_is_matched_by_name_in_level_and_polarity(built, brief_tak
 
 def test_a_take_with_other_microphones_is_refused_with_both_lists(built, brief_takes, tmp_path):
     output = shutil.copy(built, tmp_path)
-    with pytest.raises(EngineBankError, match="are exhaust, seat, but this take's are engine"):
+    with pytest.raises(EngineBankError, match="are exhaust, seat, but this take has only one"):
         enginebank.build(brief_takes[1], output, add=True)
 
 

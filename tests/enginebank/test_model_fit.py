@@ -261,7 +261,7 @@ def test_a_stopped_training_resumes_after_a_stereo_take_is_added(bank, dataset, 
     (trainer := Trainer.from_scratch(dataset, 2)).step()
     save_bank(replace(bank, training=trainer.checkpoint()), path := tmp_path / "car.bank")
     sound, rate_hz = soundfile.read(logged_takes[0][0])
-    soundfile.write(stereo := tmp_path / "stereo.wav", np.outer(sound, [1, 0.7]), rate_hz)
+    soundfile.write(stereo := tmp_path / "stereo.wav", np.c_[sound, 0.7 * np.roll(sound, 20)], rate_hz)
     assert enginebank.build([stereo, logged_takes[0][1]], path, add=True).training.model.steps == 1
     assert run_here("fit", path).returncode == 0
     model = enginebank.open_bank(path).model

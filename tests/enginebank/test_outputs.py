@@ -30,6 +30,7 @@ WRITERS = {
     "read dash.mp4 -o rpm.csv --proof {}": ("out.mp4", "dash.mp4"),
     "info car.bank --track {}": ("out.csv", "car.bank"),
     "info car.bank --drive {}": ("out.csv", "car.bank"),
+    "info car.bank --labels {}": ("out.txt", "car.bank"),
     "info car.bank --report {}": ("out.html", "car.bank"),
     "render car.bank drive.csv --cabin left.wav -o {}": ("out.wav", "left.wav"),
     "export car.bank --format wav -o out": ("out/loops.csv", None),
