@@ -80,8 +80,8 @@ def match_microphones(bank: Bank, names: Sequence[str]) -> list[int]:
     if sorted(wanted) != sorted(given):
         raise EngineBankError(
             f"The bank's microphones are {', '.join(each.name for each in bank.microphones)}, but this "
-            f"take has {', '.join(names) if names[1:] else 'only one'}. Give the same ones with --mic NAME=FILE, "
-            "or build another bank."
+            f"take has {', '.join(names) if names[1:] else 'only one'}. Give the same ones with "
+            "--mic NAME=FILE, or build another bank."
         )
     return [given.index(name) for name in wanted]
 
