@@ -70,9 +70,10 @@ newest: .venv/installed-checks
 	"$(BIN)/python" -m pip install --editable .
 	$(STAMP)
 
+# The checks import few of these libraries' modules, so compiling them all beforehand would waste a minute.
 .venv/installed-checks: pyproject.toml .venv/pyvenv.cfg
-	-"$(BIN)/python" -m pip install "$(TORCH)"
-	"$(BIN)/python" -m pip install --editable ".[dev]"
+	-"$(BIN)/python" -m pip install --no-compile "$(TORCH)"
+	"$(BIN)/python" -m pip install --no-compile --editable ".[dev]"
 	$(STAMP)
 
 node_modules/installed: package-lock.json | .venv/pyvenv.cfg
