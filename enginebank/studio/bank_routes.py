@@ -4,6 +4,7 @@ import io
 import stat
 import time
 import zipfile
+from collections import ChainMap, deque
 from dataclasses import asdict, replace
 from itertools import chain, repeat
 from pathlib import Path
@@ -31,6 +32,7 @@ from samplebank.bank import Bank, Settings, without_synthetic
 from samplebank.stored_sound import cycle_takes
 from takeio.progress import no_progress
 
+_LISTED_SITES = 2  # as many as are cached, so they take no more memory
 _BodyText = Annotated[str | None, Body()]
 _BodyRpm = Annotated[FiniteFloat | None, Body()]
 
@@ -145,8 +147,14 @@ def bank_routes(queue: JobQueue) -> APIRouter:
         suffix = f"_{slugify(' '.join(mix))}_{format}.zip" if mix else f"_{format}.zip"
         return Response(archive, 200, _attachment_headers(path, suffix), "application/zip")
 
+    listed: deque[dict[str, bytes]] = deque(maxlen=_LISTED_SITES)
+
     @routes.get("/app/{address:path}")
     def play(address: str, path: Path = from_key) -> Response:
-        return site_response(cached_site(path), address)
+        """A player that is loading while its bank changes still gets the files that were listed to it."""
+        site = cached_site(path)
+        if address == "banks.json":
+            listed.append(site)
+        return site_response(ChainMap(site, *listed), address)
 
     return routes

@@ -54,7 +54,9 @@ def visited(browser, address, script="", **options):
     context = browser.new_context(has_touch=True, **options)
     page, errors = context.new_page(), []
     page.on("pageerror", lambda error: errors.append(error))
-    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    page.on(
+        "console", lambda message: message.type == "error" and errors.append((message.text, message.location))
+    )
     page.add_init_script(_TAP + script)
     try:
         page.goto(address)
