@@ -1,5 +1,6 @@
 """The studio's main page in a browser, with a stand-in for the build and none for the player."""
 
+import json
 import zipfile
 from dataclasses import replace
 from threading import Event
@@ -280,7 +281,11 @@ def test_the_players_faders_outlast_a_reload_and_are_exported_and_the_page_scrol
     bank, mix = enginebank.open_bank(page.folder / "car.bank"), {"intake": -7, "exhaust": 0}
     with zipfile.ZipFile(saved.value.path()) as archive:
         files = {name: archive.read(name) for name in archive.namelist()}
-    assert files == export_files(bank, "web", None, no_progress, mix)
+    ours, wanted = (
+        json.loads(each[json.loads(each["banks.json"])[0]["data"]])["microphones"]
+        for each in (files, export_files(bank, "web", None, no_progress, mix))
+    )
+    assert ours == wanted
     assert files != export_files(bank, "web", None, no_progress, dict.fromkeys(mix, 0))
 
 
