@@ -27,7 +27,8 @@ _ANCHOR_COST = 50  # of leaving a known speed, for each hop. It is twice that of
 _GUIDE_ERROR = 0.1  # in log RPM, of a needle or a log
 _RANGE = 1.3  # a search reaches this factor beyond the speeds that are expected
 _SAMPLED_STEPS, _WINDOW_S = 100, 0.3  # for the comb's weights
-_JUMP, _JUMP_STEPS = 0.35, 5  # in log RPM within so many steps. A real crank reaches 0.24
+# In log RPM within so many steps. Only the quickest real blips pass the first, and an octave is 0.69.
+_JUMP, _SURE_JUMP, _JUMP_STEPS = 0.35, 0.55, 5
 _RATIOS = np.array([1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 2, 2, 3, 4])  # at which a comb still meets the orders
 _RATIO_ERROR = 0.06  # in log RPM: how far a pin may be from such a multiple of the track
 _SLIP_SLOPE = 0.7  # in log RPM a second. A track that slides to another octave does so faster
@@ -89,9 +90,9 @@ class Evidence:
         return np.asarray(comb_scores(guess, steps, np.ones(1), self.weights, _SLIP_WINDOW_S)[:, 0])
 
 
-def find_jumps(rpm: Array) -> Array:
-    """Mark the steps at which a track changes faster than a crank can."""
-    change = np.abs(np.log(rpm[_JUMP_STEPS:] / rpm[:-_JUMP_STEPS])) > _JUMP
+def find_jumps(rpm: Array, least: float = _JUMP) -> Array:
+    """Mark the steps at which a track changes so fast that it may have left the engine."""
+    change = np.abs(np.log(rpm[_JUMP_STEPS:] / rpm[:-_JUMP_STEPS])) > least
     centred = np.pad(change, (_JUMP_STEPS // 2, _JUMP_STEPS - _JUMP_STEPS // 2))
     return np.asarray(ndimage.maximum_filter1d(centred, _JUMP_STEPS))
 
@@ -128,7 +129,7 @@ def _scale_around(sound: Sound, rpm: Array, step: int, ratio: float, reach: slic
     doubts = [
         run for run in runs(_find_doubts(evidence, scaled, steps[reach])) if not run[0] <= step < run[1]
     ]
-    jumps = find_jumps(scaled)
+    jumps = find_jumps(scaled, _SURE_JUMP)
     later = [run for run in doubts if step < run[0] < reach.stop]
     for outwards in (later, [run for run in doubts[::-1] if reach.start < run[1] <= step]):
         for first, stop in outwards:

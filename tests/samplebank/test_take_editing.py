@@ -11,6 +11,7 @@ from player import Player
 from samplebank.bank import HOLDING_LOAD, load_at
 from samplebank.events import Event
 from samplebank.labels import FACTORS, Label, add_label
+from samplebank.order_tracking.retracking import Evidence, find_jumps, follow_pin
 from samplebank.store.reader import load_bank
 from samplebank.store.writer import save_bank
 from samplebank.stored_sound import cycle_takes, stored_sounds
@@ -18,9 +19,10 @@ from samplebank.take_editing import MissingSoundError, relabel_take, remove_take
 from takeio.errors import EngineBankError
 from takeio.sound import Sound
 from tests.released.test_banks import FORMAT_1
+from tests.synthetic.driving import course
 from tests.synthetic.listening import cents_off
 from tests.synthetic.mistakes import as_if_found
-from tests.synthetic.motor import RATE_HZ
+from tests.synthetic.motor import RATE_HZ, as_sound, engine_sound
 
 
 def pin(time_s, rpm):
@@ -68,6 +70,16 @@ def test_a_track_that_jumps_to_an_octave_is_mended_by_a_rough_selection_or_one_p
     wrong = replace(bank, takes=(replace(bank.takes[0], track=replace(track, rpm=track.rpm / 2**octaves)),))
     label = Label(4.85, 7.4, "x2") if mend == "sloppy" else pin(6, rpm_at(bank, 6))
     assert_right(relabel_take(wrong, 0, [label]), bank)
+
+
+@pytest.mark.slow
+def test_a_pin_carries_its_octave_through_a_quick_blip(simulation):
+    drive = course(1000, (1.2, 1000), (0.25, 3200), (1.5, 1500), (0.5, 1500), smoothing_s=0.025)
+    sound = as_sound(engine_sound(simulation.motor, drive)).mono(24_000)
+    true = drive.rpm_at(np.arange(0, drive.duration_s, 0.02))
+    assert find_jumps(true).any()
+    mended = follow_pin(Evidence(sound, true / 2), true / 2, 25, true[25], slice(0, len(true)))
+    assert mended == pytest.approx(true, rel=0.03)
 
 
 @pytest.mark.slow
