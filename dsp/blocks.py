@@ -1,6 +1,7 @@
 """Block processing, so that memory does not grow with the length of a signal."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Protocol
 
@@ -18,6 +19,25 @@ class Rows(Protocol):
     def __len__(self) -> int: ...
 
     def __getitem__(self, rows: slice, /) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedSum:
+    """A view of the sum of equally long tables. One with a single column is added to every column."""
+
+    parts: Sequence[Rows]
+    gains: Sequence[float]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self), max(part.shape[1] for part in self.parts)
+
+    def __len__(self) -> int:
+        return len(self.parts[0])
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        pairs = zip(self.parts, self.gains, strict=True)
+        return np.asarray(sum(part[rows] * np.float32(gain) for part, gain in pairs))
 
 
 def overlapping_blocks(count: int, size: int, overlap: int) -> Iterator[tuple[slice, slice]]:

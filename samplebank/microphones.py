@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Array
-from dsp.blocks import Rows
+from dsp.blocks import Rows, WeightedSum
 
 MAX_MICROPHONES = 8
 ONLY_MICROPHONE = "engine"  # the name of a lone microphone that the user did not name
@@ -36,26 +36,13 @@ def is_microphone_name(name: str) -> bool:
     return _NAME.fullmatch(name) is not None
 
 
-@dataclass(frozen=True, eq=False)
-class _Mix:
-    """A view of the microphones' sum. A mono microphone goes to both sides of a stereo mix."""
-
-    microphones: Sequence[Microphone]
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self), max(each.channels for each in self.microphones)
-
-    def __len__(self) -> int:
-        return len(self.microphones[0].samples)
-
+class _RoundedSum(WeightedSum):
     def __getitem__(self, rows: slice, /) -> Array:
-        total = sum(each.samples[rows] * np.float32(each.gain) for each in self.microphones)
-        return np.asarray(np.rint(total).clip(-32767, 32767), np.int16)
+        return np.asarray(np.rint(super().__getitem__(rows)).clip(-32767, 32767), np.int16)
 
 
 def mix_samples(microphones: Sequence[Microphone]) -> Rows:
-    """Return the mix as int16 [frame, channel]."""
+    """Return the mix as int16 [frame, channel]. A mono microphone goes to both sides of a stereo mix."""
     if len(microphones) == 1 and not microphones[0].gain_db:
         return microphones[0].samples
-    return _Mix(microphones)
+    return _RoundedSum([each.samples for each in microphones], [each.gain for each in microphones])

@@ -4,9 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from dsp.arrays import Array
+from dsp.blocks import WeightedSum
 from takeio.sound import Sound
 
 _INSIDE_WORDS = {
@@ -35,25 +33,10 @@ def is_inside(name: str) -> bool:
     return bool(words & _INSIDE_WORDS)
 
 
-@dataclass(frozen=True, eq=False)
-class _Sum:
-    sounds: Sequence[Sound]
-    gains: Sequence[float]
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self), max(each.samples.shape[1] for each in self.sounds)
-
-    def __len__(self) -> int:
-        return len(self.sounds[0].samples)
-
-    def __getitem__(self, rows: slice, /) -> Array:
-        pairs = zip(self.sounds, self.gains, strict=True)
-        return np.asarray(sum(sound.samples[rows] * np.float32(gain) for sound, gain in pairs))
-
-
 def mix_sounds(sounds: Sequence[Sound], gains: Sequence[float] = ()) -> Sound:
     """Return a view of the sum of equally long sounds. A mono one goes to both sides of a stereo mix."""
     if len(sounds) == 1 and not gains:
         return sounds[0]
-    return Sound(_Sum(sounds, gains or [1.0] * len(sounds)), sounds[0].rate_hz)
+    return Sound(
+        WeightedSum([each.samples for each in sounds], gains or [1.0] * len(sounds)), sounds[0].rate_hz
+    )

@@ -12,6 +12,12 @@ from takeio.errors import EngineBankError
 from takeio.progress import Progress
 from takeio.sound import Sound
 
+# The take has no other engine to fall back on, so this holds even after the label is taken back.
+_TALK_KEPT = (
+    "talk seems to cover the engine nearly throughout, and the bank stores it because a label said keep. "
+    "To be rid of it, drop it or remove the take."
+)
+
 
 def label_and_correct(
     sound: Sound,
@@ -29,7 +35,7 @@ def label_and_correct(
     except EngineBankError:  # all of it passed for talk
         if not (kept := labelled(tracked.take.track, given, "keep")).any():
             raise
-        found = label_take(sound, tracked, speech & ~kept, load, progress)
+        found = add_warnings(label_take(sound, tracked, speech & ~kept, load, progress), _TALK_KEPT)
     corrected = apply_labels(sound, found, given)
     try:
         check_speeds(found.take)

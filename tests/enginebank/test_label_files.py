@@ -11,9 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import enginebank
-from enginebank.label_files import format_labels, read_label_file, resolve_labels
+from enginebank.label_files import LabelFile, format_labels, read_label_file, resolve_labels
 from enginebank.pipeline.label_stage import label_and_correct
 from samplebank.labels import Label
+from samplebank.relabelling import apply_labels
 from samplebank.store.reader import load_bank
 from samplebank.stored_sound import stored_sounds
 from samplebank.take_analysis import TrackedTake
@@ -180,3 +181,18 @@ def test_labels_reach_a_build_and_any_take_of_a_bank(logged_takes, tmp_path):
     out = tmp_path / "out.txt"
     assert run_here("info", car, "--take", 1, "--labels", out).returncode == 0
     assert "2.000000\t3.000000\tload 0.45\n" in out.read_text()
+
+
+@pytest.mark.slow
+def test_a_take_that_passes_for_talk_throughout_needs_keep_and_says_what_it_stores(bank):
+    sound, take = stored_sounds(bank, 0)[0].mono(24_000), bank.takes[0]
+    tracked, talk = TrackedTake(take, take.track.rpm > 0), np.ones(len(take.track.rpm), bool)
+
+    def build(file):
+        return label_and_correct(sound, tracked, talk, 1, file, lambda _: None, lambda *_: None)
+
+    with pytest.raises(EngineBankError, match="nearly throughout"):
+        build(None)
+    kept = build(LabelFile(((1, Label(3, 9, "keep")),), (), ()))
+    assert take.track.time_s[np.isfinite(kept.take.track.rpm)][[0, -1]] == pytest.approx([3, 9])
+    assert "talk seems to cover" in apply_labels(sound, kept, []).take.warnings[-1]
