@@ -13,6 +13,7 @@ from player.effects.exhausts import find_exhaust
 from player.effects.impulse_response import chain_response
 from player.effects.limiter import Limiter
 from player.effects.shape import Shaper
+from player.effects.tilt import tilt_response
 from player.events.controls import check_switch
 from player.events.layer import EventLayer
 from player.mix import Mix, mix_gains, playback_gain
@@ -145,7 +146,8 @@ class Player:
 
     def _response(self, cabin: str, exhaust: Exhaust | None) -> Array | None:
         bank = self._bank
-        return chain_response(bank, find_cabin(bank, cabin), exhaust, self.rate_hz, self.channels)
+        response = chain_response(bank, find_cabin(bank, cabin), exhaust, self.rate_hz, self.channels)
+        return tilt_response(response, bank.settings.tilt_db, self.rate_hz, bank.samples.shape[1])
 
     @type_checked
     def tune(

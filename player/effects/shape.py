@@ -14,7 +14,6 @@ from dsp.arrays import Array
 from player.effects.layer_levels import layered_level_map
 from player.effects.level_map import LevelMap, level_map
 from player.effects.limiter import KNEE
-from player.effects.tilt import channel_filter, tilt_taps
 from player.mix import playback_gain
 from player.voices.granular import CROSSFADE
 from samplebank.bank import RPM_PER_CYCLE_HZ, Bank
@@ -136,8 +135,7 @@ class Shaper:
     """
 
     def __init__(self, bank: Bank, rate_hz: int) -> None:
-        self._table, tilt_db = gain_table(bank, bank.settings.range_db), bank.settings.tilt_db
-        self._tilt = channel_filter(tilt_taps(tilt_db, rate_hz), bank.samples.shape[1]) if tilt_db else None
+        self._table = gain_table(bank, bank.settings.range_db)
         self._rate_hz, self._phase, self._count = rate_hz, 0.0, -1
         self._recent = np.zeros(0, np.intp)  # the rows of the last two cycles
 
@@ -156,11 +154,11 @@ class Shaper:
         loss[fades] += (earlier - loss[fades]) * (left * left * (3 - 2 * left))
         return loss
 
-    def process(self, sound: Array, rpm: Array, load: Array, turning: Array | None = None) -> Array:
+    def process(self, sound: Array, rpm: Array, load: Array, turning: Array) -> Array:
         """Shape [channel, frame], which has the cycles, the tones and the events.
 
-        `turning` is the RPM that the voice was given, if that is not the one that is heard.
+        `turning` is the RPM that the voice was given, which in a start is not the one that is heard.
         """
-        if self._table:
-            sound = sound / self._loss(self._table, rpm, load, rpm if turning is None else turning)
-        return self._tilt.process(sound) if self._tilt else sound
+        if self._table is None:
+            return sound
+        return np.asarray(sound / self._loss(self._table, rpm, load, turning))

@@ -39,14 +39,20 @@ def tilt_taps(tilt_db: float, rate_hz: int) -> Array:
     return design_filter(tilt_power(tilt_db, design_hz(rate_hz)))
 
 
-def channel_filter(taps: Array, channels: int) -> Convolver:
-    """Return a convolver that filters each channel by itself."""
-    return Convolver(np.eye(channels, dtype=np.float32)[..., None] * taps, len(taps))
+def tilt_response(response: Array | None, tilt_db: float | None, rate_hz: int, channels: int) -> Array | None:
+    """Put the tilt filter into a response [output, channel, frame]. None is a response that does nothing."""
+    if not tilt_db:
+        return response
+    paths, taps = np.eye(channels)[..., None] if response is None else response, tilt_taps(tilt_db, rate_hz)
+    frames = paths.shape[-1] + len(taps) - 1
+    size = 2 ** frames.bit_length()
+    return np.fft.irfft(np.fft.rfft(paths, size) * np.fft.rfft(taps, size))[..., :frames].astype(np.float32)
 
 
 def filter_whole(taps: Array, sound: Array) -> Array:
     """Filter [channel, frame] to float32."""
-    convolver, filtered = channel_filter(taps, len(sound)), sound.astype(np.float32)
+    convolver = Convolver(np.eye(len(sound), dtype=np.float32)[..., None] * taps, len(taps))
+    filtered = sound.astype(np.float32)
     for first in range(0, sound.shape[1], _BLOCK_FRAMES):
         block = filtered[:, first : first + _BLOCK_FRAMES]
         block[:] = convolver.process(block)

@@ -14,7 +14,6 @@ from player.events.sampler import Note, Sampler
 from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, RPM_PER_CYCLE_HZ, SLOWEST_RPM, Bank
 from samplebank.lifts import PULL_LOAD
 
-_RPM_STEPS = 2**14  # the crank's angle is summed in fixed point, so that the block size cannot change it
 _RAMP_S = 0.04  # in which a sound that is interrupted fades
 _RELEASE_S = 0.15  # in which a starter that is let go winds down
 _SPIN_S = 0.02  # in which the silent voice is turned to the clip's angle
@@ -57,7 +56,7 @@ class Ignition:
         self._note: Note | None = None
         self._handovers: list[Handover] = []  # that are still ahead in the start
         self._caught = self._handed_over = self._settled = self._stalled = 0.0  # frames
-        self._flare_rpm, self._turned = 0.0, 0
+        self._flare_rpm, self._phase = 0.0, 0.0  # the second is the voice's, and is summed as it is there
         self._first = self._done = 0
         self._held = 0.0, 0.0
         self._given: tuple[Array, Array] = np.zeros(0), np.zeros(0)
@@ -93,14 +92,14 @@ class Ignition:
         if turning.min() < SLOWEST_RPM:
             turning = np.maximum(turning, SLOWEST_RPM)
         if self._starts or self._stops:
-            self._turned += int(np.rint(turning * _RPM_STEPS).sum())
+            steps = turning / (RPM_PER_CYCLE_HZ * self._rate_hz)
+            self._phase = float(np.concatenate(([self._phase], steps)).cumsum()[-1])
         self._parts.append((rpm, load, turning))
 
     def _cycles_until(self, frame: int, phase: float, turned_rpm: float) -> float:
         """Return the share of a cycle that the voice lacks for `phase`, after a further sum of RPM."""
         self._advance(frame)
-        cycle = RPM_PER_CYCLE_HZ * self._rate_hz
-        return (phase - (self._turned % (cycle * _RPM_STEPS) / _RPM_STEPS + turned_rpm) / cycle) % 1
+        return (phase - self._phase - turned_rpm / (RPM_PER_CYCLE_HZ * self._rate_hz)) % 1
 
     def _take_over(self, frame: int, rpm: float, load: float) -> float:
         """Hold the speed and load as they are heard now, and return that speed."""

@@ -1,9 +1,9 @@
-"""The voice `cycles`: granular synthesis by pitch-synchronous overlap-add. The web app has a twin of it.
+"""The voice `cycles`: granular synthesis by pitch-synchronous overlap-add.
 
 Each output cycle is the synchronous average for its speed and load, plus a grain from each audible layer.
 A grain is the residual of one recorded cycle. Everything is read by crank angle, so the pitch is exact and
 every crossfade joins two sounds at the same point of the firing order. Beyond the recorded range, the grains
-keep the pitch that they have at its edge, and only their firings move. The app still resamples them there.
+keep the pitch that they have at its edge, and only their firings move.
 """
 
 import math
@@ -59,12 +59,13 @@ class _Cycle:
 
 
 def _load_shares(load: Array, loads: list[float]) -> _Shares:
+    load = load.astype(np.float32)  # as a pack has the layers' loads, so that both agree on which are in use
     lowest, highest, shares = load.min(), load.max(), {}
     values = load[:1] if lowest == highest else load
     for at, (below, own, above) in enumerate(zip([-1e9, *loads], loads, [*loads[1:], 1e9], strict=False)):
         if lowest < above and highest > below:
             share = np.minimum((values - below) / (own - below), (above - values) / (above - own))
-            shares[at] = np.maximum(share, 0).astype(np.float32)
+            shares[at] = np.maximum(share, 0)
     return shares
 
 

@@ -12,7 +12,7 @@ from samplebank.pack.microphone_phases import avoid_cancellation
 from samplebank.pack.mixing import channel_slices
 from samplebank.pack.order_blend import blend_orders
 from samplebank.pack.order_extrapolation import extrapolate_orders
-from samplebank.pack.pack import SPEED_STEP, Pack, as_int16, count_cycles, pack_bank
+from samplebank.pack.pack import SPEED_STEP, Pack, count_cycles, pack_bank
 from samplebank.pack.synchronous_average import spline_wavetables, wavetable_harmonics
 
 _REACH_RPM = (300, 20_000)  # from under any idle to a racer's redline
@@ -31,7 +31,7 @@ def _waves_beyond(pack: Pack, orders: Array, speeds: Array, step: float, rpm: fl
         blend_orders(extrapolate_orders(orders[:, :, own], speeds, beyond), alone, counts)
         for own in channel_slices(pack.microphones)
     ]
-    return as_int16(spline_wavetables(avoid_cancellation(parts, pack.microphones)))
+    return spline_wavetables(avoid_cancellation(parts, pack.microphones))
 
 
 def _extend(pack: Pack) -> Pack:

@@ -38,7 +38,7 @@ class Pack:
     residual: Array  # int16 [channel, frame]: the cycles less their synchronous average
     layers: list[Layer]
     first_speed: float  # in log RPM, of the first row of `waves` and `weights`
-    waves: Array  # int16 [speed, load, channel, point]: the synchronous average, at each layer's load
+    waves: Array  # float32 [speed, load, channel, point]: the synchronous average, at each layer's load
     weights: Array  # [speed, layer, load]: each layer's share of the residual's power
 
     @cached_property
@@ -103,7 +103,7 @@ def _make_pack(bank: Bank) -> Pack:
         residuals.append(as_int16(residual))
         by_speed = np.stack([each.by_speed for each in averages], axis=1)
         orders.append(blend_orders(by_speed, weights, count_cycles(layers, speeds)))
-    waves = as_int16(spline_wavetables(avoid_cancellation(orders, bank.microphones)))
+    waves = spline_wavetables(avoid_cancellation(orders, bank.microphones))
     powers = residual_weights(weights, mix, layers, speeds).round(4)
     return Pack(bank.microphones, np.concatenate(residuals), layers, float(slowest), waves, powers)
 

@@ -12,6 +12,7 @@ from samplebank.pack.layers import Layer, frame_at, gaussian_weights
 
 WAVE_POINTS = 256  # in a wavetable: over five to a period of the highest harmonic
 HARMONICS = np.arange(1, 49)  # of the cycle: up to engine order 24, the fourth harmonic of a V12's firing
+HARMONIC_STEP = 1 / 64  # of a 16-bit step. Harmonics are multiples of this, so a pack can hold them exactly
 # Above this, the mean of a few cycles is mostly noise, which would repeat with every cycle. In real
 # recordings the phases of successive cycles correlate by 0.05 at most there.
 MAX_HZ = 3500
@@ -82,7 +83,8 @@ def _waveform(harmonics: Array, points: int) -> Array:
 
 def spline_wavetables(harmonics: Array) -> Array:
     """Return [..., WAVE_POINTS]: the control points of the periodic cubic B-splines with these harmonics."""
-    return _waveform(harmonics / np.sinc(HARMONICS / WAVE_POINTS) ** 4, WAVE_POINTS)
+    rounded = np.round(harmonics / HARMONIC_STEP) * HARMONIC_STEP
+    return _waveform(rounded / np.sinc(HARMONICS / WAVE_POINTS) ** 4, WAVE_POINTS).astype(np.float32)
 
 
 def wavetable_harmonics(waves: Array) -> Array:
