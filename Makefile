@@ -49,6 +49,7 @@ quick: .venv/installed-checks node_modules/installed
 lint: .venv/installed-checks node_modules/installed
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
+	"$(BIN)/clang-format" --dry-run --Werror $(wildcard runtime/*/*.[ch])
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports"
 	npx --no-install tsc
