@@ -2,8 +2,9 @@
 
 import itertools
 import math
+import numbers
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -34,6 +35,52 @@ _Stem = list[list[Loop]]  # one microphone's loops, as [load][speed]
 MAX_RPM_RATIO = 1.07  # between neighbouring loops, as in BeamNG's own blends
 _LOADS = {"off": 0.0, "on": 1.0}  # games blend between a shut and a wide open throttle
 
+ADVISED_SPEEDS = 8  # 16 loops and the idle, which leaves half of Unity's 32 voices for the rest of the game
+_SPEEDS = 2, 64
+_RATES_HZ = 8000, 192_000
+_LENGTHS_S = 0.1, 10.0  # all loops are held in memory at once
+
+
+def _check_number(what: str, value: object, limits: tuple[float, float], whole: bool, advice: str) -> None:
+    kind = numbers.Integral if whole else numbers.Real
+    if not (isinstance(value, kind) and limits[0] <= value <= limits[1]) or isinstance(value, bool):  # type: ignore[operator]
+        number = "a whole number" if whole else "a number"
+        raise EngineBankError(
+            f"{what} must be {number} from {limits[0]:g} to {limits[1]:g}, and {value!r} is not. {advice}"
+        )
+
+
+@dataclass(frozen=True)
+class LoopOptions:
+    """How loops are cut. `wav` takes all of these, and `beamng` and `sfz` take all but `each_mic`.
+
+    The loops of `beamng` are mono in any case. The other formats hold no loops, and take none.
+    `check_format` refuses what a format does not take.
+    """
+
+    speeds: int | None = None  # --speeds N: how many speeds. None is as many as keeps them within 7%
+    mono: bool = False  # --mono: one channel, even if the bank or the cabin is stereo
+    rate_hz: int = RATE_HZ  # --rate HZ: the sample rate
+    length_s: float = 2.0  # --length SECONDS: each loop's least length. It ends on a whole engine cycle
+    each_mic: bool = False  # --each-mic: a set for each microphone, in folders, instead of their mix
+
+    def __post_init__(self) -> None:
+        if self.speeds is not None:
+            _check_number("The number of speeds", self.speeds, _SPEEDS, True, f"Try {ADVISED_SPEEDS}.")
+        _check_number("The sample rate in Hz", self.rate_hz, _RATES_HZ, True, "Try 44100 or 48000.")
+        _check_number("A loop's length in seconds", self.length_s, _LENGTHS_S, False, "Try 2.")
+
+    def check_format(self, format: str) -> None:
+        if self.each_mic and format != "wav":
+            raise EngineBankError(
+                f"--each-mic is for the format wav. For {format}, choose the microphones with --mic."
+            )
+        if self != LoopOptions() and format not in ("wav", "beamng", "sfz"):
+            raise EngineBankError(
+                f"The format {format} holds no loops. Leave out --speeds, --mono, --rate and --length, "
+                "or use wav, beamng or sfz."
+            )
+
 
 @dataclass(frozen=True)
 class ExportRequest:
@@ -41,6 +88,8 @@ class ExportRequest:
     cabin: str | None
     progress: Progress
     gains: Gains
+    budget_bytes: int | None = None  # --budget SIZE: the most that a pack may take. None is the default
+    loops: LoopOptions = field(default_factory=LoopOptions)
 
     @property
     def file_stem(self) -> str:
