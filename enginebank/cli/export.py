@@ -13,9 +13,12 @@ from enginebank.cli.options import (
     Force,
     MixChoice,
     Pipe,
+    flag,
     parse_mix,
 )
 from enginebank.terminal import progress_bars
+
+_LOOPS = "Loops: wav, beamng and sfz"  # a section of the help
 
 
 def export(
@@ -40,17 +43,42 @@ def export(
     exhaust: ExhaustName = None,
     pipe: Pipe = None,
     amount: Amount = None,
+    budget: Annotated[
+        str | None,
+        Option(
+            metavar="SIZE",
+            help="The most that the pack may take, such as 500kB or 2MB. Default: 1MB for each microphone.",
+        ),
+    ] = None,
+    speeds: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            help="The number of speeds. 8 suits most games. Default: enough to keep them 7% apart.",
+            rich_help_panel=_LOOPS,
+        ),
+    ] = None,
+    mono: Annotated[bool, flag("--mono", "Mix stereo down to one channel.", rich_help_panel=_LOOPS)] = False,
+    rate: Annotated[int, Option(metavar="HZ", help="The sample rate.", rich_help_panel=_LOOPS)] = 48_000,
+    length: Annotated[
+        float, Option(metavar="SECONDS", help="Each loop's least length.", rich_help_panel=_LOOPS)
+    ] = 2,
+    each_mic: Annotated[
+        bool, flag("--each-mic", "Write a set for each microphone. For wav only.", rich_help_panel=_LOOPS)
+    ] = False,
     force: Force = False,
 ) -> None:
     """Export a bank for a game, a sampler or a web site."""
     from enginebank.exports.formats import Choices, export_bank
+    from enginebank.exports.loop_sets import LoopOptions
     from enginebank.info.coverage import describe_shortfalls
     from enginebank.info.summary import printable
     from player.effects.cabins import default_cabin
     from samplebank.acoustics.cabin import MEASURED
 
     opened = enginebank.open_bank(bank)
-    choices = Choices(parse_mix(mic), cabin, exhaust, pipe, amount)
+    loops = LoopOptions(speeds, mono, rate, length, each_mic)
+    choices = Choices(parse_mix(mic), cabin, exhaust, pipe, amount, budget, loops)
     with progress_bars() as progress:
         files = export_bank(opened, bank, output, format, choices, force, progress)
     lines = [f"Wrote {len(files)} files to {output}", f"How to use them: {files[-1]}"]

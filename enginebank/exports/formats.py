@@ -9,15 +9,16 @@ from pathlib import Path
 from enginebank.credits import one_line
 from enginebank.exports.beamng import beamng_files
 from enginebank.exports.folder import Owner, write_export
-from enginebank.exports.loop_sets import ExportRequest, Files, mix_label
+from enginebank.exports.loop_sets import ExportRequest, Files, LoopOptions, mix_label
 from enginebank.exports.sfz import sfz_files
+from enginebank.exports.sizes import parse_size
 from enginebank.exports.wav import wav_files
 from enginebank.exports.web import web_files
 from enginebank.playback import resolve_cabin
 from player.effects.exhausts import choose_exhaust, find_exhaust
 from player.mix import Mix, mix_gains
 from samplebank.acoustics.cabin import MAX_CABIN_NAME_LENGTH, NO_CABIN, Cabin
-from samplebank.bank import Bank
+from samplebank.bank import RATE_HZ, Bank
 from samplebank.store.reader import load_bank
 from takeio.errors import EngineBankError
 from takeio.progress import Progress, no_progress
@@ -29,6 +30,8 @@ FORMATS: dict[str, Callable[[ExportRequest], Files]] = {
     "sfz": sfz_files,
     "web": web_files,
 }
+WITH_PACK = "web", "pack", "c", "unity"  # the others hold loops
+_DEFAULT_LOOPS = LoopOptions()
 
 
 @dataclass(frozen=True)
@@ -40,16 +43,37 @@ class Choices:
     exhaust: str | None = None
     pipe_m: float | None = None
     amount: float | None = None
+    budget: int | str | None = None  # in bytes, or as it was typed
+    loops: LoopOptions = _DEFAULT_LOOPS
 
 
-def export_files(bank: Bank, format: str, cabin: str | None, progress: Progress, mic: Mix = None) -> Files:
-    """`cabin` is only ever a name here, since it may come from a web page."""
+def _check_format(format: str, budget: int | str | None, loops: LoopOptions) -> None:
     if format not in FORMATS:
         raise EngineBankError(
             f"There is no format named {format!r}. Use one of: {', '.join(FORMATS)}. "
             "wav is for FMOD, Wwise, Unity, Godot and Unreal."
         )
-    return FORMATS[format](ExportRequest(bank, cabin, progress, mix_gains(bank, mic)))
+    if budget is not None and format not in WITH_PACK:
+        raise EngineBankError(
+            f"--budget is for the formats that hold a pack: {', '.join(WITH_PACK)}. "
+            f"To make the loops of {format} smaller, use --speeds, --mono, --rate or --length."
+        )
+    loops.check_format(format)
+
+
+def export_files(
+    bank: Bank,
+    format: str,
+    cabin: str | None,
+    progress: Progress,
+    mic: Mix = None,
+    budget: int | str | None = None,
+    loops: LoopOptions = _DEFAULT_LOOPS,
+) -> Files:
+    """`cabin` is only ever a name here, since it may come from a web page."""
+    _check_format(format, budget, loops)
+    budget_bytes = None if budget is None else parse_size(budget)
+    return FORMATS[format](ExportRequest(bank, cabin, progress, mix_gains(bank, mic), budget_bytes, loops))
 
 
 def _with_exhaust(bank: Bank, choices: Choices) -> tuple[Bank, str]:
@@ -88,7 +112,7 @@ def export_bank(
         inputs.append(Path(choices.cabin))
         bank, cabin = _with_cabin_file(bank, seated.cabins[0], inputs[0])
         cabin_label = hashlib.sha256(seated.cabins[0].taps.tobytes()).hexdigest()  # wherever the file lies
-    files = export_files(bank, format, cabin, progress, choices.mic)
+    files = export_files(bank, format, cabin, progress, choices.mic, choices.budget, choices.loops)
     take, mix = bank.takes[0].fingerprint or bank.name, mix_label(bank, mix_gains(bank, choices.mic))
     owner = Owner(format, take, cabin_label, bank.name, source, mix, exhaust_label)
     write_export(folder, files, owner, force, inputs)
@@ -106,6 +130,12 @@ def export(
     exhaust: str | None = None,
     pipe_m: float | None = None,
     amount: float | None = None,
+    budget: int | str | None = None,
+    speeds: int | None = None,
+    mono: bool = False,
+    rate_hz: int = RATE_HZ,
+    length_s: float = _DEFAULT_LOOPS.length_s,
+    each_mic: bool = False,
     force: bool = False,
     progress: Progress = no_progress,
 ) -> list[Path]:
@@ -117,5 +147,6 @@ def export(
     is written without `force`.
     """
     opened, source = (bank, None) if isinstance(bank, Bank) else (load_bank(Path(bank)), Path(bank))
-    choices = Choices(mic, cabin, exhaust, pipe_m, amount)
+    loops = LoopOptions(speeds, mono, rate_hz, length_s, each_mic)
+    choices = Choices(mic, cabin, exhaust, pipe_m, amount, budget, loops)
     return export_bank(opened, source, Path(output), format, choices, force, progress)
