@@ -52,7 +52,7 @@ console.log(Math.min(run(), run(), run()));
 
 
 def make_drive(bank: Bank) -> Array:
-    """Return each block's controls: a start, then pulls, lifts and part throttle through the gears, and a stop.
+    """Return each block's controls: a start, pulls, lifts and part throttle through the gears, and a stop.
 
     The pedal never quite rests, so that two loads are blended most of the time.
     """

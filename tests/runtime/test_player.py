@@ -78,8 +78,7 @@ def test_a_bank_without_clips_runs_down_and_up_as_in_python(bank, request):
 
 
 def test_a_mix_that_changes_and_is_limited_sounds_as_in_python(bank):
-    tone = stored_tone()
-    tones = (replace(tone, level_db=tone.level_db + np.reshape([-6, -12, -9], (3, 1, 1))),)
+    tones = (stored_tone(levels_db=(-26, -32, -29)),)
     car = replace(with_settings(with_microphones(bank), pop=4, blow_off=3), tones=tones)
     ours, theirs, sounds = CorePlayer(lossless(car)), Player(car), []
     for load, gains in [(1, (1, 1, 1)), (1, (10, 30, 0)), (0, (1, 1, 1)), (0, (0, 2, 1)), (0, (1, 0, 0))]:
@@ -92,7 +91,7 @@ def test_a_mix_that_changes_and_is_limited_sounds_as_in_python(bank):
 
 
 def test_a_mix_that_is_set_before_the_first_block_does_not_fade(bank):
-    car = replace(with_microphones(bank), tones=())
+    car = with_microphones(bank)
     (ours := CorePlayer(lossless(car))).mix(0, 1, 0)
     theirs = Player(car, mic="exhaust")
     assert error_db(ours.render(4000, rpm=3000), theirs.render(4000, rpm=3000), 48_000) < BAR_DB

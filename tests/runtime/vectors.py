@@ -1,4 +1,4 @@
-"""The shared test vectors: a pack, a setup, the controls of each block, and the sound that Python makes of them.
+"""The shared test vectors: a pack, a setup, each block's controls, and the sound that Python makes of them.
 
 Every build and binding of the runtime must play them within `BAR_DB`.
 """
@@ -62,7 +62,7 @@ def play(player, blocks):
 
 def with_every_event(bank):
     clips = (event_banks.start(), event_banks.stop(), event_banks.limiter(), *event_banks.overlays())
-    tones = (stored_tone(lag_s=0.2), stored_tone())
+    tones = (stored_tone(81.7, (-35,), lag_s=0.2), stored_tone(21.3, (-40,)))
     return replace(event_banks.with_events(event_banks.thinned(bank), *clips, pop=3), tones=tones)
 
 
