@@ -52,7 +52,7 @@ def _check_number(what: str, value: object, limits: tuple[float, float], whole: 
 
 @dataclass(frozen=True)
 class LoopOptions:
-    """How loops are cut. `wav` takes all of these, and `beamng` and `sfz` take all but `each_mic`.
+    """How loops are cut. `wav` takes all of these, and `beamng` and `sfz` take the first four.
 
     The loops of `beamng` are mono in any case. The other formats hold no loops, and take none.
     `check_format` refuses what a format does not take.
@@ -63,6 +63,7 @@ class LoopOptions:
     rate_hz: int = RATE_HZ  # --rate HZ: the sample rate
     length_s: float = 2.0  # --length SECONDS: each loop's least length. It ends on a whole engine cycle
     each_mic: bool = False  # --each-mic: a set for each microphone, in folders, instead of their mix
+    webgl: bool = False  # --webgl: silence before each loop, which Unity's web builds need
 
     def __post_init__(self) -> None:
         if self.speeds is not None:
@@ -75,6 +76,8 @@ class LoopOptions:
             raise EngineBankError(
                 f"--each-mic is for the format wav. For {format}, choose the microphones with --mic."
             )
+        if self.webgl and format != "wav":
+            raise EngineBankError("--webgl is for the format wav. Leave it out, or use that format.")
         if self != LoopOptions() and format not in ("wav", "beamng", "sfz"):
             raise EngineBankError(
                 f"The format {format} holds no loops. Leave out --speeds, --mono, --rate and --length, "
