@@ -45,6 +45,11 @@ def cycle_positions(layers: Sequence[Layer]) -> dict[str, Array]:
     }
 
 
+def split_by_layer(values: Array, layers: Sequence[Layer]) -> list[Array]:
+    """Split an array that has a row for each cycle, layer after layer."""
+    return np.split(values, np.cumsum([len(each.start) for each in layers])[:-1])
+
+
 def gaussian_weights(layer: Layer, speeds: Array, min_width: float, cycles: int, widths: float = 1) -> Array:
     """Return [speed, cycle] for a local mean. The kernel widens until `cycles` lie within `widths` of it."""
     distance, last = np.abs(speeds[:, None] - layer.speed), min(cycles, len(layer.speed)) - 1

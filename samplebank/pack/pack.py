@@ -17,7 +17,7 @@ from samplebank.bank import Bank, compact_cycles
 from samplebank.microphones import Microphone
 from samplebank.overlay_subtraction import sound_without_overlays
 from samplebank.pack.layer_weights import layer_weights, residual_weights
-from samplebank.pack.layers import Layer, cycle_positions, make_layers
+from samplebank.pack.layers import Layer, cycle_positions, make_layers, split_by_layer
 from samplebank.pack.microphone_phases import avoid_cancellation
 from samplebank.pack.mixing import Gains, channel_slices, mix_matrix
 from samplebank.pack.order_blend import blend_orders
@@ -61,10 +61,10 @@ class Pack:
 _packs: WeakKeyDictionary[Bank, Pack] = WeakKeyDictionary()
 
 
-def _compact(layers: list[Layer]) -> tuple[list[tuple[int, int]], list[Layer]]:
-    """Return the stretches of frames that the layers need, and layers that point into `_extract_sound`."""
+def compact_layers(layers: list[Layer]) -> tuple[list[tuple[int, int]], list[Layer]]:
+    """Return the stretches of frames that the layers need, and layers that point into those, padded."""
     stretches, starts = compact_cycles(cycle_positions(layers))
-    by_layer = np.split(starts + MARGIN_FRAMES, np.cumsum([len(layer.start) for layer in layers])[:-1])
+    by_layer = split_by_layer(starts + MARGIN_FRAMES, layers)
     moved = [replace(layer, start=start) for layer, start in zip(layers, by_layer, strict=True)]
     return stretches, moved
 
@@ -88,7 +88,7 @@ def count_cycles(layers: list[Layer], speeds: Array) -> Array:
 
 
 def _make_pack(bank: Bank) -> Pack:
-    stretches, layers = _compact(make_layers(bank))
+    stretches, layers = compact_layers(make_layers(bank))
     layers = [_round_layer(layer) for layer in layers]
     slowest, fastest = min(each.speed[0] for each in layers), max(each.speed[-1] for each in layers)
     speeds = np.arange(slowest, fastest + SPEED_STEP, SPEED_STEP)
