@@ -19,7 +19,7 @@ WORKERS ?= 3
 # The build of PyTorch to test with. Where pip cannot find it, it takes the usual one, which on Linux is huge.
 TORCH ?= torch==2.13.0+cpu
 
-TESTS = pytest quick-pytest newest test-all
+TESTS = pytest quick-pytest newest test-all test-platforms
 # The tests already run on several cores.
 $(TESTS): export OPENBLAS_NUM_THREADS = 1
 $(TESTS): export OMP_NUM_THREADS = 1
@@ -30,18 +30,23 @@ $(TESTS): export PYTHONDONTWRITEBYTECODE =
 $(TESTS): export MALLOC_TRIM_THRESHOLD_ = 268435456
 $(TESTS): export MALLOC_MMAP_THRESHOLD_ = 33554432
 
-.PHONY: demo test test-all quick lint pytest quick-pytest newest
+.PHONY: demo test test-all test-platforms quick lint pytest quick-pytest newest
 
 demo: .venv/installed
 	"$(BIN)/enginebank" demo
 
 test: .venv/installed-checks node_modules/installed
-	"$(BIN)/python" -m tests.chromium
+	"$(BIN)/python" -m tests.system_packages
 	"$(MAKE)" --no-print-directory -j2 pytest lint newest
 
 test-all: .venv/installed-checks node_modules/installed
-	"$(BIN)/python" -m tests.chromium
+	"$(BIN)/python" -m tests.system_packages
 	"$(BIN)/python" -m tests.environments $(ONLY) --pytest $(IN_ORDER) --numprocesses $(WORKERS)
+
+# It builds every library of the Unity export, and runs those for Arm under QEMU, so it needs Linux on x86-64.
+test-platforms: .venv/installed-checks
+	"$(BIN)/python" -m tests.system_packages --platforms
+	"$(BIN)/pytest" tests/runtime/platforms.py
 
 quick: .venv/installed-checks node_modules/installed
 	"$(MAKE)" --no-print-directory -j2 lint quick-pytest

@@ -1,10 +1,8 @@
-"""A Chromium for the browser tests. `python -m tests.chromium` installs one if there is none."""
+"""A Chromium for the browser tests. `python -m tests.system_packages` installs one if there is none."""
 
-import os
 import re
 import shutil
 import subprocess
-import sys
 from functools import partial
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
@@ -31,19 +29,3 @@ def launch(playwright):
         line = plain.new_browser_cdp_session().send("SystemInfo.getInfo")["commandLine"]
     disabled = ",".join([*re.findall(r"--disable-features=([\w,]+)", line), _UNUSED_FEATURES])
     return start(args=[*_OFFLINE, f"--disable-features={disabled}"])
-
-
-def _install_by_apt():
-    if not shutil.which("apt-get") or (os.geteuid() != 0 and not shutil.which("sudo")):
-        return
-    as_root = [] if os.geteuid() == 0 else ["sudo", "--non-interactive"]
-    apt = [*as_root, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"]
-    subprocess.run([*apt, "update"])
-    subprocess.run([*apt, "install", "--yes", "--no-install-recommends", "chromium"])
-
-
-if __name__ == "__main__":
-    if not find_chromium():
-        _install_by_apt()
-    if not find_chromium():
-        subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"], check=True)
