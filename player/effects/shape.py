@@ -21,6 +21,9 @@ from samplebank.pack.extension import recorded_range
 from samplebank.pack.pack import SPEED_STEP
 from samplebank.settings import Settings
 
+# Real banks span up to 31 dB, and a phone's speaker loses their idle. With a narrower range than this, a
+# pull hardly stands out from the idle. See benchmarks/shaping.py.
+APP_RANGE_DB = 12.0
 _LOADS = np.linspace(0, 1, 41)  # of the table: every load that a build gives a group is among them
 _FLOOR_DB = 60  # under the loudest state. A quieter one is silence or hiss, and is raised no further
 # A tilt makes rare peaks sharper, as a cabin does. The limiter is left this much of that, or the loudness of
@@ -57,6 +60,11 @@ class GainTable:
 class Dynamics:
     range_db: float  # from the quietest state to the loudest
     load_db: float  # from off load to on load, as a mean over the speeds
+
+
+def app_range_db(settings: Settings) -> float:
+    """Return the range that the user has set, or else the app's own, which leaves room for `load_db`."""
+    return max(APP_RANGE_DB, settings.load_db or 0) if settings.range_db is None else settings.range_db
 
 
 def _levels_db(levels: LevelMap) -> Array:
