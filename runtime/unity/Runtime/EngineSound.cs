@@ -1,6 +1,9 @@
 using System;
 using System.IO;
 using UnityEngine;
+#if !UNITY_WEBGL || UNITY_EDITOR
+using EngineBank.Binding;
+#endif
 
 namespace EngineBank
 {

@@ -1,5 +1,6 @@
 #if !UNITY_WEBGL || UNITY_EDITOR
 using System.Collections.Generic;
+using EngineBank.Binding;
 using UnityEngine;
 
 namespace EngineBank

@@ -3,7 +3,7 @@
 
 using System;
 using System.IO;
-using EngineBank;
+using EngineBank.Binding;
 
 static class PlayVector
 {

@@ -9,6 +9,9 @@ using System.Runtime.InteropServices;
 using System.Threading;
 using EngineBank;
 using UnityEngine;
+#if !UNITY_WEBGL
+using EngineBank.Binding;
+#endif
 
 sealed class Car
 {

@@ -5,7 +5,7 @@
 using System;
 using System.Runtime.InteropServices;
 
-namespace EngineBank
+namespace EngineBank.Binding
 {
     public enum TextKind { Name, Author, Licence, Microphone, Cabin, Exhaust }
 

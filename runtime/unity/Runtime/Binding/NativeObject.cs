@@ -3,7 +3,7 @@ using System;
 using System.Runtime.InteropServices;
 using System.Threading;
 
-namespace EngineBank
+namespace EngineBank.Binding
 {
     /// <summary>An object of the library, in unmanaged memory. Dispose of it once no thread is using it.
     /// A pack's memory stays until all that was made from it has been disposed of too.</summary>

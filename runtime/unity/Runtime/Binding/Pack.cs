@@ -5,7 +5,7 @@ using System.IO;
 using System.Runtime.InteropServices;
 using System.Text;
 
-namespace EngineBank
+namespace EngineBank.Binding
 {
     /// <summary>A car's sound, loaded once and shared by any number of players on any threads.</summary>
     public sealed class Pack : NativeObject

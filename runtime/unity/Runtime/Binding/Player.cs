@@ -1,7 +1,7 @@
 #if !UNITY_WEBGL || UNITY_EDITOR
 using System;
 
-namespace EngineBank
+namespace EngineBank.Binding
 {
     /// <summary>One car's engine, for one thread at a time. Only its constructor allocates.</summary>
     public sealed class Player : NativeObject

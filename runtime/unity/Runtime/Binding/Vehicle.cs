@@ -1,5 +1,5 @@
 #if !UNITY_WEBGL || UNITY_EDITOR
-namespace EngineBank
+namespace EngineBank.Binding
 {
     /// <summary>A pedal and a gearbox, for a game that has no physics of its own. It starts in neutral.</summary>
     public sealed class Vehicle
