@@ -87,7 +87,7 @@ def unity_files(request: ExportRequest) -> Files:
         "3. Set its rpm and load from your script. Or set Control to Pedal, press Play, and move the pedal.",
         "",
         f"The order of the microphones: {', '.join(one_line(each.name) for each, gain in mix if gain)}.",
-        "The package's README.md has the rest. Unity's WebGL cannot play it: use `--format wav` there.",
+        "The package's README.md has the rest. WebGL cannot play it: use `--format wav --webgl` there.",
         "The package was tested under Mono against a mock of Unity, and never in Unity itself.",
     )
     car = with_metas("Assets", {asset: pack_of(request)}, {})

@@ -54,7 +54,7 @@ namespace EngineBank
 
         void OnEnable() => Debug.LogWarning(
             "Engine Sound is silent on the web, where Unity never calls OnAudioFilterRead. " +
-            "Use loops there: enginebank export --format wav.", this);
+            "Use loops there: enginebank export --format wav --webgl.", this);
 #else
         /// <summary>The RPM for a tachometer. In a start or a stop, it follows the sound.</summary>
         public float HeardRpm => filter?.HeardRpm ?? 0;
