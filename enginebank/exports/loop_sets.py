@@ -4,24 +4,34 @@ import itertools
 import math
 import numbers
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from dsp.arrays import Array
+from dsp.downmix import downmix
 from enginebank.credits import credit_lines, one_line, slugify
 from enginebank.info.summary import filled_lines
 from player.effects.cabins import find_cabin
 from player.effects.exhausts import OWN_EXHAUST, choose_exhaust, find_exhaust
 from player.effects.impulse_response import chain_response
 from player.effects.shape import gain_table
+from player.effects.tilt import tilt_response
 from player.loudness import k_weighting
 from player.mix import mix_gains
-from player.seamless_loops import Loop, MixedLoop, make_seamless_loops, mix_loops
+from player.seamless_loops import (
+    LOOP_S,
+    Loop,
+    LoopSize,
+    MixedLoop,
+    align_phases,
+    make_seamless_loops,
+    mix_stems,
+)
 from player.stream import Player
 from player.vehicle import speed_limits
 from samplebank.acoustics.cabin import NO_CABIN
-from samplebank.bank import RATE_HZ, Bank
+from samplebank.bank import FULL_SCALE, RATE_HZ, Bank
 from samplebank.pack.mixing import Gains
 from samplebank.settings import Settings
 from takeio.errors import EngineBankError
@@ -30,15 +40,20 @@ from takeio.progress import Progress
 Files = dict[str, bytes]
 """Each file's content, by its path in the export's folder, with forward slashes."""
 
+LoopSet = dict[str, list[MixedLoop]]
+"""One mix's loops, `off` load and `on`, by rising speed."""
+
 _Stem = list[list[Loop]]  # one microphone's loops, as [load][speed]
 
 MAX_RPM_RATIO = 1.07  # between neighbouring loops, as in BeamNG's own blends
-_LOADS = {"off": 0.0, "on": 1.0}  # games blend between a shut and a wide open throttle
+_MIN_RPM_RATIO = 1.002  # keeps the names apart, even where a short loop takes a slightly different RPM
+LOADS = {"off": 0.0, "on": 1.0}  # games blend between a shut and a wide open throttle
 
 ADVISED_SPEEDS = 8  # 16 loops and the idle, which leaves half of Unity's 32 voices for the rest of the game
 _SPEEDS = 2, 64
 _RATES_HZ = 8000, 192_000
-_LENGTHS_S = 0.1, 10.0  # all loops are held in memory at once
+_LENGTHS_S = 0.1, 10.0
+_MAX_BYTES = 500_000_000  # of an export's loops. All are in memory at once, and take several times that
 
 
 def _check_number(what: str, value: object, limits: tuple[float, float], whole: bool, advice: str) -> None:
@@ -61,7 +76,7 @@ class LoopOptions:
     speeds: int | None = None  # --speeds N: how many speeds. None is as many as keeps them within 7%
     mono: bool = False  # --mono: one channel, even if the bank or the cabin is stereo
     rate_hz: int = RATE_HZ  # --rate HZ: the sample rate
-    length_s: float = 2.0  # --length SECONDS: each loop's least length. It ends on a whole engine cycle
+    length_s: float = LOOP_S  # --length SECONDS: each loop's least length. It ends on a whole engine cycle
     each_mic: bool = False  # --each-mic: a set for each microphone, in folders, instead of their mix
     webgl: bool = False  # --webgl: silence before each loop, which Unity's web builds need
 
@@ -95,6 +110,16 @@ class ExportRequest:
     loops: LoopOptions = field(default_factory=LoopOptions)
 
     @property
+    def loop_cabin(self) -> str:
+        """By default loops have no cabin, as a game adds its own."""
+        return NO_CABIN if self.cabin is None else self.cabin
+
+    @property
+    def channels(self) -> int:
+        """Of the loops and the one-shots."""
+        return 1 if self.loops.mono else played_channels(self.bank, self.loop_cabin)
+
+    @property
     def file_stem(self) -> str:
         """The start of each file's name. It tells one microphone's files from another's."""
         return slugify(f"{self.bank.name} {mix_label(self.bank, self.gains)}".strip())
@@ -118,12 +143,35 @@ def loop_range(bank: Bank) -> tuple[float, float]:
     return min(low_rpm, idle_rpm), limit_rpm
 
 
-def loop_speeds(bank: Bank) -> list[int]:
-    """Return the fewest whole RPM values that span `loop_range` in even ratios within the maximum."""
+def loop_speeds(bank: Bank, count: int | None = None) -> list[int]:
+    """Return whole RPM values that span `loop_range` in even ratios: by default, the fewest within 7%.
+
+    Even ratios make the largest shift of pitch least. A very narrow range gets fewer than `count`.
+    """
     low_rpm, high_rpm = math.floor(loop_range(bank)[0]), math.ceil(loop_range(bank)[1])
-    step = MAX_RPM_RATIO - MAX_RPM_RATIO / low_rpm  # leaves room for rounding to whole RPM
-    count = 1 + math.ceil(math.log(high_rpm / low_rpm, step))
+    if count is None:
+        step = MAX_RPM_RATIO - MAX_RPM_RATIO / low_rpm  # leaves room for rounding to whole RPM
+        count = 1 + math.ceil(math.log(high_rpm / low_rpm, step))
+    else:
+        count = min(count, 1 + int(math.log(high_rpm / low_rpm, _MIN_RPM_RATIO + 2 / low_rpm)))
     return [round(rpm) for rpm in np.geomspace(low_rpm, high_rpm, count).tolist()]
+
+
+def played_channels(bank: Bank, cabin: str) -> int:
+    seat = find_cabin(bank, cabin)
+    return int(max(bank.samples.shape[1], len(seat.taps) if seat else 1))
+
+
+def played_response(bank: Bank, cabin: str) -> Array | None:
+    """Return the response that a player applies: the exhaust, the cabin and the tilt."""
+    exhaust, channels = find_exhaust(bank, None, None, None), played_channels(bank, cabin)
+    response = chain_response(bank, find_cabin(bank, cabin), exhaust, RATE_HZ, channels)
+    return tilt_response(response, bank.settings.tilt_db, RATE_HZ, bank.samples.shape[1])
+
+
+def ring_frames(bank: Bank, cabin: str) -> int:
+    response = played_response(bank, cabin)
+    return 0 if response is None else int(response.shape[-1])
 
 
 def render_loops(
@@ -133,79 +181,105 @@ def render_loops(
     cabin: str,
     channels: int | None,
     mic: str | None = None,
+    size: LoopSize | None = None,
 ) -> Iterator[Loop]:
-    player = Player(bank, seed=round(100 * load), mic=mic, cabin=cabin, rate_hz=RATE_HZ, channels=channels)
-    exhaust = find_exhaust(bank, None, None, None)
-    response = chain_response(bank, find_cabin(bank, cabin), exhaust, RATE_HZ, player.channels)
-    tail_s = 0 if response is None else response.shape[-1] / RATE_HZ
+    """`channels` is 1 for mono. Otherwise the loops have as many as the bank and the cabin have."""
+    player = Player(bank, seed=round(100 * load), mic=mic, cabin=cabin, rate_hz=RATE_HZ)
 
     def play(rpm: Array, loads: Array) -> Array:
         return player.render(len(rpm), rpm=rpm, load=loads).T
 
-    return make_seamless_loops(play, RATE_HZ, speeds_rpm, load, tail_s, player.settle_for_loop)
+    ring_s = ring_frames(bank, cabin) / RATE_HZ
+    for loop in make_seamless_loops(play, RATE_HZ, speeds_rpm, load, ring_s, player.settle_for_loop, size):
+        yield replace(loop, samples=downmix(loop.samples, loop.rate_hz)) if channels == 1 else loop
 
 
-def _cut_stems(request: ExportRequest, speeds_rpm: Sequence[float], channels: int | None) -> Iterator[_Stem]:
-    cabin = NO_CABIN if request.cabin is None else request.cabin
+def _cut_stems(request: ExportRequest, speeds_rpm: Sequence[float], size: LoopSize) -> Iterator[_Stem]:
     bank, done = request.bank, itertools.count(1)
-    total = len(bank.microphones) * len(_LOADS) * len(speeds_rpm)
+    total = len(bank.microphones) * len(LOADS) * len(speeds_rpm)
 
     def cut(name: str, load: float) -> Iterator[Loop]:
-        for loop in render_loops(bank, speeds_rpm, load, cabin, channels, name):
+        for loop in render_loops(bank, speeds_rpm, load, request.loop_cabin, request.channels, name, size):
             request.progress("Cutting loops", next(done) / total)
             yield loop
 
-    return ([list(cut(each.name, load)) for load in _LOADS.values()] for each in bank.microphones)
+    return ([list(cut(each.name, load)) for load in LOADS.values()] for each in bank.microphones)
 
 
-def _loudness(loop: Array) -> float:
+def _loudness(loop: Array, rate_hz: int) -> float:
     power = np.abs(np.fft.rfft(loop, axis=0)) ** 2
-    return math.sqrt(power.sum(axis=1) @ k_weighting(np.fft.rfftfreq(len(loop), 1 / RATE_HZ)) + 1e-20)
+    return math.sqrt(power.sum(axis=1) @ k_weighting(np.fft.rfftfreq(len(loop), 1 / rate_hz)) + 1e-20)
 
 
-def _mix_at_played_levels(stems: Iterator[_Stem], gains: Gains) -> tuple[list[list[MixedLoop]], Array]:
-    """Return the loops of the default mix, and the factor on each that gives it the player's loudness.
+def check_size(request: ExportRequest, speeds: int, sets: int) -> None:
+    options = request.loops
+    seconds, channels = len(LOADS) * speeds * sets * options.length_s, request.channels
+    if (size := 2 * channels * options.rate_hz * seconds) > _MAX_BYTES:
+        raise EngineBankError(
+            f"These loops would take {size / 1e6:.0f} MB, and the limit is {_MAX_BYTES / 1e6:.0f} MB. "
+            f"Try --speeds {ADVISED_SPEEDS}, a shorter --length, a lower --rate, or --mono."
+        )
 
-    Each microphone's phases are aligned alone, which moves the level of their sum by up to 4 dB.
+
+def cut_sets(
+    request: ExportRequest,
+    speeds_rpm: Sequence[float],
+    mixes: Sequence[Gains],
+    idles: Sequence[Loop] = (),
+    keeps_rpm: bool = False,
+) -> list[LoopSet]:
+    """Return phase-aligned loops for each mix. `idles` has each microphone's, to be in phase with.
+
+    No factor on a loop depends on the mix, so the sets of the microphones add up.
     """
+    check_size(request, len(speeds_rpm), len(mixes))
+    bank, size = request.bank, LoopSize(request.loops.rate_hz, request.loops.length_s, keeps_rpm)
+    # Each microphone is aligned alone, which moves the level of their sum by up to 4 dB. A shape must hold.
+    is_shaped = len(bank.microphones) > 1 and gain_table(bank, bank.settings.range_db) is not None
     played: list[Array] = []
 
-    def add_up(stem: _Stem) -> _Stem:
-        sounds = [loop.samples for loop in itertools.chain(*stem)]
-        played[:] = map(np.add, played, sounds) if played else sounds
-        return stem
+    def align(stem: _Stem, idle: Loop | None) -> _Stem:
+        if is_shaped:
+            sounds = [loop.samples for loop in itertools.chain(*stem)]
+            played[:] = map(np.add, played, sounds) if played else sounds
+        return align_phases(stem, idle)
 
-    by_load = mix_loops(map(add_up, stems), gains)
-    pairs = zip(played, itertools.chain(*by_load), strict=True)
-    return by_load, np.array([_loudness(sound) / _loudness(loop.samples) for sound, loop in pairs])
+    stems = map(align, _cut_stems(request, speeds_rpm, size), idles or itertools.repeat(None))
+    sets = mix_stems(stems, [*mixes, mix_gains(bank, None)] if is_shaped else mixes)
+    for sound, *loops in zip(played, *(itertools.chain(*each) for each in sets), strict=False):
+        factor = _loudness(sound, size.rate_hz) / _loudness(loops[-1].samples, size.rate_hz)
+        for values in (loops[-1].peaks, *(loop.samples for loop in loops)):  # all mixes share the peaks
+            values *= factor
+    return [dict(zip(LOADS, by_load, strict=True)) for by_load in sets[: len(mixes)]]
 
 
-def loops_by_load(
-    request: ExportRequest, speeds_rpm: Sequence[float], channels: int | None = None
-) -> dict[str, list[MixedLoop]]:
-    """Return phase-aligned loops, off load and on. The default is no cabin, as a game adds its own.
+def prevent_clipping(sets: Sequence[LoopSet], others: Sequence[Array] = (), other_peak: float = 0) -> None:
+    """Turn all loops and other sounds down alike for the highest peak, which alignment may have raised.
 
-    No factor on a loop depends on the mix that was chosen, so the exports of the stems add up.
+    `other_peak` is the most that the others could reach in any mix with gains of 1 or less.
     """
-    bank, default = request.bank, mix_gains(request.bank, None)
-    by_load, factors = None, np.ones(len(_LOADS) * len(speeds_rpm))
-    if len(bank.microphones) > 1 and gain_table(bank, bank.settings.range_db):
-        by_load, factors = _mix_at_played_levels(_cut_stems(request, speeds_rpm, channels), default)
-    if by_load is None or request.gains != default:
-        by_load = mix_loops(_cut_stems(request, speeds_rpm, channels), request.gains)
-    # Alignment also raises some peaks. All loops are turned down alike for the highest.
-    factors /= max((factors * [loop.peaks.max() for loop in itertools.chain(*by_load)]).max(), 1)
-    for loop, factor in zip(itertools.chain(*by_load), factors.tolist(), strict=True):
-        loop.samples[:] *= factor
-    peak = max(np.abs(loop.samples).max() for loops in by_load for loop in loops)
-    if peak > 1 and max(request.gains) > 1:
+    loops = [loop for each in sets for loop in itertools.chain(*each.values())]
+    sounds = [*(loop.samples for loop in loops), *others]
+    gain = 1 / max(1, other_peak, *(float(loop.peaks.max()) for loop in loops))
+    for sound in sounds:
+        sound *= gain
+    if (peak := max(np.abs(sound).max() for sound in sounds)) > 1 + 1 / FULL_SCALE:
         over_db = math.ceil(20 * math.log10(peak))
         raise EngineBankError(f"With these gains the loops would clip. Lower each by {over_db} dB.")
-    return dict(zip(_LOADS, by_load, strict=True))
 
 
 def loop_name(state: str, loop: Loop) -> str:
     return f"{state}_{loop.rpm:05.0f}.wav"
+
+
+def describe_speeds(request: ExportRequest, count: int) -> str:
+    asked, text = (
+        request.loops.speeds,
+        f"There are {count} speeds, each with a loop off load and one on load.",
+    )
+    if asked is not None and count < asked:
+        return f"{text} The bank's range of RPM is too narrow for {asked}."
+    return text
 
 
 def _describe_shape(settings: Settings) -> Iterator[str]:

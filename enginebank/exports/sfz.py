@@ -1,6 +1,7 @@
 """An SFZ instrument: any key runs the engine, and two controllers set its speed and its load."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +11,12 @@ from enginebank.exports.loop_sets import (
     MAX_RPM_RATIO,
     ExportRequest,
     Files,
+    cut_sets,
     describe_settings,
     loop_name,
     loop_range,
-    loops_by_load,
+    loop_speeds,
+    prevent_clipping,
 )
 from enginebank.exports.riff import encode_loop
 from player.seamless_loops import Loop, MixedLoop
@@ -36,6 +39,16 @@ def _controller_grid(low_rpm: float, high_rpm: float) -> tuple[int, range]:
     return cents, range(0, _MAX_CC + 1, spacing)
 
 
+def _controller_values(request: ExportRequest, low_rpm: int) -> tuple[int, Sequence[int]]:
+    """Return `_controller_grid`, or the values that are nearest to the speeds that were asked for."""
+    cents, grid = _controller_grid(low_rpm, loop_range(request.bank)[1])
+    if request.loops.speeds is None:
+        return cents, grid
+    speeds_rpm = np.array(loop_speeds(request.bank, request.loops.speeds))
+    values = np.rint(1200 * np.log2(speeds_rpm / speeds_rpm[0]) / cents).clip(0, _MAX_CC)
+    return cents, np.unique(values).astype(int).tolist()
+
+
 def _rotate_to_quietest(loop: MixedLoop) -> tuple[Loop, int]:
     """Rotate a loop to start where it is quietest. Return it, and the frame at which it used to start.
 
@@ -47,19 +60,19 @@ def _rotate_to_quietest(loop: MixedLoop) -> tuple[Loop, int]:
     return replace(loop, samples=np.roll(loop.samples, -first, axis=0)), -first % len(peak)
 
 
-def _region(name: str, loop: Loop, offset: int, value: int, cents: int, steps: range) -> str:
-    semitones, rest = divmod(value * cents, 100)
+def _region(name: str, loop: Loop, offset: int, value: int, cents: int, steps: Sequence[int]) -> str:
+    (semitones, rest), at = divmod(value * cents, 100), steps.index(value)
     opcodes = [f"offset={offset} loop_end={len(loop.samples) - 1} transpose={-semitones} tune={-rest}"]
     if value > steps[0]:
-        opcodes += [f"xfin_locc{_RPM_CC}={value - steps.step}", f"xfin_hicc{_RPM_CC}={value}"]
+        opcodes += [f"xfin_locc{_RPM_CC}={steps[at - 1]}", f"xfin_hicc{_RPM_CC}={value}"]
     if value < steps[-1]:
-        opcodes += [f"xfout_locc{_RPM_CC}={value}", f"xfout_hicc{_RPM_CC}={value + steps.step}"]
+        opcodes += [f"xfout_locc{_RPM_CC}={value}", f"xfout_hicc{_RPM_CC}={steps[at + 1]}"]
     return f"<region> {' '.join(opcodes)} sample={name}"
 
 
 def sfz_files(request: ExportRequest) -> Files:
     stem, low_rpm, files = request.file_stem, round(loop_range(request.bank)[0]), {}
-    cents, steps = _controller_grid(low_rpm, loop_range(request.bank)[1])
+    cents, steps = _controller_values(request, low_rpm)
     lines = [
         *(f"// {line}" for line in (*credit_lines(request.bank), *describe_settings(request))),
         f"// Hold any key. CC{_LOAD_CC} opens the throttle.",
@@ -73,7 +86,9 @@ def sfz_files(request: ExportRequest) -> Files:
         f"pitch_oncc{_RPM_CC}={_MAX_CC * cents} pitch_smoothcc{_RPM_CC}={_SMOOTHING_MS}",
     ]
     speeds_rpm = [low_rpm * 2 ** (value * cents / 1200) for value in steps]
-    for state, loops in loops_by_load(request, speeds_rpm).items():
+    sets = cut_sets(request, speeds_rpm, [request.gains], keeps_rpm=True)  # `tune` has only whole cents
+    prevent_clipping(sets)
+    for state, loops in sets[0].items():
         fade = _LOAD_FADES[state]
         lines.append(f"<group> {fade}_locc{_LOAD_CC}=0 {fade}_hicc{_LOAD_CC}={_MAX_CC}")
         for value, (loop, offset) in zip(steps, map(_rotate_to_quietest, loops), strict=True):

@@ -9,7 +9,7 @@ import soundfile
 
 import enginebank
 from enginebank.exports.formats import export_files
-from enginebank.exports.loop_sets import ExportRequest, loops_by_load
+from enginebank.exports.loop_sets import ExportRequest, cut_sets
 from player.seamless_loops import Loop
 from samplebank.store.writer import save_bank
 from takeio.errors import FileError
@@ -55,7 +55,7 @@ def test_aligning_the_phases_of_several_microphones_changes_no_loops_level(car, 
         return Loop(3000, 0, 0.4 * np.sin(np.arange(1920) * np.pi / 240 + phase)[:, None], 48_000, 1)
 
     def export(gains):
-        loops = loops_by_load(ExportRequest(pair, None, no_progress, gains), [3000, 3050])
+        (loops,) = cut_sets(ExportRequest(pair, None, no_progress, gains), [3000, 3050], [gains])
         return np.array([loop.samples for loop in loops["on"]])
 
     stems = [[[sine(0), sine(phase)]] * 2 for phase in (0, 2)]  # at the second speed they partly cancel

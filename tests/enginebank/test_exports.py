@@ -54,7 +54,7 @@ def read_loop(path, rpm):
     assert abs(len(sound) - round(len(sound) / cycle_frames) * cycle_frames) <= 0.5
     assert abs(cents_off(sound[:, 0], rpm, RATE_HZ)) < 3
     usual = np.percentile(np.abs(np.diff(sound, axis=0)), 99)
-    assert np.abs(sound[0] - sound[-2:]).max() <= usual  # Godot leaves the last frame out
+    assert np.abs(sound[:2] - sound[-1]).max() <= usual  # Godot skips the first frame
     return sound
 
 
@@ -107,9 +107,9 @@ def test_a_loop_has_no_click_or_dip_anywhere_and_is_in_phase_with_the_next(car, 
 
 @pytest.mark.slow
 def test_no_order_dips_in_a_fade_between_exported_loops(tmp_path, car):
-    files = enginebank.export(narrowed(car, 2400, 3600), tmp_path, format="wav", cabin="measured")
+    enginebank.export(narrowed(car, 2400, 3600), tmp_path, format="wav", cabin="measured")
     orders = {}
-    for path in (each for each in files if each.suffix == ".wav"):
+    for path in tmp_path.glob("*.wav"):
         state, rpm = path.stem.split("_")[-2:]
         sound = soundfile.read(path)[0]
         orders[state, int(rpm)] = harmonics(sound, np.arange(len(sound)) * int(rpm) / 120 / RATE_HZ).mean(

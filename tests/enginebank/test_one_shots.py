@@ -1,100 +1,143 @@
-"""Adding a file that holds only a start or a stop to a bank."""
+"""The idle and the one-shots of a wav export, against the player."""
 
-import shutil
+from dataclasses import replace
+from fnmatch import filter as glob
 
 import numpy as np
 import pytest
-import soundfile
+import soxr
+from scipy.signal import correlate
 
-import enginebank
-from samplebank.bank import FULL_SCALE
-from samplebank.store.writer import save_bank
-from samplebank.take_editing import remove_take
-from tests.samplebank.known_track import assemble, label
-from tests.synthetic.driving import course
-from tests.synthetic.intrusions import door, speech
-from tests.synthetic.motor import FOUR, RATE_HZ
-from tests.synthetic.starts import StartAndStop
-from tests.synthetic.take import Simulation
+from enginebank import Player
+from samplebank.clips import quantise_clip
+from tests.enginebank.test_exports import phase_correlation
+from tests.enginebank.test_loop_options import export
+from tests.player import event_banks as clips
+from tests.player.banks import with_microphones
+from tests.player.event_banks import BOUNCE_S, CRANKING_S, STARTER_HZ, with_events
+from tests.synthetic.listening import harmonics
+from tests.synthetic.loop_player import read_table
+from tests.synthetic.motor import RATE_HZ
 
 pytestmark = pytest.mark.slow
-
-TAKE = StartAndStop()
-STOP_S = TAKE.truth_s["stop"]
-
-
-def between(start_s, end_s):
-    return TAKE.samples[round(start_s * RATE_HZ) : round(end_s * RATE_HZ)]
+RATE, TABLE = 24_000, "car_events/events.csv"
+SMALL = {"speeds": 2, "length_s": 0.3, "rate_hz": RATE}
+OWN = tuple(quantise_clip(clips.tone(700, 0.1)[:, None], event=name) for name in ("a-b", "a_b", "гудок"))
 
 
 @pytest.fixture(scope="module")
-def first_bank(tmp_path_factory):
-    drive = course(850, (1.5, 850), (1, 2500), (1, 850))
-    save_bank(
-        assemble(label(Simulation(FOUR, drive, lead_s=0))), path := tmp_path_factory.mktemp("a") / "a.bank"
+def car(bank):
+    events = clips.start(), clips.stop(), clips.limiter(), *clips.overlays()
+    shaped = with_events(clips.thinned(bank), *events, load_db=6, tilt_db=-1, exhaust="sport", blow_off=0.5)
+    return replace(shaped, name="car", clips=OWN)
+
+
+@pytest.fixture(scope="module")
+def files(car):
+    return export(car, **SMALL)
+
+
+@pytest.fixture(scope="module")
+def sounds(files):
+    by_kind = {}
+    for row in read_table(files, TABLE):
+        by_kind.setdefault(row["kind"], []).append(row | {"samples": row["samples"][:, 0]})
+    return by_kind
+
+
+def played(bank, seconds, **controls):
+    time_s = np.arange(round(seconds * RATE_HZ)) / RATE_HZ
+    values = {name: each(time_s) if callable(each) else each for name, each in controls.items()}
+    return soxr.resample(Player(bank, cabin="none").render(len(time_s), **values)[:, 0], RATE_HZ, RATE)
+
+
+def orders(sound, rpm):
+    return harmonics(sound, np.arange(len(sound)) * float(rpm) / 120 / RATE).mean(axis=0)
+
+
+def test_a_reader_of_the_loops_finds_nothing_else(files, sounds):
+    loops = {row["file"] for row in read_table(files, "loops.csv")}
+    assert {name for name in files if "/" not in name} == {*loops, "loops.csv", "car_loops.txt"}
+    assert {*glob(files, "*on_*"), *glob(files, "*off_*")} == loops
+    counts = {"idle": 1, "start": 1, "stop": 1, "pop": 6, "shift": 1, "blow-off": 1, "limiter": 1, "clip": 3}
+    assert {kind: len(rows) for kind, rows in sounds.items()} == counts
+    assert len(files) == len(loops) + sum(counts.values()) + 3
+
+
+def test_only_the_loops_have_loop_points_and_the_others_have_clean_edges(files, sounds):
+    for row in (row for rows in sounds.values() for row in rows):
+        sound, is_loop = row["samples"], row["kind"] in ("idle", "limiter")
+        assert (b"smpl" in files[f"car_events/{row['file']}"], row["loop"]) == (is_loop, str(int(is_loop)))
+        if is_loop:
+            assert np.abs(sound[:2] - sound[-1]).max() < np.percentile(np.abs(np.diff(sound)), 99)
+        else:
+            assert sound[0] == sound[-1] == 0 < np.abs(sound).max()
+
+
+def test_the_idle_is_the_players_and_is_in_phase_with_the_slowest_loop(car, files, sounds):
+    idle, slowest = sounds["idle"][0], read_table(files, "loops.csv")[0]
+    assert len(idle["samples"]) >= 8 * RATE
+    assert float(idle["rpm"]) == pytest.approx(car.idle_rpm, abs=0.6)
+    assert idle["samples"].std() == pytest.approx(played(car, 2, rpm=car.idle_rpm)[RATE:].std(), rel=0.05)
+    pair = orders(idle["samples"], idle["rpm"]), orders(slowest["samples"][:, 0], slowest["rpm"])
+    assert phase_correlation(*pair) > 0.85
+
+
+def test_a_start_is_the_players_and_hands_over_to_the_idle_in_phase(car, sounds):
+    start, idle = sounds["start"][0], sounds["idle"][0]["samples"]
+    sound, cranking = start["samples"], slice(RATE // 10, round(CRANKING_S * RATE))
+    real = played(car, 0.6, rpm=car.idle_rpm, ignition=lambda time_s: time_s >= 0.2)[RATE // 5 :]
+    np.testing.assert_allclose(sound[cranking], real[cranking], atol=0.02 * real.std())
+    assert np.abs(np.fft.rfft(sound[cranking], RATE)).argmax() == STARTER_HZ
+    at, fade = (round(float(start[key]) * RATE) for key in ("handover_s", "fade_s"))
+    np.testing.assert_allclose(sound[at:] + idle[:fade] * np.linspace(0, 1, fade), idle[:fade], atol=1e-4)
+    joining = slice(-round(0.32 * RATE), -round(0.25 * RATE))  # still the player's own sound
+    assert np.corrcoef(sound[:at][joining], idle[joining])[0, 1] > 0.8
+
+
+def test_a_stop_begins_at_the_idles_level_and_runs_down(sounds):
+    stop, idle = sounds["stop"][0]["samples"], sounds["idle"][0]["samples"]
+    assert stop[RATE // 5 : RATE // 2].std() == pytest.approx(idle.std(), rel=0.25)
+    assert clips.STOP_S < len(stop) / RATE < clips.STOP_S + 1.5
+
+
+def test_an_overlay_has_the_level_that_the_player_gives_it(car, sounds):
+    lift = {"rpm": 5000, "load": lambda time_s: time_s < 0.6}
+    with_valve, without = (
+        played(replace(car, settings=replace(car.settings, pop=0, blow_off=each)), 1.5, **lift)
+        for each in (0.5, 0)
     )
-    return path
+    heard, exported = with_valve - without, sounds["blow-off"][0]["samples"]
+    assert abs(10 * np.log10((heard @ heard) / (exported @ exported))) < 3  # the player varies it by 2 dB
+    assert [(row["rpm"], row["since_lift_s"]) for row in sounds["pop"]] == [
+        (str(rpm), str(since_s)) for since_s, rpm in clips.POPS[::-1]
+    ]
 
 
-@pytest.fixture
-def add(first_bank, tmp_path):
-    shutil.copy(first_bank, tmp_path / "car.bank")
-
-    def add(samples, output="car.bank", **options):
-        soundfile.write(path := tmp_path / "short.wav", samples, RATE_HZ)
-        return enginebank.build(path, tmp_path / output, add=True, **options)
-
-    return add
+def test_the_limiter_is_a_loop_of_the_players_bounces(car, sounds):
+    loop, real = sounds["limiter"][0]["samples"], played(car, 2.5, rpm=6000, load=1, limiter=True)[RATE:]
+    assert (len(loop) / RATE / BOUNCE_S + 0.5) % 1 == pytest.approx(0.5, abs=0.05)
+    twice = np.tile(loop, 2)
+    assert correlate(real, twice, "valid").max() / (twice @ twice) == pytest.approx(1, abs=0.03)
 
 
-def test_a_stop_joins_at_the_level_of_the_idle_and_only_once(add, tmp_path):
-    stop = between(STOP_S - 0.3, STOP_S + 1.4)
-    add(0.2 * stop)
-    bank = enginebank.open_bank(tmp_path / "car.bank")
-    (event,), gain = bank.events, 0.2 * FULL_SCALE * 10 ** (bank.takes[1].gain_db / 20)
-    assert (event.kind, event.take, event.rpm) == ("stop", 1, bank.idle_rpm)
-    assert event.start_s == pytest.approx(0.3, abs=0.03)
-    assert np.isnan(bank.takes[1].track.rpm).all()
-    assert gain * between(STOP_S - 0.3, STOP_S).std() == pytest.approx(bank.samples[:RATE_HZ].std(), rel=0.2)
-    assert remove_take(bank, 1).events == ()
-    with pytest.raises(enginebank.EngineBankError, match="holds this recording already, as take 2"):
-        add(0.5 * stop[2000:])
+def test_events_that_are_turned_off_are_left_out_and_added_ones_are_written(car):
+    settings = replace(car.settings, start=0, stop=0, limiter=0, pop=0, shift=2, blow_off=1)
+    bare = replace(car, events=car.events[:4], clips=(), settings=settings)
+    assert {row["kind"] for row in read_table(export(bare, **SMALL), TABLE)} == {"idle", "shift"}
 
 
-def test_a_start_ends_at_the_speed_that_its_engine_has_there(add):
-    (event,) = add(between(0.4, 2.35)).events
-    assert (event.kind, event.start_s) == ("start", pytest.approx(TAKE.rest_s - 0.4, abs=0.03))
-    assert event.rpm == pytest.approx(TAKE.drive.rpm_at(event.end_s + 0.4), rel=0.08)
-
-
-def test_a_label_marks_a_stop_that_was_not_found(add, tmp_path):
-    (labels := tmp_path / "labels.txt").write_text("0.3\t0.6\tstop\n")
-    add(between(STOP_S - 0.5, STOP_S + 0.1), labels=labels)
-    (event,) = enginebank.open_bank(tmp_path / "car.bank").events
-    assert (event.kind, event.start_s) == ("stop", 0.3)
-
-
-def test_a_stop_cannot_make_a_bank(add, tmp_path):
-    with pytest.raises(enginebank.EngineBankError, match=r"only a stop.*Build the bank from a drive first"):
-        add(between(STOP_S - 0.3, STOP_S + 1.4), "new.bank")
-    assert not (tmp_path / "new.bank").exists()
-
-
-def test_a_stop_with_talk_in_it_is_refused(add, tmp_path):
-    (labels := tmp_path / "labels.txt").write_text("0.3\t1.5\tstop\n")
-    stop, talk = between(STOP_S - 0.3, STOP_S + 1.4), speech()
-    with pytest.raises(enginebank.EngineBankError, match="it holds speech at its stop"):
-        add(stop + stop.std() * talk[: len(stop)] / talk.std(), labels=labels)
-
-
-@pytest.mark.parametrize("sound", ["door", "noise", "idle", "faded idle"])
-def test_another_short_sound_is_refused(add, sound):
-    idle, fade = between(STOP_S - 1.2, STOP_S), np.linspace(2, -1, round(1.2 * RATE_HZ)).clip(0, 1)
-    samples = {
-        "door": np.pad(0.5 * door() / np.abs(door()).max(), (4000, 30_000)),
-        "noise": np.random.default_rng(0).normal(0, 0.1, len(fade)) * fade,
-        "idle": idle,
-        "faded idle": idle * fade,
-    }[sound]
-    with pytest.raises(enginebank.EngineBankError, match="no start or stop of an engine can be heard"):
-        add(samples)
+def test_the_microphones_sets_add_up_to_the_mix(bank):
+    pop = clips.event("pop", clips.tone(900, 0.05)[:, None] * [1, 0.5, -0.5], 3000, 0.3)
+    three = with_microphones(bank, 3000, 3100)
+    names = "Mic 1", "mic-1"  # which make the same file name
+    microphones = tuple(replace(x, name=name) for x, name in zip(three.microphones, names, strict=False))
+    pair = with_events(replace(three, microphones=microphones, name="car", clips=OWN[:1]), pop, load_db=3)
+    mix, each = (export(pair, mono=True, each_mic=each_mic, **SMALL) for each_mic in (False, True))
+    for table, own in (("loops.csv", "loops.csv"), (TABLE, "car_mic_1_events/events.csv")):
+        stems = [read_table(each, f"mic_1-0{number}/{own}") for number in (1, 2)]
+        whole = [row for row in read_table(mix, table) if row.get("kind") != "clip"]
+        for row, first, second in zip(whole, *stems, strict=True):
+            assert min(first["samples"].std(), second["samples"].std()) > 1e-3
+            np.testing.assert_allclose(first["samples"] + second["samples"], row["samples"], atol=1e-4)
+    assert [row["file"] for row in read_table(each, TABLE)] == ["car_clip-a_b.wav"]
