@@ -23,7 +23,11 @@ _FREQUENCY_WAVER = {"turbo": 0.001, "belt": 0.0005}  # a free shaft wanders more
 _AMPLITUDE_WAVER = 0.1
 
 
-def _phasors(bank: Bank, tone: Tone) -> Array:
+def played_tones(bank: Bank) -> list[Tone]:
+    return merge_tones(bank.tones) if bank.settings.amount("tones") else []
+
+
+def tone_phasors(bank: Bank, tone: Tone) -> Array:
     """Return the complex amplitude as [microphone, Hz knot, load knot].
 
     Real microphones hear a moving tone at ever-changing phases, so their powers add up. Each one is therefore
@@ -42,12 +46,12 @@ def _phasors(bank: Bank, tone: Tone) -> Array:
 
 class ToneLayer:
     def __init__(self, bank: Bank, rate_hz: int, seed: int, gains: Gains) -> None:
-        self._tones = merge_tones(bank.tones) if bank.settings.amount("tones") else []
+        self._tones = played_tones(bank)
         self._rate_hz, self._period = rate_hz, round(_CONTROL_S * rate_hz)
         if not self._tones:
             return
         self._settled_hz = np.array([tone.hz for tone in self._tones])
-        self._phasors = np.array([_phasors(bank, tone) for tone in self._tones])
+        self._phasors = np.array([tone_phasors(bank, tone) for tone in self._tones])
         self._mix = self._old_mix = self._mixed(gains)
         self._remixed = 1.0
         random, shape = Xorshift32(seed), (2, 2, len(TONE_KINDS), _WAVER_SINES, 1)

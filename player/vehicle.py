@@ -59,6 +59,18 @@ def longest_event_s(bank: Bank, kind: EventKind) -> float:
     return frames / bank.rate_hz if bank.settings.amount(kind) else 0
 
 
+def start_duration_s(bank: Bank) -> float:
+    """Return the time from the turn of the key until the engine runs."""
+    return longest_event_s(bank, "start") or _CATCH_S
+
+
+def caught_rpm(bank: Bank) -> float:
+    """Return the speed at which a start ends."""
+    idle_rpm, limit_rpm = speed_limits(bank)
+    starts = [each.rpm for each in bank.events if each.kind == "start" and bank.settings.amount("start")]
+    return min(max(median(starts or [_FLARE * idle_rpm]), idle_rpm), limit_rpm)
+
+
 class Vehicle:
     """A car that starts at idle, in neutral. `inertia`, `automatic` and `ignition` may be changed.
 
@@ -78,11 +90,7 @@ class Vehicle:
         # First gear pulls and brakes alike in any gearbox, so a wider one reaches a higher top speed.
         top_speed = self._ratios[1] / _RATIOS[0]
         self.mass_s, self._brake = _MASS_S * top_speed**2, _BRAKE * top_speed
-        self._start_s = longest_event_s(bank, "start") or _CATCH_S
-        starts = [each.rpm for each in bank.events if each.kind == "start" and bank.settings.amount("start")]
-        self._caught_rpm = min(
-            max(median(starts or [_FLARE * self._idle_rpm]), self._idle_rpm), self._limit_rpm
-        )
+        self._start_s, self._caught_rpm = start_duration_s(bank), caught_rpm(bank)
         self.inertia = (bank.settings.inertia or 1.0) if inertia is None else inertia
         self.automatic, self.ignition = automatic, ignition
         self.rpm, self.load = (self._idle_rpm, HOLDING_LOAD) if ignition else (0.0, 0.0)

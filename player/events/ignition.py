@@ -41,6 +41,11 @@ def coast_down_s(rpm: float, to_rpm: Array, inertia: float) -> Array:
     return np.asarray(np.abs(np.log((rpm + offset) / (to_rpm + offset))) * inertia / _DRAG_PER_S)
 
 
+def settled_rpm(bank: Bank) -> float:
+    """Return the speed to which a start settles."""
+    return bank.idle_rpm or bank.rpm_range[0]
+
+
 class Ignition:
     """`gain` is that of the cycles. For each block, call `begin`, `update` at each tick, and then `end`."""
 
@@ -49,7 +54,7 @@ class Ignition:
     ) -> None:
         self._sampler, self._rate_hz, self._settings = sampler, sampler.rate_hz, bank.settings
         self._starts, self._stops = list(starts), list(stops)  # each is played in turn
-        self._idle_rpm = bank.idle_rpm or bank.rpm_range[0]
+        self._idle_rpm = settled_rpm(bank)
         self.gain, self._spin = Envelope(1.0), Envelope(0.0)  # the spin is added to the voice's RPM alone
         self._rpm, self._load, self._share = Envelope(0.0), Envelope(0.0), Envelope(0.0)
         self._state: Literal["new", "off", "starting", "running"] = "new"

@@ -35,7 +35,7 @@ class Steered(NamedTuple):
     voice_rpm: Array  # never too slow for a voice. It differs otherwise only while the voice is silent
 
 
-def _clips(bank: Bank, kind: EventKind, make_voice: MakeVoice) -> list[MatchedClip]:
+def matched_clips(bank: Bank, kind: EventKind, make_voice: MakeVoice) -> list[MatchedClip]:
     """Return the starts or the stops that play. All players of a bank share them."""
     if not bank.settings.amount(kind):
         return []
@@ -54,7 +54,7 @@ class EventLayer:
 
     def __init__(self, bank: Bank, rate_hz: int, seed: int, gains: Gains, make_voice: MakeVoice) -> None:
         self._sampler = sampler = Sampler(bank, rate_hz, gains)
-        starts, stops = _clips(bank, "start", make_voice), _clips(bank, "stop", make_voice)
+        starts, stops = matched_clips(bank, "start", make_voice), matched_clips(bank, "stop", make_voice)
         self._ignition, self._limiter = Ignition(bank, sampler, starts, stops), RevLimiter(bank, sampler)
         self._shifts, self._overrun = Shifts(bank, sampler, _SEED_STRIDE * seed), None
         if is_heard(bank, "pop") or is_heard(bank, "blow-off"):

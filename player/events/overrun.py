@@ -4,10 +4,10 @@ import math
 
 from dsp.xorshift import Xorshift32
 from player.events.controls import TICK_S, Tick
-from player.events.pop_rate import default_pop_rate, recorded_pop_rate
+from player.events.pop_rate import pop_rate
 from player.events.sampler import Note, Sampler
-from player.events.selection import OverlayPool, is_heard, recorded_overlays, uniform
-from player.events.synthesis import synthesise_overlays
+from player.events.selection import OverlayPool, Overlays, is_heard, recorded_overlays, uniform
+from player.events.synthesis import heard_overlays
 from samplebank.bank import Bank
 from samplebank.lifts import OVERRUN_LOAD, PULL_LOAD
 
@@ -21,10 +21,9 @@ _BOOST_SPEED = 0.6  # there is no boost under this share of the slowest recorded
 
 class Pops:
     def __init__(self, bank: Bank, sampler: Sampler, seed: int) -> None:
-        overlays, amount = recorded_overlays(bank, "pop"), bank.settings.amount("pop")
-        self._amount = amount if overlays else amount - 1
-        self._pool = OverlayPool(overlays or synthesise_overlays(bank, "pop"), sampler, seed)
-        self._rate, self._random = recorded_pop_rate(bank) or default_pop_rate(bank), Xorshift32(seed + 1)
+        overlays = heard_overlays(bank, "pop")
+        self._amount, self._pool = overlays.amount, OverlayPool(overlays.clips, sampler, seed)
+        self._rate, self._random = pop_rate(bank), Xorshift32(seed + 1)
         # The wait, in expected pops, carries over from lift to lift. The first is part of one under way.
         self._due = (1 + (1 - _DEAD_TIME) ** 2) * uniform(self._random)
 
@@ -36,16 +35,23 @@ class Pops:
         return self._pool.play(self._pool.select(tick.rpm, since_lift_s), tick.frame, 1.0)
 
 
+def boost_rpm(bank: Bank) -> float:
+    """Return the lowest speed at which a pull builds boost."""
+    speeds = (each.rpm for each in recorded_overlays(bank, "blow-off"))
+    return _BOOST_SPEED * min(speeds, default=0.75 * bank.rpm_range[1])
+
+
+def blow_off_delay_s(overlays: Overlays) -> float:
+    delays_s = sorted(each.since_lift_s for each in overlays.clips) or [0.0]
+    return min(max(delays_s[len(delays_s) // 2], _SETTLE_S), _LATEST_BLOW_OFF_S)
+
+
 class BlowOff:
     def __init__(self, bank: Bank, sampler: Sampler, seed: int) -> None:
-        overlays, amount = recorded_overlays(bank, "blow-off"), bank.settings.amount("blow-off")
-        self._amount = amount if overlays else amount - 1
-        slowest_rpm = min((each.rpm for each in overlays), default=0.75 * bank.rpm_range[1])
-        self._min_rpm = _BOOST_SPEED * slowest_rpm
-        overlays = overlays or synthesise_overlays(bank, "blow-off")
-        delay_s = sorted(each.since_lift_s for each in overlays)[len(overlays) // 2]
-        self._delay_s = min(max(delay_s, _SETTLE_S), _LATEST_BLOW_OFF_S)
-        self._pool, self._boost = OverlayPool(overlays, sampler, seed), 0.0
+        overlays = heard_overlays(bank, "blow-off")
+        self._min_rpm, self._delay_s = boost_rpm(bank), blow_off_delay_s(overlays)
+        self._amount, self._pool = overlays.amount, OverlayPool(overlays.clips, sampler, seed)
+        self._boost = 0.0
 
     def update(self, tick: Tick, since_lift_s: float | None) -> Note | None:
         if not tick.running:

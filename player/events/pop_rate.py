@@ -97,3 +97,7 @@ def default_pop_rate(bank: Bank) -> PopRate:
     low_rpm, high_rpm = bank.idle_rpm or bank.rpm_range[0], bank.rpm_range[1]
     share = (np.exp(_SPEEDS) - low_rpm) / max(high_rpm - low_rpm, low_rpm)
     return PopRate(by_time.tolist(), np.clip(share / _DEFAULT_LOWEST - 1, 0, 1).tolist())
+
+
+def pop_rate(bank: Bank) -> PopRate:
+    return recorded_pop_rate(bank) or default_pop_rate(bank)

@@ -64,14 +64,21 @@ def bounce_loop(bank: Bank, event: Event) -> Sample:
     return replace(event_sample(event), pcm=sound[:frames], loops=True)
 
 
+def bounce_loops(bank: Bank) -> list[tuple[float, Sample]]:
+    """Return the RPM and the loop of each clip that plays."""
+    if not bank.settings.amount("limiter"):
+        return []
+    events = [each for each in bank.events if each.kind == "limiter" and each.rpm >= SLOWEST_RPM]
+    longest = sorted(events, key=lambda each: -len(each.pcm))[:_MAX_CLIPS]
+    return [(each.rpm, bounce_loop(bank, each)) for each in longest]
+
+
 class RevLimiter:
     """`gain` is that of the cycles, and `share` how far the load is held open while the clip plays."""
 
     def __init__(self, bank: Bank, sampler: Sampler) -> None:
         self._amount, self._sampler = bank.settings.amount("limiter"), sampler
-        events = [x for x in bank.events if x.kind == "limiter" and x.rpm >= SLOWEST_RPM and self._amount]
-        events = sorted(events, key=lambda each: -len(each.pcm))[:_MAX_CLIPS]
-        self.loops = [(each.rpm, bounce_loop(bank, each)) for each in events]
+        self.loops = bounce_loops(bank)
         self.gain, self.share = Envelope(1.0), Envelope(0.0)
         self._after = (_TURNS / _TURNS[-1] * _FADE_S * sampler.rate_hz).tolist()
         self._note: Note | None = None

@@ -30,9 +30,21 @@ class Overlay:
     since_lift_s: float
 
 
+@dataclass(frozen=True, eq=False)
+class Overlays:
+    """The clips of one kind that play, if any do."""
+
+    clips: tuple[Overlay, ...] = ()
+    amount: float = 0.0
+
+
 def recorded_overlays(bank: Bank, kind: EventKind) -> list[Overlay]:
     events = (each for each in bank.events if each.kind == kind)
     return [Overlay(event_sample(x), max(x.rpm, SLOWEST_RPM), x.since_lift_s or 0.0) for x in events]
+
+
+def by_rpm(overlays: Sequence[Overlay]) -> list[Overlay]:
+    return sorted(overlays, key=lambda each: each.rpm)
 
 
 def is_heard(bank: Bank, kind: EventKind) -> bool:
@@ -53,7 +65,7 @@ def log_time(since_lift_s: float) -> float:
 
 class OverlayPool:
     def __init__(self, overlays: Sequence[Overlay], sampler: Sampler, seed: int) -> None:
-        self._overlays = sorted(overlays, key=lambda each: each.rpm)
+        self._overlays = by_rpm(overlays)
         self._speeds = np.log([each.rpm for each in self._overlays]) / _SPEED_SCALE
         self._times = [log_time(each.since_lift_s) / _TIME_SCALE for each in self._overlays]
         self._sampler, self._random = sampler, Xorshift32(seed)

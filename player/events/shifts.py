@@ -5,8 +5,8 @@ import math
 from player.events.controls import Tick
 from player.events.envelope import Envelope
 from player.events.sampler import Sampler
-from player.events.selection import OverlayPool, is_heard, recorded_overlays
-from player.events.synthesis import synthesise_overlays
+from player.events.selection import OverlayPool
+from player.events.synthesis import heard_overlays
 from samplebank.bank import HOLDING_LOAD, Bank
 from samplebank.lifts import OVERRUN_LOAD, PULL_LOAD
 
@@ -18,15 +18,17 @@ _REOPENED = 0.1  # a rise of the caller's load by this much ends the cut
 _LATEST_BANG_S = 0.1  # after the change of gear. A longer delay is an error in the time of the recorded lift
 
 
+def shift_depth(bank: Bank) -> float:
+    return min(bank.settings.amount("shift"), 1.0)
+
+
 class Shifts:
     """`cut` is the share of the load that is taken away."""
 
     def __init__(self, bank: Bank, sampler: Sampler, seed: int) -> None:
-        self.cut, self._rate_hz, amount = Envelope(0.0), sampler.rate_hz, bank.settings.amount("shift")
-        self._depth, overlays = min(amount, 1.0), recorded_overlays(bank, "shift")
-        self._gain, self._pool = amount if overlays else amount - 1, None
-        if is_heard(bank, "shift"):
-            self._pool = OverlayPool(overlays or synthesise_overlays(bank, "shift"), sampler, seed)
+        self.cut, self._rate_hz, bangs = Envelope(0.0), sampler.rate_hz, heard_overlays(bank, "shift")
+        self._depth, self._gain = shift_depth(bank), bangs.amount
+        self._pool = OverlayPool(bangs.clips, sampler, seed) if bangs.clips else None
         self._gear: float | None = None
         self._engaged = 0.0  # the last gear that was not neutral
         self._pulled = self._lifted = self._was_cut = self._banged = -math.inf  # the last frame of each

@@ -13,7 +13,7 @@ from dsp.minimum_phase import minimum_phase
 from dsp.spectra import spectra_at
 from dsp.xorshift import Xorshift32
 from player.events.sampler import Sample
-from player.events.selection import Overlay, uniform
+from player.events.selection import Overlay, Overlays, is_heard, recorded_overlays, uniform
 from samplebank.bank import FULL_SCALE, Bank
 from samplebank.events import EventKind
 from samplebank.pack.mixing import mix_matrix
@@ -79,3 +79,12 @@ def synthesise_overlays(bank: Bank, kind: EventKind) -> list[Overlay]:
         sample = Sample(sound.T.astype(np.float32), math.sqrt(ratio) * 10 ** (level_db / 20))
         overlays.append(Overlay(sample, bank.rpm_range[1], recipe.since_lift_s))
     return overlays
+
+
+def heard_overlays(bank: Bank, kind: EventKind) -> Overlays:
+    """Return the recorded clips, or else synthesised ones, which get only the amount that is over 1."""
+    if not is_heard(bank, kind):
+        return Overlays()
+    if recorded := recorded_overlays(bank, kind):
+        return Overlays(tuple(recorded), bank.settings.amount(kind))
+    return Overlays(tuple(synthesise_overlays(bank, kind)), bank.settings.amount(kind) - 1)

@@ -90,7 +90,7 @@ typedef struct {
     double rise_s, fall_s; /* from 0 to 10 */
     double exponent;       /* from 0.5 to 3 */
     const float *hz;       /* [EB_RPM_KNOTS][EB_LOAD_KNOTS], from 0 to 100000 */
-    const float *phasors;  /* [microphone][EB_HZ_KNOTS][EB_LOAD_KNOTS][real, imaginary], as `_phasors` gives */
+    const float *phasors;  /* [microphone][EB_HZ_KNOTS][EB_LOAD_KNOTS][real, imaginary], as tone_phasors gives */
 } eb_tone;
 
 /* player/events/selection.py */
