@@ -1,5 +1,6 @@
 """The command `enginebank export`."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option, echo
@@ -9,11 +10,11 @@ from enginebank.cli.options import (
     Amount,
     BankPath,
     ExhaustName,
-    FolderPath,
     Force,
     MixChoice,
     Pipe,
     flag,
+    output_option,
     parse_mix,
 )
 from enginebank.terminal import progress_bars
@@ -26,16 +27,19 @@ def export(
     format: Annotated[
         str,
         Option(
-            metavar="wav|beamng|sfz|web",
-            help="Loops for any game engine, a BeamNG.drive blend, a sampler instrument, or a web site.",
+            metavar="NAME",
+            help="The real-time player: `unity`, `c`, `web`, or `pack` for its sound alone. Loops: `wav` for "
+            "any game engine, `beamng` for BeamNG.drive, or `sfz` for a sampler.",
         ),
     ],
-    output: FolderPath,
+    output: Annotated[  # as text, since a Path would lose the slash that marks a new folder
+        str, output_option("PATH", "The folder to write into. For a pack, the file, or a folder for it.")
+    ],
     cabin: Annotated[
         str | None,
         Option(
             metavar="NAME|FILE",
-            help="Play the loops through this cabin, or start the web site with it: a name that `cabin list` "
+            help="Play the loops through this cabin, or start the player with it: a name that `cabin list` "
             "shows, an impulse response, or another bank. By default, loops have no cabin.",
         ),
     ] = None,
@@ -69,7 +73,7 @@ def export(
     force: Force = False,
 ) -> None:
     """Export a bank for a game, a sampler or a web site."""
-    from enginebank.exports.formats import Choices, export_bank
+    from enginebank.exports.formats import WITH_PACK, Choices, export_bank
     from enginebank.exports.loop_sets import LoopOptions
     from enginebank.info.coverage import describe_shortfalls
     from enginebank.info.summary import printable
@@ -80,9 +84,13 @@ def export(
     loops = LoopOptions(speeds, mono, rate, length, each_mic)
     choices = Choices(parse_mix(mic), cabin, exhaust, pipe, amount, budget, loops)
     with progress_bars() as progress:
-        files = export_bank(opened, bank, output, format, choices, force, progress)
-    lines = [f"Wrote {len(files)} files to {output}", f"How to use them: {files[-1]}"]
-    if format != "web" and cabin is None and default_cabin(opened) == MEASURED:
+        exported = export_bank(opened, bank, output, format, choices, force, progress)
+    files, notes = exported.files, exported.notes
+    if format == "pack":
+        lines = [f"Wrote {files[0]}", *notes]
+    else:
+        lines = [f"Wrote {len(files)} files to {Path(output)}", *notes, f"How to use them: {files[-1]}"]
+    if format not in WITH_PACK and cabin is None and default_cabin(opened) == MEASURED:
         lines.append("For the driver's seat, export to another folder with --cabin measured.")
     lines += [f"The bank has {shortfall}" for shortfall in describe_shortfalls(opened)]
     echo("\n".join(map(printable, lines)))

@@ -1,6 +1,7 @@
 """The public function `export`, and the table of its formats."""
 
 import hashlib
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -10,6 +11,7 @@ from enginebank.credits import one_line
 from enginebank.exports.beamng import beamng_files
 from enginebank.exports.folder import Owner, write_export
 from enginebank.exports.loop_sets import ExportRequest, Files, LoopOptions, mix_label
+from enginebank.exports.pack import describe_pack, pack_files, write_pack
 from enginebank.exports.sfz import sfz_files
 from enginebank.exports.sizes import parse_size
 from enginebank.exports.wav import wav_files
@@ -29,6 +31,7 @@ FORMATS: dict[str, Callable[[ExportRequest], Files]] = {
     "beamng": beamng_files,
     "sfz": sfz_files,
     "web": web_files,
+    "pack": pack_files,
 }
 WITH_PACK = "web", "pack", "c", "unity"  # the others hold loops
 _DEFAULT_LOOPS = LoopOptions()
@@ -47,18 +50,26 @@ class Choices:
     loops: LoopOptions = _DEFAULT_LOOPS
 
 
-def _check_format(format: str, budget: int | str | None, loops: LoopOptions) -> None:
+@dataclass(frozen=True)
+class Exported:
+    files: list[Path]
+    notes: list[str]  # on what the pack holds, if there is one
+
+
+def _request(bank: Bank, format: str, cabin: str | None, progress: Progress, choices: Choices) -> ExportRequest:
     if format not in FORMATS:
         raise EngineBankError(
             f"There is no format named {format!r}. Use one of: {', '.join(FORMATS)}. "
-            "wav is for FMOD, Wwise, Unity, Godot and Unreal."
+            "wav is loops for FMOD, Wwise or any game engine, and c is the real-time player."
         )
-    if budget is not None and format not in WITH_PACK:
+    if choices.budget is not None and format not in WITH_PACK:
         raise EngineBankError(
-            f"--budget is for the formats that hold a pack: {', '.join(WITH_PACK)}. "
-            f"To make the loops of {format} smaller, use --speeds, --mono, --rate or --length."
+            f"The format {format} holds loops, which have no budget. Leave out --budget, and make them "
+            f"smaller with --speeds, --mono, --rate or --length. A budget is for {', '.join(WITH_PACK)}."
         )
-    loops.check_format(format)
+    choices.loops.check_format(format)
+    budget_bytes = None if choices.budget is None else parse_size(choices.budget)
+    return ExportRequest(bank, cabin, progress, mix_gains(bank, choices.mic), budget_bytes, choices.loops)
 
 
 def export_files(
@@ -71,9 +82,8 @@ def export_files(
     loops: LoopOptions = _DEFAULT_LOOPS,
 ) -> Files:
     """`cabin` is only ever a name here, since it may come from a web page."""
-    _check_format(format, budget, loops)
-    budget_bytes = None if budget is None else parse_size(budget)
-    return FORMATS[format](ExportRequest(bank, cabin, progress, mix_gains(bank, mic), budget_bytes, loops))
+    request = _request(bank, format, cabin, progress, Choices(mic, budget=budget, loops=loops))
+    return FORMATS[format](request)
 
 
 def _with_exhaust(bank: Bank, choices: Choices) -> tuple[Bank, str]:
@@ -98,12 +108,12 @@ def _with_cabin_file(bank: Bank, cabin: Cabin, path: Path) -> tuple[Bank, str]:
 def export_bank(
     bank: Bank,
     source: Path | None,
-    folder: Path,
+    output: str,
     format: str,
     choices: Choices,
     force: bool,
     progress: Progress,
-) -> list[Path]:
+) -> Exported:
     """Export a bank that is already open. `source` is the file that it was read from, if that is known."""
     bank, exhaust_label = _with_exhaust(bank, choices)
     seated, cabin = resolve_cabin(bank, choices.cabin)
@@ -112,11 +122,14 @@ def export_bank(
         inputs.append(Path(choices.cabin))
         bank, cabin = _with_cabin_file(bank, seated.cabins[0], inputs[0])
         cabin_label = hashlib.sha256(seated.cabins[0].taps.tobytes()).hexdigest()  # wherever the file lies
-    files = export_files(bank, format, cabin, progress, choices.mic, choices.budget, choices.loops)
-    take, mix = bank.takes[0].fingerprint or bank.name, mix_label(bank, mix_gains(bank, choices.mic))
+    request = _request(bank, format, cabin, progress, choices)
+    if format == "pack":
+        return Exported([write_pack(request, output, force, [source, *inputs])], describe_pack(request))
+    files, folder = FORMATS[format](request), Path(output)
+    take, mix = bank.takes[0].fingerprint or bank.name, mix_label(bank, request.gains)
     owner = Owner(format, take, cabin_label, bank.name, source, mix, exhaust_label)
     write_export(folder, files, owner, force, inputs)
-    return [folder / name for name in files]
+    return Exported([folder / name for name in files], describe_pack(request) if format in WITH_PACK else [])
 
 
 @type_checked
@@ -139,14 +152,15 @@ def export(
     force: bool = False,
     progress: Progress = no_progress,
 ) -> list[Path]:
-    """Write a bank into the folder `output` as "wav", "beamng", "sfz" or "web", and return the files.
+    """Write a bank into the folder `output` in one of the `FORMATS`, and return the files.
 
-    The last file is a text that explains how to use the others. The settings from `cabin` to `amount` are
-    those of `render`, except that loops have no cabin by default. A web site starts with them. An earlier
-    export of this bank, format, cabin, exhaust and mix is replaced. If any other file is in the way, nothing
-    is written without `force`.
+    The last file is a text that explains how to use the others. A "pack" is one file, which `output` names,
+    unless that is a folder. The settings from `cabin` to `amount` are those of `render`, except that loops
+    have no cabin by default. A pack starts with them, and takes at most `budget`: bytes, or a text such as
+    "500kB". The settings from `speeds` to `each_mic` are for loops. An earlier export of this bank, format,
+    cabin, exhaust and mix is replaced. If any other file is in the way, nothing is written without `force`.
     """
     opened, source = (bank, None) if isinstance(bank, Bank) else (load_bank(Path(bank)), Path(bank))
     loops = LoopOptions(speeds, mono, rate_hz, length_s, each_mic)
     choices = Choices(mic, cabin, exhaust, pipe_m, amount, budget, loops)
-    return export_bank(opened, source, Path(output), format, choices, force, progress)
+    return export_bank(opened, source, os.fspath(output), format, choices, force, progress).files

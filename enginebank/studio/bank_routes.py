@@ -18,6 +18,7 @@ from fastapi.responses import FileResponse
 from enginebank.credits import one_line, slugify, validate_credits
 from enginebank.drives.tour import make_tour
 from enginebank.exports.formats import export_files
+from enginebank.exports.loop_sets import LoopOptions
 from enginebank.info.coverage import describe_shortfalls
 from enginebank.info.facts import labelled_seconds, sound_seconds
 from enginebank.info.summary import overview_lines, take_lines
@@ -29,6 +30,7 @@ from enginebank.studio.job_queue import JobQueue
 from enginebank.studio.wording import for_studio
 from player.drive import play_drive
 from player.effects.cabins import default_cabin
+from player.pack_file.encoding import EXTENSION
 from player.stream import Player
 from player.vehicle import speed_limits
 from samplebank.bank import Bank, without_synthetic
@@ -150,13 +152,19 @@ def bank_routes(queue: JobQueue) -> APIRouter:
         cabin: str | None = None,
         mic: Annotated[list[str] | None, Query()] = None,
         gain_db: Annotated[list[float] | None, Query()] = None,
+        budget: str | None = None,
+        speeds: int | None = None,
         path: Path = from_key,
     ) -> Response:
         """Export the microphones that are named, or else all. Each that has no gain plays at 0 dB."""
         mix = dict(zip(mic, chain(gain_db or (), repeat(0.0)), strict=False)) if mic else None
-        archive = _zip_archive(export_files(cached_bank(path), format, cabin, no_progress, mix))
-        suffix = f"_{slugify(' '.join(mix))}_{format}.zip" if mix else f"_{format}.zip"
-        return Response(archive, 200, _attachment_headers(path, suffix), "application/zip")
+        files = export_files(cached_bank(path), format, cabin, no_progress, mix, budget, LoopOptions(speeds))
+        label = f"_{slugify(' '.join(mix))}" if mix else ""
+        if format == "pack":
+            headers = _attachment_headers(path, label + EXTENSION)
+            return Response(next(iter(files.values())), 200, headers, "application/octet-stream")
+        headers = _attachment_headers(path, f"{label}_{format}.zip")
+        return Response(_zip_archive(files), 200, headers, "application/zip")
 
     @routes.get("/tour")
     def tour(path: Path = from_key) -> Response:

@@ -1,5 +1,6 @@
 """A pack with only some of its grains. The synchronous averages stay those of the whole bank."""
 
+import math
 from dataclasses import fields, replace
 
 import numpy as np
@@ -39,3 +40,11 @@ def thin_pack(pack: Pack, cycles: Array, powers: Array) -> Pack:
     residual = np.concatenate([pack.residual[:, first:stop] for first, stop in stretches], axis=1)
     residual = np.pad(residual, ((0, 0), (MARGIN_FRAMES, MARGIN_FRAMES)))
     return replace(pack, residual=residual, layers=layers, weights=(pack.weights * gains[..., None]).round(4))
+
+
+def trim_speeds(pack: Pack, low_rpm: float, high_rpm: float) -> Pack:
+    """Keep only the rows for these speeds. Beyond them, the nearest row plays."""
+    first, last = (round((math.log(rpm) - pack.first_speed) / SPEED_STEP) for rpm in (low_rpm, high_rpm))
+    rows = slice(min(max(first, 0), len(pack.waves) - 1), max(last, 0) + 1)
+    first_speed = pack.first_speed + rows.start * SPEED_STEP
+    return replace(pack, first_speed=first_speed, waves=pack.waves[rows], weights=pack.weights[rows])

@@ -90,11 +90,14 @@ function chosenMix() {
   return playing.flatMap((fader) => [["mic", fader.name], ["gain_db", fader.value]]);
 }
 
-/** @param {string} format */
-async function exportAs(format) {
-  const inCabin = inputById("seated").checked && format !== "web" && details;
-  const query = new URLSearchParams(chosenMix());
-  if (inCabin) query.set("cabin", inCabin.cabin);
+/** @param {HTMLButtonElement} button Its value is the format. */
+async function exportAs(button) {
+  const [format, query] = [button.value, new URLSearchParams(chosenMix())];
+  const [budget, speeds] = ["budget", "loop-speeds"].map((id) => inputById(id).value.trim());
+  const hasPack = byId("with-pack").contains(button);
+  if (hasPack && budget) query.set("budget", budget);
+  if (!hasPack && inputById("seated").checked && details) query.set("cabin", details.cabin);
+  if (format === "wav" && speeds) query.set("speeds", speeds);
   setText("exporting", "Preparing the files…");
   const response = await callApi("GET", `banks/${session.shown}/export/${format}?${query}`);
   const download = response.headers.get("Content-Disposition")?.split('"')[1];
@@ -115,7 +118,7 @@ async function rename() {
 for (const button of byId("exports").querySelectorAll("button")) {
   button.onclick = async () => {
     button.disabled = true;
-    await exportAs(button.value).catch((error) => setText("exporting", messageOf(error)));
+    await exportAs(button).catch((error) => setText("exporting", messageOf(error)));
     button.disabled = false;
   };
 }
