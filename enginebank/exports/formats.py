@@ -9,11 +9,13 @@ from pathlib import Path
 
 from enginebank.credits import one_line
 from enginebank.exports.beamng import beamng_files
+from enginebank.exports.c import c_files
 from enginebank.exports.folder import Owner, write_export
 from enginebank.exports.loop_sets import ExportRequest, Files, LoopOptions, mix_label
 from enginebank.exports.pack import describe_pack, pack_files, write_pack
 from enginebank.exports.sfz import sfz_files
 from enginebank.exports.sizes import parse_size
+from enginebank.exports.unity import unity_files
 from enginebank.exports.wav import wav_files
 from enginebank.exports.web import web_files
 from enginebank.playback import resolve_cabin
@@ -32,6 +34,8 @@ FORMATS: dict[str, Callable[[ExportRequest], Files]] = {
     "sfz": sfz_files,
     "web": web_files,
     "pack": pack_files,
+    "c": c_files,
+    "unity": unity_files,
 }
 WITH_PACK = "web", "pack", "c", "unity"  # the others hold loops
 _DEFAULT_LOOPS = LoopOptions()
@@ -56,7 +60,9 @@ class Exported:
     notes: list[str]  # on what the pack holds, if there is one
 
 
-def _request(bank: Bank, format: str, cabin: str | None, progress: Progress, choices: Choices) -> ExportRequest:
+def _request(
+    bank: Bank, format: str, cabin: str | None, progress: Progress, choices: Choices
+) -> ExportRequest:
     if format not in FORMATS:
         raise EngineBankError(
             f"There is no format named {format!r}. Use one of: {', '.join(FORMATS)}. "
