@@ -2,14 +2,17 @@
 
 from enginebank.exports.compiler import core_files, runtime_files, runtime_licence
 from enginebank.exports.loop_sets import ExportRequest, Files, readme_text
-from enginebank.exports.pack import pack_of
+from enginebank.exports.pack import describe_pack, pack_of
+from player.pack_file.encoding import EXTENSION
 
 
 def c_files(request: ExportRequest) -> Files:
     """Only the pack and the README depend on the bank, so several cars can share a folder."""
-    pack = f"{request.file_stem}.ebpack"
+    pack = request.file_stem + EXTENSION
     instructions = readme_text(
         request,
+        *describe_pack(request),
+        "",
         f"{pack} is the car, under the licence above. The rest is its player, in C99, under LICENSE.txt.",
         "To hear it start, drive through the gears and stop, install CMake and SDL2, and run here:",
         "",

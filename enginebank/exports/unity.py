@@ -9,7 +9,7 @@ from enginebank.credits import one_line
 from enginebank.exports import shared_libraries as libraries
 from enginebank.exports.compiler import core_files, runtime_files, runtime_licence
 from enginebank.exports.loop_sets import ExportRequest, Files, readme_text
-from enginebank.exports.pack import pack_of
+from enginebank.exports.pack import describe_pack, pack_of
 from enginebank.exports.unity_meta import Platforms, with_metas
 from takeio.progress import Progress
 
@@ -78,6 +78,8 @@ def unity_files(request: ExportRequest) -> Files:
     mix = zip(request.bank.microphones, request.gains, strict=True)
     instructions = readme_text(
         request,
+        *describe_pack(request),
+        "",
         f"Assets/{asset} is the car, under the licence above. Packages/{PACKAGE}",
         "is its player. It needs Unity 2021.3 or later, and is the same for every car.",
         "",

@@ -76,6 +76,23 @@ uint64_t __aeabi_idivmod(int32_t a, int32_t b) {
     return (uint32_t)quotient | (uint64_t)(uint32_t)(a - quotient * b) << 32;
 }
 
+/* Here the quotient is in r0 and r1, and the remainder in r2 and r3, which is how a vector is returned. */
+typedef uint64_t pair __attribute__((vector_size(16)));
+
+pair __aeabi_uldivmod(uint64_t a, uint64_t b) {
+    uint64_t quotient = 0, bit = 1;
+    for (; b && b <= a >> 1; bit <<= 1) b <<= 1;
+    for (; bit; bit >>= 1, b >>= 1) {
+        if (a >= b) a -= b, quotient |= bit;
+    }
+    return (pair){quotient, a};
+}
+
+pair __aeabi_ldivmod(int64_t a, int64_t b) {
+    pair sizes = __aeabi_uldivmod(a < 0 ? 0 - (uint64_t)a : (uint64_t)a, b < 0 ? 0 - (uint64_t)b : (uint64_t)b);
+    return (pair){(a < 0) != (b < 0) ? 0 - sizes[0] : sizes[0], a < 0 ? 0 - sizes[1] : sizes[1]};
+}
+
 #define TWO_TO_32 4294967296.0
 
 double __aeabi_ul2d(uint64_t x) { return (uint32_t)(x >> 32) * TWO_TO_32 + (uint32_t)x; }

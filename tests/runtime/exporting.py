@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from enginebank.exports.compiler import RUNTIME
 from tests.player.banks import with_cabins, with_microphones
+from tests.player.event_banks import thinned
 from tests.runtime.vectors import with_every_event
 
 HOSTILE_NAME = '../"Käfer" ${x} $(y) */ \\ <b>; #1'
@@ -12,7 +13,10 @@ STEM = "kafer_x_y_b_1"
 
 
 def car_of(bank):
-    return replace(with_every_event(with_cabins(with_microphones(bank))), name=HOSTILE_NAME)
+    """Return a bank with three microphones, cabins, and every kind of event."""
+    car = with_microphones(with_cabins(with_every_event(bank)))
+    events = tuple(replace(each, samples=each.samples.repeat(4, axis=1)) for each in car.events)
+    return replace(car, cycles=thinned(bank).cycles, events=events, tones=(), name=HOSTILE_NAME)
 
 
 def run(*command, **options):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from enginebank.exports import shared_libraries as libraries
-from enginebank.exports.compiler import RUNTIME, compile_runtime
+from enginebank.exports.compiler import FLAGS, RUNTIME, compile_runtime, zig
 from tests.runtime import native
 from tests.runtime.exporting import public_functions, run
 from tests.runtime.vectors import BAR_DB, play
@@ -20,6 +20,8 @@ ELF = {
     "EM_AARCH64": [libraries.ANDROID_ARM64],
     "EM_ARM": [libraries.ANDROID_ARMV7],
 }
+QEMU_64 = "qemu-aarch64", "-cpu", "cortex-a53"
+QEMU_32 = "qemu-arm", "-cpu", "cortex-a9"  # it cannot divide integers
 ALL = [libraries.WINDOWS, libraries.MACOS, *(each for group in ELF.values() for each in group)]
 
 
@@ -111,15 +113,33 @@ def test_the_signature_for_apple_silicon_covers_its_code(built):
     )
 
 
-@pytest.fixture(scope="module", params=["aarch64", "arm"])
-def arm_program(request, tmp_path_factory):
-    """Android's build, linked as a static program. The Cortex-A9 cannot divide integers."""
-    is_64 = request.param == "aarch64"
-    (target,) = (libraries.ANDROID_ARM64 if is_64 else libraries.ANDROID_ARMV7).targets
-    program, main = tmp_path_factory.mktemp("arm") / "play", Path(__file__).with_name("play_vector.c")
+def static_options(library, main):
+    """The options of Android's build, for a static program."""
+    (target,) = library.targets
     options = [each for each in target.compiler_options() if each != "-shared" and not each.startswith("-Wl")]
-    compile_runtime(program, [*options, "-static", "-Wno-unused-parameter", "-I", RUNTIME / "include", main])
-    return f"qemu-{request.param}", "-cpu", "cortex-a53" if is_64 else "cortex-a9", program
+    return [*options, "-static", "-I", RUNTIME / "include", Path(__file__).with_name(main)]
+
+
+@pytest.fixture(scope="module", params=[(libraries.ANDROID_ARM64, QEMU_64), (libraries.ANDROID_ARMV7, QEMU_32)])
+def arm_program(request, tmp_path_factory):
+    library, qemu = request.param
+    compile_runtime(program := tmp_path_factory.mktemp("arm") / "play", static_options(library, "play_vector.c"))
+    return *qemu, program
+
+
+def test_armv7s_helpers_divide_and_convert_as_python_does(tmp_path):
+    options = static_options(libraries.ANDROID_ARMV7, "arithmetic.c")
+    zig("cc", *FLAGS, "-ffreestanding", "-nostdlib", *options, "-o", program := tmp_path / "arithmetic")
+    rng = np.random.default_rng(0)
+    pairs = rng.integers(-(2**63) + 1, 2**63 - 1024, (2000, 2)) >> rng.integers(0, 63, (2000, 2))
+    pairs = pairs[pairs[:, 1].astype(np.int32) != 0]
+    found = np.frombuffer(run(*QEMU_32, program, input=pairs.tobytes()), np.int64).reshape(len(pairs), -1)
+    wanted = []
+    for kind in (np.int64, np.uint64, np.int32, np.uint32):
+        a, b = pairs.astype(kind).T
+        wanted += [(a - np.fmod(a, b)) // b, np.fmod(a, b)]  # C rounds towards zero
+    wanted.append(pairs[:, 0].astype(float) / 3)
+    assert np.array_equal(found.T, [each.astype(np.int64) for each in wanted])
 
 
 def program_input(vector):
