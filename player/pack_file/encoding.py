@@ -89,9 +89,9 @@ def _sound(sample: Sample, scale: float = 1.0) -> bytes:
 
 def _channels(sample: Sample) -> Iterator[Array]:
     for channel, peak in zip(sample.pcm.T, _peaks(sample.pcm), strict=True):
-        yield np.pad(channel if peak == _PEAK else np.rint(channel * (_PEAK / peak)), _MARGIN).astype(
-            np.int16
-        )
+        yield np.pad(
+            channel if channel.dtype == np.int16 else np.rint(channel * (_PEAK / peak)), _MARGIN
+        ).astype(np.int16)
 
 
 def _residual(contents: PackContents) -> Sample:
