@@ -29,13 +29,11 @@ CHAINS = {
 _RENDER = """async ([number, tuning]) => {
   const { fetchBank, listBanks } = await import("./banks.js");
   const { EngineProcessor } = await import("./processor.js");
-  const { convolverWasmPromise, requestResponse, requestRoadNoise } = await import("./effect-requests.js");
   const [bank, rateHz, blocks] = [await fetchBank((await listBanks())[number], () => {}), 48000, 3750];
-  const [response, channels] = [await requestResponse(bank.data, tuning, rateHz), 2];
-  const controls = { mode: "auto", pedal: 0, inertia: 0.5, road: 1, recording: false };
-  const setup = { bank, channels, convolverWasm: await convolverWasmPromise, response, controls, seed: 0 };
+  const [controls, channels] = [{ mode: "auto", ignition: true, pedal: 0, inertia: 0.5, road: 1 }, 2];
+  const options = { ...tuning, channels, narrowRange: true, road: true };
+  const setup = { ...bank, options, commands: [{ controls }], seed: 0 };
   const processor = new EngineProcessor(setup, rateHz, () => {});
-  processor.handle({ road: await requestRoadNoise(bank.data) });
   const outputs = Array.from({ length: channels }, () => new Float32Array(128));
   return Array.from({ length: 40 }, () => {
     const startMs = performance.now();
@@ -58,9 +56,9 @@ def busy_percent(page: Page, bank_number: int, cabin: str, exhaust: str) -> str:
 def main(folder: Path) -> None:
     mono = enginebank.build(demo_take(), folder / "mono.bank")
     pair = np.hstack([mono.samples[:], np.roll(mono.samples[:], 20)])
-    stereo = replace(with_sound(mono, samples=pair), events=())  # the app plays none, and they are mono
+    stereo = replace(with_sound(mono, samples=pair), events=())  # they are mono
     save_bank(stereo, folder / "stereo.bank")
-    print_head("Bank", "Download, MB", "With 20 minutes, MB", *CHAINS)
+    print_head("Bank", "Page with its bank, bytes", "With 20 minutes", *CHAINS)
     with (
         serving("play", folder / "mono.bank", folder / "stereo.bank") as address,
         sync_playwright() as runner,
@@ -70,7 +68,7 @@ def main(folder: Path) -> None:
         page.context.new_cdp_session(page).send("Emulation.setCPUThrottlingRate", {"rate": CPU_SLOWDOWN})
         for number, (name, bank) in enumerate({"The demo, mono": mono, "In stereo": stereo}.items()):
             long = repeated(bank, round(20 * 60 * bank.rate_hz / len(bank.samples)))
-            sizes = [f"{sum(map(len, site_files([each]).values())) / 1e6:.1f}" for each in (bank, long)]
+            sizes = [f"{sum(map(len, site_files([each]).values())):,}" for each in (bank, long)]
             print_row(name, *sizes, *(busy_percent(page, number, *chain) for chain in CHAINS.values()))
 
 

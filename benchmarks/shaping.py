@@ -16,9 +16,8 @@ from benchmarks.accuracy import RECORDED, TAKES
 from benchmarks.printing import print_head, print_row
 from dsp.arrays import Array
 from player.effects.limiter import KNEE
-from player.effects.shape import gain_table, recorded_dynamics
+from player.effects.shape import APP_RANGE_DB, gain_table, recorded_dynamics
 from player.loudness import k_weighting
-from player.static_pack import APP_RANGE_DB
 from player.vehicle import speed_limits
 from samplebank.bank import HOLDING_LOAD, Bank
 from samplebank.settings import Settings
@@ -78,7 +77,7 @@ def phone_row(bank: Bank, ranges_db: list[float | None]) -> list[str]:
     speeds, loads = np.array([idle_rpm, 0.8 * limit_rpm]), np.array([HOLDING_LOAD, 1])
     sounds = (hold(bank, rpm, load) for rpm, load in zip(speeds, loads, strict=True))
     levels_db = np.array([level_db(sound, bank.rate_hz, phone_weighting) for sound in sounds])
-    for table in (gain_table(bank, range_db, cycles_only=True) for range_db in ranges_db):
+    for table in (gain_table(bank, range_db) for range_db in ranges_db):
         losses_db = 20 * np.log10(table.loss(table.rows(np.log(speeds)), loads)) if table else 0
         cells.append(", ".join(f"{each:.0f}" for each in levels_db - losses_db))
     return cells

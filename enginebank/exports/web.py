@@ -1,15 +1,15 @@
 """The app and the bank for any static host, with an example for a game."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 from enginebank.exports.loop_sets import ExportRequest, Files, readme_text
+from enginebank.exports.pack import pack_of
 from player.effects.cabins import find_cabin
-from player.effects.shape import recorded_dynamics
-from player.static_pack import app_range_db
-from player.static_site import MEDIA_TYPES, site_files
+from player.effects.shape import app_range_db, recorded_dynamics
+from player.static_site import MEDIA_TYPES, describe_for_web, site_of_packs
 from samplebank.bank import Bank
 from takeio.errors import FileError
 
@@ -17,12 +17,8 @@ _EXAMPLE = Path(__file__).parent / "example"
 
 
 def _chosen_microphones(request: ExportRequest) -> Bank:
-    """Return the bank with only the microphones that play, so that no other is published or downloaded."""
-    if set(request.gains) == {1}:
-        return request.bank
-    mix = zip(request.bank.microphones, request.gains, strict=True)
-    chosen = (replace(each, gain_db=each.gain_db + 20 * math.log10(gain)) for each, gain in mix if gain)
-    return replace(request.bank, microphones=tuple(chosen))
+    """Return the bank with the microphones that its pack has: only those that play."""
+    return replace(request.bank, microphones=tuple(compress(request.bank.microphones, request.gains)))
 
 
 def _describe_narrowing(bank: Bank) -> list[str]:
@@ -52,7 +48,7 @@ def web_files(request: ExportRequest) -> Files:
         "Without enginebank, any local web server will do, if it sends .js files as JavaScript.",
     )
     example = {name: (_EXAMPLE / name).read_bytes() for name in ("example.html", "example.js")}
-    site = site_files([_chosen_microphones(request)], cabin=request.cabin, whole=request.bank)
+    site = site_of_packs([(describe_for_web(_chosen_microphones(request), request.cabin), pack_of(request))])
     return site | example | {"README.txt": instructions}
 
 

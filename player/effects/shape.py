@@ -108,17 +108,14 @@ def _most_gain_db(bank: Bank, recorded: LevelMap, tilted: LevelMap) -> Array:
     return np.asarray(20 * np.log10(allowed / tilted.peaks) + crest_db.clip(0, spare_db))
 
 
-def gain_table(bank: Bank, range_db: float | None, *, cycles_only: bool = False) -> GainTable | None:
-    """Return the gains for the bank's settings with this range, or None if they would change nothing.
-
-    `cycles_only` is for the app, which plays neither tones nor events.
-    """
-    settings, measure = bank.settings, level_map if cycles_only else layered_level_map
+def gain_table(bank: Bank, range_db: float | None) -> GainTable | None:
+    """Return the gains for the bank's settings with this range, or None if they would change nothing."""
+    settings = bank.settings
     is_set = bool(settings.even_level or settings.tilt_db) or {settings.load_db, settings.range_db} != {None}
     if not is_set and range_db is None:
         return None
-    recorded, rows = measure(bank), _recorded_rows(bank)
-    tilted = measure(bank, settings.tilt_db) if settings.tilt_db else recorded
+    recorded, rows = layered_level_map(bank), _recorded_rows(bank)
+    tilted = layered_level_map(bank, settings.tilt_db) if settings.tilt_db else recorded
     recorded_db = _levels_db(recorded)[rows]
     wanted_db = target_levels(recorded_db, tilted.loads, settings, range_db)
     if not settings.tilt_db and np.array_equal(wanted_db, recorded_db):

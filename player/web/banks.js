@@ -2,6 +2,7 @@
 
 import { fetchAsset } from "./assets.js";
 import { writeCache, readCache } from "./offline.js";
+import { Pack } from "./synth.js";
 
 /** @import { Bank } from "./types.js" */
 /** @typedef {{name: string, data: string, sound: string, bytes: number}} BankEntry */
@@ -20,12 +21,8 @@ async function download(address, onProgress) {
   return new Blob(chunks);
 }
 
-/** An export lists each bank as a game plays it, and under `app` with a range that suits a phone. */
-export async function listBanks() {
-  /** @type {(BankEntry & {app?: BankEntry})[]} */
-  const listing = await (await fetchAsset("banks.json")).json();
-  return listing.map((entry) => entry.app ?? entry);
-}
+/** @type {() => Promise<BankEntry[]>} */
+export const listBanks = async () => (await fetchAsset("banks.json")).json();
 
 /**
  * @param {BankEntry} entry
@@ -39,7 +36,8 @@ export async function fetchBank(entry, onProgress) {
     cachedSound?.blob() ?? download(entry.sound, onProgress),
   ]);
   if (sound.size !== entry.bytes) throw new Error(`${entry.sound} is incomplete`);
-  const bank = { data: JSON.parse(await data.text()), samples: new Int16Array(await sound.arrayBuffer()) };
+  const bank = { data: JSON.parse(await data.text()), file: await sound.arrayBuffer(), address: entry.sound };
+  await Pack.load(bank.file); // so that a damaged one is never cached
   if (!cachedData || !cachedSound) await Promise.all([writeCache(entry.data, data), writeCache(entry.sound, sound)]);
   return bank;
 }

@@ -1,11 +1,8 @@
 // The page's controls for the cabin and the exhaust.
 
-import { tunedExhaust, dominantPipe, defaultExhaust } from "./exhaust.js";
 import { inputById, selectById, byId, showValue } from "./panel.js";
 
 /** @import { BankData, Tuning } from "./types.js" */
-
-const UNSUPPORTED = "This browser is too old for cabins";
 
 /** @type {Tuning} */
 let tuning = { cabin: "none", exhaust: "own" };
@@ -25,9 +22,9 @@ function showSheetButton(open) {
 
 /** @param {BankData} data */
 function showValues(data) {
-  const exhaust = tunedExhaust(data, tuning);
-  const pipeM = tuning.pipeM ?? dominantPipe(exhaust ?? defaultExhaust(data)).length_m;
-  const amount = tuning.amount ?? (exhaust ? Math.abs(dominantPipe(exhaust).amount) : 0);
+  const pipeM = tuning.pipeM ?? data.exhausts[tuning.exhaust].pipeM;
+  // A bank with no pipe of its own gets the stock one, as soon as a slider moves.
+  const amount = tuning.amount ?? (data.exhausts[tuning.exhaust].amount || (tuning.pipeM ? data.exhausts.stock.amount : 0));
   const tuned = tuning.pipeM !== undefined || tuning.amount !== undefined;
   selectById("cabin").value = tuning.cabin;
   selectById("exhaust").value = tuned ? "" : tuning.exhaust; // so choosing the preset again resets the sliders
@@ -41,18 +38,13 @@ function showValues(data) {
 /** @type {(data: BankData) => void} List a bank's cabins and exhausts, and select its defaults. */
 export function showTuning(data) {
   const [own, synthetic] = [false, true].map((wanted) =>
-    data.cabins.filter((cabin) => Boolean(cabin.exhaust_path) === wanted).map(({ name }) => name));
+    data.cabins.filter((cabin) => cabin.synthetic === wanted).map(({ name }) => name));
   byId("own-cabins").replaceChildren(...own.map((name) => (name === "measured" ? titledOption : verbatimOption)(name)));
   byId("own-cabins").hidden = !own.length;
   byId("synthetic").replaceChildren(...synthetic.map(titledOption));
   byId("presets").replaceChildren(...Object.keys(data.exhausts).filter((name) => name !== "own").map(titledOption));
   tuning = { cabin: data.cabin, ...data.exhaust };
   showValues(data);
-}
-
-export function showNoTuning() {
-  for (const id of ["cabin", "exhaust", "pipe", "amount"]) inputById(id).disabled = true;
-  byId("tuning").querySelector("label")?.replaceChildren(UNSUPPORTED);
 }
 
 export const currentTuning = () => tuning;

@@ -1,12 +1,13 @@
-// Computes impulse responses and noise in a worker, because the page's thread may be rendering the sound.
+// Designs acoustics in a worker, with an instance of the core of its own, because that would interrupt the sound.
 
-import { shapedNoise } from "./clips.js";
-import { chainResponse } from "./impulse-response.js";
+import { Pack } from "./synth.js";
+
+/** @type {Pack} */
+let pack;
 
 /** @param {MessageEvent<import("./effect-requests.js").Job>} event */
-self.onmessage = ({ data: job }) =>
-  self.postMessage(
-    "tuning" in job
-      ? chainResponse(job.data, job.tuning, job.rateHz)
-      : job.spectraDb.map((levelsDb) => shapedNoise(levelsDb, job.rateHz)),
-  );
+self.onmessage = ({ data: { file, rateHz, options } }) => {
+  if (file) pack = Pack.of(file);
+  const acoustics = pack.designAcoustics(rateHz, options);
+  self.postMessage(acoustics, { transfer: [acoustics.buffer] });
+};

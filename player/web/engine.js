@@ -12,7 +12,7 @@ const SCRIPT_BLOCK_S = 0.04; // a ScriptProcessorNode shares the page's thread, 
 function inWorklet(destination, setup, onReport, onError) {
   const node = new AudioWorkletNode(destination.context, PROCESSOR, {
     numberOfInputs: 0,
-    outputChannelCount: [setup.channels],
+    outputChannelCount: [setup.options.channels],
     processorOptions: setup,
   });
   node.port.onmessage = (event) => onReport(event.data);
@@ -26,7 +26,7 @@ function inScriptProcessor(destination, setup, onReport) {
   const { context } = destination;
   const wanted = 2 ** Math.round(Math.log2(SCRIPT_BLOCK_S * context.sampleRate));
   const frames = Math.min(Math.max(wanted, 256), 16384); // the sizes that Web Audio allows
-  const node = context.createScriptProcessor(frames, 0, setup.channels);
+  const node = context.createScriptProcessor(frames, 0, setup.options.channels);
   const processor = new EngineProcessor(setup, context.sampleRate, onReport);
   /** @type {Float32Array[]} */
   const outputs = [];

@@ -1,18 +1,17 @@
 // The app's entry point. It connects the banks, the controls, the audio and the panel.
 
 import { fetchBank, listBanks } from "./banks.js";
-import { decodeClip } from "./clips.js";
 import { startEngine } from "./engine.js";
 import { connectGamepads, connectKeys } from "./keys.js";
 import { connectLive, disconnectCar } from "./live.js";
-import { connectMixer, readGains, showMix, showMixer } from "./mixer.js";
+import { connectMixer, readGains, showMixer } from "./mixer.js";
 import { cacheApp } from "./offline.js";
 import { openOutput } from "./output.js";
 import * as panel from "./panel.js";
 import { MAX_RECORDING_S, Recording } from "./recorder.js";
 import { connectPedal, onPress } from "./touch.js";
-import { convolverWasmPromise, requestRoadNoise, requestResponse } from "./effect-requests.js";
-import { connectTuning, currentTuning, showNoTuning, showTuning } from "./effect-controls.js";
+import { requestAcoustics } from "./effect-requests.js";
+import { connectTuning, currentTuning, showTuning } from "./effect-controls.js";
 
 /** @import { BankEntry } from "./banks.js" */
 /** @import { Engine } from "./engine.js" */
@@ -20,7 +19,9 @@ import { connectTuning, currentTuning, showNoTuning, showTuning } from "./effect
 /** @import { Bank, Controls, Report } from "./types.js" */
 
 const CHANNELS = 2; // even for a mono bank, because road and wind are stereo
+const SETUP = { channels: CHANNELS, narrowRange: true, road: true };
 const LOAD_FAILED = "The bank could not be loaded. Check that enginebank is still running, and reload.";
+const NO_WEBASSEMBLY = "The sound needs WebAssembly, which this browser has turned off.";
 const INTERRUPTED = "The sound was interrupted. Press Start.";
 const HINTS = {
   manual: "Rev it in neutral, or take a gear with +.",
@@ -37,28 +38,27 @@ let output;
 let engine;
 /** @type {Recording | undefined} */
 let recording;
-/** @type {Engine | undefined} The engine that has been sent its road loops. */
-let engineWithRoad;
+let ignition = false; // once it is off, the engine lasts until it has fallen silent
 let recordingWanted = false; // `recording` outlasts this until the processor has sent its last chunk
 let starting = false;
-let sendingResponse = false;
+let sendingAcoustics = false;
 let selections = 0;
 const pedals = { touch: 0, keys: 0, gamepad: 0 };
 
 /** @returns {Controls} */
 function controls() {
   const pedal = Math.max(...Object.values(pedals));
-  return { ...panel.readControls(), pedal, gains: readGains(), recording: recordingWanted };
+  return { ...panel.readControls(), pedal, ignition, recording: recordingWanted };
 }
 
 function sendControls() {
   const now = controls();
   panel.showPedal(now.pedal);
-  engine?.({ controls: now });
+  engine?.({ controls: now, gains: readGains() });
 }
 
 function showRunning() {
-  if (engine) panel.showState("running", HINTS[panel.readControls().mode]);
+  if (ignition && engine) panel.showState("running", HINTS[panel.readControls().mode]);
 }
 
 function saveRecording() {
@@ -66,11 +66,11 @@ function saveRecording() {
   recording = undefined;
   recordingWanted = false;
   panel.showRecording();
-  if (name && engine) panel.showState("running", `Saved ${name}`);
+  if (name && ignition && engine) panel.showState("running", `Saved ${name}`);
 }
 
 function toggleRecording() {
-  if (!bank || !output || !engine || (recording && !recordingWanted)) return;
+  if (!bank || !output || !engine || !ignition || (recording && !recordingWanted)) return;
   recording ??= new Recording(bank.data.name, CHANNELS, output.context.sampleRate);
   recordingWanted = !recordingWanted;
   panel.showRecording(recording.seconds);
@@ -78,11 +78,11 @@ function toggleRecording() {
 }
 
 /** @param {Report} report */
-function handleReport({ rpm, gear, recorded, last }) {
+function handleReport({ rpm, gear, silent, recorded, last }) {
   if (rpm !== undefined && output) {
     panel.showSpeed(rpm, gear ?? 0);
     panel.showSpectrum(output.analyser);
-    if (gear || document.body.dataset.mode === "live") loadRoad().catch(fail);
+    if (silent && !ignition) stop();
   }
   if (!recorded || !recording) return;
   recording.add(recorded);
@@ -93,14 +93,15 @@ function handleReport({ rpm, gear, recorded, last }) {
 
 function stopEngine() {
   recordingWanted = false;
-  sendControls();
   engine?.({ stop: true });
   engine = undefined;
   saveRecording();
   panel.showSpeed(0, 0);
 }
 
+/** Close the output at once. */
 function stop(message = "Press Start, with the sound on.") {
+  ignition = false;
   stopEngine();
   if (output) disconnectCar();
   output?.close();
@@ -113,45 +114,48 @@ function fail(error) {
   stop(`The sound could not start: ${error instanceof Error ? error.message : error}.`);
 }
 
-/** Send the engine a new impulse response. A slider moves faster than they are computed, so some are skipped. */
-async function sendResponse() {
-  if (sendingResponse) return;
-  sendingResponse = true;
+/** Send the engine new acoustics. A slider moves faster than they are designed, so some are skipped. */
+async function sendAcoustics() {
+  if (sendingAcoustics) return;
+  sendingAcoustics = true;
   for (let sent, target; bank && output && engine && (sent !== currentTuning() || target !== engine); ) {
     [sent, target] = [currentTuning(), engine];
-    target({ response: (await requestResponse(bank.data, sent, output.context.sampleRate).catch(fail)) ?? null });
+    const options = { ...sent, ...SETUP };
+    target({ acoustics: (await requestAcoustics(bank.file, output.context.sampleRate, options).catch(fail)) ?? undefined });
   }
-  sendingResponse = false;
+  sendingAcoustics = false;
 }
 
-async function launchEngine() {
-  if (!bank || !output) return;
-  const [chosen, opened, tuning] = [bank, output, currentTuning()];
-  const response = await requestResponse(bank.data, tuning, output.context.sampleRate);
-  const starter = chosen.data.starter ? decodeClip(chosen, chosen.data.starter) : undefined;
-  const convolverWasm = await convolverWasmPromise;
-  const setup = { bank: chosen, channels: CHANNELS, convolverWasm, response, controls: controls(), starter };
-  if (bank !== chosen || output !== opened || engine) return;
+function launchEngine() {
+  if (!bank || !output || engine) return;
+  ignition = true;
+  const now = controls();
+  // Only a change of the ignition plays a start. In Live mode the game or the car does that.
+  const commands = [{ controls: { ...now, ignition: false } }, { controls: now, gains: readGains() }];
+  const setup = { ...bank, options: { ...currentTuning(), ...SETUP }, commands };
   const onReport = (/** @type {Report} */ report) => engine === started && handleReport(report);
   const started = (engine = startEngine(output.analyser, setup, onReport, () => stop(INTERRUPTED)));
   showRunning();
-  if (tuning !== currentTuning()) sendResponse();
 }
 
-/** Load the road loops when first needed. Synthetic ones take a moment to make, and revving in neutral needs none. */
-async function loadRoad() {
-  if (!bank || !engine || engineWithRoad === engine) return;
-  const [chosen, target, { clips }] = [bank, (engineWithRoad = engine), bank.data.road];
-  target({ road: clips.length ? clips.map((clip) => decodeClip(chosen, clip)) : await requestRoadNoise(chosen.data) });
+function switchOff() {
+  ignition = false;
+  sendControls();
+  panel.showState("stopping", "Stopping…");
 }
 
 async function start() {
+  if (engine && !ignition) {
+    ignition = true;
+    sendControls();
+    showRunning();
+  }
   if (!bank || output || starting) return;
   starting = true;
   panel.showState("starting", "Starting…");
   try {
     output = await openOutput(() => stop(INTERRUPTED));
-    await launchEngine();
+    launchEngine();
     panel.byId({ manual: "pedal", auto: "pedal", hold: "hold-rpm", live: "start" }[panel.readControls().mode]).focus();
   } catch (error) {
     fail(error);
@@ -162,7 +166,8 @@ async function start() {
 /** @type {(entry: BankEntry) => Promise<void>} Load a bank. If the previous one was running, start this one too. */
 async function selectBank(entry) {
   const selection = ++selections;
-  stopEngine();
+  if (ignition || starting) stopEngine();
+  else stop();
   bank = undefined;
   panel.showNoBank();
   showMixer();
@@ -176,9 +181,13 @@ async function selectBank(entry) {
     panel.showBank(bank.data);
     showTuning(bank.data);
     showMixer(bank.data);
-  } else panel.showState("failed", LOAD_FAILED);
-  if (bank && output) await launchEngine().catch(fail);
-  else stop();
+  } else panel.showState("failed", globalThis.WebAssembly ? LOAD_FAILED : NO_WEBASSEMBLY);
+  try {
+    if (bank && output) launchEngine();
+    else stop();
+  } catch (error) {
+    fail(error);
+  }
 }
 
 /** @param {keyof pedals} source */
@@ -189,15 +198,14 @@ function actionsFor(source) {
       sendControls();
     },
     shift: (/** @type {number} */ by) => engine?.({ shift: by }),
-    toggleEngine: () => (engine ? stop() : start()),
+    toggleEngine: () => (engine && ignition ? switchOff() : start()),
     record: toggleRecording,
   };
 }
 
 const touch = actionsFor("touch");
 connectPedal(panel.byId("pedal"), touch.press);
-connectTuning(() => bank?.data, sendResponse);
-convolverWasmPromise.then((bytes) => bytes || showNoTuning()).then(showMix);
+connectTuning(() => bank?.data, sendAcoustics);
 connectMixer();
 connectKeys(actionsFor("keys"));
 connectGamepads(actionsFor("gamepad"));

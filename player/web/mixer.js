@@ -45,13 +45,13 @@ function showSheet(open) {
   byId("mix").textContent = open ? "Done" : "Mics";
 }
 
-export function showMix() {
-  const cabins = selectById("cabin"); // disabled in a browser that cannot play one
+function showMix() {
+  const cabins = selectById("cabin");
   for (const { id, valueAsNumber: db } of faders) showValue(id, db > OFF_DB ? `${db > 0 ? "+" : ""}${db} dB` : "Off");
   for (const [id, { plays, cabin }] of Object.entries(presets)) {
     const holds = faders.every((each, at) => each.valueAsNumber === (plays[at] ? 0 : OFF_DB));
     byId(id).setAttribute("aria-pressed", String(id === chosen && holds && cabin === cabins.value));
-    buttonById(id).disabled = !plays.includes(true) || (id === "inside" && cabin !== "none" && cabins.disabled);
+    buttonById(id).disabled = !plays.includes(true);
   }
 }
 

@@ -4,7 +4,7 @@ import { spectrumPainter } from "./spectrum.js";
 import { drawFilmedDial, drawTachometer } from "./tachometer.js";
 
 /** @import { BankData, Controls } from "./types.js" */
-/** @typedef {"loading" | "failed" | "ready" | "starting" | "running"} State */
+/** @typedef {"loading" | "failed" | "ready" | "starting" | "running" | "stopping"} State */
 
 const MODES = /** @type {const} */ (["manual", "auto", "hold", "live"]);
 const HOLD_MARGIN = 1.15; // Hold may go this factor beyond the recorded range
@@ -43,9 +43,9 @@ export function showState(state, message) {
   document.body.dataset.state = state;
   setText("status", message);
   setText("start", state === "running" ? "Stop" : "Start");
-  buttonById("start").disabled = state !== "ready" && state !== "running";
+  buttonById("start").disabled = !["ready", "running", "stopping"].includes(state);
   for (const id of ["record", "up", "down"]) buttonById(id).disabled = state !== "running";
-  if (state !== "running") paintSpectrum();
+  if (state !== "running" && state !== "stopping") paintSpectrum();
 }
 
 /** @type {(bytes: number, total: number) => void} */
@@ -135,7 +135,7 @@ export function showValue(id, text) {
 
 /**
  * Read the fields, and write their values beside them.
- * @returns {Omit<Controls, "pedal" | "recording">}
+ * @returns {Omit<Controls, "pedal" | "ignition"> & {mode: MODES[number]}}
  */
 export function readControls() {
   const mode = MODES.find((each) => inputById(each).checked) ?? "manual";
@@ -150,5 +150,5 @@ export function readControls() {
   showValue("inertia", `×${Number(inertia.toPrecision(2))}`);
   showValue("road", road ? `${road}%` : "Off");
   // The middle of the road's slider is its usual level, and a square law spreads the loudness evenly along it.
-  return { mode, holdRpm, holdLoad: percent / 100, inertia, road: (road / 50) ** 2 };
+  return { mode, rpm: holdRpm, load: percent / 100, inertia, road: (road / 50) ** 2 };
 }

@@ -14,7 +14,9 @@ export function parseTelemetry(text) {
     const valid = Object.entries(MAXIMA).every(
       ([name, maximum]) => typeof state[name] === "number" && state[name] >= 0 && state[name] <= maximum,
     );
-    return valid && typeof game === "string" ? { game, state } : undefined;
+    const { gear = 0, ignition = true, limiter = false } = state;
+    const switches = Number.isInteger(gear) && typeof ignition === "boolean" && typeof limiter === "boolean";
+    return valid && switches && typeof game === "string" ? { game, state } : undefined;
   } catch {
     return undefined;
   }

@@ -216,11 +216,20 @@ def test_the_exhausts_controls_put_their_pipe_into_the_real_output(load):
     expect(exhaust).to_be_hidden()
 
 
-def test_a_browser_without_webassembly_plays_with_no_cabin_and_says_so(load):
-    page = load("no-wasm")
+def test_start_works_during_the_run_down(load):
+    start(page := load())
+    hold(page, 4000)
+    wait_for_rpm(page, 3900)
+    page.get_by_role("button", name="Stop").tap()
+    assert 900 < rpm_after(page, 0.1, 0.2) < 3900
     start(page)
-    expect(page.get_by_role("combobox", name="too old")).to_be_disabled()
-    expect_rpm(page, 850, rel=0.02)
+    expect_rpm(page, 4000)
+    assert page.evaluate("sources").count("AudioWorkletNode") == 1
+
+
+def test_a_browser_without_webassembly_says_so(tab, address):
+    tab.goto(f"{address}?no-wasm")
+    expect(tab.get_by_role("status")).to_contain_text("needs WebAssembly")
 
 
 def test_keys_and_a_gamepad_drive_the_app(load):

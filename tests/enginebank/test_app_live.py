@@ -88,7 +88,7 @@ def test_the_app_follows_a_game_and_then_a_car_and_has_a_road_and_a_starter(brow
             page.get_by_role("button", name="Connect a car").tap()
             eventually(lambda: page.evaluate("car.connected"))
             page.get_by_role("button", name="Stop").tap()
-            assert not page.evaluate("car.connected")
+            eventually(lambda: not page.evaluate("car.connected"))
             page.get_by_role("radio", name="Manual").tap()
             page.evaluate("heard.length = 0")
             start(page)

@@ -40,13 +40,18 @@ MEMBERS = {
     "engine": {
         "output": "object",
         "drive": "function",
+        "pedal": "function",
+        "shift": "function",
         "stop": "function",
+        "rpm": "number",
+        "gear": "number",
         "idleRpm": "number",
         "limitRpm": "number",
         "credits": "object",
     },
     "credits": {"name": "string", "author": "string", "licence": "string"},
-    "synth": {"rpm": "number", "load": "number", "render": "function"},
+    "synth": {"rpm": "number", "load": "number", "render": "function", "heardRpm": "number"}
+    | {"gear": "number", "ignition": "boolean", "limiter": "boolean"},
 }
 # Each call, and words of its error. One that must work has none.
 CALLS = {
@@ -68,7 +73,15 @@ CALLS = {
     "new Synth(bank, 48)": "sample rate is 48",
     "new Synth(bank, 48000, 0.5)": "whole number",
     "new Synth({ ...bank, samples: bank.samples.buffer }, 48000)": "Int16Array",
-    "new Synth({ ...bank, samples: bank.samples.slice(1) }, 48000)": "too few",
+    "new Synth({ ...bank, samples: bank.samples.slice(0, -1) }, 48000)": "cut short",
+    "new Synth(new Uint8Array(99), 48000)": "not a pack",
+    "new Synth(bank.samples.buffer, 48000, 0, { cabin: 'van' })": 'no cabin "van". Use one of: none, ',
+    "engine.drive(3000, 1, { gear: 2, ignition: false, limiter: undefined })": None,
+    "engine.drive(3000, 1, { gears: 2 })": "Use one of: gear, ignition, limiter",
+    "engine.drive(3000, 1, { ignition: 'off' })": "Give a boolean",
+    "engine.pedal()": "a number from 0 to 1",
+    "engine.pedal(1, { inertia: 0 })": "from 0.25 to 4",
+    "engine.shift('up')": "a whole number",
     "synth.render(new Float32Array(128))": "for each channel",
     "(truncateSync(listed.sound, 1000), loadEngine(context))": "is damaged",
 }

@@ -19,6 +19,7 @@ from tests.enginebank.browsing import hold, listen, opened, start
 from tests.enginebank.command import eventually, run_here
 from tests.enginebank.local_servers import serving_here
 from tests.player.banks import with_microphones, with_tone
+from tests.runtime.native import MICROPHONE, CorePack
 
 ODD_NAME = "<img src=x>"
 TONES_HZ = (500, 1500, 4500)  # of the intake, the exhaust and the interior
@@ -89,10 +90,10 @@ def test_an_export_keeps_to_the_redline_and_neither_clips_nor_replaces_another_m
 
 def test_a_web_export_holds_only_the_named_microphones(car):
     files = export_files(car, "web", None, no_progress, {"exhaust": -8})
-    data = json.loads(files[json.loads(files["banks.json"])[0]["data"]])
-    assert data["microphones"] == [
-        {"name": "exhaust", "channels": 2, "gain": pytest.approx(0.1), "inside": False}
-    ]
+    (listed,) = json.loads(files["banks.json"])
+    assert json.loads(files[listed["data"]])["microphones"] == [{"name": "exhaust", "inside": False}]
+    pack = CorePack(files[listed["sound"]])
+    assert [pack.text(MICROPHONE, number) for number in (0, 1)] == ["exhaust", None]
 
 
 def tone_levels_db(page):
@@ -154,5 +155,6 @@ def test_the_faders_and_the_presets_of_the_app_change_the_sound(browser, car):
         expect(page.get_by_role("button", name="Mics")).to_be_hidden()
 
         press("Stop")
+        expect(page.locator("body")).to_have_attribute("data-state", "ready")
         page.evaluate(GAME)
         expect_change_db(-30, -6, -30)

@@ -11,15 +11,16 @@ from scipy.signal import freqz
 
 from player import Player
 from player.effects.limiter import KNEE
-from player.effects.shape import gain_table, recorded_dynamics, target_levels
+from player.effects.shape import APP_RANGE_DB, app_range_db, gain_table, recorded_dynamics, target_levels
 from player.effects.tilt import tilt_taps
 from player.loudness import k_weighting
-from player.static_pack import APP_RANGE_DB, app_range_db, web_pack
-from player.static_site import describe_for_web, pcm_for_web, site_files
+from player.pack_file.writer import pack_file
+from player.static_site import describe_for_web
 from samplebank.events import Event
 from samplebank.settings import Settings
 from tests.player.banks import with_microphones, with_settings, with_wide_range
-from tests.player.test_web_synth import in_node, in_python
+from tests.player.node import play_in_node
+from tests.runtime.vectors import LOSSLESS_BYTES
 from tests.synthetic.stems import with_sound
 from tests.synthetic.tones import stored_tone
 
@@ -92,10 +93,14 @@ def test_the_tilt_filter_has_its_slope_and_no_delay(tilt_db, rate_hz):
     assert np.abs(taps).argmax() < 0.0005 * rate_hz
 
 
+def in_python(bank, blocks, **options):
+    player = Player(bank, **options)
+    return np.concatenate([player.render(frames, rpm=rpm, load=load) for frames, rpm, load in blocks])
+
+
 def test_settings_that_ask_for_nothing_change_no_sample(wide):
     idle = with_settings(wide, even_level=0, tilt_db=0, range_db=60, exhaust="from-a-later-release")
     np.testing.assert_array_equal(in_python(idle, SWEEP[::4]), in_python(wide, SWEEP[::4]))
-    assert pcm_for_web(idle) == pcm_for_web(wide)
 
 
 @pytest.mark.slow
@@ -149,29 +154,21 @@ def test_the_apps_range_turns_nothing_down_for_the_peaks_of_a_quiet_state(wide):
         samples[start + 100 : start + 104] = 30_000
     peaky = with_sound(wide, samples=samples)
     banks = peaky, with_settings(peaky, range_db=APP_RANGE_DB)
-    tables = (gain_table(each, APP_RANGE_DB, cycles_only=True) for each in banks)
+    tables = (gain_table(each, APP_RANGE_DB) for each in banks)
     own, asked = (table.losses[table.rows(np.log(SPEEDS))] for table in tables)
     assert own.min() < 0.9
     assert own.max() < 1.01 < asked.max()
 
 
-def test_only_the_app_has_its_own_range_and_it_is_no_larger(wide):
-    files = site_files([wide])
-    sound = files[json.loads(files["banks.json"])[0]["sound"]]
-    narrowed = web_pack(wide, gain_table(wide, APP_RANGE_DB, cycles_only=True))
-    assert sound == pcm_for_web(wide, narrowed) != pcm_for_web(wide)
-    assert len(sound) == len(pcm_for_web(wide))
-    (entry,) = json.loads((exported := site_files([wide], whole=wide))["banks.json"])
-    assert (exported[entry["sound"]], exported[entry["app"]["sound"]]) == (pcm_for_web(wide), sound)
+@pytest.mark.slow
+def test_only_the_app_has_its_own_range(tmp_path, wide):
+    pack, blocks = pack_file(wide, LOSSLESS_BYTES), [(12_000, SPEEDS[0], 0), (12_000, SPEEDS[-1], 1)]
+    sounds = [play_in_node(tmp_path, pack, blocks, narrowRange=each) for each in (False, True)]
+    (quiet, loud), (raised, kept) = levels_db(np.reshape(sounds, (2, 2, -1, 1))[:, :, 4000:])
+    assert kept == pytest.approx(loud, abs=0.7)
+    assert kept - raised < APP_RANGE_DB + 1 < loud - quiet
     asked = Settings(range_db=40), Settings(range_db=0), Settings(load_db=20)
     assert list(map(app_range_db, asked)) == [40, 0, 20]
-
-
-@pytest.mark.slow
-def test_the_app_plays_the_shape_that_python_does_through_a_cabin(tmp_path, wide):
-    car, tunings = with_settings(wide, range_db=4, tilt_db=2), {0: {"cabin": "saloon", "exhaust": "sport"}}
-    ours, theirs = in_python(car, SWEEP, tunings), in_node(tmp_path, car, SWEEP, tunings=tunings)
-    assert (ours - theirs).std() < 0.1 * ours.std()
 
 
 @pytest.mark.slow
@@ -179,6 +176,8 @@ def test_the_app_has_the_load_difference_of_a_bank_that_holds_one_load(tmp_path,
     groups = tuple(replace(group, load=0.3) for group in wide.groups)
     car = replace(wide, cycles=wide.cycles[wide.cycle_load == 1], groups=groups, settings=Settings(load_db=9))
     blocks = [(12_000, 3300, load) for load in (0, 0.3, 1)]
-    sounds = np.reshape([in_python(car, blocks), in_node(tmp_path, car, blocks)], (2, 3, -1, 1))
+    sounds = np.reshape(
+        [in_python(car, blocks), play_in_node(tmp_path, pack_file(car), blocks)], (2, 3, -1, 1)
+    )
     heard = levels_db(sounds[:, :, 4000:])
     np.testing.assert_allclose(heard - heard[0, 0], [[0, 2.7, 9]] * 2, atol=0.7)

@@ -10,8 +10,6 @@ from player.vehicle import speed_limits
 from samplebank.events import Event
 from samplebank.settings import Settings
 from takeio.errors import EngineBankError
-from tests.player.node import run_in_node
-from tests.player.test_web_synth import DRIVE
 
 STEP_S = 0.01
 
@@ -169,17 +167,3 @@ def test_a_set_redline_wins_and_a_launch_control_is_no_redline(bank):
     limited = with_event(bank, "limiter", 0.9 * bank.rpm_range[1])
     assert speed_limits(replace(limited, settings=Settings(redline_rpm=4000)))[1] == 4000
     assert speed_limits(with_event(bank, "limiter", 3000)) == speed_limits(bank)
-
-
-@pytest.mark.slow
-def test_the_apps_vehicle_has_the_banks_gears_and_inertia_too(tmp_path, bank):
-    bank = replace(bank, settings=Settings(gear_ratios=(12, 7, 5), inertia=0.6))
-    steps = [(0.1, float(at < 70), at == 0) for at in range(140)]
-    vehicle, ours = Vehicle(bank, automatic=True), []
-    for seconds, pedal, shift in steps:
-        vehicle.shift(shift)
-        vehicle.step(seconds, pedal)
-        ours.append((vehicle.rpm, vehicle.load, vehicle.gear))
-    assert {gear for *_, gear in ours} == {1, 2, 3}
-    theirs = run_in_node(tmp_path, ["vehicle.js"], DRIVE, bank, settings={"automatic": True}, steps=steps)
-    np.testing.assert_allclose(theirs, ours, atol=1e-6)

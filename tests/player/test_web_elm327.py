@@ -57,7 +57,7 @@ CARS = [
 ]
 
 
-def test_each_value_comes_from_the_unit_that_has_it_and_each_request_waits_55_ms(tmp_path, bank):
-    driven = run_in_node(tmp_path, ["elm327.js"], SEVERAL_UNITS, bank, cars=CARS)
+def test_each_value_comes_from_the_unit_that_has_it_and_each_request_waits_55_ms(tmp_path):
+    driven = run_in_node(tmp_path, ["elm327.js"], SEVERAL_UNITS, cars=CARS)
     assert [each.get("state") for each in driven] == [{"rpm": 3000, "load": 1, "speed_kmh": 87}] * len(CARS)
     assert all(55 <= each["leastPauseMs"] < 57 for each in driven)

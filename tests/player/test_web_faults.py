@@ -4,12 +4,12 @@ import json
 
 import pytest
 
-from player.static_site import APP_FOLDER
-from tests.player.node import run_in_node
+from player.pack_file.writer import pack_file
+from tests.player.node import MODULES, run_in_node
+from tests.synthetic.take import narrowed
 
 pytestmark = pytest.mark.slow
 
-MODULES = [path.name for path in APP_FOLDER.glob("*.js")]
 STATE = {"rpm": 3000, "load": 1, "speed_kmh": 87}
 # The adapter replies slowly, as over a poor link, and once sends an extra prompt. Time is simulated.
 OUT_OF_STEP = """
@@ -37,11 +37,13 @@ while (asked < 60) {
 }
 console.log(JSON.stringify(state));
 """
+SETUP = """
+const commands = [{ controls: { mode: "drive", rpm: 3000, load: 1, inertia: 1, ignition: true } }];
+const setup = { file, address: "", data: {}, options: { channels: 1 }, commands, seed: 1 };
+"""
 BLOCKS = """
 import { EngineProcessor } from "./processor.js";
-const controls = { mode: "hold", holdRpm: 3000, holdLoad: 1, inertia: 1, road: 0 };
 function played(frames) {
-  const setup = { bank, channels: 1, response: null, controls, seed: 1 };
   const processor = new EngineProcessor(setup, 48000, () => {});
   const sound = new Float32Array(1920);
   if (!processor.render([])) throw new Error("it ended while it was not connected");
@@ -67,34 +69,40 @@ for (const car of ["one", "other"]) await import(`./worklet.js?${car}`);
 const sizes = [];
 for (const sampleRate of [3000, 48000, 768000]) {
   const context = { sampleRate, createScriptProcessor: (size) => (sizes.push(size), { connect() {} }) };
-  startEngine({ context }, { bank, channels: 1, response: null, controls: { mode: "hold" } });
+  startEngine({ context }, setup);
 }
 console.log(JSON.stringify([names.length, sizes]));
 """
 
 
-def test_a_damaged_telemetry_message_is_dropped(tmp_path, bank):
+@pytest.fixture(scope="module")
+def pack(bank):
+    return pack_file(narrowed(bank, 3000, 3100))
+
+
+def test_a_damaged_telemetry_message_is_dropped(tmp_path):
     good = json.dumps({"game": "DiRT", **STATE})
     bad = ["", "null", "7", "[]", "{}", good[:-1], good.replace('"DiRT"', "{}")]
+    bad += [json.dumps({"game": "DiRT", **STATE, name: "1"}) for name in ("gear", "ignition", "limiter")]
     for value in STATE.values():
         bad += [good.replace(f" {value}", odd) for odd in ("null", "NaN", "1e999", "1e308", "-1", '"1"')]
     script = """
     import { parseTelemetry } from "./relay.js";
     console.log(JSON.stringify(job.texts.map(parseTelemetry)));
     """
-    read = run_in_node(tmp_path, ["relay.js"], script, bank, texts=[good, *bad])
+    read = run_in_node(tmp_path, ["relay.js"], script, texts=[good, *bad])
     assert read == [{"game": "DiRT", "state": STATE}, *[None] * len(bad)]
 
 
-def test_an_adapter_gets_back_in_step_after_a_stray_prompt(tmp_path, bank):
-    assert run_in_node(tmp_path, ["elm327.js"], OUT_OF_STEP, bank, stray=12) == STATE
+def test_an_adapter_gets_back_in_step_after_a_stray_prompt(tmp_path):
+    assert run_in_node(tmp_path, ["elm327.js"], OUT_OF_STEP, stray=12) == STATE
 
 
-def test_blocks_of_any_length_make_the_same_sound(tmp_path, bank):
-    usual, *others = run_in_node(tmp_path, MODULES, BLOCKS, bank)
+def test_blocks_of_any_length_make_the_same_sound(tmp_path, pack):
+    usual, *others = run_in_node(tmp_path, MODULES, SETUP + BLOCKS, pack)
     assert max(usual) > 0.01
     assert others == [usual] * 3
 
 
-def test_two_cars_share_a_context_and_a_script_processor_takes_any_sample_rate(tmp_path, bank):
-    assert run_in_node(tmp_path, MODULES, STRICT_CONTEXT, bank) == [1, [256, 2048, 16384]]
+def test_two_cars_share_a_context_and_a_script_processor_takes_any_sample_rate(tmp_path, pack):
+    assert run_in_node(tmp_path, MODULES, SETUP + STRICT_CONTEXT, pack) == [1, [256, 2048, 16384]]

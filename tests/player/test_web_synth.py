@@ -1,66 +1,37 @@
-"""The app's synthesiser, convolver and vehicle, in Node, against their Python twins."""
+"""synth.js and the WebAssembly inside it, in Node, against Python."""
 
-import shutil
-import subprocess
-from pathlib import Path
+import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from player import Player, Vehicle
 from player.mix import mix_gains
-from player.static_site import APP_FOLDER
-from samplebank.bank import FASTEST_RPM, SLOWEST_RPM
-from samplebank.pack.extension import trimmed_pack
-from tests.player.banks import TWIN_PIPES, with_cabins, with_microphones
-from tests.player.node import run_in_node
-from tests.synthetic.stems import with_sound
+from player.pack_file.writer import pack_file
+from runtime.web import build as webassembly
+from samplebank.settings import Settings
+from tests.player.banks import with_cabins, with_microphones
+from tests.player.node import BUILDS, play_in_node, run_in_node
+from tests.runtime.vectors import BAR_DB, LOSSLESS_BYTES, NAMES, error_db, load_vector
+from tests.synthetic.take import narrowed
 
 pytestmark = pytest.mark.slow
 
-PLAY = """
-import { Synth } from "./synth.js";
-const synth = new Synth(bank, job.rate, job.seed);
-let tune;
-if (job.tunings) {
-  const { SwitchingConvolver } = await import("./cabin.js");
-  const { chainResponse } = await import("./impulse-response.js");
-  const wasm = new WebAssembly.Module(readFileSync("spectra.wasm"));
-  const response = chainResponse(bank.data, job.tunings[0], job.rate);
-  synth.effects = new SwitchingConvolver(wasm, bank.data.channels, response);
-  tune = (tuning) => synth.effects.change(chainResponse(bank.data, tuning, job.rate));
-}
-const played = job.blocks.map(([frames, rpm, load], number) => {
-  const outputs = Array.from({ length: job.channels }, () => new Float32Array(frames));
-  if (number && job.tunings?.[number]) tune(job.tunings[number]);
-  if (job.gains[number]) synth.gains.set(job.gains[number]);
-  synth.rpm = Number(rpm);
-  synth.load = load;
-  synth.render(outputs);
-  return Float32Array.from({ length: frames * outputs.length }, (_, at) =>
-    outputs[at % outputs.length][Math.floor(at / outputs.length)]);
-});
-writeFileSync("played.f32", Buffer.concat(played.map((block) => Buffer.from(block.buffer))));
-"""
 DRIVE = """
-import { Vehicle } from "./vehicle.js";
-const vehicle = Object.assign(new Vehicle(bank.data), job.settings);
-console.log(JSON.stringify(job.steps.map(([seconds, pedal, shift]) => {
+import { Pack, Vehicle } from "./synth.js";
+const vehicle = Object.assign(new Vehicle(Pack.of(file), true), job.settings);
+console.log(JSON.stringify(job.steps.map(([seconds, pedal, shift, ignition]) => {
   vehicle.shift(shift);
-  vehicle.step(seconds, pedal);
-  return [vehicle.rpm, vehicle.load, vehicle.gear];
+  Object.assign(vehicle, { ignition }).step(seconds, pedal);
+  return [vehicle.rpm, vehicle.load, vehicle.gear, Number(vehicle.limiter)];
 })));
 """
 # V8 boxes every float until it has optimised the code, so the best of several rounds counts.
 ALLOCATE = """
 import { GCProfiler } from "node:v8";
-import { SwitchingConvolver } from "./cabin.js";
-import { chainResponse } from "./impulse-response.js";
 import { Synth } from "./synth.js";
-const { channels } = bank.data, synth = new Synth(bank, 48000), outputs = [new Float32Array(128)];
-const response = chainResponse(bank.data, { cabin: "saloon", exhaust: "sport" }, 48000);
-const wasm = new WebAssembly.Module(readFileSync("spectra.wasm"));
-synth.effects = new SwitchingConvolver(wasm, channels, response);
+const synth = new Synth(file, 48000, 0, { cabin: "saloon" }), outputs = [new Float32Array(128)];
 function play() {
   for (let block = 0; block < 4000; block++) {
     synth.rpm = 3500 - 3000 * Math.cos(block / 300);
@@ -79,127 +50,118 @@ for (let round = 0; round < 30 && least > job.allowance; round++) {
 }
 console.log(Math.min(least, 1e9));
 """
-CONVOLVER = ["cabin.js", "convolver.js", "spectra.wasm"]
-WHOLE_CHAIN = ["synth.js", "impulse-response.js", "exhaust.js", "fourier.js", *CONVOLVER]
-SIZES = (500, 128, 1, 777)
-SWEEP = [(SIZES[n % 4], 3401.3 - 3500 * np.cos(n / 60 + 0.5), 0.5 + 0.6 * np.sin(n / 11)) for n in range(400)]
+# One synthesiser plays on, while others of its pack come and go and its own acoustics keep changing.
+MEMORY = """
+import { Pack, Synth } from "./synth.js";
+const [pack, sizes] = [Pack.of(file), []];
+const designs = ["saloon", "helmet"].map((cabin) => pack.designAcoustics(48000, { cabin }));
+const [shared, alone] = [file, file.slice()].map((each) => new Synth(each, 48000, 0, { channels: 2 }));
+const blocks = [shared, alone].map(() => [new Float32Array(2000)]);
+for (let round = 0; round < 60; round++) {
+  const other = new Synth(file, 48000, round);
+  Object.assign(other, { rpm: 3000 }).render(blocks[0]);
+  [shared, alone].forEach((synth, at) => {
+    synth.tune(designs[round % 2]);
+    Object.assign(synth, { rpm: 3050 }).render(blocks[at]);
+  });
+  other.free();
+  if (!blocks[0][0].some(Boolean) || String(blocks[0]) !== String(blocks[1])) throw new Error("they differ");
+  sizes.push(pack.bytes.length);
+}
+console.log(JSON.stringify(sizes));
+"""
+CHANNELS = """
+import { Synth } from "./synth.js";
+console.log(JSON.stringify([1, 2, 5].map((length) => {
+  const outputs = Array.from({ length }, () => new Float32Array(700));
+  Object.assign(new Synth(new Uint8Array(file), 48000), { rpm: 3000 }).render(outputs);
+  return outputs.map((each) => [...each]);
+})));
+"""
+# It keeps the bytes that synth.js compiles.
+UNPACK = """
+import { Pack } from "./synth.js";
+WebAssembly.Module = function (bytes) { writeFileSync("chosen.wasm", bytes); process.exit(); };
+Pack.of(file);
+"""
 OUT_OF_RANGE = [(3000, "1e9", 1), (3000, "NaN", 0.2), (3000, "-5", 7), (3000, "9000", -1)]
 
 
-@pytest.fixture(autouse=True)
-def _beyond_the_range_as_the_app(monkeypatch):
-    """The app has fewer rows of orders, and resamples its grains at any speed."""
-    monkeypatch.setattr("player.voices.granular.extended_pack", trimmed_pack)
-    monkeypatch.setattr("player.voices.granular.recorded_range", lambda bank: (SLOWEST_RPM, FASTEST_RPM))
-
-
-def in_node(folder, bank, blocks, rate_hz=48_000, seed=0, tunings=None, channels=1):
-    """`tunings` maps a block's number to the tuning that is chosen just before it."""
-    names, usual = {"pipe_m": "pipeM"}, {"cabin": "none", "exhaust": "own"}
-    gains = {at: mix_gains(bank, tuning.get("mic")) for at, tuning in (tunings or {}).items()}
-    tunings = tunings and {
-        at: usual | {names.get(key, key): value for key, value in tuning.items()}
-        for at, tuning in tunings.items()
-    }
-    job = {"rate": rate_hz, "seed": seed, "blocks": blocks, "tunings": tunings, "channels": channels}
-    run_in_node(folder, WHOLE_CHAIN if tunings else ["synth.js"], PLAY, bank, gains=gains, **job)
-    return np.fromfile(folder / "played.f32", "<f4").reshape(-1, channels)
-
-
-def in_python(bank, blocks, tunings=None, **options):
-    player, played = Player(bank, **options, **(tunings or {}).get(0, {})), []
-    for number, (frames, rpm, load) in enumerate(blocks):
-        if number in (tunings or {}):
-            player.tune(**tunings[number])
-        played.append(player.render(frames, rpm=float(rpm), load=load))
-    return np.concatenate(played)
+@pytest.fixture(scope="module")
+def car(bank):
+    settings = Settings(idle_rpm=900, redline_rpm=6000, gear_ratios=(12, 7, 5), inertia=0.6)
+    return replace(with_cabins(with_microphones(narrowed(bank, 3000, 3100), 3000, 3100)), settings=settings)
 
 
 @pytest.fixture(scope="module")
-def loud_stereo(bank):
-    loud = np.clip(bank.samples[:] * 2.0, -32767, 32767)
-    return with_sound(bank, samples=np.hstack([loud, np.roll(loud, 40) / -2]).astype(np.int16))
+def pack(car):
+    return pack_file(car, LOSSLESS_BYTES)
 
 
-def test_the_synthesiser_alone_makes_the_same_samples_as_python(tmp_path, bank):
-    ours = in_python(bank, SWEEP + OUT_OF_RANGE, seed=1)
-    assert np.abs(ours).max() > 0.3
-    np.testing.assert_allclose(in_node(tmp_path, bank, SWEEP + OUT_OF_RANGE, seed=1), ours, atol=2e-5)
+@pytest.mark.parametrize("build", BUILDS)
+@pytest.mark.parametrize("name", NAMES)
+def test_each_build_plays_the_shared_vectors(tmp_path, request, name, build):
+    vector = load_vector(name, request)
+    assert vector.error_db(play_in_node(tmp_path, vector.pack, vector.blocks, build, **vector.setup)) < BAR_DB
 
 
-@pytest.mark.parametrize(("stereo", "rate_hz"), [(False, 48_000), (True, 44_100), (False, 96_000)])
-def test_the_whole_chain_matches_python_through_every_change(tmp_path, bank, loud_stereo, stereo, rate_hz):
-    bank = with_cabins(loud_stereo if stereo else bank, exhaust=None if rate_hz == 96_000 else TWIN_PIPES)
-    blocks = [(128 * (1 + frames % 7), rpm, load) for frames, rpm, load in SWEEP]
+@pytest.mark.parametrize("build", BUILDS)
+def test_the_committed_webassembly_matches_its_source_and_is_in_the_synthesiser(tmp_path, build):
+    made, advice = webassembly.build(f"{build}.wasm"), "Run: python -m runtime.web.build"
+    run_in_node(tmp_path, ["synth.js"], UNPACK, build=build)
+    copies = [webassembly.FOLDER / f"{build}.wasm", tmp_path / "chosen.wasm"]
+    assert [path.read_bytes() == made for path in copies] == [True, True], advice
+    assert not re.search(rb"runtime|\w{3}\.[ch]\b|clang", made)
+
+
+def test_changes_of_the_mix_and_the_acoustics_and_odd_controls_match_python(tmp_path, car, pack):
+    blocks = [(896, 3050 + 200 * np.sin(at / 9), at % 10 / 9) for at in range(50)] + OUT_OF_RANGE
     tunings = {
-        0: {"cabin": "sports-car"},
-        30: {"cabin": "measured", "exhaust": "straight-pipe"},
-        70: {"cabin": "binaural", "pipe_m": 1.37},
-        72: {"cabin": "helmet"},  # superseded before the previous switch ends, so never heard
-        73: {"cabin": "two to two", "amount": 0.9},
-        120: {"cabin": "none"},
-        160: {"cabin": "none", "exhaust": "side-pipes", "pipe_m": 6, "amount": 0.3},
-        240: {"cabin": "two to one"},
-        300: {"cabin": "saloon", "amount": 0},
+        8: {"mic": "intake", "cabin": "binaural", "exhaust": "straight-pipe", "pipe_m": 1.37},
+        25: {"mic": {"exhaust": -6, "interior": 12}, "cabin": "saloon", "amount": 0.9},
+        40: {"cabin": "none"},
     }
-    ours = in_python(bank, blocks, tunings, seed=-77, rate_hz=rate_hz, channels=2)
-    assert (0.9 if stereo else 0.3) < np.abs(ours).max() < 1  # in stereo the limiter is at work
-    np.testing.assert_allclose(in_node(tmp_path, bank, blocks, rate_hz, -77, tunings, 2), ours, atol=2e-5)
-
-
-def test_a_changing_mix_of_microphones_matches_python(tmp_path, bank):
-    car, blocks = with_microphones(bank), [(128 * (1 + frames % 7), *rest) for frames, *rest in SWEEP[:150]]
-    tunings = {
-        0: {},
-        30: {"mic": "intake"},
-        60: {"mic": {"exhaust": -6, "interior": 12}, "cabin": "saloon"},
-        100: {"mic": "interior"},
-        101: {"mic": "exhaust"},
+    player, ours = Player(car, rate_hz=44_100, seed=-77, cabin="none"), []
+    for number, (frames, rpm, load) in enumerate(blocks):
+        if number in tunings:
+            player.tune(**tunings[number])
+        ours.append(player.render(frames, rpm=float(rpm), load=load))
+    changes = {
+        at: each | {"gains": mix_gains(car, each.get("mic")), "pipeM": each.get("pipe_m", -1)}
+        for at, each in tunings.items()
     }
-    ours = in_python(car, blocks, tunings)
-    assert np.abs(ours).max() > 0.05
-    np.testing.assert_allclose(in_node(tmp_path, car, blocks, tunings=tunings, channels=2), ours, atol=1e-4)
+    theirs = play_in_node(tmp_path, pack, blocks, changes=changes, rate_hz=44_100, seed=-77, channels=2)
+    assert error_db(theirs, np.concatenate(ours), 44_100) < BAR_DB
 
 
-def test_the_committed_webassembly_matches_its_source(tmp_path):
-    compiler = Path(__file__).parents[2] / "node_modules" / "wabt" / "bin" / "wat2wasm"
-    subprocess.check_call(
-        [shutil.which("node"), compiler, APP_FOLDER / "spectra.wat", "-o", tmp_path / "made"]
-    )
-    assert (tmp_path / "made").read_bytes() == (APP_FOLDER / "spectra.wasm").read_bytes(), "Run: npm run wasm"
+def test_outputs_get_left_and_right_in_turn_and_a_lone_one_gets_both(tmp_path, pack):
+    (lone,), (left, right), five = run_in_node(tmp_path, ["synth.js"], CHANNELS, pack)
+    assert left != right
+    assert five == [left, right, left, right, left]
+    np.testing.assert_allclose(lone, np.add(left, right) / 2, atol=1e-7)
 
 
-@pytest.mark.parametrize("several", [False, True])
-def test_rendering_allocates_nothing(tmp_path, bank, several):
-    bank = with_microphones(bank) if several else bank
+def test_rendering_allocates_nothing(tmp_path, pack):
     allowance = 4000  # bytes that measuring allocates. One boxed number a block would be 48,000 or more
-    assert run_in_node(tmp_path, WHOLE_CHAIN, ALLOCATE, bank, allowance=allowance) <= allowance
+    assert run_in_node(tmp_path, ["synth.js"], ALLOCATE, pack, allowance=allowance) <= allowance
 
 
-@pytest.mark.parametrize(
-    "settings", [{"automatic": False, "inertia": 0.5}, {"automatic": True, "inertia": 1}]
-)
-def test_the_vehicle_matches_python(tmp_path, bank, settings):
-    rng, vehicle, ours = np.random.default_rng(3), Vehicle(bank, **settings), []
-    pedals = rng.choice([0, 0.2, 0.6, 1, 1, 1], 30).repeat(100)
-    shifts = rng.choice([-1, 0, 1], len(pedals), p=[0.004, 0.99, 0.006])
-    steps = list(zip(rng.uniform(0, 0.05, len(pedals)), pedals, shifts.tolist(), strict=True))
-    steps.append((30, 0, 0))  # a paused game
-    for seconds, pedal, shift in steps:
+def test_synthesisers_share_a_pack_and_its_memory_does_not_grow(tmp_path, pack):
+    sizes = run_in_node(tmp_path, ["synth.js"], MEMORY, pack)
+    assert sizes[0] < sizes[20] == sizes[-1]
+
+
+@pytest.mark.parametrize("settings", [{"automatic": False, "inertia": 0.3}, {"automatic": True}])
+def test_the_vehicle_matches_python(tmp_path, car, pack, settings):
+    rng, vehicle, ours = np.random.default_rng(3), Vehicle(car, **settings), []
+    pedals = rng.choice([0, 0.2, 0.6, 1, 1, 1], 15).repeat(100)
+    shifts = rng.choice([-1, 0, 1], len(pedals), p=[0.004, 0.99, 0.006]).tolist()
+    ignition = [not 500 < at < 600 for at in range(len(pedals))]
+    steps = list(zip(rng.uniform(0, 0.05, len(pedals)), pedals, shifts, ignition, strict=True))
+    for seconds, pedal, shift, vehicle.ignition in steps:
         vehicle.shift(shift)
         vehicle.step(seconds, pedal)
-        ours.append((vehicle.rpm, vehicle.load, vehicle.gear))
-    assert {gear for *_, gear in ours} >= {0, 1, 2, 3}
-    theirs = run_in_node(tmp_path, ["vehicle.js"], DRIVE, bank, settings=settings, steps=steps)
+        ours.append((vehicle.rpm, vehicle.load, vehicle.gear, vehicle.limiter))
+    assert {row[2] for row in ours} >= {0, 1, 2, 3}
+    theirs = run_in_node(tmp_path, ["synth.js"], DRIVE, pack, settings=settings, steps=steps)
     np.testing.assert_allclose(theirs, ours, atol=1e-6)
-
-
-def test_the_road_speed_follows_the_engine_in_top_gear(tmp_path, bank):
-    script = """
-    import { Vehicle } from "./vehicle.js";
-    const vehicle = Object.assign(new Vehicle(bank.data), { automatic: true, inertia: 0.25, gear: 1 });
-    for (let second = 0; second < 60; second++) vehicle.step(1, 0.5);
-    console.log(JSON.stringify([vehicle.gear, vehicle.speedKmh / (vehicle.rpm / bank.data.limit_rpm)]));
-    """
-    gear, kmh_at_limiter = run_in_node(tmp_path, ["vehicle.js"], script, bank)
-    assert (gear, kmh_at_limiter) == (6, pytest.approx(220, rel=0.001))

@@ -141,7 +141,7 @@ def test_a_cycle_is_read_from_the_file_with_sqlite(here):
 
 @pytest.fixture(scope="module")
 def site(bank, tmp_path_factory):
-    enginebank.export(bank, folder := tmp_path_factory.mktemp("site"), format="web")
+    enginebank.export(bank, folder := tmp_path_factory.mktemp("site"), format="web", budget=100_000_000)
     (folder / "package.json").write_text('{"type": "module"}')
     return folder
 
