@@ -63,7 +63,8 @@ static int fail(const char *what, const char *why) {
 int main(int count, char **arguments) {
     if (count != 2) return fail("Usage", "enginebank_example PACK");
     size_t file_bytes, bytes;
-    void *file = SDL_LoadFile(arguments[1], &file_bytes);
+    SDL_RWops *stream = SDL_RWFromFile(arguments[1], "rb");
+    void *file = stream ? SDL_LoadFile_RW(stream, &file_bytes, 1) : NULL;
     if (!file) return fail(arguments[1], SDL_GetError());
 
     car car = {0};

@@ -15,7 +15,7 @@ STEM = "kafer_x_y_b_1"
 def car_of(bank):
     """Return a bank with three microphones, cabins, and every kind of event."""
     car = with_microphones(with_cabins(with_every_event(bank)))
-    events = tuple(replace(each, samples=each.samples.repeat(4, axis=1)) for each in car.events)
+    events = tuple(replace(each, pcm=each.pcm.repeat(4, axis=1)) for each in car.events)
     return replace(car, cycles=thinned(bank).cycles, events=events, tones=(), name=HOSTILE_NAME)
 
 

@@ -88,7 +88,7 @@ def test_the_macos_library_has_both_processors_and_imports_nothing(built):
     for processor in ("x86_64", "arm64"):
         tables = "--exports-trie", "--bind", "--lazy-bind", "--weak-bind", "--dylibs-used"
         text = run("llvm-objdump", "--macho", f"--arch={processor}", *tables, path).decode()
-        assert set(re.findall(r"(?m)^0x\w+ +_(\w+)", text)) == public_functions()
+        assert set(re.findall(r"(?m)^0x\w+ +_([^_]\w+)", text)) == public_functions()  # and the linker's own
         assert not re.search(r"(?m)^__DATA", text)
         assert re.findall(r"(\S+) \(compat", text) == [
             "@rpath/libenginebank.dylib",
