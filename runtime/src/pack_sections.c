@@ -181,7 +181,7 @@ static void read_events(eb_reader *reader, stream *clips, int32_t channels, eb_e
 
 static void read_shape(eb_reader *reader, int32_t rows, eb_shape *shape) {
     shape->tilt_db = eb_read_double(reader, -6, 6);
-    shape->gain = (float)eb_read_double(reader, 0, 1);
+    shape->gain = (float)eb_read_double(reader, 0, 100);
     if (eb_read_count(reader, 0, 1)) shape->losses = eb_read_table(reader, rows * EB_SHAPE_LOADS, 1e-6f, EB_LARGE);
     int32_t narrow = eb_read_count(reader, 0, 2);
     if (narrow == 1) shape->narrow_losses = eb_read_table(reader, rows * EB_SHAPE_LOADS, 1e-6f, EB_LARGE);
