@@ -71,7 +71,8 @@ def test_only_the_scale_of_a_dial_is_stored_shown_or_exported(tmp_path, name, fo
     if format_1:  # which stored the whole picture
         bank = replace(bank, takes=(replace(bank.takes[0], dial=filmed),))
     shared = [report_html(bank)]
-    shared += [file for format in FORMATS for file in export_files(bank, format, None, no_progress).values()]
+    formats = FORMATS.keys() - {"unity"}  # it holds the same pack as "c", and takes minutes to compile
+    shared += [file for format in formats for file in export_files(bank, format, None, no_progress).values()]
     assert [green_pixels(dial) for file in shared for dial in dials_in(file)] == [0, 0]
     assert not any(filmed.jpeg[-500:] in file for file in shared)
 
