@@ -70,6 +70,9 @@ def export(
     each_mic: Annotated[
         bool, flag("--each-mic", "Write a set for each microphone. For wav only.", rich_help_panel=_LOOPS)
     ] = False,
+    webgl: Annotated[
+        bool, flag("--webgl", "Loops for Unity's web builds. For wav only.", rich_help_panel=_LOOPS)
+    ] = False,
     force: Force = False,
 ) -> None:
     """Export a bank for a game, a sampler or a web site."""
@@ -81,7 +84,7 @@ def export(
     from samplebank.acoustics.cabin import MEASURED
 
     opened = enginebank.open_bank(bank)
-    loops = LoopOptions(speeds, mono, rate, length, each_mic)
+    loops = LoopOptions(speeds, mono, rate, length, each_mic, webgl)
     choices = Choices(parse_mix(mic), cabin, exhaust, pipe, amount, budget, loops)
     with progress_bars() as progress:
         exported = export_bank(opened, bank, output, format, choices, force, progress)

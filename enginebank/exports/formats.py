@@ -155,6 +155,7 @@ def export(
     rate_hz: int = RATE_HZ,
     length_s: float = _DEFAULT_LOOPS.length_s,
     each_mic: bool = False,
+    webgl: bool = False,
     force: bool = False,
     progress: Progress = no_progress,
 ) -> list[Path]:
@@ -163,10 +164,10 @@ def export(
     The last file is a text that explains how to use the others. A "pack" is one file, which `output` names,
     unless that is a folder. The settings from `cabin` to `amount` are those of `render`, except that loops
     have no cabin by default. A pack starts with them, and takes at most `budget`: bytes, or a text such as
-    "500kB". The settings from `speeds` to `each_mic` are for loops. An earlier export of this bank, format,
+    "500kB". The settings from `speeds` to `webgl` are for loops. An earlier export of this bank, format,
     cabin, exhaust and mix is replaced. If any other file is in the way, nothing is written without `force`.
     """
     opened, source = (bank, None) if isinstance(bank, Bank) else (load_bank(Path(bank)), Path(bank))
-    loops = LoopOptions(speeds, mono, rate_hz, length_s, each_mic)
+    loops = LoopOptions(speeds, mono, rate_hz, length_s, each_mic, webgl)
     choices = Choices(mic, cabin, exhaust, pipe_m, amount, budget, loops)
     return export_bank(opened, source, os.fspath(output), format, choices, force, progress).files
