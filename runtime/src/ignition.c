@@ -15,6 +15,8 @@
 #define FRICTION_RPM_PER_S 1000.0
 #define DRAG_PER_S 0.6
 #define MIN_STOP_SHARE 0.6
+#define CRANKING_RPM 250.0 /* these two only move the needle, as the vehicle would */
+#define RUN_DOWN_S 0.8
 #define POINTS 8 /* of a curve. They are numbered from 1 */
 
 /* A fall with no fuel. Point 0 is where it begins. */
@@ -30,6 +32,7 @@ void eb_ignition_init(eb_ignition *ignition, eb_sampler *sampler) {
     eb_envelope_set(&ignition->rpm, 0, 0);
     eb_envelope_set(&ignition->load, 0, 0);
     eb_envelope_set(&ignition->spin, 0, 0);
+    eb_envelope_set(&ignition->needle, 0, 1);
 }
 
 static double share_at(int32_t point) { return (double)point / POINTS; }
@@ -88,9 +91,11 @@ static void start(eb_ignition *ignition, const eb_tick *tick) {
     take_over(ignition, frame, tick->rpm, tick->load);
     eb_sampler_silence(ignition->sampler, EB_IGNITION, frame, ramp);
     eb_envelope_replan(&ignition->gain, frame);
+    eb_envelope_replan(&ignition->needle, frame);
     if (frame < ignition->stalled || !events->starts.count) { /* an engine that still spins fires with no starter */
         ignition->state = EB_RUNNING;
         eb_envelope_reach(&ignition->gain, to_frames(ignition, OBEY_S), 1);
+        eb_envelope_reach(&ignition->needle, ramp, 1);
         let_go(ignition, frame, 0, OBEY_S);
         return;
     }
@@ -116,6 +121,11 @@ static void start(eb_ignition *ignition, const eb_tick *tick) {
     eb_envelope_reach(&note->level, eb_min(ramp / 4, eased), events->starts.amount);
     eb_envelope_reach(&note->level, eased, events->starts.amount);
     eb_envelope_reach(&note->level, caught, 1);
+    double cranking = eb_min(CRANKING_RPM / first->rpm, 1);
+    eb_envelope_reach(&ignition->needle, 1, eb_min(ignition->needle.points[0].value, cranking));
+    eb_envelope_reach(&ignition->needle, eb_min(ramp, delay + eased), cranking);
+    eb_envelope_reach(&ignition->needle, delay + eased, cranking);
+    eb_envelope_reach(&ignition->needle, delay + caught, 1);
 }
 
 /* Turn the silent voice to the clip's crank angle, crossfade to it, and glide to the caller's RPM. */
@@ -158,6 +168,8 @@ static void crank(eb_ignition *ignition, const eb_tick *tick, int is_on, double 
         ignition->state = EB_OFF;
         take_over(ignition, tick->frame, tick->rpm, tick->load);
         eb_sampler_silence(ignition->sampler, EB_IGNITION, tick->frame, to_frames(ignition, RELEASE_S));
+        eb_envelope_replan(&ignition->needle, tick->frame);
+        eb_envelope_reach(&ignition->needle, to_frames(ignition, RELEASE_S), 0);
     } else if (wait <= lead(ignition, handover)) {
         int is_last = ++ignition->next_handover == ignition->start->count;
         if (is_last || !is_on || is_revving(ignition, tick)) hand_over(ignition, tick, wait, handover, angle);
@@ -223,6 +235,9 @@ static void play_stop(eb_ignition *ignition, const eb_matched_clip *clip, double
     eb_envelope_reach(&note->level, eb_min(length + ease, frames - tail), amount);
     eb_envelope_reach(&note->level, frames - tail, amount);
     eb_envelope_reach(&note->level, frames, 0);
+    eb_envelope_replan(&ignition->needle, frame);
+    eb_envelope_reach(&ignition->needle, wait + length, 1);
+    eb_envelope_reach(&ignition->needle, wait + eb_clamp(frames, length, length + to_frames(ignition, RUN_DOWN_S)), 0);
 }
 
 static void stop(eb_ignition *ignition, const eb_tick *tick, double angle) {

@@ -18,6 +18,7 @@ typedef struct {
     int32_t stops[EB_MAX_MATCHED_CLIPS]; /* their numbers, with the one that played last at the end */
     eb_envelope gain;                    /* of the cycles */
     eb_envelope share, rpm, load, spin;  /* as in eb_steering */
+    eb_envelope needle;                  /* the share of that RPM that a tachometer shows, which is less in a clip */
 } eb_ignition;
 
 void eb_ignition_init(eb_ignition *ignition, eb_sampler *sampler);

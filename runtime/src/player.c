@@ -87,7 +87,9 @@ eb_player *eb_player_init(const eb_pack *pack, const eb_setup *setup, void *memo
     return player;
 }
 
-double eb_player_rpm(const eb_player *player) { return player->heard_rpm; }
+double eb_player_rpm(const eb_player *player) {
+    return player->heard_rpm * eb_envelope_at(&player->ignition.needle, player->frame);
+}
 
 void eb_player_mix(eb_player *player, int32_t microphone, float gain) {
     gain = (float)eb_clamp(gain, 0, MAX_GAIN);

@@ -119,12 +119,12 @@ def test_no_speed_is_silence(eventful, rpm):
     assert not CorePlayer(eventful[1]).render(2000, rpm=rpm, load=math.nan).any()
 
 
-def test_the_heard_speed_follows_a_start_and_then_the_caller(eventful):
+def test_the_heard_speed_follows_a_start_the_caller_and_a_stop(eventful):
     player, speeds = CorePlayer(eventful[1]), []
-    for frames, ignition in ((480, False), (30_000, True), (200_000, True)):
+    for frames, ignition in ((480, False), (6000, True), (24_000, True), (200_000, True), (96_000, False)):
         player.render(frames, rpm=850, ignition=ignition)
         speeds.append(core().eb_player_rpm(player.address))
-    assert speeds == [0, pytest.approx(1200, abs=100), 850]
+    assert speeds == [0, pytest.approx(250, abs=20), pytest.approx(1200, abs=100), 850, 0]
 
 
 def test_memory_that_is_missing_small_or_misaligned_is_refused(eventful):
