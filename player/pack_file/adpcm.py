@@ -37,7 +37,7 @@ def stream_bytes(samples: int, bits: int) -> int:
 
 
 def _autocorrelation(frames: Array) -> Array:
-    """Return [lag, frame] for [frame, sample], with the tapers. It includes the noise of rounding to 16 bits."""
+    """Return [lag, frame] for frames with their tapers, and with the noise of rounding to 16 bits."""
     taper = np.sin(np.pi / 2 * (np.arange(_TAPER) + 0.5) / _TAPER) ** 2
     window = np.r_[taper, np.ones(ORDER + FRAME), taper[::-1]]
     windowed = frames * (window / np.linalg.norm(window))
