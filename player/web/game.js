@@ -56,7 +56,7 @@ async function loadBank() {
     fetchAsset(entry.sound).then((response) => response.arrayBuffer()),
   ]);
   if (file.byteLength !== entry.bytes) throw new Error(`${entry.sound} is damaged. Copy the export again.`);
-  await Pack.load(file);
+  await Pack.load(file); // on the audio thread, its error would reach nobody
   return { data, file, address: entry.sound };
 }
 
@@ -91,12 +91,11 @@ export async function loadEngine(context, options = {}) {
   const { data } = bank;
   const cabin = options.cabin ?? data.cabin;
   const tuning = options.exhaust === undefined || options.exhaust === null ? data.exhaust : { exhaust: options.exhaust };
+  checkName("cabin", cabin, ["none", ...data.cabins.map(({ name }) => name)]);
+  checkName("exhaust", tuning.exhaust, Object.keys(data.exhausts));
   const gains = mixGains(options.mic, data.microphones.map(({ name }) => name));
 
-  // The acoustics are designed here, because on the audio thread that would interrupt the game's other sounds.
-  const { channels } = data;
-  const acoustics = Pack.of(bank.file).designAcoustics(context.sampleRate, { cabin, ...tuning, channels });
-  const setup = { ...bank, options: { channels }, commands: [{ gains, acoustics }] };
+  const setup = { ...bank, options: { cabin, ...tuning, channels: data.channels }, commands: [{ gains }] };
   const output = new GainNode(context);
   /** @type {Report} */
   let heard = {};

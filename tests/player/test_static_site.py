@@ -17,7 +17,7 @@ def jpeg(*shape):
 
 
 PAGE_BYTES, PACK_BYTES = 1_300_000, 1_000_000
-DESCRIPTION_BYTES = 40_000  # of the demo's bank, with the picture of its dial
+DESCRIPTION_BYTES = 20_000  # of the demo's bank, with the picture of its dial
 JPEG, MARKS = jpeg(64, 64), ((0, 150), (8000, 390))
 
 
