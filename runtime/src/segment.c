@@ -110,3 +110,11 @@ int32_t eb_segment_find(const eb_segment *segment, double turned, int32_t first,
     }
     return stop;
 }
+
+int32_t eb_segment_leave(const eb_segment *segment, float low, float high, int32_t first) {
+    for (; first + EB_LANES <= segment->frames; first += EB_LANES) {
+        vfloat load = v_load(segment->load + first), room = v_min(v_sub(load, v_set(low)), v_sub(v_set(high), load));
+        if (v_any_over(v_set(1e-6f), room)) break;
+    }
+    return first;
+}

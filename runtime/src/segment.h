@@ -57,6 +57,10 @@ void eb_segment_turn(eb_segment *segment, double rate_hz);
 /* Return the first frame from `first` on at which the crank has turned so far, or else `stop`. */
 int32_t eb_segment_find(const eb_segment *segment, double turned, int32_t first, int32_t stop);
 
+/* Return a frame from `first` on, before which every load is over `low` and under `high`. It is at most a vector
+ * short of the last such frame. */
+int32_t eb_segment_leave(const eb_segment *segment, float low, float high, int32_t first);
+
 static inline double eb_glide_at(eb_glide glide, const eb_decay *decay, int32_t at) {
     return glide.target + glide.gap * decay->gap[at];
 }

@@ -1,6 +1,7 @@
 #include "voice.h"
 
 #define SEED_STRIDE 16u
+#define AHEAD_BYTES 256 /* of a wave: about as much as a block reads */
 
 /* Frames of a segment whose load is one layer's, or lies between the same two. */
 typedef struct {
@@ -46,7 +47,10 @@ static void find_run(const eb_cycles *cycles, const eb_segment *segment, int32_t
     int32_t own = load_class(cycles, segment->lowest_load), stop = segment->frames;
     if (load_class(cycles, segment->highest_load) != own) {
         own = load_class(cycles, segment->load[first]);
-        for (stop = first + 1; stop < segment->frames && load_class(cycles, segment->load[stop]) == own;) stop++;
+        float low = cycles->layers[own / 2].load, high = cycles->layers[(own + 1) / 2].load;
+        stop = first + 1;
+        if (own % 2) stop = eb_segment_leave(segment, low, high, stop);
+        while (stop < segment->frames && load_class(cycles, segment->load[stop]) == own) stop++;
     }
     run->first = first;
     run->stop = stop;
@@ -91,7 +95,9 @@ EB_INLINE void add_wave(const float *lower, const float *upper, const load_run *
                         float swell, float *out) {
     for (int32_t at = run->first, stop = run->stop; at < stop; at += EB_LANES) {
         four_points p = gather(lower, run->point + at);
+        eb_prefetch(lower + run->point[at], AHEAD_BYTES);
         if (upper) {
+            eb_prefetch(upper + run->point[at], AHEAD_BYTES);
             four_points q = gather(upper, run->point + at);
             vfloat share = v_load(run->share + at);
             p = (four_points){v_lerp(p.a, q.a, share), v_lerp(p.b, q.b, share), v_lerp(p.c, q.c, share),
