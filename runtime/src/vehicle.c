@@ -35,7 +35,8 @@ typedef struct {
     const eb_drivetrain *drivetrain;
     int32_t gears;
     double idle_rpm, limit_rpm, inertia, brake, pedal;
-    double opening; /* the pedal to the power of 0.7 */
+    double cranking_rpm; /* 0 under the user's clip of the starter, which holds the cranking already */
+    double opening;      /* the pedal to the power of 0.7 */
 } driving;
 
 static double rev_share(const driving *now, double rpm) {
@@ -81,7 +82,7 @@ static void start_or_stop(const driving *now) {
         engine->rpm = eb_max(engine->rpm - fall * TICK_S, 0);
         return;
     }
-    if (car->until_running_s > CATCH_S) engine->rpm += (CRANKING_RPM - engine->rpm) * TICK_S / CLUTCH_S;
+    if (car->until_running_s > CATCH_S) engine->rpm += (now->cranking_rpm - engine->rpm) * TICK_S / CLUTCH_S;
     else engine->rpm += (now->drivetrain->caught_rpm - engine->rpm) * TICK_S / eb_max(car->until_running_s, TICK_S);
     car->until_running_s -= TICK_S;
     engine->load = EB_HOLDING_LOAD;
@@ -169,6 +170,7 @@ void eb_vehicle_step(eb_vehicle *vehicle, const eb_pack *pack, double seconds, d
                    eb_clamp(vehicle->inertia, MIN_INERTIA, MAX_INERTIA),
                    BRAKE * top_speed,
                    eb_clamp(pedal, 0, 1),
+                   pack->road.starter ? 0 : CRANKING_RPM,
                    0};
     now.opening = eb_pow(now.pedal, 0.7);
     vehicle->controls.gear = eb_imin(eb_imax(vehicle->controls.gear, 0), now.gears);
