@@ -30,10 +30,14 @@ $(TESTS): export PYTHONDONTWRITEBYTECODE =
 $(TESTS): export MALLOC_TRIM_THRESHOLD_ = 268435456
 $(TESTS): export MALLOC_MMAP_THRESHOLD_ = 33554432
 
-.PHONY: demo test test-all test-platforms quick lint pytest quick-pytest newest
+.PHONY: demo wasm test test-all test-platforms quick lint pytest quick-pytest newest
 
 demo: .venv/installed
 	"$(BIN)/enginebank" demo
+
+# After any change to runtime/src.
+wasm: .venv/installed-checks
+	"$(BIN)/python" -m runtime.web.build
 
 test: .venv/installed-checks node_modules/installed
 	"$(BIN)/python" -m tests.system_packages

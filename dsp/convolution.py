@@ -1,6 +1,6 @@
 """Partitioned convolution with no latency, and switching from one impulse response to another.
 
-scipy.signal keeps no state between blocks, and is slow to import. web/cabin.js switches in the same way.
+scipy.signal keeps no state between blocks, and is slow to import.
 """
 
 import numpy as np

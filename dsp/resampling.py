@@ -1,4 +1,4 @@
-"""Band-limited interpolation, for a playback rate that changes. web/synth.js does the same arithmetic.
+"""Band-limited interpolation, for a playback rate that changes. The C runtime does the same arithmetic.
 
 The filter is a windowed sinc in a Farrow structure: it turns each frame into a cubic that reaches the next.
 """

@@ -1,4 +1,4 @@
-"""A random generator that gives the same numbers in Python and in JavaScript."""
+"""A random generator that gives the same numbers in Python and in C."""
 
 _WORD = 0xFFFFFFFF  # keeps 32 bits
 

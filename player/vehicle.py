@@ -1,4 +1,4 @@
-"""A simple vehicle model: pedal and gears in, RPM and load out. The web app has a twin of it.
+"""A simple vehicle model: pedal and gears in, RPM and load out. runtime/ has a twin of it.
 
 The constants describe no real car. They are chosen to feel right under a pedal, with any bank.
 """

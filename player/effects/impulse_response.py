@@ -1,4 +1,4 @@
-"""The exhaust and the cabin as one impulse response. The web app has a twin of this module.
+"""The exhaust and the cabin as one impulse response. runtime/ has a twin of this module.
 
 Both are linear, so one convolution applies them, and one crossfade changes either.
 """

@@ -1,4 +1,4 @@
-"""A soft-knee peak limiter, the last stage of the player. The web app has a twin of it."""
+"""A soft-knee peak limiter, the last stage of the player. runtime/ has a twin of it."""
 
 import numpy as np
 

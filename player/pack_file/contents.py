@@ -10,7 +10,7 @@ from dsp.arrays import Array
 from player.effects.cabins import cabin_names, default_cabin, find_cabin
 from player.effects.exhausts import choose_exhaust
 from player.effects.impulse_response import loudness_spectrum
-from player.effects.shape import GainTable, gain_table
+from player.effects.shape import GainTable, app_range_db, gain_table
 from player.events.handover import MatchedClip
 from player.events.ignition import settled_rpm
 from player.events.layer import matched_clips
@@ -35,12 +35,8 @@ from samplebank.pack.extension import extended_pack, recorded_range
 from samplebank.pack.mixing import channel_slices
 from samplebank.pack.pack import Pack
 from samplebank.pack.pitch_marks import find_pitch_marks
-from samplebank.settings import Settings
 from samplebank.tones import Lag, ToneKind
 
-# Real banks span up to 31 dB, and a phone's speaker loses their idle. With a narrower range than this, a
-# pull hardly stands out from the idle. See benchmarks/shaping.py.
-APP_RANGE_DB = 12.0
 ROAD_STEP_KMH = 2  # between the tabulated road gains. They are smooth, so the player interpolates
 _MAX_ROAD_LOOP_S = 6  # longer loops are cut, because a phone must download all of them
 _STARTER_OVERLAP_S = 0.35  # the engine catches this long before the user's clip of the starter ends
@@ -119,11 +115,6 @@ class PackContents:
     spectrum: Array  # the loudness spectrum
     road: RoadSounds
     drivetrain: Drivetrain
-
-
-def app_range_db(settings: Settings) -> float:
-    """Return the range that the user has set, or else the app's own, which leaves room for `load_db`."""
-    return max(APP_RANGE_DB, settings.load_db or 0) if settings.range_db is None else settings.range_db
 
 
 def _events(bank: Bank) -> PackedEvents:

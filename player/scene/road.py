@@ -1,4 +1,4 @@
-"""Road and wind noise, after Blommer and Greenberg: loops with gains by speed. web/road.js plays the same."""
+"""Road and wind noise, after Blommer and Greenberg: loops with gains by speed. runtime/ plays the same."""
 
 import math
 from dataclasses import dataclass

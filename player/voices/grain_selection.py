@@ -1,4 +1,4 @@
-"""Grain selection for the granular voice. The web app has a twin of it, with the same random numbers."""
+"""Grain selection for the granular voice. runtime/ has a twin of it, with the same random numbers."""
 
 import numpy as np
 

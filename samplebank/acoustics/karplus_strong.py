@@ -2,7 +2,7 @@
 
 Each is y[n] = x[n] + alpha y[n - L] + beta y[n - L - 1], which is stable if |alpha| + |beta| < 1. Unlike
 theirs, each round trip also loses treble, as it does in a pipe. Without that, hiss rings like a string.
-player/web/exhaust.js does the same arithmetic.
+runtime/src/exhaust.c does the same arithmetic.
 """
 
 import math

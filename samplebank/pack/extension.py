@@ -16,8 +16,6 @@ from samplebank.pack.pack import SPEED_STEP, Pack, count_cycles, pack_bank
 from samplebank.pack.synchronous_average import spline_wavetables, wavetable_harmonics
 
 _REACH_RPM = (300, 20_000)  # from under any idle to a racer's redline
-# The app downloads fewer rows: as far as its Hold goes, and up to where most cars in a game are limited.
-_WEB_MARGIN, _WEB_TOP_RPM = 1.15, 9000
 
 _packs: WeakKeyDictionary[Pack, Pack] = WeakKeyDictionary()
 
@@ -61,14 +59,3 @@ def extended_pack(bank: Bank) -> Pack:
     if (pack := pack_bank(bank)) not in _packs:
         _packs[pack] = _extend(pack)
     return _packs[pack]
-
-
-def trimmed_pack(bank: Bank) -> Pack:
-    """Return the extended pack with only the rows that the app is likely to play."""
-    pack, settings, (low_rpm, high_rpm) = extended_pack(bank), bank.settings, bank.rpm_range
-    low_rpm = min(low_rpm / _WEB_MARGIN, settings.idle_rpm or math.inf)
-    high_rpm = max(high_rpm * _WEB_MARGIN, settings.redline_rpm or 0, _WEB_TOP_RPM)
-    first, last = (round((math.log(rpm) - pack.first_speed) / SPEED_STEP) for rpm in (low_rpm, high_rpm))
-    rows = slice(max(first, 0), last + 1)
-    first_speed = pack.first_speed + rows.start * SPEED_STEP
-    return replace(pack, first_speed=first_speed, waves=pack.waves[rows], weights=pack.weights[rows])

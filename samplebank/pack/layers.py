@@ -23,7 +23,7 @@ _BEND_COST = 10  # per unit of bend. Real cycles have 0.005 as a rule, and one i
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """The cycles of one load, with a value for each in every array. The web app reads these names."""
+    """The cycles of one load, with a value for each in every array."""
 
     load: float
     speed: Array  # log RPM, rising

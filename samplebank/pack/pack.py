@@ -27,7 +27,7 @@ from samplebank.pack.synchronous_average import spline_wavetables, subtract_harm
 SPEED_STEP = 0.01  # in log RPM, between the rows of `waves` and `weights`: fine enough to follow a resonance
 _SUPPORT_RANGE = np.array([-0.03, 0.03])  # in log RPM: the cycles that count as evidence for a speed
 _CACHE_SAMPLES = 3_000_000  # as cubics, about 50 MB
-_DECIMALS = {"speed": 5, "start": 2, "length": 2, "bend": 5, "flaw": 2}  # more only lengthen the app's JSON
+_DECIMALS = {"speed": 5, "start": 2, "length": 2, "bend": 5, "flaw": 2}  # more would not be heard
 
 
 @dataclass(frozen=True, eq=False)

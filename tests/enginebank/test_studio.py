@@ -184,7 +184,7 @@ def test_a_bank_in_the_folder_is_listed_and_exported_and_a_damaged_one_says_so(s
     archive = zipfile.ZipFile(io.BytesIO(studio.get(f"banks/{whole['key']}/export/web").content))
     assert {member.external_attr >> 16 for member in archive.infolist()} == {0o100644}
     (listed,) = studio.get(f"banks/{whole['key']}/app/banks.json").json()
-    assert [each["app"] for each in json.loads(archive.read("banks.json"))] == [listed]
+    assert json.loads(archive.read("banks.json")) == [listed]
     assert studio.patch(f"banks/{whole['key']}", json={"author": "Another"}).status_code == 200
     assert studio.get(f"banks/{whole['key']}/app/{listed['sound']}").status_code == 200  # for a slow player
     for address in ("banks/a.bank/file", "banks/%2e%2e/file", f"banks/{whole['key']}/app/%2e%2e/site.py"):

@@ -291,7 +291,7 @@ def test_the_players_faders_outlast_a_reload_and_are_exported_and_the_page_scrol
     with zipfile.ZipFile(saved.value.path()) as archive:
         files = {name: archive.read(name) for name in archive.namelist()}
     ours, wanted = (
-        json.loads(each[json.loads(each["banks.json"])[0]["data"]])["microphones"]
+        json.loads(each["banks.json"])[0]["sound"]  # it is named by its content
         for each in (files, export_files(bank, "web", None, no_progress, mix))
     )
     assert ours == wanted

@@ -1,7 +1,5 @@
 """Beyond the recorded range, the orders move and the resonances stay."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,11 +8,10 @@ from scipy import signal
 
 from player import Player
 from player.voices.psola import Psola, repeat_marks
-from samplebank.pack.extension import extended_pack, recorded_range, trimmed_pack
+from samplebank.pack.extension import extended_pack, recorded_range
 from samplebank.pack.order_extrapolation import extrapolate_orders
 from samplebank.pack.pack import SPEED_STEP, pack_bank
 from samplebank.pack.synchronous_average import HARMONICS, MAX_HZ, wavetable_harmonics
-from samplebank.settings import Settings
 from tests.synthetic.driving import course
 from tests.synthetic.listening import band_levels_db, harmonics, level_error_db
 from tests.synthetic.motor import RATE_HZ, engine_sound
@@ -95,13 +92,6 @@ def test_the_recorded_rows_stay_and_no_new_order_can_alias(cut):
     assert np.array_equal(pack.waves[first : first + len(own.waves)], own.waves)
     hz = np.exp(pack.first_speed + SPEED_STEP * np.arange(len(pack.waves)))[:, None] / 120 * HARMONICS
     assert np.abs(wavetable_harmonics(pack.waves)).max(axis=(1, 2))[hz > 1.15 * MAX_HZ].max() < 0.2
-
-
-def test_the_app_gets_the_rows_up_to_a_raised_redline(cut):
-    for redline_rpm, top_rpm in ((None, 9000), (12_000, 12_000)):
-        pack = trimmed_pack(replace(cut, settings=Settings(redline_rpm=redline_rpm)))
-        ends = np.exp(pack.first_speed + SPEED_STEP * np.array([0, len(pack.weights) - 1]))
-        assert ends == pytest.approx([1600 / 1.15, top_rpm], rel=0.02)
 
 
 def test_a_silent_bank_stays_silent(cut):
