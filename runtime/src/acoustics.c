@@ -2,6 +2,7 @@
 
 #include "arena.h"
 #include "convolver.h"
+#include "convolver_avx.h"
 #include "exhaust.h"
 #include "impulse_response.h"
 #include "maths.h"
@@ -10,18 +11,12 @@
 #define MAX_RATE_HZ 768000
 enum { FADE_FRAMES = 1024, CHANGE_FRAMES = 5120 };
 
-/* The convolver follows, if there is a response. */
 struct eb_acoustics {
     double rate_hz;
     int32_t sources, channels; /* of the sound that comes, and of the sound that leaves */
     int32_t has_response;
+    eb_convolver convolver; /* its arrays follow */
 };
-
-enum { HEADER_BYTES = 64 }; /* a cache line, so that the arrays are aligned as well as the memory is */
-
-static eb_convolver *convolver_of(eb_acoustics *acoustics) {
-    return (eb_convolver *)(void *)((unsigned char *)acoustics + HEADER_BYTES);
-}
 
 int eb_setup_is_valid(const eb_pack *pack, const eb_setup *setup) {
     return setup->rate_hz >= MIN_RATE_HZ && setup->rate_hz <= MAX_RATE_HZ &&
@@ -31,9 +26,9 @@ int eb_setup_is_valid(const eb_pack *pack, const eb_setup *setup) {
 }
 
 static size_t plan(eb_convolver *convolver, const eb_response *response) {
-    if (!response->frames) return HEADER_BYTES;
-    return HEADER_BYTES + (size_t)eb_convolver_plan(convolver, response->routing, response->frames,
-                                                    response->cabin_frames, response->room);
+    if (!response->frames) return sizeof(eb_acoustics);
+    return sizeof(eb_acoustics) + (size_t)eb_convolver_plan(convolver, response->routing, response->frames,
+                                                            response->cabin_frames, response->room);
 }
 
 size_t eb_acoustics_bytes(const eb_pack *pack, const eb_setup *setup) {
@@ -47,9 +42,12 @@ eb_acoustics *eb_acoustics_init(const eb_pack *pack, const eb_setup *setup, void
     if (!eb_memory_fits(memory, bytes, eb_acoustics_bytes(pack, setup))) return NULL;
     eb_response response = eb_plan_response(pack, setup);
     eb_acoustics *acoustics = memory;
-    *acoustics = (eb_acoustics){setup->rate_hz, pack->outputs, setup->channels, response.frames > 0};
+    acoustics->rate_hz = setup->rate_hz;
+    acoustics->sources = pack->outputs;
+    acoustics->channels = setup->channels;
+    acoustics->has_response = response.frames > 0;
     if (!acoustics->has_response) return acoustics;
-    eb_convolver *convolver = convolver_of(acoustics);
+    eb_convolver *convolver = &acoustics->convolver;
     plan(convolver, &response);
     eb_design_response(&response, eb_convolver_array(convolver, convolver->taps),
                        eb_convolver_array(convolver, convolver->spare));
@@ -59,12 +57,16 @@ eb_acoustics *eb_acoustics_init(const eb_pack *pack, const eb_setup *setup, void
 
 static void begin(eb_switch *state, eb_acoustics *acoustics) {
     state->now = state->wanted = acoustics;
-    if (acoustics->has_response) eb_convolver_reset(convolver_of(acoustics));
+    if (acoustics->has_response) eb_convolver_reset(&acoustics->convolver);
 }
 
 void eb_switch_init(eb_switch *state, eb_acoustics *first) {
     state->old = NULL;
     state->changed = 0;
+    state->convolve = eb_convolver_process;
+#ifdef EB_HAS_AVX_COPY
+    if (eb_can_use_avx()) state->convolve = eb_convolver_process_avx;
+#endif
     begin(state, first);
 }
 
@@ -81,12 +83,12 @@ int32_t eb_switch_uses(const eb_switch *state, const eb_acoustics *acoustics) {
     return acoustics && (acoustics == state->now || acoustics == state->old || acoustics == state->wanted);
 }
 
-static void pass_through(eb_acoustics *acoustics, eb_block sound, int32_t frames) {
-    eb_convolver *convolver = acoustics->has_response ? convolver_of(acoustics) : NULL;
+static void pass_through(const eb_switch *state, eb_acoustics *acoustics, eb_block sound, int32_t frames) {
+    eb_convolver *convolver = acoustics->has_response ? &acoustics->convolver : NULL;
     int32_t inputs = convolver ? convolver->routing.inputs : eb_imin(acoustics->sources, acoustics->channels);
     for (int32_t at = 0; inputs < acoustics->sources && at < frames; at += EB_LANES)
         v_store(sound[0] + at, v_mul(v_add(v_load(sound[0] + at), v_load(sound[1] + at)), v_set(0.5f)));
-    if (convolver) eb_convolver_process(convolver, sound, frames);
+    if (convolver) state->convolve(convolver, sound, frames);
     if ((convolver ? convolver->routing.outputs : inputs) == acoustics->channels) return;
     for (int32_t at = 0; at < frames; at += EB_LANES) v_store(sound[1] + at, v_load(sound[0] + at));
 }
@@ -105,8 +107,8 @@ static void crossfade(eb_switch *state, eb_block sound, int32_t first, int32_t f
         v_store(fresh[side] + frames, v_set(0));
         v_store(old[side] + frames, v_set(0));
     }
-    pass_through(state->now, fresh, frames);
-    if (state->old) pass_through(state->old, old, frames);
+    pass_through(state, state->now, fresh, frames);
+    if (state->old) pass_through(state, state->old, old, frames);
     for (int32_t side = 0; side < state->now->channels; side++) {
         for (int32_t at = 0; state->old && at < frames; at += EB_LANES) {
             vfloat left = v_sub(v_set((float)(CHANGE_FRAMES - at)), start);
@@ -126,7 +128,7 @@ void eb_switch_process(eb_switch *state, eb_block sound, int32_t frames) {
         }
         count = state->old ? eb_imin(frames - done, CHANGE_FRAMES - state->changed) : frames - done;
         if (state->old || done) crossfade(state, sound, done, count);
-        else pass_through(state->now, sound, count);
+        else pass_through(state, state->now, sound, count);
         if (state->old && (state->changed += count) == CHANGE_FRAMES) state->old = NULL;
     }
 }

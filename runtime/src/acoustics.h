@@ -6,10 +6,13 @@
 #include "block.h"
 #include "pack.h"
 
+struct eb_convolver;
+
 /* dsp/convolution.py: the input fades from the old acoustics to the new, while the old ones ring out. */
 typedef struct {
     eb_acoustics *now, *old, *wanted;
     int32_t changed; /* frames since the last switch began */
+    void (*convolve)(struct eb_convolver *convolver, eb_block sound, int32_t frames); /* the quickest copy */
 } eb_switch;
 
 /* Return whether every value of a setup is in range. */

@@ -8,7 +8,14 @@
 #define EB_CONVOLVER_H
 
 #include "block.h"
-#include "routing.h"
+#include "delay_line.h"
+#include "fft.h"
+
+enum {
+    EB_HEAD_PASSES = 4,    /* for EB_BLOCK bins */
+    EB_BUTTERFLY_COST = 3, /* the time of a transform's pass over one band, in the units of partitions.c */
+    EB_CACHE_LINE = 64
+};
 
 /* Arrays are given by their offsets from the convolver, in bytes, so that it can be copied. */
 typedef struct {
@@ -19,8 +26,9 @@ typedef struct {
     uint32_t bands, response, history;
 } eb_stage;
 
-typedef struct {
+typedef struct eb_convolver {
     eb_routing routing;
+    int32_t heard; /* as in eb_delay_line */
     eb_stage head, tail;
     uint32_t twiddles, input, earlier, spectra, output;
     uint32_t taps, spare; /* for the design. They overlay arrays that are not in use by then */
@@ -30,14 +38,38 @@ typedef struct {
     int32_t cost;         /* of all the work for a hop */
 } eb_convolver;
 
-/* Lay out the arrays, which follow the convolver, and return the bytes of it all. `treble_frames` is how long the
- * response may ring in the treble. Its design gets `room` floats for each path, and as many to spare. */
-uint64_t eb_convolver_plan(eb_convolver *convolver, eb_routing routing, int32_t frames, int32_t treble_frames,
-                           int32_t room);
+static inline uint32_t eb_to_cache_line(const void *address) {
+    return (uint32_t)(0 - (uintptr_t)address) % EB_CACHE_LINE;
+}
 
 static inline float *eb_convolver_array(eb_convolver *convolver, uint32_t offset) {
     return (float *)(void *)((unsigned char *)convolver + offset);
 }
+
+/* `spectra` has room for three: one for each channel, and a spare. */
+static inline eb_fft eb_stage_fft(eb_convolver *convolver, const eb_stage *stage, float *spectra, int32_t channel) {
+    return (eb_fft){eb_convolver_array(convolver, convolver->twiddles), stage->bins, stage->passes,
+                    spectra + channel * 2 * stage->bins, spectra + 4 * stage->bins};
+}
+
+static inline eb_delay_line eb_stage_line(eb_convolver *convolver, const eb_stage *stage, float *spectra) {
+    return (eb_delay_line){convolver->routing,
+                           convolver->heard,
+                           (eb_band *)(void *)eb_convolver_array(convolver, stage->bands),
+                           eb_convolver_array(convolver, stage->response),
+                           eb_convolver_array(convolver, stage->history),
+                           spectra,
+                           NULL,
+                           stage->bins,
+                           stage->age};
+}
+
+/* The next three are in partitions.c. */
+
+/* Lay out the arrays, which follow the convolver, and return the bytes of it all. `treble_frames` is how long the
+ * response may ring in the treble. Its design gets `room` floats for each path, and as many to spare. */
+uint64_t eb_convolver_plan(eb_convolver *convolver, eb_routing routing, int32_t frames, int32_t treble_frames,
+                           int32_t room);
 
 /* Take the response from the array `taps`, where the paths are `room` floats apart. */
 void eb_convolver_load(eb_convolver *convolver, int32_t frames, int32_t room);

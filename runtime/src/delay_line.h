@@ -13,31 +13,25 @@
 enum { EB_BAND_BINS = 16, EB_BAND_FLOATS = 2 * EB_BAND_BINS };
 
 typedef struct {
-    int32_t response, history; /* where its spectra begin, in floats: [path][partition] and [input][slot] */
-    uint16_t partitions[4];    /* of each path */
-    uint16_t slots, newest;    /* of the history, which is a ring */
+    int32_t first, partitions; /* how many the bands before it have, and how many it has */
+    int32_t newest;            /* in its history, which is a ring */
+    int32_t cost;              /* the time that it takes */
 } eb_band;
 
 typedef struct {
-    const eb_routing *routing;
+    eb_routing routing;
+    int32_t heard; /* a bit for each path that is not silent */
     eb_band *bands;
-    float *response, *history;
-    float *spectra; /* the inputs' newest, which are replaced by the outputs' */
-    float *earlier; /* like the outputs', but without the first partition. Or NULL if it is not wanted */
+    float *response; /* [band][partition][path] */
+    float *history;  /* [band][partition][input] */
+    float *spectra;  /* the inputs' newest, which are replaced by the outputs' */
+    float *earlier;  /* like the outputs', but without the first partition. Or NULL if it is not wanted */
     int32_t bins;
     int32_t age; /* how many spectra of the history are valid, with the newest. So it never has to be cleared */
 } eb_delay_line;
 
-/* Take one partition's spectrum from `spectra`. */
-void eb_delay_line_set(const eb_delay_line *line, int32_t path, int32_t partition, int32_t partitions);
-
-/* When all are set, drop those that cannot be heard. */
-void eb_delay_line_trim(const eb_delay_line *line, int32_t partitions);
-
-/* Advance some bands by one partition, and work out their outputs. */
-void eb_delay_line_push(const eb_delay_line *line, int32_t first, int32_t stop);
-
-/* Work out all outputs again, for an input that replaces the newest. This needs `earlier` from the last push. */
-void eb_delay_line_replace(const eb_delay_line *line);
+/* Work out the outputs of some bands. If the input is not new, it replaces the newest, and `earlier` must be as the
+ * last call left it. */
+void eb_delay_line_convolve(const eb_delay_line *line, int32_t first, int32_t stop, int is_new);
 
 #endif

@@ -13,14 +13,10 @@
 #include <stdint.h>
 
 typedef struct {
-    const float *twiddles; /* for this many bins or more */
+    const float *twiddles; /* as partitions.c makes them, for this many bins or more */
     int32_t bins, passes;
     float *spectrum, *spare; /* the passes go back and forth between these two */
 } eb_fft;
-
-enum { EB_TWIDDLES_PER_BIN = 3 };
-
-void eb_fft_twiddles(float *twiddles, int32_t bins);
 
 /* Make one pass, so that a long transform can be spread over time. Pass 0 reads the samples from a ring, whose length
  * is `mask` + 1, from `first` on. Both are multiples of 4. The last pass writes the spectrum. */
