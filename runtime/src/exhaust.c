@@ -54,7 +54,7 @@ static eb_complex reciprocal(eb_complex x) {
     return (eb_complex){x.re * scale, -x.im * scale};
 }
 
-void eb_apply_exhaust(const eb_exhaust *exhaust, int divides, double bin_hz, float *spectrum, int32_t bins) {
+void eb_apply_exhaust(const eb_exhaust *exhaust, int divides, eb_spectra spectra) {
     if (!exhaust->exists) return;
     const eb_resonator *pipes = exhaust->resonators;
     /* The two taps of each loop, as phasors that turn from bin to bin. */
@@ -63,12 +63,12 @@ void eb_apply_exhaust(const eb_exhaust *exhaust, int divides, double bin_hz, flo
         double trip = trip_s(pipes + at) * RATE_HZ, delay = eb_floor(trip);
         for (int tap = 0; tap < 2; tap++) {
             taps[at][tap] = (eb_complex){MAX_FEEDBACK * pipes[at].amount * (1 - eb_abs(trip - delay - tap)), 0};
-            steps[at][tap] = eb_phasor(-(delay + tap) * bin_hz / RATE_HZ);
+            steps[at][tap] = eb_phasor(-(delay + tap) * spectra.bin_hz / RATE_HZ);
         }
     }
     /* From half of the resonators' rate on, nothing comes back, and so the gain is 1. */
-    for (int32_t bin = 0; bin < bins && bin * bin_hz < RATE_HZ / 2; bin++) {
-        double log_average = eb_log(eb_cos_turns(bin * bin_hz / (2 * RATE_HZ))), kept = 0;
+    for (int32_t bin = 0; bin < spectra.bins && bin * spectra.bin_hz < RATE_HZ / 2; bin++) {
+        double log_average = eb_log(eb_cos_turns(bin * spectra.bin_hz / (2 * RATE_HZ))), kept = 0;
         eb_complex gains[RESONATORS];
         for (int at = 0; at < RESONATORS; at++) {
             eb_complex *pair = taps[at];
@@ -80,6 +80,10 @@ void eb_apply_exhaust(const eb_exhaust *exhaust, int divides, double bin_hz, flo
         }
         eb_complex headers = {(gains[LEFT].re + gains[RIGHT].re) / 2, (gains[LEFT].im + gains[RIGHT].im) / 2};
         eb_complex gain = eb_times(headers, gains[SHARED]);
-        eb_set_bin(spectrum, bin, eb_times(eb_bin(spectrum, bin), divides ? reciprocal(gain) : gain));
+        if (divides) gain = reciprocal(gain);
+        for (int32_t at = 0; at < spectra.count; at++) {
+            float *spectrum = spectra.first + at * spectra.stride;
+            eb_set_bin(spectrum, bin, eb_times(eb_bin(spectrum, bin), gain));
+        }
     }
 }

@@ -17,7 +17,14 @@ int eb_is_same_exhaust(const eb_exhaust *a, const eb_exhaust *b);
 /* Return 0 for an exhaust that does not exist. */
 double eb_ring_s(const eb_exhaust *exhaust);
 
-/* Multiply a spectrum by the exhaust's gain, or divide it. An exhaust that does not exist changes nothing. */
-void eb_apply_exhaust(const eb_exhaust *exhaust, int divides, double bin_hz, float *spectrum, int32_t bins);
+typedef struct {
+    float *first;
+    int32_t count, stride; /* how many there are, and how many floats apart */
+    int32_t bins;
+    double bin_hz;
+} eb_spectra;
+
+/* Multiply spectra by the exhaust's gain, or divide them. An exhaust that does not exist changes nothing. */
+void eb_apply_exhaust(const eb_exhaust *exhaust, int divides, eb_spectra spectra);
 
 #endif

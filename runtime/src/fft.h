@@ -4,7 +4,7 @@
  * (k + 1/4) / N of the sample rate. A product of two such spectra is a convolution that wraps round with a change of
  * sign, which overlap-save discards anyway. So real sound needs no step of its own, and no bin is special.
  *
- * N is a power of 4, from 16. A spectrum has 2N floats: four real parts, their four imaginary parts, and so on. */
+ * N is a power of 4, from 64. A spectrum has 2N floats: four real parts, their four imaginary parts, and so on. */
 
 #ifndef EB_FFT_H
 #define EB_FFT_H
@@ -19,7 +19,7 @@ typedef struct {
 } eb_fft;
 
 /* Make one pass, so that a long transform can be spread over time. Pass 0 reads the samples from a ring, whose length
- * is `mask` + 1, from `first` on. Both are multiples of 4. The last pass writes the spectrum. */
+ * is `mask` + 1, from `first` on. Both are multiples of N / 8. The last pass writes the spectrum. */
 void eb_fft_forward(const eb_fft *fft, int32_t pass, const float *ring, uint32_t first, uint32_t mask);
 
 /* Pass 0 reads the spectrum, which is then lost. The last writes the second half of the samples, times N. */

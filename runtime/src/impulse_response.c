@@ -98,33 +98,34 @@ static void clear_between(float *values, int32_t first, int32_t stop) {
     for (int32_t at = first; at < stop; at++) values[at] = 0;
 }
 
-/* Write the spectrum of one path through the exhaust and the cabin, at any scale that all paths share. */
-static void chain_gain(const eb_response *response, int32_t path, float *gain, float *tailpipe) {
+/* Write the spectra of the paths through the exhaust and the cabin, at any scale that they share. */
+static void chain_gains(const eb_response *response, float *gains, float *spare) {
     const eb_cabin *cabin = response->cabin;
     const eb_paths *paths = &response->pack->paths;
     const eb_routing *routing = &response->routing;
-    int32_t size = chain_size(response), bins = size / 2 + 1, count = cabin->taps ? cabin->ears * cabin->sources : 0;
-    const float *exhaust_path = count ? cabin->exhaust_path : NULL;
-    double bin_hz = response->rate_hz / size;
+    int32_t size = chain_size(response), count = cabin->taps ? cabin->ears * cabin->sources : 0;
+    const float *tailpipe = count ? cabin->exhaust_path : NULL;
     /* With a peak of 1, no pack's taps can overflow a transform. */
-    double scale = 1 / (peak(cabin->taps, count * cabin->frames) + peak(exhaust_path, cabin->frames) + 1e-30);
-    clear_between(gain, 0, size);
-    gain[0] = count ? 0.0f : 1.0f;
+    double scale = 1 / (peak(cabin->taps, count * cabin->frames) + peak(tailpipe, cabin->frames) + 1e-30);
+    clear_between(gains, 0, routing->paths * response->room);
+    gains[0] = count ? 0.0f : 1.0f;
     for (int32_t at = 0; at < count; at++) {
         int32_t output = at / cabin->sources % routing->outputs, input = at % cabin->sources % routing->inputs;
-        if (eb_path(routing, output, input) == path)
-            add_resampled(response, cabin->taps + at * cabin->frames, scale, gain);
+        add_resampled(response, cabin->taps + at * cabin->frames, scale,
+                      gains + eb_path(routing, output, input) * response->room);
     }
-    eb_rfft(gain, size);
-    eb_apply_exhaust(&response->exhaust, 0, bin_hz, gain, bins);
-    if (exhaust_path) {
-        clear_between(tailpipe, 0, size);
-        add_resampled(response, exhaust_path, scale, tailpipe);
-        eb_rfft(tailpipe, size);
-        eb_apply_exhaust(response->exhaust.exists ? &response->exhaust : &paths->fallback, 0, bin_hz, tailpipe, bins);
-        for (int32_t at = 0; at < 2 * bins; at++) gain[at] += tailpipe[at];
+    if (tailpipe && response->exhaust.exists) add_resampled(response, tailpipe, scale, gains);
+    for (int32_t path = 0; path < routing->paths; path++) eb_rfft(gains + path * response->room, size);
+    eb_spectra spectra = {gains, routing->paths, response->room, size / 2 + 1, response->rate_hz / size};
+    eb_apply_exhaust(&response->exhaust, 0, spectra);
+    if (tailpipe && !response->exhaust.exists) {
+        clear_between(spare, 0, size);
+        add_resampled(response, tailpipe, scale, spare);
+        eb_rfft(spare, size);
+        eb_apply_exhaust(&paths->fallback, 0, (eb_spectra){spare, 1, 0, spectra.bins, spectra.bin_hz});
+        for (int32_t at = 0; at < size + 2; at++) gains[at] += spare[at];
     }
-    eb_apply_exhaust(paths->exhausts, 1, bin_hz, gain, bins);
+    eb_apply_exhaust(paths->exhausts, 1, spectra); /* the recording already holds the bank's own */
 }
 
 /* Return the factor for the paths' spectra that keeps the bank's loudness. */
@@ -156,7 +157,7 @@ static double loudness_scale(const eb_response *response, const float *gains) {
 
 static void design_chain(const eb_response *response, float *taps, float *spare) {
     int32_t size = chain_size(response), paths = response->routing.paths;
-    for (int32_t path = 0; path < paths; path++) chain_gain(response, path, taps + path * response->room, spare);
+    chain_gains(response, taps, spare);
     double scale = loudness_scale(response, taps);
     for (; paths--; taps += response->room) {
         for (int32_t at = 0; at < size + 2; at++) taps[at] = (float)(taps[at] * scale);

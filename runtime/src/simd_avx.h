@@ -2,6 +2,11 @@
 
 typedef __m256 vcomplex;
 
+/* The real parts twice, and then the imaginary parts with both signs. */
+typedef struct {
+    __m256 re, im;
+} vfactor;
+
 /* The products of like parts, and those of unlike parts. They are only combined at the end. */
 typedef struct {
     __m256 like, unlike;
@@ -24,14 +29,16 @@ EB_INLINE vcomplex vc_sub(vcomplex a, vcomplex b) { return _mm256_sub_ps(a, b); 
 EB_INLINE vcomplex vc_add_i(vcomplex a, vcomplex b) { return _mm256_fmadd_ps(swap_halves(b), minus_plus(), a); }
 EB_INLINE vcomplex vc_sub_i(vcomplex a, vcomplex b) { return _mm256_fnmadd_ps(swap_halves(b), minus_plus(), a); }
 
-EB_INLINE vcomplex vc_times(vcomplex a, const float *factor) {
-    __m256 part = _mm256_mul_ps(a, in_both_halves(factor));
-    return _mm256_fmadd_ps(swap_halves(a), negate_lower(in_both_halves(factor + EB_LANES)), part);
+EB_INLINE vfactor vc_factor(const float *from) {
+    return (vfactor){in_both_halves(from), negate_lower(in_both_halves(from + EB_LANES))};
 }
 
-EB_INLINE vcomplex vc_times_conjugate(vcomplex a, const float *factor) {
-    __m256 part = _mm256_mul_ps(a, in_both_halves(factor));
-    return _mm256_fnmadd_ps(swap_halves(a), negate_lower(in_both_halves(factor + EB_LANES)), part);
+EB_INLINE vcomplex vc_times(vcomplex a, vfactor b) {
+    return _mm256_fmadd_ps(swap_halves(a), b.im, _mm256_mul_ps(a, b.re));
+}
+
+EB_INLINE vcomplex vc_times_conjugate(vcomplex a, vfactor b) {
+    return _mm256_fnmadd_ps(swap_halves(a), b.im, _mm256_mul_ps(a, b.re));
 }
 
 EB_INLINE void zip_halves(__m256 *a, __m256 *b) {

@@ -15,10 +15,12 @@ typedef struct {
     vfloat re, im;
 } vcomplex;
 
-typedef vcomplex vsum; /* of products */
+typedef vcomplex vfactor; /* in the form that is quickest to multiply by */
+typedef vcomplex vsum;    /* of products */
 
 EB_INLINE vcomplex vc_load_parts(const float *re, const float *im) { return (vcomplex){v_load(re), v_load(im)}; }
 EB_INLINE vcomplex vc_load(const float *from) { return vc_load_parts(from, from + EB_LANES); }
+EB_INLINE vfactor vc_factor(const float *from) { return vc_load(from); }
 EB_INLINE void vc_store(float *to, vcomplex x) { v_store(to, x.re), v_store(to + EB_LANES, x.im); }
 EB_INLINE vfloat vc_imaginary(vcomplex x) { return x.im; }
 EB_INLINE vcomplex vc_add(vcomplex a, vcomplex b) { return (vcomplex){v_add(a.re, b.re), v_add(a.im, b.im)}; }
@@ -28,13 +30,11 @@ EB_INLINE vcomplex vc_sub(vcomplex a, vcomplex b) { return (vcomplex){v_sub(a.re
 EB_INLINE vcomplex vc_add_i(vcomplex a, vcomplex b) { return (vcomplex){v_sub(a.re, b.im), v_add(a.im, b.re)}; }
 EB_INLINE vcomplex vc_sub_i(vcomplex a, vcomplex b) { return (vcomplex){v_add(a.re, b.im), v_sub(a.im, b.re)}; }
 
-EB_INLINE vcomplex vc_times(vcomplex a, const float *factor) {
-    vcomplex b = vc_load(factor);
+EB_INLINE vcomplex vc_times(vcomplex a, vfactor b) {
     return (vcomplex){v_sub(v_mul(a.re, b.re), v_mul(a.im, b.im)), v_madd(a.re, b.im, v_mul(a.im, b.re))};
 }
 
-EB_INLINE vcomplex vc_times_conjugate(vcomplex a, const float *factor) {
-    vcomplex b = vc_load(factor);
+EB_INLINE vcomplex vc_times_conjugate(vcomplex a, vfactor b) {
     return (vcomplex){v_madd(a.re, b.re, v_mul(a.im, b.im)), v_sub(v_mul(a.im, b.re), v_mul(a.re, b.im))};
 }
 
