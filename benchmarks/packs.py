@@ -26,7 +26,7 @@ from takeio.errors import EngineBankError
 from tests.runtime.native import CorePack, CorePlayer
 from tests.synthetic.driving import Course, course
 from tests.synthetic.listening import bands_off_db, level_error_db, repetition
-from tests.synthetic.motor import RATE_HZ, V8, engine_sound
+from tests.synthetic.motor import RATE_HZ, V8, Motor, engine_sound
 from tests.synthetic.take import Simulation
 
 BUDGETS = {"Default": None, "500 kB": 500_000, "250 kB": 250_000}
@@ -77,6 +77,15 @@ def band_error_db(sounds: list[Array], wholes: list[Array]) -> tuple[float, floa
     return float(np.abs(errors).mean()), float(np.abs(errors.mean(axis=(0, 1))).max())
 
 
+def simulated_banks() -> Iterator[tuple[str, Motor, Bank]]:
+    """The last is the hardest for a budget: it is stereo, and has more cycles than a player ever uses."""
+    for name, (motor, _, snr_db) in TAKES.items():
+        yield name, motor, Simulation(motor, RECORDED, snr_db=snr_db).bank()
+    take = Simulation(V8, _LONG)
+    left = take.recorded()
+    yield "V8, 2 minutes in stereo", V8, take.bank(np.column_stack([left, 0.8 * np.roll(left, 5)]))
+
+
 def print_simulated() -> None:
     print_head(
         "Engine",
@@ -90,11 +99,10 @@ def print_simulated() -> None:
         "Bands, dB",
         "Worst band, dB",
     )
-    takes = {name: Simulation(motor, RECORDED, snr_db=snr_db) for name, (motor, _, snr_db) in TAKES.items()}
     cycles, idle = UNSEEN.cycles_at(_times(UNSEEN)), course(850, (12, 850), waver=0)
-    for name, take in (takes | {"V8, two minutes": Simulation(V8, _LONG)}).items():
-        real, wholes = engine_sound(take.motor, UNSEEN, seed=1)[: len(cycles)], []
-        for pack in packs(take.bank()):
+    for name, motor, bank in simulated_banks():
+        real, wholes = engine_sound(motor, UNSEEN, seed=1)[: len(cycles)], []
+        for pack in packs(bank):
             wholes = wholes or [play(pack.core, UNSEEN, seed + len(SEEDS)) for seed in SEEDS]
             sounds = [play(pack.core, UNSEEN, seed) for seed in SEEDS]
             orders_db = np.mean([level_error_db(sound, real, cycles) for sound in sounds])
