@@ -60,9 +60,10 @@ class Exported:
     notes: list[str]  # on what the pack holds, if there is one
 
 
-def _request(
+def export_request(
     bank: Bank, format: str, cabin: str | None, progress: Progress, choices: Choices
 ) -> ExportRequest:
+    """`cabin` is only ever a name here, since it may come from a web page."""
     if format not in FORMATS:
         raise EngineBankError(
             f"There is no format named {format!r}. Use one of: {', '.join(FORMATS)}. "
@@ -87,8 +88,7 @@ def export_files(
     budget: int | str | None = None,
     loops: LoopOptions = _DEFAULT_LOOPS,
 ) -> Files:
-    """`cabin` is only ever a name here, since it may come from a web page."""
-    request = _request(bank, format, cabin, progress, Choices(mic, budget=budget, loops=loops))
+    request = export_request(bank, format, cabin, progress, Choices(mic, budget=budget, loops=loops))
     return FORMATS[format](request)
 
 
@@ -128,7 +128,7 @@ def export_bank(
         inputs.append(Path(choices.cabin))
         bank, cabin = _with_cabin_file(bank, seated.cabins[0], inputs[0])
         cabin_label = hashlib.sha256(seated.cabins[0].taps.tobytes()).hexdigest()  # wherever the file lies
-    request = _request(bank, format, cabin, progress, choices)
+    request = export_request(bank, format, cabin, progress, choices)
     if format == "pack":
         return Exported([write_pack(request, output, force, [source, *inputs])], describe_pack(request))
     files, folder = FORMATS[format](request), Path(output)

@@ -76,7 +76,7 @@ def _describe(whole: PackContents, kept: PackContents, precision: Precision, siz
     quality = "without loss" if precision == LOSSLESS else f"at {precision.residual_bits} bits a sample"
     lines = [f"The pack takes {describe_size(size)}. It holds {cycles} that the bank plays, {quality}."]
     if omissions := ", ".join(_omissions(whole, kept)):
-        lines.append(f"It leaves out {omissions}. A larger --budget keeps more.")
+        lines.append(f"It leaves out {omissions}. A larger budget keeps more.")
     return lines
 
 

@@ -9,6 +9,7 @@ from dataclasses import asdict, replace
 from itertools import chain, repeat
 from pathlib import Path
 from typing import Annotated, Any
+from urllib.parse import quote
 from xml.etree.ElementTree import tostring
 
 import numpy as np
@@ -17,8 +18,9 @@ from fastapi.responses import FileResponse
 
 from enginebank.credits import one_line, slugify, validate_credits
 from enginebank.drives.tour import make_tour
-from enginebank.exports.formats import export_files
+from enginebank.exports.formats import WITH_PACK, Choices, export_files, export_request
 from enginebank.exports.loop_sets import LoopOptions
+from enginebank.exports.pack import describe_pack
 from enginebank.info.coverage import describe_shortfalls
 from enginebank.info.facts import labelled_seconds, sound_seconds
 from enginebank.info.summary import overview_lines, take_lines
@@ -158,12 +160,15 @@ def bank_routes(queue: JobQueue) -> APIRouter:
     ) -> Response:
         """Export the microphones that are named, or else all. Each that has no gain plays at 0 dB."""
         mix = dict(zip(mic, chain(gain_db or (), repeat(0.0)), strict=False)) if mic else None
-        files = export_files(cached_bank(path), format, cabin, no_progress, mix, budget, LoopOptions(speeds))
+        bank, choices = cached_bank(path), Choices(mix, budget=budget, loops=LoopOptions(speeds))
+        files = export_files(bank, format, cabin, no_progress, mix, budget, choices.loops)
+        request = export_request(bank, format, cabin, no_progress, choices)
+        notes = {"Pack-Notes": quote("\n".join(describe_pack(request)))} if format in WITH_PACK else {}
         label = f"_{slugify(' '.join(mix))}" if mix else ""
         if format == "pack":
-            headers = _attachment_headers(path, label + EXTENSION)
+            headers = _attachment_headers(path, label + EXTENSION) | notes
             return Response(next(iter(files.values())), 200, headers, "application/octet-stream")
-        headers = _attachment_headers(path, f"{label}_{format}.zip")
+        headers = _attachment_headers(path, f"{label}_{format}.zip") | notes
         return Response(_zip_archive(files), 200, headers, "application/zip")
 
     @routes.get("/tour")

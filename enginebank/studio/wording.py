@@ -40,6 +40,7 @@ _COMMAND_LINE = re.compile(
     r"(?<![^\s(`])(?:--[a-z]|-o\b)|`[a-z]|\bRun: |\benginebank (?:audition|batch|build|cabin|demo|edit|"
     r"export|fit|info|listen|live|play|read|render|sounds|speakers|studio)\b"
 )
+_COMPILER_MESSAGE = re.compile(r"[^:]*\bcompile.*\bziglang\b")
 _FILE_NAME = re.compile(r"(?:[^:]|:\\)*\.\w{1,5}: ")
 _SENTENCE_END, _ALTERNATIVE = re.compile(r"(?<=\.) "), re.compile(r"(?=, (?:or|and) |; )")
 
@@ -55,6 +56,8 @@ def _without_commands(sentence: str) -> str:
 
 def for_studio(message: str) -> str:
     """Name the page's controls in place of flags, and leave out advice that the page has no control for."""
+    if _COMPILER_MESSAGE.match(message):  # only a terminal can install it
+        return message
     for pattern, wording in _REWORDINGS.items():
         message = re.sub(pattern, wording, message)
     name = found[0] if (found := _FILE_NAME.match(message)) else ""  # a file may have any name

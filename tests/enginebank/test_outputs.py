@@ -37,6 +37,7 @@ WRITERS = {
     "info car.bank --report {}": ("out.html", "car.bank"),
     "render car.bank drive.csv --cabin left.wav -o {}": ("out.wav", "left.wav"),
     "export car.bank --format wav -o out": ("out/loops.csv", None),
+    "export car.bank --format pack -o {}": ("out.pack", "car.bank"),
     "cabin write car.bank helmet -o {}": ("out.wav", "car.bank"),
     "cabin signal mls -o {}": ("out.wav", None),
     "cabin response mls.wav seat.wav -o {}": ("out.wav", "seat.wav"),

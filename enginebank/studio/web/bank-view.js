@@ -53,7 +53,7 @@ async function load(listed) {
   const { key, version } = listed;
   if (!loadedVersion.startsWith(key)) closeBank(); // an edited bank stays in view, so that the page does not jump
   const wanted = (loadedVersion = key + version);
-  for (const id of ["bank-problem", "exporting"]) setText(id, "");
+  for (const id of ["bank-problem", "export-problem", "exporting"]) setText(id, "");
   try {
     const fetched = await (await callApi("GET", `banks/${key}`)).json();
     if (wanted !== loadedVersion) return;
@@ -98,13 +98,14 @@ async function exportAs(button) {
   if (hasPack && budget) query.set("budget", budget);
   if (!hasPack && inputById("seated").checked && details) query.set("cabin", details.cabin);
   if (format === "wav" && speeds) query.set("speeds", speeds);
-  setText("exporting", "Preparing the files…");
+  const wait = format === "unity" ? " The first time, this compiles its libraries, which can take minutes." : "";
+  setText("exporting", `Preparing the files…${wait}`);
   const response = await callApi("GET", `banks/${session.shown}/export/${format}?${query}`);
   const download = response.headers.get("Content-Disposition")?.split('"')[1];
   const href = URL.createObjectURL(await response.blob());
   create("a", { href, download }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000); // the browser needs the URL until it has saved the file
-  setText("exporting", `Downloaded ${download}`);
+  setText("exporting", `Downloaded ${download}\n${decodeURIComponent(response.headers.get("Pack-Notes") ?? "")}`.trim());
 }
 
 async function rename() {
@@ -118,7 +119,11 @@ async function rename() {
 for (const button of byId("exports").querySelectorAll("button")) {
   button.onclick = async () => {
     button.disabled = true;
-    await exportAs(button).catch((error) => setText("exporting", messageOf(error)));
+    setText("export-problem", "");
+    await exportAs(button).catch((error) => {
+      setText("exporting", "");
+      setText("export-problem", messageOf(error));
+    });
     button.disabled = false;
   };
 }
