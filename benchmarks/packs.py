@@ -62,7 +62,7 @@ def _times(drive: Course) -> Array:
 
 
 def play(pack: CorePack, drive: Course, seed: int) -> Array:
-    player, time_s = CorePlayer(pack, seed=seed, cabin="none", channels=1), _times(drive)[::_BLOCK]
+    player, time_s = CorePlayer(pack, seed=seed, cabin="none"), _times(drive)[::_BLOCK]
     controls = zip(drive.rpm_at(time_s + 0.015), drive.load_at(time_s), strict=True)  # ahead of the glide
     return np.concatenate([player.render(_BLOCK, rpm=rpm, load=load)[:, 0] for rpm, load in controls])
 

@@ -14,6 +14,7 @@ from player.pack_file.adpcm import PLAIN_BITS, stream_bytes
 from player.pack_file.clip_choice import ClipChoice, choose_clips, with_clips
 from player.pack_file.contents import PackContents, all_clips, with_microphones
 from player.pack_file.encoding import LOSSLESS, Precision, pack_size, sound_size
+from samplebank.acoustics.cabin import NO_CABIN, Cabin
 from samplebank.bank import compact_cycles
 from samplebank.pack.cycle_ranking import rank_cycles
 from samplebank.pack.grain_pools import grain_powers
@@ -23,12 +24,14 @@ from takeio.errors import EngineBankError
 
 BYTES_PER_MICROPHONE = 1_000_000
 _BITS = 2, 3, 4, 5, 6, 7, 8, PLAIN_BITS
+# On real banks, 3 bits keep most third-octave bands within 0.2 dB, and 2 bits within 0.7 dB. Clips get one
+# more, since they hold the orders too.
 _USUAL, _SPARING = Precision(3, 4, 1), Precision(2, 3, 1)
-# With under this share of the residual, the sound repeats more than it gains from a third bit.
+# Of the residual. With less, the repeat starts to rise, so the third bit is given up for more cycles.
 _USUAL_SHARE = 0.7
-_COARSENESS = 1, 2, 4, 8
+_COARSENESS = 1, 2, 4, 8  # beyond this, the orders would be off by a decibel
 _FINER = 0.5, 0.25, 0  # for a pack that has room left, but too little for another bit
-_TABLE_SHARE, _CABIN_SHARE = 0.2, 0.1  # of a tight budget, before they are made coarser or left out
+_TABLE_SHARE, _CABIN_SHARE = 0.2, 0.3  # of a tight budget, before they are made coarser or left out
 _CLIP_SHARE = 0.3  # of the room for sound, unless the cycles leave more
 _SHORT_CABIN_TAPS = 4096  # the built-in cabins are shorter, and always stay
 _LEAST_SOUND_S = 2  # with fewer cycles, whole stretches of the range would share two or three
@@ -62,11 +65,20 @@ class _Plan:
         return pack_size(self.apply(contents), self.precision)
 
 
+def _with_cabins(contents: PackContents, *cabins: Cabin) -> PackContents:
+    return replace(contents, cabins=cabins, cabin=NO_CABIN)
+
+
 def _choose_cabins(contents: PackContents, room_bytes: float) -> frozenset[str]:
-    kept = {contents.cabin}
-    for cabin in sorted(contents.cabins, key=lambda each: each.taps.size):
-        room_bytes -= cabin.taps.size  # a tap takes about a byte
-        if room_bytes >= 0 or cabin.taps.size < _SHORT_CABIN_TAPS:
+    """Keep the default cabin and the short ones. Of the others, keep the smallest that fit."""
+    kept = {contents.cabin, *(each.name for each in contents.cabins if each.taps.size < _SHORT_CABIN_TAPS)}
+    others = [each for each in contents.cabins if each.name not in kept]
+    if others and room_bytes:
+        bare = replace(contents, cycles=trim_speeds(contents.cycles, 1, 1))  # it is quicker to measure
+        without = pack_size(_with_cabins(bare), _USUAL)
+        for cabin in sorted(others, key=lambda each: each.taps.size):
+            if (room_bytes := room_bytes + without - pack_size(_with_cabins(bare, cabin), _USUAL)) < 0:
+                break
             kept.add(cabin.name)
     return frozenset(kept)
 
@@ -108,9 +120,9 @@ def _plan_tables(contents: PackContents, least: _Plan, budget_bytes: int) -> tup
     for coarseness, is_trimmed in ((_COARSENESS[0], False), *((each, True) for each in _COARSENESS)):
         precision = replace(least.precision, coarseness=coarseness)
         plan = replace(least, precision=precision, cabins=cabins, is_trimmed=is_trimmed)
-        if (tables := _table_bytes(plan.apply(contents), precision)) <= _TABLE_SHARE * budget_bytes:
+        if _table_bytes(_with_cabins(kept := plan.apply(contents)), precision) <= _TABLE_SHARE * budget_bytes:
             break
-    return plan, budget_bytes - tables
+    return plan, budget_bytes - _table_bytes(kept, precision)
 
 
 def _plan_sound(contents: PackContents, plan: _Plan, room_bytes: float) -> _Plan:
@@ -191,7 +203,9 @@ def fit_budget(
         return chosen, _best_precision(chosen, _USUAL, budget_bytes)
 
     powers = grain_powers(contents.cycles)
-    whole = _Plan(_USUAL, rank_cycles(contents.cycles, powers, contents.drivetrain.idle_rpm), powers)
+    frames = budget_bytes / len(chosen.cycles.residual) / _sample_bytes(_SPARING.residual_bits)
+    frames = max(frames, _LEAST_SOUND_S * contents.rate_hz)
+    whole = _Plan(_USUAL, rank_cycles(contents.cycles, powers, contents.drivetrain.idle_rpm, frames), powers)
     plan = _plan(largest, whole, budget_bytes)
     if largest is not chosen and (plan is None or plan.size(chosen) > budget_bytes):
         plan = _plan(chosen, whole, budget_bytes)

@@ -27,7 +27,7 @@ class _Pools:
 
     def __init__(self, layer: Layer, speeds: Array, demand: Array, powers: Array) -> None:
         self._costs, self._demand = selection_costs(layer, speeds[demand > 0]), demand[demand > 0]
-        self._powers = powers
+        self._powers, self._mean = powers, np.full(powers.shape[1], 1 / powers.shape[1])
         self._whole_levels, self._whole_powers = water_levels(self._costs), play_shares(self._costs) @ powers
         self._levels, self._gains = np.full(len(self._costs), np.inf), np.zeros(self._costs.shape)
         self._taken, self._total = np.zeros(len(powers), bool), np.zeros(len(powers))
@@ -36,7 +36,7 @@ class _Pools:
     def _colour_error(self, powers: Array, rows: Array) -> Array:
         """The overall level does not count, because the thinned pack's weights restore it."""
         error = np.log(powers / self._whole_powers[rows])
-        return np.asarray(np.square(error).mean(axis=1) - np.square(error.mean(axis=1)))
+        return np.asarray(np.square(error) @ self._mean - np.square(error @ self._mean))
 
     def take(self, cycle: int) -> Array:
         """Return what each cycle would gain if it were the next."""
@@ -73,10 +73,10 @@ def _demand(pack: Pack, idle_rpm: float) -> tuple[Array, Array]:
     return speeds, demand.T
 
 
-def rank_cycles(pack: Pack, powers: Array, idle_rpm: float) -> Array:
+def rank_cycles(pack: Pack, powers: Array, idle_rpm: float, frames: float = math.inf) -> Array:
     """Return all cycles' numbers, counted layer after layer. The ranking begins with one of each layer.
 
-    `powers` is from `grain_powers`.
+    `powers` is from `grain_powers`. Once the ranked cycles have more `frames`, the rest follow in any order.
     """
     layers, (speeds, demand) = pack.layers, _demand(pack, idle_rpm)
     parts = zip(layers, demand, split_by_layer(powers, layers), strict=True)
@@ -93,6 +93,8 @@ def rank_cycles(pack: Pack, powers: Array, idle_rpm: float) -> Array:
         is_first = rank < len(layers)
         best = starts[rank] + pools[rank].central if is_first else (gains / added_frames).argmax()
         ranking[rank], layer, place = best, starts.searchsorted(best, "right") - 1, places[best]
+        if (frames := frames - added_frames[best]) < 0 and not is_first:
+            return np.r_[ranking[: rank + 1], np.setdiff1d(np.arange(len(ranking)), ranking[: rank + 1])]
         gains[starts[layer] : starts[layer + 1]] = pools[layer].take(best - starts[layer])
         for gap, neighbour in ((place - 1, place - 1), (place, place + 1)):
             if 0 <= gap < len(overlaps):

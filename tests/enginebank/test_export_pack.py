@@ -62,7 +62,10 @@ def test_a_pack_is_the_named_file_or_goes_into_a_folder(export, car):
     assert 80_000 < Path("car.bin").stat().st_size <= 100_000
     assert "without loss" in export("--format pack -o new/ --cabin saloon --exhaust sport").stdout
     pack = CorePack(Path("new/car.ebpack").read_bytes())
-    assert (pack.text(CABIN, pack.setup().cabin), pack.text(EXHAUST, pack.setup().exhaust)) == ("saloon", "sport")
+    assert (pack.text(CABIN, pack.setup().cabin), pack.text(EXHAUST, pack.setup().exhaust)) == (
+        "saloon",
+        "sport",
+    )
     assert enginebank.export(car, "new", format="pack", budget=9e6) == [Path("new/car.ebpack")]
     with pytest.raises(enginebank.EngineBankError, match="not an earlier pack of this bank"):
         enginebank.export(replace(car, name="van"), "car.bin", format="pack")
@@ -73,7 +76,9 @@ def test_a_pack_plays_the_chosen_microphones_at_their_gains(car, tmp_path):
     mix = {"intake": 4, "exhaust": -6}
     pack = CorePack(enginebank.export(car, tmp_path, format="pack", mic=mix)[0].read_bytes())
     assert [pack.text(MICROPHONE, at) for at in range(3)] == ["intake", "exhaust", None]
-    ours, wanted = (x.render(9600, rpm=3100, load=1) for x in (CorePlayer(pack), enginebank.Player(car, mic=mix)))
+    ours, wanted = (
+        x.render(9600, rpm=3100, load=1) for x in (CorePlayer(pack), enginebank.Player(car, mic=mix))
+    )
     assert error_db(ours, wanted, car.rate_hz) < -80
 
 
@@ -98,7 +103,9 @@ def test_the_studio_gives_a_pack_and_says_how_to_get_the_compiler(car, tmp_path,
     monkeypatch.setattr("enginebank.exports.shared_libraries._cache_folder", lambda: tmp_path)
     with studio_here(tmp_path) as address:
         route = f"{address}api/banks/{bank_key(tmp_path / 'car.bank')}/export"
-        pack, unity = (httpx.get(f"{route}/{x}?budget=100k&mic=intake", trust_env=False) for x in ("pack", "unity"))
+        pack, unity = (
+            httpx.get(f"{route}/{x}?budget=100k&mic=intake", trust_env=False) for x in ("pack", "unity")
+        )
     assert "car_intake.ebpack" in pack.headers["Content-Disposition"]
     assert f"takes {len(pack.content) // 1000} kB" in unquote(pack.headers["Pack-Notes"])
     assert len(pack.content) <= 100_000

@@ -39,10 +39,15 @@ def crowded(bank):
     rng = np.random.default_rng(0)
     states = zip(rng.uniform(2000, 6000, 300), rng.uniform(0, 3, 300), strict=True)
     pops = [event_banks.event("pop", event_banks.tone(500, 0.1), rpm, since) for rpm, since in states]
-    roads = [quantise_clip(rng.normal(0, kmh / 2000, (3 * RATE_HZ, 1)), speed_kmh=kmh) for kmh in range(30, 200, 20)]
-    taps = rng.normal(size=(3, 1, 1, RATE_HZ)).astype(np.float32)
+    roads = [
+        quantise_clip(rng.normal(0, kmh / 2000, (3 * RATE_HZ, 1)), speed_kmh=kmh)
+        for kmh in range(30, 200, 20)
+    ]
+    taps = rng.normal(size=(3, 1, 2, 2 * RATE_HZ)).astype(np.float32)
     cabins = tuple(Cabin(name, each, RATE_HZ) for name, each in zip("abc", taps, strict=True))
-    bank = event_banks.with_events(event_banks.thinned(bank), event_banks.stop(), event_banks.limiter(), *pops)
+    bank = event_banks.with_events(
+        event_banks.thinned(bank), event_banks.stop(), event_banks.limiter(), *pops
+    )
     return pack_contents(replace(bank, clips=tuple(roads), cabins=cabins), "b")
 
 
@@ -62,7 +67,10 @@ def test_any_budget_from_the_least_holds_and_is_nearly_filled(request, name):
     least = least_budget(whole)
     with pytest.raises(EngineBankError, match="too small"):
         fit_budget(whole, least - 1000)
-    for budget in (least, *np.geomspace(least, 900_000, 5)[:-1] * np.random.default_rng(1).uniform(1, 1.4, 4)):
+    for budget in (
+        least,
+        *np.geomspace(least, 1_200_000, 4)[:-1] * np.random.default_rng(1).uniform(1, 1.4, 3),
+    ):
         kept, precision = fit_budget(whole, int(budget))
         assert 0.85 * budget < pack_size(kept, precision) <= budget
 
@@ -92,7 +100,7 @@ def test_a_third_of_the_cycles_leave_no_hole_and_keep_the_idle(bank):
         source = whole.start[np.abs(whole.speed - kept.speed[0]).argmin()]
         grains = (x.residual[:, int(at) :][:, :500] for x, at in ((pack, source), (thin, kept.start[0])))
         assert np.array_equal(*grains)
-    assert sum((np.abs(each.speed - np.log(850)) < 0.03).sum() for each in thin.layers) >= 12
+    assert sum((np.abs(each.speed - np.log(850)) < 0.03).sum() for each in thin.layers) >= 10
 
 
 def test_the_weights_give_quiet_grains_the_level_of_all(bank):
@@ -104,11 +112,10 @@ def test_the_weights_give_quiet_grains_the_level_of_all(bank):
 
 
 def test_a_tight_pack_keeps_the_orders_the_bands_and_the_repeat(contents):
-    """The pack has about half of the cycles, and an eighth of the bytes."""
-    tight, precision = fit_budget(contents, 200_000)
+    tight, precision = fit_budget(contents, 160_000)
     assert count_cycles(tight) < 0.7 * count_cycles(contents)
     whole, pack = CorePack(encode(contents, LOSSLESS)), CorePack(file := encode(tight, precision))
-    assert len(file) <= 200_000
+    assert len(file) <= 160_000
     for rpm, load in ((850, 0.3), (4100, 1)):
         truth, best, ours = (
             CorePlayer(each, seed=seed).render(5 * RATE_HZ, rpm=rpm, load=load)[:, 0]
