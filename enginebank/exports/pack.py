@@ -66,8 +66,9 @@ def _omissions(whole: PackContents, kept: PackContents) -> Iterator[str]:
     was, longest = (max((len(loop.pcm) for loop in x.road.loops), default=0) for x in (whole, kept))
     if longest < was:
         yield f"all but {longest / kept.rate_hz:.1f} s of each road loop"
-    cabins = {each.name for each in kept.cabins}
-    yield from (f"the cabin {each.name}" for each in whole.cabins if each.name not in cabins)
+    for full, cabin in zip(whole.cabins, kept.cabins, strict=True):
+        if (frames := cabin.taps.shape[-1]) < full.taps.shape[-1]:
+            yield f"all but {frames / cabin.rate_hz:.2g} s of the cabin {cabin.name}"
 
 
 def _describe(whole: PackContents, kept: PackContents, precision: Precision, size: int) -> list[str]:

@@ -9,12 +9,14 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from dsp.arrays import Array
 from player.pack_file.adpcm import PLAIN_BITS, stream_bytes
 from player.pack_file.clip_choice import ClipChoice, choose_clips, with_clips
 from player.pack_file.contents import PackContents, all_clips, with_microphones
 from player.pack_file.encoding import LOSSLESS, Precision, pack_size, sound_size
-from samplebank.acoustics.cabin import NO_CABIN, Cabin
+from samplebank.acoustics.cabin import MAX_RESPONSE_S, NO_CABIN, Cabin
 from samplebank.bank import compact_cycles
 from samplebank.pack.cycle_ranking import rank_cycles
 from samplebank.pack.grain_pools import grain_powers
@@ -31,12 +33,24 @@ _USUAL, _SPARING = Precision(3, 4, 1), Precision(2, 3, 1)
 _USUAL_SHARE = 0.7
 _COARSENESS = 1, 2, 4, 8  # beyond this, the orders would be off by a decibel
 _FINER = 0.5, 0.25, 0  # for a pack that has room left, but too little for another bit
-_TABLE_SHARE, _CABIN_SHARE = 0.2, 0.3  # of a tight budget, before they are made coarser or left out
+_TABLE_SHARE, _CABIN_SHARE = 0.2, 0.2  # of a tight budget, before they are made coarser or shorter
 _CLIP_SHARE = 0.3  # of the room for sound, unless the cycles leave more
-_SHORT_CABIN_TAPS = 4096  # the built-in cabins are shorter, and always stay
+_CABINS_S = MAX_RESPONSE_S, 1, 0.5, 0.25, 0.12, 0.06  # the last is about as long as a car's interior rings
+_CABIN_FADE = 0.25  # the share of a shortened response that fades out
+_LEAST_STEP = 0.002  # of the budget, by which a pack that is still too large shrinks. It bounds the tries
 _LEAST_SOUND_S = 2  # with fewer cycles, whole stretches of the range would share two or three
 # A tight pack has averages only this far beyond its speeds, or up to where most cars in a game are limited.
 _SPEED_MARGIN, _TOP_RPM = 1.15, 9000
+
+
+def _shorten(cabin: Cabin, length_s: float) -> Cabin:
+    if (frames := math.ceil(length_s * cabin.rate_hz)) >= cabin.taps.shape[-1]:
+        return cabin
+    fade = np.minimum(np.linspace(1 / _CABIN_FADE, 0, frames, endpoint=False, dtype=np.float32), 1)
+    if not (taps := cabin.taps[..., :frames] * fade).any():
+        return cabin
+    path = None if cabin.exhaust_path is None else cabin.exhaust_path[..., :frames] * fade
+    return replace(cabin, taps=taps, exhaust_path=path)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +61,7 @@ class _Plan:
     cycles: Array  # their numbers, best first
     powers: Array  # from `grain_powers`, for the whole bank's mix
     clips: ClipChoice | None = None  # None keeps all
-    cabins: frozenset[str] | None = None  # likewise
+    cabin_s: float = MAX_RESPONSE_S  # longer responses are faded out. Programs name cabins, so all stay
     is_trimmed: bool = False
 
     def apply(self, contents: PackContents) -> PackContents:
@@ -57,30 +71,12 @@ class _Plan:
             cycles = trim_speeds(cycles, low_rpm / _SPEED_MARGIN, max(high_rpm * _SPEED_MARGIN, _TOP_RPM))
         if len(self.cycles) < len(self.powers):
             cycles = thin_pack(cycles, self.cycles, self.powers)
-        cabins = tuple(each for each in contents.cabins if self.cabins is None or each.name in self.cabins)
+        cabins = tuple(_shorten(each, self.cabin_s) for each in contents.cabins)
         contents = replace(contents, cycles=cycles, cabins=cabins)
         return with_clips(contents, self.clips) if self.clips else contents
 
     def size(self, contents: PackContents) -> int:
         return pack_size(self.apply(contents), self.precision)
-
-
-def _with_cabins(contents: PackContents, *cabins: Cabin) -> PackContents:
-    return replace(contents, cabins=cabins, cabin=NO_CABIN)
-
-
-def _choose_cabins(contents: PackContents, room_bytes: float) -> frozenset[str]:
-    """Keep the default cabin and the short ones. Of the others, keep the smallest that fit."""
-    kept = {contents.cabin, *(each.name for each in contents.cabins if each.taps.size < _SHORT_CABIN_TAPS)}
-    others = [each for each in contents.cabins if each.name not in kept]
-    if others and room_bytes:
-        bare = replace(contents, cycles=trim_speeds(contents.cycles, 1, 1))  # it is quicker to measure
-        without = pack_size(_with_cabins(bare), _USUAL)
-        for cabin in sorted(others, key=lambda each: each.taps.size):
-            if (room_bytes := room_bytes + without - pack_size(_with_cabins(bare, cabin), _USUAL)) < 0:
-                break
-            kept.add(cabin.name)
-    return frozenset(kept)
 
 
 def _frames(contents: PackContents, cycles: Array) -> int:
@@ -95,11 +91,11 @@ def _most_cycles(contents: PackContents, ranking: Array, frames: float) -> int:
 
 
 def _least_plan(contents: PackContents, whole: _Plan) -> _Plan:
-    count = max(
-        _most_cycles(contents, whole.cycles, _LEAST_SOUND_S * contents.rate_hz), len(contents.cycles.layers)
-    )
+    """Return the smallest pack that is still worth playing."""
+    count = _most_cycles(contents, whole.cycles, _LEAST_SOUND_S * contents.rate_hz)
+    count = max(count, len(contents.cycles.layers))
     precision, clips = replace(_SPARING, coarseness=_COARSENESS[-1]), choose_clips(contents, 0)
-    return _Plan(precision, whole.cycles[:count], whole.powers, clips, _choose_cabins(contents, 0), True)
+    return _Plan(precision, whole.cycles[:count], whole.powers, clips, _CABINS_S[-1], True)
 
 
 def _fits(contents: PackContents, precision: Precision, budget_bytes: int) -> bool:
@@ -116,13 +112,17 @@ def _sample_bytes(bits: int) -> float:
 
 def _plan_tables(contents: PackContents, least: _Plan, budget_bytes: int) -> tuple[_Plan, int]:
     """Return the least plan with the best tables that the budget allows, and the room that it has left."""
-    cabins = _choose_cabins(contents, _CABIN_SHARE * budget_bytes)
+    no_cabins = replace(contents, cabins=(), cabin=NO_CABIN)
     for coarseness, is_trimmed in ((_COARSENESS[0], False), *((each, True) for each in _COARSENESS)):
         precision = replace(least.precision, coarseness=coarseness)
-        plan = replace(least, precision=precision, cabins=cabins, is_trimmed=is_trimmed)
-        if _table_bytes(_with_cabins(kept := plan.apply(contents)), precision) <= _TABLE_SHARE * budget_bytes:
+        plan = replace(least, precision=precision, is_trimmed=is_trimmed)
+        if (others := _table_bytes(plan.apply(no_cabins), precision)) <= _TABLE_SHARE * budget_bytes:
             break
-    return plan, budget_bytes - _table_bytes(kept, precision)
+    for cabin_s in _CABINS_S:
+        plan = replace(plan, cabin_s=cabin_s)
+        if (tables := _table_bytes(plan.apply(contents), precision)) - others <= _CABIN_SHARE * budget_bytes:
+            break
+    return plan, budget_bytes - tables
 
 
 def _plan_sound(contents: PackContents, plan: _Plan, room_bytes: float) -> _Plan:
@@ -139,20 +139,16 @@ def _plan_sound(contents: PackContents, plan: _Plan, room_bytes: float) -> _Plan
 
 def _fill(contents: PackContents, plan: _Plan, ranking: Array, budget_bytes: int) -> _Plan | None:
     """Add as many cycles as fit, or return None if the plan's own do not."""
-    least, frame_bytes = (
-        len(plan.cycles),
-        len(contents.cycles.residual) * _sample_bytes(plan.precision.residual_bits),
-    )
     if (spare := budget_bytes - plan.size(contents)) < 0:
         return None
-    count = _most_cycles(contents, ranking, _frames(contents, plan.cycles) + spare / frame_bytes)
-    while (
-        count > least
-        and (over := (full := replace(plan, cycles=ranking[:count])).size(contents) - budget_bytes) > 0
-    ):
-        frames = _frames(contents, full.cycles) - max(over, 0.002 * budget_bytes) / frame_bytes
-        count = _most_cycles(contents, ranking, frames)
-    return replace(plan, cycles=ranking[: max(count, least)])
+    frame_bytes = len(contents.cycles.residual) * _sample_bytes(plan.precision.residual_bits)
+    frames = _frames(contents, plan.cycles) + spare / frame_bytes
+    while (count := _most_cycles(contents, ranking, frames)) > len(plan.cycles):
+        full = replace(plan, cycles=ranking[:count])
+        if (over := full.size(contents) - budget_bytes) <= 0:
+            return full
+        frames = _frames(contents, full.cycles) - max(over, _LEAST_STEP * budget_bytes) / frame_bytes
+    return plan
 
 
 def _plan(contents: PackContents, whole: _Plan, budget_bytes: int) -> _Plan | None:
@@ -160,20 +156,18 @@ def _plan(contents: PackContents, whole: _Plan, budget_bytes: int) -> _Plan | No
         return whole
     least = _least_plan(contents, whole)
     plan = _plan_sound(contents, *_plan_tables(contents, least, budget_bytes))
-    return _fill(contents, plan, whole.cycles, budget_bytes) or _fill(
-        contents, least, whole.cycles, budget_bytes
-    )
+    filled = _fill(contents, plan, whole.cycles, budget_bytes)
+    return filled or _fill(contents, least, whole.cycles, budget_bytes)
 
 
 def _best_precision(contents: PackContents, least: Precision, budget_bytes: int) -> Precision:
     """Spend what is left on the residual's bits, then on the clips', and then on the tables."""
     best, room = least, budget_bytes - _table_bytes(contents, least)
-    with_residual = (
-        replace(least, residual_bits=x, clip_bits=max(min(x, 8), least.clip_bits)) for x in _BITS
-    )
-    best = [best, *(x for x in with_residual if sound_size(contents, x) <= room)][-1]
-    with_clips = (replace(best, clip_bits=bits) for bits in _BITS)
-    best = [best, *(x for x in with_clips if sound_size(contents, x) <= room)][-1]
+    for field in ("residual_bits", "clip_bits"):
+        for bits in (each for each in _BITS if each > getattr(best, field)):
+            finer = replace(best, **{field: bits})
+            finer = replace(finer, clip_bits=max(finer.clip_bits, min(finer.residual_bits, 8)))
+            best = finer if sound_size(contents, finer) <= room else best
     for coarseness in (each for each in (*_COARSENESS[::-1], *_FINER) if each < least.coarseness):
         if pack_size(contents, finer := replace(best, coarseness=coarseness)) > budget_bytes:
             break

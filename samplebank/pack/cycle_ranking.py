@@ -17,7 +17,7 @@ from samplebank.pack.pack import SPEED_STEP, Pack
 
 _GRID_STEP = 0.03  # in log RPM, between the speeds that are judged. A pool spans several
 # In such speeds. An engine idles for minutes on end, and the fastest cycles also play at all higher speeds.
-_IDLE_WEIGHT, _TOP_WEIGHT = 100, 3
+_IDLE_WEIGHT, _TOP_WEIGHT = 300, 3
 # Against the level. On real banks it halves the mean error of the octave bands, and adds no repeat.
 _COLOUR_WEIGHT = 30
 

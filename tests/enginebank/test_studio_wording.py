@@ -43,7 +43,7 @@ def texts(node):
 def test_no_message_in_the_code_reaches_the_studio_with_a_flag_or_a_command():
     codes = (path.read_text("utf-8") for source in SOURCES for path in (ROOT / source).rglob("*.py"))
     found = (text for code in codes if COMMAND_LINE.search(code) for text in texts(ast.parse(code)))
-    messages = [text for text in found if COMMAND_LINE.search(text) and not text.startswith(" ")]
+    messages = [text for text in found if COMMAND_LINE.search(text) and not text.startswith((" ", "-Wl,"))]
     assert len(messages) > 25
     for message in messages:
         assert not COMMAND_LINE.search(reworded := for_studio(f"a.wav: {message}")), message

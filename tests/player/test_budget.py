@@ -16,7 +16,7 @@ from samplebank.acoustics.cabin import Cabin
 from samplebank.clips import quantise_clip
 from samplebank.pack.cycle_ranking import rank_cycles
 from samplebank.pack.grain_pools import grain_powers, play_shares, selection_costs
-from samplebank.pack.pack import pack_bank
+from samplebank.pack.pack import SPEED_STEP, pack_bank
 from samplebank.pack.thinning import thin_pack
 from takeio.errors import EngineBankError
 from tests.player import event_banks
@@ -76,7 +76,8 @@ def test_any_budget_from_the_least_holds_and_is_nearly_filled(request, name):
 
 
 def test_bits_go_before_cycles_do(contents):
-    assert fit_budget(contents, size := pack_size(contents, LOSSLESS)) == (contents, LOSSLESS)
+    size = pack_size(contents, LOSSLESS)
+    assert fit_budget(contents, size) == (contents, LOSSLESS)
     fits = [fit_budget(contents, budget) for budget in (size - 1, size // 3, size // 4, size // 10)]
     assert all(precision != LOSSLESS for _, precision in fits)
     assert [count_cycles(kept) == count_cycles(contents) for kept, _ in fits] == [True, True, True, False]
@@ -127,15 +128,15 @@ def test_a_tight_pack_keeps_the_orders_the_bands_and_the_repeat(contents):
         assert np.abs(band_levels_db(ours, RATE_HZ) - band_levels_db(best, RATE_HZ))[7:27].mean() < 0.7
 
 
-def test_each_kind_of_clip_has_its_share_and_the_default_cabin_stays(crowded):
+def test_each_kind_of_clip_has_its_share_and_every_cabin_stays(crowded):
     kept, precision = fit_budget(crowded, None)
     counts = {kind: len(clips) for kind, clips in clips_by_kind(kept).items() if clips}
     assert counts.keys() == {"pops", "stops", "bounce_loops", "road_loops"}
     assert 20 < counts["pops"] < 300
     assert np.diff(np.log(sorted([2000, 6000, *(each.rpm for each in kept.events.pops.clips)]))).max() < 0.15
     assert count_cycles(kept) == count_cycles(crowded)
-    assert "b" in (cabins := {each.name for each in kept.cabins})
-    assert len(cabins) < len(crowded.cabins)
+    assert [each.name for each in kept.cabins] == [each.name for each in crowded.cabins]
+    assert RATE_HZ / 10 < max(each.taps.shape[-1] for each in kept.cabins) < 2 * RATE_HZ
     CorePack(encode(kept, precision))
 
 
@@ -147,6 +148,14 @@ def test_the_road_stays_as_loud_with_fewer_and_shorter_loops(crowded):
     assert 1 < len(road.loops) < len(crowded.road.loops)
     assert max(len(each.pcm) for each in road.loops) <= RATE_HZ
     assert power(road) == pytest.approx(power(crowded.road), rel=0.01)
+
+
+def test_a_tight_pack_has_averages_up_to_a_raised_redline(contents):
+    for limit_rpm, top_rpm in ((6000, 9000), (12_000, 13_800)):
+        car = replace(contents, drivetrain=replace(contents.drivetrain, limit_rpm=limit_rpm))
+        cycles = fit_budget(car, 120_000)[0].cycles
+        ends = np.exp(cycles.first_speed + SPEED_STEP * np.array([0, len(cycles.waves) - 1]))
+        assert ends == pytest.approx([850 / 1.15, top_rpm], rel=0.02)
 
 
 def test_single_microphones_get_the_same_cycles(bank):
