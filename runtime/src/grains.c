@@ -39,15 +39,19 @@ static void place_piece(const eb_grain *grain, const eb_segment *segment, double
     }
 }
 
-void eb_place_pieces(const eb_grain *grain, const eb_segment *segment, eb_psola psola, double angle, int32_t side,
-                     int32_t first, int32_t stop, eb_places *places) {
+eb_span eb_place_pieces(const eb_grain *grain, const eb_segment *segment, eb_psola psola, double angle, int32_t side,
+                        int32_t first, int32_t stop, eb_places *places) {
     vfloat gain = v_set((float)eb_sqrt(eb_clamp(psola.ratio, 1, MAX_GROWTH)));
+    eb_span heard = {stop, first};
     for (int32_t after = psola.edge->count, end; first < stop; first = end) {
         while (mark_at(psola.edge, after) <= angle + segment->turned[first]) after++;
         double next = mark_at(psola.edge, after), before = mark_at(psola.edge, after - 1), mark = side ? next : before;
+        double reach = eb_max(next - before, 1e-9) * eb_min(psola.ratio, 1), extent = reach * (0.5 + OVERLAP / 2);
         end = eb_segment_find(segment, next - angle, first + 1, stop);
+        int32_t from = eb_segment_find(segment, mark - extent - angle, first, end);
+        int32_t to = eb_segment_find(segment, mark + extent - angle, from, end);
+        if (from < to) heard = (eb_span){eb_imin(heard.first, from), to};
         place_piece(grain, segment, psola.ratio, angle, mark, first, end, places);
-        double reach = eb_max(next - before, 1e-9) * eb_min(psola.ratio, 1);
         vfloat offset = v_set((float)(angle - mark)), slope = v_set((float)(-1 / (reach * OVERLAP)));
         for (int32_t at = first; at < end; at += EB_LANES) {
             vfloat away = v_abs(v_add(v_load(segment->turned + at), offset));
@@ -56,4 +60,5 @@ void eb_place_pieces(const eb_grain *grain, const eb_segment *segment, eb_psola 
         }
     }
     v_store(places->gain + stop, v_set(0));
+    return heard;
 }

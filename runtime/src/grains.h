@@ -12,6 +12,10 @@
 void eb_place_grain(const eb_grain *grain, const eb_segment *segment, double angle, double speed, int32_t first,
                     int32_t stop, eb_places *places);
 
+typedef struct {
+    int32_t first, stop;
+} eb_span;
+
 /* Pitch-synchronous overlap-add, as in player/voices/psola.py. */
 typedef struct {
     const eb_edge *edge;
@@ -19,8 +23,8 @@ typedef struct {
 } eb_psola;
 
 /* Likewise for the pieces before each frame (side 0) or after it (side 1), with their fades as the gains.
- * `angle` is the cycle's at the start of the segment. */
-void eb_place_pieces(const eb_grain *grain, const eb_segment *segment, eb_psola psola, double angle, int32_t side,
-                     int32_t first, int32_t stop, eb_places *places);
+ * `angle` is the cycle's at the start of the segment. Return the frames outside which all gains are 0. */
+eb_span eb_place_pieces(const eb_grain *grain, const eb_segment *segment, eb_psola psola, double angle, int32_t side,
+                        int32_t first, int32_t stop, eb_places *places);
 
 #endif

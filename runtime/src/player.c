@@ -185,16 +185,6 @@ static void fold(eb_buses *sound, int32_t frames) {
     sound->count = 2;
 }
 
-/* Fade an engine that turns too slowly for the voice. */
-static void stall(const eb_segment *segment, const eb_buses *sound) {
-    const eb_steering steering = segment->steering;
-    for (int32_t at = 0; at < segment->frames; at++) {
-        double rpm = eb_heard_rpm(&steering, at);
-        for (int32_t bus = 0; rpm < EB_SLOWEST_RPM && bus < sound->count; bus++)
-            sound->at[bus][at] *= (float)(rpm / EB_SLOWEST_RPM);
-    }
-}
-
 /* Write up to so many frames, and return how many it was. */
 static int32_t render_segment(eb_player *player, const eb_controls *controls, eb_buses sound, int32_t frames) {
     eb_segment segment;
@@ -215,7 +205,7 @@ static int32_t render_segment(eb_player *player, const eb_controls *controls, eb
     if (sound.count == EB_MAX_BUSES) fold(&sound, frames);
     if (player->shaper.table) eb_shaper_process(&player->shaper, &segment, &sound);
     amplify(&sound, frames, (eb_line){player->pack->shape.gain, 0});
-    if (segment.is_stalling) stall(&segment, &sound);
+    for (int32_t bus = 0; segment.is_stalling && bus < sound.count; bus++) eb_segment_stall(&segment, sound.at[bus]);
 
     player->heard_rpm = eb_heard_rpm(&segment.steering, frames - 1);
     player->rpm.gap *= player->decay.gap[frames - 1];

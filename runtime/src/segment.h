@@ -37,10 +37,10 @@ typedef struct {
     eb_steering steering;
     double frame; /* since the player began */
     int32_t frames;
-    int32_t is_fading, is_stalling; /* whether the cycle is in its crossfade, and whether the RPM may be under 200 */
-    double angle, next_angle;       /* in cycles, at the first frame and after the last */
-    float lowest_load, highest_load;
-    float turned[EB_BLOCK_FLOATS]; /* the angle at each frame, less that at the first */
+    int32_t is_fading, is_stalling;  /* whether the cycle is in its crossfade, and whether the RPM may be under 200 */
+    double angle, next_angle;        /* in cycles, at the first frame and after the last */
+    float lowest_load, highest_load; /* or a little beyond them */
+    float turned[EB_BLOCK_FLOATS];   /* the angle at each frame, less that at the first */
     float load[EB_BLOCK_FLOATS];
     float fade_in[EB_BLOCK_FLOATS]; /* only while fading */
 } eb_segment;
@@ -53,6 +53,9 @@ void eb_glide_settle(eb_glide *glide, const eb_decay *decay, int32_t *frames);
 /* Fill in a segment that has its steering, frame, frames and angle. It is shortened to end with the crossfade
  * or the cycle. */
 void eb_segment_turn(eb_segment *segment, double rate_hz);
+
+/* Fade the sound of an engine that turns too slowly for the voice. */
+void eb_segment_stall(const eb_segment *segment, float *samples);
 
 /* Return the first frame from `first` on at which the crank has turned so far, or else `stop`. */
 int32_t eb_segment_find(const eb_segment *segment, double turned, int32_t first, int32_t stop);

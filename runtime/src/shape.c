@@ -21,7 +21,8 @@ void eb_shaper_process(const eb_shaper *shaper, const eb_segment *segment, const
     int32_t frames = segment->frames, is_steady = column_at(segment->lowest_load) == column_at(segment->highest_load);
     for (int32_t first = 0, stop; first < frames; first = stop) {
         int32_t column = column_at(segment->load[first]);
-        stop = is_steady ? frames : eb_segment_leave(segment, (float)column / STEPS, (column + 1.0f) / STEPS, first + 1);
+        stop =
+            is_steady ? frames : eb_segment_leave(segment, (float)column / STEPS, (column + 1.0f) / STEPS, first + 1);
         while (stop < frames && column_at(segment->load[stop]) == column) stop++;
         for (int32_t at = first; at < stop; at += EB_LANES) {
             vfloat load = v_load(segment->load + at), now = loss(shaper->now, column, load);

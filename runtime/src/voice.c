@@ -146,14 +146,14 @@ EB_INLINE void weigh(const eb_segment *segment, const load_run *run, float lower
     }
 }
 
-static void read_grain(const eb_sound *residual, const eb_cycle *cycle, int32_t layer, const load_run *run,
+static void read_grain(const eb_sound *residual, const eb_cycle *cycle, int32_t layer, eb_span span,
                        const eb_places *places, const eb_buses *out) {
     for (int32_t channel = 0; channel < cycle->mix.channels; channel++) {
         float gain = cycle->mix.gain[channel] * residual->gain[channel];
         const int16_t *samples = residual->samples[channel] + (int32_t)cycle->layers[layer].grain->start;
         if (gain == 0) continue;
         eb_interpolate(&cycle->layers[layer].kernel, samples, places, gain, out->at[cycle->mix.bus[channel]],
-                       run->first, run->stop);
+                       span.first, span.stop);
     }
 }
 
@@ -170,12 +170,13 @@ static void add_grains(const eb_cycles *cycles, const eb_cycle *cycle, int32_t a
         if (!cycle->psola.edge) {
             eb_place_grain(grain, segment, angle + segment->turned[run->first], 1, run->first, run->stop, &places);
             weigh(segment, run, lower, upper, age, 0, places.gain);
-            read_grain(&cycles->residual, cycle, at, run, &places, out);
+            read_grain(&cycles->residual, cycle, at, (eb_span){run->first, run->stop}, &places, out);
         }
         for (int32_t side = 0; cycle->psola.edge && side < 2; side++) {
-            eb_place_pieces(grain, segment, cycle->psola, angle, side, run->first, run->stop, &places);
+            eb_span heard = eb_place_pieces(grain, segment, cycle->psola, angle, side, run->first, run->stop, &places);
+            if (heard.first >= heard.stop) continue;
             weigh(segment, run, lower, upper, age, 1, places.gain);
-            read_grain(&cycles->residual, cycle, at, run, &places, out);
+            read_grain(&cycles->residual, cycle, at, heard, &places, out);
         }
     }
 }

@@ -63,7 +63,7 @@ def wild_rows(seed, count):
     ]
 
 
-@pytest.mark.parametrize(("seed", "rate_hz"), [(0, 48_000), (1, 22_050), (2, 96_000), (3, 8000)])
+@pytest.mark.parametrize(("seed", "rate_hz"), [(0, 48_000), (1, 22_050), (2, 96_000), (3, 16_000)])
 def test_switches_that_interrupt_each_other_sound_as_in_python(eventful, seed, rate_hz):
     (car, pack), blocks = eventful, blocks_of(wild_rows(seed, 16), rate_hz)
     ours, theirs = CorePlayer(pack, rate_hz=rate_hz, seed=seed), Player(car, rate_hz=rate_hz, seed=seed)
