@@ -1,4 +1,4 @@
-"""The runtime as a shared library for each platform. They import nothing, and are cached for the user."""
+"""The runtime as a shared library for each platform. They call no library, and are cached for the user."""
 
 import hashlib
 import os
@@ -62,7 +62,7 @@ ANDROID_ARMV7 = Library(
     "libenginebank.so",
     (
         Target(
-            "arm-linux-androideabi", "generic+v7a+neon", (*_ELF, "-mfloat-abi=softfp", "-fno-unwind-tables")
+            "arm-linux-androideabi", "generic+v7a+vfp3", (*_ELF, "-mfloat-abi=softfp", "-fno-unwind-tables")
         ),
     ),
 )

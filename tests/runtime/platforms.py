@@ -66,7 +66,7 @@ def test_an_elf_library_is_what_android_and_linux_load(built, machine, library):
 def test_armv7_passes_floats_as_android_does_and_has_no_divide_instruction(built):
     attributes = inspect(built(libraries.ANDROID_ARMV7), "--arch-specific")
     assert "ARM v7" in attributes
-    assert "NEONv1" in attributes
+    assert "VFPv3" in attributes
     assert "AAPCS VFP" not in attributes
     code = run("llvm-objdump", "-d", "--triple=armv7a", "--mattr=+hwdiv-arm", built(libraries.ANDROID_ARMV7))
     assert b"vmul.f32" in code
@@ -82,14 +82,14 @@ def test_the_windows_library_exports_the_header_and_imports_nothing(built):
     assert "Import" not in inspect(path, "--coff-imports")
 
 
-def test_the_macos_library_has_both_processors_and_imports_nothing(built):
+def test_the_macos_library_has_both_processors_and_calls_no_library(built):
     path = built(libraries.MACOS)
     assert re.findall(r"Arch: (\w+)", inspect(path, "--file-header")) == ["x86_64", "aarch64"]
     for processor in ("x86_64", "arm64"):
         tables = "--exports-trie", "--bind", "--lazy-bind", "--weak-bind", "--dylibs-used"
         text = run("llvm-objdump", "--macho", f"--arch={processor}", *tables, path).decode()
         assert set(re.findall(r"(?m)^0x\w+ +_([^_]\w+)", text)) == public_functions()  # and the linker's own
-        assert not re.search(r"(?m)^__DATA", text)
+        assert re.findall(r"(?m)^__DATA.* (\w+)$", text) == ["dyld_stub_binder"]  # the linker always adds it
         assert re.findall(r"(\S+) \(compat", text) == [
             "@rpath/libenginebank.dylib",
             "/usr/lib/libSystem.B.dylib",
@@ -120,10 +120,14 @@ def static_options(library, main):
     return [*options, "-static", "-I", RUNTIME / "include", Path(__file__).with_name(main)]
 
 
-@pytest.fixture(scope="module", params=[(libraries.ANDROID_ARM64, QEMU_64), (libraries.ANDROID_ARMV7, QEMU_32)])
+@pytest.fixture(
+    scope="module", params=[(libraries.ANDROID_ARM64, QEMU_64), (libraries.ANDROID_ARMV7, QEMU_32)]
+)
 def arm_program(request, tmp_path_factory):
     library, qemu = request.param
-    compile_runtime(program := tmp_path_factory.mktemp("arm") / "play", static_options(library, "play_vector.c"))
+    compile_runtime(
+        program := tmp_path_factory.mktemp("arm") / "play", static_options(library, "play_vector.c")
+    )
     return *qemu, program
 
 

@@ -17,6 +17,7 @@ import enginebank
 from enginebank.exports import compiler, shared_libraries
 from enginebank.exports.shared_libraries import LINUX, cached_library, compile_library
 from takeio.errors import EngineBankError
+from tests.enginebank.manual import examples
 from tests.runtime import native
 from tests.runtime.exporting import HOSTILE_NAME, STEM, car_of, public_functions, run
 from tests.runtime.vectors import BAR_DB
@@ -64,13 +65,16 @@ def binding(project, tmp_path_factory):
     return compile_scripts(tmp_path_factory.mktemp("binding") / "play.exe", scripts)
 
 
-def scene_scripts(project):
-    return [*project.rglob("*.cs"), HERE / "UnityMock.cs", HERE / "Scenes.cs"]
+def compile_scenes(project, folder, *options):
+    """The manual's script is compiled with them, as a game's own would be."""
+    (game := folder / "CarSound.cs").write_text(examples("runtime.md", "csharp")[0])
+    scripts = [*project.rglob("*.cs"), game, HERE / "UnityMock.cs", HERE / "Scenes.cs"]
+    return compile_scripts(folder / "scenes.exe", scripts, *options)
 
 
 @pytest.fixture(scope="module")
 def scene(project, mono, tmp_path_factory):
-    program = compile_scripts(tmp_path_factory.mktemp("scenes") / "scenes.exe", scene_scripts(project))
+    program = compile_scenes(project, tmp_path_factory.mktemp("scenes"))
     return lambda name: mono(program, name, project / f"Assets/EngineBank/{STEM}.bytes").decode().splitlines()
 
 
@@ -104,7 +108,7 @@ def test_the_component_reports_each_mistake_once(scene):
 
 
 def test_on_the_web_it_needs_no_library_and_says_to_use_loops(project, mono, tmp_path):
-    program = compile_scripts(tmp_path / "web.exe", scene_scripts(project), "-define:UNITY_WEBGL")
+    program = compile_scenes(project, tmp_path, "-define:UNITY_WEBGL")
     assert b"eb_player" not in program.read_bytes()
     assert b"Use loops" in mono(program, "OnTheWeb", program)
 

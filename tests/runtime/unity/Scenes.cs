@@ -117,8 +117,8 @@ static class Scenes
         {
             var controls = new Controls
             {
-                Rpm = car.Sound.rpm = 3000 + 50 * step, Load = car.Sound.load = step < 30 ? 1 : 0, Gear = car.Sound.gear = step / 10,
-                Limiter = car.Sound.limiter = step / 5 == 4, Ignition = car.Sound.ignition = step < 55,
+                Rpm = car.Sound.rpm = 5200 + 25 * step, Load = car.Sound.load = step < 30 ? 1 : 0, Gear = car.Sound.gear = step / 10,
+                Limiter = car.Sound.limiter = step > 22 && step < 30, Ignition = car.Sound.ignition = step < 55,
             };
             if (step == 35)
             {
