@@ -17,7 +17,8 @@ _WRAP = 2.0 ** (32 - _SHIFT)  # a decoder's sum has 32 bits
 _SCALES = (8 + np.arange(128) % 8 << np.arange(128) // 8) >> 4  # the quantiser's reach, for each code
 # The reach over the RMS at which a uniform quantiser suits Gaussian noise best (Max, 1960), by bits.
 _LOADING = {2: 1.99, 3: 2.34, 4: 2.68, 5: 3.01, 6: 3.33, 7: 3.64, 8: 3.94}
-_TRIES = 3  # of a scale for each slice. More gain under 0.2 dB
+# Each slice is tried with scales that go by its peak in these shares, and otherwise by its power.
+_PEAK_SHARES = 0.5, 0.5, 1
 # The noise's spectrum is the sound's to this power. Near 0 it is white, and drowns the treble of a dull
 # engine. Near 1 it follows the sound, which costs real engines up to 20 dB of their signal-to-noise ratio.
 _NOISE_SHAPING = 0.5
@@ -80,11 +81,11 @@ def _filters(frames: Array, bits: int) -> tuple[Array, Array]:
     return np.diff(np.rint(taps.cumsum(axis=0) * 2**_SHIFT), axis=0, prepend=0), shaping
 
 
-def _choose_scales(errors: Array, bits: int) -> Array:
-    """Return the code of a scale for errors [sample, frame]: between one for noise and one for a click."""
+def _choose_scales(errors: Array, bits: int, peak_share: float) -> Array:
+    """Return the code of a scale for errors [sample, frame]."""
     by_power = _LOADING[bits] * np.sqrt(np.square(errors).mean(axis=0))
-    by_peak = np.abs(errors).max(axis=0)
-    return np.asarray(np.minimum(_SCALES.searchsorted(np.sqrt(by_power * by_peak)), len(_SCALES) - 1))
+    reach = by_power ** (1 - peak_share) * np.abs(errors).max(axis=0) ** peak_share
+    return np.asarray(np.minimum(_SCALES.searchsorted(reach), len(_SCALES) - 1))
 
 
 def _try_slice(sound: Array, history: Array, filters: Array, scales: Array, bits: int) -> tuple[Array, ...]:
@@ -117,8 +118,8 @@ def _quantise(sound: Array, taps: Array, shaping: Array, bits: int) -> tuple[Arr
         own, least = sound[number * SLICE : (number + 1) * SLICE + ORDER].astype(float), np.inf
         windows = np.lib.stride_tricks.sliding_window_view(own[:-1], ORDER, axis=0)
         errors, ending = own[ORDER:] - np.einsum("tfl,lf->tf", windows, filters[0]), history.copy()
-        for _ in range(_TRIES):
-            tried = _choose_scales(errors, bits)
+        for peak_share in _PEAK_SHARES:
+            tried = _choose_scales(errors, bits, peak_share)
             last, tried_codes, errors, power = _try_slice(own, history, filters, tried, bits)
             is_better, least = power < least, np.minimum(power, least)
             for best, new in ((scales[number], tried), (codes[number], tried_codes), (ending, last)):
