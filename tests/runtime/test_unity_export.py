@@ -15,7 +15,7 @@ import pytest
 
 import enginebank
 from enginebank.exports import compiler, shared_libraries
-from enginebank.exports.shared_libraries import LINUX, cached_library, compile_library
+from enginebank.exports.shared_libraries import ANDROID_ARMV7, LINUX, cached_library, compile_library
 from takeio.errors import EngineBankError
 from tests.enginebank.manual import examples
 from tests.runtime import native
@@ -125,6 +125,11 @@ def test_for_ios_the_source_stands_alone_and_is_linked_into_the_app(project, tmp
 def test_the_linux_library_exports_the_header_and_imports_nothing(project):
     lines = run("objdump", "-T", project / PACKAGE / "Plugins/Linux/x86_64/libenginebank.so").decode()
     assert {line.split()[-1] for line in lines.splitlines() if line.startswith("0000")} == public_functions()
+
+
+def test_the_core_still_links_for_armv7():
+    """It needs the most helpers from freestanding.c, so a change of the core breaks it first."""
+    assert b"eb_player_render" in compile_library(ANDROID_ARMV7)
 
 
 def metas(project):

@@ -70,6 +70,7 @@ static class Scenes
     }
 #else
     static readonly Controls Idling = new Controls { Rpm = 1000, Load = 0.3f };
+    const BindingFlags Private = BindingFlags.NonPublic | BindingFlags.Instance;
     static Pack pack;
 
     static Setup Outside(int rateHz = 48000, uint seed = 0)
@@ -100,7 +101,7 @@ static class Scenes
     }
 
     static object Field(object owner, string name) =>
-        owner.GetType().GetField(name, BindingFlags.NonPublic | BindingFlags.Instance).GetValue(owner);
+        owner.GetType().GetField(name, Private).GetValue(owner);
 
     public static void Layout()
     {
@@ -112,13 +113,15 @@ static class Scenes
     {
         var car = new Car(asset);
         Player player = Reference(Outside());
-        Check(car.Sound.LimitRpm == (float)pack.Info.LimitRpm && car.Sound.Gears == pack.Info.Gears, "Start can read the limits");
+        Check(car.Sound.LimitRpm == (float)pack.Info.LimitRpm && car.Sound.Gears == pack.Info.Gears,
+              "Start can read the limits");
         for (int step = 0; step < 60; step++)
         {
             var controls = new Controls
             {
-                Rpm = car.Sound.rpm = 5200 + 25 * step, Load = car.Sound.load = step < 30 ? 1 : 0, Gear = car.Sound.gear = step / 10,
-                Limiter = car.Sound.limiter = step > 22 && step < 30, Ignition = car.Sound.ignition = step < 55,
+                Rpm = car.Sound.rpm = 5200 + 25 * step, Load = car.Sound.load = step < 30 ? 1 : 0,
+                Gear = car.Sound.gear = step / 10, Limiter = car.Sound.limiter = step > 22 && step < 30,
+                Ignition = car.Sound.ignition = step < 55,
             };
             if (step == 35)
             {
@@ -174,7 +177,8 @@ static class Scenes
             {
                 int frame = at / channels, side = at % channels;
                 bool isOwn = blend == 0 && channels > 1 && side < 2;
-                wanted[at] = gains[side] * (isOwn ? stereo[2 * frame + side] : (stereo[2 * frame] + stereo[2 * frame + 1]) / 2);
+                float middle = (stereo[2 * frame] + stereo[2 * frame + 1]) / 2;
+                wanted[at] = gains[side] * (isOwn ? stereo[2 * frame + side] : middle);
             }
             Check(Match(car.Hear(2500, gains), wanted), $"{channels} speakers play it with a blend of {blend}");
         }
@@ -211,7 +215,7 @@ static class Scenes
         Check(Sounds(second, other, Idling), "the other car plays on");
         object shared = Field(second.Sound, "loaded");
         second.Disable();
-        int users = (int)typeof(NativeObject).GetField("users", BindingFlags.NonPublic | BindingFlags.Instance).GetValue(shared);
+        int users = (int)typeof(NativeObject).GetField("users", Private).GetValue(shared);
         Check(users == 0 && !AudioSettings.HasListeners, "nothing is left for a reload of the scripts to leak");
         first.Enable();
         Check(Sounds(first, Reference(Outside(seed: 2)), Idling) && asset.Reads == 2, "a car comes back");

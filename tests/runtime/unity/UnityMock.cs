@@ -15,7 +15,8 @@ namespace UnityEngine
 
         // As in Unity, a destroyed object equals null.
         static object Live(Object each) => (object)each == null || each.IsDestroyed ? null : each;
-        public static bool operator ==(Object a, Object b) => (object)a == null || (object)b == null ? Live(a) == Live(b) : (object)a == (object)b;
+        public static bool operator ==(Object a, Object b) =>
+            (object)a == null || (object)b == null ? Live(a) == Live(b) : (object)a == (object)b;
         public static bool operator !=(Object a, Object b) => !(a == b);
         public override bool Equals(object other) => this == other as Object;
         public override int GetHashCode() => base.GetHashCode();
@@ -96,7 +97,8 @@ namespace UnityEngine
     {
         public static void Check()
         {
-            if (Thread.CurrentThread.Name == "audio") throw new InvalidOperationException("Only the main thread may call Unity.");
+            if (Thread.CurrentThread.Name == "audio")
+                throw new InvalidOperationException("Only the main thread may call Unity.");
         }
     }
 
