@@ -84,7 +84,9 @@ def test_the_wheel_has_every_file_of_the_product_and_no_other(wheel):
         paths = (path for path in (CHECKOUT / folder).rglob("[!.]*") if path.is_file())
         return {path.relative_to(CHECKOUT).as_posix() for path in paths if "__pycache__" not in path.parts}
 
-    wanted = {f"enginebank/{name}" for name in files("data")}.union(*map(files, PACKAGES))
+    wanted = {f"enginebank/{name}" for name in files("data") | files("runtime")}
+    wanted = wanted.union(*map(files, PACKAGES))
+    wanted.add("enginebank/runtime/.clang-format")
     wanted |= {
         f"enginebank_ocr/{name}" for name in ("detector.onnx", "recogniser.onnx", "LICENSE", "NOTICE.md")
     }
