@@ -1,5 +1,5 @@
 /* A second copy of the convolver for x86 processors with AVX and FMA, which have been usual since 2013. It works on the
- * same memory as the first, in about half the time. Define EB_NO_AVX to leave it out. */
+ * same memory as the first, in about two thirds of the time. Define EB_NO_AVX to leave it out. */
 
 #ifndef EB_CONVOLVER_AVX_H
 #define EB_CONVOLVER_AVX_H
