@@ -207,7 +207,7 @@ def _acoustics(contents: PackContents, precision: Precision) -> Iterator[bytes]:
     yield _counts(len(contents.cabins))
     for cabin in contents.cabins:
         yield _text(cabin.name) + _doubles(cabin.rate_hz) + _counts(*cabin.taps.shape)
-        scale = 1 / np.abs(cabin.taps).max() if precision.coarseness else 1  # a player sets the level anyway
+        scale = 0.5 ** np.frexp(np.abs(cabin.taps).max())[1]  # this is exact, and a player sets the level
         yield _response(scale * cabin.taps, precision) + _counts(cabin.exhaust_path is not None)
         if cabin.exhaust_path is not None:
             yield _response(scale * cabin.exhaust_path, precision)
