@@ -18,7 +18,7 @@ from benchmarks.voices import HOLD, UNSEEN
 from dsp.arrays import Array
 from player.pack_file.budget import fit_budget
 from player.pack_file.contents import pack_contents
-from player.pack_file.encoding import LOSSLESS, encode
+from player.pack_file.encoding import encode
 from player.vehicle import speed_limits
 from samplebank.bank import HOLDING_LOAD, Bank
 from samplebank.store.reader import load_bank
@@ -45,9 +45,9 @@ class Packed:
 def packs(bank: Bank) -> Iterator[Packed]:
     """Yield the whole bank without loss, and then its pack for each budget that is not refused."""
     whole = pack_contents(bank)
-    for label, budget in {"Whole": math.inf, **BUDGETS}.items():
+    for label, budget in {"Whole": sys.maxsize, **BUDGETS}.items():
         try:
-            kept, precision = (whole, LOSSLESS) if budget == math.inf else fit_budget(whole, budget)
+            kept, precision = fit_budget(whole, budget)
         except EngineBankError as error:
             print(f"{bank.name}: {error}", file=sys.stderr)
             continue
@@ -58,7 +58,7 @@ def packs(bank: Bank) -> Iterator[Packed]:
 
 
 def _times(drive: Course) -> Array:
-    return np.arange(round(drive.duration_s * RATE_HZ) // _BLOCK * _BLOCK) / RATE_HZ
+    return np.asarray(np.arange(round(drive.duration_s * RATE_HZ) // _BLOCK * _BLOCK) / RATE_HZ)
 
 
 def play(pack: CorePack, drive: Course, seed: int) -> Array:
@@ -101,7 +101,8 @@ def print_simulated() -> None:
     )
     cycles, idle = UNSEEN.cycles_at(_times(UNSEEN)), course(850, (12, 850), waver=0)
     for name, motor, bank in simulated_banks():
-        real, wholes = engine_sound(motor, UNSEEN, seed=1)[: len(cycles)], []
+        real = engine_sound(motor, UNSEEN, seed=1)[: len(cycles)]
+        wholes: list[Array] = []
         for pack in packs(bank):
             wholes = wholes or [play(pack.core, UNSEEN, seed + len(SEEDS)) for seed in SEEDS]
             sounds = [play(pack.core, UNSEEN, seed) for seed in SEEDS]
@@ -142,7 +143,8 @@ def print_banks(paths: list[Path]) -> None:
         (low, high), holds = bank.rpm_range, _holds(bank)
         middle = math.sqrt(low * high)
         drive = course(low, (1, low), (5, high), (5, low), (2, middle), (2, middle), (3, high, 0.5), waver=0)
-        cycles, wholes, whole_repeats = drive.cycles_at(_times(drive)), [], None
+        cycles, whole_repeats = drive.cycles_at(_times(drive)), None
+        wholes: list[Array] = []
         for pack in packs(bank):
             wholes = wholes or [play(pack.core, drive, seed + len(SEEDS)) for seed in SEEDS]
             sounds = [play(pack.core, drive, seed) for seed in SEEDS]

@@ -24,14 +24,14 @@ from takeio.files import make_folder
 from takeio.outputs import check_output
 
 _KINDS = {
-    "starts": "starts",
-    "starter": "starter clips",
-    "stops": "stops",
-    "pops": "pops",
-    "bangs": "shift bangs",
-    "blow_offs": "blow-offs",
-    "bounce_loops": "limiter clips",
-    "road_loops": "road loops",
+    "starts": "start",
+    "starter": "starter clip",
+    "stops": "stop",
+    "pops": "pop",
+    "bangs": "shift bang",
+    "blow_offs": "blow-off",
+    "bounce_loops": "limiter clip",
+    "road_loops": "road loop",
 }
 _MAX_SECTIONS = 64  # bounds the search in a stranger's file
 _IN_THE_WAY = (
@@ -61,8 +61,9 @@ def _at_gains(contents: PackContents, gains: Gains) -> PackContents:
 def _omissions(whole: PackContents, kept: PackContents) -> Iterator[str]:
     before, after = clips_by_kind(whole), clips_by_kind(kept)
     for kind, name in _KINDS.items():
-        if lost := len(before[kind]) - len(after[kind]):
-            yield f"{lost} of {len(before[kind])} {name}"
+        total = len(before[kind])
+        if lost := total - len(after[kind]):
+            yield f"the {name}" if total == 1 else f"{lost} of the {total} {name}s"
     was, longest = (max((len(loop.pcm) for loop in x.road.loops), default=0) for x in (whole, kept))
     if longest < was:
         yield f"all but {longest / kept.rate_hz:.1f} s of each road loop"

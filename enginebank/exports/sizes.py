@@ -1,6 +1,5 @@
 """A file's size, as people type it and read it. A kilobyte is 1000 bytes, and a KiB is 1024."""
 
-import math
 import re
 import unicodedata
 from decimal import Decimal
@@ -30,7 +29,7 @@ def parse_size(size: int | str) -> int:
     if not (power or found["unit"]) and value < _LEAST_BARE_NUMBER:
         example = f"{number}{'MB' if value < 100 else 'kB'}" if value else "1MB"
         raise EngineBankError(f"The budget {text} has no unit. Give it one, as in {example}.")
-    return math.floor(value * (1024 if found["binary"] else 1000) ** power)
+    return int(value * (1024 if found["binary"] else 1000) ** power)
 
 
 def describe_size(count: int) -> str:

@@ -94,7 +94,8 @@ def rank_cycles(pack: Pack, powers: Array, idle_rpm: float, frames: float = math
         best = starts[rank] + pools[rank].central if is_first else (gains / added_frames).argmax()
         ranking[rank], layer, place = best, starts.searchsorted(best, "right") - 1, places[best]
         if (frames := frames - added_frames[best]) < 0 and not is_first:
-            return np.r_[ranking[: rank + 1], np.setdiff1d(np.arange(len(ranking)), ranking[: rank + 1])]
+            ranking[rank + 1 :] = np.setdiff1d(np.arange(len(ranking)), ranking[: rank + 1])
+            break
         gains[starts[layer] : starts[layer + 1]] = pools[layer].take(best - starts[layer])
         for gap, neighbour in ((place - 1, place - 1), (place, place + 1)):
             if 0 <= gap < len(overlaps):
