@@ -77,8 +77,8 @@ def _describe(whole: PackContents, kept: PackContents, precision: Precision, siz
     cycles = f"all {total} cycles" if count == total else f"{count} of the {total} cycles"
     quality = "without loss" if precision == LOSSLESS else f"at {precision.residual_bits} bits a sample"
     lines = [f"The pack takes {describe_size(size)}. It holds {cycles} that the bank plays, {quality}."]
-    if omissions := ", ".join(_omissions(whole, kept)):
-        lines.append(f"It leaves out {omissions}. A larger budget keeps more.")
+    if omissions := "; ".join(_omissions(whole, kept)):
+        lines.append(f"Left out: {omissions}. A larger budget keeps more.")
     return lines
 
 
