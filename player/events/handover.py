@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.arrays import Array, runs
-from player.events.sampler import Sample, event_sample
+from player.events.sampler import Sample, event_sample, in_16_bits
 from player.mix import mix_gains
 from player.voices.granular import GranularVoice
 from player.voices.voice import MakeVoice, Voice
@@ -162,7 +162,7 @@ def _match_level(bank: Bank, event: Event, voice: Voice, handover: Handover) -> 
     middle_s = handover.at_s + handover.length_s / 2
     away_s = np.abs(np.arange(len(event.pcm)) / bank.rate_hz - middle_s) - handover.length_s / 2
     nearness = np.clip(1 - away_s / _CORRECTED_S, 0, 1).astype(np.float32)[:, None]
-    return replace(sample, pcm=event.pcm * (1 + nearness * (gains - 1).astype(np.float32)))
+    return in_16_bits(replace(sample, pcm=event.pcm * (1 + nearness * (gains - 1).astype(np.float32))))
 
 
 def _match(bank: Bank, event: Event, voice: Voice) -> MatchedClip:

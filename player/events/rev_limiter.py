@@ -9,7 +9,7 @@ from dsp.arrays import Array
 from dsp.fades import crossfade
 from player.events.controls import Tick
 from player.events.envelope import Envelope
-from player.events.sampler import Note, Sample, Sampler, event_sample
+from player.events.sampler import Note, Sample, Sampler, event_sample, in_16_bits
 from samplebank.bank import SLOWEST_RPM, Bank
 from samplebank.events import Event
 from samplebank.pack.mixing import mix_matrix
@@ -61,7 +61,7 @@ def bounce_loop(bank: Bank, event: Event) -> Sample:
         shared = max(np.vdot(tail, head) / (np.linalg.norm(tail) * np.linalg.norm(head) + 1e-9), 0)
         swell = np.sqrt(1 + shared * np.sin(np.linspace(0, np.pi, seam)))[:, None]
         sound[:seam] = crossfade(tail, head) / swell
-    return replace(event_sample(event), pcm=sound[:frames], loops=True)
+    return in_16_bits(replace(event_sample(event), pcm=sound[:frames], loops=True))
 
 
 def bounce_loops(bank: Bank) -> list[tuple[float, Sample]]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,14 @@ class Sample:
 
 def event_sample(event: Event) -> Sample:
     return Sample(event.pcm, 10 ** (event.gain_db / 20) / FULL_SCALE)
+
+
+def in_16_bits(sample: Sample) -> Sample:
+    """Round a sample as a pack holds it, so that both players have the same. Each channel uses all bits."""
+    if sample.pcm.dtype == np.int16:
+        return sample
+    steps = np.maximum([np.abs(each).max() for each in sample.pcm.T], 1e-20, dtype=float) / (FULL_SCALE - 1)
+    return replace(sample, pcm=np.rint(sample.pcm / steps).astype(np.int16), gain=sample.gain * steps)
 
 
 class Note:

@@ -12,7 +12,7 @@ from dsp.arrays import Array
 from dsp.minimum_phase import minimum_phase
 from dsp.spectra import spectra_at
 from dsp.xorshift import Xorshift32
-from player.events.sampler import Sample
+from player.events.sampler import Sample, in_16_bits
 from player.events.selection import Overlay, Overlays, is_heard, recorded_overlays, uniform
 from samplebank.bank import FULL_SCALE, Bank
 from samplebank.events import EventKind
@@ -77,7 +77,7 @@ def synthesise_overlays(bank: Bank, kind: EventKind) -> list[Overlay]:
         ratio = heard.sum() / (np.square(matrix @ sound[:, loudest]).mean() + 1e-30)
         level_db = recipe.level_db - recipe.spread_db * variant / (_VARIANTS - 1)
         sample = Sample(sound.T.astype(np.float32), math.sqrt(ratio) * 10 ** (level_db / 20))
-        overlays.append(Overlay(sample, bank.rpm_range[1], recipe.since_lift_s))
+        overlays.append(Overlay(in_16_bits(sample), bank.rpm_range[1], recipe.since_lift_s))
     return overlays
 
 

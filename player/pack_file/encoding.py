@@ -10,7 +10,7 @@ from dsp.arrays import Array
 from player.effects.exhausts import FALLBACK, OWN_EXHAUST, PRESETS
 from player.effects.shape import GainTable
 from player.events.handover import MatchedClip
-from player.events.sampler import Sample
+from player.events.sampler import Sample, in_16_bits
 from player.events.selection import Overlays, by_rpm
 from player.pack_file.adpcm import PLAIN_BITS, encode_stream, stream_bytes
 from player.pack_file.contents import ROAD_STEP_KMH, PackContents, all_clips
@@ -33,7 +33,6 @@ _MARGIN = 72  # frames before and after each channel in a stream
 _MAX_SAMPLES = 2**28  # in a stream
 _MAX_TEXT_BYTES = 2**16 - 1
 _LARGE = 5e5  # for a value in a table. The loader allows twice this, which leaves room for rounding
-_PEAK = FULL_SCALE - 1
 
 
 @dataclass(frozen=True)
@@ -72,26 +71,16 @@ def _table(
     return quantised_table(values, steps / precision.coarseness, power, choices)
 
 
-def _peaks(pcm: Array) -> Array:
-    """Return the value in each channel of [frame, channel] that is stored as the largest sample."""
-    if pcm.dtype == np.int16:
-        return np.full(pcm.shape[1], float(_PEAK))
-    return np.maximum([np.abs(channel).max() for channel in pcm.T], 1e-20, dtype=float)
-
-
 def _gains(sample: Sample) -> Array:
-    return np.asarray(sample.gain * _peaks(sample.pcm) / _PEAK)
+    return np.broadcast_to(in_16_bits(sample).gain, sample.pcm.shape[1])
 
 
 def _sound(sample: Sample, scale: float = 1.0) -> bytes:
     return _counts(len(sample.pcm)) + _doubles(*np.minimum(scale * _gains(sample), 1))
 
 
-def _channels(sample: Sample) -> Iterator[Array]:
-    for channel, peak in zip(sample.pcm.T, _peaks(sample.pcm), strict=True):
-        yield np.pad(
-            channel if channel.dtype == np.int16 else np.rint(channel * (_PEAK / peak)), _MARGIN
-        ).astype(np.int16)
+def _channels(sample: Sample) -> Array:
+    return np.pad(in_16_bits(sample).pcm.T, ((0, 0), (_MARGIN, _MARGIN))).ravel()
 
 
 def _residual(contents: PackContents) -> Sample:
@@ -225,7 +214,7 @@ def _road(contents: PackContents, precision: Precision) -> Iterator[bytes]:
     road = contents.road
     yield _counts(len(road.loops))
     # A loop may have any level, which its gains undo. It is stored at full scale, so that they stay small.
-    levels = np.array([max(_gains(loop).max() * _PEAK, 1e-30) for loop in road.loops] or [1.0])
+    levels = np.array([max(_gains(loop).max() * FULL_SCALE, 1e-30) for loop in road.loops] or [1.0])
     for loop, level in zip(road.loops, levels, strict=False):
         yield _counts(loop.pcm.shape[1]) + _sound(loop, 1 / level)
     if not road.loops:
@@ -289,7 +278,7 @@ def pack_size(contents: PackContents, precision: Precision) -> int:
 def _stream(sounds: Sequence[Sample], bits: int) -> bytes:
     if (count := _stream_samples(sounds)) > _MAX_SAMPLES:
         raise EngineBankError("The bank has more sound than a pack can hold. Give a smaller budget.")
-    samples = np.concatenate([np.zeros(0, np.int16), *(x for sound in sounds for x in _channels(sound))])
+    samples = np.concatenate([np.zeros(0, np.int16), *map(_channels, sounds)])
     return _counts(bits, count) + encode_stream(samples, bits)
 
 
