@@ -45,9 +45,20 @@ EB_INLINE void store_lanes(const vshort *rows, int16_t *out) {
     vs_store(out + 6 * EB_ADPCM_FRAME, g), vs_store(out + 7 * EB_ADPCM_FRAME, h);
 }
 
-EB_INLINE void accumulate(vint *low, vint *high, pairs values, pairs factors) {
-    *low = vi_wrap(*low, vs_dot2(values.low, factors.low));
-    *high = vi_wrap(*high, vs_dot2(values.high, factors.high));
+typedef struct {
+    vint low, high;
+} sums;
+
+EB_INLINE sums accumulate(sums before, pairs values, pairs factors) {
+    return (sums){vi_wrap(before.low, vs_dot2(values.low, factors.low)),
+                  vi_wrap(before.high, vs_dot2(values.high, factors.high))};
+}
+
+/* Return all terms but those of the two newest samples. The speed depends on how soon those follow, so the rest is
+ * done a step ahead, where no compiler can reorder it into their way. */
+EB_INLINE sums begin_sums(vshort level, pairs scale, const pairs *past, const pairs *taps) {
+    sums total = accumulate((sums){vi_set(0), vi_set(0)}, pair(level, vs_set(1)), scale);
+    return accumulate(accumulate(accumulate(total, past[1], taps[3]), past[3], taps[2]), past[5], taps[1]);
 }
 
 void eb_adpcm_decode(const uint8_t *group, int32_t bits, int16_t *samples) {
@@ -66,16 +77,14 @@ void eb_adpcm_decode(const uint8_t *group, int32_t bits, int16_t *samples) {
     for (uint32_t slice = 0, bit = 0; slice < EB_ADPCM_SLICES; slice++, samples += SLICE) {
         pairs scale = read_scales(scales + slice * EB_ADPCM_LANES);
         for (int at = 0; at < ORDER; at++) past[at] = past[SLICE + at];
-        for (int at = 0; at < SLICE; at++, bit += (uint32_t)bits) {
-            vint low = vi_set(0), high = low;
-            accumulate(&low, &high, pair(read_level(words, bit, mask, half), vs_set(1)), scale);
-            accumulate(&low, &high, past[at + 1], taps[3]);
-            accumulate(&low, &high, past[at + 3], taps[2]);
-            accumulate(&low, &high, past[at + 5], taps[1]);
-            accumulate(&low, &high, newest, taps[0]);
-            rows[at] = vs_narrow(vi_shift_right(low, SHIFT), vi_shift_right(high, SHIFT));
+        sums next = begin_sums(read_level(words, bit, mask, half), scale, past, taps);
+        for (int at = 0; at < SLICE; at++) {
+            next = accumulate(next, newest, taps[0]);
+            rows[at] = vs_narrow(vi_shift_right(next.low, SHIFT), vi_shift_right(next.high, SHIFT));
             past[ORDER + at] = newest = pair(rows[at], last);
             last = rows[at];
+            bit += (uint32_t)bits; /* after the last code this reads from the scales, and the sums are dropped */
+            next = begin_sums(read_level(words, bit, mask, half), scale, past + at + 1, taps);
         }
         for (int at = 0; at < SLICE; at += 8) store_lanes(rows + at, samples + at);
     }
