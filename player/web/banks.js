@@ -36,8 +36,10 @@ export async function fetchBank(entry, onProgress) {
     cachedSound?.blob() ?? download(entry.sound, onProgress),
   ]);
   if (sound.size !== entry.bytes) throw new Error(`${entry.sound} is incomplete`);
+  /** @type {Bank} */
   const bank = { data: JSON.parse(await data.text()), file: await sound.arrayBuffer(), address: entry.sound };
-  await Pack.load(bank.file); // so that a damaged one is never cached
+  const cabins = (await Pack.load(bank.file)).names("cabin"); // it throws before a damaged pack is cached
+  bank.data.cabins = bank.data.cabins.filter(({ name }) => cabins.includes(name));
   if (!cachedData || !cachedSound) await Promise.all([writeCache(entry.data, data), writeCache(entry.sound, sound)]);
   return bank;
 }

@@ -91,8 +91,8 @@ export async function loadEngine(context, options = {}) {
   const { data } = bank;
   const cabin = options.cabin ?? data.cabin;
   const tuning = options.exhaust === undefined || options.exhaust === null ? data.exhaust : { exhaust: options.exhaust };
-  checkName("cabin", cabin, ["none", ...data.cabins.map(({ name }) => name)]);
-  checkName("exhaust", tuning.exhaust, Object.keys(data.exhausts));
+  checkName("cabin", cabin, Pack.of(bank.file).names("cabin"));
+  checkName("exhaust", tuning.exhaust, Pack.of(bank.file).names("exhaust"));
   const gains = mixGains(options.mic, data.microphones.map(({ name }) => name));
 
   const setup = { ...bank, options: { cabin, ...tuning, channels: data.channels }, commands: [{ gains }] };

@@ -61,6 +61,7 @@ def address(bank):
     dial = DialPicture(cv2.imencode(".jpg", np.full((384, 384, 3), 200, np.uint8))[1].tobytes(), MARKS)
     stereo = np.hstack([bank.samples[:], bank.samples[:] // 2])
     cabins = (Cabin("measured", np.float32([[[0.1, 0]], [[0, 1]]]), RATE_HZ), Cabin(ODD_NAME, ECHO, RATE_HZ))
+    cabins += (Cabin("too long for the pack", np.full((2, 2, 30_000), 1e-3, np.float32), RATE_HZ),)
     odd = with_sound(
         bank, name=ODD_NAME, samples=stereo, takes=(replace(bank.takes[0], dial=dial),), cabins=cabins
     )
@@ -261,7 +262,7 @@ def test_the_cars_own_dial_has_a_live_needle_and_a_name_stays_text(load):
     expect(page.get_by_role("switch", name="Own dial")).to_be_hidden()
     choose_odd_bank(page)
     page.get_by_role("combobox", name="Cabin").select_option(label=ODD_NAME)
-    assert page.locator("img").count() == 0
+    assert page.locator("img").count() == page.get_by_role("option", name="too long").count() == 0
     hold(page, 5000)
     start(page)
     page.get_by_role("switch", name="Own dial").tap()

@@ -1,8 +1,11 @@
 """The app's Live mode, with a game and with a real car, and its starter and road noise."""
 
+import asyncio
+import json
 import re
 import subprocess
 import threading
+import time
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -11,6 +14,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from enginebank.live.receiver import Receiver
+from enginebank.live.relay import telemetry_events
 from samplebank.bank import RATE_HZ
 from samplebank.clips import quantise_clip
 from samplebank.store.writer import save_bank
@@ -55,6 +60,20 @@ def a_game(port, *state):
     finally:
         stopped.set()
         thread.join()
+
+
+def test_a_burst_of_packets_is_relayed_as_its_last_and_each_turn_of_the_key():
+    async def relayed():
+        receiver = Receiver(0, "")
+        events = telemetry_events(receiver, lambda: False)
+        await anext(events)
+        for rpm in (0, 0, 200, 250, 300, 900):
+            receiver.receive(packet(96, rpm, 0, 0), time.perf_counter() + 1 + rpm / 1e4)
+        return [json.loads((await anext(events)).removeprefix("data:")) for _ in range(4)]
+
+    sent = asyncio.run(asyncio.wait_for(relayed(), 10))
+    assert [(each["rpm"], each["ignition"]) for each in sent] == [(0, 1), (200, 0), (250, 1), (900, 1)]
+    assert {"gear", "limiter"} < sent[0].keys()
 
 
 def test_the_app_follows_a_game_and_then_a_car_and_has_a_road_and_a_starter(browser, bank, tmp_path):
