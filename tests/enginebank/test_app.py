@@ -61,7 +61,8 @@ def address(bank):
     dial = DialPicture(cv2.imencode(".jpg", np.full((384, 384, 3), 200, np.uint8))[1].tobytes(), MARKS)
     stereo = np.hstack([bank.samples[:], bank.samples[:] // 2])
     cabins = (Cabin("measured", np.float32([[[0.1, 0]], [[0, 1]]]), RATE_HZ), Cabin(ODD_NAME, ECHO, RATE_HZ))
-    cabins += (Cabin("too long for the pack", np.full((2, 2, 30_000), 1e-3, np.float32), RATE_HZ),)
+    hall = np.random.default_rng(0).normal(0, 1e-3, (2, 2, 90_000)).astype(np.float32)
+    cabins += (Cabin("too long for the pack", hall, RATE_HZ),)
     odd = with_sound(
         bank, name=ODD_NAME, samples=stereo, takes=(replace(bank.takes[0], dial=dial),), cabins=cabins
     )

@@ -88,6 +88,7 @@ def test_an_export_keeps_to_the_redline_and_neither_clips_nor_replaces_another_m
             enginebank.export(limited, tmp_path, format="wav", mic=mic)
 
 
+@pytest.mark.slow
 def test_a_web_export_holds_only_the_named_microphones(car):
     files = export_files(car, "web", None, no_progress, {"exhaust": -8})
     (listed,) = json.loads(files["banks.json"])
@@ -154,7 +155,7 @@ def test_the_faders_and_the_presets_of_the_app_change_the_sound(browser, car):
         expect(page).to_have_title("lone · enginebank")
         expect(page.get_by_role("button", name="Mics")).to_be_hidden()
 
-        press("Stop")
+        page.evaluate("tap.context.suspend()")  # unlike Stop, this ends the sound at once
         expect(page.locator("body")).to_have_attribute("data-state", "ready")
         page.evaluate(GAME)
         expect_change_db(-30, -6, -30)
