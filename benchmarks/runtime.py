@@ -107,7 +107,8 @@ def measure(path: Path, folder: Path) -> None:
         f"Its pack of {pack.stat().st_size / 1e6:.2f} MB loads in {1000 * times['load_s']:.1f} ms,", end=" "
     )
     print(f"into {times['pack_bytes'] / 1e6:.1f} MB.")
-    print_head("Player", "ns a frame", "× real time", "20 cars / 1", "Worst block / median", "KB a car")
+    heads = "20 cars / 1", "The same, with no pauses", "Worst block / median", "kB a car"
+    print_head("Player", "ns a frame", "× real time", *heads)
     for name, seconds, chain in (
         ("Four loops, in plain C", times["loops_s"], None),
         ("The earlier JavaScript player, in Node", old_s, None),
@@ -115,13 +116,10 @@ def measure(path: Path, folder: Path) -> None:
         ("The runtime", voice["one_s"], voice),
         (f"The runtime, with the cabin `{cabin}` and `{EXHAUST}`", whole["one_s"], whole),
     ):
-        more = ["", "", ""]
+        more = [""] * len(heads)
         if chain:
-            more = [
-                f"{chain['many_s'] / seconds:.1f}",
-                f"{chain['worst']:.1f}",
-                f"{chain['bytes'] / 1e3:.0f}",
-            ]
+            ratios = chain["paced"], chain["many_s"] / seconds, chain["worst"]
+            more = [*(f"{each:.1f}" for each in ratios), f"{chain['bytes'] / 1e3:.0f}"]
         print_row(name, f"{1e9 * seconds:.1f}", f"{1 / (seconds * RATE_HZ):.0f}", *more)
     print(f"\nThe voice costs {voice['one_s'] / times['loops_s']:.2f} times the loops,", end=" ")
     print(f"and {voice['one_s'] / old_s:.2f} times the JavaScript player.")

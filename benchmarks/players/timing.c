@@ -14,7 +14,7 @@
 #include "../../runtime/include/enginebank.h"
 #include "loop_player.h"
 
-enum { RATE_HZ = 48000, BLOCK = 256, RUNS = 7, CARS = 20 };
+enum { RATE_HZ = 48000, BLOCK = 256, RUNS = 7, CARS = 20, PACED_BLOCKS = 48, PACED_RUNS = 2 };
 
 typedef struct {
     eb_controls *controls;
@@ -61,6 +61,39 @@ static double time_cars(const eb_pack *pack, eb_setup setup, drive drive, int ca
     double seconds = now_s() - start_s;
     for (int car = 0; car < cars; car++) free(players[car]);
     return seconds / (blocks * BLOCK);
+}
+
+/* Return the time that a few of the cars take for some blocks, when an audio device asks for each in turn. The
+ * thread sleeps between the blocks, as a game's does, so each begins with colder caches. */
+static double time_paced(eb_player **players, int first_car, int cars, drive drive) {
+    const struct timespec pause = {0, 1e9 * BLOCK / RATE_HZ};
+    double seconds = 0;
+    for (size_t block = 0; block < 2 * PACED_BLOCKS; block++) {
+        int is_timed = block >= PACED_BLOCKS; /* the others get the cars going */
+        if (is_timed) nanosleep(&pause, NULL);
+        double start_s = now_s();
+        for (int car = first_car; car < first_car + cars; car++) {
+            eb_player_render(players[car], &drive.controls[car * (drive.blocks / CARS) + block], out, BLOCK);
+        }
+        seconds += is_timed * (now_s() - start_s);
+    }
+    return seconds;
+}
+
+/* Return the cost of all the cars at once, over the mean cost of each of them alone. */
+static double paced_ratio(const eb_pack *pack, eb_setup setup, drive drive) {
+    double together_s = INFINITY, alone_s[CARS], sum_s = 0;
+    for (int run = 0; run < PACED_RUNS; run++) {
+        eb_player *players[2][CARS];
+        for (int at = 0; at < 2 * CARS; at++) players[at / CARS][at % CARS] = new_player(pack, setup, at % CARS);
+        together_s = fmin(together_s, time_paced(players[0], 0, CARS, drive));
+        for (int car = 0; car < CARS; car++) {
+            alone_s[car] = fmin(time_paced(players[1], car, 1, drive), run ? alone_s[car] : INFINITY);
+        }
+        for (int at = 0; at < 2 * CARS; at++) free(players[at / CARS][at % CARS]);
+    }
+    for (int car = 0; car < CARS; car++) sum_s += alone_s[car];
+    return together_s / (sum_s / CARS);
 }
 
 static double time_loops(loop_player *player, drive drive) {
@@ -120,8 +153,9 @@ int main(int count, char **arguments) {
     }
     printf("{\"load_s\": %g, \"pack_bytes\": %zu, \"loops_s\": %g, \"chains\": [", load_s, pack_bytes, loops_s);
     for (int at = 0; at < 2; at++) {
-        printf("{\"one_s\": %g, \"many_s\": %g, \"worst\": %g, \"bytes\": %zu}%s", one_s[at], many_s[at],
-               worst_over_median(pack, setups[at], drive), eb_player_bytes(pack, &setups[at]), at ? "]}\n" : ", ");
+        printf("{\"one_s\": %g, \"many_s\": %g, \"paced\": %g, \"worst\": %g, \"bytes\": %zu}%s", one_s[at], many_s[at],
+               paced_ratio(pack, setups[at], drive), worst_over_median(pack, setups[at], drive),
+               eb_player_bytes(pack, &setups[at]), at ? "]}\n" : ", ");
     }
     return 0;
 }
