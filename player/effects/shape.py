@@ -15,7 +15,7 @@ from player.effects.layer_levels import layered_level_map
 from player.effects.level_map import LevelMap, level_map
 from player.effects.limiter import KNEE
 from player.mix import playback_gain
-from player.voices.granular import CROSSFADE
+from player.voices.granular import CROSSFADE, FIRST_ANGLE
 from samplebank.bank import RPM_PER_CYCLE_HZ, Bank
 from samplebank.pack.extension import recorded_range
 from samplebank.pack.pack import SPEED_STEP
@@ -141,7 +141,7 @@ class Shaper:
 
     def __init__(self, bank: Bank, rate_hz: int) -> None:
         self._table = gain_table(bank, bank.settings.range_db)
-        self._rate_hz, self._phase, self._count = rate_hz, 0.0, -1
+        self._rate_hz, self._phase, self._count = rate_hz, FIRST_ANGLE, -1
         self._recent = np.zeros(0, np.intp)  # the rows of the last two cycles
 
     def _loss(self, table: GainTable, rpm: Array, load: Array, turning: Array) -> Array:

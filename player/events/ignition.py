@@ -11,6 +11,7 @@ from player.events.controls import TICK_S
 from player.events.envelope import Envelope, blend, is_at
 from player.events.handover import Handover, MatchedClip
 from player.events.sampler import Note, Sampler
+from player.voices.granular import FIRST_ANGLE
 from samplebank.bank import FASTEST_RPM, HOLDING_LOAD, RPM_PER_CYCLE_HZ, SLOWEST_RPM, Bank
 from samplebank.lifts import PULL_LOAD
 
@@ -61,7 +62,7 @@ class Ignition:
         self._note: Note | None = None
         self._handovers: list[Handover] = []  # that are still ahead in the start
         self._caught = self._handed_over = self._settled = self._stalled = 0.0  # frames
-        self._flare_rpm, self._phase = 0.0, 0.0  # the second is the voice's, and is summed as it is there
+        self._flare_rpm, self._phase = 0.0, FIRST_ANGLE  # the voice's phase, summed as it is there
         self._first = self._done = 0
         self._held = 0.0, 0.0
         self._given: tuple[Array, Array] = np.zeros(0), np.zeros(0)

@@ -25,6 +25,9 @@ from samplebank.pack.pitch_marks import find_pitch_marks
 from samplebank.pack.synchronous_average import WAVE_POINTS
 
 CROSSFADE = 0.2  # in cycles. It must fit in the OVERHANG that a bank stores past the end of each cycle
+# In cycles. From 0, a round RPM would end its cycles exactly on frames, and rounding would decide which frame
+# begins the next. The runtime rounds otherwise, and would choose other grains.
+FIRST_ANGLE = 2**-20
 _SEED_STRIDE = 16  # more than a pack has layers, so that each layer of each seed has its own jitter
 # [point, power]: from four points of a cubic B-spline to the cubic between the middle two
 _SPLINE = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], np.float32) / 6
@@ -95,7 +98,7 @@ class GranularVoice:
         layers = self._pack.layers
         self._loads = [layer.load for layer in layers]
         self._selectors = [GrainSelector(each, _SEED_STRIDE * seed + at) for at, each in enumerate(layers)]
-        self._phase, self._count = 0.0, -1
+        self._phase, self._count = FIRST_ANGLE, -1
         # The last two cycles, which may still overlap. At first there is silence.
         self._recent = [_Cycle(0, -1, -1, gains, {})]
 

@@ -139,8 +139,9 @@ typedef struct eb_acoustics eb_acoustics;
 EB_API size_t eb_acoustics_bytes(const eb_pack *pack, const eb_setup *setup);
 EB_API eb_acoustics *eb_acoustics_init(const eb_pack *pack, const eb_setup *setup, void *memory, size_t bytes);
 
-/* Real-time. Crossfade to acoustics that no player is using. Return 0, and change nothing, if they were made
- * for another sample rate or number of channels. */
+/* Real-time. Crossfade to acoustics that no other player is using. They may be given again, even while this player
+ * still uses them. A crossfade takes 5120 frames, and only the last acoustics that were given meanwhile follow it.
+ * Return 0, and change nothing, if they are NULL, or were made for another sample rate or number of channels. */
 EB_API int32_t eb_player_tune(eb_player *player, eb_acoustics *acoustics);
 
 /* Real-time. Return 0 once the player has finished with these acoustics, so that they may be freed. */

@@ -14,6 +14,7 @@
 
 #define EVENT_SEED_STRIDE 4u
 #define MAX_GAIN 100
+#define FIRST_ANGLE (1.0 / (1 << 20))
 
 /* What every block touches comes first. */
 struct eb_player {
@@ -74,6 +75,7 @@ eb_player *eb_player_init(const eb_pack *pack, const eb_setup *setup, void *memo
     player->rate_hz = setup->rate_hz;
     player->channels = setup->channels;
     player->tick_frames = (int32_t)eb_round(EB_TICK_S * setup->rate_hz);
+    player->angle = FIRST_ANGLE;
     player->is_between_cycles = 1;
     player->shaper.table = setup->narrow_range ? pack->shape.narrow_losses : pack->shape.losses;
     for (int32_t at = 0; at < pack->microphone_count; at++) player->gains[at] = 1;

@@ -40,7 +40,7 @@ def cars(bank):
 
 
 def blip(seconds, rate_hz=48_000):
-    return blocks_of([(seconds / 2, 3007, 1, 0, 1, 0), (seconds / 2, 3100, 0.2, 0, 1, 0)], rate_hz)
+    return blocks_of([(seconds / 2, 3000, 1, 0, 1, 0), (seconds / 2, 3100, 0.2, 0, 1, 0)], rate_hz)
 
 
 def assert_agrees(car, pack, seconds=0.3, rate_hz=48_000, **setup):

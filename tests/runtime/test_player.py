@@ -70,6 +70,12 @@ def test_switches_that_interrupt_each_other_sound_as_in_python(eventful, seed, r
     assert error_db(play(ours, blocks), play(theirs, blocks), rate_hz) < BAR_DB
 
 
+@pytest.mark.parametrize("rpm", [1500, 3000, 4500, 6000])
+def test_loads_that_change_just_as_cycles_end_sound_as_in_python(eventful, rpm):
+    blocks = [(3 * 120 * 48_000 // rpm, rpm, load, 0, 1, 0) for load in (1, 0.2, 1, 0.3, 0, 1)]
+    assert error_db(play(CorePlayer(eventful[1]), blocks), play(Player(eventful[0]), blocks), 48_000) < BAR_DB
+
+
 def test_a_bank_without_clips_runs_down_and_up_as_in_python(bank, request):
     rows = [(0.2, 3000, 1, 0, 1, 0), (0.3, 0, 0, 0, 0, 0), (0.4, 900, 0.3, 0, 1, 0), (1.2, 0, 0, 0, 0, 0)]
     blocks, pack = blocks_of([*rows, rows[2]], 48_000), CorePack(load_vector("voice", request).pack)
