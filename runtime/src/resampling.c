@@ -11,7 +11,6 @@ static const int32_t TAPS[] = {12, 16, 20, 24, 32, 48, 64, 96, 128};
 #define TAPER 5.8
 #define HEARD_HZ 20000.0
 #define NODES 4
-#define AHEAD_BYTES 576 /* a block on, so that a grain is in the cache when the other cars have had their turn */
 #define UNITY 32768     /* the taps' sizes add up to under 2, so no sum of products passes 32 bits */
 
 static int32_t padded(int32_t taps) { return (taps + 7) & ~7; }
@@ -84,7 +83,6 @@ EB_INLINE void interpolate(const int16_t *samples, const int16_t *table, int32_t
                            vfloat gain, float *out, int32_t first, int32_t stop) {
     for (int32_t at = first; at < stop; at += EB_LANES) {
         const uint32_t *place = (const uint32_t *)places->place + at;
-        eb_prefetch(samples + (place[0] >> EB_PLACE_BITS), AHEAD_BYTES);
         vint sums = vi_totals(dot(samples, table, width, place[0]), dot(samples, table, width, place[1]),
                               dot(samples, table, width, place[2]), dot(samples, table, width, place[3]));
         v_store(out + at, v_madd(v_from_int(sums), v_mul(gain, v_load(places->gain + at)), v_load(out + at)));

@@ -39,17 +39,6 @@
  *   vi_totals(a, b, c, d)          the sum of each vector's lanes
  */
 
-/* Ask the cache for the memory so many bytes on, which need not exist. */
-EB_INLINE void eb_prefetch(const void *from, uintptr_t bytes) {
-#if defined(__GNUC__)
-    __builtin_prefetch((const void *)((uintptr_t)from + bytes));
-#elif defined(_M_X64) && !defined(EB_NO_SIMD)
-    _mm_prefetch((const char *)((uintptr_t)from + bytes), _MM_HINT_T0);
-#else
-    (void)from, (void)bytes;
-#endif
-}
-
 EB_INLINE vfloat v_ramp(void) {
     static const float lanes[EB_LANES] = {0, 1, 2, 3};
     return v_load(lanes);

@@ -1,7 +1,6 @@
 #include "voice.h"
 
 #define SEED_STRIDE 16u
-#define AHEAD_BYTES 256 /* of a wave: about as much as a block reads */
 
 /* Frames of a segment whose load is one layer's, or lies between the same two. */
 typedef struct {
@@ -95,9 +94,7 @@ EB_INLINE void add_wave(const float *lower, const float *upper, const load_run *
                         float swell, float *out) {
     for (int32_t at = run->first, stop = run->stop; at < stop; at += EB_LANES) {
         four_points p = gather(lower, run->point + at);
-        eb_prefetch(lower + run->point[at], AHEAD_BYTES);
         if (upper) {
-            eb_prefetch(upper + run->point[at], AHEAD_BYTES);
             four_points q = gather(upper, run->point + at);
             vfloat share = v_load(run->share + at);
             p = (four_points){v_lerp(p.a, q.a, share), v_lerp(p.b, q.b, share), v_lerp(p.c, q.c, share),
