@@ -12,7 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from playwright.sync_api import expect
 from scipy import signal
 
-from enginebank.server import make_app
+from enginebank.server import make_app, site_app
+from player.pack_file.writer import pack_file
+from player.static_site import describe_for_web, site_of_packs
 from samplebank.acoustics.cabin import Cabin
 from samplebank.bank import RATE_HZ
 from takeio.reading import DialPicture
@@ -61,12 +63,13 @@ def address(bank):
     dial = DialPicture(cv2.imencode(".jpg", np.full((384, 384, 3), 200, np.uint8))[1].tobytes(), MARKS)
     stereo = np.hstack([bank.samples[:], bank.samples[:] // 2])
     cabins = (Cabin("measured", np.float32([[[0.1, 0]], [[0, 1]]]), RATE_HZ), Cabin(ODD_NAME, ECHO, RATE_HZ))
-    hall = np.random.default_rng(0).normal(0, 1e-3, (2, 2, 90_000)).astype(np.float32)
-    cabins += (Cabin("too long for the pack", hall, RATE_HZ),)
     odd = with_sound(
         bank, name=ODD_NAME, samples=stereo, takes=(replace(bank.takes[0], dial=dial),), cabins=cabins
     )
-    with serving_here(make_app([bank, odd], "token")) as address:
+    data, dropped = describe_for_web(odd), {"name": "too long for the pack", "synthetic": False}
+    data["cabins"].append(dropped)
+    files = site_of_packs([(describe_for_web(bank), pack_file(bank)), (data, pack_file(odd))])
+    with serving_here(site_app(files, "token")) as address:
         yield f"{address}token/"
 
 
