@@ -99,6 +99,12 @@ static double wild_number(double low, double high) {
     return PICK(0, -1, low - 1, high + 1, 2 * high, 1e30, -1e30, NAN, INFINITY);
 }
 
+static void mutate_bytes(uint8_t *at, size_t size) {
+    size_t first = below(below(2) && size > 16 ? 16 : size), count = below(4) ? 1 : 1 + below(size - first);
+    for (int fill = (int)PICK(-1, -1, -1, 0, 0x7F, 0x80, 0xFF); count--; first++)
+        at[first] = (uint8_t)(fill >= 0 ? (uint32_t)fill : below(2) ? roll() : at[first] ^ 1u << below(8));
+}
+
 static void mutate_table(uint8_t *at, const field *table) {
     float value = (float)wild_number(table->low, table->high);
     if (!at[0] && table->size >= 5) { /* plain floats: one of them, or all from one on */
@@ -108,22 +114,19 @@ static void mutate_table(uint8_t *at, const field *table) {
         memcpy(&value, at + 1, 4);
         value *= (float)pow(10, between(-12, 5));
         memcpy(at + 1, &value, 4);
+    } else if (table->size > 13 && below(2)) {
+        mutate_bytes(at + 13, table->size - 13);
     } else {
         at[below(below(2) && table->size > 13 ? 13 : table->size)] = (uint8_t)(below(2) ? roll() : below(5));
     }
 }
 
-static void mutate_bytes(uint8_t *at, size_t size) {
-    size_t first = below(below(2) && size > 16 ? 16 : size), count = below(4) ? 1 : 1 + below(size - first);
-    for (int fill = (int)PICK(-1, -1, -1, 0, 0x7F, 0x80, 0xFF); count--; first++)
-        at[first] = (uint8_t)(fill >= 0 ? (uint32_t)fill : below(2) ? roll() : at[first] ^ 1u << below(8));
-}
-
 static void mutate(const sample *from, uint8_t *bytes) {
-    field_kind kind = (field_kind)PICK(COUNT, DOUBLE, DOUBLE, DOUBLE, TABLE, TABLE, BYTES, BYTES, KINDS);
+    field_kind kind =
+        (field_kind)PICK(COUNT, COUNT, COUNT, DOUBLE, DOUBLE, DOUBLE, TABLE, TABLE, TABLE, BYTES, BYTES, BYTES, KINDS);
     const field *chosen;
     do chosen = &from->fields[below(from->field_count)];
-    while (chosen->kind != kind && kind != KINDS);
+    while ((chosen->kind != kind && kind != KINDS) || (kind == BYTES && chosen->size < 100 && below(4)));
     uint8_t *at = bytes + chosen->offset;
     double value = wild_number(chosen->low, chosen->high), count = eb_u32_at(at);
     switch (kind) {
@@ -281,7 +284,7 @@ int main(int count, char **arguments) {
         state = (uint64_t)seed * 0x9E3779B97F4A7C15u;
         const sample *from = &samples[below((size_t)count - 3)];
         uint8_t *bytes = memcpy(dirty(from->size), from->bytes, from->size);
-        for (int changes = (int)PICK(1, 1, 2, 3, 5, 8); changes; changes--) mutate(from, bytes);
+        for (int changes = (int)PICK(1, 1, 1, 1, 2, 2, 3, 8); changes; changes--) mutate(from, bytes);
         size_t size = below(30) ? from->size : 8 + 8 * below(from->size / 8);
         mend_header(bytes = realloc(bytes, size), size);
         played += load_and_play(bytes, size);

@@ -15,7 +15,7 @@ from tests.runtime.packs import eventful_contents, furnished_contents
 
 SOURCE = Path(__file__).with_name("fuzz.c")
 SANITISERS = ("-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all")
-MUTANTS = int(os.environ.get("ENGINEBANK_MUTANTS", "150"))  # raise it for a longer run
+MUTANTS = int(os.environ.get("ENGINEBANK_MUTANTS", "300"))  # raise it for a longer run
 
 
 def build_fuzzer(output):
