@@ -115,7 +115,10 @@ def _quantise(sound: Array, taps: Array, shaping: Array, bits: int) -> tuple[Arr
     scales, codes = np.zeros((SLICES, count), np.uint8), np.zeros((SLICES, SLICE, count), np.int8)
     history = sound[:ORDER].astype(float)
     for number in range(SLICES):
-        own, least = sound[number * SLICE : (number + 1) * SLICE + ORDER].astype(float), np.inf
+        own, least = (
+            sound[number * SLICE : (number + 1) * SLICE + ORDER].astype(float),
+            np.full(count, np.inf),
+        )
         windows = np.lib.stride_tricks.sliding_window_view(own[:-1], ORDER, axis=0)
         errors, ending = own[ORDER:] - np.einsum("tfl,lf->tf", windows, filters[0]), history.copy()
         for peak_share in _PEAK_SHARES:
