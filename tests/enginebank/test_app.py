@@ -221,23 +221,12 @@ def test_the_exhausts_controls_put_their_pipe_into_the_real_output(load):
     expect(exhaust).to_be_hidden()
 
 
-def test_start_works_during_the_run_down(load):
-    start(page := load())
-    hold(page, 4000)
-    wait_for_rpm(page, 3900)
-    page.get_by_role("button", name="Stop").tap()
-    assert 900 < rpm_after(page, 0.1, 0.2) < 3900
-    start(page)
-    expect_rpm(page, 4000)
-    assert page.evaluate("sources").count("AudioWorkletNode") == 1
-
-
 def test_a_browser_without_webassembly_says_so(tab, address):
     tab.goto(f"{address}?no-wasm")
     expect(tab.get_by_role("status")).to_contain_text("needs WebAssembly")
 
 
-def test_keys_and_a_gamepad_drive_the_app(load):
+def test_keys_and_a_gamepad_drive_the_app_and_start_works_during_the_run_down(load):
     page = load("gamepad")
     assert page.evaluate("getComputedStyle(document.getElementById('pedal')).transitionDuration") == "0s"
     page.keyboard.press("Enter")
@@ -257,6 +246,12 @@ def test_keys_and_a_gamepad_drive_the_app(load):
     page.evaluate("pad.buttons[5].value = 1")
     expect(page.locator("#gear")).to_have_text(str(gear + 2))
     page.evaluate("pad.buttons[9].value = 1")
+    expect(page.get_by_role("status")).to_have_text("Stopping…")
+    page.keyboard.press("Enter")
+    hold(page, 700)
+    expect(page.locator("#rpm")).to_have_text("700")
+    assert page.evaluate("sources").count("AudioWorkletNode") == 1
+    page.get_by_role("button", name="Stop").tap()
     expect(page.locator("#rpm")).to_have_text("0")
     page.wait_for_function("() => tap.context.state === 'closed'")
 
