@@ -19,8 +19,8 @@ from player.effects.shape import gain_table
 from player.events.layer import EventLayer
 from player.events.rev_limiter import RevLimiter
 from player.events.sampler import EDGE_S, Sampler
-from player.events.selection import Overlay, is_heard, recorded_overlays
-from player.events.synthesis import synthesise_overlays
+from player.events.selection import Overlay, is_heard
+from player.events.synthesis import heard_overlays
 from player.mix import mix_gains, playback_gain
 from player.seamless_loops import (
     SETTLING_S,
@@ -178,12 +178,12 @@ def _starts_and_stops(request: ExportRequest, idles: Sequence[Loop]) -> Iterator
             yield GameSound("stop", stop, idle_rpm, handover_s=0, fade_s=_FADE_S)
 
 
-def _heard_overlays(bank: Bank, kind: EventKind) -> tuple[list[Overlay], float]:
+def _spread_overlays(bank: Bank, kind: EventKind) -> tuple[list[Overlay], float]:
     """Return the clips by rising speed, and their gain. The amount of pops sets their rate instead."""
-    recorded, amount = recorded_overlays(bank, kind), bank.settings.amount(kind)
-    overlays = sorted(recorded or synthesise_overlays(bank, kind), key=lambda each: each.rpm)
+    heard = heard_overlays(bank, kind)
+    overlays = sorted(heard.clips, key=lambda each: each.rpm)
     kept = np.linspace(0, len(overlays) - 1, min(len(overlays), _MAX_OVERLAYS)).round().astype(int)
-    return [overlays[at] for at in kept], 1 if kind == "pop" else amount if recorded else amount - 1
+    return [overlays[at] for at in kept], 1 if kind == "pop" else heard.amount
 
 
 def _convolve(sound: Array, response: Array | None) -> Array:
@@ -205,7 +205,7 @@ def _finish(request: ExportRequest, sounds: Sequence[Array]) -> Array:
 
 def _overlays(request: ExportRequest, kind: EventKind) -> Iterator[GameSound]:
     """Yield the clips as the player adds them to the engine, which is off load then."""
-    bank, (overlays, amount) = request.bank, _heard_overlays(request.bank, kind)
+    bank, (overlays, amount) = request.bank, _spread_overlays(request.bank, kind)
     response, table = played_response(bank, request.loop_cabin), gain_table(bank, bank.settings.range_db)
     matrices = [mix_matrix(bank.microphones, mix_gains(bank, each.name)) for each in bank.microphones]
     for overlay in overlays:

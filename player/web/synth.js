@@ -138,7 +138,7 @@ export class Pack {
     return decodeURIComponent(bytes.map((byte) => `%${byte.toString(16).padStart(2, "0")}`).join(""));
   }
 
-  /** @param {keyof TEXTS} kind A small budget may have left out some of the bank's cabins. */
+  /** @param {keyof TEXTS} kind */
   names(kind) {
     const names = [];
     for (let at; (at = this.core.eb_pack_text(this.address, TEXTS[kind], names.length)); ) names.push(this.#text(at));
