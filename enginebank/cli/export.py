@@ -77,7 +77,7 @@ def export(
 ) -> None:
     """Export a bank for a game, a sampler or a web site."""
     from enginebank.exports.formats import WITH_PACK, Choices, export_bank
-    from enginebank.exports.loop_sets import LoopOptions
+    from enginebank.exports.request import LoopOptions
     from enginebank.info.coverage import describe_shortfalls
     from enginebank.info.summary import printable
     from player.effects.cabins import default_cabin

@@ -9,17 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from enginebank.exports.loop_sets import (
-    ExportRequest,
-    Files,
     LoopSet,
     cut_sets,
     describe_speeds,
     loop_name,
     loop_speeds,
-    mix_label,
     prevent_clipping,
-    readme_text,
 )
+from enginebank.exports.readme import readme_text
+from enginebank.exports.request import ExportRequest, Files, mix_label
 from enginebank.exports.riff import encode_loop
 from samplebank.bank import Bank, Engine
 from samplebank.pack.mixing import Gains

@@ -1,8 +1,9 @@
 """The real-time player's source, with a pack, a CMake file and an example."""
 
 from enginebank.exports.compiler import core_files, runtime_files, runtime_licence
-from enginebank.exports.loop_sets import ExportRequest, Files, readme_text
 from enginebank.exports.pack import describe_pack, pack_of
+from enginebank.exports.readme import readme_text
+from enginebank.exports.request import ExportRequest, Files
 from player.pack_file.encoding import EXTENSION
 
 

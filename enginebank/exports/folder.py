@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from enginebank.exports.loop_sets import Files
+from enginebank.exports.request import Files
 from takeio.atomic_write import replace_atomically
 from takeio.errors import FileError
 from takeio.files import make_folder

@@ -11,8 +11,8 @@ from enginebank.credits import one_line
 from enginebank.exports.beamng import beamng_files
 from enginebank.exports.c import c_files
 from enginebank.exports.folder import Owner, write_export
-from enginebank.exports.loop_sets import ExportRequest, Files, LoopOptions, mix_label
 from enginebank.exports.pack import describe_pack, pack_files, write_pack
+from enginebank.exports.request import ExportRequest, Files, LoopOptions, mix_label
 from enginebank.exports.sfz import sfz_files
 from enginebank.exports.sizes import parse_size
 from enginebank.exports.unity import unity_files

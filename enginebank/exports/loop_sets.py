@@ -1,26 +1,28 @@
-"""What the export formats share: the request, sets of loops off and on load, and the credits."""
+"""Sets of loops off and on load, which the formats wav, beamng and sfz share."""
 
 import itertools
 import math
-import numbers
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from dsp.arrays import Array
 from dsp.downmix import downmix
-from enginebank.credits import credit_lines, one_line, slugify
-from enginebank.info.summary import filled_lines
+from enginebank.exports.readme import readme_text as readme_text
+from enginebank.exports.request import ADVISED_SPEEDS as ADVISED_SPEEDS
+from enginebank.exports.request import ExportRequest as ExportRequest
+from enginebank.exports.request import Files as Files
+from enginebank.exports.request import LoopOptions as LoopOptions
+from enginebank.exports.request import has_set_speeds, played_channels
 from player.effects.cabins import find_cabin
-from player.effects.exhausts import OWN_EXHAUST, choose_exhaust, find_exhaust
+from player.effects.exhausts import find_exhaust
 from player.effects.impulse_response import chain_response
 from player.effects.shape import gain_table
 from player.effects.tilt import tilt_response
 from player.loudness import k_weighting
 from player.mix import mix_gains
 from player.seamless_loops import (
-    LOOP_S,
     Loop,
     LoopSize,
     MixedLoop,
@@ -30,15 +32,9 @@ from player.seamless_loops import (
 )
 from player.stream import Player
 from player.vehicle import speed_limits
-from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import FULL_SCALE, RATE_HZ, Bank
 from samplebank.pack.mixing import Gains
-from samplebank.settings import Settings
 from takeio.errors import EngineBankError
-from takeio.progress import Progress
-
-Files = dict[str, bytes]
-"""Each file's content, by its path in the export's folder, with forward slashes."""
 
 LoopSet = dict[str, list[MixedLoop]]
 """One mix's loops, `off` load and `on`, by rising speed."""
@@ -48,97 +44,13 @@ _Stem = list[list[Loop]]  # one microphone's loops, as [load][speed]
 MAX_RPM_RATIO = 1.07  # between neighbouring loops, as in BeamNG's own blends
 _MIN_RPM_RATIO = 1.002  # keeps the names apart, even where a short loop takes a slightly different RPM
 LOADS = {"off": 0.0, "on": 1.0}  # games blend between a shut and a wide open throttle
-
-ADVISED_SPEEDS = 8  # 16 loops and the idle, which leaves half of Unity's 32 voices for the rest of the game
-_SPEEDS = 2, 64
-_RATES_HZ = 8000, 192_000
-_LENGTHS_S = 0.1, 10.0
 _MAX_BYTES = 500_000_000  # of an export's loops. All are in memory at once, and take several times that
-
-
-def _check_number(what: str, value: object, limits: tuple[float, float], whole: bool, advice: str) -> None:
-    kind = numbers.Integral if whole else numbers.Real
-    if not (isinstance(value, kind) and limits[0] <= value <= limits[1]) or isinstance(value, bool):  # type: ignore[operator]
-        number = "a whole number" if whole else "a number"
-        raise EngineBankError(
-            f"{what} must be {number} from {limits[0]:g} to {limits[1]:g}, and {value!r} is not. {advice}"
-        )
-
-
-@dataclass(frozen=True)
-class LoopOptions:
-    """How loops are cut. `wav` takes all of these, and `beamng` and `sfz` take the first four.
-
-    The loops of `beamng` are mono in any case. The other formats hold no loops, and take none.
-    `check_format` refuses what a format does not take.
-    """
-
-    speeds: int | None = None  # --speeds N: how many speeds. None is as many as keeps them within 7%
-    mono: bool = False  # --mono: one channel, even if the bank or the cabin is stereo
-    rate_hz: int = RATE_HZ  # --rate HZ: the sample rate
-    length_s: float = LOOP_S  # --length SECONDS: each loop's least length. It ends on a whole engine cycle
-    each_mic: bool = False  # --each-mic: a set for each microphone, in folders, instead of their mix
-    webgl: bool = False  # --webgl: silence before each loop, which Unity's web builds need
-
-    def __post_init__(self) -> None:
-        if self.speeds is not None:
-            _check_number("The number of speeds", self.speeds, _SPEEDS, True, f"Try {ADVISED_SPEEDS}.")
-        _check_number("The sample rate in Hz", self.rate_hz, _RATES_HZ, True, "Try 44100 or 48000.")
-        _check_number("A loop's length in seconds", self.length_s, _LENGTHS_S, False, "Try 2.")
-
-    def check_format(self, format: str) -> None:
-        if self.each_mic and format != "wav":
-            raise EngineBankError(
-                f"--each-mic is for the format wav. For {format}, choose the microphones with --mic."
-            )
-        if self.webgl and format != "wav":
-            raise EngineBankError("--webgl is for the format wav. Leave it out, or use that format.")
-        if self != LoopOptions() and format not in ("wav", "beamng", "sfz"):
-            raise EngineBankError(
-                f"The format {format} holds no loops. Leave out --speeds, --mono, --rate and --length, "
-                "or use wav, beamng or sfz."
-            )
-
-
-@dataclass(frozen=True)
-class ExportRequest:
-    bank: Bank
-    cabin: str | None
-    progress: Progress
-    gains: Gains
-    budget_bytes: int | None = None  # --budget SIZE: the most that a pack may take. None is the default
-    loops: LoopOptions = field(default_factory=LoopOptions)
-
-    @property
-    def loop_cabin(self) -> str:
-        """By default loops have no cabin, as a game adds its own."""
-        return NO_CABIN if self.cabin is None else self.cabin
-
-    @property
-    def channels(self) -> int:
-        """Of the loops and the one-shots."""
-        return 1 if self.loops.mono else played_channels(self.bank, self.loop_cabin)
-
-    @property
-    def file_stem(self) -> str:
-        """The start of each file's name. It tells one microphone's files from another's."""
-        return slugify(f"{self.bank.name} {mix_label(self.bank, self.gains)}".strip())
-
-
-def mix_label(bank: Bank, gains: Gains) -> str:
-    """Name the microphones that play, unless all do."""
-    playing = (each.name for each, gain in zip(bank.microphones, gains, strict=True) if gain)
-    return "" if all(gains) else " ".join(playing)
-
-
-def _has_set_speeds(bank: Bank) -> bool:
-    return bool(bank.settings.idle_rpm or bank.settings.redline_rpm)
 
 
 def loop_range(bank: Bank) -> tuple[float, float]:
     """Return the recorded range of RPM, but down to the idle and up to the redline where those are set."""
     (low_rpm, high_rpm), (idle_rpm, limit_rpm) = bank.rpm_range, speed_limits(bank)
-    if not _has_set_speeds(bank):
+    if not has_set_speeds(bank):
         return low_rpm, high_rpm
     return min(low_rpm, idle_rpm), limit_rpm
 
@@ -155,11 +67,6 @@ def loop_speeds(bank: Bank, count: int | None = None) -> list[int]:
     else:
         count = min(count, 1 + int(math.log(high_rpm / low_rpm, _MIN_RPM_RATIO + 2 / low_rpm)))
     return [round(rpm) for rpm in np.geomspace(low_rpm, high_rpm, count).tolist()]
-
-
-def played_channels(bank: Bank, cabin: str) -> int:
-    seat = find_cabin(bank, cabin)
-    return int(max(bank.samples.shape[1], len(seat.taps) if seat else 1))
 
 
 def played_response(bank: Bank, cabin: str) -> Array | None:
@@ -280,47 +187,3 @@ def describe_speeds(request: ExportRequest, count: int) -> str:
     if asked is not None and count < asked:
         return f"{text} The bank's range of RPM is too narrow for {asked}."
     return text
-
-
-def _describe_shape(settings: Settings) -> Iterator[str]:
-    if settings.even_level:
-        yield f"The differences in level between speeds are evened out by {settings.even_level:.0%}."
-    if settings.load_db is not None:
-        load_db = min(settings.load_db, math.inf if settings.range_db is None else settings.range_db)
-        yield f"It is {load_db:g} dB louder on load than off load."
-    if settings.range_db is not None:
-        yield f"Its loudest state is at most {settings.range_db:g} dB over its quietest."
-    if settings.tilt_db:
-        yield f"Its tone is tilted by {settings.tilt_db:+g} dB for each octave."
-
-
-def _describe_effects(request: ExportRequest) -> Iterator[str]:
-    name, pipe_m, amount = choose_exhaust(request.bank, None, None, None)
-    changes = (("a pipe of {:g} m", pipe_m), ("an amount of {:g}", amount))
-    if tuned := " and ".join(text.format(value) for text, value in changes if value is not None):
-        yield f"Exhaust: {name}, with {tuned}."
-    elif name != OWN_EXHAUST:
-        yield f"Exhaust: {name}."
-    if request.cabin is not None:
-        yield f"Cabin: {one_line(request.cabin)}."
-
-
-def describe_settings(request: ExportRequest) -> Iterator[str]:
-    """Yield a sentence for each way in which the export differs from the recordings."""
-    bank = request.bank
-    if len(bank.microphones) > 1:
-        mix = zip(bank.microphones, request.gains, strict=True)
-        parts = (f"{each.name} at {20 * math.log10(gain):.3g} dB" for each, gain in mix if gain)
-        yield f"Microphones: {', '.join(parts)}."
-    if _has_set_speeds(bank):
-        yield "The idle is at {:.0f} rpm, and the redline at {:.0f} rpm.".format(*speed_limits(bank))
-    yield from _describe_shape(bank.settings)
-    yield from _describe_effects(request)
-
-
-def readme_text(request: ExportRequest, *lines: str) -> bytes:
-    """Return a text file with the bank's credits, followed by the lines that explain the export."""
-    bank = request.bank
-    synthetic = [f"It draws on {line}, made by a model of the engine." for line in filled_lines(bank)]
-    head = [*credit_lines(bank), "Made with enginebank.", *synthetic, *describe_settings(request)]
-    return "\n".join([*head, "", *lines, ""]).encode()

@@ -13,7 +13,8 @@ import soxr
 from dsp.arrays import Array
 from dsp.downmix import downmix
 from dsp.fades import crossfade, end_ramps
-from enginebank.exports.loop_sets import ExportRequest, played_response, render_loops, ring_frames
+from enginebank.exports.loop_sets import played_response, render_loops, ring_frames
+from enginebank.exports.request import ExportRequest
 from player.effects.limiter import Limiter
 from player.effects.shape import gain_table
 from player.events.layer import EventLayer

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from enginebank.exports.loop_sets import ExportRequest, Files
+from enginebank.exports.request import ExportRequest, Files
 from enginebank.exports.sizes import describe_size
 from player.pack_file.budget import fit_budget
 from player.pack_file.clip_choice import clips_by_kind

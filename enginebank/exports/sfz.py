@@ -9,15 +9,14 @@ import numpy as np
 from enginebank.credits import credit_lines
 from enginebank.exports.loop_sets import (
     MAX_RPM_RATIO,
-    ExportRequest,
-    Files,
     cut_sets,
-    describe_settings,
     loop_name,
     loop_range,
     loop_speeds,
     prevent_clipping,
 )
+from enginebank.exports.readme import describe_settings
+from enginebank.exports.request import ExportRequest, Files
 from enginebank.exports.riff import encode_loop
 from player.seamless_loops import Loop, MixedLoop
 

@@ -8,8 +8,9 @@ from pathlib import PurePosixPath
 from enginebank.credits import one_line
 from enginebank.exports import shared_libraries as libraries
 from enginebank.exports.compiler import core_files, runtime_files, runtime_licence
-from enginebank.exports.loop_sets import ExportRequest, Files, readme_text
 from enginebank.exports.pack import describe_pack, pack_of
+from enginebank.exports.readme import readme_text
+from enginebank.exports.request import ExportRequest, Files
 from enginebank.exports.unity_meta import Platforms, with_metas
 from takeio.progress import Progress
 

@@ -9,9 +9,6 @@ import numpy as np
 from dsp.arrays import Array
 from enginebank.credits import slugify
 from enginebank.exports.loop_sets import (
-    ADVISED_SPEEDS,
-    ExportRequest,
-    Files,
     LoopSet,
     check_size,
     cut_sets,
@@ -19,9 +16,10 @@ from enginebank.exports.loop_sets import (
     loop_name,
     loop_speeds,
     prevent_clipping,
-    readme_text,
 )
 from enginebank.exports.one_shots import GameSound, engine_sounds, idle_loops, own_clips
+from enginebank.exports.readme import readme_text
+from enginebank.exports.request import ADVISED_SPEEDS, ExportRequest, Files
 from enginebank.exports.riff import encode_loop, encode_sound
 
 _WEBGL_LEAD_IN_S = 0.2  # Unity's manual asks for 1024 frames or more, and this has them at any rate

@@ -9,7 +9,8 @@ import soundfile
 
 import enginebank
 from enginebank.exports.formats import export_files
-from enginebank.exports.loop_sets import ExportRequest, cut_sets
+from enginebank.exports.loop_sets import cut_sets
+from enginebank.exports.request import ExportRequest
 from player.seamless_loops import Loop
 from samplebank.store.writer import save_bank
 from takeio.errors import FileError

@@ -15,7 +15,8 @@ from dsp.downmix import downmix
 from enginebank import EngineBankError, Player
 from enginebank.exports.beamng import exhaust_microphones
 from enginebank.exports.formats import export_files
-from enginebank.exports.loop_sets import LoopOptions, loop_speeds, ring_frames
+from enginebank.exports.loop_sets import loop_speeds, ring_frames
+from enginebank.exports.request import LoopOptions
 from player.seamless_loops import Loop, LoopSize, mix_loops
 from samplebank.stems import is_inside
 from takeio.progress import no_progress
