@@ -1,8 +1,11 @@
 """The C runtime's files, and compiling them for any platform with the compiler that `ziglang` brings."""
 
+import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Sequence
+from functools import partial
 from importlib.metadata import distribution
 from importlib.util import find_spec
 from pathlib import Path
@@ -43,7 +46,12 @@ def zig(*arguments: str | Path) -> None:
         )
     # With -P, a file named ziglang.py in the current folder is not run in its place.
     command = [sys.executable, "-P", "-m", "ziglang", *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL)
+    run = partial(subprocess.run, capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL)
+    if (done := run(command)).returncode:  # zig also fails if its own cache is read-only or damaged
+        with tempfile.TemporaryDirectory() as cache:
+            done = run(
+                command, env=os.environ | {"ZIG_GLOBAL_CACHE_DIR": cache, "ZIG_LOCAL_CACHE_DIR": cache}
+            )
     if done.returncode:
         raise EngineBankError(
             f"The compiler failed with status {done.returncode}. Check that the disk has room, and that you "

@@ -19,6 +19,7 @@ _Entry = tuple[str, str]  # a file's SHA-256, and its path in the folder
 # The folder may come from a stranger, so a manifest's paths may only lead down into it.
 _MANIFEST_LINE = re.compile(r"(?am)^([0-9a-f]{64})  ((?:\w[\w.-]{0,99}/){0,5}\w[\w.-]{0,99})$")
 _MAX_MANIFEST_BYTES = 1_000_000  # room for thousands of files, and a bound on a stranger's manifest
+_MAX_TEXT_BYTES = 1_000_000  # no exported text file is longer
 _IN_THE_WAY = (
     "it is not from an export of this bank, format, cabin, exhaust and mix, or was changed since, so "
     "nothing was written. Move it away, choose another folder, or replace it with --force."
@@ -52,20 +53,27 @@ class Owner:
         return [_digest(self.name), *([_digest(os.path.realpath(self.source))] if self.source else [])]
 
 
-def _entry_on_disk(folder: Path, name: str) -> _Entry | None:
-    """Return the file's checksum and name, or None unless it is a regular file that can be read."""
+def _entry(name: str, content: bytes) -> _Entry:
+    return hashlib.sha256(content).hexdigest(), name
+
+
+def _is_listed(folder: Path, name: str, entries: set[_Entry]) -> bool:
+    """Return whether a regular file has a listed checksum. Git on Windows may have changed its line ends."""
     path = folder / name
     with suppress(OSError):
         if path.is_file() and not path.is_symlink():
             with path.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest(), name
-    return None
+                if (hashlib.file_digest(file, "sha256").hexdigest(), name) in entries:
+                    return True
+            is_short = path.stat().st_size <= _MAX_TEXT_BYTES
+            return is_short and _entry(name, path.read_bytes().replace(b"\r\n", b"\n")) in entries
+    return False
 
 
 def _read_manifest(manifest: Path) -> set[_Entry]:
     with suppress(OSError):
         if manifest.is_file() and not manifest.is_symlink():
-            with manifest.open(encoding="ascii", errors="replace") as file:
+            with manifest.open(encoding="utf-8-sig", errors="replace") as file:
                 return set(_MANIFEST_LINE.findall(file.read(_MAX_MANIFEST_BYTES)))
     raise FileError(
         manifest, "this should be the list of what was exported here. Remove it, or choose a new folder."
@@ -82,6 +90,13 @@ def _write_manifest(manifest: Path, entries: set[_Entry]) -> None:
     _write(manifest, "".join(f"{digest}  {name}\n" for digest, name in sorted(entries)).encode())
 
 
+def _remove(folder: Path, name: str) -> None:
+    """Remove a file, and the folders above it that this leaves empty."""
+    (folder / name).unlink()
+    for parent in Path(name).parents[:-1]:
+        (folder / parent).rmdir()  # raises OSError at the first that is in use
+
+
 def _check_destination(folder: Path, name: str, ours: set[_Entry], inputs: list[Path], force: bool) -> None:
     path = folder / name
     for parent in (folder / each for each in Path(name).parents):
@@ -92,7 +107,7 @@ def _check_destination(folder: Path, name: str, ours: set[_Entry], inputs: list[
     if path.is_symlink() or path.is_dir():
         raise FileError(path, "the export needs a file of this name. Move it away, or choose another folder.")
     if path.exists():
-        check_output(path, inputs, lambda _: _entry_on_disk(folder, name) in ours, force, _IN_THE_WAY)
+        check_output(path, inputs, lambda _: _is_listed(folder, name, ours), force, _IN_THE_WAY)
 
 
 def _find_manifests(folder: Path, owner: Owner, last_name: str) -> Iterator[Path]:
@@ -106,6 +121,13 @@ def _find_manifests(folder: Path, owner: Owner, last_name: str) -> Iterator[Path
             yield manifest
 
 
+def earlier_names(folder: Path, owner: Owner, files: Files) -> list[str]:
+    """Return the owner's files that are still as it wrote them. `files` are those of its next export."""
+    manifests = _find_manifests(folder, owner, list(files)[-1])
+    old = {entry for each in manifests for entry in _read_manifest(each)}
+    return sorted({name for _, name in old if _is_listed(folder, name, old)})
+
+
 def write_export(
     folder: Path, files: Files, owner: Owner, force: bool = False, inputs: Sequence[Path] = ()
 ) -> None:
@@ -116,22 +138,24 @@ def write_export(
     kept = [*inputs, *filter(None, [owner.source])]
     make_folder(folder)
     manifest = folder / f".enginebank-{'-'.join((owner.key, *owner.aliases))}.sha256"
-    new = {(hashlib.sha256(content).hexdigest(), name) for name, content in files.items()}
+    new = {_entry(name, content) for name, content in files.items()}
     with write_lock(folder / "export", lambda: None):
         manifests = set(_find_manifests(folder, owner, list(files)[-1]))
         old = {entry for each in manifests for entry in _read_manifest(each)}
-        for name in files:
+        # A file that is right stays. An open editor locks a library, and a new date would start a rebuild.
+        changed = {name: content for name, content in files.items() if not _is_listed(folder, name, new)}
+        for name in changed:
             _check_destination(folder, name, old | new, kept, force)
         _write_manifest(manifest, old | new)  # first, so that an export that is stopped can be run again
-        for name, content in files.items():
+        for name, content in changed.items():
             _write(folder / name, content)
-        for digest, name in old:
+        for name in {name for _, name in old} - files.keys():
             path = folder / name
             inside = path.resolve().is_relative_to(folder.resolve())
-            if name not in files and inside and _entry_on_disk(folder, name) == (digest, name):
+            if inside and _is_listed(folder, name, old):
                 with suppress(OSError):  # a stale file that stays does no harm
                     if not any(map(path.samefile, kept)):
-                        path.unlink()
+                        _remove(folder, name)
         _write_manifest(manifest, new)
         for earlier in manifests - {manifest}:
             with suppress(OSError):

@@ -10,12 +10,13 @@ from pathlib import Path
 from enginebank.credits import one_line
 from enginebank.exports.beamng import beamng_files
 from enginebank.exports.c import c_files
-from enginebank.exports.folder import Owner, write_export
+from enginebank.exports.folder import Owner, earlier_names, write_export
 from enginebank.exports.pack import describe_pack, pack_files, write_pack
 from enginebank.exports.request import ExportRequest, Files, LoopOptions, mix_label
 from enginebank.exports.sfz import sfz_files
 from enginebank.exports.sizes import parse_size
-from enginebank.exports.unity import unity_files
+from enginebank.exports.unity import check_project_folder, unity_files
+from enginebank.exports.unity_meta import with_project_metas
 from enginebank.exports.wav import wav_files
 from enginebank.exports.web import web_files
 from enginebank.playback import resolve_cabin
@@ -24,7 +25,7 @@ from player.mix import Mix, mix_gains
 from samplebank.acoustics.cabin import MAX_CABIN_NAME_LENGTH, NO_CABIN, Cabin
 from samplebank.bank import RATE_HZ, Bank
 from samplebank.store.reader import load_bank
-from takeio.errors import EngineBankError
+from takeio.errors import EngineBankError, FileError
 from takeio.progress import Progress, no_progress
 from takeio.type_checks import type_checked
 
@@ -131,9 +132,15 @@ def export_bank(
     request = export_request(bank, format, cabin, progress, choices)
     if format == "pack":
         return Exported([write_pack(request, output, force, [source, *inputs])], describe_pack(request))
-    files, folder = FORMATS[format](request), Path(output)
+    if os.path.isfile(folder := Path(output)):  # noqa: PTH113
+        raise FileError(folder, "this is a file. Give the name of a folder.")
+    if format == "unity":
+        check_project_folder(folder)
+    files = FORMATS[format](request)
     take, mix = bank.takes[0].fingerprint or bank.name, mix_label(bank, request.gains)
     owner = Owner(format, take, cabin_label, bank.name, source, mix, exhaust_label)
+    if format == "unity":
+        files = with_project_metas(files, folder, earlier_names(folder, owner, files))
     write_export(folder, files, owner, force, inputs)
     return Exported([folder / name for name in files], describe_pack(request) if format in WITH_PACK else [])
 

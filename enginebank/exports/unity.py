@@ -1,9 +1,10 @@
 """A Unity package with the real-time player, and the pack as an asset, laid out as in a Unity project."""
 
 import json
+import os
 import re
 from importlib.metadata import version
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
 from enginebank.credits import one_line
 from enginebank.exports import shared_libraries as libraries
@@ -12,6 +13,7 @@ from enginebank.exports.pack import describe_pack, pack_of
 from enginebank.exports.readme import readme_text
 from enginebank.exports.request import ExportRequest, Files
 from enginebank.exports.unity_meta import Platforms, with_metas
+from takeio.errors import FileError
 from takeio.progress import Progress
 
 PACKAGE = "com.enginebank.player"
@@ -71,6 +73,17 @@ def _package(progress: Progress) -> Files:
         files[path], plugins[path] = libraries.cached_library(library), platforms
     progress("Compiling the libraries", 1)
     return with_metas(f"Packages/{PACKAGE}", files, plugins)
+
+
+def check_project_folder(folder: Path) -> None:
+    """Refuse a folder in a project's Assets or Packages, where Unity would compile a second player."""
+    real = Path(os.path.realpath(folder))
+    for each in (real, *real.parents):
+        if each.name in ("Assets", "Packages") and os.path.isdir(each.parent / "ProjectSettings"):  # noqa: PTH112
+            raise FileError(
+                folder,
+                f"the export has its own Assets and Packages. Give the project's folder: {each.parent}",
+            )
 
 
 def unity_files(request: ExportRequest) -> Files:

@@ -1,12 +1,14 @@
 """Unity's .meta files, which give each asset its identity and its import settings."""
 
 import hashlib
-from collections.abc import Mapping
-from pathlib import PurePosixPath
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
 
 Platforms = Mapping[str, Mapping[str, str]]
 """The settings of each platform on which a plug-in is used, by Unity's "group: name" of the platform."""
 
+_MAX_META_BYTES = 100_000  # a plug-in's is the longest, at a few kilobytes
 _IMPORTERS = {
     ".asmdef": "AssemblyDefinitionImporter",
     ".bytes": "TextScriptImporter",
@@ -67,3 +69,23 @@ def with_metas(root: str, files: Mapping[str, bytes], plugins: Mapping[str, Plat
             placed[f"{path}.meta"] = _meta(path, importer)
         placed[path] = content
     return placed
+
+
+def _read_meta(path: Path) -> bytes:
+    with suppress(OSError):
+        if path.is_file() and not path.is_symlink() and path.stat().st_size <= _MAX_META_BYTES:
+            return path.read_bytes()
+    return b""
+
+
+def with_project_metas(files: Mapping[str, bytes], project: Path, earlier: Sequence[str]) -> dict[str, bytes]:
+    """Keep the .meta files that a project has, since Unity rewrites them and scenes refer to their GUIDs.
+
+    `earlier` names the files of this car's last export. A renamed car takes over its old asset's .meta file.
+    """
+    old_cars = [name for name in earlier if name.endswith(".bytes")]
+    kept = dict(files)
+    for name in (each for each in files if each.endswith(".meta")):
+        sources = [name, *(f"{car}.meta" for car in old_cars if name.endswith(".bytes.meta"))]
+        kept[name] = next(filter(None, (_read_meta(project / each) for each in sources)), files[name])
+    return kept

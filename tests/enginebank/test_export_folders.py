@@ -1,5 +1,6 @@
 """An export replaces and removes its own earlier files, and no others."""
 
+import os
 from dataclasses import replace
 
 import pytest
@@ -27,6 +28,31 @@ def test_an_export_replaces_and_removes_only_what_it_wrote(tmp_path):
     (tmp_path / "edited").write_bytes(b"mine")
     write_export(tmp_path, {"a": b"2", "c": b"2"}, OWN)
     assert contents(tmp_path) == {"a": b"2", "c": b"2", "edited": b"mine", "neighbour": b"1"}
+
+
+def test_it_removes_only_the_folders_that_it_has_emptied(tmp_path):
+    write_export(tmp_path, {"intake/events/a": b"1", "exhaust/events/a": b"1"}, OWN)
+    (tmp_path / "exhaust/notes").write_bytes(b"mine")
+    (tmp_path / "empty").mkdir()
+    write_export(tmp_path, {"a": b"1"}, OWN)
+    assert {path.name for path in tmp_path.rglob("[!.]*")} == {"a", "empty", "exhaust", "notes"}
+
+
+def test_a_file_that_is_right_already_is_not_written_again(tmp_path):
+    """Unity's editor locks the library that a second car's export also holds."""
+    write_export(tmp_path, {"library": b"1"}, OWN)
+    os.utime(tmp_path / "library", (1e9, 1e9))
+    write_export(tmp_path, {"library": b"1", "car": b"2"}, OTHER)
+    assert (tmp_path / "library").stat().st_mtime == 1e9
+
+
+def test_the_line_ends_of_git_on_windows_are_no_edit(tmp_path):
+    write_export(tmp_path, {"same": b"1\n", "changes": b"1\n", "goes": b"1\n"}, OWN)
+    for path in tmp_path.iterdir():
+        path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    write_export(tmp_path, {"same": b"1\n"}, OTHER)
+    write_export(tmp_path, {"same": b"1\n", "changes": b"2\n"}, OWN)
+    assert contents(tmp_path) == {"same": b"1\r\n", "changes": b"2\n"}
 
 
 @pytest.mark.parametrize("place", ["users", "edited", "neighbour", "link", "folder", "users/below"])

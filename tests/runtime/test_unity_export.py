@@ -16,11 +16,13 @@ import pytest
 import enginebank
 from enginebank.exports import compiler, shared_libraries
 from enginebank.exports.shared_libraries import ANDROID_ARMV7, LINUX, cached_library, compile_library
+from samplebank.store.writer import save_bank
 from takeio.errors import EngineBankError
 from tests.enginebank.manual import examples
 from tests.runtime import native
 from tests.runtime.exporting import HOSTILE_NAME, STEM, car_of, public_functions, run
 from tests.runtime.vectors import BAR_DB
+from tests.synthetic.take import narrowed
 
 pytestmark = pytest.mark.slow
 HERE = Path(__file__).parent / "unity"
@@ -198,6 +200,29 @@ def test_a_second_car_adds_only_its_own_files(export, project, bank):
     progress.assert_any_call("Compiling the libraries", 1)
 
 
+def test_a_renamed_car_keeps_its_guid_and_unitys_own_meta_files_stay(export, bank, tmp_path):
+    folder, rewritten = tmp_path / "project", b"fileFormatVersion: 2\nguid: Unity's own\n"
+    (folder / "Assets").mkdir(parents=True)
+    (folder / "Assets/EngineBank.meta").write_bytes(rewritten)
+    metas, takes = [], (replace(bank.takes[0], fingerprint="a"),)
+    for name in ("old", "new", "new"):
+        save_bank(replace(narrowed(bank, 3000, 3100), name=name, takes=takes), tmp_path / "car.bank")
+        export(tmp_path / "car.bank", folder, budget="1GB")
+        asset, meta = sorted((folder / "Assets/EngineBank").iterdir())
+        assert asset.name == f"{name}.bytes"
+        metas.append(meta.read_bytes())
+    assert len(set(metas)) == 1
+    assert (folder / "Assets/EngineBank.meta").read_bytes() == rewritten
+
+
+@pytest.mark.parametrize("below", ["Assets", "Assets/Audio", "Packages"])
+def test_a_folder_within_a_project_is_refused(bank, tmp_path, below):
+    (tmp_path / "ProjectSettings").mkdir()
+    with pytest.raises(EngineBankError, match=f"the project's folder: .*{tmp_path.name}$"):
+        enginebank.export(bank, tmp_path / below, format="unity")
+    assert [path.name for path in tmp_path.iterdir()] == ["ProjectSettings"]
+
+
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
     for name in ("XDG_CACHE_HOME", "LOCALAPPDATA"):
@@ -219,6 +244,14 @@ def test_a_cache_that_cannot_be_written_stops_nothing(cache, monkeypatch):
     cache.touch()
     monkeypatch.setattr(shared_libraries, "compile_library", lambda _: b"built")
     assert cached_library(LINUX) == b"built"
+
+
+def test_the_compiler_needs_no_cache_of_its_own(cache, tmp_path, monkeypatch):
+    cache.touch()
+    monkeypatch.setenv("ZIG_GLOBAL_CACHE_DIR", str(cache))
+    (source := tmp_path / "one.c").write_text("int one = 1;\n")
+    compiler.zig("cc", "-c", source, "-o", tmp_path / "one.o")
+    assert (tmp_path / "one.o").stat().st_size
 
 
 def test_without_the_compiler_the_error_gives_the_command(cache, bank, tmp_path, monkeypatch):
