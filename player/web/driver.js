@@ -8,6 +8,7 @@ import { TelemetryFilter } from "./telemetry-filter.js";
 
 const KEY_HOLD_S = 0.015; // the core reads the ignition every 10 ms, and must see each turn of the key
 const MAX_TURNS = 4; // of the key, that wait to be seen. More would only make the sound late
+const MAX_GEARS = 10; // as in samplebank/settings.py
 const CAUGHT = 0.9; // a start has ended once the vehicle reaches this share of its idle
 const [STALLED_RPM, CRANKING_RPM] = [10, 50]; // hysteresis, so that noise near 0 rpm does not fire a start again
 
@@ -91,7 +92,8 @@ export class Driver {
     vehicle.ignition = this.#synth.ignition;
     vehicle.automatic = controls.mode === "auto";
     vehicle.inertia = controls.inertia;
-    if (vehicle.automatic && !vehicle.gear) vehicle.shift(1); // refused while the car is too fast for first
+    // An automatic takes the lowest gear that the car is not too fast for.
+    for (let gear = 1; vehicle.automatic && !vehicle.gear && gear <= MAX_GEARS; gear++) vehicle.shift(gear);
     vehicle.step(seconds, usesVehicle(controls) ? controls.pedal : 0);
     this.#hasCaught = vehicle.ignition && (this.#hasCaught || vehicle.rpm > CAUGHT * this.#data.idle_rpm);
     return vehicle;

@@ -7,6 +7,26 @@ import { PROCESSOR, EngineProcessor } from "./processor.js";
 /** @typedef {(command: Command) => void} Engine */
 
 const SCRIPT_BLOCK_S = 0.04; // a ScriptProcessorNode shares the page's thread, so it needs a buffer this long
+const RECEIPT_TIMEOUT_MS = 5000; // a processor that has failed sends no receipt
+
+/**
+ * An offline context can render all its sound before a message reaches the worklet, which would give silence.
+ * So make it wait for the commands that were sent before it was started or resumed.
+ * @type {(context: OfflineAudioContext, port: MessagePort) => void}
+ */
+function deliverBeforeRendering(context, port) {
+  const delivered = () =>
+    new Promise((resolve) => {
+      const { port1, port2 } = new MessageChannel();
+      port1.onmessage = resolve;
+      port.postMessage({}, [port2]);
+      setTimeout(() => resolve(port1.close()), RECEIPT_TIMEOUT_MS);
+    });
+  for (const name of /** @type {const} */ (["startRendering", "resume"])) {
+    const begin = context[name]?.bind(context);
+    if (begin) Object.assign(context, { [name]: () => delivered().then(() => /** @type {unknown} */ (begin())) });
+  }
+}
 
 /** @type {(destination: AudioNode, setup: Setup, onReport: (report: Report) => void, onError: () => void) => Engine} */
 function inWorklet(destination, setup, onReport, onError) {
@@ -18,6 +38,7 @@ function inWorklet(destination, setup, onReport, onError) {
   node.port.onmessage = (event) => onReport(event.data);
   node.onprocessorerror = onError;
   node.connect(destination);
+  if (node.context instanceof OfflineAudioContext) deliverBeforeRendering(node.context, node.port);
   return (command) => node.port.postMessage(command);
 }
 

@@ -99,8 +99,9 @@ export async function loadEngine(context, options = {}) {
   const output = new GainNode(context);
   /** @type {Report} */
   let heard = {};
+  let stopped = false;
   const onError = () => reportError(new Error("The engine's sound has failed."));
-  const send = startEngine(output, setup, (report) => (heard = report), onError);
+  const send = startEngine(output, setup, (report) => stopped || (heard = report), onError);
   /** @type {Controls} */
   const usual = { mode: "drive", ignition: true, pedal: 0, inertia: data.inertia, rpm: 0, load: 0 };
   return {
@@ -130,7 +131,10 @@ export async function loadEngine(context, options = {}) {
     get gear() {
       return heard.gear ?? 0;
     },
-    stop: () => send({ stop: true }),
+    stop() {
+      [stopped, heard] = [true, {}];
+      send({ stop: true });
+    },
     idleRpm: data.idle_rpm,
     limitRpm: data.limit_rpm,
     credits: { name: data.name, author: data.author, licence: data.licence },

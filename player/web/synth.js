@@ -22,6 +22,7 @@ const [MIN_RATE_HZ, MAX_RATE_HZ] = [3000, 768000]; // the range that Web Audio a
 const [PAGE_BYTES, ALIGNMENT] = [65536, 64];
 const [SETUP_BYTES, CONTROLS_BYTES, VEHICLE_BYTES] = [48, 40, 104];
 const TEXTS = { cabin: 4, exhaust: 5 }; // of eb_text
+const OPTIONS = ["cabin", "exhaust", "pipeM", "amount", "channels", "narrowRange", "road"];
 const BASE64 = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
 
 /**
@@ -215,6 +216,8 @@ export class Synth {
     }
     if (!Number.isInteger(seed)) throw new RangeError(`The seed is ${seed}. Give a whole number.`);
     if (!options || typeof options !== "object") throw new TypeError('Give options as in { cabin: "saloon" }.');
+    const unknown = Object.keys(options).find((name) => !OPTIONS.includes(name));
+    if (unknown) throw new RangeError(`There is no option "${unknown}". Use one of: cabin, exhaust.`);
     const channels = (this.#channels = options.channels ?? (options.cabin ? 2 : pack.channels));
     const setup = pack.setup(rateHz, seed, { ...options, channels });
     const size = pack.core.eb_player_bytes(pack.address, setup);

@@ -9,7 +9,10 @@ class EngineWorklet extends AudioWorkletProcessor {
   constructor({ processorOptions }) {
     super();
     this.processor = new EngineProcessor(processorOptions, sampleRate, (report) => this.port.postMessage(report));
-    this.port.onmessage = (event) => this.processor.handle(event.data);
+    this.port.onmessage = ({ data, ports }) => {
+      this.processor.handle(data);
+      ports[0]?.postMessage(null); // a receipt, for a sender that waits
+    };
   }
 
   /**

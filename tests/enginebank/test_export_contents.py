@@ -76,6 +76,7 @@ CALLS = {
     "new Synth({ ...bank, samples: bank.samples.slice(0, -1) }, 48000)": "cut short",
     "new Synth(new Uint8Array(99), 48000)": "not a pack",
     "new Synth(bank.samples.buffer, 48000, 0, { cabin: 'van' })": 'no cabin "van". Use one of: none, ',
+    "new Synth(bank, 48000, 0, { mic: 'engine' })": 'no option "mic". Use one of: cabin, exhaust',
     "engine.drive(3000, 1, { gear: 2, ignition: false, limiter: undefined })": None,
     "engine.drive(3000, 1, { gears: 2 })": "Use one of: gear, ignition, limiter",
     "engine.drive(3000, 1, { ignition: 'off' })": "Give a boolean",

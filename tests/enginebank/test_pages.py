@@ -200,3 +200,18 @@ def test_a_game_in_another_folder_drives_the_engine(tab, hosted, host):
     expect_rpm(tab, 4321)
     tab.evaluate("engine.stop()")
     eventually(lambda: not listen(tab, 0.2)[0].any(), 20)
+    assert tab.evaluate("[engine.rpm, engine.gear]") == [0, 0]
+
+
+def test_an_offline_context_plays_what_was_asked_just_before_it_began_or_resumed(tab, hosted):
+    tab.goto(hosted.split("my%20")[0])
+    sound = tab.evaluate("""async () => {
+      const context = new OfflineAudioContext(1, 16000, 16000);
+      const engine = await (await import("/my games/car/game.js")).loadEngine(context);
+      engine.output.connect(context.destination);
+      engine.drive(3000, 1);
+      context.suspend(0.4).then(() => (engine.stop(), context.resume()));
+      return [...(await context.startRendering()).getChannelData(0)];
+    }""")
+    assert max(sound[:1600]) > 0.005
+    assert not any(sound[8800:])  # 0.15 s after the stop

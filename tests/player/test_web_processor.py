@@ -107,3 +107,11 @@ def test_a_hold_waits_for_the_users_starter_and_a_real_car_fires_it(tmp_path, ba
     states = [(at / 10, {"state": {"rpm": 200 * (at > 4), "load": 0, "speed_kmh": 0}}) for at in range(10)]
     sound, _ = run(tmp_path, car, pack, 1, [(0, controls("live")), *states])
     assert starter_level(sound, 0.6, 1) > 0.09 > 100 * starter_level(sound, 0, 0.5)
+
+
+def test_an_automatic_finds_a_gear_when_the_car_is_too_fast_for_first(tmp_path, eventful):
+    modes = {0: "auto", 3: "hold", 3.1: "auto"}
+    timed = [(at_s, controls(mode, pedal=1, inertia=0.25, rpm=3000, load=1)) for at_s, mode in modes.items()]
+    _, (time_s, _, gear, _) = run(tmp_path, *eventful, 3.3, timed)
+    assert gear[time_s < 3.08][-1] == 0
+    assert gear[time_s > 3.12].min() > 1
