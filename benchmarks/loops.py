@@ -16,7 +16,8 @@ from benchmarks.accuracy import RECORDED, TAKES
 from benchmarks.printing import print_head, print_row
 from dsp.arrays import Array
 from enginebank.exports.formats import export_files
-from enginebank.exports.loop_sets import ADVISED_SPEEDS, LoopOptions, loop_range
+from enginebank.exports.loop_sets import loop_range
+from enginebank.exports.request import ADVISED_SPEEDS, LoopOptions
 from samplebank.bank import Bank
 from takeio.progress import no_progress
 from tests.synthetic.driving import course

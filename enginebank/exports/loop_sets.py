@@ -9,12 +9,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.downmix import downmix
-from enginebank.exports.readme import readme_text as readme_text
-from enginebank.exports.request import ADVISED_SPEEDS as ADVISED_SPEEDS
-from enginebank.exports.request import ExportRequest as ExportRequest
-from enginebank.exports.request import Files as Files
-from enginebank.exports.request import LoopOptions as LoopOptions
-from enginebank.exports.request import has_set_speeds, played_channels
+from enginebank.exports.request import ADVISED_SPEEDS, ExportRequest, has_set_speeds, played_channels
 from player.effects.cabins import find_cabin
 from player.effects.exhausts import find_exhaust
 from player.effects.impulse_response import chain_response

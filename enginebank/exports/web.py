@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 
-from enginebank.exports.loop_sets import ExportRequest, Files, readme_text
 from enginebank.exports.pack import pack_of
+from enginebank.exports.readme import readme_text
+from enginebank.exports.request import ExportRequest, Files
 from player.effects.cabins import find_cabin
 from player.effects.shape import app_range_db, recorded_dynamics
 from player.static_site import MEDIA_TYPES, describe_for_web, site_of_packs

@@ -19,8 +19,8 @@ from fastapi.responses import FileResponse
 from enginebank.credits import one_line, slugify, validate_credits
 from enginebank.drives.tour import make_tour
 from enginebank.exports.formats import WITH_PACK, Choices, export_files, export_request
-from enginebank.exports.loop_sets import LoopOptions
 from enginebank.exports.pack import describe_pack
+from enginebank.exports.request import LoopOptions
 from enginebank.info.coverage import describe_shortfalls
 from enginebank.info.facts import labelled_seconds, sound_seconds
 from enginebank.info.summary import overview_lines, take_lines
