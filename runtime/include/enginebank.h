@@ -17,10 +17,12 @@
  *
  * Threads. There is no global state, and no lock. A loaded pack is never written to, so any number of
  * players on any threads can share it. Use each player, and each vehicle, from one thread at a time. Only the
- * functions that are marked "real-time" are quick enough for an audio callback.
+ * functions that are marked "real-time" are quick enough for an audio callback. Optimised, they need up to 24 KB
+ * of stack, and the others up to 48 KB.
  *
  * Building. Compile the files of src/ as C99, with optimisation and without -ffast-math. They need no
- * library, not even the C library. Define EB_API to export the functions from a shared library.
+ * library, except that a compiler may call memcpy and memset by itself. Define EB_API to export the functions
+ * from a shared library.
  */
 
 #ifndef ENGINEBANK_H
@@ -141,7 +143,8 @@ EB_API eb_acoustics *eb_acoustics_init(const eb_pack *pack, const eb_setup *setu
 
 /* Real-time. Crossfade to acoustics that no other player is using. They may be given again, even while this player
  * still uses them. A crossfade takes 5120 frames, and only the last acoustics that were given meanwhile follow it.
- * Return 0, and change nothing, if they are NULL, or were made for another sample rate or number of channels. */
+ * Return 0, and change nothing, if they are NULL, or were made for another sample rate or number of channels,
+ * whether the output's or the pack's. */
 EB_API int32_t eb_player_tune(eb_player *player, eb_acoustics *acoustics);
 
 /* Real-time. Return 0 once the player has finished with these acoustics, so that they may be freed. */

@@ -8,7 +8,7 @@ enum {
     EB_BLOCK_FLOATS = EB_BLOCK + 8 /* a loop over vectors may run past the last frame */
 };
 
-/* The left channel, or the only one, and then the right. Past the frames in use it holds any finite values. */
+/* The left channel, or the only one, and then the right. Past the frames in use it may hold anything. */
 typedef float eb_block[2][EB_BLOCK_FLOATS];
 
 #endif

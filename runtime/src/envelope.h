@@ -42,7 +42,8 @@ static inline eb_line eb_envelope_line(const eb_envelope *envelope, double frame
     if (next == 0) return (eb_line){value, 0};
     double since = frame - envelope->points[next - 1].frame, before = envelope->points[next - 1].value;
     double slope = (value - before) / (since + left);
-    return (eb_line){before + slope * since, slope};
+    /* A line of one frame may be of any steepness, and the lanes past that frame would overflow an integer. */
+    return (eb_line){before + slope * since, left > 1 ? slope : 0};
 }
 
 static inline double eb_envelope_at(const eb_envelope *envelope, double frame) {

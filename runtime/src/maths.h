@@ -1,5 +1,5 @@
 /* What we need of the C library's mathematics, which some targets lack. Results are within about 1e-15, so
- * that the player makes the same choices as Python's. No argument makes any of them fail. */
+ * that the player makes the same choices as Python's. No argument makes any of them trap. */
 
 #ifndef EB_MATHS_H
 #define EB_MATHS_H

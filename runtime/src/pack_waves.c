@@ -113,7 +113,7 @@ static float *to_parts(const wave_plan *plan, const eb_pack *pack, float *wave) 
 
 const float *eb_read_waves(eb_reader *reader, const eb_pack *pack) {
     int32_t count = pack->cycles.rows * pack->cycles.layer_count * pack->cycles.residual.channels;
-    float *waves = EB_TAKE(&reader->arena, float, count *EB_WAVE_FLOATS);
+    float *waves = EB_TAKE(&reader->arena, float, (count * EB_WAVE_FLOATS));
     const uint8_t *form = eb_read_bytes(reader, 1);
     int is_polar = form && eb_require(reader, *form <= 1) && *form;
     float largest = is_polar ? LARGEST_PHASE : EB_LARGE;

@@ -15,6 +15,10 @@
 #define EVENT_SEED_STRIDE 4u
 #define MAX_GAIN 100
 #define FIRST_ANGLE (1.0 / (1 << 20))
+/* A game often lets a control decay towards 0 for ever. Under these it is 0, lest the sound become subnormal, which
+ * is slow. The first is for gains, and for the RPM, which fades a stall. The second is under any load of a vehicle. */
+#define LEAST_GAIN 1e-6
+#define LEAST_LOAD 1e-20
 
 /* What every block touches comes first. */
 struct eb_player {
@@ -93,8 +97,13 @@ double eb_player_rpm(const eb_player *player) {
     return player->heard_rpm * eb_envelope_at(&player->ignition.needle, player->frame);
 }
 
+/* NaN gives 0 too. */
+static double in_range(double control, double least, double most) {
+    return control >= least ? eb_min(control, most) : 0;
+}
+
 void eb_player_mix(eb_player *player, int32_t microphone, float gain) {
-    gain = (float)eb_clamp(gain, 0, MAX_GAIN);
+    gain = (float)in_range(gain, LEAST_GAIN, MAX_GAIN);
     if (microphone < 0 || microphone >= player->pack->microphone_count || player->gains[microphone] == gain) return;
     player->gains[microphone] = gain;
     eb_mix_init(&player->mix, player->pack, player->gains);
@@ -103,7 +112,7 @@ void eb_player_mix(eb_player *player, int32_t microphone, float gain) {
 }
 
 void eb_player_road(eb_player *player, float gain) {
-    if (player->road) eb_road_set_gain(player->road, (float)eb_clamp(gain, 0, MAX_GAIN));
+    if (player->road) eb_road_set_gain(player->road, (float)in_range(gain, LEAST_GAIN, MAX_GAIN));
 }
 
 int32_t eb_player_tune(eb_player *player, eb_acoustics *acoustics) {
@@ -240,8 +249,8 @@ static void interleave(eb_block sound, int32_t channels, int32_t frames, float *
 
 void eb_player_render(eb_player *player, const eb_controls *controls, float *out, size_t frames) {
     if (frames == 0) return;
-    aim(&player->rpm, eb_clamp(controls->rpm, 0, EB_FASTEST_RPM), player->frame == 0);
-    aim(&player->load, eb_clamp(controls->load, 0, 1), player->frame == 0);
+    aim(&player->rpm, in_range(controls->rpm, LEAST_GAIN, EB_FASTEST_RPM), player->frame == 0);
+    aim(&player->load, in_range(controls->load, LEAST_LOAD, 1), player->frame == 0);
     eb_block sound;
     float both[EB_BLOCK_FLOATS];
     for (int32_t count; frames; frames -= (size_t)count, out += count * player->channels) {

@@ -152,9 +152,13 @@ def compile_with_core(compiler, source, build, *options):
     return program
 
 
-def test_the_manuals_program_plays_its_sweep(build, pack, tmp_path):
+def test_the_manuals_program_plays_its_sweep_without_avx(build, pack, tmp_path):
+    """acoustics.c chooses the convolver. No other test runs the copy for SSE2 on a processor that has AVX."""
     (source := tmp_path / "sweep.c").write_text(examples("runtime.md", "c")[0])
-    run(compile_with_core("cc", source, build, "-std=c99", "-pedantic"), pack, tmp_path / "sweep.raw")
+    options = "-std=c99", "-pedantic", "-DEB_NO_AVX", build.parent / "src" / "acoustics.c"
+    program = compile_with_core("cc", source, build, *options)
+    assert b"_avx" not in run("objdump", "-t", program)
+    run(program, pack, tmp_path / "sweep.raw")
     player = CorePlayer(CorePack(pack.read_bytes()), channels=2)
     wanted = np.concatenate([player.render(256, rpm=1000 + 12 * block, load=1) for block in range(375)])
     assert error_db(np.fromfile(tmp_path / "sweep.raw", np.float32).reshape(-1, 2), wanted, 48_000) < BAR_DB

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from player.effects.shape import app_range_db
 from player.pack_file.writer import pack_file
 from player.stream import Player
 from player.vehicle import Vehicle
@@ -83,6 +84,17 @@ def test_a_bank_without_clips_runs_down_and_up_as_in_python(bank, request):
     assert error_db(ours, theirs, 48_000) < BAR_DB
 
 
+def test_several_starts_and_stops_take_turns_in_the_narrow_range_as_in_python(bank):
+    start, stop = event_banks.start(), event_banks.stop()
+    clips = start, replace(start, pcm=start.pcm // 2), stop, replace(stop, pcm=stop.pcm // 2)
+    car = event_banks.with_events(event_banks.thinned(bank), *clips, start=0.5, stop=2, load_db=9)
+    narrow = replace(car, settings=replace(car.settings, range_db=app_range_db(car.settings)))
+    blocks = [(12_000, 900, 0.3, 0, turn % 2, 0) for turn in range(7)]
+    pack, theirs = lossless(car), play(Player(narrow, rate_hz=8000), blocks)
+    wide, ours = (play(CorePlayer(pack, rate_hz=8000, narrow_range=each), blocks) for each in (0, 1))
+    assert error_db(ours, theirs, 8000) < BAR_DB < error_db(wide, theirs, 8000)
+
+
 def test_a_mix_that_changes_and_is_limited_sounds_as_in_python(bank):
     tones = (stored_tone(levels_db=(-26, -32, -29)),)
     car = replace(with_settings(with_microphones(bank), pop=4, blow_off=3), tones=tones)
@@ -120,9 +132,19 @@ def test_players_share_a_pack_and_never_write_to_it(eventful):
     assert np.array_equal(pack.memory, before)
 
 
-@pytest.mark.parametrize("rpm", [0, -5, math.nan, -math.inf])
+@pytest.mark.parametrize("rpm", [0, 1e-30, -5, math.nan, -math.inf])
 def test_no_speed_is_silence(eventful, rpm):
     assert not CorePlayer(eventful[1]).render(2000, rpm=rpm, load=math.nan).any()
+
+
+def test_a_load_or_a_gain_that_has_decayed_to_almost_nothing_is_nothing(eventful):
+    """Subnormal sound would be slow."""
+    players = [CorePlayer(eventful[1]) for _ in range(3)]
+    assert np.array_equal(
+        players[0].render(9000, rpm=3000, load=1e-40), players[1].render(9000, rpm=3000, load=0)
+    )
+    players[2].mix(1e-30)
+    assert not players[2].render(2000, rpm=3000).any()
 
 
 def test_the_heard_speed_follows_a_start_the_caller_and_a_stop(eventful):
