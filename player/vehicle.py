@@ -24,6 +24,7 @@ _FUEL_CUT_SAG = 0.98  # the RPM falls to this share meanwhile, as the drivetrain
 _EASED = 0.97  # the engine leaves the limiter when the pedal falls to this share of where it was at a cut
 _CRANKING_RPM = 250  # a starter motor turns a warm engine at 200 to 300
 _CATCH_S, _FLARE = 0.4, 1.3  # an engine rises from cranking in this time, to so many times its idle
+_SPINNING = 0.6  # of the idle. Over this an engine fires with no starter, and the player plays none
 _RUN_DOWN_S = 0.8  # from idle to rest
 _SHIFT_S = 0.18  # with the clutch open: a quick manual shift
 _BLIP_LOAD = 0.8  # on a downshift: enough to be heard as on load
@@ -153,8 +154,12 @@ class Vehicle:
     def _start_or_stop(self) -> None:
         """Crank for as long as the bank's start lasts, or run down. The clutch is open meanwhile."""
         self.limiter, self._cut_pedal, self._cut_s = False, math.inf, 0.0
+        if self._road_speed:
+            self._since_shift_s = 0.0  # a car that still rolls lets the clutch in as after a shift
         if not self.ignition:
-            self._until_running_s, self.load = self._start_s, 0.0
+            if self.rpm < _SPINNING * self._idle_rpm:
+                self._until_running_s = self._start_s
+            self.load = 0.0
             fall = (self._idle_rpm / _RUN_DOWN_S + self.rpm / _FALL_S) / math.sqrt(self._inertia)
             self.rpm = max(self.rpm - fall * TICK_S, 0.0)
             return
@@ -164,8 +169,6 @@ class Vehicle:
             self.rpm += (self._caught_rpm - self.rpm) * TICK_S / max(self._until_running_s, TICK_S)
         self._until_running_s -= TICK_S
         self.load = HOLDING_LOAD
-        if self._road_speed:
-            self._since_shift_s = 0.0  # a car that still rolls lets the clutch in as after a shift
 
     def _run(self, pedal: float) -> float:
         """Advance the running engine, and return the force on the car."""

@@ -15,6 +15,7 @@
 #define EASED 0.97
 #define CRANKING_RPM 250.0
 #define CATCH_S 0.4
+#define SPINNING 0.6
 #define RUN_DOWN_S 0.8
 #define SHIFT_S 0.18
 #define BLIP_LOAD 0.8
@@ -75,8 +76,9 @@ static void start_or_stop(const driving *now) {
     engine->limiter = 0;
     car->cut_pedal = EB_NEVER;
     car->cut_s = 0;
+    if (car->road_speed > 0) car->since_shift_s = 0; /* a car that still rolls lets the clutch in as after a shift */
     if (engine->ignition_off) {
-        car->until_running_s = now->drivetrain->start_s;
+        if (engine->rpm < SPINNING * now->idle_rpm) car->until_running_s = now->drivetrain->start_s;
         engine->load = 0;
         double fall = (now->idle_rpm / RUN_DOWN_S + engine->rpm / FALL_S) / eb_sqrt(now->inertia);
         engine->rpm = eb_max(engine->rpm - fall * TICK_S, 0);
@@ -86,7 +88,6 @@ static void start_or_stop(const driving *now) {
     else engine->rpm += (now->drivetrain->caught_rpm - engine->rpm) * TICK_S / eb_max(car->until_running_s, TICK_S);
     car->until_running_s -= TICK_S;
     engine->load = EB_HOLDING_LOAD;
-    if (car->road_speed > 0) car->since_shift_s = 0; /* a car that still rolls lets the clutch in as after a shift */
 }
 
 /* Shift up at 35% to 97% of the rev range, by the pedal. Shift down lower, for hysteresis. */

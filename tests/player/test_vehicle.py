@@ -149,6 +149,16 @@ def test_it_cranks_for_as_long_as_the_start_lasts_and_has_no_drive_while_off(ban
     assert rpm[30] > 1000
 
 
+@pytest.mark.parametrize(("pedal", "off_s", "cranks"), [(1, 0.5, False), (0, 0.15, False), (0, 0.5, True)])
+def test_an_engine_that_still_spins_fires_without_cranking(bank, pedal, off_s, cranks):
+    drive(vehicle := Vehicle(with_event(bank, "start", 1500, seconds=2)), 2, pedal)
+    vehicle.ignition = False
+    slowed = drive(vehicle, off_s, 0)[0][-1]
+    vehicle.ignition = True
+    rpm = drive(vehicle, 0.5, pedal)[0][-1]
+    assert rpm == pytest.approx(250, rel=0.01) if cranks else rpm > slowed
+
+
 @pytest.mark.parametrize("gear", [0, 1])
 def test_the_limiter_stays_on_between_its_cuts_at_the_recorded_speed(bank, gear):
     recorded_rpm = 0.9 * bank.rpm_range[1]
