@@ -87,7 +87,8 @@ def check_project_folder(folder: Path) -> None:
 
 
 def unity_files(request: ExportRequest) -> Files:
-    package = _package(request.progress)  # first, so that a missing compiler is reported at once
+    pack = pack_of(request)  # first, so that a budget is refused before the slow compiling
+    package = _package(request.progress)
     asset = f"EngineBank/{request.file_stem}.bytes"
     mix = zip(request.bank.microphones, request.gains, strict=True)
     instructions = readme_text(
@@ -106,5 +107,5 @@ def unity_files(request: ExportRequest) -> Files:
         "The package's README.md has the rest. WebGL cannot play it: use `--format wav --webgl` there.",
         "The package was tested under Mono against a mock of Unity, and never in Unity itself.",
     )
-    car = with_metas("Assets", {asset: pack_of(request)}, {})
+    car = with_metas("Assets", {asset: pack}, {})
     return package | car | {f"README_{request.file_stem}.txt": instructions}
