@@ -13,7 +13,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from player.pack_file.adpcm import PLAIN_BITS, stream_bytes
-from player.pack_file.clip_choice import ClipChoice, choose_clips, with_clips
+from player.pack_file.clip_choice import ClipChoice, choose_clips, first_clips_samples, with_clips
 from player.pack_file.contents import PackContents, all_clips, with_microphones
 from player.pack_file.encoding import LOSSLESS, Precision, pack_size, sound_size
 from samplebank.acoustics.cabin import MAX_RESPONSE_S, NO_CABIN, Cabin
@@ -35,6 +35,7 @@ _COARSENESS = 1, 2, 4, 8  # beyond this, the orders would be off by a decibel
 _FINER = 0.5, 0.25, 0  # for a pack that has room left, but too little for another bit
 _TABLE_SHARE, _CABIN_SHARE = 0.2, 0.2  # of a tight budget, before they are made coarser or shorter
 _CLIP_SHARE = 0.3  # of the room for sound, unless the cycles leave more
+_FIRST_CLIPS_SHARE = 0.5  # or this much, if one of each kind then fits: a missing start is noticed at once
 _CABINS_S = MAX_RESPONSE_S, 1, 0.5, 0.25, 0.12, 0.06  # the last is about as long as a car's interior rings
 _CABIN_FADE = 0.25  # the share of a shortened response that fades out
 _LEAST_STEP = 0.002  # of the budget, by which a pack that is still too large shrinks. It bounds the tries
@@ -128,9 +129,12 @@ def _plan_tables(contents: PackContents, least: _Plan, budget_bytes: int) -> tup
 def _plan_sound(contents: PackContents, plan: _Plan, room_bytes: float) -> _Plan:
     """Choose the bits and the clips."""
     residual, clips = contents.cycles.residual.size, sum(each.pcm.size for each in all_clips(contents))
+    first = first_clips_samples(contents)
     for precision in (_USUAL, _SPARING):
         wanted = residual * _sample_bytes(precision.residual_bits)
         clip_room = max(_CLIP_SHARE * room_bytes, room_bytes - wanted) / _sample_bytes(precision.clip_bits)
+        if first * _sample_bytes(precision.clip_bits) <= _FIRST_CLIPS_SHARE * room_bytes:
+            clip_room = max(clip_room, first)
         if room_bytes - min(clips, clip_room) * _sample_bytes(precision.clip_bits) >= _USUAL_SHARE * wanted:
             break
     precision = replace(precision, coarseness=plan.precision.coarseness)

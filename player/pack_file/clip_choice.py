@@ -56,16 +56,21 @@ def clips_by_kind(contents: PackContents) -> dict[str, list[Sample]]:
     }
 
 
+def first_clips_samples(contents: PackContents) -> int:
+    """Return the room for one clip of each kind of event, and for the first few pops."""
+    kinds = clips_by_kind(contents) | {"road_loops": []}
+    kinds["pops"] = [kinds["pops"][at] for at in _spread_out(contents.events.pops.clips)]
+    first = (
+        each for kind, clips in kinds.items() for each in clips[: _POPS_AT_A_TIME if kind == "pops" else 1]
+    )
+    return sum(each.pcm.size + _CLIP_OVERHEAD * each.pcm.shape[1] for each in first)
+
+
 def _road_order(road: RoadSounds) -> list[int]:
     if not road.loops:
         return []
-    order = [
-        int(
-            (road.gains / road.gains.max(axis=1, keepdims=True).clip(1e-30))[
-                :, _COMMON_KMH // ROAD_STEP_KMH
-            ].argmax()
-        )
-    ]
+    shares = road.gains / road.gains.max(axis=1, keepdims=True).clip(1e-30)
+    order = [int(shares[:, _COMMON_KMH // ROAD_STEP_KMH].argmax())]
     while len(order) < len(road.loops):
         order.append(max(range(len(road.loops)), key=lambda at: min(abs(at - each) for each in order)))
     return order
@@ -82,10 +87,8 @@ def choose_clips(contents: PackContents, room_samples: float) -> ClipChoice:
     kept: dict[str, list[int]] = {kind: [] for kind in clips}
     while any(waiting.values()):
         for kind, numbers in waiting.items():
-            wanted, is_road = (
-                len(kept[kind]) + (_POPS_AT_A_TIME if kind == "pops" else 1),
-                kind == "road_loops",
-            )
+            wanted = len(kept[kind]) + (_POPS_AT_A_TIME if kind == "pops" else 1)
+            is_road = kind == "road_loops"
             while numbers and len(kept[kind]) < wanted:
                 pcm = clips[kind][number := numbers.pop(0)].pcm
                 samples = pcm[: road_frames if is_road else None].size + _CLIP_OVERHEAD * pcm.shape[1]

@@ -140,6 +140,13 @@ def test_each_kind_of_clip_has_its_share_and_every_cabin_stays(crowded):
     CorePack(encode(kept, precision))
 
 
+def test_a_start_and_a_stop_may_take_half_of_the_room(bank):
+    whole = pack_contents(event_banks.with_events(bank, event_banks.start(), event_banks.stop()))
+    kept = fit_budget(whole, 170_000)[0]
+    assert (len(kept.events.starts), len(kept.events.stops)) == (1, 1)
+    assert count_cycles(kept) < count_cycles(whole) / 2
+
+
 def test_the_road_stays_as_loud_with_fewer_and_shorter_loops(crowded):
     def power(road):
         return [loudness(each.pcm * each.gain, RATE_HZ) ** 2 for each in road.loops] @ road.gains[:, 1:] ** 2
