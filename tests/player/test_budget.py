@@ -142,7 +142,7 @@ def test_each_kind_of_clip_has_its_share_and_every_cabin_stays(crowded):
 
 def test_a_start_and_a_stop_may_take_half_of_the_room(bank):
     whole = pack_contents(event_banks.with_events(bank, event_banks.start(), event_banks.stop()))
-    kept = fit_budget(whole, 170_000)[0]
+    kept = fit_budget(whole, 140_000)[0]
     assert (len(kept.events.starts), len(kept.events.stops)) == (1, 1)
     assert count_cycles(kept) < count_cycles(whole) / 2
 
