@@ -102,12 +102,12 @@ def measure(path: Path, folder: Path) -> None:
     old_s, new_s = (time_in_node(each, path, drive, channels) for each in (folder / "old", _HERE.parent))
 
     stored = sum(each.channels for each in bank.microphones)
-    print(f"\n{path.stem}: {stored} stored channels, played as {channels}.", end=" ")
+    print(f"\n{path.stem}. Channels stored: {stored}, and played: {channels}.", end=" ")
     print(
         f"Its pack of {pack.stat().st_size / 1e6:.2f} MB loads in {1000 * times['load_s']:.1f} ms,", end=" "
     )
     print(f"into {times['pack_bytes'] / 1e6:.1f} MB.")
-    heads = "20 cars / 1", "The same, with no pauses", "Worst block / median", "kB a car"
+    heads = "20 cars over one", "The same, with no pauses", "Worst block over median", "kB a car"
     print_head("Player", "ns a frame", "× real time", *heads)
     for name, seconds, chain in (
         ("Four loops, in plain C", times["loops_s"], None),
