@@ -11,7 +11,7 @@ static const int32_t TAPS[] = {12, 16, 20, 24, 32, 48, 64, 96, 128};
 #define TAPER 5.8
 #define HEARD_HZ 20000.0
 #define NODES 4
-#define UNITY 32768     /* the taps' sizes add up to under 2, so no sum of products passes 32 bits */
+#define UNITY 32768 /* the taps' sizes add up to under 2, so no sum of products passes 32 bits */
 
 static int32_t padded(int32_t taps) { return (taps + 7) & ~7; }
 
