@@ -93,9 +93,8 @@ def site_of_packs(
     files["files.json"] = _json_bytes(["./", "banks.json", "files.json", "server.json", *sorted(files)])
 
     def add(content: bytes, suffix: str) -> str:
-        address = (
-            f"banks/{hashlib.sha256(content).hexdigest()[:16]}{suffix}"  # so a cached copy is never stale
-        )
+        """A file is named by its content, so that a cached copy is never stale."""
+        address = f"banks/{hashlib.sha256(content).hexdigest()[:16]}{suffix}"
         files[address] = content
         return address
 

@@ -58,7 +58,8 @@ def clips_by_kind(contents: PackContents) -> dict[str, list[Sample]]:
 
 def first_clips_samples(contents: PackContents) -> int:
     """Return the room for one clip of each kind of event, and for the first few pops."""
-    kinds = clips_by_kind(contents) | {"road_loops": []}
+    kinds = clips_by_kind(contents)
+    del kinds["road_loops"]  # those are shortened to fit
     kinds["pops"] = [kinds["pops"][at] for at in _spread_out(contents.events.pops.clips)]
     first = (
         each for kind, clips in kinds.items() for each in clips[: _POPS_AT_A_TIME if kind == "pops" else 1]
