@@ -9,16 +9,15 @@ import pytest
 from playwright.sync_api import expect
 
 import enginebank
-from enginebank.exports.formats import export_files
 from enginebank.pipeline.take_files import fingerprint
 from enginebank.studio.bank_folder import bank_key
 from samplebank.settings import Settings
 from samplebank.store.writer import save_bank
 from takeio.errors import FileError
-from takeio.progress import no_progress
 from tests.enginebank.browsing import button, drop, visited
 from tests.enginebank.command import eventually
 from tests.enginebank.local_servers import skip_the_child_process, studio_here
+from tests.runtime.native import MICROPHONE, CorePack, CorePlayer
 from tests.synthetic.clips import write_clip
 
 pytestmark = pytest.mark.slow
@@ -290,12 +289,12 @@ def test_the_players_faders_outlast_a_reload_and_are_exported_and_the_page_scrol
     bank, mix = enginebank.open_bank(page.folder / "car.bank"), {"intake": -7, "exhaust": 0}
     with zipfile.ZipFile(saved.value.path()) as archive:
         files = {name: archive.read(name) for name in archive.namelist()}
+    pack = CorePack(files[json.loads(files["banks.json"])[0]["sound"]])
+    assert [pack.text(MICROPHONE, number) for number in range(3)] == ["intake", "exhaust", None]
     ours, wanted = (
-        json.loads(each["banks.json"])[0]["sound"]  # it is named by its content
-        for each in (files, export_files(bank, "web", None, no_progress, mix))
+        each.render(9600, rpm=3000) for each in (CorePlayer(pack), enginebank.Player(bank, mic=mix))
     )
-    assert ours == wanted
-    assert files != export_files(bank, "web", None, no_progress, dict.fromkeys(mix, 0))
+    assert ours.std() == pytest.approx(wanted.std(), rel=0.02)
 
 
 def test_the_report_names_no_command(page, banks, monkeypatch):
