@@ -11,15 +11,17 @@ import numpy as np
 import soxr
 
 from dsp.arrays import Array
+from dsp.convolution import Convolver
 from dsp.downmix import downmix
 from dsp.fades import crossfade, end_ramps
 from enginebank.exports.loop_sets import played_response, render_loops, ring_frames
 from enginebank.exports.request import ExportRequest
 from player.effects.limiter import Limiter
 from player.effects.shape import gain_table
+from player.events.handover import MAX_CLIPS
 from player.events.layer import EventLayer
 from player.events.rev_limiter import RevLimiter
-from player.events.sampler import EDGE_S, Sampler
+from player.events.sampler import EDGE_S, TAIL_S, Sampler
 from player.events.selection import Overlay, is_heard
 from player.events.synthesis import heard_overlays
 from player.mix import mix_gains, playback_gain
@@ -43,13 +45,11 @@ from samplebank.pack.mixing import mix_matrix
 
 _IDLE_S = 8.0  # at least. An idle is heard for minutes at one pitch, so a shorter loop is recognised
 _MAX_OVERLAYS = 32  # of each kind, spread over the speeds: more than a game's random container needs
-_MAX_STARTS = 3  # and stops: as many as the player takes in turn
 _FADE_S = 0.2  # between the idle and a start or a stop. It spans a dozen of a game's frames
 _JOIN_S = 0.3  # in which a start that has settled turns into the idle loop
 _FLARE_S = 4.0  # after a start's clip, by when the player has glided to the idle
 _DELAY_S = 0.6  # the most by which the player delays a start's clip
 _RUN_DOWN_S = 4.0  # the most that the player adds to a stop's clip
-_TAIL_S = 0.03  # of the fade at a one-shot's end, as in the player
 _SILENCE = 1e-3  # of a one-shot's peak: its tail is cut where it stays 60 dB down
 _PADDING_S = 0.15  # the length of the downmix's filter
 _SAME_LIMITER = math.log(1.1)  # clips this near in RPM are of one limiter, and the player takes the longest
@@ -77,10 +77,17 @@ def _convert(request: ExportRequest, sound: Array) -> Array:
     return sound if request.loops.rate_hz == RATE_HZ else soxr.resample(sound, RATE_HZ, request.loops.rate_hz)
 
 
-def _fade_ends(sound: Array, rate_hz: int) -> Array:
-    """Fade [..., frame, channel] in and out as the player does a one-shot."""
-    frames = sound.shape[-2]
-    rise, fall = (min(seconds * rate_hz, frames / 3) for seconds in (EDGE_S, _TAIL_S))
+def _played_frames(bank: Bank, pcm: Array) -> int:
+    """A bank may have another rate than the one at which the exports play it."""
+    return max(round(len(pcm) * RATE_HZ / bank.rate_hz), 1)
+
+
+def _played_clip(bank: Bank, sound: Array) -> Array:
+    """Resample a bank's [frame, channel], and fade it in and out, as the player does a one-shot."""
+    if bank.rate_hz != RATE_HZ:
+        sound = soxr.resample(sound, bank.rate_hz, RATE_HZ)
+    frames = len(sound)
+    rise, fall = (min(seconds * RATE_HZ, frames / 3) for seconds in (EDGE_S, TAIL_S))
     return np.asarray(sound * end_ramps(np.arange(frames), frames, rise, fall), np.float32)
 
 
@@ -142,7 +149,9 @@ def _starts_and_stops(request: ExportRequest, idles: Sequence[Loop]) -> Iterator
     """Turn the player's key on and off until it has played each start and each stop."""
     bank, rate_hz, idle_rpm = request.bank, request.loops.rate_hz, idles[0].rpm
     starts, stops = (
-        [len(x.pcm) for x in bank.events if x.kind == kind and bank.settings.amount(kind)][:_MAX_STARTS]
+        [_played_frames(bank, x.pcm) for x in bank.events if x.kind == kind and bank.settings.amount(kind)][
+            :MAX_CLIPS
+        ]
         for kind in ("start", "stop")
     )
     if not (turns := max(len(starts), len(stops))):
@@ -191,10 +200,7 @@ def _convolve(sound: Array, response: Array | None) -> Array:
     """Filter [channel, frame] to [output, frame], with all of its tail."""
     if response is None:
         return sound
-    frames = sound.shape[1] + response.shape[-1] - 1
-    size = 2 ** frames.bit_length()
-    spectra = np.einsum("ocf,cf->of", np.fft.rfft(response, size), np.fft.rfft(sound, size))
-    return np.fft.irfft(spectra, size)[:, :frames]
+    return Convolver(response).process(np.pad(sound, ((0, 0), (0, response.shape[-1] - 1))))
 
 
 def _finish(request: ExportRequest, sounds: Sequence[Array]) -> Array:
@@ -212,7 +218,7 @@ def _overlays(request: ExportRequest, kind: EventKind) -> Iterator[GameSound]:
     for overlay in overlays:
         loss = table.loss(table.rows(np.log([overlay.rpm])), np.zeros(1))[0] if table else 1
         gain = np.asarray(overlay.sample.gain) * amount * playback_gain(bank) / loss
-        clip = _fade_ends(overlay.sample.pcm * gain, RATE_HZ).T
+        clip = _played_clip(bank, overlay.sample.pcm * gain).T
         stems = _finish(request, [_convolve(matrix @ clip, response) for matrix in matrices])
         yield GameSound(kind, stems, round(overlay.rpm), since_lift_s=round(overlay.since_lift_s, 2))
 
@@ -224,7 +230,7 @@ def _limiters(request: ExportRequest) -> Iterator[GameSound]:
     for at, (rpm, clip) in enumerate(clips):
         if any(abs(math.log(rpm / longer_rpm)) < _SAME_LIMITER for longer_rpm, _ in clips[:at]):
             continue
-        frames, stems = len(clip.pcm), []
+        frames, stems = _played_frames(bank, clip.pcm), []
         first = round(SETTLING_S * RATE_HZ) + ring_frames(bank, request.loop_cabin)
         for player in _players(request):
             player.settle_for_loop(frames)
@@ -250,6 +256,6 @@ def own_clips(request: ExportRequest) -> list[GameSound]:
     """Return the user's one-shots. They belong to no microphone, and get no shape, exhaust or cabin."""
     clips = one_shots(request.bank.clips).items()
     return [
-        GameSound("clip", _finish(request, [_fade_ends(clip.samples, RATE_HZ).T]), name=name)
+        GameSound("clip", _finish(request, [_played_clip(request.bank, clip.samples).T]), name=name)
         for name, clip in clips
     ]

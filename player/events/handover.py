@@ -28,7 +28,7 @@ _SPEED_FACTORS = np.exp(np.linspace(-0.08, 0.08, 33))  # tried where a clip has 
 _AS_GIVEN = np.ones(1)
 _MAX_CORRECTION = 4.0  # of a level: 12 dB. A greater difference is no error of the recorder's gain
 _CORRECTED_S = 1.0  # a level that changes over this time is heard as the engine's own
-_MAX_CLIPS = 3  # of each kind, which bounds the time to prepare them
+MAX_CLIPS = 3  # of each kind, which bounds the time to prepare them
 
 
 @dataclass(frozen=True)
@@ -179,7 +179,7 @@ def _match(bank: Bank, event: Event, voice: Voice) -> MatchedClip:
 
 def match_clips(bank: Bank, kind: EventKind, make_voice: MakeVoice, has_crank: bool) -> list[MatchedClip]:
     """Match a bank's starts or stops to a voice. Without `has_crank`, only the levels can be matched."""
-    events = [each for each in bank.events if each.kind == kind][:_MAX_CLIPS]
+    events = [each for each in bank.events if each.kind == kind][:MAX_CLIPS]
     if not events:
         return []
     voice = make_voice(bank, bank.rate_hz, 0, mix_gains(bank, None))

@@ -15,7 +15,7 @@ from samplebank.events import Event
 from samplebank.pack.mixing import Gains, mix_matrix
 
 EDGE_S = 0.002  # of the fade at a clip's start: it stops a click, and keeps a pop's attack
-_TAIL_S = 0.03  # of the fade at a clip's end, or a third of a shorter clip
+TAIL_S = 0.03  # of the fade at a clip's end, or a third of a shorter clip
 _CHUNK_FRAMES = 2048  # read at once. The chunks lie alike whatever the size of the blocks
 _MAX_NOTES = 12  # at once. Any more pops would be masked
 _REMIX_S = 0.02  # of the crossfade to another mix
@@ -111,7 +111,7 @@ class Sampler:
             return None
         note = self.start(sample, frame, pitch)
         frames = note.stop - frame
-        edge, tail = (min(seconds * self.rate_hz, frames / 3) for seconds in (EDGE_S, _TAIL_S))
+        edge, tail = (min(seconds * self.rate_hz, frames / 3) for seconds in (EDGE_S, TAIL_S))
         note.level.plan(frame, [edge, frames - tail, frames], [gain, gain, 0.0])
         return note
 

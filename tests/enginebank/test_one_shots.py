@@ -141,3 +141,14 @@ def test_the_microphones_sets_add_up_to_the_mix(bank):
             assert min(first["samples"].std(), second["samples"].std()) > 1e-3
             np.testing.assert_allclose(first["samples"] + second["samples"], row["samples"], atol=1e-4)
     assert [row["file"] for row in read_table(each, TABLE)] == ["car_clip-a_b.wav"]
+
+
+def test_a_bank_of_another_rate_keeps_the_pitch_and_the_length_of_its_clips(bank):
+    bang = clips.event("shift", clips.tone(2500, 0.04), 4000)
+    car = replace(with_events(clips.thinned(bank), bang, clips.limiter()), name="car", clips=OWN[:1])
+    rows = read_table(export(replace(car, rate_hz=32_000), **SMALL), TABLE)
+    sounds = {row["kind"]: row["samples"][:, 0] for row in rows}
+    for kind, hz in (("shift", 2500), ("clip", 700)):
+        assert np.abs(np.fft.rfft(sounds[kind], RATE)).argmax() == pytest.approx(hz * 2 / 3, rel=0.02)
+    bounces = len(sounds["limiter"]) / RATE / (1.5 * BOUNCE_S)
+    assert bounces == pytest.approx(round(bounces), abs=0.05)
