@@ -1,8 +1,6 @@
 """Sound blends for BeamNG.drive, laid out as in a mod: one for the engine, and one for the exhaust."""
 
 import json
-import re
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -20,32 +18,11 @@ from enginebank.exports.readme import readme_text
 from enginebank.exports.request import ExportRequest, Files, mix_label
 from enginebank.exports.riff import encode_loop
 from samplebank.bank import Bank, Engine
+from samplebank.microphone_names import exhaust_microphones
 from samplebank.pack.mixing import Gains
 
 _BLENDS = "art/sound/blends/"
 _SHARED_GAIN_DB = -12  # of the engine, when it has to play the exhaust's blend: the tailpipe then leads
-# People name a microphone by what it hears, in their own language, or else by where it was.
-_EXHAUST = re.compile(
-    r"exhaust|exaust|tail ?pipe|muffler|silencer|back ?box|\bexh\b|auspuff|endrohr|echappement|\bescap[ea]"
-    r"|scarico|marmitta|uitlaat|avgas|wydech|vyfuk|pakoputk|egzoz|выхлоп|排気|排气|マフラー"
-)
-_REAR = re.compile(r"\b(rear|back|tail|pipes?|tips?|boot|trunk)\b")
-_ELSEWHERE = re.compile(
-    r"\b(engine|motor|intake|inlet|air|turbo|bay|manifold|wheels?|t[iy]res?|gearbox|diff)\b"
-)
-
-
-def _words(name: str) -> str:
-    """Return a name in lower case with no accents, and with spaces as in "Exhaust L 2" for ExhaustL_2."""
-    letters = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
-    return re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", letters).casefold()
-
-
-def exhaust_microphones(bank: Bank) -> list[bool]:
-    """Return which microphones were at the exhaust. "rear" counts only if none is named for the exhaust."""
-    names = ["" if each.inside else _words(each.name) for each in bank.microphones]
-    named = [bool(_EXHAUST.search(name)) and "manifold" not in name for name in names]
-    return named if any(named) else [bool(_REAR.search(x)) and not _ELSEWHERE.search(x) for x in names]
 
 
 def _split_mix(request: ExportRequest) -> tuple[Gains, Gains]:
@@ -54,7 +31,7 @@ def _split_mix(request: ExportRequest) -> tuple[Gains, Gains]:
     outside = [not each.inside for each in request.bank.microphones]
     if any(outside) and (gains == 1).all():  # the game makes its own cabin, unless the user chose a mix
         gains = gains * outside
-    exhaust = gains * exhaust_microphones(request.bank)
+    exhaust = gains * exhaust_microphones(request.bank.microphones)
     return tuple((gains - exhaust).tolist()), tuple(exhaust.tolist())
 
 

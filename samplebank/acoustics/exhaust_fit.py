@@ -23,6 +23,7 @@ from samplebank.acoustics.karplus_strong import (
     Resonator,
 )
 from samplebank.bank import Bank
+from samplebank.microphone_names import exhaust_microphones
 from samplebank.microphones import Microphone
 
 _FRAME_S = 0.17  # gives bins of 6 Hz, which resolve the longest pipe's resonances, 40 Hz apart
@@ -38,12 +39,8 @@ _Slots = tuple[int, ...]  # indices into `Exhaust.resonators`
 
 def _nearest_microphone(bank: Bank) -> Microphone:
     """Choose the one that hears the pipe best. In a mix, the delay between two would pass for a pipe."""
-
-    def distance(microphone: Microphone) -> tuple[bool, ...]:
-        name = microphone.name.casefold()
-        return microphone.inside, "exhaust" not in name and "pipe" not in name, "intake" in name
-
-    return min(bank.microphones, key=distance)
+    placed = zip(bank.microphones, exhaust_microphones(bank.microphones), strict=True)
+    return min(placed, key=lambda each: (each[0].inside, not each[1], "intake" in each[0].name.casefold()))[0]
 
 
 def _mean_spectra(bank: Bank) -> tuple[Array, Array]:

@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 
 from dsp.downmix import downmix
 from enginebank import EngineBankError, Player
-from enginebank.exports.beamng import exhaust_microphones
 from enginebank.exports.formats import export_files
 from enginebank.exports.loop_sets import loop_speeds, ring_frames
 from enginebank.exports.request import LoopOptions
 from player.seamless_loops import Loop, LoopSize, mix_loops
+from samplebank.microphone_names import exhaust_microphones
 from samplebank.stems import is_inside
 from takeio.progress import no_progress
 from tests.enginebank.test_exports import sfz_gain, sfz_regions
@@ -173,7 +173,7 @@ def test_an_sfz_of_few_speeds_fades_without_a_gap(car):
 )
 def test_an_exhaust_microphone_is_known_by_its_name(bank, names, exhausts):
     microphones = [replace(bank.microphones[0], name=x, inside=is_inside(x)) for x in names.split("|")]
-    found = exhaust_microphones(replace(bank, microphones=tuple(microphones)))
+    found = exhaust_microphones(microphones)
     assert "|".join(each.name for each, at in zip(microphones, found, strict=True) if at) == exhausts
 
 
