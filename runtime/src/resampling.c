@@ -97,3 +97,19 @@ void eb_interpolate(const eb_kernel *kernel, const int16_t *samples, const eb_pl
     if (kernel->width == 16) interpolate(samples, kernel->taps, 16, places, scale, out, first, stop);
     else interpolate(samples, kernel->taps, kernel->width, places, scale, out, first, stop);
 }
+
+void eb_place_clip(eb_places *places, double position, double step, int32_t frames) {
+    vfloat count = v_ramp(), last = v_set((float)(frames - 1)), stride = v_set((float)(step * EB_PHASES));
+    vfloat first = v_set((float)((position - (int32_t)position) * EB_PHASES));
+    for (int32_t at = 0; at < frames; at += EB_LANES, count = v_add(count, v_set(EB_LANES)))
+        vi_store(places->place + at, v_truncate(v_madd(v_min(count, last), stride, first)));
+    v_store(places->gain + frames, v_set(0));
+}
+
+void eb_add_clip(const eb_kernel *kernel, double step, const int16_t *samples, const eb_places *places, float gain,
+                 float *out, int32_t frames) {
+    if (gain == 0) return;
+    if (step != 1) eb_interpolate(kernel, samples, places, gain, out, 0, frames);
+    else
+        for (int32_t at = 0; at < frames; at++) out[at] += gain * places->gain[at] * samples[at];
+}

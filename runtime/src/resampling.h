@@ -39,4 +39,12 @@ eb_kernel eb_choose_kernel(const eb_kernels *kernels, double step, double rate_h
 void eb_interpolate(const eb_kernel *kernel, const int16_t *samples, const eb_places *places, float gain, float *out,
                     int32_t first, int32_t stop);
 
+/* Fill in the places of a clip that is read at a steady `step`, counted from the frame that `position` is in. Past
+ * the last frame, the gains become 0. */
+void eb_place_clip(eb_places *places, double position, double step, int32_t frames);
+
+/* As eb_interpolate, for those places. At a step of 1 the samples are added as they are. */
+void eb_add_clip(const eb_kernel *kernel, double step, const int16_t *samples, const eb_places *places, float gain,
+                 float *out, int32_t frames);
+
 #endif

@@ -81,20 +81,12 @@ static void add_channel(const playhead *head, int32_t channel, double position, 
         position = eb_clamp(position - sound->frames * eb_floor(position / sound->frames), 0, sound->frames);
         count = (int32_t)eb_clamp(eb_ceil((sound->frames - position) / head->step), 1, frames - done);
         const int16_t *samples = sound->samples[channel] + (int32_t)position;
-        float gain = (float)from + (float)done * rise;
-        if (head->step == 1) {
-            for (int32_t at = 0; at < count; at++) out[done + at] += (gain + (float)at * rise) * samples[at];
-            continue;
-        }
         eb_places places;
-        vfloat index = v_ramp(), last = v_set((float)(count - 1)), step = v_set((float)(head->step * EB_PHASES));
-        vfloat first = v_set((float)((position - (int32_t)position) * EB_PHASES));
-        for (int32_t at = 0; at < count; at += EB_LANES, index = v_add(index, v_set(EB_LANES))) {
-            vi_store(places.place + at, v_truncate(v_madd(v_min(index, last), step, first)));
-            v_store(places.gain + at, v_madd(index, v_set(rise), v_set(gain)));
-        }
-        v_store(places.gain + count, v_set(0));
-        eb_interpolate(&head->kernel, samples, &places, 1, out + done, 0, count);
+        vfloat index = v_add(v_ramp(), v_set((float)done));
+        for (int32_t at = 0; at < count; at += EB_LANES, index = v_add(index, v_set(EB_LANES)))
+            v_store(places.gain + at, v_madd(index, v_set(rise), v_set((float)from)));
+        eb_place_clip(&places, position, head->step, count);
+        eb_add_clip(&head->kernel, head->step, samples, &places, 1, out + done, count);
     }
 }
 

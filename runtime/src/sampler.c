@@ -80,14 +80,6 @@ void eb_sampler_disown(eb_sampler *sampler, eb_owner owner) {
     }
 }
 
-static void add_channel(const eb_note *note, const int16_t *samples, const eb_places *places, float gain, float *out,
-                        int32_t frames) {
-    if (gain == 0) return;
-    if (note->step != 1) eb_interpolate(&note->kernel, samples, places, gain, out, 0, frames);
-    else
-        for (int32_t at = 0; at < frames; at++) out[at] += gain * places->gain[at] * samples[at];
-}
-
 /* Add a note from `frame` on, which is `first` in the buses, until a line of its envelopes or its loop ends.
  * Return how many frames that was. */
 static int32_t add_stretch(const eb_sampler *sampler, const eb_note *note, double frame, int32_t first, int32_t frames,
@@ -102,23 +94,22 @@ static int32_t add_stretch(const eb_sampler *sampler, const eb_note *note, doubl
 
     eb_places places;
     int32_t start = (int32_t)position;
-    eb_line place = {(position - start) * EB_PHASES, note->step * EB_PHASES};
-    vfloat count = v_ramp(), last = v_set((float)(frames - 1));
-    for (int32_t at = 0; at < frames; at += EB_LANES, count = v_add(count, v_set(EB_LANES))) {
-        vi_store(places.place + at, v_truncate(v_line(place, v_min(count, last))));
+    vfloat count = v_ramp();
+    for (int32_t at = 0; at < frames; at += EB_LANES, count = v_add(count, v_set(EB_LANES)))
         v_store(places.gain + at, v_mul(v_line(level, count), v_line(fade, count)));
-    }
-    v_store(places.gain + frames, v_set(0));
+    eb_place_clip(&places, position, note->step, frames);
     for (int32_t at = 0; at < sound->channels; at++) {
         float gain = sound->gain[at] * sampler->mix.gain[at];
-        add_channel(note, sound->samples[at] + start, &places, gain, out->at[sampler->mix.bus[at]] + first, frames);
+        eb_add_clip(&note->kernel, note->step, sound->samples[at] + start, &places, gain,
+                    out->at[sampler->mix.bus[at]] + first, frames);
     }
     if (frame >= sampler->remixed) return frames;
     eb_line share = old_share(sampler, frame);
     for (int32_t at = 0; at < frames; at++) places.gain[at] *= (float)eb_max(eb_line_at(share, at), 0);
     for (int32_t at = 0; at < sound->channels; at++) {
         float gain = sound->gain[at] * (sampler->old_mix.gain[at] - sampler->mix.gain[at]);
-        add_channel(note, sound->samples[at] + start, &places, gain, out->at[sampler->mix.bus[at]] + first, frames);
+        eb_add_clip(&note->kernel, note->step, sound->samples[at] + start, &places, gain,
+                    out->at[sampler->mix.bus[at]] + first, frames);
     }
     return frames;
 }
