@@ -111,7 +111,7 @@ def measure(path: Path, folder: Path) -> None:
     print_head("Player", "ns a frame", "× real time", *heads)
     for name, seconds, chain in (
         ("Four loops, in plain C", times["loops_s"], None),
-        ("The earlier JavaScript player, in Node", old_s, None),
+        ("The JavaScript player, in Node", old_s, None),
         ("The runtime as WebAssembly, in Node", new_s, None),
         ("The runtime", voice["one_s"], voice),
         (f"The runtime, with the cabin `{cabin}` and `{EXHAUST}`", whole["one_s"], whole),

@@ -20,7 +20,7 @@ _CUTOFF, _STOP = 0.385, 0.54
 _TAPER = 5.8  # the shape of the window, like a Kaiser window's beta, for that 60 dB
 _HEARD_HZ = 20_000  # aliases above this cannot be heard, so they are allowed
 _EXACT_AT = 0.5 - 0.5 * np.cos(np.pi * (np.arange(4) + 0.5) / 4)  # Chebyshev nodes minimise the error
-_PLACE_BITS = 10  # positions are rounded to 1/1024 of a frame, so that the browser can use a table
+_PLACE_BITS = 10  # positions are rounded to 1/1024 of a frame, so that the runtime can use a table
 
 
 def kernel_length(step: float, rate_hz: int) -> int:

@@ -25,8 +25,6 @@ MEDIA_TYPES = {
     ".json": "application/json",
     ".webmanifest": "application/manifest+json",
     ".ebpack": "application/octet-stream",
-    ".wasm": "application/wasm",  # `play` also serves a folder from an earlier release, which has these two
-    ".pcm": "application/octet-stream",
 }
 
 

@@ -5,9 +5,7 @@ from dataclasses import dataclass, field
 
 from enginebank.credits import slugify
 from player.effects.cabins import find_cabin
-from player.seamless_loops import (
-    LOOP_S,
-)
+from player.seamless_loops import LOOP_S
 from samplebank.acoustics.cabin import NO_CABIN
 from samplebank.bank import RATE_HZ, Bank
 from samplebank.pack.mixing import Gains

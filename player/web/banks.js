@@ -38,8 +38,7 @@ export async function fetchBank(entry, onProgress) {
   if (sound.size !== entry.bytes) throw new Error(`${entry.sound} is incomplete`);
   /** @type {Bank} */
   const bank = { data: JSON.parse(await data.text()), file: await sound.arrayBuffer(), address: entry.sound };
-  const cabins = (await Pack.load(bank.file)).names("cabin"); // it throws before a damaged pack is cached
-  bank.data.cabins = bank.data.cabins.filter(({ name }) => cabins.includes(name));
+  await Pack.load(bank.file); // it throws before a damaged pack is cached
   if (!cachedData || !cachedSound) await Promise.all([writeCache(entry.data, data), writeCache(entry.sound, sound)]);
   return bank;
 }

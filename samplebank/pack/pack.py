@@ -1,4 +1,4 @@
-"""The pack: a bank prepared for the granular voice. Python and the browser play the same pack.
+"""The pack: a bank prepared for the granular voice. Python and the runtime play the same pack.
 
 Each microphone is analysed alone, and the cycles and their weights are chosen once for all. Nothing depends
 on the mix that is played, so the stems add up to it.

@@ -13,8 +13,7 @@ from playwright.sync_api import expect
 from scipy import signal
 
 from enginebank.server import make_app, site_app
-from player.pack_file.writer import pack_file
-from player.static_site import describe_for_web, site_of_packs
+from player.static_site import site_files
 from samplebank.acoustics.cabin import Cabin
 from samplebank.bank import RATE_HZ
 from takeio.reading import DialPicture
@@ -66,9 +65,7 @@ def address(bank):
     odd = with_sound(
         bank, name=ODD_NAME, samples=stereo, takes=(replace(bank.takes[0], dial=dial),), cabins=cabins
     )
-    data, dropped = describe_for_web(odd), {"name": "too long for the pack", "synthetic": False}
-    data["cabins"].append(dropped)
-    files = site_of_packs([(describe_for_web(bank), pack_file(bank)), (data, pack_file(odd))])
+    files = site_files([bank, odd])
     with serving_here(site_app(files, "token")) as address:
         yield f"{address}token/"
 
@@ -261,7 +258,7 @@ def test_the_cars_own_dial_has_a_live_needle_and_a_name_stays_text(load):
     expect(page.get_by_role("switch", name="Own dial")).to_be_hidden()
     choose_odd_bank(page)
     page.get_by_role("combobox", name="Cabin").select_option(label=ODD_NAME)
-    assert page.locator("img").count() == page.get_by_role("option", name="too long").count() == 0
+    assert page.locator("img").count() == 0
     hold(page, 5000)
     start(page)
     page.get_by_role("switch", name="Own dial").tap()
